@@ -1,0 +1,358 @@
+// The CUDA back end's memory, and the order of its launches. A pass is one graph: one small copy in, the kernels,
+// and one small copy back. Nothing is allocated after set-up.
+
+#include <thrust/fill.h>
+
+#include <cstring>
+#include <utility>
+
+#include "backend/module.hpp"
+#include "backend/sine_basis.hpp"
+#include "kernels.cuh"
+
+namespace aerofuse::cuda {
+namespace {
+
+using backend::Layer;
+using backend::LatticeSpec;
+
+std::vector<Segment> segments_of(const LatticeSpec& spec) {
+  constexpr int longest = 32;
+  const auto& stencils = spec.row_splines.at;
+  std::vector<Segment> segments;
+  for (int row = 0; row < spec.shape.rows; ++row) {
+    if (row == 0 || stencils[row].index[0] != stencils[row - 1].index[0] || row - segments.back().first == longest) {
+      segments.push_back({row, row});
+    }
+    segments.back().end = row + 1;
+  }
+  return segments;
+}
+
+std::size_t table_floats(const LatticeSpec& spec) {
+  return static_cast<std::size_t>(spec.shape.days) * spec.row_splines.count * spec.shape.cols;
+}
+
+std::size_t partial_floats(const LatticeSpec& spec) {
+  return segments_of(spec).size() * spec.shape.days * (Partial::covariates + 3 * spec.covariates) * spec.shape.cols;
+}
+
+std::vector<float> sine_matrix(int size) {
+  std::vector<float> matrix;
+  for (int position = 0; position < size; ++position) {
+    for (int mode = 0; mode < size; ++mode) matrix.push_back(static_cast<float>(backend::sine_basis(size, position, mode)));
+  }
+  return matrix;
+}
+
+/// Byte offsets in the block that goes to the device, after its Control.
+struct InputLayout {
+  InputLayout(const LatticeSpec& spec, int censored)
+      : surface_bytes(sizeof(float) * (static_cast<std::size_t>(spec.shape.days) * spec.splines() + spec.covariates)),
+        offset(level + sizeof(float) * spec.shape.days),
+        shift(offset + surface_bytes),
+        imputed(shift + surface_bytes),
+        end(imputed + sizeof(float) * censored) {}
+
+  static constexpr std::size_t level = sizeof(Control);
+  std::size_t surface_bytes;
+  std::size_t offset;
+  std::size_t shift;
+  std::size_t imputed;
+  std::size_t end;
+};
+
+class CudaLattice final : public backend::Lattice {
+ public:
+  explicit CudaLattice(const LatticeSpec& spec)
+      : spec_(spec),
+        cells_(spec.shape.cells()),
+        inputs_(spec, 0),
+        lanes_(spec.lanes),
+        row_stencils_(spec.row_splines.at, stream()),
+        col_stencils_(spec.col_splines.at, stream()),
+        segment_count_(static_cast<int>(segments_of(spec).size())),
+        segments_(segments_of(spec), stream()),
+        grid_(zeros(cells_)),
+        covariates_(zeros(cells_ * spec.covariates)) {
+    for (int chain = 0; chain < spec.chains; ++chain) fields_.push_back(zeros(cells_));
+    for (Lane& lane : lanes_) {
+      lane.next = DeviceArray<float>(cells_);
+      lane.moments = zeros(cells_ * backend::moment_count);
+      lane.tables = DeviceArray<float>(2 * table_floats(spec));
+      lane.partials = DeviceArray<float>(partial_floats(spec));
+    }
+    observe({{}, std::vector<int>(static_cast<std::size_t>(spec.shape.days) * spec.shape.rows + 1), 0, {}});
+  }
+
+  void write(Layer layer, int index, int day, std::span<const float> plane) override {
+    stream().upload(array(layer, index) + day * spec_.shape.plane(), plane.data(), plane.size_bytes());
+    stream().wait();
+  }
+
+  void read(Layer layer, int index, int day, std::span<float> plane) override {
+    stream().download(plane.data(), array(layer, index) + day * spec_.shape.plane(), plane.size_bytes());
+    stream().wait();
+  }
+
+  void observe(const backend::Observations& observations) override {
+    readings_ = {observations.readings, stream()};
+    row_start_ = {observations.row_start, stream()};
+    watched_ = {observations.watched, stream()};
+    watched_count_ = observations.watched.size();
+    inputs_ = InputLayout(spec_, observations.censored);
+    for (Lane& lane : lanes_) {
+      lane.input = Mirror(inputs_.end);
+      lane.output = Mirror(watched_offset() + sizeof(float) * watched_count_);
+      lane.sweep = {};
+      lane.propose = {};
+    }
+  }
+
+  void sweep(int chain, const backend::SweepInput& input, const backend::Means& means, backend::Sums& sums) override {
+    Lane& lane = lane_of(chain);
+    Control& control = stage(chain, means);
+    control.law = input.law;
+    control.seed = input.seed;
+    control.sweep = input.sweep;
+    control.shifts = input.shift != nullptr;
+    control.shift_sums = input.shift_sums;
+    std::uint64_t draws = input.recorded;
+    if (input.record == backend::Record::before_and_after) control.before_weight = 1 / static_cast<float>(++draws);
+    if (input.record != backend::Record::nothing) control.after_weight = 1 / static_cast<float>(++draws);
+    if (input.shift != nullptr) stage_surface(lane, inputs_.shift, *input.shift);
+    run_pass(lane, lane.sweep, sums, [&](const View& view) { enqueue_sweep(view, lane.stream.get()); });
+    accept(chain);
+  }
+
+  void prepare_transport(const backend::Surface& offset) override {
+    if (residual_.data() == nullptr) allocate_transport();
+    Lane& lane = lanes_[0];
+    stage(0, {{}, offset, {}});
+    lane.input.upload(stream());
+    enqueue_surfaces(view_of(lane), stream().get());
+    enqueue_residual(view_of(lane), transport_of(lane), stream().get());
+    stream().wait();
+  }
+
+  double propose(int chain, const backend::SpectralLaw& from, const backend::SpectralLaw& to, const backend::Means& means,
+                 backend::Sums& sums) override {
+    if (residual_.data() == nullptr) throw std::logic_error("transport was not prepared");
+    Lane& lane = lane_of(chain);
+    Control& control = stage(chain, means);
+    control.from = from;
+    control.to = to;
+    control.shift_sums = true;
+    run_pass(lane, lane.propose, sums, [&](const View& view) { enqueue_transport(view, transport_of(lane), lane.stream.get()); });
+    return *lane.output.host<double>(0);
+  }
+
+  void accept(int chain) override { std::swap(fields_[chain], lane_of(chain).next); }
+
+  void release_transport() override {
+    residual_ = {};
+    for (Lane& lane : lanes_) {
+      lane.propose = {};
+      lane.middle = {};
+    }
+  }
+
+  void run_floor(backend::Floor floor) override {
+    stage(0, {});
+    lanes_[0].input.upload(stream());
+    enqueue_floor(view_of(lanes_[0]), floor, stream().get());
+    stream().wait();
+  }
+
+ private:
+  struct Lane {
+    Stream stream;
+    DeviceArray<float> next;
+    DeviceArray<float> middle;
+    DeviceArray<float> moments;
+    DeviceArray<float> tables;
+    DeviceArray<float> partials;
+    DeviceArray<double> mode_logs;
+    Mirror input;
+    Mirror output;  ///< the log Jacobian, the sums, and the watched cells
+    Graph sweep;
+    Graph propose;
+  };
+
+  [[nodiscard]] const Stream& stream() const { return lanes_[0].stream; }
+  Lane& lane_of(int chain) { return lanes_[chain % lanes_.size()]; }
+  [[nodiscard]] std::size_t watched_offset() const {
+    return sizeof(double) * (1 + static_cast<std::size_t>(spec_.shape.days) * spec_.layout().size());
+  }
+
+  [[nodiscard]] DeviceArray<float> zeros(std::size_t count) const {
+    DeviceArray<float> array(count);
+    with_thrust(stream().get(), [&](const auto& policy) { thrust::fill_n(policy, array.data(), count, 0.0F); });
+    stream().wait();
+    return array;
+  }
+
+  float* array(Layer layer, int index) {
+    if (layer == Layer::grid) return grid_.data();
+    if (layer == Layer::covariate) return covariates_.data() + index * cells_;
+    if (layer == Layer::field) return fields_.at(index).data();
+    return lanes_.at(index / backend::moment_count).moments.data() + index % backend::moment_count * cells_;
+  }
+
+  void allocate_transport() {
+    const Shape shape = spec_.shape;
+    std::vector<float> eigenvalues;
+    for (int row = 0; row < shape.rows; ++row) {
+      for (int col = 0; col < shape.cols; ++col) {
+        eigenvalues.push_back(static_cast<float>(backend::mode_eigenvalue(spec_.neighbours, shape.rows, shape.cols, row, col)));
+      }
+    }
+    eigenvalues_ = {eigenvalues, stream()};
+    row_basis_ = {sine_matrix(shape.rows), stream()};
+    col_basis_ = {sine_matrix(shape.cols), stream()};
+    residual_ = DeviceArray<float>(cells_);
+    for (Lane& lane : lanes_) {
+      lane.middle = DeviceArray<float>(cells_);
+      lane.mode_logs = DeviceArray<double>(blocks_for(shape.plane(), 32));
+    }
+  }
+
+  static void stage_surface(const Lane& lane, std::size_t offset, const backend::Surface& surface) {
+    std::copy(surface.covariates.begin(), surface.covariates.end(),
+              std::copy(surface.splines.begin(), surface.splines.end(), lane.input.host<float>(offset)));
+  }
+
+  /// Fills the lane's pinned block with what every pass needs.
+  Control& stage(int chain, const backend::Means& means) {
+    const Lane& lane = lane_of(chain);
+    std::copy(means.level.begin(), means.level.end(), lane.input.host<float>(InputLayout::level));
+    std::copy(means.imputed.begin(), means.imputed.end(), lane.input.host<float>(inputs_.imputed));
+    stage_surface(lane, inputs_.offset, means.offset);
+    Control& control = *lane.input.host<Control>(0);
+    control = {};
+    control.chain = chain;
+    control.field = fields_[chain].data();
+    control.next = lane.next.data();
+    return control;
+  }
+
+  template <class Enqueue>
+  void run_pass(Lane& lane, Graph& graph, backend::Sums& sums, const Enqueue& enqueue) {
+    graph.run(lane.stream, [&] {
+      const View view = view_of(lane);
+      lane.input.upload(lane.stream);
+      enqueue_surfaces(view, lane.stream.get());
+      enqueue(view);
+      enqueue_sums(view, lane.stream.get());
+      lane.output.download(lane.stream);
+    });
+    sums.resize(spec_, watched_count_);
+    std::copy_n(lane.output.host<double>(sizeof(double)), sums.days.size(), sums.days.begin());
+    std::copy_n(lane.output.host<float>(watched_offset()), watched_count_, sums.watched.begin());
+  }
+
+  [[nodiscard]] View view_of(const Lane& lane) const {
+    const auto surface = [&](std::size_t offset, std::size_t table) {
+      const float* splines = lane.input.device<float>(offset);
+      return DeviceSurface{splines, splines + static_cast<std::size_t>(spec_.shape.days) * spec_.splines(),
+                           lane.tables.data() + table * table_floats(spec_)};
+    };
+    return {.shape = spec_.shape,
+            .neighbours = spec_.neighbours,
+            .row_splines = spec_.row_splines.count,
+            .col_splines = spec_.col_splines.count,
+            .layout = spec_.layout(),
+            .transform = spec_.transform,
+            .centre = spec_.centre,
+            .row_stencils = row_stencils_.data(),
+            .col_stencils = col_stencils_.data(),
+            .segments = segments_.data(),
+            .segment_count = segment_count_,
+            .grid = grid_.data(),
+            .covariates = covariates_.data(),
+            .readings = readings_.data(),
+            .row_start = row_start_.data(),
+            .watched = watched_.data(),
+            .watched_count = static_cast<int>(watched_count_),
+            .control = lane.input.device<Control>(0),
+            .level = lane.input.device<float>(InputLayout::level),
+            .imputed = lane.input.device<float>(inputs_.imputed),
+            .offset = surface(inputs_.offset, 0),
+            .shift = surface(inputs_.shift, 1),
+            .moments = lane.moments.data(),
+            .partials = lane.partials.data(),
+            .sums = lane.output.device<double>(sizeof(double)),
+            .log_jacobian = lane.output.device<double>(0),
+            .watched_values = lane.output.device<float>(watched_offset())};
+  }
+
+  [[nodiscard]] TransportView transport_of(const Lane& lane) const {
+    return {row_basis_.data(), col_basis_.data(), eigenvalues_.data(), residual_.data(), lane.middle.data(), lane.mode_logs.data()};
+  }
+
+  LatticeSpec spec_;
+  std::size_t cells_;
+  InputLayout inputs_;
+  std::vector<Lane> lanes_;
+  DeviceArray<backend::SplineStencil> row_stencils_;
+  DeviceArray<backend::SplineStencil> col_stencils_;
+  int segment_count_;
+  DeviceArray<Segment> segments_;
+  DeviceArray<float> grid_;
+  DeviceArray<float> covariates_;
+  std::vector<DeviceArray<float>> fields_;
+  DeviceArray<backend::LatticeReading> readings_;
+  DeviceArray<int> row_start_;
+  DeviceArray<Cell> watched_;
+  std::size_t watched_count_ = 0;
+  DeviceArray<float> row_basis_;
+  DeviceArray<float> col_basis_;
+  DeviceArray<float> eigenvalues_;
+  DeviceArray<float> residual_;
+};
+
+class CudaBackend final : public backend::Backend {
+ public:
+  CudaBackend() {
+    int devices = 0;
+    check(cudaGetDeviceCount(&devices), "find a device");
+    if (devices == 0) throw std::runtime_error("CUDA found no device");
+    check(cudaGetDeviceProperties(&properties_, 0), "query the device");
+  }
+
+  [[nodiscard]] std::string name() const override { return "cuda"; }
+  [[nodiscard]] std::string device() const override { return static_cast<const char*>(properties_.name); }
+  [[nodiscard]] std::size_t small_lattice() const override { return std::size_t{1} << 21U; }
+
+  [[nodiscard]] double bytes_needed(const LatticeSpec& spec) const override {
+    const Shape shape = spec.shape;
+    const int arrays = 2 + spec.covariates + spec.chains + spec.lanes * (backend::moment_count + 2);
+    const double per_lane = static_cast<double>(2 * table_floats(spec) + partial_floats(spec));
+    const double bases = 1.0 * shape.rows * shape.rows + 1.0 * shape.cols * shape.cols + 1.0 * shape.rows * shape.cols;
+    return sizeof(float) * (static_cast<double>(shape.cells()) * arrays + per_lane * spec.lanes + bases);
+  }
+
+  [[nodiscard]] std::size_t bytes_free() const override {
+    std::size_t free = 0;
+    std::size_t total = 0;
+    check(cudaMemGetInfo(&free, &total), "query the device's memory");
+    return free;
+  }
+
+  [[nodiscard]] std::unique_ptr<backend::Lattice> make_lattice(const LatticeSpec& spec) const override {
+    return std::make_unique<CudaLattice>(spec);
+  }
+
+ private:
+  cudaDeviceProp properties_{};
+};
+
+}  // namespace
+}  // namespace aerofuse::cuda
+
+extern "C" aerofuse::backend::Backend* aerofuse_make_backend(int interface_version) {
+  if (interface_version != aerofuse::backend::interface_version) {
+    throw std::runtime_error("the CUDA module comes from another release of aerofuse");
+  }
+  return new aerofuse::cuda::CudaBackend();
+}

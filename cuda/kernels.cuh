@@ -1,0 +1,99 @@
+#pragma once
+
+// What the kernels see of a lattice, and the calls that enqueue them. Arrays are (day, row, column).
+
+#include "backend/lattice.hpp"
+#include "resources.cuh"
+
+namespace aerofuse::cuda {
+
+/// What changes from one pass to the next. It lies in device memory, so that a recorded graph can be used again.
+struct Control {
+  backend::SweepLaw law;
+  backend::SpectralLaw from;
+  backend::SpectralLaw to;
+  std::uint32_t seed;
+  std::uint32_t chain;
+  std::uint32_t sweep;
+  float before_weight;  ///< of a draw in the running moments; 0 if it is not recorded
+  float after_weight;
+  bool shifts;
+  bool shift_sums;
+  float* field;
+  float* next;  ///< where a sweep or a proposal leaves its result
+};
+
+struct DeviceSurface {
+  const float* splines;
+  const float* covariates;
+  float* table;  ///< (day, row spline, column): the splines with their column factor applied
+};
+
+/// Rows that have the same three row splines.
+struct Segment {
+  int first;
+  int end;
+};
+
+/// Rows of `View::partials` for each day and segment.
+struct Partial {
+  static constexpr int grid_splines = 3;  ///< after the first three slots of SumsLayout
+  static constexpr int field_splines = 6;
+  static constexpr int covariates = 9;  ///< three for each: grid, field and lagged
+};
+
+/// The lattice and one lane's memory.
+struct View {
+  Shape shape;
+  int neighbours;
+  int row_splines;
+  int col_splines;
+  backend::SumsLayout layout;
+  Transform transform;
+  float centre;
+  const backend::SplineStencil* row_stencils;
+  const backend::SplineStencil* col_stencils;
+  const Segment* segments;
+  int segment_count;
+  const float* grid;
+  const float* covariates;
+  const backend::LatticeReading* readings;
+  const int* row_start;
+  const Cell* watched;
+  int watched_count;
+
+  const Control* control;
+  const float* level;
+  const float* imputed;
+  DeviceSurface offset;
+  DeviceSurface shift;
+  float* moments;
+  float* partials;  ///< (day, segment, Partial, column)
+  double* sums;
+  double* log_jacobian;
+  float* watched_values;
+};
+
+struct TransportView {
+  const float* row_basis;
+  const float* col_basis;
+  const float* eigenvalues;
+  float* residual;
+  float* middle;  ///< the lane's second scratch array
+  double* mode_logs;
+};
+
+/// Fills the tables of both surfaces.
+void enqueue_surfaces(const View& view, cudaStream_t stream);
+/// next = the sweep of field
+void enqueue_sweep(const View& view, cudaStream_t stream);
+/// The sums and the watched cells of next.
+void enqueue_sums(const View& view, cudaStream_t stream);
+/// residual = DST(grid - offset)
+void enqueue_residual(const View& view, const TransportView& transport, cudaStream_t stream);
+/// next = the transport of field
+void enqueue_transport(const View& view, const TransportView& transport, cudaStream_t stream);
+/// Writes next, and leaves field alone.
+void enqueue_floor(const View& view, backend::Floor floor, cudaStream_t stream);
+
+}  // namespace aerofuse::cuda

@@ -1,0 +1,74 @@
+#include "cli/console.hpp"
+
+#include <fmt/core.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <csignal>
+
+namespace aerofuse::cli {
+namespace {
+
+volatile std::sig_atomic_t stop_signals = 0;
+
+extern "C" void request_stop(int /*signal*/) {
+  if (stop_signals != 0) _exit(130);
+  stop_signals = 1;
+}
+
+std::string describe_time(double seconds) {
+  if (seconds < 90) return fmt::format("{:.0f} s", seconds);
+  return seconds < 5400 ? fmt::format("{:.0f} min", seconds / 60) : fmt::format("{:.1f} h", seconds / 3600);
+}
+
+}  // namespace
+
+void print_line(std::FILE* stream, std::string_view text) {
+  std::string line(text);
+  std::ranges::replace_if(line, [](unsigned char c) { return (c < ' ' && c != '\n') || c == 0x7F; }, '?');
+  line += '\n';
+  std::fwrite(line.data(), 1, line.size(), stream);
+}
+
+Console::Console(bool quiet) : quiet_(quiet), terminal_(isatty(STDERR_FILENO) != 0) {
+  std::signal(SIGINT, request_stop);
+  std::signal(SIGTERM, request_stop);
+  // A limit on file size is then a write that fails, with a message.
+  std::signal(SIGXFSZ, SIG_IGN);
+}
+
+bool Console::stop_requested() { return stop_signals != 0; }
+
+void Console::clear_bar() {
+  if (bar_shown_) std::fputs("\r\x1B[K", stderr);
+  bar_shown_ = false;
+}
+
+void Console::note(std::string_view text) {
+  clear_bar();
+  if (!quiet_) print_line(stderr, text);
+}
+
+void Console::warn(std::string_view text) {
+  clear_bar();
+  print_line(stderr, fmt::format("warning: {}", text));
+}
+
+void Console::progress(std::string_view phase, double done, double total) {
+  if (phase != phase_ || done < phase_start_) {
+    phase_ = phase;
+    phase_start_ = done;
+    in_phase_.lap();
+  }
+  if (quiet_ || since_shown_.seconds() < (terminal_ ? 0.1 : 15)) return;
+  since_shown_.lap();
+  const double share = std::clamp(done / total, 0.0, 1.0);
+  std::string status = fmt::format("{:3.0f}%", 100 * share);
+  if (done > phase_start_) status += ", about " + describe_time(in_phase_.seconds() * std::max(0.0, total - done) / (done - phase_start_)) + " left";
+  if (!terminal_) return print_line(stderr, fmt::format("{}: {}", phase, status));
+  constexpr int width = 30;
+  std::fputs(fmt::format("\r{:<14} [{:<{}}] {}\x1B[K", phase, std::string(static_cast<std::size_t>(share * width), '#'), width, status).c_str(), stderr);
+  bar_shown_ = true;
+}
+
+}  // namespace aerofuse::cli

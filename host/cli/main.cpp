@@ -1,0 +1,129 @@
+#include <unistd.h>
+
+#include <CLI/CLI.hpp>
+#include <algorithm>
+
+#include "cli/commands.hpp"
+#include "cli/console.hpp"
+#include "core/error.hpp"
+#include "core/text.hpp"
+#include "models/model.hpp"
+#include "workflow/settings.hpp"
+
+namespace aerofuse::cli {
+namespace {
+
+/// The words of the command line, before any is understood.
+struct Words {
+  std::map<std::string, std::vector<std::string>> flags;
+  std::string config;
+  Invocation call;
+};
+
+void add_setting(CLI::App& app, const workflow::Setting& setting, Words& words) {
+  const std::string name(setting.name);
+  const std::vector<std::string> usual = setting.get({});
+  const std::string help = std::string(setting.help) + (usual.empty() || setting.is_switch() ? "" : " [" + usual[0] + "]");
+  if (setting.is_switch()) {
+    app.add_flag_callback("--" + name, [&words, name] { words.flags[name] = {"true"}; }, help);
+    return;
+  }
+  CLI::Option* option = app.add_option("--" + name, help)->each([&words, name](const std::string& word) { words.flags[name].push_back(word); });
+  option->type_size(1)->option_text(std::string(setting.shape));
+  if (setting.takes_files()) {
+    option->expected(1, CLI::detail::expected_max_vector_size)->allow_extra_args()->take_all();
+  } else {
+    // Of a flag that is given twice, the later holds.
+    option->expected(1)->take_all();
+  }
+}
+
+void add_command(CLI::App& parent, const Command& command, Words& words) {
+  CLI::App& app = *parent.add_subcommand(command.name, command.summary);
+  const auto takes = [&](std::string_view flag) { return std::ranges::count(command.extra_flags, flag) > 0; };
+  if (command.operand == Operand::model) {
+    std::vector<std::string> names;
+    for (const models::ModelType& type : models::model_types()) {
+      if (command.name != "simulate" || type.simulate) names.push_back(type.name);
+    }
+    app.add_option("MODEL", words.call.operands, list_of(names))->expected(1)->allow_extra_args(false);
+  }
+  if (command.operand == Operand::folder) app.add_option("FOLDER", words.call.operands, "The --out of the earlier command")->expected(1)->allow_extra_args(false)->required();
+  if (command.operand == Operand::files) app.add_option("FILE", words.call.operands, "Grids, tables of readings, and lists of sites")->required();
+  if (takes("at")) app.add_option("--at", words.call.points, "A table with lon, lat and date")->option_text("FILE")->required();
+  for (const workflow::Setting& setting : workflow::settings()) {
+    if ((setting.group & command.groups) != 0 || takes(setting.name)) add_setting(app, setting, words);
+  }
+  if (takes("json")) app.add_flag("--json", words.call.json, "Print JSON");
+  if ((command.groups & (workflow::output_group | workflow::table_group)) != 0) {
+    app.add_option("--config", words.config, "TOML with any of the flags; the command line wins")->option_text("FILE");
+  }
+}
+
+void execute(const Command& command, Words words) {
+  Invocation& call = words.call;
+  if (!words.config.empty()) {
+    // A configuration may serve several commands, and each takes from it only its own flags.
+    const Options stored = read_config(words.config);
+    if (command.operand == Operand::model) call.options.model = stored.model;
+    for (const workflow::Setting& setting : workflow::settings()) {
+      const std::vector<std::string> values = setting.get(stored);
+      if ((setting.group & command.groups) == 0 || values == setting.get({})) continue;
+      setting.set(call.options, values);
+      call.given.emplace_back(setting.name);
+    }
+  }
+  for (const auto& [name, values] : words.flags) {
+    const workflow::Setting& setting = *workflow::find_setting(name);
+    setting.set(call.options, setting.repeatable() || setting.takes_files() ? values : std::vector{values.back()});
+    call.given.push_back(name);
+  }
+  if (command.operand == Operand::model && !call.operands.empty()) call.options.model = call.operands[0];
+  Console console(call.options.quiet);
+  command.run(call, console);
+  if (std::fflush(stdout) != 0 || std::ferror(stdout) != 0) fail("Cannot write to standard output.");
+}
+
+int run(int argc, char** argv) {
+  CLI::App app("Fuses air monitors with model or satellite grids into daily maps, with their uncertainty.", "aerofuse");
+  app.set_version_flag("--version", fmt::format("aerofuse {}", version()));
+  app.require_subcommand(0, 1);
+  app.get_formatter()->column_width(40);
+  const std::vector<Command> all = commands();
+  Words words;
+  for (const Command& command : all) add_command(app, command, words);
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::ParseError& error) {
+    if (error.get_exit_code() == 0) return app.exit(error);
+    refuse("{}. `aerofuse {}--help` lists what it takes.", error.what(), app.get_subcommands().empty() ? "" : app.get_subcommands()[0]->get_name() + " ");
+  }
+  if (app.get_subcommands().empty()) refuse("Name a command. Try `aerofuse demo`, or `aerofuse --help` for them all.");
+  execute(*std::ranges::find(all, app.get_subcommands()[0]->get_name(), &Command::name), std::move(words));
+  return 0;
+}
+
+int report(std::string_view text, int status) {
+  print_line(stderr, text);
+  std::fflush(stdout);
+  // After a failed write, HDF5's clean-up at exit can crash.
+  _exit(status);
+}
+
+}  // namespace
+}  // namespace aerofuse::cli
+
+int main(int argc, char** argv) {
+  using aerofuse::cli::report;
+  try {
+    return aerofuse::cli::run(argc, argv);
+  } catch (const aerofuse::Interrupted& stop) {
+    return report(stop.what(), 130);
+  } catch (const aerofuse::InputError& error) {
+    return report(std::string("error: ") + error.what(), 2);
+  } catch (const std::bad_alloc&) {
+    return report("error: Out of memory. Cut the problem with --from, --to or --bbox, or run fewer --chains.", 1);
+  } catch (const std::exception& error) {
+    return report(std::string("error: ") + error.what(), 1);
+  }
+}

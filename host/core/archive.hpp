@@ -1,0 +1,49 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <string>
+#include <type_traits>
+#include <vector>
+
+namespace aerofuse {
+
+/// Saves or restores a state through one description of it, so that the two cannot drift apart.
+/// Whatever goes through here is part of the checkpoint format.
+class Archive {
+ public:
+  virtual ~Archive() = default;
+
+  [[nodiscard]] virtual bool restoring() const = 0;
+  virtual void transfer(std::span<std::byte> bytes) = 0;
+
+  /// Values whose count both sides know.
+  template <class T>
+    requires std::is_arithmetic_v<T>
+  void values(T* first, std::size_t count) {
+    transfer(std::as_writable_bytes(std::span(first, count)));
+  }
+
+  template <class... Items>
+  void operator()(Items&... items) {
+    (item(items), ...);
+  }
+
+ private:
+  template <class T>
+  void item(T& value) {
+    if constexpr (std::is_arithmetic_v<T>) {
+      values(&value, 1);
+    } else if constexpr (requires { value.archive(*this); }) {
+      value.archive(*this);
+    } else {
+      std::uint64_t size = value.size();
+      item(size);
+      value.resize(size);
+      for (auto& element : value) item(element);
+    }
+  }
+};
+
+}  // namespace aerofuse

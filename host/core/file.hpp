@@ -1,0 +1,36 @@
+#pragma once
+
+#include <cstddef>
+#include <filesystem>
+#include <span>
+
+namespace aerofuse {
+
+/// An open file whose every failure is an error that names it.
+class File {
+ public:
+  File() = default;
+  /// `flags` as for open(2). Errors give the name `shown`, if there is one.
+  File(const std::filesystem::path& path, int flags, const std::filesystem::path& shown = {});
+  /// A file with no name, which goes when it is closed.
+  static File scratch(const std::filesystem::path& folder);
+  File(File&& other) noexcept;
+  File& operator=(File&& other) noexcept;
+  ~File();
+
+  [[nodiscard]] int descriptor() const { return descriptor_; }
+  [[nodiscard]] std::size_t size() const;
+  void read(std::size_t offset, std::span<std::byte> bytes) const;
+  void write(std::size_t offset, std::span<const std::byte> bytes) const;
+  /// Waits until what was written is on the disk.
+  void sync() const;
+
+ private:
+  std::filesystem::path path_;
+  int descriptor_ = -1;
+};
+
+/// Stops on a failed write, whose cause is the errno `code`.
+[[noreturn]] void fail_to_write(const std::filesystem::path& path, int code);
+
+}  // namespace aerofuse

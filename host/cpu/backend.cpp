@@ -1,0 +1,209 @@
+#include "cpu/backend.hpp"
+
+#include <omp.h>
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <optional>
+
+#include "core/memory.hpp"
+#include "cpu/kernels.hpp"
+
+namespace aerofuse::cpu {
+namespace {
+
+using backend::Layer;
+using backend::Means;
+using backend::Sums;
+using backend::SweepInput;
+
+class CpuLattice final : public backend::Lattice {
+ public:
+  explicit CpuLattice(const backend::LatticeSpec& spec) : data_(spec), lanes_(spec.lanes) {
+    for (int chain = 0; chain < spec.chains; ++chain) fields_.push_back(data_.new_array());
+    for (Lane& lane : lanes_) {
+      for (Buffer& moment : lane.moments) moment = data_.new_array();
+      for (int thread = 0; thread < spec.threads_per_lane; ++thread) lane.scratch.emplace_back(scratch_floats(spec));
+    }
+  }
+
+  void write(Layer layer, int index, int day, std::span<const float> plane) override {
+    data_.pack(plane, layer == Layer::grid ? NAN : 0.0F, array(layer, index) + data_.start(day));
+  }
+
+  void read(Layer layer, int index, int day, std::span<float> plane) override {
+    data_.unpack(array(layer, index) + data_.start(day), plane);
+  }
+
+  void observe(const backend::Observations& observations) override { data_.observations = observations; }
+
+  // Each thread takes a run of days in the order 0, 2, 1, 4, 3, ..., which crosses memory once and gives what all
+  // even days and then all odd days would. The odd day that ends a run waits for the next run's first day.
+  void sweep(int chain, const SweepInput& input, const Means& means, Sums& sums) override {
+    const Pass pass = pass_over(fields_[chain].data(), chain, input, means, sums);
+    const int days = data_.spec.shape.days;
+    const int pairs = (days + 1) / 2;
+    in_team(chain, pairs, [&](int thread, int threads, float* scratch) {
+      const int first = 2 * (pairs * thread / threads);
+      const int end = std::min(days, 2 * (pairs * (thread + 1) / threads));
+      const int shared_day = end < days ? end - 1 : -1;
+      if (input.shift != nullptr && shared_day >= 0) kernels_.shift_day(pass, shared_day, scratch);
+      wait_for_team(threads);
+      for (int day = first; day < end; day += 2) {
+        const int fresh = day + 1 < end && day + 1 != shared_day ? 2 : 1;
+        kernels_.update_day(pass, day, input.shift != nullptr ? fresh : 0, scratch);
+        if (day > first) kernels_.update_day(pass, day - 1, 0, scratch);
+      }
+      wait_for_team(threads);
+      if (end % 2 == 0) kernels_.update_day(pass, end - 1, 0, scratch);
+    });
+    gather_watched(pass);
+  }
+
+  void prepare_transport(const backend::Surface& offset) override {
+    if (!spectrum_) spectrum_.emplace(data_);
+    for (Lane& lane : lanes_) {
+      if (lane.proposal.empty()) lane.proposal = data_.new_array();
+    }
+    const SweepInput input;
+    const Means means{{}, offset, {}};
+    Sums unused;
+    const Pass pass = pass_over(nullptr, 0, input, means, unused);
+    for_each(0, data_.spec.shape.days, [&](int day, float* scratch) {
+      float* plane = spectrum_->residual.data() + data_.start(day);
+      kernels_.residual_day(pass, day, plane, scratch);
+      kernels_.analyse(*spectrum_, plane, plane, scratch);
+    });
+  }
+
+  double propose(int chain, const backend::SpectralLaw& from, const backend::SpectralLaw& to, const Means& means,
+                 Sums& sums) override {
+    const Spectrum& spectrum = spectrum_.value();  // NOLINT(bugprone-unchecked-optional-access): it throws
+    const float* field = fields_[chain].data();
+    float* proposal = lane_of(chain).proposal.data();
+    const int days = data_.spec.shape.days;
+    for_each(chain, days, [&](int day, float* scratch) {
+      kernels_.analyse(spectrum, field + data_.start(day), proposal + data_.start(day), scratch);
+    });
+    std::vector<double> shares((data_.plane + mode_block - 1) / mode_block);
+    for_each(chain, static_cast<int>(shares.size()), [&](int block, float* scratch) {
+      shares[block] = kernels_.recolour({spectrum, proposal, from, to}, std::size_t{mode_block} * block, scratch);
+    });
+    const SweepInput input{.shift_sums = true};
+    const Pass pass = pass_over(proposal, chain, input, means, sums);
+    // A day is measured while it is in the cache, as soon as the days beside it are whole.
+    in_team(chain, days, [&](int thread, int threads, float* scratch) {
+      const int first = days * thread / threads;
+      const int end = days * (thread + 1) / threads;
+      for (int day = first; day < end; ++day) {
+        kernels_.synthesise(spectrum, field + data_.start(day), proposal + data_.start(day), scratch);
+        if (day >= first + 2) kernels_.measure_day(pass, day - 1, scratch);
+      }
+      wait_for_team(threads);
+      kernels_.measure_day(pass, first, scratch);
+      if (end - 1 > first) kernels_.measure_day(pass, end - 1, scratch);
+    });
+    gather_watched(pass);
+    return std::accumulate(shares.begin(), shares.end(), 0.0);
+  }
+
+  void accept(int chain) override { std::swap(fields_[chain], lane_of(chain).proposal); }
+
+  void release_transport() override {
+    spectrum_.reset();
+    for (Lane& lane : lanes_) lane.proposal = {};
+  }
+
+  void run_floor(backend::Floor floor) override {
+    const SweepInput input;
+    const Means means;
+    Sums unused;
+    const Pass pass = pass_over(fields_[0].data(), 0, input, means, unused);
+    for_each(0, data_.spec.shape.days, [&](int day, float* scratch) { kernels_.floor_day(pass, day, floor, scratch); });
+  }
+
+ private:
+  struct Lane {
+    std::array<Buffer, backend::moment_count> moments;
+    Buffer proposal;
+    std::vector<Buffer> scratch;  ///< by thread
+  };
+
+  Lane& lane_of(int chain) { return lanes_[chain % lanes_.size()]; }
+
+  float* array(Layer layer, int index) {
+    if (layer == Layer::grid) return data_.grid.data();
+    if (layer == Layer::covariate) return data_.covariates.at(index).data();
+    if (layer == Layer::field) return fields_.at(index).data();
+    return lanes_.at(index / backend::moment_count).moments[index % backend::moment_count].data();
+  }
+
+  Pass pass_over(float* field, int chain, const SweepInput& input, const Means& means, Sums& sums) {
+    sums.resize(data_.spec, data_.observations.watched.size());
+    Pass pass{data_, field, {}, input, means, static_cast<std::uint32_t>(chain), sums};
+    std::ranges::transform(lane_of(chain).moments, pass.moments.begin(), &Buffer::data);
+    return pass;
+  }
+
+  void gather_watched(const Pass& pass) const {
+    std::ranges::transform(data_.observations.watched, pass.sums.watched.begin(), [&](const Cell& cell) {
+      return pass.field[data_.start(cell.day, cell.row) + data_.position[cell.col]];
+    });
+  }
+
+  static void wait_for_team(int threads) {
+    if (threads == 1) return;
+#pragma omp barrier
+  }
+
+  /// Runs `work(thread, threads, scratch)` on at most `most` of the lane's threads.
+  template <class Work>
+  void in_team(int chain, int most, const Work& work) {
+    const std::vector<Buffer>& scratch = lane_of(chain).scratch;
+    const int threads = std::min(most, static_cast<int>(scratch.size()));
+    if (threads == 1) return work(0, 1, scratch[0].data());
+#pragma omp parallel num_threads(threads)
+    work(omp_get_thread_num(), omp_get_num_threads(), scratch[omp_get_thread_num()].data());
+  }
+
+  template <class Work>
+  void for_each(int chain, int count, const Work& work) {
+    in_team(chain, count, [&](long thread, int threads, float* scratch) {
+      for (auto i = static_cast<int>(count * thread / threads); i < count * (thread + 1) / threads; ++i) work(i, scratch);
+    });
+  }
+
+  const Kernels& kernels_ = best_kernels();
+  LatticeData data_;
+  std::vector<Buffer> fields_;
+  std::vector<Lane> lanes_;
+  std::optional<Spectrum> spectrum_;
+};
+
+class CpuBackend final : public backend::Backend {
+ public:
+  [[nodiscard]] std::string name() const override { return "cpu"; }
+  [[nodiscard]] std::string device() const override { return best_kernels().instruction_set; }
+  [[nodiscard]] std::size_t small_lattice() const override { return std::size_t{1} << 19U; }
+  [[nodiscard]] std::size_t bytes_free() const override { return available_memory(); }
+
+  [[nodiscard]] double bytes_needed(const backend::LatticeSpec& spec) const override {
+    const Shape shape = spec.shape;
+    const double array = 1.0 * RowLayout(shape.cols, phase_count(spec.neighbours)).pitch() * shape.rows * shape.days;
+    const int arrays = 2 + spec.covariates + spec.chains + spec.lanes * (backend::moment_count + 1);
+    const double bases = 1.0 * shape.rows * shape.rows + 1.0 * shape.cols * shape.cols;
+    const double scratch = static_cast<double>(scratch_floats(spec)) * spec.lanes * spec.threads_per_lane;
+    return sizeof(float) * (array * arrays + bases + scratch);
+  }
+
+  [[nodiscard]] std::unique_ptr<backend::Lattice> make_lattice(const backend::LatticeSpec& spec) const override {
+    return std::make_unique<CpuLattice>(spec);
+  }
+};
+
+}  // namespace
+
+std::unique_ptr<backend::Backend> make_backend() { return std::make_unique<CpuBackend>(); }
+
+}  // namespace aerofuse::cpu

@@ -1,0 +1,25 @@
+#include "cpu/buffer.hpp"
+
+#include <sys/mman.h>
+
+#include <atomic>
+#include <new>
+
+namespace aerofuse::cpu {
+
+Buffer::Buffer(std::size_t count) {
+  constexpr std::size_t line = 16;
+  // Arrays that are walked together start at different offsets in a page, or they would evict one another.
+  static std::atomic<std::size_t> made = 0;
+  const std::size_t lead = line * (1 + 13 * made++ % 64);
+  const std::size_t bytes = (lead + count + line) * sizeof(float);
+  void* start = mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (start == MAP_FAILED) throw std::bad_alloc();
+  mapping_ = std::shared_ptr<void>(start, [bytes](void* mapped) { munmap(mapped, bytes); });
+#ifdef MADV_HUGEPAGE
+  madvise(start, bytes, MADV_HUGEPAGE);
+#endif
+  data_ = static_cast<float*>(start) + lead;
+}
+
+}  // namespace aerofuse::cpu

@@ -1,0 +1,120 @@
+// What the sweep and the sums share: scratch rows, spline surfaces and the stencil.
+#if defined(AEROFUSE_CPU_ROWS_INL) == defined(HWY_TARGET_TOGGLE)
+#ifdef AEROFUSE_CPU_ROWS_INL
+#undef AEROFUSE_CPU_ROWS_INL
+#else
+#define AEROFUSE_CPU_ROWS_INL
+#endif
+
+#include <algorithm>
+#include <utility>
+
+#include "cpu/vector-inl.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace aerofuse::cpu::HWY_NAMESPACE {
+
+/// Hands out rows of a thread's scratch, which may hold anything.
+class RowPool {
+ public:
+  RowPool(float* scratch, const RowLayout& row) : next_(scratch), pitch_(row.pitch()) {}
+
+  float* take(int rows) { return std::exchange(next_, next_ + pitch_ * rows); }
+  /// With a line of zeros on each side.
+  float* take_zeroed(int rows) {
+    float* first = next_;
+    next_ = std::fill_n(first, pitch_ * rows + 2L * line_floats, 0.0F);
+    return first + line_floats;
+  }
+
+ private:
+  float* next_;
+  std::ptrdiff_t pitch_;
+};
+
+/// The three rows of a table, one row per row spline, that one row of the lattice blends.
+struct Blend {
+  HWY_INLINE Blend(const LatticeData& data, float* table, int row) {
+    const auto& stencil = data.spec.row_splines.at[row];
+    for (int k = 0; k < 3; ++k) {
+      rows[k] = table + data.start(0, stencil.index[k]);
+      weights[k] = splat(stencil.weight[k]);
+    }
+  }
+
+  [[nodiscard]] HWY_INLINE Vec taken_from(Vec value, int at) const {
+    for (int k = 0; k < 3; ++k) value = hn::NegMulAdd(weights[k], load(rows[k] + at), value);
+    return value;
+  }
+  HWY_INLINE void spread(Vec value, int at) const {
+    for (int k = 0; k < 3; ++k) store(hn::MulAdd(weights[k], value, load(rows[k] + at)), rows[k] + at);
+  }
+
+  std::array<float*, 3> rows{};
+  std::array<Vec, 3> weights;
+};
+
+/// Applies the column splines to a day's coefficients, leaving a row for each row spline.
+HWY_NOINLINE float* expand_columns(const LatticeData& data, const backend::Surface& surface, int day, RowPool& pool) {
+  const int across = data.spec.col_splines.count;
+  float* table = pool.take(data.spec.row_splines.count);
+  const float* coefficients = &surface.splines[static_cast<std::size_t>(day) * data.spec.splines()];
+  for (int spline = 0; spline < data.spec.row_splines.count; ++spline, coefficients += across) {
+    for_each_vector(data.row, [&](int at) HWY_ATTR {
+      Vec sum = splat(0);
+      for (int k = 0; k < across; ++k) {
+        sum = hn::MulAdd(splat(coefficients[k]), load(data.col_basis.data() + data.start(0, k) + at), sum);
+      }
+      store(sum, table + data.start(0, spline) + at);
+    });
+  }
+  return table;
+}
+
+/// to = from + sign C weights, for the row at `start`. Returns `from` itself if there are no covariates.
+HWY_INLINE const float* add_covariates(const LatticeData& data, std::size_t start, const std::vector<float>& weights,
+                                       float sign, const float* from, float* to) {
+  for (std::size_t k = 0; k < data.covariates.size(); ++k, from = to) {
+    const float* covariate = data.covariates[k].data() + start;
+    const Vec weight = splat(sign * weights[k]);
+    for_each_vector(data.row, [&](int at) HWY_ATTR { store(hn::MulAdd(weight, load(covariate + at), load(from + at)), to + at); });
+  }
+  return from;
+}
+
+/// The neighbours of the cells in one phase of one row.
+template <int Neighbours>
+struct Stencil {
+  template <class RowAt>
+  HWY_INLINE Stencil(const RowLayout& layout, int phase, RowAt row_at) {
+    constexpr int phases = phase_count(Neighbours);
+#pragma GCC unroll 12
+    for (int k = 0; k < Neighbours; ++k) {
+      const backend::Offset offset = backend::neighbour(k);
+      const int moved = phase + offset.col + phases;
+      runs[k] = row_at(offset.row) + moved % phases * layout.width + moved / phases - 1;
+    }
+  }
+
+  [[nodiscard]] HWY_INLINE Vec sum(int at) const {
+    Vec total = (load(runs[0] + at) + load(runs[1] + at)) + (load(runs[2] + at) + load(runs[3] + at));
+#pragma GCC unroll 2
+    for (int k = 4; k < Neighbours; k += 4) {
+      total += (load(runs[k] + at) + load(runs[k + 1] + at)) + (load(runs[k + 2] + at) + load(runs[k + 3] + at));
+    }
+    return total;
+  }
+
+  std::array<const float*, Neighbours> runs{};
+};
+
+/// A row of a field, or zeros if the day or the row lies outside it.
+HWY_INLINE const float* row_or_zeros(const LatticeData& data, const float* field, int day, int row) {
+  const Shape& shape = data.spec.shape;
+  return day < 0 || day >= shape.days || row < 0 || row >= shape.rows ? data.zeros.data() : field + data.start(day, row);
+}
+
+}  // namespace aerofuse::cpu::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

@@ -1,0 +1,218 @@
+// Spectral transport: the sine transform of a day as matrix products, and each mode's recursion through time.
+#if defined(AEROFUSE_CPU_TRANSPORT_INL) == defined(HWY_TARGET_TOGGLE)
+#ifdef AEROFUSE_CPU_TRANSPORT_INL
+#undef AEROFUSE_CPU_TRANSPORT_INL
+#else
+#define AEROFUSE_CPU_TRANSPORT_INL
+#endif
+
+#include <hwy/cache_control.h>
+#include <hwy/contrib/math/math-inl.h>
+
+#include "cpu/rows-inl.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace aerofuse::cpu::HWY_NAMESPACE {
+
+template <class T>
+struct Strided {
+  T* data;
+  std::ptrdiff_t stride;
+
+  [[nodiscard]] HWY_INLINE T* row(int index) const { return data + index * stride; }
+};
+
+struct Product {
+  Strided<const float> left;
+  Strided<const float> right;
+  Strided<float> out;
+  int rows;
+  int depth;
+  int cols;  ///< rounded up to whole vectors
+};
+
+/// `Width` vectors of every row of a product. Six rows of two vectors fill the sixteen registers of AVX2.
+template <int Width>
+HWY_NOINLINE void multiply_panel(const Product& product, int col, float* HWY_RESTRICT panel) {
+  constexpr int height = 6;
+  const std::ptrdiff_t depth = product.depth;
+  for (int k = 0; k < depth; ++k) {
+    for (long v = 0; v < Width; ++v) store(load(product.right.row(k) + col + v * lanes), panel + (v + long{k} * Width) * lanes);
+  }
+  for (int first = 0; first < product.rows; first += height) {
+    std::array<const float*, height> left{};
+    std::array<std::array<Vec, Width>, height> sums;
+#pragma GCC unroll 6
+    for (int i = 0; i < height; ++i) {
+      left[i] = product.left.row(std::min(first + i, product.rows - 1));
+      for (int v = 0; v < Width; ++v) sums[i][v] = splat(0);
+    }
+    for (std::ptrdiff_t k = 0; k < depth; ++k) {
+#pragma GCC unroll 6
+      for (int i = 0; i < height; ++i) {
+        const Vec factor = splat(left[i][k]);
+        for (int v = 0; v < Width; ++v) sums[i][v] = hn::MulAdd(factor, load(panel + (k * Width + v) * lanes), sums[i][v]);
+      }
+    }
+#pragma GCC unroll 6
+    for (int i = 0; i < height; ++i) {
+      float* out = product.out.row(std::min(first + i, product.rows - 1)) + col;
+      for (long v = 0; v < Width; ++v) store(sums[i][v], out + v * lanes);
+    }
+  }
+}
+
+HWY_INLINE void multiply(const Product& product, float* panel) {
+  int col = 0;
+  for (; col + lanes < product.cols; col += 2 * lanes) multiply_panel<2>(product, col, panel);
+  if (col < product.cols) multiply_panel<1>(product, col, panel);
+}
+
+/// Applies the half bases of both axes to a day in two phases. `in` and `out` may be the same memory.
+HWY_NOINLINE void apply_halves(const Spectrum& spectrum, bool to_modes, const float* in, float* out, RowPool pool) {
+  const std::ptrdiff_t pitch = spectrum.data.row.pitch();
+  const int rows = spectrum.data.spec.shape.rows;
+  const HalfBases& across = spectrum.across;
+  const HalfBases& down = spectrum.down;
+  float* middle = pool.take(rows);
+  float* panel = pool.take(0);
+  for (int phase = 0; phase < 2; ++phase) {
+    const int first = phase * spectrum.row.width;
+    const float* right = (to_modes ? across.to_mode : across.to_cell)[phase].data();
+    multiply({{in + first, pitch}, {right, across.stride}, {middle, pitch}, rows, across.count[phase], across.count[0]}, panel);
+    for (int parity = 0; parity < 2; ++parity) {
+      const float* left = (to_modes ? down.to_cell : down.to_mode)[parity].data();
+      multiply({{left, down.stride}, {middle + parity * pitch, 2 * pitch}, {out + parity * pitch + first, 2 * pitch},
+                down.count[parity], down.count[parity], across.count[0]}, panel);
+    }
+  }
+}
+
+/// (E, O) -> (E + O, E - O) along both axes. The middle mode of an odd axis has no partner.
+HWY_NOINLINE void butterflies(const Spectrum& spectrum, float* modes, float* spare_row) {
+  const LatticeData& data = spectrum.data;
+  const int width = spectrum.row.width;
+  for (int row = 0; row < data.spec.shape.rows; row += 2) {
+    float* even = modes + data.start(0, row);
+    float* odd = even + data.row.pitch();
+    if (row + 1 == data.spec.shape.rows) odd = std::fill_n(spare_row, data.row.pitch(), 0.0F) - data.row.pitch();
+    for (int at = 0; at < spectrum.row.run(); at += lanes) {
+      const Vec even_sum = load(even + at) + load(even + width + at);
+      const Vec even_difference = load(even + at) - load(even + width + at);
+      const Vec odd_sum = load(odd + at) + load(odd + width + at);
+      const Vec odd_difference = load(odd + at) - load(odd + width + at);
+      store(even_sum + odd_sum, even + at);
+      store(even_difference + odd_difference, even + width + at);
+      store(even_sum - odd_sum, odd + at);
+      store(even_difference - odd_difference, odd + width + at);
+    }
+  }
+}
+
+/// Copies a day from one layout of its rows to another, with zeros as padding.
+HWY_NOINLINE void rearrange(const LatticeData& data, const RowLayout& from_layout, const RowLayout& to_layout,
+                            float* plane, float* spare_row) {
+  for (int row = 0; row < data.spec.shape.rows; ++row) {
+    float* cells = plane + data.start(0, row);
+    for (int phase = 0; phase < from_layout.phases; ++phase) {
+      const float* from = cells + from_layout.position(phase);
+      for (int col = phase; col < data.row.cols; col += from_layout.phases) spare_row[col] = *from++;
+    }
+    std::fill_n(cells, data.row.pitch(), 0.0F);
+    for (int phase = 0; phase < to_layout.phases; ++phase) {
+      float* to = cells + to_layout.position(phase);
+      for (int col = phase; col < data.row.cols; col += to_layout.phases) *to++ = spare_row[col];
+    }
+  }
+}
+
+/// (rows + cols) flops a cell.
+HWY_NOINLINE void analyse(const Spectrum& spectrum, const float* plane, float* modes, float* scratch) {
+  const LatticeData& data = spectrum.data;
+  if (data.row.phases != 2) {
+    if (plane != modes) std::copy_n(plane, data.plane, modes);
+    rearrange(data, data.row, spectrum.row, modes, scratch);
+    plane = modes;
+  }
+  apply_halves(spectrum, true, plane, modes, {scratch, data.row});
+  butterflies(spectrum, modes, scratch);
+}
+
+HWY_NOINLINE void synthesise(const Spectrum& spectrum, const float* plane, float* modes, float* scratch) {
+  const LatticeData& data = spectrum.data;
+  butterflies(spectrum, modes, scratch);
+  apply_halves(spectrum, false, modes, modes, {scratch, data.row});
+  if (data.row.phases != 2) rearrange(data, spectrum.row, data.row, modes, scratch);
+  for (std::size_t at = 0; at < data.plane; at += lanes) store(load(modes + at) + load(plane + at), modes + at);
+}
+
+/// One step of the factor P = U' U, with U = bidiag(diagonal, upper), and of the solve U' v = h.
+struct Elimination {
+  // NOLINTNEXTLINE(modernize-use-default-member-init): GCC would drop the target
+  Elimination() : diagonal(splat(1)), inverse(splat(1)), upper(splat(0)), solved(splat(0)) {}
+
+  Vec diagonal;
+  Vec inverse;
+  Vec upper;
+  Vec solved;
+
+  HWY_INLINE void step(const backend::SpectralLaw& law, bool outer_day, Vec eigenvalue, Vec residual) {
+    const Vec entry = hn::MulAdd(eigenvalue, splat(outer_day ? law.outer : law.inner), splat(law.ridge));
+    diagonal = hn::Sqrt(hn::NegMulAdd(upper, upper, entry));
+    inverse = splat(1) / diagonal;
+    solved = hn::NegMulAdd(upper, solved, splat(law.data) * residual) * inverse;
+    upper = eigenvalue * splat(law.beside) * inverse;
+  }
+};
+
+/// z' = U'^-1 (U z - v + v'). Only z' - z goes back through the transform, whose rounding would otherwise scale the
+/// whole field by enough to bias the acceptance ratio. Reads the modes and the residual, and writes: 12 bytes a cell.
+HWY_NOINLINE double recolour(const Recolouring& job, std::size_t first_mode, float* scratch) {
+  const LatticeData& data = job.spectrum.data;
+  const int days = data.spec.shape.days;
+  const int count = static_cast<int>(std::min<std::size_t>(mode_block, data.plane - first_mode));
+  const float* eigenvalues = job.spectrum.eigenvalues.data() + first_mode;
+  const auto saved = [&](int day) { return scratch + 2L * mode_block * day; };
+  constexpr int vectors = mode_block / lanes;
+  std::array<Elimination, vectors> from;
+  std::array<Elimination, vectors> to;
+  Total log_jacobian;
+  for (int day = 0; day < days; ++day) {
+    const bool last = day == days - 1;
+    const float* modes = job.modes + data.start(day) + first_mode;
+    const float* residual = job.spectrum.residual.data() + data.start(day) + first_mode;
+    for (int at = 0; at < count && day + 4 < days; at += line_floats) {
+      hwy::Prefetch(modes + 4 * data.plane + at);
+      hwy::Prefetch(residual + 4 * data.plane + at);
+    }
+    Vec logs = splat(0);
+    for (int v = 0, at = 0; at < count; ++v, at += lanes) {
+      const auto is_mode = load(eigenvalues + at) > splat(0);
+      const Vec eigenvalue = hn::IfThenElse(is_mode, load(eigenvalues + at), splat(1));
+      from[v].step(job.from, day == 0 || last, eigenvalue, load(residual + at));
+      to[v].step(job.to, day == 0 || last, eigenvalue, load(residual + at));
+      const Vec next = last ? splat(0) : load(modes + data.plane + at);
+      const Vec white = hn::MulAdd(from[v].diagonal, load(modes + at), hn::MulSub(from[v].upper, next, from[v].solved));
+      const Vec coloured = hn::NegMulAdd(to[v].upper, next, white + to[v].solved);
+      store(hn::IfThenElseZero(is_mode, hn::MulSub(coloured, to[v].inverse, load(modes + at))), saved(day) + at);
+      store(to[v].upper * to[v].inverse, saved(day) + mode_block + at);
+      logs += hn::IfThenElseZero(is_mode, hn::Log1p(Floats(), hn::MulSub(from[v].diagonal, to[v].inverse, splat(1))));
+    }
+    log_jacobian.add(logs);
+  }
+  std::array<Vec, vectors> next;
+  for (Vec& value : next) value = splat(0);
+  for (int day = days - 1; day >= 0; --day) {
+    float* modes = job.modes + data.start(day) + first_mode;
+    for (int v = 0, at = 0; at < count; ++v, at += lanes) {
+      next[v] = hn::NegMulAdd(load(saved(day) + mode_block + at), next[v], load(saved(day) + at));
+      store(next[v], modes + at);
+    }
+  }
+  return log_jacobian.value();
+}
+
+}  // namespace aerofuse::cpu::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

@@ -1,0 +1,27 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "core/calendar.hpp"
+
+namespace aerofuse::io {
+
+/// A CF time axis, such as "hours since 1900-01-01 00:00:00". Its refusals are clauses, for `in_file`.
+class CfTime {
+ public:
+  CfTime(std::string_view units, std::string_view calendar);
+
+  /// To the nearest minute, since times stored as floats are no better.
+  Instant operator()(double value) const;
+
+ private:
+  bool no_leap_ = false;
+  double unit_seconds_ = 0;
+  int unit_months_ = 0;
+  Date origin_{};
+  Day origin_day_ = 0;  ///< in a calendar without leap years, since the year 0
+  int origin_seconds_ = 0;
+};
+
+}  // namespace aerofuse::io

@@ -1,0 +1,28 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string_view>
+
+#include "core/calendar.hpp"
+
+namespace aerofuse::io {
+
+/// A date as written. 03/04/2020 has two readings; most spellings have the same one under both orders.
+struct WrittenDate {
+  std::optional<Day> month_first;
+  std::optional<Day> day_first;
+  int seconds = 0;      ///< since midnight, by the clock
+  int zone_seconds = 0;  ///< ahead of UTC
+
+  [[nodiscard]] bool valid() const { return month_first || day_first; }
+};
+
+/// Takes 2020-03-04, 20200304, 2020064, 3/4/2020, 4.3.20, 4 Mar 2020, March 4, 2020 and a spreadsheet's 43894, each
+/// with or without a time.
+WrittenDate parse_date(std::string_view text);
+
+/// For a flag, where no column can settle the order.
+Day parse_flag_date(std::string_view text, std::string_view flag);
+
+}  // namespace aerofuse::io

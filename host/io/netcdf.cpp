@@ -1,0 +1,235 @@
+#include "io/netcdf.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <limits>
+
+#include "core/error.hpp"
+#include "core/limits.hpp"
+#include "core/text.hpp"
+#include "io/input_file.hpp"
+#include "io/netcdf_classic.hpp"
+
+namespace aerofuse::io {
+namespace {
+
+using Name = std::array<char, NC_MAX_NAME + 1>;
+
+double default_fill(nc_type type) {
+  switch (type) {
+    case NC_SHORT: return NC_FILL_SHORT;
+    case NC_USHORT: return NC_FILL_USHORT;
+    case NC_INT: return NC_FILL_INT;
+    case NC_UINT: return NC_FILL_UINT;
+    case NC_FLOAT: return NC_FILL_FLOAT;
+    case NC_DOUBLE: return NC_FILL_DOUBLE;
+    default: return NAN;
+  }
+}
+
+}  // namespace
+
+NcReader::NcReader(const std::filesystem::path& path) : name_(path.string()) {
+  const File file = open_input(path);
+  if (content_of(file) == Content::classic_netcdf) check_classic_length(file, name_);
+  // netCDF-C fetches whatever looks like a URL, which a canonical path never does.
+  check(nc_open(std::filesystem::canonical(path).c_str(), NC_NOWRITE, &id_));
+  try {
+    list_variables();
+  } catch (...) {
+    nc_close(id_);
+    throw;
+  }
+}
+
+void NcReader::list_variables() {
+  int count = 0;
+  check(nc_inq_nvars(id_, &count));
+  for (int id = 0; id < count; ++id) {
+    NcVariable& variable = variables_.emplace_back(NcVariable{id});
+    Name name{};
+    int rank = 0;
+    check(nc_inq_var(id_, id, name.data(), &variable.type, &rank, nullptr, nullptr));
+    variable.name = name.data();
+    std::vector<int> dimensions(rank);
+    check(nc_inq_vardimid(id_, id, dimensions.data()));
+    for (const int dimension : dimensions) {
+      std::size_t size = 0;
+      check(nc_inq_dim(id_, dimension, name.data(), &size));
+      variable.dimensions.push_back({dimension, name.data(), size});
+    }
+  }
+}
+
+void NcReader::check(int status) const {
+  if (status != NC_NOERR) refuse("{} is truncated or damaged ({}). Copy or download it again.", name_, nc_strerror(status));
+}
+
+const NcVariable* NcReader::find(std::string_view name) const {
+  const auto found = std::ranges::find(variables_, name, &NcVariable::name);
+  return found == variables_.end() ? nullptr : &*found;
+}
+
+std::string NcReader::text(const NcVariable& of, const std::string& attribute) const {
+  nc_type type = NC_NAT;
+  std::size_t length = 0;
+  if (nc_inq_att(id_, of.id, attribute.c_str(), &type, &length) != NC_NOERR || length == 0) return {};
+  std::string value;
+  if (type == NC_CHAR) {
+    value.resize(length);
+    check(nc_get_att_text(id_, of.id, attribute.c_str(), value.data()));
+  } else if (type == NC_STRING) {
+    std::vector<char*> strings(length);
+    check(nc_get_att_string(id_, of.id, attribute.c_str(), strings.data()));
+    if (strings[0] != nullptr) value = strings[0];
+    nc_free_string(length, strings.data());
+  }
+  return std::string(trim(decode_text(value.substr(0, value.find('\0')), name_)));
+}
+
+std::vector<double> NcReader::numbers(const NcVariable& of, const std::string& attribute) const {
+  NcVariable stored;
+  std::size_t length = 0;
+  if (nc_inq_att(id_, of.id, attribute.c_str(), &stored.type, &length) != NC_NOERR || !stored.numeric() || length == 0) return {};
+  std::vector<double> values(length);
+  check(nc_get_att_double(id_, of.id, attribute.c_str(), values.data()));
+  return values;
+}
+
+std::optional<double> NcReader::number(const NcVariable& of, const std::string& attribute) const {
+  const std::vector<double> values = numbers(of, attribute);
+  return values.empty() ? to_number(text(of, attribute)) : values[0];
+}
+
+std::vector<std::string> NcReader::attributes(const NcVariable& of) const {
+  int count = 0;
+  check(nc_inq_varnatts(id_, of.id, &count));
+  std::vector<std::string> names;
+  for (int i = 0; i < count; ++i) {
+    Name name{};
+    check(nc_inq_attname(id_, of.id, i, name.data()));
+    names.emplace_back(name.data());
+  }
+  return names;
+}
+
+std::vector<double> NcReader::read(const NcVariable& variable, const std::vector<std::size_t>& start, const std::vector<std::size_t>& count) const {
+  std::size_t size = 1;
+  for (const std::size_t length : count) size *= length;
+  std::vector<double> values(size);
+  if (size > 0) check(nc_get_vara_double(id_, variable.id, start.data(), count.data(), values.data()));
+  return values;
+}
+
+std::size_t NcReader::bounded_size(const NcVariable& variable) const {
+  double size = 1;
+  for (const NcDimension& dimension : variable.dimensions) size *= static_cast<double>(dimension.size);
+  if (size > limits::grid_plane) refuse("{}: {} declares {:.0f} values, past the limit of {}. The file may be damaged.", name_, quoted_text(variable.name), size, limits::grid_plane);
+  return static_cast<std::size_t>(size);
+}
+
+std::vector<double> NcReader::read(const NcVariable& variable) const {
+  std::vector<double> values(bounded_size(variable));
+  if (!values.empty()) check(nc_get_var_double(id_, variable.id, values.data()));
+  return values;
+}
+
+std::string NcReader::read_characters(const NcVariable& variable) const {
+  std::string characters(bounded_size(variable), '\0');
+  if (!characters.empty()) check(nc_get_var_text(id_, variable.id, characters.data()));
+  return characters;
+}
+
+Unpacker::Unpacker(const NcReader& file, const NcVariable& variable)
+    : missing_(file.numbers(variable, "missing_value")),
+      low_(file.number(variable, "valid_min").value_or(-std::numeric_limits<double>::max())),
+      high_(file.number(variable, "valid_max").value_or(std::numeric_limits<double>::max())),
+      scale_(file.number(variable, "scale_factor").value_or(1)),
+      offset_(file.number(variable, "add_offset").value_or(0)) {
+  missing_.push_back(file.number(variable, "_FillValue").value_or(default_fill(variable.type)));
+  // An attribute in double must still match a variable in float.
+  for (double& value : missing_) value = variable.type == NC_FLOAT && std::abs(value) < 3e38 ? static_cast<float>(value) : value;
+  if (const auto range = file.numbers(variable, "valid_range"); range.size() == 2) std::tie(low_, high_) = std::pair(range[0], range[1]);
+  if (lower(file.text(variable, "_Unsigned")) == "true" && (variable.type == NC_BYTE || variable.type == NC_SHORT)) {
+    wrap_ = variable.type == NC_BYTE ? 256 : 65536;
+    if (high_ < 0) high_ += wrap_;
+  }
+}
+
+double Unpacker::operator()(double stored) const {
+  if (std::ranges::find(missing_, stored) != missing_.end()) return NAN;
+  if (stored < 0) stored += wrap_;
+  return stored >= low_ && stored <= high_ ? stored * scale_ + offset_ : NAN;
+}
+
+NcWriter::NcWriter(const std::filesystem::path& path, std::filesystem::path shown, int format) : shown_(std::move(shown)) {
+  check(nc_create(std::filesystem::weakly_canonical(std::filesystem::absolute(path)).c_str(), NC_CLOBBER | format, &id_));
+  file_ = {new int(id_), [](const int* id) {
+             if (*id >= 0) nc_abort(*id);
+             delete id;
+           }};
+  int old_mode = 0;
+  check(nc_set_fill(id_, NC_NOFILL, &old_mode));
+}
+
+void NcWriter::check(int status) const {
+  if (status == NC_NOERR) return;
+  if (status > 0) fail_to_write(shown_, status);
+  if (status == NC_EHDFERR) {
+    // HDF5 cannot close a file that it failed to write, and may crash in trying.
+    if (file_) *file_ = -1;
+    fail_to_write(shown_, errno == EFBIG || errno == EDQUOT || errno == ENOSPC ? errno : EIO);
+  }
+  fail("Cannot write {}: {}.", shown_.string(), nc_strerror(status));
+}
+
+NcWriter NcWriter::group(const std::string& name) const {
+  NcWriter child = *this;
+  check(nc_def_grp(id_, name.c_str(), &child.id_));
+  return child;
+}
+
+int NcWriter::dimension(const std::string& name, std::size_t size) const {
+  int id = 0;
+  check(nc_def_dim(id_, name.c_str(), size, &id));
+  return id;
+}
+
+int NcWriter::variable(const std::string& name, nc_type type, const std::vector<int>& dimensions,
+                       const std::vector<std::pair<std::string, std::string>>& texts) const {
+  int id = 0;
+  check(nc_def_var(id_, name.c_str(), type, static_cast<int>(dimensions.size()), dimensions.data(), &id));
+  for (const auto& [key, text] : texts) attribute(id, key, text);
+  return id;
+}
+
+void NcWriter::attribute(int variable, const std::string& name, std::string_view text) const {
+  if (!text.empty()) check(nc_put_att_text(id_, variable, name.c_str(), text.size(), text.data()));
+}
+
+void NcWriter::attribute(int variable, const std::string& name, nc_type type, std::span<const double> values) const {
+  check(nc_put_att_double(id_, variable, name.c_str(), type, values.size(), values.data()));
+}
+
+void NcWriter::end_definitions() const { check(nc_enddef(id_)); }
+
+void NcWriter::write(int variable, std::span<const double> values) const { check(nc_put_var_double(id_, variable, values.data())); }
+
+void NcWriter::write(int variable, const std::vector<std::string>& values) const {
+  std::vector<const char*> pointers(values.size());
+  std::ranges::transform(values, pointers.begin(), &std::string::c_str);
+  check(nc_put_var_string(id_, variable, pointers.data()));
+}
+
+void NcWriter::write(int variable, const std::vector<std::size_t>& start, const std::vector<std::size_t>& count, const float* values) const {
+  check(nc_put_vara_float(id_, variable, start.data(), count.data(), values));
+}
+
+void NcWriter::write(int variable, const std::vector<std::size_t>& start, const std::vector<std::size_t>& count, const double* values) const {
+  check(nc_put_vara_double(id_, variable, start.data(), count.data(), values));
+}
+
+void NcWriter::close() const { check(nc_close(std::exchange(*file_, -1))); }
+
+}  // namespace aerofuse::io

@@ -1,0 +1,110 @@
+#pragma once
+
+// netCDF-C, with its failures as errors that name the file.
+
+#include <netcdf.h>
+
+#include <filesystem>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+namespace aerofuse::io {
+
+struct NcDimension {
+  int id;
+  std::string name;
+  std::size_t size;
+};
+
+/// A variable, or with the id NC_GLOBAL the file's own attributes.
+struct NcVariable {
+  int id = NC_GLOBAL;
+  std::string name;
+  nc_type type = NC_NAT;
+  std::vector<NcDimension> dimensions;
+
+  [[nodiscard]] bool numeric() const { return type != NC_CHAR && type >= NC_BYTE && type <= NC_UINT64; }
+};
+
+class NcReader {
+ public:
+  explicit NcReader(const std::filesystem::path& path);
+  NcReader(const NcReader&) = delete;
+  NcReader& operator=(const NcReader&) = delete;
+  ~NcReader() { nc_close(id_); }
+
+  [[nodiscard]] const std::string& name() const { return name_; }
+  [[nodiscard]] const std::vector<NcVariable>& variables() const { return variables_; }
+  /// Null if there is none.
+  [[nodiscard]] const NcVariable* find(std::string_view name) const;
+
+  /// Trimmed, and in UTF-8. Empty if the attribute is absent or is not text.
+  [[nodiscard]] std::string text(const NcVariable& of, const std::string& attribute) const;
+  /// Empty if the attribute is absent or is text.
+  [[nodiscard]] std::vector<double> numbers(const NcVariable& of, const std::string& attribute) const;
+  [[nodiscard]] std::optional<double> number(const NcVariable& of, const std::string& attribute) const;
+  [[nodiscard]] std::vector<std::string> attributes(const NcVariable& of) const;
+
+  /// As stored, with no unpacking.
+  [[nodiscard]] std::vector<double> read(const NcVariable& variable, const std::vector<std::size_t>& start, const std::vector<std::size_t>& count) const;
+  /// A whole variable, which must be no larger than a grid's plane may be.
+  [[nodiscard]] std::vector<double> read(const NcVariable& variable) const;
+  [[nodiscard]] std::string read_characters(const NcVariable& variable) const;
+
+ private:
+  void check(int status) const;
+  void list_variables();
+  [[nodiscard]] std::size_t bounded_size(const NcVariable& variable) const;
+
+  std::string name_;
+  int id_ = -1;
+  std::vector<NcVariable> variables_;
+};
+
+/// Turns stored numbers into values: fill and missing values and those out of range become NaN, and the rest are unpacked.
+class Unpacker {
+ public:
+  Unpacker(const NcReader& file, const NcVariable& variable);
+  double operator()(double stored) const;
+
+ private:
+  std::vector<double> missing_;
+  double wrap_ = 0;  ///< added to the negative values of a type that is marked unsigned
+  double low_;
+  double high_;
+  double scale_;
+  double offset_;
+};
+
+/// The file, or one of its groups.
+class NcWriter {
+ public:
+  /// `format` is a mode of nc_create. Errors give the name `shown`.
+  NcWriter(const std::filesystem::path& path, std::filesystem::path shown, int format);
+
+  [[nodiscard]] NcWriter group(const std::string& name) const;
+  [[nodiscard]] int dimension(const std::string& name, std::size_t size) const;
+  int variable(const std::string& name, nc_type type, const std::vector<int>& dimensions,  // NOLINT(modernize-use-nodiscard)
+               const std::vector<std::pair<std::string, std::string>>& texts = {}) const;
+  void attribute(int variable, const std::string& name, std::string_view text) const;
+  void attribute(int variable, const std::string& name, nc_type type, std::span<const double> values) const;
+  void end_definitions() const;
+  void write(int variable, std::span<const double> values) const;
+  void write(int variable, const std::vector<std::string>& values) const;
+  void write(int variable, const std::vector<std::size_t>& start, const std::vector<std::size_t>& count, const float* values) const;
+  void write(int variable, const std::vector<std::size_t>& start, const std::vector<std::size_t>& count, const double* values) const;
+  /// The file is whole only after this.
+  void close() const;
+
+ private:
+  void check(int status) const;
+
+  std::filesystem::path shown_;
+  std::shared_ptr<int> file_;
+  int id_ = -1;
+};
+
+}  // namespace aerofuse::io

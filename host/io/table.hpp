@@ -1,0 +1,52 @@
+#pragma once
+
+#include <deque>
+#include <functional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace aerofuse::io {
+
+/// Delimited text, a row at a time. It finds the delimiter and the header, skips titles and empty rows, and trims
+/// and unquotes each field.
+class Table {
+ public:
+  using HeaderTest = std::function<bool(const std::vector<std::string>&)>;
+
+  /// The header is the first row that passes the test, or else the first of the widest rows.
+  Table(std::string name, std::string text, const HeaderTest& is_header);
+
+  [[nodiscard]] const std::string& name() const { return name_; }
+  [[nodiscard]] const std::vector<std::string>& header() const { return header_; }
+  /// False at the end.
+  bool next();
+  void rewind();
+  /// A field of the current row, valid until the next; empty for column -1.
+  [[nodiscard]] std::string_view operator[](int column) const { return column < 0 ? std::string_view() : fields_[column]; }
+  /// The file and the line, for a message.
+  [[nodiscard]] std::string where() const;
+  /// Likewise, with the column and its text.
+  [[nodiscard]] std::string where(int column) const;
+
+ private:
+  /// False if a quote is never closed.
+  bool split_row();
+  bool take_quoted();
+  void find_header(const HeaderTest& is_header);
+
+  std::string name_;
+  std::string text_;
+  char delimiter_ = ',';
+  std::vector<std::string> header_;
+  std::size_t body_ = 0;
+  std::size_t row_start_ = 0;
+  std::size_t position_ = 0;
+  std::vector<std::string_view> fields_;
+  std::deque<std::string> unescaped_;
+};
+
+/// Whether a spreadsheet would take text for a formula, or would swallow its first character.
+bool needs_guard(std::string_view text);
+
+}  // namespace aerofuse::io

@@ -1,0 +1,21 @@
+#pragma once
+
+#include <Eigen/Core>
+
+#include "core/random.hpp"
+
+namespace aerofuse::mcmc {
+
+Eigen::VectorXd standard_normals(Eigen::Index count, Random& random);
+
+/// A draw from the Gaussian with this precision, of which the lower triangle is read and destroyed, and linear term.
+Eigen::VectorXd draw_gaussian(Eigen::MatrixXd& precision, const Eigen::VectorXd& linear, Random& random);
+
+struct Eigensystem {
+  Eigen::VectorXd values;  ///< rising
+  Eigen::MatrixXd vectors;
+};
+
+Eigensystem eigensystem_of(const Eigen::MatrixXd& symmetric);
+
+}  // namespace aerofuse::mcmc

@@ -1,0 +1,59 @@
+#pragma once
+
+#include <cstdint>
+#include <limits>
+#include <map>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace aerofuse::mcmc {
+
+/// The open range that a parameter may take, and a smooth map from it to the whole line.
+struct Support {
+  double low = -std::numeric_limits<double>::infinity();
+  double high = std::numeric_limits<double>::infinity();
+
+  [[nodiscard]] bool holds(double value) const { return value > low && value < high; }
+  [[nodiscard]] double to_line(double value) const;
+  [[nodiscard]] double from_line(double position) const;
+  /// log |d value / d position|
+  [[nodiscard]] double log_slope(double value) const;
+};
+
+constexpr Support positive{.low = 0};
+
+enum class Family : std::uint8_t { normal, lognormal, gamma, inv_gamma, uniform, fixed };
+
+struct Prior {
+  Family family = Family::normal;
+  double first = 0;  ///< the arguments, in the order in which --prior takes them
+  double second = 1;
+  Support support;  ///< where both the family and the parameter have mass
+
+  [[nodiscard]] bool fixed() const { return family == Family::fixed; }
+  /// Up to a constant; minus infinity outside the support.
+  [[nodiscard]] double log_density(double value) const;
+  /// The standard deviation of the value's logarithm, roughly; large for a vague prior.
+  [[nodiscard]] double relative_width() const;
+  /// A value inside the support: the prior's own if it is narrow, else `guess` or the nearest thing to it.
+  [[nodiscard]] double start_near(double guess) const;
+  /// As --prior takes it, with every digit.
+  [[nodiscard]] std::string text() const;
+};
+
+using Priors = std::map<std::string, Prior>;
+
+/// The prior of the parameter `name`, which lies in `allowed`.
+Prior parse_prior(std::string_view name, std::string_view text, Support allowed);
+
+struct Parameter {
+  std::string name;
+  Support allowed;
+  bool gaussian = false;  ///< drawn in closed form, so its prior must be normal or fixed
+};
+
+/// The priors that "NAME=SPEC" settings give to a model's parameters.
+Priors parse_priors(const std::vector<std::string>& settings, const std::vector<Parameter>& parameters);
+
+}  // namespace aerofuse::mcmc

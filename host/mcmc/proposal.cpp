@@ -1,0 +1,81 @@
+#include "mcmc/proposal.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "mcmc/linear.hpp"
+
+namespace aerofuse::mcmc {
+namespace {
+
+constexpr double degrees_of_freedom = 8;
+
+}  // namespace
+
+Proposal::Proposal(Eigen::VectorXd centre, const Eigen::MatrixXd& covariance) : centre_(std::move(centre)) { set_covariance(covariance); }
+
+void Proposal::set_covariance(const Eigen::MatrixXd& covariance) {
+  const Eigensystem system = eigensystem_of(covariance);
+  const Eigen::VectorXd scales = system.values.cwiseMax(1e-24).cwiseSqrt();
+  root_ = system.vectors * scales.asDiagonal();
+  inverse_root_ = scales.cwiseInverse().asDiagonal() * system.vectors.transpose();
+}
+
+Proposal::Move Proposal::operator()(const Eigen::VectorXd& from, Random& random) const {
+  const double power = (degrees_of_freedom + static_cast<double>(from.size())) / 2;
+  const Eigen::VectorXd old_white = inverse_root_ * (from - centre_);
+  const double old_distance = degrees_of_freedom + old_white.squaredNorm();
+  // The t is a normal with a random scale: draw the scale given the point, and step within that normal.
+  const double scale = std::sqrt(old_distance / 2 / random.gamma(power));
+  const Eigen::VectorXd white = std::sqrt(1 - step_ * step_) * old_white + step_ * scale * standard_normals(from.size(), random);
+  return {centre_ + root_ * white, power * std::log((degrees_of_freedom + white.squaredNorm()) / old_distance)};
+}
+
+Eigen::VectorXd Proposal::scatter(double spread, Random& random) const {
+  const Eigen::VectorXd offset = spread * root_ * standard_normals(centre_.size(), random);
+  return centre_ + offset.cwiseMax(-2).cwiseMin(2);
+}
+
+void Proposal::learn(const Eigen::MatrixXd& positions) {
+  constexpr double inertia = 10;
+  const auto count = static_cast<double>(positions.cols());
+  centre_ = (inertia * centre_ + positions.rowwise().sum()) / (inertia + count);
+  const Eigen::MatrixXd deviations = positions.colwise() - centre_;
+  set_covariance((inertia * root_.lazyProduct(root_.transpose()) + deviations.lazyProduct(deviations.transpose())) / (inertia + count));
+}
+
+void Proposal::tune_step(double acceptance) { step_ = std::clamp(step_ * std::exp(2 * (acceptance - 0.3)), 1e-3, 1.0); }
+
+void Proposal::archive(Archive& archive) {
+  archive(centre_, step_);
+  for (Eigen::MatrixXd* matrix : {&root_, &inverse_root_}) {
+    matrix->resize(centre_.size(), centre_.size());
+    archive.values(matrix->data(), matrix->size());
+  }
+}
+
+NewtonStep newton_step(const std::function<double(const Eigen::VectorXd&)>& rise, const Eigen::VectorXd& spacing) {
+  const Eigen::Index size = spacing.size();
+  const Eigen::MatrixXd offsets = spacing.asDiagonal();
+  Eigen::VectorXd forward(size);
+  Eigen::VectorXd slope(size);
+  Eigen::MatrixXd curvature(size, size);
+  for (Eigen::Index i = 0; i < size; ++i) {
+    forward[i] = rise(offsets.col(i));
+    const double backward = rise(-offsets.col(i));
+    slope[i] = (forward[i] - backward) / (2 * spacing[i]);
+    curvature(i, i) = -(forward[i] + backward) / (spacing[i] * spacing[i]);
+    for (Eigen::Index j = 0; j < i; ++j) {
+      curvature(i, j) = curvature(j, i) = (forward[i] + forward[j] - rise(offsets.col(i) + offsets.col(j))) / (spacing[i] * spacing[j]);
+    }
+  }
+  if (!curvature.allFinite()) return {Eigen::VectorXd::Zero(size), offsets.lazyProduct(offsets), 0};
+  // Away from the mode the density may curve the wrong way; the size of the curvature still gives the scale.
+  const Eigensystem system = eigensystem_of(curvature);
+  const Eigen::MatrixXd scaled = system.vectors * system.values.cwiseAbs().cwiseMax(0.5).cwiseInverse().asDiagonal();
+  const Eigen::MatrixXd covariance = scaled.lazyProduct(system.vectors.transpose());
+  const Eigen::VectorXd step = covariance * slope;
+  return {step / std::max(1.0, step.cwiseAbs().maxCoeff()), covariance, slope.dot(step) / 2};
+}
+
+}  // namespace aerofuse::mcmc

@@ -1,0 +1,50 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <functional>
+#include <vector>
+
+#include "core/random.hpp"
+
+namespace aerofuse::mcmc {
+
+/// A Metropolis proposal for a few unbounded parameters that is reversible about a fitted Student t (Crank-Nicolson).
+/// At step 1 it draws from the t afresh, which suits a sharp posterior; at small steps it is a random walk.
+class Proposal {
+ public:
+  struct Move {
+    Eigen::VectorXd position;
+    double log_ratio;  ///< q(from | to) / q(to | from)
+  };
+
+  Proposal() = default;
+  Proposal(Eigen::VectorXd centre, const Eigen::MatrixXd& covariance);
+
+  Move operator()(const Eigen::VectorXd& from, Random& random) const;
+  /// A point about `spread` standard deviations from the centre.
+  Eigen::VectorXd scatter(double spread, Random& random) const;
+  /// Fits the t to positions, one per column; few of them move it only a little.
+  void learn(const Eigen::MatrixXd& positions);
+  void tune_step(double acceptance);
+  [[nodiscard]] Eigen::VectorXd scales() const { return root_.rowwise().norm(); }
+  void archive(Archive& archive);
+
+ private:
+  void set_covariance(const Eigen::MatrixXd& covariance);
+
+  Eigen::VectorXd centre_;
+  Eigen::MatrixXd root_;  ///< root root' is the covariance
+  Eigen::MatrixXd inverse_root_;
+  double step_ = 1;
+};
+
+struct NewtonStep {
+  Eigen::VectorXd step;
+  Eigen::MatrixXd covariance;  ///< of the local Gaussian
+  double gain;                 ///< the rise that the full step promises
+};
+
+/// From finite differences of `rise`, the change in a log density at an offset. No coordinate moves by more than 1.
+NewtonStep newton_step(const std::function<double(const Eigen::VectorXd&)>& rise, const Eigen::VectorXd& spacing);
+
+}  // namespace aerofuse::mcmc

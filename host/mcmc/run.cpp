@@ -1,0 +1,160 @@
+#include "mcmc/run.hpp"
+
+#include <algorithm>
+#include <atomic>
+#include <cmath>
+
+#include "core/error.hpp"
+#include "core/parallel.hpp"
+#include "core/stopwatch.hpp"
+
+namespace aerofuse::mcmc {
+namespace {
+
+struct Judged {
+  int column;
+  const Block* block;
+  Standard standard;
+};
+
+std::vector<Judged> judged_columns(const Draws& draws, const std::vector<Standard>& standards) {
+  std::vector<Judged> judged;
+  for (const Block& block : draws.blocks()) {
+    const auto standard = std::ranges::find(standards, block.role, &Standard::role);
+    if (standard == standards.end() || block.fixed) continue;
+    for (int element = 0; element < block.size(); ++element) judged.push_back({block.first + element, &block, *standard});
+  }
+  return judged;
+}
+
+/// About how many times longer the run must be: under 1 once the standard is met.
+double shortfall(const Convergence& found, const Standard& standard) {
+  if (std::isnan(found.r_hat + found.ess_bulk + found.ess_tail)) return std::numeric_limits<double>::infinity();
+  return std::max((found.r_hat - 1) / (standard.r_hat - 1), standard.ess / std::min(found.ess_bulk, found.ess_tail));
+}
+
+Summary summary_of(const Draws& draws, int column) { return summarise({draws.column(column), draws.chains()}); }
+
+}  // namespace
+
+Run::Run(Sampler& sampler, Plan plan)
+    : sampler_(sampler), plan_(std::move(plan)), draws_(sampler.blocks(), plan_.chains, plan_.scratch_folder) {
+  double ess = 0;
+  for (const Standard& standard : plan_.standards) ess = std::max(ess, standard.ess);
+  next_check_ = static_cast<int>(std::min<double>(plan_.max_draws, std::max(50.0, ess / plan_.chains)));
+  expected_draws_ = 4.0 * next_check_;
+}
+
+long Run::next_stop() const {
+  if (done_ < plan_.warmup) return std::min<long>(plan_.warmup, (done_ / tuning_interval + 1) * tuning_interval);
+  return iterations_for(std::min(draws_.count() + draws_.room(), plan_.draws.value_or(std::min(next_check_, plan_.max_draws))));
+}
+
+void Run::iterate(long count) {
+  const int lanes = sampler_.lanes();
+  run_tasks(lanes, plan_.threads, [&](int lane) {
+    std::vector<double> row(draws_.columns());
+    for (long index = done_; index < done_ + count; ++index) {
+      const long sampled = index + 1 - plan_.warmup;
+      const int kept = sampled > 0 && sampled % plan_.thin == 0 ? static_cast<int>(sampled / plan_.thin - 1) : -1;
+      for (int chain = lane; chain < plan_.chains; chain += lanes) {
+        sampler_.transition(chain, {sampled <= 0, kept, plan_.thin == 1 && plan_.warmup > 0});
+        if (kept < 0) continue;
+        sampler_.current_draw(chain, row);
+        draws_.set(chain, kept, row);
+      }
+    }
+  });
+  done_ += count;
+  if (done_ > plan_.warmup) draws_.commit(static_cast<int>((done_ - plan_.warmup) / plan_.thin));
+  if (done_ <= plan_.warmup && done_ % tuning_interval == 0) sampler_.tune(static_cast<int>(done_), plan_.warmup);
+}
+
+bool Run::standards_met() {
+  std::vector<Judged> judged = judged_columns(draws_, plan_.standards);
+  // One failure settles it, and the last one is the likeliest to fail again.
+  std::ranges::stable_partition(judged, [&](const Judged& item) { return item.column == suspect_; });
+  std::vector<double> shortfalls(judged.size());
+  std::atomic<bool> failed = false;
+  run_tasks(static_cast<int>(judged.size()), plan_.threads, [&](int i) {
+    if (failed) return;
+    shortfalls[i] = shortfall(summary_of(draws_, judged[i].column).convergence, judged[i].standard);
+    if (shortfalls[i] >= 1) failed = true;
+  });
+  if (!failed) return true;
+  const auto worst = std::ranges::max_element(shortfalls);
+  suspect_ = judged[worst - shortfalls.begin()].column;
+  expected_draws_ = draws_.count() * std::clamp(*worst, 1.3, 10.0);
+  return false;
+}
+
+bool Run::finished() {
+  if (plan_.draws) return done_ >= iterations_for(*plan_.draws);
+  if (done_ >= iterations_for(plan_.max_draws)) return true;
+  if (done_ < iterations_for(next_check_)) return false;
+  if (standards_met()) return true;
+  next_check_ = draws_.count() + draws_.count() / 8 + 1;
+  return false;
+}
+
+void Run::advance(Observer& observer, const std::function<void()>& save, double save_seconds) {
+  Stopwatch since_save;
+  Stopwatch watch;
+  if (!started_) {
+    observer.progress("starting", 0, 1);
+    sampler_.start();
+    started_ = true;
+    seconds_.start += watch.lap();
+  }
+  // The clock only decides how often the loop looks up, which changes no draw.
+  for (long batch = 1; !finished();) {
+    const bool stopping = observer.stop_requested();
+    if (save && (stopping || since_save.seconds() >= save_seconds)) {
+      save();
+      since_save.lap();
+    }
+    if (stopping) throw Interrupted("Interrupted.");
+    const bool warming_up = done_ < plan_.warmup;
+    const long count = std::min(batch, next_stop() - done_);
+    const Stopwatch batch_watch;
+    iterate(count);
+    batch = std::clamp(static_cast<long>(0.2 * static_cast<double>(count) / (batch_watch.seconds() + 1e-9)), 1L, 4 * batch);
+    batch = std::min(batch, 100'000L);
+    (warming_up ? seconds_.warmup : seconds_.sampling) += watch.lap();
+    const double expected = std::min<double>(std::max<double>(expected_draws_, next_check_), plan_.max_draws);
+    observer.progress(warming_up ? "warming up" : "sampling", static_cast<double>(done_),
+                      static_cast<double>(iterations_for(plan_.draws.value_or(static_cast<int>(expected)))));
+  }
+  seconds_.sampling += watch.lap();
+}
+
+Verdict Run::verdict() const {
+  Verdict verdict{.least_ess = std::numeric_limits<double>::infinity()};
+  verdict.summaries.resize(draws_.columns());
+  std::vector<int> wanted;
+  for (const Block& block : draws_.blocks()) {
+    if (block.role != Role::parameter && std::ranges::count(plan_.standards, block.role, &Standard::role) == 0) continue;
+    for (int element = 0; element < block.size(); ++element) wanted.push_back(block.first + element);
+  }
+  run_tasks(static_cast<int>(wanted.size()), plan_.threads, [&](int i) { verdict.summaries[wanted[i]] = summary_of(draws_, wanted[i]); });
+  double worst = -1;
+  for (const Judged& item : judged_columns(draws_, plan_.standards)) {
+    const Convergence& found = verdict.summaries[item.column].convergence;
+    verdict.largest_r_hat = std::max(verdict.largest_r_hat, found.r_hat);
+    verdict.least_ess = std::min({verdict.least_ess, found.ess_bulk, found.ess_tail});
+    if (const double gap = shortfall(found, item.standard); gap > worst) {
+      worst = gap;
+      verdict.worst = item.block->role == Role::parameter ? item.block->element_name(item.column - item.block->first) : "the surface";
+    }
+  }
+  verdict.converged = worst < 1;
+  if (std::isinf(worst)) verdict.largest_r_hat = verdict.least_ess = NAN;
+  return verdict;
+}
+
+void Run::archive(Archive& archive) {
+  archive(done_, next_check_, seconds_.start, seconds_.warmup, seconds_.sampling, draws_, sampler_);
+  started_ = true;
+}
+
+}  // namespace aerofuse::mcmc

@@ -1,0 +1,81 @@
+#pragma once
+
+// The one loop that owns warm-up, thinning, the stopping rule, progress, checkpoints and interrupts.
+
+#include <functional>
+#include <optional>
+#include <string>
+
+#include "aerofuse/observer.hpp"
+#include "mcmc/diagnostics.hpp"
+#include "mcmc/sampler.hpp"
+
+namespace aerofuse::mcmc {
+
+/// R-hat must be under `r_hat`, and both effective sizes at least `ess`.
+struct Standard {
+  Role role;
+  double r_hat;
+  double ess;
+};
+
+struct Plan {
+  int chains = 4;
+  int warmup = 0;
+  int thin = 1;
+  std::optional<int> draws;  ///< if empty, until the standards are met
+  int max_draws = 0;
+  std::vector<Standard> standards;
+  int threads = 1;
+  std::filesystem::path scratch_folder;
+};
+
+/// How the draws stand against a plan's standards.
+struct Verdict {
+  bool converged = true;
+  double largest_r_hat = 0;  ///< NaN if the draws are too few to tell
+  double least_ess = 0;
+  std::string worst;  ///< the quantity that is furthest from its standard
+  std::vector<Summary> summaries;  ///< by column; only the parameters and the judged quantities are filled in
+};
+
+class Run {
+ public:
+  Run(Sampler& sampler, Plan plan);
+
+  /// Samples until the plan is met. `save` is called every `save_seconds`, and before throwing Interrupted.
+  void advance(Observer& observer, const std::function<void()>& save = {}, double save_seconds = 0);
+  /// Sets a new length, for a later `advance`.
+  void extend_to(int draws) { plan_.draws = draws; }
+  [[nodiscard]] Verdict verdict() const;
+  [[nodiscard]] const Draws& draws() const { return draws_; }
+  [[nodiscard]] const Plan& plan() const { return plan_; }
+  void archive(Archive& archive);
+
+  struct Seconds {
+    double start = 0;
+    double warmup = 0;
+    double sampling = 0;
+  };
+  [[nodiscard]] const Seconds& seconds() const { return seconds_; }
+
+ private:
+  [[nodiscard]] long iterations_for(int draws) const { return plan_.warmup + static_cast<long>(draws) * plan_.thin; }
+  /// The next count of iterations at which the loop must look up. It never depends on the clock.
+  [[nodiscard]] long next_stop() const;
+  void iterate(long count);
+  bool finished();
+  bool standards_met();
+
+  Sampler& sampler_;
+  Plan plan_;
+  Draws draws_;
+  bool started_ = false;
+  long done_ = 0;
+  int next_check_;
+  int suspect_ = -1;  ///< the column that failed the last check
+  double expected_draws_;
+  Seconds seconds_;
+};
+
+}  // namespace aerofuse::mcmc

@@ -1,0 +1,44 @@
+#pragma once
+
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "core/archive.hpp"
+#include "mcmc/draws.hpp"
+#include "mcmc/prior.hpp"
+
+namespace aerofuse::mcmc {
+
+struct Iteration {
+  bool warming_up = false;
+  int kept = -1;  ///< its index among the kept draws, or -1
+  /// Whether the iterations on both sides of it are kept or belong to the warm-up's end.
+  bool unthinned = false;
+};
+
+/// A model's chains. Chain c runs in lane c % lanes(); lanes may run at once, and a lane's chains take turns.
+class Sampler {
+ public:
+  virtual ~Sampler() = default;
+
+  [[nodiscard]] virtual std::vector<Block> blocks() const = 0;
+  /// By the name of their block.
+  [[nodiscard]] virtual Priors priors() const = 0;
+  [[nodiscard]] virtual int lanes() const = 0;
+  [[nodiscard]] virtual int default_warmup() const = 0;
+  /// Empty if the run's length should follow its convergence.
+  [[nodiscard]] virtual std::optional<int> default_draws() const { return {}; }
+
+  /// Puts every chain at its start. Not called for a run that is restored.
+  virtual void start() = 0;
+  virtual void transition(int chain, const Iteration& iteration) = 0;
+  /// Called with no chain running, after every `tuning_interval` iterations of the warm-up, and never after it.
+  virtual void tune(int done, int warmup) = 0;
+  virtual void current_draw(int chain, std::span<double> row) const = 0;
+  virtual void archive(Archive& archive) = 0;
+};
+
+constexpr int tuning_interval = 10;
+
+}  // namespace aerofuse::mcmc

@@ -1,0 +1,62 @@
+#pragma once
+
+// The baselines go through the days in order, each turning the day's data into estimates at any places.
+
+#include <memory>
+#include <span>
+#include <string>
+
+#include "spatial/variogram.hpp"
+
+namespace aerofuse::models::baselines {
+
+using spatial::Datum;
+using Days = std::vector<std::vector<Datum>>;
+
+struct Query {
+  spatial::Point point;
+  int place;  ///< the same whenever this point is asked for
+  double mean = 0;
+  double variance = 0;
+};
+
+class Method {
+ public:
+  virtual ~Method() = default;
+
+  /// Moves on to the next day. The first call is for day 0.
+  virtual void advance(int day) = 0;
+  /// Fills in the estimates at places that lie close together.
+  virtual void estimate(std::span<Query> queries) = 0;
+};
+
+/// The covariance of the grid's errors: a variogram, a part that all places share, and a lag-one correlation.
+struct ErrorModel {
+  spatial::Variogram variogram;
+  double mean = 0;
+  double shared = 0;
+  double persistence = 0;
+
+  [[nodiscard]] double covariance(double distance) const { return shared + variogram.covariance(distance); }
+};
+
+ErrorModel fit_errors(const Days& days);
+
+// The days must outlive each method.
+
+/// A day with no data gets the mean and the variance of all the days'.
+std::unique_ptr<Method> ordinary_kriging(const Days& readings, const ErrorModel& model);
+std::unique_ptr<Method> optimal_interpolation(const Days& innovations, const ErrorModel& model);
+std::unique_ptr<Method> kalman_filter(const Days& innovations, const ErrorModel& model);
+
+/// The average of the Voronoi neighbours' ratios, by inverse squared distance; 1 with no data.
+std::unique_ptr<Method> voronoi_average(const Days& ratios);
+/// `spacing` is the mean distance from a site to the nearest other.
+std::unique_ptr<Method> cressman(const Days& innovations, double spacing);
+std::unique_ptr<Method> nudging(const Days& innovations, double spacing);
+
+/// The distinct places, by their numbers.
+std::vector<spatial::Point> places_in(const Days& days);
+double mean_spacing(const Days& days);
+
+}  // namespace aerofuse::models::baselines

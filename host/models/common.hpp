@@ -1,0 +1,19 @@
+#pragma once
+
+// What several models do alike.
+
+#include "models/model.hpp"
+
+namespace aerofuse::models {
+
+/// The layers of a surface that is Gaussian on the model's scale.
+std::vector<Layer> gaussian_layers();
+
+/// Sets median, lower and upper from latent_mean and latent_sd.
+void fill_quantiles(Planes& planes, Transform transform, double level);
+
+/// The limit at which readings are censored if the scale cannot hold them; by default the least positive reading.
+/// It is entered in `options` if it is needed, and is NaN if not.
+double resolve_detection_limit(Options& options, const std::vector<Reading>& readings, Transform transform);
+
+}  // namespace aerofuse::models

@@ -1,0 +1,247 @@
+#include "models/gridded/gridded.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/error.hpp"
+#include "core/limits.hpp"
+#include "core/memory.hpp"
+#include "core/text.hpp"
+#include "models/common.hpp"
+#include "models/gridded/surface.hpp"
+#include "spatial/splines.hpp"
+
+namespace aerofuse::models::gridded {
+namespace {
+
+using mcmc::Family;
+
+std::vector<mcmc::Parameter> parameters() {
+  return {{"tau_x", mcmc::positive}, {"tau_y", mcmc::positive}, {"tau_z", mcmc::positive}, {"rho", {-1, 1}},
+          {"mu", {}, true},          {"beta", {}, true},        {"alpha", {}, true}};
+}
+
+/// Table 1 of the paper under log. Otherwise its coefficients of variation, 20% and 80%, at a typical reading.
+mcmc::Priors default_priors(Transform transform, double typical) {
+  double scale = 1;
+  double reading_variance = 0.04;
+  double grid_variance = 0.5;
+  if (transform != Transform::log) {
+    scale = to_model_scale(transform, typical);
+    const double slope = transform == Transform::sqrt ? scale / 2 : scale;
+    reading_variance = std::pow(0.2 * slope, 2);
+    grid_variance = std::pow(0.8 * slope, 2);
+  }
+  const mcmc::Prior vague{Family::normal, 0, std::sqrt(1000.0) * scale};
+  return {{"tau_x", {Family::inv_gamma, 25e6, 25e6 * reading_variance, mcmc::positive}},
+          {"tau_y", {Family::inv_gamma, 2e9, 2e9 * grid_variance, mcmc::positive}},
+          {"tau_z", {Family::inv_gamma, 1e-3, 1e-3 * scale * scale, mcmc::positive}},
+          {"rho", {Family::uniform, 0, 1, {0, 1}}},
+          {"mu", vague},
+          {"beta", vague},
+          {"alpha", vague}};
+}
+
+/// The same cells for every fit of a lattice, so that fits can be compared on them.
+std::vector<Cell> sample_cells(const Shape& shape) {
+  Random random(0, 0, Purpose::sample);
+  const auto below = [&](int count) { return static_cast<int>(random.below(count)); };
+  std::vector<Cell> cells(std::min<std::size_t>(shape.cells(), 64));
+  for (Cell& cell : cells) cell = {below(shape.days), below(shape.rows), below(shape.cols)};
+  return cells;
+}
+
+/// The grid on the back end, and the chains that last ran on it.
+struct Resident {
+  GridDesign design;
+  std::unique_ptr<backend::Lattice> lattice;
+  std::vector<Chain> chains;
+};
+
+class GriddedFit final : public Fit {
+ public:
+  GriddedFit(const Problem& problem, std::shared_ptr<Resident> resident, const Task& task)
+      : problem_(problem),
+        resident_(std::move(resident)),
+        options_(task.options),
+        targets_(task.targets.size()),
+        transform_(resident_->design.spec.transform),
+        readings_(problem, resident_->design, task.readings, resolve_detection_limit(options_, task.readings, transform_), watched_cells(task)),
+        posterior_(make_posterior(task)),
+        sampler_(posterior_, resident_->chains, {options_.sampler == "published", task.wants_surface, static_cast<int>(sample_cells(problem.shape()).size())}) {
+    resident_->lattice->observe(readings_.observations);
+  }
+
+  mcmc::Sampler* sampler() override { return &sampler_; }
+  [[nodiscard]] bool starts_warm() const override { return sampler_.warm(); }
+  [[nodiscard]] Options resolved() const override { return options_; }
+
+  [[nodiscard]] std::vector<std::string> notes() const override {
+    std::vector<std::string> notes = notes_;
+    if (const int censored = readings_.observations.censored; censored > 0) {
+      notes.push_back(fmt::format("{} that the {} scale cannot hold: censored at the detection limit, {:g}.", count_of(censored, "reading"),
+                                  options_.transform, options_.detection_limit.value_or(NAN)));
+    }
+    if (const std::size_t count = resident_->design.unrepresentable; count > 0) {
+      notes.push_back(fmt::format("{} that the {} scale cannot hold: taken as missing.", count_of(count, "grid value"), options_.transform));
+    }
+    return notes;
+  }
+
+  [[nodiscard]] std::vector<std::string> warnings(const mcmc::Draws* draws) const override {
+    std::vector<std::string> warnings;
+    const double grid_variance = mcmc::moments_of(draws->column("tau_y")).mean;
+    if (grid_variance < 0.05 * resident_->design.variance && grid_variance < 0.25 * reading_variance(draws)) {
+      warnings.push_back(fmt::format(
+          "tau_y has collapsed to {:.2g}, so the field merely copies the grid and all but ignores the monitors. Hold it higher, as with "
+          "--prior 'tau_y=fixed(0.5)', and compare values with `aerofuse sweep --folds site`.", grid_variance));
+    }
+    const auto empty = (resident_->design.gram.count + readings_.gram.count).cwiseEqual(0).count();
+    if (empty > 0 && !posterior_.mu.fixed()) {
+      warnings.push_back(fmt::format(
+          "On {} there is neither a grid value nor a reading, so the level rests on the prior of mu. Under log, concentrations are left "
+          "missing where latent_sd is above {}.", count_of(empty, "day"), widest_log_sd));
+    }
+    return warnings;
+  }
+
+  std::vector<Forecast> forecast(const mcmc::Draws* draws, std::span<const double> weights) override {
+    const double noise = mcmc::moments_of(draws->column("tau_x"), weights).mean;
+    std::vector<Forecast> forecasts;
+    for (std::size_t target = 0; target < targets_; ++target) {
+      const mcmc::Moments latent = mcmc::moments_of(draws->column("target", static_cast<int>(target)), weights);
+      const LatentLaw law{transform_, latent.mean, std::sqrt(latent.sd * latent.sd + noise)};
+      forecasts.push_back(transform_ == Transform::log && latent.sd > widest_log_sd ? Forecast{} : Forecast{law.mean(), law});
+    }
+    return forecasts;
+  }
+
+  [[nodiscard]] double reading_variance(const mcmc::Draws* draws) const override { return mcmc::moments_of(draws->column("tau_x")).mean; }
+  [[nodiscard]] std::vector<Layer> layers() const override { return surface_layers(); }
+
+  void map(const mcmc::Draws* draws, const std::function<void(int, const Planes&)>& take) override {
+    resident_->lattice->release_transport();
+    map_surface(posterior_, sampler_, *draws, options_.level, take);
+  }
+
+ private:
+  [[nodiscard]] std::vector<Cell> watched_cells(const Task& task) const {
+    std::vector<Cell> cells = sample_cells(problem_.shape());
+    for (const Reading& target : task.targets) cells.push_back(target.cell);
+    return cells;
+  }
+
+  Posterior make_posterior(const Task& task) {
+    double typical = 0;
+    for (const Reading& reading : task.readings) typical += std::abs(reading.value) / static_cast<double>(task.readings.size());
+    if (typical == 0) typical = 1;
+    mcmc::Priors priors = mcmc::parse_priors(options_.priors, parameters());
+    if (transform_ != Transform::log && !(priors.contains("tau_x") && priors.contains("tau_y"))) {
+      notes_.push_back(fmt::format("The default priors carry the paper's coefficients of variation, 20% for a reading and 80% for the grid, "
+                                   "to the scale '{}' at the mean reading, {:.4g}.", options_.transform, typical));
+    }
+    priors.merge(default_priors(transform_, typical));
+    options_.priors.clear();
+    for (const auto& [name, prior] : priors) options_.priors.push_back(name + "=" + prior.text());
+    if (problem_.shape().days == 1) priors["rho"] = {Family::fixed, 0};
+    return {resident_->design, readings_, {priors["tau_x"], priors["tau_y"], priors["tau_z"], priors["rho"]},
+            priors["mu"], priors["beta"], priors["alpha"], *resident_->lattice, options_.seed};
+  }
+
+  const Problem& problem_;
+  std::shared_ptr<Resident> resident_;
+  Options options_;
+  std::size_t targets_;
+  Transform transform_;
+  std::vector<std::string> notes_;
+  ReadingDesign readings_;
+  Posterior posterior_;
+  GriddedSampler sampler_;
+};
+
+class GriddedModel final : public Model {
+ public:
+  GriddedModel(const Problem& problem, Machine machine) : problem_(problem), machine_(std::move(machine)) {
+    for (const Grid& covariate : problem.covariates) {
+      const auto missing = std::ranges::count_if(covariate.values, [](float value) { return std::isnan(value); });
+      if (missing > 0) refuse("The covariate {} is missing in {}. Fill its gaps, or leave it out of --covariates.", quoted_text(covariate.name), count_of(missing, "cell"));
+      if (std::ranges::min(covariate.values) == std::ranges::max(covariate.values)) {
+        refuse("The covariate {} is constant, so mu already stands for it. Leave it out of --covariates.", quoted_text(covariate.name));
+      }
+    }
+  }
+
+  std::unique_ptr<Fit> fit(Task task) override {
+    Options& options = task.options;
+    options.knots = knots_for(options, problem_.shape());
+    if (Key key{options.knots, options.neighbours, options.transform, options.chains}; !resident_ || key != key_) {
+      // An earlier fit may still hold the design, but it has no more use for the lattice.
+      if (resident_) std::exchange(resident_, {})->lattice.reset();
+      resident_ = upload(options);
+      key_ = std::move(key);
+    }
+    if (!task.warm || options.seed != seed_) resident_->chains.clear();
+    seed_ = options.seed;
+    return std::make_unique<GriddedFit>(problem_, resident_, task);
+  }
+
+ private:
+  using Key = std::tuple<std::vector<int>, int, std::string, int>;
+
+  [[nodiscard]] std::shared_ptr<Resident> upload(const Options& options) const {
+    const backend::Backend& backend = machine_.backend();
+    const Shape shape = problem_.shape();
+    const Transform transform = transform_named(options.transform);
+    // The lanes set the order in which moments are added, so they depend on the lattice and not on the threads.
+    const int lanes = shape.cells() <= backend.small_lattice() ? options.chains : 1;
+    const backend::LatticeSpec spec{shape, options.neighbours, spatial::axis_splines(shape.rows, options.knots[1]),
+                                    spatial::axis_splines(shape.cols, options.knots[2]), static_cast<int>(problem_.covariates.size()),
+                                    options.chains, lanes, std::max(1, machine_.threads / lanes), transform, typical_value(problem_.grid, transform)};
+    require_memory(backend.bytes_needed(spec), backend.bytes_free(),
+                   fmt::format("Fitting {} x {} x {} cells with {}", shape.days, shape.rows, shape.cols, count_of(options.chains, "chain")),
+                   backend.name() == "cpu" ? "this machine" : "the device");
+    auto resident = std::make_shared<Resident>(Resident{{problem_, spec, options.knots[0]}, backend.make_lattice(spec), {}});
+    if (resident->design.gram.count.sum() == 0) {
+      refuse("The grid has no value that the {} scale can hold. Check --variable, or use --transform none.", options.transform);
+    }
+    std::vector<float> plane(shape.plane());
+    for (int day = 0; day < shape.days; ++day) {
+      const float* values = problem_.grid.plane(day);
+      std::transform(values, values + plane.size(), plane.begin(), [&](float value) { return to_model_scale(transform, value); });
+      resident->lattice->write(backend::Layer::grid, 0, day, plane);
+      for (int k = 0; k < spec.covariates; ++k) resident->lattice->write(backend::Layer::covariate, k, day, {problem_.covariates[k].plane(day), plane.size()});
+    }
+    return resident;
+  }
+
+  const Problem& problem_;
+  Machine machine_;
+  std::shared_ptr<Resident> resident_;
+  Key key_;
+  std::uint32_t seed_ = 0;
+};
+
+}  // namespace
+
+std::vector<int> knots_for(const Options& options, const Shape& shape) {
+  const std::vector<int>& knots = options.knots;
+  if (knots.empty()) return {spatial::default_knots(shape.days), spatial::default_knots(shape.rows), spatial::default_knots(shape.cols)};
+  if (knots[0] > shape.days || knots[1] > shape.rows || knots[2] > shape.cols) {
+    refuse("--knots {},{},{} asks for more splines than there are cells: the lattice is {} x {} x {}. Use fewer.", knots[0], knots[1], knots[2],
+           shape.days, shape.rows, shape.cols);
+  }
+  if (1.0 * knots[0] * knots[1] * knots[2] > limits::spline_coefficients) {
+    refuse("--knots {},{},{} is past the limit of {} coefficients. Use fewer.", knots[0], knots[1], knots[2], limits::spline_coefficients);
+  }
+  return knots;
+}
+
+ModelType model_type() {
+  return {.name = "gridded",
+          .default_transform = "log",
+          .parameters = parameters(),
+          .bind = [](const Problem& problem, const Machine& machine) { return std::make_unique<GriddedModel>(problem, machine); },
+          .simulate = simulate};
+}
+
+}  // namespace aerofuse::models::gridded

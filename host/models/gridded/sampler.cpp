@@ -1,0 +1,177 @@
+#include "models/gridded/sampler.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "models/gridded/start.hpp"
+
+namespace aerofuse::models::gridded {
+namespace {
+
+using backend::Layer;
+using backend::Record;
+using mcmc::Role;
+
+void archive_array(Archive& archive, const Posterior& posterior, Layer layer, int index) {
+  const Shape shape = posterior.grid.spec.shape;
+  std::vector<float> plane(shape.plane());
+  for (int day = 0; day < shape.days; ++day) {
+    if (!archive.restoring()) posterior.lattice.read(layer, index, day, plane);
+    archive.values(plane.data(), plane.size());
+    if (archive.restoring()) posterior.lattice.write(layer, index, day, plane);
+  }
+}
+
+}  // namespace
+
+GriddedSampler::GriddedSampler(const Posterior& posterior, std::vector<Chain>& chains, const SamplerSettings& settings)
+    : posterior_(posterior),
+      chains_(chains),
+      settings_(settings),
+      warm_(!chains.empty()),
+      moved_(transported_scalars(posterior)),
+      logs_(posterior.grid.spec.chains),
+      recorded_(posterior.grid.spec.lanes),
+      rho_step_(std::min(0.3, 2 / std::sqrt(static_cast<double>(posterior.grid.spec.shape.cells())))),
+      // Transport costs more sweeps the longer the sides are, and pays only once the field has been refreshed.
+      sweeps_per_transport_(moved_.empty() ? 1 : std::min(5, 2 + (posterior.grid.spec.shape.rows + posterior.grid.spec.shape.cols) / 300)) {
+  if (const char* s = getenv("XS")) sweeps_per_transport_ = atoi(s);
+  for (int chain = 0; chain < posterior.grid.spec.chains && !warm_; ++chain) set_first_guess(posterior, chains_.emplace_back(posterior.seed, chain));
+}
+
+std::vector<mcmc::Block> GriddedSampler::blocks() const {
+  const backend::LatticeSpec& spec = posterior_.grid.spec;
+  const backend::Observations& observations = posterior_.readings.observations;
+  std::vector<mcmc::Block> blocks;
+  for (const Scalar scalar : {tau_x, tau_y, tau_z, rho}) {
+    if (scalar != rho || spec.shape.days > 1) blocks.push_back({scalar_names[scalar], Role::parameter, {}, posterior_.priors[scalar].fixed()});
+  }
+  blocks.push_back({"mu", Role::parameter, {{"time", spec.shape.days}}, posterior_.mu.fixed()});
+  blocks.push_back({"beta", Role::parameter,
+                    {{"knot_time", posterior_.grid.time_splines.count}, {"knot_y", spec.row_splines.count}, {"knot_x", spec.col_splines.count}},
+                    posterior_.beta.fixed()});
+  blocks.push_back({"alpha", Role::parameter, {{"covariate", spec.covariates}}, posterior_.alpha.fixed()});
+  blocks.push_back({"acceptance_rate", Role::statistic});
+  blocks.push_back({"field", Role::field, {{"cell", settings_.field_cells}}});
+  blocks.push_back({"target", Role::target, {{"target", static_cast<int>(observations.watched.size()) - observations.censored - settings_.field_cells}}});
+  return blocks;
+}
+
+void GriddedSampler::current_draw(int chain, std::span<double> row) const {
+  const Chain& state = chains_[chain];
+  auto out = std::copy_n(state.scalars.begin(), state.mu.size() > 1 ? 4 : 3, row.begin());
+  out = std::copy_n(state.mu.data(), state.mu.size(), out);
+  out = std::copy_n(state.beta.data(), state.beta.size(), out);
+  out = std::copy_n(state.alpha.data(), state.alpha.size(), out);
+  *out++ = logs_[chain].accepted ? 1 : 0;
+  for (int watched = posterior_.readings.observations.censored; out != row.end(); ++watched) *out++ = latent_at(posterior_, state, watched);
+}
+
+mcmc::Priors GriddedSampler::priors() const {
+  mcmc::Priors priors{{"mu", posterior_.mu}, {"beta", posterior_.beta}, {"alpha", posterior_.alpha}};
+  for (const Scalar scalar : {tau_x, tau_y, tau_z, rho}) priors[scalar_names[scalar]] = posterior_.priors[scalar];
+  return priors;
+}
+
+int GriddedSampler::default_warmup() const {
+  if (settings_.published) return 1000;
+  return warm_ ? 30 : 100;
+}
+
+std::optional<int> GriddedSampler::default_draws() const { return settings_.published ? std::optional(5000) : std::nullopt; }
+
+void GriddedSampler::start() {
+  proposal_ = warm_ ? start_warm(posterior_, chains_) : start_cold(posterior_, chains_);
+  if (!settings_.published) relaxation_ = best_relaxation(posterior_, chains_[0].scalars);
+  if (const char* s = getenv("XK")) relaxation_ = atof(s);
+  if (transports()) {
+    centre_transport();
+  } else {
+    posterior_.lattice.release_transport();
+  }
+}
+
+void GriddedSampler::centre_transport() {
+  transport_offset_ = means_of(posterior_, chains_[0]).offset;
+  posterior_.lattice.prepare_transport(transport_offset_);
+}
+
+void GriddedSampler::sweep(Chain& chain, Record record) {
+  std::uint64_t& recorded = recorded_[chain.index % recorded_.size()];
+  if (!settings_.records_moments) record = Record::nothing;
+  sweep_field(posterior_, chain, {relaxation_, !settings_.published, record, recorded});
+  if (record != Record::nothing) recorded += record == Record::after ? 1 : 2;
+}
+
+bool GriddedSampler::published_iteration(Chain& chain, const mcmc::Iteration& iteration) {
+  Record record = iteration.kept >= 0 ? Record::after : Record::nothing;
+  if (iteration.kept >= 0 && iteration.unthinned) record = iteration.kept % 2 == 0 ? Record::before_and_after : Record::nothing;
+  sweep(chain, record);
+  draw_error_variances(posterior_, chain);
+  draw_tau_z(posterior_, chain);
+  const bool accepted = walk_rho(posterior_, chain, rho_step_);
+  draw_coefficients(posterior_, chain);
+  impute_censored(posterior_, chain);
+  return accepted;
+}
+
+bool GriddedSampler::fast_iteration(Chain& chain, const mcmc::Iteration& iteration) {
+  bool accepted = true;
+  for (int left = sweeps_per_transport_ - 1; left >= 0; --left) {
+    sweep(chain, left == 0 && iteration.kept >= 0 ? Record::after : Record::nothing);
+    if (left == 0 && transports()) accepted = transport_field(posterior_, chain, moved_, proposal_);
+    draw_error_variances(posterior_, chain);
+    draw_rho_and_tau_z(posterior_, chain);
+    draw_coefficients(posterior_, chain);
+    shift_coefficients(posterior_, chain);
+    impute_censored(posterior_, chain);
+  }
+  return accepted;
+}
+
+void GriddedSampler::transition(int chain, const mcmc::Iteration& iteration) {
+  Log& log = logs_[chain];
+  log.accepted = settings_.published ? published_iteration(chains_[chain], iteration) : fast_iteration(chains_[chain], iteration);
+  if (!iteration.warming_up) return;
+  log.acceptances += log.accepted ? 1 : 0;
+  for (const double coordinate : position_of(posterior_, chains_[chain].scalars, moved_)) log.positions.push_back(coordinate);
+}
+
+void GriddedSampler::learn_from_warmup() {
+  const auto size = static_cast<Eigen::Index>(moved_.size());
+  // The first third may still be on its way from the start.
+  const Eigen::Index recent = std::ssize(logs_[0].positions) / size * 2 / 3;
+  Eigen::MatrixXd positions(size, recent * std::ssize(logs_));
+  double* out = positions.data();
+  for (const Log& log : logs_) out = std::copy(log.positions.end() - recent * size, log.positions.end(), out);
+  proposal_.learn(positions);
+}
+
+void GriddedSampler::tune(int done, int warmup) {
+  double acceptance = 0;
+  for (Log& log : logs_) acceptance += std::exchange(log.acceptances, 0) / (mcmc::tuning_interval * static_cast<double>(logs_.size()));
+  if (settings_.published) {
+    rho_step_ = std::min(1.0, rho_step_ * std::exp((acceptance - 0.44) * std::min(1.0, 100.0 / done)));
+    return;
+  }
+  relaxation_ = best_relaxation(posterior_, chains_[0].scalars);
+  if (const char* s = getenv("XK")) relaxation_ = atof(s);
+  if (!transports()) return;
+  proposal_.tune_step(acceptance);
+  if (done >= 2 * mcmc::tuning_interval) learn_from_warmup();
+  if (done / mcmc::tuning_interval == warmup / 2 / mcmc::tuning_interval) centre_transport();
+}
+
+void GriddedSampler::archive(Archive& archive) {
+  archive(logs_, recorded_, proposal_, transport_offset_.splines, transport_offset_.covariates, relaxation_, rho_step_, sweeps_per_transport_);
+  for (Chain& chain : chains_) {
+    chain.archive(archive);
+    archive_array(archive, posterior_, Layer::field, chain.index);
+  }
+  for (int index = 0; index < lanes() * backend::moment_count; ++index) {
+    if (recorded_[index / backend::moment_count] > 0) archive_array(archive, posterior_, Layer::moment, index);
+  }
+  if (archive.restoring() && transports()) posterior_.lattice.prepare_transport(transport_offset_);
+}
+
+}  // namespace aerofuse::models::gridded

@@ -1,0 +1,69 @@
+#pragma once
+
+#include "mcmc/sampler.hpp"
+#include "models/gridded/moves.hpp"
+
+namespace aerofuse::models::gridded {
+
+struct SamplerSettings {
+  bool published = false;
+  bool records_moments = false;
+  int field_cells = 0;  ///< the watched cells after the censored ones are these, and then the targets
+};
+
+/// The sequence of moves in an iteration, and their tuning.
+class GriddedSampler final : public mcmc::Sampler {
+ public:
+  /// Chains that are there already are warm starts. They belong to the caller, who may pass them on to a later fit.
+  GriddedSampler(const Posterior& posterior, std::vector<Chain>& chains, const SamplerSettings& settings);
+
+  [[nodiscard]] std::vector<mcmc::Block> blocks() const override;
+  [[nodiscard]] mcmc::Priors priors() const override;
+  [[nodiscard]] int lanes() const override { return posterior_.grid.spec.lanes; }
+  [[nodiscard]] int default_warmup() const override;
+  [[nodiscard]] std::optional<int> default_draws() const override;
+
+  void start() override;
+  void transition(int chain, const mcmc::Iteration& iteration) override;
+  void tune(int done, int warmup) override;
+  void current_draw(int chain, std::span<double> row) const override;
+  void archive(Archive& archive) override;
+
+  [[nodiscard]] bool warm() const { return warm_; }
+  /// The draws in a lane's running moments.
+  [[nodiscard]] std::uint64_t recorded(int lane) const { return recorded_[lane]; }
+
+ private:
+  /// What a chain has seen, for tuning.
+  struct Log {
+    bool accepted = false;
+    int acceptances = 0;            ///< since the last tuning
+    std::vector<double> positions;  ///< of the transported scalars, through the warm-up
+
+    void archive(Archive& archive) { archive(acceptances, positions); }
+  };
+
+  void sweep(Chain& chain, backend::Record record);
+  bool published_iteration(Chain& chain, const mcmc::Iteration& iteration);
+  bool fast_iteration(Chain& chain, const mcmc::Iteration& iteration);
+  void learn_from_warmup();
+  void centre_transport();
+  [[nodiscard]] bool transports() const { return !settings_.published && !moved_.empty(); }
+
+  Posterior posterior_;
+  std::vector<Chain>& chains_;
+  SamplerSettings settings_;
+  bool warm_;
+  std::vector<Scalar> moved_;
+  std::vector<Log> logs_;
+  std::vector<std::uint64_t> recorded_;
+
+  // Tuned in the warm-up, and then fixed.
+  mcmc::Proposal proposal_;
+  backend::Surface transport_offset_;
+  double relaxation_ = 0;
+  double rho_step_;
+  int sweeps_per_transport_;
+};
+
+}  // namespace aerofuse::models::gridded

@@ -1,0 +1,156 @@
+#include "models/gridded/start.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "backend/sine_basis.hpp"
+
+namespace aerofuse::models::gridded {
+namespace {
+
+/// Lets the field and the coefficients settle at the chain's scalars, and ends with fresh sums.
+void settle(const Posterior& posterior, Chain& chain, int rounds) {
+  const SweepSettings settings{best_relaxation(posterior, chain.scalars), true};
+  for (int round = 0; round < rounds; ++round) {
+    sweep_field(posterior, chain, settings);
+    const double grid_variance = chain.scalars[tau_y];
+    draw_error_variances(posterior, chain);
+    chain.scalars[tau_y] = grid_variance;
+    draw_coefficients(posterior, chain);
+    shift_coefficients(posterior, chain);
+    impute_censored(posterior, chain);
+  }
+  sweep_field(posterior, chain, settings);
+}
+
+void recolour(const Posterior& posterior, Chain& chain, const backend::SpectralLaw& from) {
+  posterior.lattice.propose(chain.index, from, spectral_law(posterior, chain.scalars), means_of(posterior, chain), chain.sums);
+  posterior.lattice.accept(chain.index);
+}
+
+/// Draws the field given the grid alone, by colouring white noise.
+void draw_field_afresh(const Posterior& posterior, Chain& chain) {
+  const Shape shape = posterior.grid.spec.shape;
+  std::vector<float> plane(shape.plane() + 3);
+  for (int day = 0; day < shape.days; ++day) {
+    for (std::uint32_t i = 0; i < shape.plane(); i += 4) {
+      const auto words = Philox::generate({i, static_cast<std::uint32_t>(day), 0, static_cast<std::uint32_t>(Purpose::start)}, posterior.seed, chain.index);
+      const auto first = backend::normal_pair(words[0], words[1]);
+      const auto second = backend::normal_pair(words[2], words[3]);
+      std::ranges::copy(std::array{first.first, first.second, second.first, second.second}, &plane[i]);
+    }
+    posterior.lattice.write(backend::Layer::field, chain.index, day, std::span(plane).first(shape.plane()));
+  }
+  recolour(posterior, chain, backend::white_noise());
+}
+
+/// Newton steps on the density that transport sees, with the field settling between them: a stochastic EM.
+mcmc::Proposal find_mode(const Posterior& posterior, Chain& chain, int most_steps, int settling) {
+  const std::vector<Scalar> moved = transported_scalars(posterior);
+  const auto size = static_cast<Eigen::Index>(moved.size());
+  Vector spacing = Vector::Constant(size, std::clamp(30 / std::sqrt(static_cast<double>(posterior.grid.spec.shape.cells())), 0.02, 0.3));
+  mcmc::Proposal fit;
+  for (int step = 0; step < most_steps; ++step) {
+    settle(posterior, chain, settling);
+    posterior.lattice.prepare_transport(means_of(posterior, chain).offset);
+    if (moved.empty()) continue;
+    const Vector here = position_of(posterior, chain.scalars, moved);
+    const auto newton = mcmc::newton_step([&](const Vector& offset) { return propose_position(posterior, chain, moved, here + offset).rise; }, spacing);
+    for (const double share : {1.0, 0.4, 0.1}) {
+      Candidate candidate = propose_position(posterior, chain, moved, here + share * newton.step);
+      if (candidate.rise <= 0) continue;
+      accept_candidate(posterior, chain, std::move(candidate));
+      break;
+    }
+    fit = {position_of(posterior, chain.scalars, moved), newton.covariance};
+    spacing = (2 * fit.scales()).cwiseMax(1e-3).cwiseMin(0.3);
+    if (newton.gain < 2 * static_cast<double>(size)) break;
+  }
+  return fit;
+}
+
+void scatter_scalars(const Posterior& posterior, const mcmc::Proposal& fit, const Scalars& mode, Chain& chain) {
+  const std::vector<Scalar> moved = transported_scalars(posterior);
+  chain.scalars = mode;
+  if (moved.empty()) return;
+  const Vector position = fit.scatter(2.5, chain.random);
+  for (Eigen::Index i = 0; i < position.size(); ++i) {
+    const mcmc::Support& support = posterior.priors[moved[i]].support;
+    if (const double value = support.from_line(position[i]); support.holds(value)) chain.scalars[moved[i]] = value;
+  }
+}
+
+}  // namespace
+
+std::vector<Scalar> transported_scalars(const Posterior& posterior) {
+  const double field_width = std::sqrt(2 / static_cast<double>(posterior.grid.spec.shape.cells()));
+  std::vector<Scalar> moved;
+  for (const Scalar scalar : {tau_y, tau_z, rho}) {
+    if (posterior.priors[scalar].relative_width() > std::min(field_width, 0.02)) moved.push_back(scalar);
+  }
+  return moved;
+}
+
+double best_relaxation(const Posterior& posterior, const Scalars& scalars) {
+  const backend::LatticeSpec& spec = posterior.grid.spec;
+  const backend::SpectralLaw law = spectral_law(posterior, scalars);
+  const double eigenvalue = backend::mode_eigenvalue(spec.neighbours, spec.shape.rows, spec.shape.cols, std::min(1, spec.shape.rows - 1), std::min(1, spec.shape.cols - 1));
+  const double slowest = eigenvalue * (law.inner - 2.0 * std::abs(law.beside)) + law.ridge;
+  // Young's optimum for successive over-relaxation, from the spectral radius of the Jacobi iteration.
+  const double radius = 1 - std::min(1.0, slowest / (spec.neighbours * double{law.inner} + law.ridge));
+  return std::clamp(2 / (1 + std::sqrt(1 - radius * radius)) - 1, 0.0, 0.8);
+}
+
+void set_first_guess(const Posterior& posterior, Chain& chain) {
+  const GridDesign& grid = posterior.grid;
+  const double excess = posterior.readings.mean_excess;
+  const double variance = grid.variance > 0 ? grid.variance : 1;
+  const Scalars guesses{variance / 4, variance / 2, variance / 2, 0.5};
+  for (const Scalar scalar : {tau_x, tau_y, tau_z, rho}) chain.scalars[scalar] = posterior.priors[scalar].start_near(guesses[scalar]);
+  chain.mu = grid.day_means.unaryExpr([&](double mean) { return posterior.mu.start_near((std::isnan(mean) ? grid.spec.centre : mean) + excess); });
+  chain.beta = Matrix::Constant(grid.time_basis.cols(), grid.spec.splines(), posterior.beta.start_near(-excess));
+  chain.alpha = Vector::Constant(grid.spec.covariates, posterior.alpha.start_near(0));
+  chain.imputed.assign(posterior.readings.observations.censored, static_cast<float>(posterior.readings.limit));
+}
+
+mcmc::Proposal start_cold(const Posterior& posterior, std::span<Chain> chains) {
+  Chain& first = chains[0];
+  posterior.lattice.prepare_transport(means_of(posterior, first).offset);
+  draw_field_afresh(posterior, first);
+  settle(posterior, first, 3);
+  mcmc::Proposal fit = find_mode(posterior, first, 20, 3);
+  const Chain mode = first;
+  for (Chain& chain : chains) {
+    chain.mu = mode.mu;
+    chain.beta = mode.beta;
+    chain.alpha = mode.alpha;
+    scatter_scalars(posterior, fit, mode.scalars, chain);
+    draw_field_afresh(posterior, chain);
+    settle(posterior, chain, 5);
+  }
+  return fit;
+}
+
+mcmc::Proposal start_warm(const Posterior& posterior, std::span<Chain> chains) {
+  // Sweeping with a relaxation of -1 applies a pending shift, and changes nothing else.
+  for (Chain& chain : chains) sweep_field(posterior, chain, {.relaxation = -1});
+  posterior.lattice.prepare_transport(means_of(posterior, chains[0]).offset);
+  const auto move_to = [&](Chain& chain, const auto& set_scalars) {
+    const backend::SpectralLaw from = spectral_law(posterior, chain.scalars);
+    set_scalars();
+    recolour(posterior, chain, from);
+    if (posterior.mu.fixed()) chain.mu.setConstant(posterior.mu.first);
+    if (posterior.beta.fixed()) chain.beta.setConstant(posterior.beta.first);
+    if (posterior.alpha.fixed()) chain.alpha.setConstant(posterior.alpha.first);
+  };
+  Chain& first = chains[0];
+  move_to(first, [&] {
+    for (const Scalar scalar : {tau_x, tau_y, tau_z, rho}) first.scalars[scalar] = posterior.priors[scalar].start_near(first.scalars[scalar]);
+  });
+  mcmc::Proposal fit = find_mode(posterior, first, 20, 1);
+  const Scalars mode = first.scalars;
+  for (Chain& chain : chains) move_to(chain, [&] { scatter_scalars(posterior, fit, mode, chain); });
+  return fit;
+}
+
+}  // namespace aerofuse::models::gridded

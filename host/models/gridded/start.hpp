@@ -1,0 +1,26 @@
+#pragma once
+
+#include <span>
+
+#include "models/gridded/moves.hpp"
+
+namespace aerofuse::models::gridded {
+
+/// The scalars that transport moves: those that are free, unless the prior pins them more tightly than the field
+/// does, for then a Gibbs draw mixes well.
+std::vector<Scalar> transported_scalars(const Posterior& posterior);
+
+/// The over-relaxation that damps the slowest mode that the shift move leaves.
+double best_relaxation(const Posterior& posterior, const Scalars& scalars);
+
+/// Gives a chain the right sizes, and values guessed from the data.
+void set_first_guess(const Posterior& posterior, Chain& chain);
+
+/// Takes the first chain from its guess to the posterior's mode, and scatters all chains about it, more widely than
+/// the posterior. Returns the Gaussian fit at the mode, over the transported scalars. Leaves transport prepared.
+mcmc::Proposal start_cold(const Posterior& posterior, std::span<Chain> chains);
+
+/// Likewise for chains that are in equilibrium under other priors. Each keeps its own field.
+mcmc::Proposal start_warm(const Posterior& posterior, std::span<Chain> chains);
+
+}  // namespace aerofuse::models::gridded

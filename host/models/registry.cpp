@@ -1,0 +1,26 @@
+#include "core/error.hpp"
+#include "core/text.hpp"
+#include "models/baselines/baselines.hpp"
+#include "models/gridded/gridded.hpp"
+
+namespace aerofuse::models {
+
+const std::vector<ModelType>& model_types() {
+  static const std::vector<ModelType> types = [] {
+    std::vector<ModelType> all{gridded::model_type()};
+    for (ModelType& baseline : baselines::model_types()) all.push_back(std::move(baseline));
+    return all;
+  }();
+  return types;
+}
+
+const ModelType& model_type(const std::string& name) {
+  std::vector<std::string> names;
+  for (const ModelType& type : model_types()) {
+    if (type.name == name) return type;
+    names.push_back(type.name);
+  }
+  refuse("{} Choose one of: {}.", name.empty() ? "No model is named." : fmt::format("There is no model {}.", quoted_text(name)), list_of(names));
+}
+
+}  // namespace aerofuse::models

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <map>
+#include <optional>
+
+#include "spatial/neighbours.hpp"
+#include "spatial/projection.hpp"
+
+namespace aerofuse::spatial {
+
+/// Finds the cell that holds a place. On an edge, it is the cell with the larger coordinate.
+class Locator {
+ public:
+  /// The geometry must outlive the locator.
+  explicit Locator(const Geometry& geometry);
+
+  /// The cell's day is 0. Empty outside the grid.
+  std::optional<Cell> operator()(LonLat place);
+
+ private:
+  [[nodiscard]] std::optional<Cell> on_axes(const Projection& projection, LonLat place) const;
+  [[nodiscard]] std::optional<Cell> among_centres(const NeighbourSearch& centres, LonLat place) const;
+
+  const Geometry& geometry_;
+  std::optional<Projection> projection_;
+  std::optional<NeighbourSearch> centres_;
+  std::map<LonLat, std::optional<Cell>> known_;
+};
+
+/// As in "longitude -86.1 to -80.2, latitude 30.0 to 35.9".
+std::string describe_extent(std::span<const LonLat> places);
+
+}  // namespace aerofuse::spatial

@@ -1,0 +1,68 @@
+#include "spatial/neighbours.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+#include <numeric>
+
+namespace aerofuse::spatial {
+namespace {
+
+constexpr double earth_radius = 6371;
+constexpr double degree = std::numbers::pi / 180;
+
+}  // namespace
+
+Point to_point(LonLat place) {
+  const double ring = earth_radius * std::cos(place.lat * degree);
+  return {ring * std::cos(place.lon * degree), ring * std::sin(place.lon * degree), earth_radius * std::sin(place.lat * degree)};
+}
+
+LonLat to_lon_lat(const Point& point) {
+  return {std::atan2(point[1], point[0]) / degree, std::atan2(point[2], std::hypot(point[0], point[1])) / degree};
+}
+
+double wrap_longitude(double lon) { return lon - 360 * std::floor((lon + 180) / 360); }
+
+double distance(const Point& a, const Point& b) { return std::sqrt(dot(minus(a, b), minus(a, b))); }
+
+NeighbourSearch::NeighbourSearch(std::vector<Point> points) : points_(std::move(points)), order_(points_.size()) {
+  std::iota(order_.begin(), order_.end(), 0);
+  build(order_, 0);
+}
+
+void NeighbourSearch::build(std::span<int> part, int axis) {
+  if (part.size() < 2) return;
+  const std::size_t middle = part.size() / 2;
+  std::ranges::nth_element(part, part.begin() + std::ssize(part) / 2, {}, [&](int index) { return points_[index][axis]; });
+  build(part.first(middle), (axis + 1) % 3);
+  build(part.subspan(middle + 1), (axis + 1) % 3);
+}
+
+void NeighbourSearch::search(std::span<const int> part, int axis, const Point& to, std::size_t count, std::vector<Found>& heap) const {
+  if (part.empty()) return;
+  const std::size_t middle = part.size() / 2;
+  const Found here{distance(to, points_[part[middle]]), part[middle]};
+  if (heap.size() < count || here < heap.front()) {
+    heap.push_back(here);
+    std::push_heap(heap.begin(), heap.end());
+    if (heap.size() > count) {
+      std::pop_heap(heap.begin(), heap.end());
+      heap.pop_back();
+    }
+  }
+  const double gap = to[axis] - points_[part[middle]][axis];
+  search(gap < 0 ? part.first(middle) : part.subspan(middle + 1), (axis + 1) % 3, to, count, heap);
+  if (heap.size() < count || std::abs(gap) <= heap.front().distance) {
+    search(gap < 0 ? part.subspan(middle + 1) : part.first(middle), (axis + 1) % 3, to, count, heap);
+  }
+}
+
+std::vector<NeighbourSearch::Found> NeighbourSearch::nearest(const Point& to, std::size_t count) const {
+  std::vector<Found> heap;
+  search(order_, 0, to, count, heap);
+  std::sort_heap(heap.begin(), heap.end());
+  return heap;
+}
+
+}  // namespace aerofuse::spatial

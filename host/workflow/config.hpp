@@ -1,0 +1,21 @@
+#pragma once
+
+#include <string>
+
+#include "aerofuse/options.hpp"
+
+namespace aerofuse::workflow {
+
+/// Sets what the TOML text sets. Relative paths start from `folder`. The table [run] is a record, and is passed over.
+void apply_config(Options& options, const std::string& text, const std::string& name, const std::filesystem::path& folder);
+
+/// The format version, the model, and the settings of these groups that have a value.
+std::string config_text(const Options& options, unsigned groups);
+
+/// Quoted and escaped.
+std::string toml_string(std::string_view text);
+
+/// A number from the table [run] of a run.toml; NaN if it is not there.
+double recorded_number(const std::filesystem::path& path, const std::string& key);
+
+}  // namespace aerofuse::workflow

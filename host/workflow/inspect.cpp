@@ -1,0 +1,158 @@
+#include "workflow/inspect.hpp"
+
+#include <cmath>
+#include <set>
+
+#include "core/error.hpp"
+#include "core/text.hpp"
+#include "core/units.hpp"
+#include "io/aqs_json.hpp"
+#include "io/cadence.hpp"
+#include "io/columns.hpp"
+#include "io/input_file.hpp"
+#include "io/monitors.hpp"
+#include "spatial/projection.hpp"
+#include "workflow/settings.hpp"
+
+namespace aerofuse::workflow {
+namespace {
+
+using Json = nlohmann::ordered_json;
+
+class Range {
+ public:
+  void add(double value) {
+    if (std::isnan(value)) return;
+    least_ = std::fmin(least_, value);
+    most_ = std::fmax(most_, value);
+    sum_ += value;
+    ++count_;
+  }
+  [[nodiscard]] Json ends() const { return {least_, most_}; }
+  [[nodiscard]] Json summary() const { return {{"count", count_}, {"min", least_}, {"mean", sum_ / static_cast<double>(count_)}, {"max", most_}}; }
+
+ private:
+  double least_ = NAN;
+  double most_ = NAN;
+  double sum_ = 0;
+  std::size_t count_ = 0;
+};
+
+void add_extent(Json& report, const std::vector<LonLat>& places) {
+  Range lon;
+  Range lat;
+  for (const LonLat& place : places) {
+    lon.add(place.lon);
+    lat.add(place.lat);
+  }
+  report["longitude"] = lon.ends();
+  report["latitude"] = lat.ends();
+}
+
+void add_times(Json& report, std::vector<io::Step> steps, const Options& options) {
+  std::ranges::sort(steps, {}, &io::Step::start);
+  steps.erase(std::ranges::unique(steps, {}, &io::Step::start).begin(), steps.end());
+  const io::Cadence cadence(steps, options.grid_step);
+  report["steps"] = steps.size();
+  report["step"] = cadence.describe();
+  if (cadence.kind == io::Cadence::Kind::timeless) return;
+  report["first_step"] = format_instant(steps.front().start);
+  report["last_step"] = format_instant(steps.back().start);
+  if (cadence.kind != io::Cadence::Kind::within_day) report["period"] = format_period({cadence.period_of(steps.front()).first, cadence.period_of(steps.back()).last});
+}
+
+Json inspect_grid(const std::filesystem::path& path, const Options& options) {
+  const auto file = io::open_grid_file(path, options);
+  Json report{{"file", path.string()}, {"kind", "grid"}, {"format", file->format()}};
+  Json variables = Json::array();
+  for (const std::string& name : file->variables()) {
+    if (!options.variable.empty() && lower(name) != lower(options.variable)) continue;
+    io::Field field = file->field(name);
+    Geometry& geometry = field.geometry;
+    if (variables.empty()) {
+      if (geometry.has_axes()) in_file(path.string(), [&] { spatial::fill_centres(geometry); });
+      report.update({{"rows", geometry.rows}, {"columns", geometry.cols}, {"projection", geometry.has_axes() ? geometry.mapping.name : "none: 2-D coordinates"}});
+      if (!geometry.mapping.parameters.empty()) report["projection_parameters"] = geometry.mapping.parameters;
+      add_extent(report, geometry.centres);
+    }
+    if (field.steps.size() > report.value("steps", 0UL) || variables.empty()) add_times(report, field.steps, options);
+    std::vector<float> plane(static_cast<std::size_t>(geometry.rows) * geometry.cols);
+    field.read(0, plane);
+    Range values;
+    for (const float value : plane) values.add(value);
+    Json& variable = variables.emplace_back(Json{{"name", name}, {"units", standard_units(field.units)}, {"steps", field.steps.size()}, {"first_step", values.summary()}});
+    if (!field.layer.empty()) variable["layer"] = field.layer;
+  }
+  if (variables.empty()) refuse("{} has no variable {}. Its variables are: {}.", path.string(), quoted_text(options.variable), list_of(file->variables(), 400));
+  report["variables"] = std::move(variables);
+  return report;
+}
+
+Json inspect_readings(const std::string& name, std::string text, const std::vector<std::filesystem::path>& site_lists, const Options& options) {
+  io::MonitorReader reader(options, true);
+  reader.add_text(name, std::move(text));
+  const io::TableSummary table = reader.tables()[0];
+  Json report{{"file", name}, {"kind", table.value_column.empty() ? "sites" : "readings"}, {"format", table.format}};
+  std::vector<LonLat> places;
+  if (table.value_column.empty()) {
+    for (const auto& [site, place] : reader.listed_sites()) places.push_back(place);
+    report["sites"] = places.size();
+    add_extent(report, places);
+    return report;
+  }
+  for (const auto& path : site_lists) reader.add_file(path);
+  const Readings readings = reader.finish();
+  Range values;
+  std::set<int> sites;
+  std::set<Day> days;
+  for (const Reading& reading : readings.rows) {
+    values.add(reading.value);
+    sites.insert(reading.site);
+    days.insert({reading.period.first, reading.period.last});
+    if (!std::isnan(reading.place.lon)) places.push_back(reading.place);
+  }
+  report.update({{"value_column", table.value_column}, {"units", readings.units}, {"rows", readings.ledger.rows}, {"readings", readings.rows.size()}, {"sites", sites.size()}});
+  if (readings.eight_hour_maxima) report["statistic"] = "daily 8-hour maximum";
+  if (!days.empty()) report["period"] = format_period({*days.begin(), *days.rbegin()});
+  add_extent(report, places);
+  if (places.size() < readings.rows.size()) report["readings_without_coordinates"] = readings.rows.size() - places.size();
+  report.update({{"values", values.summary()}, {"set_aside", readings.ledger.set_aside}, {"remarks", readings.ledger.remarks}, {"column_names", table.columns}});
+  return report;
+}
+
+/// A grid's table numbers its cells, and names no site.
+bool is_grid_table(const std::string& name, const std::string& text, const Options& options) {
+  if (io::looks_like_json(text)) return false;
+  const io::Table start(name, text.substr(0, std::size_t{4} << 20U), io::ColumnFinder::header_test(options));
+  const io::ColumnFinder find(start.header(), name, {});
+  return find.role("row") >= 0 && find.role("col") >= 0 && find.role("site") < 0;
+}
+
+}  // namespace
+
+Json inspect(const std::vector<std::filesystem::path>& files, const Options& options) {
+  check_options(options);
+  std::vector<Json> by_file(files.size(), Json::array());
+  std::vector<std::filesystem::path> site_lists = options.site_list;
+  const auto inspect_file = [&](std::size_t i) {
+    by_file[i].clear();
+    const io::Content content = io::content_of(io::open_input(files[i]));
+    if (content == io::Content::classic_netcdf || content == io::Content::hdf5) return by_file[i].push_back(inspect_grid(files[i], options));
+    io::for_each_text(files[i], [&](const std::string& name, std::string text) {
+      by_file[i].push_back(is_grid_table(name, text, options) ? inspect_grid(files[i], options) : inspect_readings(name, std::move(text), site_lists, options));
+    });
+  };
+  for (std::size_t i = 0; i < files.size(); ++i) {
+    inspect_file(i);
+    if (by_file[i].size() > 1 || by_file[i][0]["kind"] != "sites") continue;
+    site_lists.push_back(files[i]);
+    for (std::size_t earlier = 0; earlier < i; ++earlier) {
+      if (by_file[earlier][0].contains("readings_without_coordinates")) inspect_file(earlier);
+    }
+  }
+  Json reports = Json::array();
+  for (const Json& part : by_file) reports.insert(reports.end(), part.begin(), part.end());
+  return reports;
+}
+
+}  // namespace aerofuse::workflow

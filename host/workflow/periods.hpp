@@ -1,0 +1,16 @@
+#pragma once
+
+// Averages over periods longer than the data's own steps.
+
+#include "core/readings.hpp"
+
+namespace aerofuse::workflow {
+
+/// Each cell's mean over the days of each period, if at least `completeness` of them have a value.
+Grid on_timeline(Grid grid, const Timeline& timeline, double completeness);
+
+/// One reading for each site and period: the mean over the days that its readings cover. It is kept if those are at
+/// least `completeness` of the days that the site's own schedule, such as one day in three, would cover.
+void average_readings(Readings& readings, const Timeline& timeline, double completeness);
+
+}  // namespace aerofuse::workflow

@@ -1,0 +1,247 @@
+// Plans a validation or a sweep, and runs its jobs.
+
+#include "workflow/study.hpp"
+
+#include <xxhash.h>
+
+#include <set>
+
+#include "aerofuse/aerofuse.hpp"
+#include "core/error.hpp"
+#include "core/stopwatch.hpp"
+#include "core/text.hpp"
+#include "workflow/config.hpp"
+#include "workflow/fit.hpp"
+#include "workflow/folds.hpp"
+#include "workflow/machine.hpp"
+#include "workflow/problem.hpp"
+#include "workflow/refitter.hpp"
+#include "workflow/settings.hpp"
+#include "workflow/variations.hpp"
+
+namespace aerofuse::workflow {
+namespace {
+
+struct Shard {
+  long index = 0;
+  long count = 1;
+};
+
+Shard parse_shard(const std::string& text) {
+  if (text.empty()) return {};
+  const std::vector<std::string> parts = split(text, '/');
+  const Shard shard{to_integer(parts[0]).value_or(-1), to_integer(parts.back()).value_or(-1)};
+  if (parts.size() != 2 || shard.index < 0 || shard.index >= shard.count || shard.count > 1'000'000) {
+    refuse("--shard {} is not I/N with I from 0 to N - 1, as in 0/4.", quoted_text(text));
+  }
+  return shard;
+}
+
+std::vector<std::string> methods_for(const Options& options, bool is_sweep) {
+  std::vector<std::string> methods{options.model};
+  if (is_sweep || options.baselines == std::vector<std::string>{"none"}) return methods;
+  for (const std::string& name : options.baselines) {
+    if (!models::model_type(name).baseline) refuse("{} is not a baseline. Leave it out of --baselines.", name);
+  }
+  for (const models::ModelType& type : models::model_types()) {
+    const bool wanted = options.baselines.empty() || std::ranges::count(options.baselines, type.name) > 0;
+    if (type.baseline && wanted && type.name != options.model) methods.push_back(type.name);
+  }
+  return methods;
+}
+
+/// Passes on a request to stop, and nothing else: a study reports whole jobs.
+class Muffled final : public Observer {
+ public:
+  explicit Muffled(Observer& outer) : outer_(outer) {}
+  bool stop_requested() override { return outer_.stop_requested(); }
+
+ private:
+  Observer& outer_;
+};
+
+class Study {
+ public:
+  Study(const Options& options, bool is_sweep, Observer& observer)
+      : options_(options), variations_(options), observer_(observer), muffled_(observer), machine_(make_machine(options, observer)) {
+    plan_ = {.is_sweep = is_sweep, .level = options.level, .methods = methods_for(options, is_sweep), .varied = variations_.names()};
+    Options identity = options;
+    identity.shard.clear();
+    for (auto* files : {&identity.grid, &identity.monitors, &identity.site_list, &identity.test}) files->clear();
+    std::string text = config_text(identity, fit_groups | study_group | validate_group | sweep_group);
+    for (const InputChecksum& input : checksums_of_inputs(options)) text += input.checksum;
+    plan_.fingerprint = fmt::format("{:016x}", XXH3_64bits(text.data(), text.size()));
+  }
+
+  [[nodiscard]] const StudyPlan& plan() const { return plan_; }
+
+  void read_inputs() {
+    if (!models::model_type(options_.model).baseline) machine_.backend();
+    if (options_.variable.empty() && std::ranges::count(plan_.varied, "variable") > 0) options_ = variations_.apply(0);
+    const Readings& readings = problem_for(options_, observer_).readings;
+    Folds folds{{}, std::vector<int>(readings.rows.size(), -1)};
+    if (!options_.folds.empty()) folds = make_folds(readings, options_.folds, options_.seed);
+    fold_of_row_ = folds.of_row;
+    plan_.folds = folds.names;
+    for (std::size_t i = 0; i < readings.rows.size(); ++i) {
+      if (fold_of_row_[i] >= 0) hold_out(readings, readings.rows[i], fold_of_row_[i]);
+    }
+    if (!options_.test.empty()) hold_out_test(readings);
+    for (int setting = 0; setting < variations_.count(); ++setting) {
+      plan_.settings.push_back({variations_.values(setting), {}});
+      try {
+        plan_.settings.back().config = config_text(variations_.apply(setting), fit_groups);
+      } catch (const InputError& error) {
+        // Its jobs will fail with the same message.
+        plan_.settings.back().config = error.what();
+      }
+    }
+  }
+
+  /// A share is a run of neighbouring jobs, so that its settings can still build on one another.
+  void run(Shard shard) {
+    const auto first = static_cast<int>(plan_.job_count() * shard.index / shard.count);
+    const auto end = static_cast<int>(plan_.job_count() * (shard.index + 1) / shard.count);
+    int skipped = 0;
+    for (int job = first; job < end; ++job) {
+      observer_.progress("fitting", job - first, end - first);
+      if (observer_.stop_requested()) throw Interrupted("Interrupted.");
+      if (const auto done = read_job(options_.out, plan_, job); done && done->error.empty()) {
+        ++skipped;
+        continue;
+      }
+      const Stopwatch watch;
+      JobResult result = attempt(plan_.first_fold() + job / variations_.count(), job % variations_.count());
+      result.fingerprint = plan_.fingerprint;
+      result.seconds = watch.seconds();
+      write_job(options_.out, job, result);
+    }
+    if (skipped > 0) observer_.note(fmt::format("Skipped {} that had finished.", count_of(skipped, "job")));
+  }
+
+ private:
+  /// The value goes into the plan, for scoring. The copy that the models get has none.
+  void hold_out(const Readings& readings, Reading reading, int fold) {
+    plan_.rows.push_back({readings.sites[reading.site], reading.place.lon, reading.place.lat, reading.period.first, reading.value, fold});
+    reading.value = NAN;
+    targets_.push_back(reading);
+  }
+
+  void hold_out_test(const Readings& readings) {
+    const Readings test = load_test_readings(problem_for(options_, observer_), options_, observer_);
+    plan_.folds = {"test"};
+    std::set<std::tuple<std::string, LonLat, int>> tested;
+    for (const Reading& row : test.rows) {
+      hold_out(test, row, 0);
+      tested.emplace(test.sites[row.site], row.place, row.cell.day);
+    }
+    for (std::size_t i = 0; i < readings.rows.size(); ++i) {
+      const Reading& row = readings.rows[i];
+      if (tested.contains({readings.sites[row.site], row.place, row.cell.day})) fold_of_row_[i] = 0;
+    }
+    const auto shared = std::ranges::count(fold_of_row_, 0);
+    if (shared == std::ssize(fold_of_row_)) refuse("Every reading of --monitors is also in --test, which leaves none to fit. Use --folds instead.");
+    if (shared > 0) observer_.warn(fmt::format("In both --monitors and --test, and so not fitted: {}.", count_of(shared, "reading")));
+  }
+
+  /// Each choice of variable and covariates is read once.
+  const Problem& problem_for(const Options& options, Observer& observer) {
+    auto& problem = problems_[{options.variable, options.covariates}];
+    if (!problem) {
+      const bool same_quantity = std::ranges::any_of(plan_.methods, [](const std::string& name) { return models::model_type(name).uses_grid_values; });
+      problem = std::make_unique<Problem>(load_problem(options, same_quantity, observer));
+    }
+    return *problem;
+  }
+
+  JobResult attempt(int fold, int setting) {
+    try {
+      return run_job(fold, variations_.apply(setting), setting);
+    } catch (const Interrupted&) {
+      throw;
+    } catch (const std::exception& error) {
+      if (!plan_.is_sweep) throw;
+      return {.error = error.what()};
+    }
+  }
+
+  JobResult run_job(int fold, const Options& options, int setting) {
+    const Problem& problem = problem_for(options, muffled_);
+    const Problem& base = problem_for(options_, muffled_);
+    if (problem.timeline != base.timeline || !std::ranges::equal(problem.readings.rows, base.readings.rows, {}, &Reading::cell, &Reading::cell)) {
+      refuse("{} has other cells or dates than {} has, so their scores cannot be compared.", problem.grid.name, base.grid.name);
+    }
+    models::Task task{options};
+    for (std::size_t i = 0; i < fold_of_row_.size(); ++i) {
+      if (fold < 0 || fold_of_row_[i] != fold) task.readings.push_back(problem.readings.rows[i]);
+    }
+    for (std::size_t i = 0; i < targets_.size(); ++i) {
+      if (plan_.rows[i].fold == fold) task.targets.push_back(targets_[i]);
+    }
+    // A new fold starts cold: the last one's chains have seen the readings that are now held out.
+    if (&problem != bound_ || fold != fold_) refitter_.reset();
+    if (&problem != bound_) {
+      bound_ = nullptr;
+      model_.reset();
+      model_ = models::model_type(options.model).bind(problem, machine_);
+      bound_ = &problem;
+    }
+    fold_ = fold;
+    if (!refitter_) refitter_ = std::make_unique<Refitter>(*model_, task.readings, task.targets, machine_.threads, muffled_);
+    JobResult result = refitter_->reach(setting, options);
+    for (const std::string& baseline : std::span(plan_.methods).subspan(1)) {
+      result.forecasts.push_back(models::model_type(baseline).bind(problem, machine_)->fit(task)->forecast(nullptr, {}));
+    }
+    return result;
+  }
+
+  Options options_;
+  Variations variations_;
+  Observer& observer_;
+  Muffled muffled_;
+  models::Machine machine_;
+  StudyPlan plan_;
+  std::map<std::pair<std::string, std::vector<std::string>>, std::unique_ptr<Problem>> problems_;
+  std::vector<int> fold_of_row_;
+  std::vector<Reading> targets_;  ///< beside the plan's rows
+  const Problem* bound_ = nullptr;
+  std::unique_ptr<models::Model> model_;
+  int fold_ = 0;
+  std::unique_ptr<Refitter> refitter_;
+};
+
+void run_study(Options options, bool is_sweep, Observer& observer) {
+  if (!is_sweep) options.vary.clear();
+  if (is_sweep && options.vary.empty()) refuse("Say what to vary, as with --vary 'tau_y=fixed(0.5);fixed(2)'.");
+  if (!options.folds.empty() && !options.test.empty()) refuse("Give --folds or --test, not both.");
+  if (!is_sweep && options.folds.empty() && options.test.empty()) refuse("Say which readings to hold out, as with --folds site or --test FILE.");
+  if (!options.folds.empty()) check_folds(options.folds);
+  const Shard shard = parse_shard(options.shard);
+  const bool sharded = !options.shard.empty();
+  Study study(prepared_for_fit(options), is_sweep, observer);
+  const io::OutputFolder folder(options.out, sharded ? fmt::format("{}-of-{}", shard.index, shard.count) : "");
+  if (!options.overwrite) {
+    const auto earlier = read_plan(folder.path());
+    if (!earlier) folder.protect(study_files());
+    if (earlier && earlier->fingerprint != study.plan().fingerprint) {
+      refuse("{} holds a study with other settings or inputs. Add --overwrite to replace it, or choose another --out.", folder.path().string());
+    }
+  }
+  study.read_inputs();
+  if (options.overwrite && !sharded) remove_jobs(folder.path());
+  write_plan(folder.path(), study.plan());
+  try {
+    study.run(shard);
+  } catch (const Interrupted&) {
+    throw Interrupted("Interrupted. Run the same command again, without --overwrite: it skips what is finished.");
+  }
+  if (!sharded) return write_study_results(folder, study.plan(), observer);
+  observer.note(fmt::format("Share {} is done. When all are, join them with: aerofuse merge {}", options.shard, shell_word(folder.path().string())));
+}
+
+}  // namespace
+}  // namespace aerofuse::workflow
+
+void aerofuse::validate(const Options& options, Observer& observer) { workflow::run_study(options, false, observer); }
+
+void aerofuse::sweep(const Options& options, Observer& observer) { workflow::run_study(options, true, observer); }

@@ -1,0 +1,28 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "aerofuse/options.hpp"
+
+namespace aerofuse::workflow {
+
+/// The product of the --vary flags, with the last changing fastest. With none, there is one setting.
+class Variations {
+ public:
+  /// Refuses a name that cannot be varied. A bad value is found only by `apply`, so that it fails alone.
+  explicit Variations(const Options& options);
+
+  [[nodiscard]] const std::vector<std::string>& names() const { return names_; }
+  [[nodiscard]] int count() const { return count_; }
+  [[nodiscard]] std::vector<std::string> values(int setting) const;
+  [[nodiscard]] Options apply(int setting) const;
+
+ private:
+  Options options_;
+  std::vector<std::string> names_;
+  std::vector<std::vector<std::string>> values_;
+  int count_ = 1;
+};
+
+}  // namespace aerofuse::workflow

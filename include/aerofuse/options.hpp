@@ -1,0 +1,75 @@
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace aerofuse {
+
+/// The program's flags, under the same names; `aerofuse COMMAND --help` describes them. An empty value takes the
+/// default. Later releases add members, so set them by name.
+struct Options {
+  std::string model;
+
+  // Inputs
+  std::vector<std::filesystem::path> grid;
+  std::string variable;
+  std::vector<std::filesystem::path> monitors;
+  std::vector<std::filesystem::path> site_list;
+  std::vector<std::string> columns;  ///< each "ROLE=NAME"
+  std::vector<std::string> covariates;
+  std::string from;
+  std::string to;
+  std::vector<double> bbox;  ///< west, south, east, north
+  std::string period;
+  std::optional<double> utc_offset;
+  std::string daily;
+  double completeness = 0.75;
+  std::string grid_step;
+  std::string grid_units;
+  std::string monitor_units;
+  std::string parameter;
+  std::string date_order;
+  std::string decimal;
+
+  // The model
+  std::string transform;
+  std::optional<double> detection_limit;
+  std::vector<std::string> priors;  ///< each "NAME=SPEC"; of two for one name, the later holds
+  double level = 0.9;
+  int neighbours = 4;
+  std::vector<int> knots;  ///< days, rows, columns
+  std::string sampler = "fast";
+
+  // Sampling
+  int chains = 4;
+  std::optional<int> warmup;
+  std::optional<int> draws;
+  int thin = 1;
+  std::uint32_t seed = 1;
+  double target_ess = 400;
+  int max_draws = 20000;
+
+  // Validation and sweeps
+  std::string folds;
+  std::vector<std::filesystem::path> test;
+  std::vector<std::string> baselines;
+  std::vector<std::string> vary;  ///< each "NAME=A;B;C"
+  std::string shard;              ///< "I/N"
+
+  // Simulation
+  std::vector<int> size;  ///< days, rows, columns
+  std::optional<int> sites;
+
+  // The machine, and the results
+  std::string backend = "auto";
+  std::optional<int> threads;
+  double checkpoint_every = 300;  ///< seconds
+  std::filesystem::path out;
+  bool overwrite = false;
+  bool quiet = false;  ///< for the program; the library speaks only through an Observer
+};
+
+}  // namespace aerofuse

@@ -1,0 +1,31 @@
+find_package(GTest REQUIRED CONFIG)
+find_package(rapidcheck REQUIRED)
+include(GoogleTest)
+
+file(GLOB support_sources CONFIGURE_DEPENDS reference/*.cpp support/*.cpp)
+add_library(test_support STATIC ${support_sources})
+target_include_directories(test_support PUBLIC .)
+target_link_libraries(test_support PUBLIC aerofuse aerofuse_internals GTest::gmock GTest::gtest rapidcheck)
+
+function(add_test_program name)
+  file(GLOB sources CONFIGURE_DEPENDS ${ARGN})
+  add_executable(${name} ${sources})
+  target_link_libraries(${name} PRIVATE test_support GTest::gtest_main)
+  gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 PROPERTIES TIMEOUT 900)
+endfunction()
+
+add_test_program(unit_tests core/*.cpp cpu/*.cpp io/*.cpp mcmc/*.cpp models/*.cpp spatial/*.cpp workflow/*.cpp)
+
+if(cuda_sources)
+  find_package(Boost REQUIRED CONFIG COMPONENTS context)
+  set_source_files_properties(${cuda_sources} PROPERTIES LANGUAGE CXX COMPILE_OPTIONS "-xc++;-Wno-unknown-pragmas")
+  # The real .cu files on the emulator. The program can load this in place of the CUDA module.
+  add_library(aerofuse_emulated SHARED ${cuda_sources} emulator/runtime.cpp emulator/threads.cpp)
+  target_include_directories(aerofuse_emulated PUBLIC . emulator ${PROJECT_SOURCE_DIR}/cuda ${PROJECT_SOURCE_DIR}/host)
+  list(TRANSFORM CUDAToolkit_INCLUDE_DIRS APPEND /cccl OUTPUT_VARIABLE thrust_directories)
+  target_include_directories(aerofuse_emulated SYSTEM PUBLIC ${CUDAToolkit_INCLUDE_DIRS} ${thrust_directories})
+  target_compile_definitions(aerofuse_emulated PUBLIC THRUST_DEVICE_SYSTEM=THRUST_DEVICE_SYSTEM_CPP)
+  target_link_libraries(aerofuse_emulated PRIVATE Boost::context)
+  add_test_program(emulator_tests cuda/*.cpp)
+  target_link_libraries(emulator_tests PRIVATE aerofuse_emulated)
+endif()

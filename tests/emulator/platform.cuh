@@ -1,0 +1,69 @@
+#pragma once
+
+// Stands in for cuda/nvcc/platform.cuh, so that the real .cu files compile as C++ and run on the emulator.
+// The runtime's declarations, cuRAND's Philox and Thrust are the toolkit's own.
+
+// NOLINTBEGIN(bugprone-reserved-identifier,readability-identifier-naming)
+#define __launch_bounds__(...)
+#define QUALIFIERS static inline
+
+#include <cuda_runtime.h>
+#include <curand_philox4x32_x.h>
+#include <thrust/execution_policy.h>
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+
+#include "emulator/device.hpp"
+
+namespace aerofuse::cuda {
+
+using emulator::blockDim;
+using emulator::blockIdx;
+using emulator::gridDim;
+using emulator::LaunchShape;
+using emulator::threadIdx;
+using std::isnan;
+using std::max;
+using std::min;
+
+inline void __syncthreads() { emulator::block_barrier(); }
+inline double __shfl_down_sync(unsigned mask, double value, int distance) {
+  return emulator::shuffle_down(mask, value, distance);
+}
+// NOLINTEND(bugprone-reserved-identifier,readability-identifier-naming)
+
+template <class... Parameters>
+cudaError_t launch_kernel(void (*kernel)(Parameters...), const LaunchShape& shape, cudaStream_t stream, Parameters... arguments) {
+  static_assert((sizeof(Parameters) + ... + 0) <= 4096, "a kernel takes at most 4 KB of arguments");
+  return emulator::launch(shape, stream, [=] { kernel(arguments...); });
+}
+
+template <class T>
+T& shared_memory() {
+  return *static_cast<T*>(emulator::shared_memory(sizeof(T)));
+}
+
+template <class Algorithm>
+void with_thrust(cudaStream_t stream, const Algorithm& algorithm) {
+  emulator::run_library_call(stream, [&] { algorithm(thrust::device); });
+}
+
+namespace cub {
+
+/// CUB's rule: all 32 threads take part, and only the first gets the sum.
+template <class T>
+class WarpReduce {
+ public:
+  struct TempStorage {};
+  explicit WarpReduce(TempStorage& /*storage*/) {}
+
+  T Sum(T value) {  // NOLINT(readability-identifier-naming)
+    for (int distance = 1; distance < 32; distance *= 2) value += __shfl_down_sync(0xFFFFFFFFU, value, distance);
+    return threadIdx.x % 32 == 0 ? value : NAN;
+  }
+};
+
+}  // namespace cub
+}  // namespace aerofuse::cuda

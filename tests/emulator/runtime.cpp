@@ -1,0 +1,257 @@
+// Doubles of the CUDA runtime's calls, compiled against its header. They enforce its rules and keep counts.
+
+#include <sanitizer/asan_interface.h>
+#include <sys/mman.h>
+
+#include <cstdlib>
+#include <cstring>
+#include <map>
+#include <mutex>
+#include <utility>
+#include <vector>
+
+#include "emulator/device.hpp"
+
+using Work = std::vector<std::function<void()>>;
+
+// NOLINTBEGIN(readability-identifier-naming)
+struct CUstream_st {
+  Work queued;
+  Work captured;
+  bool capturing = false;
+};
+struct CUgraph_st {
+  Work work;
+};
+struct CUgraphExec_st {
+  Work work;
+};
+// NOLINTEND(readability-identifier-naming)
+
+namespace aerofuse::emulator {
+namespace {
+
+constexpr std::size_t capacity = std::size_t{1} << 30U;
+constexpr std::size_t alignment = 256;
+
+using Allocations = std::map<const std::byte*, std::size_t>;
+
+bool holds(const Allocations& allocations, const void* pointer, std::size_t bytes) {
+  const auto* start = static_cast<const std::byte*>(pointer);
+  auto found = allocations.upper_bound(start);
+  return found != allocations.begin() && (--found, start + bytes <= found->first + found->second);
+}
+
+struct Device {
+  std::recursive_mutex mutex;
+  std::byte* arena = static_cast<std::byte*>(mmap(nullptr, capacity, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0));
+  std::size_t used = 0;
+  Allocations memory;
+  Allocations pinned;
+  Counts counts;
+  std::string fault;
+
+  /// Device memory is readable only in here.
+  void with_memory(const std::function<void()>& work) const {
+    mprotect(arena, used, PROT_READ | PROT_WRITE);
+    work();
+    mprotect(arena, used, PROT_NONE);
+  }
+};
+
+Device& device() {
+  static auto* const instance = new Device();
+  return *instance;
+}
+
+thread_local int captures_in_progress = 0;
+
+cudaError_t enqueue(cudaStream_t stream, std::function<void()> work) {
+  if (stream == nullptr) return cudaErrorInvalidResourceHandle;
+  (stream->capturing ? stream->captured : stream->queued).push_back(std::move(work));
+  return cudaSuccess;
+}
+
+}  // namespace
+
+cudaError_t launch(const LaunchShape& shape, cudaStream_t stream, std::function<void()> thread) {
+  const std::scoped_lock lock(device().mutex);
+  const std::size_t threads = std::size_t{shape.block.x} * shape.block.y * shape.block.z;
+  if (threads == 0 || threads > 1024 || shape.block.z > 64 || shape.grid.x == 0 || shape.grid.y == 0 || shape.grid.z == 0 ||
+      shape.grid.x > 0x7FFFFFFFU || shape.grid.y > 65535 || shape.grid.z > 65535 || shape.shared_bytes > std::size_t{48} * 1024) {
+    return cudaErrorInvalidConfiguration;
+  }
+  if (stream != nullptr && !stream->capturing) ++device().counts.direct_launches;
+  return enqueue(stream, [shape, thread = std::move(thread)] {
+    ++device().counts.kernels;
+    if (std::string fault = run_grid(shape, thread); !fault.empty()) device().fault = std::move(fault);
+  });
+}
+
+void run_library_call(cudaStream_t stream, const std::function<void()>& call) {
+  const std::scoped_lock lock(device().mutex);
+  enqueue(stream, call);
+  if (cudaStreamSynchronize(stream) != cudaSuccess) std::abort();
+}
+
+Counts take_counts() { return std::exchange(device().counts, {}); }
+
+std::size_t bytes_allocated() {
+  std::size_t bytes = 0;
+  for (const auto& [start, size] : device().memory) bytes += size;
+  return bytes;
+}
+
+}  // namespace aerofuse::emulator
+
+using aerofuse::emulator::alignment;
+using aerofuse::emulator::capacity;
+using aerofuse::emulator::captures_in_progress;
+using aerofuse::emulator::device;
+using aerofuse::emulator::enqueue;
+using aerofuse::emulator::holds;
+
+// NOLINTBEGIN(readability-identifier-naming,readability-inconsistent-declaration-parameter-name)
+
+const char* cudaGetErrorString(cudaError_t error) {
+  if (error == cudaErrorLaunchFailure) return device().fault.c_str();
+  return error == cudaErrorMemoryAllocation ? "out of memory" : "the call breaks a rule of the runtime";
+}
+
+cudaError_t cudaGetDeviceCount(int* count) {
+  *count = 1;
+  // Lets a test of the whole program meet a device that computes wrongly.
+  if (const char* index = std::getenv("AEROFUSE_EMULATOR_DROP_BARRIER")) {
+    aerofuse::emulator::drop_barrier(static_cast<int>(std::strtol(index, nullptr, 10)));
+  }
+  return cudaSuccess;
+}
+
+cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int /*device*/) {
+  *properties = {};
+  std::strcpy(static_cast<char*>(properties->name), "emulator");
+  return cudaSuccess;
+}
+
+cudaError_t cudaMemGetInfo(std::size_t* free, std::size_t* total) {
+  *free = capacity - device().used;
+  *total = capacity;
+  return cudaSuccess;
+}
+
+cudaError_t cudaMalloc(void** pointer, std::size_t bytes) {
+  const std::scoped_lock lock(device().mutex);
+  if (captures_in_progress != 0) return cudaErrorStreamCaptureUnsupported;
+  const std::size_t taken = (bytes / alignment + 3) * alignment;
+  if (taken > capacity - device().used) return cudaErrorMemoryAllocation;
+  std::byte* gap = device().arena + device().used;
+  device().used += taken;
+  ASAN_UNPOISON_MEMORY_REGION(gap, taken);
+  device().with_memory([&] { std::memset(gap, 0xFF, taken); });
+  ASAN_POISON_MEMORY_REGION(gap, taken);
+  ASAN_UNPOISON_MEMORY_REGION(gap + alignment, bytes);
+  *pointer = gap + alignment;
+  device().memory[gap + alignment] = bytes;
+  ++device().counts.allocations;
+  return cudaSuccess;
+}
+
+cudaError_t cudaFree(void* pointer) {
+  const std::scoped_lock lock(device().mutex);
+  const auto found = device().memory.find(static_cast<std::byte*>(pointer));
+  if (found == device().memory.end()) std::abort();
+  ASAN_POISON_MEMORY_REGION(pointer, found->second);
+  device().memory.erase(found);
+  if (device().memory.empty()) device().used = 0;
+  return cudaSuccess;
+}
+
+cudaError_t cudaHostAlloc(void** pointer, std::size_t bytes, unsigned /*flags*/) {
+  const std::scoped_lock lock(device().mutex);
+  auto* memory = new std::byte[bytes];
+  device().pinned[memory] = bytes;
+  ++device().counts.allocations;
+  *pointer = memory;
+  return cudaSuccess;
+}
+
+cudaError_t cudaFreeHost(void* pointer) {
+  const std::scoped_lock lock(device().mutex);
+  if (device().pinned.erase(static_cast<std::byte*>(pointer)) == 0) std::abort();
+  delete[] static_cast<std::byte*>(pointer);
+  return cudaSuccess;
+}
+
+cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind, cudaStream_t stream) {
+  const std::scoped_lock lock(device().mutex);
+  const bool up = kind == cudaMemcpyHostToDevice;
+  const void* host = up ? from : to;
+  if (!holds(device().memory, up ? to : from, bytes) || holds(device().memory, host, 1)) return cudaErrorInvalidValue;
+  const bool pinned = holds(device().pinned, host, bytes);
+  if (!pinned && stream != nullptr && stream->capturing) return cudaErrorStreamCaptureUnsupported;
+  return enqueue(stream, [=] {
+    auto& counts = device().counts;
+    ++(up ? counts.uploads : counts.downloads);
+    (up ? counts.uploaded_bytes : counts.downloaded_bytes) += bytes;
+    counts.pageable_copies += pinned ? 0 : 1;
+    std::memcpy(to, from, bytes);
+  });
+}
+
+cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned /*flags*/) {
+  *stream = new CUstream_st();
+  return cudaSuccess;
+}
+
+cudaError_t cudaStreamDestroy(cudaStream_t stream) {
+  delete stream;
+  return cudaSuccess;
+}
+
+cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
+  const std::scoped_lock lock(device().mutex);
+  if (stream->capturing) return cudaErrorStreamCaptureUnsupported;
+  ++device().counts.waits;
+  device().fault.clear();
+  device().with_memory([&] {
+    for (const auto& work : std::exchange(stream->queued, {})) work();
+  });
+  return device().fault.empty() ? cudaSuccess : cudaErrorLaunchFailure;
+}
+
+cudaError_t cudaStreamBeginCapture(cudaStream_t stream, cudaStreamCaptureMode /*mode*/) {
+  if (std::exchange(stream->capturing, true)) return cudaErrorIllegalState;
+  ++captures_in_progress;
+  return cudaSuccess;
+}
+
+cudaError_t cudaStreamEndCapture(cudaStream_t stream, cudaGraph_t* graph) {
+  if (!std::exchange(stream->capturing, false)) return cudaErrorIllegalState;
+  --captures_in_progress;
+  *graph = new CUgraph_st{std::exchange(stream->captured, {})};
+  return cudaSuccess;
+}
+
+cudaError_t cudaGraphInstantiateWithFlags(cudaGraphExec_t* executable, cudaGraph_t graph, unsigned long long /*flags*/) {
+  *executable = new CUgraphExec_st{graph->work};
+  return cudaSuccess;
+}
+
+cudaError_t cudaGraphLaunch(cudaGraphExec_t executable, cudaStream_t stream) {
+  const std::scoped_lock lock(device().mutex);
+  ++device().counts.graph_launches;
+  for (const auto& work : executable->work) enqueue(stream, work);
+  return cudaSuccess;
+}
+
+cudaError_t cudaGraphDestroy(cudaGraph_t graph) {
+  delete graph;
+  return cudaSuccess;
+}
+
+cudaError_t cudaGraphExecDestroy(cudaGraphExec_t executable) {
+  delete executable;
+  return cudaSuccess;
+}
+
+// NOLINTEND(readability-identifier-naming,readability-inconsistent-declaration-parameter-name)

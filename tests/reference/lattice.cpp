@@ -1,0 +1,288 @@
+#include "reference/lattice.hpp"
+
+#include <Eigen/Dense>
+#include <cmath>
+#include <map>
+
+#include "backend/sine_basis.hpp"
+#include "core/philox.hpp"
+
+namespace aerofuse::reference {
+namespace {
+
+using backend::Layer;
+using backend::Means;
+using backend::SumsLayout;
+using Array = std::vector<double>;
+
+class PlainLattice final : public backend::Lattice {
+ public:
+  PlainLattice(const backend::LatticeSpec& spec, Colouring colouring) : spec_(spec), shape_(spec.shape), colouring_(colouring) {
+    for (int day = 0; day < shape_.days; ++day) {
+      for (int row = 0; row < shape_.rows; ++row) {
+        for (int col = 0; col < shape_.cols; ++col) cells_.push_back({day, row, col});
+      }
+    }
+    readings_.resize(cells_.size());
+    proposals_.resize(spec.lanes);
+    for (int k = 0; k < spec.covariates; ++k) arrays_[{Layer::covariate, k}].resize(cells_.size());
+    for (int k = 0; k < spec.chains; ++k) arrays_[{Layer::field, k}].resize(cells_.size());
+    for (int k = 0; k < spec.lanes * backend::moment_count; ++k) arrays_[{Layer::moment, k}].resize(cells_.size());
+    arrays_[{Layer::grid, 0}].resize(cells_.size());
+  }
+
+  void write(Layer layer, int index, int day, std::span<const float> plane) override {
+    std::ranges::copy(plane, &array(layer, index)[shape_.index(day, 0, 0)]);
+  }
+
+  void read(Layer layer, int index, int day, std::span<float> plane) override {
+    std::copy_n(&array(layer, index)[shape_.index(day, 0, 0)], plane.size(), plane.begin());
+  }
+
+  void observe(const backend::Observations& observations) override {
+    readings_.assign(cells_.size(), {});
+    for (int line = 0; line < shape_.days * shape_.rows; ++line) {
+      for (int i = observations.row_start[line]; i < observations.row_start[line + 1]; ++i) {
+        const auto& reading = observations.readings[i];
+        readings_[shape_.index(line / shape_.rows, reading.row, reading.col)].push_back(reading);
+      }
+    }
+    watched_ = observations.watched;
+  }
+
+  void sweep(int chain, const backend::SweepInput& input, const Means& means, backend::Sums& sums) override {
+    Array& field = array(Layer::field, chain);
+    if (input.shift != nullptr) {
+      for (const Cell& cell : cells_) field[index(cell)] -= surface(*input.shift, cell);
+    }
+    std::uint64_t draws = input.recorded;
+    if (input.record == backend::Record::before_and_after) record(chain, means, ++draws);
+    for (int turn = 0; turn < 2 * backend::colour_count(spec_.neighbours); ++turn) {
+      const Array before = field;
+      for (const Cell& cell : cells_) {
+        if (turn_of(cell) == turn) field[index(cell)] = draw(before, cell, chain, input, means);
+      }
+    }
+    if (input.record != backend::Record::nothing) record(chain, means, ++draws);
+    measure(field, input.shift_sums, means, sums);
+  }
+
+  void prepare_transport(const backend::Surface& offset) override {
+    Array residual;
+    for (const Cell& cell : cells_) {
+      const double value = array(Layer::grid, 0)[index(cell)] - surface(offset, cell);
+      residual.push_back(std::isnan(value) ? 0 : value);
+    }
+    residual_ = transform(residual);
+  }
+
+  double propose(int chain, const backend::SpectralLaw& from, const backend::SpectralLaw& to, const Means& means, backend::Sums& sums) override {
+    Array modes = transform(array(Layer::field, chain));
+    double log_jacobian = 0;
+    using Series = Eigen::Map<Eigen::VectorXd, 0, Eigen::InnerStride<>>;
+    const Eigen::InnerStride<> stride(static_cast<Eigen::Index>(shape_.plane()));
+    for (int mode = 0; mode < shape_.rows * shape_.cols; ++mode) {
+      const double eigenvalue = backend::mode_eigenvalue(spec_.neighbours, shape_.rows, shape_.cols, mode / shape_.cols, mode % shape_.cols);
+      Series series(&modes[mode], shape_.days, stride);
+      const Eigen::VectorXd residual = Series(&residual_[mode], shape_.days, stride);
+      const auto old_law = factor(from, eigenvalue);
+      const auto new_law = factor(to, eigenvalue);
+      const Eigen::VectorXd white = old_law.matrixU() * (series - old_law.solve(from.data * residual));
+      series = new_law.solve(to.data * residual) + new_law.matrixU().solve(white);
+      log_jacobian += (old_law.matrixLLT().diagonal().array() / new_law.matrixLLT().diagonal().array()).log().sum();
+    }
+    proposals_[chain % spec_.lanes] = transform(modes);
+    measure(proposals_[chain % spec_.lanes], true, means, sums);
+    return log_jacobian;
+  }
+
+  void accept(int chain) override { array(Layer::field, chain) = proposals_[chain % spec_.lanes]; }
+  void release_transport() override { residual_.clear(); }
+  void run_floor(backend::Floor /*floor*/) override { throw std::logic_error("the reference is never timed"); }
+
+ private:
+  Array& array(Layer layer, int index) { return arrays_.at({layer, index}); }
+  [[nodiscard]] std::size_t index(Cell cell) const { return shape_.index(cell.day, cell.row, cell.col); }
+
+  [[nodiscard]] int turn_of(Cell cell) const {
+    if (colouring_ == Colouring::checkerboard) return (cell.day + cell.row + cell.col) % 2;
+    return cell.day % 2 * backend::colour_count(spec_.neighbours) + backend::colour(spec_.neighbours, cell.row, cell.col);
+  }
+
+  [[nodiscard]] double at(const Array& values, Cell cell) const {
+    return cell.day >= 0 && cell.day < shape_.days && shape_.holds(cell.row, cell.col) ? values[index(cell)] : 0;
+  }
+
+  [[nodiscard]] double beside(const Array& values, Cell cell) const {
+    return at(values, {cell.day - 1, cell.row, cell.col}) + at(values, {cell.day + 1, cell.row, cell.col});
+  }
+
+  /// The sum over the nearest cells, found by their distance.
+  [[nodiscard]] double around(const Array& values, Cell cell) const {
+    double sum = 0;
+    const int farthest = spec_.neighbours == 12 ? 4 : spec_.neighbours / 4;
+    for (int down = -2; down <= 2; ++down) {
+      for (int across = -2; across <= 2; ++across) {
+        const int distance = down * down + across * across;
+        if (distance > 0 && distance <= farthest) sum += at(values, {cell.day, cell.row + down, cell.col + across});
+      }
+    }
+    return sum;
+  }
+
+  template <class Visit>
+  void for_each_spline(Cell cell, Visit visit) const {
+    const auto& down = spec_.row_splines.at[cell.row];
+    const auto& across = spec_.col_splines.at[cell.col];
+    for (int j = 0; j < 3; ++j) {
+      for (int k = 0; k < 3; ++k) visit(down.index[j] * spec_.col_splines.count + across.index[k], 1.0 * down.weight[j] * across.weight[k]);
+    }
+  }
+
+  double covariate_part(const std::vector<float>& weights, Cell cell) {
+    double sum = 0;
+    for (int k = 0; k < spec_.covariates; ++k) sum += weights[k] * array(Layer::covariate, k)[index(cell)];
+    return sum;
+  }
+
+  double surface(const backend::Surface& coefficients, Cell cell) {
+    double sum = covariate_part(coefficients.covariates, cell);
+    for_each_spline(cell, [&](int spline, double weight) { sum += weight * coefficients.splines[cell.day * spec_.splines() + spline]; });
+    return sum;
+  }
+
+  double level(const Means& means, Cell cell) { return means.level[cell.day] + covariate_part(means.offset.covariates, cell); }
+
+  double draw(const Array& field, Cell cell, int chain, const backend::SweepInput& input, const Means& means) {
+    const backend::DayLaw day = input.law.on(cell.day, shape_.days);
+    const double around_beside = around(field, {cell.day - 1, cell.row, cell.col}) + around(field, {cell.day + 1, cell.row, cell.col});
+    const double prior_mean = day.lag * beside(field, cell) + (around(field, cell) - day.lag * around_beside) / spec_.neighbours;
+    double precision = 1.0 * spec_.neighbours * day.coupling;
+    double linear = precision * prior_mean;
+    if (const double grid = array(Layer::grid, 0)[index(cell)]; !std::isnan(grid)) {
+      precision += input.law.grid_precision;
+      linear += input.law.grid_precision * (grid - surface(means.offset, cell));
+    }
+    for (const auto& reading : readings_[index(cell)]) {
+      precision += input.law.reading_precision;
+      linear += input.law.reading_precision * (reading.current(means.imputed.data()) - level(means, cell));
+    }
+    const auto words = Philox::generate({backend::noise_counter(cell.row, cell.col, shape_.cols), static_cast<std::uint32_t>(cell.day),
+                                         input.sweep, static_cast<std::uint32_t>(Purpose::sweep)}, input.seed, chain);
+    const auto pair = cell.row % 4 < 2 ? backend::normal_pair(words[0], words[1]) : backend::normal_pair(words[2], words[3]);
+    const double mean = linear / precision;
+    const double k = input.law.relaxation;
+    return mean - k * (field[index(cell)] - mean) + std::sqrt((1 - k * k) / precision) * (cell.row % 2 == 0 ? pair.first : pair.second);
+  }
+
+  void record(int chain, const Means& means, std::uint64_t draws) {
+    const auto add = [&](int first, std::size_t at, double value) {
+      double& mean = array(Layer::moment, chain % spec_.lanes * backend::moment_count + first)[at];
+      double& variance = array(Layer::moment, chain % spec_.lanes * backend::moment_count + first + 1)[at];
+      const double share = 1 / static_cast<double>(draws);
+      variance = (1 - share) * (variance + share * (value - mean) * (value - mean));
+      mean += share * (value - mean);
+    };
+    for (const Cell& cell : cells_) {
+      const double latent = level(means, cell) + array(Layer::field, chain)[index(cell)];
+      add(backend::latent_mean, index(cell), latent - spec_.centre);
+      if (spec_.transform == Transform::log) add(backend::value_mean, index(cell), std::exp(latent - spec_.centre));
+      if (spec_.transform == Transform::sqrt) add(backend::value_mean, index(cell), to_data_scale(Transform::sqrt, latent));
+    }
+  }
+
+  void measure(const Array& field, bool shift_sums, const Means& means, backend::Sums& sums) {
+    sums.resize(spec_, watched_.size());
+    std::ranges::fill(sums.days, 0);
+    const SumsLayout layout = sums.layout;
+    const double wanted = shift_sums ? 1 : 0;
+    for (const Cell& cell : cells_) {
+      double* out = sums.on(cell.day);
+      const double value = field[index(cell)];
+      const double rough = spec_.neighbours * value - around(field, cell);
+      const double grid = array(Layer::grid, 0)[index(cell)];
+      const double error = std::isnan(grid) ? 0 : grid - surface(means.offset, cell) - value;
+      double residuals = 0;
+      for (const auto& reading : readings_[index(cell)]) {
+        const double residual = reading.current(means.imputed.data()) - level(means, cell) - value;
+        out[SumsLayout::reading_square] += residual * residual;
+        residuals += residual;
+      }
+      out[SumsLayout::field_square] += value * rough;
+      out[SumsLayout::field_lagged] += cell.day % 2 * rough * beside(field, cell);
+      out[SumsLayout::grid_square] += error * error;
+      out[SumsLayout::reading_total] += residuals;
+      for_each_spline(cell, [&](int spline, double weight) {
+        out[SumsLayout::grid_splines() + spline] += weight * error;
+        out[layout.field_splines() + spline] += wanted * weight * rough;
+        out[layout.reading_splines() + spline] += wanted * weight * residuals;
+      });
+      for (int k = 0; k < spec_.covariates; ++k) {
+        const Array& covariate = array(Layer::covariate, k);
+        out[layout.grid_covariates() + k] += at(covariate, cell) * error;
+        out[layout.field_covariates() + k] += wanted * at(covariate, cell) * rough;
+        out[layout.lagged_covariates() + k] += wanted * beside(covariate, cell) * rough;
+        out[layout.reading_covariates() + k] += at(covariate, cell) * residuals;
+      }
+    }
+    std::ranges::transform(watched_, sums.watched.begin(), [&](Cell cell) { return field[index(cell)]; });
+  }
+
+  static Eigen::MatrixXd basis(int size) {
+    return Eigen::MatrixXd::NullaryExpr(size, size, [size](Eigen::Index position, Eigen::Index mode) {
+      return backend::sine_basis(size, static_cast<int>(position), static_cast<int>(mode));
+    });
+  }
+
+  [[nodiscard]] Array transform(Array values) const {
+    const Eigen::MatrixXd down = basis(shape_.rows);
+    const Eigen::MatrixXd across = basis(shape_.cols);
+    for (int day = 0; day < shape_.days; ++day) {
+      Eigen::Map<Eigen::MatrixXd> plane(&values[shape_.index(day, 0, 0)], shape_.cols, shape_.rows);
+      plane = across * plane * down;
+    }
+    return values;
+  }
+
+  [[nodiscard]] Eigen::LLT<Eigen::MatrixXd> factor(const backend::SpectralLaw& law, double eigenvalue) const {
+    Eigen::MatrixXd precision = Eigen::MatrixXd::Zero(shape_.days, shape_.days);
+    for (int day = 0; day < shape_.days; ++day) {
+      precision(day, day) = eigenvalue * (day == 0 || day == shape_.days - 1 ? law.outer : law.inner) + law.ridge;
+      if (day > 0) precision(day, day - 1) = eigenvalue * law.beside;
+    }
+    return precision.llt();
+  }
+
+  backend::LatticeSpec spec_;
+  Shape shape_;
+  Colouring colouring_;
+  std::vector<Cell> cells_;
+  std::map<std::pair<Layer, int>, Array> arrays_;
+  std::vector<std::vector<backend::LatticeReading>> readings_;
+  std::vector<Cell> watched_;
+  Array residual_;
+  std::vector<Array> proposals_;
+};
+
+class PlainBackend final : public backend::Backend {
+ public:
+  explicit PlainBackend(Colouring colouring) : colouring_(colouring) {}
+
+  [[nodiscard]] std::string name() const override { return "reference"; }
+  [[nodiscard]] std::string device() const override { return "scalar"; }
+  [[nodiscard]] std::size_t small_lattice() const override { return SIZE_MAX; }
+  [[nodiscard]] double bytes_needed(const backend::LatticeSpec& /*spec*/) const override { return 0; }
+  [[nodiscard]] std::size_t bytes_free() const override { return SIZE_MAX; }
+  [[nodiscard]] std::unique_ptr<backend::Lattice> make_lattice(const backend::LatticeSpec& spec) const override {
+    return std::make_unique<PlainLattice>(spec, colouring_);
+  }
+
+ private:
+  Colouring colouring_;
+};
+
+}  // namespace
+
+std::unique_ptr<backend::Backend> make_backend(Colouring colouring) { return std::make_unique<PlainBackend>(colouring); }
+
+}  // namespace aerofuse::reference
