@@ -13,8 +13,8 @@
 namespace aerofuse::cuda {
 namespace {
 
-using backend::Layer;
 using backend::LatticeSpec;
+using backend::Layer;
 
 std::vector<Segment> segments_of(const LatticeSpec& spec) {
   constexpr int longest = 32;
@@ -40,7 +40,8 @@ std::size_t partial_floats(const LatticeSpec& spec) {
 std::vector<float> sine_matrix(int size) {
   std::vector<float> matrix;
   for (int position = 0; position < size; ++position) {
-    for (int mode = 0; mode < size; ++mode) matrix.push_back(static_cast<float>(backend::sine_basis(size, position, mode)));
+    for (int mode = 0; mode < size; ++mode)
+      matrix.push_back(static_cast<float>(backend::sine_basis(size, position, mode)));
   }
   return matrix;
 }
@@ -135,15 +136,16 @@ class CudaLattice final : public backend::Lattice {
     stream().wait();
   }
 
-  double propose(int chain, const backend::SpectralLaw& from, const backend::SpectralLaw& to, const backend::Means& means,
-                 backend::Sums& sums) override {
+  double propose(int chain, const backend::SpectralLaw& from, const backend::SpectralLaw& to,
+                 const backend::Means& means, backend::Sums& sums) override {
     if (residual_.data() == nullptr) throw std::logic_error("transport was not prepared");
     Lane& lane = lane_of(chain);
     Control& control = stage(chain, means);
     control.from = from;
     control.to = to;
     control.shift_sums = true;
-    run_pass(lane, lane.propose, sums, [&](const View& view) { enqueue_transport(view, transport_of(lane), lane.stream.get()); });
+    run_pass(lane, lane.propose, sums,
+             [&](const View& view) { enqueue_transport(view, transport_of(lane), lane.stream.get()); });
     return *lane.output.host<double>(0);
   }
 
@@ -204,7 +206,8 @@ class CudaLattice final : public backend::Lattice {
     std::vector<float> eigenvalues;
     for (int row = 0; row < shape.rows; ++row) {
       for (int col = 0; col < shape.cols; ++col) {
-        eigenvalues.push_back(static_cast<float>(backend::mode_eigenvalue(spec_.neighbours, shape.rows, shape.cols, row, col)));
+        eigenvalues.push_back(
+            static_cast<float>(backend::mode_eigenvalue(spec_.neighbours, shape.rows, shape.cols, row, col)));
       }
     }
     eigenvalues_ = {eigenvalues, stream()};
@@ -287,7 +290,8 @@ class CudaLattice final : public backend::Lattice {
   }
 
   [[nodiscard]] TransportView transport_of(const Lane& lane) const {
-    return {row_basis_.data(), col_basis_.data(), eigenvalues_.data(), residual_.data(), lane.middle.data(), lane.mode_logs.data()};
+    return {row_basis_.data(), col_basis_.data(),  eigenvalues_.data(),
+            residual_.data(),  lane.middle.data(), lane.mode_logs.data()};
   }
 
   LatticeSpec spec_;

@@ -9,7 +9,9 @@ namespace aerofuse::cuda {
 
 constexpr int warp_threads = 32;
 
-__device__ inline std::size_t global_thread() { return static_cast<std::size_t>(blockIdx.x) * blockDim.x + threadIdx.x; }
+__device__ inline std::size_t global_thread() {
+  return static_cast<std::size_t>(blockIdx.x) * blockDim.x + threadIdx.x;
+}
 
 __device__ inline float covariate_part(const View& view, const float* weights, std::size_t index) {
   float sum = 0;
@@ -21,7 +23,8 @@ __device__ inline float surface_at(const View& view, const DeviceSurface& surfac
   const backend::SplineStencil& stencil = view.row_stencils[row];
   const float* table = surface.table + static_cast<std::size_t>(day) * view.row_splines * view.shape.cols + col;
   float sum = covariate_part(view, surface.covariates, view.shape.index(day, row, col));
-  for (int k = 0; k < 3; ++k) sum += stencil.weight[k] * table[static_cast<std::size_t>(stencil.index[k]) * view.shape.cols];
+  for (int k = 0; k < 3; ++k)
+    sum += stencil.weight[k] * table[static_cast<std::size_t>(stencil.index[k]) * view.shape.cols];
   return sum;
 }
 
@@ -48,7 +51,9 @@ template <int Warps>
 struct WarpSums {
   typename cub::WarpReduce<double>::TempStorage storage[Warps];  // NOLINT(modernize-avoid-c-arrays)
 
-  __device__ double sum(double value) { return cub::WarpReduce<double>(storage[threadIdx.x / warp_threads]).Sum(value); }
+  __device__ double sum(double value) {
+    return cub::WarpReduce<double>(storage[threadIdx.x / warp_threads]).Sum(value);
+  }
 };
 
 }  // namespace aerofuse::cuda

@@ -41,7 +41,9 @@ __device__ CellTerms terms_at(const View& view, int day, int row, int col) {
 
 __device__ float& partial_at(const View& view, int day, int segment, int quantity, int col) {
   const std::size_t quantities = Partial::covariates + 3 * view.layout.covariates;
-  return view.partials[((static_cast<std::size_t>(day) * view.segment_count + segment) * quantities + quantity) * view.shape.cols + col];
+  return view.partials[((static_cast<std::size_t>(day) * view.segment_count + segment) * quantities + quantity) *
+                           view.shape.cols +
+                       col];
 }
 
 /// blockIdx.y is 0 for the field's own sums, and k + 1 for those with covariate k.
@@ -63,7 +65,8 @@ __global__ void sum_runs(View view, unsigned strips) {
       continue;
     }
     sums[SumsLayout::field_square] += cell.rough * cell.field;
-    if (day % 2 == 1) sums[SumsLayout::field_lagged] += cell.rough * days_beside(view.shape, view.control->next, day, row, col);
+    if (day % 2 == 1)
+      sums[SumsLayout::field_lagged] += cell.rough * days_beside(view.shape, view.control->next, day, row, col);
     sums[SumsLayout::grid_square] += cell.error * cell.error;
 #pragma unroll
     for (int k = 0; k < 3; ++k) {
@@ -74,7 +77,8 @@ __global__ void sum_runs(View view, unsigned strips) {
 #pragma unroll
   for (int quantity = 0; quantity < Partial::covariates; ++quantity) {
     if (covariate < 0) partial_at(view, day, segment, quantity, col) = sums[quantity];
-    if (covariate >= 0 && quantity < 3) partial_at(view, day, segment, Partial::covariates + 3 * covariate + quantity, col) = sums[quantity];
+    if (covariate >= 0 && quantity < 3)
+      partial_at(view, day, segment, Partial::covariates + 3 * covariate + quantity, col) = sums[quantity];
   }
 }
 
@@ -89,7 +93,8 @@ __device__ int lane() { return static_cast<int>(threadIdx.x) % warp_threads; }
 __device__ double plain_share(const View& view, int day, int quantity) {
   double sum = 0;
   for (int segment = 0; segment < view.segment_count; ++segment) {
-    for (int col = lane(); col < view.shape.cols; col += warp_threads) sum += partial_at(view, day, segment, quantity, col);
+    for (int col = lane(); col < view.shape.cols; col += warp_threads)
+      sum += partial_at(view, day, segment, quantity, col);
   }
   return sum;
 }
@@ -114,7 +119,8 @@ __device__ double reading_share(const View& view, int day, int slot) {
   for (int i = row_start[0] + lane(); i < row_start[view.shape.rows]; i += warp_threads) {
     const backend::LatticeReading reading = view.readings[i];
     const std::size_t index = view.shape.index(day, reading.row, reading.col);
-    const float residual = reading.current(view.imputed) - level_at(view, day, reading.row, reading.col) - view.control->next[index];
+    const float residual =
+        reading.current(view.imputed) - level_at(view, day, reading.row, reading.col) - view.control->next[index];
     float weight = slot == SumsLayout::reading_square ? residual : 1;
     if (slot >= view.layout.reading_covariates()) {
       weight = view.covariates[(slot - view.layout.reading_covariates()) * view.shape.cells() + index];
@@ -133,8 +139,10 @@ __device__ double share_of(const View& view, int day, int slot) {
   const bool all = view.control->shift_sums;
   if (slot < SumsLayout::reading_square) return plain_share(view, day, slot);
   if (slot < SumsLayout::scalars || slot >= layout.reading_covariates()) return reading_share(view, day, slot);
-  if (slot < layout.field_splines()) return spline_share(view, day, Partial::grid_splines, slot - SumsLayout::grid_splines());
-  if (slot < layout.reading_splines()) return all ? spline_share(view, day, Partial::field_splines, slot - layout.field_splines()) : 0;
+  if (slot < layout.field_splines())
+    return spline_share(view, day, Partial::grid_splines, slot - SumsLayout::grid_splines());
+  if (slot < layout.reading_splines())
+    return all ? spline_share(view, day, Partial::field_splines, slot - layout.field_splines()) : 0;
   if (slot < layout.grid_covariates()) return all ? reading_share(view, day, slot) : 0;
   const int kind = (slot - layout.grid_covariates()) / layout.covariates;
   const int covariate = (slot - layout.grid_covariates()) % layout.covariates;
@@ -150,7 +158,8 @@ __global__ void sum_slots(View view) {
   const std::size_t entry = global_thread() / warp_threads;
   const auto day = static_cast<int>(entry / view.layout.size());
   if (day >= view.shape.days) return;
-  const double sum = shared_memory<WarpSums<slot_warps>>().sum(share_of(view, day, static_cast<int>(entry % view.layout.size())));
+  const double sum =
+      shared_memory<WarpSums<slot_warps>>().sum(share_of(view, day, static_cast<int>(entry % view.layout.size())));
   if (lane() == 0) view.sums[entry] = sum;
 }
 
@@ -160,9 +169,11 @@ void enqueue_sums(const View& view, cudaStream_t stream) {
   const unsigned strips = blocks_for(view.shape.cols, strip_cols);
   auto* kernel = view.neighbours == 4 ? sum_runs<4> : sum_runs<8>;
   if (view.neighbours == 12) kernel = sum_runs<12>;
-  launch(kernel, {dim3(strips * view.segment_count * view.shape.days, 1 + view.layout.covariates), strip_cols, 0}, stream, view, strips);
+  launch(kernel, {dim3(strips * view.segment_count * view.shape.days, 1 + view.layout.covariates), strip_cols, 0},
+         stream, view, strips);
   const std::size_t entries = static_cast<std::size_t>(view.shape.days) * view.layout.size();
-  launch(sum_slots, {blocks_for(entries, slot_warps), slot_warps * warp_threads, sizeof(WarpSums<slot_warps>)}, stream, view);
+  launch(sum_slots, {blocks_for(entries, slot_warps), slot_warps * warp_threads, sizeof(WarpSums<slot_warps>)}, stream,
+         view);
 }
 
 }  // namespace aerofuse::cuda

@@ -56,7 +56,8 @@ __device__ void set_update(const View& view, Corner corner, int y, int x, float 
   const float target = target_at(view, corner.day, corner.row + y, corner.col + x);
   const float lagged = tile.lagged[y][x];
   const float precision = (isnan(target) ? 0 : law.grid_precision) + count * law.reading_precision;
-  const float linear = (isnan(target) ? 0 : law.grid_precision * (target - lagged)) + law.reading_precision * (total - count * lagged);
+  const float linear =
+      (isnan(target) ? 0 : law.grid_precision * (target - lagged)) + law.reading_precision * (total - count * lagged);
   const backend::CellWeights weights =
       backend::cell_weights(Neighbours, law.on(corner.day, view.shape.days).coupling, precision, law.relaxation);
   tile.gain[y][x] = weights.neighbours;
@@ -83,10 +84,12 @@ __device__ void load_cell(const View& view, Corner corner, int y, int x, float n
 template <int Neighbours>
 __device__ void load_tile(const View& view, Corner corner) {
   const int x = static_cast<int>(threadIdx.x) % tile_cols;
-  for (int y = static_cast<int>(threadIdx.x) / tile_cols * 4; y < Tile<Neighbours>::rows; y += tile_threads / tile_cols * 4) {
+  for (int y = static_cast<int>(threadIdx.x) / tile_cols * 4; y < Tile<Neighbours>::rows;
+       y += tile_threads / tile_cols * 4) {
     const uint4 words = noise_words(view, corner.day, corner.row + y, corner.col + x);
     for (int half = 0; half < 2; ++half) {
-      const backend::NormalPair pair = half == 0 ? backend::normal_pair(words.x, words.y) : backend::normal_pair(words.z, words.w);
+      const backend::NormalPair pair =
+          half == 0 ? backend::normal_pair(words.x, words.y) : backend::normal_pair(words.z, words.w);
       load_cell<Neighbours>(view, corner, y + 2 * half, x, pair.first);
       load_cell<Neighbours>(view, corner, y + 2 * half + 1, x, pair.second);
     }
@@ -112,8 +115,10 @@ __device__ void add_readings(const View& view, Corner corner) {
       total += view.readings[other].current(view.imputed) - level;
     }
     const uint4 words = noise_words(view, corner.day, row, col);
-    const backend::NormalPair pair = row % 4 < 2 ? backend::normal_pair(words.x, words.y) : backend::normal_pair(words.z, words.w);
-    set_update<Neighbours>(view, corner, row - corner.row, col - corner.col, row % 2 == 0 ? pair.first : pair.second, count, total);
+    const backend::NormalPair pair =
+        row % 4 < 2 ? backend::normal_pair(words.x, words.y) : backend::normal_pair(words.z, words.w);
+    set_update<Neighbours>(view, corner, row - corner.row, col - corner.col, row % 2 == 0 ? pair.first : pair.second,
+                           count, total);
   }
 }
 
@@ -134,7 +139,8 @@ __device__ void draw_colour(Corner corner, int colour) {
     if (x < Shared::reach || x >= tile_cols - Shared::reach) continue;
     float around = 0;
 #pragma unroll
-    for (int k = 0; k < Neighbours; ++k) around += tile.innovation[y + backend::neighbour(k).row][x + backend::neighbour(k).col];
+    for (int k = 0; k < Neighbours; ++k)
+      around += tile.innovation[y + backend::neighbour(k).row][x + backend::neighbour(k).col];
     tile.innovation[y][x] = tile.gain[y][x] * around + tile.base[y][x];
   }
 }
@@ -167,7 +173,8 @@ __device__ void store_tile(const View& view, Corner corner) {
   const auto& tile = shared_memory<Shared>();
   const int x = Shared::halo + static_cast<int>(threadIdx.x) % tile_cols;
   if (x >= tile_cols - Shared::halo) return;
-  for (int y = Shared::halo + static_cast<int>(threadIdx.x) / tile_cols; y < Shared::rows - Shared::halo; y += tile_threads / tile_cols) {
+  for (int y = Shared::halo + static_cast<int>(threadIdx.x) / tile_cols; y < Shared::rows - Shared::halo;
+       y += tile_threads / tile_cols) {
     const int row = corner.row + y;
     const int col = corner.col + x;
     if (!view.shape.holds(row, col)) continue;
@@ -201,7 +208,8 @@ void enqueue_tiles(const View& view, cudaStream_t stream) {
   const unsigned down = blocks_for(view.shape.rows + Shared::lead - Shared::halo, Shared::owned_rows);
   for (int parity = 0; parity < std::min(2, view.shape.days); ++parity) {
     const unsigned days = (view.shape.days + 1 - parity) / 2;
-    launch(sweep_tiles<Neighbours>, {days * down * across, tile_threads, sizeof(Shared)}, stream, view, parity, across, down);
+    launch(sweep_tiles<Neighbours>, {days * down * across, tile_threads, sizeof(Shared)}, stream, view, parity, across,
+           down);
   }
 }
 

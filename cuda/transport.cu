@@ -45,7 +45,8 @@ struct ProductTile {
 };
 
 /// A block makes 64 x 64 entries, and a thread 4 x 4 of them, 16 apart.
-__global__ void __launch_bounds__(block_threads) multiply(const Control* control, Product product, unsigned across, unsigned down) {
+__global__ void __launch_bounds__(block_threads)
+    multiply(const Control* control, Product product, unsigned across, unsigned down) {
   constexpr int spacing = tile_side / thread_side;
   auto& tile = shared_memory<ProductTile>();
   const std::size_t batch = blockIdx.x / (across * down);
@@ -59,11 +60,13 @@ __global__ void __launch_bounds__(block_threads) multiply(const Control* control
     for (int i = thread; i < tile_side * tile_depth; i += block_threads) {
       const std::size_t row = first_row + i / tile_depth;
       const int left_depth = first + i % tile_depth;
-      tile.left[i % tile_depth][i / tile_depth] = row < product.rows && left_depth < product.depth ? left[row * product.depth + left_depth] : 0;
+      tile.left[i % tile_depth][i / tile_depth] =
+          row < product.rows && left_depth < product.depth ? left[row * product.depth + left_depth] : 0;
       const int col = first_col + i % tile_side;
       const int right_depth = first + i / tile_side;
-      tile.right[i / tile_side][i % tile_side] =
-          col < product.cols && right_depth < product.depth ? right[static_cast<std::size_t>(right_depth) * product.cols + col] : 0;
+      tile.right[i / tile_side][i % tile_side] = col < product.cols && right_depth < product.depth
+                                                     ? right[static_cast<std::size_t>(right_depth) * product.cols + col]
+                                                     : 0;
     }
     __syncthreads();
 #pragma unroll 4
@@ -90,15 +93,27 @@ __global__ void __launch_bounds__(block_threads) multiply(const Control* control
 void enqueue_product(const View& view, const Product& product, unsigned batches, cudaStream_t stream) {
   const unsigned across = blocks_for(product.cols, tile_side);
   const unsigned down = blocks_for(product.rows, tile_side);
-  launch(multiply, {batches * across * down, block_threads, sizeof(ProductTile)}, stream, view.control, product, across, down);
+  launch(multiply, {batches * across * down, block_threads, sizeof(ProductTile)}, stream, view.control, product, across,
+         down);
 }
 
 /// The transform is its own inverse.
-void enqueue_transform(const View& view, const TransportView& transport, Operand in, float* out, bool add_field, cudaStream_t stream) {
+void enqueue_transform(const View& view, const TransportView& transport, Operand in, float* out, bool add_field,
+                       cudaStream_t stream) {
   const Shape shape = view.shape;
   const auto rows = static_cast<std::size_t>(shape.rows);
-  enqueue_product(view, {in, {transport.col_basis, Source::fixed, 0}, transport.middle, rows * shape.days, shape.cols, shape.cols, false}, 1, stream);
-  enqueue_product(view, {{transport.row_basis, Source::fixed, 0}, {transport.middle, Source::fixed, shape.plane()}, out, rows, shape.rows, shape.cols, add_field},
+  enqueue_product(
+      view,
+      {in, {transport.col_basis, Source::fixed, 0}, transport.middle, rows * shape.days, shape.cols, shape.cols, false},
+      1, stream);
+  enqueue_product(view,
+                  {{transport.row_basis, Source::fixed, 0},
+                   {transport.middle, Source::fixed, shape.plane()},
+                   out,
+                   rows,
+                   shape.rows,
+                   shape.cols,
+                   add_field},
                   shape.days, stream);
 }
 
@@ -160,23 +175,27 @@ __global__ void add_logs(const double* shares, unsigned count, double* total) {
 __global__ void take_residual(View view, float* residual) {
   const std::size_t index = global_thread();
   if (index >= view.shape.cells()) return;
-  const float target = target_at(view, static_cast<int>(index / view.shape.plane()),
-                                 static_cast<int>(index / view.shape.cols % view.shape.rows), static_cast<int>(index % view.shape.cols));
+  const float target =
+      target_at(view, static_cast<int>(index / view.shape.plane()),
+                static_cast<int>(index / view.shape.cols % view.shape.rows), static_cast<int>(index % view.shape.cols));
   residual[index] = isnan(target) ? 0 : target;
 }
 
 }  // namespace
 
 void enqueue_residual(const View& view, const TransportView& transport, cudaStream_t stream) {
-  launch(take_residual, {blocks_for(view.shape.cells(), block_threads), block_threads, 0}, stream, view, transport.residual);
+  launch(take_residual, {blocks_for(view.shape.cells(), block_threads), block_threads, 0}, stream, view,
+         transport.residual);
   enqueue_transform(view, transport, {transport.residual, Source::fixed, 0}, transport.residual, false, stream);
 }
 
 void enqueue_transport(const View& view, const TransportView& transport, cudaStream_t stream) {
   enqueue_transform(view, transport, {nullptr, Source::field, 0}, nullptr, false, stream);
   const std::size_t modes = view.shape.plane();
-  launch(recolour, {blocks_for(modes, block_threads), block_threads, sizeof(WarpSums<block_threads / warp_threads>)}, stream, view, transport);
-  launch(add_logs, {1, warp_threads, sizeof(WarpSums<1>)}, stream, transport.mode_logs, blocks_for(modes, warp_threads), view.log_jacobian);
+  launch(recolour, {blocks_for(modes, block_threads), block_threads, sizeof(WarpSums<block_threads / warp_threads>)},
+         stream, view, transport);
+  launch(add_logs, {1, warp_threads, sizeof(WarpSums<1>)}, stream, transport.mode_logs, blocks_for(modes, warp_threads),
+         view.log_jacobian);
   enqueue_transform(view, transport, {nullptr, Source::next, 0}, nullptr, true, stream);
 }
 

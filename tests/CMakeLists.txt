@@ -1,6 +1,14 @@
+if(AEROFUSE_FUZZ)
+  add_subdirectory(fuzz)
+  return()
+endif()
+
 find_package(GTest REQUIRED CONFIG)
 find_package(rapidcheck REQUIRED)
 include(GoogleTest)
+
+# Tests compile much sooner with less optimisation; the library under test keeps its own.
+add_compile_options(-O1)
 
 file(GLOB support_sources CONFIGURE_DEPENDS reference/*.cpp support/*.cpp)
 add_library(test_support STATIC ${support_sources})
@@ -15,17 +23,37 @@ function(add_test_program name)
 endfunction()
 
 add_test_program(unit_tests core/*.cpp cpu/*.cpp io/*.cpp mcmc/*.cpp models/*.cpp spatial/*.cpp workflow/*.cpp)
+target_compile_definitions(unit_tests PRIVATE AEROFUSE_STORED_RUNS="${CMAKE_CURRENT_SOURCE_DIR}/stored")
 
-if(cuda_sources)
-  find_package(Boost REQUIRED CONFIG COMPONENTS context)
-  set_source_files_properties(${cuda_sources} PROPERTIES LANGUAGE CXX COMPILE_OPTIONS "-xc++;-Wno-unknown-pragmas")
-  # The real .cu files on the emulator. The program can load this in place of the CUDA module.
-  add_library(aerofuse_emulated SHARED ${cuda_sources} emulator/runtime.cpp emulator/threads.cpp)
-  target_include_directories(aerofuse_emulated PUBLIC . emulator ${PROJECT_SOURCE_DIR}/cuda ${PROJECT_SOURCE_DIR}/host)
-  list(TRANSFORM CUDAToolkit_INCLUDE_DIRS APPEND /cccl OUTPUT_VARIABLE thrust_directories)
-  target_include_directories(aerofuse_emulated SYSTEM PUBLIC ${CUDAToolkit_INCLUDE_DIRS} ${thrust_directories})
-  target_compile_definitions(aerofuse_emulated PUBLIC THRUST_DEVICE_SYSTEM=THRUST_DEVICE_SYSTEM_CPP)
-  target_link_libraries(aerofuse_emulated PRIVATE Boost::context)
-  add_test_program(emulator_tests cuda/*.cpp)
-  target_link_libraries(emulator_tests PRIVATE aerofuse_emulated)
+add_test_program(program_tests cli/*.cpp)
+target_compile_definitions(program_tests PRIVATE AEROFUSE_BUILD="${PROJECT_BINARY_DIR}")
+add_dependencies(program_tests program)
+
+if(NOT cuda_sources)
+  return()
 endif()
+
+# The real .cu files, on the emulator.
+find_package(Boost REQUIRED CONFIG COMPONENTS context)
+set_source_files_properties(${cuda_sources} PROPERTIES LANGUAGE CXX COMPILE_OPTIONS "-xc++;-Wno-unknown-pragmas")
+list(TRANSFORM CUDAToolkit_INCLUDE_DIRS APPEND /cccl OUTPUT_VARIABLE thrust_directories)
+
+function(add_emulated_backend name kind)
+  add_library(${name} ${kind} ${cuda_sources} emulator/runtime.cpp emulator/threads.cpp)
+  target_include_directories(${name} PUBLIC . emulator ${PROJECT_SOURCE_DIR}/cuda ${PROJECT_SOURCE_DIR}/host)
+  target_include_directories(${name} SYSTEM PUBLIC ${CUDAToolkit_INCLUDE_DIRS} ${thrust_directories})
+  target_compile_definitions(${name} PUBLIC THRUST_DEVICE_SYSTEM=THRUST_DEVICE_SYSTEM_CPP)
+  target_link_libraries(${name} PRIVATE Boost::context)
+endfunction()
+
+# The program loads this one in place of the CUDA module.
+add_emulated_backend(aerofuse_emulated MODULE)
+add_dependencies(program_tests aerofuse_emulated)
+
+add_emulated_backend(emulated_backend STATIC)
+if(AEROFUSE_SANITIZE_EMULATOR)
+  target_compile_options(emulated_backend PUBLIC ${sanitizers} -g1)
+  target_link_options(emulated_backend PUBLIC ${sanitizers})
+endif()
+add_test_program(emulator_tests cuda/*.cpp)
+target_link_libraries(emulator_tests PRIVATE emulated_backend)

@@ -17,7 +17,8 @@ std::vector<float> normals(std::size_t count, double sd, Random& random) {
 }
 
 Surface made_up_surface(const LatticeSpec& spec, Random& random) {
-  return {normals(static_cast<std::size_t>(spec.shape.days) * spec.splines(), 0.3, random), normals(spec.covariates, 0.2, random)};
+  return {normals(static_cast<std::size_t>(spec.shape.days) * spec.splines(), 0.3, random),
+          normals(spec.covariates, 0.2, random)};
 }
 
 Observations made_up_observations(const Shape& shape, Random& random) {
@@ -27,7 +28,8 @@ Observations made_up_observations(const Shape& shape, Random& random) {
       made.row_start.push_back(static_cast<int>(made.readings.size()));
       for (int col = 0; col < shape.cols; ++col) {
         while (day != 2 && random.uniform() < 0.15) {
-          made.readings.push_back({row, col, static_cast<float>(random.normal()), random.uniform() < 0.2 ? made.censored++ : -1});
+          made.readings.push_back(
+              {row, col, static_cast<float>(random.normal()), random.uniform() < 0.2 ? made.censored++ : -1});
         }
         if (random.uniform() < 0.1) made.watched.push_back({day, row, col});
       }
@@ -43,7 +45,8 @@ void fill_arrays(Lattice& lattice, const LatticeSpec& spec, Random& random) {
     for (float& value : grid) value = random.uniform() < 0.1 ? NAN : value;
     lattice.write(Layer::grid, 0, day, grid);
     for (int k = 0; k < spec.covariates; ++k) lattice.write(Layer::covariate, k, day, normals(grid.size(), 1, random));
-    for (int chain = 0; chain < spec.chains; ++chain) lattice.write(Layer::field, chain, day, normals(grid.size(), 0.5, random));
+    for (int chain = 0; chain < spec.chains; ++chain)
+      lattice.write(Layer::field, chain, day, normals(grid.size(), 0.5, random));
   }
 }
 
@@ -55,7 +58,8 @@ std::vector<Trace> exercise(const Backend& backend, const LatticeSpec& spec) {
   fill_arrays(*lattice, spec, random);
   const Observations observations = made_up_observations(spec.shape, random);
   lattice->observe(observations);
-  const Means means{normals(spec.shape.days, 0.3, random), made_up_surface(spec, random), normals(observations.censored, 1, random)};
+  const Means means{normals(spec.shape.days, 0.3, random), made_up_surface(spec, random),
+                    normals(observations.censored, 1, random)};
   const Surface shift = made_up_surface(spec, random);
   const int chain = spec.chains - 1;
 
@@ -75,7 +79,8 @@ std::vector<Trace> exercise(const Backend& backend, const LatticeSpec& spec) {
     traces.push_back({"the watched cells after " + step, {sums.watched.begin(), sums.watched.end()}});
   };
 
-  SweepInput input{.law = {{0.35F, 3.1F}, {0.4F, 2.7F}, 2.0F, 9.0F, 0.0F}, .seed = 7, .sweep = 3, .record = Record::after};
+  SweepInput input{
+      .law = {{0.35F, 3.1F}, {0.4F, 2.7F}, 2.0F, 9.0F, 0.0F}, .seed = 7, .sweep = 3, .record = Record::after};
   lattice->sweep(chain, input, means, sums);
   keep_step("a Gibbs sweep");
   input.law.relaxation = 0.7F;
@@ -87,7 +92,8 @@ std::vector<Trace> exercise(const Backend& backend, const LatticeSpec& spec) {
   }
 
   lattice->prepare_transport(made_up_surface(spec, random));
-  const double log_jacobian = lattice->propose(chain, {3.1F, 2.7F, -1.1F, 1.8F, 2.0F}, {4.4F, 3.2F, -1.9F, 1.5F, 1.7F}, means, sums);
+  const double log_jacobian =
+      lattice->propose(chain, {3.1F, 2.7F, -1.1F, 1.8F, 2.0F}, {4.4F, 3.2F, -1.9F, 1.5F, 1.7F}, means, sums);
   lattice->accept(chain);
   keep_step("transport");
   traces.push_back({"the Jacobian of transport", {log_jacobian}});

@@ -11,4 +11,5 @@ constexpr int interface_version = 1;
 
 /// The entry point of a back end that is loaded at run time. The caller owns the result. It throws, with the reason,
 /// if there is no usable device.
-extern "C" __attribute__((visibility("default"))) aerofuse::backend::Backend* aerofuse_make_backend(int interface_version);
+extern "C" __attribute__((visibility("default"))) aerofuse::backend::Backend* aerofuse_make_backend(
+    int interface_version);

@@ -26,7 +26,8 @@ void run_demo(const Invocation& call, Observer& observer) {
   std::filesystem::path folder = call.options.out;
   if (folder.empty()) {
     folder = "aerofuse-demo";
-    for (int number = 2; std::filesystem::exists(folder) && !call.options.overwrite; ++number) folder = fmt::format("aerofuse-demo-{}", number);
+    for (int number = 2; std::filesystem::exists(folder) && !call.options.overwrite; ++number)
+      folder = fmt::format("aerofuse-demo-{}", number);
   }
   Options options = call.options;
   options.model = "gridded";
@@ -37,10 +38,11 @@ void run_demo(const Invocation& call, Observer& observer) {
   options.out = folder / "run";
   std::string text = fmt::format("{:<10} {:>10} {:>10}", "parameter", "mean", "sd");
   for (const Estimate& estimate : fit(options, observer).estimates) {
-    if (!estimate.parameter.ends_with(']')) text += fmt::format("\n{:<10} {:>10.4f} {:>10.4f}", estimate.parameter, estimate.mean, estimate.sd);
+    if (!estimate.parameter.ends_with(']'))
+      text += fmt::format("\n{:<10} {:>10.4f} {:>10.4f}", estimate.parameter, estimate.mean, estimate.sd);
   }
-  print_line(stdout, fmt::format("{}\nThe daily maps are in {}, and the values behind the simulation in {}.", text, (options.out / "surface.nc").string(),
-                                 (folder / "data" / "truth.csv").string()));
+  print_line(stdout, fmt::format("{}\nThe daily maps are in {}, and the values behind the simulation in {}.", text,
+                                 (options.out / "surface.nc").string(), (folder / "data" / "truth.csv").string()));
 }
 
 void run_resume(const Invocation& call, Observer& observer) {
@@ -55,22 +57,26 @@ void run_resume(const Invocation& call, Observer& observer) {
 void run_predict(const Invocation& call, Observer& observer) {
   const std::filesystem::path run = call.operands[0];
   Options options = call.options;
-  if (!was_given(call, "level") && std::filesystem::exists(run / "run.toml")) options.level = read_config(run / "run.toml").level;
+  if (!was_given(call, "level") && std::filesystem::exists(run / "run.toml"))
+    options.level = read_config(run / "run.toml").level;
   predict(run, call.points, options, observer);
 }
 
 void run_doctor(const Invocation& /*call*/, Observer& /*observer*/) {
-  print_line(stdout, fmt::format("aerofuse {}\ncpu:  {}, {}, {} of memory free", version(), cpu::make_backend()->device(),
-                                 count_of(available_threads(), "thread"), describe_bytes(static_cast<double>(available_memory()))));
+  print_line(stdout, fmt::format("aerofuse {}\ncpu:  {}, {}, {} of memory free", version(),
+                                 cpu::make_backend()->device(), count_of(available_threads(), "thread"),
+                                 describe_bytes(static_cast<double>(available_memory()))));
   const CudaProbe cuda = probe_cuda();
   if (cuda.faulty) fail("The GPU cannot be trusted: {}. Use --backend cpu, and run scripts/gpu-check.", cuda.reason);
-  print_line(stdout, cuda.backend ? fmt::format("cuda: {}, {} of memory free; its results agree with the CPU's", cuda.backend->device(),
+  print_line(stdout, cuda.backend ? fmt::format("cuda: {}, {} of memory free; its results agree with the CPU's",
+                                                cuda.backend->device(),
                                                 describe_bytes(static_cast<double>(cuda.backend->bytes_free())))
                                   : "cuda: not available: " + cuda.reason);
   print_line(stdout, fmt::format("--backend auto takes {}", cuda.backend ? "cuda" : "cpu"));
 }
 
-void print_report(const nlohmann::ordered_json& report, bool json, std::string (*as_text)(const nlohmann::ordered_json&)) {
+void print_report(const nlohmann::ordered_json& report, bool json,
+                  std::string (*as_text)(const nlohmann::ordered_json&)) {
   print_line(stdout, json ? report.dump(2, ' ', true, nlohmann::json::error_handler_t::replace) : as_text(report));
 }
 
@@ -79,21 +85,80 @@ void print_report(const nlohmann::ordered_json& report, bool json, std::string (
 std::vector<Command> commands() {
   constexpr unsigned fitting = fit_groups | machine_group | output_group;
   constexpr unsigned inputs = reading_group | table_group;
-  const auto on_options = [](auto* work) { return [work](const Invocation& call, Observer& observer) { work(call.options, observer); }; };
+  const auto on_options = [](auto* work) {
+    return [work](const Invocation& call, Observer& observer) { work(call.options, observer); };
+  };
   return {
-      {"demo", "Simulate a small region and fit it", Operand::none, machine_group | seed_group | output_group, {}, run_demo},
-      {"simulate", "Draw a grid and monitors from a model", Operand::model, simulate_group | structure_group | seed_group | output_group, {}, on_options(simulate)},
-      {"inspect", "Say what is understood of grids and tables", Operand::files, inputs, {"json"},
-       [](const Invocation& call, Observer&) { print_report(inspect({call.operands.begin(), call.operands.end()}, call.options), call.json, inspection_text); }},
-      {"pair", "Write the cleaned readings, with the grid's value at each", Operand::none, files_group | inputs | output_group, {}, on_options(pair)},
-      {"fit", "Fit a model or a baseline, and write a run folder", Operand::model, fitting | checkpoint_group, {}, on_options(fit)},
-      {"resume", "Carry on an interrupted run, or extend a finished one", Operand::folder, length_group | checkpoint_group, {"threads", "quiet"}, run_resume},
-      {"predict", "Predict at the rows of a table, from a run", Operand::folder, table_group | level_group | output_group, {"at"}, run_predict},
-      {"validate", "Cross-validate a model and the baselines on the same folds", Operand::model, fitting | study_group | validate_group, {}, on_options(validate)},
-      {"sweep", "Fit under each setting of priors or options", Operand::model, fitting | study_group | sweep_group, {}, on_options(sweep)},
-      {"merge", "Join the shares of a validate or a sweep", Operand::folder, 0, {"quiet"}, [](const Invocation& call, Observer& observer) { merge(call.operands[0], observer); }},
-      {"bench", "Measure this machine's throughput, beside its limits", Operand::none, machine_group | simulate_group, {"neighbours", "draws", "warmup", "quiet", "json"},
-       [](const Invocation& call, Observer& observer) { print_report(bench(call.options, observer), call.json, bench_text); }},
+      {"demo",
+       "Simulate a small region and fit it",
+       Operand::none,
+       machine_group | seed_group | output_group,
+       {},
+       run_demo},
+      {"simulate",
+       "Draw a grid and monitors from a model",
+       Operand::model,
+       simulate_group | structure_group | seed_group | output_group,
+       {},
+       on_options(simulate)},
+      {"inspect",
+       "Say what is understood of grids and tables",
+       Operand::files,
+       inputs,
+       {"json"},
+       [](const Invocation& call, Observer&) {
+         print_report(inspect({call.operands.begin(), call.operands.end()}, call.options), call.json, inspection_text);
+       }},
+      {"pair",
+       "Write the cleaned readings, with the grid's value at each",
+       Operand::none,
+       files_group | inputs | output_group,
+       {},
+       on_options(pair)},
+      {"fit",
+       "Fit a model or a baseline, and write a run folder",
+       Operand::model,
+       fitting | checkpoint_group,
+       {},
+       on_options(fit)},
+      {"resume",
+       "Carry on an interrupted run, or extend a finished one",
+       Operand::folder,
+       length_group | checkpoint_group,
+       {"threads", "quiet"},
+       run_resume},
+      {"predict",
+       "Predict at the rows of a table, from a run",
+       Operand::folder,
+       table_group | level_group | output_group,
+       {"at"},
+       run_predict},
+      {"validate",
+       "Cross-validate a model and the baselines on the same folds",
+       Operand::model,
+       fitting | study_group | validate_group,
+       {},
+       on_options(validate)},
+      {"sweep",
+       "Fit under each setting of priors or options",
+       Operand::model,
+       fitting | study_group | sweep_group,
+       {},
+       on_options(sweep)},
+      {"merge",
+       "Join the shares of a validate or a sweep",
+       Operand::folder,
+       0,
+       {"quiet"},
+       [](const Invocation& call, Observer& observer) { merge(call.operands[0], observer); }},
+      {"bench",
+       "Measure this machine's throughput, beside its limits",
+       Operand::none,
+       machine_group | simulate_group,
+       {"neighbours", "draws", "warmup", "quiet", "json"},
+       [](const Invocation& call, Observer& observer) {
+         print_report(bench(call.options, observer), call.json, bench_text);
+       }},
       {"doctor", "List the back ends, and check a GPU against the CPU", Operand::none, 0, {}, run_doctor},
   };
 }

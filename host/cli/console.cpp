@@ -25,7 +25,8 @@ std::string describe_time(double seconds) {
 
 void print_line(std::FILE* stream, std::string_view text) {
   std::string line(text);
-  std::ranges::replace_if(line, [](unsigned char c) { return (c < ' ' && c != '\n') || c == 0x7F; }, '?');
+  std::ranges::replace_if(
+      line, [](unsigned char c) { return (c < ' ' && c != '\n') || c == 0x7F; }, '?');
   line += '\n';
   std::fwrite(line.data(), 1, line.size(), stream);
 }
@@ -64,10 +65,15 @@ void Console::progress(std::string_view phase, double done, double total) {
   since_shown_.lap();
   const double share = std::clamp(done / total, 0.0, 1.0);
   std::string status = fmt::format("{:3.0f}%", 100 * share);
-  if (done > phase_start_) status += ", about " + describe_time(in_phase_.seconds() * std::max(0.0, total - done) / (done - phase_start_)) + " left";
+  if (done > phase_start_)
+    status +=
+        ", about " + describe_time(in_phase_.seconds() * std::max(0.0, total - done) / (done - phase_start_)) + " left";
   if (!terminal_) return print_line(stderr, fmt::format("{}: {}", phase, status));
   constexpr int width = 30;
-  std::fputs(fmt::format("\r{:<14} [{:<{}}] {}\x1B[K", phase, std::string(static_cast<std::size_t>(share * width), '#'), width, status).c_str(), stderr);
+  std::fputs(fmt::format("\r{:<14} [{:<{}}] {}\x1B[K", phase, std::string(static_cast<std::size_t>(share * width), '#'),
+                         width, status)
+                 .c_str(),
+             stderr);
   bar_shown_ = true;
 }
 

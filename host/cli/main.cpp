@@ -23,12 +23,16 @@ struct Words {
 void add_setting(CLI::App& app, const workflow::Setting& setting, Words& words) {
   const std::string name(setting.name);
   const std::vector<std::string> usual = setting.get({});
-  const std::string help = std::string(setting.help) + (usual.empty() || setting.is_switch() ? "" : " [" + usual[0] + "]");
+  const std::string help =
+      std::string(setting.help) + (usual.empty() || setting.is_switch() ? "" : " [" + usual[0] + "]");
   if (setting.is_switch()) {
-    app.add_flag_callback("--" + name, [&words, name] { words.flags[name] = {"true"}; }, help);
+    app.add_flag_callback(
+        "--" + name, [&words, name] { words.flags[name] = {"true"}; }, help);
     return;
   }
-  CLI::Option* option = app.add_option("--" + name, help)->each([&words, name](const std::string& word) { words.flags[name].push_back(word); });
+  CLI::Option* option = app.add_option("--" + name, help)->each([&words, name](const std::string& word) {
+    words.flags[name].push_back(word);
+  });
   option->type_size(1)->option_text(std::string(setting.shape));
   if (setting.takes_files()) {
     option->expected(1, CLI::detail::expected_max_vector_size)->allow_extra_args()->take_all();
@@ -48,9 +52,15 @@ void add_command(CLI::App& parent, const Command& command, Words& words) {
     }
     app.add_option("MODEL", words.call.operands, list_of(names))->expected(1)->allow_extra_args(false);
   }
-  if (command.operand == Operand::folder) app.add_option("FOLDER", words.call.operands, "The --out of the earlier command")->expected(1)->allow_extra_args(false)->required();
-  if (command.operand == Operand::files) app.add_option("FILE", words.call.operands, "Grids, tables of readings, and lists of sites")->required();
-  if (takes("at")) app.add_option("--at", words.call.points, "A table with lon, lat and date")->option_text("FILE")->required();
+  if (command.operand == Operand::folder)
+    app.add_option("FOLDER", words.call.operands, "The --out of the earlier command")
+        ->expected(1)
+        ->allow_extra_args(false)
+        ->required();
+  if (command.operand == Operand::files)
+    app.add_option("FILE", words.call.operands, "Grids, tables of readings, and lists of sites")->required();
+  if (takes("at"))
+    app.add_option("--at", words.call.points, "A table with lon, lat and date")->option_text("FILE")->required();
   for (const workflow::Setting& setting : workflow::settings()) {
     if ((setting.group & command.groups) != 0 || takes(setting.name)) add_setting(app, setting, words);
   }
@@ -96,7 +106,8 @@ int run(int argc, char** argv) {
     app.parse(argc, argv);
   } catch (const CLI::ParseError& error) {
     if (error.get_exit_code() == 0) return app.exit(error);
-    refuse("{}. `aerofuse {}--help` lists what it takes.", error.what(), app.get_subcommands().empty() ? "" : app.get_subcommands()[0]->get_name() + " ");
+    refuse("{}. `aerofuse {}--help` lists what it takes.", error.what(),
+           app.get_subcommands().empty() ? "" : app.get_subcommands()[0]->get_name() + " ");
   }
   if (app.get_subcommands().empty()) refuse("Name a command. Try `aerofuse demo`, or `aerofuse --help` for them all.");
   execute(*std::ranges::find(all, app.get_subcommands()[0]->get_name(), &Command::name), std::move(words));

@@ -20,10 +20,8 @@ class Archive {
 
   /// Values whose count both sides know.
   template <class T>
-    requires std::is_arithmetic_v<T>
-  void values(T* first, std::size_t count) {
-    transfer(std::as_writable_bytes(std::span(first, count)));
-  }
+  requires std::is_arithmetic_v<T>
+  void values(T* first, std::size_t count) { transfer(std::as_writable_bytes(std::span(first, count))); }
 
   template <class... Items>
   void operator()(Items&... items) {

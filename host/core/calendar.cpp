@@ -13,14 +13,17 @@ namespace {
 
 namespace chrono = std::chrono;
 
-Day count_days(const chrono::year_month_day& date) { return static_cast<Day>(chrono::sys_days(date).time_since_epoch().count()); }
+Day count_days(const chrono::year_month_day& date) {
+  return static_cast<Day>(chrono::sys_days(date).time_since_epoch().count());
+}
 
 chrono::year_month_day civil(Day day) { return {chrono::sys_days(chrono::days(day))}; }
 
 }  // namespace
 
 std::optional<Day> to_day(Date date) {
-  if (date.year < 1 || date.year > 9999 || date.month < 1 || date.month > 12 || date.day < 1 || date.day > 31) return {};
+  if (date.year < 1 || date.year > 9999 || date.month < 1 || date.month > 12 || date.day < 1 || date.day > 31)
+    return {};
   const chrono::year_month_day made{chrono::year(date.year), chrono::month(date.month), chrono::day(date.day)};
   return made.ok() ? std::optional(count_days(made)) : std::nullopt;
 }
@@ -33,10 +36,13 @@ std::optional<Day> from_day_of_year(int year, int day_of_year) {
 
 Date to_date(Day day) {
   const auto date = civil(day);
-  return {static_cast<int>(date.year()), static_cast<int>(static_cast<unsigned>(date.month())), static_cast<int>(static_cast<unsigned>(date.day()))};
+  return {static_cast<int>(date.year()), static_cast<int>(static_cast<unsigned>(date.month())),
+          static_cast<int>(static_cast<unsigned>(date.day()))};
 }
 
-Day month_start(Day day, int later) { return count_days((civil(day).year() / civil(day).month() + chrono::months(later)) / 1); }
+Day month_start(Day day, int later) {
+  return count_days((civil(day).year() / civil(day).month() + chrono::months(later)) / 1);
+}
 
 Day day_of(Instant instant) { return static_cast<Day>(chrono::floor<chrono::days>(chrono::seconds(instant)).count()); }
 
@@ -58,8 +64,10 @@ std::string format_period(Period period) {
 
 void check_span(Period span, std::string_view what) {
   if (span.days() <= limits::span_days) return;
-  refuse("The dates in {} run from {}, past the limit of {} days (200 years). Mend the stray date, or cut with --from and --to.", what,
-         format_period(span), limits::span_days);
+  refuse(
+      "The dates in {} run from {}, past the limit of {} days (200 years). Mend the stray date, or cut with --from and "
+      "--to.",
+      what, format_period(span), limits::span_days);
 }
 
 int step_of(const Timeline& timeline, Day day) {
@@ -72,8 +80,8 @@ Timeline make_timeline(Period span, std::string_view kind) {
   if (kind == "month" || kind == "season" || kind == "year") {
     const int month = to_date(span.first).month;
     const int length = kind == "year" ? 12 : 1 + 2 * static_cast<int>(kind == "season");
-    for (Day first = month_start(span.first, kind == "season" ? -(month % 3) : -((month - 1) % length)); first <= span.last;
-         first = month_start(first, length)) {
+    for (Day first = month_start(span.first, kind == "season" ? -(month % 3) : -((month - 1) % length));
+         first <= span.last; first = month_start(first, length)) {
       timeline.push_back({first, month_start(first, length) - 1});
     }
     return timeline;
@@ -81,7 +89,8 @@ Timeline make_timeline(Period span, std::string_view kind) {
   long length = kind.ends_with('d') ? to_integer(kind.substr(0, kind.size() - 1)).value_or(0) : 0;
   if (kind == "day" || kind == "week") length = kind == "day" ? 1 : 7;
   if (length < 1 || length > limits::span_days) {
-    refuse("--period {} is not known. Use day, week, month, season, year, or a count of days such as 28d.", quoted_text(kind));
+    refuse("--period {} is not known. Use day, week, month, season, year, or a count of days such as 28d.",
+           quoted_text(kind));
   }
   for (Day first = span.first; first <= span.last; first += static_cast<int>(length)) {
     timeline.push_back({first, first + static_cast<int>(length) - 1});

@@ -14,17 +14,20 @@ namespace aerofuse {
 void fail_to_write(const std::filesystem::path& path, int code) {
   const std::string cause = std::generic_category().message(code);
   if (code == ENOSPC || code == EDQUOT || code == EFBIG) {
-    fail("Cannot write {}: {}. Free some space, or choose another --out. Earlier results are untouched.", path.string(), cause);
+    fail("Cannot write {}: {}. Free some space, or choose another --out. Earlier results are untouched.", path.string(),
+         cause);
   }
   if (code == EIO) fail("Cannot write {}: {}. Check the disk, or choose another --out.", path.string(), cause);
   refuse("Cannot write {}: {}. Choose an --out that you may write to.", path.string(), cause);
 }
 
-File::File(const std::filesystem::path& path, int flags, const std::filesystem::path& shown) : path_(shown.empty() ? path : shown), descriptor_(open(path.c_str(), flags | O_CLOEXEC, 0666)) {
+File::File(const std::filesystem::path& path, int flags, const std::filesystem::path& shown)
+    : path_(shown.empty() ? path : shown), descriptor_(open(path.c_str(), flags | O_CLOEXEC, 0666)) {
   if (descriptor_ >= 0) return;
   const int code = errno;
   if ((flags & O_ACCMODE) != O_RDONLY) fail_to_write(path_, code);
-  refuse("Cannot open {}: {}. Check its name and its permissions.", path.string(), std::generic_category().message(code));
+  refuse("Cannot open {}: {}. Check its name and its permissions.", path.string(),
+         std::generic_category().message(code));
 }
 
 File File::scratch(const std::filesystem::path& folder) {
@@ -51,7 +54,8 @@ File::~File() {
 
 std::size_t File::size() const {
   struct stat status {};
-  if (fstat(descriptor_, &status) != 0) fail("Cannot read {}: {}.", path_.string(), std::generic_category().message(errno));
+  if (fstat(descriptor_, &status) != 0)
+    fail("Cannot read {}: {}.", path_.string(), std::generic_category().message(errno));
   return status.st_size;
 }
 

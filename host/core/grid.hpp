@@ -39,7 +39,9 @@ struct Geometry {
 
   [[nodiscard]] bool has_axes() const { return !mapping.name.empty(); }
   [[nodiscard]] bool in_degrees() const { return mapping.name == "latitude_longitude"; }
-  [[nodiscard]] const LonLat& centre(int row, int col) const { return centres[static_cast<std::size_t>(row) * cols + col]; }
+  [[nodiscard]] const LonLat& centre(int row, int col) const {
+    return centres[static_cast<std::size_t>(row) * cols + col];
+  }
 };
 
 /// One variable of a grid, by day or by longer period.
@@ -50,7 +52,9 @@ struct Grid {
   Timeline timeline;          ///< empty if the one plane applies to every date
   std::vector<float> values;  ///< (step, row, column); NaN where missing
 
-  [[nodiscard]] Shape shape() const { return {timeline.empty() ? 1 : static_cast<int>(timeline.size()), geometry.rows, geometry.cols}; }
+  [[nodiscard]] Shape shape() const {
+    return {timeline.empty() ? 1 : static_cast<int>(timeline.size()), geometry.rows, geometry.cols};
+  }
   [[nodiscard]] const float* plane(int step) const { return &values[shape().index(timeline.empty() ? 0 : step, 0, 0)]; }
   [[nodiscard]] float at(Cell cell) const { return plane(cell.day)[shape().index(0, cell.row, cell.col)]; }
 };

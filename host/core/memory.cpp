@@ -59,8 +59,9 @@ std::size_t available_memory() {
 
 void require_memory(double needed, std::size_t available, std::string_view work, std::string_view place) {
   if (needed <= static_cast<double>(available)) return;
-  refuse("{} needs {} of memory, and {} has {} free. Cut the problem with --from, --to or --bbox, or run fewer --chains.",
-         work, describe_bytes(needed), place, describe_bytes(static_cast<double>(available)));
+  refuse(
+      "{} needs {} of memory, and {} has {} free. Cut the problem with --from, --to or --bbox, or run fewer --chains.",
+      work, describe_bytes(needed), place, describe_bytes(static_cast<double>(available)));
 }
 
 std::string describe_bytes(double bytes) {

@@ -9,10 +9,10 @@
 namespace aerofuse {
 
 Random::result_type Random::operator()() {
-  const auto block = Philox::generate({static_cast<std::uint32_t>(position_),
-                                       static_cast<std::uint32_t>(position_ >> 32U), 0,
-                                       static_cast<std::uint32_t>(purpose_)},
-                                      seed_, stream_);
+  const auto block =
+      Philox::generate({static_cast<std::uint32_t>(position_), static_cast<std::uint32_t>(position_ >> 32U), 0,
+                        static_cast<std::uint32_t>(purpose_)},
+                       seed_, stream_);
   ++position_;
   return (std::uint64_t{block[0]} << 32U) | block[1];
 }

@@ -47,7 +47,9 @@ struct Problem {
   Readings readings;
 
   [[nodiscard]] bool has_grid() const { return !grid.values.empty(); }
-  [[nodiscard]] Shape shape() const { return {static_cast<int>(timeline.size()), grid.geometry.rows, grid.geometry.cols}; }
+  [[nodiscard]] Shape shape() const {
+    return {static_cast<int>(timeline.size()), grid.geometry.rows, grid.geometry.cols};
+  }
 };
 
 }  // namespace aerofuse

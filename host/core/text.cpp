@@ -13,8 +13,10 @@ namespace aerofuse {
 std::string_view trim(std::string_view text) {
   constexpr std::string_view no_break = "\xC2\xA0";
   const auto blank = [](char c) { return c == ' ' || c == '\t' || c == '\r' || c == '\n' || c == '\0'; };
-  while (!text.empty() && (blank(text.front()) || text.starts_with(no_break))) text.remove_prefix(blank(text.front()) ? 1 : 2);
-  while (!text.empty() && (blank(text.back()) || text.ends_with(no_break))) text.remove_suffix(blank(text.back()) ? 1 : 2);
+  while (!text.empty() && (blank(text.front()) || text.starts_with(no_break)))
+    text.remove_prefix(blank(text.front()) ? 1 : 2);
+  while (!text.empty() && (blank(text.back()) || text.ends_with(no_break)))
+    text.remove_suffix(blank(text.back()) ? 1 : 2);
   return text;
 }
 
@@ -51,25 +53,31 @@ std::string quoted_text(std::string_view text) {
   std::size_t length = std::min<std::size_t>(text.size(), 80);
   while (length > 0 && length < text.size() && (text[length] & 0xC0) == 0x80) --length;  // within a UTF-8 character
   std::string shown(text.substr(0, length));
-  std::ranges::replace_if(shown, [](unsigned char c) { return c < ' ' || c == 0x7F; }, '?');
+  std::ranges::replace_if(
+      shown, [](unsigned char c) { return c < ' ' || c == 0x7F; }, '?');
   return fmt::format("'{}{}'", shown, length < text.size() ? "..." : "");
 }
 
 std::string shell_word(std::string_view text) {
-  const auto plain = [](char c) { return is_letter(c) || is_digit(c) || std::string_view("_./-").find(c) != std::string_view::npos; };
+  const auto plain = [](char c) {
+    return is_letter(c) || is_digit(c) || std::string_view("_./-").find(c) != std::string_view::npos;
+  };
   if (!text.empty() && std::ranges::all_of(text, plain)) return std::string(text);
   std::string word = "'";
   for (const char c : text) word += c == '\'' ? std::string("'\\''") : std::string(1, c);
   return word + "'";
 }
 
-std::string count_of(std::size_t count, std::string_view noun) { return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s"); }
+std::string count_of(std::size_t count, std::string_view noun) {
+  return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
+}
 
 std::optional<double> to_number(std::string_view text) {
   if (text.starts_with('+') && !text.starts_with("+-")) text.remove_prefix(1);
   double value = 0;
   const auto [end, error] = fast_float::from_chars(text.data(), text.data() + text.size(), value);
-  return error == std::errc() && end == text.data() + text.size() && std::isfinite(value) ? std::optional(value) : std::nullopt;
+  return error == std::errc() && end == text.data() + text.size() && std::isfinite(value) ? std::optional(value)
+                                                                                          : std::nullopt;
 }
 
 std::optional<long> to_integer(std::string_view text) {
@@ -80,7 +88,8 @@ std::optional<long> to_integer(std::string_view text) {
 
 Assignment parse_assignment(std::string_view text, std::string_view flag, std::string_view example) {
   const std::size_t equals = text.find('=');
-  if (equals == std::string_view::npos || trim(text.substr(0, equals)).empty() || trim(text.substr(equals + 1)).empty()) {
+  if (equals == std::string_view::npos || trim(text.substr(0, equals)).empty() ||
+      trim(text.substr(equals + 1)).empty()) {
     refuse("{} {} is not a name and a value. Write it as in {} '{}'.", flag, quoted_text(text), flag, example);
   }
   return {std::string(trim(text.substr(0, equals))), std::string(trim(text.substr(equals + 1)))};

@@ -40,16 +40,19 @@ constexpr std::array known_units{
 };
 
 void replace_all(std::string& text, std::string_view from, std::string_view to) {
-  for (std::size_t at = text.find(from); at != std::string::npos; at = text.find(from, at + to.size())) text.replace(at, from.size(), to);
+  for (std::size_t at = text.find(from); at != std::string::npos; at = text.find(from, at + to.size()))
+    text.replace(at, from.size(), to);
 }
 
 /// Lower case, with no spaces, no marks of powers, a slash for a negative power, and no note of the conditions.
 std::string simplify(std::string_view units) {
   std::string text = lower(trim(units));
   using Rule = std::pair<std::string_view, std::string_view>;
-  for (const auto& [from, to] : {Rule{"µ", "u"}, {"μ", "u"}, {"\xB5", "u"}, {"³", "3"}, {"²", "2"}, {"⁻", "-"}, {"*", ""}, {"^", ""},
-                                 {"(lc)", ""}, {" lc", ""}, {"(25 c)", ""}, {" stp", ""}, {" sc", ""}, {" dry", ""}, {" ", ""}, {".", ""},
-                                 {"m-3", "/m3"}, {"m-2", "/m2"}, {"mol-1", "/mol"}, {"kg-1", "/kg"}, {"ha-1", "/ha"}, {"l-1", "/l"}}) {
+  for (const auto& [from, to] :
+       {Rule{"µ", "u"},    {"μ", "u"},      {"\xB5", "u"},   {"³", "3"},   {"²", "2"},     {"⁻", "-"},
+        {"*", ""},         {"^", ""},       {"(lc)", ""},    {" lc", ""},  {"(25 c)", ""}, {" stp", ""},
+        {" sc", ""},       {" dry", ""},    {" ", ""},       {".", ""},    {"m-3", "/m3"}, {"m-2", "/m2"},
+        {"mol-1", "/mol"}, {"kg-1", "/kg"}, {"ha-1", "/ha"}, {"l-1", "/l"}}) {
     replace_all(text, from, to);
   }
   return text;
@@ -57,7 +60,8 @@ std::string simplify(std::string_view units) {
 
 const Unit* find_unit(std::string_view units) {
   const std::string word = " " + simplify(units) + " ";
-  const auto* found = std::ranges::find_if(known_units, [&](const Unit& unit) { return unit.spellings.find(word) != std::string_view::npos; });
+  const auto* found = std::ranges::find_if(
+      known_units, [&](const Unit& unit) { return unit.spellings.find(word) != std::string_view::npos; });
   return found == known_units.end() ? nullptr : found;
 }
 

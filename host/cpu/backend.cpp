@@ -30,6 +30,8 @@ class CpuLattice final : public backend::Lattice {
 
   void write(Layer layer, int index, int day, std::span<const float> plane) override {
     data_.pack(plane, layer == Layer::grid ? NAN : 0.0F, array(layer, index) + data_.start(day));
+    if (layer == Layer::grid)
+      data_.complete[day] = std::ranges::none_of(plane, [](float value) { return std::isnan(value); });
   }
 
   void read(Layer layer, int index, int day, std::span<float> plane) override {
@@ -170,7 +172,8 @@ class CpuLattice final : public backend::Lattice {
   template <class Work>
   void for_each(int chain, int count, const Work& work) {
     in_team(chain, count, [&](long thread, int threads, float* scratch) {
-      for (auto i = static_cast<int>(count * thread / threads); i < count * (thread + 1) / threads; ++i) work(i, scratch);
+      for (auto i = static_cast<int>(count * thread / threads); i < count * (thread + 1) / threads; ++i)
+        work(i, scratch);
     });
   }
 

@@ -12,7 +12,8 @@ LatticeData::LatticeData(const backend::LatticeSpec& lattice)
       col_basis(static_cast<std::size_t>(spec.col_splines.count) * row.pitch()),
       zeros(row.pitch()),
       col_at(row.pitch()),
-      grid(new_array()) {
+      grid(new_array()),
+      complete(spec.shape.days) {
   for (int col = 0; col < row.cols; ++col) {
     const int at = position.emplace_back(row.position(col));
     inside.data()[at] = 1;

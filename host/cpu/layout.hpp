@@ -19,16 +19,18 @@ constexpr int phase_count(int neighbours) { return neighbours == 12 ? 5 : 2; }
 struct RowLayout {
   int cols = 0;
   int phases = 2;
+  int run = 0;  ///< the cells in the longest run
   int width = 0;
 
   RowLayout(int columns, int phase_total)
-      : cols(columns), phases(phase_total), width(((cols + phases - 1) / phases / line_floats + 1) * line_floats) {
+      : cols(columns),
+        phases(phase_total),
+        run((cols + phases - 1) / phases),
+        width((run / line_floats + 1) * line_floats) {
     // A row must also be able to hold its spectrum, which has two phases.
     while (phases != 2 && pitch() < RowLayout(cols, 2).pitch()) width += line_floats;
   }
 
-  /// The cells in the longest run.
-  [[nodiscard]] int run() const { return (cols + phases - 1) / phases; }
   [[nodiscard]] int pitch() const { return phases * width; }
   [[nodiscard]] int position(int col) const { return col % phases * width + col / phases; }
 };
@@ -39,12 +41,13 @@ struct LatticeData {
 
   backend::LatticeSpec spec;
   RowLayout row;
-  std::size_t plane;     ///< floats in a day, padding included
-  Buffer inside;         ///< a row: 1 at cells, 0 at padding
-  Buffer col_basis;      ///< a row for each column spline
-  Buffer zeros;          ///< a row
+  std::size_t plane;                  ///< floats in a day, padding included
+  Buffer inside;                      ///< a row: 1 at cells, 0 at padding
+  Buffer col_basis;                   ///< a row for each column spline
+  Buffer zeros;                       ///< a row
   std::vector<std::uint32_t> col_at;  ///< the column at each position in a row
-  Buffer grid;           ///< NaN where missing, and at padding
+  Buffer grid;                        ///< NaN where missing, and at padding
+  std::vector<bool> complete;         ///< by day: no grid value is missing
   std::vector<Buffer> covariates;
   backend::Observations observations;
   std::vector<int> position;  ///< of each column, in a row

@@ -44,20 +44,25 @@ class VectorPhilox {
   using Wide = hn::Repartition<std::uint64_t, Floats>;
 
  public:
-  VectorPhilox(const Philox::Block& counter, std::uint32_t key0, std::uint32_t key1)
-      : fixed_{hn::Zero(Words()), hn::Set(Words(), counter[1]), hn::Set(Words(), counter[2]),
-               hn::Set(Words(), counter[3])} {
+  VectorPhilox(const Philox::Block& counter, std::uint32_t key0, std::uint32_t key1) {
+    // Only the counter's first word varies, so half of each of the first two rounds is done here, once.
+    const std::uint64_t first = std::uint64_t{Philox::multiplier1} * counter[2];
+    const std::uint64_t second =
+        std::uint64_t{Philox::multiplier0} * (static_cast<std::uint32_t>(first >> 32U) ^ counter[1] ^ key0);
+    const std::array<std::uint32_t, 3> known0{0, static_cast<std::uint32_t>(first), 0};
+    const std::array<std::uint32_t, 3> known1{counter[3], static_cast<std::uint32_t>(second >> 32U),
+                                              static_cast<std::uint32_t>(second)};
     for (int round = 0; round < Philox::rounds; ++round, key0 += Philox::key_step0, key1 += Philox::key_step1) {
-      keys0_[round] = hn::Set(Words(), key0);
-      keys1_[round] = hn::Set(Words(), key1);
+      keys0_[round] = hn::Set(Words(), round < 3 ? key0 ^ known0[round] : key0);
+      keys1_[round] = hn::Set(Words(), round < 3 ? key1 ^ known1[round] : key1);
     }
   }
 
   HWY_INLINE Blocks operator()(WordVec first) const {
-    Blocks even{first, fixed_.word1, fixed_.word2, fixed_.word3};
-    Blocks odd{high(first), fixed_.word1, fixed_.word2, fixed_.word3};
-#pragma GCC unroll 10
-    for (int round = 0; round < Philox::rounds; ++round) {
+    Blocks even = first_rounds(first);
+    Blocks odd = first_rounds(high(first));
+#pragma GCC unroll 7
+    for (int round = 3; round < Philox::rounds; ++round) {
       even = advance(even, round);
       odd = advance(odd, round);
     }
@@ -72,14 +77,25 @@ class VectorPhilox {
   static HWY_INLINE WordVec join(WordVec even, WordVec odd) {
     return hn::OddEven(hn::BitCast(Words(), hn::ShiftLeft<32>(hn::BitCast(Wide(), odd))), even);
   }
+  static HWY_INLINE WordVec times(WordVec word, std::uint32_t multiplier) {
+    return hn::BitCast(Words(), hn::MulEven(word, hn::Set(Words(), multiplier)));
+  }
+
+  [[nodiscard]] HWY_INLINE Blocks first_rounds(WordVec counter) const {
+    const WordVec one = times(counter, Philox::multiplier0);
+    const WordVec two = times(high(one) ^ keys1_[0], Philox::multiplier1);
+    const WordVec first = times(high(two) ^ keys0_[1], Philox::multiplier0);
+    const WordVec second = times(one ^ keys1_[1], Philox::multiplier1);
+    return {hn::Xor3(high(second), two, keys0_[2]), second, high(first) ^ keys1_[2], first};
+  }
+
   [[nodiscard]] HWY_INLINE Blocks advance(const Blocks& in, int round) const {
-    const WordVec first = hn::BitCast(Words(), hn::MulEven(in.word0, hn::Set(Words(), Philox::multiplier0)));
-    const WordVec second = hn::BitCast(Words(), hn::MulEven(in.word2, hn::Set(Words(), Philox::multiplier1)));
+    const WordVec first = times(in.word0, Philox::multiplier0);
+    const WordVec second = times(in.word2, Philox::multiplier1);
     return {hn::Xor3(high(second), in.word1, keys0_[round]), second, hn::Xor3(high(first), in.word3, keys1_[round]),
             first};
   }
 
-  Blocks fixed_;
   std::array<WordVec, Philox::rounds> keys0_;
   std::array<WordVec, Philox::rounds> keys1_;
 };
@@ -102,9 +118,11 @@ HWY_INLINE void box_muller(Vec radius, WordVec angular, float* first, float* sec
   const Vec signed_radius = radius ^ hn::BitCast(Floats(), angular & hn::Set(Words(), 0x80000000U));
   const Vec x = hn::ConvertTo(Floats(), hn::BitCast(Integers(), angular + angular)) * splat(0x1p-32F);
   const Vec square = x * x;
-  store(signed_radius * polynomial(square, 9.999999532e-01F, -4.934792831F, 4.058411353F, -1.331876568F, 2.196896111e-01F),
+  store(signed_radius *
+            polynomial(square, 9.999999532e-01F, -4.934792831F, 4.058411353F, -1.331876568F, 2.196896111e-01F),
         first);
-  store(signed_radius * x * polynomial(square, 3.141592640F, -5.167710084F, 2.550077523F, -5.982912856e-01F, 7.765766031e-02F),
+  store(signed_radius * x *
+            polynomial(square, 3.141592640F, -5.167710084F, 2.550077523F, -5.982912856e-01F, 7.765766031e-02F),
         second);
 }
 
@@ -139,7 +157,8 @@ HWY_NOINLINE void make_noise(const LatticeData& data, const VectorPhilox& philox
     store(box_muller_radius(bits_at(noise + 2 * pitch + at)), noise + 2 * pitch + at);
   });
   for_each_vector(data.row, [&](int at) HWY_ATTR {
-    for (float* pair : {noise + at, noise + 2 * pitch + at}) box_muller(load(pair), bits_at(pair + pitch), pair, pair + pitch);
+    for (float* pair : {noise + at, noise + 2 * pitch + at})
+      box_muller(load(pair), bits_at(pair + pitch), pair, pair + pitch);
   });
 }
 

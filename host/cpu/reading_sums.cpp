@@ -21,7 +21,8 @@ void add_reading_sums(const Pass& pass, int day) {
     const auto& down = spec.row_splines.at[reading.row];
     const auto& across = spec.col_splines.at[reading.col];
     for (int j = 0; j < 3; ++j) {
-      double* splines = out + layout.reading_splines() + static_cast<std::ptrdiff_t>(down.index[j]) * spec.col_splines.count;
+      double* splines =
+          out + layout.reading_splines() + static_cast<std::ptrdiff_t>(down.index[j]) * spec.col_splines.count;
       for (int k = 0; k < 3; ++k) splines[across.index[k]] += residual * down.weight[j] * across.weight[k];
     }
   }

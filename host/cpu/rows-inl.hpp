@@ -46,9 +46,6 @@ struct Blend {
     for (int k = 0; k < 3; ++k) value = hn::NegMulAdd(weights[k], load(rows[k] + at), value);
     return value;
   }
-  HWY_INLINE void spread(Vec value, int at) const {
-    for (int k = 0; k < 3; ++k) store(hn::MulAdd(weights[k], value, load(rows[k] + at)), rows[k] + at);
-  }
 
   std::array<float*, 3> rows{};
   std::array<Vec, 3> weights;
@@ -77,10 +74,59 @@ HWY_INLINE const float* add_covariates(const LatticeData& data, std::size_t star
   for (std::size_t k = 0; k < data.covariates.size(); ++k, from = to) {
     const float* covariate = data.covariates[k].data() + start;
     const Vec weight = splat(sign * weights[k]);
-    for_each_vector(data.row, [&](int at) HWY_ATTR { store(hn::MulAdd(weight, load(covariate + at), load(from + at)), to + at); });
+    for_each_vector(
+        data.row, [&](int at) HWY_ATTR { store(hn::MulAdd(weight, load(covariate + at), load(from + at)), to + at); });
   }
   return from;
 }
+
+/// Adds rows, weighted by their row splines, to a table with a row for each spline. It waits for four rows with the
+/// same splines, which saves most of the table's loads and stores.
+class Spreader {
+ public:
+  Spreader(const LatticeData& data, RowPool& pool)
+      : data_(data), table_(pool.take_zeroed(data.spec.row_splines.count)), rows_(pool.take_zeroed(batch)) {}
+
+  /// Where the values of `row` go. Rows come in order.
+  HWY_INLINE float* slot_for(int row) {
+    const auto& stencils = data_.spec.row_splines.at;
+    if (row - first_ == batch || stencils[row].index[0] != stencils[first_].index[0]) flush(row);
+    return rows_ + data_.start(0, row - first_);
+  }
+
+  const float* finish() {
+    flush(data_.spec.shape.rows);
+    return table_;
+  }
+
+ private:
+  static constexpr int batch = 4;
+
+  HWY_NOINLINE void flush(int end) {
+    const backend::SplineStencil* stencils = &data_.spec.row_splines.at[first_];
+    std::array<std::array<Vec, 3>, batch> weights;
+    for (int i = 0; i < batch; ++i) {
+      for (int k = 0; k < 3; ++k) weights[i][k] = splat(first_ + i < end ? stencils[i].weight[k] : 0);
+    }
+    const std::array<float*, 3> totals = Blend(data_, table_, first_).rows;
+    const float* rows = rows_;
+    const std::ptrdiff_t pitch = data_.row.pitch();
+    for_each_vector(data_.row, [&](int at) HWY_ATTR {
+      std::array<Vec, 3> sums;
+      for (int k = 0; k < 3; ++k) sums[k] = weights[0][k] * load(rows + at);
+      for (int i = 1; i < batch; ++i) {
+        for (int k = 0; k < 3; ++k) sums[k] = hn::MulAdd(weights[i][k], load(rows + i * pitch + at), sums[k]);
+      }
+      for (int k = 0; k < 3; ++k) store(sums[k] + load(totals[k] + at), totals[k] + at);
+    });
+    first_ = end;
+  }
+
+  const LatticeData& data_;
+  float* table_;
+  float* rows_;
+  int first_ = 0;
+};
 
 /// The neighbours of the cells in one phase of one row.
 template <int Neighbours>
@@ -91,7 +137,7 @@ struct Stencil {
 #pragma GCC unroll 12
     for (int k = 0; k < Neighbours; ++k) {
       const backend::Offset offset = backend::neighbour(k);
-      const int moved = phase + offset.col + phases;
+      const unsigned moved = phase + offset.col + phases;
       runs[k] = row_at(offset.row) + moved % phases * layout.width + moved / phases - 1;
     }
   }
@@ -111,7 +157,8 @@ struct Stencil {
 /// A row of a field, or zeros if the day or the row lies outside it.
 HWY_INLINE const float* row_or_zeros(const LatticeData& data, const float* field, int day, int row) {
   const Shape& shape = data.spec.shape;
-  return day < 0 || day >= shape.days || row < 0 || row >= shape.rows ? data.zeros.data() : field + data.start(day, row);
+  return day < 0 || day >= shape.days || row < 0 || row >= shape.rows ? data.zeros.data()
+                                                                      : field + data.start(day, row);
 }
 
 }  // namespace aerofuse::cpu::HWY_NAMESPACE

@@ -16,53 +16,14 @@ template <int Neighbours>
 class DaySums {
  public:
   DaySums(const Pass& pass, int day, RowPool& pool)
-      : pass_(pass),
-        data_(pass.data),
-        day_(day),
-        out_(pass.sums.on(day)),
-        grid_table_(pool.take_zeroed(data_.spec.row_splines.count)),
-        field_table_(pass.input.shift_sums ? pool.take_zeroed(data_.spec.row_splines.count) : nullptr),
-        error_(pool.take(1)),
-        rough_(pool.take(1)) {
+      : pass_(pass), data_(pass.data), day_(day), out_(pass.sums.on(day)), errors_(data_, pool), roughs_(data_, pool) {
     std::fill_n(out_, pass.sums.layout.size(), 0.0);
   }
 
   /// `target` is the grid less its offset, and `beside` is Z[t-1] + Z[t+1].
-  HWY_NOINLINE void add_row(int row, const float* target, const float* beside) {
-    const Blend blend(data_, grid_table_, row);
-    const float* field = pass_.field + data_.start(day_, row);
-    float* const errors = error_;
-    float* const roughs = rough_;
-    const int run = data_.row.run();
-    for (int phase = 0; phase < phase_count(Neighbours); ++phase) {
-      const Stencil<Neighbours> around(data_.row, phase, [&](int step) HWY_ATTR { return row_or_zeros(data_, pass_.field, day_, row + step); });
-      const int first = phase * data_.row.width;
-      Vec square = square_.partial;
-      Vec lagged = lagged_.partial;
-      Vec misfit = misfit_.partial;
-      for (int i = 0; i < run; i += lanes) {
-        const int at = first + i;
-        const Vec z = load(field + at);
-        const Vec rough = hn::MulSub(splat(Neighbours), z, around.sum(i));
-        const Vec difference = load(target + at) - z;
-        const Vec error = hn::IfThenElseZero(difference == difference, difference);  // NOLINT(misc-redundant-expression)
-        square = hn::MulAdd(z, rough, square);
-        lagged = hn::MulAdd(load(beside + at), rough, lagged);
-        misfit = hn::MulAdd(error, error, misfit);
-        blend.spread(error, at);
-        store(error, errors + at);
-        store(rough, roughs + at);
-      }
-      square_.partial = square;
-      lagged_.partial = lagged;
-      misfit_.partial = misfit;
-    }
-    if (row % 4 == 3) flush();
-    if (field_table_ != nullptr) {
-      const Blend field_blend(data_, field_table_, row);
-      for_each_vector(data_.row, [&](int at) HWY_ATTR { field_blend.spread(load(roughs + at), at); });
-    }
-    if (!data_.covariates.empty()) add_covariate_row(row);
+  HWY_INLINE void add_row(int row, const float* target, const float* beside) {
+    if (pass_.input.shift_sums) return add_cells<true, true>(row, target, beside);
+    day_ % 2 == 1 ? add_cells<true, false>(row, target, beside) : add_cells<false, false>(row, target, beside);
   }
 
   HWY_NOINLINE void finish() {
@@ -71,8 +32,8 @@ class DaySums {
     out_[Layout::field_square] = square_.total.value();
     out_[Layout::field_lagged] = day_ % 2 == 1 ? lagged_.total.value() : 0;
     out_[Layout::grid_square] = misfit_.total.value();
-    contract_columns(grid_table_, out_ + Layout::grid_splines());
-    if (field_table_ != nullptr) contract_columns(field_table_, out_ + pass_.sums.layout.field_splines());
+    contract_columns(errors_.finish(), out_ + Layout::grid_splines());
+    if (pass_.input.shift_sums) contract_columns(roughs_.finish(), out_ + pass_.sums.layout.field_splines());
     add_reading_sums(pass_, day_);
   }
 
@@ -83,6 +44,49 @@ class DaySums {
     Vec partial;
     Total total;
   };
+
+  template <bool Lagged, bool ForShift>
+  HWY_NOINLINE void add_cells(int row, const float* target, const float* beside) {
+    constexpr int phases = phase_count(Neighbours);
+    constexpr int reach = backend::reach(Neighbours);
+    float* const errors = errors_.slot_for(row);
+    float* const roughs = ForShift ? roughs_.slot_for(row) : nullptr;
+    std::array<const float*, 2 * reach + 1> rows{};
+    for (int step = -reach; step <= reach; ++step)
+      rows[step + reach] = row_or_zeros(data_, pass_.field, day_, row + step);
+    const RowLayout layout = data_.row;
+    Vec square = square_.partial;
+    Vec lagged = lagged_.partial;
+    Vec misfit = misfit_.partial;
+    for (int i = 0; i < layout.run; i += lanes) {
+      // The phases are one another's neighbours, so taken together they share their loads.
+      std::array<Vec, phases> rough;
+      std::array<Vec, phases> error;
+#pragma GCC unroll 5
+      for (int phase = 0; phase < phases; ++phase) {
+        const int at = phase * layout.width + i;
+        const Vec z = load(rows[reach] + at);
+        const Vec difference = load(target + at) - z;
+        rough[phase] = hn::MulSub(splat(Neighbours), z, Stencil<Neighbours>(layout, phase, [&](int step) HWY_ATTR {
+                                                          return rows[step + reach];
+                                                        }).sum(i));
+        error[phase] = hn::IfThenElseZero(difference == difference, difference);  // NOLINT(misc-redundant-expression)
+        square = hn::MulAdd(z, rough[phase], square);
+        if constexpr (Lagged) lagged = hn::MulAdd(load(beside + at), rough[phase], lagged);
+        misfit = hn::MulAdd(error[phase], error[phase], misfit);
+      }
+#pragma GCC unroll 5
+      for (int phase = 0; phase < phases; ++phase) {
+        store(error[phase], errors + phase * layout.width + i);
+        if constexpr (ForShift) store(rough[phase], roughs + phase * layout.width + i);
+      }
+    }
+    square_.partial = square;
+    lagged_.partial = lagged;
+    misfit_.partial = misfit;
+    if (row % 4 == 3) flush();
+    if (!data_.covariates.empty()) add_covariate_row(row, errors, roughs);
+  }
 
   HWY_INLINE void flush() {
     for (Running* sum : {&square_, &lagged_, &misfit_}) sum->total.add(std::exchange(sum->partial, splat(0)));
@@ -102,14 +106,14 @@ class DaySums {
     }
   }
 
-  void add_covariate_row(int row) {
+  void add_covariate_row(int row, const float* errors, const float* roughs) {
     const backend::SumsLayout layout = pass_.sums.layout;
     for (int k = 0; k < layout.covariates; ++k) {
       const auto on = [&](int day) HWY_ATTR { return row_or_zeros(data_, data_.covariates[k].data(), day, row); };
-      out_[layout.grid_covariates() + k] += dot(on(day_), error_);
+      out_[layout.grid_covariates() + k] += dot(on(day_), errors);
       if (!pass_.input.shift_sums) continue;
-      out_[layout.field_covariates() + k] += dot(on(day_), rough_);
-      out_[layout.lagged_covariates() + k] += dot(on(day_ - 1), rough_) + dot(on(day_ + 1), rough_);
+      out_[layout.field_covariates() + k] += dot(on(day_), roughs);
+      out_[layout.lagged_covariates() + k] += dot(on(day_ - 1), roughs) + dot(on(day_ + 1), roughs);
     }
   }
 
@@ -120,10 +124,8 @@ class DaySums {
   const LatticeData& data_;
   int day_;
   double* out_;
-  float* grid_table_;
-  float* field_table_;
-  float* error_;
-  float* rough_;  ///< Ls Z
+  Spreader errors_;
+  Spreader roughs_;  ///< of Ls Z
 };
 
 /// target = grid - offset, for one row.
@@ -161,8 +163,10 @@ HWY_NOINLINE void residual_day(const Pass& pass, int day, float* plane, float* s
   RowPool pool(scratch, data.row);
   float* offset_table = expand_columns(data, pass.means.offset, day, pool);
   std::fill_n(plane, data.plane, 0.0F);
-  for (int row = 0; row < data.spec.shape.rows; ++row) target_row(pass, day, row, offset_table, plane + data.start(0, row));
-  std::replace_if(plane, plane + data.plane, [](float value) { return std::isnan(value); }, 0.0F);
+  for (int row = 0; row < data.spec.shape.rows; ++row)
+    target_row(pass, day, row, offset_table, plane + data.start(0, row));
+  std::replace_if(
+      plane, plane + data.plane, [](float value) { return std::isnan(value); }, 0.0F);
 }
 
 }  // namespace aerofuse::cpu::HWY_NAMESPACE

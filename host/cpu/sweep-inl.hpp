@@ -28,47 +28,76 @@ HWY_NOINLINE void shift_day(const Pass& pass, int day, float* scratch) {
   for (int row = 0; row < pass.data.spec.shape.rows; ++row) shift_row(pass, day, row, table);
 }
 
-/// backend::add_draw, on vectors.
-HWY_INLINE void add_draws(Vec draw, Vec weight, Vec& mean, Vec& variance) {
-  const Vec deviation = draw - mean;
-  mean = hn::MulAdd(weight, deviation, mean);
-  variance = hn::MulAdd(weight, hn::MulSub(deviation, draw - mean, variance), variance);
+/// Adds one draw, or two, to a running mean and variance: backend::add_draw, with a pair pooled first.
+template <backend::Record Draws>
+HWY_INLINE void add_draws(Vec before, Vec after, Vec weight, float* mean, float* variance) {
+  Vec deviation = after - load(mean);
+  Vec spread = load(variance);
+  if constexpr (Draws == backend::Record::before_and_after) {
+    const Vec half_gap = splat(0.5F) * (before - after);
+    deviation += half_gap;
+    spread = hn::MulAdd(weight, hn::MulSub(half_gap, half_gap, spread), spread);
+  } else {
+    spread = hn::NegMulAdd(weight, spread, spread);
+  }
+  store(hn::MulAdd(weight, deviation, load(mean)), mean);
+  store(hn::MulAdd(hn::NegMulAdd(weight, weight, weight) * deviation, deviation, spread), variance);
 }
 
-/// Adds the rows `fields` of successive draws to the running moments.
-template <Transform Scale, std::size_t Draws>
-HWY_NOINLINE void record_row(const Pass& pass, int day, int row, const float* covariate_part,
-                             std::array<const float*, Draws> fields) {
+/// A row's new values, lag * beside + innovation, and where they go.
+struct RowResult {
+  float lag;
+  const float* beside;
+  const float* innovation;
+  const float* covariate_part;
+  float level;  ///< less the centre
+  std::size_t start;
+};
+
+/// Stores a row, and adds it to the running moments.
+template <Transform Scale, backend::Record Draws>
+HWY_NOINLINE void record_row(const Pass& pass, const RowResult result, float* HWY_RESTRICT spare_rows) {
   const LatticeData& data = pass.data;
-  std::array<float*, backend::moment_count> moments = pass.moments;
-  for (float*& moment : moments) moment += data.start(day, row);
-  std::array<Vec, Draws> weights;
-  for (std::size_t i = 0; i < Draws; ++i) weights[i] = splat(1.0F / static_cast<float>(pass.input.recorded + i + 1));
+  constexpr bool both = Draws == backend::Record::before_and_after;
+  constexpr float count = both ? 2 : 1;
+  const Vec weight = splat(count / (static_cast<float>(pass.input.recorded) + count));
   const Vec centre = splat(data.spec.centre);
-  const Vec level = splat(pass.means.level[day] - data.spec.centre);
-  const auto accumulate = [&](float* means, float* variances, auto value_of) HWY_ATTR {
-    for_each_vector(data.row, [&](int at) HWY_ATTR {
-      const Vec known = level + load(covariate_part + at);
-      Vec mean = load(means + at);
-      Vec variance = load(variances + at);
-      for (std::size_t i = 0; i < Draws; ++i) add_draws(value_of(known + load(fields[i] + at)), weights[i], mean, variance);
-      store(mean, means + at);
-      store(variance, variances + at);
-    });
+  const auto value_of = [&](Vec latent) HWY_ATTR {
+    if constexpr (Scale == Transform::log) return exponential(latent);
+    const Vec root = hn::Max(latent + centre, splat(0));
+    return root * root;
   };
-  accumulate(moments[backend::latent_mean], moments[backend::latent_variance], [](Vec latent) HWY_ATTR { return latent; });
-  if constexpr (Scale != Transform::none) {
-    accumulate(moments[backend::value_mean], moments[backend::value_variance], [&](Vec latent) HWY_ATTR {
-      if constexpr (Scale == Transform::log) return exponential(latent);
-      const Vec root = hn::Max(latent + centre, splat(0));
-      return root * root;
-    });
-  }
+  float* const field = pass.field + result.start;
+  float* const befores = spare_rows;
+  float* const afters = spare_rows + data.row.pitch();
+  float* means = pass.moments[backend::latent_mean] + result.start;
+  float* variances = pass.moments[backend::latent_variance] + result.start;
+  for_each_vector(data.row, [&](int at) HWY_ATTR {
+    const Vec known = splat(result.level) + load(result.covariate_part + at);
+    const Vec drawn = hn::MulAdd(splat(result.lag), load(result.beside + at), load(result.innovation + at));
+    const Vec before = known + load(field + at);
+    store(drawn, field + at);
+    add_draws<Draws>(before, known + drawn, weight, means + at, variances + at);
+    if constexpr (Scale != Transform::none && both) store(before, befores + at);
+    if constexpr (Scale != Transform::none) store(known + drawn, afters + at);
+  });
+  if constexpr (Scale == Transform::none) return;
+  for_each_vector(data.row, [&](int at) HWY_ATTR {
+    const Vec before = both ? value_of(load(befores + at)) : splat(0);
+    store(value_of(load(afters + at)), afters + at);
+    if constexpr (both) store(before, befores + at);
+  });
+  means = pass.moments[backend::value_mean] + result.start;
+  variances = pass.moments[backend::value_variance] + result.start;
+  for_each_vector(data.row, [&](int at) HWY_ATTR {
+    add_draws<Draws>(load(befores + at), load(afters + at), weight, means + at, variances + at);
+  });
 }
 
 HWY_INLINE VectorPhilox sweep_noise(const Pass& pass, int day) {
   return {{0, static_cast<std::uint32_t>(day), pass.input.sweep, static_cast<std::uint32_t>(Purpose::sweep)},
-          pass.input.seed, pass.chain};
+          pass.input.seed,
+          pass.chain};
 }
 
 template <int Neighbours>
@@ -85,12 +114,13 @@ class DaySweep {
         data_(pass.data),
         day_(day),
         shifted_(shifted),
+        complete_(data_.complete[day]),
         law_(pass.input.law.on(day, data_.spec.shape.days)),
         present_(weights_for(pass.input.law.grid_precision)),
         absent_(weights_for(0)),
         offset_table_(expand_columns(data_, pass.means.offset, day, pool)),
         noise_(pool.take(4)),
-        previous_(pool.take(1)),
+        spare_rows_(pool.take(2)),
         covariate_part_(pool.take(1)),
         beside_(pool.take(ring)),
         target_(pool.take(ring)),
@@ -98,13 +128,19 @@ class DaySweep {
         base_(pool.take(ring)),
         innovation_(pool.take_zeroed(ring)) {
     for (int i = 0; i < shifted; ++i) shift_tables_[i] = expand_columns(data_, *pass.input.shift, day + i, pool);
+    for (int row = 0; row < ring && complete_; ++row) {
+      for_each_vector(data_.row, [&](int at) HWY_ATTR {
+        store(splat(present_.neighbours) * load(data_.inside.data() + at), slot(gain_, row) + at);
+      });
+    }
   }
 
   void run() {
     const int rows = data_.spec.shape.rows;
     const auto inside = [rows](int row) { return row >= 0 && row < rows; };
     for (int front = 0; front < rows + wavefront_depth(Neighbours); ++front) {
-      if (inside(front)) prepare(front);
+      if (inside(front)) complete_ ? prepare<true>(front) : prepare<false>(front);
+#pragma GCC unroll 5
       for (int colour = 0; colour < colours; ++colour) {
         if (const int row = front - (colour + 1) * reach; inside(row)) draw(row, colour);
       }
@@ -123,23 +159,23 @@ class DaySweep {
     return backend::cell_weights(Neighbours, law_.coupling, data_precision, pass_.input.law.relaxation);
   }
 
-  /// What the four rows after these will need from memory. An odd day's field is in the cache already.
+  /// What the four rows after these will need from memory.
   [[nodiscard]] HWY_INLINE Streams streams_after(int row) const {
     Streams streams;
     const std::size_t next = data_.start(day_, row + 4);
     if (data_.start(day_, row + 8) > data_.start(data_.spec.shape.days - 1)) return streams;
     streams.add(data_.grid.data() + next);
-    if (day_ % 2 == 0) {
-      streams.add(pass_.field + next);
-      streams.add(pass_.field + next + data_.plane);
-    }
+    streams.add(pass_.field + next);
+    streams.add(pass_.field + next + data_.plane);
+    if (day_ > 0) streams.add(pass_.field + next - data_.plane);
     if (pass_.input.record == backend::Record::nothing) return streams;
     const int recorded = data_.spec.transform == Transform::none ? 2 : 4;
     for (int moment = 0; moment < recorded; ++moment) streams.add(pass_.moments[moment] + data_.start(day_, row + 2));
     return streams;
   }
 
-  /// Reduces a cell's update to u' = gain * (sum of u around) + base, where u = Z - a.
+  /// Reduces a cell's update to u' = gain * (sum of u around) + base, where u = Z - a. Both are 0 at padding.
+  template <bool Complete>
   HWY_NOINLINE void prepare(int row) {
     if (row % 4 == 0) make_noise(data_, philox_, row, streams_after(row), noise_);
     for (int i = 0; i < shifted_; ++i) shift_row(pass_, day_ + i, row, shift_tables_[i]);
@@ -153,6 +189,7 @@ class DaySweep {
     const float* field = pass_.field + start;
     const float* before = row_or_zeros(data_, pass_.field, day_ - 1, row);
     const float* after = row_or_zeros(data_, pass_.field, day_ + 1, row);
+    const float* inside = data_.inside.data();
     const Vec lag = splat(law_.lag);
     const Vec relaxation = splat(pass_.input.law.relaxation);
     const Vec pull = splat(present_.data * pass_.input.law.grid_precision);
@@ -160,28 +197,44 @@ class DaySweep {
     const Vec gain_absent = splat(absent_.neighbours);
     const Vec noise_present = splat(present_.noise);
     const Vec noise_absent = splat(absent_.noise);
-    const float* grid = add_covariates(data_, start, pass_.means.offset.covariates, -1, data_.grid.data() + start, target);
+    const float* grid =
+        add_covariates(data_, start, pass_.means.offset.covariates, -1, data_.grid.data() + start, target);
     const Blend offset(data_, offset_table_, row);
     for_each_vector(data_.row, [&](int at) HWY_ATTR {
       const Vec sum = load(before + at) + load(after + at);
       const Vec u = hn::NegMulAdd(lag, sum, load(field + at));
       const Vec y = offset.taken_from(load(grid + at), at);
       const auto present = y == y;  // NOLINT(misc-redundant-expression): false for NaN
-      const Vec data_term = hn::IfThenElseZero(present, pull * hn::NegMulAdd(lag, sum, y));
-      const Vec scale = hn::IfThenElse(present, noise_present, noise_absent);
+      const Vec data_term = pull * hn::NegMulAdd(lag, sum, y);
       store(sum, beside + at);
       store(y, target + at);
       store(u, innovation + at);
-      store(hn::IfThenElse(present, gain_present, gain_absent), gain + at);
-      store(hn::MulAdd(scale, load(noise + at), hn::NegMulAdd(relaxation, u, data_term)), base + at);
+      const Vec drawn = hn::MulAdd(noise_present, load(noise + at), hn::NegMulAdd(relaxation, u, data_term));
+      if constexpr (Complete) {
+        store(hn::IfThenElseZero(present, drawn), base + at);
+      } else {
+        const Vec without_grid = hn::MulSub(noise_absent, load(noise + at), relaxation * u);
+        store(hn::IfThenElse(present, drawn, without_grid * load(inside + at)), base + at);
+        store(hn::IfThenElse(present, gain_present, gain_absent * load(inside + at)), gain + at);
+      }
     });
+    if (Complete && row >= ring) {
+      const int* bounds = readings_of(row - ring);
+      for (int i = bounds[0]; i < bounds[1]; ++i)
+        gain[data_.position[data_.observations.readings[i].col]] = present_.neighbours;
+    }
     add_readings(row);
+  }
+
+  /// The first of a row's readings, and the one after its last.
+  [[nodiscard]] HWY_INLINE const int* readings_of(int row) const {
+    return &data_.observations.row_start[static_cast<std::size_t>(day_) * data_.spec.shape.rows + row];
   }
 
   /// Mends the gain and the base of the cells that hold monitors.
   HWY_INLINE void add_readings(int row) {
     const auto& readings = data_.observations.readings;
-    const int* bounds = &data_.observations.row_start[static_cast<std::size_t>(day_) * data_.spec.shape.rows + row];
+    const int* bounds = readings_of(row);
     const backend::SweepLaw& law = pass_.input.law;
     for (int i = bounds[0]; i < bounds[1];) {
       const int col = readings[i].col;
@@ -213,33 +266,42 @@ class DaySweep {
     const int first = phase * data_.row.width;
     const float* gain = slot(gain_, row) + first;
     const float* base = slot(base_, row) + first;
-    const float* inside = data_.inside.data() + first;
     float* innovation = slot(innovation_, row) + first;
-    const int run = data_.row.run();
+    const int run = data_.row.run;
     for (int at = 0; at < run; at += lanes) {
-      store(hn::MulAdd(load(gain + at), around.sum(at), load(base + at)) * load(inside + at), innovation + at);
+      store(hn::MulAdd(load(gain + at), around.sum(at), load(base + at)), innovation + at);
     }
   }
 
   HWY_INLINE void write_back(int row) {
+    if (pass_.input.record == backend::Record::after) return record<backend::Record::after>(row);
+    if (pass_.input.record == backend::Record::before_and_after) return record<backend::Record::before_and_after>(row);
     float* field = pass_.field + data_.start(day_, row);
     const float* beside = slot(beside_, row);
     const float* innovation = slot(innovation_, row);
     const Vec lag = splat(law_.lag);
-    if (pass_.input.record == backend::Record::before_and_after) std::copy_n(field, data_.row.pitch(), previous_);
-    for_each_vector(data_.row, [&](int at) HWY_ATTR { store(hn::MulAdd(lag, load(beside + at), load(innovation + at)), field + at); });
-    if (pass_.input.record == backend::Record::after) record<1>(row, {field});
-    if (pass_.input.record == backend::Record::before_and_after) record<2>(row, {previous_, field});
+    for_each_vector(data_.row, [&](int at) HWY_ATTR {
+      store(hn::MulAdd(lag, load(beside + at), load(innovation + at)), field + at);
+    });
   }
 
-  template <std::size_t Draws>
-  HWY_INLINE void record(int row, std::array<const float*, Draws> fields) {
-    const float* part = add_covariates(data_, data_.start(day_, row), pass_.means.offset.covariates, 1, data_.zeros.data(),
-                                       covariate_part_);
+  template <backend::Record Draws>
+  HWY_INLINE void record(int row) {
+    const std::size_t start = data_.start(day_, row);
+    const RowResult result{
+        law_.lag,
+        slot(beside_, row),
+        slot(innovation_, row),
+        add_covariates(data_, start, pass_.means.offset.covariates, 1, data_.zeros.data(), covariate_part_),
+        pass_.means.level[day_] - data_.spec.centre,
+        start};
     switch (data_.spec.transform) {
-      case Transform::log: record_row<Transform::log>(pass_, day_, row, part, fields); break;
-      case Transform::sqrt: record_row<Transform::sqrt>(pass_, day_, row, part, fields); break;
-      case Transform::none: record_row<Transform::none>(pass_, day_, row, part, fields); break;
+      case Transform::log:
+        return record_row<Transform::log, Draws>(pass_, result, spare_rows_);
+      case Transform::sqrt:
+        return record_row<Transform::sqrt, Draws>(pass_, result, spare_rows_);
+      case Transform::none:
+        return record_row<Transform::none, Draws>(pass_, result, spare_rows_);
     }
   }
 
@@ -249,13 +311,14 @@ class DaySweep {
   const LatticeData& data_;
   int day_;
   int shifted_;
+  bool complete_;  ///< then the gains are the same in every row, but for the monitors' cells
   backend::DayLaw law_;
   backend::CellWeights present_;  ///< where the grid has a value
   backend::CellWeights absent_;
   float* offset_table_;
   std::array<float*, 2> shift_tables_{};
   float* noise_;
-  float* previous_;
+  float* spare_rows_;
   float* covariate_part_;
   float* beside_;  ///< Z[t-1] + Z[t+1]
   float* target_;  ///< the grid less its offset

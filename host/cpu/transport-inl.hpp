@@ -37,7 +37,8 @@ HWY_NOINLINE void multiply_panel(const Product& product, int col, float* HWY_RES
   constexpr int height = 6;
   const std::ptrdiff_t depth = product.depth;
   for (int k = 0; k < depth; ++k) {
-    for (long v = 0; v < Width; ++v) store(load(product.right.row(k) + col + v * lanes), panel + (v + long{k} * Width) * lanes);
+    for (long v = 0; v < Width; ++v)
+      store(load(product.right.row(k) + col + v * lanes), panel + (v + long{k} * Width) * lanes);
   }
   for (int first = 0; first < product.rows; first += height) {
     std::array<const float*, height> left{};
@@ -51,7 +52,8 @@ HWY_NOINLINE void multiply_panel(const Product& product, int col, float* HWY_RES
 #pragma GCC unroll 6
       for (int i = 0; i < height; ++i) {
         const Vec factor = splat(left[i][k]);
-        for (int v = 0; v < Width; ++v) sums[i][v] = hn::MulAdd(factor, load(panel + (k * Width + v) * lanes), sums[i][v]);
+        for (int v = 0; v < Width; ++v)
+          sums[i][v] = hn::MulAdd(factor, load(panel + (k * Width + v) * lanes), sums[i][v]);
       }
     }
 #pragma GCC unroll 6
@@ -79,11 +81,17 @@ HWY_NOINLINE void apply_halves(const Spectrum& spectrum, bool to_modes, const fl
   for (int phase = 0; phase < 2; ++phase) {
     const int first = phase * spectrum.row.width;
     const float* right = (to_modes ? across.to_mode : across.to_cell)[phase].data();
-    multiply({{in + first, pitch}, {right, across.stride}, {middle, pitch}, rows, across.count[phase], across.count[0]}, panel);
+    multiply({{in + first, pitch}, {right, across.stride}, {middle, pitch}, rows, across.count[phase], across.count[0]},
+             panel);
     for (int parity = 0; parity < 2; ++parity) {
       const float* left = (to_modes ? down.to_cell : down.to_mode)[parity].data();
-      multiply({{left, down.stride}, {middle + parity * pitch, 2 * pitch}, {out + parity * pitch + first, 2 * pitch},
-                down.count[parity], down.count[parity], across.count[0]}, panel);
+      multiply({{left, down.stride},
+                {middle + parity * pitch, 2 * pitch},
+                {out + parity * pitch + first, 2 * pitch},
+                down.count[parity],
+                down.count[parity],
+                across.count[0]},
+               panel);
     }
   }
 }
@@ -96,7 +104,7 @@ HWY_NOINLINE void butterflies(const Spectrum& spectrum, float* modes, float* spa
     float* even = modes + data.start(0, row);
     float* odd = even + data.row.pitch();
     if (row + 1 == data.spec.shape.rows) odd = std::fill_n(spare_row, data.row.pitch(), 0.0F) - data.row.pitch();
-    for (int at = 0; at < spectrum.row.run(); at += lanes) {
+    for (int at = 0; at < spectrum.row.run; at += lanes) {
       const Vec even_sum = load(even + at) + load(even + width + at);
       const Vec even_difference = load(even + at) - load(even + width + at);
       const Vec odd_sum = load(odd + at) + load(odd + width + at);

@@ -69,9 +69,11 @@ class Total {
 /// Calls `visit(position)` for each vector of a row that holds a cell.
 template <class Visit>
 HWY_INLINE void for_each_vector(const RowLayout& row, Visit visit) {
-  const int width = row.width;
   const int pitch = row.pitch();
-  const int run = row.run();
+  // Where no vector is all padding, one long loop costs less than several short ones.
+  const bool joined = row.run + lanes > row.width;
+  const int width = joined ? pitch : row.width;
+  const int run = joined ? pitch : row.run;
   for (int first = 0; first < pitch; first += width) {
     for (int at = first; at < first + run; at += lanes) visit(at);
   }

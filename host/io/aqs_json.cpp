@@ -14,9 +14,11 @@ namespace {
 
 using Json = nlohmann::json;
 
-constexpr std::array<std::string_view, 16> keys{"state_code", "county_code", "site_number", "parameter_code", "poc", "latitude", "longitude",
-                                                "sample_duration", "pollutant_standard", "date_local", "units_of_measure", "event_type",
-                                                "observation_percent", "validity_indicator", "arithmetic_mean", "first_max_value"};
+constexpr std::array<std::string_view, 16> keys{
+    "state_code",       "county_code", "site_number",         "parameter_code",     "poc",
+    "latitude",         "longitude",   "sample_duration",     "pollutant_standard", "date_local",
+    "units_of_measure", "event_type",  "observation_percent", "validity_indicator", "arithmetic_mean",
+    "first_max_value"};
 
 /// Takes the records as they stream by, so no tree of the whole reply is built.
 class Records final : public nlohmann::json_sax<Json> {
@@ -71,7 +73,8 @@ class Records final : public nlohmann::json_sax<Json> {
 
  private:
   bool descend() {
-    if (++depth_ > limits::json_depth) refuse("{} is past the limit of {} levels of JSON. Is it the right file?", name_, limits::json_depth);
+    if (++depth_ > limits::json_depth)
+      refuse("{} is past the limit of {} levels of JSON. Is it the right file?", name_, limits::json_depth);
     key_.clear();
     return true;
   }

@@ -65,7 +65,9 @@ class Restorer final : public Archive {
   Restorer(const File& file, std::size_t position) : file_(file), position_(position) {}
 
   [[nodiscard]] bool restoring() const override { return true; }
-  void transfer(std::span<std::byte> bytes) override { file_.read(std::exchange(position_, position_ + bytes.size()), bytes); }
+  void transfer(std::span<std::byte> bytes) override {
+    file_.read(std::exchange(position_, position_ + bytes.size()), bytes);
+  }
 
  private:
   const File& file_;
@@ -89,7 +91,8 @@ bool is_whole(const File& file) {
 
 }  // namespace
 
-void write_checkpoint(Staging& staging, const std::filesystem::path& path, const std::function<void(Archive&)>& describe) {
+void write_checkpoint(Staging& staging, const std::filesystem::path& path,
+                      const std::function<void(Archive&)>& describe) {
   Saver saver(File(staging.add(path), O_WRONLY | O_CREAT | O_TRUNC, path));
   std::string line = fmt::format("{}{}\n", signature, checkpoint_version);
   saver.values(line.data(), line.size());
@@ -103,8 +106,10 @@ void read_checkpoint(const std::filesystem::path& path, const std::function<void
   file.read(0, std::as_writable_bytes(std::span(line)));
   line.resize(std::min(line.find('\n'), line.size()));
   const long version = line.starts_with(signature) ? to_integer(line.substr(signature.size())).value_or(0) : 0;
-  if (version > checkpoint_version) refuse("{} has format version {}, from a later release. Use that release, or a newer one.", path.string(), version);
-  if (version < 1 || !is_whole(file)) refuse("{} is truncated or damaged. Restore it from a copy, or fit again with --overwrite.", path.string());
+  if (version > checkpoint_version)
+    refuse("{} has format version {}, from a later release. Use that release, or a newer one.", path.string(), version);
+  if (version < 1 || !is_whole(file))
+    refuse("{} is truncated or damaged. Restore it from a copy, or fit again with --overwrite.", path.string());
   Restorer restorer(file, line.size() + 1);
   describe(restorer);
 }

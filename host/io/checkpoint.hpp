@@ -13,7 +13,8 @@ namespace aerofuse::io {
 
 constexpr int checkpoint_version = 1;
 
-void write_checkpoint(Staging& staging, const std::filesystem::path& path, const std::function<void(Archive&)>& describe);
+void write_checkpoint(Staging& staging, const std::filesystem::path& path,
+                      const std::function<void(Archive&)>& describe);
 
 /// Refuses a file that is damaged or from a later release, before `describe` sees any of it.
 void read_checkpoint(const std::filesystem::path& path, const std::function<void(Archive&)>& describe);

@@ -14,7 +14,9 @@ namespace {
 /// Each role's spellings, best first.
 const std::map<std::string, std::string>& spellings() {
   static const std::map<std::string, std::string> table{
-      {"site", "site siteid aqssiteid sitecode station stationid stationcode monitor monitorid aqsid id sitename stationname location name"},
+      {"site",
+       "site siteid aqssiteid sitecode station stationid stationcode monitor monitorid aqsid id sitename stationname "
+       "location name"},
       {"lon", "lon longitude long lng sitelongitude londeg londd"},
       {"lat", "lat latitude sitelatitude latdeg latdd"},
       {"date", "date datelocal dateon startdate start sampledate datetime timestamp day time"},
@@ -37,23 +39,29 @@ bool remove_grouping(std::string& text, char decimal) {
   const std::size_t first_digit = text.find_first_not_of("+-");
   const std::size_t first_mark = text.find_first_of(decimal == '.' ? ", '" : ". '");
   if (first_mark == std::string::npos) return true;
-  if (first_mark > end || first_mark == first_digit || first_mark - first_digit > 3 || text[first_digit] == '0' || (end - first_mark) % 4 != 0) return false;
+  if (first_mark > end || first_mark == first_digit || first_mark - first_digit > 3 || text[first_digit] == '0' ||
+      (end - first_mark) % 4 != 0)
+    return false;
   const char mark = text[first_mark];
   for (std::size_t i = first_mark; i < end; ++i) {
     if ((i - first_mark) % 4 == 0 ? text[i] != mark : !is_digit(text[i])) return false;
   }
-  text.erase(std::remove(text.begin(), text.begin() + static_cast<long>(end), mark), text.begin() + static_cast<long>(end));
+  text.erase(std::remove(text.begin(), text.begin() + static_cast<long>(end), mark),
+             text.begin() + static_cast<long>(end));
   return true;
 }
 
 }  // namespace
 
-ColumnFinder::ColumnFinder(const std::vector<std::string>& header, std::string table, const Options& options) : header_(header), table_(std::move(table)) {
-  for (const std::string& name : header) folded_.push_back(fold_name(std::string_view(name).substr(0, units_start(name))));
+ColumnFinder::ColumnFinder(const std::vector<std::string>& header, std::string table, const Options& options)
+    : header_(header), table_(std::move(table)) {
+  for (const std::string& name : header)
+    folded_.push_back(fold_name(std::string_view(name).substr(0, units_start(name))));
   for (const std::string& setting : options.columns) {
     const Assignment given = parse_assignment(setting, "--column", "value=obs_pm2p5");
     if (!spellings().contains(given.name)) {
-      refuse("--column has no role {}. The roles are site, lon, lat, date, end, value, units, row and col.", quoted_text(given.name));
+      refuse("--column has no role {}. The roles are site, lon, lat, date, end, value, units, row and col.",
+             quoted_text(given.name));
     }
     chosen_[given.name] = given.value;
   }
@@ -76,7 +84,8 @@ int ColumnFinder::named(std::string_view spellings) const {
     const auto found = std::ranges::find(folded_, spelling);
     if (found == folded_.end()) continue;
     if (std::ranges::count(folded_, spelling) > 1) {
-      refuse("{} has more than one column like {}. Rename or remove one, or choose with --column.", table_, quoted_text(header_[found - folded_.begin()]));
+      refuse("{} has more than one column like {}. Rename or remove one, or choose with --column.", table_,
+             quoted_text(header_[found - folded_.begin()]));
     }
     return static_cast<int>(found - folded_.begin());
   }
@@ -84,20 +93,24 @@ int ColumnFinder::named(std::string_view spellings) const {
 }
 
 int ColumnFinder::exactly(const std::string& name) const {
-  if (std::ranges::count(header_, name) == 1) return static_cast<int>(std::ranges::find(header_, name) - header_.begin());
+  if (std::ranges::count(header_, name) == 1)
+    return static_cast<int>(std::ranges::find(header_, name) - header_.begin());
   const int column = fold_name(name).empty() ? -1 : named(fold_name(name));
   if (column < 0) refuse("{} has no column {}. Its columns are: {}.", table_, quoted_text(name), list_of(header_));
   return column;
 }
 
-int ColumnFinder::role(const std::string& name) const { return chosen(name) ? exactly(chosen_.at(name)) : named(spellings().at(name)); }
+int ColumnFinder::role(const std::string& name) const {
+  return chosen(name) ? exactly(chosen_.at(name)) : named(spellings().at(name));
+}
 
 int ColumnFinder::required(const std::string& name) const {
   const int column = role(name);
   if (column >= 0) return column;
   std::vector<std::string> shown(header_.size());
   std::ranges::transform(header_, shown.begin(), quoted_text);
-  refuse("{} has no column that is known as '{}'. Its columns are: {}. Name it with --column {}=NAME.", table_, name, list_of(shown), name);
+  refuse("{} has no column that is known as '{}'. Its columns are: {}. Name it with --column {}=NAME.", table_, name,
+         list_of(shown), name);
 }
 
 std::string units_in_name(std::string_view name) {
@@ -107,7 +120,8 @@ std::string units_in_name(std::string_view name) {
 
 bool is_missing(std::string_view text) {
   constexpr std::array<std::string_view, 10> words{"", "na", "n/a", "#n/a", "nan", "null", "none", "missing", ".", "-"};
-  return text.size() <= 7 && (text.empty() || !is_digit(text.back())) && std::ranges::find(words, lower(text)) != words.end();
+  return text.size() <= 7 && (text.empty() || !is_digit(text.back())) &&
+         std::ranges::find(words, lower(text)) != words.end();
 }
 
 bool is_missing_code(double value) { return value == -99 || value == -999 || value == -9999; }
@@ -126,7 +140,8 @@ std::optional<double> parse_number(std::string_view written, char decimal) {
   return to_number(text);
 }
 
-FieldReader::FieldReader(Table& table, const Options& options, std::vector<int> number_columns, std::vector<int> date_columns, std::string_view usual_order)
+FieldReader::FieldReader(Table& table, const Options& options, std::vector<int> number_columns,
+                         std::vector<int> date_columns, std::string_view usual_order)
     : table_(table), decimal_(options.decimal == "comma" ? ',' : '.'), day_first_(options.date_order == "dmy") {
   std::erase(number_columns, -1);
   std::erase(date_columns, -1);
@@ -156,7 +171,9 @@ void FieldReader::settle_decimal(const std::vector<int>& columns) {
       if (doubtful.empty()) doubtful = table_.where(column);
     }
   }
-  if (!doubtful.empty()) refuse("{} may have a decimal comma or a mark for thousands. Say which with --decimal comma or --decimal point.", doubtful);
+  if (!doubtful.empty())
+    refuse("{} may have a decimal comma or a mark for thousands. Say which with --decimal comma or --decimal point.",
+           doubtful);
 }
 
 const WrittenDate& FieldReader::written(int column) {
@@ -178,13 +195,17 @@ void FieldReader::settle_order(const std::vector<int>& columns, std::string_view
     if (usual_order == "ymd" && doubtful.empty()) return;
   }
   if (doubtful.empty() || usual_order == "mdy") return;
-  refuse("{} may be month first or day first, and no date in the column settles it. Say which with --date-order mdy or --date-order dmy.", doubtful);
+  refuse(
+      "{} may be month first or day first, and no date in the column settles it. Say which with --date-order mdy or "
+      "--date-order dmy.",
+      doubtful);
 }
 
 double FieldReader::number(int column) const {
   if (const auto value = parse_number(table_[column], decimal_)) return *value;
   if (is_missing(table_[column])) return NAN;
-  refuse("{} is not a number with a decimal {}. Mend it, or leave the cell empty.", table_.where(column), decimal_ == '.' ? "point" : "comma");
+  refuse("{} is not a number with a decimal {}. Mend it, or leave the cell empty.", table_.where(column),
+         decimal_ == '.' ? "point" : "comma");
 }
 
 double FieldReader::coordinate(int column, char positive, char negative) const {
@@ -201,10 +222,14 @@ double FieldReader::coordinate(int column, char positive, char negative) const {
 std::optional<LonLat> FieldReader::place(int lon, int lat) const {
   const LonLat place{coordinate(lon, 'E', 'W'), coordinate(lat, 'N', 'S')};
   // -99 is a longitude in Texas.
-  if (std::isnan(place.lon + place.lat) || place.lon == -999 || place.lon == -9999 || (is_missing_code(place.lat) && (place.lat != -99 || place.lon == -99))) return {};
+  if (std::isnan(place.lon + place.lat) || place.lon == -999 || place.lon == -9999 ||
+      (is_missing_code(place.lat) && (place.lat != -99 || place.lon == -99)))
+    return {};
   if (std::abs(place.lat) > 90) {
     refuse("{} is not a latitude in degrees.{}", table_.where(lat),
-           std::abs(place.lon) <= 90 ? " Longitude and latitude seem swapped: name them with --column lon=NAME --column lat=NAME." : " Mend it.");
+           std::abs(place.lon) <= 90
+               ? " Longitude and latitude seem swapped: name them with --column lon=NAME --column lat=NAME."
+               : " Mend it.");
   }
   if (place.lon < -180 || place.lon > 360) refuse("{} is not a longitude in degrees. Mend it.", table_.where(lon));
   return LonLat{spatial::wrap_longitude(place.lon), place.lat};
@@ -212,9 +237,12 @@ std::optional<LonLat> FieldReader::place(int lon, int lat) const {
 
 std::optional<Instant> FieldReader::time(int column) {
   const WrittenDate& date = written(column);
-  if (const auto& day = day_first_ ? date.day_first : date.month_first) return *day * seconds_per_day + std::min<Instant>(date.seconds, seconds_per_day - 1);
+  if (const auto& day = day_first_ ? date.day_first : date.month_first)
+    return *day * seconds_per_day + std::min<Instant>(date.seconds, seconds_per_day - 1);
   if (is_missing(table_[column])) return {};
-  if (date.valid()) refuse("{} is not {} first, as the column is taken to be. Write all dates one way, best as in 2004-06-30.", table_.where(column), day_first_ ? "day" : "month");
+  if (date.valid())
+    refuse("{} is not {} first, as the column is taken to be. Write all dates one way, best as in 2004-06-30.",
+           table_.where(column), day_first_ ? "day" : "month");
   refuse("{} is not a date. Write it as in 2004-06-30.", table_.where(column));
 }
 

@@ -75,7 +75,8 @@ std::optional<double> parse_number(std::string_view text, char decimal);
 class FieldReader {
  public:
   /// `usual_order` is the format's own, "ymd" or "mdy", or else empty.
-  FieldReader(Table& table, const Options& options, std::vector<int> number_columns, std::vector<int> date_columns, std::string_view usual_order = {});
+  FieldReader(Table& table, const Options& options, std::vector<int> number_columns, std::vector<int> date_columns,
+              std::string_view usual_order = {});
 
   [[nodiscard]] char decimal() const { return decimal_; }
   /// NaN if missing. Codes such as -99 are the caller's to judge.

@@ -12,13 +12,16 @@
 namespace aerofuse::io {
 namespace {
 
-constexpr std::array<std::string_view, 12> months{"january", "february", "march",     "april",   "may",      "june",
-                                                  "july",    "august",   "september", "october", "november", "december"};
-constexpr std::array<std::string_view, 7> weekdays{"monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"};
+constexpr std::array<std::string_view, 12> months{"january",   "february", "march",    "april",
+                                                  "may",       "june",     "july",     "august",
+                                                  "september", "october",  "november", "december"};
+constexpr std::array<std::string_view, 7> weekdays{"monday", "tuesday",  "wednesday", "thursday",
+                                                   "friday", "saturday", "sunday"};
 
 /// From 1, or 0 if the word starts none of the names.
 int name_number(std::span<const std::string_view> names, std::string_view word) {
-  const auto found = std::ranges::find_if(names, [&](std::string_view name) { return word.size() >= 3 && name.starts_with(word); });
+  const auto found =
+      std::ranges::find_if(names, [&](std::string_view name) { return word.size() >= 3 && name.starts_with(word); });
   return found == names.end() ? 0 : static_cast<int>(found - names.begin()) + 1;
 }
 
@@ -30,7 +33,8 @@ struct Number {
 /// Removes the digits at the front. More than nine count as too many for any field.
 Number take_number(std::string_view& text, int most_digits = 10) {
   Number number;
-  for (; !text.empty() && is_digit(text.front()) && number.digits < most_digits; text.remove_prefix(1), ++number.digits) {
+  for (; !text.empty() && is_digit(text.front()) && number.digits < most_digits;
+       text.remove_prefix(1), ++number.digits) {
     if (number.digits < 9) number.value = 10 * number.value + (text.front() - '0');
   }
   return number;
@@ -50,11 +54,13 @@ bool parse_time(std::string_view text, WrittenDate& date) {
   for (int& part : clock) {
     const Number number = take_number(text, 2);
     part = number.value;
-    if (number.digits == 0 || (!take(text, ":") && !(number.digits == 2 && !text.empty() && is_digit(text.front())))) break;
+    if (number.digits == 0 || (!take(text, ":") && !(number.digits == 2 && !text.empty() && is_digit(text.front()))))
+      break;
   }
   if (take(text, ".")) take_number(text, 12);
   text = trim(text);
-  if (const bool afternoon = take(text, "pm"); afternoon || take(text, "am")) clock[0] = clock[0] % 12 + (afternoon ? 12 : 0);
+  if (const bool afternoon = take(text, "pm"); afternoon || take(text, "am"))
+    clock[0] = clock[0] % 12 + (afternoon ? 12 : 0);
   date.seconds = (clock[0] * 60 + clock[1]) * 60 + clock[2];
   text = trim(text);
   if (take(text, "z") || take(text, "utc") || take(text, "gmt")) text = trim(text);
@@ -76,14 +82,17 @@ std::optional<Day> make_day(Number year, Number month, Number day) {
 /// 20200304, 2020064 (IOAPI's), or days since 1899-12-30, as spreadsheets count them.
 WrittenDate parse_compact(Number number, std::string_view rest) {
   WrittenDate date;
-  if (number.digits == 8) date.month_first = to_day({number.value / 10000, number.value / 100 % 100, number.value % 100});
+  if (number.digits == 8)
+    date.month_first = to_day({number.value / 10000, number.value / 100 % 100, number.value % 100});
   if (number.digits == 7) date.month_first = from_day_of_year(number.value / 1000, number.value % 1000);
   if (number.digits == 5 && number.value >= 25569 && number.value < 73051) {
     date.month_first = number.value - 25569;
     if (take(rest, ".") || take(rest, ",")) {
       const Number fraction = take_number(rest, 9);
       date.seconds = static_cast<int>(fraction.value * seconds_per_day / std::lround(std::pow(10, fraction.digits)));
-      return rest.find_first_not_of("0123456789") == std::string_view::npos ? WrittenDate{date.month_first, date.month_first, date.seconds} : WrittenDate{};
+      return rest.find_first_not_of("0123456789") == std::string_view::npos
+                 ? WrittenDate{date.month_first, date.month_first, date.seconds}
+                 : WrittenDate{};
     }
   }
   // 01022020 would otherwise pass for a day in the year 102.
@@ -104,7 +113,8 @@ WrittenDate parse_date(std::string_view written) {
     if (text.empty()) return {};
     if (is_digit(text.front())) {
       numbers.push_back(take_number(text));
-      if (numbers.size() == 1 && month == 0 && numbers[0].digits > 4) return is_digit(lowered.front()) ? parse_compact(numbers[0], text) : WrittenDate{};
+      if (numbers.size() == 1 && month == 0 && numbers[0].digits > 4)
+        return is_digit(lowered.front()) ? parse_compact(numbers[0], text) : WrittenDate{};
       for (const auto* ordinal : {"st", "nd", "rd", "th"}) take(text, ordinal);
       continue;
     }
@@ -132,7 +142,8 @@ WrittenDate parse_date(std::string_view written) {
 
 Day parse_flag_date(std::string_view text, std::string_view flag) {
   const WrittenDate date = parse_date(text);
-  if (!date.month_first || date.month_first != date.day_first) refuse("{} {} is not a plain date. Write it as in 2004-06-30.", flag, quoted_text(text));
+  if (!date.month_first || date.month_first != date.day_first)
+    refuse("{} {} is not a plain date. Write it as in 2004-06-30.", flag, quoted_text(text));
   return *date.month_first;
 }
 

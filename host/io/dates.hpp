@@ -12,7 +12,7 @@ namespace aerofuse::io {
 struct WrittenDate {
   std::optional<Day> month_first;
   std::optional<Day> day_first;
-  int seconds = 0;      ///< since midnight, by the clock
+  int seconds = 0;       ///< since midnight, by the clock
   int zone_seconds = 0;  ///< ahead of UTC
 
   [[nodiscard]] bool valid() const { return month_first || day_first; }

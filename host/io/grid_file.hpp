@@ -16,7 +16,7 @@ namespace aerofuse::io {
 
 struct Step {
   Instant start = 0;
-  Instant length = 0;  ///< as the file states it, or 0
+  Instant length = 0;    ///< as the file states it, or 0
   bool bounded = false;  ///< the file gives both its ends
 };
 

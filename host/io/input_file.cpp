@@ -42,8 +42,10 @@ bool is_ascii(std::string_view bytes) {
 
 /// Empty if the bytes are not valid in that encoding. With `keep` false it only checks, and gives empty text.
 std::optional<std::string> convert(std::string& bytes, const char* from, bool keep) {
-  const std::unique_ptr<void, decltype(&iconv_close)> converter(iconv_open(keep ? "UTF-8" : "UTF-32LE", from), iconv_close);
-  if (reinterpret_cast<std::intptr_t>(converter.get()) == -1) fail("This system cannot convert text from {}. Save the file as UTF-8.", from);
+  const std::unique_ptr<void, decltype(&iconv_close)> converter(iconv_open(keep ? "UTF-8" : "UTF-32LE", from),
+                                                                iconv_close);
+  if (reinterpret_cast<std::intptr_t>(converter.get()) == -1)
+    fail("This system cannot convert text from {}. Save the file as UTF-8.", from);
   std::string text;
   std::vector<char> chunk(std::size_t{1} << 16U);
   char* in = bytes.data();
@@ -67,30 +69,37 @@ const char* wide_encoding(std::string_view bytes) {
 }
 
 void check_table_size(std::size_t bytes, const std::string& name) {
-  if (bytes > limits::table_bytes) refuse("{} is past the limit of {} GiB for a table. Split it into several files.", name, limits::table_bytes >> 30U);
+  if (bytes > limits::table_bytes)
+    refuse("{} is past the limit of {} GiB for a table. Split it into several files.", name,
+           limits::table_bytes >> 30U);
   require_memory(2.0 * static_cast<double>(bytes), available_memory(), "Reading " + name, "this machine");
 }
 
 /// Archives also hold folders, notes and the droppings of file managers.
 bool is_clutter(archive_entry* entry, const std::string& member) {
   const std::string leaf = lower(member.substr(member.rfind('/') + 1));
-  return archive_entry_filetype(entry) != AE_IFREG || leaf.starts_with('.') || leaf.starts_with("readme") || member.starts_with("__MACOSX");
+  return archive_entry_filetype(entry) != AE_IFREG || leaf.starts_with('.') || leaf.starts_with("readme") ||
+         member.starts_with("__MACOSX");
 }
 
-void unpack(const File& file, const std::string& name, const std::function<void(const std::string&, std::string)>& take) {
+void unpack(const File& file, const std::string& name,
+            const std::function<void(const std::string&, std::string)>& take) {
   const std::unique_ptr<archive, decltype(&archive_read_free)> reader(archive_read_new(), archive_read_free);
-  for (const auto enable : {archive_read_support_filter_gzip, archive_read_support_filter_bzip2, archive_read_support_filter_xz,
-                            archive_read_support_filter_zstd, archive_read_support_format_zip_seekable, archive_read_support_format_tar}) {
+  for (const auto enable :
+       {archive_read_support_filter_gzip, archive_read_support_filter_bzip2, archive_read_support_filter_xz,
+        archive_read_support_filter_zstd, archive_read_support_format_zip_seekable, archive_read_support_format_tar}) {
     enable(reader.get());
   }
   if (!read_bytes(file, 2).starts_with("PK")) archive_read_support_format_raw(reader.get());
   const auto check = [&](long status) {
     if (status >= 0) return;
     const char* cause = archive_error_string(reader.get());
-    refuse("{} is a truncated or damaged archive ({}). Download it again.", name, trim(cause != nullptr ? cause : "unreadable"));
+    refuse("{} is a truncated or damaged archive ({}). Download it again.", name,
+           trim(cause != nullptr ? cause : "unreadable"));
   };
   check(archive_read_open_fd(reader.get(), file.descriptor(), std::size_t{1} << 20U));
-  std::size_t allowance = std::min(limits::table_bytes, std::max(limits::small_archive_bytes, limits::unpack_ratio * file.size()));
+  std::size_t allowance =
+      std::min(limits::table_bytes, std::max(limits::small_archive_bytes, limits::unpack_ratio * file.size()));
   int tables = 0;
   archive_entry* entry = nullptr;
   std::vector<char> chunk(std::size_t{1} << 20U);
@@ -98,13 +107,15 @@ void unpack(const File& file, const std::string& name, const std::function<void(
     if (status != ARCHIVE_WARN) check(status);
     const char* path = archive_entry_pathname(entry);
     const std::string member = path != nullptr ? path : "";
-    if (member == "[Content_Types].xml" || member == "mimetype" || member.starts_with("xl/") || member.starts_with("docProps/") || member.starts_with("_rels/")) {
+    if (member == "[Content_Types].xml" || member == "mimetype" || member.starts_with("xl/") ||
+        member.starts_with("docProps/") || member.starts_with("_rels/")) {
       refuse("{} is a spreadsheet workbook. Save its sheet as CSV.", name);
     }
     if (is_clutter(entry, member)) continue;
     const auto check_allowance = [&](std::size_t bytes) {
       if (bytes <= allowance) return;
-      refuse("{} unpacks past the limit of {} times its size, or {} GiB. If that is right, unpack it yourself.", name, limits::unpack_ratio, limits::table_bytes >> 30U);
+      refuse("{} unpacks past the limit of {} times its size, or {} GiB. If that is right, unpack it yourself.", name,
+             limits::unpack_ratio, limits::table_bytes >> 30U);
     };
     const auto declared = static_cast<std::size_t>(std::max<la_int64_t>(archive_entry_size(entry), 0));
     check_allowance(declared);
@@ -117,8 +128,10 @@ void unpack(const File& file, const std::string& name, const std::function<void(
       bytes.append(chunk.data(), count);
     }
     allowance -= bytes.size();
-    const std::string full_name = archive_format(reader.get()) == ARCHIVE_FORMAT_RAW ? name : fmt::format("{} ({})", name, quoted_text(member));
-    if (bytes.starts_with("CDF") || bytes.starts_with("\x89HDF")) refuse("{} is a packed NetCDF file. Unpack it first.", full_name);
+    const std::string full_name =
+        archive_format(reader.get()) == ARCHIVE_FORMAT_RAW ? name : fmt::format("{} ({})", name, quoted_text(member));
+    if (bytes.starts_with("CDF") || bytes.starts_with("\x89HDF"))
+      refuse("{} is a packed NetCDF file. Unpack it first.", full_name);
     take(full_name, decode_text(std::move(bytes), full_name));
     ++tables;
   }
@@ -134,18 +147,21 @@ File open_input(const std::filesystem::path& path) {
     refuse("{} is a URL, and only local files are read. Download it first.", path.string());
   }
   if (std::filesystem::exists(status) && !std::filesystem::is_regular_file(status)) {
-    refuse("{} is {}. Name a regular file.", path.string(), std::filesystem::is_directory(status) ? "a folder" : "a pipe or a device");
+    refuse("{} is {}. Name a regular file.", path.string(),
+           std::filesystem::is_directory(status) ? "a folder" : "a pipe or a device");
   }
   return {path, O_RDONLY};
 }
 
 Content content_of(const File& file) {
   const std::string start = read_bytes(file, std::min<std::size_t>(file.size(), 2056));
-  if (start.starts_with("CDF\x01") || start.starts_with("CDF\x02") || start.starts_with("CDF\x05")) return Content::classic_netcdf;
+  if (start.starts_with("CDF\x01") || start.starts_with("CDF\x02") || start.starts_with("CDF\x05"))
+    return Content::classic_netcdf;
   for (const std::size_t offset : {0, 512, 1024, 2048}) {
     if (start.size() > offset && std::string_view(start).substr(offset).starts_with("\x89HDF")) return Content::hdf5;
   }
-  for (const auto magic : {"PK\x03\x04"sv, "PK\x05\x06"sv, "\x1F\x8B"sv, "BZh9"sv, "\xFD\x37zXZ"sv, "\x28\xB5\x2F\xFD"sv}) {
+  for (const auto magic :
+       {"PK\x03\x04"sv, "PK\x05\x06"sv, "\x1F\x8B"sv, "BZh9"sv, "\xFD\x37zXZ"sv, "\x28\xB5\x2F\xFD"sv}) {
     if (start.starts_with(magic)) return Content::archive;
   }
   return start.size() > 262 && start.substr(257, 5) == "ustar" ? Content::archive : Content::text;
@@ -181,18 +197,22 @@ std::string decode_text(std::string bytes, const std::string& name) {
   return std::move(*text);
 }
 
-void for_each_text(const std::filesystem::path& path, const std::function<void(const std::string&, std::string)>& take) {
+void for_each_text(const std::filesystem::path& path,
+                   const std::function<void(const std::string&, std::string)>& take) {
   const File file = open_input(path);
   const Content content = content_of(file);
   if (content == Content::archive) return unpack(file, path.string(), take);
-  if (content != Content::text) refuse("{} is a NetCDF file, where a table is wanted. Grids go to --grid.", path.string());
+  if (content != Content::text)
+    refuse("{} is a NetCDF file, where a table is wanted. Grids go to --grid.", path.string());
   check_table_size(file.size(), path.string());
   take(path.string(), decode_text(read_bytes(file, file.size()), path.string()));
 }
 
 std::string read_small_text(const std::filesystem::path& path) {
   const File file = open_input(path);
-  if (file.size() > limits::config_bytes) refuse("{} is past the limit of {} MiB for a configuration. Is it the right file?", path.string(), limits::config_bytes >> 20U);
+  if (file.size() > limits::config_bytes)
+    refuse("{} is past the limit of {} MiB for a configuration. Is it the right file?", path.string(),
+           limits::config_bytes >> 20U);
   return decode_text(read_bytes(file, file.size()), path.string());
 }
 

@@ -12,7 +12,8 @@ constexpr int first_window_hour = 7;
 
 }  // namespace
 
-LocalDays::LocalDays(std::vector<int> offsets, DailyRule rule, Take take) : offsets_(std::move(offsets)), rule_(rule), take_(std::move(take)) {}
+LocalDays::LocalDays(std::vector<int> offsets, DailyRule rule, Take take)
+    : offsets_(std::move(offsets)), rule_(rule), take_(std::move(take)) {}
 
 void LocalDays::add(Instant start, std::span<const float> plane) {
   if (!rule_.eight_hour_maximum) return add_value(start, plane);
@@ -45,9 +46,11 @@ void LocalDays::add_value(Instant start, std::span<const float> plane) {
   for (std::size_t cell = 0; cell < plane.size(); ++cell) {
     if (cell == 0 || offsets_[cell] != offsets_[cell - 1]) {
       const Instant local = start + offsets_[cell];
-      const bool counts = !rule_.eight_hour_maximum || local - day_of(local) * seconds_per_day >= first_window_hour * seconds_per_hour;
+      const bool counts =
+          !rule_.eight_hour_maximum || local - day_of(local) * seconds_per_day >= first_window_hour * seconds_per_hour;
       open = counts ? &open_[day_of(local)] : nullptr;
-      if (open != nullptr && open->counts.empty()) *open = {std::vector<double>(plane.size()), std::vector<int>(plane.size())};
+      if (open != nullptr && open->counts.empty())
+        *open = {std::vector<double>(plane.size()), std::vector<int>(plane.size())};
     }
     if (open == nullptr || std::isnan(plane[cell])) continue;
     double& total = open->totals[cell];
@@ -61,12 +64,15 @@ void LocalDays::add_value(Instant start, std::span<const float> plane) {
 }
 
 void LocalDays::close_days_before(Day day) {
-  const double whole = rule_.eight_hour_maximum ? 24 - first_window_hour : static_cast<double>(seconds_per_day) / static_cast<double>(rule_.step);
+  const double whole = rule_.eight_hour_maximum
+                           ? 24 - first_window_hour
+                           : static_cast<double>(seconds_per_day) / static_cast<double>(rule_.step);
   for (; !open_.empty() && open_.begin()->first < day; open_.erase(open_.begin())) {
     const auto& [totals, counts] = open_.begin()->second;
     std::vector<float> values(totals.size(), NAN);
     for (std::size_t cell = 0; cell < values.size(); ++cell) {
-      if (counts[cell] > 0 && counts[cell] >= rule_.completeness * whole) values[cell] = static_cast<float>(totals[cell] / (rule_.eight_hour_maximum ? 1 : counts[cell]));
+      if (counts[cell] > 0 && counts[cell] >= rule_.completeness * whole)
+        values[cell] = static_cast<float>(totals[cell] / (rule_.eight_hour_maximum ? 1 : counts[cell]));
     }
     take_(open_.begin()->first, values);
   }

@@ -14,7 +14,8 @@ constexpr float fill_value = NC_FILL_FLOAT;
 /// The values of coordinate variables, which can be written only once all are defined.
 using Pending = std::vector<std::pair<int, std::vector<double>>>;
 
-void define_axis(const NcWriter& file, const Geometry& geometry, bool across, std::array<int, 2> dimensions, Pending& pending) {
+void define_axis(const NcWriter& file, const Geometry& geometry, bool across, std::array<int, 2> dimensions,
+                 Pending& pending) {
   const std::string name = across ? "x" : "y";
   const std::vector<double>& centres = across ? geometry.x : geometry.y;
   std::string standard = "projection_" + name + "_coordinate";
@@ -23,11 +24,13 @@ void define_axis(const NcWriter& file, const Geometry& geometry, bool across, st
     standard = across ? "longitude" : "latitude";
     units = across ? "degrees_east" : "degrees_north";
   }
-  const int axis = file.variable(name, NC_DOUBLE, {dimensions[0]}, {{"standard_name", standard}, {"units", units}, {"axis", across ? "X" : "Y"}});
+  const int axis = file.variable(name, NC_DOUBLE, {dimensions[0]},
+                                 {{"standard_name", standard}, {"units", units}, {"axis", across ? "X" : "Y"}});
   pending.emplace_back(axis, centres);
   if (const double step = across ? geometry.x_step : geometry.y_step; centres.size() == 1 && step > 0) {
     file.attribute(axis, "bounds", name + "_bnds");
-    pending.push_back({file.variable(name + "_bnds", NC_DOUBLE, {dimensions[0], dimensions[1]}), {centres[0] - step / 2, centres[0] + step / 2}});
+    pending.push_back({file.variable(name + "_bnds", NC_DOUBLE, {dimensions[0], dimensions[1]}),
+                       {centres[0] - step / 2, centres[0] + step / 2}});
   }
 }
 
@@ -41,8 +44,10 @@ void define_lon_lat(const NcWriter& file, const Geometry& geometry, int y, int x
     std::ranges::transform(geometry.centres, lats.begin(), &LonLat::lat);
   }
   const auto along = [&](int own) { return geometry.in_degrees() ? std::vector{own} : std::vector{y, x}; };
-  pending.emplace_back(file.variable("lon", NC_DOUBLE, along(x), {{"standard_name", "longitude"}, {"units", "degrees_east"}}), lons);
-  pending.emplace_back(file.variable("lat", NC_DOUBLE, along(y), {{"standard_name", "latitude"}, {"units", "degrees_north"}}), lats);
+  pending.emplace_back(
+      file.variable("lon", NC_DOUBLE, along(x), {{"standard_name", "longitude"}, {"units", "degrees_east"}}), lons);
+  pending.emplace_back(
+      file.variable("lat", NC_DOUBLE, along(y), {{"standard_name", "latitude"}, {"units", "degrees_north"}}), lats);
 }
 
 }  // namespace
@@ -53,8 +58,9 @@ void stamp(const NcWriter& file) {
 }
 
 // The classic format with time as its record: any reader opens it, and a full disk is a plain error.
-MapWriter::MapWriter(Staging& staging, const std::filesystem::path& path, const Geometry& geometry, const Timeline& timeline,
-                     const std::vector<MapVariable>& variables, const std::map<std::string, std::string>& attributes)
+MapWriter::MapWriter(Staging& staging, const std::filesystem::path& path, const Geometry& geometry,
+                     const Timeline& timeline, const std::vector<MapVariable>& variables,
+                     const std::map<std::string, std::string>& attributes)
     : file_(staging.add(path), path, NC_64BIT_OFFSET), rows_(geometry.rows), cols_(geometry.cols) {
   file_.attribute(NC_GLOBAL, "Conventions", "CF-1.8");
   stamp(file_);
@@ -63,8 +69,12 @@ MapWriter::MapWriter(Staging& staging, const std::filesystem::path& path, const 
   const int y = file_.dimension("y", rows_);
   const int x = file_.dimension("x", cols_);
   const int ends = file_.dimension("bnds", 2);
-  const int times = file_.variable("time", NC_DOUBLE, {time}, {{"standard_name", "time"}, {"units", "days since 1970-01-01 00:00:00"},
-                                                              {"calendar", "standard"}, {"axis", "T"}, {"bounds", "time_bnds"}});
+  const int times = file_.variable("time", NC_DOUBLE, {time},
+                                   {{"standard_name", "time"},
+                                    {"units", "days since 1970-01-01 00:00:00"},
+                                    {"calendar", "standard"},
+                                    {"axis", "T"},
+                                    {"bounds", "time_bnds"}});
   const int time_bounds = file_.variable("time_bnds", NC_DOUBLE, {time, ends});
   Pending pending;
   if (geometry.has_axes()) {
@@ -77,7 +87,10 @@ MapWriter::MapWriter(Staging& staging, const std::filesystem::path& path, const 
   define_lon_lat(file_, geometry, y, x, pending);
   for (const MapVariable& variable : variables) {
     const int id = variables_[variable.name] = file_.variable(variable.name, NC_FLOAT, {time, y, x},
-        {{"long_name", variable.description}, {"units", variable.units}, {"coordinates", "lat lon"}, {"grid_mapping", geometry.has_axes() ? "crs" : ""}});
+                                                              {{"long_name", variable.description},
+                                                               {"units", variable.units},
+                                                               {"coordinates", "lat lon"},
+                                                               {"grid_mapping", geometry.has_axes() ? "crs" : ""}});
     file_.attribute(id, "_FillValue", NC_FLOAT, std::array<double, 1>{fill_value});
   }
   file_.end_definitions();

@@ -15,17 +15,23 @@ int column_where(const std::vector<std::string>& header, bool (*test)(const std:
 }
 
 int airdata_value(const std::vector<std::string>& header) {
-  return column_where(header, [](const std::string& name) { return name.starts_with("daily") && name.ends_with("concentration"); });
+  return column_where(
+      header, [](const std::string& name) { return name.starts_with("daily") && name.ends_with("concentration"); });
 }
 
 Network network_of(const ColumnFinder& find, const std::vector<std::string>& header) {
-  if (find.named("arithmeticmean") >= 0 && find.named("statecode") >= 0 && find.named("sitenum sitenumber") >= 0) return Network::aqs;
+  if (find.named("arithmeticmean") >= 0 && find.named("statecode") >= 0 && find.named("sitenum sitenumber") >= 0)
+    return Network::aqs;
   if (airdata_value(header) >= 0 && find.named("poc") >= 0) return Network::airdata;
   if (header.size() >= 5 && fold_name(header[0]) == "timestamputc" && find.named("station") >= 0) return Network::rsig;
-  if (find.named("sitecode") >= 0 && column_where(header, [](const std::string& name) { return name.ends_with("val") || name.ends_with("fvalue"); }) >= 0) {
+  if (find.named("sitecode") >= 0 && column_where(header, [](const std::string& name) {
+                                       return name.ends_with("val") || name.ends_with("fvalue");
+                                     }) >= 0) {
     return Network::improve;
   }
-  return find.named("siteid") >= 0 && find.named("dateoff lastdate") >= 0 && find.named("ppt subppt") >= 0 ? Network::nadp : Network::plain;
+  return find.named("siteid") >= 0 && find.named("dateoff lastdate") >= 0 && find.named("ppt subppt") >= 0
+             ? Network::nadp
+             : Network::plain;
 }
 
 std::string padded(std::string_view code, std::size_t width) {
@@ -42,9 +48,14 @@ MonitorLayout::MonitorLayout(const Table& table, const Options& options) {
   network = network_of(find, header);
   // A list of sites is known by its own columns, whatever --column says of the readings.
   const ColumnFinder usual(header, table.name(), {});
-  const bool dated = usual.named("date datelocal dateon sampledate datetime timestamp day time") >= 0 || usual.role("value") >= 0;
-  const auto has_chosen = [&](const std::string& setting) { return (setting.starts_with("date") || setting.starts_with("value")) && usual.named(fold_name(setting.substr(setting.find('=') + 1))) >= 0; };
-  if (network == Network::plain && !dated && std::ranges::none_of(options.columns, has_chosen) && usual.role("site") >= 0 && usual.role("lon") >= 0 && usual.role("lat") >= 0) {
+  const bool dated =
+      usual.named("date datelocal dateon sampledate datetime timestamp day time") >= 0 || usual.role("value") >= 0;
+  const auto has_chosen = [&](const std::string& setting) {
+    return (setting.starts_with("date") || setting.starts_with("value")) &&
+           usual.named(fold_name(setting.substr(setting.find('=') + 1))) >= 0;
+  };
+  if (network == Network::plain && !dated && std::ranges::none_of(options.columns, has_chosen) &&
+      usual.role("site") >= 0 && usual.role("lon") >= 0 && usual.role("lat") >= 0) {
     site = usual.role("site");
     lon = usual.role("lon");
     lat = usual.role("lat");
@@ -60,7 +71,8 @@ MonitorLayout::MonitorLayout(const Table& table, const Options& options) {
   }
   units = find.role("units");
   if (from_epa()) find_epa_columns(find, header);
-  if (network == Network::rsig) value = column_where(header, [](const std::string& name) { return name.starts_with("station"); }) + 1;
+  if (network == Network::rsig)
+    value = column_where(header, [](const std::string& name) { return name.starts_with("station"); }) + 1;
   if (network == Network::improve) value = find.named("mfval mfvalue");
   if (network == Network::nadp) value = find.named("so4");
   if (network == Network::plain && !find.chosen("value") && find.role("value") < 0) value = only_other_column(header);
@@ -73,13 +85,15 @@ MonitorLayout::MonitorLayout(const Table& table, const Options& options) {
     fixed_units = is_mass ? "ug m-3" : "";
   }
   if (network == Network::nadp) find_nadp_columns(find, header);
-  eight_hour_maxima = fold_name(header[value]).find("8hour") != std::string::npos && fold_name(header[value]).find("ozone") != std::string::npos;
+  eight_hour_maxima = fold_name(header[value]).find("8hour") != std::string::npos &&
+                      fold_name(header[value]).find("ozone") != std::string::npos;
 }
 
 int MonitorLayout::only_other_column(const std::vector<std::string>& header) {
   int other = -1;
   for (int column = 0; column < std::ssize(header); ++column) {
-    if (header[column].empty() || std::ranges::count(std::array{site, lon, lat, date, end, units}, column) > 0) continue;
+    if (header[column].empty() || std::ranges::count(std::array{site, lon, lat, date, end, units}, column) > 0)
+      continue;
     if (other >= 0) return -1;
     other = column;
   }
@@ -108,6 +122,7 @@ void MonitorLayout::find_epa_columns(const ColumnFinder& find, const std::vector
 void MonitorLayout::find_nadp_columns(const ColumnFinder& find, const std::vector<std::string>& header) {
   const std::string name = fold_name(header[value]);
   invalid = find.named("invalcode");
+  percent = find.named("criteria1");
   below_limit = find.named("flag" + name);
   const bool weekly = find.named("dateoff") >= 0;
   if (name == "ppt" || name == "subppt") {
@@ -121,7 +136,8 @@ void MonitorLayout::find_nadp_columns(const ColumnFinder& find, const std::vecto
 
 std::string MonitorLayout::format_name() const {
   if (is_site_list()) return "list of sites";
-  return std::array{"plain table", "AQS daily data", "AirData download", "RSIG export", "IMPROVE export", "NADP table"}.at(static_cast<std::size_t>(network));
+  return std::array{"plain table", "AQS daily data", "AirData download", "RSIG export", "IMPROVE export", "NADP table"}
+      .at(static_cast<std::size_t>(network));
 }
 
 std::string aqs_site_id(std::string_view state, std::string_view county, std::string_view site) {

@@ -61,12 +61,16 @@ class MonitorReader::State {
 
   void add_table(Table& table) {
     const MonitorLayout layout(table, options_);
-    tables.push_back({table.name(), layout.format_name(), layout.value < 0 ? "" : table.header()[layout.value], table.header()});
+    tables.push_back(
+        {table.name(), layout.format_name(), layout.value < 0 ? "" : table.header()[layout.value], table.header()});
     std::string_view order;
-    if (layout.network != Network::plain) order = layout.network == Network::aqs || layout.network == Network::rsig ? "ymd" : "mdy";
+    if (layout.network != Network::plain)
+      order = layout.network == Network::aqs || layout.network == Network::rsig ? "ymd" : "mdy";
     FieldReader fields(table, options_, {layout.lon, layout.lat, layout.value}, {layout.date, layout.end}, order);
     if (layout.is_site_list()) return add_sites(table, layout, fields);
-    const int label = options_.folds.starts_with("column:") ? ColumnFinder(table.header(), table.name(), options_).exactly(options_.folds.substr(7)) : -1;
+    const int label = options_.folds.starts_with("column:")
+                          ? ColumnFinder(table.header(), table.name(), options_).exactly(options_.folds.substr(7))
+                          : -1;
     readings_.eight_hour_maxima = readings_.eight_hour_maxima || layout.eight_hour_maxima;
     Pass pass{table, layout, fields, label};
     while (table.next()) {
@@ -77,15 +81,20 @@ class MonitorReader::State {
   }
 
   Readings finish() {
-    drop_rows(readings_.eight_hour_maxima, "1-hour ozone beside 8-hour maxima", [&](std::size_t i) { return origins_[i].one_hour_ozone; });
+    drop_rows(readings_.eight_hour_maxima, "1-hour ozone beside 8-hour maxima",
+              [&](std::size_t i) { return origins_[i].one_hour_ozone; });
     check_repeats();
     for (Reading& reading : readings_.rows) {
       if (!std::isnan(reading.place.lon)) continue;
-      if (const auto found = listed.find(readings_.sites[reading.site]); found != listed.end()) reading.place = found->second;
+      if (const auto found = listed.find(readings_.sites[reading.site]); found != listed.end())
+        reading.place = found->second;
     }
     if (!places_optional_) {
       if (listed.empty() && !without_places_.empty()) {
-        refuse("{} has no columns of longitude and latitude. Give a list of its sites with --site-list, or name the columns with --column lon=NAME --column lat=NAME.", without_places_);
+        refuse(
+            "{} has no columns of longitude and latitude. Give a list of its sites with --site-list, or name the "
+            "columns with --column lon=NAME --column lat=NAME.",
+            without_places_);
       }
       readings_.set_aside("no coordinates", [](const Reading& reading) { return std::isnan(reading.place.lon); });
     }
@@ -149,11 +158,14 @@ class MonitorReader::State {
   /// To the units of the first row that states any.
   double unit_factor_of(Pass& pass) {
     return pass.factors.get(pass.table[pass.layout.units], [&] {
-      const std::string stated = pass.layout.units >= 0 ? std::string(pass.table[pass.layout.units]) : pass.layout.fixed_units;
+      const std::string stated =
+          pass.layout.units >= 0 ? std::string(pass.table[pass.layout.units]) : pass.layout.fixed_units;
       if (stated.empty() || stated == "-") return 1.0;
       if (readings_.units.empty()) readings_.units = standard_units(stated);
       const auto factor = unit_factor(stated, readings_.units);
-      if (!factor) refuse("{} is in {}, and other readings are in {}. Fit one quantity at a time.", pass.table.where(), quoted_text(stated), quoted_text(readings_.units));
+      if (!factor)
+        refuse("{} is in {}, and other readings are in {}. Fit one quantity at a time.", pass.table.where(),
+               quoted_text(stated), quoted_text(readings_.units));
       return *factor;
     });
   }
@@ -165,7 +177,8 @@ class MonitorReader::State {
       // Both codes are PM2.5, by a reference method and by an acceptable one.
       parameters_.emplace(code == "88502" ? "88101" : code);
       if (parameters_.size() > 1) {
-        refuse("{} mixes pollutants, with the parameter codes {}. Choose with --parameter CODE.", pass.table.where(), list_of({parameters_.begin(), parameters_.end()}));
+        refuse("{} mixes pollutants, with the parameter codes {}. Choose with --parameter CODE.", pass.table.where(),
+               list_of({parameters_.begin(), parameters_.end()}));
       }
       return true;
     });
@@ -176,8 +189,10 @@ class MonitorReader::State {
     const Table& row = pass.table;
     return pass.ranks.get(pass.joined({at.event, at.duration, at.source, at.standard, at.parameter}), [&] {
       const std::string_view standard = row[at.standard];
-      const long year = to_integer(standard.substr(standard.size() - std::min<std::size_t>(4, standard.size()))).value_or(0);
-      return Rank{!mentions(row[at.event], "exclu"), duration_rank(row[at.duration], row[at.parameter] == "44201"), !mentions(row[at.source], "airnow"), static_cast<int>(year)};
+      const long year =
+          to_integer(standard.substr(standard.size() - std::min<std::size_t>(4, standard.size()))).value_or(0);
+      return Rank{!mentions(row[at.event], "exclu"), duration_rank(row[at.duration], row[at.parameter] == "44201"),
+                  !mentions(row[at.source], "airnow"), static_cast<int>(year)};
     });
   }
 
@@ -192,7 +207,8 @@ class MonitorReader::State {
       return trace_millimetres * unit_factor_of(pass);
     }
     if (value <= nadp_missing || value == nadp_trace) return NAN;
-    if (pass.table[at.below_limit] == "<" && pass.table[at.invalid].empty()) ++readings_.ledger.remarks["below the detection limit, taken at the limit"];
+    if (pass.table[at.below_limit] == "<" && pass.table[at.invalid].empty())
+      ++readings_.ledger.remarks["below the detection limit, taken at the limit"];
     return value * unit_factor_of(pass);
   }
 
@@ -204,9 +220,11 @@ class MonitorReader::State {
     const Rank rank = at.from_epa() ? rank_of(pass) : Rank{};
     const double value = value_of(pass, rank.duration == eight_hours);
     if (std::isnan(value)) return "no value";
-    if (!std::isfinite(static_cast<float>(value))) refuse("{} is too large to be a reading. Mend it, or leave the cell empty.", row.where(at.value));
+    if (!std::isfinite(static_cast<float>(value)))
+      refuse("{} is too large to be a reading. Mend it, or leave the cell empty.", row.where(at.value));
     if (row[at.validity] == "N" || !row[at.invalid].empty()) return "marked invalid";
-    if (at.percent >= 0 && pass.fields.number(at.percent) < 100 * options_.completeness) return "an incomplete day";
+    if (at.percent >= 0 && pass.fields.number(at.percent) < 100 * options_.completeness)
+      return "too few of its hours or weeks";
     const auto start = pass.fields.time(at.date);
     if (!start) return "no date";
     Reading reading{site_of(pass), {NAN, NAN}, {day_of(*start), day_of(*start)}, value};
@@ -221,19 +239,24 @@ class MonitorReader::State {
       reading.label = 1 + number_in(label_numbers_, std::string(row[pass.label]));
       if (reading.label == std::ssize(readings_.labels)) readings_.labels.emplace_back(row[pass.label]);
     }
-    readings_.eight_hour_maxima = readings_.eight_hour_maxima || (rank.duration == eight_hours && at.daily_maximum >= 0);
-    const Origin origin{at.from_epa() ? -1 : static_cast<int>(tables.size()), static_cast<int>(*start - reading.period.first * seconds_per_day), rank,
+    readings_.eight_hour_maxima =
+        readings_.eight_hour_maxima || (rank.duration == eight_hours && at.daily_maximum >= 0);
+    const Origin origin{at.from_epa() ? -1 : static_cast<int>(tables.size()),
+                        static_cast<int>(*start - reading.period.first * seconds_per_day), rank,
                         at.network == Network::aqs && rank.duration != eight_hours && row[at.parameter] == "44201"};
     return keep(pass, reading, origin);
   }
 
   const char* keep(Pass& pass, const Reading& reading, const Origin& origin) {
     if (const MonitorLayout& at = pass.layout; at.from_epa()) {
-      const int instrument = pass.instruments.get(pass.joined({at.state, at.county, at.site, at.instrument, at.parameter}), [&] {
-        const std::string_view code = pass.table[at.instrument];
-        return number_in(instrument_numbers_, fmt::format("{} {} {}", reading.site, to_number(code).value_or(0), pass.table[at.parameter]));
-      });
-      const std::uint64_t key = static_cast<std::uint64_t>(instrument) << 32U | static_cast<std::uint32_t>(reading.period.first);
+      const int instrument =
+          pass.instruments.get(pass.joined({at.state, at.county, at.site, at.instrument, at.parameter}), [&] {
+            const std::string_view code = pass.table[at.instrument];
+            return number_in(instrument_numbers_, fmt::format("{} {} {}", reading.site, to_number(code).value_or(0),
+                                                              pass.table[at.parameter]));
+          });
+      const std::uint64_t key =
+          static_cast<std::uint64_t>(instrument) << 32U | static_cast<std::uint32_t>(reading.period.first);
       if (const auto [entry, fresh] = instrument_days_.try_emplace(key, readings_.rows.size()); !fresh) {
         if (origins_[entry->second].rank < origin.rank) {
           readings_.rows[entry->second] = reading;
@@ -269,15 +292,18 @@ class MonitorReader::State {
     for (std::size_t i = 0; i < rows.size(); ++i) {
       if (origins_[i].table >= 0) order.push_back(i);
     }
-    std::ranges::sort(order, {}, [&](std::size_t i) { return std::tuple(rows[i].site, rows[i].period.first, rows[i].value, i); });
+    std::ranges::sort(order, {},
+                      [&](std::size_t i) { return std::tuple(rows[i].site, rows[i].period.first, rows[i].value, i); });
     std::vector<bool> repeated(rows.size());
     for (std::size_t k = 1, first = order.empty() ? 0 : order[0]; k < order.size(); ++k) {
       const Reading& row = rows[order[k]];
       const bool same_day = row.site == rows[first].site && row.period == rows[first].period;
-      if (same_day && row.period.days() == 1 && origins_[order[k]].seconds != origins_[first].seconds && origins_[order[k]].table == origins_[first].table &&
+      if (same_day && row.period.days() == 1 && origins_[order[k]].seconds != origins_[first].seconds &&
+          origins_[order[k]].table == origins_[first].table &&
           tables[origins_[first].table - 1].format != "NADP table") {
-        refuse("{} has readings at several times of one day, as for site {} on {}. Give one value for each day.", tables[origins_[first].table - 1].name,
-               quoted_text(readings_.sites[row.site]), format_day(row.period.first));
+        refuse("{} has readings at several times of one day, as for site {} on {}. Give one value for each day.",
+               tables[origins_[first].table - 1].name, quoted_text(readings_.sites[row.site]),
+               format_day(row.period.first));
       }
       if (!same_day || row.value != rows[first].value) {
         first = order[k];
@@ -303,7 +329,8 @@ class MonitorReader::State {
   std::unordered_map<std::uint64_t, std::size_t> instrument_days_;
 };
 
-MonitorReader::MonitorReader(const Options& options, bool places_optional) : state_(std::make_unique<State>(options, places_optional)), options_(options) {}
+MonitorReader::MonitorReader(const Options& options, bool places_optional)
+    : state_(std::make_unique<State>(options, places_optional)), options_(options) {}
 
 MonitorReader::~MonitorReader() = default;
 
@@ -314,7 +341,8 @@ void MonitorReader::add_file(const std::filesystem::path& path) {
 void MonitorReader::add_text(const std::string& name, std::string text) {
   const bool json = looks_like_json(text);
   if (json) text = aqs_json_to_csv(text, name);
-  Table table(json ? name + " (one record a line, after a header)" : name, std::move(text), ColumnFinder::header_test(options_));
+  Table table(json ? name + " (one record a line, after a header)" : name, std::move(text),
+              ColumnFinder::header_test(options_));
   state_->add_table(table);
   state_->tables.back().name = name;
 }
@@ -329,8 +357,10 @@ Readings read_monitors(const std::vector<std::filesystem::path>& files, const Op
   MonitorReader reader(options);
   for (const auto& path : files) reader.add_file(path);
   if (std::ranges::all_of(reader.tables(), [](const TableSummary& table) { return table.value_column.empty(); })) {
-    refuse("{} has no column that is known as 'date' or 'value'. Its columns are: {}. Name them with --column date=NAME --column value=NAME.",
-           reader.tables()[0].name, list_of(reader.tables()[0].columns));
+    refuse(
+        "{} has no column that is known as 'date' or 'value'. Its columns are: {}. Name them with --column date=NAME "
+        "--column value=NAME.",
+        reader.tables()[0].name, list_of(reader.tables()[0].columns));
   }
   for (const auto& path : options.site_list) reader.add_file(path);
   return reader.finish();

@@ -18,13 +18,20 @@ using Name = std::array<char, NC_MAX_NAME + 1>;
 
 double default_fill(nc_type type) {
   switch (type) {
-    case NC_SHORT: return NC_FILL_SHORT;
-    case NC_USHORT: return NC_FILL_USHORT;
-    case NC_INT: return NC_FILL_INT;
-    case NC_UINT: return NC_FILL_UINT;
-    case NC_FLOAT: return NC_FILL_FLOAT;
-    case NC_DOUBLE: return NC_FILL_DOUBLE;
-    default: return NAN;
+    case NC_SHORT:
+      return NC_FILL_SHORT;
+    case NC_USHORT:
+      return NC_FILL_USHORT;
+    case NC_INT:
+      return NC_FILL_INT;
+    case NC_UINT:
+      return NC_FILL_UINT;
+    case NC_FLOAT:
+      return NC_FILL_FLOAT;
+    case NC_DOUBLE:
+      return NC_FILL_DOUBLE;
+    default:
+      return NAN;
   }
 }
 
@@ -63,7 +70,8 @@ void NcReader::list_variables() {
 }
 
 void NcReader::check(int status) const {
-  if (status != NC_NOERR) refuse("{} is truncated or damaged ({}). Copy or download it again.", name_, nc_strerror(status));
+  if (status != NC_NOERR)
+    refuse("{} is truncated or damaged ({}). Copy or download it again.", name_, nc_strerror(status));
 }
 
 const NcVariable* NcReader::find(std::string_view name) const {
@@ -91,7 +99,8 @@ std::string NcReader::text(const NcVariable& of, const std::string& attribute) c
 std::vector<double> NcReader::numbers(const NcVariable& of, const std::string& attribute) const {
   NcVariable stored;
   std::size_t length = 0;
-  if (nc_inq_att(id_, of.id, attribute.c_str(), &stored.type, &length) != NC_NOERR || !stored.numeric() || length == 0) return {};
+  if (nc_inq_att(id_, of.id, attribute.c_str(), &stored.type, &length) != NC_NOERR || !stored.numeric() || length == 0)
+    return {};
   std::vector<double> values(length);
   check(nc_get_att_double(id_, of.id, attribute.c_str(), values.data()));
   return values;
@@ -114,7 +123,8 @@ std::vector<std::string> NcReader::attributes(const NcVariable& of) const {
   return names;
 }
 
-std::vector<double> NcReader::read(const NcVariable& variable, const std::vector<std::size_t>& start, const std::vector<std::size_t>& count) const {
+std::vector<double> NcReader::read(const NcVariable& variable, const std::vector<std::size_t>& start,
+                                   const std::vector<std::size_t>& count) const {
   std::size_t size = 1;
   for (const std::size_t length : count) size *= length;
   std::vector<double> values(size);
@@ -125,7 +135,9 @@ std::vector<double> NcReader::read(const NcVariable& variable, const std::vector
 std::size_t NcReader::bounded_size(const NcVariable& variable) const {
   double size = 1;
   for (const NcDimension& dimension : variable.dimensions) size *= static_cast<double>(dimension.size);
-  if (size > limits::grid_plane) refuse("{}: {} declares {:.0f} values, past the limit of {}. The file may be damaged.", name_, quoted_text(variable.name), size, limits::grid_plane);
+  if (size > limits::grid_plane)
+    refuse("{}: {} declares {:.0f} values, past the limit of {}. The file may be damaged.", name_,
+           quoted_text(variable.name), size, limits::grid_plane);
   return static_cast<std::size_t>(size);
 }
 
@@ -149,8 +161,10 @@ Unpacker::Unpacker(const NcReader& file, const NcVariable& variable)
       offset_(file.number(variable, "add_offset").value_or(0)) {
   missing_.push_back(file.number(variable, "_FillValue").value_or(default_fill(variable.type)));
   // An attribute in double must still match a variable in float.
-  for (double& value : missing_) value = variable.type == NC_FLOAT && std::abs(value) < 3e38 ? static_cast<float>(value) : value;
-  if (const auto range = file.numbers(variable, "valid_range"); range.size() == 2) std::tie(low_, high_) = std::pair(range[0], range[1]);
+  for (double& value : missing_)
+    value = variable.type == NC_FLOAT && std::abs(value) < 3e38 ? static_cast<float>(value) : value;
+  if (const auto range = file.numbers(variable, "valid_range"); range.size() == 2)
+    std::tie(low_, high_) = std::pair(range[0], range[1]);
   if (lower(file.text(variable, "_Unsigned")) == "true" && (variable.type == NC_BYTE || variable.type == NC_SHORT)) {
     wrap_ = variable.type == NC_BYTE ? 256 : 65536;
     if (high_ < 0) high_ += wrap_;
@@ -163,8 +177,10 @@ double Unpacker::operator()(double stored) const {
   return stored >= low_ && stored <= high_ ? stored * scale_ + offset_ : NAN;
 }
 
-NcWriter::NcWriter(const std::filesystem::path& path, std::filesystem::path shown, int format) : shown_(std::move(shown)) {
-  check(nc_create(std::filesystem::weakly_canonical(std::filesystem::absolute(path)).c_str(), NC_CLOBBER | format, &id_));
+NcWriter::NcWriter(const std::filesystem::path& path, std::filesystem::path shown, int format)
+    : shown_(std::move(shown)) {
+  check(
+      nc_create(std::filesystem::weakly_canonical(std::filesystem::absolute(path)).c_str(), NC_CLOBBER | format, &id_));
   file_ = {new int(id_), [](const int* id) {
              if (*id >= 0) nc_abort(*id);
              delete id;
@@ -214,7 +230,9 @@ void NcWriter::attribute(int variable, const std::string& name, nc_type type, st
 
 void NcWriter::end_definitions() const { check(nc_enddef(id_)); }
 
-void NcWriter::write(int variable, std::span<const double> values) const { check(nc_put_var_double(id_, variable, values.data())); }
+void NcWriter::write(int variable, std::span<const double> values) const {
+  check(nc_put_var_double(id_, variable, values.data()));
+}
 
 void NcWriter::write(int variable, const std::vector<std::string>& values) const {
   std::vector<const char*> pointers(values.size());
@@ -222,11 +240,13 @@ void NcWriter::write(int variable, const std::vector<std::string>& values) const
   check(nc_put_var_string(id_, variable, pointers.data()));
 }
 
-void NcWriter::write(int variable, const std::vector<std::size_t>& start, const std::vector<std::size_t>& count, const float* values) const {
+void NcWriter::write(int variable, const std::vector<std::size_t>& start, const std::vector<std::size_t>& count,
+                     const float* values) const {
   check(nc_put_vara_float(id_, variable, start.data(), count.data(), values));
 }
 
-void NcWriter::write(int variable, const std::vector<std::size_t>& start, const std::vector<std::size_t>& count, const double* values) const {
+void NcWriter::write(int variable, const std::vector<std::size_t>& start, const std::vector<std::size_t>& count,
+                     const double* values) const {
   check(nc_put_vara_double(id_, variable, start.data(), count.data(), values));
 }
 

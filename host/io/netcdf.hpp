@@ -49,7 +49,8 @@ class NcReader {
   [[nodiscard]] std::vector<std::string> attributes(const NcVariable& of) const;
 
   /// As stored, with no unpacking.
-  [[nodiscard]] std::vector<double> read(const NcVariable& variable, const std::vector<std::size_t>& start, const std::vector<std::size_t>& count) const;
+  [[nodiscard]] std::vector<double> read(const NcVariable& variable, const std::vector<std::size_t>& start,
+                                         const std::vector<std::size_t>& count) const;
   /// A whole variable, which must be no larger than a grid's plane may be.
   [[nodiscard]] std::vector<double> read(const NcVariable& variable) const;
   [[nodiscard]] std::string read_characters(const NcVariable& variable) const;
@@ -64,7 +65,8 @@ class NcReader {
   std::vector<NcVariable> variables_;
 };
 
-/// Turns stored numbers into values: fill and missing values and those out of range become NaN, and the rest are unpacked.
+/// Turns stored numbers into values: fill and missing values and those out of range become NaN, and the rest are
+/// unpacked.
 class Unpacker {
  public:
   Unpacker(const NcReader& file, const NcVariable& variable);
@@ -87,15 +89,18 @@ class NcWriter {
 
   [[nodiscard]] NcWriter group(const std::string& name) const;
   [[nodiscard]] int dimension(const std::string& name, std::size_t size) const;
-  int variable(const std::string& name, nc_type type, const std::vector<int>& dimensions,  // NOLINT(modernize-use-nodiscard)
+  int variable(const std::string& name, nc_type type,
+               const std::vector<int>& dimensions,  // NOLINT(modernize-use-nodiscard)
                const std::vector<std::pair<std::string, std::string>>& texts = {}) const;
   void attribute(int variable, const std::string& name, std::string_view text) const;
   void attribute(int variable, const std::string& name, nc_type type, std::span<const double> values) const;
   void end_definitions() const;
   void write(int variable, std::span<const double> values) const;
   void write(int variable, const std::vector<std::string>& values) const;
-  void write(int variable, const std::vector<std::size_t>& start, const std::vector<std::size_t>& count, const float* values) const;
-  void write(int variable, const std::vector<std::size_t>& start, const std::vector<std::size_t>& count, const double* values) const;
+  void write(int variable, const std::vector<std::size_t>& start, const std::vector<std::size_t>& count,
+             const float* values) const;
+  void write(int variable, const std::vector<std::size_t>& start, const std::vector<std::size_t>& count,
+             const double* values) const;
   /// The file is whole only after this.
   void close() const;
 

@@ -18,7 +18,8 @@ double padded(double bytes) { return 4 * std::ceil(bytes / 4); }
 
 class Header {
  public:
-  Header(const File& file, const std::string& name) : file_(file), name_(name), size_(static_cast<double>(file.size())) {
+  Header(const File& file, const std::string& name)
+      : file_(file), name_(name), size_(static_cast<double>(file.size())) {
     const std::uint64_t version = integer(4) & 0xFFU;
     count_bytes_ = version == 5 ? 8 : 4;
     offset_bytes_ = version == 1 ? 4 : 8;
@@ -63,7 +64,9 @@ class Header {
   }
 
  private:
-  [[noreturn]] void damaged() const { refuse("{} is truncated or damaged in its header. Copy or download it again.", name_); }
+  [[noreturn]] void damaged() const {
+    refuse("{} is truncated or damaged in its header. Copy or download it again.", name_);
+  }
 
   void skip(double bytes) {
     if (static_cast<double>(position_) + bytes > size_) damaged();
@@ -123,7 +126,8 @@ class Header {
 void check_classic_length(const File& file, const std::string& name) {
   const double declared = Header(file, name).declared_length();
   if (declared <= static_cast<double>(file.size())) return;
-  refuse("{} is truncated: it has {} bytes, and its header declares {:.0f}. Copy or download it again.", name, file.size(), declared);
+  refuse("{} is truncated: it has {} bytes, and its header declares {:.0f}. Copy or download it again.", name,
+         file.size(), declared);
 }
 
 }  // namespace aerofuse::io

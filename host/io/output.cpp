@@ -39,7 +39,10 @@ Staging::~Staging() {
 }
 
 fs::path Staging::add(const fs::path& target) {
-  return files_.emplace_back(folder_of(target) / fmt::format(".{}.{}{}", target.filename().string(), getpid(), unfinished_suffix), target).first;
+  return files_
+      .emplace_back(
+          folder_of(target) / fmt::format(".{}.{}{}", target.filename().string(), getpid(), unfinished_suffix), target)
+      .first;
 }
 
 void Staging::add_text(const fs::path& target, std::string_view text) {
@@ -60,14 +63,18 @@ void check_output_file(const fs::path& path, bool overwrite) {
   if (is_stream(path)) return;
   std::error_code error;
   if (fs::is_directory(path, error)) refuse("{} is a folder. Give --out the name of a file.", path.string());
-  if (fs::exists(path, error) && !overwrite) refuse("{} exists. Add --overwrite to replace it, or choose another --out.", path.string());
+  if (fs::exists(path, error) && !overwrite)
+    refuse("{} exists. Add --overwrite to replace it, or choose another --out.", path.string());
   File::scratch(folder_of(path));
 }
 
 void write_output_file(const fs::path& path, std::string_view text) {
   if (is_stream(path)) {
-    const std::unique_ptr<FILE, int (*)(FILE*)> stream(path == "-" ? stdout : std::fopen(path.c_str(), "w"), path == "-" ? std::fflush : std::fclose);
-    if (!stream || std::fwrite(text.data(), 1, text.size(), stream.get()) != text.size() || std::fflush(stream.get()) != 0) fail_to_write(path, errno);
+    const std::unique_ptr<FILE, int (*)(FILE*)> stream(path == "-" ? stdout : std::fopen(path.c_str(), "w"),
+                                                       path == "-" ? std::fflush : std::fclose);
+    if (!stream || std::fwrite(text.data(), 1, text.size(), stream.get()) != text.size() ||
+        std::fflush(stream.get()) != 0)
+      fail_to_write(path, errno);
     return;
   }
   Staging staging;
@@ -100,7 +107,9 @@ OutputFolder::~OutputFolder() {
 
 void OutputFolder::protect(const std::vector<std::string>& names) const {
   for (const std::string& name : names) {
-    if (has(name)) refuse("{} holds results already ({}). Add --overwrite to replace them, or choose another --out.", path_.string(), name);
+    if (has(name))
+      refuse("{} holds results already ({}). Add --overwrite to replace them, or choose another --out.", path_.string(),
+             name);
   }
 }
 
@@ -108,8 +117,10 @@ void OutputFolder::require_space(double bytes) const {
   std::error_code error;
   const auto free = static_cast<double>(fs::space(path_, error).available);
   if (error || bytes <= free) return;
-  fail("The results need about {} in {}, and its disk has {} free. Free some space, or choose another --out. Earlier results are untouched.",
-       describe_bytes(bytes), path_.string(), describe_bytes(free));
+  fail(
+      "The results need about {} in {}, and its disk has {} free. Free some space, or choose another --out. Earlier "
+      "results are untouched.",
+      describe_bytes(bytes), path_.string(), describe_bytes(free));
 }
 
 }  // namespace aerofuse::io

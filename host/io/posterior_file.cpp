@@ -64,13 +64,15 @@ void write_readings(const NcWriter& group, const Readings& readings) {
   write("lat", "degrees_north", [](const Reading& reading) { return reading.place.lat; });
   write("date", "days since 1970-01-01", [](const Reading& reading) { return 1.0 * reading.period.first; });
   std::vector<std::string> sites(readings.rows.size());
-  std::ranges::transform(readings.rows, sites.begin(), [&](const Reading& reading) { return readings.sites[reading.site]; });
+  std::ranges::transform(readings.rows, sites.begin(),
+                         [&](const Reading& reading) { return readings.sites[reading.site]; });
   group.write(group.variable("site", NC_STRING, {dimension}), sites);
 }
 
 }  // namespace
 
-void write_posterior(Staging& staging, const std::filesystem::path& path, const mcmc::Draws& draws, const Problem& problem) {
+void write_posterior(Staging& staging, const std::filesystem::path& path, const mcmc::Draws& draws,
+                     const Problem& problem) {
   const NcWriter file(staging.add(path), path, NC_NETCDF4);
   stamp(file);
   write_blocks(file.group("posterior"), draws, mcmc::Role::parameter, problem);
@@ -85,7 +87,8 @@ std::string summary_csv(const mcmc::Draws& draws, const std::vector<mcmc::Summar
     for (int element = 0; element < block.size() && block.role == mcmc::Role::parameter; ++element) {
       const mcmc::Summary& of = summaries[block.first + element];
       csv.text(block.element_name(element));
-      for (const double value : {of.mean, of.sd, of.lower, of.median, of.upper, of.mcse_mean, of.convergence.ess_bulk, of.convergence.ess_tail, of.convergence.r_hat}) {
+      for (const double value : {of.mean, of.sd, of.lower, of.median, of.upper, of.mcse_mean, of.convergence.ess_bulk,
+                                 of.convergence.ess_tail, of.convergence.r_hat}) {
         csv.number(value);
       }
       csv.end_row();
@@ -96,15 +99,21 @@ std::string summary_csv(const mcmc::Draws& draws, const std::vector<mcmc::Summar
 
 std::string readings_csv(const Problem& problem) {
   const Readings& readings = problem.readings;
-  const bool ends = std::ranges::any_of(readings.rows, [](const Reading& reading) { return reading.period.days() > 1; });
+  const bool ends =
+      std::ranges::any_of(readings.rows, [](const Reading& reading) { return reading.period.days() > 1; });
   CsvWriter csv;
   csv.text("site").text("lon").text("lat").text("date").text("value");
   if (problem.has_grid()) csv.text("proxy").text("row").text("col");
   if (ends) csv.text("end");
   csv.end_row();
   for (const Reading& reading : readings.rows) {
-    csv.text(readings.sites[reading.site]).number(reading.place.lon).number(reading.place.lat).text(format_day(reading.period.first)).number(reading.value);
-    if (problem.has_grid()) csv.number(problem.grid.at(reading.cell)).integer(reading.cell.row).integer(reading.cell.col);
+    csv.text(readings.sites[reading.site])
+        .number(reading.place.lon)
+        .number(reading.place.lat)
+        .text(format_day(reading.period.first))
+        .number(reading.value);
+    if (problem.has_grid())
+      csv.number(problem.grid.at(reading.cell)).integer(reading.cell.row).integer(reading.cell.col);
     if (ends) csv.text(format_day(reading.period.last));
     csv.end_row();
   }

@@ -8,7 +8,8 @@
 namespace aerofuse::io {
 
 /// The draws and the readings, in ArviZ's layout.
-void write_posterior(Staging& staging, const std::filesystem::path& path, const mcmc::Draws& draws, const Problem& problem);
+void write_posterior(Staging& staging, const std::filesystem::path& path, const mcmc::Draws& draws,
+                     const Problem& problem);
 
 /// summary.csv, from the summaries of the draws' columns.
 std::string summary_csv(const mcmc::Draws& draws, const std::vector<mcmc::Summary>& summaries);

@@ -25,9 +25,12 @@ std::string_view clean(std::string_view field) {
 
 }  // namespace
 
-bool needs_guard(std::string_view text) { return !text.empty() && std::string_view("=+-@'\t\r").find(text.front()) != std::string_view::npos; }
+bool needs_guard(std::string_view text) {
+  return !text.empty() && std::string_view("=+-@'\t\r").find(text.front()) != std::string_view::npos;
+}
 
-Table::Table(std::string name, std::string text, const HeaderTest& is_header) : name_(std::move(name)), text_(std::move(text)) {
+Table::Table(std::string name, std::string text, const HeaderTest& is_header)
+    : name_(std::move(name)), text_(std::move(text)) {
   find_header(is_header);
   while (!header_.empty() && header_.back().empty()) header_.pop_back();
   if (header_.empty()) refuse("{} is empty. It needs a header and rows.", name_);
@@ -44,7 +47,9 @@ void Table::find_header(const HeaderTest& is_header) {
       std::vector<std::string> names(fields_.begin(), fields_.end());
       if (names[0].starts_with('#')) names[0] = trim(fields_[0].substr(1));
       const bool found = names.size() > 1 && is_header(names);
-      const auto named = [](const std::vector<std::string>& row) { return std::ssize(row) - std::ranges::count(row, ""); };
+      const auto named = [](const std::vector<std::string>& row) {
+        return std::ssize(row) - std::ranges::count(row, "");
+      };
       if (found || named(names) > named(header_)) {
         header_ = std::move(names);
         body_ = position_;
@@ -90,12 +95,15 @@ bool Table::split_row() {
       if (!take_quoted()) return false;
     } else {
       const char* end = text + position_;
-      while (*end != delimiter && (static_cast<unsigned char>(*end) > '\r' || (*end != '\0' && !is_line_end(*end)))) ++end;
+      while (*end != delimiter && (static_cast<unsigned char>(*end) > '\r' || (*end != '\0' && !is_line_end(*end))))
+        ++end;
       fields_.push_back(clean({text + position_, end}));
       position_ = end - text;
     }
-    if (position_ - row_start_ > limits::line_bytes) refuse("{} is past the limit of {} MiB for a line. Is this a table?", where(), limits::line_bytes >> 20U);
-    if (fields_.size() > limits::columns) refuse("{} is past the limit of {} columns. Is this a table?", where(), limits::columns);
+    if (position_ - row_start_ > limits::line_bytes)
+      refuse("{} is past the limit of {} MiB for a line. Is this a table?", where(), limits::line_bytes >> 20U);
+    if (fields_.size() > limits::columns)
+      refuse("{} is past the limit of {} columns. Is this a table?", where(), limits::columns);
     if (text[position_] != delimiter) break;
   }
   if (position_ < text_.size()) ++position_;
@@ -106,25 +114,32 @@ bool Table::split_row() {
 bool Table::next() {
   const auto blank = [](std::string_view field) { return field.empty(); };
   while (position_ < text_.size()) {
-    if (!split_row()) refuse("{}: a quoted field does not end where it should. The file may be truncated; a quote within a field must be doubled.", where());
+    if (!split_row())
+      refuse(
+          "{}: a quoted field does not end where it should. The file may be truncated; a quote within a field must be "
+          "doubled.",
+          where());
     if (std::ranges::all_of(fields_, blank)) continue;
     const auto width = std::ssize(header_);
     if (std::ssize(fields_) >= width && std::all_of(fields_.begin() + width, fields_.end(), blank)) {
       // Tables that were joined end to end repeat their header.
-      if (std::equal(header_.begin() + 1, header_.end(), fields_.begin() + 1) && fields_[0].ends_with(header_[0])) continue;
+      if (std::equal(header_.begin() + 1, header_.end(), fields_.begin() + 1) && fields_[0].ends_with(header_[0]))
+        continue;
       return true;
     }
     if (fields_[0].starts_with('#')) continue;
     refuse("{} has {} where the header has {}. {}", where(), count_of(fields_.size(), "field"), width,
-           std::ssize(fields_) < width ? "The file may be truncated; if the line is a note, remove it or start it with #."
-                                       : "Put quotes round any field that holds the delimiter.");
+           std::ssize(fields_) < width
+               ? "The file may be truncated; if the line is a note, remove it or start it with #."
+               : "Put quotes round any field that holds the delimiter.");
   }
   return false;
 }
 
 std::string Table::where() const {
   std::size_t line = 1;
-  for (std::size_t i = 0; i < row_start_; ++i) line += text_[i] == '\n' || (text_[i] == '\r' && text_[i + 1] != '\n') ? 1 : 0;
+  for (std::size_t i = 0; i < row_start_; ++i)
+    line += text_[i] == '\n' || (text_[i] == '\r' && text_[i + 1] != '\n') ? 1 : 0;
   return fmt::format("{}, line {}", name_, line);
 }
 

@@ -23,7 +23,9 @@ class Table {
   bool next();
   void rewind();
   /// A field of the current row, valid until the next; empty for column -1.
-  [[nodiscard]] std::string_view operator[](int column) const { return column < 0 ? std::string_view() : fields_[column]; }
+  [[nodiscard]] std::string_view operator[](int column) const {
+    return column < 0 ? std::string_view() : fields_[column];
+  }
   /// The file and the line, for a message.
   [[nodiscard]] std::string where() const;
   /// Likewise, with the column and its text.

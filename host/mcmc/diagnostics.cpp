@@ -17,7 +17,8 @@ namespace {
 using Halves = Eigen::MatrixXd;
 
 Halves split_chains(Series series) {
-  const Eigen::Map<const Eigen::MatrixXd> chains(series.values.data(), std::ssize(series.values) / series.chains, series.chains);
+  const Eigen::Map<const Eigen::MatrixXd> chains(series.values.data(), std::ssize(series.values) / series.chains,
+                                                 series.chains);
   const Eigen::Index half = chains.rows() / 2;
   Halves halves(half, 2 * chains.cols());
   halves << chains.topRows(half), chains.bottomRows(half);
@@ -60,7 +61,9 @@ double quantile(const std::vector<Ranked>& order, double probability) {
 
 /// Normal scores of the ranks; ties share their mean rank.
 Halves normal_scores(const std::vector<Ranked>& order, Eigen::Index rows) {
-  const auto score = [&](double rank) { return normal_quantile((rank + 0.625) / (static_cast<double>(order.size()) + 0.25)); };
+  const auto score = [&](double rank) {
+    return normal_quantile((rank + 0.625) / (static_cast<double>(order.size()) + 0.25));
+  };
   thread_local std::vector<double> untied;
   if (untied.size() != order.size()) {
     untied.resize(order.size());
@@ -69,13 +72,16 @@ Halves normal_scores(const std::vector<Ranked>& order, Eigen::Index rows) {
   Halves scores(rows, std::ssize(order) / rows);
   for (std::size_t first = 0, end = 0; first < order.size(); first = end) {
     while (end < order.size() && order[end].value == order[first].value) ++end;
-    const double value = (end - first) % 2 == 1 ? untied[(first + end) / 2] : score(static_cast<double>(first + end - 1) / 2);
+    const double value =
+        (end - first) % 2 == 1 ? untied[(first + end) / 2] : score(static_cast<double>(first + end - 1) / 2);
     for (std::size_t i = first; i < end; ++i) scores(order[i].index) = value;
   }
   return scores;
 }
 
-double variance_of(const Eigen::Ref<const Eigen::ArrayXd>& x) { return (x - x.mean()).square().sum() / static_cast<double>(x.size() - 1); }
+double variance_of(const Eigen::Ref<const Eigen::ArrayXd>& x) {
+  return (x - x.mean()).square().sum() / static_cast<double>(x.size() - 1);
+}
 
 double r_hat(const Halves& x) {
   if (unusable(x)) return NAN;
@@ -160,11 +166,13 @@ Summary summarise(Series series) {
   summary.median = quantile(all, 0.5);
   summary.upper = quantile(all, 0.975);
   if (unusable(halves)) return summary;
-  const auto tail_size = [&](double probability) { return effective_size((halves.array() <= quantile(all, probability)).cast<double>()); };
+  const auto tail_size = [&](double probability) {
+    return effective_size((halves.array() <= quantile(all, probability)).cast<double>());
+  };
   const Halves scores = normal_scores(order, halves.rows());
   summary.mcse_mean = summary.sd / std::sqrt(effective_size(halves));
-  summary.convergence = {larger(r_hat(scores), r_hat(normal_scores(folded(order, summary.median), halves.rows()))), effective_size(scores),
-                         -larger(-tail_size(0.05), -tail_size(0.95))};
+  summary.convergence = {larger(r_hat(scores), r_hat(normal_scores(folded(order, summary.median), halves.rows()))),
+                         effective_size(scores), -larger(-tail_size(0.05), -tail_size(0.95))};
   return summary;
 }
 

@@ -64,8 +64,10 @@ std::vector<double> Draws::slab(const Block& block, int first, int count) const 
     read(page, slot(block.first, 0), part);
     for (int element = 0; element < block.size(); ++element) {
       for (int chain = 0; chain < chains_; ++chain) {
-        for (int draw = std::max(first, page * page_draws_); draw < std::min(first + count, (page + 1) * page_draws_); ++draw) {
-          values[(static_cast<std::size_t>(chain) * count + draw - first) * elements + element] = part[slot(element, chain) + draw - static_cast<std::size_t>(page) * page_draws_];
+        for (int draw = std::max(first, page * page_draws_); draw < std::min(first + count, (page + 1) * page_draws_);
+             ++draw) {
+          values[(static_cast<std::size_t>(chain) * count + draw - first) * elements + element] =
+              part[slot(element, chain) + draw - static_cast<std::size_t>(page) * page_draws_];
         }
       }
     }
@@ -100,13 +102,16 @@ void Draws::archive(Archive& archive) {
     const int count = std::min(page_draws_, total - first);
     std::vector<double> values = slab({.dimensions = {{"", columns_}}}, first, count);
     for (int draw = 0; draw < count; ++draw) {
-      for (int chain = 0; chain < chains_; ++chain) archive.values(&values[(static_cast<std::size_t>(chain) * count + draw) * columns_], columns_);
+      for (int chain = 0; chain < chains_; ++chain)
+        archive.values(&values[(static_cast<std::size_t>(chain) * count + draw) * columns_], columns_);
     }
   }
 }
 
 Moments moments_of(std::span<const double> values, std::span<const double> weights) {
-  const auto weight = [&](std::size_t i) { return weights.empty() ? 1 / static_cast<double>(values.size()) : weights[i]; };
+  const auto weight = [&](std::size_t i) {
+    return weights.empty() ? 1 / static_cast<double>(values.size()) : weights[i];
+  };
   double shift = 0;
   double square = 0;
   for (std::size_t i = 0; i < values.size(); ++i) shift += weight(i) * (values[i] - values[0]);

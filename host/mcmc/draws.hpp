@@ -66,7 +66,9 @@ class Draws {
   void archive(Archive& archive);
 
  private:
-  [[nodiscard]] std::size_t slot(int column, int chain) const { return (static_cast<std::size_t>(column) * chains_ + chain) * page_draws_; }
+  [[nodiscard]] std::size_t slot(int column, int chain) const {
+    return (static_cast<std::size_t>(column) * chains_ + chain) * page_draws_;
+  }
   /// Values of one page, from `offset` on.
   void read(int page, std::size_t offset, std::span<double> values) const;
 

@@ -33,7 +33,8 @@ Pareto fit_pareto(const Eigen::ArrayXd& x) {
 }
 
 /// Adds `term` of each of the block's values to its draw's total.
-void add_terms(const Draws& draws, const Block& block, const std::function<double(double)>& term, std::vector<double>& totals) {
+void add_terms(const Draws& draws, const Block& block, const std::function<double(double)>& term,
+               std::vector<double>& totals) {
   totals.resize(static_cast<std::size_t>(draws.count()) * draws.chains());
   for (int element = 0; element < block.size(); ++element) {
     const std::vector<double> values = draws.column(block.first + element);
@@ -63,7 +64,8 @@ Weights smooth_weights(std::vector<double> log_ratios) {
     const Pareto fit = fit_pareto(exceedances);
     weights.pareto_k = std::isfinite(fit.shape) ? fit.shape : std::numeric_limits<double>::infinity();
     for (int i = 0; i < tail && std::isfinite(fit.shape); ++i) {
-      values[top[i]] = std::min(1.0, cutoff + fit.scale * std::expm1(-fit.shape * std::log1p(-(i + 0.5) / tail)) / fit.shape);
+      values[top[i]] =
+          std::min(1.0, cutoff + fit.scale * std::expm1(-fit.shape * std::log1p(-(i + 0.5) / tail)) / fit.shape);
     }
   }
   const double total = std::accumulate(values.begin(), values.end(), 0.0);
@@ -79,8 +81,10 @@ std::optional<Weights> reweight(const Draws& draws, const Priors& drawn_under, c
     const Prior& from = drawn_under.at(block.name);
     const Prior& to = wanted.at(block.name);
     if (from.text() == to.text()) continue;
-    if (from.fixed() || to.fixed() || to.support.low < from.support.low || to.support.high > from.support.high) return {};
-    add_terms(draws, block, [&](double value) { return to.log_density(value) - from.log_density(value); }, log_ratios);
+    if (from.fixed() || to.fixed() || to.support.low < from.support.low || to.support.high > from.support.high)
+      return {};
+    add_terms(
+        draws, block, [&](double value) { return to.log_density(value) - from.log_density(value); }, log_ratios);
   }
   return smooth_weights(std::move(log_ratios));
 }
@@ -93,7 +97,8 @@ std::vector<Sensitivity> power_scale(const Draws& draws, const Priors& priors) {
     if (scaled.role != Role::parameter || scaled.fixed) continue;
     const Prior& prior = priors.at(scaled.name);
     std::vector<double> log_prior;
-    add_terms(draws, scaled, [&](double value) { return prior.log_density(value); }, log_prior);
+    add_terms(
+        draws, scaled, [&](double value) { return prior.log_density(value); }, log_prior);
     // A small change of power, so that the weights stay even where the prior is far from the posterior.
     const double change = 0.1 / std::max(1.0, moments_of(log_prior).sd);
     const auto weights_at = [&](double log_power) {

@@ -16,7 +16,9 @@ Eigen::VectorXd standard_normals(Eigen::Index count, Random& random) {
 Eigen::VectorXd draw_gaussian(Eigen::MatrixXd& precision, const Eigen::VectorXd& linear, Random& random) {
   const Eigen::LLT<Eigen::Ref<Eigen::MatrixXd>> factor(precision);
   if (factor.info() != Eigen::Success) {
-    fail("The coefficients are not identified: their precision is singular. Use fewer --knots or --covariates, or narrower priors.");
+    fail(
+        "The coefficients are not identified: their precision is singular. Use fewer --knots or --covariates, or "
+        "narrower priors.");
   }
   return factor.matrixU().solve(factor.matrixL().solve(linear) + standard_normals(linear.size(), random));
 }

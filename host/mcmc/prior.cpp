@@ -16,7 +16,8 @@ std::string_view broken_rule(const Prior& prior) {
   switch (prior.family) {
     case Family::normal:
     case Family::lognormal:
-      return prior.second > 1e-100 && prior.second < 1e100 ? "" : "its sd must be positive, and within 1e-100 and 1e100";
+      return prior.second > 1e-100 && prior.second < 1e100 ? ""
+                                                           : "its sd must be positive, and within 1e-100 and 1e100";
     case Family::gamma:
     case Family::inv_gamma:
       return prior.first > 0 && prior.second > 0 ? "" : "both its arguments must be positive";
@@ -49,21 +50,31 @@ double Prior::log_density(double value) const {
   // The gammas are written about their scale, which keeps their digits when the shape is in the billions.
   const auto gamma_kernel = [this](double ratio) { return first * (std::log(ratio) - ratio + 1); };
   switch (family) {
-    case Family::normal: return -0.5 * std::pow((value - first) / second, 2);
-    case Family::lognormal: return -0.5 * std::pow((std::log(value) - first) / second, 2) - std::log(value);
-    case Family::gamma: return gamma_kernel(value * second / first) - std::log(value);
-    case Family::inv_gamma: return gamma_kernel(second / first / value) - std::log(value);
-    default: return 0;
+    case Family::normal:
+      return -0.5 * std::pow((value - first) / second, 2);
+    case Family::lognormal:
+      return -0.5 * std::pow((std::log(value) - first) / second, 2) - std::log(value);
+    case Family::gamma:
+      return gamma_kernel(value * second / first) - std::log(value);
+    case Family::inv_gamma:
+      return gamma_kernel(second / first / value) - std::log(value);
+    default:
+      return 0;
   }
 }
 
 double Prior::relative_width() const {
   switch (family) {
-    case Family::normal: return second / std::abs(first);
-    case Family::lognormal: return second;
-    case Family::uniform: return (second - first) / std::abs(second + first);
-    case Family::fixed: return 0;
-    default: return 1 / std::sqrt(first);
+    case Family::normal:
+      return second / std::abs(first);
+    case Family::lognormal:
+      return second;
+    case Family::uniform:
+      return (second - first) / std::abs(second + first);
+    case Family::fixed:
+      return 0;
+    default:
+      return 1 / std::sqrt(first);
   }
 }
 
@@ -86,21 +97,27 @@ Prior parse_prior(std::string_view name, std::string_view text, Support allowed)
   const auto* family = std::ranges::find(family_names, lower(trim(text.substr(0, open))));
   std::vector<double> arguments;
   if (open != std::string_view::npos && text.ends_with(')')) {
-    for (const auto& part : split(text.substr(open + 1, text.size() - open - 2), ',')) arguments.push_back(to_number(part).value_or(NAN));
+    for (const auto& part : split(text.substr(open + 1, text.size() - open - 2), ','))
+      arguments.push_back(to_number(part).value_or(NAN));
   }
-  if (family == family_names.end() || arguments.size() != (*family == "fixed" ? 1 : 2) || std::isnan(arguments.front() + arguments.back())) {
-    refuse("The prior of {}, {}, is not understood. Use normal(mean,sd), lognormal(mean,sd), gamma(shape,rate), "
-           "inv_gamma(shape,scale), uniform(a,b) or fixed(value).", name, quoted_text(text));
+  if (family == family_names.end() || arguments.size() != (*family == "fixed" ? 1 : 2) ||
+      std::isnan(arguments.front() + arguments.back())) {
+    refuse(
+        "The prior of {}, {}, is not understood. Use normal(mean,sd), lognormal(mean,sd), gamma(shape,rate), "
+        "inv_gamma(shape,scale), uniform(a,b) or fixed(value).",
+        name, quoted_text(text));
   }
   Prior prior{static_cast<Family>(family - family_names.begin()), arguments.front(), arguments.back(), allowed};
-  if (const auto rule = broken_rule(prior); !rule.empty()) refuse("The prior of {}, {}, is not valid: {}.", name, text, rule);
+  if (const auto rule = broken_rule(prior); !rule.empty())
+    refuse("The prior of {}, {}, is not valid: {}.", name, text, rule);
   if (prior.family == Family::uniform) {
     prior.support = {std::max(allowed.low, prior.first), std::min(allowed.high, prior.second)};
   } else if (prior.family != Family::normal && !prior.fixed()) {
     prior.support.low = std::max(allowed.low, 0.0);
   }
   if (!prior.support.holds(prior.start_near(NAN))) {
-    refuse("The prior of {}, {}, lies outside its range. Choose one between {} and {}, ends excluded.", name, text, allowed.low, allowed.high);
+    refuse("The prior of {}, {}, lies outside its range. Choose one between {} and {}, ends excluded.", name, text,
+           allowed.low, allowed.high);
   }
   return prior;
 }
@@ -117,7 +134,8 @@ Priors parse_priors(const std::vector<std::string>& settings, const std::vector<
     }
     const Prior prior = priors[given.name] = parse_prior(given.name, given.value, parameter->allowed);
     if (parameter->gaussian && prior.family != Family::normal && !prior.fixed()) {
-      refuse("{} is a coefficient, so its prior cannot be {}. Use normal(mean,sd) or fixed(value).", given.name, given.value);
+      refuse("{} is a coefficient, so its prior cannot be {}. Use normal(mean,sd) or fixed(value).", given.name,
+             given.value);
     }
   }
   return priors;

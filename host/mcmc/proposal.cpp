@@ -12,7 +12,9 @@ constexpr double degrees_of_freedom = 8;
 
 }  // namespace
 
-Proposal::Proposal(Eigen::VectorXd centre, const Eigen::MatrixXd& covariance) : centre_(std::move(centre)) { set_covariance(covariance); }
+Proposal::Proposal(Eigen::VectorXd centre, const Eigen::MatrixXd& covariance) : centre_(std::move(centre)) {
+  set_covariance(covariance);
+}
 
 void Proposal::set_covariance(const Eigen::MatrixXd& covariance) {
   const Eigensystem system = eigensystem_of(covariance);
@@ -27,7 +29,8 @@ Proposal::Move Proposal::operator()(const Eigen::VectorXd& from, Random& random)
   const double old_distance = degrees_of_freedom + old_white.squaredNorm();
   // The t is a normal with a random scale: draw the scale given the point, and step within that normal.
   const double scale = std::sqrt(old_distance / 2 / random.gamma(power));
-  const Eigen::VectorXd white = std::sqrt(1 - step_ * step_) * old_white + step_ * scale * standard_normals(from.size(), random);
+  const Eigen::VectorXd white =
+      std::sqrt(1 - step_ * step_) * old_white + step_ * scale * standard_normals(from.size(), random);
   return {centre_ + root_ * white, power * std::log((degrees_of_freedom + white.squaredNorm()) / old_distance)};
 }
 
@@ -41,7 +44,8 @@ void Proposal::learn(const Eigen::MatrixXd& positions) {
   const auto count = static_cast<double>(positions.cols());
   centre_ = (inertia * centre_ + positions.rowwise().sum()) / (inertia + count);
   const Eigen::MatrixXd deviations = positions.colwise() - centre_;
-  set_covariance((inertia * root_.lazyProduct(root_.transpose()) + deviations.lazyProduct(deviations.transpose())) / (inertia + count));
+  set_covariance((inertia * root_.lazyProduct(root_.transpose()) + deviations.lazyProduct(deviations.transpose())) /
+                 (inertia + count));
 }
 
 void Proposal::tune_step(double acceptance) { step_ = std::clamp(step_ * std::exp(2 * (acceptance - 0.3)), 1e-3, 1.0); }
@@ -66,7 +70,8 @@ NewtonStep newton_step(const std::function<double(const Eigen::VectorXd&)>& rise
     slope[i] = (forward[i] - backward) / (2 * spacing[i]);
     curvature(i, i) = -(forward[i] + backward) / (spacing[i] * spacing[i]);
     for (Eigen::Index j = 0; j < i; ++j) {
-      curvature(i, j) = curvature(j, i) = (forward[i] + forward[j] - rise(offsets.col(i) + offsets.col(j))) / (spacing[i] * spacing[j]);
+      curvature(i, j) = curvature(j, i) =
+          (forward[i] + forward[j] - rise(offsets.col(i) + offsets.col(j))) / (spacing[i] * spacing[j]);
     }
   }
   if (!curvature.allFinite()) return {Eigen::VectorXd::Zero(size), offsets.lazyProduct(offsets), 0};

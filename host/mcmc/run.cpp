@@ -22,7 +22,8 @@ std::vector<Judged> judged_columns(const Draws& draws, const std::vector<Standar
   for (const Block& block : draws.blocks()) {
     const auto standard = std::ranges::find(standards, block.role, &Standard::role);
     if (standard == standards.end() || block.fixed) continue;
-    for (int element = 0; element < block.size(); ++element) judged.push_back({block.first + element, &block, *standard});
+    for (int element = 0; element < block.size(); ++element)
+      judged.push_back({block.first + element, &block, *standard});
   }
   return judged;
 }
@@ -47,7 +48,8 @@ Run::Run(Sampler& sampler, Plan plan)
 
 long Run::next_stop() const {
   if (done_ < plan_.warmup) return std::min<long>(plan_.warmup, (done_ / tuning_interval + 1) * tuning_interval);
-  return iterations_for(std::min(draws_.count() + draws_.room(), plan_.draws.value_or(std::min(next_check_, plan_.max_draws))));
+  return iterations_for(
+      std::min(draws_.count() + draws_.room(), plan_.draws.value_or(std::min(next_check_, plan_.max_draws))));
 }
 
 void Run::iterate(long count) {
@@ -118,7 +120,8 @@ void Run::advance(Observer& observer, const std::function<void()>& save, double 
     const long count = std::min(batch, next_stop() - done_);
     const Stopwatch batch_watch;
     iterate(count);
-    batch = std::clamp(static_cast<long>(0.2 * static_cast<double>(count) / (batch_watch.seconds() + 1e-9)), 1L, 4 * batch);
+    batch =
+        std::clamp(static_cast<long>(0.2 * static_cast<double>(count) / (batch_watch.seconds() + 1e-9)), 1L, 4 * batch);
     batch = std::min(batch, 100'000L);
     (warming_up ? seconds_.warmup : seconds_.sampling) += watch.lap();
     const double expected = std::min<double>(std::max<double>(expected_draws_, next_check_), plan_.max_draws);
@@ -133,10 +136,12 @@ Verdict Run::verdict() const {
   verdict.summaries.resize(draws_.columns());
   std::vector<int> wanted;
   for (const Block& block : draws_.blocks()) {
-    if (block.role != Role::parameter && std::ranges::count(plan_.standards, block.role, &Standard::role) == 0) continue;
+    if (block.role != Role::parameter && std::ranges::count(plan_.standards, block.role, &Standard::role) == 0)
+      continue;
     for (int element = 0; element < block.size(); ++element) wanted.push_back(block.first + element);
   }
-  run_tasks(static_cast<int>(wanted.size()), plan_.threads, [&](int i) { verdict.summaries[wanted[i]] = summary_of(draws_, wanted[i]); });
+  run_tasks(static_cast<int>(wanted.size()), plan_.threads,
+            [&](int i) { verdict.summaries[wanted[i]] = summary_of(draws_, wanted[i]); });
   double worst = -1;
   for (const Judged& item : judged_columns(draws_, plan_.standards)) {
     const Convergence& found = verdict.summaries[item.column].convergence;
@@ -144,7 +149,8 @@ Verdict Run::verdict() const {
     verdict.least_ess = std::min({verdict.least_ess, found.ess_bulk, found.ess_tail});
     if (const double gap = shortfall(found, item.standard); gap > worst) {
       worst = gap;
-      verdict.worst = item.block->role == Role::parameter ? item.block->element_name(item.column - item.block->first) : "the surface";
+      verdict.worst = item.block->role == Role::parameter ? item.block->element_name(item.column - item.block->first)
+                                                          : "the surface";
     }
   }
   verdict.converged = worst < 1;

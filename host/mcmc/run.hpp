@@ -35,7 +35,7 @@ struct Verdict {
   bool converged = true;
   double largest_r_hat = 0;  ///< NaN if the draws are too few to tell
   double least_ess = 0;
-  std::string worst;  ///< the quantity that is furthest from its standard
+  std::string worst;               ///< the quantity that is furthest from its standard
   std::vector<Summary> summaries;  ///< by column; only the parameters and the judged quantities are filled in
 };
 

@@ -6,7 +6,8 @@
 
 namespace aerofuse::mcmc {
 
-double slice_step(const Prior& prior, double current, double width, const std::function<double(double)>& log_likelihood, Random& random) {
+double slice_step(const Prior& prior, double current, double width, const std::function<double(double)>& log_likelihood,
+                  Random& random) {
   if (prior.fixed()) return current;
   const auto log_density = [&](double position) {
     const double value = prior.support.from_line(position);
@@ -15,7 +16,8 @@ double slice_step(const Prior& prior, double current, double width, const std::f
   };
   const double start = prior.support.to_line(current);
   const double height = log_density(start) + std::log(random.uniform());
-  if (!std::isfinite(height)) fail("The sampler reached a value, {}, at which the posterior is not finite. Try tighter priors.", current);
+  if (!std::isfinite(height))
+    fail("The sampler reached a value, {}, at which the posterior is not finite. Try tighter priors.", current);
   constexpr std::size_t most_steps = 200;
   double left = start - width * random.uniform();
   double right = left + width;

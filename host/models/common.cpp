@@ -21,12 +21,14 @@ void fill_quantiles(Planes& planes, Transform transform, double level) {
   for (const auto& [name, distance] : {std::pair{"lower", -z}, {"median", 0.0F}, {"upper", z}}) {
     std::vector<float>& plane = planes[name];
     plane.resize(centres.size());
-    for (std::size_t i = 0; i < plane.size(); ++i) plane[i] = to_data_scale(transform, centres[i] + distance * spreads[i]);
+    for (std::size_t i = 0; i < plane.size(); ++i)
+      plane[i] = to_data_scale(transform, centres[i] + distance * spreads[i]);
   }
 }
 
 double resolve_detection_limit(Options& options, const std::vector<Reading>& readings, Transform transform) {
-  if (std::ranges::all_of(readings, [&](const Reading& reading) { return representable(transform, reading.value); })) return NAN;
+  if (std::ranges::all_of(readings, [&](const Reading& reading) { return representable(transform, reading.value); }))
+    return NAN;
   if (options.detection_limit) return *options.detection_limit;
   double least = std::numeric_limits<double>::infinity();
   for (const Reading& reading : readings) least = reading.value > 0 ? std::min(least, reading.value) : least;

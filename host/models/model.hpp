@@ -19,7 +19,7 @@ namespace aerofuse::models {
 
 /// A prediction of a new reading.
 struct Forecast {
-  double mean = NAN;  ///< NaN if the method has nothing to say there
+  double mean = NAN;             ///< NaN if the method has nothing to say there
   std::optional<LatentLaw> law;  ///< empty for a method without intervals
 };
 

@@ -20,7 +20,8 @@ const ModelType& model_type(const std::string& name) {
     if (type.name == name) return type;
     names.push_back(type.name);
   }
-  refuse("{} Choose one of: {}.", name.empty() ? "No model is named." : fmt::format("There is no model {}.", quoted_text(name)), list_of(names));
+  refuse("{} Choose one of: {}.",
+         name.empty() ? "No model is named." : fmt::format("There is no model {}.", quoted_text(name)), list_of(names));
 }
 
 }  // namespace aerofuse::models

@@ -52,12 +52,15 @@ std::optional<Cell> Locator::operator()(LonLat place) {
 
 std::optional<Cell> Locator::on_axes(const Projection& projection, LonLat place) const {
   // An axis of one cell with no stated size takes the other's: the cells are square.
-  const auto step = [](double stated, const std::vector<double>& other) { return stated > 0 || other.size() < 2 ? stated : std::abs(other[1] - other[0]); };
+  const auto step = [](double stated, const std::vector<double>& other) {
+    return stated > 0 || other.size() < 2 ? stated : std::abs(other[1] - other[0]);
+  };
   const MapPoint point = projection.forward(place);
   const int row = index_on(geometry_.y, step(geometry_.y_step, geometry_.x), point.y);
   int col = -1;
   for (const double turn : {0, 360, -360}) {
-    if (col < 0 && (turn == 0 || geometry_.in_degrees())) col = index_on(geometry_.x, step(geometry_.x_step, geometry_.y), point.x + turn);
+    if (col < 0 && (turn == 0 || geometry_.in_degrees()))
+      col = index_on(geometry_.x, step(geometry_.x_step, geometry_.y), point.x + turn);
   }
   return row < 0 || col < 0 ? std::nullopt : std::optional(Cell{0, row, col});
 }
@@ -71,7 +74,8 @@ std::optional<Cell> Locator::among_centres(const NeighbourSearch& centres, LonLa
   const Point& centre = centres.point(nearest);
   const auto step = [&](int index, int size, int stride) {
     if (size == 1) return Point{};
-    return index + 1 < size ? minus(centres.point(nearest + stride), centre) : minus(centre, centres.point(nearest - stride));
+    return index + 1 < size ? minus(centres.point(nearest + stride), centre)
+                            : minus(centre, centres.point(nearest - stride));
   };
   Point down = step(row, geometry_.rows, geometry_.cols);
   Point across = step(col, geometry_.cols, 1);
@@ -84,7 +88,9 @@ std::optional<Cell> Locator::among_centres(const NeighbourSearch& centres, LonLa
   const double exact_row = row + dot(cross(across, offset), up) / area;
   const double exact_col = col + dot(cross(offset, down), up) / area;
   const bool near = dot(offset, offset) <= dot(down, down) + dot(across, across);
-  if (!(near && exact_row >= -0.5 && exact_row < geometry_.rows - 0.5 && exact_col >= -0.5 && exact_col < geometry_.cols - 0.5)) return {};
+  if (!(near && exact_row >= -0.5 && exact_row < geometry_.rows - 0.5 && exact_col >= -0.5 &&
+        exact_col < geometry_.cols - 0.5))
+    return {};
   return Cell{0, static_cast<int>(std::floor(exact_row + 0.5)), static_cast<int>(std::floor(exact_col + 0.5))};
 }
 

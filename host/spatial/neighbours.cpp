@@ -15,7 +15,8 @@ constexpr double degree = std::numbers::pi / 180;
 
 Point to_point(LonLat place) {
   const double ring = earth_radius * std::cos(place.lat * degree);
-  return {ring * std::cos(place.lon * degree), ring * std::sin(place.lon * degree), earth_radius * std::sin(place.lat * degree)};
+  return {ring * std::cos(place.lon * degree), ring * std::sin(place.lon * degree),
+          earth_radius * std::sin(place.lat * degree)};
 }
 
 LonLat to_lon_lat(const Point& point) {
@@ -34,12 +35,14 @@ NeighbourSearch::NeighbourSearch(std::vector<Point> points) : points_(std::move(
 void NeighbourSearch::build(std::span<int> part, int axis) {
   if (part.size() < 2) return;
   const std::size_t middle = part.size() / 2;
-  std::ranges::nth_element(part, part.begin() + std::ssize(part) / 2, {}, [&](int index) { return points_[index][axis]; });
+  std::ranges::nth_element(part, part.begin() + std::ssize(part) / 2, {},
+                           [&](int index) { return points_[index][axis]; });
   build(part.first(middle), (axis + 1) % 3);
   build(part.subspan(middle + 1), (axis + 1) % 3);
 }
 
-void NeighbourSearch::search(std::span<const int> part, int axis, const Point& to, std::size_t count, std::vector<Found>& heap) const {
+void NeighbourSearch::search(std::span<const int> part, int axis, const Point& to, std::size_t count,
+                             std::vector<Found>& heap) const {
   if (part.empty()) return;
   const std::size_t middle = part.size() / 2;
   const Found here{distance(to, points_[part[middle]]), part[middle]};

@@ -15,18 +15,29 @@ namespace {
 
 using Names = std::pair<std::string_view, std::string_view>;
 
-constexpr std::array methods{Names{"lambert_conformal_conic", "lcc"}, Names{"polar_stereographic", "stere"}, Names{"stereographic", "stere"},
-                             Names{"mercator", "merc"}, Names{"transverse_mercator", "tmerc"}, Names{"albers_conical_equal_area", "aea"},
-                             Names{"lambert_azimuthal_equal_area", "laea"}, Names{"sinusoidal", "sinu"}};
+constexpr std::array methods{Names{"lambert_conformal_conic", "lcc"},
+                             Names{"polar_stereographic", "stere"},
+                             Names{"stereographic", "stere"},
+                             Names{"mercator", "merc"},
+                             Names{"transverse_mercator", "tmerc"},
+                             Names{"albers_conical_equal_area", "aea"},
+                             Names{"lambert_azimuthal_equal_area", "laea"},
+                             Names{"sinusoidal", "sinu"}};
 
-constexpr std::array plain_parameters{Names{"longitude_of_central_meridian", "lon_0"}, Names{"longitude_of_projection_origin", "lon_0"},
-                                      Names{"straight_vertical_longitude_from_pole", "lon_0"}, Names{"latitude_of_projection_origin", "lat_0"},
-                                      Names{"scale_factor_at_central_meridian", "k_0"}, Names{"scale_factor_at_projection_origin", "k_0"},
-                                      Names{"false_easting", "x_0"}, Names{"false_northing", "y_0"}};
+constexpr std::array plain_parameters{Names{"longitude_of_central_meridian", "lon_0"},
+                                      Names{"longitude_of_projection_origin", "lon_0"},
+                                      Names{"straight_vertical_longitude_from_pole", "lon_0"},
+                                      Names{"latitude_of_projection_origin", "lat_0"},
+                                      Names{"scale_factor_at_central_meridian", "k_0"},
+                                      Names{"scale_factor_at_projection_origin", "k_0"},
+                                      Names{"false_easting", "x_0"},
+                                      Names{"false_northing", "y_0"}};
 
 std::string definition_of(const GridMapping& mapping) {
   const auto* method = std::ranges::find(methods, mapping.name, &Names::first);
-  if (method == methods.end()) refuse("the grid mapping {} is not supported. Add 2-D longitudes and latitudes to the file, or regrid it", quoted_text(mapping.name));
+  if (method == methods.end())
+    refuse("the grid mapping {} is not supported. Add 2-D longitudes and latitudes to the file, or regrid it",
+           quoted_text(mapping.name));
   const auto values = [&](std::string_view name) {
     const auto found = mapping.parameters.find(std::string(name));
     return found == mapping.parameters.end() ? std::vector<double>() : found->second;
@@ -35,10 +46,12 @@ std::string definition_of(const GridMapping& mapping) {
   for (const auto& [name, key] : plain_parameters) {
     if (const auto given = values(name); !given.empty()) definition += fmt::format(" +{}={}", key, given[0]);
   }
-  if (definition.find("lon_0") == std::string::npos) refuse("the grid mapping {} gives no central longitude. Add its CF attribute", mapping.name);
+  if (definition.find("lon_0") == std::string::npos)
+    refuse("the grid mapping {} gives no central longitude. Add its CF attribute", mapping.name);
   if (const auto parallels = values("standard_parallel"); !parallels.empty()) {
     const bool conic = method->second == "lcc" || method->second == "aea";
-    definition += conic ? fmt::format(" +lat_1={} +lat_2={}", parallels.front(), parallels.back()) : fmt::format(" +lat_ts={}", parallels[0]);
+    definition += conic ? fmt::format(" +lat_1={} +lat_2={}", parallels.front(), parallels.back())
+                        : fmt::format(" +lat_ts={}", parallels[0]);
   }
   if (const auto radius = values("earth_radius"); !radius.empty()) return definition + fmt::format(" +R={}", radius[0]);
   const auto major = values("semi_major_axis");
@@ -73,7 +86,8 @@ Projection::Projection(const GridMapping& mapping) {
 
 MapPoint Projection::forward(LonLat place) const {
   if (!handles_) return {place.lon, place.lat};
-  const PJ_COORD mapped = proj_trans(handles_->operation.get(), PJ_FWD, proj_coord(proj_torad(place.lon), proj_torad(place.lat), 0, 0));
+  const PJ_COORD mapped =
+      proj_trans(handles_->operation.get(), PJ_FWD, proj_coord(proj_torad(place.lon), proj_torad(place.lat), 0, 0));
   return {mapped.xy.x, mapped.xy.y};
 }
 
@@ -89,7 +103,8 @@ void fill_centres(Geometry& geometry) {
   for (const double y : geometry.y) {
     for (const double x : geometry.x) {
       const LonLat place = geometry.centres.emplace_back(projection.inverse({x, y}));
-      if (!(std::isfinite(place.lon) && std::abs(place.lat) <= 90.001)) refuse("its cell at x {:g}, y {:g} is not on the Earth. Check its coordinates and their units", x, y);
+      if (!(std::isfinite(place.lon) && std::abs(place.lat) <= 90.001))
+        refuse("its cell at x {:g}, y {:g} is not on the Earth. Check its coordinates and their units", x, y);
     }
   }
 }

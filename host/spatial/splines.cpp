@@ -19,8 +19,9 @@ backend::AxisSplines axis_splines(int size, int count) {
     // The outer two of a span's three splines are parabolas that touch zero at its ends; the three add up to 1.
     const double falling = (span + 1 - x) * (span + 1 - x) / (span == 0 ? 1 : 2);
     const double rising = (x - span) * (x - span) / (span == spans - 1 ? 1 : 2);
-    splines.at.push_back({{span, span + 1, span + 2},
-                          {static_cast<float>(falling), static_cast<float>(1 - falling - rising), static_cast<float>(rising)}});
+    splines.at.push_back(
+        {{span, span + 1, span + 2},
+         {static_cast<float>(falling), static_cast<float>(1 - falling - rising), static_cast<float>(rising)}});
   }
   return splines;
 }

@@ -26,7 +26,9 @@ Spread spread_of(const std::vector<std::vector<Datum>>& days) {
   double squares = 0;
   for (const auto& day : days) {
     for (const Datum& datum : day) {
-      for (int axis = 0; axis < 3; ++axis) std::tie(low[axis], high[axis]) = std::pair(std::min(low[axis], datum.point[axis]), std::max(high[axis], datum.point[axis]));
+      for (int axis = 0; axis < 3; ++axis)
+        std::tie(low[axis], high[axis]) =
+            std::pair(std::min(low[axis], datum.point[axis]), std::max(high[axis], datum.point[axis]));
       const double deviation = datum.value - mean;
       mean += deviation / ++count;
       squares += deviation * (datum.value - mean);
@@ -67,7 +69,8 @@ Variogram fit_variogram(const std::vector<std::vector<Datum>>& days) {
   for (int step = 0; step <= 80; ++step) {
     const double range = spread.width * std::pow(200.0, step / 80.0) / 100;
     for (int part = 0; part <= 50; ++part) {
-      // The nugget's share runs from 0.1% to all, and Cressie's criterion, sum N (observed / model - 1)^2, gives the scale.
+      // The nugget's share runs from 0.1% to all, and Cressie's criterion, sum N (observed / model - 1)^2, gives the
+      // scale.
       const double share = std::pow(10.0, -0.06 * part);
       double pairs = 0;
       double ratios = 0;

@@ -39,7 +39,10 @@ Json time_kernels(const models::Machine& machine, Shape shape, int neighbours, O
     observer.progress("timing kernels", static_cast<double>(rows.size()), static_cast<double>(cases.size()));
     const double seconds = median_seconds(run);
     const double rate = static_cast<double>(shape.cells()) / seconds;
-    rows.push_back({{"kernel", name}, {"milliseconds", 1e3 * seconds}, {"cells_per_second", rate}, {"gigabytes_per_second", rate * bytes / 1e9}});
+    rows.push_back({{"kernel", name},
+                    {"milliseconds", 1e3 * seconds},
+                    {"cells_per_second", rate},
+                    {"gigabytes_per_second", rate * bytes / 1e9}});
   }
   return rows;
 }
@@ -54,17 +57,23 @@ Json time_sampler(const Problem& problem, const models::Machine& machine, const 
   for (const char* name : {"tau_z", "rho", "mu", "beta"}) {
     const mcmc::Block* block = run.draws().find(name);
     for (int element = 0; block != nullptr && element < block->size(); ++element) {
-      worst = std::min(worst, {verdict.summaries[block->first + element].convergence.ess_bulk, block->element_name(element)});
+      worst = std::min(worst,
+                       {verdict.summaries[block->first + element].convergence.ess_bulk, block->element_name(element)});
     }
   }
-  return {{"sampler", options.sampler}, {"draws", run.draws().count() * options.chains}, {"seconds", run.seconds().sampling},
-          {"worst_parameter", worst.second}, {"ess", worst.first}, {"ess_per_second", worst.first / run.seconds().sampling}};
+  return {{"sampler", options.sampler},
+          {"draws", run.draws().count() * options.chains},
+          {"seconds", run.seconds().sampling},
+          {"worst_parameter", worst.second},
+          {"ess", worst.first},
+          {"ess_per_second", worst.first / run.seconds().sampling}};
 }
 
 }  // namespace
 
 Json bench(const Options& options, Observer& observer) {
-  const Shape shape = options.size.empty() ? Shape{365, 213, 188} : Shape{options.size[0], options.size[1], options.size[2]};
+  const Shape shape =
+      options.size.empty() ? Shape{365, 213, 188} : Shape{options.size[0], options.size[1], options.size[2]};
   Options sampling = options;
   sampling.model = "gridded";
   sampling = prepared(sampling);
@@ -77,10 +86,13 @@ Json bench(const Options& options, Observer& observer) {
   const models::Machine chosen = make_machine(options, observer);
   std::vector<models::Machine> machines{chosen};
   const auto cpu = cpu::make_backend();
-  if (options.backend == "auto" && chosen.backend().name() != "cpu") machines.push_back({[&]() -> const backend::Backend& { return *cpu; }, chosen.threads});
+  if (options.backend == "auto" && chosen.backend().name() != "cpu")
+    machines.push_back({[&]() -> const backend::Backend& { return *cpu; }, chosen.threads});
   Json backends = Json::array();
   for (const models::Machine& machine : machines) {
-    Json report{{"backend", machine.backend().name()}, {"device", machine.backend().device()}, {"threads", machine.threads},
+    Json report{{"backend", machine.backend().name()},
+                {"device", machine.backend().device()},
+                {"threads", machine.threads},
                 {"kernels", time_kernels(machine, shape, options.neighbours, observer)}};
     for (const char* sampler : {"published", "fast"}) {
       sampling.sampler = sampler;
@@ -89,7 +101,9 @@ Json bench(const Options& options, Observer& observer) {
     }
     backends.push_back(std::move(report));
   }
-  return {{"kernel_size", {shape.days, shape.rows, shape.cols}}, {"sampler_size", sampling.size}, {"backends", std::move(backends)}};
+  return {{"kernel_size", {shape.days, shape.rows, shape.cols}},
+          {"sampler_size", sampling.size},
+          {"backends", std::move(backends)}};
 }
 
 }  // namespace aerofuse::workflow

@@ -25,14 +25,17 @@ toml::table parse(std::string text, const std::string& name) {
   // The parser bounds the depth of values, but not of dotted keys, whose tables it frees by recursion.
   for (const std::string& line : split(text, '\n')) {
     const std::string key = line.substr(0, line.find_first_of("=#"));
-    if (!key.starts_with('"') && std::ranges::count(key, '.') > limits::json_depth) refuse("{} is past the limit of {} levels of keys. Is it the right file?", name, limits::json_depth);
+    if (!key.starts_with('"') && std::ranges::count(key, '.') > limits::json_depth)
+      refuse("{} is past the limit of {} levels of keys. Is it the right file?", name, limits::json_depth);
   }
   try {
     return toml::parse(text);
   } catch (const toml::parse_error& error) {
-    const bool backslash = error.description().find("escape") != std::string_view::npos || error.description().find("unicode") != std::string_view::npos;
+    const bool backslash = error.description().find("escape") != std::string_view::npos ||
+                           error.description().find("unicode") != std::string_view::npos;
     refuse("{}, line {}, is not valid TOML: {}. {}", name, error.source().begin.line, error.description(),
-           backslash ? "Write a path with forward slashes, or in single quotes." : "Write each flag as name = value, with text in straight quotes.");
+           backslash ? "Write a path with forward slashes, or in single quotes."
+                     : "Write each flag as name = value, with text in straight quotes.");
   }
 }
 
@@ -59,9 +62,13 @@ std::string locate(std::string path, const fs::path& folder) {
   std::error_code error;
   if (fs::exists(folder / path, error)) return folder / path;
   if (path.find_first_of("\t\n\r\b\f") != std::string::npos) {
-    refuse("the path {} holds a backslash that TOML took for an escape. Write it with forward slashes, or in single quotes.", quoted_text(path));
+    refuse(
+        "the path {} holds a backslash that TOML took for an escape. Write it with forward slashes, or in single "
+        "quotes.",
+        quoted_text(path));
   }
-  if (path.size() > 2 && path[1] == ':' && is_letter(path[0])) refuse("{} names a Windows drive. Give the path as this machine sees it.", quoted_text(path));
+  if (path.size() > 2 && path[1] == ':' && is_letter(path[0]))
+    refuse("{} names a Windows drive. Give the path as this machine sees it.", quoted_text(path));
   std::ranges::replace(path, '\\', '/');
   return folder / path;
 }
@@ -99,14 +106,18 @@ std::string toml_string(std::string_view text) {
   std::string quoted = "\"";
   for (const char c : text) {
     if (c == '"' || c == '\\') quoted += '\\';
-    quoted += static_cast<unsigned char>(c) < ' ' || c == 0x7F ? fmt::format("\\u{:04X}", static_cast<int>(c)) : std::string(1, c);
+    quoted += static_cast<unsigned char>(c) < ' ' || c == 0x7F ? fmt::format("\\u{:04X}", static_cast<int>(c))
+                                                               : std::string(1, c);
   }
-  if (io::decode_text(quoted, "A name") != quoted) refuse("{} is not in UTF-8, so it cannot be recorded. Rename it.", quoted_text(io::decode_text(std::string(text), "A name")));
+  if (io::decode_text(quoted, "A name") != quoted)
+    refuse("{} is not in UTF-8, so it cannot be recorded. Rename it.",
+           quoted_text(io::decode_text(std::string(text), "A name")));
   return quoted + '"';
 }
 
 std::string config_text(const Options& options, unsigned groups) {
-  std::string text = fmt::format("format_version = {}\nmodel = {}\n", io::run_format_version, toml_string(options.model));
+  std::string text =
+      fmt::format("format_version = {}\nmodel = {}\n", io::run_format_version, toml_string(options.model));
   for (const Setting& setting : settings()) {
     std::vector<std::string> words = setting.get(options);
     if ((setting.group & groups) == 0 || words.empty()) continue;

@@ -7,7 +7,8 @@
 namespace aerofuse::workflow {
 
 /// Sets what the TOML text sets. Relative paths start from `folder`. The table [run] is a record, and is passed over.
-void apply_config(Options& options, const std::string& text, const std::string& name, const std::filesystem::path& folder);
+void apply_config(Options& options, const std::string& text, const std::string& name,
+                  const std::filesystem::path& folder);
 
 /// The format version, the model, and the settings of these groups that have a value.
 std::string config_text(const Options& options, unsigned groups);

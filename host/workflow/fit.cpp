@@ -34,7 +34,10 @@ struct Preamble {
 class Fitting {
  public:
   Fitting(Options options, const io::OutputFolder& folder, Observer& observer)
-      : folder_(folder), observer_(observer), record_{std::move(options)}, machine_(make_machine(record_.options, observer)) {
+      : folder_(folder),
+        observer_(observer),
+        record_{std::move(options)},
+        machine_(make_machine(record_.options, observer)) {
     record_.inputs = checksums_of_inputs(record_.options);
     record_.threads = machine_.threads;
   }
@@ -92,7 +95,8 @@ class Fitting {
       run_->advance(observer_, save, record_.options.checkpoint_every);
       started_ = true;
       const mcmc::Run::Seconds& spent = run_->seconds();
-      record_.seconds.insert(record_.seconds.end(), {{"start", spent.start}, {"warmup", spent.warmup}, {"sampling", spent.sampling}});
+      record_.seconds.insert(record_.seconds.end(),
+                             {{"start", spent.start}, {"warmup", spent.warmup}, {"sampling", spent.sampling}});
     }
     io::Staging staging;
     FitResult result;
@@ -130,7 +134,8 @@ class Fitting {
     const double surface = 4 * cells * static_cast<double>(fit_->layers().size() + 1);
     if (!run_) return surface;
     const mcmc::Plan& plan = run_->plan();
-    return surface + 4 * cells * (plan.chains + backend::moment_count) + 3 * 8.0 * run_->draws().columns() * plan.chains * plan.draws.value_or(100);
+    return surface + 4 * cells * (plan.chains + backend::moment_count) +
+           3 * 8.0 * run_->draws().columns() * plan.chains * plan.draws.value_or(100);
   }
 
   const io::OutputFolder& folder_;
@@ -147,7 +152,8 @@ class Fitting {
 
 Options with_changes(Options options, const ResumeOptions& changes) {
   if (changes.target_ess || changes.max_draws) {
-    if (options.sampler == "published" && !changes.draws) refuse("The published sampler has no stopping rule. Extend the run with --draws.");
+    if (options.sampler == "published" && !changes.draws)
+      refuse("The published sampler has no stopping rule. Extend the run with --draws.");
     options.draws.reset();
   }
   if (changes.draws) options.draws = changes.draws;
@@ -178,7 +184,8 @@ mcmc::Plan plan_for(const Options& options, const mcmc::Sampler& sampler, bool j
           .draws = options.draws ? options.draws : sampler.default_draws(),
           .max_draws = options.max_draws,
           .standards = judge_targets ? std::vector<mcmc::Standard>{{Role::target, 1.05, loose_ess}}
-                                     : std::vector<mcmc::Standard>{{Role::parameter, 1.01, options.target_ess}, {Role::field, 1.05, loose_ess}},
+                                     : std::vector<mcmc::Standard>{{Role::parameter, 1.01, options.target_ess},
+                                                                   {Role::field, 1.05, loose_ess}},
           .threads = threads,
           .scratch_folder = options.out};
 }
@@ -202,7 +209,8 @@ FitResult fit(const Options& options, Observer& observer) {
   const io::OutputFolder folder(options.out);
   const bool unfinished = folder.has(unfinished_name);
   if (unfinished && !options.overwrite) {
-    refuse("{} holds an unfinished run. Carry it on with `aerofuse resume {}`, or add --overwrite to start again.", options.out.string(), shell_word(options.out.string()));
+    refuse("{} holds an unfinished run. Carry it on with `aerofuse resume {}`, or add --overwrite to start again.",
+           options.out.string(), shell_word(options.out.string()));
   }
   if (!options.overwrite) folder.protect(run_files());
   Fitting fitting(std::move(checked), folder, observer);
@@ -222,7 +230,8 @@ FitResult fit(const Options& options, Observer& observer) {
 FitResult resume(const std::filesystem::path& run, const ResumeOptions& changes, Observer& observer) {
   using namespace workflow;
   if (!std::filesystem::exists(run / unfinished_name) && !std::filesystem::exists(run / finished_name)) {
-    refuse("{} holds no run to resume: it has neither {} nor {}. Start one with `aerofuse fit`.", run.string(), unfinished_name, finished_name);
+    refuse("{} holds no run to resume: it has neither {} nor {}. Start one with `aerofuse fit`.", run.string(),
+           unfinished_name, finished_name);
   }
   const io::OutputFolder folder(run);
   const std::filesystem::path path = folder / (folder.has(unfinished_name) ? unfinished_name : finished_name);
@@ -233,7 +242,10 @@ FitResult resume(const std::filesystem::path& run, const ResumeOptions& changes,
   Fitting fitting(prepared_for_fit(with_changes(options, changes)), folder, observer);
   for (std::size_t i = 0; i < preamble.inputs.size(); ++i) {
     if (fitting.inputs().at(i).checksum == preamble.inputs[i].checksum) continue;
-    refuse("{} has changed since the run began, so it cannot be carried on. Restore the file, or fit again with --overwrite.", preamble.inputs[i].path);
+    refuse(
+        "{} has changed since the run began, so it cannot be carried on. Restore the file, or fit again with "
+        "--overwrite.",
+        preamble.inputs[i].path);
   }
   return resumable(run, [&] {
     fitting.set_up();

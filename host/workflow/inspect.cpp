@@ -29,7 +29,9 @@ class Range {
     ++count_;
   }
   [[nodiscard]] Json ends() const { return {least_, most_}; }
-  [[nodiscard]] Json summary() const { return {{"count", count_}, {"min", least_}, {"mean", sum_ / static_cast<double>(count_)}, {"max", most_}}; }
+  [[nodiscard]] Json summary() const {
+    return {{"count", count_}, {"min", least_}, {"mean", sum_ / static_cast<double>(count_)}, {"max", most_}};
+  }
 
  private:
   double least_ = NAN;
@@ -58,7 +60,8 @@ void add_times(Json& report, std::vector<io::Step> steps, const Options& options
   if (cadence.kind == io::Cadence::Kind::timeless) return;
   report["first_step"] = format_instant(steps.front().start);
   report["last_step"] = format_instant(steps.back().start);
-  if (cadence.kind != io::Cadence::Kind::within_day) report["period"] = format_period({cadence.period_of(steps.front()).first, cadence.period_of(steps.back()).last});
+  if (cadence.kind != io::Cadence::Kind::within_day)
+    report["period"] = format_period({cadence.period_of(steps.front()).first, cadence.period_of(steps.back()).last});
 }
 
 Json inspect_grid(const std::filesystem::path& path, const Options& options) {
@@ -71,7 +74,9 @@ Json inspect_grid(const std::filesystem::path& path, const Options& options) {
     Geometry& geometry = field.geometry;
     if (variables.empty()) {
       if (geometry.has_axes()) in_file(path.string(), [&] { spatial::fill_centres(geometry); });
-      report.update({{"rows", geometry.rows}, {"columns", geometry.cols}, {"projection", geometry.has_axes() ? geometry.mapping.name : "none: 2-D coordinates"}});
+      report.update({{"rows", geometry.rows},
+                     {"columns", geometry.cols},
+                     {"projection", geometry.has_axes() ? geometry.mapping.name : "none: 2-D coordinates"}});
       if (!geometry.mapping.parameters.empty()) report["projection_parameters"] = geometry.mapping.parameters;
       add_extent(report, geometry.centres);
     }
@@ -80,15 +85,21 @@ Json inspect_grid(const std::filesystem::path& path, const Options& options) {
     field.read(0, plane);
     Range values;
     for (const float value : plane) values.add(value);
-    Json& variable = variables.emplace_back(Json{{"name", name}, {"units", standard_units(field.units)}, {"steps", field.steps.size()}, {"first_step", values.summary()}});
+    Json& variable = variables.emplace_back(Json{{"name", name},
+                                                 {"units", standard_units(field.units)},
+                                                 {"steps", field.steps.size()},
+                                                 {"first_step", values.summary()}});
     if (!field.layer.empty()) variable["layer"] = field.layer;
   }
-  if (variables.empty()) refuse("{} has no variable {}. Its variables are: {}.", path.string(), quoted_text(options.variable), list_of(file->variables(), 400));
+  if (variables.empty())
+    refuse("{} has no variable {}. Its variables are: {}.", path.string(), quoted_text(options.variable),
+           list_of(file->variables(), 400));
   report["variables"] = std::move(variables);
   return report;
 }
 
-Json inspect_readings(const std::string& name, std::string text, const std::vector<std::filesystem::path>& site_lists, const Options& options) {
+Json inspect_readings(const std::string& name, std::string text, const std::vector<std::filesystem::path>& site_lists,
+                      const Options& options) {
   io::MonitorReader reader(options, true);
   reader.add_text(name, std::move(text));
   const io::TableSummary table = reader.tables()[0];
@@ -111,12 +122,20 @@ Json inspect_readings(const std::string& name, std::string text, const std::vect
     days.insert({reading.period.first, reading.period.last});
     if (!std::isnan(reading.place.lon)) places.push_back(reading.place);
   }
-  report.update({{"value_column", table.value_column}, {"units", readings.units}, {"rows", readings.ledger.rows}, {"readings", readings.rows.size()}, {"sites", sites.size()}});
+  report.update({{"value_column", table.value_column},
+                 {"units", readings.units},
+                 {"rows", readings.ledger.rows},
+                 {"readings", readings.rows.size()},
+                 {"sites", sites.size()}});
   if (readings.eight_hour_maxima) report["statistic"] = "daily 8-hour maximum";
   if (!days.empty()) report["period"] = format_period({*days.begin(), *days.rbegin()});
   add_extent(report, places);
-  if (places.size() < readings.rows.size()) report["readings_without_coordinates"] = readings.rows.size() - places.size();
-  report.update({{"values", values.summary()}, {"set_aside", readings.ledger.set_aside}, {"remarks", readings.ledger.remarks}, {"column_names", table.columns}});
+  if (places.size() < readings.rows.size())
+    report["readings_without_coordinates"] = readings.rows.size() - places.size();
+  report.update({{"values", values.summary()},
+                 {"set_aside", readings.ledger.set_aside},
+                 {"remarks", readings.ledger.remarks},
+                 {"column_names", table.columns}});
   return report;
 }
 
@@ -137,9 +156,12 @@ Json inspect(const std::vector<std::filesystem::path>& files, const Options& opt
   const auto inspect_file = [&](std::size_t i) {
     by_file[i].clear();
     const io::Content content = io::content_of(io::open_input(files[i]));
-    if (content == io::Content::classic_netcdf || content == io::Content::hdf5) return by_file[i].push_back(inspect_grid(files[i], options));
+    if (content == io::Content::classic_netcdf || content == io::Content::hdf5)
+      return by_file[i].push_back(inspect_grid(files[i], options));
     io::for_each_text(files[i], [&](const std::string& name, std::string text) {
-      by_file[i].push_back(is_grid_table(name, text, options) ? inspect_grid(files[i], options) : inspect_readings(name, std::move(text), site_lists, options));
+      by_file[i].push_back(is_grid_table(name, text, options)
+                               ? inspect_grid(files[i], options)
+                               : inspect_readings(name, std::move(text), site_lists, options));
     });
   };
   for (std::size_t i = 0; i < files.size(); ++i) {

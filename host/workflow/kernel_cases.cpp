@@ -10,9 +10,14 @@ using backend::Record;
 
 KernelCases::KernelCases(const backend::Backend& backend, Shape shape, int neighbours, int threads) {
   const auto splines = [](int size) { return spatial::axis_splines(size, spatial::default_knots(size)); };
-  const backend::LatticeSpec spec{.shape = shape, .neighbours = neighbours, .row_splines = splines(shape.rows), .col_splines = splines(shape.cols),
-                                  .threads_per_lane = threads, .transform = Transform::log};
-  require_memory(backend.bytes_needed(spec), backend.bytes_free(), "This --size", "the " + backend.name() + " back end");
+  const backend::LatticeSpec spec{.shape = shape,
+                                  .neighbours = neighbours,
+                                  .row_splines = splines(shape.rows),
+                                  .col_splines = splines(shape.cols),
+                                  .threads_per_lane = threads,
+                                  .transform = Transform::log};
+  require_memory(backend.bytes_needed(spec), backend.bytes_free(), "This --size",
+                 "the " + backend.name() + " back end");
   lattice_ = backend.make_lattice(spec);
   Random random(1, 0, Purpose::sample);
   std::vector<float> plane(shape.plane());
@@ -22,7 +27,8 @@ KernelCases::KernelCases(const backend::Backend& backend, Shape shape, int neigh
   for (int line = 0; line < shape.days * shape.rows; ++line) {
     if (line % shape.rows == 0) lattice_->write(backend::Layer::grid, 0, line / shape.rows, plane);
     observations.row_start.push_back(static_cast<int>(observations.readings.size()));
-    for (auto col = static_cast<int>(random.below(100)); col < shape.cols; col += 100) observations.readings.push_back({line % shape.rows, col, 0.1F, -1});
+    for (auto col = static_cast<int>(random.below(100)); col < shape.cols; col += 100)
+      observations.readings.push_back({line % shape.rows, col, 0.1F, -1});
   }
   observations.row_start.push_back(static_cast<int>(observations.readings.size()));
   lattice_->observe(observations);
@@ -43,7 +49,9 @@ std::vector<KernelCases::Case> KernelCases::cases() {
           {"sweep", 12, [this] { sweep(Record::nothing, false); }},
           {"sweep with moments", 44, [this] { sweep(Record::before_and_after, false); }},
           {"sweep with shift", 12, [this] { sweep(Record::nothing, true); }},
-          {"transport", 36, [this] { lattice_->propose(0, {16.8F, 14.5F, -5.8F, 2, 2}, {16.9F, 14.6F, -5.9F, 2, 2}, means_, sums_); }}};
+          {"transport", 36, [this] {
+             lattice_->propose(0, {16.8F, 14.5F, -5.8F, 2, 2}, {16.9F, 14.6F, -5.9F, 2, 2}, means_, sums_);
+           }}};
 }
 
 }  // namespace aerofuse::workflow

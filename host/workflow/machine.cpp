@@ -28,9 +28,14 @@ std::string self_check(const backend::Backend& device) {
   const auto cpu = cpu::make_backend();
   for (const int neighbours : {4, 8, 12}) {
     const Shape shape{3, 31, 67};
-    const backend::LatticeSpec spec{.shape = shape, .neighbours = neighbours, .row_splines = spatial::axis_splines(shape.rows, 4),
-                                    .col_splines = spatial::axis_splines(shape.cols, 3), .covariates = neighbours / 8, .transform = Transform::log};
-    const std::string fault = backend::first_disagreement(backend::exercise(device, spec), backend::exercise(*cpu, spec));
+    const backend::LatticeSpec spec{.shape = shape,
+                                    .neighbours = neighbours,
+                                    .row_splines = spatial::axis_splines(shape.rows, 4),
+                                    .col_splines = spatial::axis_splines(shape.cols, 3),
+                                    .covariates = neighbours / 8,
+                                    .transform = Transform::log};
+    const std::string fault =
+        backend::first_disagreement(backend::exercise(device, spec), backend::exercise(*cpu, spec));
     if (!fault.empty()) return fmt::format("with {} neighbours, {}", neighbours, fault);
   }
   return {};
@@ -40,9 +45,12 @@ std::unique_ptr<backend::Backend> choose_backend(const std::string& wanted, Obse
   if (wanted == "cpu") return cpu::make_backend();
   CudaProbe cuda = probe_cuda();
   if (cuda.backend) return std::move(cuda.backend);
-  if (wanted == "cuda" && cuda.faulty) fail("The GPU cannot be trusted: {}. Use --backend cpu, and run scripts/gpu-check.", cuda.reason);
+  if (wanted == "cuda" && cuda.faulty)
+    fail("The GPU cannot be trusted: {}. Use --backend cpu, and run scripts/gpu-check.", cuda.reason);
   if (wanted == "cuda") refuse("--backend cuda cannot be used: {}. Use --backend cpu.", cuda.reason);
-  if (cuda.faulty) observer.warn(fmt::format("THE GPU CANNOT BE TRUSTED, so the CPU is used: {}. Run scripts/gpu-check.", cuda.reason));
+  if (cuda.faulty)
+    observer.warn(
+        fmt::format("THE GPU CANNOT BE TRUSTED, so the CPU is used: {}. Run scripts/gpu-check.", cuda.reason));
   return cpu::make_backend();
 }
 
@@ -50,7 +58,9 @@ std::unique_ptr<backend::Backend> choose_backend(const std::string& wanted, Obse
 
 CudaProbe probe_cuda() {
   const fs::path path = module_path();
-  if (!fs::exists(path)) return {nullptr, fmt::format("there is no CUDA module at {}; it is built where the CUDA toolkit is installed", path.string())};
+  if (!fs::exists(path))
+    return {nullptr, fmt::format("there is no CUDA module at {}; it is built where the CUDA toolkit is installed",
+                                 path.string())};
   // Never closed: the back end's code must outlive all that it makes.
   void* module = dlopen(path.c_str(), RTLD_NOW | RTLD_LOCAL);
   void* entry = module != nullptr ? dlsym(module, "aerofuse_make_backend") : nullptr;
@@ -58,7 +68,8 @@ CudaProbe probe_cuda() {
   std::unique_ptr<backend::Backend> device;
   try {
     device.reset(reinterpret_cast<decltype(&aerofuse_make_backend)>(entry)(backend::interface_version));
-    if (const std::string fault = self_check(*device); !fault.empty()) fail("{} disagrees with the CPU ({})", device->device(), fault);
+    if (const std::string fault = self_check(*device); !fault.empty())
+      fail("{} disagrees with the CPU ({})", device->device(), fault);
   } catch (const std::exception& error) {
     return {nullptr, error.what(), device != nullptr};
   }
@@ -71,7 +82,8 @@ models::Machine make_machine(const Options& options, Observer& observer) {
   return {[chosen, threads, wanted = options.backend, &observer]() -> const backend::Backend& {
             if (!*chosen) {
               *chosen = choose_backend(wanted, observer);
-              observer.note(fmt::format("Back end: {} ({}), {}.", (*chosen)->name(), (*chosen)->device(), count_of(threads, "thread")));
+              observer.note(fmt::format("Back end: {} ({}), {}.", (*chosen)->name(), (*chosen)->device(),
+                                        count_of(threads, "thread")));
             }
             return **chosen;
           },

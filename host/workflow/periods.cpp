@@ -33,10 +33,12 @@ Grid on_timeline(Grid grid, const Timeline& timeline, double completeness) {
     for (int step = 0; step < std::ssize(grid.timeline); ++step) {
       const int days = overlap(period, grid.timeline[step]);
       for (std::size_t cell = 0; cell < plane && days > 0; ++cell) {
-        if (const double value = grid.plane(step)[cell]; !std::isnan(value)) totals[cell] = {totals[cell].sum + days * value, totals[cell].count + days};
+        if (const double value = grid.plane(step)[cell]; !std::isnan(value))
+          totals[cell] = {totals[cell].sum + days * value, totals[cell].count + days};
       }
     }
-    for (const auto& [sum, count] : totals) values.push_back(count > 0 && count >= completeness * period.days() ? static_cast<float>(sum / count) : NAN);
+    for (const auto& [sum, count] : totals)
+      values.push_back(count > 0 && count >= completeness * period.days() ? static_cast<float>(sum / count) : NAN);
   }
   grid.values = std::move(values);
   grid.timeline = timeline;
@@ -50,11 +52,13 @@ void average_readings(Readings& readings, const Timeline& timeline, double compl
   for (const auto& [site, rows] : by_site) {
     std::map<Day, DayTotal> days;
     for (const Reading& row : rows) {
-      for (Day day = row.period.first; day <= row.period.last; ++day) days[day] = {days[day].sum + row.value, days[day].count + 1};
+      for (Day day = row.period.first; day <= row.period.last; ++day)
+        days[day] = {days[day].sum + row.value, days[day].count + 1};
     }
     std::map<int, DayTotal> periods;
     for (const auto& [day, total] : days) {
-      if (const int step = step_of(timeline, day); step >= 0) periods[step] = {periods[step].sum + total.sum / total.count, periods[step].count + 1};
+      if (const int step = step_of(timeline, day); step >= 0)
+        periods[step] = {periods[step].sum + total.sum / total.count, periods[step].count + 1};
     }
     const int schedule = schedule_of(days);
     std::erase_if(periods, [&](const auto& entry) {
@@ -68,7 +72,8 @@ void average_readings(Readings& readings, const Timeline& timeline, double compl
       if (used) labels.try_emplace(first->first, row.label);
       ++(used ? readings.ledger.remarks["averaged over a period"] : readings.ledger.set_aside["an incomplete period"]);
     }
-    for (const auto& [step, total] : periods) readings.rows.push_back({site.first, site.second, timeline[step], total.sum / total.count, labels[step]});
+    for (const auto& [step, total] : periods)
+      readings.rows.push_back({site.first, site.second, timeline[step], total.sum / total.count, labels[step]});
   }
   std::ranges::stable_sort(readings.rows, {}, [](const Reading& reading) { return reading.period.first; });
 }

@@ -23,10 +23,12 @@ class Surface {
  public:
   explicit Surface(const std::filesystem::path& path) : file_(io::open_grid_file(path, {})) {
     for (const char* name : {"mean", "sd", "latent_mean", "latent_sd"}) {
-      if (std::ranges::count(file_->variables(), name) == 0) refuse("{} has no variable {}. Is it from `aerofuse fit`?", path.string(), name);
+      if (std::ranges::count(file_->variables(), name) == 0)
+        refuse("{} has no variable {}. Is it from `aerofuse fit`?", path.string(), name);
       fields_.push_back(file_->field(name));
     }
-    for (const io::Step& step : fields_[0].steps) timeline.push_back({day_of(step.start), day_of(step.start + step.length) - 1});
+    for (const io::Step& step : fields_[0].steps)
+      timeline.push_back({day_of(step.start), day_of(step.start + step.length) - 1});
   }
 
   [[nodiscard]] const Geometry& geometry() const { return fields_[0].geometry; }
@@ -60,7 +62,8 @@ class Surface {
 void copy_field(io::CsvWriter& csv, std::string_view field, char decimal) {
   if (to_number(field)) {
     csv.plain(field);
-  } else if (const auto number = decimal == ',' ? io::parse_number(field, ',') : std::nullopt; number && field.find(',') != std::string_view::npos) {
+  } else if (const auto number = decimal == ',' ? io::parse_number(field, ',') : std::nullopt;
+             number && field.find(',') != std::string_view::npos) {
     csv.number(*number);
   } else {
     csv.text(field);
@@ -90,21 +93,30 @@ struct Predictor {
     }
     const auto outside = static_cast<std::size_t>(std::ranges::count_if(cells, [](const auto& cell) { return !cell; }));
     const std::string period = format_period({surface.timeline.front().first, surface.timeline.back().last});
-    if (outside == cells.size()) refuse("No row of {} lies within the run's grid and its period, {}. Check the dates, and that longitude and latitude are not swapped.", table.name(), period);
-    if (outside > 0) observer.warn(fmt::format("Outside the run's grid or its period ({}), and so left empty: {}.", period, count_of(outside, "row")));
+    if (outside == cells.size())
+      refuse(
+          "No row of {} lies within the run's grid and its period, {}. Check the dates, and that longitude and "
+          "latitude are not swapped.",
+          table.name(), period);
+    if (outside > 0)
+      observer.warn(fmt::format("Outside the run's grid or its period ({}), and so left empty: {}.", period,
+                                count_of(outside, "row")));
 
     io::CsvWriter csv;
-    for (const std::string& name : table.header()) csv.text(std::ranges::count(added_columns, name) > 0 ? "input_" + name : name);
+    for (const std::string& name : table.header())
+      csv.text(std::ranges::count(added_columns, name) > 0 ? "input_" + name : name);
     for (const char* name : added_columns) csv.text(name);
     csv.end_row();
     table.rewind();
     for (const auto& [mean, sd, centre, spread] : surface.at(cells)) {
       table.next();
-      for (int column = 0; column < std::ssize(table.header()); ++column) copy_field(csv, table[column], fields.decimal());
+      for (int column = 0; column < std::ssize(table.header()); ++column)
+        copy_field(csv, table[column], fields.decimal());
       const LatentLaw truth{transform, std::isnan(mean) ? NAN : centre, spread};
       const LatentLaw reading{transform, truth.centre, std::sqrt(truth.spread * truth.spread + reading_variance)};
       csv.number(mean).number(sd);
-      for (const double value : {truth.at(-z), truth.at(z), reading.sd(), reading.at(-z), reading.at(z)}) csv.number(static_cast<float>(value));
+      for (const double value : {truth.at(-z), truth.at(z), reading.sd(), reading.at(-z), reading.at(z)})
+        csv.number(static_cast<float>(value));
       csv.end_row();
     }
     return csv.str();
@@ -113,13 +125,16 @@ struct Predictor {
 
 }  // namespace
 
-void predict(const std::filesystem::path& run, const std::filesystem::path& points, const Options& options, Observer& observer) {
+void predict(const std::filesystem::path& run, const std::filesystem::path& points, const Options& options,
+             Observer& observer) {
   workflow::check_options(options);
-  if (!std::filesystem::exists(run / "run.toml")) refuse("{} holds no finished run: it has no run.toml. Fit one, or finish it with `aerofuse resume`.", run.string());
+  if (!std::filesystem::exists(run / "run.toml"))
+    refuse("{} holds no finished run: it has no run.toml. Fit one, or finish it with `aerofuse resume`.", run.string());
   io::check_output_file(options.out, options.overwrite);
   const Surface surface(run / "surface.nc");
   const Predictor predictor{surface, transform_named(read_config(run / "run.toml").transform),
-                            workflow::recorded_number(run / "run.toml", "reading_variance"), normal_quantile((1 + options.level) / 2)};
+                            workflow::recorded_number(run / "run.toml", "reading_variance"),
+                            normal_quantile((1 + options.level) / 2)};
   std::string result;
   io::for_each_text(points, [&](const std::string& name, std::string text) {
     if (!result.empty()) refuse("{} holds several tables. Give --at one.", points.string());

@@ -23,7 +23,8 @@ namespace {
 constexpr Day no_limit = 10'000'000;
 
 Period wanted_dates(const Options& options) {
-  return {options.from.empty() ? -no_limit : io::parse_flag_date(options.from, "--from"), options.to.empty() ? no_limit : io::parse_flag_date(options.to, "--to")};
+  return {options.from.empty() ? -no_limit : io::parse_flag_date(options.from, "--from"),
+          options.to.empty() ? no_limit : io::parse_flag_date(options.to, "--to")};
 }
 
 Period span_of(const std::vector<Reading>& rows) {
@@ -40,10 +41,15 @@ std::vector<LonLat> places_of(const std::vector<Reading>& rows) {
 
 Readings read_within(const std::vector<std::filesystem::path>& files, const Options& options) {
   Readings readings = io::read_monitors(files, options);
-  if (readings.rows.empty()) refuse("{} has no usable reading. {} Check the file with `aerofuse inspect`.", files[0].string(), describe_ledger(readings));
-  const std::string extent = fmt::format("{}, from {}", spatial::describe_extent(places_of(readings.rows)), format_period(span_of(readings.rows)));
+  if (readings.rows.empty())
+    refuse("{} has no usable reading. {} Check the file with `aerofuse inspect`.", files[0].string(),
+           describe_ledger(readings));
+  const std::string extent = fmt::format("{}, from {}", spatial::describe_extent(places_of(readings.rows)),
+                                         format_period(span_of(readings.rows)));
   const Period dates = wanted_dates(options);
-  readings.set_aside("outside --from and --to", [&](const Reading& row) { return row.period.last < dates.first || row.period.first > dates.last; });
+  readings.set_aside("outside --from and --to", [&](const Reading& row) {
+    return row.period.last < dates.first || row.period.first > dates.last;
+  });
   readings.set_aside("outside --bbox", [&](const Reading& row) { return !io::in_box(options.bbox, row.place); });
   if (readings.rows.empty()) refuse("No reading is within --from, --to and --bbox. The readings cover {}.", extent);
   check_span(span_of(readings.rows), files[0].string());
@@ -53,34 +59,46 @@ Readings read_within(const std::vector<std::filesystem::path>& files, const Opti
 [[noreturn]] void refuse_disjoint(const Problem& problem, const Readings& readings, spatial::Locator& locate) {
   const std::vector<LonLat> places = places_of(readings.rows);
   const auto any_inside = [&](LonLat (*moved)(LonLat)) {
-    return std::ranges::any_of(places, [&](LonLat place) { return std::abs(moved(place).lat) <= 90 && locate(moved(place)).has_value(); });
+    return std::ranges::any_of(
+        places, [&](LonLat place) { return std::abs(moved(place).lat) <= 90 && locate(moved(place)).has_value(); });
   };
   std::string advice = "Swapping longitude and latitude would not help.";
-  if (any_inside([](LonLat place) { return LonLat{-place.lon, place.lat}; })) advice += " West longitudes seem to lack their minus sign.";
-  if (any_inside([](LonLat place) { return LonLat{place.lat, place.lon}; })) advice = "Swapping longitude and latitude would help: name them with --column lon=NAME --column lat=NAME.";
-  if (any_inside([](LonLat place) { return place; })) advice = "The places agree, so look at the dates; for a grid of one step, see --grid-step.";
-  refuse("No reading lies within the grid and its period. The grid covers {}, from {}. The readings cover {}, from {}. {}",
-         spatial::describe_extent(problem.grid.geometry.centres), format_period({problem.timeline.front().first, problem.timeline.back().last}),
-         spatial::describe_extent(places), format_period(span_of(readings.rows)), advice);
+  if (any_inside([](LonLat place) { return LonLat{-place.lon, place.lat}; }))
+    advice += " West longitudes seem to lack their minus sign.";
+  if (any_inside([](LonLat place) { return LonLat{place.lat, place.lon}; }))
+    advice = "Swapping longitude and latitude would help: name them with --column lon=NAME --column lat=NAME.";
+  if (any_inside([](LonLat place) { return place; }))
+    advice = "The places agree, so look at the dates; for a grid of one step, see --grid-step.";
+  refuse(
+      "No reading lies within the grid and its period. The grid covers {}, from {}. The readings cover {}, from {}. {}",
+      spatial::describe_extent(problem.grid.geometry.centres),
+      format_period({problem.timeline.front().first, problem.timeline.back().last}), spatial::describe_extent(places),
+      format_period(span_of(readings.rows)), advice);
 }
 
 /// A sample of several days belongs to the step that holds its middle.
-int step_for(const Timeline& timeline, const Reading& reading) { return step_of(timeline, reading.period.first + (reading.period.days() - 1) / 2); }
+int step_for(const Timeline& timeline, const Reading& reading) {
+  return step_of(timeline, reading.period.first + (reading.period.days() - 1) / 2);
+}
 
 void pair_readings(const Problem& problem, Readings& readings, const Options& options) {
   const Timeline& timeline = problem.timeline;
   const auto out_of_period = [&](const Reading& row) {
-    return options.period.empty() ? step_for(timeline, row) < 0 : row.period.last < timeline.front().first || row.period.first > timeline.back().last;
+    return options.period.empty() ? step_for(timeline, row) < 0
+                                  : row.period.last < timeline.front().first || row.period.first > timeline.back().last;
   };
   if (problem.has_grid()) {
     spatial::Locator locate(problem.grid.geometry);
-    if (std::ranges::all_of(readings.rows, [&](const Reading& row) { return out_of_period(row) || !locate(row.place); })) refuse_disjoint(problem, readings, locate);
+    if (std::ranges::all_of(readings.rows,
+                            [&](const Reading& row) { return out_of_period(row) || !locate(row.place); }))
+      refuse_disjoint(problem, readings, locate);
     readings.set_aside("outside the grid", [&](const Reading& row) { return !locate(row.place); });
     readings.set_aside("outside the grid's period", out_of_period);
   }
   if (!options.period.empty()) {
     average_readings(readings, timeline, options.completeness);
-    if (readings.rows.empty()) refuse("No site has enough readings in any period. Use a shorter --period, or a lower --completeness.");
+    if (readings.rows.empty())
+      refuse("No site has enough readings in any period. Use a shorter --period, or a lower --completeness.");
   }
   if (!problem.has_grid()) return;
   spatial::Locator locate(problem.grid.geometry);
@@ -88,8 +106,10 @@ void pair_readings(const Problem& problem, Readings& readings, const Options& op
     row.cell = locate(row.place).value_or(Cell{});
     row.cell.day = step_for(timeline, row);
     if (row.period.days() > 1 && timeline[row.cell.day].days() == 1) {
-      refuse("The reading of site {} covers {}, and the steps are days. Average over longer periods, as with --period week.",
-             quoted_text(readings.sites[row.site]), format_period(row.period));
+      refuse(
+          "The reading of site {} covers {}, and the steps are days. Average over longer periods, as with --period "
+          "week.",
+          quoted_text(readings.sites[row.site]), format_period(row.period));
     }
   }
 }
@@ -100,10 +120,15 @@ void reconcile_units(Problem& problem, bool same_quantity, Observer& observer) {
   if (!grid.units.empty() && !units.empty()) {
     const auto factor = unit_factor(grid.units, units);
     if (!factor && same_quantity) {
-      refuse("The grid's {} is in {} and the readings are in {}, which cannot be converted. Check --variable; if a label is wrong, give the right "
-             "one with --grid-units.", grid.name, quoted_text(grid.units), quoted_text(units));
+      refuse(
+          "The grid's {} is in {} and the readings are in {}, which cannot be converted. Check --variable; if a label "
+          "is wrong, give the right "
+          "one with --grid-units.",
+          grid.name, quoted_text(grid.units), quoted_text(units));
     }
-    if (!factor) return observer.note(fmt::format("The grid stays in {}, which cannot be converted to the readings' {}.", grid.units, units));
+    if (!factor)
+      return observer.note(
+          fmt::format("The grid stays in {}, which cannot be converted to the readings' {}.", grid.units, units));
     if (*factor != 1) {
       observer.note(fmt::format("The grid is converted from {} to the readings' {}.", grid.units, units));
       for (float& value : grid.values) value = static_cast<float>(value * *factor);
@@ -116,7 +141,10 @@ void reconcile_units(Problem& problem, bool same_quantity, Observer& observer) {
   }
   std::ranges::sort(ratios);
   if (const double ratio = ratios.empty() ? 1 : ratios[ratios.size() / 2]; ratio > 30 || ratio < 1 / 30.0) {
-    observer.warn(fmt::format("The readings are typically {:.3g} times the grid's values, so their units may differ. State them with --monitor-units and --grid-units.", ratio));
+    observer.warn(
+        fmt::format("The readings are typically {:.3g} times the grid's values, so their units may differ. State them "
+                    "with --monitor-units and --grid-units.",
+                    ratio));
   } else if (units.empty()) {
     units = grid.units;
   }
@@ -134,10 +162,13 @@ void load_grids(Problem& problem, const Options& options, Observer& observer) {
   if (!options.grid_units.empty()) problem.grid.units = standard_units(options.grid_units);
   for (const std::string& name : options.covariates) {
     const Grid& covariate = problem.covariates.emplace_back(read(name, false));
-    if (!io::same_cells(covariate.geometry, problem.grid.geometry)) refuse("The covariate {} is on another grid than {} is. Regrid it.", quoted_text(name), problem.grid.name);
+    if (!io::same_cells(covariate.geometry, problem.grid.geometry))
+      refuse("The covariate {} is on another grid than {} is. Regrid it.", quoted_text(name), problem.grid.name);
   }
   for (const auto& path : options.grid) {
-    if (!used.contains(path)) refuse("{} has no variable {}, as other files of --grid do. Leave it out.", path.string(), quoted_text(problem.grid.name));
+    if (!used.contains(path))
+      refuse("{} has no variable {}, as other files of --grid do. Leave it out.", path.string(),
+             quoted_text(problem.grid.name));
   }
 }
 
@@ -169,7 +200,8 @@ std::string describe_ledger(const Readings& readings) {
   for (const auto& [reason, count] : ledger.set_aside) used -= count;
   std::set<int> sites;
   for (const Reading& row : readings.rows) sites.insert(row.site);
-  std::string text = fmt::format("Of {}, {} used, from {}.", count_of(ledger.rows, "row"), used == ledger.rows ? "all are" : fmt::format("{} {}", used, used == 1 ? "is" : "are"),
+  std::string text = fmt::format("Of {}, {} used, from {}.", count_of(ledger.rows, "row"),
+                                 used == ledger.rows ? "all are" : fmt::format("{} {}", used, used == 1 ? "is" : "are"),
                                  count_of(sites.size(), "site"));
   if (!ledger.set_aside.empty()) text += " Set aside:" + listed(ledger.set_aside);
   if (!ledger.remarks.empty()) text += "\nOf those used:" + listed(ledger.remarks);
@@ -183,16 +215,20 @@ Problem load_problem(const Options& options, bool same_quantity, Observer& obser
   if (!options.grid.empty()) load_grids(problem, options, observer);
   problem.timeline = timeline_for(problem, options);
   problem.grid = on_timeline(std::move(problem.grid), problem.timeline, options.completeness);
-  for (Grid& covariate : problem.covariates) covariate = on_timeline(std::move(covariate), problem.timeline, options.completeness);
+  for (Grid& covariate : problem.covariates)
+    covariate = on_timeline(std::move(covariate), problem.timeline, options.completeness);
   pair_readings(problem, problem.readings, options);
   if (problem.has_grid()) {
     if (std::ranges::all_of(problem.grid.values, [](float value) { return std::isnan(value); })) {
-      refuse("The grid's {} has no value in this region and these periods. Widen them, or lower --completeness.", problem.grid.name);
+      refuse("The grid's {} has no value in this region and these periods. Widen them, or lower --completeness.",
+             problem.grid.name);
     }
     reconcile_units(problem, same_quantity, observer);
     const Shape shape = problem.shape();
-    observer.note(fmt::format("Grid: {}{}, {} of {} x {} cells, {}.", problem.grid.name, problem.grid.units.empty() ? "" : " in " + problem.grid.units,
-                              count_of(shape.days, problem.timeline[0].days() == 1 ? "day" : "period"), shape.rows, shape.cols,
+    observer.note(fmt::format("Grid: {}{}, {} of {} x {} cells, {}.", problem.grid.name,
+                              problem.grid.units.empty() ? "" : " in " + problem.grid.units,
+                              count_of(shape.days, problem.timeline[0].days() == 1 ? "day" : "period"), shape.rows,
+                              shape.cols,
                               format_period({problem.timeline.front().first, problem.timeline.back().last})));
   }
   observer.note(describe_ledger(problem.readings));

@@ -19,8 +19,13 @@ std::string all_but_priors(Options options) {
 
 }  // namespace
 
-Refitter::Refitter(models::Model& model, std::vector<Reading> readings, std::vector<Reading> targets, int threads, Observer& observer)
-    : model_(model), readings_(std::move(readings)), targets_(std::move(targets)), threads_(threads), observer_(observer) {}
+Refitter::Refitter(models::Model& model, std::vector<Reading> readings, std::vector<Reading> targets, int threads,
+                   Observer& observer)
+    : model_(model),
+      readings_(std::move(readings)),
+      targets_(std::move(targets)),
+      threads_(threads),
+      observer_(observer) {}
 
 JobResult Refitter::summarise(const Fitted& fitted, std::span<const double> weights) {
   const mcmc::Draws* draws = fitted.run ? &fitted.run->draws() : nullptr;
@@ -31,10 +36,12 @@ JobResult Refitter::summarise(const Fitted& fitted, std::span<const double> weig
   result.ess = fitted.verdict.least_ess;
   const Transform transform = transform_named(fitted.options.transform);
   for (const mcmc::Block& block : draws->blocks()) {
-    if (block.role == mcmc::Role::parameter && block.dimensions.empty()) result.parameters.emplace_back(block.name, mcmc::moments_of(draws->column(block.first), weights));
+    if (block.role == mcmc::Role::parameter && block.dimensions.empty())
+      result.parameters.emplace_back(block.name, mcmc::moments_of(draws->column(block.first), weights));
     for (int cell = 0; cell < block.size() && block.role == mcmc::Role::field; ++cell) {
       const mcmc::Moments latent = mcmc::moments_of(draws->column(block.first + cell), weights);
-      result.field.push_back(transform == Transform::log && latent.sd > 5 ? NAN : LatentLaw{transform, latent.mean, latent.sd}.mean());
+      result.field.push_back(
+          transform == Transform::log && latent.sd > 5 ? NAN : LatentLaw{transform, latent.mean, latent.sd}.mean());
     }
   }
   return result;
@@ -61,7 +68,9 @@ std::optional<JobResult> Refitter::reweight(Fitted& base, const Options& options
     }
     // More draws of the latest fit serve this setting and the next, while they cost less than a fit would.
     const double length = std::ceil(1.05 * shortfall * base.run->draws().count());
-    if (&base != &fitted_.front() || !chains_ready_ || options.draws || length > std::min(2 * base.first_length, options.max_draws)) return {};
+    if (&base != &fitted_.front() || !chains_ready_ || options.draws ||
+        length > std::min(2 * base.first_length, options.max_draws))
+      return {};
     base.run->extend_to(static_cast<int>(length));
     base.run->advance(observer_);
     base.verdict = base.run->verdict();
@@ -72,7 +81,11 @@ JobResult Refitter::reach(int setting, const Options& options) {
   for (Fitted& base : fitted_) {
     if (auto result = reweight(base, options)) return std::move(*result);
   }
-  Fitted fitted{setting, options, model_.fit({.options = options, .readings = readings_, .targets = targets_, .warm = std::exchange(chains_ready_, false)})};
+  Fitted fitted{setting, options,
+                model_.fit({.options = options,
+                            .readings = readings_,
+                            .targets = targets_,
+                            .warm = std::exchange(chains_ready_, false)})};
   if (mcmc::Sampler* sampler = fitted.fit->sampler()) {
     fitted.run = std::make_unique<mcmc::Run>(*sampler, plan_for(options, *sampler, !targets_.empty(), threads_));
     fitted.run->advance(observer_);

@@ -13,7 +13,8 @@ namespace aerofuse::workflow {
 class Refitter {
  public:
   /// The model must have no other use while this lives. With targets, it is their predictions that must converge.
-  Refitter(models::Model& model, std::vector<Reading> readings, std::vector<Reading> targets, int threads, Observer& observer);
+  Refitter(models::Model& model, std::vector<Reading> readings, std::vector<Reading> targets, int threads,
+           Observer& observer);
 
   /// After a failure, the next setting starts cold.
   JobResult reach(int setting, const Options& options);

@@ -14,7 +14,8 @@ struct Losses {
 
   void add(const Scored& row) {
     const double error = row.forecast.mean - row.value;
-    *this = {count + 1, squares + error * error, absolutes + std::abs(error), crps + (row.forecast.law ? row.forecast.law->crps(row.value) : NAN)};
+    *this = {count + 1, squares + error * error, absolutes + std::abs(error),
+             crps + (row.forecast.law ? row.forecast.law->crps(row.value) : NAN)};
   }
 
   /// RMSE, MAE and CRPS, without the rows that `part` holds.
@@ -52,7 +53,8 @@ Scores scores_of(std::span<const Scored> rows, double level) {
   return scores;
 }
 
-std::array<Difference, 3> differences_from(std::span<const Scored> rows, std::span<const Scored> best, std::span<const int> clusters) {
+std::array<Difference, 3> differences_from(std::span<const Scored> rows, std::span<const Scored> best,
+                                           std::span<const int> clusters) {
   std::pair<Losses, Losses> all;
   std::map<int, std::pair<Losses, Losses>> by_cluster;
   for (std::size_t i = 0; i < rows.size(); ++i) {
@@ -64,7 +66,9 @@ std::array<Difference, 3> differences_from(std::span<const Scored> rows, std::sp
   std::array<Difference, 3> differences{Difference{"rmse"}, {"mae"}, {"crps"}};
   const auto count = static_cast<double>(by_cluster.size());
   for (std::size_t k = 0; k < differences.size(); ++k) {
-    const auto without = [&](const std::pair<Losses, Losses>& part) { return all.first.without(part.first).at(k) - all.second.without(part.second).at(k); };
+    const auto without = [&](const std::pair<Losses, Losses>& part) {
+      return all.first.without(part.first).at(k) - all.second.without(part.second).at(k);
+    };
     std::vector<double> left_out;
     left_out.reserve(by_cluster.size());
     for (const auto& [cluster, part] : by_cluster) left_out.push_back(without(part));

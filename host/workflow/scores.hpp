@@ -36,6 +36,7 @@ struct Difference {
 
 /// `rows` less `best`, in RMSE, MAE and CRPS. The errors are by the jackknife over `clusters`, because the readings
 /// of one site err alike.
-std::array<Difference, 3> differences_from(std::span<const Scored> rows, std::span<const Scored> best, std::span<const int> clusters);
+std::array<Difference, 3> differences_from(std::span<const Scored> rows, std::span<const Scored> best,
+                                           std::span<const int> clusters);
 
 }  // namespace aerofuse::workflow

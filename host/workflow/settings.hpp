@@ -31,13 +31,15 @@ enum Group : std::uint16_t {  // NOLINT(cppcoreguidelines-use-enum-class): they 
 };
 
 /// What decides a fit's numbers.
-constexpr unsigned fit_groups = files_group | reading_group | table_group | model_group | structure_group | level_group | sampling_group | length_group | seed_group;
+constexpr unsigned fit_groups = files_group | reading_group | table_group | model_group | structure_group |
+                                level_group | sampling_group | length_group | seed_group;
 
 struct Setting {
   template <class... Types>
   using MemberOf = std::variant<Types Options::*...>;
-  using Member = MemberOf<bool, int, std::uint32_t, double, std::optional<int>, std::optional<double>, std::string, std::filesystem::path,
-                          std::vector<int>, std::vector<double>, std::vector<std::string>, std::vector<std::filesystem::path>>;
+  using Member = MemberOf<bool, int, std::uint32_t, double, std::optional<int>, std::optional<double>, std::string,
+                          std::filesystem::path, std::vector<int>, std::vector<double>, std::vector<std::string>,
+                          std::vector<std::filesystem::path>>;
 
   std::string_view name;
   Group group;

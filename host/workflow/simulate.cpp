@@ -22,10 +22,15 @@ constexpr const char* units = "ug m-3";
 /// CMAQ's usual Lambert projection, centred on the eastern United States. Cells are 12 km, or less if there are many.
 Geometry simulated_geometry(const Shape& shape) {
   const double step = std::min(12'000.0, 5e6 / std::max(shape.rows, shape.cols));
-  Geometry geometry{.rows = shape.rows, .cols = shape.cols,
-                    .mapping = {"lambert_conformal_conic", {{"standard_parallel", {33, 45}}, {"longitude_of_central_meridian", {-97}},
-                                                            {"latitude_of_projection_origin", {40}}, {"earth_radius", {6'370'000}}}},
-                    .x_step = step, .y_step = step};
+  Geometry geometry{.rows = shape.rows,
+                    .cols = shape.cols,
+                    .mapping = {"lambert_conformal_conic",
+                                {{"standard_parallel", {33, 45}},
+                                 {"longitude_of_central_meridian", {-97}},
+                                 {"latitude_of_projection_origin", {40}},
+                                 {"earth_radius", {6'370'000}}}},
+                    .x_step = step,
+                    .y_step = step};
   for (int col = 0; col < shape.cols; ++col) geometry.x.push_back(1'080'000 + (col - (shape.cols - 1) / 2.0) * step);
   for (int row = 0; row < shape.rows; ++row) geometry.y.push_back(-360'000 + (row - (shape.rows - 1) / 2.0) * step);
   spatial::fill_centres(geometry);
@@ -34,11 +39,14 @@ Geometry simulated_geometry(const Shape& shape) {
 
 /// The grid, and the sites' places and dates. Of ten sites, 2 report daily, 7 every third day and 1 every sixth.
 models::Simulation lay_out(const Options& options) {
-  if (!models::model_type(options.model).simulate) refuse("{} is a baseline, with no model to draw from. Try `simulate gridded`.", options.model);
-  const Shape shape = options.size.empty() ? Shape{30, 48, 48} : Shape{options.size[0], options.size[1], options.size[2]};
+  if (!models::model_type(options.model).simulate)
+    refuse("{} is a baseline, with no model to draw from. Try `simulate gridded`.", options.model);
+  const Shape shape =
+      options.size.empty() ? Shape{30, 48, 48} : Shape{options.size[0], options.size[1], options.size[2]};
   io::check_grid_size("--size", shape.days, shape.rows, shape.cols);
   const int sites = options.sites.value_or(static_cast<int>(std::clamp<std::size_t>(shape.plane() / 50, 20, 1000)));
-  require_memory(100.0 * static_cast<double>(shape.plane()) + 8.0 * shape.rows * shape.rows + 8.0 * shape.cols * shape.cols + 100.0 * sites * shape.days,
+  require_memory(100.0 * static_cast<double>(shape.plane()) + 8.0 * shape.rows * shape.rows +
+                     8.0 * shape.cols * shape.cols + 100.0 * sites * shape.days,
                  available_memory(), "This simulation", "this machine");
   const Day first = to_day({2001, 1, 1}).value_or(0);
   models::Simulation simulation{simulated_geometry(shape), make_timeline({first, first + shape.days - 1}, "day")};
@@ -50,7 +58,8 @@ models::Simulation lay_out(const Options& options) {
     const Cell cell{0, static_cast<int>(random.below(shape.rows)), static_cast<int>(random.below(shape.cols))};
     const auto within = [&](double centre) { return centre + 0.9 * geometry.x_step * (random.uniform() - 0.5); };
     const LonLat place = projection.inverse({within(geometry.x[cell.col]), within(geometry.y[cell.row])});
-    network.push_back({.site = site, .place = {std::round(place.lon * 1e6) / 1e6, std::round(place.lat * 1e6) / 1e6}, .cell = cell});
+    network.push_back(
+        {.site = site, .place = {std::round(place.lon * 1e6) / 1e6, std::round(place.lat * 1e6) / 1e6}, .cell = cell});
     simulation.readings.sites.push_back(fmt::format("S{:04}", site));
   }
   for (int day = 0; day < shape.days; ++day) {
@@ -69,11 +78,13 @@ models::Simulation lay_out(const Options& options) {
 Problem simulated_problem(const Options& options) {
   models::Simulation simulation = lay_out(options);
   Problem problem{simulation.timeline, {"pm25", units, simulation.geometry, simulation.timeline, {}}};
-  require_memory(4.0 * static_cast<double>(problem.shape().cells()), available_memory(), "This simulation", "this machine");
+  require_memory(4.0 * static_cast<double>(problem.shape().cells()), available_memory(), "This simulation",
+                 "this machine");
   problem.grid.values.reserve(problem.shape().cells());
-  models::model_type(options.model).simulate(options, simulation, [&](int, const std::vector<float>& grid, const std::vector<float>&) {
-    problem.grid.values.insert(problem.grid.values.end(), grid.begin(), grid.end());
-  });
+  models::model_type(options.model)
+      .simulate(options, simulation, [&](int, const std::vector<float>& grid, const std::vector<float>&) {
+        problem.grid.values.insert(problem.grid.values.end(), grid.begin(), grid.end());
+      });
   problem.readings = std::move(simulation.readings);
   return problem;
 }
@@ -89,16 +100,18 @@ void aerofuse::simulate(const Options& options, Observer& observer) {
   folder.require_space(8 * steps * static_cast<double>(simulation.geometry.centres.size()));
   io::Staging staging;
   const auto map_file = [&](const char* name, const io::MapVariable& variable) {
-    return io::MapWriter(staging, folder / name, simulation.geometry, simulation.timeline, {variable}, {{"title", "Simulated from the model " + options.model}});
+    return io::MapWriter(staging, folder / name, simulation.geometry, simulation.timeline, {variable},
+                         {{"title", "Simulated from the model " + options.model}});
   };
   io::MapWriter grid_file = map_file("grid.nc", {"pm25", "simulated model output", workflow::units});
   io::MapWriter truth_file = map_file("truth.nc", {"concentration", "the true concentration", workflow::units});
-  models::model_type(options.model).simulate(options, simulation, [&](int step, const std::vector<float>& grid, const std::vector<float>& truth) {
-    if (observer.stop_requested()) throw Interrupted("Interrupted.");
-    observer.progress("simulating", step, steps);
-    grid_file.write("pm25", step, grid);
-    truth_file.write("concentration", step, truth);
-  });
+  models::model_type(options.model)
+      .simulate(options, simulation, [&](int step, const std::vector<float>& grid, const std::vector<float>& truth) {
+        if (observer.stop_requested()) throw Interrupted("Interrupted.");
+        observer.progress("simulating", step, steps);
+        grid_file.write("pm25", step, grid);
+        truth_file.write("concentration", step, truth);
+      });
   grid_file.close();
   truth_file.close();
   io::CsvWriter parameters{"parameter", "value"};

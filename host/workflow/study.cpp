@@ -63,8 +63,15 @@ class Muffled final : public Observer {
 class Study {
  public:
   Study(const Options& options, bool is_sweep, Observer& observer)
-      : options_(options), variations_(options), observer_(observer), muffled_(observer), machine_(make_machine(options, observer)) {
-    plan_ = {.is_sweep = is_sweep, .level = options.level, .methods = methods_for(options, is_sweep), .varied = variations_.names()};
+      : options_(options),
+        variations_(options),
+        observer_(observer),
+        muffled_(observer),
+        machine_(make_machine(options, observer)) {
+    plan_ = {.is_sweep = is_sweep,
+             .level = options.level,
+             .methods = methods_for(options, is_sweep),
+             .varied = variations_.names()};
     Options identity = options;
     identity.shard.clear();
     for (auto* files : {&identity.grid, &identity.monitors, &identity.site_list, &identity.test}) files->clear();
@@ -122,7 +129,8 @@ class Study {
  private:
   /// The value goes into the plan, for scoring. The copy that the models get has none.
   void hold_out(const Readings& readings, Reading reading, int fold) {
-    plan_.rows.push_back({readings.sites[reading.site], reading.place.lon, reading.place.lat, reading.period.first, reading.value, fold});
+    plan_.rows.push_back({readings.sites[reading.site], reading.place.lon, reading.place.lat, reading.period.first,
+                          reading.value, fold});
     reading.value = NAN;
     targets_.push_back(reading);
   }
@@ -140,15 +148,18 @@ class Study {
       if (tested.contains({readings.sites[row.site], row.place, row.cell.day})) fold_of_row_[i] = 0;
     }
     const auto shared = std::ranges::count(fold_of_row_, 0);
-    if (shared == std::ssize(fold_of_row_)) refuse("Every reading of --monitors is also in --test, which leaves none to fit. Use --folds instead.");
-    if (shared > 0) observer_.warn(fmt::format("In both --monitors and --test, and so not fitted: {}.", count_of(shared, "reading")));
+    if (shared == std::ssize(fold_of_row_))
+      refuse("Every reading of --monitors is also in --test, which leaves none to fit. Use --folds instead.");
+    if (shared > 0)
+      observer_.warn(fmt::format("In both --monitors and --test, and so not fitted: {}.", count_of(shared, "reading")));
   }
 
   /// Each choice of variable and covariates is read once.
   const Problem& problem_for(const Options& options, Observer& observer) {
     auto& problem = problems_[{options.variable, options.covariates}];
     if (!problem) {
-      const bool same_quantity = std::ranges::any_of(plan_.methods, [](const std::string& name) { return models::model_type(name).uses_grid_values; });
+      const bool same_quantity = std::ranges::any_of(
+          plan_.methods, [](const std::string& name) { return models::model_type(name).uses_grid_values; });
       problem = std::make_unique<Problem>(load_problem(options, same_quantity, observer));
     }
     return *problem;
@@ -168,8 +179,10 @@ class Study {
   JobResult run_job(int fold, const Options& options, int setting) {
     const Problem& problem = problem_for(options, muffled_);
     const Problem& base = problem_for(options_, muffled_);
-    if (problem.timeline != base.timeline || !std::ranges::equal(problem.readings.rows, base.readings.rows, {}, &Reading::cell, &Reading::cell)) {
-      refuse("{} has other cells or dates than {} has, so their scores cannot be compared.", problem.grid.name, base.grid.name);
+    if (problem.timeline != base.timeline ||
+        !std::ranges::equal(problem.readings.rows, base.readings.rows, {}, &Reading::cell, &Reading::cell)) {
+      refuse("{} has other cells or dates than {} has, so their scores cannot be compared.", problem.grid.name,
+             base.grid.name);
     }
     models::Task task{options};
     for (std::size_t i = 0; i < fold_of_row_.size(); ++i) {
@@ -187,10 +200,12 @@ class Study {
       bound_ = &problem;
     }
     fold_ = fold;
-    if (!refitter_) refitter_ = std::make_unique<Refitter>(*model_, task.readings, task.targets, machine_.threads, muffled_);
+    if (!refitter_)
+      refitter_ = std::make_unique<Refitter>(*model_, task.readings, task.targets, machine_.threads, muffled_);
     JobResult result = refitter_->reach(setting, options);
     for (const std::string& baseline : std::span(plan_.methods).subspan(1)) {
-      result.forecasts.push_back(models::model_type(baseline).bind(problem, machine_)->fit(task)->forecast(nullptr, {}));
+      result.forecasts.push_back(
+          models::model_type(baseline).bind(problem, machine_)->fit(task)->forecast(nullptr, {}));
     }
     return result;
   }
@@ -214,7 +229,8 @@ void run_study(Options options, bool is_sweep, Observer& observer) {
   if (!is_sweep) options.vary.clear();
   if (is_sweep && options.vary.empty()) refuse("Say what to vary, as with --vary 'tau_y=fixed(0.5);fixed(2)'.");
   if (!options.folds.empty() && !options.test.empty()) refuse("Give --folds or --test, not both.");
-  if (!is_sweep && options.folds.empty() && options.test.empty()) refuse("Say which readings to hold out, as with --folds site or --test FILE.");
+  if (!is_sweep && options.folds.empty() && options.test.empty())
+    refuse("Say which readings to hold out, as with --folds site or --test FILE.");
   if (!options.folds.empty()) check_folds(options.folds);
   const Shard shard = parse_shard(options.shard);
   const bool sharded = !options.shard.empty();
@@ -224,7 +240,8 @@ void run_study(Options options, bool is_sweep, Observer& observer) {
     const auto earlier = read_plan(folder.path());
     if (!earlier) folder.protect(study_files());
     if (earlier && earlier->fingerprint != study.plan().fingerprint) {
-      refuse("{} holds a study with other settings or inputs. Add --overwrite to replace it, or choose another --out.", folder.path().string());
+      refuse("{} holds a study with other settings or inputs. Add --overwrite to replace it, or choose another --out.",
+             folder.path().string());
     }
   }
   study.read_inputs();
@@ -236,7 +253,8 @@ void run_study(Options options, bool is_sweep, Observer& observer) {
     throw Interrupted("Interrupted. Run the same command again, without --overwrite: it skips what is finished.");
   }
   if (!sharded) return write_study_results(folder, study.plan(), observer);
-  observer.note(fmt::format("Share {} is done. When all are, join them with: aerofuse merge {}", options.shard, shell_word(folder.path().string())));
+  observer.note(fmt::format("Share {} is done. When all are, join them with: aerofuse merge {}", options.shard,
+                            shell_word(folder.path().string())));
 }
 
 }  // namespace

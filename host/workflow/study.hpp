@@ -41,8 +41,12 @@ struct StudyPlan {
 
   /// A sweep's jobs start with fold -1, which fits all the readings.
   [[nodiscard]] int first_fold() const { return is_sweep ? -1 : 0; }
-  [[nodiscard]] int job_count() const { return (static_cast<int>(folds.size()) - first_fold()) * static_cast<int>(settings.size()); }
-  [[nodiscard]] int job(int fold, int setting) const { return (fold - first_fold()) * static_cast<int>(settings.size()) + setting; }
+  [[nodiscard]] int job_count() const {
+    return (static_cast<int>(folds.size()) - first_fold()) * static_cast<int>(settings.size());
+  }
+  [[nodiscard]] int job(int fold, int setting) const {
+    return (fold - first_fold()) * static_cast<int>(settings.size()) + setting;
+  }
 };
 
 struct JobResult {

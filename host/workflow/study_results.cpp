@@ -17,10 +17,12 @@ namespace {
 /// The forecasts of several candidates, methods or settings, on the rows that all of them predict.
 struct Contest {
   /// `forecasts` are by candidate and row; a candidate that failed has none.
-  Contest(const StudyPlan& plan, const std::vector<std::vector<models::Forecast>>& forecasts, Observer& observer) : entries(forecasts.size()) {
+  Contest(const StudyPlan& plan, const std::vector<std::vector<models::Forecast>>& forecasts, Observer& observer)
+      : entries(forecasts.size()) {
     std::map<std::string, int> sites;
     for (std::size_t i = 0; i < plan.rows.size(); ++i) {
-      if (std::ranges::any_of(forecasts, [&](const auto& of) { return !of.empty() && !std::isfinite(of[i].mean); })) continue;
+      if (std::ranges::any_of(forecasts, [&](const auto& of) { return !of.empty() && !std::isfinite(of[i].mean); }))
+        continue;
       rows.push_back(plan.rows[i]);
       clusters.push_back(sites.try_emplace(plan.rows[i].site, sites.size()).first->second);
       for (std::size_t k = 0; k < forecasts.size(); ++k) {
@@ -28,11 +30,16 @@ struct Contest {
       }
     }
     if (rows.size() < plan.rows.size()) {
-      observer.warn(fmt::format("Left out of all scores, since not every method predicts them: {}. Most often the grid has no value there; --baselines "
-                                "chooses the methods.", count_of(plan.rows.size() - rows.size(), "reading")));
+      observer.warn(
+          fmt::format("Left out of all scores, since not every method predicts them: {}. Most often the grid has no "
+                      "value there; --baselines "
+                      "chooses the methods.",
+                      count_of(plan.rows.size() - rows.size(), "reading")));
     }
     for (const auto& entry : entries) scores.push_back(scores_of(entry, plan.level));
-    best = std::ranges::min_element(scores, {}, [](const Scores& of) { return std::isnan(of.rmse) ? HUGE_VAL : of.rmse; }) - scores.begin();
+    best = std::ranges::min_element(scores, {},
+                                    [](const Scores& of) { return std::isnan(of.rmse) ? HUGE_VAL : of.rmse; }) -
+           scores.begin();
   }
 
   std::vector<HeldOut> rows;
@@ -48,12 +55,15 @@ void add_score_names(io::CsvWriter& csv) {
 
 void add_scores(io::CsvWriter& csv, const Scores& scores) {
   csv.integer(static_cast<long>(scores.count));
-  for (const double value : {scores.rmse, scores.mae, scores.bias, scores.crps, scores.r2, scores.coverage, scores.interval_length}) csv.number(value);
+  for (const double value :
+       {scores.rmse, scores.mae, scores.bias, scores.crps, scores.r2, scores.coverage, scores.interval_length})
+    csv.number(value);
 }
 
 class Results {
  public:
-  Results(const io::OutputFolder& folder, const StudyPlan& plan, Observer& observer) : folder_(folder), plan_(plan), observer_(observer) {
+  Results(const io::OutputFolder& folder, const StudyPlan& plan, Observer& observer)
+      : folder_(folder), plan_(plan), observer_(observer) {
     std::vector<std::string> missing;
     for (int job = 0; job < plan.job_count(); ++job) {
       const auto result = read_job(folder.path(), plan, job);
@@ -61,8 +71,10 @@ class Results {
       jobs_.push_back(result.value_or(JobResult{}));
     }
     if (!missing.empty()) {
-      refuse("{} lacks {} of its {} jobs: {}. Run the shares that have not finished, or the whole command again; it skips what is done.",
-             folder.path().string(), missing.size(), plan.job_count(), list_of(missing, 10));
+      refuse(
+          "{} lacks {} of its {} jobs: {}. Run the shares that have not finished, or the whole command again; it skips "
+          "what is done.",
+          folder.path().string(), missing.size(), plan.job_count(), list_of(missing, 10));
     }
   }
 
@@ -81,12 +93,20 @@ class Results {
     std::string table = fmt::format("{:<22} {:>9} {:>17} {:>9}", "method", "rmse", "above the best", "coverage");
     for (std::size_t k = 0; k < plan_.methods.size(); ++k) {
       const auto gaps = differences_from(contest.entries[k], contest.entries[contest.best], contest.clusters);
-      for (const Difference& gap : gaps) differences.text(plan_.methods[k]).text(plan_.methods[contest.best]).text(gap.score).number(gap.value).number(gap.standard_error).end_row();
+      for (const Difference& gap : gaps)
+        differences.text(plan_.methods[k])
+            .text(plan_.methods[contest.best])
+            .text(gap.score)
+            .number(gap.value)
+            .number(gap.standard_error)
+            .end_row();
       const Scores& scores = contest.scores[k];
       add_scores(overall.text(plan_.methods[k]), scores);
       overall.end_row();
-      table += fmt::format("\n{:<22} {:>9.4g} {:>17} {:>9}", plan_.methods[k], scores.rmse, k == contest.best ? "" : fmt::format("{:.3g} +/- {:.2g}", gaps[0].value, gaps[0].standard_error),
-                           std::isnan(scores.coverage) ? "" : fmt::format("{:.1f}%", 100 * scores.coverage));
+      table +=
+          fmt::format("\n{:<22} {:>9.4g} {:>17} {:>9}", plan_.methods[k], scores.rmse,
+                      k == contest.best ? "" : fmt::format("{:.3g} +/- {:.2g}", gaps[0].value, gaps[0].standard_error),
+                      std::isnan(scores.coverage) ? "" : fmt::format("{:.1f}%", 100 * scores.coverage));
     }
     staging_.add_text(folder_ / "differences.csv", differences.str());
     staging_.add_text(folder_ / "scores.csv", overall.str());
@@ -117,11 +137,15 @@ class Results {
     io::CsvWriter csv = sweep_header();
     for (int setting = 0; setting < std::ssize(plan_.settings); ++setting) add_sweep_row(csv, setting, contest);
     staging_.add_text(folder_ / "sweep.csv", csv.str());
-    publish({"scores.csv", "scores_by_site.csv", "scores_by_season.csv", "differences.csv", scored ? "" : "best.toml", scored ? "" : "predictions.csv"});
-    if (std::ranges::none_of(names, [&](const std::string& name) { return error_of(std::stoi(name)).empty(); })) refuse("Every setting failed. The first: {}", error_of(0));
+    publish({"scores.csv", "scores_by_site.csv", "scores_by_season.csv", "differences.csv", scored ? "" : "best.toml",
+             scored ? "" : "predictions.csv"});
+    if (std::ranges::none_of(names, [&](const std::string& name) { return error_of(std::stoi(name)).empty(); }))
+      refuse("Every setting failed. The first: {}", error_of(0));
     if (!scored) return;
-    observer_.note(fmt::format("The best is {}, with an RMSE of {:.4g}. Fit it with: aerofuse fit --config {} --out RUN", describe(static_cast<int>(contest.best)),
-                               contest.scores[contest.best].rmse, shell_word((folder_ / "best.toml").string())));
+    observer_.note(
+        fmt::format("The best is {}, with an RMSE of {:.4g}. Fit it with: aerofuse fit --config {} --out RUN",
+                    describe(static_cast<int>(contest.best)), contest.scores[contest.best].rmse,
+                    shell_word((folder_ / "best.toml").string())));
   }
 
  private:
@@ -134,7 +158,8 @@ class Results {
 
   [[nodiscard]] std::vector<const JobResult*> jobs_of(int setting) const {
     std::vector<const JobResult*> jobs;
-    for (int fold = plan_.first_fold(); fold < std::ssize(plan_.folds); ++fold) jobs.push_back(&jobs_[plan_.job(fold, setting)]);
+    for (int fold = plan_.first_fold(); fold < std::ssize(plan_.folds); ++fold)
+      jobs.push_back(&jobs_[plan_.job(fold, setting)]);
     return jobs;
   }
 
@@ -156,7 +181,9 @@ class Results {
     const auto jobs = jobs_of(setting);
     for (const std::string& warning : jobs[0]->warnings) observer_.warn(prefix + warning);
     if (const auto count = std::ranges::count(jobs, false, &JobResult::converged); count > 0) {
-      observer_.warn(fmt::format("{}NOT CONVERGED in {} of {}. Raise --max-draws or --draws, and run it again with --overwrite.", prefix, count, count_of(jobs.size(), "fit")));
+      observer_.warn(
+          fmt::format("{}NOT CONVERGED in {} of {}. Raise --max-draws or --draws, and run it again with --overwrite.",
+                      prefix, count, count_of(jobs.size(), "fit")));
     }
   }
 
@@ -164,33 +191,43 @@ class Results {
     std::vector<std::size_t> taken(plan_.folds.size());
     std::vector<models::Forecast> forecasts;
     forecasts.reserve(plan_.rows.size());
-    for (const HeldOut& row : plan_.rows) forecasts.push_back(jobs_.at(plan_.job(row.fold, setting)).forecasts.at(method).at(taken.at(row.fold)++));
+    for (const HeldOut& row : plan_.rows)
+      forecasts.push_back(jobs_.at(plan_.job(row.fold, setting)).forecasts.at(method).at(taken.at(row.fold)++));
     return forecasts;
   }
 
   void write_predictions(const Contest& contest, std::string_view kind, const std::vector<std::string>& names) {
-    io::CsvWriter csv{kind, "fold", "site", "lon", "lat", "date", "value", "mean", "sd", "lower", "upper", "latent_mean", "latent_sd"};
+    io::CsvWriter csv{kind,   "fold", "site",  "lon",   "lat",         "date",     "value",
+                      "mean", "sd",   "lower", "upper", "latent_mean", "latent_sd"};
     const double z = normal_quantile((1 + plan_.level) / 2);
     for (std::size_t k = 0; k < names.size(); ++k) {
       for (std::size_t i = 0; i < contest.entries[k].size(); ++i) {
         const HeldOut& row = contest.rows[i];
         const models::Forecast& forecast = contest.entries[k][i].forecast;
         const LatentLaw law = forecast.law.value_or(LatentLaw{Transform::none, NAN, NAN});
-        csv.text(names[k]).text(plan_.folds[row.fold]).text(row.site).number(row.lon).number(row.lat).text(format_day(row.date));
-        for (const double value : {row.value, forecast.mean, law.sd(), law.at(-z), law.at(z), law.centre, law.spread}) csv.number(value);
+        csv.text(names[k])
+            .text(plan_.folds[row.fold])
+            .text(row.site)
+            .number(row.lon)
+            .number(row.lat)
+            .text(format_day(row.date));
+        for (const double value : {row.value, forecast.mean, law.sd(), law.at(-z), law.at(z), law.centre, law.spread})
+          csv.number(value);
         csv.end_row();
       }
     }
     staging_.add_text(folder_ / "predictions.csv", csv.str());
   }
 
-  void write_scores(const Contest& contest, std::string_view file, std::string_view column, std::string (*group_of)(const HeldOut&)) {
+  void write_scores(const Contest& contest, std::string_view file, std::string_view column,
+                    std::string (*group_of)(const HeldOut&)) {
     io::CsvWriter csv;
     add_score_names(csv.text("method").text(column));
     csv.end_row();
     for (std::size_t k = 0; k < plan_.methods.size(); ++k) {
       std::map<std::string, std::vector<Scored>> groups;
-      for (std::size_t i = 0; i < contest.rows.size(); ++i) groups[group_of(contest.rows[i])].push_back(contest.entries[k][i]);
+      for (std::size_t i = 0; i < contest.rows.size(); ++i)
+        groups[group_of(contest.rows[i])].push_back(contest.entries[k][i]);
       for (const auto& [group, rows] : groups) {
         add_scores(csv.text(plan_.methods[k]).text(group), scores_of(rows, plan_.level));
         csv.end_row();
@@ -204,7 +241,9 @@ class Results {
     csv.text("setting");
     for (const std::string& name : plan_.varied) csv.text(name);
     for (const std::string& name : parameters_) csv.text(name + "_mean").text(name + "_sd");
-    for (const char* name : {"surface_change", "reached_by", "reweighted_from", "pareto_k", "converged", "r_hat", "ess", "seconds", "sampling_seconds"}) csv.text(name);
+    for (const char* name : {"surface_change", "reached_by", "reweighted_from", "pareto_k", "converged", "r_hat", "ess",
+                             "seconds", "sampling_seconds"})
+      csv.text(name);
     if (!plan_.folds.empty()) {
       add_score_names(csv);
       csv.text("rmse_above_best").text("rmse_above_best_se").text("best");
@@ -217,7 +256,8 @@ class Results {
     const std::string error = error_of(setting);
     const JobResult whole = error.empty() ? jobs_[setting] : JobResult{.reached_by = "failed", .converged = false};
     csv.integer(setting);
-    for (const std::string& value : plan_.settings[setting].values) to_number(value) ? csv.plain(value) : csv.text(value);
+    for (const std::string& value : plan_.settings[setting].values)
+      to_number(value) ? csv.plain(value) : csv.text(value);
     for (const std::string& name : parameters_) {
       const auto found = std::ranges::find(whole.parameters, name, [](const auto& entry) { return entry.first; });
       const mcmc::Moments moments = found != whole.parameters.end() ? found->second : mcmc::Moments{NAN, NAN};
@@ -226,15 +266,26 @@ class Results {
     double squares = 0;
     double cells = 0;
     for (std::size_t i = 0; i < std::min(whole.field.size(), first_field_.size()); ++i) {
-      if (const double change = whole.field[i] - first_field_[i]; !std::isnan(change)) std::tie(squares, cells) = std::pair(squares + change * change, cells + 1);
+      if (const double change = whole.field[i] - first_field_[i]; !std::isnan(change))
+        std::tie(squares, cells) = std::pair(squares + change * change, cells + 1);
     }
     const bool converged = error.empty() && std::ranges::all_of(jobs_of(setting), &JobResult::converged);
-    csv.number(std::sqrt(squares / cells)).text(whole.reached_by).number(whole.reweighted_from < 0 ? NAN : 1.0 * whole.reweighted_from).number(whole.pareto_k);
-    csv.text(converged ? "true" : "false").number(whole.r_hat).number(whole.ess).number(whole.seconds).number(whole.sampling_seconds);
+    csv.number(std::sqrt(squares / cells))
+        .text(whole.reached_by)
+        .number(whole.reweighted_from < 0 ? NAN : 1.0 * whole.reweighted_from)
+        .number(whole.pareto_k);
+    csv.text(converged ? "true" : "false")
+        .number(whole.r_hat)
+        .number(whole.ess)
+        .number(whole.seconds)
+        .number(whole.sampling_seconds);
     if (!plan_.folds.empty()) {
       add_scores(csv, contest.scores[setting]);
-      const Difference gap = differences_from(contest.entries[setting], contest.entries[contest.best], contest.clusters)[0];
-      csv.number(gap.value).number(gap.standard_error).text(std::cmp_equal(setting, contest.best) && error.empty() ? "true" : "false");
+      const Difference gap =
+          differences_from(contest.entries[setting], contest.entries[contest.best], contest.clusters)[0];
+      csv.number(gap.value)
+          .number(gap.standard_error)
+          .text(std::cmp_equal(setting, contest.best) && error.empty() ? "true" : "false");
     }
     csv.text(whole.warnings.empty() ? "" : whole.warnings[0]).text(error).end_row();
   }
@@ -251,7 +302,8 @@ class Results {
 }  // namespace
 
 std::vector<std::string> study_files() {
-  return {"scores.csv", "sweep.csv", "predictions.csv", "scores_by_site.csv", "scores_by_season.csv", "differences.csv", "best.toml"};
+  return {"scores.csv",           "sweep.csv",       "predictions.csv", "scores_by_site.csv",
+          "scores_by_season.csv", "differences.csv", "best.toml"};
 }
 
 void write_study_results(const io::OutputFolder& folder, const StudyPlan& plan, Observer& observer) {

@@ -30,7 +30,8 @@ auto load(const fs::path& path, const Read& read) -> std::optional<decltype(read
   file.read(0, std::as_writable_bytes(std::span(text)));
   try {
     const Json json = Json::parse(text);
-    if (json.at("format_version") > io::run_format_version) refuse("{} is from a later release. Use that release, or a newer one.", path.string());
+    if (json.at("format_version") > io::run_format_version)
+      refuse("{} is from a later release. Use that release, or a newer one.", path.string());
     return read(json);
   } catch (const Json::exception&) {
     refuse("{} is damaged. Remove it, and run the command again.", path.string());
@@ -40,10 +41,13 @@ auto load(const fs::path& path, const Read& read) -> std::optional<decltype(read
 }  // namespace
 
 void write_plan(const fs::path& folder, const StudyPlan& plan) {
-  Json json{{"is_sweep", plan.is_sweep}, {"fingerprint", plan.fingerprint}, {"level", plan.level}, {"methods", plan.methods},
-            {"varied", plan.varied}, {"folds", plan.folds}, {"rows", Json::array()}};
-  for (const StudySetting& setting : plan.settings) json["settings"].push_back({{"values", setting.values}, {"config", setting.config}});
-  for (const HeldOut& row : plan.rows) json["rows"].push_back({row.site, row.lon, row.lat, row.date, row.value, row.fold});
+  Json json{{"is_sweep", plan.is_sweep}, {"fingerprint", plan.fingerprint}, {"level", plan.level},
+            {"methods", plan.methods},   {"varied", plan.varied},           {"folds", plan.folds},
+            {"rows", Json::array()}};
+  for (const StudySetting& setting : plan.settings)
+    json["settings"].push_back({{"values", setting.values}, {"config", setting.config}});
+  for (const HeldOut& row : plan.rows)
+    json["rows"].push_back({row.site, row.lon, row.lat, row.date, row.value, row.fold});
   std::error_code error;
   if (fs::create_directories(folder / "jobs", error); error) fail_to_write(folder / "jobs", error.value());
   store(folder / "plan.json", std::move(json));
@@ -51,37 +55,61 @@ void write_plan(const fs::path& folder, const StudyPlan& plan) {
 
 std::optional<StudyPlan> read_plan(const fs::path& folder) {
   return load(folder / "plan.json", [](const Json& json) {
-    StudyPlan plan{json.at("is_sweep"), json.at("fingerprint"), json.at("level"), json.at("methods"), json.at("varied"), {}, json.at("folds"), {}};
-    for (const Json& setting : json.at("settings")) plan.settings.push_back({setting.at("values"), setting.at("config")});
-    for (const Json& row : json.at("rows")) plan.rows.push_back({row.at(0), row.at(1), row.at(2), row.at(3), row.at(4), row.at(5)});
+    StudyPlan plan{json.at("is_sweep"), json.at("fingerprint"),
+                   json.at("level"),    json.at("methods"),
+                   json.at("varied"),   {},
+                   json.at("folds"),    {}};
+    for (const Json& setting : json.at("settings"))
+      plan.settings.push_back({setting.at("values"), setting.at("config")});
+    for (const Json& row : json.at("rows"))
+      plan.rows.push_back({row.at(0), row.at(1), row.at(2), row.at(3), row.at(4), row.at(5)});
     return plan;
   });
 }
 
 void write_job(const fs::path& folder, int job, const JobResult& result) {
-  Json json{{"fingerprint", result.fingerprint}, {"error", result.error}, {"reached_by", result.reached_by}, {"reweighted_from", result.reweighted_from},
-            {"converged", result.converged}, {"r_hat", result.r_hat}, {"ess", result.ess}, {"pareto_k", result.pareto_k}, {"seconds", result.seconds},
-            {"sampling_seconds", result.sampling_seconds}, {"warnings", result.warnings}, {"field", result.field}, {"parameters", Json::array()},
+  Json json{{"fingerprint", result.fingerprint},
+            {"error", result.error},
+            {"reached_by", result.reached_by},
+            {"reweighted_from", result.reweighted_from},
+            {"converged", result.converged},
+            {"r_hat", result.r_hat},
+            {"ess", result.ess},
+            {"pareto_k", result.pareto_k},
+            {"seconds", result.seconds},
+            {"sampling_seconds", result.sampling_seconds},
+            {"warnings", result.warnings},
+            {"field", result.field},
+            {"parameters", Json::array()},
             {"forecasts", Json::array()}};
   for (const auto& [name, moments] : result.parameters) json["parameters"].push_back({name, moments.mean, moments.sd});
   for (const auto& forecasts : result.forecasts) {
     Json& rows = json["forecasts"].emplace_back(Json::array());
-    for (const auto& [mean, law] : forecasts) rows.push_back(law ? Json{mean, static_cast<int>(law->transform), law->centre, law->spread} : Json::array({mean}));
+    for (const auto& [mean, law] : forecasts)
+      rows.push_back(law ? Json{mean, static_cast<int>(law->transform), law->centre, law->spread}
+                         : Json::array({mean}));
   }
   store(job_path(folder, job), std::move(json));
 }
 
 std::optional<JobResult> read_job(const fs::path& folder, const StudyPlan& plan, int job) {
   auto found = load(job_path(folder, job), [](const Json& json) {
-    JobResult result{json.at("fingerprint"), json.at("error"), json.at("reached_by"), json.at("reweighted_from"), json.at("converged"), number_in(json.at("r_hat")),
-                     number_in(json.at("ess")), number_in(json.at("pareto_k")), json.at("seconds"), json.at("sampling_seconds"), json.at("warnings")};
-    for (const Json& row : json.at("parameters")) result.parameters.push_back({row.at(0), {number_in(row.at(1)), number_in(row.at(2))}});
+    JobResult result{json.at("fingerprint"),    json.at("error"),
+                     json.at("reached_by"),     json.at("reweighted_from"),
+                     json.at("converged"),      number_in(json.at("r_hat")),
+                     number_in(json.at("ess")), number_in(json.at("pareto_k")),
+                     json.at("seconds"),        json.at("sampling_seconds"),
+                     json.at("warnings")};
+    for (const Json& row : json.at("parameters"))
+      result.parameters.push_back({row.at(0), {number_in(row.at(1)), number_in(row.at(2))}});
     for (const Json& value : json.at("field")) result.field.push_back(number_in(value));
     for (const Json& rows : json.at("forecasts")) {
       auto& forecasts = result.forecasts.emplace_back();
       for (const Json& row : rows) {
         forecasts.push_back({number_in(row.at(0))});
-        if (row.size() > 1) forecasts.back().law = {static_cast<Transform>(row.at(1).get<int>()), number_in(row.at(2)), number_in(row.at(3))};
+        if (row.size() > 1)
+          forecasts.back().law = {static_cast<Transform>(row.at(1).get<int>()), number_in(row.at(2)),
+                                  number_in(row.at(3))};
       }
     }
     return result;
@@ -92,7 +120,9 @@ std::optional<JobResult> read_job(const fs::path& folder, const StudyPlan& plan,
 void remove_jobs(const fs::path& folder) {
   std::error_code error;
   for (const auto& entry : fs::directory_iterator(folder / "jobs", error)) {
-    if (entry.path().extension() == ".json" && entry.path().stem().string().find_first_not_of("0123456789") == std::string::npos) fs::remove(entry.path());
+    if (entry.path().extension() == ".json" &&
+        entry.path().stem().string().find_first_not_of("0123456789") == std::string::npos)
+      fs::remove(entry.path());
   }
 }
 

@@ -14,27 +14,32 @@ namespace {
 /// What changes the readings would make the settings' scores incomparable.
 bool can_vary(const Setting& setting) {
   constexpr unsigned groups = model_group | structure_group | sampling_group | length_group | seed_group;
-  return ((setting.group & groups) != 0 && !setting.repeatable()) || setting.name == "covariates" || setting.name == "variable";
+  return ((setting.group & groups) != 0 && !setting.repeatable()) || setting.name == "covariates" ||
+         setting.name == "variable";
 }
 
 }  // namespace
 
 Variations::Variations(const Options& options) : options_(options) {
   std::vector<std::string> allowed;
-  for (const mcmc::Parameter& parameter : models::model_type(options.model).parameters) allowed.push_back(parameter.name);
+  for (const mcmc::Parameter& parameter : models::model_type(options.model).parameters)
+    allowed.push_back(parameter.name);
   for (const Setting& setting : settings()) {
     if (can_vary(setting)) allowed.emplace_back(setting.name);
   }
   for (const std::string& flag : options.vary) {
     const Assignment given = parse_assignment(flag, "--vary", "tau_y=fixed(0.5);fixed(2)");
     const auto name = std::ranges::find(allowed, fold_name(given.name), fold_name);
-    if (name == allowed.end()) refuse("--vary cannot vary {}. It can vary: {}.", quoted_text(given.name), list_of(allowed));
-    if (std::ranges::count(names_, *name) > 0) refuse("--vary names {} twice. Give all its values in one, with ; between.", *name);
+    if (name == allowed.end())
+      refuse("--vary cannot vary {}. It can vary: {}.", quoted_text(given.name), list_of(allowed));
+    if (std::ranges::count(names_, *name) > 0)
+      refuse("--vary names {} twice. Give all its values in one, with ; between.", *name);
     names_.push_back(*name);
     std::vector<std::string>& values = values_.emplace_back(split(given.value, ';'));
     if (*name != "covariates") std::erase(values, "");
     if (values.empty()) refuse("--vary gives {} no value. List them with ; between.", *name);
-    if (values.size() * count_ > limits::sweep_settings) refuse("--vary gives more settings than the limit of {}. Use fewer values.", limits::sweep_settings);
+    if (values.size() * count_ > limits::sweep_settings)
+      refuse("--vary gives more settings than the limit of {}. Use fewer values.", limits::sweep_settings);
     count_ *= static_cast<int>(values.size());
   }
 }
@@ -57,7 +62,8 @@ Options Variations::apply(int setting) const {
       option->set(options, {chosen[i]});
     } else {
       // A bare number holds the parameter there.
-      options.priors.push_back(fmt::format("{}={}", names_[i], to_number(chosen[i]) ? "fixed(" + chosen[i] + ")" : chosen[i]));
+      options.priors.push_back(
+          fmt::format("{}={}", names_[i], to_number(chosen[i]) ? "fixed(" + chosen[i] + ")" : chosen[i]));
     }
   }
   check_options(options);

@@ -48,7 +48,8 @@ struct ResumeOptions {
 FitResult resume(const std::filesystem::path& run, const ResumeOptions& changes, Observer& observer);
 
 /// Predicts at the rows of the table `points`, into `options.out`.
-void predict(const std::filesystem::path& run, const std::filesystem::path& points, const Options& options, Observer& observer);
+void predict(const std::filesystem::path& run, const std::filesystem::path& points, const Options& options,
+             Observer& observer);
 
 void simulate(const Options& options, Observer& observer);
 void pair(const Options& options, Observer& observer);

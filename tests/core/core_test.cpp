@@ -27,7 +27,8 @@ TEST(Random, TruncatedNormalsHaveTheRightMeanFarIntoTheTail) {
     for (double& draw : draws) draw = random.normal_below(bound);
     const mcmc::Moments found = mcmc::moments_of(draws);
     EXPECT_LE(std::ranges::max(draws), bound);
-    EXPECT_NEAR(found.mean, -std::exp(-bound * bound / 2) / std::sqrt(2 * std::numbers::pi) / normal_cdf(bound), 4 * found.sd / std::sqrt(20000));
+    EXPECT_NEAR(found.mean, -std::exp(-bound * bound / 2) / std::sqrt(2 * std::numbers::pi) / normal_cdf(bound),
+                4 * found.sd / std::sqrt(20000));
   }
 }
 
@@ -41,7 +42,8 @@ TEST(LatentLaw, AgreesWithItsOwnDraws) {
     EXPECT_NEAR(law.sd(), mcmc::moments_of(draws).sd, 0.01);
     for (const double value : {-0.5, 0.4, 3.0}) {
       double score = 0;
-      for (std::size_t i = 0; i < draws.size(); ++i) score += std::abs(draws[i] - value) - std::abs(draws[i] - draws[(i + 1) % draws.size()]) / 2;
+      for (std::size_t i = 0; i < draws.size(); ++i)
+        score += std::abs(draws[i] - value) - std::abs(draws[i] - draws[(i + 1) % draws.size()]) / 2;
       EXPECT_NEAR(law.crps(value), score / 400000, 0.006);
     }
   }
@@ -59,7 +61,8 @@ TEST(Calendar, KnowsLeapYears) {
 TEST(Calendar, MakesPeriods) {
   const auto periods = [](const char* kind) {
     std::vector<std::string> texts;
-    for (const Period& period : make_timeline({*to_day({2020, 2, 20}), *to_day({2020, 3, 1})}, kind)) texts.push_back(format_period(period));
+    for (const Period& period : make_timeline({*to_day({2020, 2, 20}), *to_day({2020, 3, 1})}, kind))
+      texts.push_back(format_period(period));
     return texts;
   };
   EXPECT_THAT(periods("week"), ElementsAre("2020-02-20 to 2020-02-26", "2020-02-27 to 2020-03-04"));

@@ -34,8 +34,10 @@ TEST(CpuKernels, GiveTheSameBitsOnAnyNumberOfThreads) {
 
 TEST(Comparison, CatchesACheckerboard) {
   const auto spec = test::lattice_spec({4, 6, 7}, 4);
-  EXPECT_NE(backend::first_disagreement(backend::exercise(*reference::make_backend(reference::Colouring::checkerboard), spec),
-                                        backend::exercise(*cpu::make_backend(), spec)), "");
+  EXPECT_NE(
+      backend::first_disagreement(backend::exercise(*reference::make_backend(reference::Colouring::checkerboard), spec),
+                                  backend::exercise(*cpu::make_backend(), spec)),
+      "");
 }
 
 TEST(Comparison, FailsOnNanFromEitherSide) {

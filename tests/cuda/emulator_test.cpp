@@ -19,7 +19,8 @@ void run(void (*kernel)(), const LaunchShape& shape) {
 TEST(Emulator, RefusesLaunchesThatHardwareWould) {
   const auto nothing = [] {};
   EXPECT_NO_THROW(run(nothing, {2, 1024, std::size_t{48} * 1024}));
-  for (const LaunchShape& shape : {LaunchShape{0, 32, 0}, {1, 1025, 0}, {dim3(1, 65536), 1, 0}, {1, 32, std::size_t{49} * 1024}}) {
+  for (const LaunchShape& shape :
+       {LaunchShape{0, 32, 0}, {1, 1025, 0}, {dim3(1, 65536), 1, 0}, {1, 32, std::size_t{49} * 1024}}) {
     EXPECT_THROW(run(nothing, shape), std::runtime_error);
   }
 }
@@ -36,7 +37,11 @@ TEST(Emulator, CatchesAnEarlyReturnBeforeAShuffleOrABarrier) {
 }
 
 TEST(Emulator, CatchesTooLittleSharedMemory) {
-  EXPECT_THAT([] { run([] { shared_memory<double>() = 1; }, {1, 1, 4}); }, ThrowsMessage<std::runtime_error>(HasSubstr("shared")));
+  EXPECT_THAT(
+      [] {
+        run([] { shared_memory<double>() = 1; }, {1, 1, 4});
+      },
+      ThrowsMessage<std::runtime_error>(HasSubstr("shared")));
 }
 
 TEST(Emulator, PoisonsMemoryAndCopiesOnlyWhenTheHostWaits) {

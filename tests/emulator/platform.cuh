@@ -35,7 +35,8 @@ inline double __shfl_down_sync(unsigned mask, double value, int distance) {
 // NOLINTEND(bugprone-reserved-identifier,readability-identifier-naming)
 
 template <class... Parameters>
-cudaError_t launch_kernel(void (*kernel)(Parameters...), const LaunchShape& shape, cudaStream_t stream, Parameters... arguments) {
+cudaError_t launch_kernel(void (*kernel)(Parameters...), const LaunchShape& shape, cudaStream_t stream,
+                          Parameters... arguments) {
   static_assert((sizeof(Parameters) + ... + 0) <= 4096, "a kernel takes at most 4 KB of arguments");
   return emulator::launch(shape, stream, [=] { kernel(arguments...); });
 }

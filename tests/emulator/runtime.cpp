@@ -44,7 +44,8 @@ bool holds(const Allocations& allocations, const void* pointer, std::size_t byte
 
 struct Device {
   std::recursive_mutex mutex;
-  std::byte* arena = static_cast<std::byte*>(mmap(nullptr, capacity, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0));
+  std::byte* arena =
+      static_cast<std::byte*>(mmap(nullptr, capacity, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0));
   std::size_t used = 0;
   Allocations memory;
   Allocations pinned;
@@ -77,8 +78,9 @@ cudaError_t enqueue(cudaStream_t stream, std::function<void()> work) {
 cudaError_t launch(const LaunchShape& shape, cudaStream_t stream, std::function<void()> thread) {
   const std::scoped_lock lock(device().mutex);
   const std::size_t threads = std::size_t{shape.block.x} * shape.block.y * shape.block.z;
-  if (threads == 0 || threads > 1024 || shape.block.z > 64 || shape.grid.x == 0 || shape.grid.y == 0 || shape.grid.z == 0 ||
-      shape.grid.x > 0x7FFFFFFFU || shape.grid.y > 65535 || shape.grid.z > 65535 || shape.shared_bytes > std::size_t{48} * 1024) {
+  if (threads == 0 || threads > 1024 || shape.block.z > 64 || shape.grid.x == 0 || shape.grid.y == 0 ||
+      shape.grid.z == 0 || shape.grid.x > 0x7FFFFFFFU || shape.grid.y > 65535 || shape.grid.z > 65535 ||
+      shape.shared_bytes > std::size_t{48} * 1024) {
     return cudaErrorInvalidConfiguration;
   }
   if (stream != nullptr && !stream->capturing) ++device().counts.direct_launches;
@@ -232,7 +234,8 @@ cudaError_t cudaStreamEndCapture(cudaStream_t stream, cudaGraph_t* graph) {
   return cudaSuccess;
 }
 
-cudaError_t cudaGraphInstantiateWithFlags(cudaGraphExec_t* executable, cudaGraph_t graph, unsigned long long /*flags*/) {
+cudaError_t cudaGraphInstantiateWithFlags(cudaGraphExec_t* executable, cudaGraph_t graph,
+                                          unsigned long long /*flags*/) {
   *executable = new CUgraphExec_st{graph->work};
   return cudaSuccess;
 }

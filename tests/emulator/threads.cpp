@@ -71,7 +71,8 @@ class Scheduler {
 
  private:
   static uint3 coordinates(std::size_t index, dim3 size) {
-    return {static_cast<unsigned>(index % size.x), static_cast<unsigned>(index / size.x % size.y), static_cast<unsigned>(index / size.x / size.y)};
+    return {static_cast<unsigned>(index % size.x), static_cast<unsigned>(index / size.x % size.y),
+            static_cast<unsigned>(index / size.x / size.y)};
   }
 
   void add_thread() {
@@ -148,7 +149,9 @@ Scheduler& scheduler() {
 
 }  // namespace
 
-std::string run_grid(const LaunchShape& shape, const std::function<void()>& thread) { return scheduler().run_grid(shape, thread); }
+std::string run_grid(const LaunchShape& shape, const std::function<void()>& thread) {
+  return scheduler().run_grid(shape, thread);
+}
 
 void block_barrier() {
   if (scheduler().current->barriers++ != scheduler().dropped_barrier) scheduler().pause(State::at_barrier);

@@ -25,7 +25,8 @@ class Autoregression final : public Sampler {
   void archive(Archive& /*archive*/) override {}
 
   void transition(int chain, const Iteration& /*iteration*/) override {
-    values_.at(chain) = correlation_ * values_.at(chain) + std::sqrt(1 - correlation_ * correlation_) * randoms_[chain].normal();
+    values_.at(chain) =
+        correlation_ * values_.at(chain) + std::sqrt(1 - correlation_ * correlation_) * randoms_[chain].normal();
     ++steps_.at(chain);
   }
 
@@ -92,30 +93,43 @@ TEST(Diagnostics, FindTheKnownEffectiveSize) {
 
 TEST(Priors, ReadBackWhatTheyWrite) {
   test::expect_property([] {
-    const Prior prior{static_cast<Family>(*rc::gen::inRange(0, 6)), *rc::gen::inRange(1, 1000) / 7.0, *rc::gen::inRange(1000, 100000) / 3.0};
+    const Prior prior{static_cast<Family>(*rc::gen::inRange(0, 6)), *rc::gen::inRange(1, 1000) / 7.0,
+                      *rc::gen::inRange(1000, 100000) / 3.0};
     const Prior read = parse_prior("x", prior.text(), positive);
-    RC_ASSERT(read.family == prior.family && read.first == prior.first && (prior.fixed() || read.second == prior.second));
+    RC_ASSERT(read.family == prior.family && read.first == prior.first &&
+              (prior.fixed() || read.second == prior.second));
   });
 }
 
 TEST(Priors, NameWhatIsWrong) {
-  const auto parse = [](const char* setting) { return [setting] { parse_priors({setting}, {{"tau", positive}, {"rho", {-1, 1}}, {"mu", {}, true}}); }; };
+  const auto parse = [](const char* setting) {
+    return [setting] { parse_priors({setting}, {{"tau", positive}, {"rho", {-1, 1}}, {"mu", {}, true}}); };
+  };
   EXPECT_THAT(parse("sigma=fixed(1)"), Refuses("sigma", "tau, rho, mu"));
   EXPECT_THAT(parse("tau"), Refuses("not a name and a value"));
-  for (const char* setting : {"tau=cauchy(0,1)", "tau=gamma(1)", "tau=gamma(1,2", "tau=gamma(a,2)", "tau=fixed(nan)", "tau=fixed()"}) EXPECT_THAT(parse(setting), Refuses("not understood"));
-  for (const char* setting : {"tau=gamma(0,1)", "mu=normal(0,0)", "rho=uniform(1,0)"}) EXPECT_THAT(parse(setting), Refuses("not valid"));
-  for (const char* setting : {"tau=fixed(0)", "rho=fixed(1)", "rho=uniform(2,3)"}) EXPECT_THAT(parse(setting), Refuses("outside its range"));
+  for (const char* setting :
+       {"tau=cauchy(0,1)", "tau=gamma(1)", "tau=gamma(1,2", "tau=gamma(a,2)", "tau=fixed(nan)", "tau=fixed()"})
+    EXPECT_THAT(parse(setting), Refuses("not understood"));
+  for (const char* setting : {"tau=gamma(0,1)", "mu=normal(0,0)", "rho=uniform(1,0)"})
+    EXPECT_THAT(parse(setting), Refuses("not valid"));
+  for (const char* setting : {"tau=fixed(0)", "rho=fixed(1)", "rho=uniform(2,3)"})
+    EXPECT_THAT(parse(setting), Refuses("outside its range"));
   EXPECT_THAT(parse("mu=uniform(0,1)"), Refuses("normal(mean,sd)"));
 }
 
 TEST(Priors, HaveTheStatedMeans) {
   Random random(1, 0, Purpose::host);
-  for (const auto& [text, mean] : {std::pair{"gamma(3,2)", 1.5}, {"inv_gamma(5,8)", 2}, {"lognormal(0,0.5)", std::exp(0.125)}, {"uniform(1,4)", 2.5},
+  for (const auto& [text, mean] : {std::pair{"gamma(3,2)", 1.5},
+                                   {"inv_gamma(5,8)", 2},
+                                   {"lognormal(0,0.5)", std::exp(0.125)},
+                                   {"uniform(1,4)", 2.5},
                                    {"normal(0,1)", std::sqrt(2 / std::numbers::pi)}}) {
     const Prior prior = parse_prior("x", text, positive);
     double value = prior.start_near(2);
     double total = 0;
-    for (int i = 0; i < 40000; ++i) total += value = slice_step(prior, value, 1, [](double) { return 0; }, random);
+    for (int i = 0; i < 40000; ++i)
+      total += value = slice_step(
+          prior, value, 1, [](double) { return 0; }, random);
     EXPECT_NEAR(total / 40000, mean, 0.025) << text;
   }
 }
@@ -128,7 +142,9 @@ std::unique_ptr<Run> normal_draws() {
 
 TEST(Importance, ReachesANearbyPriorAndRefusesAFarOne) {
   const auto run = normal_draws();
-  const auto to = [&](const char* from, const char* wanted) { return reweight(run->draws(), {{"x", parse_prior("x", from, {})}}, {{"x", parse_prior("x", wanted, {})}}); };
+  const auto to = [&](const char* from, const char* wanted) {
+    return reweight(run->draws(), {{"x", parse_prior("x", from, {})}}, {{"x", parse_prior("x", wanted, {})}});
+  };
   const auto near = to("normal(0,1)", "normal(0.5,0.9)");
   ASSERT_TRUE(near && near->reliable());
   EXPECT_NEAR(moments_of(run->draws().column("x"), near->values).mean, 0.5, 0.03);

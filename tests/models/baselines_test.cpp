@@ -1,5 +1,6 @@
 #include <gtest/gtest.h>
 
+#include <Eigen/Cholesky>
 #include <Eigen/LU>
 
 #include "core/random.hpp"
@@ -22,7 +23,8 @@ Days scattered_days(int days, int sites) {
   Days data(days);
   for (int day = 0; day < days; ++day) {
     for (int site = 0; site <= sites && day != 2; ++site) {
-      if (day == 0 || random.uniform() < 0.5) data[day].push_back({points[site % sites], random.normal(), site % sites});
+      if (day == 0 || random.uniform() < 0.5)
+        data[day].push_back({points[site % sites], random.normal(), site % sites});
     }
   }
   return data;
@@ -41,7 +43,8 @@ Query dense_answer(const Days& days, int first, int day, const Query& at) {
     for (const Datum& datum : days[past]) data.emplace_back(datum, past);
   }
   const auto covariance = [&](const std::pair<Datum, int>& a, const spatial::Point& point, int when) {
-    return std::pow(errors.persistence, std::abs(a.second - when)) * (0.5 + 1.2 * std::exp(-spatial::distance(a.first.point, point) / 90));
+    return std::pow(errors.persistence, std::abs(a.second - when)) *
+           (0.5 + 1.2 * std::exp(-spatial::distance(a.first.point, point) / 90));
   };
   const auto size = std::ssize(data);
   if (size == 0) return {{}, 0, 0.4, 1.7};
@@ -96,7 +99,9 @@ TEST(Baselines, OrdinaryKrigingSolvesTheBorderedSystem) {
   VectorXd values = VectorXd::Zero(size + 1);
   system(size, size) = 0;
   for (Eigen::Index i = 0; i < size; ++i) {
-    for (Eigen::Index j = 0; j < size; ++j) system(i, j) = errors.variogram.covariance(spatial::distance(days[0][i].point, days[0][j].point)) + (i == j ? 0.3 : 0);
+    for (Eigen::Index j = 0; j < size; ++j)
+      system(i, j) =
+          errors.variogram.covariance(spatial::distance(days[0][i].point, days[0][j].point)) + (i == j ? 0.3 : 0);
     right[i] = errors.variogram.covariance(spatial::distance(days[0][i].point, found.point));
     values[i] = days[0][i].value;
   }
@@ -109,7 +114,8 @@ TEST(Baselines, TheErrorModelIsRecoveredFromItsOwnDraws) {
   Days days = scattered_days(1, 60);
   days[0].pop_back();
   MatrixXd covariance(60, 60);
-  for (int i = 0; i < 3600; ++i) covariance(i) = errors.covariance(spatial::distance(days[0][i / 60].point, days[0][i % 60].point));
+  for (int i = 0; i < 3600; ++i)
+    covariance(i) = errors.covariance(spatial::distance(days[0][i / 60].point, days[0][i % 60].point));
   const MatrixXd root = covariance.llt().matrixL();
   Random random(2, 0, Purpose::sample);
   VectorXd state = VectorXd::Zero(60);
@@ -129,7 +135,12 @@ TEST(Baselines, TheErrorModelIsRecoveredFromItsOwnDraws) {
 
 TEST(Baselines, EvnaTakesOnlyVoronoiNeighbours) {
   // The monitor with the ratio 100 is nearer than the one with 4, but stands behind another.
-  const Days days{{{to_point({0.1, 0}), 1, 0}, {to_point({0.2, 0}), 100, 1}, {to_point({-0.3, 0}), 4, 2}, {to_point({0, 0.1}), 2, 3}, {to_point({0, -0.1}), 3, 4}}, {}};
+  const Days days{{{to_point({0.1, 0}), 1, 0},
+                   {to_point({0.2, 0}), 100, 1},
+                   {to_point({-0.3, 0}), 4, 2},
+                   {to_point({0, 0.1}), 2, 3},
+                   {to_point({0, -0.1}), 3, 4}},
+                  {}};
   const auto method = voronoi_average(days);
   method->advance(0);
   EXPECT_NEAR(estimate(*method, {0, 0}).mean, (1 + 2 + 3 + 4 / 9.0) / (3 + 1 / 9.0), 1e-4);

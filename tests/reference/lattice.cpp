@@ -17,7 +17,8 @@ using Array = std::vector<double>;
 
 class PlainLattice final : public backend::Lattice {
  public:
-  PlainLattice(const backend::LatticeSpec& spec, Colouring colouring) : spec_(spec), shape_(spec.shape), colouring_(colouring) {
+  PlainLattice(const backend::LatticeSpec& spec, Colouring colouring)
+      : spec_(spec), shape_(spec.shape), colouring_(colouring) {
     for (int day = 0; day < shape_.days; ++day) {
       for (int row = 0; row < shape_.rows; ++row) {
         for (int col = 0; col < shape_.cols; ++col) cells_.push_back({day, row, col});
@@ -76,13 +77,15 @@ class PlainLattice final : public backend::Lattice {
     residual_ = transform(residual);
   }
 
-  double propose(int chain, const backend::SpectralLaw& from, const backend::SpectralLaw& to, const Means& means, backend::Sums& sums) override {
+  double propose(int chain, const backend::SpectralLaw& from, const backend::SpectralLaw& to, const Means& means,
+                 backend::Sums& sums) override {
     Array modes = transform(array(Layer::field, chain));
     double log_jacobian = 0;
     using Series = Eigen::Map<Eigen::VectorXd, 0, Eigen::InnerStride<>>;
     const Eigen::InnerStride<> stride(static_cast<Eigen::Index>(shape_.plane()));
     for (int mode = 0; mode < shape_.rows * shape_.cols; ++mode) {
-      const double eigenvalue = backend::mode_eigenvalue(spec_.neighbours, shape_.rows, shape_.cols, mode / shape_.cols, mode % shape_.cols);
+      const double eigenvalue =
+          backend::mode_eigenvalue(spec_.neighbours, shape_.rows, shape_.cols, mode / shape_.cols, mode % shape_.cols);
       Series series(&modes[mode], shape_.days, stride);
       const Eigen::VectorXd residual = Series(&residual_[mode], shape_.days, stride);
       const auto old_law = factor(from, eigenvalue);
@@ -106,7 +109,8 @@ class PlainLattice final : public backend::Lattice {
 
   [[nodiscard]] int turn_of(Cell cell) const {
     if (colouring_ == Colouring::checkerboard) return (cell.day + cell.row + cell.col) % 2;
-    return cell.day % 2 * backend::colour_count(spec_.neighbours) + backend::colour(spec_.neighbours, cell.row, cell.col);
+    return cell.day % 2 * backend::colour_count(spec_.neighbours) +
+           backend::colour(spec_.neighbours, cell.row, cell.col);
   }
 
   [[nodiscard]] double at(const Array& values, Cell cell) const {
@@ -135,7 +139,8 @@ class PlainLattice final : public backend::Lattice {
     const auto& down = spec_.row_splines.at[cell.row];
     const auto& across = spec_.col_splines.at[cell.col];
     for (int j = 0; j < 3; ++j) {
-      for (int k = 0; k < 3; ++k) visit(down.index[j] * spec_.col_splines.count + across.index[k], 1.0 * down.weight[j] * across.weight[k]);
+      for (int k = 0; k < 3; ++k)
+        visit(down.index[j] * spec_.col_splines.count + across.index[k], 1.0 * down.weight[j] * across.weight[k]);
     }
   }
 
@@ -147,16 +152,22 @@ class PlainLattice final : public backend::Lattice {
 
   double surface(const backend::Surface& coefficients, Cell cell) {
     double sum = covariate_part(coefficients.covariates, cell);
-    for_each_spline(cell, [&](int spline, double weight) { sum += weight * coefficients.splines[cell.day * spec_.splines() + spline]; });
+    for_each_spline(cell, [&](int spline, double weight) {
+      sum += weight * coefficients.splines[cell.day * spec_.splines() + spline];
+    });
     return sum;
   }
 
-  double level(const Means& means, Cell cell) { return means.level[cell.day] + covariate_part(means.offset.covariates, cell); }
+  double level(const Means& means, Cell cell) {
+    return means.level[cell.day] + covariate_part(means.offset.covariates, cell);
+  }
 
   double draw(const Array& field, Cell cell, int chain, const backend::SweepInput& input, const Means& means) {
     const backend::DayLaw day = input.law.on(cell.day, shape_.days);
-    const double around_beside = around(field, {cell.day - 1, cell.row, cell.col}) + around(field, {cell.day + 1, cell.row, cell.col});
-    const double prior_mean = day.lag * beside(field, cell) + (around(field, cell) - day.lag * around_beside) / spec_.neighbours;
+    const double around_beside =
+        around(field, {cell.day - 1, cell.row, cell.col}) + around(field, {cell.day + 1, cell.row, cell.col});
+    const double prior_mean =
+        day.lag * beside(field, cell) + (around(field, cell) - day.lag * around_beside) / spec_.neighbours;
     double precision = 1.0 * spec_.neighbours * day.coupling;
     double linear = precision * prior_mean;
     if (const double grid = array(Layer::grid, 0)[index(cell)]; !std::isnan(grid)) {
@@ -167,12 +178,16 @@ class PlainLattice final : public backend::Lattice {
       precision += input.law.reading_precision;
       linear += input.law.reading_precision * (reading.current(means.imputed.data()) - level(means, cell));
     }
-    const auto words = Philox::generate({backend::noise_counter(cell.row, cell.col, shape_.cols), static_cast<std::uint32_t>(cell.day),
-                                         input.sweep, static_cast<std::uint32_t>(Purpose::sweep)}, input.seed, chain);
-    const auto pair = cell.row % 4 < 2 ? backend::normal_pair(words[0], words[1]) : backend::normal_pair(words[2], words[3]);
+    const auto words =
+        Philox::generate({backend::noise_counter(cell.row, cell.col, shape_.cols), static_cast<std::uint32_t>(cell.day),
+                          input.sweep, static_cast<std::uint32_t>(Purpose::sweep)},
+                         input.seed, chain);
+    const auto pair =
+        cell.row % 4 < 2 ? backend::normal_pair(words[0], words[1]) : backend::normal_pair(words[2], words[3]);
     const double mean = linear / precision;
     const double k = input.law.relaxation;
-    return mean - k * (field[index(cell)] - mean) + std::sqrt((1 - k * k) / precision) * (cell.row % 2 == 0 ? pair.first : pair.second);
+    return mean - k * (field[index(cell)] - mean) +
+           std::sqrt((1 - k * k) / precision) * (cell.row % 2 == 0 ? pair.first : pair.second);
   }
 
   void record(int chain, const Means& means, std::uint64_t draws) {
@@ -187,7 +202,8 @@ class PlainLattice final : public backend::Lattice {
       const double latent = level(means, cell) + array(Layer::field, chain)[index(cell)];
       add(backend::latent_mean, index(cell), latent - spec_.centre);
       if (spec_.transform == Transform::log) add(backend::value_mean, index(cell), std::exp(latent - spec_.centre));
-      if (spec_.transform == Transform::sqrt) add(backend::value_mean, index(cell), to_data_scale(Transform::sqrt, latent));
+      if (spec_.transform == Transform::sqrt)
+        add(backend::value_mean, index(cell), to_data_scale(Transform::sqrt, latent));
     }
   }
 
@@ -283,6 +299,8 @@ class PlainBackend final : public backend::Backend {
 
 }  // namespace
 
-std::unique_ptr<backend::Backend> make_backend(Colouring colouring) { return std::make_unique<PlainBackend>(colouring); }
+std::unique_ptr<backend::Backend> make_backend(Colouring colouring) {
+  return std::make_unique<PlainBackend>(colouring);
+}
 
 }  // namespace aerofuse::reference

@@ -12,8 +12,11 @@ namespace {
 /// The Cox-de Boor recursion.
 double b_spline(const std::vector<double>& knots, int index, int degree, double x) {
   if (degree == 0) return x >= knots[index] && x < knots[index + 1] ? 1 : 0;
-  const auto ramp = [&](int from) { return knots[from + degree] > knots[from] ? (x - knots[from]) / (knots[from + degree] - knots[from]) : 0; };
-  return ramp(index) * b_spline(knots, index, degree - 1, x) + (1 - ramp(index + 1)) * b_spline(knots, index + 1, degree - 1, x);
+  const auto ramp = [&](int from) {
+    return knots[from + degree] > knots[from] ? (x - knots[from]) / (knots[from + degree] - knots[from]) : 0;
+  };
+  return ramp(index) * b_spline(knots, index, degree - 1, x) +
+         (1 - ramp(index + 1)) * b_spline(knots, index + 1, degree - 1, x);
 }
 
 TEST(Splines, FollowTheirDefinition) {
@@ -21,15 +24,18 @@ TEST(Splines, FollowTheirDefinition) {
     const int degree = std::min(2, count - 1);
     std::vector<double> knots;
     knots.reserve(count + degree + 1);
-    for (int i = 0; i <= count + degree; ++i) knots.push_back(std::clamp(1.0 * (i - degree) / (count - degree), 0.0, 1.0));
+    for (int i = 0; i <= count + degree; ++i)
+      knots.push_back(std::clamp(1.0 * (i - degree) / (count - degree), 0.0, 1.0));
     const auto splines = axis_splines(23, count);
     for (int position = 0; position < 23; ++position) {
       std::vector<double> values(count);
       for (int k = 0; k < 3; ++k) values[splines.at[position].index[k]] += splines.at[position].weight[k];
-      for (int index = 0; index < count; ++index) EXPECT_NEAR(values[index], b_spline(knots, index, degree, (position + 0.5) / 23), 1e-6);
+      for (int index = 0; index < count; ++index)
+        EXPECT_NEAR(values[index], b_spline(knots, index, degree, (position + 0.5) / 23), 1e-6);
     }
   }
-  EXPECT_EQ((std::array{default_knots(2), default_knots(30), default_knots(188), default_knots(365)}), (std::array{2, 4, 7, 8}));
+  EXPECT_EQ((std::array{default_knots(2), default_knots(30), default_knots(188), default_knots(365)}),
+            (std::array{2, 4, 7, 8}));
 }
 
 TEST(NeighbourSearch, AgreesWithSorting) {
@@ -51,7 +57,12 @@ TEST(NeighbourSearch, AgreesWithSorting) {
 
 TEST(Locator, FindsTheSameCellsFromCentresAloneAsFromTheProjection) {
   for (const auto& [rows, cols] : {std::pair{7, 9}, {1, 5}, {5, 1}}) {
-    Geometry projected{rows, cols, {"lambert_conformal_conic", {{"standard_parallel", {33, 45}}, {"longitude_of_central_meridian", {-97}}, {"latitude_of_projection_origin", {40}}}}};
+    Geometry projected{rows,
+                       cols,
+                       {"lambert_conformal_conic",
+                        {{"standard_parallel", {33, 45}},
+                         {"longitude_of_central_meridian", {-97}},
+                         {"latitude_of_projection_origin", {40}}}}};
     for (int col = 0; col < cols; ++col) projected.x.push_back(1e6 + 12000 * col);
     for (int row = 0; row < rows; ++row) projected.y.push_back(-12000.0 * row);
     fill_centres(projected);

@@ -48,7 +48,11 @@ double number(const Row& row, const std::string& column) { return to_number(row.
 Options simulated(const Folder& folder, std::vector<int> size, int sites) {
   Observer silent;
   simulate({.model = "gridded", .size = std::move(size), .sites = sites, .out = folder / "data"}, silent);
-  return {.model = "gridded", .grid = {folder / "data/grid.nc"}, .monitors = {folder / "data/monitors.csv"}, .backend = "cpu", .out = folder / "run"};
+  return {.model = "gridded",
+          .grid = {folder / "data/grid.nc"},
+          .monitors = {folder / "data/monitors.csv"},
+          .backend = "cpu",
+          .out = folder / "run"};
 }
 
 }  // namespace aerofuse::test

@@ -9,7 +9,8 @@
 
 namespace aerofuse::test {
 
-inline backend::LatticeSpec lattice_spec(Shape shape, int neighbours, int covariates = 0, Transform transform = Transform::log) {
+inline backend::LatticeSpec lattice_spec(Shape shape, int neighbours, int covariates = 0,
+                                         Transform transform = Transform::log) {
   return {.shape = shape,
           .neighbours = neighbours,
           .row_splines = spatial::axis_splines(shape.rows, std::min(shape.rows, 5)),
@@ -25,8 +26,18 @@ inline backend::LatticeSpec lattice_spec(Shape shape, int neighbours, int covari
 inline std::vector<backend::LatticeSpec> awkward_lattices() {
   std::vector<backend::LatticeSpec> specs;
   int turn = 0;
-  for (const Shape shape : {Shape{1, 1, 1}, {1, 7, 5}, {2, 1, 37}, {3, 29, 1}, {4, 2, 2}, {5, 13, 31}, {6, 4, 32}, {7, 5, 33},
-                            {2, 53, 67}, {3, 27, 80}, {2, 67, 131}, {9, 3, 161}}) {
+  for (const Shape shape : {Shape{1, 1, 1},
+                            {1, 7, 5},
+                            {2, 1, 37},
+                            {3, 29, 1},
+                            {4, 2, 2},
+                            {5, 13, 31},
+                            {6, 4, 32},
+                            {7, 5, 33},
+                            {2, 53, 67},
+                            {3, 27, 80},
+                            {2, 67, 131},
+                            {9, 3, 161}}) {
     for (const int neighbours : {4, 8, 12}) {
       specs.push_back(lattice_spec(shape, neighbours, turn % 2 * 2, static_cast<Transform>(turn / 4 % 3)));
       ++turn;
@@ -39,7 +50,8 @@ inline void expect_agreement_with_reference(const backend::Backend& tuned) {
   const auto plain = reference::make_backend();
   for (const auto& spec : awkward_lattices()) {
     EXPECT_EQ(backend::first_disagreement(backend::exercise(tuned, spec), backend::exercise(*plain, spec)), "")
-        << fmt::format("{} at {}x{}x{}, {} neighbours", tuned.device(), spec.shape.days, spec.shape.rows, spec.shape.cols, spec.neighbours);
+        << fmt::format("{} at {}x{}x{}, {} neighbours", tuned.device(), spec.shape.days, spec.shape.rows,
+                       spec.shape.cols, spec.neighbours);
   }
 }
 

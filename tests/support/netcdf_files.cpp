@@ -9,12 +9,14 @@ std::filesystem::path Dataset::write(const std::filesystem::path& path) const {
   const auto put = [&](int variable, const Attributes& all, nc_type fill_type) {
     for (const auto& [name, value] : all) {
       if (const auto* text = std::get_if<std::string>(&value)) file.attribute(variable, name, *text);
-      if (const auto* number = std::get_if<double>(&value)) file.attribute(variable, name, name == "_FillValue" ? fill_type : NC_DOUBLE, {number, 1});
+      if (const auto* number = std::get_if<double>(&value))
+        file.attribute(variable, name, name == "_FillValue" ? fill_type : NC_DOUBLE, {number, 1});
     }
   };
   put(NC_GLOBAL, attributes, NC_DOUBLE);
   std::map<std::string, int> dimension_ids;
-  for (const auto& [name, size] : dimensions) dimension_ids[name] = file.dimension(name, name == record_dimension ? NC_UNLIMITED : size);
+  for (const auto& [name, size] : dimensions)
+    dimension_ids[name] = file.dimension(name, name == record_dimension ? NC_UNLIMITED : size);
   std::map<std::string, int> ids;
   for (const auto& [name, variable] : variables) {
     std::vector<int> along;
@@ -27,7 +29,8 @@ std::filesystem::path Dataset::write(const std::filesystem::path& path) const {
     std::vector<std::size_t> count;
     count.reserve(variable.dimensions.size());
     for (const std::string& dimension : variable.dimensions) count.push_back(dimensions.at(dimension));
-    if (!variable.values.empty()) file.write(ids[name], std::vector<std::size_t>(count.size()), count, variable.values.data());
+    if (!variable.values.empty())
+      file.write(ids[name], std::vector<std::size_t>(count.size()), count, variable.values.data());
   }
   file.close();
   return path;
@@ -59,9 +62,21 @@ Dataset small_ioapi(int date, int steps, int step_hours) {
   return {{{"TSTEP", steps}, {"DATE-TIME", 2}, {"LAY", 2}, {"VAR", 1}, {"ROW", 2}, {"COL", 3}},
           {{"TFLAG", {{"TSTEP", "VAR", "DATE-TIME"}, flags, {}, NC_INT}},
            {"O3", {{"TSTEP", "LAY", "ROW", "COL"}, values, {{"units", "ppmV            "}}, NC_FLOAT}}},
-          {{"GDTYP", 2.0}, {"P_ALP", 33.0}, {"P_BET", 45.0}, {"P_GAM", -97.0}, {"XCENT", -97.0}, {"YCENT", 40.0}, {"XORIG", -18000.0},
-           {"YORIG", -6000.0}, {"XCELL", 12000.0}, {"YCELL", 12000.0}, {"NROWS", 2.0}, {"NCOLS", 3.0}, {"TSTEP", step_hours * 1e4},
-           {"SDATE", 1.0 * date}, {"STIME", 0.0}},
+          {{"GDTYP", 2.0},
+           {"P_ALP", 33.0},
+           {"P_BET", 45.0},
+           {"P_GAM", -97.0},
+           {"XCENT", -97.0},
+           {"YCENT", 40.0},
+           {"XORIG", -18000.0},
+           {"YORIG", -6000.0},
+           {"XCELL", 12000.0},
+           {"YCELL", 12000.0},
+           {"NROWS", 2.0},
+           {"NCOLS", 3.0},
+           {"TSTEP", step_hours * 1e4},
+           {"SDATE", 1.0 * date},
+           {"STIME", 0.0}},
           "TSTEP"};
 }
 

@@ -42,7 +42,9 @@ class BaselineFit final : public Fit {
       : baseline_(baseline),
         problem_(problem),
         task_(std::move(task)),
-        transform_(baseline.data == Data::readings || baseline.data == Data::innovations ? transform_named(task_.options.transform) : Transform::none),
+        transform_(baseline.data == Data::readings || baseline.data == Data::innovations
+                       ? transform_named(task_.options.transform)
+                       : Transform::none),
         days_(problem.timeline.size()) {
     const double limit = resolve_detection_limit(task_.options, task_.readings, transform_);
     std::map<LonLat, int> places;
@@ -51,7 +53,8 @@ class BaselineFit final : public Fit {
       if (baseline.data == Data::innovations) value -= background(reading.cell);
       if (baseline.data == Data::ratios) value = background(reading.cell) > 0 ? value / background(reading.cell) : NAN;
       if (std::isnan(value)) continue;
-      days_[reading.cell.day].push_back({spatial::to_point(reading.place), value, places.try_emplace(reading.place, places.size()).first->second});
+      days_[reading.cell.day].push_back(
+          {spatial::to_point(reading.place), value, places.try_emplace(reading.place, places.size()).first->second});
     }
     if (has_intervals()) errors_ = fit_errors(days_);
   }
@@ -61,7 +64,8 @@ class BaselineFit final : public Fit {
   [[nodiscard]] std::vector<std::string> notes() const override {
     if (!has_intervals()) return {};
     const spatial::Variogram& variogram = errors_.variogram;
-    return {fmt::format("The exponential variogram has nugget {:.9g}, sill {:.9g} and range {:.9g} km.", variogram.nugget, variogram.sill, variogram.range)};
+    return {fmt::format("The exponential variogram has nugget {:.9g}, sill {:.9g} and range {:.9g} km.",
+                        variogram.nugget, variogram.sill, variogram.range)};
   }
 
   std::vector<Forecast> forecast(const mcmc::Draws* /*draws*/, std::span<const double> /*weights*/) override {
@@ -83,7 +87,9 @@ class BaselineFit final : public Fit {
     return forecasts;
   }
 
-  [[nodiscard]] double reading_variance(const mcmc::Draws* /*draws*/) const override { return has_intervals() ? errors_.variogram.nugget : NAN; }
+  [[nodiscard]] double reading_variance(const mcmc::Draws* /*draws*/) const override {
+    return has_intervals() ? errors_.variogram.nugget : NAN;
+  }
   [[nodiscard]] std::vector<Layer> layers() const override { return gaussian_layers(); }
 
   void map(const mcmc::Draws* /*draws*/, const std::function<void(int, const Planes&)>& take) override {
@@ -92,7 +98,8 @@ class BaselineFit final : public Fit {
     std::vector<std::vector<Query>> tiles = make_tiles();
     Planes planes;
     for (const Layer& layer : layers()) planes[layer.name].assign(shape.plane(), NAN);
-    const std::array out{planes["mean"].data(), planes["latent_mean"].data(), planes["sd"].data(), planes["latent_sd"].data()};
+    const std::array out{planes["mean"].data(), planes["latent_mean"].data(), planes["sd"].data(),
+                         planes["latent_sd"].data()};
     for (int day = 0; day < shape.days; ++day) {
       if (method) method->advance(day);
       for (std::vector<Query>& tile : tiles) {
@@ -110,7 +117,9 @@ class BaselineFit final : public Fit {
 
  private:
   [[nodiscard]] bool has_intervals() const { return baseline_.with_covariance != nullptr; }
-  [[nodiscard]] double background(Cell cell) const { return to_model_scale<double>(transform_, problem_.grid.at(cell)); }
+  [[nodiscard]] double background(Cell cell) const {
+    return to_model_scale<double>(transform_, problem_.grid.at(cell));
+  }
 
   [[nodiscard]] std::unique_ptr<Method> start() const {
     if (has_intervals()) return baseline_.with_covariance(days_, errors_);
@@ -119,7 +128,8 @@ class BaselineFit final : public Fit {
 
   [[nodiscard]] LatentLaw law_of(const Query& query, Cell cell, double noise) const {
     double centre = query.mean;
-    if (baseline_.data != Data::readings) centre = baseline_.data == Data::ratios ? centre * background(cell) : centre + background(cell);
+    if (baseline_.data != Data::readings)
+      centre = baseline_.data == Data::ratios ? centre * background(cell) : centre + background(cell);
     return {transform_, centre, std::isnan(centre) ? NAN : std::sqrt(query.variance + noise)};
   }
 
@@ -130,7 +140,8 @@ class BaselineFit final : public Fit {
     const std::size_t across = (geometry.cols + side - 1) / side;
     std::vector<std::vector<Query>> tiles(across * ((geometry.rows + side - 1) / side));
     for (int cell = 0; cell < std::ssize(geometry.centres); ++cell) {
-      tiles[cell / geometry.cols / side * across + cell % geometry.cols / side].push_back({spatial::to_point(geometry.centres[cell]), cell});
+      tiles[cell / geometry.cols / side * across + cell % geometry.cols / side].push_back(
+          {spatial::to_point(geometry.centres[cell]), cell});
     }
     return tiles;
   }
@@ -146,7 +157,9 @@ class BaselineFit final : public Fit {
 class BaselineModel final : public Model {
  public:
   BaselineModel(const Baseline& baseline, const Problem& problem) : baseline_(baseline), problem_(problem) {}
-  std::unique_ptr<Fit> fit(Task task) override { return std::make_unique<BaselineFit>(baseline_, problem_, std::move(task)); }
+  std::unique_ptr<Fit> fit(Task task) override {
+    return std::make_unique<BaselineFit>(baseline_, problem_, std::move(task));
+  }
 
  private:
   const Baseline& baseline_;
@@ -159,8 +172,12 @@ std::vector<ModelType> model_types() {
   std::vector<ModelType> types;
   types.reserve(all_baselines.size());
   for (const Baseline& baseline : all_baselines) {
-    types.push_back({.name = baseline.name, .baseline = true, .uses_grid_values = baseline.data != Data::readings,
-                     .bind = [&baseline](const Problem& problem, const Machine&) { return std::make_unique<BaselineModel>(baseline, problem); }});
+    types.push_back({.name = baseline.name,
+                     .baseline = true,
+                     .uses_grid_values = baseline.data != Data::readings,
+                     .bind = [&baseline](const Problem& problem, const Machine&) {
+                       return std::make_unique<BaselineModel>(baseline, problem);
+                     }});
   }
   return types;
 }

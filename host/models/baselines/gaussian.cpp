@@ -23,7 +23,8 @@ constexpr std::size_t local_points = 128;
 MatrixXd covariances(const ErrorModel& model, const std::vector<Point>& rows, const std::vector<Point>& cols) {
   MatrixXd matrix(rows.size(), cols.size());
   for (Eigen::Index col = 0; col < matrix.cols(); ++col) {
-    for (Eigen::Index row = 0; row < matrix.rows(); ++row) matrix(row, col) = model.covariance(spatial::distance(rows[row], cols[col]));
+    for (Eigen::Index row = 0; row < matrix.rows(); ++row)
+      matrix(row, col) = model.covariance(spatial::distance(rows[row], cols[col]));
   }
   return matrix;
 }
@@ -38,14 +39,16 @@ std::vector<Point> points_of(const Items& items) {
 /// The points on which an estimate rests, and the factor of their covariance, kept while the choice stands.
 class Support {
  public:
-  Support(std::vector<Point> points, const ErrorModel& model, double nugget) : count_(points.size()), search_(std::move(points)), model_(model), nugget_(nugget) {}
+  Support(std::vector<Point> points, const ErrorModel& model, double nugget)
+      : count_(points.size()), search_(std::move(points)), model_(model), nugget_(nugget) {}
 
   /// L^-1 times the covariances with the queries.
   MatrixXd whitened_covariances(std::span<const Query> queries) {
     std::vector<int> wanted(count_ <= global_points ? count_ : local_points);
     std::iota(wanted.begin(), wanted.end(), 0);
     if (count_ > global_points) {
-      std::ranges::transform(search_.nearest(queries[queries.size() / 2].point, local_points), wanted.begin(), &spatial::NeighbourSearch::Found::index);
+      std::ranges::transform(search_.nearest(queries[queries.size() / 2].point, local_points), wanted.begin(),
+                             &spatial::NeighbourSearch::Found::index);
       std::ranges::sort(wanted);
     }
     if (wanted != chosen) {
@@ -71,12 +74,14 @@ class Support {
 };
 
 void set_estimates(std::span<Query> queries, const VectorXd& means, const VectorXd& variances) {
-  for (Eigen::Index i = 0; i < means.size(); ++i) std::tie(queries[i].mean, queries[i].variance) = std::pair(means[i], std::max(variances[i], 0.0));
+  for (Eigen::Index i = 0; i < means.size(); ++i)
+    std::tie(queries[i].mean, queries[i].variance) = std::pair(means[i], std::max(variances[i], 0.0));
 }
 
 class Kriging final : public Method {
  public:
-  Kriging(const Days& days, const ErrorModel& model, bool mean_known) : days_(days), model_(model), mean_known_(mean_known) {}
+  Kriging(const Days& days, const ErrorModel& model, bool mean_known)
+      : days_(days), model_(model), mean_known_(mean_known) {}
 
   void advance(int day) override {
     const std::vector<Datum>& data = days_[day];
@@ -133,7 +138,8 @@ class Kalman final : public Method {
     std::vector<int> seen(data.size());
     std::ranges::transform(data, seen.begin(), &Datum::place);
     VectorXd surprises(data.size());
-    std::ranges::transform(data, surprises.begin(), [&](const Datum& datum) { return datum.value - model_.mean - mean_[datum.place]; });
+    std::ranges::transform(data, surprises.begin(),
+                           [&](const Datum& datum) { return datum.value - model_.mean - mean_[datum.place]; });
     MatrixXd of_data = covariance_(seen, seen);
     of_data.diagonal().array() += model_.variogram.nugget;
     const Eigen::LLT<MatrixXd> factor(of_data);
@@ -209,10 +215,16 @@ ErrorModel fit_errors(const Days& days) {
   return model;
 }
 
-std::unique_ptr<Method> ordinary_kriging(const Days& readings, const ErrorModel& model) { return std::make_unique<Kriging>(readings, model, false); }
+std::unique_ptr<Method> ordinary_kriging(const Days& readings, const ErrorModel& model) {
+  return std::make_unique<Kriging>(readings, model, false);
+}
 
-std::unique_ptr<Method> optimal_interpolation(const Days& innovations, const ErrorModel& model) { return std::make_unique<Kriging>(innovations, model, true); }
+std::unique_ptr<Method> optimal_interpolation(const Days& innovations, const ErrorModel& model) {
+  return std::make_unique<Kriging>(innovations, model, true);
+}
 
-std::unique_ptr<Method> kalman_filter(const Days& innovations, const ErrorModel& model) { return std::make_unique<Kalman>(innovations, model); }
+std::unique_ptr<Method> kalman_filter(const Days& innovations, const ErrorModel& model) {
+  return std::make_unique<Kalman>(innovations, model);
+}
 
 }  // namespace aerofuse::models::baselines

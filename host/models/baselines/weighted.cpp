@@ -55,7 +55,8 @@ class VoronoiAverage final : public Method {
     for (const auto& [distance, index] : nearby) {
       const Point offset = spatial::minus(search_.point(index), point);
       inverted.push_back({spatial::dot(offset, east) / std::sqrt(spatial::dot(east, east)) / (distance * distance),
-                          spatial::dot(offset, north) / std::sqrt(spatial::dot(north, north)) / (distance * distance), index});
+                          spatial::dot(offset, north) / std::sqrt(spatial::dot(north, north)) / (distance * distance),
+                          index});
     }
     std::sort(inverted.begin(), inverted.end());
     double weights = 0;
@@ -136,7 +137,8 @@ class Cressman final : public Method {
   std::vector<Correction> passes_;
 };
 
-/// dc/dt = (innovation - c) / 0.5 - c / 5, in steps: the correction relaxes toward the readings, and fades without them.
+/// dc/dt = (innovation - c) / 0.5 - c / 5, in steps: the correction relaxes toward the readings, and fades without
+/// them.
 class Nudging final : public Method {
  public:
   Nudging(const Days& days, double spacing) : days_(days), spacing_(spacing) {}
@@ -160,7 +162,8 @@ class Nudging final : public Method {
   double caught_up(std::vector<State>& states, std::size_t place, const Point& point) const {
     states.resize(std::max(states.size(), place + 1));
     State& state = states[place];
-    for (; state.days < pulls_.size(); ++state.days) state.correction = kept_ * state.correction + gain_ * pulls_[state.days].at(point);
+    for (; state.days < pulls_.size(); ++state.days)
+      state.correction = kept_ * state.correction + gain_ * pulls_[state.days].at(point);
     return state.correction;
   }
 
@@ -197,8 +200,12 @@ double mean_spacing(const Days& days) {
 
 std::unique_ptr<Method> voronoi_average(const Days& ratios) { return std::make_unique<VoronoiAverage>(ratios); }
 
-std::unique_ptr<Method> cressman(const Days& innovations, double spacing) { return std::make_unique<Cressman>(innovations, spacing); }
+std::unique_ptr<Method> cressman(const Days& innovations, double spacing) {
+  return std::make_unique<Cressman>(innovations, spacing);
+}
 
-std::unique_ptr<Method> nudging(const Days& innovations, double spacing) { return std::make_unique<Nudging>(innovations, spacing); }
+std::unique_ptr<Method> nudging(const Days& innovations, double spacing) {
+  return std::make_unique<Nudging>(innovations, spacing);
+}
 
 }  // namespace aerofuse::models::baselines

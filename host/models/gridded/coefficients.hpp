@@ -25,7 +25,8 @@ class SumsView {
 
  private:
   Slots slots(int first, int count) {
-    return {sums_.days.data() + first, std::ssize(sums_.days) / layout_.size(), count, Eigen::OuterStride<>(layout_.size())};
+    return {sums_.days.data() + first, std::ssize(sums_.days) / layout_.size(), count,
+            Eigen::OuterStride<>(layout_.size())};
   }
 
   backend::Sums& sums_;

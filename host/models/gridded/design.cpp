@@ -29,7 +29,8 @@ Matrix roughen(int neighbours, const Matrix& plane) {
     const Eigen::Index rows = plane.rows() - std::abs(down);
     const Eigen::Index cols = plane.cols() - std::abs(across);
     if (rows <= 0 || cols <= 0) continue;
-    rough.block(std::max(0, -down), std::max(0, -across), rows, cols) -= plane.block(std::max(0, down), std::max(0, across), rows, cols);
+    rough.block(std::max(0, -down), std::max(0, -across), rows, cols) -=
+        plane.block(std::max(0, down), std::max(0, across), rows, cols);
   }
   return rough;
 }
@@ -45,7 +46,8 @@ void add_kronecker(const backend::SplineStencil& stencil, const Matrix& inner, T
   const Eigen::Index size = inner.rows();
   for (int j = 0; j < 3; ++j) {
     for (int k = 0; k < 3; ++k) {
-      total.block(stencil.index[j] * size, stencil.index[k] * size, size, size) += double{stencil.weight[j]} * stencil.weight[k] * inner;
+      total.block(stencil.index[j] * size, stencil.index[k] * size, size, size) +=
+          double{stencil.weight[j]} * stencil.weight[k] * inner;
     }
   }
 }
@@ -58,7 +60,9 @@ Matrix masked_square(const LatticeSpec& spec, const Matrix& mask) {
     across.setZero();
     for (int col = 0; col < spec.shape.cols; ++col) {
       const auto& stencil = spec.col_splines.at[col];
-      for (int i = 0; i < 9; ++i) across(stencil.index[i / 3], stencil.index[i % 3]) += mask(row, col) * stencil.weight[i / 3] * stencil.weight[i % 3];
+      for (int i = 0; i < 9; ++i)
+        across(stencil.index[i / 3], stencil.index[i % 3]) +=
+            mask(row, col) * stencil.weight[i / 3] * stencil.weight[i % 3];
     }
     add_kronecker(spec.row_splines.at[row], across, square);
   }
@@ -152,7 +156,9 @@ GridDesign::GridDesign(const Problem& problem, const LatticeSpec& lattice, int t
     day_means[day] = spec.centre + sum / count;
     variance += count > 0 ? squares - sum * sum / count : 0;
     gram.splines.row(day) = project(spec, mask);
-    add_kronecker(time_splines.at[day], count == static_cast<double>(mask.size()) ? whole_square : masked_square(spec, mask), gram.bias_square);
+    add_kronecker(time_splines.at[day],
+                  count == static_cast<double>(mask.size()) ? whole_square : masked_square(spec, mask),
+                  gram.bias_square);
     add_covariate_day(*this, problem, day, mask);
   }
   variance /= std::max(gram.count.sum(), 1.0);
@@ -165,8 +171,8 @@ GridDesign::GridDesign(const Problem& problem, const LatticeSpec& lattice, int t
   }
 }
 
-ReadingDesign::ReadingDesign(const Problem& problem, const GridDesign& grid, std::vector<Reading> readings, double detection_limit,
-                             const std::vector<Cell>& watched)
+ReadingDesign::ReadingDesign(const Problem& problem, const GridDesign& grid, std::vector<Reading> readings,
+                             double detection_limit, const std::vector<Cell>& watched)
     : gram(grid.spec, grid.time_basis.cols()), limit(to_model_scale(grid.spec.transform, detection_limit)) {
   const LatticeSpec& spec = grid.spec;
   std::ranges::sort(readings, {}, [](const Reading& reading) { return std::pair(reading.cell, reading.value); });
@@ -178,10 +184,12 @@ ReadingDesign::ReadingDesign(const Problem& problem, const GridDesign& grid, std
       const Cell cell = reading->cell;
       const bool censored = !representable(spec.transform, reading->value);
       const double value = censored ? limit : to_model_scale(spec.transform, reading->value);
-      observations.readings.push_back({cell.row, cell.col, static_cast<float>(value), censored ? observations.censored++ : -1});
+      observations.readings.push_back(
+          {cell.row, cell.col, static_cast<float>(value), censored ? observations.censored++ : -1});
       if (censored) observations.watched.push_back(cell);
       ++observations.row_start[static_cast<std::size_t>(day) * spec.shape.rows + cell.row + 1];
-      mean_excess += (value - (std::isnan(grid.day_means[day]) ? spec.centre : grid.day_means[day])) / static_cast<double>(readings.size());
+      mean_excess += (value - (std::isnan(grid.day_means[day]) ? spec.centre : grid.day_means[day])) /
+                     static_cast<double>(readings.size());
       const Eigen::RowVectorXd covariates = covariates_at(problem, cell);
       gram.count[day] += 1;
       gram.covariates.row(day) += covariates;
@@ -189,7 +197,8 @@ ReadingDesign::ReadingDesign(const Problem& problem, const GridDesign& grid, std
       for_each_spline(spec, cell.row, cell.col, [&](int spline, double weight) {
         gram.splines(day, spline) += weight;
         gram.spline_covariates[day].row(spline) += weight * covariates;
-        for_each_spline(spec, cell.row, cell.col, [&](int other, double other_weight) { square(spline, other) += weight * other_weight; });
+        for_each_spline(spec, cell.row, cell.col,
+                        [&](int other, double other_weight) { square(spline, other) += weight * other_weight; });
       });
     }
     add_kronecker(grid.time_splines.at[day], square, gram.bias_square);
@@ -197,7 +206,8 @@ ReadingDesign::ReadingDesign(const Problem& problem, const GridDesign& grid, std
   std::partial_sum(observations.row_start.begin(), observations.row_start.end(), observations.row_start.begin());
   observations.watched.insert(observations.watched.end(), watched.begin(), watched.end());
   watched_covariates.resize(std::ssize(observations.watched), spec.covariates);
-  for (Eigen::Index i = 0; i < watched_covariates.rows(); ++i) watched_covariates.row(i) = covariates_at(problem, observations.watched[i]);
+  for (Eigen::Index i = 0; i < watched_covariates.rows(); ++i)
+    watched_covariates.row(i) = covariates_at(problem, observations.watched[i]);
 }
 
 }  // namespace aerofuse::models::gridded

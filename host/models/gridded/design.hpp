@@ -50,13 +50,14 @@ struct GridDesign {
 /// What depends on the readings.
 struct ReadingDesign {
   /// The censored readings' cells are watched first, and then `watched`.
-  ReadingDesign(const Problem& problem, const GridDesign& grid, std::vector<Reading> readings, double detection_limit, const std::vector<Cell>& watched);
+  ReadingDesign(const Problem& problem, const GridDesign& grid, std::vector<Reading> readings, double detection_limit,
+                const std::vector<Cell>& watched);
 
   backend::Observations observations;
   Gram gram;
-  double limit;                ///< on the model's scale
+  double limit;               ///< on the model's scale
   Matrix watched_covariates;  ///< (watched cell, covariate)
-  double mean_excess = 0;      ///< of the readings over their day's mean grid value
+  double mean_excess = 0;     ///< of the readings over their day's mean grid value
 };
 
 /// The lattice's mean value on the model's scale, from a sample of its cells.
@@ -68,7 +69,8 @@ void for_each_spline(const backend::LatticeSpec& spec, int row, int col, Visit v
   const auto& down = spec.row_splines.at[row];
   const auto& across = spec.col_splines.at[col];
   for (int j = 0; j < 3; ++j) {
-    for (int k = 0; k < 3; ++k) visit(down.index[j] * spec.col_splines.count + across.index[k], double{down.weight[j]} * across.weight[k]);
+    for (int k = 0; k < 3; ++k)
+      visit(down.index[j] * spec.col_splines.count + across.index[k], double{down.weight[j]} * across.weight[k]);
   }
 }
 

@@ -10,7 +10,8 @@ namespace {
 
 /// Variances outside this range would overflow a float in the kernels.
 bool within_floats(const Scalars& scalars) {
-  return std::ranges::all_of(std::span(scalars).first(3), [](double variance) { return variance > 1e-30 && variance < 1e30; });
+  return std::ranges::all_of(std::span(scalars).first(3),
+                             [](double variance) { return variance > 1e-30 && variance < 1e30; });
 }
 
 }  // namespace
@@ -34,21 +35,24 @@ backend::Means means_of(const Posterior& posterior, const Chain& chain) {
 void sweep_field(const Posterior& posterior, Chain& chain, const SweepSettings& settings) {
   const Scalars& at = chain.scalars;
   const double scale = 1 / (at[tau_z] * (1 - at[rho] * at[rho]));
-  const auto day_law = [&](double diagonal) { return backend::DayLaw{static_cast<float>(at[rho] / diagonal), static_cast<float>(diagonal * scale)}; };
-  const backend::SweepInput input{
-      .law = {day_law(1 + at[rho] * at[rho]), day_law(1), static_cast<float>(1 / at[tau_y]), static_cast<float>(1 / at[tau_x]),
-              static_cast<float>(settings.relaxation)},
-      .seed = posterior.seed,
-      .sweep = chain.sweeps++,
-      .shift = chain.shift.splines.empty() ? nullptr : &chain.shift,
-      .shift_sums = settings.shift_sums,
-      .record = settings.record,
-      .recorded = settings.recorded};
+  const auto day_law = [&](double diagonal) {
+    return backend::DayLaw{static_cast<float>(at[rho] / diagonal), static_cast<float>(diagonal * scale)};
+  };
+  const backend::SweepInput input{.law = {day_law(1 + at[rho] * at[rho]), day_law(1), static_cast<float>(1 / at[tau_y]),
+                                          static_cast<float>(1 / at[tau_x]), static_cast<float>(settings.relaxation)},
+                                  .seed = posterior.seed,
+                                  .sweep = chain.sweeps++,
+                                  .shift = chain.shift.splines.empty() ? nullptr : &chain.shift,
+                                  .shift_sums = settings.shift_sums,
+                                  .record = settings.record,
+                                  .recorded = settings.recorded};
   posterior.lattice.sweep(chain.index, input, means_of(posterior, chain), chain.sums);
   chain.shift = {};
   if (!within_floats(at) || !std::isfinite(log_likelihood(posterior, at, chain.sums))) {
-    fail("The field left the range of floating point, at tau_x {:.3g}, tau_y {:.3g}, tau_z {:.3g} and rho {:.6g}. "
-         "Give these narrower priors, or use --transform log.", at[tau_x], at[tau_y], at[tau_z], at[rho]);
+    fail(
+        "The field left the range of floating point, at tau_x {:.3g}, tau_y {:.3g}, tau_z {:.3g} and rho {:.6g}. "
+        "Give these narrower priors, or use --transform log.",
+        at[tau_x], at[tau_y], at[tau_z], at[rho]);
   }
 }
 
@@ -56,29 +60,35 @@ backend::SpectralLaw spectral_law(const Posterior& posterior, const Scalars& sca
   const double scale = 1 / (scalars[tau_z] * (1 - scalars[rho] * scalars[rho]));
   // Gaps in the grid are spread evenly over the modes. That is only a proposal: acceptance uses the true density.
   const double present = posterior.grid.gram.count.sum() / static_cast<double>(posterior.grid.spec.shape.cells());
-  return {static_cast<float>((1 + scalars[rho] * scalars[rho]) * scale), static_cast<float>(scale), static_cast<float>(-scalars[rho] * scale),
-          static_cast<float>(present / scalars[tau_y]), static_cast<float>(1 / scalars[tau_y])};
+  return {static_cast<float>((1 + scalars[rho] * scalars[rho]) * scale), static_cast<float>(scale),
+          static_cast<float>(-scalars[rho] * scale), static_cast<float>(present / scalars[tau_y]),
+          static_cast<float>(1 / scalars[tau_y])};
 }
 
 Vector position_of(const Posterior& posterior, const Scalars& scalars, const std::vector<Scalar>& moved) {
   Vector position(moved.size());
-  for (Eigen::Index i = 0; i < position.size(); ++i) position[i] = posterior.priors[moved[i]].support.to_line(scalars[moved[i]]);
+  for (Eigen::Index i = 0; i < position.size(); ++i)
+    position[i] = posterior.priors[moved[i]].support.to_line(scalars[moved[i]]);
   return position;
 }
 
-Candidate propose_position(const Posterior& posterior, const Chain& chain, const std::vector<Scalar>& moved, const Vector& position) {
+Candidate propose_position(const Posterior& posterior, const Chain& chain, const std::vector<Scalar>& moved,
+                           const Vector& position) {
   constexpr double never = -std::numeric_limits<double>::infinity();
   Candidate candidate{chain.scalars};
   for (Eigen::Index i = 0; i < position.size(); ++i) {
     const mcmc::Prior& prior = posterior.priors[moved[i]];
     const double from = chain.scalars[moved[i]];
     const double to = candidate.scalars[moved[i]] = prior.support.from_line(position[i]);
-    candidate.rise += prior.log_density(to) - prior.log_density(from) + prior.support.log_slope(to) - prior.support.log_slope(from);
+    candidate.rise +=
+        prior.log_density(to) - prior.log_density(from) + prior.support.log_slope(to) - prior.support.log_slope(from);
   }
   if (!std::isfinite(candidate.rise) || !within_floats(candidate.scalars)) return {.rise = never};
-  candidate.rise += posterior.lattice.propose(chain.index, spectral_law(posterior, chain.scalars), spectral_law(posterior, candidate.scalars),
-                                              means_of(posterior, chain), candidate.sums);
-  candidate.rise += log_likelihood(posterior, candidate.scalars, candidate.sums) - log_likelihood(posterior, chain.scalars, chain.sums);
+  candidate.rise +=
+      posterior.lattice.propose(chain.index, spectral_law(posterior, chain.scalars),
+                                spectral_law(posterior, candidate.scalars), means_of(posterior, chain), candidate.sums);
+  candidate.rise += log_likelihood(posterior, candidate.scalars, candidate.sums) -
+                    log_likelihood(posterior, chain.scalars, chain.sums);
   if (!std::isfinite(candidate.rise)) candidate.rise = never;
   return candidate;
 }
@@ -89,7 +99,8 @@ void accept_candidate(const Posterior& posterior, Chain& chain, Candidate candid
   chain.sums = std::move(candidate.sums);
 }
 
-bool transport_field(const Posterior& posterior, Chain& chain, const std::vector<Scalar>& moved, const mcmc::Proposal& proposal) {
+bool transport_field(const Posterior& posterior, Chain& chain, const std::vector<Scalar>& moved,
+                     const mcmc::Proposal& proposal) {
   const auto move = proposal(position_of(posterior, chain.scalars, moved), chain.random);
   Candidate candidate = propose_position(posterior, chain, moved, move.position);
   const bool accepted = std::log(chain.random.uniform()) < candidate.rise + move.log_ratio;
@@ -98,15 +109,16 @@ bool transport_field(const Posterior& posterior, Chain& chain, const std::vector
 }
 
 double latent_at(const Posterior& posterior, const Chain& chain, int watched) {
-  return chain.mu[posterior.readings.observations.watched[watched].day] + posterior.readings.watched_covariates.row(watched).dot(chain.alpha) +
-         chain.sums.watched[watched];
+  return chain.mu[posterior.readings.observations.watched[watched].day] +
+         posterior.readings.watched_covariates.row(watched).dot(chain.alpha) + chain.sums.watched[watched];
 }
 
 void impute_censored(const Posterior& posterior, Chain& chain) {
   const double sd = std::sqrt(chain.scalars[tau_x]);
   for (int i = 0; i < posterior.readings.observations.censored; ++i) {
     const double latent = latent_at(posterior, chain, i);
-    chain.imputed[i] = static_cast<float>(latent + sd * chain.random.normal_below((posterior.readings.limit - latent) / sd));
+    chain.imputed[i] =
+        static_cast<float>(latent + sd * chain.random.normal_below((posterior.readings.limit - latent) / sd));
   }
 }
 

@@ -66,9 +66,12 @@ class GriddedFit final : public Fit {
         options_(task.options),
         targets_(task.targets.size()),
         transform_(resident_->design.spec.transform),
-        readings_(problem, resident_->design, task.readings, resolve_detection_limit(options_, task.readings, transform_), watched_cells(task)),
+        readings_(problem, resident_->design, task.readings,
+                  resolve_detection_limit(options_, task.readings, transform_), watched_cells(task)),
         posterior_(make_posterior(task)),
-        sampler_(posterior_, resident_->chains, {options_.sampler == "published", task.wants_surface, static_cast<int>(sample_cells(problem.shape()).size())}) {
+        sampler_(posterior_, resident_->chains,
+                 {options_.sampler == "published", task.wants_surface,
+                  static_cast<int>(sample_cells(problem.shape()).size())}) {
     resident_->lattice->observe(readings_.observations);
   }
 
@@ -79,11 +82,13 @@ class GriddedFit final : public Fit {
   [[nodiscard]] std::vector<std::string> notes() const override {
     std::vector<std::string> notes = notes_;
     if (const int censored = readings_.observations.censored; censored > 0) {
-      notes.push_back(fmt::format("{} that the {} scale cannot hold: censored at the detection limit, {:g}.", count_of(censored, "reading"),
-                                  options_.transform, options_.detection_limit.value_or(NAN)));
+      notes.push_back(fmt::format("{} that the {} scale cannot hold: censored at the detection limit, {:g}.",
+                                  count_of(censored, "reading"), options_.transform,
+                                  options_.detection_limit.value_or(NAN)));
     }
     if (const std::size_t count = resident_->design.unrepresentable; count > 0) {
-      notes.push_back(fmt::format("{} that the {} scale cannot hold: taken as missing.", count_of(count, "grid value"), options_.transform));
+      notes.push_back(fmt::format("{} that the {} scale cannot hold: taken as missing.", count_of(count, "grid value"),
+                                  options_.transform));
     }
     return notes;
   }
@@ -92,15 +97,19 @@ class GriddedFit final : public Fit {
     std::vector<std::string> warnings;
     const double grid_variance = mcmc::moments_of(draws->column("tau_y")).mean;
     if (grid_variance < 0.05 * resident_->design.variance && grid_variance < 0.25 * reading_variance(draws)) {
-      warnings.push_back(fmt::format(
-          "tau_y has collapsed to {:.2g}, so the field merely copies the grid and all but ignores the monitors. Hold it higher, as with "
-          "--prior 'tau_y=fixed(0.5)', and compare values with `aerofuse sweep --folds site`.", grid_variance));
+      warnings.push_back(
+          fmt::format("tau_y has collapsed to {:.2g}, so the field merely copies the grid and all but ignores the "
+                      "monitors. Hold it higher, as with "
+                      "--prior 'tau_y=fixed(0.5)', and compare values with `aerofuse sweep --folds site`.",
+                      grid_variance));
     }
     const auto empty = (resident_->design.gram.count + readings_.gram.count).cwiseEqual(0).count();
     if (empty > 0 && !posterior_.mu.fixed()) {
-      warnings.push_back(fmt::format(
-          "On {} there is neither a grid value nor a reading, so the level rests on the prior of mu. Under log, concentrations are left "
-          "missing where latent_sd is above {}.", count_of(empty, "day"), widest_log_sd));
+      warnings.push_back(
+          fmt::format("On {} there is neither a grid value nor a reading, so the level rests on the prior of mu. Under "
+                      "log, concentrations are left "
+                      "missing where latent_sd is above {}.",
+                      count_of(empty, "day"), widest_log_sd));
     }
     return warnings;
   }
@@ -111,12 +120,15 @@ class GriddedFit final : public Fit {
     for (std::size_t target = 0; target < targets_; ++target) {
       const mcmc::Moments latent = mcmc::moments_of(draws->column("target", static_cast<int>(target)), weights);
       const LatentLaw law{transform_, latent.mean, std::sqrt(latent.sd * latent.sd + noise)};
-      forecasts.push_back(transform_ == Transform::log && latent.sd > widest_log_sd ? Forecast{} : Forecast{law.mean(), law});
+      forecasts.push_back(transform_ == Transform::log && latent.sd > widest_log_sd ? Forecast{}
+                                                                                    : Forecast{law.mean(), law});
     }
     return forecasts;
   }
 
-  [[nodiscard]] double reading_variance(const mcmc::Draws* draws) const override { return mcmc::moments_of(draws->column("tau_x")).mean; }
+  [[nodiscard]] double reading_variance(const mcmc::Draws* draws) const override {
+    return mcmc::moments_of(draws->column("tau_x")).mean;
+  }
   [[nodiscard]] std::vector<Layer> layers() const override { return surface_layers(); }
 
   void map(const mcmc::Draws* draws, const std::function<void(int, const Planes&)>& take) override {
@@ -133,19 +145,23 @@ class GriddedFit final : public Fit {
 
   Posterior make_posterior(const Task& task) {
     double typical = 0;
-    for (const Reading& reading : task.readings) typical += std::abs(reading.value) / static_cast<double>(task.readings.size());
+    for (const Reading& reading : task.readings)
+      typical += std::abs(reading.value) / static_cast<double>(task.readings.size());
     if (typical == 0) typical = 1;
     mcmc::Priors priors = mcmc::parse_priors(options_.priors, parameters());
     if (transform_ != Transform::log && !(priors.contains("tau_x") && priors.contains("tau_y"))) {
-      notes_.push_back(fmt::format("The default priors carry the paper's coefficients of variation, 20% for a reading and 80% for the grid, "
-                                   "to the scale '{}' at the mean reading, {:.4g}.", options_.transform, typical));
+      notes_.push_back(fmt::format(
+          "The default priors carry the paper's coefficients of variation, 20% for a reading and 80% for the grid, "
+          "to the scale '{}' at the mean reading, {:.4g}.",
+          options_.transform, typical));
     }
     priors.merge(default_priors(transform_, typical));
     options_.priors.clear();
     for (const auto& [name, prior] : priors) options_.priors.push_back(name + "=" + prior.text());
     if (problem_.shape().days == 1) priors["rho"] = {Family::fixed, 0};
-    return {resident_->design, readings_, {priors["tau_x"], priors["tau_y"], priors["tau_z"], priors["rho"]},
-            priors["mu"], priors["beta"], priors["alpha"], *resident_->lattice, options_.seed};
+    return {resident_->design,   readings_,      {priors["tau_x"], priors["tau_y"], priors["tau_z"], priors["rho"]},
+            priors["mu"],        priors["beta"], priors["alpha"],
+            *resident_->lattice, options_.seed};
   }
 
   const Problem& problem_;
@@ -164,9 +180,12 @@ class GriddedModel final : public Model {
   GriddedModel(const Problem& problem, Machine machine) : problem_(problem), machine_(std::move(machine)) {
     for (const Grid& covariate : problem.covariates) {
       const auto missing = std::ranges::count_if(covariate.values, [](float value) { return std::isnan(value); });
-      if (missing > 0) refuse("The covariate {} is missing in {}. Fill its gaps, or leave it out of --covariates.", quoted_text(covariate.name), count_of(missing, "cell"));
+      if (missing > 0)
+        refuse("The covariate {} is missing in {}. Fill its gaps, or leave it out of --covariates.",
+               quoted_text(covariate.name), count_of(missing, "cell"));
       if (std::ranges::min(covariate.values) == std::ranges::max(covariate.values)) {
-        refuse("The covariate {} is constant, so mu already stands for it. Leave it out of --covariates.", quoted_text(covariate.name));
+        refuse("The covariate {} is constant, so mu already stands for it. Leave it out of --covariates.",
+               quoted_text(covariate.name));
       }
     }
   }
@@ -194,22 +213,34 @@ class GriddedModel final : public Model {
     const Transform transform = transform_named(options.transform);
     // The lanes set the order in which moments are added, so they depend on the lattice and not on the threads.
     const int lanes = shape.cells() <= backend.small_lattice() ? options.chains : 1;
-    const backend::LatticeSpec spec{shape, options.neighbours, spatial::axis_splines(shape.rows, options.knots[1]),
-                                    spatial::axis_splines(shape.cols, options.knots[2]), static_cast<int>(problem_.covariates.size()),
-                                    options.chains, lanes, std::max(1, machine_.threads / lanes), transform, typical_value(problem_.grid, transform)};
+    const backend::LatticeSpec spec{shape,
+                                    options.neighbours,
+                                    spatial::axis_splines(shape.rows, options.knots[1]),
+                                    spatial::axis_splines(shape.cols, options.knots[2]),
+                                    static_cast<int>(problem_.covariates.size()),
+                                    options.chains,
+                                    lanes,
+                                    std::max(1, machine_.threads / lanes),
+                                    transform,
+                                    typical_value(problem_.grid, transform)};
     require_memory(backend.bytes_needed(spec), backend.bytes_free(),
-                   fmt::format("Fitting {} x {} x {} cells with {}", shape.days, shape.rows, shape.cols, count_of(options.chains, "chain")),
+                   fmt::format("Fitting {} x {} x {} cells with {}", shape.days, shape.rows, shape.cols,
+                               count_of(options.chains, "chain")),
                    backend.name() == "cpu" ? "this machine" : "the device");
-    auto resident = std::make_shared<Resident>(Resident{{problem_, spec, options.knots[0]}, backend.make_lattice(spec), {}});
+    auto resident =
+        std::make_shared<Resident>(Resident{{problem_, spec, options.knots[0]}, backend.make_lattice(spec), {}});
     if (resident->design.gram.count.sum() == 0) {
-      refuse("The grid has no value that the {} scale can hold. Check --variable, or use --transform none.", options.transform);
+      refuse("The grid has no value that the {} scale can hold. Check --variable, or use --transform none.",
+             options.transform);
     }
     std::vector<float> plane(shape.plane());
     for (int day = 0; day < shape.days; ++day) {
       const float* values = problem_.grid.plane(day);
-      std::transform(values, values + plane.size(), plane.begin(), [&](float value) { return to_model_scale(transform, value); });
+      std::transform(values, values + plane.size(), plane.begin(),
+                     [&](float value) { return to_model_scale(transform, value); });
       resident->lattice->write(backend::Layer::grid, 0, day, plane);
-      for (int k = 0; k < spec.covariates; ++k) resident->lattice->write(backend::Layer::covariate, k, day, {problem_.covariates[k].plane(day), plane.size()});
+      for (int k = 0; k < spec.covariates; ++k)
+        resident->lattice->write(backend::Layer::covariate, k, day, {problem_.covariates[k].plane(day), plane.size()});
     }
     return resident;
   }
@@ -225,13 +256,15 @@ class GriddedModel final : public Model {
 
 std::vector<int> knots_for(const Options& options, const Shape& shape) {
   const std::vector<int>& knots = options.knots;
-  if (knots.empty()) return {spatial::default_knots(shape.days), spatial::default_knots(shape.rows), spatial::default_knots(shape.cols)};
+  if (knots.empty())
+    return {spatial::default_knots(shape.days), spatial::default_knots(shape.rows), spatial::default_knots(shape.cols)};
   if (knots[0] > shape.days || knots[1] > shape.rows || knots[2] > shape.cols) {
-    refuse("--knots {},{},{} asks for more splines than there are cells: the lattice is {} x {} x {}. Use fewer.", knots[0], knots[1], knots[2],
-           shape.days, shape.rows, shape.cols);
+    refuse("--knots {},{},{} asks for more splines than there are cells: the lattice is {} x {} x {}. Use fewer.",
+           knots[0], knots[1], knots[2], shape.days, shape.rows, shape.cols);
   }
   if (1.0 * knots[0] * knots[1] * knots[2] > limits::spline_coefficients) {
-    refuse("--knots {},{},{} is past the limit of {} coefficients. Use fewer.", knots[0], knots[1], knots[2], limits::spline_coefficients);
+    refuse("--knots {},{},{} is past the limit of {} coefficients. Use fewer.", knots[0], knots[1], knots[2],
+           limits::spline_coefficients);
   }
   return knots;
 }
@@ -240,7 +273,8 @@ ModelType model_type() {
   return {.name = "gridded",
           .default_transform = "log",
           .parameters = parameters(),
-          .bind = [](const Problem& problem, const Machine& machine) { return std::make_unique<GriddedModel>(problem, machine); },
+          .bind = [](const Problem& problem,
+                     const Machine& machine) { return std::make_unique<GriddedModel>(problem, machine); },
           .simulate = simulate};
 }
 

@@ -56,7 +56,8 @@ struct SweepSettings {
 void sweep_field(const Posterior& posterior, Chain& chain, const SweepSettings& settings);
 
 /// Proposes new values of the `moved` scalars, and carries the field along so that its whitened modes stay put.
-bool transport_field(const Posterior& posterior, Chain& chain, const std::vector<Scalar>& moved, const mcmc::Proposal& proposal);
+bool transport_field(const Posterior& posterior, Chain& chain, const std::vector<Scalar>& moved,
+                     const mcmc::Proposal& proposal);
 
 /// tau_x and tau_y.
 void draw_error_variances(const Posterior& posterior, Chain& chain);
@@ -89,7 +90,8 @@ struct Candidate {
   double rise = 0;
 };
 
-Candidate propose_position(const Posterior& posterior, const Chain& chain, const std::vector<Scalar>& moved, const Vector& position);
+Candidate propose_position(const Posterior& posterior, const Chain& chain, const std::vector<Scalar>& moved,
+                           const Vector& position);
 /// The candidate must be the lane's latest.
 void accept_candidate(const Posterior& posterior, Chain& chain, Candidate candidate);
 

@@ -34,9 +34,12 @@ GriddedSampler::GriddedSampler(const Posterior& posterior, std::vector<Chain>& c
       recorded_(posterior.grid.spec.lanes),
       rho_step_(std::min(0.3, 2 / std::sqrt(static_cast<double>(posterior.grid.spec.shape.cells())))),
       // Transport costs more sweeps the longer the sides are, and pays only once the field has been refreshed.
-      sweeps_per_transport_(moved_.empty() ? 1 : std::min(5, 2 + (posterior.grid.spec.shape.rows + posterior.grid.spec.shape.cols) / 300)) {
+      sweeps_per_transport_(
+          moved_.empty() ? 1
+                         : std::min(5, 2 + (posterior.grid.spec.shape.rows + posterior.grid.spec.shape.cols) / 300)) {
   if (const char* s = getenv("XS")) sweeps_per_transport_ = atoi(s);
-  for (int chain = 0; chain < posterior.grid.spec.chains && !warm_; ++chain) set_first_guess(posterior, chains_.emplace_back(posterior.seed, chain));
+  for (int chain = 0; chain < posterior.grid.spec.chains && !warm_; ++chain)
+    set_first_guess(posterior, chains_.emplace_back(posterior.seed, chain));
 }
 
 std::vector<mcmc::Block> GriddedSampler::blocks() const {
@@ -44,16 +47,23 @@ std::vector<mcmc::Block> GriddedSampler::blocks() const {
   const backend::Observations& observations = posterior_.readings.observations;
   std::vector<mcmc::Block> blocks;
   for (const Scalar scalar : {tau_x, tau_y, tau_z, rho}) {
-    if (scalar != rho || spec.shape.days > 1) blocks.push_back({scalar_names[scalar], Role::parameter, {}, posterior_.priors[scalar].fixed()});
+    if (scalar != rho || spec.shape.days > 1)
+      blocks.push_back({scalar_names[scalar], Role::parameter, {}, posterior_.priors[scalar].fixed()});
   }
   blocks.push_back({"mu", Role::parameter, {{"time", spec.shape.days}}, posterior_.mu.fixed()});
-  blocks.push_back({"beta", Role::parameter,
-                    {{"knot_time", posterior_.grid.time_splines.count}, {"knot_y", spec.row_splines.count}, {"knot_x", spec.col_splines.count}},
+  blocks.push_back({"beta",
+                    Role::parameter,
+                    {{"knot_time", posterior_.grid.time_splines.count},
+                     {"knot_y", spec.row_splines.count},
+                     {"knot_x", spec.col_splines.count}},
                     posterior_.beta.fixed()});
   blocks.push_back({"alpha", Role::parameter, {{"covariate", spec.covariates}}, posterior_.alpha.fixed()});
   blocks.push_back({"acceptance_rate", Role::statistic});
   blocks.push_back({"field", Role::field, {{"cell", settings_.field_cells}}});
-  blocks.push_back({"target", Role::target, {{"target", static_cast<int>(observations.watched.size()) - observations.censored - settings_.field_cells}}});
+  blocks.push_back(
+      {"target",
+       Role::target,
+       {{"target", static_cast<int>(observations.watched.size()) - observations.censored - settings_.field_cells}}});
   return blocks;
 }
 
@@ -64,7 +74,8 @@ void GriddedSampler::current_draw(int chain, std::span<double> row) const {
   out = std::copy_n(state.beta.data(), state.beta.size(), out);
   out = std::copy_n(state.alpha.data(), state.alpha.size(), out);
   *out++ = logs_[chain].accepted ? 1 : 0;
-  for (int watched = posterior_.readings.observations.censored; out != row.end(); ++watched) *out++ = latent_at(posterior_, state, watched);
+  for (int watched = posterior_.readings.observations.censored; out != row.end(); ++watched)
+    *out++ = latent_at(posterior_, state, watched);
 }
 
 mcmc::Priors GriddedSampler::priors() const {
@@ -78,7 +89,9 @@ int GriddedSampler::default_warmup() const {
   return warm_ ? 30 : 100;
 }
 
-std::optional<int> GriddedSampler::default_draws() const { return settings_.published ? std::optional(5000) : std::nullopt; }
+std::optional<int> GriddedSampler::default_draws() const {
+  return settings_.published ? std::optional(5000) : std::nullopt;
+}
 
 void GriddedSampler::start() {
   proposal_ = warm_ ? start_warm(posterior_, chains_) : start_cold(posterior_, chains_);
@@ -105,7 +118,8 @@ void GriddedSampler::sweep(Chain& chain, Record record) {
 
 bool GriddedSampler::published_iteration(Chain& chain, const mcmc::Iteration& iteration) {
   Record record = iteration.kept >= 0 ? Record::after : Record::nothing;
-  if (iteration.kept >= 0 && iteration.unthinned) record = iteration.kept % 2 == 0 ? Record::before_and_after : Record::nothing;
+  if (iteration.kept >= 0 && iteration.unthinned)
+    record = iteration.kept % 2 == 0 ? Record::before_and_after : Record::nothing;
   sweep(chain, record);
   draw_error_variances(posterior_, chain);
   draw_tau_z(posterior_, chain);
@@ -131,10 +145,12 @@ bool GriddedSampler::fast_iteration(Chain& chain, const mcmc::Iteration& iterati
 
 void GriddedSampler::transition(int chain, const mcmc::Iteration& iteration) {
   Log& log = logs_[chain];
-  log.accepted = settings_.published ? published_iteration(chains_[chain], iteration) : fast_iteration(chains_[chain], iteration);
+  log.accepted =
+      settings_.published ? published_iteration(chains_[chain], iteration) : fast_iteration(chains_[chain], iteration);
   if (!iteration.warming_up) return;
   log.acceptances += log.accepted ? 1 : 0;
-  for (const double coordinate : position_of(posterior_, chains_[chain].scalars, moved_)) log.positions.push_back(coordinate);
+  for (const double coordinate : position_of(posterior_, chains_[chain].scalars, moved_))
+    log.positions.push_back(coordinate);
 }
 
 void GriddedSampler::learn_from_warmup() {
@@ -149,7 +165,8 @@ void GriddedSampler::learn_from_warmup() {
 
 void GriddedSampler::tune(int done, int warmup) {
   double acceptance = 0;
-  for (Log& log : logs_) acceptance += std::exchange(log.acceptances, 0) / (mcmc::tuning_interval * static_cast<double>(logs_.size()));
+  for (Log& log : logs_)
+    acceptance += std::exchange(log.acceptances, 0) / (mcmc::tuning_interval * static_cast<double>(logs_.size()));
   if (settings_.published) {
     rho_step_ = std::min(1.0, rho_step_ * std::exp((acceptance - 0.44) * std::min(1.0, 100.0 / done)));
     return;
@@ -163,7 +180,8 @@ void GriddedSampler::tune(int done, int warmup) {
 }
 
 void GriddedSampler::archive(Archive& archive) {
-  archive(logs_, recorded_, proposal_, transport_offset_.splines, transport_offset_.covariates, relaxation_, rho_step_, sweeps_per_transport_);
+  archive(logs_, recorded_, proposal_, transport_offset_.splines, transport_offset_.covariates, relaxation_, rho_step_,
+          sweeps_per_transport_);
   for (Chain& chain : chains_) {
     chain.archive(archive);
     archive_array(archive, posterior_, Layer::field, chain.index);

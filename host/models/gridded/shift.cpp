@@ -35,7 +35,8 @@ struct TimePrecision {
 /// The factor L L' of mu's block.
 class DayFactor {
  public:
-  DayFactor(const TimePrecision& time, double scale, double ridge) : diagonal_(time.diagonal.size()), below_(time.diagonal.size()) {
+  DayFactor(const TimePrecision& time, double scale, double ridge)
+      : diagonal_(time.diagonal.size()), below_(time.diagonal.size()) {
     for (Eigen::Index day = 0; day < diagonal_.size(); ++day) {
       below_[day] = day == 0 ? 0 : scale * time.beside / diagonal_[day - 1];
       diagonal_[day] = std::sqrt(scale * time.diagonal[day] + ridge - below_[day] * below_[day]);
@@ -45,7 +46,8 @@ class DayFactor {
   /// L^-1 x
   [[nodiscard]] Matrix solve(Matrix x) const {
     x.row(0) /= diagonal_[0];
-    for (Eigen::Index day = 1; day < x.rows(); ++day) x.row(day) = (x.row(day) - below_[day] * x.row(day - 1)) / diagonal_[day];
+    for (Eigen::Index day = 1; day < x.rows(); ++day)
+      x.row(day) = (x.row(day) - below_[day] * x.row(day - 1)) / diagonal_[day];
     return x;
   }
 
@@ -87,7 +89,8 @@ class Shift {
     const Vector totals = grid_.rough_splines.rowwise().sum();
     const Eigen::Index knots = timed_basis_.cols();
     Matrix rough_totals(chain_.mu.size(), alphas_);
-    for (Eigen::Index day = 0; day < rough_totals.rows(); ++day) rough_totals.row(day) = grid_.rough_spline_covariates[day].colwise().sum();
+    for (Eigen::Index day = 0; day < rough_totals.rows(); ++day)
+      rough_totals.row(day) = grid_.rough_spline_covariates[day].colwise().sum();
     Matrix cross(chain_.mu.size(), knots + alphas_ + 1);
     cross.leftCols(knots) = timed_basis_;
     cross.middleCols(knots, alphas_) = time_.times(rough_totals);
@@ -103,7 +106,8 @@ class Shift {
       weights[i] = i < betas_ ? totals[i % splines_] : 1;
       spread.col(i) = weights[i] * products.col(source(i));
     }
-    for (Eigen::Index i = 0; i < linear_.size(); ++i) precision_.col(i) -= weights[i] * spread.row(source(i)).transpose();
+    for (Eigen::Index i = 0; i < linear_.size(); ++i)
+      precision_.col(i) -= weights[i] * spread.row(source(i)).transpose();
     linear_ -= spread.bottomRows(1).transpose();
 
     const Vector rest = draw_rest();
@@ -119,7 +123,8 @@ class Shift {
     const Matrix in_time = grid_.time_basis.transpose() * timed_basis_;
     precision_.topLeftCorner(betas_, betas_) = reading_precision * posterior_.readings.gram.bias_square;
     for (Eigen::Index j = 0; j < in_time.rows(); ++j) {
-      for (Eigen::Index k = 0; k <= j; ++k) precision_.block(j * splines_, k * splines_, splines_, splines_) += in_time(j, k) * grid_.rough_splines;
+      for (Eigen::Index k = 0; k <= j; ++k)
+        precision_.block(j * splines_, k * splines_, splines_, splines_) += in_time(j, k) * grid_.rough_splines;
     }
     const Matrix by_day = timed_field_ - reading_precision * sums_.reading_splines();
     linear_.head(betas_) = flat(grid_.time_basis.transpose() * by_day);
@@ -133,13 +138,18 @@ class Shift {
     precision_.bottomRows(alphas_).setZero();
     for (Eigen::Index day = 0; day < timed_basis_.rows(); ++day) {
       for (Eigen::Index j = 0; j < timed_basis_.cols(); ++j) {
-        precision_.block(betas_, j * splines_, alphas_, splines_) += timed_basis_(day, j) * grid_.rough_spline_covariates[day].transpose();
+        precision_.block(betas_, j * splines_, alphas_, splines_) +=
+            timed_basis_(day, j) * grid_.rough_spline_covariates[day].transpose();
       }
     }
     const double correlation = chain_.scalars[rho];
     precision_.bottomRightCorner(alphas_, alphas_) =
-        time_.scale * (grid_.rough_covariates + correlation * (correlation * grid_.rough_covariates_inner - grid_.rough_covariates_lagged));
-    linear_.tail(alphas_) = (time_.diagonal.asDiagonal() * sums_.field_covariates() + time_.beside * sums_.lagged_covariates()).colwise().sum();
+        time_.scale * (grid_.rough_covariates +
+                       correlation * (correlation * grid_.rough_covariates_inner - grid_.rough_covariates_lagged));
+    linear_.tail(alphas_) =
+        (time_.diagonal.asDiagonal() * sums_.field_covariates() + time_.beside * sums_.lagged_covariates())
+            .colwise()
+            .sum();
     if (posterior_.alpha.fixed()) return;
     precision_.diagonal().tail(alphas_).array() += prior_precision(posterior_.alpha);
     linear_.tail(alphas_) += prior_pull(posterior_.alpha, chain_.alpha);
@@ -151,7 +161,8 @@ class Shift {
     const Eigen::Index count = betas_ + (posterior_.alpha.fixed() ? 0 : alphas_) - first;
     Vector change = Vector::Zero(linear_.size());
     if (count < change.size()) precision_ = precision_.block(first, first, count, count).eval();
-    if (count > 0) change.segment(first, count) = mcmc::draw_gaussian(precision_, linear_.segment(first, count), chain_.random);
+    if (count > 0)
+      change.segment(first, count) = mcmc::draw_gaussian(precision_, linear_.segment(first, count), chain_.random);
     return change;
   }
 
@@ -166,7 +177,8 @@ class Shift {
     const auto& watched = posterior_.readings.observations.watched;
     for (Eigen::Index i = 0; i < std::ssize(watched); ++i) {
       double change = posterior_.readings.watched_covariates.row(i).dot(alpha_change);
-      for_each_spline(grid_.spec, watched[i].row, watched[i].col, [&](int spline, double weight) { change += weight * surface(watched[i].day, spline); });
+      for_each_spline(grid_.spec, watched[i].row, watched[i].col,
+                      [&](int spline, double weight) { change += weight * surface(watched[i].day, spline); });
       chain_.sums.watched[i] -= static_cast<float>(change);
     }
   }

@@ -22,7 +22,8 @@ class PlaneDraws {
       down_ = basis(shape.rows);
       across_ = basis(shape.cols);
       scales_ = Matrix::NullaryExpr(shape.rows, shape.cols, [&](Eigen::Index row, Eigen::Index col) {
-        return 1 / std::sqrt(backend::mode_eigenvalue(neighbours, shape.rows, shape.cols, static_cast<int>(row), static_cast<int>(col)));
+        return 1 / std::sqrt(backend::mode_eigenvalue(neighbours, shape.rows, shape.cols, static_cast<int>(row),
+                                                      static_cast<int>(col)));
       });
       return;
     }
@@ -32,7 +33,8 @@ class PlaneDraws {
       entries.emplace_back(cell, cell, neighbours);
       for (int k = 0; k < neighbours; ++k) {
         const auto [down, across] = backend::neighbour(k);
-        if (shape.holds(cell / shape.cols + down, cell % shape.cols + across)) entries.emplace_back(cell, cell + down * shape.cols + across, -1);
+        if (shape.holds(cell / shape.cols + down, cell % shape.cols + across))
+          entries.emplace_back(cell, cell + down * shape.cols + across, -1);
       }
     }
     Eigen::SparseMatrix<double> precision(size, size);
@@ -42,7 +44,8 @@ class PlaneDraws {
 
   Matrix operator()(Random& random) const {
     if (exact_modes_) return down_ * normal_plane(shape_.rows, shape_.cols, random).cwiseProduct(scales_) * across_;
-    const Vector draw = factor_.permutationPinv() * factor_.matrixU().solve(mcmc::standard_normals(factor_.rows(), random)).eval();
+    const Vector draw =
+        factor_.permutationPinv() * factor_.matrixU().solve(mcmc::standard_normals(factor_.rows(), random)).eval();
     return draw.reshaped<Eigen::RowMajor>(shape_.rows, shape_.cols);
   }
 
@@ -66,7 +69,8 @@ std::map<std::string, double> true_scalars(const Options& options) {
   std::map<std::string, double> values{{"tau_x", 0.04}, {"tau_y", 0.5}, {"tau_z", 0.082}, {"rho", 0.4}};
   for (const auto& [name, prior] : mcmc::parse_priors(options.priors, model_type().parameters)) {
     if (!prior.fixed() || !values.contains(name)) {
-      refuse("simulate takes --prior only to fix tau_x, tau_y, tau_z or rho, as in 'rho=fixed(0.7)'; not {}={}.", name, prior.text());
+      refuse("simulate takes --prior only to fix tau_x, tau_y, tau_z or rho, as in 'rho=fixed(0.7)'; not {}={}.", name,
+             prior.text());
     }
     values[name] = prior.first;
   }
@@ -75,7 +79,8 @@ std::map<std::string, double> true_scalars(const Options& options) {
 
 std::vector<float> concentrations(const Matrix& latent) {
   const Matrix values = latent.array().exp();
-  if (values.maxCoeff() > 1e30) refuse("These variances give concentrations too large to store. Fix smaller ones with --prior.");
+  if (values.maxCoeff() > 1e30)
+    refuse("These variances give concentrations too large to store. Fix smaller ones with --prior.");
   return {values.data(), values.data() + values.size()};
 }
 
@@ -100,9 +105,11 @@ void simulate(const Options& options, Simulation& simulation, const SimulatedSte
     field = kept * field + std::sqrt(truth["tau_z"] * (1 - kept * kept)) * draw_plane(random);
     const Matrix latent = field.array() + mu[day];
     const Matrix coefficients = by_day.row(day).reshaped<Eigen::RowMajor>(knots[1], knots[2]);
-    const Matrix grid = latent + Matrix(down * coefficients) * across + std::sqrt(truth["tau_y"]) * normal_plane(shape.rows, shape.cols, random);
+    const Matrix grid = latent + Matrix(down * coefficients) * across +
+                        std::sqrt(truth["tau_y"]) * normal_plane(shape.rows, shape.cols, random);
     for (; reading != simulation.readings.rows.end() && reading->cell.day == day; ++reading) {
-      reading->value = std::exp(latent(reading->cell.row, reading->cell.col) + std::sqrt(truth["tau_x"]) * random.normal());
+      reading->value =
+          std::exp(latent(reading->cell.row, reading->cell.col) + std::sqrt(truth["tau_x"]) * random.normal());
     }
     take(day, concentrations(grid), concentrations(latent));
   }

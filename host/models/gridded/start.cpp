@@ -24,7 +24,8 @@ void settle(const Posterior& posterior, Chain& chain, int rounds) {
 }
 
 void recolour(const Posterior& posterior, Chain& chain, const backend::SpectralLaw& from) {
-  posterior.lattice.propose(chain.index, from, spectral_law(posterior, chain.scalars), means_of(posterior, chain), chain.sums);
+  posterior.lattice.propose(chain.index, from, spectral_law(posterior, chain.scalars), means_of(posterior, chain),
+                            chain.sums);
   posterior.lattice.accept(chain.index);
 }
 
@@ -34,7 +35,9 @@ void draw_field_afresh(const Posterior& posterior, Chain& chain) {
   std::vector<float> plane(shape.plane() + 3);
   for (int day = 0; day < shape.days; ++day) {
     for (std::uint32_t i = 0; i < shape.plane(); i += 4) {
-      const auto words = Philox::generate({i, static_cast<std::uint32_t>(day), 0, static_cast<std::uint32_t>(Purpose::start)}, posterior.seed, chain.index);
+      const auto words =
+          Philox::generate({i, static_cast<std::uint32_t>(day), 0, static_cast<std::uint32_t>(Purpose::start)},
+                           posterior.seed, chain.index);
       const auto first = backend::normal_pair(words[0], words[1]);
       const auto second = backend::normal_pair(words[2], words[3]);
       std::ranges::copy(std::array{first.first, first.second, second.first, second.second}, &plane[i]);
@@ -48,14 +51,16 @@ void draw_field_afresh(const Posterior& posterior, Chain& chain) {
 mcmc::Proposal find_mode(const Posterior& posterior, Chain& chain, int most_steps, int settling) {
   const std::vector<Scalar> moved = transported_scalars(posterior);
   const auto size = static_cast<Eigen::Index>(moved.size());
-  Vector spacing = Vector::Constant(size, std::clamp(30 / std::sqrt(static_cast<double>(posterior.grid.spec.shape.cells())), 0.02, 0.3));
+  Vector spacing = Vector::Constant(
+      size, std::clamp(30 / std::sqrt(static_cast<double>(posterior.grid.spec.shape.cells())), 0.02, 0.3));
   mcmc::Proposal fit;
   for (int step = 0; step < most_steps; ++step) {
     settle(posterior, chain, settling);
     posterior.lattice.prepare_transport(means_of(posterior, chain).offset);
     if (moved.empty()) continue;
     const Vector here = position_of(posterior, chain.scalars, moved);
-    const auto newton = mcmc::newton_step([&](const Vector& offset) { return propose_position(posterior, chain, moved, here + offset).rise; }, spacing);
+    const auto newton = mcmc::newton_step(
+        [&](const Vector& offset) { return propose_position(posterior, chain, moved, here + offset).rise; }, spacing);
     for (const double share : {1.0, 0.4, 0.1}) {
       Candidate candidate = propose_position(posterior, chain, moved, here + share * newton.step);
       if (candidate.rise <= 0) continue;
@@ -94,7 +99,9 @@ std::vector<Scalar> transported_scalars(const Posterior& posterior) {
 double best_relaxation(const Posterior& posterior, const Scalars& scalars) {
   const backend::LatticeSpec& spec = posterior.grid.spec;
   const backend::SpectralLaw law = spectral_law(posterior, scalars);
-  const double eigenvalue = backend::mode_eigenvalue(spec.neighbours, spec.shape.rows, spec.shape.cols, std::min(1, spec.shape.rows - 1), std::min(1, spec.shape.cols - 1));
+  const double eigenvalue =
+      backend::mode_eigenvalue(spec.neighbours, spec.shape.rows, spec.shape.cols, std::min(1, spec.shape.rows - 1),
+                               std::min(1, spec.shape.cols - 1));
   const double slowest = eigenvalue * (law.inner - 2.0 * std::abs(law.beside)) + law.ridge;
   // Young's optimum for successive over-relaxation, from the spectral radius of the Jacobi iteration.
   const double radius = 1 - std::min(1.0, slowest / (spec.neighbours * double{law.inner} + law.ridge));
@@ -106,8 +113,10 @@ void set_first_guess(const Posterior& posterior, Chain& chain) {
   const double excess = posterior.readings.mean_excess;
   const double variance = grid.variance > 0 ? grid.variance : 1;
   const Scalars guesses{variance / 4, variance / 2, variance / 2, 0.5};
-  for (const Scalar scalar : {tau_x, tau_y, tau_z, rho}) chain.scalars[scalar] = posterior.priors[scalar].start_near(guesses[scalar]);
-  chain.mu = grid.day_means.unaryExpr([&](double mean) { return posterior.mu.start_near((std::isnan(mean) ? grid.spec.centre : mean) + excess); });
+  for (const Scalar scalar : {tau_x, tau_y, tau_z, rho})
+    chain.scalars[scalar] = posterior.priors[scalar].start_near(guesses[scalar]);
+  chain.mu = grid.day_means.unaryExpr(
+      [&](double mean) { return posterior.mu.start_near((std::isnan(mean) ? grid.spec.centre : mean) + excess); });
   chain.beta = Matrix::Constant(grid.time_basis.cols(), grid.spec.splines(), posterior.beta.start_near(-excess));
   chain.alpha = Vector::Constant(grid.spec.covariates, posterior.alpha.start_near(0));
   chain.imputed.assign(posterior.readings.observations.censored, static_cast<float>(posterior.readings.limit));
@@ -145,7 +154,8 @@ mcmc::Proposal start_warm(const Posterior& posterior, std::span<Chain> chains) {
   };
   Chain& first = chains[0];
   move_to(first, [&] {
-    for (const Scalar scalar : {tau_x, tau_y, tau_z, rho}) first.scalars[scalar] = posterior.priors[scalar].start_near(first.scalars[scalar]);
+    for (const Scalar scalar : {tau_x, tau_y, tau_z, rho})
+      first.scalars[scalar] = posterior.priors[scalar].start_near(first.scalars[scalar]);
   });
   mcmc::Proposal fit = find_mode(posterior, first, 20, 1);
   const Scalars mode = first.scalars;

@@ -16,8 +16,10 @@ struct Pooled {
     Eigen::ArrayXf lane_variance(size);
     double total = 0;
     for (int lane = 0; lane < sampler.lanes(); ++lane) {
-      posterior.lattice.read(backend::Layer::moment, lane * backend::moment_count + first, day, {lane_mean.data(), lane_mean.data() + size});
-      posterior.lattice.read(backend::Layer::moment, lane * backend::moment_count + first + 1, day, {lane_variance.data(), lane_variance.data() + size});
+      posterior.lattice.read(backend::Layer::moment, lane * backend::moment_count + first, day,
+                             {lane_mean.data(), lane_mean.data() + size});
+      posterior.lattice.read(backend::Layer::moment, lane * backend::moment_count + first + 1, day,
+                             {lane_variance.data(), lane_variance.data() + size});
       total += static_cast<double>(sampler.recorded(lane));
       const auto share = static_cast<float>(static_cast<double>(sampler.recorded(lane)) / total);
       variance = (1 - share) * (variance + share * (lane_mean - mean).square()) + share * lane_variance;
@@ -35,13 +37,15 @@ class BiasMoments {
  public:
   BiasMoments(const GridDesign& grid, const mcmc::Draws& draws) : grid_(grid) {
     const mcmc::Block& block = *draws.find("beta");
-    const Eigen::RowVectorXd origin = Eigen::Map<const Eigen::RowVectorXd>(draws.slab(block, 0, 1).data(), block.size());
+    const Eigen::RowVectorXd origin =
+        Eigen::Map<const Eigen::RowVectorXd>(draws.slab(block, 0, 1).data(), block.size());
     mean_ = Vector::Zero(block.size());
     covariance_ = Matrix::Zero(block.size(), block.size());
     const double total = 1.0 * draws.count() * draws.chains();
     for (int first = 0; first < draws.count(); first += draws.page_draws()) {
       const std::vector<double> values = draws.slab(block, first, std::min(draws.page_draws(), draws.count() - first));
-      const Matrix centred = Eigen::Map<const Matrix>(values.data(), std::ssize(values) / block.size(), block.size()).rowwise() - origin;
+      const Matrix centred =
+          Eigen::Map<const Matrix>(values.data(), std::ssize(values) / block.size(), block.size()).rowwise() - origin;
       mean_ += centred.colwise().sum().transpose() / total;
       covariance_ += centred.transpose() * centred;
     }
@@ -53,14 +57,16 @@ class BiasMoments {
     const backend::LatticeSpec& spec = grid_.spec;
     const Gaussian of_day = contract({mean_, covariance_}, grid_.time_splines.at[day], spec.splines());
     for (int row = 0; row < spec.shape.rows; ++row) {
-      const Gaussian of_row = contract({of_day.mean, of_day.covariance}, spec.row_splines.at[row], spec.col_splines.count);
+      const Gaussian of_row =
+          contract({of_day.mean, of_day.covariance}, spec.row_splines.at[row], spec.col_splines.count);
       for (int col = 0; col < spec.shape.cols; ++col) {
         const auto& stencil = spec.col_splines.at[col];
         double mean = 0;
         double variance = 0;
         for (int j = 0; j < 3; ++j) {
           mean += stencil.weight[j] * of_row.mean[stencil.index[j]];
-          for (int k = 0; k < 3; ++k) variance += of_row.covariance(stencil.index[j], stencil.index[k]) * stencil.weight[j] * stencil.weight[k];
+          for (int k = 0; k < 3; ++k)
+            variance += of_row.covariance(stencil.index[j], stencil.index[k]) * stencil.weight[j] * stencil.weight[k];
         }
         means[spec.shape.index(0, row, col)] = static_cast<float>(mean);
         sds[spec.shape.index(0, row, col)] = static_cast<float>(std::sqrt(std::max(variance, 0.0)));
@@ -75,12 +81,14 @@ class BiasMoments {
   };
 
   /// Applies the splines of the slowest axis, leaving `size` coefficients.
-  static Gaussian contract(std::pair<const Vector&, const Matrix&> whole, const backend::SplineStencil& stencil, Eigen::Index size) {
+  static Gaussian contract(std::pair<const Vector&, const Matrix&> whole, const backend::SplineStencil& stencil,
+                           Eigen::Index size) {
     Gaussian part{Vector::Zero(size), Matrix::Zero(size, size)};
     for (int j = 0; j < 3; ++j) {
       part.mean += stencil.weight[j] * whole.first.segment(stencil.index[j] * size, size);
       for (int k = 0; k < 3; ++k) {
-        part.covariance += double{stencil.weight[j]} * stencil.weight[k] * whole.second.block(stencil.index[j] * size, stencil.index[k] * size, size, size);
+        part.covariance += double{stencil.weight[j]} * stencil.weight[k] *
+                           whole.second.block(stencil.index[j] * size, stencil.index[k] * size, size, size);
       }
     }
     return part;
@@ -125,7 +133,8 @@ void map_surface(const Posterior& posterior, const GriddedSampler& sampler, cons
     }
     plane("cv") = (plane("mean") > 0).select(plane("sd") / plane("mean"), NAN);
     if (spec.transform == Transform::log && plane("latent_sd").maxCoeff() > widest_log_sd) {
-      for (const char* name : {"mean", "sd", "median", "lower", "upper", "cv"}) plane(name) = (plane("latent_sd") > widest_log_sd).select(NAN, plane(name));
+      for (const char* name : {"mean", "sd", "median", "lower", "upper", "cv"})
+        plane(name) = (plane("latent_sd") > widest_log_sd).select(NAN, plane(name));
     }
     bias.fill(day, planes["bias_mean"], planes["bias_sd"]);
     take(day, planes);

@@ -26,7 +26,9 @@ class FieldPrior {
     return (all_ + correlation * (correlation * inner_ - 2 * lagged_)) / (1 - correlation * correlation);
   }
   /// log |Lt (x) Ls| / 2
-  [[nodiscard]] double log_root_determinant(double correlation) const { return -links_ / 2 * std::log1p(-correlation * correlation); }
+  [[nodiscard]] double log_root_determinant(double correlation) const {
+    return -links_ / 2 * std::log1p(-correlation * correlation);
+  }
   [[nodiscard]] double log_density(double correlation, double variance) const {
     return log_root_determinant(correlation) - (cells_ * std::log(variance) + squares(correlation) / variance) / 2;
   }
@@ -52,7 +54,8 @@ double log_likelihood(const Posterior& posterior, const Scalars& scalars, const 
 
 void draw_error_variances(const Posterior& posterior, Chain& chain) {
   const auto draw = [&](Scalar which, const Gram& gram, int slot) {
-    chain.scalars[which] = mcmc::draw_variance(posterior.priors[which], chain.scalars[which], gram.count.sum(), chain.sums.total(slot), chain.random);
+    chain.scalars[which] = mcmc::draw_variance(posterior.priors[which], chain.scalars[which], gram.count.sum(),
+                                               chain.sums.total(slot), chain.random);
   };
   draw(tau_x, posterior.readings.gram, SumsLayout::reading_square);
   draw(tau_y, posterior.grid.gram, SumsLayout::grid_square);
@@ -60,7 +63,8 @@ void draw_error_variances(const Posterior& posterior, Chain& chain) {
 
 void draw_tau_z(const Posterior& posterior, Chain& chain) {
   const FieldPrior field(posterior.grid.spec.shape, chain.sums);
-  chain.scalars[tau_z] = mcmc::draw_variance(posterior.priors[tau_z], chain.scalars[tau_z], field.cells(), field.squares(chain.scalars[rho]), chain.random);
+  chain.scalars[tau_z] = mcmc::draw_variance(posterior.priors[tau_z], chain.scalars[tau_z], field.cells(),
+                                             field.squares(chain.scalars[rho]), chain.random);
 }
 
 bool walk_rho(const Posterior& posterior, Chain& chain, double step) {
@@ -68,7 +72,9 @@ bool walk_rho(const Posterior& posterior, Chain& chain, double step) {
   const double proposed = chain.scalars[rho] + step * chain.random.normal();
   if (prior.fixed() || !prior.support.holds(proposed)) return false;
   const FieldPrior field(posterior.grid.spec.shape, chain.sums);
-  const auto log_density = [&](double value) { return prior.log_density(value) + field.log_density(value, chain.scalars[tau_z]); };
+  const auto log_density = [&](double value) {
+    return prior.log_density(value) + field.log_density(value, chain.scalars[tau_z]);
+  };
   const bool accepted = std::log(chain.random.uniform()) < log_density(proposed) - log_density(chain.scalars[rho]);
   if (accepted) chain.scalars[rho] = proposed;
   return accepted;
@@ -79,9 +85,11 @@ void draw_rho_and_tau_z(const Posterior& posterior, Chain& chain) {
   const mcmc::Prior& variance_prior = posterior.priors[tau_z];
   const auto log_likelihood = [&](double value) {
     if (variance_prior.family != mcmc::Family::inv_gamma) return field.log_density(value, chain.scalars[tau_z]);
-    return field.log_root_determinant(value) - (variance_prior.first + field.cells() / 2) * std::log(variance_prior.second + field.squares(value) / 2);
+    return field.log_root_determinant(value) -
+           (variance_prior.first + field.cells() / 2) * std::log(variance_prior.second + field.squares(value) / 2);
   };
-  chain.scalars[rho] = mcmc::slice_step(posterior.priors[rho], chain.scalars[rho], 12 / std::sqrt(field.cells()), log_likelihood, chain.random);
+  chain.scalars[rho] = mcmc::slice_step(posterior.priors[rho], chain.scalars[rho], 12 / std::sqrt(field.cells()),
+                                        log_likelihood, chain.random);
   draw_tau_z(posterior, chain);
 }
 

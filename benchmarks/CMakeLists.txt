@@ -1,0 +1,8 @@
+find_package(benchmark REQUIRED)
+
+# The unit of speed. It alone is built for this very processor: at -O2 it is slower, which would flatter every ratio.
+add_executable(scalar_sweep scalar_sweep.cpp)
+set_target_properties(scalar_sweep PROPERTIES COMPILE_OPTIONS "-O3;-march=native")
+
+add_executable(kernel_benchmarks kernels.cpp)
+target_link_libraries(kernel_benchmarks PRIVATE aerofuse aerofuse_internals benchmark::benchmark)

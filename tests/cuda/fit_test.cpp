@@ -1,0 +1,97 @@
+// Whole fits through the emulator.
+
+#include <gtest/gtest.h>
+
+#include "backend/module.hpp"
+#include "cpu/backend.hpp"
+#include "emulator/device.hpp"
+#include "workflow/fit.hpp"
+#include "workflow/simulate.hpp"
+
+namespace aerofuse {
+namespace {
+
+class Fitted {
+ public:
+  Fitted(const backend::Backend& backend, const Options& options, const Problem& problem)
+      : model(models::model_type("gridded").bind(problem,
+                                                 {[&backend]() -> const backend::Backend& { return backend; }, 2})),
+        fit(model->fit({.options = options, .readings = problem.readings.rows, .wants_surface = true})),
+        run(*fit->sampler(), workflow::plan_for(options, *fit->sampler(), false, 2)) {
+    advance_to(*options.draws);
+  }
+
+  void advance_to(int draws) {
+    Observer silent;
+    run.extend_to(draws);
+    run.advance(silent);
+  }
+
+  std::vector<float> surface() {
+    std::vector<float> values;
+    fit->map(&run.draws(), [&](int, const models::Planes& planes) {
+      for (const auto& [name, plane] : planes) values.insert(values.end(), plane.begin(), plane.end());
+    });
+    return values;
+  }
+
+  std::unique_ptr<models::Model> model;
+  std::unique_ptr<models::Fit> fit;
+  mcmc::Run run;
+};
+
+class EmulatedFit : public testing::TestWithParam<const char*> {
+ protected:
+  EmulatedFit() {
+    problem.grid.values[17] = NAN;
+    problem.readings.rows[2].value = 0;
+    problem.covariates.push_back(problem.grid);
+    for (std::size_t i = 0; i < problem.grid.values.size(); ++i)
+      problem.covariates[0].values[i] = static_cast<float>(i * i % 7);
+  }
+
+  Options options{.model = "gridded",
+                  .transform = "log",
+                  .neighbours = 8,
+                  .knots = {2, 3, 3},
+                  .sampler = GetParam(),
+                  .chains = 2,
+                  .warmup = 20,
+                  .draws = 10,
+                  .size = {3, 9, 11},
+                  .sites = 12};
+  Problem problem = workflow::simulated_problem(options);
+  std::unique_ptr<backend::Backend> cuda{aerofuse_make_backend(backend::interface_version)};
+};
+
+INSTANTIATE_TEST_SUITE_P(Samplers, EmulatedFit, testing::Values("fast", "published"));
+
+// The noise is the same, and no decision of so short a run falls within rounding of going the other way.
+TEST_P(EmulatedFit, FollowsTheCpusChain) {
+  const std::vector<float> expected = Fitted(*cpu::make_backend(), options, problem).surface();
+  const std::vector<float> found = Fitted(*cuda, options, problem).surface();
+  ASSERT_EQ(found.size(), 10 * problem.shape().cells());
+  for (std::size_t i = 0; i < expected.size(); ++i)
+    ASSERT_NEAR(found[i], expected[i], 0.01 * (1 + std::abs(expected[i]))) << i;
+}
+
+TEST_P(EmulatedFit, MakesOneGraphLaunchAndOneSmallCopyEachWayForEachHostDecision) {
+  Fitted fitted(*cuda, options, problem);
+  emulator::take_counts();
+  fitted.advance_to(15);
+  const emulator::Counts counts = emulator::take_counts();
+  const long iterations = 5L * options.chains;
+  const long sweeps = options.sampler == "fast" ? 3 * iterations : iterations;
+  const long transports = options.sampler == "fast" ? iterations : 0;
+  EXPECT_EQ(counts.allocations + counts.direct_launches + counts.pageable_copies, 0);
+  for (const long count : {counts.graph_launches, counts.waits, counts.uploads, counts.downloads})
+    EXPECT_EQ(count, sweeps + transports);
+  EXPECT_EQ(counts.kernels, 5 * sweeps + 9 * transports);
+  // Back come a Jacobian, each day's sums, and the watched cells; in go the control block, mu, two surfaces and one
+  // imputation.
+  EXPECT_EQ(counts.downloaded_bytes / counts.downloads, 8 + 3 * (5 + 3 * 9 + 4) * 8 + (64 + 1) * 4);
+  EXPECT_EQ(counts.uploaded_bytes / counts.uploads, 112 + (3 + 2 * (3 * 9 + 1) + 1) * 4);
+}
+
+}  // namespace
+}  // namespace aerofuse
