@@ -1,5 +1,5 @@
+add_subdirectory(fuzz)
 if(AEROFUSE_FUZZ)
-  add_subdirectory(fuzz)
   return()
 endif()
 

@@ -37,7 +37,13 @@ Cadence::Cadence(const std::vector<Step>& steps, const std::string& stated) {
     length = steps[0].length;
   if (steps[0].length >= shortest_day) length = std::min(length, steps[0].length);
   assumed = length == std::numeric_limits<Instant>::max() && stated.empty();
-  if (assumed || stated == "day") length = seconds_per_day;
+  // Stamps a few days apart, of no stated length, are periods only if they keep a rhythm. Else days are missing.
+  const bool spaced = stated.empty() && steps[0].length == 0 && whole_days(length) > 1 && whole_days(length) < 28;
+  const bool rhythmic = spaced && steps.size() > 2 && std::ranges::all_of(steps, [&](const Step& step) {
+                          return whole_days(step.start - steps[0].start) % whole_days(length) == 0;
+                        });
+  guessed_periods = rhythmic;
+  if (assumed || stated == "day" || (spaced && !rhythmic)) length = seconds_per_day;
   if (stated == "hour") length = seconds_per_hour;
   const int days = stated.empty() ? whole_days(length) : 1;
   const bool bounded = stated.empty() && std::ranges::all_of(steps, [](const Step& step) {

@@ -23,7 +23,8 @@ struct Cadence {
 
   Kind kind = Kind::timeless;
   Instant length = 0;
-  bool assumed = false;  ///< a lone step of no stated length is taken for its day
+  bool assumed = false;          ///< a lone step of no stated length is taken for its day
+  bool guessed_periods = false;  ///< steps of no stated length, some days apart, are taken to last that long
 };
 
 }  // namespace aerofuse::io

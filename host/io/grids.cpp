@@ -313,6 +313,12 @@ Grid GridSeries::read(Period dates, bool eight_hour_maximum, Observer& observer)
     refuse("{} has no step within --from and --to. Its steps run from {} to {}.", files_[0].string(),
            format_instant(steps_.front().start), format_instant(steps_.back().start));
   }
+  if (steps.guessed_periods) {
+    observer.warn(
+        fmt::format("{}: its steps are {} apart, and are taken for means over that time. If they are single days, add "
+                    "--grid-step day.",
+                    name_, steps.describe()));
+  }
   if (steps.assumed)
     observer.note(fmt::format("{}: its one step is taken for {}. If it stands for more, say so with --grid-step.",
                               name_, format_period(grid.timeline[0])));

@@ -4,7 +4,9 @@
 #include <archive_entry.h>
 #include <fcntl.h>
 #include <iconv.h>
+#include <unistd.h>
 #include <xxhash.h>
+#include <zlib.h>
 
 #include <algorithm>
 #include <array>
@@ -82,12 +84,37 @@ bool is_clutter(archive_entry* entry, const std::string& member) {
          member.starts_with("__MACOSX");
 }
 
+/// Feeds libarchive from zlib, since libarchive's own gzip filter ignores the checksum.
+class Gunzip {
+ public:
+  explicit Gunzip(const File& file) : stream_(gzdopen(dup(file.descriptor()), "rb"), gzclose) {
+    if (!stream_) throw std::bad_alloc();
+  }
+
+  static la_ssize_t read(archive* reader, void* self, const void** block) {
+    auto& [stream, chunk] = *static_cast<Gunzip*>(self);
+    *block = chunk.data();
+    const int count = gzread(stream.get(), chunk.data(), static_cast<unsigned>(chunk.size()));
+    int status = Z_OK;
+    gzerror(stream.get(), &status);
+    if (status == Z_OK) return count;
+    archive_set_error(reader, EILSEQ, "%s", status == Z_BUF_ERROR ? "it ends too soon" : "it fails gzip's check");
+    return -1;
+  }
+
+ private:
+  std::unique_ptr<gzFile_s, decltype(&gzclose)> stream_;
+  std::vector<char> chunk_ = std::vector<char>(std::size_t{1} << 20U);
+};
+
 void unpack(const File& file, const std::string& name,
             const std::function<void(const std::string&, std::string)>& take) {
+  std::optional<Gunzip> gunzip;
+  if (read_bytes(file, 2) == "\x1F\x8B") gunzip.emplace(file);
   const std::unique_ptr<archive, decltype(&archive_read_free)> reader(archive_read_new(), archive_read_free);
   for (const auto enable :
-       {archive_read_support_filter_gzip, archive_read_support_filter_bzip2, archive_read_support_filter_xz,
-        archive_read_support_filter_zstd, archive_read_support_format_zip_seekable, archive_read_support_format_tar}) {
+       {archive_read_support_filter_bzip2, archive_read_support_filter_xz, archive_read_support_filter_zstd,
+        archive_read_support_format_zip_seekable, archive_read_support_format_tar}) {
     enable(reader.get());
   }
   if (!read_bytes(file, 2).starts_with("PK")) archive_read_support_format_raw(reader.get());
@@ -97,7 +124,8 @@ void unpack(const File& file, const std::string& name,
     refuse("{} is a truncated or damaged archive ({}). Download it again.", name,
            trim(cause != nullptr ? cause : "unreadable"));
   };
-  check(archive_read_open_fd(reader.get(), file.descriptor(), std::size_t{1} << 20U));
+  check(gunzip ? archive_read_open(reader.get(), &*gunzip, nullptr, Gunzip::read, nullptr)
+               : archive_read_open_fd(reader.get(), file.descriptor(), std::size_t{1} << 20U));
   std::size_t allowance =
       std::min(limits::table_bytes, std::max(limits::small_archive_bytes, limits::unpack_ratio * file.size()));
   int tables = 0;
@@ -135,6 +163,8 @@ void unpack(const File& file, const std::string& name,
     take(full_name, decode_text(std::move(bytes), full_name));
     ++tables;
   }
+  // A tar file ends a little before the gzip stream does, whose checksum comes last.
+  if (const void* rest = nullptr; gunzip) check(Gunzip::read(reader.get(), &*gunzip, &rest));
   if (tables == 0) refuse("{} is an archive with no table in it. Check the download.", name);
 }
 

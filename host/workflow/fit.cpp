@@ -24,10 +24,11 @@ constexpr std::string_view finished_name = "state.bin";
 /// What a checkpoint holds before the chains.
 struct Preamble {
   std::string settings;
+  std::string folder;  ///< where the run was, from which moved inputs can be found
   std::vector<InputChecksum> inputs;
   bool has_chains = false;
 
-  void archive(Archive& archive) { archive(settings, inputs, has_chains); }
+  void archive(Archive& archive) { archive(settings, folder, inputs, has_chains); }
 };
 
 /// Takes a fit from its inputs, or from a checkpoint, to a finished folder.
@@ -122,7 +123,8 @@ class Fitting {
     io::write_checkpoint(staging, folder_ / name, [&](Archive& archive) {
       Options settings = record_.options;
       settings.threads.reset();
-      Preamble preamble{config_text(settings, fit_groups | machine_group | checkpoint_group), record_.inputs, started_};
+      Preamble preamble{config_text(settings, fit_groups | machine_group | checkpoint_group),
+                        fs::canonical(folder_.path()).string(), record_.inputs, started_};
       archive(preamble);
       if (started_) archive(*run_);
     });
@@ -162,6 +164,16 @@ Options with_changes(Options options, const ResumeOptions& changes) {
   options.checkpoint_every = changes.checkpoint_every.value_or(options.checkpoint_every);
   options.threads = changes.threads;
   return options;
+}
+
+/// An input that has left its path may have moved together with the run.
+void follow_inputs(Options& options, const fs::path& old_folder, const fs::path& folder) {
+  for (auto* files : {&options.grid, &options.monitors, &options.site_list}) {
+    for (fs::path& path : *files) {
+      const fs::path moved = folder / path.lexically_relative(old_folder);
+      if (!fs::exists(path) && fs::exists(moved)) path = moved;
+    }
+  }
 }
 
 template <class Work>
@@ -239,13 +251,14 @@ FitResult resume(const std::filesystem::path& run, const ResumeOptions& changes,
   io::read_checkpoint(path, [&](Archive& archive) { archive(preamble); });
   Options options;
   apply_config(options, preamble.settings, path.string(), {});
+  follow_inputs(options, preamble.folder, run);
   Fitting fitting(prepared_for_fit(with_changes(options, changes)), folder, observer);
   for (std::size_t i = 0; i < preamble.inputs.size(); ++i) {
     if (fitting.inputs().at(i).checksum == preamble.inputs[i].checksum) continue;
     refuse(
         "{} has changed since the run began, so it cannot be carried on. Restore the file, or fit again with "
         "--overwrite.",
-        preamble.inputs[i].path);
+        fitting.inputs()[i].path);
   }
   return resumable(run, [&] {
     fitting.set_up();

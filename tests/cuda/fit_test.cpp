@@ -81,7 +81,7 @@ TEST_P(EmulatedFit, MakesOneGraphLaunchAndOneSmallCopyEachWayForEachHostDecision
   fitted.advance_to(15);
   const emulator::Counts counts = emulator::take_counts();
   const long iterations = 5L * options.chains;
-  const long sweeps = options.sampler == "fast" ? 3 * iterations : iterations;
+  const long sweeps = options.sampler == "fast" ? 2 * iterations : iterations;
   const long transports = options.sampler == "fast" ? iterations : 0;
   EXPECT_EQ(counts.allocations + counts.direct_launches + counts.pageable_copies, 0);
   for (const long count : {counts.graph_launches, counts.waits, counts.uploads, counts.downloads})

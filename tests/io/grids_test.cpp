@@ -115,6 +115,10 @@ TEST_F(Grids, HaveMissingValuesAndMissingDays) {
   EXPECT_EQ(grid.timeline.size(), 4);
   EXPECT_EQ(std::ranges::count_if(grid.values, [](float value) { return std::isnan(value); }), 3 + 24);
   EXPECT_THAT(heard.warnings, HasSubstr("2020-02-28, 2020-02-29"));
+  EXPECT_EQ(read(files({small_cf({0, 2, 5})})).timeline.size(), 6);
+  EXPECT_THAT(heard.warnings, testing::Not(HasSubstr("--grid-step")));
+  EXPECT_EQ(read(files({small_cf({0, 3, 6})})).timeline.size(), 3);
+  EXPECT_THAT(heard.warnings, HasSubstr("3 days apart"));
 }
 
 TEST_F(Grids, AddTermsAndConvertUnits) {

@@ -32,7 +32,7 @@ struct Scenario {
   Prior beta{Family::normal, -0.2, 0.6};
   Prior alpha{Family::normal, 0.1, 0.5};
   std::shared_ptr<backend::Backend> backend = cpu::make_backend();
-  int replicates = 2500;
+  int replicates = 6000;
 };
 
 double draw_from(const Prior& prior, Random& random) {

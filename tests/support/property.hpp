@@ -15,7 +15,7 @@ void expect_property(const Property& property) {
   parameters.seed = 1;
   parameters.maxSuccess = 300;
   rc::detail::TestListenerAdapter listener;
-  const auto result = rc::detail::checkTestable(property, {}, parameters, listener);
+  const auto result = rc::detail::checkTestable(property, rc::detail::TestMetadata(), parameters, listener);
   std::ostringstream message;
   rc::detail::printResultMessage(result, message);
   EXPECT_TRUE(result.template is<rc::detail::SuccessResult>()) << message.str();

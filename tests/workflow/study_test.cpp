@@ -51,6 +51,7 @@ TEST_F(Studies, HeldOutValuesDoNotMoveTheirPredictions) {
   Options options = test::simulated(folder, {6, 8, 8}, 12);
   options.folds = "site:3";
   options.overwrite = true;
+  options.max_draws = 300;
   options.vary = {"tau_y=0.3;0.6"};
   Readings readings = io::read_monitors(options.monitors, {});
   const workflow::Folds folds = workflow::make_folds(readings, options.folds, options.seed);

@@ -16,9 +16,13 @@ namespace {
 
 using mcmc::Family;
 
+/// Nearer to 1, a day's innovations are lost in the rounding of a float field.
+constexpr double most_rho = 0.9999;
+
 std::vector<mcmc::Parameter> parameters() {
-  return {{"tau_x", mcmc::positive}, {"tau_y", mcmc::positive}, {"tau_z", mcmc::positive}, {"rho", {-1, 1}},
-          {"mu", {}, true},          {"beta", {}, true},        {"alpha", {}, true}};
+  return {
+      {"tau_x", mcmc::positive}, {"tau_y", mcmc::positive}, {"tau_z", mcmc::positive}, {"rho", {-most_rho, most_rho}},
+      {"mu", {}, true},          {"beta", {}, true},        {"alpha", {}, true}};
 }
 
 /// Table 1 of the paper under log. Otherwise its coefficients of variation, 20% and 80%, at a typical reading.
@@ -36,7 +40,7 @@ mcmc::Priors default_priors(Transform transform, double typical) {
   return {{"tau_x", {Family::inv_gamma, 25e6, 25e6 * reading_variance, mcmc::positive}},
           {"tau_y", {Family::inv_gamma, 2e9, 2e9 * grid_variance, mcmc::positive}},
           {"tau_z", {Family::inv_gamma, 1e-3, 1e-3 * scale * scale, mcmc::positive}},
-          {"rho", {Family::uniform, 0, 1, {0, 1}}},
+          {"rho", {Family::uniform, 0, 1, {0, most_rho}}},
           {"mu", vague},
           {"beta", vague},
           {"alpha", vague}};

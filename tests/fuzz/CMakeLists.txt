@@ -1,0 +1,10 @@
+# Without AEROFUSE_FUZZ the targets are only compiled, so that they are kept in order and linted.
+foreach(target monitors values netcdf)
+  if(AEROFUSE_FUZZ)
+    add_executable(fuzz_${target} ${target}.cpp)
+    target_link_options(fuzz_${target} PRIVATE -fsanitize=fuzzer)
+  else()
+    add_library(fuzz_${target} OBJECT ${target}.cpp)
+  endif()
+  target_link_libraries(fuzz_${target} PRIVATE aerofuse aerofuse_internals)
+endforeach()

@@ -1,0 +1,35 @@
+// Text in any encoding, as a table of readings, as an AQS reply, and as a grid's table.
+#include "io/monitors.hpp"
+
+#include <cmath>
+
+#include "io/grid_file.hpp"
+#include "io/input_file.hpp"
+#include "target.hpp"
+
+extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
+  using namespace aerofuse;
+  const Options options;
+  const auto text = [&] { return io::decode_text({data, data + size}, "input"); };
+  fuzz::read_or_refuse([&] {
+    io::MonitorReader reader(options);
+    reader.add_text("input", text());
+    const Readings readings = reader.finish();
+    std::size_t rows = readings.rows.size();
+    for (const auto& [reason, count] : readings.ledger.set_aside) rows += count;
+    fuzz::require(rows == readings.ledger.rows);
+    for (const Reading& row : readings.rows) {
+      fuzz::require(std::isfinite(row.value) && std::abs(row.place.lon) <= 180 && std::abs(row.place.lat) <= 90);
+      fuzz::require(row.period.first <= row.period.last);
+    }
+  });
+  fuzz::read_or_refuse([&] {
+    const auto file = io::open_grid_table("input", text(), options);
+    for (const std::string& name : file->variables()) {
+      const io::Field field = file->field(name);
+      std::vector<float> plane(static_cast<std::size_t>(field.geometry.rows) * field.geometry.cols);
+      field.read(0, plane);
+    }
+  });
+  return 0;
+}

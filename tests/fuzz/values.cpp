@@ -1,0 +1,36 @@
+// The parsers of single values: dates, CF times, units, priors, periods, folds, and a configuration.
+#include "core/text.hpp"
+#include "core/units.hpp"
+#include "io/cf_time.hpp"
+#include "io/dates.hpp"
+#include "io/input_file.hpp"
+#include "mcmc/prior.hpp"
+#include "target.hpp"
+#include "workflow/config.hpp"
+#include "workflow/folds.hpp"
+#include "workflow/settings.hpp"
+
+extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
+  using namespace aerofuse;
+  const std::string text(data, data + size);
+  const std::vector<std::string> parts = split(text, '|');
+  if (const auto day = io::parse_date(text).month_first) {
+    fuzz::require(io::parse_date(format_day(*day)).month_first == day);
+  }
+  unit_factor(parts[0], standard_units(parts.back()));
+  fuzz::read_or_refuse([&] {
+    format_instant(io::CfTime(parts[0], parts.size() > 2 ? parts[1] : "")(to_number(parts.back()).value_or(1)));
+  });
+  fuzz::read_or_refuse([&] {
+    const std::string written = mcmc::parse_prior("tau", text, mcmc::positive).text();
+    fuzz::require(mcmc::parse_prior("tau", written, mcmc::positive).text() == written);
+  });
+  fuzz::read_or_refuse([&] { make_timeline({0, 400}, text); });
+  fuzz::read_or_refuse([&] { workflow::check_folds(text); });
+  fuzz::read_or_refuse([&] {
+    Options options;
+    workflow::apply_config(options, io::decode_text(text, "input"), "input", "");
+    workflow::check_options(options);
+  });
+  return 0;
+}

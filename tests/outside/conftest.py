@@ -1,0 +1,50 @@
+"""The program's results, judged by other people's software. AEROFUSE_DATA names the folder of real data."""
+
+import io
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+PROGRAM = Path(__file__).resolve().parents[2] / "build" / "aerofuse"
+DATA = Path(os.environ["AEROFUSE_DATA"]).resolve()
+ATLANTA = [
+    *("--grid", DATA / "atlanta/cmaq_2004-06.nc", "--variable", "PM25_TOT"),
+    *("--monitors", DATA / "atlanta/monitors_2004-06.csv"),
+]
+
+
+def run(*words):
+    done = subprocess.run([str(word) for word in words], capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def aerofuse(*words):
+    return run(PROGRAM, *words)
+
+
+def inspect(*words):
+    return json.loads(aerofuse("inspect", "--json", *words).stdout)[0]
+
+
+def pair(*words):
+    return pd.read_csv(io.StringIO(aerofuse("pair", *words, "--out", "-").stdout), dtype={"site": str})
+
+
+def is_netcdf(path):
+    with path.open("rb") as file:
+        return file.read(4).startswith((b"CDF", b"\x89HDF"))
+
+
+def data_files():
+    return sorted(path for path in DATA.rglob("*") if path.is_file() and path.suffix != ".md")
+
+
+@pytest.fixture(scope="session")
+def atlanta_fit(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("atlanta")
+    return folder, aerofuse("fit", "gridded", *ATLANTA, "--out", folder).stderr
