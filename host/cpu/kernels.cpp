@@ -68,8 +68,8 @@ std::size_t scratch_floats(const backend::LatticeSpec& spec) {
   const Shape shape = spec.shape;
   const auto pitch = static_cast<std::size_t>(RowLayout(shape.cols, phase_count(spec.neighbours)).pitch());
   const std::size_t sweep =
-      pitch * (5 * spec.row_splines.count + 5 * ring_rows(spec.neighbours) + 15) + 10UL * line_floats;
-  const std::size_t transform = pitch * shape.rows + std::size_t{line_floats} * (std::max(shape.rows, shape.cols) + 1);
+      pitch * (5 * spec.row_splines.count + 5 * ring_rows(spec.neighbours) + 13) + 10UL * line_floats;
+  const std::size_t transform = pitch * shape.rows + 2UL * line_floats * (std::max(shape.rows, shape.cols) + 1);
   return std::max({sweep, transform, std::size_t{2} * mode_block * shape.days});
 }
 

@@ -6,8 +6,6 @@
 #define AEROFUSE_CPU_NOISE_INL
 #endif
 
-#include <hwy/cache_control.h>
-
 #include "core/philox.hpp"
 #include "cpu/vector-inl.hpp"
 
@@ -128,10 +126,19 @@ HWY_INLINE void box_muller(Vec radius, WordVec angular, float* first, float* sec
 
 /// Arrays whose next rows are fetched while the noise, which touches no memory, is being made.
 struct Streams {
-  std::array<const float*, 8> start{};
+  std::array<const float*, 4> start{};
   int count = 0;
 
   void add(const float* stream) { start[count++] = stream; }
+
+  /// Some of the four vectors that stand for one position of four rows.
+  HWY_INLINE void fetch(int at, int first, int end) const {
+    for (int stream = 0; stream < count; ++stream) {
+      for (int part = first; part < end; ++part) {
+        if (part * lanes % line_floats == 0) fetch_soon(start[stream] + 4L * at + long{part} * lanes);
+      }
+    }
+  }
 };
 
 /// The normals of rows `first_row` to `first_row + 3`. Three short loops overlap their latencies; one long one
@@ -143,9 +150,7 @@ HWY_NOINLINE void make_noise(const LatticeData& data, const VectorPhilox& philox
   const std::uint32_t* cols = data.col_at.data();
   const auto bits_at = [](const float* at) HWY_ATTR { return hn::BitCast(Words(), load(at)); };
   for_each_vector(data.row, [&](int at) HWY_ATTR {
-    for (int stream = 0; stream < streams.count; ++stream) {
-      for (int line = 0; line < 4 * lanes; line += line_floats) hwy::Prefetch(streams.start[stream] + 4L * at + line);
-    }
+    streams.fetch(at, 0, 2);
     const Blocks blocks = philox(base + hn::LoadU(Words(), cols + at));
     store(hn::BitCast(Floats(), blocks.word0), noise + at);
     store(hn::BitCast(Floats(), blocks.word1), noise + pitch + at);
@@ -153,10 +158,12 @@ HWY_NOINLINE void make_noise(const LatticeData& data, const VectorPhilox& philox
     store(hn::BitCast(Floats(), blocks.word3), noise + 3 * pitch + at);
   });
   for_each_vector(data.row, [&](int at) HWY_ATTR {
+    streams.fetch(at, 2, 3);
     store(box_muller_radius(bits_at(noise + at)), noise + at);
     store(box_muller_radius(bits_at(noise + 2 * pitch + at)), noise + 2 * pitch + at);
   });
   for_each_vector(data.row, [&](int at) HWY_ATTR {
+    streams.fetch(at, 3, 4);
     for (float* pair : {noise + at, noise + 2 * pitch + at})
       box_muller(load(pair), bits_at(pair + pitch), pair, pair + pitch);
   });

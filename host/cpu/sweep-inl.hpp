@@ -56,7 +56,7 @@ struct RowResult {
 
 /// Stores a row, and adds it to the running moments.
 template <Transform Scale, backend::Record Draws>
-HWY_NOINLINE void record_row(const Pass& pass, const RowResult result, float* HWY_RESTRICT spare_rows) {
+HWY_NOINLINE void record_row(const Pass& pass, const RowResult result) {
   const LatticeData& data = pass.data;
   constexpr bool both = Draws == backend::Record::before_and_after;
   constexpr float count = both ? 2 : 1;
@@ -68,29 +68,20 @@ HWY_NOINLINE void record_row(const Pass& pass, const RowResult result, float* HW
     return root * root;
   };
   float* const field = pass.field + result.start;
-  float* const befores = spare_rows;
-  float* const afters = spare_rows + data.row.pitch();
-  float* means = pass.moments[backend::latent_mean] + result.start;
-  float* variances = pass.moments[backend::latent_variance] + result.start;
+  std::array<float*, backend::moment_count> moments{};
+  for (int k = 0; k < backend::moment_count; ++k) moments[k] = pass.moments[k] + result.start;
+  const std::ptrdiff_t ahead = 3L * data.row.pitch();
   for_each_vector(data.row, [&](int at) HWY_ATTR {
+    for (int k = 0; k < (Scale == Transform::none ? 2 : 4); ++k) fetch_soon(moments[k] + ahead + at);
     const Vec known = splat(result.level) + load(result.covariate_part + at);
     const Vec drawn = hn::MulAdd(splat(result.lag), load(result.beside + at), load(result.innovation + at));
     const Vec before = known + load(field + at);
     store(drawn, field + at);
-    add_draws<Draws>(before, known + drawn, weight, means + at, variances + at);
-    if constexpr (Scale != Transform::none && both) store(before, befores + at);
-    if constexpr (Scale != Transform::none) store(known + drawn, afters + at);
-  });
-  if constexpr (Scale == Transform::none) return;
-  for_each_vector(data.row, [&](int at) HWY_ATTR {
-    const Vec before = both ? value_of(load(befores + at)) : splat(0);
-    store(value_of(load(afters + at)), afters + at);
-    if constexpr (both) store(before, befores + at);
-  });
-  means = pass.moments[backend::value_mean] + result.start;
-  variances = pass.moments[backend::value_variance] + result.start;
-  for_each_vector(data.row, [&](int at) HWY_ATTR {
-    add_draws<Draws>(load(befores + at), load(afters + at), weight, means + at, variances + at);
+    add_draws<Draws>(before, known + drawn, weight, moments[backend::latent_mean] + at,
+                     moments[backend::latent_variance] + at);
+    if constexpr (Scale != Transform::none)
+      add_draws<Draws>(value_of(before), value_of(known + drawn), weight, moments[backend::value_mean] + at,
+                       moments[backend::value_variance] + at);
   });
 }
 
@@ -118,9 +109,9 @@ class DaySweep {
         law_(pass.input.law.on(day, data_.spec.shape.days)),
         present_(weights_for(pass.input.law.grid_precision)),
         absent_(weights_for(0)),
+        monitored_(weights_for(pass.input.law.grid_precision + pass.input.law.reading_precision)),
         offset_table_(expand_columns(data_, pass.means.offset, day, pool)),
         noise_(pool.take(4)),
-        spare_rows_(pool.take(2)),
         covariate_part_(pool.take(1)),
         beside_(pool.take(ring)),
         target_(pool.take(ring)),
@@ -168,9 +159,6 @@ class DaySweep {
     streams.add(pass_.field + next);
     streams.add(pass_.field + next + data_.plane);
     if (day_ > 0) streams.add(pass_.field + next - data_.plane);
-    if (pass_.input.record == backend::Record::nothing) return streams;
-    const int recorded = data_.spec.transform == Transform::none ? 2 : 4;
-    for (int moment = 0; moment < recorded; ++moment) streams.add(pass_.moments[moment] + data_.start(day_, row + 2));
     return streams;
   }
 
@@ -248,7 +236,8 @@ class DaySweep {
         precision += law.reading_precision;
         linear += law.reading_precision * (readings[i].current(pass_.means.imputed.data()) - known);
       }
-      const backend::CellWeights weights = weights_for(precision);
+      const backend::CellWeights weights =
+          precision == law.grid_precision + law.reading_precision ? monitored_ : weights_for(precision);
       slot(gain_, row)[at] = weights.neighbours;
       slot(base_, row)[at] = weights.data * linear - law.relaxation * slot(innovation_, row)[at] +
                              weights.noise * noise_[data_.start(0, row % 4) + at];
@@ -297,11 +286,11 @@ class DaySweep {
         start};
     switch (data_.spec.transform) {
       case Transform::log:
-        return record_row<Transform::log, Draws>(pass_, result, spare_rows_);
+        return record_row<Transform::log, Draws>(pass_, result);
       case Transform::sqrt:
-        return record_row<Transform::sqrt, Draws>(pass_, result, spare_rows_);
+        return record_row<Transform::sqrt, Draws>(pass_, result);
       case Transform::none:
-        return record_row<Transform::none, Draws>(pass_, result, spare_rows_);
+        return record_row<Transform::none, Draws>(pass_, result);
     }
   }
 
@@ -315,10 +304,10 @@ class DaySweep {
   backend::DayLaw law_;
   backend::CellWeights present_;  ///< where the grid has a value
   backend::CellWeights absent_;
+  backend::CellWeights monitored_;  ///< where it has a value, and there is one reading
   float* offset_table_;
   std::array<float*, 2> shift_tables_{};
   float* noise_;
-  float* spare_rows_;
   float* covariate_part_;
   float* beside_;  ///< Z[t-1] + Z[t+1]
   float* target_;  ///< the grid less its offset

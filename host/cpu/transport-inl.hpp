@@ -66,6 +66,12 @@ HWY_NOINLINE void multiply_panel(const Product& product, int col, float* HWY_RES
 
 HWY_INLINE void multiply(const Product& product, float* panel) {
   int col = 0;
+  if constexpr (lanes == line_floats) {
+    // AVX-512 has twice the registers. No panel of one vector is left over, which would be bound by its loads.
+    for (int left = 0; (left = (product.cols - col + lanes - 1) / lanes) > 2; col += (left % 4 == 0 ? 4 : 3) * lanes) {
+      left % 4 == 0 ? multiply_panel<4>(product, col, panel) : multiply_panel<3>(product, col, panel);
+    }
+  }
   for (; col + lanes < product.cols; col += 2 * lanes) multiply_panel<2>(product, col, panel);
   if (col < product.cols) multiply_panel<1>(product, col, panel);
 }
@@ -164,12 +170,19 @@ struct Elimination {
   Vec upper;
   Vec solved;
 
-  HWY_INLINE void step(const backend::SpectralLaw& law, bool outer_day, Vec eigenvalue, Vec residual) {
+  HWY_INLINE void solve(const backend::SpectralLaw& law, Vec residual) {
+    solved = hn::NegMulAdd(upper, solved, splat(law.data) * residual) * inverse;
+  }
+
+  /// Factors a day, and solves it. Returns whether the factor is what it was the day before.
+  HWY_INLINE bool step(const backend::SpectralLaw& law, bool outer_day, Vec eigenvalue, Vec residual) {
     const Vec entry = hn::MulAdd(eigenvalue, splat(outer_day ? law.outer : law.inner), splat(law.ridge));
+    const Vec before = upper;
     diagonal = hn::Sqrt(hn::NegMulAdd(upper, upper, entry));
     inverse = splat(1) / diagonal;
-    solved = hn::NegMulAdd(upper, solved, splat(law.data) * residual) * inverse;
+    solve(law, residual);
     upper = eigenvalue * splat(law.beside) * inverse;
+    return !outer_day && hn::AllTrue(Floats(), upper == before);
   }
 };
 
@@ -185,6 +198,9 @@ HWY_NOINLINE double recolour(const Recolouring& job, std::size_t first_mode, flo
   std::array<Elimination, vectors> from;
   std::array<Elimination, vectors> to;
   Total log_jacobian;
+  // Within days the factors reach a fixed point, and the roots, quotients and logarithms need not be taken again.
+  bool steady = false;
+  Vec logs = splat(0);
   for (int day = 0; day < days; ++day) {
     const bool last = day == days - 1;
     const float* modes = job.modes + data.start(day) + first_mode;
@@ -193,18 +209,25 @@ HWY_NOINLINE double recolour(const Recolouring& job, std::size_t first_mode, flo
       hwy::Prefetch(modes + 4 * data.plane + at);
       hwy::Prefetch(residual + 4 * data.plane + at);
     }
-    Vec logs = splat(0);
+    const bool factors = !steady || last;
+    if (factors) logs = splat(0);
+    steady = true;
     for (int v = 0, at = 0; at < count; ++v, at += lanes) {
       const auto is_mode = load(eigenvalues + at) > splat(0);
-      const Vec eigenvalue = hn::IfThenElse(is_mode, load(eigenvalues + at), splat(1));
-      from[v].step(job.from, day == 0 || last, eigenvalue, load(residual + at));
-      to[v].step(job.to, day == 0 || last, eigenvalue, load(residual + at));
+      if (factors) {
+        const Vec eigenvalue = hn::IfThenElse(is_mode, load(eigenvalues + at), splat(1));
+        steady &= from[v].step(job.from, day == 0 || last, eigenvalue, load(residual + at));
+        steady &= to[v].step(job.to, day == 0 || last, eigenvalue, load(residual + at));
+        logs += hn::IfThenElseZero(is_mode, hn::Log1p(Floats(), hn::MulSub(from[v].diagonal, to[v].inverse, splat(1))));
+      } else {
+        from[v].solve(job.from, load(residual + at));
+        to[v].solve(job.to, load(residual + at));
+      }
       const Vec next = last ? splat(0) : load(modes + data.plane + at);
       const Vec white = hn::MulAdd(from[v].diagonal, load(modes + at), hn::MulSub(from[v].upper, next, from[v].solved));
       const Vec coloured = hn::NegMulAdd(to[v].upper, next, white + to[v].solved);
       store(hn::IfThenElseZero(is_mode, hn::MulSub(coloured, to[v].inverse, load(modes + at))), saved(day) + at);
       store(to[v].upper * to[v].inverse, saved(day) + mode_block + at);
-      logs += hn::IfThenElseZero(is_mode, hn::Log1p(Floats(), hn::MulSub(from[v].diagonal, to[v].inverse, splat(1))));
     }
     log_jacobian.add(logs);
   }
@@ -212,6 +235,7 @@ HWY_NOINLINE double recolour(const Recolouring& job, std::size_t first_mode, flo
   for (Vec& value : next) value = splat(0);
   for (int day = days - 1; day >= 0; --day) {
     float* modes = job.modes + data.start(day) + first_mode;
+    for (int at = 0; at < count && day >= 4; at += line_floats) hwy::Prefetch(modes - 4 * data.plane + at);
     for (int v = 0, at = 0; at < count; ++v, at += lanes) {
       next[v] = hn::NegMulAdd(load(saved(day) + mode_block + at), next[v], load(saved(day) + at));
       store(next[v], modes + at);

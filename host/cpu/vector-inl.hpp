@@ -28,6 +28,9 @@ HWY_INLINE Vec splat(float value) { return hn::Set(Floats(), value); }
 HWY_INLINE Vec load(const float* from) { return hn::LoadU(Floats(), from); }
 HWY_INLINE void store(Vec value, float* to) { hn::StoreU(value, Floats(), to); }
 
+/// Into the second-level cache: the first is full with the rows in hand.
+HWY_INLINE void fetch_soon(const float* line) { __builtin_prefetch(line, 0, 2); }
+
 /// Horner's rule, constant term first.
 template <class... Rest>
 HWY_INLINE Vec polynomial([[maybe_unused]] Vec x, float constant, Rest... rest) {

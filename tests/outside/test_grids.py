@@ -19,8 +19,8 @@ def ioapi_centres(file):
     if file.GDTYP == 1:
         return x, y
     if file.GDTYP == 5:
-        tmerc = pyproj.Proj(proj="tmerc", lon_0=6 * a - 183, k=0.9996, x_0=500000, R=6370000)
-        return tmerc(x + file.XCENT, y + file.YCENT, inverse=True)
+        tmerc = pyproj.Proj(proj="tmerc", lon_0=6 * a - 183, R=6370000 * 0.9996)
+        return tmerc(x + file.XCENT - 500000, y + file.YCENT, inverse=True)
     terms = {
         2: {"proj": "lcc", "lat_1": a, "lat_2": b, "lon_0": c, "lat_0": file.YCENT},
         6: {"proj": "stere", "lat_0": 90 * a, "lat_ts": b, "lon_0": c},
@@ -129,7 +129,8 @@ def test_hours_become_local_days_as_in_pandas(tmp_path):
     with netCDF4.Dataset(path) as file:
         lon, lat = centres(file)
         hours = pd.Series(file["co_conc"][:, 0, 1, 2].astype(float), step_times(path, file) + pd.Timedelta(hours=3))
-    days = hours.resample("D").agg(["mean", "count"]).query("count >= 18")
+    days = hours.resample("D").agg(["mean", "count"]).query("count >= 12")
+    assert len(days) > 15
     monitors = monitors_at(tmp_path, [wrapped(lon[1, 2])] * len(days), [lat[1, 2]] * len(days), days.index.date)
-    pairs = pair("--grid", path, "--variable", "co_conc", "--utc-offset", 3, "--monitors", monitors)
+    pairs = pair("--grid", path, "--variable", "co_conc", "--utc-offset", 3, "--completeness", 0.5, "--monitors", monitors)
     np.testing.assert_allclose(pairs["proxy"], days["mean"], rtol=1e-6)

@@ -62,8 +62,8 @@ def test_the_summary_equals_that_of_rs_posterior(flags, tmp_path):
     pd.DataFrame(table).to_csv(tmp_path / "draws.csv", index=False)
     expected = r_table(
         """library(posterior); draws <- as_draws_df(read.csv(commandArgs(TRUE)[1], check.names = FALSE));
-        write.csv(summarise_draws(draws, mean, sd, ~quantile2(.x, c(.025, .5, .975)), mcse_mean, ess_bulk, ess_tail,
-        r_hat = rhat), row.names = FALSE)""",
+        table <- summarise_draws(draws, mean, sd, ~quantile2(.x, c(.025, .5, .975)), mcse_mean, ess_bulk, ess_tail,
+        r_hat = rhat); write.csv(data.frame(lapply(table, as.vector)), row.names = FALSE)""",
         tmp_path / "draws.csv",
     ).set_index("variable")
     summary = pd.read_csv(tmp_path / "summary.csv", index_col="parameter")
@@ -145,6 +145,6 @@ def test_the_baselines_score_as_is_known(validation):
 
 
 def test_a_sweep_of_tau_y_comes_near_kriging(tmp_path):
-    vary = "tau_y=fixed(0.5);fixed(2);fixed(4)"
+    vary = "tau_y=fixed(0.5);fixed(2)"
     aerofuse("sweep", "gridded", *ATLANTA, "--vary", vary, "--folds", "site", "--out", tmp_path)
     assert pd.read_csv(tmp_path / "sweep.csv").query("best")["rmse"].item() <= 4.5

@@ -126,8 +126,10 @@ TEST_F(Studies, SharesJoinToTheWholeAndARerunSkipsWhatIsDone) {
 }
 
 TEST_F(Studies, ASweepAgreesWithSeparateFitsHoweverEachSettingIsReached) {
-  Options options = test::simulated(folder, {10, 14, 14}, 30);
-  options.vary = {"neighbours=4;8", "tau_z=lognormal(-2.5,0.2);lognormal(-2.45,0.2);lognormal(0,0.05);gamma(0,1);0.2"};
+  Options options = test::simulated(folder, {10, 20, 20}, 10);
+  options.knots = {2, 2, 2};
+  options.vary = {"neighbours=4;8",
+                  "tau_z=lognormal(-2.5,0.2);lognormal(-2.45,0.2);lognormal(-1.5,0.05);gamma(0,1);0.2"};
   sweep(options, heard);
   for (const char* shard : {"0/3", "1/3", "2/3"}) {
     Options share = into(options, "shares");

@@ -37,7 +37,6 @@ GriddedSampler::GriddedSampler(const Posterior& posterior, std::vector<Chain>& c
       sweeps_per_transport_(
           moved_.empty() ? 1
                          : std::min(5, 2 + (posterior.grid.spec.shape.rows + posterior.grid.spec.shape.cols) / 300)) {
-  if (const char* s = getenv("XS")) sweeps_per_transport_ = atoi(s);
   for (int chain = 0; chain < posterior.grid.spec.chains && !warm_; ++chain)
     set_first_guess(posterior, chains_.emplace_back(posterior.seed, chain));
 }
@@ -96,7 +95,6 @@ std::optional<int> GriddedSampler::default_draws() const {
 void GriddedSampler::start() {
   proposal_ = warm_ ? start_warm(posterior_, chains_) : start_cold(posterior_, chains_);
   if (!settings_.published) relaxation_ = best_relaxation(posterior_, chains_[0].scalars);
-  if (const char* s = getenv("XK")) relaxation_ = atof(s);
   if (transports()) {
     centre_transport();
   } else {
@@ -172,7 +170,6 @@ void GriddedSampler::tune(int done, int warmup) {
     return;
   }
   relaxation_ = best_relaxation(posterior_, chains_[0].scalars);
-  if (const char* s = getenv("XK")) relaxation_ = atof(s);
   if (!transports()) return;
   proposal_.tune_step(acceptance);
   if (done >= 2 * mcmc::tuning_interval) learn_from_warmup();
