@@ -73,20 +73,20 @@ def simulate(folder: Path, size: Size, *flags: object) -> list[object]:
     return ["gridded", "--grid", data / "grid.nc", "--monitors", data / "monitors.csv", "--backend", "cpu"]
 
 
-def published_iteration(folder: Path, data: list[object], threads: int, draws: int) -> tuple[float, int]:
+def published_iteration(folder: Path, data: list[object], threads: int, chains: int, draws: int) -> tuple[float, int]:
     """Seconds for one chain's iteration with its sums and running moments, and the run's peak memory."""
-    flags = ["--sampler", "published", "--warmup", 2, "--draws", draws, "--threads", threads]
+    flags = ["--sampler", "published", "--warmup", 2, "--chains", chains, "--draws", draws, "--threads", threads]
     fitted = aerofuse("fit", *data, *flags, "--out", folder / "run", "--overwrite")
-    return float(recorded(folder / "run", "sampling")) / (4 * draws), fitted.peak_bytes
+    return float(recorded(folder / "run", "sampling")) / (chains * draws), fitted.peak_bytes
 
 
 def iteration(folder: Path) -> None:
     data = simulate(folder, PAPER)
     for _ in range(3):
         unit = scalar_sweep()
-        (one, peak), (two, _) = (published_iteration(folder, data, threads, 40) for threads in (1, 2))
+        (one, peak), (two, _) = (published_iteration(folder, data, threads, 4, 50) for threads in (1, 2))
         print(
-            f"scalar sweep {1e3 * unit:.0f} ms; published iteration {1e3 * one:.1f} ms, {unit / one:.1f} times as fast; "
+            f"scalar sweep {1e3 * unit:.0f} ms; published iteration {1e3 * one:.1f} ms, or {unit / one:.1f} times; "
             f"two threads {one / two:.2f} times one; {peak / cells(PAPER):.1f} bytes a cell"
         )
 
@@ -110,9 +110,12 @@ def fit(folder: Path) -> None:
 
 
 def scaling(folder: Path) -> None:
-    for size, draws in (((37, 213, 188), 400), (PAPER, 40), ((365, 674, 594), 10)):
-        seconds, peak = published_iteration(folder, simulate(folder, size), 1, draws)
-        print(f"{cells(size) / 1e6:.1f} million cells: {1e9 * seconds / cells(size):.2f} ns a cell and iteration,", end=" ")
+    for size, draws in (((37, 213, 188), 1000), (PAPER, 100), ((365, 674, 594), 30)):
+        seconds, peak = published_iteration(folder, simulate(folder, size), 1, 1, draws)
+        print(
+            f"{cells(size) / 1e6:.1f} million cells: {1e9 * seconds / cells(size):.2f} ns a cell and iteration,",
+            end=" ",
+        )
         print(f"{peak / cells(size):.1f} bytes a cell; scalar sweep {1e3 * scalar_sweep():.0f} ms")
 
 
@@ -120,7 +123,7 @@ def samplers(folder: Path) -> None:
     data = simulate(folder, (30, 100, 100), "--sites", 150)
     rates = {}
     # The published scheme's ESS is overstated on a run that is not many times its autocorrelation time.
-    for sampler, warmup, draws in (("fast", 100, 2000), ("published", 4000, 60000)):
+    for sampler, warmup, draws in (("fast", 100, 1500), ("published", 4000, 50000)):
         flags = ["--sampler", sampler, "--warmup", warmup, "--draws", draws]
         aerofuse("fit", *data, *flags, "--out", folder / "run", "--overwrite")
         judged = [row for row in rows_of(folder / "run/summary.csv") if row["parameter"] not in ("tau_x", "tau_y")]
@@ -143,7 +146,15 @@ def write_aqs_year(path: Path, sites: int) -> None:
         writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
         writer.writerow(header.split(","))
         for site in range(sites):
-            instrument = [f"{1 + site % 50:02}", f"{site // 50:03}", "0010", "88101", 1, 30 + site / 256, -90 - site / 128]
+            instrument = [
+                f"{1 + site % 50:02}",
+                f"{site // 50:03}",
+                "0010",
+                "88101",
+                1,
+                30 + site / 256,
+                -90 - site / 128,
+            ]
             names = [f"Site {site}", f"{site} Main Street", "State", "County", "City", "City-Town, ST", "2021-05-19"]
             for kind in kinds:
                 for day in range(365):
@@ -161,7 +172,7 @@ def reading(folder: Path) -> None:
         theirs = min(float(run(sys.executable, "-c", timed, folder / "daily.csv").output) for _ in range(3))
         print(
             f"{json.loads(ours.output)[0]['rows']} rows, {(folder / 'daily.csv').stat().st_size / 1e6:.0f} MB: "
-            f"{ours.seconds:.2f} s and {ours.peak_bytes / 1e6:.0f} MB, {theirs / ours.seconds:.1f} times as fast as pandas"
+            f"{ours.seconds:.2f} s and {ours.peak_bytes / 1e6:.0f} MB, {theirs / ours.seconds:.1f} times pandas' speed"
         )
 
 
@@ -183,7 +194,9 @@ def sweep(folder: Path) -> None:
                     gaps.append(abs(float(row[alone["parameter"] + "_mean"]) - float(alone["mean"])) / error)
         print(f"10 priors on {name}, by {sorted({row['reached_by'] for row in rows[1:]})}:", end=" ")
         print(f"{whole / statistics.mean(fits):.2f} fits; largest gap {max(gaps):.1f} Monte Carlo errors")
-        if shares := [1 - float(r["sampling_seconds"]) / float(r["seconds"]) for r in rows if "warm" in r["reached_by"]]:
+        if shares := [
+            1 - float(r["sampling_seconds"]) / float(r["seconds"]) for r in rows if "warm" in r["reached_by"]
+        ]:
             print(f"  warm-up and I/O take {min(shares):.0%} to {max(shares):.0%} of each later setting")
 
 

@@ -60,7 +60,9 @@ def main(build: Path) -> int:
         if "nvcc" not in entry["command"].split()[0] and Path(entry["file"]) != UNCHANGED_COPY
     }
     with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
-        reports = [report for report in pool.map(lambda path: findings(path, sources[path], version), sources) if report]
+        reports = [
+            report for report in pool.map(lambda path: findings(path, sources[path], version), sources) if report
+        ]
     print(*reports, f"clang-tidy: {len(sources) - len(reports)} passed, {len(reports)} failed", sep="\n")
     return 1 if reports else 0
 

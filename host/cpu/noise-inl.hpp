@@ -23,10 +23,11 @@ class VectorPhilox {
   VectorPhilox(const Philox::Block& counter, std::uint32_t key0, std::uint32_t key1)
       : counter_(counter), key0_(key0), key1_(key1) {}
 
-  HWY_INLINE Blocks operator()(WordVec first) const {
-    const auto block = Philox::generate({hn::GetLane(first), counter_[1], counter_[2], counter_[3]}, key0_, key1_);
+  HWY_INLINE std::array<Blocks, 1> operator()(const std::array<WordVec, 1>& first) const {
+    const auto block = Philox::generate({hn::GetLane(first[0]), counter_[1], counter_[2], counter_[3]}, key0_, key1_);
     const Words words;
-    return {hn::Set(words, block[0]), hn::Set(words, block[1]), hn::Set(words, block[2]), hn::Set(words, block[3])};
+    return {
+        Blocks{hn::Set(words, block[0]), hn::Set(words, block[1]), hn::Set(words, block[2]), hn::Set(words, block[3])}};
   }
 
  private:
@@ -56,16 +57,27 @@ class VectorPhilox {
     }
   }
 
-  HWY_INLINE Blocks operator()(WordVec first) const {
-    Blocks even = first_rounds(first);
-    Blocks odd = first_rounds(high(first));
+  /// Several vectors go through the rounds abreast, since each round waits on a multiplication.
+  template <std::size_t Count>
+  HWY_INLINE std::array<Blocks, Count> operator()(const std::array<WordVec, Count>& firsts) const {
+    std::array<Blocks, 2 * Count> halves;
+#pragma GCC unroll 4
+    for (std::size_t i = 0; i < 2 * Count; ++i)
+      halves[i] = first_rounds(i % 2 == 0 ? firsts[i / 2] : high(firsts[i / 2]));
 #pragma GCC unroll 7
     for (int round = 3; round < Philox::rounds; ++round) {
-      even = advance(even, round);
-      odd = advance(odd, round);
+#pragma GCC unroll 4
+      for (Blocks& half : halves) half = advance(half, round);
     }
-    return {join(even.word0, odd.word0), join(even.word1, odd.word1), join(even.word2, odd.word2),
-            join(even.word3, odd.word3)};
+    std::array<Blocks, Count> blocks;
+#pragma GCC unroll 2
+    for (std::size_t i = 0; i < Count; ++i) {
+      const Blocks& even = halves[2 * i];
+      const Blocks& odd = halves[2 * i + 1];
+      blocks[i] = {join(even.word0, odd.word0), join(even.word1, odd.word1), join(even.word2, odd.word2),
+                   join(even.word3, odd.word3)};
+    }
+    return blocks;
   }
 
  private:
@@ -149,14 +161,29 @@ HWY_NOINLINE void make_noise(const LatticeData& data, const VectorPhilox& philox
   const WordVec base = hn::Set(Words(), backend::noise_counter(first_row, 0, data.row.cols));
   const std::uint32_t* cols = data.col_at.data();
   const auto bits_at = [](const float* at) HWY_ATTR { return hn::BitCast(Words(), load(at)); };
-  for_each_vector(data.row, [&](int at) HWY_ATTR {
+  const auto counters = [&](int at) HWY_ATTR {
     streams.fetch(at, 0, 2);
-    const Blocks blocks = philox(base + hn::LoadU(Words(), cols + at));
+    return base + hn::LoadU(Words(), cols + at);
+  };
+  const auto keep = [&](const Blocks& blocks, int at) HWY_ATTR {
     store(hn::BitCast(Floats(), blocks.word0), noise + at);
     store(hn::BitCast(Floats(), blocks.word1), noise + pitch + at);
     store(hn::BitCast(Floats(), blocks.word2), noise + 2 * pitch + at);
     store(hn::BitCast(Floats(), blocks.word3), noise + 3 * pitch + at);
-  });
+  };
+  // Only AVX-512 has the registers for two vectors at once.
+  constexpr std::size_t abreast = lanes == line_floats ? 2 : 1;
+  const RowLayout layout = data.row;
+  if (layout.phases == abreast) {
+    for (int at = 0; at < layout.run; at += lanes) {
+      std::array<WordVec, abreast> firsts;
+      for (std::size_t i = 0; i < abreast; ++i) firsts[i] = counters(at + i * layout.width);
+      const auto blocks = philox(firsts);
+      for (std::size_t i = 0; i < abreast; ++i) keep(blocks[i], at + i * layout.width);
+    }
+  } else {
+    for_each_vector(layout, [&](int at) HWY_ATTR { keep(philox(std::array<WordVec, 1>{counters(at)})[0], at); });
+  }
   for_each_vector(data.row, [&](int at) HWY_ATTR {
     streams.fetch(at, 2, 3);
     store(box_muller_radius(bits_at(noise + at)), noise + at);

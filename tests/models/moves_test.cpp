@@ -103,7 +103,12 @@ class World {
     }
     const Scalars& at = chain.scalars;
     const auto day = static_cast<Eigen::Index>(shape_.plane());
-    return {std::log(at[tau_x]),
+    // The partial correlation of cells that are neighbours on successive days, which a wrong colouring spoils.
+    const Eigen::MatrixXd prior = precision();
+    const Vector surprises = (prior * field_).cwiseQuotient(prior.diagonal());
+    const Eigen::MatrixXd diagonal_links = prior.cwiseMax(0).triangularView<Eigen::StrictlyUpper>();
+    return {surprises.dot(diagonal_links * surprises),
+            std::log(at[tau_x]),
             std::log(at[tau_y]),
             std::log(at[tau_z]),
             at[rho],
@@ -118,7 +123,7 @@ class World {
             chain.mu.sum() * chain.beta.sum(),
             chain.mu.sum() * field_.sum(),
             field_.squaredNorm(),
-            field_.dot(precision() * field_),
+            field_.dot(prior * field_),
             field_.head(field_.size() - day).dot(field_.tail(field_.size() - day)),
             field_.dot(covariates_ * chain.alpha),
             errors.squaredNorm() / at[tau_y],

@@ -113,7 +113,11 @@ def test_cell_centres_are_those_of_mcip(name, tmp_path):
 
 @pytest.mark.parametrize(
     "name, variable",
-    [("formats/netcdf/wrf.day1.o3.nc", "o3"), ("formats/netcdf/lcc_km.nc", "prcp"), ("atlanta/modis_2004-06.nc", "cmaq")],
+    [
+        ("formats/netcdf/wrf.day1.o3.nc", "o3"),
+        ("formats/netcdf/lcc_km.nc", "prcp"),
+        ("atlanta/modis_2004-06.nc", "cmaq"),
+    ],
 )
 def test_each_centre_is_paired_with_its_own_cell(name, variable, tmp_path):
     with netCDF4.Dataset(DATA / name) as file:
@@ -132,5 +136,7 @@ def test_hours_become_local_days_as_in_pandas(tmp_path):
     days = hours.resample("D").agg(["mean", "count"]).query("count >= 12")
     assert len(days) > 15
     monitors = monitors_at(tmp_path, [wrapped(lon[1, 2])] * len(days), [lat[1, 2]] * len(days), days.index.date)
-    pairs = pair("--grid", path, "--variable", "co_conc", "--utc-offset", 3, "--completeness", 0.5, "--monitors", monitors)
+    pairs = pair(
+        "--grid", path, "--variable", "co_conc", "--utc-offset", 3, "--completeness", 0.5, "--monitors", monitors
+    )
     np.testing.assert_allclose(pairs["proxy"], days["mean"], rtol=1e-6)
