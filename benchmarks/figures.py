@@ -184,7 +184,8 @@ def sweep(folder: Path) -> None:
         shutil.rmtree(folder / "sweep", ignore_errors=True)
         whole = aerofuse("sweep", *data, "--vary", f"{name}={';'.join(priors)}", "--out", folder / "sweep").seconds
         rows = rows_of(folder / "sweep/sweep.csv")
-        fits, gaps = [], []
+        fits: list[float] = []
+        gaps: list[float] = []
         for prior, row in zip(priors, rows, strict=True):
             flags = ["--prior", f"{name}={prior}", "--seed", 2 + len(fits)]
             fits.append(aerofuse("fit", *data, *flags, "--out", folder / "run", "--overwrite").seconds)

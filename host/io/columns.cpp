@@ -191,8 +191,9 @@ void FieldReader::settle_order(const std::vector<int>& columns, std::string_view
       }
       if (date.month_first != date.day_first && doubtful.empty()) doubtful = table_.where(column);
     }
-    // A large download need not be read twice for this: its format has one order.
-    if (usual_order == "ymd" && doubtful.empty()) return;
+    // A large download need not be read twice for this, if it still has the year first.
+    year_first_ = usual_order == "ymd" && doubtful.empty() && table_[columns[0]].find('-') == 4;
+    if (year_first_) return;
   }
   if (doubtful.empty() || usual_order == "mdy") return;
   refuse(
@@ -237,6 +238,10 @@ std::optional<LonLat> FieldReader::place(int lon, int lat) const {
 
 std::optional<Instant> FieldReader::time(int column) {
   const WrittenDate& date = written(column);
+  if (year_first_ && date.month_first != date.day_first) {
+    refuse("{} is not year first, as the dates before it are. Say its order with --date-order mdy or dmy.",
+           table_.where(column));
+  }
   if (const auto& day = day_first_ ? date.day_first : date.month_first)
     return *day * seconds_per_day + std::min<Instant>(date.seconds, seconds_per_day - 1);
   if (is_missing(table_[column])) return {};

@@ -94,6 +94,7 @@ class FieldReader {
 
   Table& table_;
   char decimal_ = '.';
+  bool year_first_ = false;  ///< by the first row alone
   bool day_first_ = false;
   Memo<WrittenDate> dates_;
 };

@@ -234,6 +234,7 @@ void GridSeries::read_days(Grid& grid, PlaneReader& reader, Period dates, bool e
            cadence().describe());
   }
   std::vector<int> offsets;
+  offsets.reserve(grid.geometry.centres.size());
   for (const LonLat& place : grid.geometry.centres) {
     offsets.push_back(
         static_cast<int>(std::lround(seconds_per_hour * options_.utc_offset.value_or(std::round(place.lon / 15)))));

@@ -19,11 +19,23 @@ int airdata_value(const std::vector<std::string>& header) {
       header, [](const std::string& name) { return name.starts_with("daily") && name.ends_with("concentration"); });
 }
 
+/// The first column with units that does not say where or when.
+int rsig_value(const std::vector<std::string>& header) {
+  for (int column = 0; column < std::ssize(header); ++column) {
+    const auto starts = [&](const char* word) { return fold_name(header[column]).starts_with(word); };
+    const std::array others{"timestamp", "longitude", "latitude", "elevation", "station"};
+    if (!units_in_name(header[column]).empty() && std::ranges::none_of(others, starts)) return column;
+  }
+  return -1;
+}
+
 Network network_of(const ColumnFinder& find, const std::vector<std::string>& header) {
   if (find.named("arithmeticmean") >= 0 && find.named("statecode") >= 0 && find.named("sitenum sitenumber") >= 0)
     return Network::aqs;
   if (airdata_value(header) >= 0 && find.named("poc") >= 0) return Network::airdata;
-  if (header.size() >= 5 && fold_name(header[0]) == "timestamputc" && find.named("station") >= 0) return Network::rsig;
+  if (column_where(header, [](const std::string& name) { return name == "timestamputc"; }) >= 0 &&
+      find.named("station") >= 0)
+    return Network::rsig;
   if (find.named("sitecode") >= 0 && column_where(header, [](const std::string& name) {
                                        return name.ends_with("val") || name.ends_with("fvalue");
                                      }) >= 0) {
@@ -71,8 +83,7 @@ MonitorLayout::MonitorLayout(const Table& table, const Options& options) {
   }
   units = find.role("units");
   if (from_epa()) find_epa_columns(find, header);
-  if (network == Network::rsig)
-    value = column_where(header, [](const std::string& name) { return name.starts_with("station"); }) + 1;
+  if (network == Network::rsig) value = rsig_value(header);
   if (network == Network::improve) value = find.named("mfval mfvalue");
   if (network == Network::nadp) value = find.named("so4");
   if (network == Network::plain && !find.chosen("value") && find.role("value") < 0) value = only_other_column(header);

@@ -22,6 +22,11 @@ constexpr double trace_millimetres = 0.127;
 
 bool mentions(std::string_view text, std::string_view word) { return lower(text).find(word) != std::string::npos; }
 
+/// pandas writes a column of codes that has gaps as 88101.0.
+std::string_view code_of(std::string_view text) {
+  return text.ends_with(".0") ? text.substr(0, text.size() - 2) : text;
+}
+
 /// Of an instrument's rows for one day, the one with the highest rank is kept.
 struct Rank {
   bool with_events = true;
@@ -171,7 +176,7 @@ class MonitorReader::State {
   }
 
   bool parameter_wanted(Pass& pass) {
-    const std::string_view code = pass.table[pass.layout.parameter];
+    const std::string_view code = code_of(pass.table[pass.layout.parameter]);
     return code.empty() || pass.wanted.get(code, [&] {
       if (!wanted_parameters_.empty()) return std::ranges::find(wanted_parameters_, code) != wanted_parameters_.end();
       // Both codes are PM2.5, by a reference method and by an acceptable one.
@@ -191,7 +196,8 @@ class MonitorReader::State {
       const std::string_view standard = row[at.standard];
       const long year =
           to_integer(standard.substr(standard.size() - std::min<std::size_t>(4, standard.size()))).value_or(0);
-      return Rank{!mentions(row[at.event], "exclu"), duration_rank(row[at.duration], row[at.parameter] == "44201"),
+      return Rank{!mentions(row[at.event], "exclu"),
+                  duration_rank(row[at.duration], code_of(row[at.parameter]) == "44201"),
                   !mentions(row[at.source], "airnow"), static_cast<int>(year)};
     });
   }
@@ -241,9 +247,10 @@ class MonitorReader::State {
     }
     readings_.eight_hour_maxima =
         readings_.eight_hour_maxima || (rank.duration == eight_hours && at.daily_maximum >= 0);
-    const Origin origin{at.from_epa() ? -1 : static_cast<int>(tables.size()),
-                        static_cast<int>(*start - reading.period.first * seconds_per_day), rank,
-                        at.network == Network::aqs && rank.duration != eight_hours && row[at.parameter] == "44201"};
+    const Origin origin{
+        at.from_epa() ? -1 : static_cast<int>(tables.size()),
+        static_cast<int>(*start - reading.period.first * seconds_per_day), rank,
+        at.network == Network::aqs && rank.duration != eight_hours && code_of(row[at.parameter]) == "44201"};
     return keep(pass, reading, origin);
   }
 
@@ -253,7 +260,7 @@ class MonitorReader::State {
           pass.instruments.get(pass.joined({at.state, at.county, at.site, at.instrument, at.parameter}), [&] {
             const std::string_view code = pass.table[at.instrument];
             return number_in(instrument_numbers_, fmt::format("{} {} {}", reading.site, to_number(code).value_or(0),
-                                                              pass.table[at.parameter]));
+                                                              code_of(pass.table[at.parameter])));
           });
       const std::uint64_t key =
           static_cast<std::uint64_t>(instrument) << 32U | static_cast<std::uint32_t>(reading.period.first);

@@ -42,7 +42,7 @@ std::vector<LonLat> places_of(const std::vector<Reading>& rows) {
 Readings read_within(const std::vector<std::filesystem::path>& files, const Options& options) {
   Readings readings = io::read_monitors(files, options);
   if (readings.rows.empty())
-    refuse("{} has no usable reading. {} Check the file with `aerofuse inspect`.", files[0].string(),
+    refuse("{} has no usable reading. {}\nCheck the file with `aerofuse inspect`.", files[0].string(),
            describe_ledger(readings));
   const std::string extent = fmt::format("{}, from {}", spatial::describe_extent(places_of(readings.rows)),
                                          format_period(span_of(readings.rows)));
@@ -196,6 +196,7 @@ std::string describe_ledger(const Readings& readings) {
     for (const auto& [reason, count] : counts) text += fmt::format("\n  {:>7}  {}", count, reason);
     return text;
   };
+  if (ledger.rows == 0) return "It has a header and no rows.";
   std::size_t used = ledger.rows;
   for (const auto& [reason, count] : ledger.set_aside) used -= count;
   std::set<int> sites;

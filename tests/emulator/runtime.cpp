@@ -39,7 +39,9 @@ using Allocations = std::map<const std::byte*, std::size_t>;
 bool holds(const Allocations& allocations, const void* pointer, std::size_t bytes) {
   const auto* start = static_cast<const std::byte*>(pointer);
   auto found = allocations.upper_bound(start);
-  return found != allocations.begin() && (--found, start + bytes <= found->first + found->second);
+  if (found == allocations.begin()) return false;
+  --found;
+  return start + bytes <= found->first + found->second;
 }
 
 struct Device {

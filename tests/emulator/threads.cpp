@@ -36,6 +36,7 @@ struct Thread {
   double received = 0;
 };
 
+// NOLINTNEXTLINE(bugprone-random-generator-seed): the same orders in every run
 class Scheduler {
  public:
   std::string run_grid(const LaunchShape& shape, const std::function<void()>& body) {
@@ -138,7 +139,7 @@ class Scheduler {
   std::deque<Thread> threads_;
   std::vector<int> order_;
   const std::function<void()>* body_ = nullptr;
-  std::minstd_rand random_;  // NOLINT(bugprone-random-generator-seed): the same orders in every run
+  std::minstd_rand random_;
 };
 
 /// Never destroyed: unwinding a fiber's stack would confuse AddressSanitizer.

@@ -165,6 +165,25 @@ TEST(Aqs, TakesTheEightHourMaximumOfOzoneUnderTheLatestStandard) {
   EXPECT_EQ(read(mixed, {.parameter = "42602"}).rows.at(0).value, 7);
 }
 
+TEST(Aqs, IsNotMisreadAfterASpreadsheetOrPandasHasSavedIt) {
+  const auto on = [](const char* first, const char* second) {
+    constexpr const char* row = "1,1,1,44201.0,1,33,-84,8-HR RUN AVG BEGIN HOUR,,{},ppm,None,100,0.04,0.06\n";
+    return aqs_header + fmt::format(row, first) + fmt::format(row, second);
+  };
+  EXPECT_EQ(cleaned(on("01/01/2016", "13/01/2016")),
+            "site,lon,lat,date,value\n01-001-0001,-84,33,2016-01-01,0.06\n01-001-0001,-84,33,2016-01-13,0.06\n");
+  EXPECT_THAT(reading(on("01/01/2016", "04/01/2016")), Refuses("line 3", "--date-order"));
+  EXPECT_THAT(reading(on("2016-01-01", "04/01/2016")), Refuses("line 3", "--date-order"));
+}
+
+TEST(Rsig, FindsItsValueInAnyOrderOfColumns) {
+  const Readings readings = read(
+      "SITE_NAME\tELEVATION(m)\tozone(ppb)\tSTATION(-)\tLATITUDE(deg)\tLONGITUDE(deg)\tTimestamp(UTC)\n"
+      "A\t200\t45\t051430005\t36\t-94\t2022-04-30T00:00:00-0000\n");
+  EXPECT_EQ(readings_csv({.readings = readings}), "site,lon,lat,date,value\n05-143-0005,-94,36,2022-04-30,45\n");
+  EXPECT_EQ(readings.units, "ppb");
+}
+
 TEST(Aqs, ReadsTheApiAndAirDataAlike) {
   const std::string json =
       R"({"Header": [{"status": "Success"}], "Data": [{"state_code": "06", "county_code": "037", "site_number": "0016", "poc": 1,
