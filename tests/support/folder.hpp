@@ -44,6 +44,17 @@ struct Transcript : Observer {
   std::string warnings;
 };
 
+class InFolder : public testing::Test {
+ protected:
+  Options into(Options options, const std::string& name) {
+    options.out = folder / name;
+    return options;
+  }
+
+  Folder folder;
+  Transcript heard;
+};
+
 /// Simulates into the folder, and gives the options that fit it into `run`.
 Options simulated(const Folder& folder, std::vector<int> size, int sites);
 

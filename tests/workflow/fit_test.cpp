@@ -21,7 +21,7 @@ using test::read_csv;
 using test::Refuses;
 using testing::HasSubstr;
 
-class Fits : public testing::Test {
+class Fits : public test::InFolder {
  protected:
   Grid layer(const std::string& file, const std::string& name) {
     const Options options{.grid = {folder / file}};
@@ -33,14 +33,6 @@ class Fits : public testing::Test {
     for (const char* file : {"/surface.nc", "/summary.csv", "/sensitivity.csv"})
       EXPECT_TRUE(contents(folder / (a + file)) == contents(folder / (b + file))) << file;
   }
-
-  Options into(Options options, const std::string& name) {
-    options.out = folder / name;
-    return options;
-  }
-
-  test::Folder folder;
-  test::Transcript heard;
 };
 
 TEST_F(Fits, ConvergeAndRecoverWhatWasSimulated) {

@@ -18,16 +18,7 @@ using test::read_csv;
 using test::Refuses;
 using testing::HasSubstr;
 
-class Studies : public testing::Test {
- protected:
-  Options into(Options options, const std::string& name) {
-    options.out = folder / name;
-    return options;
-  }
-
-  test::Folder folder;
-  test::Transcript heard;
-};
+using Studies = test::InFolder;
 
 TEST_F(Studies, IntervalsCoverAsStatedOnDataFromTheModel) {
   Options options = test::simulated(folder, {30, 24, 24}, 150);
