@@ -105,7 +105,7 @@ std::vector<Command> commands() {
        "Say what is understood of grids and tables",
        Operand::files,
        inputs,
-       {"json"},
+       {"json", "quiet"},
        [](const Invocation& call, Observer&) {
          print_report(inspect({call.operands.begin(), call.operands.end()}, call.options), call.json, inspection_text);
        }},
