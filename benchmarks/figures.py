@@ -82,13 +82,15 @@ def published_iteration(folder: Path, data: list[object], threads: int, chains: 
 
 def iteration(folder: Path) -> None:
     data = simulate(folder, PAPER)
+    rounds = []
     for _ in range(3):
         unit = scalar_sweep()
         (one, peak), (two, _) = (published_iteration(folder, data, threads, 4, 50) for threads in (1, 2))
-        print(
-            f"scalar sweep {1e3 * unit:.0f} ms; published iteration {1e3 * one:.1f} ms, or {unit / one:.1f} times; "
-            f"two threads {one / two:.2f} times one; {peak / cells(PAPER):.1f} bytes a cell"
-        )
+        rounds.append((unit, one, two))
+        print(f"scalar sweep {1e3 * unit:.0f} ms; iteration {1e3 * one:.1f} ms, and {1e3 * two:.1f} on two threads")
+    unit, one, two = (min(times) for times in zip(*rounds, strict=True))
+    print(f"best of each: {unit / one:.1f} times the scalar sweep; two threads {one / two:.2f} times one")
+    print(f"{peak / cells(PAPER):.1f} bytes a cell")
 
 
 def fit(folder: Path) -> None:

@@ -40,26 +40,28 @@ class CpuLattice final : public backend::Lattice {
 
   void observe(const backend::Observations& observations) override { data_.observations = observations; }
 
-  // Each thread takes a run of days in the order 0, 2, 1, 4, 3, ..., which crosses memory once and gives what all
-  // even days and then all odd days would. The odd day that ends a run waits for the next run's first day.
+  // A thread takes a run of days in the order 0, 2, 1, 4, 3, ..., which crosses memory once and gives what all even
+  // days and then all odd days would. The odd day that ends a run waits for the next run's first day.
   void sweep(int chain, const SweepInput& input, const Means& means, Sums& sums) override {
     const Pass pass = pass_over(fields_[chain].data(), chain, input, means, sums);
     const int days = data_.spec.shape.days;
-    const int pairs = (days + 1) / 2;
-    in_team(chain, pairs, [&](int thread, int threads, float* scratch) {
-      const int first = 2 * (pairs * thread / threads);
-      const int end = std::min(days, 2 * (pairs * (thread + 1) / threads));
+    const std::vector<int> starts = runs_of_days();
+    const int runs = static_cast<int>(starts.size()) - 1;
+    if (input.shift != nullptr) {
+      for_each(chain, runs - 1,
+               [&](int run, float* scratch) { kernels_.shift_day(pass, starts[run + 1] - 1, scratch); });
+    }
+    for_each(chain, runs, [&](int run, float* scratch) {
+      const int end = starts[run + 1];
       const int shared_day = end < days ? end - 1 : -1;
-      if (input.shift != nullptr && shared_day >= 0) kernels_.shift_day(pass, shared_day, scratch);
-      wait_for_team(threads);
-      for (int day = first; day < end; day += 2) {
+      for (int day = starts[run]; day < end; day += 2) {
         const int fresh = day + 1 < end && day + 1 != shared_day ? 2 : 1;
         kernels_.update_day(pass, day, input.shift != nullptr ? fresh : 0, scratch);
-        if (day > first) kernels_.update_day(pass, day - 1, 0, scratch);
+        if (day > starts[run]) kernels_.update_day(pass, day - 1, 0, scratch);
       }
-      wait_for_team(threads);
-      if (end % 2 == 0) kernels_.update_day(pass, end - 1, 0, scratch);
     });
+    for_each(chain, runs - days % 2,
+             [&](int run, float* scratch) { kernels_.update_day(pass, starts[run + 1] - 1, 0, scratch); });
     gather_watched(pass);
   }
 
@@ -95,16 +97,17 @@ class CpuLattice final : public backend::Lattice {
     const SweepInput input{.shift_sums = true};
     const Pass pass = pass_over(proposal, chain, input, means, sums);
     // A day is measured while it is in the cache, as soon as the days beside it are whole.
-    in_team(chain, days, [&](int thread, int threads, float* scratch) {
-      const int first = days * thread / threads;
-      const int end = days * (thread + 1) / threads;
-      for (int day = first; day < end; ++day) {
+    const std::vector<int> starts = runs_of_days();
+    const int runs = static_cast<int>(starts.size()) - 1;
+    for_each(chain, runs, [&](int run, float* scratch) {
+      for (int day = starts[run]; day < starts[run + 1]; ++day) {
         kernels_.synthesise(spectrum, field + data_.start(day), proposal + data_.start(day), scratch);
-        if (day >= first + 2) kernels_.measure_day(pass, day - 1, scratch);
+        if (day >= starts[run] + 2) kernels_.measure_day(pass, day - 1, scratch);
       }
-      wait_for_team(threads);
-      kernels_.measure_day(pass, first, scratch);
-      if (end - 1 > first) kernels_.measure_day(pass, end - 1, scratch);
+    });
+    for_each(chain, runs, [&](int run, float* scratch) {
+      kernels_.measure_day(pass, starts[run], scratch);
+      if (starts[run + 1] - 1 > starts[run]) kernels_.measure_day(pass, starts[run + 1] - 1, scratch);
     });
     gather_watched(pass);
     return std::accumulate(shares.begin(), shares.end(), 0.0);
@@ -154,27 +157,31 @@ class CpuLattice final : public backend::Lattice {
     });
   }
 
-  static void wait_for_team(int threads) {
-    if (threads == 1) return;
-#pragma omp barrier
+  /// The even day on which each run starts, and then the end. The runs get shorter, so that threads which take them
+  /// as they come finish together, even if one is slowed by other work.
+  [[nodiscard]] std::vector<int> runs_of_days() const {
+    const int days = data_.spec.shape.days;
+    const int shares = data_.spec.threads_per_lane == 1 ? 1 : 2 * data_.spec.threads_per_lane;
+    std::vector<int> starts{0};
+    while (starts.back() < days) {
+      const int pairs_left = (days - starts.back() + 1) / 2;
+      starts.push_back(std::min(days, starts.back() + 2 * std::max(1, pairs_left / shares)));
+    }
+    return starts;
   }
 
-  /// Runs `work(thread, threads, scratch)` on at most `most` of the lane's threads.
-  template <class Work>
-  void in_team(int chain, int most, const Work& work) {
-    const std::vector<Buffer>& scratch = lane_of(chain).scratch;
-    const int threads = std::min(most, static_cast<int>(scratch.size()));
-    if (threads == 1) return work(0, 1, scratch[0].data());
-#pragma omp parallel num_threads(threads)
-    work(omp_get_thread_num(), omp_get_num_threads(), scratch[omp_get_thread_num()].data());
-  }
-
+  /// Runs `work(index, scratch)` for each index, on the lane's threads.
   template <class Work>
   void for_each(int chain, int count, const Work& work) {
-    in_team(chain, count, [&](long thread, int threads, float* scratch) {
-      for (auto i = static_cast<int>(count * thread / threads); i < count * (thread + 1) / threads; ++i)
-        work(i, scratch);
-    });
+    const std::vector<Buffer>& scratch = lane_of(chain).scratch;
+    const int threads = static_cast<int>(scratch.size());
+    if (threads == 1 || count < 2) {
+      for (int index = 0; index < count; ++index) work(index, scratch[0].data());
+      return;
+    }
+    const int batch = 1 + count / (32 * threads);
+#pragma omp parallel for num_threads(threads) schedule(dynamic, batch)
+    for (int index = 0; index < count; ++index) work(index, scratch[omp_get_thread_num()].data());
   }
 
   const Kernels& kernels_ = best_kernels();
