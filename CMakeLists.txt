@@ -39,6 +39,7 @@ if(AEROFUSE_SANITIZE OR AEROFUSE_FUZZ)
   add_link_options(${sanitizers})
 endif()
 
+include(GNUInstallDirs)
 add_subdirectory(host)
 
 if(AEROFUSE_CUDA)
@@ -60,3 +61,7 @@ endif()
 
 # All that a user runs, without the tests.
 add_custom_target(program DEPENDS aerofuse_program $<TARGET_NAME_IF_EXISTS:aerofuse_cuda>)
+
+if(PROJECT_IS_TOP_LEVEL AND NOT AEROFUSE_SANITIZE AND NOT AEROFUSE_FUZZ)
+  include(scripts/packaging/release.cmake)
+endif()

@@ -25,8 +25,10 @@ set(CMAKE_CUDA20_EXTENSION_COMPILE_OPTION -std=c++20)
 
 # A module, so that the program starts at once, and also where there is no CUDA.
 add_library(aerofuse_cuda MODULE ${sources})
-set_target_properties(aerofuse_cuda PROPERTIES CUDA_STANDARD 20 CUDA_RUNTIME_LIBRARY Static CUDA_VISIBILITY_PRESET hidden)
+set_target_properties(aerofuse_cuda PROPERTIES CUDA_STANDARD 20 CUDA_RUNTIME_LIBRARY Static CUDA_VISIBILITY_PRESET hidden
+  INSTALL_RPATH_USE_LINK_PATH ON)
 target_include_directories(aerofuse_cuda PRIVATE . nvcc ${PROJECT_SOURCE_DIR}/host)
+target_link_libraries(aerofuse_cuda PRIVATE CUDA::cusparse)
 target_compile_options(aerofuse_cuda PRIVATE -Xptxas=-warn-spills -Xcompiler=-Wall,-Wextra,-Wno-missing-field-initializers)
 if(AEROFUSE_WERROR)
   target_compile_options(aerofuse_cuda PRIVATE -Xptxas=-Werror -Werror=all-warnings -Xcompiler=-Werror)

@@ -9,6 +9,7 @@
 #include "backend/module.hpp"
 #include "backend/sine_basis.hpp"
 #include "kernels.cuh"
+#include "points.cuh"
 
 namespace aerofuse::cuda {
 namespace {
@@ -345,6 +346,18 @@ class CudaBackend final : public backend::Backend {
 
   [[nodiscard]] std::unique_ptr<backend::Lattice> make_lattice(const LatticeSpec& spec) const override {
     return std::make_unique<CudaLattice>(spec);
+  }
+  [[nodiscard]] std::unique_ptr<backend::ArealField> make_areal_field(const backend::ArealSpec& spec) const override {
+    return cuda::make_areal_field(spec);
+  }
+  [[nodiscard]] std::unique_ptr<backend::Canvas> make_canvas(const backend::CanvasSpec& spec) const override {
+    return cuda::make_canvas(spec);
+  }
+  [[nodiscard]] std::unique_ptr<backend::Kriger> prepare(backend::DenseKriging kriging) const override {
+    return cuda::prepare(kriging);
+  }
+  [[nodiscard]] std::unique_ptr<backend::Kriger> prepare(backend::TaperedKriging kriging) const override {
+    return cuda::prepare(kriging);
   }
 
  private:

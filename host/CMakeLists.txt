@@ -8,11 +8,37 @@ find_package(OpenMP REQUIRED COMPONENTS CXX)
 find_package(PkgConfig REQUIRED)
 find_package(tomlplusplus REQUIRED)
 pkg_check_modules(highway REQUIRED IMPORTED_TARGET GLOBAL libhwy)
-pkg_check_modules(files REQUIRED IMPORTED_TARGET GLOBAL netcdf proj libarchive libxxhash zlib)
+pkg_check_modules(files REQUIRED IMPORTED_TARGET GLOBAL netcdf proj libarchive libxxhash zlib geos)
+pkg_check_modules(blas REQUIRED IMPORTED_TARGET GLOBAL openblas)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
 list(FILTER sources EXCLUDE REGEX "/host/cli/")
-add_library(aerofuse STATIC ${sources})
+add_library(aerofuse_objects OBJECT ${sources})
+set_target_properties(aerofuse_objects PROPERTIES POSITION_INDEPENDENT_CODE ON VISIBILITY_INLINES_HIDDEN ON)
+target_compile_options(aerofuse_objects PRIVATE -fno-semantic-interposition)
+target_include_directories(aerofuse_objects PRIVATE ${PROJECT_SOURCE_DIR}/include)
+
+# The report's page, style, scripts and borders become string literals.
+file(GLOB assets CONFIGURE_DEPENDS report/assets/*)
+foreach(asset ${assets})
+  get_filename_component(name ${asset} NAME)
+  set(literal ${CMAKE_CURRENT_BINARY_DIR}/embedded/${name}.inc)
+  add_custom_command(OUTPUT ${literal} DEPENDS ${asset} ${PROJECT_SOURCE_DIR}/scripts/packaging/embed.cmake
+    COMMAND ${CMAKE_COMMAND} -DFROM=${asset} -DTO=${literal} -P ${PROJECT_SOURCE_DIR}/scripts/packaging/embed.cmake)
+  list(APPEND literals ${literal})
+endforeach()
+set_source_files_properties(report/assets.cpp PROPERTIES OBJECT_DEPENDS "${literals}"
+  INCLUDE_DIRECTORIES ${CMAKE_CURRENT_BINARY_DIR})
+set_source_files_properties(workflow/machine.cpp PROPERTIES COMPILE_DEFINITIONS
+  AEROFUSE_LIBRARY_FOLDER="${CMAKE_INSTALL_LIBDIR}")
+
+# The program and the tests link the static library. What is installed is the shared one, which brings its own
+# dependencies, so that a user needs none of their headers.
+add_library(aerofuse STATIC $<TARGET_OBJECTS:aerofuse_objects>)
+add_library(aerofuse_shared SHARED $<TARGET_OBJECTS:aerofuse_objects>)
+set_target_properties(aerofuse_shared PROPERTIES OUTPUT_NAME aerofuse EXPORT_NAME aerofuse VERSION ${PROJECT_VERSION}
+  SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
+target_compile_features(aerofuse_shared PUBLIC cxx_std_20)
 add_library(aerofuse::aerofuse ALIAS aerofuse)
 target_include_directories(aerofuse PUBLIC ${PROJECT_SOURCE_DIR}/include)
 target_compile_features(aerofuse PUBLIC cxx_std_20)
@@ -22,13 +48,15 @@ add_library(aerofuse_internals INTERFACE)
 target_include_directories(aerofuse_internals INTERFACE ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(aerofuse_internals INTERFACE
   Boost::headers Eigen3::Eigen FastFloat::fast_float fmt::fmt nlohmann_json::nlohmann_json OpenMP::OpenMP_CXX
-  PkgConfig::files PkgConfig::highway tomlplusplus::tomlplusplus ${CMAKE_DL_LIBS})
+  PkgConfig::blas PkgConfig::files PkgConfig::highway tomlplusplus::tomlplusplus ${CMAKE_DL_LIBS})
 # Eigen's threads would change the order of its sums. The kernels keep vectors in structs, which sizeless ones forbid.
 target_compile_definitions(aerofuse_internals INTERFACE EIGEN_DONT_PARALLELIZE AEROFUSE_VERSION="${PROJECT_VERSION}"
   "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_AVX3_DL|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)")
-target_link_libraries(aerofuse PRIVATE aerofuse_internals)
+foreach(library aerofuse_objects aerofuse aerofuse_shared)
+  target_link_libraries(${library} PRIVATE aerofuse_internals)
+endforeach()
 if(NOT AEROFUSE_SANITIZE)
-  set_source_files_properties(cpu/kernels.cpp PROPERTIES COMPILE_OPTIONS -O3)
+  set_source_files_properties(cpu/kernels.cpp cpu/canvas.cpp spatial/dense.cpp PROPERTIES COMPILE_OPTIONS -O3)
 endif()
 
 file(GLOB cli_sources CONFIGURE_DEPENDS cli/*.cpp)

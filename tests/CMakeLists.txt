@@ -39,7 +39,7 @@ set_source_files_properties(${cuda_sources} PROPERTIES LANGUAGE CXX COMPILE_OPTI
 list(TRANSFORM CUDAToolkit_INCLUDE_DIRS APPEND /cccl OUTPUT_VARIABLE thrust_directories)
 
 function(add_emulated_backend name kind)
-  add_library(${name} ${kind} ${cuda_sources} emulator/runtime.cpp emulator/threads.cpp)
+  add_library(${name} ${kind} ${cuda_sources} emulator/cusparse.cpp emulator/runtime.cpp emulator/threads.cpp)
   target_include_directories(${name} PUBLIC . emulator ${PROJECT_SOURCE_DIR}/cuda ${PROJECT_SOURCE_DIR}/host)
   target_include_directories(${name} SYSTEM PUBLIC ${CUDAToolkit_INCLUDE_DIRS} ${thrust_directories})
   target_compile_definitions(${name} PUBLIC THRUST_DEVICE_SYSTEM=THRUST_DEVICE_SYSTEM_CPP)

@@ -134,6 +134,14 @@ class Lattice {
   virtual void run_floor(Floor floor) = 0;
 };
 
+class ArealField;
+struct ArealSpec;
+class Canvas;
+struct CanvasSpec;
+class Kriger;
+struct DenseKriging;
+struct TaperedKriging;
+
 class Backend {
  public:
   virtual ~Backend() = default;
@@ -148,6 +156,12 @@ class Backend {
   [[nodiscard]] virtual std::size_t bytes_free() const = 0;
   /// Fields and moments start at zero.
   [[nodiscard]] virtual std::unique_ptr<Lattice> make_lattice(const LatticeSpec& spec) const = 0;
+
+  // For the point models: see areal.hpp and canvas.hpp.
+  [[nodiscard]] virtual std::unique_ptr<ArealField> make_areal_field(const ArealSpec& spec) const = 0;
+  [[nodiscard]] virtual std::unique_ptr<Canvas> make_canvas(const CanvasSpec& spec) const = 0;
+  [[nodiscard]] virtual std::unique_ptr<Kriger> prepare(DenseKriging kriging) const = 0;
+  [[nodiscard]] virtual std::unique_ptr<Kriger> prepare(TaperedKriging kriging) const = 0;
 };
 
 }  // namespace aerofuse::backend

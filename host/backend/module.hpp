@@ -4,8 +4,8 @@
 
 namespace aerofuse::backend {
 
-/// Goes up whenever Backend, Lattice or a type in their calls changes.
-constexpr int interface_version = 1;
+/// Goes up whenever Backend, or anything that it makes or takes, changes.
+constexpr int interface_version = 2;
 
 }  // namespace aerofuse::backend
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "cli/console.hpp"
+#include "cli/manual.hpp"
 #include "cli/printing.hpp"
 #include "core/error.hpp"
 #include "core/memory.hpp"
@@ -41,8 +42,11 @@ void run_demo(const Invocation& call, Observer& observer) {
     if (!estimate.parameter.ends_with(']'))
       text += fmt::format("\n{:<10} {:>10.4f} {:>10.4f}", estimate.parameter, estimate.mean, estimate.sd);
   }
-  print_line(stdout, fmt::format("{}\nThe daily maps are in {}, and the values behind the simulation in {}.", text,
-                                 (options.out / "surface.nc").string(), (folder / "data" / "truth.csv").string()));
+  print_line(
+      stdout,
+      fmt::format("{}\nOpen {} in a browser. The daily maps are in {}, and the values behind the simulation in {}.",
+                  text, (options.out / "report.html").string(), (options.out / "surface.nc").string(),
+                  (folder / "data" / "truth.csv").string()));
 }
 
 void run_resume(const Invocation& call, Observer& observer) {
@@ -54,12 +58,16 @@ void run_resume(const Invocation& call, Observer& observer) {
   resume(call.operands[0], changes, observer);
 }
 
-void run_predict(const Invocation& call, Observer& observer) {
+Options with_level_of_run(const Invocation& call) {
   const std::filesystem::path run = call.operands[0];
   Options options = call.options;
   if (!was_given(call, "level") && std::filesystem::exists(run / "run.toml"))
     options.level = read_config(run / "run.toml").level;
-  predict(run, call.points, options, observer);
+  return options;
+}
+
+void run_predict(const Invocation& call, Observer& observer) {
+  predict(call.operands[0], call.points, with_level_of_run(call), observer);
 }
 
 void run_doctor(const Invocation& /*call*/, Observer& /*observer*/) {
@@ -75,12 +83,21 @@ void run_doctor(const Invocation& /*call*/, Observer& /*observer*/) {
   print_line(stdout, fmt::format("--backend auto takes {}", cuda.backend ? "cuda" : "cpu"));
 }
 
-void print_report(const nlohmann::ordered_json& report, bool json,
+void print_verbatim(const std::string& text) { std::fputs(text.c_str(), stdout); }
+
+void print_report(const nlohmann::ordered_json& found, bool json,
                   std::string (*as_text)(const nlohmann::ordered_json&)) {
-  print_line(stdout, json ? report.dump(2, ' ', true, nlohmann::json::error_handler_t::replace) : as_text(report));
+  print_line(stdout, json ? found.dump(2, ' ', true, nlohmann::json::error_handler_t::replace) : as_text(found));
 }
 
 }  // namespace
+
+bool Command::takes(std::string_view flag) const {
+  const Setting* setting = find_setting(flag);
+  return std::ranges::count(extra_flags, flag) > 0 || (setting != nullptr && (setting->group & groups) != 0);
+}
+
+bool Command::takes_config() const { return (groups & (output_group | table_group)) != 0; }
 
 std::vector<Command> commands() {
   constexpr unsigned fitting = fit_groups | machine_group | output_group;
@@ -118,7 +135,7 @@ std::vector<Command> commands() {
       {"fit",
        "Fit a model or a baseline, and write a run folder",
        Operand::model,
-       fitting | checkpoint_group,
+       fitting | draws_group | checkpoint_group,
        {},
        on_options(fit)},
       {"resume",
@@ -131,7 +148,7 @@ std::vector<Command> commands() {
        "Predict at the rows of a table, from a run",
        Operand::folder,
        table_group | level_group | output_group,
-       {"at"},
+       {"at", "hide-precipitation", "threads"},
        run_predict},
       {"validate",
        "Cross-validate a model and the baselines on the same folds",
@@ -151,6 +168,20 @@ std::vector<Command> commands() {
        0,
        {"quiet"},
        [](const Invocation& call, Observer& observer) { merge(call.operands[0], observer); }},
+      {"exposure",
+       "Average a run over regions and periods, with their uncertainty",
+       Operand::folder,
+       exposure_group | level_group | output_group,
+       {"period", "from", "to", "completeness"},
+       [](const Invocation& call, Observer& observer) {
+         exposure(call.operands[0], with_level_of_run(call), observer);
+       }},
+      {"report",
+       "Write a folder's report.html again",
+       Operand::folder,
+       0,
+       {"quiet"},
+       [](const Invocation& call, Observer& observer) { report(call.operands[0], observer); }},
       {"bench",
        "Measure this machine's throughput, beside its limits",
        Operand::none,
@@ -160,6 +191,18 @@ std::vector<Command> commands() {
          print_report(bench(call.options, observer), call.json, bench_text);
        }},
       {"doctor", "List the back ends, and check a GPU against the CPU", Operand::none, 0, {}, run_doctor},
+      {"manual",
+       "Print the man page",
+       Operand::none,
+       0,
+       {},
+       [](const Invocation&, Observer&) { print_verbatim(man_page(commands())); }},
+      {"completion",
+       "Print the completion script for bash",
+       Operand::none,
+       0,
+       {},
+       [](const Invocation&, Observer&) { print_verbatim(bash_completion(commands())); }},
   };
 }
 

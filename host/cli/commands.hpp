@@ -26,6 +26,9 @@ struct Command {
   unsigned groups;                       ///< of settings
   std::vector<std::string> extra_flags;  ///< single settings, and "at" and "json"
   std::function<void(const Invocation&, Observer&)> run;
+
+  [[nodiscard]] bool takes(std::string_view flag) const;
+  [[nodiscard]] bool takes_config() const;
 };
 
 std::vector<Command> commands();

@@ -23,8 +23,9 @@ struct Words {
 void add_setting(CLI::App& app, const workflow::Setting& setting, Words& words) {
   const std::string name(setting.name);
   const std::vector<std::string> usual = setting.get({});
-  const std::string help =
-      std::string(setting.help) + (usual.empty() || setting.is_switch() ? "" : " [" + usual[0] + "]");
+  const std::string help = (setting.models.empty() ? "" : list_of(split(setting.models, ',')) + ": ") +
+                           std::string(setting.help) +
+                           (usual.empty() || setting.is_switch() ? "" : " [" + usual[0] + "]");
   if (setting.is_switch()) {
     app.add_flag_callback(
         "--" + name, [&words, name] { words.flags[name] = {"true"}; }, help);
@@ -44,7 +45,6 @@ void add_setting(CLI::App& app, const workflow::Setting& setting, Words& words) 
 
 void add_command(CLI::App& parent, const Command& command, Words& words) {
   CLI::App& app = *parent.add_subcommand(command.name, command.summary);
-  const auto takes = [&](std::string_view flag) { return std::ranges::count(command.extra_flags, flag) > 0; };
   if (command.operand == Operand::model) {
     std::vector<std::string> names;
     for (const models::ModelType& type : models::model_types()) {
@@ -59,13 +59,13 @@ void add_command(CLI::App& parent, const Command& command, Words& words) {
         ->required();
   if (command.operand == Operand::files)
     app.add_option("FILE", words.call.operands, "Grids, tables of readings, and lists of sites")->required();
-  if (takes("at"))
+  if (command.takes("at"))
     app.add_option("--at", words.call.points, "A table with lon, lat and date")->option_text("FILE")->required();
   for (const workflow::Setting& setting : workflow::settings()) {
-    if ((setting.group & command.groups) != 0 || takes(setting.name)) add_setting(app, setting, words);
+    if (command.takes(setting.name)) add_setting(app, setting, words);
   }
-  if (takes("json")) app.add_flag("--json", words.call.json, "Print JSON");
-  if ((command.groups & (workflow::output_group | workflow::table_group)) != 0) {
+  if (command.takes("json")) app.add_flag("--json", words.call.json, "Print JSON");
+  if (command.takes_config()) {
     app.add_option("--config", words.config, "TOML with any of the flags; the command line wins")->option_text("FILE");
   }
 }
@@ -78,7 +78,7 @@ void execute(const Command& command, Words words) {
     if (command.operand == Operand::model) call.options.model = stored.model;
     for (const workflow::Setting& setting : workflow::settings()) {
       const std::vector<std::string> values = setting.get(stored);
-      if ((setting.group & command.groups) == 0 || values == setting.get({})) continue;
+      if (!command.takes(setting.name) || values == setting.get({})) continue;
       setting.set(call.options, values);
       call.given.emplace_back(setting.name);
     }
@@ -114,7 +114,7 @@ int run(int argc, char** argv) {
   return 0;
 }
 
-int report(std::string_view text, int status) {
+int stop_with(std::string_view text, int status) {
   print_line(stderr, text);
   std::fflush(stdout);
   // After a failed write, HDF5's clean-up at exit can crash.
@@ -125,16 +125,16 @@ int report(std::string_view text, int status) {
 }  // namespace aerofuse::cli
 
 int main(int argc, char** argv) {
-  using aerofuse::cli::report;
+  using aerofuse::cli::stop_with;
   try {
     return aerofuse::cli::run(argc, argv);
   } catch (const aerofuse::Interrupted& stop) {
-    return report(stop.what(), 130);
+    return stop_with(stop.what(), 130);
   } catch (const aerofuse::InputError& error) {
-    return report(std::string("error: ") + error.what(), 2);
+    return stop_with(std::string("error: ") + error.what(), 2);
   } catch (const std::bad_alloc&) {
-    return report("error: Out of memory. Cut the problem with --from, --to or --bbox, or run fewer --chains.", 1);
+    return stop_with("error: Out of memory. Cut the problem with --from, --to or --bbox, or run fewer --chains.", 1);
   } catch (const std::exception& error) {
-    return report(std::string("error: ") + error.what(), 1);
+    return stop_with(std::string("error: ") + error.what(), 1);
   }
 }

@@ -68,6 +68,11 @@ std::string bench_text(const Json& report) {
                           row["milliseconds"].get<double>(), row["cells_per_second"].get<double>() / 1e6,
                           row["gigabytes_per_second"].get<double>());
     }
+    text += fmt::format("\n{:<34} {:>10} {:>16}\n", "point models, at " + in_words(report["point_size"], " x "), "ms",
+                        "million values/s");
+    for (const Json& row : backend["point_kernels"])
+      text += fmt::format("{:<34} {:>10.2f} {:>16.1f}\n", in_words(row["kernel"]), row["milliseconds"].get<double>(),
+                          row["values_per_second"].get<double>() / 1e6);
     text += fmt::format("\n{:<34} {:>10} {:>16} {:>8} {:>8}", "sampler, at " + in_words(report["sampler_size"], " x "),
                         "seconds", "worst parameter", "ESS", "ESS/s");
     for (const Json& row : backend["samplers"]) {

@@ -39,7 +39,11 @@ class Archive {
       std::uint64_t size = value.size();
       item(size);
       value.resize(size);
-      for (auto& element : value) item(element);
+      if constexpr (requires { values(value.data(), size); }) {
+        values(value.data(), size);
+      } else {
+        for (auto& element : value) item(element);
+      }
     }
   }
 };

@@ -26,18 +26,30 @@ double normal_cdf(double z) { return std::erfc(-z / sqrt2) / 2; }
 
 double normal_quantile(double probability) { return -sqrt2 * boost::math::erfc_inv(2 * probability); }
 
+double LatentLaw::at(double z) const {
+  if (zero == 0) return to_data_scale(transform, centre + z * spread);
+  const double probability = normal_cdf(z);
+  return probability <= zero ? 0 : std::exp(centre + spread * normal_quantile((probability - zero) / (1 - zero)));
+}
+
 double LatentLaw::mean() const {
-  if (transform == Transform::log) return std::exp(centre + spread * spread / 2);
+  if (transform == Transform::log) return (1 - zero) * std::exp(centre + spread * spread / 2);
   return transform == Transform::sqrt ? positive_moment(centre, spread, 2) : centre;
 }
 
 double LatentLaw::sd() const {
-  if (transform == Transform::log) return mean() * std::sqrt(std::expm1(spread * spread));
+  if (transform == Transform::log)
+    return zero >= 1 ? 0 : mean() * std::sqrt((std::expm1(spread * spread) + zero) / (1 - zero));
   if (transform == Transform::none) return spread;
   return std::sqrt(std::max(positive_moment(centre, spread, 4) - mean() * mean(), 0.0));
 }
 
 double LatentLaw::crps(double value) const {
+  if (zero > 0) {
+    const LatentLaw wet{transform, centre, spread};
+    const double half_gap = wet.mean() * (2 * normal_cdf(spread / sqrt2) - 1);
+    return zero * std::abs(value) + (1 - zero) * (wet.crps(value) + zero * (half_gap - wet.mean()));
+  }
   if (spread == 0) return std::abs(at(0) - value);
   if (transform == Transform::none) {
     const double z = (value - centre) / spread;

@@ -12,11 +12,12 @@ struct LatentLaw {
   Transform transform = Transform::none;
   double centre = 0;
   double spread = 0;  ///< the standard deviation
+  double zero = 0;    ///< under log, the probability of exactly zero; the Gaussian has the rest
 
   [[nodiscard]] double mean() const;
   [[nodiscard]] double sd() const;
-  /// The value `z` standard deviations from the centre.
-  [[nodiscard]] double at(double z) const { return to_data_scale(transform, centre + z * spread); }
+  /// The quantile that a standard normal has at `z`.
+  [[nodiscard]] double at(double z) const;
   /// The continuous ranked probability score: E|X - value| - E|X - X'| / 2.
   [[nodiscard]] double crps(double value) const;
 };

@@ -19,6 +19,8 @@ constexpr std::size_t grid_plane = 200'000'000;
 constexpr std::size_t grid_steps = 5'000'000;
 constexpr int span_days = 73'050;
 constexpr int spline_coefficients = 4096;
+/// Readings and cells in one dense covariance matrix.
+constexpr std::size_t dense_size = 6000;
 constexpr std::size_t sweep_settings = 10'000;
 
 }  // namespace aerofuse::limits

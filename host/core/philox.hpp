@@ -26,6 +26,16 @@ struct Philox {
 };
 
 /// The counter's last word, which keeps the uses of one seed apart. Stored runs depend on these values.
-enum class Purpose : std::uint8_t { sweep = 0, host = 1, start = 2, simulate = 3, folds = 4, sample = 5 };
+enum class Purpose : std::uint8_t {
+  sweep = 0,
+  host = 1,
+  start = 2,
+  simulate = 3,
+  folds = 4,
+  sample = 5,
+  waves = 6,
+  areal = 7,
+  predict = 8
+};
 
 }  // namespace aerofuse

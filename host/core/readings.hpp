@@ -13,20 +13,33 @@ struct Reading {
   LonLat place;
   Period period;
   double value = 0;
-  int label = 0;  ///< in Readings::labels
-  Cell cell;      ///< the step, row and column, once it is paired
+  int label = 0;     ///< in Readings::labels
+  Cell cell;         ///< the step, row and column, once it is paired
+  int quantity = 0;  ///< in Readings::quantities
+  int network = 0;   ///< in Readings::networks; -1 for any
+  /// For the point models: the proxy of each quantity, and then the covariates. NaN where missing.
+  std::vector<double> features;
 };
 
 /// What became of a table's rows. Each is either kept or set aside under one reason.
 struct Ledger {
   std::size_t rows = 0;
+  std::string noun = "row";  ///< "value" once the rows have been split by quantity
   std::map<std::string, std::size_t> set_aside;
   std::map<std::string, std::size_t> remarks;  ///< on rows that were kept
+};
+
+struct Feature {
+  std::string name;
+  bool in_table = false;  ///< else the readings take it from a grid, or from their coordinates
 };
 
 struct Readings {
   std::vector<std::string> sites;
   std::vector<std::string> labels{""};  ///< the values of the column that --folds names
+  std::vector<std::string> quantities{"total"};
+  std::vector<std::string> networks{"all"};
+  std::vector<Feature> features;
   std::vector<Reading> rows;
   std::string units;
   bool eight_hour_maxima = false;
@@ -43,8 +56,19 @@ struct Readings {
 struct Problem {
   Timeline timeline;
   Grid grid;  ///< no cells if none was given
+  /// For the point models, one for each feature after the first; it has no cells if only the table holds it.
   std::vector<Grid> covariates;
   Readings readings;
+  std::vector<Reading> gauges;  ///< of precipitation alone
+
+  /// The grid that holds a feature.
+  [[nodiscard]] const Grid& source(std::size_t feature) const { return feature == 0 ? grid : covariates[feature - 1]; }
+  [[nodiscard]] bool has_proxy() const {
+    return has_grid() || (!readings.features.empty() && readings.features[0].in_table);
+  }
+  [[nodiscard]] double proxy_at(const Reading& reading) const {
+    return reading.features.empty() ? grid.at(reading.cell) : reading.features[reading.quantity];
+  }
 
   [[nodiscard]] bool has_grid() const { return !grid.values.empty(); }
   [[nodiscard]] Shape shape() const {

@@ -9,6 +9,7 @@
 
 #include "core/memory.hpp"
 #include "cpu/kernels.hpp"
+#include "cpu/points.hpp"
 
 namespace aerofuse::cpu {
 namespace {
@@ -209,6 +210,18 @@ class CpuBackend final : public backend::Backend {
 
   [[nodiscard]] std::unique_ptr<backend::Lattice> make_lattice(const backend::LatticeSpec& spec) const override {
     return std::make_unique<CpuLattice>(spec);
+  }
+  [[nodiscard]] std::unique_ptr<backend::ArealField> make_areal_field(const backend::ArealSpec& spec) const override {
+    return cpu::make_areal_field(spec);
+  }
+  [[nodiscard]] std::unique_ptr<backend::Canvas> make_canvas(const backend::CanvasSpec& spec) const override {
+    return cpu::make_canvas(spec);
+  }
+  [[nodiscard]] std::unique_ptr<backend::Kriger> prepare(backend::DenseKriging kriging) const override {
+    return cpu::prepare(std::move(kriging));
+  }
+  [[nodiscard]] std::unique_ptr<backend::Kriger> prepare(backend::TaperedKriging kriging) const override {
+    return cpu::prepare(std::move(kriging));
   }
 };
 

@@ -66,12 +66,25 @@ class Restorer final : public Archive {
 
   [[nodiscard]] bool restoring() const override { return true; }
   void transfer(std::span<std::byte> bytes) override {
-    file_.read(std::exchange(position_, position_ + bytes.size()), bytes);
+    if (bytes.size() > ahead_.size() - used_) {
+      if (bytes.size() >= chunk_bytes || position_ + bytes.size() > file_.size()) {
+        used_ = ahead_.size();
+        return file_.read(std::exchange(position_, position_ + bytes.size()), bytes);
+      }
+      ahead_.resize(std::min(chunk_bytes, file_.size() - position_));
+      file_.read(position_, ahead_);
+      used_ = 0;
+    }
+    std::copy_n(ahead_.begin() + static_cast<long>(std::exchange(used_, used_ + bytes.size())), bytes.size(),
+                bytes.begin());
+    position_ += bytes.size();
   }
 
  private:
   const File& file_;
   std::size_t position_;
+  std::vector<std::byte> ahead_;
+  std::size_t used_ = 0;
 };
 
 bool is_whole(const File& file) {

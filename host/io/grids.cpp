@@ -180,6 +180,15 @@ GridSeries::GridSeries(const Options& options, std::string variable) : options_(
 }
 
 /// The file's own spellings of the terms, or none if it lacks any.
+bool grid_has(const Options& options, const std::string& variable) {
+  const auto alike = [&](const std::string& name) {
+    return name == variable || lower(trim(name)) == lower(split(variable, '+')[0]);
+  };
+  return std::ranges::any_of(options.grid, [&](const auto& path) {
+    return std::ranges::any_of(open_grid_file(path, options)->variables(), alike);
+  });
+}
+
 std::vector<std::string> GridSeries::terms_in(const std::vector<std::string>& variables) {
   std::vector<std::string> terms = std::ranges::count(variables, name_) > 0 ? std::vector{name_} : split(name_, '+');
   for (std::string& term : terms) {

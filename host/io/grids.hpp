@@ -57,6 +57,9 @@ class GridSeries {
   bool timeless_ = false;
 };
 
+/// Whether any file of --grid has a variable, or the first term of a sum, in any letter case.
+bool grid_has(const Options& options, const std::string& variable);
+
 /// Whether two geometries have the same cells, to a hundredth of a cell or so.
 bool same_cells(const Geometry& a, const Geometry& b);
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <numeric>
 
 #include "core/error.hpp"
 
@@ -60,8 +61,8 @@ void stamp(const NcWriter& file) {
 // The classic format with time as its record: any reader opens it, and a full disk is a plain error.
 MapWriter::MapWriter(Staging& staging, const std::filesystem::path& path, const Geometry& geometry,
                      const Timeline& timeline, const std::vector<MapVariable>& variables,
-                     const std::map<std::string, std::string>& attributes)
-    : file_(staging.add(path), path, NC_64BIT_OFFSET), rows_(geometry.rows), cols_(geometry.cols) {
+                     const std::map<std::string, std::string>& attributes, int draws)
+    : file_(staging.add(path), path, NC_64BIT_OFFSET), draws_(draws), rows_(geometry.rows), cols_(geometry.cols) {
   file_.attribute(NC_GLOBAL, "Conventions", "CF-1.8");
   stamp(file_);
   for (const auto& [name, text] : attributes) file_.attribute(NC_GLOBAL, name, text);
@@ -85,8 +86,14 @@ MapWriter::MapWriter(Staging& staging, const std::filesystem::path& path, const 
     pending.push_back({mapping, {0}});
   }
   define_lon_lat(file_, geometry, y, x, pending);
+  std::vector dimensions{time, y, x};
+  if (draws > 0) {
+    dimensions.insert(dimensions.begin() + 1, file_.dimension("draw", draws_));
+    pending.emplace_back(file_.variable("draw", NC_INT, {dimensions[1]}, {{"standard_name", "realization"}}), draws_);
+    std::iota(pending.back().second.begin(), pending.back().second.end(), 0);
+  }
   for (const MapVariable& variable : variables) {
-    const int id = variables_[variable.name] = file_.variable(variable.name, NC_FLOAT, {time, y, x},
+    const int id = variables_[variable.name] = file_.variable(variable.name, NC_FLOAT, dimensions,
                                                               {{"long_name", variable.description},
                                                                {"units", variable.units},
                                                                {"coordinates", "lat lon"},
@@ -105,7 +112,11 @@ MapWriter::MapWriter(Staging& staging, const std::filesystem::path& path, const 
 void MapWriter::write(const std::string& variable, int step, std::span<const float> plane) {
   filled_.resize(plane.size());
   std::ranges::transform(plane, filled_.begin(), [](float value) { return std::isfinite(value) ? value : fill_value; });
-  file_.write(variables_.at(variable), {static_cast<std::size_t>(step), 0, 0}, {1, rows_, cols_}, filled_.data());
+  const std::vector<std::size_t> count =
+      draws_ > 0 ? std::vector<std::size_t>{1, draws_, rows_, cols_} : std::vector<std::size_t>{1, rows_, cols_};
+  std::vector<std::size_t> start(count.size());
+  start[0] = step;
+  file_.write(variables_.at(variable), start, count, filled_.data());
 }
 
 }  // namespace aerofuse::io

@@ -18,11 +18,12 @@ struct MapVariable {
   std::string units;
 };
 
-/// Writes CF-1.8 NetCDF as (time, y, x), a plane at a time.
+/// Writes CF-1.8 NetCDF as (time, y, x), a plane at a time; or, given a count of draws, as (time, draw, y, x).
 class MapWriter {
  public:
   MapWriter(Staging& staging, const std::filesystem::path& path, const Geometry& geometry, const Timeline& timeline,
-            const std::vector<MapVariable>& variables, const std::map<std::string, std::string>& attributes);
+            const std::vector<MapVariable>& variables, const std::map<std::string, std::string>& attributes,
+            int draws = 0);
 
   /// Whatever is not finite is written as missing.
   void write(const std::string& variable, int step, std::span<const float> plane);
@@ -30,6 +31,7 @@ class MapWriter {
 
  private:
   NcWriter file_;
+  std::size_t draws_;
   std::size_t rows_;
   std::size_t cols_;
   std::map<std::string, int> variables_;

@@ -54,7 +54,7 @@ std::string padded(std::string_view code, std::size_t width) {
 
 }  // namespace
 
-MonitorLayout::MonitorLayout(const Table& table, const Options& options) {
+MonitorLayout::MonitorLayout(const Table& table, const Options& options, const Extras& extras) {
   const std::vector<std::string>& header = table.header();
   const ColumnFinder find(header, table.name(), options);
   network = network_of(find, header);
@@ -86,7 +86,12 @@ MonitorLayout::MonitorLayout(const Table& table, const Options& options) {
   if (network == Network::rsig) value = rsig_value(header);
   if (network == Network::improve) value = find.named("mfval mfvalue");
   if (network == Network::nadp) value = find.named("so4");
-  if (network == Network::plain && !find.chosen("value") && find.role("value") < 0) value = only_other_column(header);
+  if (network == Network::plain && !find.chosen("value") && find.role("value") < 0)
+    value = only_other_column(header, extras);
+  if (extras.kind == Extras::Kind::gauges) {
+    const int rain = network == Network::nadp ? find.named("subppt ppt") : find.named(fold_name(extras.names[1]));
+    value = rain >= 0 ? rain : value;
+  }
   if (find.chosen("value") || value < 0 || value >= std::ssize(header)) value = find.required("value");
   if (find.chosen("value")) daily_maximum = -1;
   fixed_units = units_in_name(header[value]);
@@ -96,14 +101,17 @@ MonitorLayout::MonitorLayout(const Table& table, const Options& options) {
     fixed_units = is_mass ? "ug m-3" : "";
   }
   if (network == Network::nadp) find_nadp_columns(find, header);
+  weighs_by_rain = network == Network::nadp && extras.kind == Extras::Kind::deposition && fixed_units == "mg L-1";
+  if (weighs_by_rain) fixed_units = "kg ha-1";
   eight_hour_maxima = fold_name(header[value]).find("8hour") != std::string::npos &&
                       fold_name(header[value]).find("ozone") != std::string::npos;
 }
 
-int MonitorLayout::only_other_column(const std::vector<std::string>& header) {
+int MonitorLayout::only_other_column(const std::vector<std::string>& header, const Extras& extras) {
   int other = -1;
   for (int column = 0; column < std::ssize(header); ++column) {
-    if (header[column].empty() || std::ranges::count(std::array{site, lon, lat, date, end, units}, column) > 0)
+    if (header[column].empty() || std::ranges::count(std::array{site, lon, lat, date, end, units}, column) > 0 ||
+        std::ranges::count(extras.names, header[column]) > 0)
       continue;
     if (other >= 0) return -1;
     other = column;

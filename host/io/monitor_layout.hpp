@@ -3,14 +3,13 @@
 #include <cstdint>
 
 #include "io/columns.hpp"
+#include "io/extra_columns.hpp"
 
 namespace aerofuse::io {
 
-enum class Network : std::uint8_t { plain, aqs, airdata, rsig, improve, nadp };
-
 /// Which kind of table of readings this is, and where its columns are; -1 for one that is absent.
 struct MonitorLayout {
-  MonitorLayout(const Table& table, const Options& options);
+  MonitorLayout(const Table& table, const Options& options, const Extras& extras = {});
 
   [[nodiscard]] std::string format_name() const;
   /// Coordinates, and no readings.
@@ -45,11 +44,12 @@ struct MonitorLayout {
   // NADP's.
   int invalid = -1;
   int below_limit = -1;
+  bool weighs_by_rain = false;  ///< its concentrations are to become depositions
 
  private:
   void find_epa_columns(const ColumnFinder& find, const std::vector<std::string>& header);
   void find_nadp_columns(const ColumnFinder& find, const std::vector<std::string>& header);
-  int only_other_column(const std::vector<std::string>& header);
+  int only_other_column(const std::vector<std::string>& header, const Extras& extras);
 };
 
 /// An AQS id as 01-073-0023, however it was padded or joined. Other text is left as it is.

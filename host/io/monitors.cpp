@@ -15,11 +15,6 @@
 namespace aerofuse::io {
 namespace {
 
-constexpr double nadp_missing = -9;
-constexpr double nadp_trace = -7;
-/// What NADP itself puts for a trace: half of a hundredth of an inch.
-constexpr double trace_millimetres = 0.127;
-
 bool mentions(std::string_view text, std::string_view word) { return lower(text).find(word) != std::string::npos; }
 
 /// pandas writes a column of codes that has gaps as 88101.0.
@@ -59,25 +54,39 @@ struct Origin {
 
 class MonitorReader::State {
  public:
-  State(Options options, bool places_optional) : options_(std::move(options)), places_optional_(places_optional) {
+  State(Options options, bool places_optional, Extras extras)
+      : options_(std::move(options)), places_optional_(places_optional), extras_(std::move(extras)) {
+    for (const std::string& name : extras_.names) readings_.features.push_back({name});
+    if (extras_.kind == Extras::Kind::species) readings_.networks.clear();
     if (!options_.parameter.empty()) wanted_parameters_ = split(options_.parameter, ',');
     readings_.units = standard_units(options_.monitor_units);
   }
 
   void add_table(Table& table) {
-    const MonitorLayout layout(table, options_);
+    const MonitorLayout layout(table, options_, extras_);
     tables.push_back(
         {table.name(), layout.format_name(), layout.value < 0 ? "" : table.header()[layout.value], table.header()});
     std::string_view order;
     if (layout.network != Network::plain)
       order = layout.network == Network::aqs || layout.network == Network::rsig ? "ymd" : "mdy";
-    FieldReader fields(table, options_, {layout.lon, layout.lat, layout.value}, {layout.date, layout.end}, order);
+    const ExtraReader extra(table, layout.is_site_list() ? Extras{} : extras_, layout.network);
+    std::vector<int> numbers = extra.columns();
+    numbers.insert(numbers.begin(), {layout.lon, layout.lat, layout.value});
+    FieldReader fields(table, options_, numbers, {layout.date, layout.end}, order);
     if (layout.is_site_list()) return add_sites(table, layout, fields);
     const int label = options_.folds.starts_with("column:")
                           ? ColumnFinder(table.header(), table.name(), options_).exactly(options_.folds.substr(7))
                           : -1;
     readings_.eight_hour_maxima = readings_.eight_hour_maxima || layout.eight_hour_maxima;
-    Pass pass{table, layout, fields, label};
+    for (std::size_t k = 0; k < extras_.names.size(); ++k)
+      readings_.features[k].in_table = readings_.features[k].in_table || extra.has(k);
+    Pass pass{
+        table,
+        layout,
+        fields,
+        extra,
+        label,
+        extras_.kind == Extras::Kind::species ? ColumnFinder(table.header(), table.name(), {}).named("network") : -1};
     while (table.next()) {
       ++readings_.ledger.rows;
       if (const char* reason = add_row(pass)) ++pass.set_aside[reason];
@@ -114,7 +123,9 @@ class MonitorReader::State {
     Table& table;
     const MonitorLayout& layout;
     FieldReader& fields;
+    const ExtraReader& extra;
     int label;
+    int network;
     std::map<const char*, std::size_t> set_aside;
     Memo<int> sites;
     Memo<int> instruments;
@@ -218,15 +229,44 @@ class MonitorReader::State {
     return value * unit_factor_of(pass);
   }
 
+  /// The `network` column; else the format, or the file's name for a plain table.
+  int network_of(Pass& pass) {
+    std::string name(pass.table[pass.network]);
+    if (name.empty())
+      name = pass.layout.network == Network::plain ? std::filesystem::path(pass.table.name()).stem().string()
+                                                   : split(pass.layout.format_name(), ' ')[0];
+    const int number = number_in(network_numbers_, name);
+    if (number == std::ssize(readings_.networks)) readings_.networks.push_back(name);
+    return number;
+  }
+
+  /// Reads the further columns, and returns the value as they complete it.
+  double with_extras(Pass& pass, double value, std::vector<double>& features) {
+    features = pass.extra.read(pass.fields);
+    if (extras_.kind == Extras::Kind::species) {
+      for (double& feature : features) feature *= unit_factor_of(pass);
+    }
+    if (extras_.kind != Extras::Kind::deposition) return value;
+    const double rain = features[1];
+    if (rain < 0) refuse("{} has negative precipitation. Mend it, or leave the cell empty.", pass.table.where());
+    // mg/L times mm is 0.01 kg/ha.
+    if (pass.layout.weighs_by_rain) value *= 0.01 * rain;
+    return rain == 0 && std::isnan(value) ? 0 : value;
+  }
+
   /// Returns why the row is set aside, or null.
   const char* add_row(Pass& pass) {
     const MonitorLayout& at = pass.layout;
     const Table& row = pass.table;
     if (!parameter_wanted(pass)) return "another parameter";
     const Rank rank = at.from_epa() ? rank_of(pass) : Rank{};
-    const double value = value_of(pass, rank.duration == eight_hours);
-    if (std::isnan(value)) return "no value";
-    if (!std::isfinite(static_cast<float>(value)))
+    double value = value_of(pass, rank.duration == eight_hours);
+    std::vector<double> features;
+    if (!extras_.names.empty()) value = with_extras(pass, value, features);
+    if (std::isnan(value) &&
+        std::ranges::all_of(std::span(features).first(extras_.species), [](double one) { return std::isnan(one); }))
+      return "no value";
+    if (std::isinf(static_cast<float>(value)))
       refuse("{} is too large to be a reading. Mend it, or leave the cell empty.", row.where(at.value));
     if (row[at.validity] == "N" || !row[at.invalid].empty()) return "marked invalid";
     if (at.percent >= 0 && pass.fields.number(at.percent) < 100 * options_.completeness)
@@ -234,6 +274,8 @@ class MonitorReader::State {
     const auto start = pass.fields.time(at.date);
     if (!start) return "no date";
     Reading reading{site_of(pass), {NAN, NAN}, {day_of(*start), day_of(*start)}, value};
+    reading.features = std::move(features);
+    if (extras_.kind == Extras::Kind::species) reading.network = network_of(pass);
     if (const auto end = pass.fields.time(at.end)) {
       if (day_of(*end) < reading.period.first) refuse("{} is before the reading's start. Mend it.", row.where(at.end));
       // NADP's next sample starts on the day that this one ends.
@@ -251,10 +293,10 @@ class MonitorReader::State {
         at.from_epa() ? -1 : static_cast<int>(tables.size()),
         static_cast<int>(*start - reading.period.first * seconds_per_day), rank,
         at.network == Network::aqs && rank.duration != eight_hours && code_of(row[at.parameter]) == "44201"};
-    return keep(pass, reading, origin);
+    return keep(pass, std::move(reading), origin);
   }
 
-  const char* keep(Pass& pass, const Reading& reading, const Origin& origin) {
+  const char* keep(Pass& pass, Reading reading, const Origin& origin) {
     if (const MonitorLayout& at = pass.layout; at.from_epa()) {
       const int instrument =
           pass.instruments.get(pass.joined({at.state, at.county, at.site, at.instrument, at.parameter}), [&] {
@@ -266,13 +308,13 @@ class MonitorReader::State {
           static_cast<std::uint64_t>(instrument) << 32U | static_cast<std::uint32_t>(reading.period.first);
       if (const auto [entry, fresh] = instrument_days_.try_emplace(key, readings_.rows.size()); !fresh) {
         if (origins_[entry->second].rank < origin.rank) {
-          readings_.rows[entry->second] = reading;
+          readings_.rows[entry->second] = std::move(reading);
           origins_[entry->second] = origin;
         }
         return "a repeat of an instrument's day";
       }
     }
-    readings_.rows.push_back(reading);
+    readings_.rows.push_back(std::move(reading));
     origins_.push_back(origin);
     return nullptr;
   }
@@ -285,7 +327,7 @@ class MonitorReader::State {
         ++readings_.ledger.set_aside[reason];
         continue;
       }
-      readings_.rows[kept] = readings_.rows[i];
+      if (kept != i) readings_.rows[kept] = std::move(readings_.rows[i]);
       origins_[kept++] = origins_[i];
     }
     readings_.rows.resize(kept);
@@ -299,8 +341,9 @@ class MonitorReader::State {
     for (std::size_t i = 0; i < rows.size(); ++i) {
       if (origins_[i].table >= 0) order.push_back(i);
     }
-    std::ranges::sort(order, {},
-                      [&](std::size_t i) { return std::tuple(rows[i].site, rows[i].period.first, rows[i].value, i); });
+    std::ranges::sort(order, {}, [&](std::size_t i) {
+      return std::tuple(rows[i].site, rows[i].period.first, std::isnan(rows[i].value) ? HUGE_VAL : rows[i].value, i);
+    });
     std::vector<bool> repeated(rows.size());
     for (std::size_t k = 1, first = order.empty() ? 0 : order[0]; k < order.size(); ++k) {
       const Reading& row = rows[order[k]];
@@ -325,6 +368,7 @@ class MonitorReader::State {
 
   Options options_;
   bool places_optional_;
+  Extras extras_;
   Readings readings_;
   std::vector<Origin> origins_;
   std::vector<std::string> wanted_parameters_;
@@ -332,12 +376,13 @@ class MonitorReader::State {
   std::string without_places_;
   std::unordered_map<std::string, int> site_numbers_;
   std::unordered_map<std::string, int> label_numbers_;
+  std::unordered_map<std::string, int> network_numbers_;
   std::unordered_map<std::string, int> instrument_numbers_;
   std::unordered_map<std::uint64_t, std::size_t> instrument_days_;
 };
 
-MonitorReader::MonitorReader(const Options& options, bool places_optional)
-    : state_(std::make_unique<State>(options, places_optional)), options_(options) {}
+MonitorReader::MonitorReader(const Options& options, bool places_optional, Extras extras)
+    : state_(std::make_unique<State>(options, places_optional, std::move(extras))), options_(options) {}
 
 MonitorReader::~MonitorReader() = default;
 
@@ -360,8 +405,8 @@ const std::map<std::string, LonLat>& MonitorReader::listed_sites() const { retur
 
 Readings MonitorReader::finish() { return state_->finish(); }
 
-Readings read_monitors(const std::vector<std::filesystem::path>& files, const Options& options) {
-  MonitorReader reader(options);
+Readings read_monitors(const std::vector<std::filesystem::path>& files, const Options& options, const Extras& extras) {
+  MonitorReader reader(options, false, extras);
   for (const auto& path : files) reader.add_file(path);
   if (std::ranges::all_of(reader.tables(), [](const TableSummary& table) { return table.value_column.empty(); })) {
     refuse(

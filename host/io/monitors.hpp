@@ -6,6 +6,7 @@
 
 #include "aerofuse/options.hpp"
 #include "core/readings.hpp"
+#include "io/extra_columns.hpp"
 
 namespace aerofuse::io {
 
@@ -21,7 +22,7 @@ struct TableSummary {
 class MonitorReader {
  public:
   /// With `places_optional`, readings whose site has no known place are kept, at NaN.
-  explicit MonitorReader(const Options& options, bool places_optional = false);
+  explicit MonitorReader(const Options& options, bool places_optional = false, Extras extras = {});
   MonitorReader(const MonitorReader&) = delete;
   MonitorReader& operator=(const MonitorReader&) = delete;
   ~MonitorReader();
@@ -41,6 +42,7 @@ class MonitorReader {
 };
 
 /// The readings of `files`, with the places in --site-list.
-Readings read_monitors(const std::vector<std::filesystem::path>& files, const Options& options);
+Readings read_monitors(const std::vector<std::filesystem::path>& files, const Options& options,
+                       const Extras& extras = {});
 
 }  // namespace aerofuse::io

@@ -37,15 +37,17 @@ double default_fill(nc_type type) {
 
 }  // namespace
 
-NcReader::NcReader(const std::filesystem::path& path) : name_(path.string()) {
+NcReader::NcReader(const std::filesystem::path& path, const std::string& group) : name_(path.string()) {
   const File file = open_input(path);
   if (content_of(file) == Content::classic_netcdf) check_classic_length(file, name_);
   // netCDF-C fetches whatever looks like a URL, which a canonical path never does.
-  check(nc_open(std::filesystem::canonical(path).c_str(), NC_NOWRITE, &id_));
+  check(nc_open(std::filesystem::canonical(path).c_str(), NC_NOWRITE, &file_));
+  id_ = file_;
   try {
+    if (!group.empty()) check(nc_inq_grp_ncid(file_, group.c_str(), &id_));
     list_variables();
   } catch (...) {
-    nc_close(id_);
+    nc_close(file_);
     throw;
   }
 }

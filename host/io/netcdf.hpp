@@ -31,10 +31,11 @@ struct NcVariable {
 
 class NcReader {
  public:
-  explicit NcReader(const std::filesystem::path& path);
+  /// Reads the root, or else the named group.
+  explicit NcReader(const std::filesystem::path& path, const std::string& group = {});
   NcReader(const NcReader&) = delete;
   NcReader& operator=(const NcReader&) = delete;
-  ~NcReader() { nc_close(id_); }
+  ~NcReader() { nc_close(file_); }
 
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] const std::vector<NcVariable>& variables() const { return variables_; }
@@ -61,6 +62,7 @@ class NcReader {
   [[nodiscard]] std::size_t bounded_size(const NcVariable& variable) const;
 
   std::string name_;
+  int file_ = -1;
   int id_ = -1;
   std::vector<NcVariable> variables_;
 };

@@ -49,6 +49,13 @@ void Staging::add_text(const fs::path& target, std::string_view text) {
   File(add(target), O_WRONLY | O_CREAT | O_TRUNC, target).write(0, std::as_bytes(std::span(text)));
 }
 
+std::vector<fs::path> Staging::targets() const {
+  std::vector<fs::path> paths;
+  paths.reserve(files_.size());
+  for (const auto& [hidden, target] : files_) paths.push_back(target);
+  return paths;
+}
+
 void Staging::publish() {
   for (const auto& [hidden, target] : files_) File(hidden, O_WRONLY, target).sync();
   for (const auto& [hidden, target] : files_) {

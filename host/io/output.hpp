@@ -22,6 +22,7 @@ class Staging {
   /// Where to write what will become `target`.
   std::filesystem::path add(const std::filesystem::path& target);
   void add_text(const std::filesystem::path& target, std::string_view text);
+  [[nodiscard]] std::vector<std::filesystem::path> targets() const;
   /// In the order of adding.
   void publish();
 

@@ -13,15 +13,17 @@ namespace {
 int define_dimension(const NcWriter& group, const mcmc::Dimension& dimension, const Problem& problem) {
   const int id = group.dimension(dimension.name, dimension.size);
   std::vector<double> values(dimension.size);
-  if (dimension.name == "covariate") {
-    std::vector<std::string> names(problem.covariates.size());
-    std::ranges::transform(problem.covariates, names.begin(), &Grid::name);
+  const bool time = dimension.name == "time";
+  std::vector<std::string> names = dimension.labels;
+  for (std::size_t k = 0; k < problem.covariates.size() && dimension.name == "covariate"; ++k)
+    names.push_back(problem.covariates[k].name);
+  if (!time && !names.empty()) {
     group.write(group.variable(dimension.name, NC_STRING, {id}), names);
     return id;
   }
-  const bool time = dimension.name == "time";
   std::iota(values.begin(), values.end(), 0);
-  if (time) std::ranges::transform(problem.timeline, values.begin(), &Period::first);
+  for (int k = 0; k < dimension.size && time; ++k)
+    values[k] = problem.timeline[names.empty() ? k : std::stoi(names[k])].first;
   group.write(group.variable(dimension.name, NC_INT, {id}, {{"units", time ? "days since 1970-01-01" : ""}}), values);
   return id;
 }
@@ -67,6 +69,10 @@ void write_readings(const NcWriter& group, const Readings& readings) {
   std::ranges::transform(readings.rows, sites.begin(),
                          [&](const Reading& reading) { return readings.sites[reading.site]; });
   group.write(group.variable("site", NC_STRING, {dimension}), sites);
+  if (readings.quantities.size() == 1) return;
+  std::ranges::transform(readings.rows, sites.begin(),
+                         [&](const Reading& reading) { return readings.quantities[reading.quantity]; });
+  group.write(group.variable("quantity", NC_STRING, {dimension}), sites);
 }
 
 }  // namespace
@@ -103,8 +109,13 @@ std::string readings_csv(const Problem& problem) {
       std::ranges::any_of(readings.rows, [](const Reading& reading) { return reading.period.days() > 1; });
   CsvWriter csv;
   csv.text("site").text("lon").text("lat").text("date").text("value");
-  if (problem.has_grid()) csv.text("proxy").text("row").text("col");
+  const bool several = readings.quantities.size() > 1;
+  if (problem.has_proxy()) csv.text("proxy");
+  if (problem.has_grid()) csv.text("row").text("col");
   if (ends) csv.text("end");
+  if (several) csv.text("quantity").text("network");
+  for (std::size_t k = readings.quantities.size(); k < readings.features.size(); ++k)
+    csv.text(readings.features[k].name);
   csv.end_row();
   for (const Reading& reading : readings.rows) {
     csv.text(readings.sites[reading.site])
@@ -112,9 +123,11 @@ std::string readings_csv(const Problem& problem) {
         .number(reading.place.lat)
         .text(format_day(reading.period.first))
         .number(reading.value);
-    if (problem.has_grid())
-      csv.number(problem.grid.at(reading.cell)).integer(reading.cell.row).integer(reading.cell.col);
+    if (problem.has_proxy()) csv.number(static_cast<float>(problem.proxy_at(reading)));
+    if (problem.has_grid()) csv.integer(reading.cell.row).integer(reading.cell.col);
     if (ends) csv.text(format_day(reading.period.last));
+    if (several) csv.text(readings.quantities[reading.quantity]).text(readings.networks[reading.network]);
+    for (std::size_t k = readings.quantities.size(); k < readings.features.size(); ++k) csv.number(reading.features[k]);
     csv.end_row();
   }
   return csv.str();

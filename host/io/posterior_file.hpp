@@ -14,7 +14,8 @@ void write_posterior(Staging& staging, const std::filesystem::path& path, const 
 /// summary.csv, from the summaries of the draws' columns.
 std::string summary_csv(const mcmc::Draws& draws, const std::vector<mcmc::Summary>& summaries);
 
-/// site,lon,lat,date,value; then proxy,row,col if there is a grid; then end if any reading has one.
+/// site,lon,lat,date,value; then proxy,row,col if there is a grid; then end if any reading has one; then quantity and
+/// network if there are species; then a point model's covariates.
 std::string readings_csv(const Problem& problem);
 
 }  // namespace aerofuse::io

@@ -18,7 +18,9 @@ std::string Block::element_name(int element) const {
   int stride = size();
   for (const Dimension& dimension : dimensions) {
     stride /= dimension.size;
-    indices += fmt::format("{}{}", indices.empty() ? "[" : ",", element / stride % dimension.size);
+    const int index = element / stride % dimension.size;
+    indices +=
+        (indices.empty() ? "[" : ",") + (dimension.labels.empty() ? std::to_string(index) : dimension.labels[index]);
   }
   return dimensions.empty() ? name : name + indices + "]";
 }

@@ -21,6 +21,8 @@ enum class Role : std::uint8_t {
 struct Dimension {
   std::string name;
   int size;
+  /// Names for its positions, in place of a count from 0. Those of "time" are the numbers of steps.
+  std::vector<std::string> labels;
 };
 
 /// A named scalar or array among the columns of a draw.

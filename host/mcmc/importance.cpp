@@ -1,4 +1,5 @@
 #include "mcmc/importance.hpp"
+#include "mcmc/sampler.hpp"
 
 #include <Eigen/Core>
 #include <algorithm>
@@ -32,13 +33,19 @@ Pareto fit_pareto(const Eigen::ArrayXd& x) {
   return {(count * shape + 5) / (count + 10), -shape / best};
 }
 
+std::vector<Prior> priors_by_element(const Priors& priors, const Block& block) {
+  std::vector<Prior> listed(block.size());
+  for (int element = 0; element < block.size(); ++element) listed[element] = prior_of(priors, block, element);
+  return listed;
+}
+
 /// Adds `term` of each of the block's values to its draw's total.
-void add_terms(const Draws& draws, const Block& block, const std::function<double(double)>& term,
+void add_terms(const Draws& draws, const Block& block, const std::function<double(int, double)>& term,
                std::vector<double>& totals) {
   totals.resize(static_cast<std::size_t>(draws.count()) * draws.chains());
   for (int element = 0; element < block.size(); ++element) {
     const std::vector<double> values = draws.column(block.first + element);
-    for (std::size_t i = 0; i < totals.size(); ++i) totals[i] += term(values[i]);
+    for (std::size_t i = 0; i < totals.size(); ++i) totals[i] += term(element, values[i]);
   }
 }
 
@@ -78,13 +85,17 @@ std::optional<Weights> reweight(const Draws& draws, const Priors& drawn_under, c
   std::vector<double> log_ratios(static_cast<std::size_t>(draws.count()) * draws.chains());
   for (const Block& block : draws.blocks()) {
     if (block.role != Role::parameter) continue;
-    const Prior& from = drawn_under.at(block.name);
-    const Prior& to = wanted.at(block.name);
-    if (from.text() == to.text()) continue;
-    if (from.fixed() || to.fixed() || to.support.low < from.support.low || to.support.high > from.support.high)
-      return {};
-    add_terms(
-        draws, block, [&](double value) { return to.log_density(value) - from.log_density(value); }, log_ratios);
+    const std::vector<Prior> from = priors_by_element(drawn_under, block);
+    const std::vector<Prior> to = priors_by_element(wanted, block);
+    if (std::ranges::equal(from, to, {}, &Prior::text, &Prior::text)) continue;
+    const auto reaches = [](const Prior& a, const Prior& b) {
+      return !a.fixed() && !b.fixed() && b.support.low >= a.support.low && b.support.high <= a.support.high;
+    };
+    if (!std::ranges::equal(from, to, reaches)) return {};
+    const auto log_ratio = [&](int element, double value) {
+      return to[element].log_density(value) - from[element].log_density(value);
+    };
+    add_terms(draws, block, log_ratio, log_ratios);
   }
   return smooth_weights(std::move(log_ratios));
 }
@@ -95,10 +106,10 @@ std::vector<Sensitivity> power_scale(const Draws& draws, const Priors& priors) {
   std::vector<Sensitivity> table;
   for (const Block& scaled : draws.blocks()) {
     if (scaled.role != Role::parameter || scaled.fixed) continue;
-    const Prior& prior = priors.at(scaled.name);
+    const std::vector<Prior> prior = priors_by_element(priors, scaled);
     std::vector<double> log_prior;
     add_terms(
-        draws, scaled, [&](double value) { return prior.log_density(value); }, log_prior);
+        draws, scaled, [&](int element, double value) { return prior[element].log_density(value); }, log_prior);
     // A small change of power, so that the weights stay even where the prior is far from the posterior.
     const double change = 0.1 / std::max(1.0, moments_of(log_prior).sd);
     const auto weights_at = [&](double log_power) {

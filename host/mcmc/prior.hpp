@@ -38,6 +38,10 @@ struct Prior {
   [[nodiscard]] double relative_width() const;
   /// A value inside the support: the prior's own if it is narrow, else `guess` or the nearest thing to it.
   [[nodiscard]] double start_near(double guess) const;
+  /// `value` if the prior allows it, and else a start that it does.
+  [[nodiscard]] double admit(double value) const {
+    return !fixed() && support.holds(value) ? value : start_near(value);
+  }
   /// As --prior takes it, with every digit.
   [[nodiscard]] std::string text() const;
 };

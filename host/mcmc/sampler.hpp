@@ -23,12 +23,15 @@ class Sampler {
   virtual ~Sampler() = default;
 
   [[nodiscard]] virtual std::vector<Block> blocks() const = 0;
-  /// By the name of their block.
+  /// By the name of their block; by the name of each element, where those of a block differ.
   [[nodiscard]] virtual Priors priors() const = 0;
   [[nodiscard]] virtual int lanes() const = 0;
   [[nodiscard]] virtual int default_warmup() const = 0;
   /// Empty if the run's length should follow its convergence.
   [[nodiscard]] virtual std::optional<int> default_draws() const { return {}; }
+
+  /// Whether convergence is judged on the predictions alone, since the data leave some parameters to their priors.
+  [[nodiscard]] virtual bool judged_by_predictions() const { return false; }
 
   /// Puts every chain at its start. Not called for a run that is restored.
   virtual void start() = 0;
@@ -40,5 +43,10 @@ class Sampler {
 };
 
 constexpr int tuning_interval = 10;
+
+inline const Prior& prior_of(const Priors& priors, const Block& block, int element) {
+  const auto shared = priors.find(block.name);
+  return shared != priors.end() ? shared->second : priors.at(block.element_name(element));
+}
 
 }  // namespace aerofuse::mcmc

@@ -17,10 +17,20 @@
 
 namespace aerofuse::models {
 
+/// Of the true value at a place.
+struct Truth {
+  double mean = NAN;
+  double sd = NAN;
+  double lower = NAN;
+  double upper = NAN;
+};
+
 /// A prediction of a new reading.
 struct Forecast {
   double mean = NAN;             ///< NaN if the method has nothing to say there
   std::optional<LatentLaw> law;  ///< empty for a method without intervals
+  Truth truth;                   ///< from the point models alone
+  bool without_proxy = false;    ///< it comes from a fallback, since the proxy is missing there
 };
 
 enum class Scale : std::uint8_t { data, model, ratio };
@@ -40,10 +50,19 @@ struct Task {
   Options options;
   std::vector<Reading> readings;
   std::vector<Reading> targets;
+  /// A whole fit, and no part of a study: its parameters are judged, whatever the targets.
   bool wants_surface = false;
   /// The model's latest fit had the same readings, so its chains may serve as starts.
   bool warm = false;
 };
+
+/// A table that a model adds to its run folder, with a row for each step.
+struct StepTable {
+  std::string file;
+  std::vector<std::pair<std::string, std::vector<double>>> columns;
+};
+
+using TakeStep = std::function<void(int, const Planes&)>;
 
 /// A model bound to a task. `draws` are its sampler's, or null if it has none.
 class Fit {
@@ -66,7 +85,17 @@ class Fit {
 
   [[nodiscard]] virtual std::vector<Layer> layers() const = 0;
   /// Gives each step of the surface to `take`, in order.
-  virtual void map(const mcmc::Draws* draws, const std::function<void(int, const Planes&)>& take) = 0;
+  virtual void map(const mcmc::Draws* draws, const TakeStep& take) = 0;
+  /// What the user should know of the surface, once it is mapped.
+  [[nodiscard]] virtual std::vector<std::string> findings(const mcmc::Draws* /*draws*/) const { return {}; }
+  [[nodiscard]] virtual std::vector<StepTable> tables() const { return {}; }
+
+  /// How many joint draws of the surface there are to give: --save-draws, unless the run was too short.
+  [[nodiscard]] virtual int joint_draws() const { return 0; }
+  /// Gives each step of them, as (draw, cell) on the data's scale, under each quantity's `draws_name`.
+  virtual void map_draws(const TakeStep& /*take*/) {}
+  /// Saves or restores all that a point model's `forecast` needs. Once restored, it takes no draws.
+  virtual void archive_latent(Archive& /*archive*/) {}
 };
 
 /// A model bound to a problem. It keeps what fits can share, such as the grid on the device, so only the latest
@@ -81,6 +110,8 @@ struct Machine {
   /// Gives the back end, choosing it at the first call.
   std::function<const backend::Backend&()> backend;
   int threads = 1;
+  /// The CPU's, for work too small to repay a trip to a device.
+  std::shared_ptr<const backend::Backend> host;
 };
 
 /// Made-up data, and the values behind it.
@@ -91,21 +122,39 @@ struct Simulation {
   std::vector<std::pair<std::string, double>> parameters;
 };
 
-/// Takes one step of the simulated grid and of the true field.
-using SimulatedStep = std::function<void(int, const std::vector<float>& grid, const std::vector<float>& truth)>;
+/// Takes one step of the simulated grids, "pm25" and any others, and of the true fields, "concentration" and others.
+using SimulatedStep = std::function<void(int, const Planes& grids, const Planes& truths)>;
+
+/// What a model makes of its tables.
+enum class Reads : std::uint8_t {
+  cells,       ///< one value for the cell that holds the site
+  points,      ///< a value and its features, at the site itself
+  species,     ///< likewise, for several quantities from several networks
+  deposition,  ///< likewise, with precipitation; periods add up
+};
 
 struct ModelType {
   std::string name;
   bool baseline = false;
   /// Whether it takes the grid's values for the readings' quantity, so that their units must agree.
   bool uses_grid_values = true;
+  bool needs_grid = true;
+  Reads reads = Reads::cells;
   std::string default_transform = "none";
   std::vector<mcmc::Parameter> parameters;
   /// The problem must outlive the model.
   std::function<std::unique_ptr<Model>(const Problem&, const Machine&)> bind;
   /// Fills in the values of a simulation whose places and dates are set; empty if the model has none to give.
-  std::function<void(const Options&, Simulation&, const SimulatedStep&)> simulate;
+  std::function<void(const Options&, const Machine&, Simulation&, const SimulatedStep&)> simulate;
 };
+
+/// Stands before the names of a quantity's layers and columns. The total has none.
+inline std::string prefix_of(const Readings& readings, int quantity) {
+  return quantity == 0 ? "" : readings.quantities[quantity] + "_";
+}
+inline std::string draws_name(const Readings& readings, int quantity) {
+  return prefix_of(readings, quantity) + "concentration";
+}
 
 const std::vector<ModelType>& model_types();
 /// Refuses an unknown name.

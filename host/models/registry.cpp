@@ -1,13 +1,18 @@
 #include "core/error.hpp"
 #include "core/text.hpp"
 #include "models/baselines/baselines.hpp"
+#include "models/deposition/deposition.hpp"
+#include "models/downscaler/downscaler.hpp"
 #include "models/gridded/gridded.hpp"
+#include "models/kriging/kriging.hpp"
+#include "models/speciated/speciated.hpp"
 
 namespace aerofuse::models {
 
 const std::vector<ModelType>& model_types() {
   static const std::vector<ModelType> types = [] {
-    std::vector<ModelType> all{gridded::model_type()};
+    std::vector<ModelType> all{gridded::model_type(),   downscaler::model_type(), kriging::kriging_type(),
+                               kriging::melding_type(), speciated::model_type(),  deposition::model_type()};
     for (ModelType& baseline : baselines::model_types()) all.push_back(std::move(baseline));
     return all;
   }();

@@ -45,9 +45,12 @@ Locator::Locator(const Geometry& geometry) : geometry_(geometry) {
 
 std::optional<Cell> Locator::operator()(LonLat place) {
   const auto [entry, fresh] = known_.try_emplace(place);
-  if (fresh && projection_) entry->second = on_axes(*projection_, place);
-  if (fresh && centres_) entry->second = among_centres(*centres_, place);
+  if (fresh) entry->second = once(place);
   return entry->second;
+}
+
+std::optional<Cell> Locator::once(LonLat place) const {
+  return projection_ ? on_axes(*projection_, place) : among_centres(*centres_, place);
 }
 
 std::optional<Cell> Locator::on_axes(const Projection& projection, LonLat place) const {

@@ -16,6 +16,8 @@ class Locator {
 
   /// The cell's day is 0. Empty outside the grid.
   std::optional<Cell> operator()(LonLat place);
+  /// Likewise, without remembering the answer.
+  [[nodiscard]] std::optional<Cell> once(LonLat place) const;
 
  private:
   [[nodiscard]] std::optional<Cell> on_axes(const Projection& projection, LonLat place) const;

@@ -61,6 +61,23 @@ void NeighbourSearch::search(std::span<const int> part, int axis, const Point& t
   }
 }
 
+void NeighbourSearch::gather(std::span<const int> part, int axis, const Point& to, double reach,
+                             std::vector<Found>& found) const {
+  if (part.empty()) return;
+  const std::size_t middle = part.size() / 2;
+  const double gap = to[axis] - points_[part[middle]][axis];
+  if (const double apart = distance(to, points_[part[middle]]); apart < reach) found.push_back({apart, part[middle]});
+  if (gap < reach) gather(part.first(middle), (axis + 1) % 3, to, reach, found);
+  if (gap > -reach) gather(part.subspan(middle + 1), (axis + 1) % 3, to, reach, found);
+}
+
+std::vector<NeighbourSearch::Found> NeighbourSearch::within(const Point& to, double reach) const {
+  std::vector<Found> found;
+  gather(order_, 0, to, reach, found);
+  std::ranges::sort(found, {}, &Found::index);
+  return found;
+}
+
 std::vector<NeighbourSearch::Found> NeighbourSearch::nearest(const Point& to, std::size_t count) const {
   std::vector<Found> heap;
   search(order_, 0, to, count, heap);

@@ -2,10 +2,12 @@
 
 #include <algorithm>
 
+#include "backend/areal.hpp"
 #include "core/error.hpp"
 #include "core/stopwatch.hpp"
 #include "cpu/backend.hpp"
 #include "io/grid_file.hpp"
+#include "models/points/field.hpp"
 #include "workflow/fit.hpp"
 #include "workflow/kernel_cases.hpp"
 #include "workflow/machine.hpp"
@@ -44,6 +46,44 @@ Json time_kernels(const models::Machine& machine, Shape shape, int neighbours, O
                     {"cells_per_second", rate},
                     {"gigabytes_per_second", rate * bytes / 1e9}});
   }
+  return rows;
+}
+
+constexpr int point_draws = 100;
+
+/// The point models' kernels, on the problem's cells and sites. A value is one cell in one draw.
+Json time_point_kernels(const Problem& problem, const models::Machine& machine) {
+  const models::Places cells{.footprints = spatial::cell_footprints(problem.grid.geometry, 1)};
+  const models::Footprints sites = models::places_of(problem.readings.rows);
+  const models::State state;
+  Random random(0, 0, Purpose::sample);
+  Json rows = Json::array();
+  const auto add = [&](const char* name, int draws, const std::function<void()>& run) {
+    const double seconds = median_seconds(run);
+    rows.push_back({{"kernel", name},
+                    {"milliseconds", 1e3 * seconds},
+                    {"values_per_second", static_cast<double>(cells.size()) * draws / seconds}});
+  };
+  for (const auto& [name, taper, joint] : {std::tuple{"dense kriging", HUGE_VAL, false},
+                                           {"tapered kriging", 250.0, false},
+                                           {"joint draws", 250.0, true}}) {
+    // As in a map so large that all draws share one factor.
+    const models::Request request{
+        machine.backend(), machine.threads, std::vector(point_draws, &state), joint, 0.9, random, 1e15};
+    const models::KnownField field{sites, taper, std::vector<float>(point_draws, 100),
+                                   std::vector<float>(point_draws, 1)};
+    const auto canvas = models::make_canvas(request, cells, 1);
+    add(name, point_draws, [&] {
+      models::FieldPainter(request, field, models::Matrix::Ones(std::ssize(sites), point_draws))
+          .paint(*canvas, 0, cells);
+    });
+  }
+  const Shape shape = problem.shape();
+  const auto areal = machine.backend().make_areal_field({shape.rows, shape.cols, std::vector<float>(shape.plane(), 1)});
+  areal->write(std::vector<float>(shape.plane(), 1));
+  add("truncated CAR sweep", 1, [&] {
+    areal->sweep({.law = {1, 0, 1, 1}, .stages = 2, .seed = static_cast<std::uint32_t>(random())});
+  });
   return rows;
 }
 
@@ -87,13 +127,14 @@ Json bench(const Options& options, Observer& observer) {
   std::vector<models::Machine> machines{chosen};
   const auto cpu = cpu::make_backend();
   if (options.backend == "auto" && chosen.backend().name() != "cpu")
-    machines.push_back({[&]() -> const backend::Backend& { return *cpu; }, chosen.threads});
+    machines.push_back({[&]() -> const backend::Backend& { return *cpu; }, chosen.threads, chosen.host});
   Json backends = Json::array();
   for (const models::Machine& machine : machines) {
     Json report{{"backend", machine.backend().name()},
                 {"device", machine.backend().device()},
                 {"threads", machine.threads},
-                {"kernels", time_kernels(machine, shape, options.neighbours, observer)}};
+                {"kernels", time_kernels(machine, shape, options.neighbours, observer)},
+                {"point_kernels", time_point_kernels(problem, machine)}};
     for (const char* sampler : {"published", "fast"}) {
       sampling.sampler = sampler;
       sampling.draws = options.draws.value_or(sampling.sampler == "fast" ? 1000 : 5000);
@@ -103,6 +144,7 @@ Json bench(const Options& options, Observer& observer) {
   }
   return {{"kernel_size", {shape.days, shape.rows, shape.cols}},
           {"sampler_size", sampling.size},
+          {"point_size", {point_draws, sampling.size[1], sampling.size[2]}},
           {"backends", std::move(backends)}};
 }
 

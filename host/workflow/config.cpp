@@ -120,7 +120,7 @@ std::string config_text(const Options& options, unsigned groups) {
       fmt::format("format_version = {}\nmodel = {}\n", io::run_format_version, toml_string(options.model));
   for (const Setting& setting : settings()) {
     std::vector<std::string> words = setting.get(options);
-    if ((setting.group & groups) == 0 || words.empty()) continue;
+    if ((setting.group & groups) == 0 || words.empty() || !setting.applies_to(options.model)) continue;
     for (std::string& word : words) word = setting.is_numeric() || setting.is_switch() ? word : toml_string(word);
     std::string value = setting.is_list() ? "[" + list_of(words, words.size()) + "]" : words[0];
     if (setting.repeatable() || setting.takes_files()) {
@@ -131,6 +131,12 @@ std::string config_text(const Options& options, unsigned groups) {
     text += fmt::format("{} = {}\n", setting.name, value);
   }
   return text;
+}
+
+std::string record_json(const fs::path& path) {
+  std::ostringstream text;
+  text << toml::json_formatter(parse(io::read_small_text(path), path.string()));
+  return text.str();
 }
 
 double recorded_number(const fs::path& path, const std::string& key) {

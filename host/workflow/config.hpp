@@ -19,4 +19,7 @@ std::string toml_string(std::string_view text);
 /// A number from the table [run] of a run.toml; NaN if it is not there.
 double recorded_number(const std::filesystem::path& path, const std::string& key);
 
+/// A whole run.toml, as JSON.
+std::string record_json(const std::filesystem::path& path);
+
 }  // namespace aerofuse::workflow

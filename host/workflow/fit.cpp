@@ -7,7 +7,9 @@
 #include "core/stopwatch.hpp"
 #include "core/text.hpp"
 #include "io/checkpoint.hpp"
+#include "models/common.hpp"
 #include "workflow/config.hpp"
+#include "workflow/features.hpp"
 #include "workflow/machine.hpp"
 #include "workflow/run_folder.hpp"
 #include "workflow/settings.hpp"
@@ -54,10 +56,17 @@ class Fitting {
     problem_ = load_problem(options, type.uses_grid_values, observer_);
     options.variable = problem_.grid.name;
     record_.seconds.emplace_back("read", watch_.lap());
+    require_mappable(problem_, options);
+    if (type.baseline && options.save_draws > 0)
+      refuse("{} is a baseline, which has no draws. Leave out --save-draws.", options.model);
+    if (!type.baseline) record_.notes = models::resolve_save_draws(options, problem_);
     model_ = type.bind(problem_, machine_);
-    fit_ = model_->fit({.options = options, .readings = problem_.readings.rows, .wants_surface = true});
+    models::Task task{.options = options, .readings = problem_.readings.rows, .wants_surface = true};
+    if (type.reads != models::Reads::cells) task.targets = sample_of_readings(problem_);
+    fit_ = model_->fit(std::move(task));
     options = fit_->resolved();
-    for (const std::string& note : record_.notes = fit_->notes()) observer_.note(note);
+    std::ranges::copy(fit_->notes(), std::back_inserter(record_.notes));
+    for (const std::string& note : record_.notes) observer_.note(note);
     if (mcmc::Sampler* sampler = fit_->sampler()) {
       mcmc::Plan plan = plan_for(options, *sampler, false, machine_.threads);
       plan.scratch_folder = folder_.path();
@@ -108,12 +117,14 @@ class Fitting {
       save_progress();
       throw;
     }
+    const std::vector<fs::path> written = staging.targets();
     staging.publish();
-    if (!run_) {
-      for (const std::string& stale : sampler_files()) fs::remove(folder_ / stale);
-      fs::remove(folder_ / finished_name);
+    for (const std::string& stale : run_files()) {
+      if (std::ranges::count(written, folder_ / stale) == 0) fs::remove(folder_ / stale);
     }
+    if (!run_) fs::remove(folder_ / finished_name);
     fs::remove(folder_ / unfinished_name);
+    write_run_report(folder_);
     observer_.note(fmt::format("The results are in {}.", folder_.path().string()));
     return result;
   }
@@ -123,7 +134,7 @@ class Fitting {
     io::write_checkpoint(staging, folder_ / name, [&](Archive& archive) {
       Options settings = record_.options;
       settings.threads.reset();
-      Preamble preamble{config_text(settings, fit_groups | machine_group | checkpoint_group),
+      Preamble preamble{config_text(settings, fit_groups | draws_group | machine_group | checkpoint_group),
                         fs::canonical(folder_.path()).string(), record_.inputs, started_};
       archive(preamble);
       if (started_) archive(*run_);
@@ -136,8 +147,13 @@ class Fitting {
     const double surface = 4 * cells * static_cast<double>(fit_->layers().size() + 1);
     if (!run_) return surface;
     const mcmc::Plan& plan = run_->plan();
-    return surface + 4 * cells * (plan.chains + backend::moment_count) +
-           3 * 8.0 * run_->draws().columns() * plan.chains * plan.draws.value_or(100);
+    // A lattice's state holds the chains, the moments and up to twice the joint draws. A point model's holds the grids.
+    const double joint =
+        record_.options.save_draws.value_or(0) * static_cast<double>(problem_.readings.quantities.size());
+    const double planes = reads_of(record_.options) == models::Reads::cells
+                              ? plan.chains + static_cast<double>(backend::moment_count) + 3 * joint
+                              : 1 + static_cast<double>(problem_.covariates.size()) + joint;
+    return surface + 4 * cells * planes + 3 * 8.0 * run_->draws().columns() * plan.chains * plan.draws.value_or(100);
   }
 
   const io::OutputFolder& folder_;
@@ -168,7 +184,7 @@ Options with_changes(Options options, const ResumeOptions& changes) {
 
 /// An input that has left its path may have moved together with the run.
 void follow_inputs(Options& options, const fs::path& old_folder, const fs::path& folder) {
-  for (auto* files : {&options.grid, &options.monitors, &options.site_list}) {
+  for (auto* files : {&options.grid, &options.monitors, &options.site_list, &options.gauges}) {
     for (fs::path& path : *files) {
       const fs::path moved = folder / path.lexically_relative(old_folder);
       if (!fs::exists(path) && fs::exists(moved)) path = moved;
@@ -190,21 +206,21 @@ FitResult resumable(const fs::path& folder, const Work& work) {
 mcmc::Plan plan_for(const Options& options, const mcmc::Sampler& sampler, bool judge_targets, int threads) {
   using mcmc::Role;
   const double loose_ess = options.target_ess / 4;
+  std::vector<mcmc::Standard> standards{{judge_targets ? Role::target : Role::field, 1.05, loose_ess}};
+  if (!judge_targets && !sampler.judged_by_predictions())
+    standards.insert(standards.begin(), {Role::parameter, 1.01, options.target_ess});
   return {.chains = options.chains,
           .warmup = options.warmup.value_or(sampler.default_warmup()),
           .thin = options.thin,
           .draws = options.draws ? options.draws : sampler.default_draws(),
           .max_draws = options.max_draws,
-          .standards = judge_targets ? std::vector<mcmc::Standard>{{Role::target, 1.05, loose_ess}}
-                                     : std::vector<mcmc::Standard>{{Role::parameter, 1.01, options.target_ess},
-                                                                   {Role::field, 1.05, loose_ess}},
+          .standards = standards,
           .threads = threads,
           .scratch_folder = options.out};
 }
 
 Options prepared_for_fit(const Options& options) {
-  models::model_type(options.model);
-  if (options.grid.empty()) refuse("Give the grid with --grid FILE.");
+  if (models::model_type(options.model).needs_grid && options.grid.empty()) refuse("Give the grid with --grid FILE.");
   if (options.monitors.empty()) refuse("Give the readings with --monitors FILE.");
   return prepared(options);
 }
@@ -251,6 +267,8 @@ FitResult resume(const std::filesystem::path& run, const ResumeOptions& changes,
   io::read_checkpoint(path, [&](Archive& archive) { archive(preamble); });
   Options options;
   apply_config(options, preamble.settings, path.string(), {});
+  // Once chains have run, every default has been entered, and draws that were not kept cannot be now.
+  if (preamble.has_chains && !options.save_draws) options.save_draws = 0;
   follow_inputs(options, preamble.folder, run);
   Fitting fitting(prepared_for_fit(with_changes(options, changes)), folder, observer);
   for (std::size_t i = 0; i < preamble.inputs.size(); ++i) {

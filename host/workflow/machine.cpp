@@ -2,6 +2,7 @@
 
 #include <dlfcn.h>
 
+#include <algorithm>
 #include <cstdlib>
 
 #include "backend/comparison.hpp"
@@ -17,10 +18,19 @@ namespace {
 
 namespace fs = std::filesystem;
 
+/// Beside the program in a build, and in aerofuse/ beside the library once it is installed.
 fs::path module_path() {
   if (const char* chosen = std::getenv("AEROFUSE_CUDA_MODULE")) return fs::absolute(chosen);
+  constexpr const char* name = "libaerofuse_cuda.so";
   std::error_code error;
-  return fs::read_symlink("/proc/self/exe", error).parent_path() / "libaerofuse_cuda.so";
+  const fs::path program = fs::read_symlink("/proc/self/exe", error).parent_path();
+  Dl_info library{};
+  std::vector<fs::path> folders{program, program.parent_path() / AEROFUSE_LIBRARY_FOLDER / "aerofuse"};
+  if (dladdr(name, &library) != 0 && fs::path(library.dli_fname).is_absolute())
+    folders.push_back(fs::path(library.dli_fname).parent_path() / "aerofuse");
+  const auto found =
+      std::ranges::find_if(folders, [&](const fs::path& folder) { return fs::exists(folder / name, error); });
+  return (found == folders.end() ? program : *found) / name;
 }
 
 /// Each neighbourhood, on a lattice that spans several tiles.
@@ -38,7 +48,7 @@ std::string self_check(const backend::Backend& device) {
         backend::first_disagreement(backend::exercise(device, spec), backend::exercise(*cpu, spec));
     if (!fault.empty()) return fmt::format("with {} neighbours, {}", neighbours, fault);
   }
-  return {};
+  return backend::first_disagreement(backend::exercise_points(device), backend::exercise_points(*cpu));
 }
 
 std::unique_ptr<backend::Backend> choose_backend(const std::string& wanted, Observer& observer) {
@@ -87,7 +97,7 @@ models::Machine make_machine(const Options& options, Observer& observer) {
             }
             return **chosen;
           },
-          threads};
+          threads, cpu::make_backend()};
 }
 
 }  // namespace aerofuse::workflow

@@ -14,6 +14,7 @@
 #include "io/monitors.hpp"
 #include "io/posterior_file.hpp"
 #include "spatial/locator.hpp"
+#include "workflow/features.hpp"
 #include "workflow/periods.hpp"
 #include "workflow/settings.hpp"
 
@@ -39,8 +40,14 @@ std::vector<LonLat> places_of(const std::vector<Reading>& rows) {
   return places;
 }
 
-Readings read_within(const std::vector<std::filesystem::path>& files, const Options& options) {
-  Readings readings = io::read_monitors(files, options);
+PeriodRule rule_for(const Options& options) {
+  return {options.completeness, reads_of(options) == models::Reads::deposition};
+}
+
+Readings read_within(const std::vector<std::filesystem::path>& files, const Options& options,
+                     const io::Extras& extras) {
+  Readings readings = io::read_monitors(files, options, extras);
+  if (extras.kind == io::Extras::Kind::species) split_by_species(readings, options);
   if (readings.rows.empty())
     refuse("{} has no usable reading. {}\nCheck the file with `aerofuse inspect`.", files[0].string(),
            describe_ledger(readings));
@@ -96,15 +103,18 @@ void pair_readings(const Problem& problem, Readings& readings, const Options& op
     readings.set_aside("outside the grid's period", out_of_period);
   }
   if (!options.period.empty()) {
-    average_readings(readings, timeline, options.completeness);
+    average_readings(readings, timeline, rule_for(options));
     if (readings.rows.empty())
       refuse("No site has enough readings in any period. Use a shorter --period, or a lower --completeness.");
   }
-  if (!problem.has_grid()) return;
-  spatial::Locator locate(problem.grid.geometry);
+  if (!problem.has_grid()) readings.set_aside("outside the period", out_of_period);
+  std::optional<spatial::Locator> locate;
+  if (problem.has_grid()) locate.emplace(problem.grid.geometry);
   for (Reading& row : readings.rows) {
-    row.cell = locate(row.place).value_or(Cell{});
+    if (locate) row.cell = (*locate)(row.place).value_or(Cell{});
     row.cell.day = step_for(timeline, row);
+    // `pair` alone lists the samples as they are.
+    if (!locate && options.model.empty()) continue;
     if (row.period.days() > 1 && timeline[row.cell.day].days() == 1) {
       refuse(
           "The reading of site {} covers {}, and the steps are days. Average over longer periods, as with --period "
@@ -135,9 +145,20 @@ void reconcile_units(Problem& problem, bool same_quantity, Observer& observer) {
     }
     grid.units = units;
   }
+  for (std::size_t k = 1; k < problem.readings.quantities.size(); ++k) {
+    Grid& species = problem.covariates[k - 1];
+    if (species.units.empty() || units.empty()) continue;
+    const auto factor = unit_factor(species.units, units);
+    if (!factor)
+      refuse("The grid's {} is in {} and the readings are in {}, which cannot be converted. Check --species.",
+             species.name, quoted_text(species.units), quoted_text(units));
+    for (float& value : species.values) value = static_cast<float>(value * *factor);
+  }
+  // A proxy of another kind, such as optical depth, has a scale of its own.
+  if (!same_quantity && !problem.readings.features.empty() && (grid.units.empty() || grid.units == "1")) return;
   std::vector<double> ratios;
   for (const Reading& row : problem.readings.rows) {
-    if (row.value > 0 && grid.at(row.cell) > 0) ratios.push_back(row.value / grid.at(row.cell));
+    if (row.quantity == 0 && row.value > 0 && grid.at(row.cell) > 0) ratios.push_back(row.value / grid.at(row.cell));
   }
   std::ranges::sort(ratios);
   if (const double ratio = ratios.empty() ? 1 : ratios[ratios.size() / 2]; ratio > 30 || ratio < 1 / 30.0) {
@@ -158,12 +179,20 @@ void load_grids(Problem& problem, const Options& options, Observer& observer) {
     used.insert(series.files().begin(), series.files().end());
     return series.read(wanted_dates(options), maximum, observer);
   };
-  problem.grid = read(options.variable, eight_hours);
+  if (!options.grid.empty()) problem.grid = read(options.variable, eight_hours);
   if (!options.grid_units.empty()) problem.grid.units = standard_units(options.grid_units);
-  for (const std::string& name : options.covariates) {
-    const Grid& covariate = problem.covariates.emplace_back(read(name, false));
+  const auto read_beside = [&](const std::string& name) {
+    Grid covariate = read(name, false);
     if (!io::same_cells(covariate.geometry, problem.grid.geometry))
       refuse("The covariate {} is on another grid than {} is. Regrid it.", quoted_text(name), problem.grid.name);
+    if (reads_of(options) == models::Reads::species && !options.grid_units.empty())
+      covariate.units = problem.grid.units;
+    return covariate;
+  };
+  if (reads_of(options) != models::Reads::cells) {
+    find_feature_grids(problem, options, read_beside);
+  } else if (!options.grid.empty()) {
+    for (const std::string& name : options.covariates) problem.covariates.push_back(read_beside(name));
   }
   for (const auto& path : options.grid) {
     if (!used.contains(path))
@@ -179,12 +208,30 @@ Timeline timeline_for(const Problem& problem, const Options& options) {
   const Period dates = wanted_dates(options);
   span = {std::max(span.first, dates.first), std::min(span.last, dates.last)};
   if (options.period.empty()) return make_timeline(span, "day");
+  // The speciated model's weeks are a default, which data of a few days should not fall foul of.
+  if (reads_of(options) == models::Reads::species && options.period == "week" && span.days() < 7) return {span};
   // Weeks count from --from, even where the data start later.
   const Period counted{options.from.empty() ? span.first : dates.first, span.last};
   check_span(counted, "--from and the data");
   Timeline timeline = make_timeline(counted, options.period);
   std::erase_if(timeline, [&](const Period& period) { return period.last < span.first; });
   return timeline;
+}
+
+/// As readings with precipitation and no deposition.
+std::vector<Reading> load_gauges(const Problem& problem, Options options, Observer& observer) {
+  io::Extras extras = extras_for(options);
+  extras.kind = io::Extras::Kind::gauges;
+  options.monitor_units.clear();
+  options.folds.clear();
+  std::erase_if(options.columns,
+                [](const std::string& column) { return column.starts_with("value") || column.starts_with("units"); });
+  Readings gauges = read_within(options.gauges, options, extras);
+  gauges.set_aside("negative precipitation", [](const Reading& gauge) { return gauge.value < 0; });
+  pair_readings(problem, gauges, options);
+  observer.note("--gauges: " + describe_ledger(gauges));
+  for (Reading& gauge : gauges.rows) gauge.features = {NAN, std::exchange(gauge.value, NAN)};
+  return gauges.rows;
 }
 
 }  // namespace
@@ -201,7 +248,7 @@ std::string describe_ledger(const Readings& readings) {
   for (const auto& [reason, count] : ledger.set_aside) used -= count;
   std::set<int> sites;
   for (const Reading& row : readings.rows) sites.insert(row.site);
-  std::string text = fmt::format("Of {}, {} used, from {}.", count_of(ledger.rows, "row"),
+  std::string text = fmt::format("Of {}, {} used, from {}.", count_of(ledger.rows, ledger.noun),
                                  used == ledger.rows ? "all are" : fmt::format("{} {}", used, used == 1 ? "is" : "are"),
                                  count_of(sites.size(), "site"));
   if (!ledger.set_aside.empty()) text += " Set aside:" + listed(ledger.set_aside);
@@ -212,12 +259,12 @@ std::string describe_ledger(const Readings& readings) {
 Problem load_problem(const Options& options, bool same_quantity, Observer& observer) {
   if (options.monitors.empty()) refuse("Give the readings with --monitors FILE.");
   Problem problem;
-  problem.readings = read_within(options.monitors, options);
-  if (!options.grid.empty()) load_grids(problem, options, observer);
+  problem.readings = read_within(options.monitors, options, extras_for(options));
+  load_grids(problem, options, observer);
   problem.timeline = timeline_for(problem, options);
-  problem.grid = on_timeline(std::move(problem.grid), problem.timeline, options.completeness);
+  problem.grid = on_timeline(std::move(problem.grid), problem.timeline, rule_for(options));
   for (Grid& covariate : problem.covariates)
-    covariate = on_timeline(std::move(covariate), problem.timeline, options.completeness);
+    covariate = on_timeline(std::move(covariate), problem.timeline, rule_for(options));
   pair_readings(problem, problem.readings, options);
   if (problem.has_grid()) {
     if (std::ranges::all_of(problem.grid.values, [](float value) { return std::isnan(value); })) {
@@ -232,22 +279,30 @@ Problem load_problem(const Options& options, bool same_quantity, Observer& obser
                               shape.cols,
                               format_period({problem.timeline.front().first, problem.timeline.back().last})));
   }
+  complete_features(problem, problem.readings, options);
   observer.note(describe_ledger(problem.readings));
+  if (!options.gauges.empty()) problem.gauges = load_gauges(problem, options, observer);
   return problem;
 }
 
 Readings load_test_readings(const Problem& problem, const Options& options, Observer& observer) {
   Options in_same_units = options;
   in_same_units.monitor_units = problem.readings.units;
-  Readings readings = read_within(options.test, in_same_units);
+  const Readings& fitted = problem.readings;
+  in_same_units.species.assign(fitted.quantities.begin() + 1, fitted.quantities.end());
+  Readings readings = read_within(options.test, in_same_units, extras_for(in_same_units));
   pair_readings(problem, readings, options);
+  complete_features(problem, readings, options);
+  for (Reading& row : readings.rows)
+    row.network =
+        static_cast<int>(std::ranges::find(fitted.networks, readings.networks[row.network]) - fitted.networks.begin());
   observer.note("--test: " + describe_ledger(readings));
   return readings;
 }
 
 std::vector<InputChecksum> checksums_of_inputs(const Options& options) {
   std::vector<InputChecksum> checksums;
-  for (const auto* files : {&options.grid, &options.monitors, &options.site_list, &options.test}) {
+  for (const auto* files : {&options.grid, &options.monitors, &options.site_list, &options.test, &options.gauges}) {
     for (const auto& path : *files) checksums.push_back({path.string(), io::checksum_of(path)});
   }
   return checksums;

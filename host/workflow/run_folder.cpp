@@ -5,18 +5,33 @@
 #include "core/error.hpp"
 #include "core/stopwatch.hpp"
 #include "core/text.hpp"
+#include "io/checkpoint.hpp"
 #include "io/csv_writer.hpp"
 #include "io/map_file.hpp"
 #include "io/posterior_file.hpp"
+#include "io/stored_problem.hpp"
 #include "mcmc/importance.hpp"
+#include "report/report.hpp"
 #include "workflow/config.hpp"
+#include "workflow/features.hpp"
+#include "workflow/scores.hpp"
 #include "workflow/settings.hpp"
 
 namespace aerofuse::workflow {
 namespace {
 
-void write_surface(io::Staging& staging, const io::OutputFolder& folder, const Problem& problem, models::Fit& fit,
-                   const mcmc::Draws* draws, const Options& options, Observer& observer) {
+std::map<std::string, std::string> map_attributes(const char* title, const Options& options) {
+  return {{"title", title},
+          {"model", options.model},
+          {"transform", options.transform},
+          {"interval_level", fmt::format("{}", options.level)}};
+}
+
+/// Returns what the surface says of the `sample`, each at its cell.
+std::vector<models::Forecast> write_surface(io::Staging& staging, const io::OutputFolder& folder,
+                                            const Problem& problem, models::Fit& fit, const mcmc::Draws* draws,
+                                            const Options& options, const std::vector<Reading>& sample,
+                                            Observer& observer) {
   const std::string& units = problem.readings.units;
   std::vector<io::MapVariable> variables;
   for (const models::Layer& layer : fit.layers()) {
@@ -26,17 +41,100 @@ void write_surface(io::Staging& staging, const io::OutputFolder& folder, const P
   }
   variables.push_back({"proxy", "the grid, " + problem.grid.name, problem.grid.units});
   io::MapWriter file(staging, folder / "surface.nc", problem.grid.geometry, problem.timeline, variables,
-                     {{"title", "Fused surface"},
-                      {"model", options.model},
-                      {"transform", options.transform},
-                      {"interval_level", fmt::format("{}", options.level)}});
+                     map_attributes("Fused surface", options));
+  std::vector<models::Forecast> fitted(sample.size());
+  const double noise = fit.reading_variance(draws);
   fit.map(draws, [&](int step, const models::Planes& planes) {
     if (observer.stop_requested()) throw Interrupted("Interrupted.");
     observer.progress("writing", step, problem.shape().days);
     for (const auto& [name, plane] : planes) file.write(name, step, plane);
     file.write("proxy", step, {problem.grid.plane(step), problem.shape().plane()});
+    for (std::size_t i = 0; i < sample.size(); ++i) {
+      if (sample[i].cell.day != step) continue;
+      const auto at = [&](const char* name) -> double {
+        return planes.at(name)[problem.shape().index(0, sample[i].cell.row, sample[i].cell.col)];
+      };
+      fitted[i] = {at("mean"), LatentLaw{transform_named(options.transform), at("latent_mean"),
+                                         std::sqrt(at("latent_sd") * at("latent_sd") + noise)}};
+    }
   });
   file.close();
+  return fitted;
+}
+
+void write_joint_draws(io::Staging& staging, const io::OutputFolder& folder, const Problem& problem, models::Fit& fit,
+                       const Options& options, Observer& observer) {
+  std::vector<io::MapVariable> variables;
+  for (int quantity = 0; quantity < std::ssize(problem.readings.quantities); ++quantity)
+    variables.push_back(
+        {models::draws_name(problem.readings, quantity), "a joint draw of the true values", problem.readings.units});
+  io::MapWriter file(staging, folder / "draws.nc", problem.grid.geometry, problem.timeline, variables,
+                     map_attributes("Joint draws of the surface", options), fit.joint_draws());
+  fit.map_draws([&](int step, const models::Planes& planes) {
+    if (observer.stop_requested()) throw Interrupted("Interrupted.");
+    observer.progress("drawing", step, problem.shape().days);
+    for (const auto& [name, draws] : planes) file.write(name, step, draws);
+  });
+  file.close();
+}
+
+std::string fitted_csv(const Readings& readings, const std::vector<Reading>& sample,
+                       const std::vector<models::Forecast>& fitted) {
+  io::CsvWriter csv{"site", "lon", "lat", "date", "quantity", "value", "mean", "probability"};
+  for (std::size_t i = 0; i < sample.size(); ++i) {
+    const Reading& row = sample[i];
+    csv.text(readings.sites[row.site])
+        .number(row.place.lon)
+        .number(row.place.lat)
+        .text(format_day(row.period.first))
+        .text(readings.quantities[row.quantity]);
+    csv.number(row.value)
+        .number(static_cast<float>(fitted[i].mean))
+        .number(static_cast<float>(probability_below(fitted[i], row.value)))
+        .end_row();
+  }
+  return csv.str();
+}
+
+std::string step_csv(const models::StepTable& table, const Timeline& timeline) {
+  io::CsvWriter csv;
+  csv.text("date");
+  for (const auto& [name, values] : table.columns) csv.text(name);
+  csv.end_row();
+  for (std::size_t step = 0; step < timeline.size(); ++step) {
+    csv.text(format_day(timeline[step].first));
+    for (const auto& [name, values] : table.columns) csv.number(static_cast<float>(values[step]));
+    csv.end_row();
+  }
+  return csv.str();
+}
+
+std::string priors_csv(const mcmc::Priors& priors) {
+  io::CsvWriter csv{"parameter", "prior"};
+  for (const auto& [name, prior] : priors) csv.text(name).text(prior.text()).end_row();
+  return csv.str();
+}
+
+/// The maps, and all else that follows from the fit's predictions.
+void write_predictions(io::Staging& staging, const io::OutputFolder& folder, Problem& problem, models::Fit& fit,
+                       const mcmc::Draws* draws, const Options& options, Observer& observer) {
+  const std::vector<Reading> sample = sample_of_readings(problem);
+  const bool at_points = reads_of(options) != models::Reads::cells;
+  std::vector<models::Forecast> fitted;
+  if (problem.has_grid())
+    fitted = write_surface(staging, folder, problem, fit, draws, options, at_points ? std::vector<Reading>() : sample,
+                           observer);
+  if (fit.joint_draws() > 0) write_joint_draws(staging, folder, problem, fit, options, observer);
+  if (at_points) {
+    fitted = fit.forecast(draws, {});
+    io::write_checkpoint(staging, folder / latent_name, [&](Archive& archive) {
+      io::archive_problem(archive, problem);
+      fit.archive_latent(archive);
+    });
+  }
+  staging.add_text(folder / "fitted.csv", fitted_csv(problem.readings, sample, fitted));
+  for (const models::StepTable& table : fit.tables())
+    staging.add_text(folder / table.file, step_csv(table, problem.timeline));
 }
 
 /// Returns the parameters that their priors decide.
@@ -65,8 +163,10 @@ std::string verdict_text(const mcmc::Verdict& verdict, const mcmc::Run& run, con
                          const io::OutputFolder& folder) {
   const std::string length =
       fmt::format("{} of {}", count_of(run.draws().chains(), "chain"), count_of(run.draws().count(), "draw"));
-  const std::string figures = fmt::format("the largest R-hat is {:.3f}, and the least effective sample size {:.0f}",
-                                          verdict.largest_r_hat, verdict.least_ess);
+  const std::string figures =
+      fmt::format("{}the largest R-hat is {:.3f}, and the least effective sample size {:.0f}",
+                  run.plan().standards[0].role == mcmc::Role::parameter ? "" : "among the predictions, ",
+                  verdict.largest_r_hat, verdict.least_ess);
   if (verdict.converged) return fmt::format("Converged, with {}: {}.", length, figures);
   return fmt::format(
       "NOT CONVERGED, with {}: {}. Do not rely on the results yet. Run longer with `aerofuse resume {} --draws {}`{}.",
@@ -86,7 +186,7 @@ std::string toml_array(const std::vector<std::string>& texts) {
 std::string record_text(const RunRecord& record, const Ledger& ledger, const std::string& outcome) {
   Options settings = record.options;
   settings.threads.reset();
-  std::string text = config_text(settings, fit_groups | machine_group | checkpoint_group);
+  std::string text = config_text(settings, fit_groups | draws_group | machine_group | checkpoint_group);
   text += fmt::format(
       "\n# A record of the run, which --config passes over.\n[run]\nprogram_version = \"{}\"\ndevice = {}\nthreads = "
       "{}\nrows = {}\nnotes = {}\n{}",
@@ -102,20 +202,46 @@ std::string record_text(const RunRecord& record, const Ledger& ledger, const std
 
 }  // namespace
 
-std::vector<std::string> sampler_files() { return {"posterior.nc", "summary.csv", "sensitivity.csv"}; }
-
 std::vector<std::string> run_files() {
-  std::vector<std::string> names = sampler_files();
-  names.insert(names.begin(), {"run.toml", "surface.nc", "readings.csv"});
-  return names;
+  return {"run.toml",   "surface.nc", "readings.csv", "posterior.nc",      "summary.csv", "sensitivity.csv",
+          "priors.csv", "fitted.csv", "draws.nc",     "daily_effects.csv", "report.html", std::string(latent_name)};
 }
 
-FitResult write_results(io::Staging& staging, const io::OutputFolder& folder, const Problem& problem, models::Fit& fit,
+void require_finished_run(const std::filesystem::path& folder) {
+  if (!std::filesystem::exists(folder / "run.toml"))
+    refuse("{} holds no finished run: it has no run.toml. Fit one, or finish it with `aerofuse resume`.",
+           folder.string());
+}
+
+std::vector<Reading> sample_of_readings(const Problem& problem) {
+  constexpr std::size_t most_steps = 40;
+  constexpr std::size_t most_rows = 3000;
+  std::map<int, std::size_t> ranks;
+  for (const Reading& reading : problem.readings.rows) ranks[reading.cell.day] = 0;
+  std::size_t next = 0;
+  for (auto& [step, rank] : ranks) rank = next++;
+  std::vector<Reading> sample;
+  std::ranges::copy_if(problem.readings.rows, std::back_inserter(sample), [&](const Reading& reading) {
+    return ranks[reading.cell.day] * most_steps % ranks.size() < most_steps;
+  });
+  // Whole sites are dropped, so that the quantities of a sample stay together.
+  const auto stride = static_cast<int>((sample.size() + most_rows - 1) / most_rows);
+  const int first_site = sample[0].site;
+  std::erase_if(sample, [&](const Reading& reading) { return (reading.site - first_site) % stride != 0; });
+  return sample;
+}
+
+void write_run_report(const io::OutputFolder& folder) {
+  io::write_output_file(folder / "report.html", page::run_page(folder.path(), record_json(folder / "run.toml")));
+}
+
+FitResult write_results(io::Staging& staging, const io::OutputFolder& folder, Problem& problem, models::Fit& fit,
                         const mcmc::Run* run, RunRecord record, Observer& observer) {
   Stopwatch watch;
   FitResult result;
   const mcmc::Draws* draws = run != nullptr ? &run->draws() : nullptr;
-  write_surface(staging, folder, problem, fit, draws, record.options, observer);
+  write_predictions(staging, folder, problem, fit, draws, record.options, observer);
+  for (const std::string& finding : fit.findings(draws)) observer.note(record.notes.emplace_back(finding));
   staging.add_text(folder / "readings.csv", io::readings_csv(problem));
   std::vector<std::string> warnings = fit.warnings(draws);
   std::string outcome = fmt::format("reading_variance = {:.17e}\n", fit.reading_variance(draws));
@@ -131,6 +257,10 @@ FitResult write_results(io::Staging& staging, const io::OutputFolder& folder, co
     }
     io::write_posterior(staging, folder / "posterior.nc", *draws, problem);
     staging.add_text(folder / "summary.csv", io::summary_csv(*draws, verdict.summaries));
+    staging.add_text(folder / "priors.csv", priors_csv(fit.sampler()->priors()));
+    if (fit.joint_draws() < record.options.save_draws)
+      observer.note(record.notes.emplace_back(
+          fmt::format("The run has only {} to keep in draws.nc.", count_of(fit.joint_draws(), "draw"))));
     const std::vector<std::string> decided = write_sensitivity(staging, folder, *draws, fit.sampler()->priors());
     const std::string text = verdict_text(verdict, *run, record.options, folder);
     if (verdict.converged) observer.note(text);

@@ -18,12 +18,21 @@ struct RunRecord {
   std::vector<std::pair<std::string, double>> seconds;
 };
 
-/// The files that a fit writes, and those of them that only a sampler's does.
+/// What a point model's `predict` reads: the problem, and thinned states.
+constexpr std::string_view latent_name = "latent.bin";
+
+/// The files that a fit may write.
 std::vector<std::string> run_files();
-std::vector<std::string> sampler_files();
+
+void require_finished_run(const std::filesystem::path& folder);
+
+/// The readings of fitted.csv: all, or some from a few dozen steps.
+std::vector<Reading> sample_of_readings(const Problem& problem);
+
+void write_run_report(const io::OutputFolder& folder);
 
 /// Stages a finished fit's files, with run.toml last, and tells the observer how the fit went. `run` may be null.
-FitResult write_results(io::Staging& staging, const io::OutputFolder& folder, const Problem& problem, models::Fit& fit,
+FitResult write_results(io::Staging& staging, const io::OutputFolder& folder, Problem& problem, models::Fit& fit,
                         const mcmc::Run* run, RunRecord record, Observer& observer);
 
 }  // namespace aerofuse::workflow

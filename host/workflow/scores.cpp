@@ -27,6 +27,11 @@ struct Losses {
 
 }  // namespace
 
+double probability_below(const models::Forecast& forecast, double value) {
+  const auto& law = forecast.law;
+  return law ? normal_cdf((to_model_scale(law->transform, value) - law->centre) / law->spread) : NAN;
+}
+
 Scores scores_of(std::span<const Scored> rows, double level) {
   if (rows.empty()) return {};
   const auto count = static_cast<double>(rows.size());

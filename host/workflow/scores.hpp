@@ -26,6 +26,10 @@ struct Scores {
   double interval_length = NAN;
 };
 
+/// The forecast's probability of a lower reading, given that it is not an exact zero. It is uniform if forecasts are
+/// calibrated. NaN without an interval, or for a reading that the model's scale cannot hold.
+double probability_below(const models::Forecast& forecast, double value);
+
 Scores scores_of(std::span<const Scored> rows, double level);
 
 struct Difference {

@@ -70,12 +70,17 @@ void add_words(const T& value, std::vector<std::string>& words) {
 
 const std::vector<Setting>& settings() {
   using O = Options;
+  const auto only = [](std::string_view models, Setting setting) {
+    setting.models = models;
+    return setting;
+  };
   static const std::vector<Setting> table{
       {"grid", files_group, &O::grid, "FILE...", "The model or satellite grid: IOAPI, CF NetCDF or CSV"},
       {"monitors", files_group, &O::monitors, "FILE...",
        "The readings: plain tables, or downloads from AQS, AirData, RSIG, IMPROVE or NADP"},
-      {"covariates", files_group, &O::covariates, "A,...",
-       "Variables of the grid's files that enter the true field's mean"},
+      only("gridded,downscaler,kriging,melding",
+           {"covariates", files_group, &O::covariates, "A,...",
+            "Variables of the grid's files that enter the mean; for a point model also columns, lon or lat"}),
       {"from", files_group, &O::from, "DATE", "The first day to use"},
       {"to", files_group, &O::to, "DATE", "The last day to use"},
       {"bbox", files_group, &O::bbox, "W,S,E,N", "The region to use, in degrees", -180, 360},
@@ -104,12 +109,42 @@ const std::vector<Setting>& settings() {
        "The scale on which the model works: log for gridded, else none"},
       {"detection-limit", model_group, &O::detection_limit, "X",
        "Where readings of zero or less are censored; the least positive one if not given", 1e-30, 1e30},
-      {"sampler", model_group, &O::sampler, "fast|published", "The converging sampler, or the paper's"},
+      only("gridded",
+           {"sampler", model_group, &O::sampler, "fast|published", "The converging sampler, or the paper's"}),
+      only("downscaler",
+           {"proxy", model_group, &O::proxy, "COLUMN", "The column of the readings that holds the proxy"}),
+      only("downscaler",
+           {"slope-covariates", model_group, &O::slope_covariates, "A,...", "Covariates of the proxy's slope"}),
+      only("downscaler", {"taper", model_group, &O::taper, "KM,KM",
+                          "Where the correlations of W1 and W2 end; 100,250 if not given", 0.01, 2e4}),
+      only("downscaler", {"no-taper", model_group, &O::no_taper, "", "Plain exponential covariances"}),
+      only("downscaler", {"no-daily-field", structure_group, &O::no_daily_field, "",
+                          "The published model, with no field of each day's own"}),
+      only("downscaler",
+           {"independent", model_group, &O::independent, "space,time...", "Effects that have no correlation"}),
+      only("downscaler,speciated",
+           {"no-proxy", model_group, &O::no_proxy, "", "Leave out the model or satellite values"}),
+      only("kriging,melding", {"block-points", structure_group, &O::block_points, "K",
+                               "K x K evenly spaced points stand for a cell", 1, 32}),
+      only("melding",
+           {"bias-degree", model_group, &O::bias_degree, "N", "Of the polynomial in the grid's additive bias", 0, 3}),
+      only("melding",
+           {"coarsen", model_group, &O::coarsen, "K", "Take the grid as data in means of K x K cells", 1, 1e4}),
+      only("speciated",
+           {"species", model_group, &O::species, "A,...",
+            "Each NAME, or NAME:VARIABLE of the grid; those of the paper's five that the tables hold, if not given"}),
+      only("speciated", {"dependence", model_group, &O::dependence, "A,B", "Two species whose fields are correlated"}),
+      only("deposition", {"precipitation", model_group, &O::precipitation, "COLUMN",
+                          "The column of precipitation; precipitation, if not given"}),
+      only("deposition", {"gauges", model_group, &O::gauges, "FILE...", "Sites that measure precipitation alone"}),
+      only("deposition", {"hide-precipitation", model_group, &O::hide_precipitation, "",
+                          "Predict as if precipitation were unknown there"}),
       {"prior", structure_group, &O::priors, "NAME=SPEC",
        "normal(mean,sd), lognormal(mean,sd), gamma(shape,rate), inv_gamma(shape,scale), uniform(a,b) or fixed(value)"},
-      {"neighbours", structure_group, &O::neighbours, "4|8|12", "The cells that each cell depends on"},
-      {"knots", structure_group, &O::knots, "T,Y,X",
-       "The bias's splines along each axis; a 24th of its length, within 4 to 8, if not given", 1, 4096},
+      only("gridded", {"neighbours", structure_group, &O::neighbours, "4|8|12", "The cells that each cell depends on"}),
+      only("gridded",
+           {"knots", structure_group, &O::knots, "T,Y,X",
+            "The bias's splines along each axis; a 24th of its length, within 4 to 8, if not given", 1, 4096}),
       {"level", level_group, &O::level, "P", "The probability that an interval holds", 0.001, 0.999999},
       {"chains", sampling_group, &O::chains, "N", "Chains, from dispersed starts", 1, 256},
       {"warmup", sampling_group, &O::warmup, "N", "Iterations of warm-up in each chain", 0, 1e7},
@@ -118,6 +153,8 @@ const std::vector<Setting>& settings() {
       {"target-ess", length_group, &O::target_ess, "N",
        "Without --draws, stop at this effective sample size, with R-hat under 1.01", 1, 1e7},
       {"max-draws", length_group, &O::max_draws, "N", "Without --draws, stop here even if not converged", 1, 1e7},
+      {"save-draws", draws_group, &O::save_draws, "N",
+       "Joint draws of the surface to keep in draws.nc; up to 100 where they are small, if not given", 0, 1e4},
       {"seed", seed_group, &O::seed, "N", "Of all random numbers", 0, 4294967295.0},
       {"folds", study_group, &O::folds, "FOLDS", "site, site:K, row:K, day:K, block:K or column:NAME"},
       {"test", study_group, &O::test, "FILE...", "Score on these readings, in place of folds"},
@@ -125,10 +162,18 @@ const std::vector<Setting>& settings() {
       {"baselines", validate_group, &O::baselines, "A,...",
        "The baselines to score, or none; all of them if not given"},
       {"vary", sweep_group, &O::vary, "NAME=A;B;C", "A prior or an option, and its values; several give their product"},
+      {"regions", exposure_group, &O::regions, "FILE...", "GeoJSON polygons; without them, the results are maps"},
+      {"population", exposure_group, &O::population, "FILE...", "A grid of people, by which the cells are weighted"},
+      {"population-variable", exposure_group, &O::population_variable, "NAME", "Its variable, if it has several"},
+      {"population-kind", exposure_group, &O::population_kind, "density|count",
+       "What it holds, where its units cannot tell"},
+      {"population-step", exposure_group, &O::population_step, "N", "Its step, from 0; the last, if not given", 0, 1e7},
+      {"threshold", exposure_group, &O::threshold, "X",
+       "Also give the probability of exceeding X, and the days above it", -1e30, 1e30},
+      {"quantity", exposure_group, &O::quantity, "NAME", "A species, in place of the total"},
       {"size", simulate_group, &O::size, "T,Y,X", "Days, rows and columns", 1, 73050},
-      {"sites", simulate_group, &O::sites, "N", "Monitors; one for every 50 cells, within 20 to 1,000, if not given", 1,
-       1e5},
-      {"backend", machine_group, &O::backend, "auto|cpu|cuda", "Where the lattice is updated"},
+      {"sites", simulate_group, &O::sites, "N", "Monitors; one for every 50 cells, up to 1,000, if not given", 1, 1e5},
+      {"backend", machine_group, &O::backend, "auto|cpu|cuda", "Where the lattice is updated and the maps are made"},
       {"threads", machine_group, &O::threads, "N", "All the cores, if not given", 1, 1024},
       {"checkpoint-every", checkpoint_group, &O::checkpoint_every, "SECONDS", "How often a fit saves its state", 0,
        1e9},
@@ -147,6 +192,11 @@ const Setting* find_setting(std::string_view name) {
 
 bool Setting::is_numeric() const { return std::isfinite(least) || std::holds_alternative<int Options::*>(member); }
 
+bool Setting::applies_to(const std::string& model) const {
+  if (models.empty() || model.empty()) return true;
+  return std::ranges::count(split(models, ','), models::model_type(model).baseline ? "gridded" : model) > 0;
+}
+
 void Setting::set(Options& options, const std::vector<std::string>& words) const {
   std::vector<std::string> items;
   for (const std::string& word : words) {
@@ -156,7 +206,8 @@ void Setting::set(Options& options, const std::vector<std::string>& words) const
     for (std::string& item : is_list() ? split(word, ',') : std::vector{word}) items.push_back(std::move(item));
   }
   if (is_list()) std::erase(items, "");
-  if (is_list() && !shape.ends_with("...") && items.size() != split(shape, ',').size())
+  if (is_list() && !shape.ends_with("...") && !(items.empty() && !is_numeric()) &&
+      items.size() != split(shape, ',').size())
     refuse("--{} takes {} values, as {}, and has {}.", name, split(shape, ',').size(), shape, items.size());
   std::visit([&](auto pointer) { assign(*this, options.*pointer, items); }, member);
 }
@@ -170,7 +221,11 @@ std::vector<std::string> Setting::get(const Options& options) const {
 void check_options(const Options& options) {
   Options scratch;
   for (const Setting& setting : settings()) {
-    if (const auto words = setting.get(options); !words.empty()) setting.set(scratch, words);
+    const auto words = setting.get(options);
+    if (!words.empty()) setting.set(scratch, words);
+    if (!setting.applies_to(options.model) && words != setting.get({}))
+      refuse("--{} is not a flag of {}, but of {}. Leave it out.", setting.name, options.model,
+             list_of(split(setting.models, ',')));
   }
   const auto day = [](const std::string& text, std::string_view flag) {
     return text.empty() ? std::nullopt : std::optional(io::parse_flag_date(text, flag));
@@ -185,16 +240,24 @@ void check_options(const Options& options) {
   }
   const io::ColumnFinder checks_the_roles({}, {}, options);
   if (!options.model.empty()) mcmc::parse_priors(options.priors, models::model_type(options.model).parameters);
-  for (const std::string& name : options.covariates) {
-    if (std::ranges::count(options.covariates, name) > 1)
-      refuse("--covariates names {} twice. Give it once.", quoted_text(name));
+  for (const char* flag : {"covariates", "slope-covariates", "species", "dependence"}) {
+    const std::vector<std::string> names = find_setting(flag)->get(options);
+    for (const std::string& name : names) {
+      if (std::ranges::count(names, name) > 1) refuse("--{} names {} twice. Give it once.", flag, quoted_text(name));
+    }
+  }
+  for (const std::string& name : options.independent) {
+    if (name != "space" && name != "time")
+      refuse("--independent {} is not known. Give space, time or both.", quoted_text(name));
   }
 }
 
 Options prepared(Options options) {
   check_options(options);
-  if (options.transform.empty()) options.transform = models::model_type(options.model).default_transform;
-  for (auto* files : {&options.grid, &options.monitors, &options.site_list, &options.test}) {
+  const models::ModelType& type = models::model_type(options.model);
+  if (options.transform.empty()) options.transform = type.default_transform;
+  if (type.reads == models::Reads::species && options.period.empty()) options.period = "week";
+  for (auto* files : {&options.grid, &options.monitors, &options.site_list, &options.test, &options.gauges}) {
     for (fs::path& path : *files) {
       io::open_input(path);
       // A link keeps its own name, but ".." after a link to a folder must be resolved as the system does.

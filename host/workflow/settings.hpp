@@ -11,7 +11,7 @@
 namespace aerofuse::workflow {
 
 /// Sets of settings that commands take or leave together.
-enum Group : std::uint16_t {  // NOLINT(cppcoreguidelines-use-enum-class): they are bits
+enum Group : std::uint32_t {  // NOLINT(cppcoreguidelines-use-enum-class): they are bits
   files_group = 1U << 0U,
   reading_group = 1U << 1U,  ///< how any file is read
   table_group = 1U << 2U,    ///< how a table is read
@@ -28,6 +28,8 @@ enum Group : std::uint16_t {  // NOLINT(cppcoreguidelines-use-enum-class): they 
   machine_group = 1U << 13U,
   checkpoint_group = 1U << 14U,
   output_group = 1U << 15U,
+  exposure_group = 1U << 16U,
+  draws_group = 1U << 17U,
 };
 
 /// What decides a fit's numbers.
@@ -50,7 +52,10 @@ struct Setting {
   std::string_view help;
   double least = -std::numeric_limits<double>::infinity();
   double most = std::numeric_limits<double>::infinity();
+  std::string_view models;  ///< those that take it, with commas between; empty for all
 
+  /// A baseline takes what gridded does, so that one configuration serves both.
+  [[nodiscard]] bool applies_to(const std::string& model) const;
   [[nodiscard]] bool is_switch() const { return shape.empty(); }
   [[nodiscard]] bool repeatable() const { return shape.find('=') != std::string_view::npos; }
   [[nodiscard]] bool takes_files() const { return shape == "FILE..."; }

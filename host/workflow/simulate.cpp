@@ -10,8 +10,8 @@
 #include "io/csv_writer.hpp"
 #include "io/grid_file.hpp"
 #include "io/map_file.hpp"
-#include "io/posterior_file.hpp"
 #include "spatial/projection.hpp"
+#include "workflow/machine.hpp"
 #include "workflow/settings.hpp"
 
 namespace aerofuse::workflow {
@@ -41,10 +41,15 @@ Geometry simulated_geometry(const Shape& shape) {
 models::Simulation lay_out(const Options& options) {
   if (!models::model_type(options.model).simulate)
     refuse("{} is a baseline, with no model to draw from. Try `simulate gridded`.", options.model);
-  const Shape shape =
-      options.size.empty() ? Shape{30, 48, 48} : Shape{options.size[0], options.size[1], options.size[2]};
+  // Models that fit each step on its own need few, and melding's cost is cubic in the cells.
+  const std::map<std::string, Shape> usual{
+      {"kriging", {1, 48, 48}}, {"melding", {1, 24, 24}}, {"speciated", {14, 48, 48}}, {"deposition", {1, 48, 48}}};
+  const Shape shape = options.size.empty()
+                          ? (usual.contains(options.model) ? usual.at(options.model) : Shape{30, 48, 48})
+                          : Shape{options.size[0], options.size[1], options.size[2]};
   io::check_grid_size("--size", shape.days, shape.rows, shape.cols);
-  const int sites = options.sites.value_or(static_cast<int>(std::clamp<std::size_t>(shape.plane() / 50, 20, 1000)));
+  const int sites = options.sites.value_or(
+      static_cast<int>(std::clamp<std::size_t>(shape.plane() / 50, usual.contains(options.model) ? 120 : 20, 1000)));
   require_memory(100.0 * static_cast<double>(shape.plane()) + 8.0 * shape.rows * shape.rows +
                      8.0 * shape.cols * shape.cols + 100.0 * sites * shape.days,
                  available_memory(), "This simulation", "this machine");
@@ -73,6 +78,27 @@ models::Simulation lay_out(const Options& options) {
   return simulation;
 }
 
+/// The plain layout, and then a column for each feature. With species it is the wide one.
+std::string monitors_csv(const Readings& readings) {
+  const bool wide = readings.networks.size() > 1;
+  io::CsvWriter csv;
+  csv.text("site").text("lon").text("lat").text("date").text(wide ? "total" : "value");
+  for (const Feature& feature : readings.features) csv.text(feature.name);
+  if (wide) csv.text("network");
+  csv.end_row();
+  for (const Reading& row : readings.rows) {
+    csv.text(readings.sites[row.site])
+        .number(row.place.lon)
+        .number(row.place.lat)
+        .text(format_day(row.period.first))
+        .number(row.value);
+    for (const double value : row.features) csv.number(value);
+    if (wide) csv.text(readings.networks[row.network]);
+    csv.end_row();
+  }
+  return csv.str();
+}
+
 }  // namespace
 
 Problem simulated_problem(const Options& options) {
@@ -81,10 +107,12 @@ Problem simulated_problem(const Options& options) {
   require_memory(4.0 * static_cast<double>(problem.shape().cells()), available_memory(), "This simulation",
                  "this machine");
   problem.grid.values.reserve(problem.shape().cells());
+  Observer silent;
   models::model_type(options.model)
-      .simulate(options, simulation, [&](int, const std::vector<float>& grid, const std::vector<float>&) {
-        problem.grid.values.insert(problem.grid.values.end(), grid.begin(), grid.end());
-      });
+      .simulate(options, make_machine(options, silent), simulation,
+                [&](int, const models::Planes& grids, const models::Planes&) {
+                  std::ranges::copy(grids.at("pm25"), std::back_inserter(problem.grid.values));
+                });
   problem.readings = std::move(simulation.readings);
   return problem;
 }
@@ -99,25 +127,30 @@ void aerofuse::simulate(const Options& options, Observer& observer) {
   const auto steps = static_cast<double>(simulation.timeline.size());
   folder.require_space(8 * steps * static_cast<double>(simulation.geometry.centres.size()));
   io::Staging staging;
-  const auto map_file = [&](const char* name, const io::MapVariable& variable) {
-    return io::MapWriter(staging, folder / name, simulation.geometry, simulation.timeline, {variable},
-                         {{"title", "Simulated from the model " + options.model}});
+  std::array<std::optional<io::MapWriter>, 2> files;
+  const auto write = [&](std::optional<io::MapWriter>& file, const char* name, const char* description, int step,
+                         const models::Planes& planes) {
+    if (!file) {
+      std::vector<io::MapVariable> variables;
+      for (const auto& [variable, plane] : planes) variables.push_back({variable, description, workflow::units});
+      file.emplace(staging, folder / name, simulation.geometry, simulation.timeline, variables,
+                   std::map<std::string, std::string>{{"title", "Simulated from the model " + options.model}});
+    }
+    for (const auto& [variable, plane] : planes) file->write(variable, step, plane);
   };
-  io::MapWriter grid_file = map_file("grid.nc", {"pm25", "simulated model output", workflow::units});
-  io::MapWriter truth_file = map_file("truth.nc", {"concentration", "the true concentration", workflow::units});
   models::model_type(options.model)
-      .simulate(options, simulation, [&](int step, const std::vector<float>& grid, const std::vector<float>& truth) {
-        if (observer.stop_requested()) throw Interrupted("Interrupted.");
-        observer.progress("simulating", step, steps);
-        grid_file.write("pm25", step, grid);
-        truth_file.write("concentration", step, truth);
-      });
-  grid_file.close();
-  truth_file.close();
+      .simulate(options, workflow::make_machine(options, observer), simulation,
+                [&](int step, const models::Planes& grids, const models::Planes& truths) {
+                  if (observer.stop_requested()) throw Interrupted("Interrupted.");
+                  observer.progress("simulating", step, steps);
+                  write(files[0], "grid.nc", "simulated model output", step, grids);
+                  write(files[1], "truth.nc", "the true concentration", step, truths);
+                });
+  for (const auto& file : files) file->close();
   io::CsvWriter parameters{"parameter", "value"};
   for (const auto& [name, value] : simulation.parameters) parameters.text(name).number(value).end_row();
   staging.add_text(folder / "truth.csv", parameters.str());
-  staging.add_text(folder / "monitors.csv", io::readings_csv({.readings = std::move(simulation.readings)}));
+  staging.add_text(folder / "monitors.csv", workflow::monitors_csv(simulation.readings));
   staging.publish();
   observer.note(fmt::format("Wrote grid.nc, monitors.csv, truth.nc and truth.csv in {}.", folder.path().string()));
 }

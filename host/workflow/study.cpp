@@ -11,6 +11,7 @@
 #include "core/stopwatch.hpp"
 #include "core/text.hpp"
 #include "workflow/config.hpp"
+#include "workflow/features.hpp"
 #include "workflow/fit.hpp"
 #include "workflow/folds.hpp"
 #include "workflow/machine.hpp"
@@ -74,7 +75,8 @@ class Study {
              .varied = variations_.names()};
     Options identity = options;
     identity.shard.clear();
-    for (auto* files : {&identity.grid, &identity.monitors, &identity.site_list, &identity.test}) files->clear();
+    for (auto* files : {&identity.grid, &identity.monitors, &identity.site_list, &identity.test, &identity.gauges})
+      files->clear();
     std::string text = config_text(identity, fit_groups | study_group | validate_group | sweep_group);
     for (const InputChecksum& input : checksums_of_inputs(options)) text += input.checksum;
     plan_.fingerprint = fmt::format("{:016x}", XXH3_64bits(text.data(), text.size()));
@@ -86,6 +88,8 @@ class Study {
     if (!models::model_type(options_.model).baseline) machine_.backend();
     if (options_.variable.empty() && std::ranges::count(plan_.varied, "variable") > 0) options_ = variations_.apply(0);
     const Readings& readings = problem_for(options_, observer_).readings;
+    plan_.ledger = describe_ledger(readings);
+    drop_baselines_without_a_proxy();
     Folds folds{{}, std::vector<int>(readings.rows.size(), -1)};
     if (!options_.folds.empty()) folds = make_folds(readings, options_.folds, options_.seed);
     fold_of_row_ = folds.of_row;
@@ -127,16 +131,61 @@ class Study {
   }
 
  private:
-  /// The value goes into the plan, for scoring. The copy that the models get has none.
-  void hold_out(const Readings& readings, Reading reading, int fold) {
+  void hold_out(const Readings& readings, const Reading& reading, int fold) {
     plan_.rows.push_back({readings.sites[reading.site], reading.place.lon, reading.place.lat, reading.period.first,
-                          reading.value, fold});
-    reading.value = NAN;
-    targets_.push_back(reading);
+                          reading.value, fold,
+                          readings.quantities.size() > 1 ? readings.quantities[reading.quantity] : ""});
+  }
+
+  /// Most baselines correct the proxy, so it must be there, and be the same quantity as the readings.
+  void drop_baselines_without_a_proxy() {
+    const Problem& problem = problem_for(options_, observer_);
+    if (reads_of(options_) == models::Reads::cells) return;
+    std::vector<double> ratios;
+    for (const Reading& row : problem.readings.rows) {
+      if (row.value > 0 && problem.proxy_at(row) > 0) ratios.push_back(row.value / problem.proxy_at(row));
+    }
+    std::ranges::sort(ratios);
+    const bool named = !options_.baselines.empty();
+    if (!ratios.empty() && (named || std::abs(std::log10(ratios[ratios.size() / 2])) < 1)) return;
+    const auto needs_proxy = [](const std::string& name) {
+      return models::model_type(name).baseline && models::model_type(name).uses_grid_values;
+    };
+    if (std::erase_if(plan_.methods, needs_proxy) == 0) return;
+    if (named)
+      refuse(
+          "--baselines names a method that corrects the proxy, and there is none. Only ordinary-kriging does without.");
+    observer_.note(ratios.empty() ? "With no proxy, the one baseline is ordinary-kriging."
+                                  : "The proxy is not on the readings' scale, so the one baseline is ordinary-kriging. "
+                                    "--baselines can name others.");
+  }
+
+  /// Each quantity on its own.
+  [[nodiscard]] std::vector<models::Forecast> run_baseline(const std::string& name, const Problem& problem,
+                                                           const models::Task& task) const {
+    std::vector<models::Forecast> forecasts(task.targets.size());
+    for (int quantity = 0; quantity < std::ssize(problem.readings.quantities); ++quantity) {
+      models::Task own = task;
+      // On the log scale a baseline could not predict the dry sites.
+      if (reads_of(task.options) == models::Reads::deposition) own.options.transform = "none";
+      for (auto* rows : {&own.readings, &own.targets})
+        std::erase_if(*rows, [&](const Reading& row) { return row.quantity != quantity; });
+      const std::vector<models::Forecast> made =
+          models::model_type(name).bind(problem, machine_)->fit(std::move(own))->forecast(nullptr, {});
+      for (std::size_t i = 0, next = 0; i < forecasts.size(); ++i) {
+        if (task.targets[i].quantity == quantity) forecasts[i] = made[next++];
+      }
+    }
+    return forecasts;
+  }
+
+  const Readings& test_readings(const Problem& problem, const Options& options, Observer& observer) {
+    if (!tests_.contains(&problem)) tests_[&problem] = load_test_readings(problem, options, observer);
+    return tests_[&problem];
   }
 
   void hold_out_test(const Readings& readings) {
-    const Readings test = load_test_readings(problem_for(options_, observer_), options_, observer_);
+    const Readings& test = test_readings(problem_for(options_, observer_), options_, observer_);
     plan_.folds = {"test"};
     std::set<std::tuple<std::string, LonLat, int>> tested;
     for (const Reading& row : test.rows) {
@@ -156,10 +205,15 @@ class Study {
 
   /// Each choice of variable and covariates is read once.
   const Problem& problem_for(const Options& options, Observer& observer) {
-    auto& problem = problems_[{options.variable, options.covariates}];
+    auto& problem = problems_[{{options.variable, options.proxy, options.no_proxy ? "no proxy" : ""},
+                               options.covariates,
+                               options.slope_covariates}];
     if (!problem) {
-      const bool same_quantity = std::ranges::any_of(
-          plan_.methods, [](const std::string& name) { return models::model_type(name).uses_grid_values; });
+      // A point model's default baselines give way if they must.
+      const bool chosen = reads_of(options) == models::Reads::cells || !options.baselines.empty();
+      const bool same_quantity =
+          std::ranges::any_of(std::span(plan_.methods).first(chosen ? plan_.methods.size() : 1),
+                              [](const std::string& name) { return models::model_type(name).uses_grid_values; });
       problem = std::make_unique<Problem>(load_problem(options, same_quantity, observer));
     }
     return *problem;
@@ -181,16 +235,24 @@ class Study {
     const Problem& base = problem_for(options_, muffled_);
     if (problem.timeline != base.timeline ||
         !std::ranges::equal(problem.readings.rows, base.readings.rows, {}, &Reading::cell, &Reading::cell)) {
+      if (problem.grid.name == base.grid.name)
+        refuse("Other readings have all of this setting's covariates, so its scores cannot be compared with the rest.");
       refuse("{} has other cells or dates than {} has, so their scores cannot be compared.", problem.grid.name,
              base.grid.name);
     }
     models::Task task{options};
     for (std::size_t i = 0; i < fold_of_row_.size(); ++i) {
-      if (fold < 0 || fold_of_row_[i] != fold) task.readings.push_back(problem.readings.rows[i]);
+      (fold < 0 || fold_of_row_[i] != fold ? task.readings : task.targets).push_back(problem.readings.rows[i]);
     }
-    for (std::size_t i = 0; i < targets_.size(); ++i) {
-      if (plan_.rows[i].fold == fold) task.targets.push_back(targets_[i]);
+    if (fold >= 0 && !options_.test.empty()) {
+      task.targets = test_readings(problem, options, muffled_).rows;
+      if (task.targets.size() != plan_.rows.size())
+        refuse(
+            "Other readings of --test have all of this setting's covariates, so its scores cannot be compared with the "
+            "rest.");
     }
+    // The values are in the plan, for scoring. The models never see them.
+    for (Reading& target : task.targets) target.value = NAN;
     // A new fold starts cold: the last one's chains have seen the readings that are now held out.
     if (&problem != bound_ || fold != fold_) refitter_.reset();
     if (&problem != bound_) {
@@ -203,10 +265,8 @@ class Study {
     if (!refitter_)
       refitter_ = std::make_unique<Refitter>(*model_, task.readings, task.targets, machine_.threads, muffled_);
     JobResult result = refitter_->reach(setting, options);
-    for (const std::string& baseline : std::span(plan_.methods).subspan(1)) {
-      result.forecasts.push_back(
-          models::model_type(baseline).bind(problem, machine_)->fit(task)->forecast(nullptr, {}));
-    }
+    for (const std::string& baseline : std::span(plan_.methods).subspan(1))
+      result.forecasts.push_back(run_baseline(baseline, problem, task));
     return result;
   }
 
@@ -216,9 +276,9 @@ class Study {
   Muffled muffled_;
   models::Machine machine_;
   StudyPlan plan_;
-  std::map<std::pair<std::string, std::vector<std::string>>, std::unique_ptr<Problem>> problems_;
+  std::map<std::vector<std::vector<std::string>>, std::unique_ptr<Problem>> problems_;
+  std::map<const Problem*, Readings> tests_;
   std::vector<int> fold_of_row_;
-  std::vector<Reading> targets_;  ///< beside the plan's rows
   const Problem* bound_ = nullptr;
   std::unique_ptr<models::Model> model_;
   int fold_ = 0;

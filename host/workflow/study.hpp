@@ -22,6 +22,7 @@ struct HeldOut {
   Day date;
   double value;
   int fold;
+  std::string quantity;  ///< empty unless there are several
 };
 
 struct StudySetting {
@@ -38,6 +39,7 @@ struct StudyPlan {
   std::vector<StudySetting> settings;
   std::vector<std::string> folds;
   std::vector<HeldOut> rows;
+  std::string ledger;  ///< what became of the rows that were read
 
   /// A sweep's jobs start with fold -1, which fits all the readings.
   [[nodiscard]] int first_fold() const { return is_sweep ? -1 : 0; }
@@ -78,5 +80,8 @@ void remove_jobs(const std::filesystem::path& folder);
 std::vector<std::string> study_files();
 /// Joins all the jobs into tables. Refuses if any is missing.
 void write_study_results(const io::OutputFolder& folder, const StudyPlan& plan, Observer& observer);
+
+/// From those tables and the jobs.
+void write_study_report(const io::OutputFolder& folder, const StudyPlan& plan);
 
 }  // namespace aerofuse::workflow

@@ -8,6 +8,8 @@
 #include "core/error.hpp"
 #include "core/text.hpp"
 #include "io/csv_writer.hpp"
+#include "report/report.hpp"
+#include "workflow/run_folder.hpp"
 #include "workflow/scores.hpp"
 #include "workflow/study.hpp"
 
@@ -17,10 +19,14 @@ namespace {
 /// The forecasts of several candidates, methods or settings, on the rows that all of them predict.
 struct Contest {
   /// `forecasts` are by candidate and row; a candidate that failed has none.
-  Contest(const StudyPlan& plan, const std::vector<std::vector<models::Forecast>>& forecasts, Observer& observer)
-      : entries(forecasts.size()) {
+  Contest(const StudyPlan& plan, const std::vector<std::vector<models::Forecast>>& forecasts, std::string only,
+          Observer& observer)
+      : quantity(std::move(only)), entries(forecasts.size()) {
     std::map<std::string, int> sites;
+    std::size_t wanted = 0;
     for (std::size_t i = 0; i < plan.rows.size(); ++i) {
+      if (!quantity.empty() && plan.rows[i].quantity != quantity) continue;
+      ++wanted;
       if (std::ranges::any_of(forecasts, [&](const auto& of) { return !of.empty() && !std::isfinite(of[i].mean); }))
         continue;
       rows.push_back(plan.rows[i]);
@@ -29,12 +35,12 @@ struct Contest {
         if (!forecasts[k].empty()) entries[k].push_back({plan.rows[i].value, forecasts[k][i]});
       }
     }
-    if (rows.size() < plan.rows.size()) {
+    if (rows.size() < wanted) {
       observer.warn(
           fmt::format("Left out of all scores, since not every method predicts them: {}. Most often the grid has no "
                       "value there; --baselines "
                       "chooses the methods.",
-                      count_of(plan.rows.size() - rows.size(), "reading")));
+                      count_of(wanted - rows.size(), "reading")));
     }
     for (const auto& entry : entries) scores.push_back(scores_of(entry, plan.level));
     best = std::ranges::min_element(scores, {},
@@ -42,6 +48,7 @@ struct Contest {
            scores.begin();
   }
 
+  std::string quantity;  ///< empty for all
   std::vector<HeldOut> rows;
   std::vector<int> clusters;
   std::vector<std::vector<Scored>> entries;
@@ -82,31 +89,42 @@ class Results {
     std::vector<std::vector<models::Forecast>> forecasts;
     forecasts.reserve(plan_.methods.size());
     for (std::size_t method = 0; method < plan_.methods.size(); ++method) forecasts.push_back(forecasts_of(0, method));
-    const Contest contest(plan_, forecasts, observer_);
-    write_predictions(contest, "method", plan_.methods);
-    write_scores(contest, "scores_by_site.csv", "site", [](const HeldOut& row) { return row.site; });
-    write_scores(contest, "scores_by_season.csv", "season", [](const HeldOut& row) { return season_of(row.date); });
-    io::CsvWriter differences{"method", "best", "score", "difference", "standard_error"};
+    std::vector<Contest> contests;
+    for (const HeldOut& row : plan_.rows) {
+      if (std::ranges::count(contests, row.quantity, &Contest::quantity) == 0)
+        contests.emplace_back(plan_, forecasts, row.quantity, observer_);
+    }
+    write_predictions(contests, "method", plan_.methods);
+    write_scores(contests, "scores_by_site.csv", "site", [](const HeldOut& row) { return row.site; });
+    write_scores(contests, "scores_by_season.csv", "season", [](const HeldOut& row) { return season_of(row.date); });
+    io::CsvWriter differences;
+    end_row(differences.text("method").text("best").text("score").text("difference").text("standard_error"),
+            "quantity");
     io::CsvWriter overall;
     add_score_names(overall.text("method"));
-    overall.end_row();
-    std::string table = fmt::format("{:<22} {:>9} {:>17} {:>9}", "method", "rmse", "above the best", "coverage");
-    for (std::size_t k = 0; k < plan_.methods.size(); ++k) {
-      const auto gaps = differences_from(contest.entries[k], contest.entries[contest.best], contest.clusters);
-      for (const Difference& gap : gaps)
-        differences.text(plan_.methods[k])
-            .text(plan_.methods[contest.best])
-            .text(gap.score)
-            .number(gap.value)
-            .number(gap.standard_error)
-            .end_row();
-      const Scores& scores = contest.scores[k];
-      add_scores(overall.text(plan_.methods[k]), scores);
-      overall.end_row();
+    end_row(overall, "quantity");
+    std::string table;
+    for (const Contest& contest : contests) {
       table +=
-          fmt::format("\n{:<22} {:>9.4g} {:>17} {:>9}", plan_.methods[k], scores.rmse,
-                      k == contest.best ? "" : fmt::format("{:.3g} +/- {:.2g}", gaps[0].value, gaps[0].standard_error),
-                      std::isnan(scores.coverage) ? "" : fmt::format("{:.1f}%", 100 * scores.coverage));
+          fmt::format("{}{:<22} {:>9} {:>17} {:>9}", table.empty() ? "" : "\n\n",
+                      contest.quantity.empty() ? "method" : contest.quantity, "rmse", "above the best", "coverage");
+      for (std::size_t k = 0; k < plan_.methods.size(); ++k) {
+        const auto gaps = differences_from(contest.entries[k], contest.entries[contest.best], contest.clusters);
+        for (const Difference& gap : gaps)
+          end_row(differences.text(plan_.methods[k])
+                      .text(plan_.methods[contest.best])
+                      .text(gap.score)
+                      .number(gap.value)
+                      .number(gap.standard_error),
+                  contest.quantity);
+        const Scores& scores = contest.scores[k];
+        add_scores(overall.text(plan_.methods[k]), scores);
+        end_row(overall, contest.quantity);
+        table += fmt::format(
+            "\n{:<22} {:>9.4g} {:>17} {:>9}", plan_.methods[k], scores.rmse,
+            k == contest.best ? "" : fmt::format("{:.3g} +/- {:.2g}", gaps[0].value, gaps[0].standard_error),
+            std::isnan(scores.coverage) ? "" : fmt::format("{:.1f}%", 100 * scores.coverage));
+      }
     }
     staging_.add_text(folder_ / "differences.csv", differences.str());
     staging_.add_text(folder_ / "scores.csv", overall.str());
@@ -128,10 +146,10 @@ class Results {
       }
       if (first_field_.empty()) first_field_ = jobs_[setting].field;
     }
-    const Contest contest(plan_, forecasts, observer_);
+    const Contest contest(plan_, forecasts, "", observer_);
     const bool scored = contest.scores[contest.best].count > 0;
     if (scored) {
-      write_predictions(contest, "setting", names);
+      write_predictions({&contest, 1}, "setting", names);
       staging_.add_text(folder_ / "best.toml", plan_.settings[contest.best].config);
     }
     io::CsvWriter csv = sweep_header();
@@ -196,41 +214,57 @@ class Results {
     return forecasts;
   }
 
-  void write_predictions(const Contest& contest, std::string_view kind, const std::vector<std::string>& names) {
-    io::CsvWriter csv{kind,   "fold", "site",  "lon",   "lat",         "date",     "value",
-                      "mean", "sd",   "lower", "upper", "latent_mean", "latent_sd"};
+  /// With species, every table has a last column that tells them apart.
+  void end_row(io::CsvWriter& csv, std::string_view quantity) const {
+    if (!plan_.rows[0].quantity.empty()) csv.text(quantity);
+    csv.end_row();
+  }
+
+  void write_predictions(std::span<const Contest> contests, std::string_view kind,
+                         const std::vector<std::string>& names) {
+    io::CsvWriter csv;
+    csv.text(kind);
+    for (const char* name : {"fold", "site", "lon", "lat", "date", "value", "mean", "sd", "lower", "upper",
+                             "latent_mean", "latent_sd", "probability"})
+      csv.text(name);
+    end_row(csv, "quantity");
     const double z = normal_quantile((1 + plan_.level) / 2);
     for (std::size_t k = 0; k < names.size(); ++k) {
-      for (std::size_t i = 0; i < contest.entries[k].size(); ++i) {
-        const HeldOut& row = contest.rows[i];
-        const models::Forecast& forecast = contest.entries[k][i].forecast;
-        const LatentLaw law = forecast.law.value_or(LatentLaw{Transform::none, NAN, NAN});
-        csv.text(names[k])
-            .text(plan_.folds[row.fold])
-            .text(row.site)
-            .number(row.lon)
-            .number(row.lat)
-            .text(format_day(row.date));
-        for (const double value : {row.value, forecast.mean, law.sd(), law.at(-z), law.at(z), law.centre, law.spread})
-          csv.number(value);
-        csv.end_row();
+      for (const Contest& contest : contests) {
+        for (std::size_t i = 0; i < contest.entries[k].size(); ++i) {
+          const HeldOut& row = contest.rows[i];
+          const models::Forecast& forecast = contest.entries[k][i].forecast;
+          const LatentLaw law = forecast.law.value_or(LatentLaw{Transform::none, NAN, NAN});
+          csv.text(names[k])
+              .text(plan_.folds[row.fold])
+              .text(row.site)
+              .number(row.lon)
+              .number(row.lat)
+              .text(format_day(row.date));
+          for (const double value : {row.value, forecast.mean, law.sd(), law.at(-z), law.at(z), law.centre, law.spread,
+                                     probability_below(forecast, row.value)})
+            csv.number(value);
+          end_row(csv, row.quantity);
+        }
       }
     }
     staging_.add_text(folder_ / "predictions.csv", csv.str());
   }
 
-  void write_scores(const Contest& contest, std::string_view file, std::string_view column,
+  void write_scores(std::span<const Contest> contests, std::string_view file, std::string_view column,
                     std::string (*group_of)(const HeldOut&)) {
     io::CsvWriter csv;
     add_score_names(csv.text("method").text(column));
-    csv.end_row();
-    for (std::size_t k = 0; k < plan_.methods.size(); ++k) {
-      std::map<std::string, std::vector<Scored>> groups;
-      for (std::size_t i = 0; i < contest.rows.size(); ++i)
-        groups[group_of(contest.rows[i])].push_back(contest.entries[k][i]);
-      for (const auto& [group, rows] : groups) {
-        add_scores(csv.text(plan_.methods[k]).text(group), scores_of(rows, plan_.level));
-        csv.end_row();
+    end_row(csv, "quantity");
+    for (const Contest& contest : contests) {
+      for (std::size_t k = 0; k < plan_.methods.size(); ++k) {
+        std::map<std::string, std::vector<Scored>> groups;
+        for (std::size_t i = 0; i < contest.rows.size(); ++i)
+          groups[group_of(contest.rows[i])].push_back(contest.entries[k][i]);
+        for (const auto& [group, rows] : groups) {
+          add_scores(csv.text(plan_.methods[k]).text(group), scores_of(rows, plan_.level));
+          end_row(csv, contest.quantity);
+        }
       }
     }
     staging_.add_text(folder_ / file, csv.str());
@@ -303,12 +337,28 @@ class Results {
 
 std::vector<std::string> study_files() {
   return {"scores.csv",           "sweep.csv",       "predictions.csv", "scores_by_site.csv",
-          "scores_by_season.csv", "differences.csv", "best.toml"};
+          "scores_by_season.csv", "differences.csv", "best.toml",       "report.html"};
+}
+
+void write_study_report(const io::OutputFolder& folder, const StudyPlan& plan) {
+  page::StudyFacts facts{plan.is_sweep, plan.methods[0], plan.level,      plan.folds.size(),
+                         plan.varied,   plan.ledger,     plan.job_count()};
+  for (int job = 0; job < plan.job_count(); ++job) {
+    const auto result = read_job(folder.path(), plan, job);
+    if (!result)
+      refuse("{} is not finished. Run the same command again, or `aerofuse merge` after its shares.",
+             folder.path().string());
+    facts.unconverged += result->converged ? 0 : 1;
+    facts.failed += result->error.empty() ? 0 : 1;
+    if (job == 0) facts.warnings = result->warnings;
+  }
+  io::write_output_file(folder / "report.html", page::study_page(folder.path(), facts));
 }
 
 void write_study_results(const io::OutputFolder& folder, const StudyPlan& plan, Observer& observer) {
   Results results(folder, plan, observer);
   plan.is_sweep ? results.write_sweep() : results.write_validation();
+  write_study_report(folder, plan);
   observer.note(fmt::format("The results are in {}.", folder.path().string()));
 }
 
@@ -318,4 +368,12 @@ void aerofuse::merge(const std::filesystem::path& folder, Observer& observer) {
   const auto plan = workflow::read_plan(folder);
   if (!plan) refuse("{} has no plan.json. Give the --out of a `validate` or a `sweep`.", folder.string());
   workflow::write_study_results(io::OutputFolder(folder), *plan, observer);
+}
+
+void aerofuse::report(const std::filesystem::path& folder, Observer& observer) {
+  const auto plan = std::filesystem::exists(folder / "run.toml") ? std::nullopt : workflow::read_plan(folder);
+  if (!plan) workflow::require_finished_run(folder);
+  const io::OutputFolder locked(folder);
+  plan ? workflow::write_study_report(locked, *plan) : workflow::write_run_report(locked);
+  observer.note(fmt::format("Wrote {}.", (folder / "report.html").string()));
 }

@@ -41,13 +41,14 @@ auto load(const fs::path& path, const Read& read) -> std::optional<decltype(read
 }  // namespace
 
 void write_plan(const fs::path& folder, const StudyPlan& plan) {
-  Json json{{"is_sweep", plan.is_sweep}, {"fingerprint", plan.fingerprint}, {"level", plan.level},
-            {"methods", plan.methods},   {"varied", plan.varied},           {"folds", plan.folds},
-            {"rows", Json::array()}};
+  Json json{{"is_sweep", plan.is_sweep}, {"fingerprint", plan.fingerprint},
+            {"level", plan.level},       {"methods", plan.methods},
+            {"varied", plan.varied},     {"folds", plan.folds},
+            {"rows", Json::array()},     {"ledger", plan.ledger}};
   for (const StudySetting& setting : plan.settings)
     json["settings"].push_back({{"values", setting.values}, {"config", setting.config}});
   for (const HeldOut& row : plan.rows)
-    json["rows"].push_back({row.site, row.lon, row.lat, row.date, row.value, row.fold});
+    json["rows"].push_back({row.site, row.lon, row.lat, row.date, row.value, row.fold, row.quantity});
   std::error_code error;
   if (fs::create_directories(folder / "jobs", error); error) fail_to_write(folder / "jobs", error.value());
   store(folder / "plan.json", std::move(json));
@@ -62,7 +63,9 @@ std::optional<StudyPlan> read_plan(const fs::path& folder) {
     for (const Json& setting : json.at("settings"))
       plan.settings.push_back({setting.at("values"), setting.at("config")});
     for (const Json& row : json.at("rows"))
-      plan.rows.push_back({row.at(0), row.at(1), row.at(2), row.at(3), row.at(4), row.at(5)});
+      plan.rows.push_back(
+          {row.at(0), row.at(1), row.at(2), row.at(3), row.at(4), row.at(5), row.size() > 6 ? row.at(6) : ""});
+    plan.ledger = json.value("ledger", "");
     return plan;
   });
 }
@@ -85,8 +88,8 @@ void write_job(const fs::path& folder, int job, const JobResult& result) {
   for (const auto& [name, moments] : result.parameters) json["parameters"].push_back({name, moments.mean, moments.sd});
   for (const auto& forecasts : result.forecasts) {
     Json& rows = json["forecasts"].emplace_back(Json::array());
-    for (const auto& [mean, law] : forecasts)
-      rows.push_back(law ? Json{mean, static_cast<int>(law->transform), law->centre, law->spread}
+    for (const auto& [mean, law, truth, without_proxy] : forecasts)
+      rows.push_back(law ? Json{mean, static_cast<int>(law->transform), law->centre, law->spread, law->zero}
                          : Json::array({mean}));
   }
   store(job_path(folder, job), std::move(json));
@@ -109,7 +112,7 @@ std::optional<JobResult> read_job(const fs::path& folder, const StudyPlan& plan,
         forecasts.push_back({number_in(row.at(0))});
         if (row.size() > 1)
           forecasts.back().law = {static_cast<Transform>(row.at(1).get<int>()), number_in(row.at(2)),
-                                  number_in(row.at(3))};
+                                  number_in(row.at(3)), row.size() > 4 ? number_in(row.at(4)) : 0};
       }
     }
     return result;

@@ -14,6 +14,7 @@ namespace {
 /// What changes the readings would make the settings' scores incomparable.
 bool can_vary(const Setting& setting) {
   constexpr unsigned groups = model_group | structure_group | sampling_group | length_group | seed_group;
+  if (setting.name == "species" || setting.name == "gauges" || setting.name == "precipitation") return false;
   return ((setting.group & groups) != 0 && !setting.repeatable()) || setting.name == "covariates" ||
          setting.name == "variable";
 }
@@ -25,7 +26,7 @@ Variations::Variations(const Options& options) : options_(options) {
   for (const mcmc::Parameter& parameter : models::model_type(options.model).parameters)
     allowed.push_back(parameter.name);
   for (const Setting& setting : settings()) {
-    if (can_vary(setting)) allowed.emplace_back(setting.name);
+    if (can_vary(setting) && setting.applies_to(options.model)) allowed.emplace_back(setting.name);
   }
   for (const std::string& flag : options.vary) {
     const Assignment given = parse_assignment(flag, "--vary", "tau_y=fixed(0.5);fixed(2)");
@@ -36,7 +37,9 @@ Variations::Variations(const Options& options) : options_(options) {
       refuse("--vary names {} twice. Give all its values in one, with ; between.", *name);
     names_.push_back(*name);
     std::vector<std::string>& values = values_.emplace_back(split(given.value, ';'));
-    if (*name != "covariates") std::erase(values, "");
+    // An empty list is a value.
+    if (const Setting* option = find_setting(*name); option == nullptr || !option->is_list() || option->is_numeric())
+      std::erase(values, "");
     if (values.empty()) refuse("--vary gives {} no value. List them with ; between.", *name);
     if (values.size() * count_ > limits::sweep_settings)
       refuse("--vary gives more settings than the limit of {}. Use fewer values.", limits::sweep_settings);

@@ -51,6 +51,12 @@ FitResult resume(const std::filesystem::path& run, const ResumeOptions& changes,
 void predict(const std::filesystem::path& run, const std::filesystem::path& points, const Options& options,
              Observer& observer);
 
+/// Averages a run's joint draws over regions and periods, into `options.out`.
+void exposure(const std::filesystem::path& run, const Options& options, Observer& observer);
+
+/// Writes the report.html of a fit, a validation or a sweep again.
+void report(const std::filesystem::path& folder, Observer& observer);
+
 void simulate(const Options& options, Observer& observer);
 void pair(const Options& options, Observer& observer);
 void validate(const Options& options, Observer& observer);

@@ -33,6 +33,11 @@ struct Options {
   std::string parameter;
   std::string date_order;
   std::string decimal;
+  std::string proxy;
+  std::vector<std::string> slope_covariates;
+  std::vector<std::string> species;  ///< each "NAME", or "NAME:VARIABLE" where the grid has another name for it
+  std::string precipitation;
+  std::vector<std::filesystem::path> gauges;
 
   // The model
   std::string transform;
@@ -42,6 +47,16 @@ struct Options {
   int neighbours = 4;
   std::vector<int> knots;  ///< days, rows, columns
   std::string sampler = "fast";
+  std::vector<double> taper;  ///< km
+  bool no_taper = false;
+  bool no_daily_field = false;
+  bool no_proxy = false;
+  std::vector<std::string> independent;
+  int block_points = 4;
+  int bias_degree = 1;
+  int coarsen = 1;
+  std::vector<std::string> dependence;
+  bool hide_precipitation = false;
 
   // Sampling
   int chains = 4;
@@ -51,6 +66,7 @@ struct Options {
   std::uint32_t seed = 1;
   double target_ess = 400;
   int max_draws = 20000;
+  std::optional<int> save_draws;
 
   // Validation and sweeps
   std::string folds;
@@ -58,6 +74,15 @@ struct Options {
   std::vector<std::string> baselines;
   std::vector<std::string> vary;  ///< each "NAME=A;B;C"
   std::string shard;              ///< "I/N"
+
+  // Exposure
+  std::vector<std::filesystem::path> regions;
+  std::vector<std::filesystem::path> population;
+  std::string population_variable;
+  std::string population_kind;
+  std::optional<int> population_step;
+  std::optional<double> threshold;
+  std::string quantity;
 
   // Simulation
   std::vector<int> size;  ///< days, rows, columns
@@ -70,6 +95,8 @@ struct Options {
   std::filesystem::path out;
   bool overwrite = false;
   bool quiet = false;  ///< for the program; the library speaks only through an Observer
+
+  bool operator==(const Options&) const = default;
 };
 
 }  // namespace aerofuse

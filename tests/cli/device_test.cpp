@@ -18,7 +18,10 @@ class Device : public testing::Test {
   workflow::CudaProbe cuda = workflow::probe_cuda();
 };
 
-TEST_F(Device, KernelsAgreeWithTheReference) { expect_agreement_with_reference(*cuda.backend); }
+TEST_F(Device, KernelsAgreeWithTheReference) {
+  expect_agreement_with_reference(*cuda.backend);
+  expect_point_agreement_with_reference(*cuda.backend);
+}
 
 TEST_F(Device, AFitAgreesWithTheCpusAndRepeatsExactly) {
   const Folder folder;

@@ -15,6 +15,7 @@ TEST(CpuKernels, AgreeWithTheReferenceOnEveryInstructionSet) {
     const auto cpu = cpu::make_backend();
     tried.insert(cpu->device());
     test::expect_agreement_with_reference(*cpu);
+    test::expect_point_agreement_with_reference(*cpu);
   }
   hwy::SetSupportedTargetsForTest(0);
   EXPECT_EQ(tried.size(), hwy::SupportedAndGeneratedTargets().size());

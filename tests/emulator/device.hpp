@@ -34,6 +34,11 @@ void* shared_memory(std::size_t bytes);
 cudaError_t launch(const LaunchShape& shape, cudaStream_t stream, std::function<void()> thread);
 void run_library_call(cudaStream_t stream, const std::function<void()>& call);
 
+// For the doubles of libraries.
+bool is_device_memory(const void* pointer, std::size_t bytes);
+/// `call` gives a fault, or null.
+cudaError_t enqueue_library_call(cudaStream_t stream, const std::function<const char*()>& call);
+
 /// Runs a whole grid now. Returns what went wrong, if anything did.
 std::string run_grid(const LaunchShape& shape, const std::function<void()>& thread);
 
@@ -41,6 +46,7 @@ std::string run_grid(const LaunchShape& shape, const std::function<void()>& thre
 struct Counts {
   long allocations = 0;
   long kernels = 0;
+  long library_calls = 0;
   long direct_launches = 0;  ///< kernels launched outside a graph
   long graph_launches = 0;
   long waits = 0;

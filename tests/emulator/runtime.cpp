@@ -98,6 +98,18 @@ void run_library_call(cudaStream_t stream, const std::function<void()>& call) {
   if (cudaStreamSynchronize(stream) != cudaSuccess) std::abort();
 }
 
+bool is_device_memory(const void* pointer, std::size_t bytes) {
+  const std::scoped_lock lock(device().mutex);
+  return holds(device().memory, pointer, bytes);
+}
+
+cudaError_t enqueue_library_call(cudaStream_t stream, const std::function<const char*()>& call) {
+  return enqueue(stream, [call] {
+    ++device().counts.library_calls;
+    if (const char* fault = call()) device().fault = fault;
+  });
+}
+
 Counts take_counts() { return std::exchange(device().counts, {}); }
 
 std::size_t bytes_allocated() {
@@ -166,7 +178,9 @@ cudaError_t cudaFree(void* pointer) {
   if (found == device().memory.end()) std::abort();
   ASAN_POISON_MEMORY_REGION(pointer, found->second);
   device().memory.erase(found);
-  if (device().memory.empty()) device().used = 0;
+  const auto last = device().memory.rbegin();
+  device().used =
+      device().memory.empty() ? 0 : last->first - device().arena + (last->second / alignment + 2) * alignment;
   return cudaSuccess;
 }
 

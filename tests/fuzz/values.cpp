@@ -1,8 +1,9 @@
-// The parsers of single values: dates, CF times, units, priors, periods, folds, and a configuration.
+// The parsers of single values: dates, CF times, units, priors, periods, folds, a configuration, and regions.
 #include "core/text.hpp"
 #include "core/units.hpp"
 #include "io/cf_time.hpp"
 #include "io/dates.hpp"
+#include "io/geojson.hpp"
 #include "io/input_file.hpp"
 #include "mcmc/prior.hpp"
 #include "target.hpp"
@@ -32,5 +33,6 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     workflow::apply_config(options, io::decode_text(text, "input"), "input", "");
     workflow::check_options(options);
   });
+  fuzz::read_or_refuse([&] { io::parse_regions(text, "input"); });
   return 0;
 }

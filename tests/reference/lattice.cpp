@@ -1,4 +1,5 @@
 #include "reference/lattice.hpp"
+#include "reference/points.hpp"
 
 #include <Eigen/Dense>
 #include <cmath>
@@ -291,6 +292,18 @@ class PlainBackend final : public backend::Backend {
   [[nodiscard]] std::size_t bytes_free() const override { return SIZE_MAX; }
   [[nodiscard]] std::unique_ptr<backend::Lattice> make_lattice(const backend::LatticeSpec& spec) const override {
     return std::make_unique<PlainLattice>(spec, colouring_);
+  }
+  [[nodiscard]] std::unique_ptr<backend::ArealField> make_areal_field(const backend::ArealSpec& spec) const override {
+    return reference::make_areal_field(spec);
+  }
+  [[nodiscard]] std::unique_ptr<backend::Canvas> make_canvas(const backend::CanvasSpec& spec) const override {
+    return reference::make_canvas(spec);
+  }
+  [[nodiscard]] std::unique_ptr<backend::Kriger> prepare(backend::DenseKriging kriging) const override {
+    return reference::prepare(std::move(kriging));
+  }
+  [[nodiscard]] std::unique_ptr<backend::Kriger> prepare(backend::TaperedKriging kriging) const override {
+    return reference::prepare(std::move(kriging));
   }
 
  private:

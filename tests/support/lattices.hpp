@@ -55,4 +55,16 @@ inline void expect_agreement_with_reference(const backend::Backend& tuned) {
   }
 }
 
+/// One of each, sizes about the tiles' and the vectors', and primes.
+inline void expect_point_agreement_with_reference(const backend::Backend& backend) {
+  const auto plain = reference::make_backend();
+  for (const auto& [places, sites, draws] :
+       std::vector<std::array<int, 3>>{{1, 1, 1}, {65, 16, 2}, {397, 67, 5}, {7, 5, 131}}) {
+    EXPECT_EQ(backend::first_disagreement(backend::exercise_points(backend, places, sites, draws),
+                                          backend::exercise_points(*plain, places, sites, draws)),
+              "")
+        << backend.device() << " " << places;
+  }
+}
+
 }  // namespace aerofuse::test

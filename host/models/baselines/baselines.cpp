@@ -50,8 +50,8 @@ class BaselineFit final : public Fit {
     std::map<LonLat, int> places;
     for (const Reading& reading : task_.readings) {
       double value = to_model_scale(transform_, representable(transform_, reading.value) ? reading.value : limit);
-      if (baseline.data == Data::innovations) value -= background(reading.cell);
-      if (baseline.data == Data::ratios) value = background(reading.cell) > 0 ? value / background(reading.cell) : NAN;
+      if (baseline.data == Data::innovations) value -= background(reading);
+      if (baseline.data == Data::ratios) value = background(reading) > 0 ? value / background(reading) : NAN;
       if (std::isnan(value)) continue;
       days_[reading.cell.day].push_back(
           {spatial::to_point(reading.place), value, places.try_emplace(reading.place, places.size()).first->second});
@@ -80,7 +80,8 @@ class BaselineFit final : public Fit {
         const Reading& target = task_.targets[i];
         Query query{spatial::to_point(target.place), places.try_emplace(target.place, places.size()).first->second};
         if (method) method->estimate({&query, 1});
-        const LatentLaw law = law_of(query, target.cell, errors_.variogram.nugget);
+        const LatentLaw law =
+            law_of(query, baseline_.data == Data::readings ? 0 : background(target), errors_.variogram.nugget);
         forecasts[i] = {law.mean(), has_intervals() ? std::optional(law) : std::nullopt};
       }
     }
@@ -92,7 +93,7 @@ class BaselineFit final : public Fit {
   }
   [[nodiscard]] std::vector<Layer> layers() const override { return gaussian_layers(); }
 
-  void map(const mcmc::Draws* /*draws*/, const std::function<void(int, const Planes&)>& take) override {
+  void map(const mcmc::Draws* /*draws*/, const TakeStep& take) override {
     const Shape shape = problem_.shape();
     const auto method = start();
     std::vector<std::vector<Query>> tiles = make_tiles();
@@ -105,7 +106,8 @@ class BaselineFit final : public Fit {
       for (std::vector<Query>& tile : tiles) {
         if (method) method->estimate(tile);
         for (const Query& query : tile) {
-          const LatentLaw law = law_of(query, {day, query.place / shape.cols, query.place % shape.cols}, 0);
+          const LatentLaw law =
+              law_of(query, to_model_scale<double>(transform_, problem_.grid.plane(day)[query.place]), 0);
           const std::array values{law.mean(), law.centre, law.sd(), law.spread};
           for (int k = 0; k < (has_intervals() ? 4 : 2); ++k) out.at(k)[query.place] = static_cast<float>(values.at(k));
         }
@@ -117,8 +119,8 @@ class BaselineFit final : public Fit {
 
  private:
   [[nodiscard]] bool has_intervals() const { return baseline_.with_covariance != nullptr; }
-  [[nodiscard]] double background(Cell cell) const {
-    return to_model_scale<double>(transform_, problem_.grid.at(cell));
+  [[nodiscard]] double background(const Reading& reading) const {
+    return to_model_scale(transform_, problem_.proxy_at(reading));
   }
 
   [[nodiscard]] std::unique_ptr<Method> start() const {
@@ -126,10 +128,9 @@ class BaselineFit final : public Fit {
     return baseline_.with_spacing != nullptr ? baseline_.with_spacing(days_, mean_spacing(days_)) : nullptr;
   }
 
-  [[nodiscard]] LatentLaw law_of(const Query& query, Cell cell, double noise) const {
+  [[nodiscard]] LatentLaw law_of(const Query& query, double proxy, double noise) const {
     double centre = query.mean;
-    if (baseline_.data != Data::readings)
-      centre = baseline_.data == Data::ratios ? centre * background(cell) : centre + background(cell);
+    if (baseline_.data != Data::readings) centre = baseline_.data == Data::ratios ? centre * proxy : centre + proxy;
     return {transform_, centre, std::isnan(centre) ? NAN : std::sqrt(query.variance + noise)};
   }
 

@@ -75,8 +75,9 @@ class GriddedFit final : public Fit {
         posterior_(make_posterior(task)),
         sampler_(posterior_, resident_->chains,
                  {options_.sampler == "published", task.wants_surface,
-                  static_cast<int>(sample_cells(problem.shape()).size())}) {
+                  static_cast<int>(sample_cells(problem.shape()).size()), options_.save_draws.value_or(0)}) {
     resident_->lattice->observe(readings_.observations);
+    for (std::string& note : censoring_notes(options_, task.readings)) notes_.push_back(std::move(note));
   }
 
   mcmc::Sampler* sampler() override { return &sampler_; }
@@ -85,11 +86,6 @@ class GriddedFit final : public Fit {
 
   [[nodiscard]] std::vector<std::string> notes() const override {
     std::vector<std::string> notes = notes_;
-    if (const int censored = readings_.observations.censored; censored > 0) {
-      notes.push_back(fmt::format("{} that the {} scale cannot hold: censored at the detection limit, {:g}.",
-                                  count_of(censored, "reading"), options_.transform,
-                                  options_.detection_limit.value_or(NAN)));
-    }
     if (const std::size_t count = resident_->design.unrepresentable; count > 0) {
       notes.push_back(fmt::format("{} that the {} scale cannot hold: taken as missing.", count_of(count, "grid value"),
                                   options_.transform));
@@ -135,9 +131,26 @@ class GriddedFit final : public Fit {
   }
   [[nodiscard]] std::vector<Layer> layers() const override { return surface_layers(); }
 
-  void map(const mcmc::Draws* draws, const std::function<void(int, const Planes&)>& take) override {
+  void map(const mcmc::Draws* draws, const TakeStep& take) override {
     resident_->lattice->release_transport();
     map_surface(posterior_, sampler_, *draws, options_.level, take);
+  }
+
+  [[nodiscard]] int joint_draws() const override { return static_cast<int>(sampler_.joint_draws().size()); }
+
+  void map_draws(const TakeStep& take) override {
+    const Shape shape = problem_.shape();
+    const std::vector<const std::vector<float>*> draws = sampler_.joint_draws();
+    Planes planes;
+    std::vector<float>& plane = planes["concentration"];
+    for (int day = 0; day < shape.days; ++day) {
+      plane.clear();
+      for (const std::vector<float>* draw : draws) {
+        for (const float latent : std::span(*draw).subspan(shape.index(day, 0, 0), shape.plane()))
+          plane.push_back(to_data_scale(transform_, latent));
+      }
+      take(day, planes);
+    }
   }
 
  private:
@@ -202,6 +215,10 @@ class GriddedModel final : public Model {
       if (resident_) std::exchange(resident_, {})->lattice.reset();
       resident_ = upload(options);
       key_ = std::move(key);
+    }
+    if (const int draws = options.save_draws.value_or(0); draws > 0) {
+      require_memory(8.0 * (draws + options.chains) * static_cast<double>(problem_.shape().cells()), available_memory(),
+                     fmt::format("Holding the fields for --save-draws {}", draws), "this machine");
     }
     if (!task.warm || options.seed != seed_) resident_->chains.clear();
     seed_ = options.seed;

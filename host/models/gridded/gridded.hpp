@@ -11,6 +11,6 @@ ModelType model_type();
 std::vector<int> knots_for(const Options& options, const Shape& shape);
 
 /// Draws from the model a day at a time, so memory does not grow with the days.
-void simulate(const Options& options, Simulation& simulation, const SimulatedStep& take);
+void simulate(const Options& options, const Machine& machine, Simulation& simulation, const SimulatedStep& take);
 
 }  // namespace aerofuse::models::gridded

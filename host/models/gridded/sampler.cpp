@@ -32,6 +32,9 @@ GriddedSampler::GriddedSampler(const Posterior& posterior, std::vector<Chain>& c
       moved_(transported_scalars(posterior)),
       logs_(posterior.grid.spec.chains),
       recorded_(posterior.grid.spec.lanes),
+      fields_(logs_.size(),
+              mcmc::Thinned<std::vector<float>>(
+                  2 * ((settings.joint_draws + posterior.grid.spec.chains - 1) / posterior.grid.spec.chains))),
       rho_step_(std::min(0.3, 2 / std::sqrt(static_cast<double>(posterior.grid.spec.shape.cells())))),
       // Transport costs more sweeps the longer the sides are, and pays only once the field has been refreshed.
       sweeps_per_transport_(
@@ -114,11 +117,31 @@ void GriddedSampler::sweep(Chain& chain, Record record) {
   if (record != Record::nothing) recorded += record == Record::after ? 1 : 2;
 }
 
+void GriddedSampler::keep_field(const Chain& chain, int kept) {
+  if (kept < 0) return;
+  fields_[chain.index].offer(kept, [&] {
+    const Shape shape = posterior_.grid.spec.shape;
+    std::vector<float> field(shape.cells());
+    std::vector<float> covariate(shape.plane());
+    for (int day = 0; day < shape.days; ++day) {
+      const std::span plane = std::span(field).subspan(shape.index(day, 0, 0), shape.plane());
+      posterior_.lattice.read(Layer::field, chain.index, day, plane);
+      for (float& value : plane) value += static_cast<float>(chain.mu[day]);
+      for (int k = 0; k < chain.alpha.size(); ++k) {
+        posterior_.lattice.read(Layer::covariate, k, day, covariate);
+        for (std::size_t i = 0; i < plane.size(); ++i) plane[i] += static_cast<float>(chain.alpha[k] * covariate[i]);
+      }
+    }
+    return field;
+  });
+}
+
 bool GriddedSampler::published_iteration(Chain& chain, const mcmc::Iteration& iteration) {
   Record record = iteration.kept >= 0 ? Record::after : Record::nothing;
   if (iteration.kept >= 0 && iteration.unthinned)
     record = iteration.kept % 2 == 0 ? Record::before_and_after : Record::nothing;
   sweep(chain, record);
+  keep_field(chain, iteration.kept);
   draw_error_variances(posterior_, chain);
   draw_tau_z(posterior_, chain);
   const bool accepted = walk_rho(posterior_, chain, rho_step_);
@@ -131,6 +154,7 @@ bool GriddedSampler::fast_iteration(Chain& chain, const mcmc::Iteration& iterati
   bool accepted = true;
   for (int left = sweeps_per_transport_ - 1; left >= 0; --left) {
     sweep(chain, left == 0 && iteration.kept >= 0 ? Record::after : Record::nothing);
+    if (left == 0) keep_field(chain, iteration.kept);
     if (left == 0 && transports()) accepted = transport_field(posterior_, chain, moved_, proposal_);
     draw_error_variances(posterior_, chain);
     draw_rho_and_tau_z(posterior_, chain);
@@ -186,6 +210,7 @@ void GriddedSampler::archive(Archive& archive) {
   for (int index = 0; index < lanes() * backend::moment_count; ++index) {
     if (recorded_[index / backend::moment_count] > 0) archive_array(archive, posterior_, Layer::moment, index);
   }
+  if (settings_.joint_draws > 0) archive(fields_);
   if (archive.restoring() && transports()) posterior_.lattice.prepare_transport(transport_offset_);
 }
 

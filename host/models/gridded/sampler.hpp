@@ -1,6 +1,7 @@
 #pragma once
 
 #include "mcmc/sampler.hpp"
+#include "mcmc/thinned.hpp"
 #include "models/gridded/moves.hpp"
 
 namespace aerofuse::models::gridded {
@@ -9,6 +10,7 @@ struct SamplerSettings {
   bool published = false;
   bool records_moments = false;
   int field_cells = 0;  ///< the watched cells after the censored ones are these, and then the targets
+  int joint_draws = 0;
 };
 
 /// The sequence of moves in an iteration, and their tuning.
@@ -32,6 +34,10 @@ class GriddedSampler final : public mcmc::Sampler {
   [[nodiscard]] bool warm() const { return warm_; }
   /// The draws in a lane's running moments.
   [[nodiscard]] std::uint64_t recorded(int lane) const { return recorded_[lane]; }
+  /// Whole fields, on the model's scale.
+  [[nodiscard]] std::vector<const std::vector<float>*> joint_draws() const {
+    return mcmc::spaced_out(fields_, settings_.joint_draws);
+  }
 
  private:
   /// What a chain has seen, for tuning.
@@ -44,6 +50,8 @@ class GriddedSampler final : public mcmc::Sampler {
   };
 
   void sweep(Chain& chain, backend::Record record);
+  /// Straight after a sweep, when the lattice holds the chain's own field.
+  void keep_field(const Chain& chain, int kept);
   bool published_iteration(Chain& chain, const mcmc::Iteration& iteration);
   bool fast_iteration(Chain& chain, const mcmc::Iteration& iteration);
   void learn_from_warmup();
@@ -57,6 +65,7 @@ class GriddedSampler final : public mcmc::Sampler {
   std::vector<Scalar> moved_;
   std::vector<Log> logs_;
   std::vector<std::uint64_t> recorded_;
+  std::vector<mcmc::Thinned<std::vector<float>>> fields_;
 
   // Tuned in the warm-up, and then fixed.
   mcmc::Proposal proposal_;

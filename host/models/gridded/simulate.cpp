@@ -3,6 +3,7 @@
 
 #include "backend/sine_basis.hpp"
 #include "core/error.hpp"
+#include "models/common.hpp"
 #include "models/gridded/design.hpp"
 #include "models/gridded/gridded.hpp"
 #include "spatial/splines.hpp"
@@ -64,19 +65,6 @@ class PlaneDraws {
   Eigen::SimplicialLLT<Eigen::SparseMatrix<double>> factor_;
 };
 
-/// The paper's estimates, unless --prior fixes other values.
-std::map<std::string, double> true_scalars(const Options& options) {
-  std::map<std::string, double> values{{"tau_x", 0.04}, {"tau_y", 0.5}, {"tau_z", 0.082}, {"rho", 0.4}};
-  for (const auto& [name, prior] : mcmc::parse_priors(options.priors, model_type().parameters)) {
-    if (!prior.fixed() || !values.contains(name)) {
-      refuse("simulate takes --prior only to fix tau_x, tau_y, tau_z or rho, as in 'rho=fixed(0.7)'; not {}={}.", name,
-             prior.text());
-    }
-    values[name] = prior.first;
-  }
-  return values;
-}
-
 std::vector<float> concentrations(const Matrix& latent) {
   const Matrix values = latent.array().exp();
   if (values.maxCoeff() > 1e30)
@@ -86,9 +74,10 @@ std::vector<float> concentrations(const Matrix& latent) {
 
 }  // namespace
 
-void simulate(const Options& options, Simulation& simulation, const SimulatedStep& take) {
+void simulate(const Options& options, const Machine& /*machine*/, Simulation& simulation, const SimulatedStep& take) {
   const Shape shape{static_cast<int>(simulation.timeline.size()), simulation.geometry.rows, simulation.geometry.cols};
-  auto truth = true_scalars(options);
+  // The paper's estimates.
+  auto truth = true_values(options, {{"tau_x", 0.04}, {"tau_y", 0.5}, {"tau_z", 0.082}, {"rho", 0.4}});
   const std::vector<int> knots = knots_for(options, shape);
   Random random(options.seed, 1, Purpose::simulate);
   const Vector mu = 2.3 + 0.3 * mcmc::standard_normals(shape.days, random).array();
@@ -111,7 +100,7 @@ void simulate(const Options& options, Simulation& simulation, const SimulatedSte
       reading->value =
           std::exp(latent(reading->cell.row, reading->cell.col) + std::sqrt(truth["tau_x"]) * random.normal());
     }
-    take(day, concentrations(grid), concentrations(latent));
+    take(day, {{"pm25", concentrations(grid)}}, {{"concentration", concentrations(latent)}});
   }
 
   simulation.parameters.assign(truth.begin(), truth.end());

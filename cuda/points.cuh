@@ -1,0 +1,41 @@
+#pragma once
+
+// What the CUDA back end makes for the point models.
+
+#include "backend/areal.hpp"
+#include "backend/canvas.hpp"
+#include "resources.cuh"
+
+namespace aerofuse::cuda {
+
+std::unique_ptr<backend::ArealField> make_areal_field(const backend::ArealSpec& spec);
+std::unique_ptr<backend::Canvas> make_canvas(const backend::CanvasSpec& spec);
+std::unique_ptr<backend::Kriger> prepare(const backend::DenseKriging& kriging);
+std::unique_ptr<backend::Kriger> prepare(const backend::TaperedKriging& kriging);
+
+constexpr unsigned item_threads = 128;
+
+/// Launches a kernel that takes one item in each thread, and the count of items first.
+template <class... Parameters>
+void launch_items(void (*kernel)(std::size_t, Parameters...), std::size_t items, const Stream& stream,
+                  std::type_identity_t<Parameters>... arguments) {
+  if (items > 0) launch(kernel, {blocks_for(items, item_threads), item_threads, 0}, stream.get(), items, arguments...);
+}
+
+__device__ inline std::size_t item_index() { return std::size_t{blockIdx.x} * item_threads + threadIdx.x; }
+
+/// A run of a canvas's places, and where a kriger leaves its results for them, on the device.
+struct PlaceTile {
+  std::size_t first;
+  int count;
+  const backend::Footprint* places;
+  float* means;  ///< k' S^-1 v, as (place, draw)
+  float* left;   ///< k0 - k' S^-1 k
+};
+
+struct CudaKriger : backend::Kriger {
+  /// Has finished when it returns.
+  virtual void krige(const PlaceTile& tile, const backend::SparseRows& distances, const Stream& stream) const = 0;
+};
+
+}  // namespace aerofuse::cuda

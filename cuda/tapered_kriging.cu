@@ -1,0 +1,208 @@
+// Kriging with tapered covariances, on cuSPARSE. The host gives the sparse factor L, since cuSPARSE has none. The two
+// triangular solves (SpSM) and the product with the cross-covariances (SpMM) take all of a kriger's draws at once.
+
+#include <cusparse.h>
+
+#include "points.cuh"
+
+namespace aerofuse::cuda {
+namespace {
+
+void check_sparse(cusparseStatus_t status, const char* action) {
+  if (status == CUSPARSE_STATUS_SUCCESS) return;
+  throw std::runtime_error(std::string("cuSPARSE could not ") + action + ": " + cusparseGetErrorString(status));
+}
+
+constexpr cusparseOperation_t as_it_is = CUSPARSE_OPERATION_NON_TRANSPOSE;
+constexpr double one = 1;
+constexpr double zero = 0;
+
+/// One for each thread, since making it is slow.
+cusparseHandle_t handle_on(const Stream& stream) {
+  thread_local Owned<cusparseHandle_t, cusparseDestroy> handle;
+  if (!handle) {
+    cusparseHandle_t made = nullptr;
+    check_sparse(cusparseCreate(&made), "start");
+    handle.reset(made);
+  }
+  check_sparse(cusparseSetStream(handle.get(), stream.get()), "take a stream");
+  return handle.get();
+}
+
+/// Column after column.
+struct DenseMatrix {
+  DenseMatrix(DeviceArray<double> memory, int rows, int cols) : values(std::move(memory)) {
+    cusparseDnMatDescr_t made = nullptr;
+    check_sparse(cusparseCreateDnMat(&made, rows, cols, rows, values.data(), CUDA_R_64F, CUSPARSE_ORDER_COL),
+                 "describe a matrix");
+    description.reset(made);
+  }
+  DenseMatrix(int rows, int cols)
+      : DenseMatrix(DeviceArray<double>(static_cast<std::size_t>(rows) * cols), rows, cols) {}
+
+  DeviceArray<double> values;
+  Owned<cusparseDnMatDescr_t, cusparseDestroyDnMat> description;
+};
+
+struct SparseMatrix {
+  SparseMatrix(const backend::SparseRows& rows, int cols, const Stream& stream)
+      : starts(rows.starts, stream), columns(rows.columns, stream), values(rows.values, stream) {
+    cusparseSpMatDescr_t made = nullptr;
+    check_sparse(
+        cusparseCreateCsr(&made, rows.rows(), cols, rows.starts.back(), starts.data(), columns.data(), values.data(),
+                          CUSPARSE_INDEX_32I, CUSPARSE_INDEX_32I, CUSPARSE_INDEX_BASE_ZERO, CUDA_R_64F),
+        "describe a sparse matrix");
+    description.reset(made);
+  }
+
+  DeviceArray<int> starts;
+  DeviceArray<int> columns;
+  DeviceArray<double> values;
+  Owned<cusparseSpMatDescr_t, cusparseDestroySpMat> description;
+};
+
+/// out = op(L)^-1 in. Each solve has its own analysis, whose buffer lives until the solve has finished.
+void solve(const SparseMatrix& factor, cusparseOperation_t operation, const DenseMatrix& in, const DenseMatrix& out,
+           const Stream& stream) {
+  cusparseHandle_t handle = handle_on(stream);
+  cusparseSpSMDescr_t plan = nullptr;
+  check_sparse(cusparseSpSM_createDescr(&plan), "plan a solve");
+  const Owned<cusparseSpSMDescr_t, cusparseSpSM_destroyDescr> owner(plan);
+  const auto call = [&](auto function, auto... rest) {
+    check_sparse(function(handle, operation, as_it_is, &one, factor.description.get(), in.description.get(),
+                          out.description.get(), CUDA_R_64F, CUSPARSE_SPSM_ALG_DEFAULT, plan, rest...),
+                 "solve");
+  };
+  std::size_t bytes = 0;
+  call(cusparseSpSM_bufferSize, &bytes);
+  const DeviceArray<std::byte> buffer(bytes);
+  call(cusparseSpSM_analysis, buffer.data());
+  call(cusparseSpSM_solve);
+  stream.wait();
+}
+
+__global__ void fill_zeros(std::size_t items, double* values) {
+  if (item_index() < items) values[item_index()] = 0;
+}
+
+__global__ void set_diagonal(std::size_t items, double* square) {
+  if (item_index() < items) square[item_index() * (items + 1)] = 1;
+}
+
+__global__ void distances_to_correlations(std::size_t items, double* values, double range, double taper) {
+  if (item_index() >= items) return;
+  const double distance = values[item_index()];
+  values[item_index()] = exp(-distance / range) * backend::wendland(distance / taper);
+}
+
+struct Cross {
+  const int* starts;
+  const int* columns;
+  const double* values;
+};
+
+/// Takes a place's means from SpMM's columns, and 1 - k' S^-1 k from the few sites within its taper.
+__global__ void finish_places(std::size_t items, PlaceTile part, Cross cross, const double* products, int draws,
+                              const double* inverse, std::size_t sites) {
+  const std::size_t place = item_index();
+  if (place >= items) return;
+  for (int draw = 0; draw < draws; ++draw)
+    part.means[place * draws + draw] = static_cast<float>(products[draw * items + place]);
+  double left = inverse == nullptr ? 0 : 1;
+  for (int a = cross.starts[place]; a < cross.starts[place + 1] && inverse != nullptr; ++a) {
+    for (int b = cross.starts[place]; b < cross.starts[place + 1]; ++b)
+      left -= cross.values[a] * cross.values[b] * inverse[cross.columns[a] * sites + cross.columns[b]];
+  }
+  part.left[place] = static_cast<float>(left);
+}
+
+backend::SparseRows rows_of(const backend::SparseRows& all, const PlaceTile& part) {
+  const int first = all.starts[part.first];
+  const int end = all.starts[part.first + part.count];
+  backend::SparseRows rows{{0},
+                           {all.columns.begin() + first, all.columns.begin() + end},
+                           {all.values.begin() + first, all.values.begin() + end}};
+  for (int row = 1; row <= part.count; ++row) rows.starts.push_back(all.starts[part.first + row] - first);
+  return rows;
+}
+
+class TaperedKriger final : public CudaKriger {
+ public:
+  TaperedKriger(const backend::TaperedKriging& kriging, const Stream& stream)
+      : range_(kriging.range),
+        taper_(kriging.taper),
+        sites_(kriging.factor.rows()),
+        draws_(kriging.draws),
+        weights_({by_columns(kriging), stream}, sites_, draws_) {
+    const SparseMatrix factor(kriging.factor, sites_, stream);
+    cusparseFillMode_t fill = CUSPARSE_FILL_MODE_LOWER;
+    cusparseDiagType_t diagonal = CUSPARSE_DIAG_TYPE_NON_UNIT;
+    check_sparse(cusparseSpMatSetAttribute(factor.description.get(), CUSPARSE_SPMAT_FILL_MODE, &fill, sizeof(fill)),
+                 "describe a factor");
+    check_sparse(
+        cusparseSpMatSetAttribute(factor.description.get(), CUSPARSE_SPMAT_DIAG_TYPE, &diagonal, sizeof(diagonal)),
+        "describe a factor");
+    const auto solve_in_place = [&](const DenseMatrix& matrix, int cols) {
+      const DenseMatrix halfway(sites_, cols);
+      solve(factor, as_it_is, matrix, halfway, stream);
+      solve(factor, CUSPARSE_OPERATION_TRANSPOSE, halfway, matrix, stream);
+    };
+    solve_in_place(weights_, draws_);
+    if (!kriging.with_variance) return;
+    DenseMatrix inverse(sites_, sites_);
+    launch_items(fill_zeros, static_cast<std::size_t>(sites_) * sites_, stream, inverse.values.data());
+    launch_items(set_diagonal, sites_, stream, inverse.values.data());
+    solve_in_place(inverse, sites_);
+    inverse_ = std::move(inverse.values);
+  }
+
+  void krige(const PlaceTile& part, const backend::SparseRows& distances, const Stream& stream) const override {
+    const backend::SparseRows rows = rows_of(distances, part);
+    const SparseMatrix cross(rows, sites_, stream);
+    const DenseMatrix products(part.count, draws_);
+    launch_items(fill_zeros, static_cast<std::size_t>(part.count) * draws_, stream, products.values.data());
+    launch_items(distances_to_correlations, rows.values.size(), stream, cross.values.data(), range_, taper_);
+    DeviceArray<std::byte> buffer;
+    if (!rows.values.empty()) {
+      // The third algorithm is the one that gives the same bits at every run.
+      const auto call = [&](auto function, auto last) {
+        check_sparse(
+            function(handle_on(stream), as_it_is, as_it_is, &one, cross.description.get(), weights_.description.get(),
+                     &zero, products.description.get(), CUDA_R_64F, CUSPARSE_SPMM_CSR_ALG3, last),
+            "multiply");
+      };
+      std::size_t bytes = 0;
+      call(cusparseSpMM_bufferSize, &bytes);
+      buffer = DeviceArray<std::byte>(bytes);
+      call(cusparseSpMM_preprocess, buffer.data());
+      call(cusparseSpMM, buffer.data());
+    }
+    launch_items(finish_places, part.count, stream, part,
+                 {cross.starts.data(), cross.columns.data(), cross.values.data()}, products.values.data(), draws_,
+                 inverse_.data(), sites_);
+    stream.wait();
+  }
+
+ private:
+  static std::vector<double> by_columns(const backend::TaperedKriging& kriging) {
+    const std::size_t sites = kriging.factor.rows();
+    std::vector<double> values(kriging.values.size());
+    for (std::size_t i = 0; i < values.size(); ++i) values[i] = kriging.values[i % sites * kriging.draws + i / sites];
+    return values;
+  }
+
+  float range_;
+  float taper_;
+  int sites_;
+  int draws_;
+  DenseMatrix weights_;  ///< S^-1 v
+  DeviceArray<double> inverse_;
+};
+
+}  // namespace
+
+std::unique_ptr<backend::Kriger> prepare(const backend::TaperedKriging& kriging) {
+  return std::make_unique<TaperedKriger>(kriging, Stream());
+}
+
+}  // namespace aerofuse::cuda

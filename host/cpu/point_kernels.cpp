@@ -1,0 +1,128 @@
+#include "cpu/point_kernels.hpp"
+
+#include <utility>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "cpu/point_kernels.cpp"
+#include <hwy/foreach_target.h>
+// foreach_target.h must come first.
+#include <hwy/highway.h>
+
+#include "cpu/vector-inl.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace aerofuse::cpu::HWY_NAMESPACE {
+namespace {
+
+using backend::Footprint;
+using backend::Vector3;
+
+struct Offsets {
+  Vec x;
+  Vec y;
+  Vec z;
+};
+
+HWY_INLINE Offsets splat_offset(Vector3 offset) { return {splat(offset.x), splat(offset.y), splat(offset.z)}; }
+HWY_INLINE Vec product(const Offsets& a, const Offsets& b) {
+  return hn::MulAdd(a.x, b.x, hn::MulAdd(a.y, b.y, a.z * b.z));
+}
+HWY_INLINE Vec squared(Vec value) { return value * value; }
+
+HWY_INLINE Offsets load_offsets(const SiteArrays& sites, int first, std::size_t at) {
+  return {load(sites.array(first) + at), load(sites.array(first + 1) + at), load(sites.array(first + 2) + at)};
+}
+
+void correlate(const Footprint& place, const SiteArrays& sites, float range, float* out) {
+  const Offsets centre = splat_offset(place.centre);
+  const Offsets across = splat_offset(std::sqrt(place.axis_variance()) * place.across);
+  const Offsets down = splat_offset(std::sqrt(place.axis_variance()) * place.down);
+  const Vec own_scatter = splat(place.scatter());
+  const Vec rate = splat(-1 / range);
+  for (std::size_t at = 0; at < sites.sites.size(); at += lanes) {
+    const Offsets site = load_offsets(sites, SiteArrays::centre, at);
+    const Offsets gap{centre.x - site.x, centre.y - site.y, centre.z - site.z};
+    const Vec square = product(gap, gap);
+    if (place.side == 1 && sites.all_points) {
+      store(exponential(hn::Sqrt(square) * rate), out + at);
+      continue;
+    }
+    // As backend::far_separation.
+    const Vec distance = hn::Sqrt(hn::Max(square, splat(1e-20F)));
+    const Vec inverse = splat(1) / distance;
+    const Vec scatter = own_scatter + load(sites.array(SiteArrays::scatter) + at);
+    const Vec along = squared(inverse) * (squared(product(across, gap)) + squared(product(down, gap)) +
+                                          squared(product(load_offsets(sites, SiteArrays::across, at), gap)) +
+                                          squared(product(load_offsets(sites, SiteArrays::down, at), gap)));
+    const Vec mean = hn::MulAdd(scatter - along, splat(0.5F) * inverse, distance);
+    const Vec sd = hn::Sqrt(along);
+    store(splat(0.5F) * (exponential((mean - sd) * rate) + exponential((mean + sd) * rate)), out + at);
+    if (hn::AllFalse(Floats(), square < splat(backend::far_ratio) * scatter)) continue;
+    for (std::size_t site_index = at; site_index < std::min(at + lanes, sites.sites.size()); ++site_index) {
+      if (!backend::far_apart(place, sites.sites[site_index]))
+        out[site_index] = backend::correlation(place, sites.sites[site_index], range);
+    }
+  }
+}
+
+/// cos(2 pi cycles), as the sine of what is left of a quarter turn.
+HWY_INLINE Vec cosine(Vec cycles) {
+  const Vec angle = splat(6.28318531F) * (splat(0.25F) - hn::Abs(cycles - hn::Round(cycles)));
+  return angle * polynomial(angle * angle, 1, -1.0F / 6, 1.0F / 120, -1.0F / 5040, 1.0F / 362880, -1.0F / 39916800);
+}
+
+/// A wave's mean over `side` points that are `cycles` apart, relative to its value midway.
+HWY_INLINE Vec damping(Vec cycles, int side) {
+  Vec sum = splat(static_cast<float>(side % 2));
+  for (int twice = side - 1; twice > 0; twice -= 2)
+    sum = hn::MulAdd(splat(2), cosine(cycles * splat(static_cast<float>(twice) / 2)), sum);
+  return sum * splat(1 / static_cast<float>(side));
+}
+
+float sum_waves(const Footprint& place, const WaveArrays& waves) {
+  const Offsets centre = splat_offset(place.centre);
+  Vec sum = splat(0);
+  for (std::size_t at = 0; at < waves.phase.size(); at += lanes) {
+    const Offsets frequency{load(&waves.x[at]), load(&waves.y[at]), load(&waves.z[at])};
+    Vec amplitude = load(&waves.amplitude[at]);
+    if (place.side > 1) {
+      amplitude = amplitude * damping(product(frequency, splat_offset(place.across)), place.side) *
+                  damping(product(frequency, splat_offset(place.down)), place.side);
+    }
+    sum = hn::MulAdd(amplitude, cosine(product(frequency, centre) + load(&waves.phase[at])), sum);
+  }
+  return hn::GetLane(hn::SumOfLanes(Floats(), sum));
+}
+
+const PointKernels* point_kernel_table() {
+  static const PointKernels table{correlate, sum_waves};
+  return &table;
+}
+
+}  // namespace
+}  // namespace aerofuse::cpu::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace aerofuse::cpu {
+
+HWY_EXPORT(point_kernel_table);
+
+const PointKernels& best_point_kernels() { return *HWY_DYNAMIC_DISPATCH(point_kernel_table)(); }
+
+SiteArrays::SiteArrays(std::vector<backend::Footprint> footprints)
+    : sites(std::move(footprints)), pitch((sites.size() / line_floats + 1) * line_floats), values(arrays * pitch) {
+  for (std::size_t i = 0; i < sites.size(); ++i) {
+    const backend::Footprint& site = sites[i];
+    const float root = std::sqrt(site.axis_variance());
+    std::size_t at = i;
+    for (const backend::Vector3 offset : {site.centre, root * site.across, root * site.down}) {
+      for (const float coordinate : {offset.x, offset.y, offset.z}) values[std::exchange(at, at + pitch)] = coordinate;
+    }
+    values[at] = site.scatter();
+    all_points = all_points && site.side == 1;
+  }
+}
+
+}  // namespace aerofuse::cpu
+#endif

@@ -1,0 +1,49 @@
+#pragma once
+
+#include "models/deposition/moves.hpp"
+
+namespace aerofuse::models::deposition {
+
+/// The feature that holds a reading's precipitation.
+constexpr int precipitation = 1;
+
+class Period final : public Part {
+ public:
+  Period(int own_step, Posterior posterior, Machine machine, bool hide_precipitation);
+
+  [[nodiscard]] std::vector<Parameters> parameters() const override;
+  void start(const std::vector<Random>& streams, const Part* earlier) override;
+  void transition(int chain, bool warming_up) override;
+  void tune(int done) override;
+  [[nodiscard]] Values values(int chain) const override { return chains_[chain].values; }
+  [[nodiscard]] Values watch(int chain) const override { return predictions_[chain]; }
+  [[nodiscard]] State state(int chain) const override;
+  [[nodiscard]] Index state_size() const override { return at_areal() + std::ssize(posterior_.areal.output); }
+  void archive(Archive& archive, const std::vector<Random>& streams) override;
+  [[nodiscard]] bool can_predict(const Places& place) const override { return place.cells[0] >= 0; }
+  [[nodiscard]] int useful_draws(double /*places*/) const override { return 1000; }
+  [[nodiscard]] Predictor predictor(const Request& request) const override;
+
+ private:
+  // A state is the slots, delta, eta, b, X at the cells where it is imputed, and the areal field.
+  [[nodiscard]] Index at_eta() const { return slot_count + posterior_.wet.size(); }
+  [[nodiscard]] Index at_imputed() const { return at_eta() + 2 * posterior_.measured.size(); }
+  [[nodiscard]] Index at_areal() const { return at_imputed() + std::ssize(posterior_.imputed_marks); }
+
+  void make_chains(const std::vector<Random>& streams);
+  void set_first_guess(Chain& chain) const;
+  void iterate(Chain& chain, Phase phase);
+  [[nodiscard]] double known_rain(const Places& places, Index place) const {
+    return hide_precipitation_ ? NAN : places.features(place, precipitation);
+  }
+  [[nodiscard]] Values predict_watched(Chain& chain, const Matrix& rain_factor) const;
+  [[nodiscard]] Planes predict(const Request& request, const Places& places) const;
+
+  Posterior posterior_;
+  Machine machine_;
+  bool hide_precipitation_;
+  std::vector<Chain> chains_;
+  std::vector<Values> predictions_;
+};
+
+}  // namespace aerofuse::models::deposition

@@ -1,0 +1,230 @@
+#include "models/kriging/kriging.hpp"
+
+#include "core/error.hpp"
+#include "core/limits.hpp"
+#include "core/text.hpp"
+#include "models/common.hpp"
+#include "models/kriging/period.hpp"
+
+namespace aerofuse::models::kriging {
+namespace {
+
+using mcmc::Family;
+
+Matrix terms_of(const std::vector<Reading>& readings, const std::vector<int>& covariates) {
+  return Matrix::NullaryExpr(std::ssize(readings), 1 + std::ssize(covariates), [&](Index row, Index col) {
+    return col == 0 ? 1 : readings[row].features[covariates[col - 1]];
+  });
+}
+
+/// Powers of x and y, which run from -1 to 1 along the grid's columns and rows.
+void add_bias_terms(Structure& structure, const Shape& shape, int degree) {
+  std::vector<std::pair<int, int>> powers;
+  for (int total = 0; total <= degree; ++total) {
+    for (int of_y = 0; of_y <= total; ++of_y) {
+      if (total - of_y >= shape.cols || of_y >= shape.rows) continue;
+      powers.emplace_back(total - of_y, of_y);
+      structure.bias_names.push_back(total == 0 ? "constant" : std::string(total - of_y, 'x') + std::string(of_y, 'y'));
+    }
+  }
+  structure.bias_terms =
+      Matrix::NullaryExpr(static_cast<Index>(shape.plane()), std::ssize(powers), [&](Index cell, Index term) {
+        const Index row = cell / shape.cols;
+        return std::pow((2.0 * static_cast<double>(cell % shape.cols) + 1) / shape.cols - 1, powers[term].first) *
+               std::pow((2.0 * static_cast<double>(row) + 1) / shape.rows - 1, powers[term].second);
+      });
+}
+
+/// The paper's priors have units, so these follow the readings' spread within a period, and the network's width.
+Structure structure_of(const Problem& problem, const Task& task, bool melding) {
+  const Options& options = task.options;
+  Structure structure{.transform = transform_named(options.transform),
+                      .beta_names = {"constant"},
+                      .block_points = options.block_points};
+  std::vector<std::string> shown{"the constant"};
+  for (const std::string& name : options.covariates) {
+    structure.covariates.push_back(feature_named(problem, name));
+    structure.beta_names.push_back(name);
+    shown.push_back("The covariate " + quoted_text(name));
+  }
+  const Matrix terms = terms_of(task.readings, structure.covariates);
+  require_independent(terms, shown);
+  const DataScale scale(Response(task.readings, options).values);
+  double squares = 0;
+  double freedom = 0;
+  for (const auto& [step, readings] : by_step(task.readings)) {
+    const Vector values = Response(readings, options).values;
+    squares += (values.array() - values.mean()).square().sum();
+    freedom += static_cast<double>(values.size() - 1);
+  }
+  const double sd = squares > 0 ? std::sqrt(squares / freedom) : scale.sd;
+  const double width = spatial::network_size(places_of(task.readings)).width;
+  const PriorChoice choose(options);
+  structure.priors = {choose("sigma", {Family::lognormal, std::log(0.3 * sd), 1, mcmc::positive}),
+                      choose("inverse_sill", {Family::gamma, 1, 0.2 * sd * sd, mcmc::positive}),
+                      choose("range", uniform(width / 100, width))};
+  structure.first_guess = {0.4 * sd, 1 / (sd * sd), width / 5};
+  structure.beta = choose.each("beta", flat_priors(terms, scale.size + sd));
+  if (!melding) return structure;
+  structure.priors.push_back(choose("b", {Family::normal, 1, 1}));
+  if (structure.priors[b].fixed() && structure.priors[b].first == 0)
+    refuse("With b fixed at 0 the grid tells nothing. Use `fit kriging`.");
+  structure.priors.push_back(choose("sigma_delta", {Family::lognormal, std::log(0.3 * sd), 1, mcmc::positive}));
+  structure.first_guess.insert(structure.first_guess.end(), {1, 0.2 * sd});
+  add_bias_terms(structure, problem.shape(), options.bias_degree);
+  structure.bias = choose.each(
+      "a", std::vector(structure.bias_names.size(), mcmc::Prior{Family::normal, 0, 1000 * (scale.size + sd)}));
+  return structure;
+}
+
+/// Adds the grid's cells as data, in blocks of --coarsen on a side. A block needs a value in all its cells.
+void add_cells(Data& data, const Problem& problem, const Structure& structure, const Options& options, int step) {
+  const Shape shape = problem.shape();
+  const spatial::Corners corners(problem.grid.geometry);
+  const Index betas = std::ssize(structure.beta);
+  std::vector<Vector> rows;
+  for (int row = 0; row < shape.rows; row += options.coarsen) {
+    for (int col = 0; col < shape.cols; col += options.coarsen) {
+      const int height = std::min(options.coarsen, shape.rows - row);
+      const int width = std::min(options.coarsen, shape.cols - col);
+      Vector sum = Vector::Zero(data.terms.cols() + 1);
+      for (int within = 0; within < height * width; ++within) {
+        const Cell cell{step, row + within / width, col + within % width};
+        sum[0] += 1;
+        for (Index k = 1; k < betas; ++k) sum[k] += problem.source(structure.covariates[k - 1]).at(cell);
+        sum.segment(betas, structure.bias.size()) +=
+            structure.bias_terms.row(static_cast<Index>(shape.index(0, cell.row, cell.col)));
+        sum[sum.size() - 1] += to_model_scale<double>(structure.transform, problem.grid.at(cell));
+      }
+      if (!sum.allFinite()) continue;
+      rows.emplace_back(sum / sum[0]);
+      data.footprints.push_back(corners.block(row, col, height, width, options.block_points));
+    }
+  }
+  data.terms.conservativeResize(std::ssize(data.footprints), Eigen::NoChange);
+  data.response.values.conservativeResize(std::ssize(data.footprints));
+  for (Index i = 0; i < std::ssize(rows); ++i) {
+    data.terms.row(data.readings + i) = rows[i].head(data.terms.cols());
+    data.response.values[data.readings + i] = rows[i][data.terms.cols()];
+  }
+}
+
+void require_room(const Problem& problem, const Machine& machine, const Task& task, bool melding) {
+  const Shape shape = problem.shape();
+  const auto blocks = [&](int side) {
+    return melding ? Index{(shape.rows + side - 1) / side} * ((shape.cols + side - 1) / side) : 0;
+  };
+  std::vector<Index> sizes;
+  for (const auto& [step, readings] : by_step(task.readings))
+    sizes.push_back(std::ssize(readings) + blocks(task.options.coarsen));
+  int side = task.options.coarsen;
+  while (blocks(side) > static_cast<Index>(limits::dense_size / 2)) ++side;
+  require_dense_room(
+      sizes, 3, machine.threads,
+      side > task.options.coarsen
+          ? fmt::format(
+                "Take the grid in means of {0} x {0} cells with --coarsen {0}, or cut out a region with --bbox.", side)
+          : "Cut out a region with --bbox.");
+}
+
+/// Sets `difference` and `flagged`, and reports the share of cells that are.
+void judge_the_grid(Assembly& assembly, const Problem& problem, double level) {
+  assembly.layers.push_back({"difference", "the grid less the estimate", Scale::data});
+  assembly.layers.push_back(
+      {"flagged", "1 where the grid lies above the interval, -1 where below, and else 0", Scale::ratio});
+  const auto counts = std::make_shared<std::map<float, double>>();
+  assembly.finish_map = [&problem, counts](int step, Planes& planes) {
+    const std::vector<float>& mean = planes["mean"];
+    const std::vector<float>& lower = planes["lower"];
+    const std::vector<float>& upper = planes["upper"];
+    std::vector<float>& difference = planes["difference"];
+    std::vector<float>& flagged = planes["flagged"];
+    for (std::size_t i = 0; i < mean.size(); ++i) {
+      const float value = problem.grid.plane(step)[i];
+      difference[i] = value - mean[i];
+      if (!std::isnan(difference[i]))
+        ++(*counts)[flagged[i] = (value > upper[i] ? 1.0F : 0.0F) - (value < lower[i] ? 1.0F : 0.0F)];
+    }
+  };
+  assembly.findings = [counts, level](const mcmc::Draws*) -> std::vector<std::string> {
+    const double all = (*counts)[-1] + (*counts)[0] + (*counts)[1];
+    if (all == 0) return {};
+    return {
+        fmt::format("{:.1f}% of the cells are flagged: the grid lies above the {:g}% interval in {:.1f}%, and below it "
+                    "in {:.1f}%. Chance alone flags {:g}%.",
+                    100 * (1 - (*counts)[0] / all), 100 * level, 100 * (*counts)[1] / all, 100 * (*counts)[-1] / all,
+                    std::round(1e6 * (1 - level)) / 1e4)};
+  };
+}
+
+void report_the_bias(Assembly& assembly, Index terms) {
+  assembly.layers.push_back(
+      {"bias_mean", "posterior mean of the grid's additive bias, on the model's scale", Scale::model});
+  assembly.layers.push_back(
+      {"bias_sd", "posterior standard deviation of the grid's additive bias, on the model's scale", Scale::model});
+  assembly.findings = [terms](const mcmc::Draws* draws) {
+    const int periods = draws->find("b")->size();
+    std::vector<std::string> lines;
+    for (int period = 0; period < std::min(periods, 4); ++period) {
+      const mcmc::Moments additive = mcmc::moments_of(draws->column("a", period * static_cast<int>(terms)));
+      const mcmc::Moments factor = mcmc::moments_of(draws->column("b", period));
+      lines.push_back(
+          fmt::format("The grid is {:.3g} (sd {:.2g}) at its centre, plus {:.3g} (sd {:.2g}) times the truth{}.",
+                      additive.mean, additive.sd, factor.mean, factor.sd,
+                      periods > 1 ? ": " + draws->find("b")->element_name(period) + " in summary.csv" : ""));
+    }
+    return lines;
+  };
+}
+
+Assembly assemble(const Problem& problem, const Machine& machine, Task& task, bool melding) {
+  Options& options = task.options;
+  resolve_detection_limit(options, task.readings, transform_named(options.transform));
+  for (const Grid& covariate : problem.covariates) {
+    if (melding && covariate.values.empty())
+      refuse("Melding needs the covariate {} in every cell, and only the readings have it. Add it to the grid's files.",
+             quoted_text(covariate.name));
+  }
+  require_room(problem, machine, task, melding);
+  const auto steps = by_step(task.readings);
+  const auto structure = std::make_shared<Structure>(structure_of(problem, task, melding));
+  structure->periods = static_cast<int>(steps.size());
+  Assembly assembly{.layers = gaussian_layers(),
+                    .notes = censoring_notes(options, task.readings),
+                    .warmup = 100,
+                    .block_points = options.block_points};
+  for (const auto& [step, readings] : steps) {
+    Data data{.response = {readings, options}, .readings = std::ssize(readings)};
+    for (const Reading& reading : readings) data.footprints.push_back(spatial::footprint_at(reading.place));
+    data.terms.setZero(data.readings, std::ssize(structure->beta) + std::ssize(structure->bias));
+    data.terms.leftCols(structure->beta.size()) = terms_of(readings, structure->covariates);
+    if (melding) add_cells(data, problem, *structure, options, step);
+    assembly.parts.push_back(std::make_unique<Period>(step, structure, std::move(data), options.chains));
+  }
+  melding ? report_the_bias(assembly, std::ssize(structure->bias)) : judge_the_grid(assembly, problem, options.level);
+  return assembly;
+}
+
+ModelType type_of(bool melding) {
+  ModelType type{.name = melding ? "melding" : "kriging",
+                 .needs_grid = melding,
+                 .reads = Reads::points,
+                 .parameters = {{"sigma", mcmc::positive},
+                                {"inverse_sill", mcmc::positive},
+                                {"range", mcmc::positive},
+                                {"beta", {}, true}},
+                 .bind = point_model([melding](const Problem& problem, const Machine& machine, Task& task) {
+                   return assemble(problem, machine, task, melding);
+                 }),
+                 .simulate = simulate};
+  if (melding)
+    type.parameters.insert(type.parameters.end(), {{"b", {}}, {"sigma_delta", mcmc::positive}, {"a", {}, true}});
+  return type;
+}
+
+}  // namespace
+
+ModelType kriging_type() { return type_of(false); }
+ModelType melding_type() { return type_of(true); }
+
+}  // namespace aerofuse::models::kriging

@@ -1,0 +1,100 @@
+#pragma once
+
+// Carrying Gaussian processes from the sites to a canvas.
+
+#include "models/points/part.hpp"
+
+namespace aerofuse::models {
+
+/// A zero-mean process, with what is known of it at some sites in each draw.
+struct KnownField {
+  const Footprints& sites;
+  double taper = HUGE_VAL;
+  std::vector<float> ranges;
+  std::vector<float> sills;
+  /// The variance of each site's noise over the sill, for draws that share a factor. Empty if there is no noise.
+  std::function<Vector(std::span<const int> draws)> nuggets;
+  const spatial::Correlations* correlations = nullptr;  ///< of the sites, if they are at hand
+  /// Whether each draw has a factor of its own. Otherwise draws of like range share one.
+  bool exact = false;
+};
+
+/// Sets a layer to the field's conditional mean and variance, or to a joint draw by Matheron's rule: a draw from the
+/// prior, plus the kriging of what it misses at the sites.
+class FieldPainter {
+ public:
+  /// `values` are (site, draw). `share` is the part of the request's places that this field will cover.
+  FieldPainter(const Request& request, const KnownField& field, Matrix values, double share = 1);
+
+  /// A field with no sites gives its prior.
+  void paint(backend::Canvas& canvas, int layer, const Places& places) const;
+
+ private:
+  struct Group {
+    backend::KrigedDraws which;
+    float range;
+    Vector nuggets;
+    std::unique_ptr<backend::Kriger> kriger;
+  };
+
+  void make_groups(const KnownField& field, double places);
+  void subtract_prior_draws(const KnownField& field, Matrix& values);
+  void prepare_dense(const KnownField& field, const Matrix& values);
+  void prepare_tapered(const KnownField& field, const Matrix& values);
+
+  const Request& request_;
+  double taper_;
+  Footprints sites_;  ///< in the order of a tapered factor
+  std::vector<Group> groups_;
+  backend::Waves waves_;
+};
+
+/// Refuses one that the back end has no room for.
+std::unique_ptr<backend::Canvas> make_canvas(const Request& request, const Places& places, int layers);
+
+/// Adds features (place, term) times coefficients (term, draw).
+void add_regression(backend::Canvas& canvas, int layer, const Eigen::MatrixXf& features, const Matrix& coefficients);
+
+/// A constant, then the chosen features.
+Eigen::MatrixXf with_constant(const Places& places, const std::vector<int>& features);
+
+/// A layer that is Gaussian on the model's scale, as summaries or as joint draws.
+Planes gaussian_planes(const Request& request, backend::Canvas& canvas, int layer, Index places, Transform transform,
+                       double noise);
+
+/// Evenly spread quantiles of a standard normal, in a random order. Shared by all places, they give smooth maps with
+/// less error than independent draws would.
+std::vector<float> spread_normals(int count, Random& random);
+
+/// Draws from a layer's Gaussians with those normals, into (draw, place).
+void realise(const Request& request, backend::Canvas& canvas, int layer, Eigen::ArrayXXf& draws);
+
+/// Sets a place's mean, sd, lower and upper from draws, which it reorders.
+class DrawSummaries {
+ public:
+  DrawSummaries(Planes& planes, const std::string& prefix, Index places, double level);
+  void set(Index place, std::span<float> draws) const;
+
+ private:
+  std::array<float*, 4> planes_{};
+  double level_;
+};
+
+/// The layers that DrawSummaries sets.
+std::vector<Layer> summary_layers(const std::string& prefix, const std::string& what);
+
+/// A process of unit variance at other places, given its values at the sites: means, and standard deviations.
+/// `factor` is of the sites' correlations, and `cross` has a column for each place.
+std::pair<Vector, Vector> conditional_at(const Matrix& factor, Matrix cross, Vector values);
+
+/// The places of several lists, in order.
+Footprints footprints_of(const std::vector<Places>& lists);
+
+/// For a simulation: the cells, and then the sites by their numbers.
+Footprints cells_and_sites(const Simulation& simulation, int block_points);
+
+/// One draw from a process's prior at each place, for simulations.
+std::vector<float> prior_field(const Machine& machine, const Footprints& places, double sill, double range,
+                               double taper, Random& random, int waves = 4096);
+
+}  // namespace aerofuse::models

@@ -1,0 +1,178 @@
+#pragma once
+
+// A point model is made of parts that are fitted apart: one for each period, or a model and its fallback. The
+// classes in point_model.cpp do the rest for all of them: the draws' layout, thinning, forecasts, maps and storage.
+
+#include "mcmc/metropolis.hpp"
+#include "models/model.hpp"
+#include "models/points/regression.hpp"
+#include "spatial/correlations.hpp"
+
+namespace aerofuse::models {
+
+using mcmc::Values;
+using spatial::Footprint;
+using spatial::Footprints;
+
+/// Where predictions are wanted, on one step.
+struct Places {
+  int step = 0;
+  Footprints footprints;
+  Eigen::MatrixXf features;  ///< (place, feature)
+  std::vector<int> cells;    ///< within the grid's plane; -1 outside it
+
+  [[nodiscard]] Index size() const { return std::ssize(footprints); }
+  [[nodiscard]] std::span<const float> feature(Index index) const { return {&features(0, index), footprints.size()}; }
+};
+
+/// What predictions need of one draw: its parameters, and its latent values at the sites.
+using State = Eigen::VectorXf;
+
+struct Request {
+  const backend::Backend& backend;
+  int threads;
+  std::vector<const State*> states;  ///< equally weighted
+  /// Joint draws, one from each state, in place of summaries.
+  bool joint;
+  double level;
+  Random& random;
+  double total_places;  ///< over all steps, by which work is rationed
+
+  [[nodiscard]] int draws() const { return static_cast<int>(states.size()); }
+  /// A run of each state's values, one state in each column.
+  [[nodiscard]] Matrix gather(Index first, Index count) const;
+  [[nodiscard]] std::vector<float> each(Index slot) const;
+};
+
+/// Summaries are the surface's layers, and `noise`: a new reading's variance on the model's scale. Joint draws are
+/// as Fit::map_draws gives them, but as (place, draw).
+using Predictor = std::function<Planes(const Places&)>;
+
+/// A block of parameters, with one prior for each element.
+struct Parameters {
+  mcmc::Block block;
+  std::vector<mcmc::Prior> priors;
+};
+
+Parameters scalar(std::string name, const mcmc::Prior& prior);
+Parameters labelled(std::string name, const std::string& dimension, const std::vector<std::string>& labels,
+                    std::vector<mcmc::Prior> priors);
+
+class Part {
+ public:
+  explicit Part(int own_step) : step(own_step) {}
+  virtual ~Part() = default;
+
+  [[nodiscard]] virtual std::vector<Parameters> parameters() const = 0;
+  /// Makes the chains, one for each stream. `earlier` is this part of a fit that differed only in its priors, or null.
+  virtual void start(const std::vector<Random>& streams, const Part* earlier) = 0;
+  virtual void transition(int chain, bool warming_up) = 0;
+  virtual void tune(int /*done*/) {}
+  /// In the order of `parameters`.
+  [[nodiscard]] virtual Values values(int chain) const = 0;
+  /// A prediction at each of the `watched` places, as of the latest transition that was not in the warm-up.
+  [[nodiscard]] virtual Values watch(int chain) const = 0;
+  [[nodiscard]] virtual State state(int chain) const = 0;
+  [[nodiscard]] virtual Index state_size() const = 0;
+  /// When restoring, it makes the chains from the streams first.
+  virtual void archive(Archive& archive, const std::vector<Random>& streams) = 0;
+
+  /// Whether it has all that it needs at one place.
+  [[nodiscard]] virtual bool can_predict(const Places& place) const = 0;
+  /// How many states are worth using for this many places.
+  [[nodiscard]] virtual int useful_draws(double /*places*/) const { return 4000; }
+  /// The request must outlive the result, whose calls come in order of step.
+  [[nodiscard]] virtual Predictor predictor(const Request& request) const = 0;
+  /// The variance of a network's readings of a quantity, where that is not the plane `noise`.
+  [[nodiscard]] virtual double noise(const State& /*state*/, int /*quantity*/, int /*network*/) const { return NAN; }
+
+  int step;                     ///< -1 if it covers them all
+  bool fallback = false;        ///< it serves where the first part gives no prediction
+  std::vector<Places> watched;  ///< one place in each
+};
+
+inline void archive_matrix(Archive& archive, Matrix& matrix) {
+  Index rows = matrix.rows();
+  Index cols = matrix.cols();
+  archive(rows, cols);
+  matrix.resize(rows, cols);
+  archive.values(matrix.data(), matrix.size());
+}
+
+/// The user's priors over a model's defaults.
+class PriorChoice {
+ public:
+  explicit PriorChoice(const Options& options)
+      : given_(mcmc::parse_priors(options.priors, model_type(options.model).parameters)) {}
+
+  [[nodiscard]] mcmc::Prior operator()(const std::string& name, const mcmc::Prior& usual) const {
+    return given_.contains(name) ? given_.at(name) : usual;
+  }
+  [[nodiscard]] std::vector<mcmc::Prior> each(const std::string& name, std::vector<mcmc::Prior> usual) const {
+    for (mcmc::Prior& prior : usual) prior = (*this)(name, prior);
+    return usual;
+  }
+
+ private:
+  mcmc::Priors given_;
+};
+
+inline mcmc::Prior inverse_gamma(double shape, double scale) {
+  return {mcmc::Family::inv_gamma, shape, scale, mcmc::positive};
+}
+inline mcmc::Prior uniform(double low, double high) { return {mcmc::Family::uniform, low, high, {low, high}}; }
+inline mcmc::Prior held_at(double value) { return {mcmc::Family::fixed, value}; }
+
+/// Readings on the model's scale. Those that it cannot hold are censored, and start at the limit.
+struct Response {
+  Response() = default;
+  Response(const std::vector<Reading>& readings, const Options& options);
+
+  Vector values;
+  std::vector<int> censored;
+  double limit = NAN;
+};
+
+/// A root mean square and a standard deviation that are never zero, so that priors can scale with them.
+struct DataScale {
+  explicit DataScale(const Vector& values);
+
+  double size;
+  double sd;
+};
+
+/// The readings of each step that has any.
+std::map<int, std::vector<Reading>> by_step(const std::vector<Reading>& readings);
+Footprints places_of(const std::vector<Reading>& readings);
+int feature_named(const Problem& problem, const std::string& name);
+
+/// Refuses, before anything is allocated, dense covariances that are past the limit or that memory cannot hold.
+/// `sizes` are the parts', and each thread works on `matrices` of that size at once.
+void require_dense_room(const std::vector<Index>& sizes, int matrices, int threads, std::string_view advice);
+
+/// Several runs of numbers as one state.
+State joined(std::initializer_list<std::span<const double>> runs);
+inline std::span<const double> span_of(const Vector& vector) { return {vector.data(), vector.data() + vector.size()}; }
+
+struct Assembly {
+  std::vector<std::unique_ptr<Part>> parts;
+  std::vector<Layer> layers;
+  std::vector<std::string> notes;
+  int warmup = 200;
+  int block_points = 1;
+  bool judged_by_predictions = false;
+  /// Adds the layers that compare a step of the map with its grid, and counts what `findings` reports.
+  std::function<void(int, Planes&)> finish_map = [](int, Planes&) {};
+  std::function<std::vector<std::string>(const mcmc::Draws*)> findings = [](const mcmc::Draws*) {
+    return std::vector<std::string>();
+  };
+  /// From the first part's states.
+  std::function<std::vector<StepTable>(const std::vector<const State*>&)> tables;
+};
+
+/// Makes the parts for a task, and fills in the defaults of its options.
+using Assemble = std::function<Assembly(const Problem&, const Machine&, Task&)>;
+
+std::function<std::unique_ptr<Model>(const Problem&, const Machine&)> point_model(Assemble assemble);
+
+}  // namespace aerofuse::models

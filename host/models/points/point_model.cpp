@@ -1,0 +1,332 @@
+// A point model's parts, as the workflows see them.
+
+#include <algorithm>
+
+#include "core/error.hpp"
+#include "core/text.hpp"
+#include "models/common.hpp"
+#include "models/points/sampler.hpp"
+
+namespace aerofuse::models {
+namespace {
+
+/// Places times draws on one canvas, and over all the steps of a map.
+constexpr double canvas_size = 3.2e7;
+constexpr double map_size = 5e9;
+constexpr int least_draws = 48;
+/// The places by which convergence is judged.
+constexpr std::size_t watched_in_all = 24;
+constexpr std::size_t least_watched_in_a_part = 8;
+
+/// The distinct places of some targets on one step, and which of them each target is at.
+struct Gathered {
+  Places places;
+  std::vector<std::pair<std::size_t, Index>> targets;
+};
+
+Gathered gather(const Problem& problem, const std::vector<Reading>& targets, const std::vector<std::size_t>& chosen) {
+  Gathered gathered{{.step = targets[chosen[0]].cell.day}};
+  Places& places = gathered.places;
+  places.features.resize(std::ssize(chosen), std::ssize(problem.readings.features));
+  for (const std::size_t index : chosen) {
+    const Reading& target = targets[index];
+    const Footprint footprint = spatial::footprint_at(target.place);
+    const Eigen::RowVectorXf features =
+        Eigen::Map<const Eigen::RowVectorXd>(target.features.data(), places.features.cols()).cast<float>();
+    // The quantities of one row stand together, and share a place.
+    if (places.size() == 0 || footprint.centre != places.footprints.back().centre ||
+        features != places.features.row(places.size() - 1)) {
+      places.features.row(places.size()) = features;
+      places.footprints.push_back(footprint);
+      places.cells.push_back(problem.has_grid() && target.cell.row >= 0
+                                 ? target.cell.row * problem.grid.geometry.cols + target.cell.col
+                                 : -1);
+    }
+    gathered.targets.emplace_back(index, places.size() - 1);
+  }
+  places.features.conservativeResize(places.size(), Eigen::NoChange);
+  return gathered;
+}
+
+/// Takes the fallback's values wherever the first part has none. Planes of draws have several values for each place.
+void fill_gaps(Planes& planes, const Planes& fallback, const char* judged_by) {
+  const std::vector<float> first = planes.at(judged_by);
+  for (auto& [name, plane] : planes) {
+    for (std::size_t i = 0; i < plane.size(); ++i) plane[i] = std::isnan(first[i]) ? fallback.at(name)[i] : plane[i];
+  }
+  if (!planes.contains("mean")) return;
+  std::vector<float>& marks = planes["without_proxy"] = first;
+  for (float& mark : marks) mark = std::isnan(mark) ? 1 : 0;
+}
+
+class PointFit final : public Fit {
+ public:
+  PointFit(const Problem& problem, Machine machine, Task task, std::shared_ptr<Assembly> assembly,
+           std::shared_ptr<Assembly> earlier)
+      : problem_(problem), machine_(std::move(machine)), task_(std::move(task)), assembly_(std::move(assembly)) {
+    const bool for_targets = !task_.wants_surface && !task_.targets.empty();
+    choose_watched(for_targets);
+    sampler_.emplace(assembly_, std::move(earlier), task_.options, machine_.threads,
+                     for_targets ? mcmc::Role::target : mcmc::Role::field);
+    const mcmc::Priors given = mcmc::parse_priors(task_.options.priors, model_type(task_.options.model).parameters);
+    const mcmc::Priors used = sampler_->priors();
+    for (const mcmc::Parameter& parameter : model_type(task_.options.model).parameters) {
+      // A fallback has defaults of its own, which naming the first part's would replace.
+      if (used.contains(parameter.name) && !given.contains(parameter.name) && !assembly_->parts.back()->fallback)
+        task_.options.priors.push_back(parameter.name + "=" + used.at(parameter.name).text());
+    }
+  }
+
+  mcmc::Sampler* sampler() override { return &*sampler_; }
+  [[nodiscard]] Options resolved() const override { return task_.options; }
+  [[nodiscard]] bool starts_warm() const override { return sampler_->warm(); }
+  [[nodiscard]] std::vector<std::string> notes() const override { return assembly_->notes; }
+  [[nodiscard]] std::vector<Layer> layers() const override { return assembly_->layers; }
+  [[nodiscard]] std::vector<std::string> findings(const mcmc::Draws* draws) const override {
+    return assembly_->findings(draws);
+  }
+  /// It differs from part to part, so `predict` takes it from the stored states.
+  [[nodiscard]] double reading_variance(const mcmc::Draws* /*draws*/) const override { return NAN; }
+  void archive_latent(Archive& archive) override { archive(sampler_->states); }
+
+  [[nodiscard]] std::vector<StepTable> tables() const override {
+    return assembly_->tables ? assembly_->tables(mcmc::spaced_out(sampler_->states[0], 4000))
+                             : std::vector<StepTable>();
+  }
+
+  [[nodiscard]] int joint_draws() const override {
+    return static_cast<int>(mcmc::spaced_out(sampler_->states[0], task_.options.save_draws.value_or(0)).size());
+  }
+
+  std::vector<Forecast> forecast(const mcmc::Draws* /*draws*/, std::span<const double> weights) override {
+    std::map<int, std::vector<std::size_t>> steps;
+    for (std::size_t i = 0; i < task_.targets.size(); ++i) steps[task_.targets[i].cell.day].push_back(i);
+    std::size_t most = 1;
+    for (const auto& [step, chosen] : steps) most = std::max(most, chosen.size());
+    // A step costs as much as some dozens of places, however few it has.
+    Predictions predictions(*this, *machine_.host, static_cast<double>(most),
+                            static_cast<double>(task_.targets.size() + 30 * steps.size()), 2e7, weights);
+    std::vector<Forecast> forecasts(task_.targets.size());
+    for (const auto& [step, chosen] : steps) {
+      const Gathered gathered = gather(problem_, task_.targets, chosen);
+      const Planes planes = predictions.at(gathered.places);
+      for (const auto& [target, place] : gathered.targets) {
+        if (!planes.empty()) forecasts[target] = forecast_from(planes, place, task_.targets[target]);
+      }
+    }
+    return forecasts;
+  }
+
+  void map(const mcmc::Draws* /*draws*/, const TakeStep& take) override {
+    for_each_step(0, [&](int step, Planes planes) {
+      for (const Layer& layer : assembly_->layers)
+        planes.try_emplace(layer.name, problem_.shape().plane(), layer.name == "without_proxy" ? 0 : NAN);
+      assembly_->finish_map(step, planes);
+      std::erase_if(planes, [&](const auto& plane) {
+        return std::ranges::count(assembly_->layers, plane.first, &Layer::name) == 0;
+      });
+      take(step, planes);
+    });
+  }
+
+  void map_draws(const TakeStep& take) override {
+    const Index draws = joint_draws();
+    const auto cells = static_cast<Index>(problem_.shape().plane());
+    for_each_step(joint_draws(), [&](int step, Planes planes) {
+      for (int quantity = 0; quantity < std::ssize(problem_.readings.quantities); ++quantity) {
+        std::vector<float>& plane =
+            planes.try_emplace(draws_name(problem_.readings, quantity), cells * draws, NAN).first->second;
+        Eigen::Map<Eigen::MatrixXf>(plane.data(), cells, draws) =
+            Eigen::Map<const Eigen::MatrixXf>(plane.data(), draws, cells).transpose().eval();
+      }
+      take(step, planes);
+    });
+  }
+
+ private:
+  /// The predictors of the parts that serve the step in hand.
+  class Predictions {
+   public:
+    Predictions(const PointFit& fit, const backend::Backend& backend, double in_a_step, double in_all, double size,
+                std::span<const double> weights, int joint = 0)
+        : fit_(fit),
+          backend_(backend),
+          in_a_step_(in_a_step),
+          in_all_(in_all),
+          size_(size),
+          weights_(weights),
+          joint_(joint) {}
+
+    /// Empty on a step that no part covers.
+    Planes at(const Places& places) {
+      const auto& parts = fit_.assembly_->parts;
+      const int first = fit_.part_for(places.step);
+      if (first < 0) return {};
+      std::erase_if(active_, [&](const auto& entry) { return entry.first < first; });
+      Planes planes = predictor(first)(places);
+      const char* judged_by = joint_ > 0 ? "concentration" : "mean";
+      if (parts.back()->fallback &&
+          std::ranges::any_of(planes.at(judged_by), [](float value) { return std::isnan(value); }))
+        fill_gaps(planes, predictor(static_cast<int>(parts.size()) - 1)(places), judged_by);
+      return planes;
+    }
+
+   private:
+    struct Active {
+      Random random;
+      std::optional<Request> request;
+      Predictor predictor;
+    };
+
+    const Predictor& predictor(int index) {
+      if (const auto found = active_.find(index); found != active_.end()) return found->second.predictor;
+      const Options& options = fit_.task_.options;
+      const Part& part = *fit_.assembly_->parts[index];
+      const double places = part.step < 0 ? in_all_ : in_a_step_;
+      const double affordable = std::max<double>(least_draws, std::min(canvas_size / in_a_step_, size_ / places));
+      const int draws = joint_ > 0 ? joint_ : static_cast<int>(std::min<double>(affordable, part.useful_draws(places)));
+      Active& active =
+          active_.try_emplace(index, Active{{options.seed, 2U * index + (joint_ > 0 ? 1 : 0), Purpose::predict}})
+              .first->second;
+      active.request.emplace(Request{backend_, fit_.machine_.threads,
+                                     mcmc::spaced_out(fit_.sampler_->states[index], draws, weights_), joint_ > 0,
+                                     options.level, active.random, places});
+      return active.predictor = part.predictor(*active.request);
+    }
+
+    const PointFit& fit_;
+    const backend::Backend& backend_;
+    double in_a_step_;
+    double in_all_;
+    double size_;  ///< places times draws that a part may take
+    std::span<const double> weights_;
+    int joint_;
+    std::map<int, Active> active_;
+  };
+
+  [[nodiscard]] int part_for(int step) const {
+    const auto& parts = assembly_->parts;
+    const auto found =
+        std::ranges::find_if(parts, [&](const auto& part) { return part->step < 0 || part->step == step; });
+    return found == parts.end() ? -1 : static_cast<int>(found - parts.begin());
+  }
+
+  /// A cell of the grid, as a target.
+  [[nodiscard]] Reading at_cell(Cell cell) const {
+    Reading target{.place = problem_.grid.geometry.centre(cell.row, cell.col), .cell = cell};
+    for (std::size_t k = 0; k < problem_.readings.features.size(); ++k)
+      target.features.push_back(problem_.source(k).values.empty() ? NAN : problem_.source(k).at(cell));
+    return target;
+  }
+
+  /// Some of the targets; else some cells, which are the same for every fit of a problem; else some readings.
+  void choose_watched(bool for_targets) {
+    const std::size_t wanted = std::max(least_watched_in_a_part, watched_in_all / assembly_->parts.size());
+    const bool mappable = problem_.has_grid() && std::ranges::none_of(problem_.covariates, [](const Grid& grid) {
+                            return grid.values.empty();
+                          });
+    Random random(0, 0, Purpose::sample);
+    const auto below = [&](int count) { return static_cast<int>(random.below(count)); };
+    for (const auto& part : assembly_->parts) {
+      std::vector<Reading> pool;
+      if (const Shape shape = problem_.shape(); mappable && !for_targets) {
+        while (pool.size() < 4 * wanted)
+          pool.push_back(
+              at_cell({part->step < 0 ? below(shape.days) : part->step, below(shape.rows), below(shape.cols)}));
+      } else {
+        std::ranges::copy_if(for_targets ? task_.targets : task_.readings, std::back_inserter(pool),
+                             [&](const Reading& reading) { return part->step < 0 || reading.cell.day == part->step; });
+        random.shuffle(pool);
+      }
+      for (std::size_t i = 0; i < pool.size() && part->watched.size() < wanted; ++i) {
+        const Places place = gather(problem_, pool, {i}).places;
+        if (part->can_predict(place)) part->watched.push_back(place);
+      }
+    }
+  }
+
+  void for_each_step(int joint, const std::function<void(int, Planes)>& take) const {
+    const Shape shape = problem_.shape();
+    Places places{.footprints = spatial::cell_footprints(problem_.grid.geometry, assembly_->block_points)};
+    places.features.setConstant(places.size(), std::ssize(problem_.readings.features), NAN);
+    for (int cell = 0; cell < places.size(); ++cell) places.cells.push_back(cell);
+    Predictions predictions(*this, machine_.backend(), static_cast<double>(shape.plane()),
+                            static_cast<double>(shape.cells()), map_size, {}, joint);
+    for (; places.step < shape.days; ++places.step) {
+      for (Index k = 0; k < places.features.cols(); ++k) {
+        if (const Grid& source = problem_.source(k); !source.values.empty())
+          std::copy_n(source.plane(places.step), places.size(), &places.features(0, k));
+      }
+      take(places.step, predictions.at(places));
+    }
+  }
+
+  [[nodiscard]] Forecast forecast_from(const Planes& planes, Index place, const Reading& target) const {
+    const std::string prefix = prefix_of(problem_.readings, target.quantity);
+    const auto value = [&](const char* name, double otherwise = NAN) -> double {
+      const auto found = planes.find(prefix + name);
+      return found == planes.end() ? otherwise : found->second[place];
+    };
+    if (std::isnan(value("mean"))) return {};
+    double noise = value("noise", 0);
+    const int index = part_for(target.cell.day);
+    if (!planes.contains(prefix + "noise")) {
+      const auto states = mcmc::spaced_out(sampler_->states[index], 400);
+      for (const State* state : states)
+        noise += assembly_->parts[index]->noise(*state, target.quantity, target.network) /
+                 static_cast<double>(states.size());
+    }
+    const double spread = value("latent_sd", value("sd"));
+    const LatentLaw law{transform_named(task_.options.transform), value("latent_mean", value("mean")),
+                        std::sqrt(spread * spread + noise), value("probability_of_zero", 0)};
+    return {
+        law.mean(), law, {value("mean"), value("sd"), value("lower"), value("upper")}, value("without_proxy", 0) != 0};
+  }
+
+  const Problem& problem_;
+  Machine machine_;
+  Task task_;
+  std::shared_ptr<Assembly> assembly_;
+  std::optional<PartsSampler> sampler_;
+};
+
+class PointModel final : public Model {
+ public:
+  PointModel(const Problem& problem, Machine machine, Assemble assemble)
+      : problem_(problem), machine_(std::move(machine)), assemble_(std::move(assemble)) {}
+
+  std::unique_ptr<Fit> fit(Task task) override {
+    Options all_but_priors = task.options;
+    all_but_priors.priors.clear();
+    const bool warm = task.warm && all_but_priors == latest_options_;
+    latest_options_ = all_but_priors;
+    if (task.readings.empty()) refuse("No reading is left to fit. Use fewer folds, or more data.");
+    auto assembly = std::make_shared<Assembly>(assemble_(problem_, machine_, task));
+    const auto fitted = std::ssize(assembly->parts);
+    if (assembly->parts[0]->step >= 0 && fitted < std::ssize(problem_.timeline)) {
+      assembly->notes.push_back(
+          fmt::format("With no reading, and so left empty: {} of the {} steps. A longer --period joins them.",
+                      std::ssize(problem_.timeline) - fitted, problem_.timeline.size()));
+    }
+    std::shared_ptr<Assembly> earlier = std::exchange(latest_, assembly);
+    return std::make_unique<PointFit>(problem_, machine_, std::move(task), std::move(assembly),
+                                      warm ? earlier : nullptr);
+  }
+
+ private:
+  const Problem& problem_;
+  Machine machine_;
+  Assemble assemble_;
+  std::shared_ptr<Assembly> latest_;
+  Options latest_options_;
+};
+
+}  // namespace
+
+std::function<std::unique_ptr<Model>(const Problem&, const Machine&)> point_model(Assemble assemble) {
+  return [assemble = std::move(assemble)](const Problem& problem, const Machine& machine) {
+    return std::make_unique<PointModel>(problem, machine, assemble);
+  };
+}
+
+}  // namespace aerofuse::models

@@ -1,0 +1,237 @@
+#include "models/speciated/moves.hpp"
+
+#include <numbers>
+
+#include "core/error.hpp"
+#include "mcmc/univariate.hpp"
+
+namespace aerofuse::models::speciated {
+namespace {
+
+/// The readings, as terms linear c - weight c^2 / 2 in each field's concentration c, and then in the total.
+struct Evidence {
+  Evidence(const Posterior& posterior, const Chain& chain)
+      : total(posterior.fields()), weight(Matrix::Zero(chain.latent.rows(), total + 1)), linear(weight) {
+    for (const auto& [place, field, source, value] : posterior.observations) {
+      weight(place, field < 0 ? total : field) += 1 / chain.tau2[source];
+      linear(place, field < 0 ? total : field) += value / chain.tau2[source];
+    }
+  }
+
+  /// The weight and the linear term for one field, given the others.
+  [[nodiscard]] std::pair<double, double> at(const Chain& chain, Index place, int field) const {
+    const double others = chain.latent.row(place).cwiseMax(0).sum() - std::max(0.0, chain.latent(place, field));
+    return {weight(place, field) + weight(place, total),
+            linear(place, field) + linear(place, total) - weight(place, total) * others};
+  }
+
+  Index total;
+  Matrix weight;
+  Matrix linear;
+};
+
+double log_normal_cdf(double z) {
+  if (z > -30) return std::log(normal_cdf(z));
+  return -z * z / 2 - std::log(-z * std::sqrt(2 * std::numbers::pi)) + std::log1p(-1 / (z * z) + 3 / (z * z * z * z));
+}
+
+double log_prior_of_log(const mcmc::Prior& prior, double value) {
+  return prior.fixed() ? 0 : prior.log_density(value) + std::log(value);
+}
+
+}  // namespace
+
+Vector Chain::departure(const Posterior& posterior, int field) const {
+  return (latent.col(field) - coefficients(1, field) * posterior.proxies.col(field)).array() - coefficients(0, field);
+}
+
+Vector Chain::process(const Posterior& posterior, int field) const {
+  Vector own = departure(posterior, field);
+  if (field == posterior.priors.follower) own -= coupling * departure(posterior, posterior.priors.leader);
+  return own;
+}
+
+double draw_two_piece(double mean, double precision, double weight, double linear, Random& random) {
+  const double root = std::sqrt(precision);
+  const double root_above = std::sqrt(precision + weight);
+  const double z = mean * root;
+  const double z_above = (precision * mean + linear) / root_above;
+  const double log_odds =
+      std::log(root / root_above) + (z_above * z_above - z * z) / 2 + log_normal_cdf(z_above) - log_normal_cdf(-z);
+  if (random.uniform() * (1 + std::exp(-log_odds)) < 1) return (z_above - random.normal_below(z_above)) / root_above;
+  return (z + random.normal_below(-z)) / root;
+}
+
+Precisions update_ranges(const Posterior& posterior, Chain& chain, int steps) {
+  Precisions precisions;
+  const auto count = static_cast<double>(chain.latent.rows());
+  for (int field = 0; field < posterior.fields(); ++field) {
+    const FieldPriors& priors = posterior.priors.fields[field];
+    const Vector process = chain.process(posterior, field);
+    const auto log_density = [&](const Matrix& factor, double range, double sigma2) {
+      Vector white = process;
+      spatial::whiten(factor, white);
+      return log_prior_of_log(priors.range, range) + log_prior_of_log(priors.sigma2, sigma2) -
+             (spatial::log_determinant(factor) + count * std::log(sigma2) + white.squaredNorm() / sigma2) / 2;
+    };
+    std::optional<Matrix> factor = posterior.correlations.factor(chain.range[field]);
+    if (!factor)
+      fail("A field's covariance is singular at a range of {} km. Give the range a narrower prior.",
+           chain.range[field]);
+    double current = log_density(*factor, chain.range[field], chain.sigma2[field]);
+    for (int step = 0; step < steps && !priors.range.fixed(); ++step) {
+      // A range near the sites' spacing has a flatter ridge, and with sigma2 fixed there is none.
+      const double power = priors.sigma2.fixed() ? 0 : std::min(1.0, 0.5 + 1.5 * chain.random.uniform());
+      const double stride = (priors.sigma2.fixed() ? 3 / std::sqrt(count) : 0.5) * chain.random.normal();
+      const double range = chain.range[field] * std::exp(stride);
+      const double sigma2 = chain.sigma2[field] * std::exp(power * stride);
+      std::optional<Matrix> trial =
+          priors.range.support.holds(range) ? posterior.correlations.factor(range) : std::nullopt;
+      const double there = trial ? log_density(*trial, range, sigma2) : -HUGE_VAL;
+      if (!(std::log(chain.random.uniform()) < there - current)) continue;
+      std::tie(chain.range[field], chain.sigma2[field], current) = std::tuple(range, sigma2, there);
+      factor = std::move(trial);
+    }
+    spatial::invert(*factor);
+    precisions.push_back(std::move(*factor));
+  }
+  return precisions;
+}
+
+/// A place's likelihood is a Gaussian curve in the latent value, scaled to fit beneath it, plus a remainder. Each
+/// place picks one of the two by their shares at its present value. Those that pick the remainder stay where they
+/// are, and all the others are then jointly Gaussian.
+void draw_field(const Posterior& posterior, const Precisions& precisions, Chain& chain, int field) {
+  const Priors& priors = posterior.priors;
+  const Evidence evidence(posterior, chain);
+  std::vector<Index> chosen;
+  std::vector<std::pair<double, double>> terms;
+  Vector held = chain.latent.col(field);
+  for (Index place = 0; place < held.size(); ++place) {
+    const auto [weight, linear] = evidence.at(chain, place, field);
+    const double below = std::min(held[place], 0.0);
+    const double log_share =
+        linear * below - weight * below * below / 2 - (linear < 0 ? linear * linear / (2 * weight) : 0);
+    if (std::log(chain.random.uniform()) >= log_share) continue;
+    chosen.push_back(place);
+    terms.emplace_back(weight, linear);
+    held[place] = 0;
+  }
+  const std::span<const Index> free(chosen);
+
+  // The prior is exp(-e' Q e / 2 + pull' e) in the departure e = free values - [X held] [coefficients -1].
+  const Matrix columns = beside(posterior.terms(field), held);
+  Matrix factor = precisions[field](free, free) / chain.sigma2[field];
+  Matrix weighted = spatial::product(precisions[field], columns) / chain.sigma2[field];
+  Vector pull = Vector::Zero(held.size());
+  if (field == priors.leader || field == priors.follower) {
+    const double share = chain.coupling / chain.sigma2[priors.follower];
+    pull = share * spatial::product(precisions[priors.follower],
+                                    chain.departure(posterior, priors.leader + priors.follower - field));
+    if (field == priors.leader) {
+      factor += share * chain.coupling * precisions[priors.follower](free, free);
+      weighted += share * chain.coupling * spatial::product(precisions[priors.follower], columns);
+    }
+  }
+  weighted.col(2) -= pull;
+  Matrix gram = spatial::cross_product(columns, weighted);
+  gram.row(2) = gram.col(2).transpose().eval();
+  Matrix border = weighted(free, Eigen::all);
+  for (Index i = 0; i < border.rows(); ++i) {
+    factor(i, i) += terms[i].first;
+    border(i, 2) -= terms[i].second;
+  }
+  spatial::require_cholesky(factor);
+  spatial::whiten(factor, border);
+  chain.coefficients.col(field) =
+      Regression(priors.fields[field].coefficients).draw(gram - spatial::cross_product(border, border), chain.random);
+  Vector drawn = border.leftCols(2).lazyProduct(chain.coefficients.col(field)) - border.col(2) +
+                 mcmc::standard_normals(border.rows(), chain.random);
+  spatial::whiten_transposed(factor, drawn);
+  chain.latent.col(field)(free) = drawn;
+}
+
+void sweep_places(const Posterior& posterior, const Precisions& precisions, Chain& chain) {
+  const Priors& priors = posterior.priors;
+  const Evidence evidence(posterior, chain);
+  for (int field = 0; field < posterior.fields(); ++field) {
+    const bool leads = field == priors.leader;
+    Vector own = chain.process(posterior, field);
+    Vector followers = leads ? chain.process(posterior, priors.follower) : Vector();
+    for (Index place = 0; place < own.size(); ++place) {
+      double precision = precisions[field](place, place) / chain.sigma2[field];
+      double pull = spatial::dot(&precisions[field](0, place), own) / chain.sigma2[field];
+      if (leads) {
+        const double share = chain.coupling / chain.sigma2[priors.follower];
+        precision += share * chain.coupling * precisions[priors.follower](place, place);
+        pull -= share * spatial::dot(&precisions[priors.follower](0, place), followers);
+      }
+      const auto [weight, linear] = evidence.at(chain, place, field);
+      const double drawn =
+          draw_two_piece(chain.latent(place, field) - pull / precision, precision, weight, linear, chain.random);
+      const double change = drawn - std::exchange(chain.latent(place, field), drawn);
+      own[place] += change;
+      if (leads) followers[place] -= chain.coupling * change;
+    }
+  }
+}
+
+void draw_error_variances(const Posterior& posterior, Chain& chain) {
+  Vector counts = Vector::Zero(chain.tau2.size());
+  Vector squares = counts;
+  for (const auto& [place, field, source, value] : posterior.observations) {
+    counts[source] += 1;
+    squares[source] += std::pow(
+        value - (field < 0 ? chain.latent.row(place).cwiseMax(0).sum() : std::max(0.0, chain.latent(place, field))), 2);
+  }
+  for (Index source = 0; source < counts.size(); ++source)
+    chain.tau2[source] = mcmc::draw_variance(posterior.priors.tau2[source], chain.tau2[source], counts[source],
+                                             squares[source], chain.random);
+}
+
+void draw_process_variances(const Posterior& posterior, const Precisions& precisions, Chain& chain) {
+  const Priors& priors = posterior.priors;
+  for (int field = 0; field < posterior.fields(); ++field) {
+    const Vector process = chain.process(posterior, field);
+    const double squares = process.dot(Vector(spatial::product(precisions[field], process)));
+    chain.sigma2[field] = mcmc::draw_variance(priors.fields[field].sigma2, chain.sigma2[field],
+                                              static_cast<double>(process.size()), squares, chain.random);
+  }
+  if (priors.leader < 0) return;
+  const Matrix pair = beside(chain.departure(posterior, priors.leader), chain.departure(posterior, priors.follower));
+  chain.coupling = Regression({priors.coupling})
+                       .draw(spatial::cross_product(pair, spatial::product(precisions[priors.follower], pair)) /
+                                 chain.sigma2[priors.follower],
+                             chain.random)[0];
+}
+
+void stretch_and_lift(const Posterior& posterior, Chain& chain, int field) {
+  const FieldPriors& priors = posterior.priors.fields[field];
+  const Evidence evidence(posterior, chain);
+  Eigen::ArrayXd weight(chain.latent.rows());
+  Eigen::ArrayXd linear(chain.latent.rows());
+  for (Index place = 0; place < weight.size(); ++place)
+    std::tie(weight[place], linear[place]) = evidence.at(chain, place, field);
+  const auto log_likelihood = [&](const Eigen::ArrayXd& latent) {
+    return (latent.max(0) * (linear - weight * latent.max(0) / 2)).sum();
+  };
+  // Stretching the leader would move the follower too.
+  if (field != posterior.priors.leader) {
+    const Vector process = chain.process(posterior, field);
+    const auto stretched = [&, from = chain.sigma2[field]](double sigma2) -> Vector {
+      return chain.latent.col(field) + (std::sqrt(sigma2 / from) - 1) * process;
+    };
+    chain.sigma2[field] = mcmc::slice_step(
+        priors.sigma2, chain.sigma2[field], 0.3, [&](double sigma2) { return log_likelihood(stretched(sigma2)); },
+        chain.random);
+    chain.latent.col(field) = stretched(chain.sigma2[field]);
+  }
+  const double before = chain.coefficients(0, field);
+  chain.coefficients(0, field) = mcmc::slice_step(
+      priors.coefficients[0], before, std::sqrt(chain.sigma2[field]),
+      [&](double intercept) { return log_likelihood(chain.latent.col(field).array() + (intercept - before)); },
+      chain.random);
+  chain.latent.col(field).array() += chain.coefficients(0, field) - before;
+}
+
+}  // namespace aerofuse::models::speciated

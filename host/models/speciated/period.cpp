@@ -1,0 +1,233 @@
+#include "models/speciated/period.hpp"
+
+#include <numeric>
+
+#include "models/points/field.hpp"
+
+namespace aerofuse::models::speciated {
+namespace {
+
+/// A place's proxies are the mean of its readings'.
+Posterior posterior_of(const Structure& structure, const std::vector<Reading>& readings) {
+  spatial::PlaceIndex index;
+  std::vector<Observation> observations;
+  for (const Reading& reading : readings) {
+    const auto source =
+        std::ranges::find(structure.sources, Source{reading.network, reading.quantity}) - structure.sources.begin();
+    observations.push_back(
+        {index.number_of(reading.place), reading.quantity - 1, static_cast<int>(source), reading.value});
+  }
+  Eigen::MatrixXf features = Eigen::MatrixXf::Zero(std::ssize(index.places()), std::ssize(structure.fields));
+  std::vector<float> counts(index.places().size());
+  for (std::size_t i = 0; i < readings.size(); ++i) {
+    auto row = features.row(observations[i].place);
+    row += (Eigen::Map<const Eigen::RowVectorXd>(readings[i].features.data(), features.cols()).cast<float>() - row) /
+           ++counts[observations[i].place];
+  }
+  Matrix proxies(features.rows(), features.cols());
+  for (int field = 0; field < proxies.cols(); ++field)
+    proxies.col(field) = structure.proxy_of(features, field).cast<double>();
+  return {spatial::Correlations(index.places()), proxies, observations, structure.priors};
+}
+
+}  // namespace
+
+Eigen::VectorXf Structure::proxy_of(const Eigen::MatrixXf& features, int field) const {
+  if (!proxy) return Eigen::VectorXf::Zero(features.rows());
+  if (field + 1 < features.cols()) return features.col(field + 1);
+  return features.col(0) - features.rightCols(features.cols() - 1).rowwise().sum();
+}
+
+Period::Period(int own_step, std::shared_ptr<const Structure> structure, const std::vector<Reading>& readings)
+    : Part(own_step), structure_(std::move(structure)), posterior_(posterior_of(*structure_, readings)) {}
+
+std::vector<Parameters> Period::parameters() const {
+  const Priors& priors = posterior_.priors;
+  const auto by_field = [&](const char* name, const auto& of) {
+    std::vector<mcmc::Prior> each(priors.fields.size());
+    std::ranges::transform(priors.fields, each.begin(), of);
+    return labelled(name, "species", structure_->fields, each);
+  };
+  std::vector list{by_field("intercept", [](const FieldPriors& field) { return field.coefficients[0]; })};
+  if (structure_->proxy)
+    list.push_back(by_field("slope", [](const FieldPriors& field) { return field.coefficients[1]; }));
+  list.insert(list.end(), {by_field("sigma2", &FieldPriors::sigma2), by_field("range", &FieldPriors::range),
+                           labelled("tau2", "source", structure_->source_names, priors.tau2)});
+  if (priors.leader >= 0) list.push_back(scalar("coupling", priors.coupling));
+  return list;
+}
+
+Values Period::values(int index) const {
+  const Chain& chain = chains_[index];
+  Values all;
+  for (int row = 0; row < (structure_->proxy ? 2 : 1); ++row)
+    all.insert(all.end(), chain.coefficients.row(row).begin(), chain.coefficients.row(row).end());
+  for (const Vector* run : {&chain.sigma2, &chain.range, &chain.tau2}) all.insert(all.end(), run->begin(), run->end());
+  if (posterior_.priors.leader >= 0) all.push_back(chain.coupling);
+  return all;
+}
+
+Chain Period::first_guess(const Random& stream) const {
+  const int fields = posterior_.fields();
+  Chain chain{stream,         Matrix(posterior_.proxies.rows(), fields), Matrix::Zero(2, fields), Vector(fields),
+              Vector(fields), Vector(structure_->sources.size())};
+  const auto about = [&](double value) { return value * std::exp(0.5 * chain.random.normal()); };
+  const double width = spatial::network_size(posterior_.correlations.footprints()).width;
+  for (int field = 0; field < fields; ++field) {
+    chain.latent.col(field).setConstant(chain.coefficients(0, field) = structure_->levels[field]);
+    chain.sigma2[field] = about(std::pow(structure_->spreads[field], 2) / 2);
+    chain.range[field] = about(width / 20);
+  }
+  for (Index source = 0; source < chain.tau2.size(); ++source)
+    chain.tau2[source] =
+        about(0.1 * std::pow(structure_->spreads[(structure_->sources[source].quantity + fields - 1) % fields], 2));
+  return chain;
+}
+
+void Period::start(const std::vector<Random>& streams, const Part* earlier) {
+  const auto* warm = dynamic_cast<const Period*>(earlier);
+  const Priors& priors = posterior_.priors;
+  predictions_.resize(streams.size());
+  for (const Random& stream : streams) {
+    Chain& chain = chains_.emplace_back(warm != nullptr ? warm->chains_[chains_.size()] : first_guess(stream));
+    for (int field = 0; field < posterior_.fields(); ++field) {
+      chain.sigma2[field] = priors.fields[field].sigma2.admit(chain.sigma2[field]);
+      chain.range[field] = priors.fields[field].range.admit(chain.range[field]);
+      for (int k = 0; k < 2; ++k)
+        chain.coefficients(k, field) = priors.fields[field].coefficients[k].admit(chain.coefficients(k, field));
+    }
+    for (Index source = 0; source < chain.tau2.size(); ++source)
+      chain.tau2[source] = priors.tau2[source].admit(chain.tau2[source]);
+    chain.coupling = priors.coupling.admit(chain.coupling);
+    // Flat fields would send the variances to zero, so the fields are drawn first.
+    const Precisions precisions = update_ranges(posterior_, chain, 0);
+    for (int field = 0; field < posterior_.fields(); ++field) draw_field(posterior_, precisions, chain, field);
+  }
+}
+
+void Period::transition(int index, bool warming_up) {
+  Chain& chain = chains_[index];
+  const Precisions precisions = update_ranges(posterior_, chain, chain.latent.rows() > 500 ? 1 : 2);
+  for (int field = 0; field < posterior_.fields(); ++field) draw_field(posterior_, precisions, chain, field);
+  // These cost the square of the places, where the steps above cost the cube.
+  for (int round = 0; round < std::clamp<Index>(chain.latent.rows() / 100, 3, 8); ++round) {
+    sweep_places(posterior_, precisions, chain);
+    draw_error_variances(posterior_, chain);
+    draw_process_variances(posterior_, precisions, chain);
+    for (int field = 0; field < posterior_.fields(); ++field) stretch_and_lift(posterior_, chain, field);
+  }
+  if (!warming_up) predictions_[index] = predict_watched(precisions, chain);
+}
+
+std::vector<int> Period::field_order() const {
+  std::vector<int> order(posterior_.fields());
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::stable_partition(order, [&](int field) { return field != posterior_.priors.follower; });
+  return order;
+}
+
+/// A draw at each: of the total at every other place, and of each field in turn at the rest.
+Values Period::predict_watched(const Precisions& precisions, Chain& chain) const {
+  Values drawn(watched.size());
+  Values leaders(watched.size());
+  for (const int field : field_order()) {
+    const Matrix cross = posterior_.correlations.with(footprints_of(watched), chain.range[field]);
+    const Matrix weights = spatial::product(precisions[field], cross);
+    const Vector process = chain.process(posterior_, field);
+    for (Index i = 0; i < cross.cols(); ++i) {
+      double departure =
+          weights.col(i).dot(process) +
+          std::sqrt(chain.sigma2[field] * std::max(0.0, 1 - weights.col(i).dot(cross.col(i)))) * chain.random.normal();
+      if (field == posterior_.priors.leader) leaders[i] = departure;
+      if (field == posterior_.priors.follower) departure += chain.coupling * leaders[i];
+      if (i % 2 == 0 || (i / 2 + step) % posterior_.fields() == field)
+        drawn[i] += std::max(
+            0.0, chain.coefficients(0, field) +
+                     chain.coefficients(1, field) * structure_->proxy_of(watched[i].features, field)[0] + departure);
+    }
+  }
+  return drawn;
+}
+
+State Period::state(int index) const {
+  const Chain& chain = chains_[index];
+  Matrix processes(chain.latent.rows(), posterior_.fields());
+  for (int field = 0; field < posterior_.fields(); ++field) processes.col(field) = chain.process(posterior_, field);
+  return joined({span_of(chain.coefficients.reshaped()),
+                 span_of(chain.sigma2),
+                 span_of(chain.range),
+                 span_of(chain.tau2),
+                 {&chain.coupling, 1},
+                 span_of(processes.reshaped())});
+}
+
+void Period::archive(Archive& archive, const std::vector<Random>& streams) {
+  while (chains_.size() < streams.size()) chains_.push_back({streams[chains_.size()]});
+  predictions_.resize(streams.size());
+  for (Chain& chain : chains_) {
+    archive(chain.random, chain.sigma2, chain.range, chain.tau2, chain.coupling);
+    archive_matrix(archive, chain.latent);
+    archive_matrix(archive, chain.coefficients);
+  }
+}
+
+/// A network that the fit has not seen measure the quantity gets the mean of those that it has.
+double Period::noise(const State& state, int quantity, int network) const {
+  double sum = 0;
+  double count = 0;
+  for (Index k = 0; k < std::ssize(structure_->sources); ++k) {
+    if (structure_->sources[k] == Source{network, quantity}) return state[at_errors() + k];
+    if (structure_->sources[k].quantity == quantity)
+      std::tie(sum, count) = std::pair(sum + state[at_errors() + k], count + 1);
+  }
+  return sum / count;
+}
+
+Planes Period::predict(const Request& request, const Places& places) const {
+  const Index draws = request.draws();
+  const Index sites = posterior_.proxies.rows();
+  const Index fields = posterior_.fields();
+  const auto row_of = [&](Index slot) -> Eigen::ArrayXf { return request.gather(slot, 1).transpose().cast<float>(); };
+  const auto canvas = make_canvas(request, places, 1);
+  // Each is (draw, place).
+  Eigen::ArrayXXf total = Eigen::ArrayXXf::Zero(draws, places.size());
+  Eigen::ArrayXXf values(draws, places.size());
+  Eigen::ArrayXXf leaders;
+  Planes planes;
+  const auto report = [&](const std::string& prefix, Eigen::ArrayXXf& drawn) {
+    if (request.joint) {
+      if (prefix != "other_") planes[prefix + "concentration"].assign(drawn.data(), drawn.data() + drawn.size());
+      return;
+    }
+    const DrawSummaries summaries(planes, prefix, places.size(), request.level);
+    for (Index place = 0; place < places.size(); ++place)
+      summaries.set(place, {&drawn(0, place), &drawn(0, place) + draws});
+  };
+  for (const int field : field_order()) {
+    const KnownField known{.sites = posterior_.correlations.footprints(),
+                           .ranges = request.each(3 * fields + field),
+                           .sills = request.each(2 * fields + field),
+                           .correlations = &posterior_.correlations};
+    FieldPainter(request, known, request.gather(at_processes() + field * sites, sites)).paint(*canvas, 0, places);
+    realise(request, *canvas, 0, values);
+    if (field == posterior_.priors.leader) leaders = values;
+    if (field == posterior_.priors.follower) values += leaders.colwise() * row_of(at_processes() - 1);
+    const Eigen::VectorXf proxy = structure_->proxy_of(places.features, field);
+    const Eigen::ArrayXf intercepts = row_of(2 * Index{field});
+    const Eigen::ArrayXf slopes = row_of(2 * Index{field} + 1);
+    for (Index place = 0; place < places.size(); ++place) {
+      values.col(place) = (values.col(place) + intercepts + slopes * proxy[place]).max(0);
+      if (std::isnan(proxy[place])) values.col(place) = NAN;
+    }
+    total += values;
+    report(structure_->fields[field] + "_", values);
+  }
+  report("", total);
+  return planes;
+}
+
+Predictor Period::predictor(const Request& request) const {
+  return [this, &request](const Places& places) { return predict(request, places); };
+}
+
+}  // namespace aerofuse::models::speciated

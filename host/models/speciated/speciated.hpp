@@ -1,0 +1,12 @@
+#pragma once
+
+// The joint tobit downscalers of Rundel, Schliep, Gelfand and Holland (2015).
+
+#include "models/model.hpp"
+
+namespace aerofuse::models::speciated {
+
+ModelType model_type();
+void simulate(const Options& options, const Machine& machine, Simulation& simulation, const SimulatedStep& take);
+
+}  // namespace aerofuse::models::speciated

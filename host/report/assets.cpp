@@ -1,0 +1,46 @@
+#include "report/content.hpp"
+
+namespace aerofuse::page {
+namespace {
+
+// The build makes a string literal of each file in assets/.
+constexpr const char* page_text =
+#include "embedded/page.html.inc"
+    ;
+constexpr const char* style_text =
+#include "embedded/style.css.inc"
+    ;
+constexpr const char* script_text =
+#include "embedded/charts.js.inc"
+#include "embedded/maps.js.inc"
+#include "embedded/run.js.inc"
+#include "embedded/study.js.inc"
+    ;
+constexpr const char* borders =
+#include "embedded/borders.txt.inc"
+    ;
+
+}  // namespace
+
+std::string_view border_text() { return borders; }
+
+std::string assemble_page(const Json& data) {
+  // With no "<" in it, nothing in the data can end its element or begin another.
+  std::string inert;
+  for (const char c : data.dump(-1, ' ', false, Json::error_handler_t::replace)) {
+    if (c == '<') {
+      inert += "\\u003c";
+    } else {
+      inert += c;
+    }
+  }
+  std::string page = page_text;
+  // From the end backward, so that nothing put in is searched.
+  using Filling = std::pair<std::string_view, std::string_view>;
+  for (const auto& [mark, text] :
+       {Filling{"/* script */", script_text}, {"/* data */", inert}, {"/* style */", style_text}})
+    page.replace(page.find(mark), mark.size(), text);
+  return page;
+}
+
+}  // namespace aerofuse::page

@@ -1,0 +1,33 @@
+#pragma once
+
+// The parts of a report's data.
+
+#include <filesystem>
+#include <nlohmann/json.hpp>
+
+#include "io/run_surface.hpp"
+
+namespace aerofuse::page {
+
+using Json = nlohmann::json;
+
+/// The whole page, around its data.
+std::string assemble_page(const Json& data);
+
+/// Coasts and borders, a line to a row: hundredths of a degree, as a longitude and a latitude and then as steps.
+std::string_view border_text();
+
+/// With few digits, which keeps the page small; null if it is not finite.
+Json rounded(double value, int digits = 5);
+
+/// A CSV file as its columns, or null if it is not there. Past `most_rows` it is an even sample. Only the `wanted`
+/// columns are kept, if any are named.
+Json table_json(const std::filesystem::path& path, std::size_t most_rows, const std::vector<std::string>& wanted = {});
+
+/// The surface's layers, the readings and the borders, in one frame of cells. `surface` is null for a run with no grid.
+Json map_json(const std::filesystem::path& folder, const io::RunSurface* surface);
+
+/// Thinned chains of the scalar parameters, and of those elements of the others that have converged worst.
+Json traces_json(const std::filesystem::path& folder);
+
+}  // namespace aerofuse::page

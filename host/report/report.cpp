@@ -1,0 +1,134 @@
+#include "report/report.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "core/text.hpp"
+#include "io/input_file.hpp"
+#include "io/netcdf.hpp"
+#include "io/table.hpp"
+#include "report/content.hpp"
+
+namespace aerofuse::page {
+namespace {
+
+namespace fs = std::filesystem;
+
+constexpr std::size_t most_traces = 24;
+constexpr std::size_t most_chains = 8;
+constexpr std::size_t trace_length = 250;
+
+Json chains_of(const io::NcReader& file, const io::NcVariable& variable, std::size_t element) {
+  const std::size_t draws = variable.dimensions[1].size;
+  std::vector<std::size_t> start(variable.dimensions.size());
+  std::vector<std::size_t> count(start.size(), 1);
+  for (std::size_t axis = start.size() - 1; axis >= 2; element /= variable.dimensions[axis--].size)
+    start[axis] = element % variable.dimensions[axis].size;
+  count[1] = draws;
+  Json chains = Json::array();
+  for (; start[0] < std::min(most_chains, variable.dimensions[0].size); ++start[0]) {
+    const std::vector<double> values = file.read(variable, start, count);
+    Json& kept = chains.emplace_back(Json::array());
+    for (std::size_t k = 0; k < std::min(draws, trace_length); ++k)
+      kept.push_back(rounded(values[k * draws / std::min(draws, trace_length)], 8));
+  }
+  return chains;
+}
+
+}  // namespace
+
+Json rounded(double value, int digits) {
+  return std::isfinite(value) ? Json(to_number(fmt::format("{:.{}g}", value, digits)).value_or(0)) : Json();
+}
+
+Json table_json(const fs::path& path, std::size_t most_rows, const std::vector<std::string>& wanted) {
+  Json columns;
+  if (!fs::exists(path)) return columns;
+  io::for_each_text(path, [&](const std::string& name, std::string text) {
+    const auto stride = static_cast<std::size_t>(std::ranges::count(text, '\n')) / most_rows + 1;
+    io::Table table(name, std::move(text), [](const std::vector<std::string>&) { return true; });
+    const std::vector<std::string>& header = table.header();
+    for (std::size_t row = 0; table.next(); ++row) {
+      for (int column = 0; column < std::ssize(header) && row % stride == 0; ++column) {
+        if (!wanted.empty() && std::ranges::count(wanted, header[column]) == 0) continue;
+        const auto number = header[column] == "site" ? std::nullopt : to_number(table[column]);
+        columns[header[column]].push_back(number ? rounded(*number, 7)
+                                                 : (table[column].empty() ? Json() : Json(table[column])));
+      }
+    }
+  });
+  return columns;
+}
+
+Json traces_json(const fs::path& folder) {
+  Json traces = Json::array();
+  if (!fs::exists(folder / "posterior.nc")) return traces;
+  const io::NcReader file(folder / "posterior.nc", "posterior");
+  const Json summary = table_json(folder / "summary.csv", SIZE_MAX);
+  const Json priors = table_json(folder / "priors.csv", SIZE_MAX);
+  struct Candidate {
+    std::size_t row;
+    std::size_t element;
+    std::string block;
+    double r_hat;
+  };
+  // Of a long block only the worst element is shown.
+  std::vector<Candidate> candidates;
+  std::map<std::string, std::size_t> seen;
+  for (std::size_t row = 0; row < summary["parameter"].size(); ++row) {
+    const std::string block = split(summary["parameter"][row].get<std::string>(), '[')[0];
+    const Candidate one{row, seen[block]++, block,
+                        summary["r_hat"][row].is_number() ? summary["r_hat"][row].get<double>() : 0};
+    if (summary["sd"][row] == 0) continue;
+    if (one.element == 0 || candidates.empty() || candidates.back().block != block) candidates.push_back(one);
+    if (one.r_hat > candidates.back().r_hat) candidates.back() = one;
+  }
+  candidates.resize(std::min(candidates.size(), most_traces));
+  for (const auto& [row, element, block, r_hat] : candidates) {
+    const io::NcVariable* variable = file.find(block);
+    if (variable == nullptr || variable->dimensions.size() < 2) continue;
+    Json& trace = traces.emplace_back(Json{{"chains", chains_of(file, *variable, element)}, {"of", seen[block]}});
+    for (const char* column : {"parameter", "mean", "sd", "ess_bulk", "r_hat"}) trace[column] = summary[column][row];
+    for (std::size_t k = 0; priors.is_object() && k < priors["parameter"].size(); ++k) {
+      if (priors["parameter"][k] == block || priors["parameter"][k] == trace["parameter"])
+        trace["prior"] = priors["prior"][k];
+    }
+  }
+  return traces;
+}
+
+std::string run_page(const fs::path& folder, const std::string& record) {
+  std::optional<io::RunSurface> surface;
+  if (fs::exists(folder / "surface.nc")) surface.emplace(folder / "surface.nc");
+  return assemble_page(
+      {{"kind", "run"},
+       {"record", Json::parse(record)},
+       {"map", map_json(folder, surface ? &*surface : nullptr)},
+       {"traces", traces_json(folder)},
+       {"fitted", table_json(folder / "fitted.csv", 6000)},
+       {"sensitivity", table_json(folder / "sensitivity.csv", 2000, {"prior", "parameter", "verdict"})},
+       {"effects", table_json(folder / "daily_effects.csv", 4000)}});
+}
+
+std::string study_page(const fs::path& folder, const StudyFacts& facts) {
+  return assemble_page(
+      {{"kind", facts.is_sweep ? "sweep" : "validation"},
+       {"model", facts.model},
+       {"level", facts.level},
+       {"folds", facts.folds},
+       {"varied", facts.varied},
+       {"ledger", facts.ledger},
+       {"fits", facts.fits},
+       {"unconverged", facts.unconverged},
+       {"failed", facts.failed},
+       {"warnings", facts.warnings},
+       {"scores", table_json(folder / "scores.csv", SIZE_MAX)},
+       {"differences", table_json(folder / "differences.csv", SIZE_MAX)},
+       {"seasons", table_json(folder / "scores_by_season.csv", SIZE_MAX)},
+       {"sweep", table_json(folder / "sweep.csv", SIZE_MAX)},
+       {"predictions", table_json(folder / "predictions.csv", 60000,
+                                  {"method", "setting", "site", "date", "value", "mean", "probability", "quantity"})}});
+}
+
+}  // namespace aerofuse::page

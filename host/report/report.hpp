@@ -1,0 +1,31 @@
+#pragma once
+
+// report.html: one file that opens offline. It is made from a folder's files, which are embedded as JSON and drawn
+// by the scripts in assets/. Whatever came from the user stays data: the scripts only ever set it as text.
+
+#include <filesystem>
+#include <string>
+#include <vector>
+
+namespace aerofuse::page {
+
+/// `record` is the folder's run.toml, as JSON.
+std::string run_page(const std::filesystem::path& folder, const std::string& record);
+
+/// What a study's tables do not hold.
+struct StudyFacts {
+  bool is_sweep;
+  std::string model;
+  double level;
+  std::size_t folds;
+  std::vector<std::string> varied;
+  std::string ledger;
+  int fits;
+  int unconverged = 0;
+  int failed = 0;
+  std::vector<std::string> warnings;
+};
+
+std::string study_page(const std::filesystem::path& folder, const StudyFacts& facts);
+
+}  // namespace aerofuse::page

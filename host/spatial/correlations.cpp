@@ -1,0 +1,208 @@
+#include "spatial/correlations.hpp"
+
+#include <algorithm>
+#include <numbers>
+
+#include "core/exponentials.hpp"
+
+namespace aerofuse::spatial {
+namespace {
+
+using std::numbers::pi;
+
+constexpr double wendland_step = 0.05;
+
+/// The distribution of the taper's wavenumber k, whose density is (2 k / pi) times the integral of h sin(k h) taper(h).
+const std::vector<double>& wendland_distribution() {
+  static const std::vector<double> table = [] {
+    constexpr int points = 1000;
+    std::vector<double> cumulative(4000);
+    double total = 0;
+    for (std::size_t i = 0; i < cumulative.size(); ++i) {
+      const double k = (static_cast<double>(i) + 0.5) * wendland_step;
+      for (int j = 0; j < points; ++j) {
+        const double h = (j + 0.5) / points;
+        total += k * h * std::sin(k * h) * backend::wendland(h);
+      }
+      cumulative[i] = total;
+    }
+    for (double& value : cumulative) value /= total;
+    return cumulative;
+  }();
+  return table;
+}
+
+backend::Vector3 in_any_direction(double length, Random& random) {
+  const double height = 2 * random.uniform() - 1;
+  const double angle = 2 * pi * random.uniform();
+  const double ring = length * std::sqrt(1 - height * height);
+  return {static_cast<float>(ring * std::cos(angle)), static_cast<float>(ring * std::sin(angle)),
+          static_cast<float>(length * height)};
+}
+
+}  // namespace
+
+Correlations::Correlations(Footprints footprints) : footprints_(std::move(footprints)) {
+  const bool blocks = std::ranges::any_of(footprints_, [](const Footprint& one) { return one.side > 1; });
+  shorter_.reserve(size() * (size() + 1) / 2);
+  for (int col = 0; col < size(); ++col) {
+    for (int row = col; row < size(); ++row) {
+      const Footprint& a = footprints_[row];
+      const Footprint& b = footprints_[col];
+      const bool points = a.side == 1 && b.side == 1;
+      const bool far = backend::far_apart(a, b);
+      const backend::Separation apart = far && !points ? backend::far_separation(a, b) : backend::Separation{0, 0};
+      shorter_.push_back(points ? backend::chord(a.centre, b.centre) : double{apart.mean} - apart.sd);
+      if (blocks) longer_.push_back(shorter_.back() + 2 * apart.sd);
+      if (far) continue;
+      backend::for_each_distance(a, b, [&](float distance, float weight) {
+        near_distances_.push_back(distance);
+        near_weights_.push_back(weight);
+      });
+      near_pairs_.push_back({row, col, near_distances_.size()});
+    }
+  }
+}
+
+Matrix Correlations::lower(double range) const {
+  Matrix result(size(), size());
+  Vector other(longer_.empty() ? 0 : size());
+  for (Index col = 0, first = 0; col < size(); first += size() - col++) {
+    const Index length = size() - col;
+    exponentials(&shorter_[first], -1 / range, &result(col, col), length);
+    if (longer_.empty()) continue;
+    exponentials(&longer_[first], -1 / range, other.data(), length);
+    result.col(col).tail(length) = (result.col(col).tail(length) + other.head(length)) / 2;
+  }
+  std::vector<double> terms;
+  std::size_t first = 0;
+  for (const auto& [row, col, end] : near_pairs_) {
+    terms.resize(end - first);
+    exponentials(&near_distances_[first], -1 / range, terms.data(), terms.size());
+    double sum = 0;
+    double total = 0;
+    for (const double term : terms) {
+      total += near_weights_[first];
+      sum += near_weights_[first++] * term;
+    }
+    result(row, col) = sum / total;
+  }
+  return result;
+}
+
+std::optional<Matrix> Correlations::factor(double range) const {
+  Matrix matrix = lower(range);
+  matrix.diagonal().array() += jitter;
+  if (!cholesky(matrix)) return {};
+  return matrix;
+}
+
+Matrix Correlations::with(std::span<const Footprint> others, double range) const {
+  Matrix result(size(), std::ssize(others));
+  for (Index col = 0; col < result.cols(); ++col) {
+    for (Index row = 0; row < size(); ++row)
+      result(row, col) = backend::correlation(footprints_[row], others[col], static_cast<float>(range));
+  }
+  return result;
+}
+
+Process::Process(const Footprints& sites, double taper) : sites_(sites), taper_(taper) {
+  if (std::isinf(taper)) {
+    correlations_.emplace(sites);
+    return;
+  }
+  const backend::SparseRows near = distances_within(sites, sites, taper);
+  for (int row = 0; row < near.rows(); ++row) {
+    for (int k = near.starts[row]; k < near.starts[row + 1] && near.columns[k] <= row; ++k) {
+      entries_.push_back({row, near.columns[k]});
+      distances_.push_back(near.values[k]);
+    }
+  }
+  values_.resize(entries_.size());
+  sparse_.emplace(near.rows(), entries_);
+}
+
+bool Process::set_range(double range) {
+  if (range == std::exchange(range_, range)) return definite_;
+  if (correlations_) {
+    dense_ = correlations_->factor(range).value_or(Matrix());
+    return definite_ = dense_.size() > 0;
+  }
+  exponentials(distances_.data(), -1 / range, values_.data(), values_.size());
+  for (std::size_t k = 0; k < values_.size(); ++k)
+    values_[k] =
+        entries_[k].row == entries_[k].col ? 1 + jitter : values_[k] * backend::wendland(distances_[k] / taper_);
+  return definite_ = sparse_->factor(values_);
+}
+
+double Process::log_determinant() const {
+  return sparse_ ? sparse_->log_determinant() : spatial::log_determinant(dense_);
+}
+
+Matrix Process::solved(Matrix columns) const {
+  if (sparse_) return sparse_->solved(columns);
+  solve(dense_, columns);
+  return columns;
+}
+
+Matrix Process::inverse() const {
+  if (sparse_) return solved(Matrix::Identity(std::ssize(sites_), std::ssize(sites_)));
+  Matrix result = dense_;
+  invert(result);
+  return result;
+}
+
+Vector Process::draw(Random& random) const {
+  Vector noise(sites_.size());
+  for (double& value : noise) value = random.normal();
+  return sparse_ ? sparse_->coloured(noise) : colour(dense_, noise);
+}
+
+Vector Process::correlations_with(const Footprint& place) const {
+  return Vector::NullaryExpr(std::ssize(sites_), [&](Index site) {
+    const double distance = backend::chord(place.centre, sites_[site].centre);
+    return distance < taper_ ? std::exp(-distance / range_) * backend::wendland(distance / taper_) : 0;
+  });
+}
+
+Vector Process::times(const Vector& vector) const {
+  Vector result = Vector::Zero(vector.size());
+  for (std::size_t k = 0; k < entries_.size(); ++k) {
+    const auto [row, col] = entries_[k];
+    result[row] += values_[k] * vector[col];
+    if (row != col) result[col] += values_[k] * vector[row];
+  }
+  return result;
+}
+
+backend::Waves make_waves(const Footprint& origin, std::span<const float> ranges, std::span<const float> sills,
+                          double taper, int count, Random& random) {
+  // Floats cannot hold the phase of finer waves, which are as good as white noise already.
+  constexpr double most_cycles = 4;
+  backend::Waves waves{.origin = origin.centre,
+                       .count = count,
+                       .seed = static_cast<std::uint32_t>(random()),
+                       .stream = static_cast<std::uint32_t>(random())};
+  for (std::size_t draw = 0; draw < ranges.size(); ++draw) {
+    for (int wave = 0; wave < count; ++wave) {
+      // With k = tan(angle / 2) / range, the exponential's spectrum has density (1 - cos angle) / pi. The square puts
+      // more waves at the short scales, which are all that is left once the field is known at the sites.
+      const double rest = (wave + random.uniform()) / count;
+      const double angle = pi * (1 - rest * rest);
+      backend::Vector3 frequency = in_any_direction(
+          std::min(std::tan(angle / 2) / (2 * pi * ranges[draw]), most_cycles * (1 - rest / 2)), random);
+      if (std::isfinite(taper)) {
+        const std::vector<double>& table = wendland_distribution();
+        const auto bin = static_cast<double>(std::ranges::lower_bound(table, random.uniform()) - table.begin());
+        frequency =
+            frequency + in_any_direction(
+                            std::min((bin + random.uniform()) * wendland_step / (2 * pi * taper), most_cycles), random);
+      }
+      waves.frequencies.push_back(frequency);
+      waves.weights.push_back(static_cast<float>(std::sqrt(sills[draw] * 2 * rest * (1 - std::cos(angle)) / count)));
+    }
+  }
+  return waves;
+}
+
+}  // namespace aerofuse::spatial

@@ -1,0 +1,81 @@
+#pragma once
+
+#include <optional>
+
+#include "core/random.hpp"
+#include "spatial/footprints.hpp"
+#include "spatial/sparse.hpp"
+
+namespace aerofuse::spatial {
+
+/// Added to the diagonal of a process that has no noise, so that close sites keep it definite.
+constexpr double jitter = 1e-7;
+
+/// exp(-d / range) among some footprints. Their geometry is worked out once, for any number of ranges.
+class Correlations {
+ public:
+  explicit Correlations(Footprints footprints);
+
+  [[nodiscard]] const Footprints& footprints() const { return footprints_; }
+  [[nodiscard]] Index size() const { return std::ssize(footprints_); }
+  /// The lower triangle alone is set.
+  [[nodiscard]] Matrix lower(double range) const;
+  /// The Cholesky factor, with the jitter; empty if there is none.
+  [[nodiscard]] std::optional<Matrix> factor(double range) const;
+  /// With other footprints, one in each column.
+  [[nodiscard]] Matrix with(std::span<const Footprint> others, double range) const;
+
+ private:
+  struct NearPair {
+    int row;
+    int col;
+    std::size_t end;  ///< of its distances
+  };
+
+  Footprints footprints_;
+  /// The lower triangle, column after column. For blocks, the shorter and the longer distance that stand for all.
+  std::vector<double> shorter_;
+  std::vector<double> longer_;
+  std::vector<NearPair> near_pairs_;
+  std::vector<double> near_distances_;
+  std::vector<float> near_weights_;
+};
+
+/// A process of unit variance at some sites, under a Wendland taper unless that is infinite. It holds the factor of
+/// its correlations S at one range: sparse under a taper, and else dense.
+class Process {
+ public:
+  Process(const Footprints& sites, double taper);
+
+  /// False if S is singular.
+  [[nodiscard]] bool set_range(double range);
+  [[nodiscard]] double log_determinant() const;
+  /// S^-1 columns
+  [[nodiscard]] Matrix solved(Matrix columns) const;
+  [[nodiscard]] Matrix inverse() const;
+  [[nodiscard]] Vector draw(Random& random) const;
+  [[nodiscard]] Vector correlations_with(const Footprint& place) const;
+
+  // Under a taper.
+  [[nodiscard]] Vector times(const Vector& vector) const;
+  [[nodiscard]] const SparseCholesky& sparse() const { return *sparse_; }
+
+ private:
+  Footprints sites_;
+  double taper_;
+  double range_ = NAN;
+  bool definite_ = false;
+  std::optional<Correlations> correlations_;
+  Matrix dense_;
+  std::vector<SparseCholesky::Entry> entries_;
+  std::vector<double> distances_;
+  std::vector<double> values_;
+  std::optional<SparseCholesky> sparse_;
+};
+
+/// Waves whose sum has covariance sill exp(-d / range), times the taper, with a range and a sill for each draw. The
+/// frequencies are a stratified sample of the spectrum, so the covariance is exact on average and close in each draw.
+backend::Waves make_waves(const Footprint& origin, std::span<const float> ranges, std::span<const float> sills,
+                          double taper, int count, Random& random);
+
+}  // namespace aerofuse::spatial

@@ -1,0 +1,184 @@
+#include "spatial/dense.hpp"
+
+#include <cblas.h>
+#include <f77blas.h>
+
+#include <cmath>
+
+#include "core/blas.hpp"
+#include "core/error.hpp"
+
+namespace aerofuse::spatial {
+namespace {
+
+constexpr Index small_side = 24;
+/// Multiplications, below which a loop beats a call.
+constexpr Index small_work = 2000;
+
+blasint count(Index size) { return static_cast<blasint>(size); }
+
+bool cholesky_by_loops(Matrix& matrix) {
+  const Index size = matrix.rows();
+  for (Index j = 0; j < size; ++j) {
+    double* column = &matrix(0, j);
+    for (Index k = 0; k < j; ++k) {
+      const double* earlier = &matrix(0, k);
+      const double weight = earlier[j];
+      for (Index i = j; i < size; ++i) column[i] -= weight * earlier[i];
+    }
+    if (!(column[j] > 0)) return false;
+    const double scale = 1 / std::sqrt(column[j]);
+    for (Index i = j; i < size; ++i) column[i] *= scale;
+  }
+  return true;
+}
+
+void substitute(const Matrix& factor, MatrixView& columns, CBLAS_TRANSPOSE transposed) {
+  const Index size = factor.rows();
+  if (size * size * columns.cols() > 2 * small_work) {
+    use_serial_blas();
+    if (columns.cols() == 1)
+      return cblas_dtrsv(CblasColMajor, CblasLower, transposed, CblasNonUnit, count(size), factor.data(), count(size),
+                         columns.data(), 1);
+    return cblas_dtrsm(CblasColMajor, CblasLeft, CblasLower, transposed, CblasNonUnit, count(size),
+                       count(columns.cols()), 1, factor.data(), count(size), columns.data(),
+                       count(columns.outerStride()));
+  }
+  for (Index col = 0; col < columns.cols(); ++col) {
+    double* x = columns.data() + col * columns.outerStride();
+    for (Index j = 0; j < size && transposed == CblasNoTrans; ++j) {
+      const double solved = x[j] /= factor(j, j);
+      for (Index i = j + 1; i < size; ++i) x[i] -= factor(i, j) * solved;
+    }
+    for (Index j = size - 1; j >= 0 && transposed == CblasTrans; --j) {
+      double left = x[j];
+      for (Index i = j + 1; i < size; ++i) left -= factor(i, j) * x[i];
+      x[j] = left / factor(j, j);
+    }
+  }
+}
+
+/// Inverts a triangle by halves, which leaves nearly all the work to matrix products.
+void invert_triangle(double* corner, blasint size, blasint pitch) {
+  if (size <= small_side) {
+    const auto at = [&](Index row, Index col) -> double& { return corner[col * pitch + row]; };
+    for (Index j = size - 1; j >= 0; --j) {
+      at(j, j) = 1 / at(j, j);
+      for (Index i = size - 1; i > j; --i) {
+        double sum = 0;
+        for (Index k = j + 1; k <= i; ++k) sum += at(i, k) * at(k, j);
+        at(i, j) = -sum * at(j, j);
+      }
+    }
+    return;
+  }
+  const blasint half = size / 2;
+  double* last = corner + Index{half} * pitch + half;
+  invert_triangle(corner, half, pitch);
+  invert_triangle(last, size - half, pitch);
+  cblas_dtrmm(CblasColMajor, CblasRight, CblasLower, CblasNoTrans, CblasNonUnit, size - half, half, -1, corner, pitch,
+              corner + half, pitch);
+  cblas_dtrmm(CblasColMajor, CblasLeft, CblasLower, CblasNoTrans, CblasNonUnit, size - half, half, 1, last, pitch,
+              corner + half, pitch);
+}
+
+Matrix multiply(const ConstMatrixView& a, CBLAS_TRANSPOSE transposed, const ConstMatrixView& b) {
+  Matrix result(transposed == CblasTrans ? a.cols() : a.rows(), b.cols());
+  if (a.size() * b.cols() <= small_work / 4) {
+    if (transposed == CblasTrans) return a.transpose().lazyProduct(b);
+    return a.lazyProduct(b);
+  }
+  use_serial_blas();
+  if (b.cols() == 1) {
+    result.setZero();
+    cblas_dgemv(CblasColMajor, transposed, count(a.rows()), count(a.cols()), 1, a.data(), count(a.outerStride()),
+                b.data(), 1, 0, result.data(), 1);
+  } else {
+    cblas_dgemm(CblasColMajor, transposed, CblasNoTrans, count(result.rows()), count(result.cols()), count(b.rows()), 1,
+                a.data(), count(a.outerStride()), b.data(), count(b.outerStride()), 0, result.data(),
+                count(result.rows()));
+  }
+  return result;
+}
+
+}  // namespace
+
+bool cholesky(Matrix& matrix) {
+  if (matrix.rows() <= small_side) return cholesky_by_loops(matrix) && matrix.diagonal().allFinite();
+  use_serial_blas();
+  char lower = 'L';
+  blasint size = count(matrix.rows());
+  blasint fault = 0;
+  BLASFUNC(dpotrf)(&lower, &size, matrix.data(), &size, &fault);
+  return fault == 0 && matrix.diagonal().allFinite();
+}
+
+void require_cholesky(Matrix& matrix) {
+  if (!cholesky(matrix))
+    fail(
+        "A covariance matrix is singular. Give the variances and ranges narrower priors with --prior, or use fewer "
+        "covariates.");
+}
+
+double log_determinant(const Matrix& factor) {
+  double sum = 0;
+  double partial = 1;
+  for (Index i = 0; i < factor.rows(); ++i) {
+    partial *= factor(i, i);
+    if (partial > 1e100 || partial < 1e-100) sum += std::log(std::exchange(partial, 1));
+  }
+  return 2 * (sum + std::log(partial));
+}
+
+void whiten(const Matrix& factor, MatrixView columns) { substitute(factor, columns, CblasNoTrans); }
+void whiten_transposed(const Matrix& factor, MatrixView columns) { substitute(factor, columns, CblasTrans); }
+
+void solve(const Matrix& factor, const MatrixView& columns) {
+  whiten(factor, columns);
+  whiten_transposed(factor, columns);
+}
+
+Vector colour(const Matrix& factor, Vector noise) {
+  use_serial_blas();
+  if (const blasint size = count(factor.rows()); size > 0)
+    cblas_dtrmv(CblasColMajor, CblasLower, CblasNoTrans, CblasNonUnit, size, factor.data(), size, noise.data(), 1);
+  return noise;
+}
+
+void invert_factor(Matrix& factor) {
+  use_serial_blas();
+  invert_triangle(factor.data(), count(factor.rows()), count(factor.rows()));
+  factor.triangularView<Eigen::StrictlyUpper>().setZero();
+}
+
+void invert(Matrix& factor) {
+  const Index side = factor.rows();
+  use_serial_blas();
+  invert_triangle(factor.data(), count(side), count(side));
+  for (Index j = 0; j < side && side <= small_side; ++j) {
+    for (Index i = j; i < side; ++i) factor(i, j) = factor.col(i).tail(side - i).dot(factor.col(j).tail(side - i));
+  }
+  if (side > small_side) {
+    char lower = 'L';
+    blasint size = count(side);
+    blasint fault = 0;
+    BLASFUNC(dlauum)(&lower, &size, factor.data(), &size, &fault);
+  }
+  // In strips, so that the transposed writes stay in the cache.
+  constexpr Index strip = 32;
+  for (Index first = 0; first < side; first += strip) {
+    for (Index i = first + 1; i < side; ++i) {
+      for (Index j = first; j < std::min(i, first + strip); ++j) factor(j, i) = factor(i, j);
+    }
+  }
+}
+
+Matrix product(const ConstMatrixView& a, const ConstMatrixView& b) { return multiply(a, CblasNoTrans, b); }
+Matrix cross_product(const ConstMatrixView& a, const ConstMatrixView& b) { return multiply(a, CblasTrans, b); }
+
+double dot(const double* column, const Vector& vector) {
+  use_serial_blas();
+  return cblas_ddot(count(vector.size()), column, 1, vector.data(), 1);
+}
+
+}  // namespace aerofuse::spatial

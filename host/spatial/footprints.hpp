@@ -1,0 +1,62 @@
+#pragma once
+
+// Where sites and cells lie, as the Gaussian processes see them.
+
+#include <span>
+#include <vector>
+
+#include "backend/canvas.hpp"
+#include "spatial/neighbours.hpp"
+
+namespace aerofuse::spatial {
+
+using backend::Footprint;
+using Footprints = std::vector<Footprint>;
+
+Footprint footprint_at(LonLat place);
+
+/// The corners of a grid's cells. Edges lie midway between centres.
+class Corners {
+ public:
+  explicit Corners(const Geometry& geometry);
+
+  /// Rows run to `rows`, and columns to `cols`, both included.
+  [[nodiscard]] const Point& at(int row, int col) const {
+    return points_[static_cast<std::size_t>(row) * (cols_ + 1) + col];
+  }
+  /// A block of cells, of which `side` x `side` points stand for the whole.
+  [[nodiscard]] Footprint block(int row, int col, int rows, int cols, int side) const;
+  /// In square km.
+  [[nodiscard]] double area(int row, int col) const;
+
+ private:
+  int cols_;
+  std::vector<Point> points_;
+};
+
+/// Each cell, in order. With a side of 1 it is the cell's centre.
+Footprints cell_footprints(const Geometry& geometry, int side);
+
+/// Numbers the distinct places. Those within about a metre are one.
+class PlaceIndex {
+ public:
+  int number_of(LonLat place);
+  [[nodiscard]] const Footprints& places() const { return places_; }
+
+ private:
+  std::map<std::array<long, 3>, int> numbers_;
+  Footprints places_;
+};
+
+struct NetworkSize {
+  double spacing;  ///< the median distance to the nearest other site
+  double width;    ///< the greatest distance between two
+};
+
+/// A lone site has a nominal width of 100 km.
+NetworkSize network_size(const Footprints& sites);
+
+/// The distances from each place to the sites within `reach`.
+backend::SparseRows distances_within(std::span<const Footprint> places, const Footprints& sites, double reach);
+
+}  // namespace aerofuse::spatial

@@ -1,0 +1,127 @@
+// The point models' .cu files, on the emulator and its doubles of cuSPARSE.
+
+#include <cusparse.h>
+
+#include "backend/module.hpp"
+#include "cpu/backend.hpp"
+#include "resources.cuh"
+#include "support/lattices.hpp"
+#include "workflow/fit.hpp"
+#include "workflow/simulate.hpp"
+
+namespace aerofuse {
+namespace {
+
+std::unique_ptr<backend::Backend> emulated() {
+  return std::unique_ptr<backend::Backend>(aerofuse_make_backend(backend::interface_version));
+}
+
+TEST(CudaPointKernels, AgreeWithTheReference) { test::expect_point_agreement_with_reference(*emulated()); }
+
+TEST(CudaPointKernels, AgreeWithTheCpuPastOneTileOfPlaces) {
+  EXPECT_EQ(backend::first_disagreement(backend::exercise_points(*emulated(), 16500, 3, 1),
+                                        backend::exercise_points(*cpu::make_backend(), 16500, 3, 1)),
+            "");
+}
+
+TEST(CudaPointKernels, WouldBeCaughtWithoutEitherBarrier) {
+  const auto expected = backend::exercise_points(*cpu::make_backend());
+  for (int barrier = 0; barrier < 2; ++barrier) {
+    emulator::drop_barrier(barrier);
+    EXPECT_NE(backend::first_disagreement(backend::exercise_points(*emulated()), expected), "") << barrier;
+  }
+  emulator::drop_barrier(-1);
+}
+
+/// The maps and the joint draws of a short fit.
+std::vector<float> maps_on(const backend::Backend& backend, const std::string& name) {
+  const Options options{.model = name,
+                        .transform = name == "deposition" ? "log" : "none",
+                        .block_points = 2,
+                        .chains = 1,
+                        .warmup = 2,
+                        .draws = 4,
+                        .save_draws = 2,
+                        .size = {2, 4, 5},
+                        .sites = 9};
+  Problem problem = workflow::simulated_problem(options);
+  problem.readings.features.insert(problem.readings.features.begin(), {"pm25"});
+  problem.covariates.resize(problem.readings.features.size() - 1);
+  for (Reading& row : problem.readings.rows) row.features.insert(row.features.begin(), problem.grid.at(row.cell));
+  const auto model = models::model_type(name).bind(
+      problem, {[&backend]() -> const backend::Backend& { return backend; }, 1, cpu::make_backend()});
+  const auto fit = model->fit({.options = options, .readings = problem.readings.rows, .wants_surface = true});
+  mcmc::Run run(*fit->sampler(), workflow::plan_for(options, *fit->sampler(), false, 1));
+  Observer silent;
+  run.advance(silent);
+  std::vector<float> values;
+  const auto keep = [&](int, const models::Planes& planes) {
+    std::ranges::copy(planes.at(planes.contains("sd") ? "upper" : "concentration"), std::back_inserter(values));
+  };
+  fit->map(&run.draws(), keep);
+  fit->map_draws(keep);
+  return values;
+}
+
+TEST(CudaPointModels, MapAsTheCpuDoes) {
+  for (const std::string name : {"downscaler", "melding", "deposition"}) {
+    emulator::take_counts();
+    const std::vector<float> found = maps_on(*emulated(), name);
+    const emulator::Counts counts = emulator::take_counts();
+    EXPECT_GT(counts.kernels, 0);
+    EXPECT_EQ(counts.library_calls > 0, name == "downscaler");
+    const std::vector<float> expected = maps_on(*cpu::make_backend(), name);
+    ASSERT_EQ(found.size(), 3 * 40);
+    for (std::size_t i = 0; i < found.size(); ++i)
+      EXPECT_NEAR(found[i], expected[i], 5e-3 * (1 + std::abs(expected[i]))) << name << " " << i;
+  }
+}
+
+TEST(CusparseDoubles, EnforceTheLibrarysRules) {
+  const cuda::Stream stream;
+  const cuda::DeviceArray<int> starts(std::vector{0, 1}, stream);
+  const cuda::DeviceArray<int> columns(std::vector{0}, stream);
+  const cuda::DeviceArray<double> values(std::vector{2.0}, stream);
+  const cuda::DeviceArray<double> right(std::vector{6.0}, stream);
+  cuda::DeviceArray<double> buffer(1);
+  cusparseHandle_t handle = nullptr;
+  cusparseSpMatDescr_t factor = nullptr;
+  cusparseDnMatDescr_t dense = nullptr;
+  cusparseSpSMDescr_t plan = nullptr;
+  cusparseFillMode_t fill = CUSPARSE_FILL_MODE_LOWER;
+  double on_the_host = 1;
+  cusparseCreate(&handle);
+  cusparseSetStream(handle, stream.get());
+  cusparseSpSM_createDescr(&plan);
+  EXPECT_NE(cusparseCreateDnMat(&dense, 1, 1, 1, &on_the_host, CUDA_R_64F, CUSPARSE_ORDER_COL),
+            CUSPARSE_STATUS_SUCCESS);
+  cusparseCreateDnMat(&dense, 1, 1, 1, right.data(), CUDA_R_64F, CUSPARSE_ORDER_COL);
+  cusparseCreateCsr(&factor, 1, 1, 1, starts.data(), columns.data(), values.data(), CUSPARSE_INDEX_32I,
+                    CUSPARSE_INDEX_32I, CUSPARSE_INDEX_BASE_ZERO, CUDA_R_64F);
+  cusparseSpMatSetAttribute(factor, CUSPARSE_SPMAT_FILL_MODE, &fill, sizeof(fill));
+  const auto allowed = [&](auto function, cusparseOperation_t operation, auto... rest) {
+    return function(handle, operation, CUSPARSE_OPERATION_NON_TRANSPOSE, &on_the_host, factor, dense, dense, CUDA_R_64F,
+                    CUSPARSE_SPSM_ALG_DEFAULT, plan, rest...) == CUSPARSE_STATUS_SUCCESS &&
+           cudaStreamSynchronize(stream.get()) == cudaSuccess;
+  };
+  constexpr auto lower = CUSPARSE_OPERATION_NON_TRANSPOSE;
+  std::size_t bytes = 0;
+  EXPECT_FALSE(allowed(cusparseSpSM_analysis, lower, buffer.data())) << "before the buffer's size";
+  EXPECT_TRUE(allowed(cusparseSpSM_bufferSize, lower, &bytes));
+  EXPECT_FALSE(allowed(cusparseSpSM_solve, lower)) << "before the analysis";
+  EXPECT_TRUE(allowed(cusparseSpSM_analysis, lower, buffer.data()));
+  EXPECT_TRUE(allowed(cusparseSpSM_solve, lower));
+  EXPECT_FALSE(allowed(cusparseSpSM_solve, CUSPARSE_OPERATION_TRANSPOSE)) << "with the other solve's analysis";
+  stream.upload(values.data(), &on_the_host, sizeof(double));
+  EXPECT_FALSE(allowed(cusparseSpSM_solve, lower)) << "after the values have changed";
+  EXPECT_TRUE(allowed(cusparseSpSM_analysis, lower, buffer.data()));
+  buffer = {};
+  EXPECT_FALSE(allowed(cusparseSpSM_solve, lower)) << "after the buffer is freed";
+  cusparseSpSM_destroyDescr(plan);
+  cusparseDestroySpMat(factor);
+  cusparseDestroyDnMat(dense);
+  cusparseDestroy(handle);
+}
+
+}  // namespace
+}  // namespace aerofuse

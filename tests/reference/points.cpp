@@ -1,0 +1,259 @@
+#include "reference/points.hpp"
+
+#include <algorithm>
+#include <numbers>
+#include <numeric>
+
+#include "core/philox.hpp"
+
+namespace aerofuse::reference {
+namespace {
+
+using backend::Footprint;
+using backend::SparseRows;
+using Table = std::vector<std::vector<double>>;
+
+std::vector<std::array<double, 3>> points_of(const Footprint& footprint) {
+  std::vector<std::array<double, 3>> points;
+  for (int row = 0; row < footprint.side; ++row) {
+    for (int col = 0; col < footprint.side; ++col) {
+      const double across = col - (footprint.side - 1) / 2.0;
+      const double down = row - (footprint.side - 1) / 2.0;
+      const auto along = [&](float backend::Vector3::*axis) {
+        return footprint.centre.*axis + across * footprint.across.*axis + down * footprint.down.*axis;
+      };
+      points.push_back({along(&backend::Vector3::x), along(&backend::Vector3::y), along(&backend::Vector3::z)});
+    }
+  }
+  return points;
+}
+
+/// k' S^-1 v for each draw, and then k0 - k' S^-1 k.
+struct PlainKriger : backend::Kriger {
+  std::function<std::vector<double>(const Footprint&, const SparseRows&, std::size_t)> at;
+};
+
+std::vector<double> forward(const SparseRows& factor, std::vector<double> vector) {
+  for (int row = 0; row < factor.rows(); ++row) {
+    for (int k = factor.starts[row]; k < factor.starts[row + 1]; ++k)
+      vector[row] = factor.columns[k] == row ? vector[row] / factor.values[k]
+                                             : vector[row] - factor.values[k] * vector[factor.columns[k]];
+  }
+  return vector;
+}
+
+double dot(const std::vector<double>& a, const std::vector<double>& b) {
+  return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
+}
+
+class PlainCanvas final : public backend::Canvas {
+ public:
+  explicit PlainCanvas(const backend::CanvasSpec& spec)
+      : places_(spec.places.begin(), spec.places.end()),
+        draws_(spec.draws),
+        means_(spec.layers, std::vector<double>(places_.size() * draws_)),
+        variances_(means_) {}
+
+  void krige(int layer, const backend::Kriger& kriger, const backend::KrigedDraws& which,
+             const SparseRows& distances) override {
+    for (std::size_t place = 0; place < places_.size(); ++place) {
+      const std::vector<double> kriged = dynamic_cast<const PlainKriger&>(kriger).at(places_[place], distances, place);
+      for (std::size_t k = 0; k < which.draws.size(); ++k) {
+        means_[layer][place * draws_ + which.draws[k]] = kriged[k];
+        variances_[layer][place * draws_ + which.draws[k]] = which.sills[k] * std::max(kriged.back(), 0.0);
+      }
+    }
+  }
+
+  void clear(int layer) override { means_[layer] = variances_[layer] = std::vector<double>(places_.size() * draws_); }
+
+  void add_linear(int layer, std::span<const float> features, std::span<const float> coefficients) override {
+    for (std::size_t i = 0; i < means_[layer].size(); ++i) {
+      for (std::size_t k = 0; k < coefficients.size() / draws_; ++k)
+        means_[layer][i] += double{features[k * places_.size() + i / draws_]} * coefficients[k * draws_ + i % draws_];
+    }
+  }
+
+  void add_layer(int layer, const backend::Loading& loading) override {
+    for (std::size_t i = 0; i < means_[layer].size(); ++i) {
+      const double factor =
+          loading.constant[i % draws_] + double{loading.slope[i % draws_]} * loading.feature[i / draws_];
+      means_[layer][i] += factor * means_[loading.source][i];
+      variances_[layer][i] += factor * factor * variances_[loading.source][i];
+    }
+  }
+
+  void add_waves(int layer, const backend::Waves& waves) override {
+    for (std::uint32_t k = 0; k < waves.weights.size(); ++k) {
+      const auto words =
+          Philox::generate({k, 0, 0, static_cast<std::uint32_t>(Purpose::waves)}, waves.seed, waves.stream);
+      const backend::Wave wave = backend::wave_from(waves.weights[k], words[0], words[1]);
+      const backend::Vector3 frequency = waves.frequencies[k];
+      for (std::size_t place = 0; place < places_.size(); ++place) {
+        for (const auto& [x, y, z] : points_of(places_[place])) {
+          const double cycles = frequency.x * (x - waves.origin.x) + frequency.y * (y - waves.origin.y) +
+                                frequency.z * (z - waves.origin.z) + wave.phase;
+          means_[layer][place * draws_ + k / waves.count] +=
+              wave.amplitude * std::cos(2 * std::numbers::pi * cycles) / std::pow(places_[place].side, 2);
+        }
+      }
+    }
+  }
+
+  void moments(int layer, std::span<float> means, std::span<float> variances) override {
+    const auto count = static_cast<double>(draws_);
+    for (std::size_t place = 0; place < places_.size(); ++place) {
+      double mean = 0;
+      double variance = 0;
+      for (std::size_t i = place * draws_; i < (place + 1) * draws_; ++i) mean += means_[layer][i] / count;
+      for (std::size_t i = place * draws_; i < (place + 1) * draws_; ++i)
+        variance += variances_[layer][i] / count + std::pow(means_[layer][i] - mean, 2) / std::max(count - 1, 1.0);
+      means[place] = static_cast<float>(mean);
+      variances[place] = static_cast<float>(variance);
+    }
+  }
+
+  void read(int layer, std::size_t first, std::span<float> means, std::span<float> variances) override {
+    std::copy_n(&means_[layer][first * draws_], means.size(), means.begin());
+    std::copy_n(&variances_[layer][first * draws_], variances.size(), variances.begin());
+  }
+
+ private:
+  std::vector<Footprint> places_;
+  std::size_t draws_;
+  Table means_;
+  Table variances_;
+};
+
+class PlainAreal final : public backend::ArealField {
+ public:
+  explicit PlainAreal(backend::ArealSpec spec) : spec_(std::move(spec)) {}
+
+  void write(std::span<const float> field) override { field_.assign(field.begin(), field.end()); }
+  void read(std::span<float> field) override { std::ranges::copy(field_, field.begin()); }
+  void undo() override { field_ = before_; }
+
+  void rescale(float scale, float shift) override {
+    for (double& value : field_) value = scale * value + shift;
+  }
+
+  void sweep(const backend::ArealSweep& sweep) override {
+    before_ = field_;
+    for (int stage = 0; stage < sweep.stages; ++stage) {
+      for (int cell = 0; cell < std::ssize(field_); ++cell) {
+        if ((cell / spec_.cols + cell % spec_.cols) % 2 == stage % 2) field_[cell] = draw(sweep, stage, cell);
+      }
+    }
+  }
+
+  backend::ArealSums measure(std::span<float> marked) override {
+    backend::ArealSums sums;
+    for (int cell = 0; cell < std::ssize(field_); ++cell) {
+      const double value = field_[cell];
+      sums.sum += value;
+      for (const int other : neighbours(cell)) sums.roughness += std::pow(value - field_[other], 2) / 2;
+      if (std::isinf(spec_.output[cell])) sums.most_dry = std::max(sums.most_dry, value);
+      if (std::isfinite(spec_.output[cell])) sums.add({0, 0, value, value * value, value * spec_.output[cell], value});
+    }
+    for (std::size_t k = 0; k < marked.size(); ++k) marked[k] = static_cast<float>(field_[spec_.marked[k]]);
+    return sums;
+  }
+
+ private:
+  [[nodiscard]] std::vector<int> neighbours(int cell) const {
+    std::vector<int> found;
+    for (const auto& [down, across] : {std::pair{-1, 0}, {1, 0}, {0, -1}, {0, 1}}) {
+      if (Shape{1, spec_.rows, spec_.cols}.holds(cell / spec_.cols + down, cell % spec_.cols + across))
+        found.push_back(cell + down * spec_.cols + across);
+    }
+    return found;
+  }
+
+  [[nodiscard]] double draw(const backend::ArealSweep& sweep, int stage, int cell) const {
+    double precision = 0;
+    double linear = 0;
+    const auto add = [&](double more_precision, double more_linear) {
+      std::tie(precision, linear) = std::pair(precision + more_precision, linear + more_linear);
+    };
+    for (const int other : neighbours(cell)) add(sweep.law.coupling, sweep.law.coupling * field_[other]);
+    for (std::size_t k = 0; k < spec_.marked.size(); ++k) {
+      if (spec_.marked[k] == cell) add(sweep.terms[k].precision, sweep.terms[k].linear);
+    }
+    const double output = spec_.output[cell];
+    if (std::isfinite(output))
+      add(sweep.law.precision * std::pow(sweep.law.slope, 2),
+          sweep.law.precision * sweep.law.slope * (output - sweep.law.intercept));
+    const auto noise = [&](std::uint32_t attempt) {
+      const auto words = Philox::generate(
+          {static_cast<std::uint32_t>(cell), 256U * stage + attempt, 0, static_cast<std::uint32_t>(Purpose::areal)},
+          sweep.seed, sweep.stream);
+      return backend::Words{words[0], words[1]};
+    };
+    const double sd = 1 / std::sqrt(precision);
+    if (std::isnan(output)) return linear / precision + sd * backend::normal_pair(noise(0).a, noise(0).b).first;
+    const double sign = std::isinf(output) ? -1 : 1;
+    return sign * sd * backend::normal_excess(static_cast<float>(-sign * linear * sd), noise);
+  }
+
+  backend::ArealSpec spec_;
+  std::vector<double> field_;
+  std::vector<double> before_;
+};
+
+}  // namespace
+
+double block_correlation(const Footprint& a, const Footprint& b, double range) {
+  double sum = 0;
+  for (const auto& one : points_of(a)) {
+    for (const auto& other : points_of(b))
+      sum += std::exp(-std::hypot(one[0] - other[0], one[1] - other[1], one[2] - other[2]) / range);
+  }
+  return sum / std::pow(a.side * b.side, 2);
+}
+
+std::unique_ptr<backend::ArealField> make_areal_field(const backend::ArealSpec& spec) {
+  return std::make_unique<PlainAreal>(spec);
+}
+std::unique_ptr<backend::Canvas> make_canvas(const backend::CanvasSpec& spec) {
+  return std::make_unique<PlainCanvas>(spec);
+}
+
+std::unique_ptr<backend::Kriger> prepare(backend::DenseKriging kriging) {
+  auto kriger = std::make_unique<PlainKriger>();
+  kriger->at = [job = std::move(kriging)](const Footprint& place, const SparseRows&, std::size_t) {
+    std::vector<double> result(job.draws + 1);
+    std::vector<double> cross;
+    for (const Footprint& site : job.sites) cross.push_back(block_correlation(place, site, job.range));
+    for (std::size_t i = 0; i < job.weights.size(); ++i) result[i % job.draws] += cross[i / job.draws] * job.weights[i];
+    std::vector<double> whitened(cross.size());
+    for (std::size_t i = 0; i < job.inverse_factor.size(); ++i)
+      whitened[i / cross.size()] += job.inverse_factor[i] * cross[i % cross.size()];
+    result.back() =
+        job.inverse_factor.empty() ? 0 : block_correlation(place, place, job.range) - dot(whitened, whitened);
+    return result;
+  };
+  return kriger;
+}
+
+std::unique_ptr<backend::Kriger> prepare(backend::TaperedKriging kriging) {
+  auto kriger = std::make_unique<PlainKriger>();
+  kriger->at = [job = std::move(kriging)](const Footprint&, const SparseRows& distances, std::size_t place) {
+    std::vector<double> cross(job.factor.rows());
+    for (int k = distances.starts[place]; k < distances.starts[place + 1]; ++k) {
+      const double h = distances.values[k] / job.taper;
+      cross[distances.columns[k]] = std::exp(-distances.values[k] / job.range) * std::pow(1 - h, 4) * (1 + 4 * h);
+    }
+    cross = forward(job.factor, cross);
+    std::vector<double> result;
+    for (int draw = 0; draw < job.draws; ++draw) {
+      std::vector<double> values;
+      for (std::size_t i = draw; i < job.values.size(); i += job.draws) values.push_back(job.values[i]);
+      result.push_back(dot(cross, forward(job.factor, values)));
+    }
+    result.push_back(job.with_variance ? 1 - dot(cross, cross) : 0);
+    return result;
+  };
+  return kriger;
+}
+
+}  // namespace aerofuse::reference
