@@ -75,14 +75,19 @@ AEROFUSE_HOST_DEVICE Separation far_separation(const Footprint& a, const Footpri
   return {distance + (a.scatter() + b.scatter() - along) / (2 * distance), sqrtf(along)};
 }
 
+/// Whether their points are spaced alike, to a tenth, as those of neighbouring cells are.
+AEROFUSE_HOST_DEVICE bool alike(const Footprint& a, const Footprint& b) {
+  return a.side == b.side &&
+         Footprint{{}, a.across - b.across, a.down - b.down, a.side}.scatter() <= 0.01F * a.scatter();
+}
+
 /// Calls `visit(distance, weight)` for the pairs of points of two footprints. Between like cells of a regular grid
 /// the side^4 pairs have only (2 side - 1)^2 distinct offsets.
 template <class Visit>
 AEROFUSE_HOST_DEVICE void for_each_distance(const Footprint& a, const Footprint& b, Visit visit) {
   const Vector3 gap = a.centre - b.centre;
   const float weight = 1 / static_cast<float>(a.side * a.side * b.side * b.side);
-  const Footprint mismatch{{}, a.across - b.across, a.down - b.down, a.side};
-  if (a.side == b.side && mismatch.scatter() <= 0.01F * a.scatter()) {
+  if (alike(a, b)) {
     for (int i = 1 - a.side; i < a.side; ++i) {
       for (int j = 1 - a.side; j < a.side; ++j) {
         const Vector3 offset =
@@ -103,6 +108,7 @@ AEROFUSE_HOST_DEVICE void for_each_distance(const Footprint& a, const Footprint&
 
 /// exp(-d / range), averaged over both footprints.
 AEROFUSE_HOST_DEVICE float correlation(const Footprint& a, const Footprint& b, float range) {
+  if (a.side == 1 && b.side == 1) return expf(-sqrtf(dot(a.centre - b.centre, a.centre - b.centre)) / range);
   if (far_apart(a, b)) {
     const Separation apart = far_separation(a, b);
     return (expf((apart.sd - apart.mean) / range) + expf(-(apart.sd + apart.mean) / range)) / 2;

@@ -52,7 +52,7 @@ class DenseKriger final : public CpuKriger {
                 kriging_.inverse_factor.data(), sites, cross.data(), pitch);
     for (int i = 0; i < places; ++i) {
       const Footprint& place = tile.places[i];
-      const float own = place.side == 1 ? 1 : backend::correlation(place, place, kriging_.range);
+      const float own = place.side == 1 ? 1 : kernels.correlate_near(place, place, kriging_.range);
       tile.left[i] = own - cblas_sdot(sites, &cross[i * sites_.pitch], 1, &cross[i * sites_.pitch], 1);
     }
   }

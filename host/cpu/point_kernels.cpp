@@ -33,6 +33,42 @@ HWY_INLINE Offsets load_offsets(const SiteArrays& sites, int first, std::size_t 
   return {load(sites.array(first) + at), load(sites.array(first + 1) + at), load(sites.array(first + 2) + at)};
 }
 
+/// The sum of exp(rate |gap + i across + j down|) over `width` x `width` offsets about the middle. Each has the weight
+/// (peak - slope |i|) (peak - slope |j|).
+HWY_INLINE float lattice_sum(const Footprint& lattice, float peak, float slope, Vec rate) {
+  const auto width = static_cast<float>(lattice.side);
+  const Offsets gap = splat_offset(lattice.centre);
+  const Offsets across = splat_offset(lattice.across);
+  const Offsets down = splat_offset(lattice.down);
+  Vec sum = splat(0);
+  for (int first = 0; first < lattice.side * lattice.side; first += lanes) {
+    const Vec index = hn::Iota(Floats(), 0) + splat(static_cast<float>(first));
+    const Vec row = hn::Floor((index + splat(0.5F)) * splat(1 / width));
+    const Vec i = index - row * splat(width) - splat((width - 1) / 2);
+    const Vec j = row - splat((width - 1) / 2);
+    const Offsets offset{gap.x + i * across.x + j * down.x, gap.y + i * across.y + j * down.y,
+                         gap.z + i * across.z + j * down.z};
+    const Vec weight = (splat(peak) - splat(slope) * hn::Abs(i)) * (splat(peak) - splat(slope) * hn::Abs(j));
+    sum = sum + hn::IfThenElseZero(row < splat(width), weight * exponential(hn::Sqrt(product(offset, offset)) * rate));
+  }
+  return hn::GetLane(hn::SumOfLanes(Floats(), sum));
+}
+
+/// As backend::for_each_distance.
+float correlate_near(const Footprint& a, const Footprint& b, float range) {
+  if (a.side > b.side) return correlate_near(b, a, range);
+  const Vec rate = splat(-1 / range);
+  const auto side = static_cast<float>(b.side);
+  if (backend::alike(a, b))
+    return lattice_sum({a.centre - b.centre, 0.5F * (a.across + b.across), 0.5F * (a.down + b.down), 2 * a.side - 1},
+                       1 / side, 1 / (side * side), rate);
+  float sum = 0;
+  for (int point = 0; point < a.side * a.side; ++point)
+    sum += lattice_sum({a.centre - b.centre + a.step_to(point), b.across, b.down, b.side},
+                       1 / (side * static_cast<float>(a.side)), 0, rate);
+  return sum;
+}
+
 void correlate(const Footprint& place, const SiteArrays& sites, float range, float* out) {
   const Offsets centre = splat_offset(place.centre);
   const Offsets across = splat_offset(std::sqrt(place.axis_variance()) * place.across);
@@ -60,7 +96,7 @@ void correlate(const Footprint& place, const SiteArrays& sites, float range, flo
     if (hn::AllFalse(Floats(), square < splat(backend::far_ratio) * scatter)) continue;
     for (std::size_t site_index = at; site_index < std::min(at + lanes, sites.sites.size()); ++site_index) {
       if (!backend::far_apart(place, sites.sites[site_index]))
-        out[site_index] = backend::correlation(place, sites.sites[site_index], range);
+        out[site_index] = correlate_near(place, sites.sites[site_index], range);
     }
   }
 }
@@ -95,7 +131,7 @@ float sum_waves(const Footprint& place, const WaveArrays& waves) {
 }
 
 const PointKernels* point_kernel_table() {
-  static const PointKernels table{correlate, sum_waves};
+  static const PointKernels table{correlate, correlate_near, sum_waves};
   return &table;
 }
 

@@ -36,6 +36,8 @@ struct WaveArrays {
 struct PointKernels {
   /// A place's correlations with the sites. `out` takes `pitch` values.
   void (*correlate)(const backend::Footprint& place, const SiteArrays& sites, float range, float* out);
+  /// Of two footprints, from all their points.
+  float (*correlate_near)(const backend::Footprint& a, const backend::Footprint& b, float range);
   /// The waves' mean over a footprint whose centre is counted from their origin.
   float (*sum_waves)(const backend::Footprint& place, const WaveArrays& waves);
 };

@@ -65,9 +65,13 @@ void Metropolis::walk(Values& values, double& current, const Steps& steps, Rando
   if (!moves()) return;
   Log& log = logs_[steps.chain];
   for (int step = 0; step < steps.count; ++step) {
-    const bool whole = random.below(3) > 0;
+    const std::size_t kind = random.below(5);
+    const bool from_kernels = kind >= 3 && kernels_.ready();
+    const bool whole = kind > 0 && !from_kernels;
     Proposal::Move move{position_of(values), 0};
-    if (whole) {
+    if (from_kernels) {
+      move = kernels_(move.position, random);
+    } else if (whole) {
       move = proposal_(move.position, random);
     } else {
       const auto one = static_cast<Eigen::Index>(random.below(members_.size()));
@@ -103,8 +107,11 @@ void Metropolis::tune(int done) {
   }
   if (all.tried > 0) proposal_.tune_step(all.accepted / all.tried);
   // Later on, there is little to learn from each ten iterations.
-  if (done >= 2 * tuning_interval && (done <= 200 || done % 100 == 0))
-    proposal_.learn(Eigen::Map<const Eigen::MatrixXd>(all.positions.data(), size, std::ssize(all.positions) / size));
+  if (done < 2 * tuning_interval || (done > 200 && done % 100 != 0)) return;
+  const Eigen::MatrixXd positions =
+      Eigen::Map<const Eigen::MatrixXd>(all.positions.data(), size, std::ssize(all.positions) / size);
+  proposal_.learn(positions);
+  if (positions.cols() >= 25 * size) kernels_ = KernelProposal(positions);
 }
 
 }  // namespace aerofuse::mcmc

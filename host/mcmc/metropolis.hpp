@@ -3,6 +3,7 @@
 #include <functional>
 #include <vector>
 
+#include "mcmc/kernel_proposal.hpp"
 #include "mcmc/prior.hpp"
 #include "mcmc/proposal.hpp"
 
@@ -41,11 +42,11 @@ class Metropolis {
     LogLikelihood log_likelihood;
     std::function<void()> accept = [] {};
   };
-  /// Two in three steps are from the fitted proposal. The third moves one parameter alone, which carries a chain
-  /// along flat tails. `current` is the log likelihood of the values, before and after.
+  /// A step is from a fitted t, from a kernel density that can follow a skewed posterior, or of one parameter alone,
+  /// which carries a chain along flat tails. `current` is the log likelihood of the values, before and after.
   void walk(Values& values, double& current, const Steps& steps, Random& random);
   void tune(int done);
-  void archive(Archive& archive) { archive(proposal_, logs_); }
+  void archive(Archive& archive) { archive(proposal_, kernels_, logs_); }
 
  private:
   struct Log {
@@ -63,6 +64,7 @@ class Metropolis {
 
   std::vector<Member> members_;
   Proposal proposal_;
+  KernelProposal kernels_;
   std::vector<Log> logs_;
 };
 

@@ -11,6 +11,7 @@ namespace {
 using std::numbers::pi;
 
 constexpr double wendland_step = 0.05;
+constexpr Index chebyshev_terms = 28;
 
 /// The distribution of the taper's wavenumber k, whose density is (2 k / pi) times the integral of h sin(k h) taper(h).
 const std::vector<double>& wendland_distribution() {
@@ -54,12 +55,36 @@ Correlations::Correlations(Footprints footprints) : footprints_(std::move(footpr
       const backend::Separation apart = far && !points ? backend::far_separation(a, b) : backend::Separation{0, 0};
       shorter_.push_back(points ? backend::chord(a.centre, b.centre) : double{apart.mean} - apart.sd);
       if (blocks) longer_.push_back(shorter_.back() + 2 * apart.sd);
-      if (far) continue;
-      backend::for_each_distance(a, b, [&](float distance, float weight) {
-        near_distances_.push_back(distance);
-        near_weights_.push_back(weight);
-      });
-      near_pairs_.push_back({row, col, near_distances_.size()});
+      if (!far) near_pairs_.emplace_back(row, col);
+      if (!far)
+        near_reach_ = std::max(near_reach_, backend::chord(a.centre, b.centre) +
+                                                2 * (std::sqrt(double{a.scatter()}) + std::sqrt(double{b.scatter()})));
+    }
+  }
+  expand_near_pairs();
+}
+
+void Correlations::expand_near_pairs() {
+  near_moments_.setZero(chebyshev_terms, std::ssize(near_pairs_));
+  std::vector<double> distances;
+  std::vector<double> weights;
+  for (Index pair = 0; pair < near_moments_.cols(); ++pair) {
+    distances.clear();
+    weights.clear();
+    backend::for_each_distance(footprints_[near_pairs_[pair].first], footprints_[near_pairs_[pair].second],
+                               [&](float distance, float weight) {
+                                 distances.push_back(distance);
+                                 weights.push_back(weight);
+                               });
+    const Eigen::ArrayXd x =
+        2 * (Eigen::Map<Eigen::ArrayXd>(distances.data(), std::ssize(distances)) / near_reach_).sqrt() - 1;
+    Eigen::ArrayXd current = Eigen::Map<Eigen::ArrayXd>(weights.data(), x.size());
+    current /= current.sum();
+    Eigen::ArrayXd before = current * x;
+    for (Index term = 0; term < chebyshev_terms; ++term) {
+      near_moments_(term, pair) = current.sum();
+      before = 2 * x * current - before;
+      before.swap(current);
     }
   }
 }
@@ -74,19 +99,17 @@ Matrix Correlations::lower(double range) const {
     exponentials(&longer_[first], -1 / range, other.data(), length);
     result.col(col).tail(length) = (result.col(col).tail(length) + other.head(length)) / 2;
   }
-  std::vector<double> terms;
-  std::size_t first = 0;
-  for (const auto& [row, col, end] : near_pairs_) {
-    terms.resize(end - first);
-    exponentials(&near_distances_[first], -1 / range, terms.data(), terms.size());
-    double sum = 0;
-    double total = 0;
-    for (const double term : terms) {
-      total += near_weights_[first];
-      sum += near_weights_[first++] * term;
-    }
-    result(row, col) = sum / total;
+  if (near_pairs_.empty()) return result;
+  Vector coefficients = Vector::Zero(chebyshev_terms);
+  for (Index node = 0; node < chebyshev_terms; ++node) {
+    const double angle = pi * (static_cast<double>(node) + 0.5) / chebyshev_terms;
+    const double value = std::exp(-near_reach_ * std::pow((1 + std::cos(angle)) / 2, 2) / range);
+    for (Index term = 0; term < chebyshev_terms; ++term)
+      coefficients[term] += (term == 0 ? 1 : 2) * value * std::cos(static_cast<double>(term) * angle) / chebyshev_terms;
   }
+  const Vector near = cross_product(near_moments_, coefficients);
+  for (Index pair = 0; pair < near.size(); ++pair)
+    result(near_pairs_[pair].first, near_pairs_[pair].second) = near[pair];
   return result;
 }
 

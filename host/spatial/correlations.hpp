@@ -26,19 +26,17 @@ class Correlations {
   [[nodiscard]] Matrix with(std::span<const Footprint> others, double range) const;
 
  private:
-  struct NearPair {
-    int row;
-    int col;
-    std::size_t end;  ///< of its distances
-  };
+  void expand_near_pairs();
 
   Footprints footprints_;
   /// The lower triangle, column after column. For blocks, the shorter and the longer distance that stand for all.
   std::vector<double> shorter_;
   std::vector<double> longer_;
-  std::vector<NearPair> near_pairs_;
-  std::vector<double> near_distances_;
-  std::vector<float> near_weights_;
+  /// A near pair's mean over its many distances is linear in any function of distance. So it is kept as the mean of
+  /// each Chebyshev polynomial in sqrt(distance / reach), a column for each pair.
+  std::vector<std::pair<int, int>> near_pairs_;
+  Matrix near_moments_;
+  double near_reach_ = 0;
 };
 
 /// A process of unit variance at some sites, under a Wendland taper unless that is infinite. It holds the factor of

@@ -9,16 +9,21 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-PROGRAM = Path(__file__).resolve().parents[2] / "build" / "aerofuse"
+ROOT = Path(__file__).resolve().parents[2]
+PROGRAM = ROOT / "build" / "aerofuse"
 DATA = Path(os.environ["AEROFUSE_DATA"]).resolve()
 ATLANTA = [
     *("--grid", DATA / "atlanta/cmaq_2004-06.nc", "--variable", "PM25_TOT"),
     *("--monitors", DATA / "atlanta/monitors_2004-06.csv"),
 ]
+CONUS = [
+    *("--grid", next(DATA.glob("conus-2016/dailyavg*")), "--variable", "PM25_FRM"),
+    *("--monitors", DATA / "conus-2016/daily_88101_20160115.zip"),
+]
 
 
-def run(*words):
-    done = subprocess.run([str(word) for word in words], capture_output=True, text=True, check=False)
+def run(*words, **settings):
+    done = subprocess.run([str(word) for word in words], capture_output=True, text=True, check=False, **settings)
     assert done.returncode == 0, done.stderr
     return done
 
@@ -48,3 +53,9 @@ def data_files():
 def atlanta_fit(tmp_path_factory):
     folder = tmp_path_factory.mktemp("atlanta")
     return folder, aerofuse("fit", "gridded", *ATLANTA, "--out", folder).stderr
+
+
+@pytest.fixture(scope="session")
+def conus_kriging(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("conus")
+    return folder, aerofuse("fit", "kriging", *CONUS, "--out", folder).stderr

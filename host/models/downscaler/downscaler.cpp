@@ -123,7 +123,9 @@ Assembly assemble(const Problem& problem, const Machine& machine, Task& task) {
   if (options.no_taper && !options.taper.empty()) refuse("Give --taper or --no-taper, not both.");
   if (options.taper.empty() && !options.no_taper) options.taper = {100, 250};
   resolve_detection_limit(options, task.readings, transform_named(options.transform));
-  Assembly assembly{.layers = gaussian_layers(), .notes = censoring_notes(options, task.readings), .warmup = 150};
+  Assembly assembly{.layers = gaussian_layers(),
+                    .notes = censoring_notes(options, task.readings),
+                    .warmup = task.wants_surface || task.targets.empty() ? 100 : 40};
   const auto lacks_proxy = [](const Reading& reading) { return std::isnan(reading.features[0]); };
   std::vector<Reading> paired = task.readings;
   if (!options.no_proxy) std::erase_if(paired, lacks_proxy);

@@ -168,9 +168,9 @@ bool Period::can_predict(const Places& place) const { return with_constant(place
 /// Each draw has a factor of its own, and the Gaussian unknowns are integrated out, so a few dozen go a long way.
 int Period::useful_draws(double places) const {
   const auto size = static_cast<double>(correlations_.size());
-  const double nanoseconds = places * (800 + 3 * size + size * size / 30) + size * size * size / 10 +
-                             20 * size * std::min(places, 35.0) * std::pow(structure_->block_points, 2);
-  return static_cast<int>(std::clamp(8e9 / structure_->periods / nanoseconds, 24.0, 1000.0));
+  const double nanoseconds = places * (400 + 5 * size + size * size / 30) + size * size * size / 10 +
+                             5 * size * std::min(places, 50.0) * std::pow(structure_->block_points, 2);
+  return static_cast<int>(std::clamp(3e9 / structure_->periods / nanoseconds, 24.0, 1000.0));
 }
 
 Predictor Period::predictor(const Request& request) const {

@@ -99,9 +99,12 @@ void Period::start(const std::vector<Random>& streams, const Part* earlier) {
     for (Index source = 0; source < chain.tau2.size(); ++source)
       chain.tau2[source] = priors.tau2[source].admit(chain.tau2[source]);
     chain.coupling = priors.coupling.admit(chain.coupling);
-    // Flat fields would send the variances to zero, so the fields are drawn first.
+    // The fields must settle first: flat ones would send the variances to zero, and spiky ones the ranges.
     const Precisions precisions = update_ranges(posterior_, chain, 0);
-    for (int field = 0; field < posterior_.fields(); ++field) draw_field(posterior_, precisions, chain, field);
+    for (int round = 0; round < (warm != nullptr ? 0 : 3); ++round) {
+      for (int field = 0; field < posterior_.fields(); ++field) draw_field(posterior_, precisions, chain, field);
+      for (int sweep = 0; sweep < 4; ++sweep) sweep_places(posterior_, precisions, chain);
+    }
   }
 }
 

@@ -1,0 +1,74 @@
+"""What is installed, outside the checkout; and the manual's commands."""
+
+import os
+import re
+import sys
+from pathlib import Path
+
+import pytest
+from conftest import ATLANTA, PROGRAM, ROOT, run
+
+
+@pytest.fixture(scope="module")
+def package(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("package")
+    run("cpack", "--config", ROOT / "build/CPackConfig.cmake", "-B", folder)
+    (path,) = folder.glob("*.deb")
+    run("dpkg-deb", "--extract", path, folder / "root")
+    return path, folder / "root/usr"
+
+
+def test_the_package_declares_its_libraries_and_not_cudas(package):
+    depends = run("dpkg-deb", "--field", package[0], "Depends").stdout
+    assert all(name in depends for name in ("libnetcdf", "libproj", "libopenblas", "libgeos-c", "libarchive"))
+    assert "cuda" not in depends and "cusparse" not in depends
+
+
+def test_the_packaged_program_runs_the_demo_and_atlanta(package, tmp_path):
+    program = package[1] / "bin/aerofuse"
+    assert "report.html" in run(program, "demo", cwd=tmp_path).stdout
+    assert "Converged" in run(program, "fit", "gridded", *ATLANTA, "--out", "run", cwd=tmp_path).stderr
+    if (ROOT / "build/libaerofuse_cuda.so").exists():
+        assert "there is no CUDA module" not in run(program, "doctor").stdout
+
+
+def test_the_example_builds_against_the_installed_library(tmp_path):
+    run("cmake", "--install", ROOT / "build", "--prefix", tmp_path / "prefix")
+    example = tmp_path / "prefix/share/doc/aerofuse/docs/example"
+    run("cmake", "-S", example, "-B", tmp_path / "build", f"-DCMAKE_PREFIX_PATH={tmp_path / 'prefix'}")
+    run("cmake", "--build", tmp_path / "build")
+    assert "inverse_sill" in run(tmp_path / "build/example", cwd=tmp_path).stdout
+
+
+def test_the_man_page_renders_and_the_shell_completes(package):
+    rendered = run("man", "--warnings", "--local-file", package[1] / "share/man/man1/aerofuse.1")
+    assert "--save-draws" in rendered.stdout and rendered.stderr == ""
+    script = 'source "$1"; shift; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _aerofuse; echo "${COMPREPLY[*]}"'
+    completion = package[1] / "share/bash-completion/completions/aerofuse"
+    for typed, offered in {"exp": "exposure", "fit mel": "melding", "fit kriging --block": "--block-points"}.items():
+        assert run("bash", "-c", script, "bash", completion, "aerofuse", *typed.split()).stdout.strip() == offered
+
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RUNNERS = {"sh": ["bash", "-euc"], "python": [sys.executable, "-c"], "r": ["Rscript", "-e"]}
+
+
+def test_the_manuals_commands_run(tmp_path):
+    """Blocks fenced as sh, python or r need only the demo. Those that need the user's own files are indented."""
+    environment = os.environ | {"PATH": f"{PROGRAM.parent}:{os.environ['PATH']}"}
+    blocks = [
+        found for page in PAGES for found in re.findall(r"^```(sh|python|r)\n(.*?)^```", page.read_text(), re.S | re.M)
+    ]
+    assert len(blocks) >= 10
+    for language, text in blocks:
+        run(*RUNNERS[language], text, cwd=tmp_path, env=environment)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_manuals_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = Path(page.parent / target) if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]

@@ -1,0 +1,107 @@
+"""Reports, in headless Chromium."""
+
+import contextlib
+import shutil
+
+import pandas as pd
+import pytest
+import xarray as xr
+from conftest import aerofuse
+from playwright.sync_api import sync_playwright
+
+MARKUP = "<img src=x onerror=alert(1)><b id=injected>"
+SHORT = ["--warmup", 20, "--draws", 20, "--chains", 2]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=shutil.which("chromium"), chromium_sandbox=False)
+
+
+@contextlib.contextmanager
+def opened(browser, folder, width=1280):
+    """Gives the page, and then requires that it was quiet, asked for nothing, and fitted its window."""
+    page = browser.new_page(viewport={"width": width, "height": 900}, offline=True)
+    events = []
+    address = (folder / "report.html").as_uri()
+    page.on("console", lambda message: events.append(message.text))
+    page.on("pageerror", lambda error: events.append(str(error)))
+    page.on("dialog", lambda dialog: (events.append(dialog.message), dialog.dismiss()))
+    page.on("request", lambda request: request.url == address or events.append(request.url))
+    page.goto(address)
+    page.wait_for_selector("svg text", timeout=20000)
+    yield page
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert not any(word in page.inner_text("main") for word in ("NaN", "undefined", "[object"))
+    assert events == []
+    page.close()
+
+
+def simulated(folder, model, size):
+    aerofuse("simulate", model, "--size", size, "--sites", 30, "--out", folder)
+    return [model, "--grid", folder / "grid.nc", "--variable", "pm25", "--monitors", folder / "monitors.csv", *SHORT]
+
+
+def test_the_slider_changes_the_day_and_the_pointer_reads_the_surface(browser, atlanta_fit):
+    folder, _ = atlanta_fit
+    with opened(browser, folder) as page:
+        assert page.inner_text("#verdict").startswith("The fit converged.")
+        estimate = page.locator("canvas.map").first
+        before = estimate.evaluate("canvas => canvas.toDataURL()")
+        page.locator("#slider").fill("8")
+        page.locator("#slider").press("ArrowRight")
+        assert page.inner_text("#date").startswith("2004-06-10")
+        assert estimate.evaluate("canvas => canvas.toDataURL()") != before
+        box = estimate.bounding_box()
+        estimate.hover(position={"x": (box["width"] - 2) * 5.5 / 48, "y": (box["height"] - 2) * 2.5 / 50})
+        shown, units = page.locator(".readout").first.inner_text().split()
+        assert units == "µg/m³"
+        assert float(shown) == pytest.approx(float(xr.load_dataset(folder / "surface.nc")["mean"][9, 47, 5]), rel=0.01)
+        assert "Mean bias of the grid, by season" in page.inner_text("main")
+
+
+@pytest.mark.parametrize(
+    ("model", "figure"),
+    [
+        ("downscaler", "Daily slope"),
+        ("kriging", "Cells that the monitors contradict"),
+        ("melding", "Additive bias of the grid"),
+        ("speciated", "Species: north-west"),
+        ("deposition", "Probability of no deposition"),
+    ],
+)
+def test_each_model_has_its_own_figure_on_a_narrow_screen(browser, model, figure, tmp_path):
+    aerofuse("fit", *simulated(tmp_path, model, "14,6,7"), "--out", tmp_path / "run")
+    with opened(browser, tmp_path / "run", width=380) as page:
+        assert figure in page.inner_text("main")
+        assert "has not converged" in page.inner_text("#verdict")
+
+
+def test_baselines_studies_and_runs_without_a_grid_have_reports(browser, tmp_path):
+    flags = simulated(tmp_path, "kriging", "2,6,7")
+    commands = {
+        "This is a baseline": ["fit", "raw", *flags[1:]],
+        "The run has no grid": ["fit", "kriging", *flags[5:]],
+        "RMSE above the best": ["validate", *flags, "--folds", "site:2"],
+        "The best setting is": ["sweep", *flags, "--folds", "site:2", "--vary", "sigma=0.5;2;-1", "--vary", "seed=1;2"],
+    }
+    for number, (words, command) in enumerate(commands.items()):
+        aerofuse(*command, "--out", tmp_path / str(number))
+        with opened(browser, tmp_path / str(number)) as page:
+            assert words in page.inner_text("main")
+
+
+def test_markup_in_a_site_a_variable_or_a_file_name_shows_as_text(browser, tmp_path):
+    simulated(tmp_path, "gridded", "2,6,7")
+    table = pd.read_csv(tmp_path / "monitors.csv")
+    table["site"] = "</script>" + MARKUP + table["site"]
+    table.to_csv(tmp_path / f"{MARKUP}.csv", index=False)
+    xr.load_dataset(tmp_path / "grid.nc").rename(pm25="pm" + MARKUP).to_netcdf(tmp_path / "marked.nc")
+    flags = ["--grid", tmp_path / "marked.nc", "--monitors", tmp_path / f"{MARKUP}.csv", *SHORT]
+    aerofuse("fit", "gridded", *flags, "--out", tmp_path / "run")
+    with opened(browser, tmp_path / "run") as page:
+        assert page.locator("#injected, img").count() == 0
+        text = page.text_content("main")
+        for shown in (f"Input grid: pm{MARKUP}", f"{MARKUP}.csv", f"</script>{MARKUP}S0001"):
+            assert shown in text
