@@ -23,7 +23,7 @@ Geometry degrees(double west, int rows, int cols, double step) {
   return geometry;
 }
 
-TEST(DenseAlgebra, FactorsSolvesAndInvertsOnBothSidesOfItsThresholds) {
+TEST(DenseMatrices, AreFactoredSolvedAndInvertedOnBothSidesOfTheThresholds) {
   Random random(1, 0, Purpose::sample);
   for (const Index size : {1, 2, 23, 24, 25, 70, 131}) {
     const Matrix root = mcmc::standard_normals(size * size, random).reshaped(size, size);

@@ -17,14 +17,14 @@ class Stored : public testing::TestWithParam<const char*> {
   }
 
   /// To rounding, which differs between processors.
-  void expect_column(const std::string& found, const std::string& stored, const std::string& column) {
+  void expect_column(const std::string& found, const std::string& stored, const std::string& column, double tolerance = 1e-5) {
     const auto rows = read_csv(folder / found);
     const auto expected = read_csv(test::fs::path(AEROFUSE_STORED_RUNS) / GetParam() / stored);
     ASSERT_EQ(rows.size(), expected.size());
     ASSERT_FALSE(rows.empty());
     for (std::size_t i = 0; i < rows.size(); ++i) {
       const double value = number(expected[i], column);
-      EXPECT_NEAR(number(rows[i], column), value, 1e-5 * std::abs(value)) << column << " " << i;
+      EXPECT_NEAR(number(rows[i], column), value, tolerance * std::abs(value)) << column << " " << i;
     }
   }
 
@@ -46,6 +46,32 @@ TEST_P(Stored, ARunsStateOpensWholeAndIsExtended) {
   predict(folder / "run", folder / "data/monitors.csv", {.out = folder / "again.csv"}, silent);
   expect_column("again.csv", "predicted.csv", "sd");
   EXPECT_EQ(resume(folder / "run", {.draws = 30}, silent).draws, 30);
+}
+
+TEST_P(Stored, EachPointModelPredictsAsItDidAndIsExtended) {
+  for (const std::string model : {"downscaler", "kriging", "melding", "speciated", "deposition"}) {
+    SCOPED_TRACE(model);
+    const test::fs::path own = folder / model;
+    const auto expect_predictions = [&] {
+      predict(own / "run", own / "data/monitors.csv", {.out = own / "again.csv", .overwrite = true}, silent);
+      for (const char* column : {"mean", "reading_sd"})
+        expect_column(model + "/again.csv", model + "/predicted.csv", column, 5e-3);
+    };
+    expect_predictions();
+    resume(own / "run", {}, silent);
+    expect_column(model + "/run/summary.csv", model + "/run/summary.csv", "mean");
+    expect_predictions();
+    EXPECT_EQ(resume(own / "run", {.draws = 12}, silent).draws, 12);
+  }
+}
+
+TEST_P(Stored, ARunGivesItsReportAndItsExposure) {
+  for (const char* run : {"run", "kriging/run"}) {
+    report(folder / run, silent);
+    EXPECT_THAT(test::contents(folder / run / "report.html"), testing::HasSubstr("largest_r_hat"));
+  }
+  exposure(folder / "kriging/run", {.regions = {folder / "kriging/regions.json"}, .out = folder / "again.csv"}, silent);
+  for (const char* column : {"mean", "sd"}) expect_column("again.csv", "kriging/exposure.csv", column);
 }
 
 TEST_P(Stored, ConfigurationsAreRead) {
