@@ -3,6 +3,7 @@
 
 #include <thrust/fill.h>
 
+#include <algorithms.cuh>
 #include <cstring>
 #include <utility>
 

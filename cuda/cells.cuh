@@ -46,14 +46,4 @@ __device__ inline uint4 noise_words(const View& view, int day, int row, int col)
                               uint2{control.seed, control.chain});
 }
 
-/// The sum of a value over a whole warp, in a fixed order, in the warp's first thread.
-template <int Warps>
-struct WarpSums {
-  typename cub::WarpReduce<double>::TempStorage storage[Warps];  // NOLINT(modernize-avoid-c-arrays)
-
-  __device__ double sum(double value) {
-    return cub::WarpReduce<double>(storage[threadIdx.x / warp_threads]).Sum(value);
-  }
-};
-
 }  // namespace aerofuse::cuda

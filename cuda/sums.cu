@@ -2,7 +2,7 @@
 // column in float; then a warp adds the runs of one slot of one day in double.
 // Traffic per cell: Z and the grid, and on odd days the two days beside: 12 bytes.
 
-#include "cells.cuh"
+#include "warp_sums.cuh"
 
 namespace aerofuse::cuda {
 namespace {

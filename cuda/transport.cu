@@ -2,7 +2,7 @@
 // The products are written here because loading cuBLAS would add most of a second to every start.
 // Per cell: 4 (rows + cols) flops, and 64 bytes.
 
-#include "cells.cuh"
+#include "warp_sums.cuh"
 
 namespace aerofuse::cuda {
 namespace {

@@ -1,13 +1,11 @@
 #pragma once
 
-// All that the kernels take from the CUDA language and libraries. The emulator has a header of the same name.
+// What the kernels take from the CUDA language and cuRAND. The emulator has headers of the same names as these.
 
 #include <cuda_runtime.h>
 #include <curand_kernel.h>
-#include <thrust/execution_policy.h>
 
 #include <cstddef>
-#include <cub/warp/warp_reduce.cuh>
 
 namespace aerofuse::cuda {
 
@@ -30,12 +28,6 @@ template <class T>
 __device__ T& shared_memory() {
   extern __shared__ __align__(16) unsigned char dynamic_shared[];  // NOLINT(modernize-avoid-c-arrays)
   return *reinterpret_cast<T*>(dynamic_shared);
-}
-
-/// Calls `algorithm` with Thrust's execution policy for a stream.
-template <class Algorithm>
-void with_thrust(cudaStream_t stream, const Algorithm& algorithm) {
-  algorithm(thrust::cuda::par.on(stream));
 }
 
 }  // namespace aerofuse::cuda

@@ -5,7 +5,8 @@
 namespace aerofuse::mcmc {
 
 /// An independence proposal with a Student t kernel about each of some earlier positions. It follows the skew and the
-/// plateaus of variances' posteriors, on which a single t sticks.
+/// plateaus of variances' posteriors, on which a single t sticks. Some kernels are stretched along one coordinate, for
+/// the tails that the earlier positions did not reach.
 class KernelProposal {
  public:
   KernelProposal() = default;
@@ -21,7 +22,8 @@ class KernelProposal {
 
   Eigen::MatrixXd root_;  ///< of a kernel's covariance
   Eigen::MatrixXd inverse_root_;
-  Eigen::MatrixXd centres_;  ///< whitened
+  Eigen::MatrixXd centres_;    ///< whitened
+  Eigen::MatrixXd stretches_;  ///< whitened; a column v gives a kernel the covariance I + v v'
 };
 
 }  // namespace aerofuse::mcmc

@@ -65,7 +65,7 @@ void Metropolis::walk(Values& values, double& current, const Steps& steps, Rando
   if (!moves()) return;
   Log& log = logs_[steps.chain];
   for (int step = 0; step < steps.count; ++step) {
-    const std::size_t kind = random.below(5);
+    const std::size_t kind = random.below(6);
     const bool from_kernels = kind >= 3 && kernels_.ready();
     const bool whole = kind > 0 && !from_kernels;
     Proposal::Move move{position_of(values), 0};
@@ -105,6 +105,7 @@ void Metropolis::tune(int done) {
     all.positions.insert(all.positions.end(), log.positions.end() - std::ssize(log.positions) / size * 2 / 3 * size,
                          log.positions.end());
   }
+  if (all.positions.empty()) return;
   if (all.tried > 0) proposal_.tune_step(all.accepted / all.tried);
   // Later on, there is little to learn from each ten iterations.
   if (done < 2 * tuning_interval || (done > 200 && done % 100 != 0)) return;

@@ -169,8 +169,13 @@ Matrix Process::solved(Matrix columns) const {
 }
 
 Matrix Process::inverse() const {
-  if (sparse_) return solved(Matrix::Identity(std::ssize(sites_), std::ssize(sites_)));
   Matrix result = dense_;
+  // The inverse is dense, and a dense factor reaches it several times sooner than sparse solves do.
+  if (sparse_) {
+    result.setZero(std::ssize(sites_), std::ssize(sites_));
+    for (std::size_t k = 0; k < entries_.size(); ++k) result(entries_[k].row, entries_[k].col) = values_[k];
+    require_cholesky(result);
+  }
   invert(result);
   return result;
 }

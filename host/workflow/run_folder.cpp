@@ -151,9 +151,7 @@ std::vector<std::string> write_sensitivity(io::Staging& staging, const io::Outpu
         .number(row.pareto_k)
         .text(row.reliable() ? verdict : "unreliable");
     csv.end_row();
-    if (row.prior_decides())
-      decided.push_back(row.prior == row.parameter ? row.parameter
-                                                   : fmt::format("{} (by the prior of {})", row.parameter, row.prior));
+    if (row.prior_decides() && std::ranges::count(decided, row.parameter) == 0) decided.push_back(row.parameter);
   }
   staging.add_text(folder / "sensitivity.csv", csv.str());
   return decided;

@@ -52,7 +52,7 @@ TEST_F(Program, RefusesWrongUsageBeforeAnyWork) {
        std::vector<std::pair<std::string, std::string>>{{"", "Name a command"},
                                                         {"fly", "fly"},
                                                         {"fit --out run", "No model"},
-                                                        {"fit griddle --out run", "gridded, raw"},
+                                                        {"fit griddle --out run", "gridded, downscaler"},
                                                         {fit(""), "--out"},
                                                         {fit("--out run --colour red"), "--colour"},
                                                         {fit("--out run --chains 0"), "--chains"},
@@ -142,7 +142,7 @@ TEST_F(Program, LeavesEarlierResultsWholeWhenAWriteFails) {
   for (const auto& entry : fs::directory_iterator(folder / "run")) before[entry.path()] = contents(entry.path());
   // With one chain the state is smaller than the surface, so each limit stops another file.
   for (const auto& [kilobytes, file] : {std::pair{20, "state.bin"}, {130, "surface.nc"}}) {
-    const Outcome outcome = run(folder, fit("--draws 30 --chains 1 --seed 2 --overwrite --out run"),
+    const Outcome outcome = run(folder, fit("--draws 30 --save-draws 0 --chains 1 --seed 2 --overwrite --out run"),
                                 fmt::format("ulimit -f {};", kilobytes));
     EXPECT_EQ(outcome.status, 1);
     EXPECT_THAT(outcome.err,

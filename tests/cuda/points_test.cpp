@@ -43,7 +43,7 @@ std::vector<float> maps_on(const backend::Backend& backend, const std::string& n
                         .draws = 4,
                         .save_draws = 2,
                         .size = {2, 4, 5},
-                        .sites = 9};
+                        .sites = 19};
   Problem problem = workflow::simulated_problem(options);
   problem.readings.features.insert(problem.readings.features.begin(), {"pm25"});
   problem.covariates.resize(problem.readings.features.size() - 1);

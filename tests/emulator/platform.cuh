@@ -1,7 +1,7 @@
 #pragma once
 
 // Stands in for cuda/nvcc/platform.cuh, so that the real .cu files compile as C++ and run on the emulator.
-// The runtime's declarations, cuRAND's Philox and Thrust are the toolkit's own.
+// The runtime's declarations and cuRAND's Philox are the toolkit's own.
 
 // NOLINTBEGIN(bugprone-reserved-identifier,readability-identifier-naming)
 #define __launch_bounds__(...)
@@ -9,7 +9,6 @@
 
 #include <cuda_runtime.h>
 #include <curand_philox4x32_x.h>
-#include <thrust/execution_policy.h>
 
 #include <algorithm>
 #include <cmath>
@@ -46,25 +45,4 @@ T& shared_memory() {
   return *static_cast<T*>(emulator::shared_memory(sizeof(T)));
 }
 
-template <class Algorithm>
-void with_thrust(cudaStream_t stream, const Algorithm& algorithm) {
-  emulator::run_library_call(stream, [&] { algorithm(thrust::device); });
-}
-
-namespace cub {
-
-/// CUB's rule: all 32 threads take part, and only the first gets the sum.
-template <class T>
-class WarpReduce {
- public:
-  struct TempStorage {};
-  explicit WarpReduce(TempStorage& /*storage*/) {}
-
-  T Sum(T value) {  // NOLINT(readability-identifier-naming)
-    for (int distance = 1; distance < 32; distance *= 2) value += __shfl_down_sync(0xFFFFFFFFU, value, distance);
-    return threadIdx.x % 32 == 0 ? value : NAN;
-  }
-};
-
-}  // namespace cub
 }  // namespace aerofuse::cuda

@@ -85,7 +85,7 @@ struct Case {
     chain.measure();
     Values anywhere(slot_count, 0.5);
     anywhere[range_delta] = anywhere[range_b] = anywhere[range_eta] = 50;
-    for (mcmc::Metropolis* metropolis : {&one->posterior.rain, &one->posterior.deposition})
+    for (mcmc::Metropolis* metropolis : {&one->posterior.rain, &one->posterior.deposition, &one->posterior.links})
       metropolis->climb(
           anywhere, [](const Values&) { return 0.0; }, 2);
     return one;
@@ -141,9 +141,19 @@ TEST(DepositionMoves, TheArealOnesLeaveTheJointDistributionAsItIs) {
 TEST(DepositionMoves, ThoseAtTheSitesLeaveTheJointDistributionAsItIs) {
   EXPECT_LT(drift([](Case& one) { update_rain(one.posterior, one.chain, Phase::sampling); }), test::drift_limit);
   EXPECT_LT(drift([](Case& one) { sweep_sites(one.posterior, one.precision(), one.chain); }), test::drift_limit);
+  EXPECT_LT(drift([](Case& one) { draw_surely_wet(one.posterior, one.precision(), one.chain, 0.2); }),
+            test::drift_limit);
   EXPECT_LT(drift([](Case& one) { draw_rain_parameters(one.posterior, one.precision(), one.chain); }),
             test::drift_limit);
   EXPECT_LT(drift([](Case& one) { update_deposition(one.posterior, one.chain, Phase::sampling); }), test::drift_limit);
+}
+
+TEST(DepositionMoves, TheCollapsedLinksLeaveTheJointDistributionAsItIs) {
+  const auto move = [](Case& one) {
+    update_links(one.posterior, one.chain, Phase::sampling);
+    update_deposition(one.posterior, one.chain, Phase::sampling);
+  };
+  EXPECT_LT(drift(move), test::drift_limit);
 }
 
 TEST(DepositionMoves, WouldBeCaughtWithTheWrongRankOrWithoutTheSigns) {

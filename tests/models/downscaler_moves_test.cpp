@@ -108,17 +108,16 @@ double drift(const Structure& structure, const std::function<void(Case&)>& move)
 
 class DownscalerMoves : public testing::TestWithParam<Structure> {};
 
-INSTANTIATE_TEST_SUITE_P(
-    Structures, DownscalerMoves,
-    testing::Values(Structure{true, true, false, {100, 250}, {1}, {1}},
-                    Structure{true, false, false, {100, 250}, {1}, {1}},
-                    Structure{true, false, true, {HUGE_VAL, HUGE_VAL}, {1}, {1}},
-                    Structure{false, true, false, {100, 250}, {1}, {}},
-                    Structure{false, false, false, {100, 250}, {1}, {}}),
-    [](const auto& info) {
-      return std::array{"Whole", "Published", "UntaperedWithIndependentDays", "NoProxy", "NoProxyAndNoField"}.at(
-          info.index);
-    });
+constexpr std::array structure_names{"Whole", "Published", "UntaperedWithIndependentDays", "NoProxy",
+                                     "NoProxyAndNoField"};
+
+INSTANTIATE_TEST_SUITE_P(Structures, DownscalerMoves,
+                         testing::Values(Structure{true, true, false, {100, 250}, {1}, {1}},
+                                         Structure{true, false, false, {100, 250}, {1}, {1}},
+                                         Structure{true, false, true, {HUGE_VAL, HUGE_VAL}, {1}, {1}},
+                                         Structure{false, true, false, {100, 250}, {1}, {}},
+                                         Structure{false, false, false, {100, 250}, {1}, {}}),
+                         [](const auto& info) { return structure_names.at(info.index); });
 
 TEST_P(DownscalerMoves, EachLeavesTheJointDistributionAsItIs) {
   EXPECT_LT(drift(GetParam(), in_time), test::drift_limit);

@@ -64,7 +64,7 @@ struct Case {
   [[nodiscard]] double concentration(int place, int field) const {
     return field < 0 ? chain.latent.row(place).cwiseMax(0).sum() : std::max(0.0, chain.latent(place, field));
   }
-  Precisions precisions() { return update_ranges(posterior, chain, 0); }
+  Precisions precisions() { return precisions_at(posterior, chain); }
 
   [[nodiscard]] std::vector<double> statistics() const {
     std::vector<double> all{chain.coupling, static_cast<double>((chain.latent.array() < 0).count()), 0};
@@ -99,9 +99,23 @@ TEST(SpeciatedMoves, BlockedDrawsLeaveTheJointDistributionAsItIs) {
   }
 }
 
+TEST(SpeciatedMoves, CollapsedStepsLeaveTheJointDistributionAsItIs) {
+  // The proposals are fitted to another case, so that they know nothing of the values in hand.
+  Case other(Random(1, 0, Purpose::sample));
+  prepare_variances(other.posterior, other.chain, 1, 2);
+  for (const int field : {0, 2}) {
+    const auto move = [&](Case& one) {
+      one.posterior.variances = other.posterior.variances;
+      Precisions precisions(field_count);
+      update_collapsed(one.posterior, precisions, one.chain, field, 0, false, 4);
+    };
+    EXPECT_LT(drift(move), test::drift_limit) << field;
+  }
+}
+
 TEST(SpeciatedMoves, TheRestLeaveTheJointDistributionAsItIs) {
   EXPECT_LT(drift([](Case& one) { sweep_places(one.posterior, one.precisions(), one.chain); }), test::drift_limit);
-  EXPECT_LT(drift([](Case& one) { update_ranges(one.posterior, one.chain, 2); }), test::drift_limit);
+  EXPECT_LT(drift([](Case& one) { update_range(one.posterior, one.chain, 1, 2); }), test::drift_limit);
   EXPECT_LT(drift([](Case& one) { draw_error_variances(one.posterior, one.chain); }), test::drift_limit);
   EXPECT_LT(drift([](Case& one) { draw_process_variances(one.posterior, one.precisions(), one.chain); }),
             test::drift_limit);

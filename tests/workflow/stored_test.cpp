@@ -17,7 +17,8 @@ class Stored : public testing::TestWithParam<const char*> {
   }
 
   /// To rounding, which differs between processors.
-  void expect_column(const std::string& found, const std::string& stored, const std::string& column, double tolerance = 1e-5) {
+  void expect_column(const std::string& found, const std::string& stored, const std::string& column,
+                     double tolerance = 1e-5) {
     const auto rows = read_csv(folder / found);
     const auto expected = read_csv(test::fs::path(AEROFUSE_STORED_RUNS) / GetParam() / stored);
     ASSERT_EQ(rows.size(), expected.size());

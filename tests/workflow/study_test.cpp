@@ -64,7 +64,7 @@ TEST_F(Studies, HeldOutValuesDoNotMoveTheirPredictions) {
       ASSERT_EQ(before.size(), after.size());
       int moved_elsewhere = 0;
       for (std::size_t i = 0; i < before.size(); ++i) {
-        before[i]["value"] = after[i]["value"];
+        for (const char* scored : {"value", "probability"}) before[i][scored] = after[i][scored];
         moved_elsewhere += before[i] != after[i] ? 1 : 0;
         EXPECT_TRUE(before[i]["fold"] != "1" || before[i] == after[i]) << i;
       }

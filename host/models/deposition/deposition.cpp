@@ -40,12 +40,30 @@ std::vector<Site> sites_of(const std::vector<Reading>& readings, backend::ArealS
   return sites;
 }
 
-/// The paper's, and for the ranges what it leaves open.
+/// Of the logarithms of the positive values; 1 for both if there are too few to tell.
+template <class Of>
+DataScale log_scale(const std::vector<Reading>& readings, const Of& of) {
+  std::vector<double> logs;
+  for (const Reading& reading : readings) {
+    if (const double value = of(reading); value > 0) logs.push_back(std::log(value));
+  }
+  if (logs.size() < 3) logs = {-1, 1};
+  return DataScale(Eigen::Map<const Vector>(logs.data(), std::ssize(logs)));
+}
+
+/// The paper's, and for the ranges what it leaves open. Its inverse gamma is put on the scale of U and Y, since as it
+/// stands it forbids errors as small as those of yearly totals.
 std::vector<mcmc::Prior> priors_for(const Task& task) {
   const spatial::NetworkSize network = spatial::network_size(places_of(task.readings));
   const PriorChoice choose(task.options);
   std::vector<mcmc::Prior> priors(sigma2_delta, {mcmc::Family::normal, 0, std::sqrt(1000.0)});
   priors.resize(range_delta, inverse_gamma(2, 1));
+  const DataScale rain = log_scale(task.readings, [](const Reading& row) { return row.features[precipitation]; });
+  const DataScale deposited = log_scale(task.readings, [](const Reading& row) { return row.value; });
+  const DataScale output = log_scale(task.readings, [](const Reading& row) { return row.features[0]; });
+  priors[sigma2_delta].second = std::pow(rain.sd, 2) / 10;
+  priors[sigma2_eta].second = priors[sigma2_epsilon].second = std::pow(deposited.sd, 2) / 10;
+  priors[sigma2_b].second = std::pow(deposited.sd / std::max(output.size, 1.0), 2) / 10;
   priors.resize(slot_count, uniform(std::min(network.spacing, network.width / 4), network.width / 2));
   for (std::size_t slot = 0; slot < slot_count; ++slot) priors[slot] = choose(slot_names.at(slot), priors[slot]);
   return priors;

@@ -93,7 +93,8 @@ Posterior::Posterior(backend::ArealSpec grid, std::vector<Site> ordered, std::ve
       wet(footprints_where(sites, [](const Site& site) { return site.wet; })),
       output_sums(0, 0, 0),
       rain(metropolis_over({sigma2_delta, range_delta}, priors, chains)),
-      deposition(metropolis_over({sigma2_b, sigma2_eta, sigma2_epsilon, range_b, range_eta}, priors, chains)) {
+      deposition(metropolis_over({sigma2_b, sigma2_eta, sigma2_epsilon, range_b, range_eta}, priors, chains)),
+      links(metropolis_over({alpha_1, beta_2, sigma2_v, sigma2_delta, range_delta}, priors, chains)) {
   std::vector<double> logs;
   for (int index = 0; index < measured.size(); ++index) {
     const Site& site = sites[index];
@@ -258,6 +259,31 @@ void sweep_sites(const Posterior& posterior, const Matrix& precision, Chain& cha
     }
     delta[index] = own_delta();
   }
+}
+
+void draw_surely_wet(const Posterior& posterior, const Matrix& precision, Chain& chain, double margin) {
+  const Values& at = chain.values;
+  std::vector<int> chosen;
+  for (int index = 0; index < chain.log_rain.size(); ++index) {
+    if (chain.marked[posterior.sites[index].mark] > margin * std::sqrt(at[sigma2_v])) chosen.push_back(index);
+  }
+  if (chosen.empty()) return;
+  const std::span<const int> free(chosen);
+  // These are of the change in V.
+  Matrix factor = at[alpha_1] * at[alpha_1] / at[sigma2_delta] * precision(free, free);
+  Vector change = at[alpha_1] / at[sigma2_delta] * Vector(spatial::product(precision, chain.delta()))(free);
+  for (Index k = 0; k < change.size(); ++k) {
+    Conditional own;
+    own.add(1, chain.marked[posterior.sites[free[k]].mark] - chain.latent[free[k]], at[sigma2_v], 0);
+    own.add_readings(posterior, chain, free[k], at[beta_2], 0);
+    factor(k, k) += own.precision;
+    change[k] += own.linear;
+  }
+  spatial::require_cholesky(factor);
+  spatial::whiten(factor, change);
+  change += mcmc::standard_normals(change.size(), chain.random);
+  spatial::whiten_transposed(factor, change);
+  if ((chain.latent(free) + change).minCoeff() > 0) chain.latent(free) += change;
 }
 
 void draw_rain_parameters(const Posterior& posterior, const Matrix& precision, Chain& chain) {

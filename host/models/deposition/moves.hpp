@@ -64,6 +64,7 @@ struct Posterior {
   Eigen::Vector3d output_sums;     ///< of 1, X and X^2 over the cells that have it
   mcmc::Metropolis rain;
   mcmc::Metropolis deposition;
+  mcmc::Metropolis links;
 };
 
 struct Chain {
@@ -98,9 +99,16 @@ void regauge(const Posterior& posterior, Chain& chain);
 Matrix update_rain(Posterior& posterior, Chain& chain, Phase phase);
 /// Each site's V, and its U if that was not measured. `precision` is the inverse of delta's correlations.
 void sweep_sites(const Posterior& posterior, const Matrix& precision, Chain& chain);
+/// V jointly, at the wet sites whose cells lie `margin` standard deviations above zero. The draw ignores the signs, and
+/// is kept if they hold. It moves the smooth part of V, which single sites cannot.
+void draw_surely_wet(const Posterior& posterior, const Matrix& precision, Chain& chain, double margin = 3);
 /// alpha and sigma2_delta, at the same range.
 void draw_rain_parameters(const Posterior& posterior, const Matrix& precision, Chain& chain);
 void impute_output(const Posterior& posterior, Chain& chain);
+/// alpha_1, beta_2, sigma2_v and delta's parameters, with V at the wetter sites integrated out, and eta and b too; and
+/// then that V. Where few sites are dry, V's noise can stand for U's own under either sign of alpha_1, and only this
+/// passes between the two. `update_deposition` must come next, to draw eta and b again.
+void update_links(Posterior& posterior, Chain& chain, Phase phase);
 /// The variances and ranges of Y's equation with its Gaussian unknowns integrated out, and then those.
 void update_deposition(Posterior& posterior, Chain& chain, Phase phase);
 

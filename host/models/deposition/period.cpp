@@ -175,6 +175,9 @@ void Period::start(const std::vector<Random>& streams, const Part* earlier) {
 }
 
 void Period::iterate(Chain& chain, Phase phase) {
+  // With many gauges its steps would cost more than all the rest.
+  const bool few_sites = posterior_.wet.size() <= 500;
+  if (few_sites && phase != Phase::climbing) update_links(posterior_, chain, phase);
   update_deposition(posterior_, chain, phase);
   const Matrix factor = update_rain(posterior_, chain, phase);
   Matrix precision = factor;
@@ -182,11 +185,13 @@ void Period::iterate(Chain& chain, Phase phase) {
   for (int round = 0; round < 3; ++round) {
     sweep_areal(posterior_, chain, 3);
     draw_areal_parameters(posterior_, chain);
+    if (round == 0 && !few_sites) draw_surely_wet(posterior_, precision, chain);
     sweep_sites(posterior_, precision, chain);
     draw_rain_parameters(posterior_, precision, chain);
     impute_output(posterior_, chain);
   }
   regauge(posterior_, chain);
+  if (few_sites && phase == Phase::climbing) update_links(posterior_, chain, phase);
   if (phase == Phase::sampling) predictions_[chain.index] = predict_watched(chain, factor);
 }
 
@@ -197,6 +202,7 @@ void Period::transition(int chain, bool warming_up) {
 void Period::tune(int done) {
   posterior_.rain.tune(done);
   posterior_.deposition.tune(done);
+  posterior_.links.tune(done);
 }
 
 /// A draw at each.
@@ -239,7 +245,7 @@ State Period::state(int index) const {
 
 void Period::archive(Archive& archive, const std::vector<Random>& streams) {
   make_chains(streams);
-  archive(posterior_.rain, posterior_.deposition);
+  archive(posterior_.rain, posterior_.deposition, posterior_.links);
   std::vector<float> field(posterior_.areal.output.size());
   for (Chain& chain : chains_) {
     if (!archive.restoring()) chain.areal->read(field);

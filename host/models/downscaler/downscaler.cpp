@@ -126,6 +126,8 @@ Assembly assemble(const Problem& problem, const Machine& machine, Task& task) {
   Assembly assembly{.layers = gaussian_layers(),
                     .notes = censoring_notes(options, task.readings),
                     .warmup = task.wants_surface || task.targets.empty() ? 100 : 40};
+  // So many sites make the posterior all but Gaussian, which leaves little to learn.
+  if (places_of(task.readings).size() > 500) assembly.warmup = std::min(assembly.warmup, 50);
   const auto lacks_proxy = [](const Reading& reading) { return std::isnan(reading.features[0]); };
   std::vector<Reading> paired = task.readings;
   if (!options.no_proxy) std::erase_if(paired, lacks_proxy);

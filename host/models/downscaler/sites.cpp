@@ -14,7 +14,9 @@ class SiteEffects {
   virtual void observe(const Noise& noise, Matrix border) = 0;
   /// Integrates W out. Gives what it takes from [X y]' P [X y], and the log determinant that it adds; NaN on failure.
   virtual std::pair<Matrix, double> integrate(const Values& values, std::array<spatial::Process, 2>& processes) = 0;
-  /// After `integrate`, given [-gamma 1].
+  /// Keeps the latest `integrate` for `draw`, whatever comes after. False if it cannot.
+  virtual bool keep() { return false; }
+  /// After `integrate` and `keep`, given [-gamma 1].
   virtual Matrix draw(const Values& values, const std::array<spatial::Process, 2>& processes, const Vector& combination,
                       Random& random) = 0;
   /// Gives back what the next iteration will not use.
@@ -82,17 +84,23 @@ class DenseEffects final : public SiteEffects {
     return {spatial::cross_product(whitened_, whitened_), log_determinant + spatial::log_determinant(factor_)};
   }
 
+  bool keep() override {
+    kept_factor_.swap(factor_);
+    kept_whitened_.swap(whitened_);
+    return true;
+  }
+
   Matrix draw(const Values& /*values*/, const Processes& /*processes*/, const Vector& combination,
               Random& random) override {
-    Vector drawn = spatial::product(whitened_, combination) + mcmc::standard_normals(whitened_.rows(), random);
-    spatial::whiten_transposed(factor_, drawn);
+    Vector drawn = spatial::product(kept_whitened_, combination) + mcmc::standard_normals(kept_whitened_.rows(), random);
+    spatial::whiten_transposed(kept_factor_, drawn);
     Matrix sites = Matrix::Zero(n_, 2);
     sites.leftCols(effects_) = drawn.reshaped(n_, effects_);
     return sites;
   }
 
   void release() override {
-    for (Matrix* matrix : {&intercepts_, &mixed_, &both_mixed_, &slopes_, &factor_}) matrix->resize(0, 0);
+    for (Matrix* matrix : {&intercepts_, &mixed_, &both_mixed_, &slopes_, &factor_, &kept_factor_}) matrix->resize(0, 0);
   }
 
  private:
@@ -108,6 +116,8 @@ class DenseEffects final : public SiteEffects {
   std::array<Matrix, 2> inverses_;
   Matrix factor_;
   Matrix whitened_;
+  Matrix kept_factor_;
+  Matrix kept_whitened_;
 };
 
 /// With no daily field G = R R' is block diagonal, and each site's readings come down to two with unit noise:
@@ -266,15 +276,21 @@ void update_site_effects(Posterior& posterior, const Weights& weights, Chain& ch
   };
   if (phase == Phase::climbing) posterior.space.climb(chain.values, log_likelihood, 8);
   double current = log_likelihood(chain.values);
+  Matrix kept_gram;
+  const auto keep = [&] {
+    kept_gram = gram;
+    return chain.solver->keep();
+  };
+  const bool keeps = keep();
   const int steps = design.sites() > 300 && !is_sparse(design.structure) ? 3 : 8;
   if (phase != Phase::climbing)
-    posterior.space.walk(chain.values, current, {chain.index, phase == Phase::warming_up, steps, log_likelihood},
+    posterior.space.walk(chain.values, current, {chain.index, phase == Phase::warming_up, steps, log_likelihood, keep},
                          chain.random);
-  if (latest != chain.values) log_likelihood(chain.values);
+  if (!keeps && latest != chain.values) log_likelihood(chain.values);
   if (!std::isfinite(current) || !chain.processes[0].set_range(chain.values[theta_1]) ||
       !chain.processes[1].set_range(chain.values[theta_2]))
     fail("The site effects' covariance is singular. Give theta_1, theta_2, c1_sq and c3_sq narrower priors.");
-  chain.gamma = posterior.regression.draw(gram, chain.random);
+  chain.gamma = posterior.regression.draw(kept_gram, chain.random);
   chain.sites = chain.solver->draw(chain.values, chain.processes, (Vector(gram.rows()) << -chain.gamma, 1).finished(),
                                    chain.random);
   chain.solver->release();

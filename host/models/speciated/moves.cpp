@@ -4,31 +4,10 @@
 
 #include "core/error.hpp"
 #include "mcmc/univariate.hpp"
+#include "models/speciated/evidence.hpp"
 
 namespace aerofuse::models::speciated {
 namespace {
-
-/// The readings, as terms linear c - weight c^2 / 2 in each field's concentration c, and then in the total.
-struct Evidence {
-  Evidence(const Posterior& posterior, const Chain& chain)
-      : total(posterior.fields()), weight(Matrix::Zero(chain.latent.rows(), total + 1)), linear(weight) {
-    for (const auto& [place, field, source, value] : posterior.observations) {
-      weight(place, field < 0 ? total : field) += 1 / chain.tau2[source];
-      linear(place, field < 0 ? total : field) += value / chain.tau2[source];
-    }
-  }
-
-  /// The weight and the linear term for one field, given the others.
-  [[nodiscard]] std::pair<double, double> at(const Chain& chain, Index place, int field) const {
-    const double others = chain.latent.row(place).cwiseMax(0).sum() - std::max(0.0, chain.latent(place, field));
-    return {weight(place, field) + weight(place, total),
-            linear(place, field) + linear(place, total) - weight(place, total) * others};
-  }
-
-  Index total;
-  Matrix weight;
-  Matrix linear;
-};
 
 double log_normal_cdf(double z) {
   if (z > -30) return std::log(normal_cdf(z));
@@ -62,93 +41,41 @@ double draw_two_piece(double mean, double precision, double weight, double linea
   return (z + random.normal_below(-z)) / root;
 }
 
-Precisions update_ranges(const Posterior& posterior, Chain& chain, int steps) {
-  Precisions precisions;
+Matrix update_range(const Posterior& posterior, Chain& chain, int field, int steps) {
   const auto count = static_cast<double>(chain.latent.rows());
-  for (int field = 0; field < posterior.fields(); ++field) {
-    const FieldPriors& priors = posterior.priors.fields[field];
-    const Vector process = chain.process(posterior, field);
-    const auto log_density = [&](const Matrix& factor, double range, double sigma2) {
-      Vector white = process;
-      spatial::whiten(factor, white);
-      return log_prior_of_log(priors.range, range) + log_prior_of_log(priors.sigma2, sigma2) -
-             (spatial::log_determinant(factor) + count * std::log(sigma2) + white.squaredNorm() / sigma2) / 2;
-    };
-    std::optional<Matrix> factor = posterior.correlations.factor(chain.range[field]);
-    if (!factor)
-      fail("A field's covariance is singular at a range of {} km. Give the range a narrower prior.",
-           chain.range[field]);
-    double current = log_density(*factor, chain.range[field], chain.sigma2[field]);
-    for (int step = 0; step < steps && !priors.range.fixed(); ++step) {
-      // A range near the sites' spacing has a flatter ridge, and with sigma2 fixed there is none.
-      const double power = priors.sigma2.fixed() ? 0 : std::min(1.0, 0.5 + 1.5 * chain.random.uniform());
-      const double stride = (priors.sigma2.fixed() ? 3 / std::sqrt(count) : 0.5) * chain.random.normal();
-      const double range = chain.range[field] * std::exp(stride);
-      const double sigma2 = chain.sigma2[field] * std::exp(power * stride);
-      std::optional<Matrix> trial =
-          priors.range.support.holds(range) ? posterior.correlations.factor(range) : std::nullopt;
-      const double there = trial ? log_density(*trial, range, sigma2) : -HUGE_VAL;
-      if (!(std::log(chain.random.uniform()) < there - current)) continue;
-      std::tie(chain.range[field], chain.sigma2[field], current) = std::tuple(range, sigma2, there);
-      factor = std::move(trial);
-    }
-    spatial::invert(*factor);
-    precisions.push_back(std::move(*factor));
+  const FieldPriors& priors = posterior.priors.fields[field];
+  const Vector process = chain.process(posterior, field);
+  const auto log_density = [&](const Matrix& factor, double range, double sigma2) {
+    Vector white = process;
+    spatial::whiten(factor, white);
+    return log_prior_of_log(priors.range, range) + log_prior_of_log(priors.sigma2, sigma2) -
+           (spatial::log_determinant(factor) + count * std::log(sigma2) + white.squaredNorm() / sigma2) / 2;
+  };
+  std::optional<Matrix> factor = posterior.correlations.factor(chain.range[field]);
+  if (!factor)
+    fail("A field's covariance is singular at a range of {} km. Give the range a narrower prior.", chain.range[field]);
+  double current = log_density(*factor, chain.range[field], chain.sigma2[field]);
+  for (int step = 0; step < steps && !priors.range.fixed(); ++step) {
+    // A range near the sites' spacing has a flatter ridge, and with sigma2 fixed there is none.
+    const double power = priors.sigma2.fixed() ? 0 : std::min(1.0, 0.5 + 1.5 * chain.random.uniform());
+    const double stride = (priors.sigma2.fixed() ? 3 / std::sqrt(count) : 0.5) * chain.random.normal();
+    const double range = chain.range[field] * std::exp(stride);
+    const double sigma2 = chain.sigma2[field] * std::exp(power * stride);
+    std::optional<Matrix> trial =
+        priors.range.support.holds(range) ? posterior.correlations.factor(range) : std::nullopt;
+    const double there = trial ? log_density(*trial, range, sigma2) : -HUGE_VAL;
+    if (!(std::log(chain.random.uniform()) < there - current)) continue;
+    std::tie(chain.range[field], chain.sigma2[field], current) = std::tuple(range, sigma2, there);
+    factor = std::move(trial);
   }
-  return precisions;
+  spatial::invert(*factor);
+  return std::move(*factor);
 }
 
-/// A place's likelihood is a Gaussian curve in the latent value, scaled to fit beneath it, plus a remainder. Each
-/// place picks one of the two by their shares at its present value. Those that pick the remainder stay where they
-/// are, and all the others are then jointly Gaussian.
-void draw_field(const Posterior& posterior, const Precisions& precisions, Chain& chain, int field) {
-  const Priors& priors = posterior.priors;
-  const Evidence evidence(posterior, chain);
-  std::vector<Index> chosen;
-  std::vector<std::pair<double, double>> terms;
-  Vector held = chain.latent.col(field);
-  for (Index place = 0; place < held.size(); ++place) {
-    const auto [weight, linear] = evidence.at(chain, place, field);
-    const double below = std::min(held[place], 0.0);
-    const double log_share =
-        linear * below - weight * below * below / 2 - (linear < 0 ? linear * linear / (2 * weight) : 0);
-    if (std::log(chain.random.uniform()) >= log_share) continue;
-    chosen.push_back(place);
-    terms.emplace_back(weight, linear);
-    held[place] = 0;
-  }
-  const std::span<const Index> free(chosen);
-
-  // The prior is exp(-e' Q e / 2 + pull' e) in the departure e = free values - [X held] [coefficients -1].
-  const Matrix columns = beside(posterior.terms(field), held);
-  Matrix factor = precisions[field](free, free) / chain.sigma2[field];
-  Matrix weighted = spatial::product(precisions[field], columns) / chain.sigma2[field];
-  Vector pull = Vector::Zero(held.size());
-  if (field == priors.leader || field == priors.follower) {
-    const double share = chain.coupling / chain.sigma2[priors.follower];
-    pull = share * spatial::product(precisions[priors.follower],
-                                    chain.departure(posterior, priors.leader + priors.follower - field));
-    if (field == priors.leader) {
-      factor += share * chain.coupling * precisions[priors.follower](free, free);
-      weighted += share * chain.coupling * spatial::product(precisions[priors.follower], columns);
-    }
-  }
-  weighted.col(2) -= pull;
-  Matrix gram = spatial::cross_product(columns, weighted);
-  gram.row(2) = gram.col(2).transpose().eval();
-  Matrix border = weighted(free, Eigen::all);
-  for (Index i = 0; i < border.rows(); ++i) {
-    factor(i, i) += terms[i].first;
-    border(i, 2) -= terms[i].second;
-  }
-  spatial::require_cholesky(factor);
-  spatial::whiten(factor, border);
-  chain.coefficients.col(field) =
-      Regression(priors.fields[field].coefficients).draw(gram - spatial::cross_product(border, border), chain.random);
-  Vector drawn = border.leftCols(2).lazyProduct(chain.coefficients.col(field)) - border.col(2) +
-                 mcmc::standard_normals(border.rows(), chain.random);
-  spatial::whiten_transposed(factor, drawn);
-  chain.latent.col(field)(free) = drawn;
+Precisions precisions_at(const Posterior& posterior, Chain& chain) {
+  Precisions precisions(posterior.fields());
+  for (int field = 0; field < posterior.fields(); ++field) precisions[field] = update_range(posterior, chain, field, 0);
+  return precisions;
 }
 
 void sweep_places(const Posterior& posterior, const Precisions& precisions, Chain& chain) {

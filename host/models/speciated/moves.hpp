@@ -37,6 +37,7 @@ struct Posterior {
   Matrix proxies;  ///< (place, field)
   std::vector<Observation> observations;
   Priors priors;
+  std::vector<mcmc::Metropolis> variances;  ///< by field, once `prepare_variances` has run
 
   [[nodiscard]] int fields() const { return static_cast<int>(proxies.cols()); }
   [[nodiscard]] Matrix terms(int field) const { return beside(Matrix::Ones(proxies.rows(), 1), proxies.col(field)); }
@@ -60,8 +61,15 @@ struct Chain {
 /// The inverse of each field's correlations, at the chain's ranges.
 using Precisions = std::vector<Matrix>;
 
-/// Metropolis steps in each range, along the ridge on which sigma2 / range stays put.
-Precisions update_ranges(const Posterior& posterior, Chain& chain, int steps);
+/// Metropolis steps in a range, along the ridge on which sigma2 / range stays put. Returns the field's precision.
+Matrix update_range(const Posterior& posterior, Chain& chain, int field, int steps);
+Precisions precisions_at(const Posterior& posterior, Chain& chain);
+/// Makes the samplers for `update_collapsed`, and fits their proposals in up to `climbs` Newton steps.
+void prepare_variances(Posterior& posterior, Chain chain, int chains, int climbs);
+/// Metropolis steps in a field's range, its sigma2 and its readings' tau2, with what `draw_field` draws integrated out;
+/// and then that draw. It passes between a noisy smooth field and an exact rough one. It is not for a pair's leader.
+void update_collapsed(Posterior& posterior, Precisions& precisions, Chain& chain, int field, int index, bool warming_up,
+                      int steps);
 /// A field's coefficients and nearly all its latent values, in one exact Gaussian draw.
 void draw_field(const Posterior& posterior, const Precisions& precisions, Chain& chain, int field);
 /// Each latent value in turn, from its two-piece Gaussian.

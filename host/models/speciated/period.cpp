@@ -100,18 +100,33 @@ void Period::start(const std::vector<Random>& streams, const Part* earlier) {
       chain.tau2[source] = priors.tau2[source].admit(chain.tau2[source]);
     chain.coupling = priors.coupling.admit(chain.coupling);
     // The fields must settle first: flat ones would send the variances to zero, and spiky ones the ranges.
-    const Precisions precisions = update_ranges(posterior_, chain, 0);
+    const Precisions precisions = precisions_at(posterior_, chain);
     for (int round = 0; round < (warm != nullptr ? 0 : 3); ++round) {
       for (int field = 0; field < posterior_.fields(); ++field) draw_field(posterior_, precisions, chain, field);
       for (int sweep = 0; sweep < 4; ++sweep) sweep_places(posterior_, precisions, chain);
     }
   }
+  prepare_variances(posterior_, chains_[0], static_cast<int>(streams.size()), 4);
+}
+
+void Period::tune(int done) {
+  for (int field = 0; field < posterior_.fields(); ++field) {
+    if (field != posterior_.priors.leader) posterior_.variances[field].tune(done);
+  }
 }
 
 void Period::transition(int index, bool warming_up) {
   Chain& chain = chains_[index];
-  const Precisions precisions = update_ranges(posterior_, chain, chain.latent.rows() > 500 ? 1 : 2);
-  for (int field = 0; field < posterior_.fields(); ++field) draw_field(posterior_, precisions, chain, field);
+  const int leader = posterior_.priors.leader;
+  const int steps = chain.latent.rows() > 500 ? 2 : 3;
+  Precisions precisions(posterior_.fields());
+  for (int field = 0; field < posterior_.fields(); ++field) {
+    if (field != leader) update_collapsed(posterior_, precisions, chain, field, index, warming_up, steps);
+  }
+  if (leader >= 0) {
+    precisions[leader] = update_range(posterior_, chain, leader, steps);
+    draw_field(posterior_, precisions, chain, leader);
+  }
   // These cost the square of the places, where the steps above cost the cube.
   for (int round = 0; round < std::clamp<Index>(chain.latent.rows() / 100, 3, 8); ++round) {
     sweep_places(posterior_, precisions, chain);
@@ -172,6 +187,8 @@ void Period::archive(Archive& archive, const std::vector<Random>& streams) {
     archive_matrix(archive, chain.latent);
     archive_matrix(archive, chain.coefficients);
   }
+  if (archive.restoring()) prepare_variances(posterior_, chains_[0], static_cast<int>(streams.size()), 0);
+  for (mcmc::Metropolis& metropolis : posterior_.variances) archive(metropolis);
 }
 
 /// A network that the fit has not seen measure the quantity gets the mean of those that it has.

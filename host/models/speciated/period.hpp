@@ -32,6 +32,7 @@ class Period final : public Part {
   [[nodiscard]] std::vector<Parameters> parameters() const override;
   void start(const std::vector<Random>& streams, const Part* earlier) override;
   void transition(int chain, bool warming_up) override;
+  void tune(int done) override;
   [[nodiscard]] Values values(int chain) const override;
   [[nodiscard]] Values watch(int chain) const override { return predictions_[chain]; }
   [[nodiscard]] State state(int chain) const override;
