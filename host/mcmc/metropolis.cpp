@@ -111,6 +111,10 @@ void Metropolis::tune(int done) {
   if (done < 2 * tuning_interval || (done > 200 && done % 100 != 0)) return;
   const Eigen::MatrixXd positions =
       Eigen::Map<const Eigen::MatrixXd>(all.positions.data(), size, std::ssize(all.positions) / size);
+  // A few distinct positions cannot better a proposal that is often accepted as it is.
+  Eigen::Index distinct = 0;
+  for (Eigen::Index k = 1; k < positions.cols(); ++k) distinct += positions.col(k) != positions.col(k - 1) ? 1 : 0;
+  if (distinct < 25 * size && all.accepted >= 0.25 * all.tried) return;
   proposal_.learn(positions);
   if (positions.cols() >= 25 * size) kernels_ = KernelProposal(positions);
 }

@@ -92,7 +92,8 @@ class DenseEffects final : public SiteEffects {
 
   Matrix draw(const Values& /*values*/, const Processes& /*processes*/, const Vector& combination,
               Random& random) override {
-    Vector drawn = spatial::product(kept_whitened_, combination) + mcmc::standard_normals(kept_whitened_.rows(), random);
+    Vector drawn =
+        spatial::product(kept_whitened_, combination) + mcmc::standard_normals(kept_whitened_.rows(), random);
     spatial::whiten_transposed(kept_factor_, drawn);
     Matrix sites = Matrix::Zero(n_, 2);
     sites.leftCols(effects_) = drawn.reshaped(n_, effects_);
@@ -100,7 +101,8 @@ class DenseEffects final : public SiteEffects {
   }
 
   void release() override {
-    for (Matrix* matrix : {&intercepts_, &mixed_, &both_mixed_, &slopes_, &factor_, &kept_factor_}) matrix->resize(0, 0);
+    for (Matrix* matrix : {&intercepts_, &mixed_, &both_mixed_, &slopes_, &factor_, &kept_factor_})
+      matrix->resize(0, 0);
   }
 
  private:

@@ -193,7 +193,8 @@ Assembly assemble(const Problem& problem, const Machine& machine, Task& task, bo
                     .notes = censoring_notes(options, task.readings),
                     .warmup = 100,
                     .block_points = options.block_points};
-  if (!task.wants_surface && !task.targets.empty()) assembly.warmup = 50;
+  if (!task.wants_surface && !task.targets.empty())
+    assembly.warmup = melding && problem.shape().plane() > 1000 ? 30 : 50;
   for (const auto& [step, readings] : steps) {
     Data data{.response = {readings, options}, .readings = std::ssize(readings)};
     for (const Reading& reading : readings) data.footprints.push_back(spatial::footprint_at(reading.place));
