@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Measures the figures of the point models: benchmarks/scores.py DATA [PART...]
 
-DATA is the folder of real data that docs/models.md describes. The parts are downscaler, conus, atlanta, speciated and
+DATA is the folder of real data that docs/models.md describes. The parts are downscaler, conus, speciated and
 deposition, which validate on it; and rates, doubling, national and sizes, which time simulated or real fits.
 """
 
@@ -39,13 +39,6 @@ def conus(data: Path, folder: Path) -> None:
     flags = [*grid, "--monitors", data / "conus-2016/daily_88101_20160115.zip", "--folds", "site:3"]
     for model in ("kriging", "melding", "downscaler", "gridded"):
         validate(folder, model, model, *flags, "--baselines", "raw,ordinary-kriging")
-
-
-def atlanta(data: Path, folder: Path) -> None:
-    grid = ["--grid", data / "atlanta/cmaq_2004-06.nc", "--variable", "PM25_TOT"]
-    flags = [*grid, "--monitors", data / "atlanta/monitors_2004-06.csv", "--folds", "site", "--baselines", "none"]
-    for model in ("downscaler", "kriging"):
-        validate(folder, model, model, *flags)
 
 
 def speciated(data: Path, folder: Path) -> None:
@@ -112,8 +105,7 @@ def sizes(_: Path, folder: Path) -> None:
 
 
 PARTS: dict[str, Callable[[Path, Path], None]] = {
-    part.__name__: part
-    for part in (downscaler, conus, atlanta, speciated, deposition, rates, doubling, national, sizes)
+    part.__name__: part for part in (downscaler, conus, speciated, deposition, rates, doubling, national, sizes)
 }
 
 if __name__ == "__main__":

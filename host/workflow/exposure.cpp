@@ -97,7 +97,7 @@ std::vector<Area> read_areas(const Options& options, const Geometry& geometry, c
   if (const auto partly = std::ranges::count_if(areas, [](const Area& area) { return area.within_grid < 0.99; });
       partly > 0)
     observer.warn(
-        fmt::format("Of {}, {} lie outside the grid and are left empty, and {} lie partly outside. The column "
+        fmt::format("Of {}: {} outside the grid and left empty, and {} partly outside. The column "
                     "`covered` gives the shares.",
                     count_of(areas.size(), "region"), outside, partly - outside));
   std::map<std::string, int> names;

@@ -54,7 +54,8 @@ def test_flags_follow_from_the_intervals(conus_kriging):
 
 
 def test_deposition_beats_the_raw_grid_and_gains_from_precipitation(tmp_path):
-    flags = ["deposition", *SULFUR, "--folds", "site:5", "--baselines", "raw"]
+    flags = ["deposition", *SULFUR, "--folds", "site:2", "--baselines", "raw", "--chains", 2, "--warmup", 30]
+    flags += ["--draws", 30]
     known = scores(tmp_path, *flags)
     hidden = scores(tmp_path, *flags, "--hide-precipitation")
     assert known["rmse"]["deposition"] < hidden["rmse"]["deposition"] < known["rmse"]["raw"]

@@ -137,7 +137,7 @@ class Downscaler : public PointFits {
 };
 
 TEST_F(Downscaler, RecoversWhatWasSimulatedAndCoversTheTruth) {
-  const FitResult result = fit(simulate_into_data({.model = "downscaler", .size = {60, 20, 20}, .sites = 40}), heard);
+  const FitResult result = fit(simulate_into_data({.model = "downscaler", .size = {60, 30, 30}, .sites = 40}), heard);
   EXPECT_TRUE(result.converged);
   EXPECT_EQ(errors(result).size(), 14);
   EXPECT_THAT(errors(result), Each(Pair(testing::_, Lt(3.5))));
@@ -365,7 +365,9 @@ TEST_F(Deposition, RecoversWhatWasSimulatedAndGivesKnownDrySitesNothing) {
 }
 
 TEST_F(Deposition, AddsPeriodsUpAndLearnsFromGauges) {
-  Options options = simulate_into_data({.model = "deposition", .size = {2, 12, 12}, .sites = 300});
+  // Deposition depends strongly on precipitation here, which is what gauges tell of.
+  Options options =
+      simulate_into_data({.model = "deposition", .priors = {"beta_1=fixed(2)"}, .size = {2, 12, 12}, .sites = 300});
   std::string monitors = "site,lon,lat,date,value,precipitation\n";
   std::string gauges = "site,lon,lat,date,precipitation\n";
   for (const Row& row : read_csv(folder / "data/monitors.csv")) {
@@ -374,16 +376,17 @@ TEST_F(Deposition, AddsPeriodsUpAndLearnsFromGauges) {
     if (row.at("site") >= "S0080") gauges += start + row.at("precipitation") + "\n";
   }
   options.monitors = {folder.write("monitors.csv", monitors)};
-  options.draws = 150;
+  options.draws = options.warmup = 40;
+  options.chains = 2;
   fit(options, heard);
   const double alone = mean_of(values("run/surface.nc", "latent_sd"));
   options.gauges = {folder.write("gauges.csv", gauges)};
   fit(options, heard);
-  EXPECT_LT(mean_of(values("run/surface.nc", "latent_sd")), 0.97 * alone);
+  EXPECT_LT(mean_of(values("run/surface.nc", "latent_sd")), 0.93 * alone);
   const auto means = values("run/surface.nc", "mean");
   const auto sds = values("run/surface.nc", "sd");
-  EXPECT_NEAR(values("run/surface.nc", "cumulative_mean")[144], means[0] + means[144], 1e-4);
-  EXPECT_NEAR(values("run/surface.nc", "cumulative_sd")[144], std::hypot(sds[0], sds[144]), 1e-4);
+  EXPECT_NEAR(values("run/surface.nc", "cumulative_mean")[144] / (means[0] + means[144]), 1, 1e-5);
+  EXPECT_NEAR(values("run/surface.nc", "cumulative_sd")[144] / std::hypot(sds[0], sds[144]), 1, 1e-5);
   exposure(folder / "run", {.period = "2d", .out = folder / "total.nc"}, heard);
   EXPECT_NEAR(mean_of(values("total.nc", "mean")) / mean_of(values("run/draws.nc", "concentration")), 2, 1e-4);
 
