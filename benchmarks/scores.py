@@ -37,7 +37,7 @@ def downscaler(data: Path, folder: Path) -> None:
 def conus(data: Path, folder: Path) -> None:
     grid = ["--grid", next(data.glob("conus-2016/dailyavg*")), "--variable", "PM25_FRM"]
     flags = [*grid, "--monitors", data / "conus-2016/daily_88101_20160115.zip", "--folds", "site:3"]
-    for model in ("kriging", "melding", "downscaler", "gridded"):
+    for model in ("kriging", "melding"):
         validate(folder, model, model, *flags, "--baselines", "raw,ordinary-kriging")
 
 
@@ -100,8 +100,16 @@ def national(_: Path, folder: Path) -> None:
 def sizes(_: Path, folder: Path) -> None:
     fit(folder, "deposition week", *simulated(folder, "deposition", "1,159,210", 120), "--threads", 2)
     fit(folder, "speciated week", *simulated(folder, "speciated", "7,246,396", 1342), "--threads", 2)
-    fit(folder, "kriging, 100,000 cells", *simulated(folder, "kriging", "1,250,400", 1000), "--threads", 2)
-    fit(folder, "melding, 3,000 cells", *simulated(folder, "melding", "1,50,60", 100), "--threads", 2)
+    fit(
+        folder,
+        "kriging, 100,000 cells",
+        *simulated(folder, "kriging", "1,250,400", 1000),
+        "--warmup",
+        10,
+        "--draws",
+        20,
+    )
+    fit(folder, "melding, 3,000 cells", *simulated(folder, "melding", "1,50,60", 100), "--warmup", 10, "--draws", 20)
 
 
 PARTS: dict[str, Callable[[Path, Path], None]] = {

@@ -11,9 +11,9 @@ namespace {
 
 using Json = nlohmann::json;
 
-const Json& list_in(const Json& value) {
+const Json::array_t& list_in(const Json& value) {
   if (!value.is_array()) refuse("it has a {} where GeoJSON has a list", value.type_name());
-  return value;
+  return value.get_ref<const Json::array_t&>();
 }
 
 spatial::Polygon polygon_from(const Json& rings) {

@@ -43,6 +43,7 @@ std::map<std::string, double> true_values(const Options& options, std::map<std::
   for (const auto& [name, prior] : mcmc::parse_priors(options.priors, model_type(options.model).parameters)) {
     if (!prior.fixed() || !usual.contains(name)) {
       std::vector<std::string> names;
+      names.reserve(usual.size());
       for (const auto& [known, value] : usual) names.push_back(known);
       refuse("simulate takes --prior only to fix one of {}, as in '{}=fixed({})'; not {}={}.", list_of(names), names[0],
              usual[names[0]], name, prior.text());

@@ -34,7 +34,7 @@ std::vector<std::string> species_names(const Options& options) {
 /// The grid's variable for a feature.
 std::string variable_for(const Options& options, const std::string& feature) {
   if (reads_of(options) != Reads::species) return feature;
-  const std::string species = feature.substr(std::string_view("model_").size());
+  std::string species = feature.substr(std::string_view("model_").size());
   for (const std::string& given : options.species) {
     if (given.starts_with(species + ":")) return given.substr(species.size() + 1);
   }

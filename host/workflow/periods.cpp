@@ -91,6 +91,7 @@ void average_readings(Readings& readings, const Timeline& timeline, PeriodRule r
               : readings.ledger.set_aside["an incomplete period"]);
     }
     std::vector<std::map<int, DayTotal>> features;
+    features.reserve(rows[0].features.size());
     for (std::size_t k = 0; k < rows[0].features.size(); ++k)
       features.push_back(by_period(by_day(rows, rule, [k](const Reading& row) { return row.features[k]; }), timeline));
     for (const auto& [step, total] : periods) {

@@ -65,6 +65,7 @@ std::vector<models::Forecast> write_surface(io::Staging& staging, const io::Outp
 void write_joint_draws(io::Staging& staging, const io::OutputFolder& folder, const Problem& problem, models::Fit& fit,
                        const Options& options, Observer& observer) {
   std::vector<io::MapVariable> variables;
+  variables.reserve(std::ssize(problem.readings.quantities));
   for (int quantity = 0; quantity < std::ssize(problem.readings.quantities); ++quantity)
     variables.push_back(
         {models::draws_name(problem.readings, quantity), "a joint draw of the true values", problem.readings.units});

@@ -6,7 +6,7 @@ import shutil
 import pandas as pd
 import pytest
 import xarray as xr
-from conftest import aerofuse
+from conftest import DATA, aerofuse
 from playwright.sync_api import sync_playwright
 
 MARKUP = "<img src=x onerror=alert(1)><b id=injected>"
@@ -76,6 +76,14 @@ def test_each_model_has_its_own_figure_on_a_narrow_screen(browser, model, figure
     with opened(browser, tmp_path / "run", width=380) as page:
         assert figure in page.inner_text("main")
         assert "has not converged" in page.inner_text("#verdict")
+
+
+def test_optical_depth_is_not_shown_as_a_biased_concentration(browser, tmp_path):
+    files = ["--grid", DATA / "atlanta/modis_2004-06.nc", "--monitors", DATA / "atlanta/monitors_2004-06.csv"]
+    aerofuse("fit", "downscaler", *files, "--variable", "aod", *SHORT, "--save-draws", 0, "--out", tmp_path)
+    with opened(browser, tmp_path) as page:
+        assert "Input grid: aod" in page.inner_text("main")
+        assert "grid less estimate" not in page.inner_text("main")
 
 
 def test_baselines_studies_and_runs_without_a_grid_have_reports(browser, tmp_path):

@@ -223,6 +223,7 @@ std::unique_ptr<backend::Kriger> prepare(backend::DenseKriging kriging) {
   kriger->at = [job = std::move(kriging)](const Footprint& place, const SparseRows&, std::size_t) {
     std::vector<double> result(job.draws + 1);
     std::vector<double> cross;
+    cross.reserve(job.sites.size());
     for (const Footprint& site : job.sites) cross.push_back(block_correlation(place, site, job.range));
     for (std::size_t i = 0; i < job.weights.size(); ++i) result[i % job.draws] += cross[i / job.draws] * job.weights[i];
     std::vector<double> whitened(cross.size());

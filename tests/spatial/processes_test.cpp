@@ -138,7 +138,7 @@ TEST(Overlaps, ReachAcrossTheDateLineAndMendABowTie) {
               testing::ElementsAre(testing::Pair(0, testing::DoubleNear(0.5, 1e-6))));
 }
 
-const std::string regions_text = R"({"type":"FeatureCollection","features":[
+constexpr const char* regions_text = R"({"type":"FeatureCollection","features":[
   {"type":"Feature","id":7,"properties":{"NAME":"Fulton"},"geometry":{"type":"Polygon","coordinates":[[[0,0],[1,0],[1,1,50]]]}},
   {"type":"Feature","id":13121,"properties":null,"geometry":{"type":"MultiPolygon","coordinates":[[[[0,0],[1,0],[1,1],[0,0]]],[[[2,0],[3,0],[3,1],[2,0]]]]}},
   {"type":"Feature","properties":{},"geometry":null}]})";

@@ -105,6 +105,7 @@ Assembly assemble(const Problem& problem, const Machine& machine, Task& task) {
     if (steps.contains(gauge.cell.day)) steps[gauge.cell.day].push_back(gauge);
   }
   std::vector<Index> sizes;
+  sizes.reserve(steps.size());
   for (const auto& [step, readings] : steps) sizes.push_back(std::ssize(places_of(readings)));
   require_dense_room(sizes, 3, machine.threads, "Use fewer --gauges, or cut out a region with --bbox.");
   Conflicts conflicts;
@@ -141,6 +142,7 @@ Assembly assemble(const Problem& problem, const Machine& machine, Task& task) {
 
 ModelType model_type() {
   std::vector<mcmc::Parameter> parameters;
+  parameters.reserve(slot_names.size());
   for (const char* name : slot_names)
     parameters.push_back(parameters.size() < sigma2_delta ? mcmc::Parameter{name, {}, true}
                                                           : mcmc::Parameter{name, mcmc::positive});

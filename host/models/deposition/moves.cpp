@@ -222,11 +222,11 @@ Matrix update_rain(Posterior& posterior, Chain& chain, Phase phase) {
   };
   if (phase == Phase::climbing) posterior.rain.climb(chain.values, log_likelihood, 6);
   double current = log_likelihood(chain.values);
-  Evaluation accepted = std::move(trial);
+  Evaluation accepted = std::exchange(trial, {});
   if (phase != Phase::climbing)
     posterior.rain.walk(chain.values, current,
                         {chain.index, phase == Phase::warming_up, columns.rows() > 500 ? 1 : 3, log_likelihood,
-                         [&] { accepted = std::move(trial); }},
+                         [&] { accepted = std::exchange(trial, {}); }},
                         chain.random);
   if (!accepted.factor) fail("The covariance of precipitation is singular. Give range_delta a narrower prior.");
   set(chain, alpha_0, regression.draw(accepted.gram, chain.random));
@@ -341,11 +341,11 @@ void update_deposition(Posterior& posterior, Chain& chain, Phase phase) {
   };
   if (phase == Phase::climbing) posterior.deposition.climb(chain.values, log_likelihood, 8);
   double current = log_likelihood(chain.values);
-  Evaluation accepted = std::move(trial);
+  Evaluation accepted = std::exchange(trial, {});
   if (phase != Phase::climbing)
     posterior.deposition.walk(
         chain.values, current,
-        {chain.index, phase == Phase::warming_up, 4, log_likelihood, [&] { accepted = std::move(trial); }},
+        {chain.index, phase == Phase::warming_up, 4, log_likelihood, [&] { accepted = std::exchange(trial, {}); }},
         chain.random);
   if (!std::isfinite(current)) fail("The covariance of deposition is singular. Give sigma2_epsilon a narrower prior.");
   const Vector beta = regression.draw(accepted.gram, chain.random);

@@ -98,6 +98,7 @@ Period::Period(int own_step, Posterior posterior, Machine machine, bool hide_pre
 
 std::vector<Parameters> Period::parameters() const {
   std::vector<Parameters> list;
+  list.reserve(posterior_.priors.size());
   for (const mcmc::Prior& prior : posterior_.priors) list.push_back(scalar(slot_names.at(list.size()), prior));
   return list;
 }

@@ -126,6 +126,8 @@ Assembly assemble(const Problem& problem, const Machine& machine, Task& task) {
   Assembly assembly{.layers = gaussian_layers(),
                     .notes = censoring_notes(options, task.readings),
                     .warmup = task.wants_surface || task.targets.empty() ? 100 : 40};
+  // Few readings leave the variances' posteriors skewed, and iterations cheap.
+  if (task.readings.size() < 3000) assembly.warmup *= 4;
   // So many sites make the posterior all but Gaussian, which leaves little to learn.
   if (places_of(task.readings).size() > 500) assembly.warmup = std::min(assembly.warmup, 50);
   const auto lacks_proxy = [](const Reading& reading) { return std::isnan(reading.features[0]); };
@@ -158,6 +160,7 @@ Assembly assemble(const Problem& problem, const Machine& machine, Task& task) {
 
 ModelType model_type() {
   std::vector<mcmc::Parameter> parameters;
+  parameters.reserve(slot_names.size());
   for (const char* name : slot_names) parameters.push_back({name, mcmc::positive});
   parameters[rho_0].allowed = parameters[rho_1].allowed = {-1, 1};
   parameters[c2].allowed = {};

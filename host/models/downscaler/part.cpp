@@ -43,6 +43,7 @@ Downscaler::Downscaler(Posterior posterior, Names names, Values first_guess, Tra
 
 std::vector<Parameters> Downscaler::parameters() const {
   std::vector<Parameters> list;
+  list.reserve(names_.slots.size());
   for (const Slot slot : names_.slots)
     list.push_back(scalar(names_.prefix + slot_names.at(slot), posterior_.priors[slot]));
   const std::vector<mcmc::Prior>& priors = posterior_.regression.priors();

@@ -8,6 +8,7 @@ namespace {
 
 std::vector<mcmc::Metropolis::Member> members_of(const Structure& structure) {
   std::vector<mcmc::Metropolis::Member> members;
+  members.reserve(structure.priors.size());
   for (const mcmc::Prior& prior : structure.priors) members.push_back({static_cast<int>(members.size()), prior});
   return members;
 }

@@ -91,6 +91,7 @@ std::vector<std::string> excess_notes(const Readings& all, const std::vector<Rea
     ++complete;
   }
   std::vector<std::string> notes;
+  notes.reserve(counts.size());
   for (const auto& [network, count] : counts) {
     notes.push_back(fmt::format("The species exceed the total in {} of the {} that have them all ({:.1f}%){}.",
                                 count.first, count_of(count.second, "site-period"),
@@ -106,6 +107,7 @@ Assembly assemble(const Problem& problem, const Machine& machine, Task& task) {
   const auto structure = std::make_shared<Structure>(structure_of(problem.readings, task));
   const auto steps = by_step(task.readings);
   std::vector<Index> sizes;
+  sizes.reserve(steps.size());
   for (const auto& [step, readings] : steps) sizes.push_back(std::ssize(places_of(readings)));
   require_dense_room(sizes, static_cast<int>(structure->fields.size()) + 3, machine.threads,
                      "Cut out a region with --bbox.");

@@ -1,6 +1,6 @@
 // The report of a fit.
 
-function runVerdict({ record, sensitivity, map }) {
+function runVerdict({ record, sensitivity, map, traces }) {
   const { run } = record;
   const sampled = "converged" in run;
   const setAside = Object.entries(run.set_aside ?? {});
@@ -15,6 +15,8 @@ function runVerdict({ record, sensitivity, map }) {
       ? `${judged} largest R-hat is ${run.largest_r_hat.toFixed(3)} and the least effective sample size ${Math.round(run.least_ess)}.`
       : "They are too few, or too still, to judge.");
   }
+  const unsettled = traces.filter((trace) => trace.r_hat > 1.05).map((trace) => trace.parameter);
+  if (run.converged && unsettled.length > 0) detail += ` Run it longer before you quote these parameters, whose chains still differ: ${unsettled.join(", ")}.`;
   const next = sampled && !run.converged
     ? [`Run it longer: aerofuse resume RUN --draws ${Math.max(1000, 4 * run.draws)}`]
     : ["See how well it predicts, beside the baselines: aerofuse validate --config RUN/run.toml --folds site:5 --out CHECK",
@@ -24,7 +26,7 @@ function runVerdict({ record, sensitivity, map }) {
     Warnings: warnings.length > 0 && list(warnings),
     "The data": [
       html("p", {}, `${used.toLocaleString("en")} of ${plural(run.rows, record.model === "speciated" ? "value" : "row")} are used` +
-        `${map ? `, from ${plural(map.sites.length, "site")}` : ""}. ${setAside.length ? "Set aside:" : "None is set aside."}`),
+        `${map && record.model !== "speciated" ? `, from ${plural(map.sites.length, "site")}` : ""}. ${setAside.length ? "Set aside:" : "None is set aside."}`),
       setAside.length > 0 && list(setAside.map(([reason, count]) => `${count.toLocaleString("en")}: ${reason}`)),
       run.notes.map((note) => html("p", {}, note))],
     "What to do next": list(next.filter(Boolean)),
@@ -41,7 +43,7 @@ function readingsByStep(map) {
 /** A proxy such as optical depth is not on the estimate's scale. */
 function isComparable(layers) {
   const ratio = mean(layers.proxy.values) / mean(layers.mean.values);
-  return layers.proxy.units === layers.mean.units || (!(layers.proxy.units && layers.mean.units) && ratio > 0.2 && ratio < 5);
+  return layers.proxy.units && layers.mean.units ? layers.proxy.units === layers.mean.units : ratio > 0.2 && ratio < 5;
 }
 
 function biasLayer(record, layers) {
@@ -54,14 +56,14 @@ function biasLayer(record, layers) {
 }
 
 function layersToShow(record, layers, readings) {
-  if (!layers.mean) return [{ title: "Readings", scale: "amount", sitesAsValues: true, ends: scaleEnds(readings.flat().map(([, value]) => value)) }];
+  if (!layers.mean) return [{ title: record.model === "speciated" ? "Readings of the total" : "Readings", scale: "amount", sitesAsValues: true, ends: scaleEnds(readings.flat().map(([, value]) => value)) }];
   const comparable = isComparable(layers);
   const ends = extent([layers.mean, ...(comparable ? [layers.proxy] : [])].flatMap((layer) => scaleEnds(layer.values)));
   const bias = biasLayer(record, layers);
   const species = Object.keys(layers).filter((name) => name.endsWith("_mean") && name !== "bias_mean");
   return [
     { title: "Estimate", ...layers.mean, scale: "amount", ends, sitesAsValues: true },
-    layers.sd.values.some(Number.isFinite) && { title: "Uncertainty: standard deviation", ...layers.sd, scale: "spread" },
+    layers.sd.values.some(Number.isFinite) && { title: "Uncertainty (sd)", ...layers.sd, scale: "spread" },
     { title: `Input grid: ${record.variable}`, ...layers.proxy, scale: "amount", ends: comparable ? ends : null },
     bias && { ...bias, scale: "signed" },
     layers.flagged && { title: "Cells that the monitors contradict", values: layers.flagged.values, scale: "signed", ends: [-1.15, 1.15],
@@ -99,7 +101,7 @@ const timesOf = (map) => map.dates.map(([first]) => Date.parse(first));
 function meansOverTime({ map }, layers, readings) {
   const x = timesOf(map);
   const overCells = (layer) => x.map((_, step) => mean(planeAt(map, layer.values, step)));
-  return chart({ title: "Means over time", note: "of all cells, and of the monitors", x: { dates: true }, y: { title: layers.mean?.units }, marks: [
+  return chart({ title: "Means over time", note: layers.mean ? "of all cells, and of the monitors" : "of the monitors", x: { dates: true }, y: { title: layers.mean?.units }, marks: [
     layers.mean && isComparable(layers) && { kind: "line", label: "input grid", x, y: overCells(layers.proxy), colour: COLOURS[1] },
     layers.mean && { kind: "line", label: "surface", x, y: overCells(layers.mean) },
     { kind: "dots", label: "monitors", x, y: readings.map((day) => mean(day.map(([, value]) => value))), colour: "#333", radius: x.length > 100 ? 1.4 : 2.5 },
