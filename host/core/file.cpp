@@ -31,10 +31,13 @@ File::File(const std::filesystem::path& path, int flags, const std::filesystem::
 }
 
 File File::scratch(const std::filesystem::path& folder) {
-  std::string name = (folder / ".aerofuse-scratch-XXXXXX").string();
   File file;
   file.path_ = folder;
-  file.descriptor_ = mkostemp(name.data(), O_CLOEXEC);
+  file.descriptor_ = open(folder.c_str(), O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
+  if (file.descriptor_ >= 0) return file;
+  // Some file systems, such as NFS, need a name. If a kill leaves it behind, the next run in the folder clears it.
+  std::string name = (folder / ".XXXXXX").string().append(unfinished_suffix);
+  file.descriptor_ = mkostemps(name.data(), static_cast<int>(unfinished_suffix.size()), O_CLOEXEC);
   if (file.descriptor_ < 0) fail_to_write(folder, errno);
   unlink(name.c_str());
   return file;

@@ -3,8 +3,12 @@
 #include <cstddef>
 #include <filesystem>
 #include <span>
+#include <string_view>
 
 namespace aerofuse {
+
+/// Ends the name of every file that is not yet a result.
+constexpr std::string_view unfinished_suffix = ".aerofuse-partial";
 
 /// An open file whose every failure is an error that names it.
 class File {

@@ -14,8 +14,6 @@ namespace {
 
 namespace fs = std::filesystem;
 
-constexpr std::string_view unfinished_suffix = ".aerofuse-partial";
-
 fs::path folder_of(const fs::path& file) { return file.has_parent_path() ? file.parent_path() : "."; }
 
 /// Output to a terminal, a pipe or /dev/null is written straight there: renaming would replace it.

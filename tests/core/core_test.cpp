@@ -1,5 +1,9 @@
 
+#include <sys/inotify.h>
+#include <unistd.h>
+
 #include "core/calendar.hpp"
+#include "core/file.hpp"
 #include "core/latent_law.hpp"
 #include "core/parallel.hpp"
 #include "core/random.hpp"
@@ -87,6 +91,22 @@ TEST(Text, IsMadeSafeForShellsAndTerminals) {
   EXPECT_EQ(shell_word("runs/a-1"), "runs/a-1");
   EXPECT_EQ(shell_word("it's $(x)"), R"('it'\''s $(x)')");
   EXPECT_EQ(quoted_text("a\x1B[2Jb"), "'a?[2Jb'");
+}
+
+using Scratch = test::InFolder;
+
+TEST_F(Scratch, NeverHasANameThatAKillWouldLeaveForGood) {
+  const int watcher = inotify_init1(IN_NONBLOCK);
+  ASSERT_GE(inotify_add_watch(watcher, (folder / ".").c_str(), IN_CREATE), 0);
+  const File file = File::scratch(folder / ".");
+  file.write(0, std::as_bytes(std::span("four")));
+  EXPECT_EQ(file.size(), 5);
+  EXPECT_TRUE(std::filesystem::is_empty(folder / "."));
+  std::array<char, 4096> event{};
+  if (read(watcher, event.data(), event.size()) > 0) {
+    EXPECT_THAT(&event[sizeof(inotify_event)], testing::EndsWith(std::string(unfinished_suffix)));
+  }
+  close(watcher);
 }
 
 TEST(Tasks, AllRunAndTheFirstFailureIsThrown) {
