@@ -56,7 +56,8 @@ foreach(library aerofuse_objects aerofuse aerofuse_shared)
   target_link_libraries(${library} PRIVATE aerofuse_internals)
 endforeach()
 if(NOT AEROFUSE_SANITIZE)
-  set_source_files_properties(cpu/kernels.cpp cpu/canvas.cpp spatial/dense.cpp PROPERTIES COMPILE_OPTIONS -O3)
+  set_source_files_properties(cpu/kernels.cpp cpu/canvas.cpp spatial/dense.cpp spatial/panels.cpp
+    PROPERTIES COMPILE_OPTIONS -O3)
 endif()
 
 file(GLOB cli_sources CONFIGURE_DEPENDS cli/*.cpp)

@@ -1,3 +1,4 @@
+#include <malloc.h>
 #include <unistd.h>
 
 #include <CLI/CLI.hpp>
@@ -126,6 +127,12 @@ int stop_with(std::string_view text, int status) {
 
 int main(int argc, char** argv) {
   using aerofuse::cli::stop_with;
+#ifdef M_TRIM_THRESHOLD
+  // Samplers make and drop the same matrices in every iteration. Handing them back would cost a page fault for each
+  // page.
+  mallopt(M_MMAP_THRESHOLD, 32 << 20);   // NOLINT(concurrency-mt-unsafe): there is one thread yet
+  mallopt(M_TRIM_THRESHOLD, 128 << 20);  // NOLINT(concurrency-mt-unsafe)
+#endif
   try {
     return aerofuse::cli::run(argc, argv);
   } catch (const aerofuse::Interrupted& stop) {

@@ -7,6 +7,7 @@
 
 #include "core/blas.hpp"
 #include "core/error.hpp"
+#include "spatial/panels.hpp"
 
 namespace aerofuse::spatial {
 namespace {
@@ -37,9 +38,13 @@ void substitute(const Matrix& factor, MatrixView& columns, CBLAS_TRANSPOSE trans
   const Index size = factor.rows();
   if (size * size * columns.cols() > 2 * small_work) {
     use_serial_blas();
-    if (columns.cols() == 1)
-      return cblas_dtrsv(CblasColMajor, CblasLower, transposed, CblasNonUnit, count(size), factor.data(), count(size),
-                         columns.data(), 1);
+    // dtrsm first copies the factor, which costs more than a few columns do.
+    if (columns.cols() <= 3) {
+      for (auto column : columns.colwise())
+        cblas_dtrsv(CblasColMajor, CblasLower, transposed, CblasNonUnit, count(size), factor.data(), count(size),
+                    column.data(), 1);
+      return;
+    }
     return cblas_dtrsm(CblasColMajor, CblasLeft, CblasLower, transposed, CblasNonUnit, count(size),
                        count(columns.cols()), 1, factor.data(), count(size), columns.data(),
                        count(columns.outerStride()));
@@ -105,6 +110,7 @@ Matrix multiply(const ConstMatrixView& a, CBLAS_TRANSPOSE transposed, const Cons
 
 bool cholesky(Matrix& matrix) {
   if (matrix.rows() <= small_side) return cholesky_by_loops(matrix) && matrix.diagonal().allFinite();
+  if (matrix.rows() <= most_in_panels) return cholesky_in_panels(matrix.data(), matrix.rows());
   use_serial_blas();
   char lower = 'L';
   blasint size = count(matrix.rows());
@@ -153,12 +159,10 @@ void invert_factor(Matrix& factor) {
 
 void invert(Matrix& factor) {
   const Index side = factor.rows();
-  use_serial_blas();
-  invert_triangle(factor.data(), count(side), count(side));
-  for (Index j = 0; j < side && side <= small_side; ++j) {
-    for (Index i = j; i < side; ++i) factor(i, j) = factor.col(i).tail(side - i).dot(factor.col(j).tail(side - i));
-  }
-  if (side > small_side) {
+  if (side <= most_in_panels) {
+    invert_in_panels(factor.data(), side);
+  } else {
+    invert_factor(factor);
     char lower = 'L';
     blasint size = count(side);
     blasint fault = 0;
@@ -175,6 +179,16 @@ void invert(Matrix& factor) {
 
 Matrix product(const ConstMatrixView& a, const ConstMatrixView& b) { return multiply(a, CblasNoTrans, b); }
 Matrix cross_product(const ConstMatrixView& a, const ConstMatrixView& b) { return multiply(a, CblasTrans, b); }
+
+Matrix lower_block(const Matrix& matrix, std::span<const Index> kept, double scale) {
+  Matrix block(kept.size(), kept.size());
+  for (Index col = 0; col < block.cols(); ++col) {
+    const double* from = &matrix(0, kept[col]);
+    double* to = &block(0, col);
+    for (Index row = col; row < block.rows(); ++row) to[row] = scale * from[kept[row]];
+  }
+  return block;
+}
 
 double dot(const double* column, const Vector& vector) {
   use_serial_blas();

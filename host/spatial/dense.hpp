@@ -1,9 +1,10 @@
 #pragma once
 
-// Dense factors and products on Eigen's matrices. OpenBLAS does the large ones, since it picks its instructions at
-// run time; plain loops do the small ones, where a call costs more than its work.
+// Dense factors and products on Eigen's matrices. OpenBLAS and panels.hpp do the large ones, since they pick their
+// instructions at run time; plain loops do the small ones, where a call costs more than its work.
 
 #include <Eigen/Core>
+#include <span>
 
 namespace aerofuse::spatial {
 
@@ -36,6 +37,8 @@ void invert(Matrix& factor);
 Matrix product(const ConstMatrixView& a, const ConstMatrixView& b);
 /// a' b
 Matrix cross_product(const ConstMatrixView& a, const ConstMatrixView& b);
+/// The lower triangle alone of scale matrix(kept, kept), for indices in rising order.
+Matrix lower_block(const Matrix& matrix, std::span<const Index> kept, double scale);
 /// With a column of a matrix that has as many rows.
 double dot(const double* column, const Vector& vector);
 

@@ -1,11 +1,13 @@
 #include "support/processes.hpp"
 
 #include <gtest/gtest.h>
+#include <hwy/targets.h>
 
 #include "cpu/points.hpp"
 #include "io/geojson.hpp"
 #include "mcmc/thinned.hpp"
 #include "spatial/correlations.hpp"
+#include "spatial/panels.hpp"
 #include "spatial/projection.hpp"
 #include "support/folder.hpp"
 #include "support/property.hpp"
@@ -44,6 +46,68 @@ TEST(DenseMatrices, AreFactoredSolvedAndInvertedOnBothSidesOfTheThresholds) {
     Matrix indefinite = -matrix;
     EXPECT_FALSE(cholesky(indefinite));
   }
+}
+
+/// min(i, j) + 1 has a factor of ones and a tridiagonal inverse. Scaling its rows and columns makes every entry differ.
+struct ScaledWalk {
+  explicit ScaledWalk(Index size)
+      : scales(Vector::LinSpaced(size, 1, 2)), matrix(Matrix::NullaryExpr(size, size, [&](Index row, Index col) {
+          return row < col ? NAN : scales[row] * scales[col] * static_cast<double>(col + 1);
+        })) {}
+
+  [[nodiscard]] double inverse(Index row, Index col) const {
+    if (row != col) return row == col + 1 ? -1 / (scales[row] * scales[col]) : 0;
+    return (row + 1 == scales.size() ? 1 : 2) / (scales[row] * scales[row]);
+  }
+
+  /// Whether the lower triangle is as expected.
+  template <class Expected>
+  [[nodiscard]] bool holds(const Expected& expected) const {
+    for (Index col = 0; col < matrix.cols(); ++col) {
+      for (Index row = col; row < matrix.rows(); ++row) {
+        if (!(std::abs(matrix(row, col) - expected(row, col)) < 1e-8)) return false;
+      }
+    }
+    return true;
+  }
+
+  Vector scales;
+  Matrix matrix;
+};
+
+void expect_known_factor_and_inverse(Index size) {
+  ScaledWalk walk(size);
+  ASSERT_TRUE(cholesky(walk.matrix)) << size;
+  EXPECT_TRUE(walk.holds([&](Index row, Index /*col*/) { return walk.scales[row]; })) << size;
+  EXPECT_EQ(walk.matrix.array().isNaN().count(), size * (size - 1) / 2) << size;
+  invert(walk.matrix);
+  EXPECT_TRUE(walk.holds([&](Index row, Index col) { return walk.inverse(row, col); })) << size;
+  EXPECT_TRUE(walk.matrix == walk.matrix.transpose()) << size;
+}
+
+TEST(DenseMatrices, HaveTheirKnownFactorsAndInversesOnEveryInstructionSet) {
+  Random random(1, 0, Purpose::sample);
+  const Matrix root = mcmc::standard_normals(Index{401} * 401, random).reshaped(401, 401);
+  const Matrix full = cross_product(root, root) + Matrix::Identity(401, 401);
+  for (const auto target : hwy::SupportedAndGeneratedTargets()) {
+    SCOPED_TRACE(hwy::TargetName(target));
+    hwy::SetSupportedTargetsForTest(target);
+    for (Index size = 1; size <= 50; ++size) expect_known_factor_and_inverse(size);
+    for (const Index size : {191, 192, 193, 217, 384, 601}) expect_known_factor_and_inverse(size);
+    Matrix inverse = full;
+    require_cholesky(inverse);
+    invert(inverse);
+    EXPECT_LT((product(inverse, full) - Matrix::Identity(401, 401)).norm(), 1e-9);
+    for (const double flaw : {-1e9, HUGE_VAL, double{NAN}}) {
+      for (const auto& [row, col] : {std::pair{0, 0}, {200, 200}, {400, 3}, {400, 400}}) {
+        Matrix flawed = full;
+        flawed(row, col) = flaw;
+        EXPECT_FALSE(cholesky(flawed)) << flaw << " at " << row << ", " << col;
+      }
+    }
+  }
+  hwy::SetSupportedTargetsForTest(0);
+  expect_known_factor_and_inverse(most_in_panels + 1);
 }
 
 TEST(Correlations, OfBlocksAgreeWithTheSumOverAllTheirPoints) {

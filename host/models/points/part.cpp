@@ -72,7 +72,8 @@ void require_dense_room(const std::vector<Index>& sizes, int matrices, int threa
   if (largest > limits::dense_size)
     refuse("This needs a dense covariance of {} values, and its cost is cubic in them; the limit is {}. {}", largest,
            limits::dense_size, advice);
-  double entries = 1.0 * matrices * threads * static_cast<double>(largest * largest);
+  // A factor or an inverse works on a packed copy.
+  double entries = (matrices + 1.0) * threads * static_cast<double>(largest * largest);
   for (const Index size : sizes) entries += static_cast<double>(size * size);
   require_memory(8 * entries, available_memory(), "Holding the covariances", "this machine");
 }
