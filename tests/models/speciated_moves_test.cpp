@@ -113,6 +113,21 @@ TEST(SpeciatedMoves, CollapsedStepsLeaveTheJointDistributionAsItIs) {
   }
 }
 
+TEST(SpeciatedMoves, CollapsedStepsKeepThePrecisionUpToDate) {
+  Case one(Random(1, 0, Purpose::sample));
+  prepare_variances(one.posterior, one.chain, 1, 2);
+  Precisions precisions = one.precisions();
+  int moved = 0;
+  for (int round = 0; round < 50; ++round) {
+    const double before = one.chain.range[2];
+    update_collapsed(one.posterior, precisions, one.chain, 2, 0, false, 1);
+    moved += one.chain.range[2] != before ? 1 : 0;
+    EXPECT_TRUE(precisions[2] == one.precisions()[2]);
+  }
+  EXPECT_GT(moved, 0);
+  EXPECT_LT(moved, 50);
+}
+
 TEST(SpeciatedMoves, TheRestLeaveTheJointDistributionAsItIs) {
   EXPECT_LT(drift([](Case& one) { sweep_places(one.posterior, one.precisions(), one.chain); }), test::drift_limit);
   EXPECT_LT(drift([](Case& one) { update_range(one.posterior, one.chain, 1, 2); }), test::drift_limit);

@@ -307,6 +307,21 @@ TEST_F(Speciated, RecoversWhatWasSimulatedAndKeepsItsConstraintsInEveryDraw) {
   EXPECT_GT(std::ranges::count(values("run/draws.nc", "nitrate_concentration"), 0), 1000);
 }
 
+// A resumed chain has none of the precisions that an unbroken one keeps.
+TEST_F(Speciated, ResumesALargeNetworkToTheSameNumbers) {
+  Options options = simulate_into_data({.model = "speciated", .size = {7, 25, 25}, .sites = 510});
+  options.dependence = {"sulfate", "ammonium"};
+  options.chains = 1;
+  options.warmup = options.save_draws = 0;
+  options.draws = 8;
+  fit(options, heard);
+  const std::string whole = contents(folder / "run/surface.nc");
+  options.draws = 4;
+  fit(options, heard);
+  resume(folder / "run", {.draws = 8}, heard);
+  EXPECT_TRUE(contents(folder / "run/surface.nc") == whole);
+}
+
 TEST_F(Speciated, DerivesSpeciesFromTheirPartsAndCountsHowOftenTheyExceedTheTotal) {
   const auto csn = folder.write("csn.csv",
                                 "site,lon,lat,date,total,SO4,nitrate,ammonium,oc,ec,al,si,ca,fe,ti\nA,-84,33,2005-01-"

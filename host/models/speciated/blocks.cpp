@@ -38,7 +38,7 @@ void draw_free(const Posterior& posterior, const Precisions& precisions, Chain& 
   held(free).setZero();
   // The prior is exp(-e' Q e / 2 + pull' e) in the departure e = free values - [X held] [coefficients -1].
   const Matrix columns = beside(posterior.terms(field), held);
-  Matrix factor = precisions[field](free, free) / chain.sigma2[field];
+  Matrix factor = spatial::lower_block(precisions[field], free, 1 / chain.sigma2[field]);
   Matrix weighted = spatial::product(precisions[field], columns) / chain.sigma2[field];
   Vector pull = Vector::Zero(held.size());
   if (field == priors.leader || field == priors.follower) {
@@ -46,7 +46,8 @@ void draw_free(const Posterior& posterior, const Precisions& precisions, Chain& 
     pull = share * spatial::product(precisions[priors.follower],
                                     chain.departure(posterior, priors.leader + priors.follower - field));
     if (field == priors.leader) {
-      factor += share * chain.coupling * precisions[priors.follower](free, free);
+      factor.triangularView<Eigen::Lower>() +=
+          spatial::lower_block(precisions[priors.follower], free, share * chain.coupling);
       weighted += share * chain.coupling * spatial::product(precisions[priors.follower], columns);
     }
   }
@@ -112,7 +113,7 @@ double collapsed_likelihood(const Posterior& posterior, const Chain& chain, int 
   if (field == posterior.priors.follower)
     values -= chain.coupling * chain.departure(posterior, posterior.priors.leader);
   const std::span<const Index> rows(seen);
-  Matrix factor = chain.sigma2[field] * posterior.correlations.lower(chain.range[field])(rows, rows);
+  Matrix factor = spatial::lower_block(posterior.correlations.lower(chain.range[field]), rows, chain.sigma2[field]);
   factor.diagonal().array() += noise(rows).array() + spatial::jitter * chain.sigma2[field];
   if (!spatial::cholesky(factor)) return -HUGE_VAL;
   Matrix white = beside(posterior.terms(field), values)(rows, Eigen::all);
@@ -161,10 +162,15 @@ void update_collapsed(Posterior& posterior, Precisions& precisions, Chain& chain
     return collapsed_likelihood(posterior, chain, field, free);
   };
   Values values = values_of(chain, field);
+  const double range = chain.range[field];
   double current = log_likelihood(values);
   posterior.variances[field].walk(values, current, {index, warming_up, steps, log_likelihood}, chain.random);
   set_values(chain, field, values);
-  precisions[field] = update_range(posterior, chain, field, 0);
+  for (int step = 0; step < steps; ++step)
+    step_along_ridge(posterior, chain, field, current,
+                     [&] { return collapsed_likelihood(posterior, chain, field, free); });
+  if (chain.range[field] != range || precisions[field].size() == 0)
+    precisions[field] = update_range(posterior, chain, field, 0);
   draw_free(posterior, precisions, chain, field, free);
 }
 

@@ -41,35 +41,52 @@ double draw_two_piece(double mean, double precision, double weight, double linea
   return (z + random.normal_below(-z)) / root;
 }
 
-Matrix update_range(const Posterior& posterior, Chain& chain, int field, int steps) {
-  const auto count = static_cast<double>(chain.latent.rows());
+bool step_along_ridge(const Posterior& posterior, Chain& chain, int field, double& current,
+                      const std::function<double()>& log_likelihood) {
   const FieldPriors& priors = posterior.priors.fields[field];
-  const Vector process = chain.process(posterior, field);
-  const auto log_density = [&](const Matrix& factor, double range, double sigma2) {
-    Vector white = process;
-    spatial::whiten(factor, white);
-    return log_prior_of_log(priors.range, range) + log_prior_of_log(priors.sigma2, sigma2) -
-           (spatial::log_determinant(factor) + count * std::log(sigma2) + white.squaredNorm() / sigma2) / 2;
+  if (priors.range.fixed()) return false;
+  double& range = chain.range[field];
+  double& sigma2 = chain.sigma2[field];
+  const auto log_prior = [&] {
+    return log_prior_of_log(priors.range, range) + log_prior_of_log(priors.sigma2, sigma2);
   };
-  std::optional<Matrix> factor = posterior.correlations.factor(chain.range[field]);
-  if (!factor)
-    fail("A field's covariance is singular at a range of {} km. Give the range a narrower prior.", chain.range[field]);
-  double current = log_density(*factor, chain.range[field], chain.sigma2[field]);
-  for (int step = 0; step < steps && !priors.range.fixed(); ++step) {
-    // A range near the sites' spacing has a flatter ridge, and with sigma2 fixed there is none.
-    const double power = priors.sigma2.fixed() ? 0 : std::min(1.0, 0.5 + 1.5 * chain.random.uniform());
-    const double stride = (priors.sigma2.fixed() ? 3 / std::sqrt(count) : 0.5) * chain.random.normal();
-    const double range = chain.range[field] * std::exp(stride);
-    const double sigma2 = chain.sigma2[field] * std::exp(power * stride);
-    std::optional<Matrix> trial =
-        priors.range.support.holds(range) ? posterior.correlations.factor(range) : std::nullopt;
-    const double there = trial ? log_density(*trial, range, sigma2) : -HUGE_VAL;
-    if (!(std::log(chain.random.uniform()) < there - current)) continue;
-    std::tie(chain.range[field], chain.sigma2[field], current) = std::tuple(range, sigma2, there);
-    factor = std::move(trial);
+  const std::pair from(range, sigma2);
+  const double before = current + log_prior();
+  // A range near the sites' spacing has a flatter ridge, and with sigma2 fixed there is none.
+  const double power = priors.sigma2.fixed() ? 0 : std::min(1.0, 0.5 + 1.5 * chain.random.uniform());
+  const double stride = (priors.sigma2.fixed() ? 3 / std::sqrt(chain.latent.rows()) : 0.5) * chain.random.normal();
+  range *= std::exp(stride);
+  sigma2 *= std::exp(power * stride);
+  const double there = priors.range.support.holds(range) ? log_likelihood() : -HUGE_VAL;
+  if (std::log(chain.random.uniform()) < there + log_prior() - before) {
+    current = there;
+    return true;
   }
-  spatial::invert(*factor);
-  return std::move(*factor);
+  std::tie(range, sigma2) = from;
+  return false;
+}
+
+Matrix update_range(const Posterior& posterior, Chain& chain, int field, int steps) {
+  const Vector process = chain.process(posterior, field);
+  std::optional<Matrix> trial;
+  const auto log_likelihood = [&] {
+    trial = posterior.correlations.factor(chain.range[field]);
+    if (!trial) return -HUGE_VAL;
+    Vector white = process;
+    spatial::whiten(*trial, white);
+    return -(spatial::log_determinant(*trial) + static_cast<double>(white.size()) * std::log(chain.sigma2[field]) +
+             white.squaredNorm() / chain.sigma2[field]) /
+           2;
+  };
+  double current = log_likelihood();
+  if (!trial)
+    fail("A field's covariance is singular at a range of {} km. Give the range a narrower prior.", chain.range[field]);
+  Matrix factor = std::move(*trial);
+  for (int step = 0; step < steps; ++step) {
+    if (step_along_ridge(posterior, chain, field, current, log_likelihood) && trial) factor.swap(*trial);
+  }
+  spatial::invert(factor);
+  return factor;
 }
 
 Precisions precisions_at(const Posterior& posterior, Chain& chain) {

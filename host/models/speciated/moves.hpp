@@ -61,13 +61,18 @@ struct Chain {
 /// The inverse of each field's correlations, at the chain's ranges.
 using Precisions = std::vector<Matrix>;
 
-/// Metropolis steps in a range, along the ridge on which sigma2 / range stays put. Returns the field's precision.
+/// A Metropolis step along the ridge on which sigma2 / range stays put. `log_likelihood` reads the chain, and `current`
+/// is its value, before and after. True if the chain moved.
+bool step_along_ridge(const Posterior& posterior, Chain& chain, int field, double& current,
+                      const std::function<double()>& log_likelihood);
+/// Such steps, given the latent values. Returns the field's precision.
 Matrix update_range(const Posterior& posterior, Chain& chain, int field, int steps);
 Precisions precisions_at(const Posterior& posterior, Chain& chain);
 /// Makes the samplers for `update_collapsed`, and fits their proposals in up to `climbs` Newton steps.
 void prepare_variances(Posterior& posterior, Chain chain, int chains, int climbs);
-/// Metropolis steps in a field's range, its sigma2 and its readings' tau2, with what `draw_field` draws integrated out;
-/// and then that draw. It passes between a noisy smooth field and an exact rough one. It is not for a pair's leader.
+/// Metropolis steps in a field's range, its sigma2 and its readings' tau2, and as many along the ridge, with what
+/// `draw_field` draws integrated out; and then that draw. It passes between a noisy smooth field and an exact rough
+/// one. It is not for a pair's leader. The field's precision may be empty before, and is up to date after.
 void update_collapsed(Posterior& posterior, Precisions& precisions, Chain& chain, int field, int index, bool warming_up,
                       int steps);
 /// A field's coefficients and nearly all its latent values, in one exact Gaussian draw.

@@ -88,6 +88,7 @@ void Period::start(const std::vector<Random>& streams, const Part* earlier) {
   const auto* warm = dynamic_cast<const Period*>(earlier);
   const Priors& priors = posterior_.priors;
   predictions_.resize(streams.size());
+  precisions_.resize(streams.size());
   for (const Random& stream : streams) {
     Chain& chain = chains_.emplace_back(warm != nullptr ? warm->chains_[chains_.size()] : first_guess(stream));
     for (int field = 0; field < posterior_.fields(); ++field) {
@@ -118,14 +119,23 @@ void Period::tune(int done) {
 void Period::transition(int index, bool warming_up) {
   Chain& chain = chains_[index];
   const int leader = posterior_.priors.leader;
-  const int steps = chain.latent.rows() > 500 ? 2 : 3;
-  Precisions precisions(posterior_.fields());
-  for (int field = 0; field < posterior_.fields(); ++field) {
-    if (field != leader) update_collapsed(posterior_, precisions, chain, field, index, warming_up, steps);
-  }
-  if (leader >= 0) {
-    precisions[leader] = update_range(posterior_, chain, leader, steps);
-    draw_field(posterior_, precisions, chain, leader);
+  const bool large = chain.latent.rows() > many_places;
+  const int steps = large && warming_up ? 1 : 2;
+  Precisions precisions = std::move(precisions_[index]);
+  precisions.resize(posterior_.fields());
+  std::vector<int> order = field_order();
+  // The leader's draw needs the follower's precision.
+  std::ranges::reverse(order);
+  for (const int field : order) {
+    // Predictions feel a range far less than the latent values, and a new one costs seven factors to their one.
+    const bool moves_range = !large || warming_up || chain.random.below(3) == 0;
+    if (moves_range && field != leader) {
+      update_collapsed(posterior_, precisions, chain, field, index, warming_up, steps);
+      continue;
+    }
+    if (moves_range || precisions[field].size() == 0)
+      precisions[field] = update_range(posterior_, chain, field, moves_range ? 2 * steps : 0);
+    draw_field(posterior_, precisions, chain, field);
   }
   // These cost the square of the places, where the steps above cost the cube.
   for (int round = 0; round < std::clamp<Index>(chain.latent.rows() / 100, 3, 8); ++round) {
@@ -135,6 +145,7 @@ void Period::transition(int index, bool warming_up) {
     for (int field = 0; field < posterior_.fields(); ++field) stretch_and_lift(posterior_, chain, field);
   }
   if (!warming_up) predictions_[index] = predict_watched(precisions, chain);
+  if (structure_->keeps_precisions) precisions_[index] = std::move(precisions);
 }
 
 std::vector<int> Period::field_order() const {
@@ -182,6 +193,7 @@ State Period::state(int index) const {
 void Period::archive(Archive& archive, const std::vector<Random>& streams) {
   while (chains_.size() < streams.size()) chains_.push_back({streams[chains_.size()]});
   predictions_.resize(streams.size());
+  precisions_.resize(streams.size());
   for (Chain& chain : chains_) {
     archive(chain.random, chain.sigma2, chain.range, chain.tau2, chain.coupling);
     archive_matrix(archive, chain.latent);

@@ -4,6 +4,9 @@
 
 namespace aerofuse::models::speciated {
 
+/// Past this many places in a period, the dense factors are nearly all of the work.
+constexpr Index many_places = 500;
+
 struct Source {
   int network;
   int quantity;
@@ -20,6 +23,8 @@ struct Structure {
   Priors priors;
   std::vector<double> levels;  ///< a typical concentration and spread of each field, for the starts
   std::vector<double> spreads;
+  /// Whether there is room to hold them between iterations. That saves time, and changes no draw.
+  bool keeps_precisions = false;
 
   /// A field's proxy, from the features: the model's total, and then its species.
   [[nodiscard]] Eigen::VectorXf proxy_of(const Eigen::MatrixXf& features, int field) const;
@@ -59,6 +64,7 @@ class Period final : public Part {
   Posterior posterior_;
   std::vector<Chain> chains_;
   std::vector<Values> predictions_;
+  std::vector<Precisions> precisions_;  ///< by chain; empty where they are not kept
 };
 
 }  // namespace aerofuse::models::speciated

@@ -3,6 +3,7 @@
 #include <set>
 
 #include "core/error.hpp"
+#include "core/memory.hpp"
 #include "core/text.hpp"
 #include "models/points/field.hpp"
 #include "models/speciated/period.hpp"
@@ -111,9 +112,13 @@ Assembly assemble(const Problem& problem, const Machine& machine, Task& task) {
   for (const auto& [step, readings] : steps) sizes.push_back(std::ssize(places_of(readings)));
   require_dense_room(sizes, static_cast<int>(structure->fields.size()) + 3, machine.threads,
                      "Cut out a region with --bbox.");
+  double entries = 0;
+  for (const Index size : sizes) entries += static_cast<double>(size * size);
+  structure->keeps_precisions = 8 * entries * static_cast<double>(structure->fields.size()) * task.options.chains <
+                                std::min(2e9, static_cast<double>(available_memory()) / 4);
   Assembly assembly{.layers = summary_layers("", "the true total"),
                     .notes = excess_notes(problem.readings, task.readings),
-                    .warmup = std::ranges::max(sizes) > 500 ? 30 : 60,
+                    .warmup = std::ranges::max(sizes) > many_places ? 30 : 60,
                     .judged_by_predictions = true};
   for (const std::string& name : structure->fields) {
     for (Layer& layer : summary_layers(name + "_", "the true concentration of " + name))
