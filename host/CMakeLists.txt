@@ -58,6 +58,9 @@ endforeach()
 if(NOT AEROFUSE_SANITIZE)
   set_source_files_properties(cpu/kernels.cpp cpu/canvas.cpp spatial/dense.cpp spatial/panels.cpp
     PROPERTIES COMPILE_OPTIONS -O3)
+  # The kernels interleave independent chains by hand, which these passes would undo.
+  set_property(SOURCE cpu/kernels.cpp APPEND PROPERTY
+    COMPILE_OPTIONS "$<$<CXX_COMPILER_ID:GNU>:-fno-tree-ter;-fno-tree-reassoc>")
 endif()
 
 file(GLOB cli_sources CONFIGURE_DEPENDS cli/*.cpp)

@@ -28,7 +28,8 @@ def digest(path: Path) -> str:
 def compile_flags(command: str, source: Path) -> list[str]:
     words = shlex.split(command)[1:]
     del words[words.index("-o") : words.index("-o") + 2]
-    return [word for word in words if word not in ("-c", "-Werror", str(source))]
+    # Clang does not know GCC's passes.
+    return [word for word in words if word not in ("-c", "-Werror", str(source)) and not word.startswith("-fno-tree-")]
 
 
 def fingerprint(source: Path, flags: list[str], version: str) -> str:

@@ -152,14 +152,10 @@ class DaySweep {
 
   /// What the four rows after these will need from memory.
   [[nodiscard]] HWY_INLINE Streams streams_after(int row) const {
-    Streams streams;
+    if (data_.start(day_, row + 8) > data_.start(data_.spec.shape.days - 1)) return {noise_, noise_, noise_, noise_};
     const std::size_t next = data_.start(day_, row + 4);
-    if (data_.start(day_, row + 8) > data_.start(data_.spec.shape.days - 1)) return streams;
-    streams.add(data_.grid.data() + next);
-    streams.add(pass_.field + next);
-    streams.add(pass_.field + next + data_.plane);
-    if (day_ > 0) streams.add(pass_.field + next - data_.plane);
-    return streams;
+    const float* field = pass_.field + next;
+    return {data_.grid.data() + next, field + data_.plane, field, day_ > 0 ? field - data_.plane : field};
   }
 
   /// Reduces a cell's update to u' = gain * (sum of u around) + base, where u = Z - a. Both are 0 at padding.
@@ -320,7 +316,8 @@ HWY_NOINLINE void floor_day(const Pass& pass, int day, backend::Floor floor, flo
   const LatticeData& data = pass.data;
   if (floor == backend::Floor::noise) {
     const VectorPhilox philox = sweep_noise(pass, day);
-    for (int row = 0; row < data.spec.shape.rows; row += 4) make_noise(data, philox, row, {}, scratch);
+    for (int row = 0; row < data.spec.shape.rows; row += 4)
+      make_noise(data, philox, row, {scratch, scratch, scratch, scratch}, scratch);
     return;
   }
   float* field = pass.field + data.start(day);
