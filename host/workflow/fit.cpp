@@ -124,12 +124,21 @@ class Fitting {
     }
     if (!run_) fs::remove(folder_ / finished_name);
     fs::remove(folder_ / unfinished_name);
+    release();
     write_run_report(folder_);
     observer_.note(fmt::format("The results are in {}.", folder_.path().string()));
     return result;
   }
 
  private:
+  /// The report is made from the folder alone, so its memory need not come on top of the fit's.
+  void release() {
+    run_.reset();
+    fit_.reset();
+    model_.reset();
+    problem_ = {};
+  }
+
   void add_checkpoint(io::Staging& staging, std::string_view name) {
     io::write_checkpoint(staging, folder_ / name, [&](Archive& archive) {
       Options settings = record_.options;
