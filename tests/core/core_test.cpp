@@ -36,6 +36,23 @@ TEST(Random, TruncatedNormalsHaveTheRightMeanFarIntoTheTail) {
   }
 }
 
+TEST(LatentLaw, WithZerosAgreesWithItsOwnQuantiles) {
+  const LatentLaw law{Transform::log, 0.2, 0.6, 0.3};
+  std::vector<double> quantiles(4000);
+  for (std::size_t i = 0; i < quantiles.size(); ++i)
+    quantiles[i] = law.at(normal_quantile((static_cast<double>(i) + 0.5) / 4000));
+  EXPECT_EQ(std::ranges::count(quantiles, 0), 1200);
+  EXPECT_NEAR(mcmc::moments_of(quantiles).mean, law.mean(), 1e-3);
+  EXPECT_NEAR(mcmc::moments_of(quantiles).sd, law.sd(), 5e-3);
+  for (const double value : {0.0, 1.5}) {
+    double pinball = 0;
+    for (std::size_t i = 0; i < quantiles.size(); ++i)
+      pinball +=
+          ((value < quantiles[i] ? 1 : 0) - (static_cast<double>(i) + 0.5) / 4000) * (quantiles[i] - value) / 2000;
+    EXPECT_NEAR(law.crps(value), pinball, 1e-3);
+  }
+}
+
 TEST(LatentLaw, AgreesWithItsOwnDraws) {
   Random random(1, 0, Purpose::host);
   for (const Transform transform : {Transform::none, Transform::log, Transform::sqrt}) {

@@ -2,9 +2,12 @@
 
 #include "io/netcdf.hpp"
 #include "io/run_surface.hpp"
+#include "mcmc/draws.hpp"
 #include "support/folder.hpp"
 
 namespace aerofuse::test {
+
+inline double mean_of(const std::vector<double>& values) { return mcmc::moments_of(values).mean; }
 
 class PointFits : public InFolder {
  protected:
