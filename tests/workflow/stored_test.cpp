@@ -66,6 +66,21 @@ TEST_P(Stored, EachPointModelPredictsAsItDidAndIsExtended) {
   }
 }
 
+// summary.csv and predicted.csv are what that release gave when it was told to finish with the draws that it had.
+TEST_P(Stored, AnInterruptedRunKeepsItsDrawsAndCarriesOn) {
+  for (const auto& [name, draws] : {std::pair{"interrupted-gridded", 1}, {"interrupted-downscaler", 6}}) {
+    SCOPED_TRACE(name);
+    const std::string own = name;
+    test::fs::copy(folder / own / "run", folder / own / "carried-on");
+    resume(folder / own / "run", {.draws = draws}, silent);
+    for (const char* column : {"mean", "sd"}) expect_column(own + "/run/summary.csv", own + "/summary.csv", column);
+    predict(folder / own / "run", folder / own / "data/monitors.csv", {.out = folder / own / "again.csv"}, silent);
+    for (const char* column : {"mean", "reading_sd"})
+      expect_column(own + "/again.csv", own + "/predicted.csv", column, 5e-3);
+    EXPECT_EQ(resume(folder / own / "carried-on", {.draws = draws + 2}, silent).draws, draws + 2);
+  }
+}
+
 TEST_P(Stored, ARunGivesItsReportAndItsExposure) {
   for (const char* run : {"run", "kriging/run"}) {
     report(folder / run, silent);
