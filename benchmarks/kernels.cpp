@@ -3,8 +3,8 @@
 #include <fmt/format.h>
 
 #include "cpu/backend.hpp"
-#include "workflow/kernel_cases.hpp"
-#include "workflow/machine.hpp"
+#include "runtime/kernel_cases.hpp"
+#include "runtime/machine.hpp"
 
 namespace {
 

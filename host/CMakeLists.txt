@@ -29,7 +29,7 @@ foreach(asset ${assets})
 endforeach()
 set_source_files_properties(report/assets.cpp PROPERTIES OBJECT_DEPENDS "${literals}"
   INCLUDE_DIRECTORIES ${CMAKE_CURRENT_BINARY_DIR})
-set_source_files_properties(workflow/machine.cpp PROPERTIES COMPILE_DEFINITIONS
+set_source_files_properties(runtime/machine.cpp PROPERTIES COMPILE_DEFINITIONS
   AEROFUSE_LIBRARY_FOLDER="${CMAKE_INSTALL_LIBDIR}")
 
 # The program and the tests link the static library. What is installed is the shared one, which brings its own

@@ -16,7 +16,7 @@ target_include_directories(test_support PUBLIC .)
 target_link_libraries(test_support PUBLIC aerofuse aerofuse_internals GTest::gmock GTest::gtest rapidcheck)
 
 function(add_test_program name)
-  file(GLOB sources CONFIGURE_DEPENDS ${ARGN})
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${ARGN})
   add_executable(${name} ${sources})
   target_link_libraries(${name} PRIVATE test_support GTest::gtest_main)
   gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 PROPERTIES TIMEOUT 900)

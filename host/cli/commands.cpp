@@ -5,16 +5,16 @@
 #include "cli/console.hpp"
 #include "cli/manual.hpp"
 #include "cli/printing.hpp"
+#include "config/flags.hpp"
 #include "core/error.hpp"
 #include "core/memory.hpp"
 #include "core/parallel.hpp"
 #include "core/text.hpp"
 #include "cpu/backend.hpp"
 #include "io/output.hpp"
+#include "runtime/machine.hpp"
 #include "workflow/bench.hpp"
 #include "workflow/inspect.hpp"
-#include "workflow/machine.hpp"
-#include "workflow/settings.hpp"
 
 namespace aerofuse::cli {
 namespace {

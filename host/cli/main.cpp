@@ -6,10 +6,10 @@
 
 #include "cli/commands.hpp"
 #include "cli/console.hpp"
+#include "config/flags.hpp"
 #include "core/error.hpp"
 #include "core/text.hpp"
 #include "models/model.hpp"
-#include "workflow/settings.hpp"
 
 namespace aerofuse::cli {
 namespace {

@@ -2,9 +2,9 @@
 
 #include <fmt/format.h>
 
+#include "config/flags.hpp"
 #include "core/text.hpp"
 #include "models/model.hpp"
-#include "workflow/settings.hpp"
 
 namespace aerofuse::cli {
 namespace {

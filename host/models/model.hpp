@@ -12,7 +12,7 @@
 #include "aerofuse/options.hpp"
 #include "backend/lattice.hpp"
 #include "core/latent_law.hpp"
-#include "core/readings.hpp"
+#include "data/readings.hpp"
 #include "mcmc/sampler.hpp"
 
 namespace aerofuse::models {

@@ -5,7 +5,7 @@
 #include <filesystem>
 #include <nlohmann/json.hpp>
 
-#include "io/run_surface.hpp"
+#include "io/run/run_surface.hpp"
 
 namespace aerofuse::page {
 

@@ -6,7 +6,7 @@
 #include <sstream>
 
 #include "core/text.hpp"
-#include "io/dates.hpp"
+#include "io/tables/dates.hpp"
 #include "report/content.hpp"
 #include "spatial/footprints.hpp"
 #include "spatial/projection.hpp"

@@ -7,7 +7,7 @@
 #include "core/text.hpp"
 #include "io/input_file.hpp"
 #include "io/netcdf.hpp"
-#include "io/table.hpp"
+#include "io/tables/table.hpp"
 #include "report/content.hpp"
 
 namespace aerofuse::page {

@@ -3,15 +3,15 @@
 #include <algorithm>
 
 #include "backend/areal.hpp"
+#include "config/flags.hpp"
 #include "core/error.hpp"
 #include "core/stopwatch.hpp"
 #include "cpu/backend.hpp"
-#include "io/grid_file.hpp"
+#include "io/grids/grid_file.hpp"
 #include "models/points/field.hpp"
-#include "workflow/fit.hpp"
-#include "workflow/kernel_cases.hpp"
-#include "workflow/machine.hpp"
-#include "workflow/settings.hpp"
+#include "runtime/kernel_cases.hpp"
+#include "runtime/machine.hpp"
+#include "workflow/fit/fit.hpp"
 #include "workflow/simulate.hpp"
 
 namespace aerofuse::workflow {

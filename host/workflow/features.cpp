@@ -5,7 +5,7 @@
 
 #include "core/error.hpp"
 #include "core/text.hpp"
-#include "io/grids.hpp"
+#include "io/grids/series.hpp"
 
 namespace aerofuse::workflow {
 namespace {

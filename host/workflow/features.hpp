@@ -4,7 +4,7 @@
 
 #include <functional>
 
-#include "io/extra_columns.hpp"
+#include "io/tables/extra_columns.hpp"
 #include "models/model.hpp"
 
 namespace aerofuse::workflow {

@@ -3,16 +3,16 @@
 #include <cmath>
 #include <set>
 
+#include "config/flags.hpp"
 #include "core/error.hpp"
 #include "core/text.hpp"
-#include "core/units.hpp"
-#include "io/aqs_json.hpp"
-#include "io/cadence.hpp"
-#include "io/columns.hpp"
+#include "data/units.hpp"
+#include "io/grids/cadence.hpp"
 #include "io/input_file.hpp"
-#include "io/monitors.hpp"
+#include "io/tables/aqs_json.hpp"
+#include "io/tables/columns.hpp"
+#include "io/tables/monitors.hpp"
 #include "spatial/projection.hpp"
-#include "workflow/settings.hpp"
 
 namespace aerofuse::workflow {
 namespace {

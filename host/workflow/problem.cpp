@@ -5,18 +5,18 @@
 #include <set>
 
 #include "aerofuse/aerofuse.hpp"
+#include "config/flags.hpp"
 #include "core/error.hpp"
 #include "core/text.hpp"
-#include "core/units.hpp"
-#include "io/dates.hpp"
-#include "io/grids.hpp"
+#include "data/periods.hpp"
+#include "data/units.hpp"
+#include "io/grids/series.hpp"
 #include "io/input_file.hpp"
-#include "io/monitors.hpp"
-#include "io/posterior_file.hpp"
+#include "io/run/posterior_file.hpp"
+#include "io/tables/dates.hpp"
+#include "io/tables/monitors.hpp"
 #include "spatial/locator.hpp"
 #include "workflow/features.hpp"
-#include "workflow/periods.hpp"
-#include "workflow/settings.hpp"
 
 namespace aerofuse::workflow {
 namespace {

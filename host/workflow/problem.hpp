@@ -3,7 +3,7 @@
 #include "aerofuse/observer.hpp"
 #include "aerofuse/options.hpp"
 #include "core/archive.hpp"
-#include "core/readings.hpp"
+#include "data/readings.hpp"
 
 namespace aerofuse::workflow {
 

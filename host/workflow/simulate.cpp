@@ -4,15 +4,15 @@
 #include <cmath>
 
 #include "aerofuse/aerofuse.hpp"
+#include "config/flags.hpp"
 #include "core/error.hpp"
 #include "core/memory.hpp"
 #include "core/random.hpp"
-#include "io/csv_writer.hpp"
-#include "io/grid_file.hpp"
-#include "io/map_file.hpp"
+#include "io/grids/grid_file.hpp"
+#include "io/run/map_file.hpp"
+#include "io/tables/csv_writer.hpp"
+#include "runtime/machine.hpp"
 #include "spatial/projection.hpp"
-#include "workflow/machine.hpp"
-#include "workflow/settings.hpp"
 
 namespace aerofuse::workflow {
 namespace {

@@ -1,8 +1,8 @@
 // Tests of a real GPU. They are skipped without one, unless AEROFUSE_REQUIRE_DEVICE is set.
 
 #include "cli/program.hpp"
+#include "runtime/machine.hpp"
 #include "support/lattices.hpp"
-#include "workflow/machine.hpp"
 
 namespace aerofuse::test {
 namespace {

@@ -8,7 +8,7 @@
 #include "core/parallel.hpp"
 #include "core/random.hpp"
 #include "core/text.hpp"
-#include "core/units.hpp"
+#include "data/units.hpp"
 #include "mcmc/draws.hpp"
 #include "support/folder.hpp"
 

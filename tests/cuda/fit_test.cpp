@@ -5,7 +5,7 @@
 #include "backend/module.hpp"
 #include "cpu/backend.hpp"
 #include "emulator/device.hpp"
-#include "workflow/fit.hpp"
+#include "workflow/fit/fit.hpp"
 #include "workflow/simulate.hpp"
 
 namespace aerofuse {

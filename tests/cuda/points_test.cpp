@@ -6,7 +6,7 @@
 #include "cpu/backend.hpp"
 #include "resources.cuh"
 #include "support/lattices.hpp"
-#include "workflow/fit.hpp"
+#include "workflow/fit/fit.hpp"
 #include "workflow/simulate.hpp"
 
 namespace aerofuse {

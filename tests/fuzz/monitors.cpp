@@ -1,9 +1,9 @@
 // Text in any encoding, as a table of readings, as an AQS reply, and as a grid's table.
-#include "io/monitors.hpp"
+#include "io/tables/monitors.hpp"
 
 #include <cmath>
 
-#include "io/grid_file.hpp"
+#include "io/grids/grid_file.hpp"
 #include "io/input_file.hpp"
 #include "target.hpp"
 

@@ -1,15 +1,15 @@
 // The parsers of single values: dates, CF times, units, priors, periods, folds, a configuration, and regions.
+#include "config/flags.hpp"
+#include "config/toml.hpp"
 #include "core/text.hpp"
-#include "core/units.hpp"
-#include "io/cf_time.hpp"
-#include "io/dates.hpp"
-#include "io/geojson.hpp"
+#include "data/units.hpp"
+#include "io/grids/cf_time.hpp"
 #include "io/input_file.hpp"
+#include "io/regions/geojson.hpp"
+#include "io/tables/dates.hpp"
 #include "mcmc/prior.hpp"
 #include "target.hpp"
-#include "workflow/config.hpp"
-#include "workflow/folds.hpp"
-#include "workflow/settings.hpp"
+#include "workflow/study/folds.hpp"
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   using namespace aerofuse;

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
+#include "backend/splines.hpp"
 #include "core/random.hpp"
 #include "spatial/locator.hpp"
-#include "spatial/splines.hpp"
 
 namespace aerofuse::spatial {
 namespace {
@@ -26,7 +26,7 @@ TEST(Splines, FollowTheirDefinition) {
     knots.reserve(count + degree + 1);
     for (int i = 0; i <= count + degree; ++i)
       knots.push_back(std::clamp(1.0 * (i - degree) / (count - degree), 0.0, 1.0));
-    const auto splines = axis_splines(23, count);
+    const auto splines = backend::axis_splines(23, count);
     for (int position = 0; position < 23; ++position) {
       std::vector<double> values(count);
       for (int k = 0; k < 3; ++k) values[splines.at[position].index[k]] += splines.at[position].weight[k];

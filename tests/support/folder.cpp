@@ -5,7 +5,7 @@
 #include <sstream>
 
 #include "core/text.hpp"
-#include "io/table.hpp"
+#include "io/tables/table.hpp"
 
 namespace aerofuse::test {
 

@@ -4,8 +4,8 @@
 #include <gtest/gtest.h>
 
 #include "backend/comparison.hpp"
+#include "backend/splines.hpp"
 #include "reference/lattice.hpp"
-#include "spatial/splines.hpp"
 
 namespace aerofuse::test {
 
@@ -13,8 +13,8 @@ inline backend::LatticeSpec lattice_spec(Shape shape, int neighbours, int covari
                                          Transform transform = Transform::log) {
   return {.shape = shape,
           .neighbours = neighbours,
-          .row_splines = spatial::axis_splines(shape.rows, std::min(shape.rows, 5)),
-          .col_splines = spatial::axis_splines(shape.cols, std::min(shape.cols, 4)),
+          .row_splines = backend::axis_splines(shape.rows, std::min(shape.rows, 5)),
+          .col_splines = backend::axis_splines(shape.cols, std::min(shape.cols, 4)),
           .covariates = covariates,
           .chains = 3,
           .lanes = 2,

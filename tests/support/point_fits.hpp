@@ -1,7 +1,7 @@
 #pragma once
 
 #include "io/netcdf.hpp"
-#include "io/run_surface.hpp"
+#include "io/run/run_surface.hpp"
 #include "mcmc/draws.hpp"
 #include "support/folder.hpp"
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include "spatial/splines.hpp"
+#include "backend/splines.hpp"
 
 namespace aerofuse::models::gridded {
 namespace {
@@ -129,7 +129,7 @@ Gram::Gram(const LatticeSpec& spec, Eigen::Index time_splines)
 
 GridDesign::GridDesign(const Problem& problem, const LatticeSpec& lattice, int time_knots)
     : spec(lattice),
-      time_splines(spatial::axis_splines(spec.shape.days, time_knots)),
+      time_splines(backend::axis_splines(spec.shape.days, time_knots)),
       time_basis(dense_basis(time_splines)),
       gram(spec, time_knots),
       day_means(spec.shape.days),

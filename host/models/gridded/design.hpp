@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "backend/lattice.hpp"
-#include "core/readings.hpp"
+#include "data/readings.hpp"
 #include "mcmc/linear.hpp"
 
 namespace aerofuse::models::gridded {

@@ -3,13 +3,13 @@
 #include <algorithm>
 #include <cmath>
 
+#include "backend/splines.hpp"
 #include "core/error.hpp"
 #include "core/limits.hpp"
 #include "core/memory.hpp"
 #include "core/text.hpp"
 #include "models/common.hpp"
 #include "models/gridded/surface.hpp"
-#include "spatial/splines.hpp"
 
 namespace aerofuse::models::gridded {
 namespace {
@@ -236,8 +236,8 @@ class GriddedModel final : public Model {
     const int lanes = shape.cells() <= backend.small_lattice() ? options.chains : 1;
     const backend::LatticeSpec spec{shape,
                                     options.neighbours,
-                                    spatial::axis_splines(shape.rows, options.knots[1]),
-                                    spatial::axis_splines(shape.cols, options.knots[2]),
+                                    backend::axis_splines(shape.rows, options.knots[1]),
+                                    backend::axis_splines(shape.cols, options.knots[2]),
                                     static_cast<int>(problem_.covariates.size()),
                                     options.chains,
                                     lanes,
@@ -278,7 +278,7 @@ class GriddedModel final : public Model {
 std::vector<int> knots_for(const Options& options, const Shape& shape) {
   const std::vector<int>& knots = options.knots;
   if (knots.empty())
-    return {spatial::default_knots(shape.days), spatial::default_knots(shape.rows), spatial::default_knots(shape.cols)};
+    return {backend::default_knots(shape.days), backend::default_knots(shape.rows), backend::default_knots(shape.cols)};
   if (knots[0] > shape.days || knots[1] > shape.rows || knots[2] > shape.cols) {
     refuse("--knots {},{},{} asks for more splines than there are cells: the lattice is {} x {} x {}. Use fewer.",
            knots[0], knots[1], knots[2], shape.days, shape.rows, shape.cols);

@@ -2,11 +2,11 @@
 #include <cmath>
 
 #include "backend/sine_basis.hpp"
+#include "backend/splines.hpp"
 #include "core/error.hpp"
 #include "models/common.hpp"
 #include "models/gridded/design.hpp"
 #include "models/gridded/gridded.hpp"
-#include "spatial/splines.hpp"
 
 namespace aerofuse::models::gridded {
 namespace {
@@ -82,9 +82,9 @@ void simulate(const Options& options, const Machine& /*machine*/, Simulation& si
   Random random(options.seed, 1, Purpose::simulate);
   const Vector mu = 2.3 + 0.3 * mcmc::standard_normals(shape.days, random).array();
   const Matrix beta = 0.3 * normal_plane(knots[0], Eigen::Index{knots[1]} * knots[2], random);
-  const Matrix by_day = dense_basis(spatial::axis_splines(shape.days, knots[0])) * beta;
-  const Matrix down = dense_basis(spatial::axis_splines(shape.rows, knots[1]));
-  const Matrix across = dense_basis(spatial::axis_splines(shape.cols, knots[2])).transpose();
+  const Matrix by_day = dense_basis(backend::axis_splines(shape.days, knots[0])) * beta;
+  const Matrix down = dense_basis(backend::axis_splines(shape.rows, knots[1]));
+  const Matrix across = dense_basis(backend::axis_splines(shape.cols, knots[2])).transpose();
   const PlaneDraws draw_plane(shape, options.neighbours);
 
   Matrix field = Matrix::Zero(shape.rows, shape.cols);

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <deque>
+#include <functional>
+#include <map>
+#include <span>
+#include <vector>
+
+#include "core/calendar.hpp"
+
+namespace aerofuse::data {
+
+struct DailyRule {
+  Instant step = seconds_per_hour;
+  bool eight_hour_maximum = false;
+  double completeness = 0.75;
+};
+
+/// Reduces steps within the day to a value for each local standard day, holding only the days that are still open.
+/// A mean needs `completeness` of the day's steps. The 8-hour maximum follows the 2015 ozone standard: 17 windows
+/// that start from 07:00 to 23:00, each needing that share of its hours, and that share of the windows.
+class LocalDays {
+ public:
+  using Take = std::function<void(Day, std::span<const float>)>;
+
+  /// `offsets` are each cell's seconds ahead of UTC.
+  LocalDays(std::vector<int> offsets, DailyRule rule, Take take);
+
+  /// In order of time.
+  void add(Instant start, std::span<const float> plane);
+  void finish();
+
+ private:
+  struct OpenDay {
+    std::vector<double> totals;  ///< or maxima
+    std::vector<int> counts;
+  };
+
+  void add_value(Instant start, std::span<const float> plane);
+  void add_first_window();
+  void close_days_before(Day day);
+
+  std::vector<int> offsets_;
+  DailyRule rule_;
+  Take take_;
+  std::map<Day, OpenDay> open_;
+  std::deque<std::pair<Instant, std::vector<float>>> recent_;
+  Instant next_window_ = 0;
+};
+
+}  // namespace aerofuse::data

@@ -1,0 +1,107 @@
+#include "io/grids/cadence.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "core/error.hpp"
+
+namespace aerofuse::io {
+namespace {
+
+/// Some tools give a daily mean the length from its first hour to its last.
+constexpr Instant shortest_day = 23 * seconds_per_hour;
+
+int whole_days(Instant length) {
+  return static_cast<int>(std::min<Instant>((length + seconds_per_day / 2) / seconds_per_day, 1'000'000));
+}
+
+/// Monthly stamps keep to one part of the month; stamps every 28 or 30 days drift through it.
+bool keep_to_the_month(const std::vector<Step>& steps) {
+  const auto [first, last] =
+      std::ranges::minmax(steps, {}, [](const Step& step) { return to_date(day_of(step.start)).day; });
+  return to_date(day_of(last.start)).day - to_date(day_of(first.start)).day <= 3 &&
+         std::ranges::adjacent_find(steps, {}, [](const Step& step) { return month_start(day_of(step.start)); }) ==
+             steps.end();
+}
+
+}  // namespace
+
+Cadence::Cadence(const std::vector<Step>& steps, const std::string& stated) {
+  if (steps.empty() || stated == "none") return;
+  length = std::numeric_limits<Instant>::max();
+  for (std::size_t i = 1; i < steps.size(); ++i) length = std::min(length, steps[i].start - steps[i - 1].start);
+  // A lone hour in a file of its own is most often a mean that kept the hourly step of its source.
+  if (steps[0].length > 0 &&
+      (steps.size() > 1 ? length % steps[0].length == 0 && length < shortest_day : steps[0].length >= shortest_day))
+    length = steps[0].length;
+  if (steps[0].length >= shortest_day) length = std::min(length, steps[0].length);
+  assumed = length == std::numeric_limits<Instant>::max() && stated.empty();
+  // Stamps a few days apart, of no stated length, are periods only if they keep a rhythm. Else days are missing.
+  const bool spaced = stated.empty() && steps[0].length == 0 && whole_days(length) > 1 && whole_days(length) < 28;
+  const bool rhythmic = spaced && steps.size() > 2 && std::ranges::all_of(steps, [&](const Step& step) {
+                          return whole_days(step.start - steps[0].start) % whole_days(length) == 0;
+                        });
+  guessed_periods = rhythmic;
+  if (assumed || stated == "day" || (spaced && !rhythmic)) length = seconds_per_day;
+  if (stated == "hour") length = seconds_per_hour;
+  const int days = stated.empty() ? whole_days(length) : 1;
+  const bool bounded = stated.empty() && std::ranges::all_of(steps, [](const Step& step) {
+                         return step.bounded && step.length >= shortest_day;
+                       });
+  if (bounded && std::ranges::any_of(steps, [](const Step& step) { return whole_days(step.length) > 1; })) {
+    kind = Kind::bounded;
+  } else if (stated == "year" || days == 365 || days == 366) {
+    kind = Kind::year;
+  } else if (stated == "month" || (days >= 28 && days <= 31 && keep_to_the_month(steps))) {
+    kind = Kind::month;
+  } else {
+    kind = length < shortest_day ? Kind::within_day : Kind::days;
+  }
+}
+
+Period Cadence::period_of(const Step& step) const {
+  const Day day = day_of(step.start + (step.bounded ? seconds_per_day / 2 : 0));
+  if (kind == Kind::month || kind == Kind::year)
+    return make_timeline({day, day}, kind == Kind::year ? "year" : "month")[0];
+  return {day, day + whole_days(kind == Kind::bounded ? step.length : length) - 1};
+}
+
+Timeline Cadence::timeline(const std::vector<Step>& steps) const {
+  const Period span{period_of(steps.front()).first, period_of(steps.back()).last};
+  if (kind == Kind::month || kind == Kind::year) return make_timeline(span, kind == Kind::year ? "year" : "month");
+  if (kind == Kind::days && whole_days(length) == 1) return make_timeline(span, "day");
+  Timeline periods;
+  for (const Step& step : steps) {
+    const Period period = period_of(step);
+    if (!periods.empty())
+      periods.back().last = std::max(periods.back().first, std::min(periods.back().last, period.first - 1));
+    // A gap of a whole step or more is a missing step. A shorter one, as between quarters, belongs to the step before.
+    while (!periods.empty() && period.first - periods.back().last > period.days())
+      periods.push_back({periods.back().last + 1, periods.back().last + period.days()});
+    if (!periods.empty() && kind != Kind::bounded)
+      periods.back().last = std::max(periods.back().first, period.first - 1);
+    if (periods.empty() || period.first > periods.back().last) periods.push_back(period);
+  }
+  return periods;
+}
+
+std::string Cadence::describe() const {
+  switch (kind) {
+    case Kind::timeless:
+      return "none";
+    case Kind::month:
+      return "month";
+    case Kind::year:
+      return "year";
+    case Kind::bounded:
+      return "periods with bounds";
+    case Kind::days:
+      return whole_days(length) == 1 ? "day" : fmt::format("{} days", whole_days(length));
+    default:
+      return length == seconds_per_hour ? "hour"
+                                        : fmt::format("{:g} hours", static_cast<double>(length) / seconds_per_hour);
+  }
+}
+
+}  // namespace aerofuse::io

@@ -1,0 +1,86 @@
+#include "io/grids/cf_time.hpp"
+
+#include <cmath>
+#include <map>
+
+#include "core/error.hpp"
+#include "core/text.hpp"
+#include "io/tables/dates.hpp"
+
+namespace aerofuse::io {
+namespace {
+
+constexpr int common_year = 2001;
+
+/// How many days later the same date falls in the Julian calendar than in the Gregorian.
+int julian_lag(Date date) {
+  const int year = date.year - (date.month <= 2 ? 1 : 0);
+  return year / 100 - year / 400 - 2;
+}
+
+}  // namespace
+
+CfTime::CfTime(std::string_view units, std::string_view calendar) {
+  const std::string text = lower(trim(units));
+  const std::size_t since = text.find(" since ");
+  std::string unit(trim(text.substr(0, since)));
+  if (unit.size() > 1 && unit.ends_with('s') && unit != "ms") unit.pop_back();
+  const std::map<std::string, double> lengths{{"nanosecond", 1e-9},
+                                              {"microsecond", 1e-6},
+                                              {"millisecond", 1e-3},
+                                              {"ms", 1e-3},
+                                              {"second", 1},
+                                              {"sec", 1},
+                                              {"s", 1},
+                                              {"minute", 60},
+                                              {"min", 60},
+                                              {"hour", 3600},
+                                              {"hr", 3600},
+                                              {"h", 3600},
+                                              {"day", 86400},
+                                              {"d", 86400}};
+  if (lengths.contains(unit)) unit_seconds_ = lengths.at(unit);
+  if (unit == "month" || unit == "year") unit_months_ = unit == "year" ? 12 : 1;
+  std::string origin(since == std::string::npos ? "" : trim(std::string_view(text).substr(since + 7)));
+  // The year may be short, as in 1-1-1, and always comes first.
+  if (const std::size_t dash = origin.find('-'); dash < 4) origin.insert(0, 4 - dash, '0');
+  const WrittenDate written = parse_date(origin);
+  if ((unit_seconds_ == 0 && unit_months_ == 0) || !written.month_first || written.month_first != written.day_first) {
+    refuse("its time units, {}, are not understood. Set them as in 'hours since 2004-06-01 00:00'", quoted_text(units));
+  }
+  origin_day_ = *written.month_first;
+  origin_ = to_date(origin_day_);
+  origin_seconds_ = written.seconds - written.zone_seconds;
+
+  const std::string kind = lower(calendar);
+  if (kind == "noleap" || kind == "365_day") {
+    no_leap_ = true;
+    origin_day_ = 365 * origin_.year + month_start(to_day({common_year, origin_.month, 1}).value_or(0)) -
+                  to_day({common_year, 1, 1}).value_or(0) + origin_.day - 1;
+  } else if (kind.empty() || kind == "standard" || kind == "gregorian") {
+    if (origin_day_ < to_day({1582, 10, 15})) origin_day_ += julian_lag(origin_);
+  } else if (kind != "proleptic_gregorian") {
+    refuse("its calendar, {}, has dates that no monitor does. Convert it to the standard calendar",
+           quoted_text(calendar));
+  }
+}
+
+Instant CfTime::operator()(double value) const {
+  const double years = origin_.year + value * (unit_months_ / 12.0 + unit_seconds_ / (365.25 * seconds_per_day));
+  if (!(years > 1000 && years < 9000))
+    refuse("its time axis holds {:g}, which is no date. The file may be damaged or unfinished", value);
+  if (unit_months_ > 0) {
+    const Day first = month_start(to_day({origin_.year, origin_.month, 1}).value_or(0),
+                                  static_cast<int>(std::floor(value * unit_months_)));
+    return (first + std::min(origin_.day, 28) - 1) * seconds_per_day;
+  }
+  const Instant instant =
+      origin_day_ * seconds_per_day + 60 * std::llround((origin_seconds_ + value * unit_seconds_) / 60);
+  if (!no_leap_) return instant;
+  const Day day = day_of(instant);
+  Date date = to_date(to_day({common_year, 1, 1}).value_or(0) + day % 365);
+  date.year = day / 365;
+  return instant + (to_day(date).value_or(0) - day) * seconds_per_day;
+}
+
+}  // namespace aerofuse::io

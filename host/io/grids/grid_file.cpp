@@ -1,0 +1,50 @@
+#include "io/grids/grid_file.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/error.hpp"
+#include "core/limits.hpp"
+#include "io/input_file.hpp"
+#include "io/netcdf.hpp"
+#include "io/tables/columns.hpp"
+
+namespace aerofuse::io {
+
+std::unique_ptr<GridFile> open_grid_file(const std::filesystem::path& path, const Options& options) {
+  if (const Content content = content_of(open_input(path));
+      content == Content::classic_netcdf || content == Content::hdf5) {
+    auto file = std::make_unique<NcReader>(path);
+    // Tools that rewrite an IOAPI file as CF keep its attributes, but not its dimensions.
+    const bool ioapi =
+        file->number({}, "GDTYP") && std::ranges::any_of(file->variables(), [](const NcVariable& variable) {
+          return variable.dimensions.size() == 4 && variable.dimensions[0].name == "TSTEP";
+        });
+    return ioapi || file->find("TFLAG") != nullptr ? open_ioapi(std::move(file)) : open_cf(std::move(file));
+  }
+  std::unique_ptr<GridFile> table;
+  for_each_text(path, [&](const std::string& name, std::string text) {
+    if (table) refuse("{} holds several tables. Unpack it, and give them all to --grid.", path.string());
+    table = open_grid_table(name, std::move(text), options);
+  });
+  return table;
+}
+
+void check_grid_size(const std::string& file, std::size_t steps, std::size_t rows, std::size_t cols) {
+  if (steps == 0 || rows == 0 || cols == 0)
+    refuse("{} holds no values: it has {} steps of {} x {} cells. Write it again.", file, steps, rows, cols);
+  if (rows > limits::grid_side || cols > limits::grid_side || rows * cols > limits::grid_plane ||
+      steps > limits::grid_steps) {
+    refuse(
+        "{} declares {} steps of {} x {} cells, past the limit of {} steps, {} cells a side and {} a step. Cut it down "
+        "first.",
+        file, steps, rows, cols, limits::grid_steps, limits::grid_side, limits::grid_plane);
+  }
+}
+
+float grid_value(double value) {
+  // IOAPI's BADVAL3 is -9.999e36, and netCDF's default fill 9.97e36.
+  return std::abs(value) < 9e36 && !is_missing_code(value) ? static_cast<float>(value) : NAN;
+}
+
+}  // namespace aerofuse::io

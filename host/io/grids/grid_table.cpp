@@ -1,0 +1,167 @@
+// A grid as a table with a row for each cell and day, as EPA's Downscaler takes it.
+
+#include <Eigen/QR>
+#include <algorithm>
+#include <cmath>
+#include <set>
+
+#include "core/error.hpp"
+#include "core/memory.hpp"
+#include "core/text.hpp"
+#include "io/grids/grid_file.hpp"
+#include "io/tables/columns.hpp"
+#include "spatial/neighbours.hpp"
+
+namespace aerofuse::io {
+namespace {
+
+/// Places the cells that no row mentions, by a polynomial in row and column through those that some row does.
+void fill_unlisted_centres(Geometry& geometry) {
+  const auto known =
+      std::ranges::count_if(geometry.centres, [](const LonLat& place) { return !std::isnan(place.lon); });
+  if (known == std::ssize(geometry.centres)) return;
+  const int degree = known >= 100 ? 4 : 1;
+  const auto terms = [&](int cell) {
+    const int row = cell / geometry.cols;
+    Eigen::RowVectorXd values((degree + 1) * (degree + 2) / 2);
+    for (int i = 0, term = 0; i <= degree; ++i) {
+      for (int j = 0; i + j <= degree; ++j)
+        values[term++] =
+            std::pow(2.0 * row / geometry.rows - 1, i) * std::pow(2.0 * (cell % geometry.cols) / geometry.cols - 1, j);
+    }
+    return values;
+  };
+  Eigen::MatrixXd design(known, terms(0).size());
+  Eigen::MatrixXd points(known, 3);
+  for (int cell = 0, row = 0; cell < std::ssize(geometry.centres); ++cell) {
+    if (std::isnan(geometry.centres[cell].lon)) continue;
+    design.row(row) = terms(cell);
+    points.row(row++) = Eigen::RowVector3d(spatial::to_point(geometry.centres[cell]).data());
+  }
+  const Eigen::MatrixXd coefficients = design.colPivHouseholderQr().solve(points);
+  for (int cell = 0; cell < std::ssize(geometry.centres); ++cell) {
+    if (!std::isnan(geometry.centres[cell].lon)) continue;
+    const Eigen::RowVectorXd point = terms(cell) * coefficients;
+    geometry.centres[cell] = spatial::to_lon_lat({point[0], point[1], point[2]});
+  }
+}
+
+class GridTable final : public GridFile {
+ public:
+  GridTable(const std::string& name, std::string text, const Options& options) : options_(options) {
+    // --column is for the monitors, but for the two roles that only a grid has.
+    std::erase_if(options_.columns, [](const std::string& setting) {
+      return !setting.starts_with("row") && !setting.starts_with("col");
+    });
+    table_ = std::make_unique<Table>(name, std::move(text), ColumnFinder::header_test(options_));
+    const ColumnFinder find(table_->header(), name, options_);
+    row_ = find.required("row");
+    col_ = find.required("col");
+    lon_ = find.role("lon");
+    lat_ = find.role("lat");
+    date_ = find.role("date");
+    if (lon_ < 0 || lat_ < 0)
+      refuse("{} has no columns named lon and lat. A grid's table needs Col, Row, Lon, Lat, Date and a value.", name);
+  }
+
+  [[nodiscard]] std::string format() const override { return "grid table"; }
+
+  [[nodiscard]] std::vector<std::string> variables() const override {
+    std::vector<std::string> names;
+    for (int column = 0; column < std::ssize(table_->header()); ++column) {
+      if (std::ranges::count(std::array{row_, col_, lon_, lat_, date_}, column) == 0 &&
+          !table_->header()[column].empty())
+        names.push_back(table_->header()[column]);
+    }
+    return names;
+  }
+
+  [[nodiscard]] Field field(const std::string& variable) const override {
+    Table& table = *table_;
+    const int value = ColumnFinder(table.header(), table.name(), options_).exactly(variable);
+    table.rewind();
+    FieldReader fields(table, options_, {lon_, lat_, value}, {date_});
+    std::set<int> rows;
+    std::set<int> cols;
+    std::map<Instant, int> steps;
+    while (table.next()) {
+      rows.insert(index(fields, row_));
+      cols.insert(index(fields, col_));
+      steps.emplace(instant(fields), 0);
+    }
+    const auto span = [](const std::set<int>& indices) -> std::size_t {
+      return indices.empty() ? 0 : *indices.rbegin() - *indices.begin() + 1;
+    };
+    check_grid_size(table.name(), steps.size(), span(rows), span(cols));
+    const Shape shape{static_cast<int>(steps.size()), static_cast<int>(span(rows)), static_cast<int>(span(cols))};
+    // A table that lists a sliver of its lattice has a stray index.
+    if (static_cast<double>(shape.plane()) > 1e4 * static_cast<double>(rows.size() * cols.size())) {
+      refuse("{} spans {} x {} cells, and lists hardly any. Look for a stray Row or Col.", table.name(), shape.rows,
+             shape.cols);
+    }
+    require_memory(5.0 * static_cast<double>(shape.cells()) + 16.0 * static_cast<double>(shape.plane()),
+                   available_memory(), "Reading " + table.name(), "this machine");
+    Field field{units_in_name(variable),
+                {.rows = shape.rows, .cols = shape.cols, .centres = std::vector<LonLat>(shape.plane(), {NAN, NAN})}};
+    for (auto& [start, step] : steps) {
+      step = static_cast<int>(field.steps.size());
+      if (date_ >= 0) field.steps.push_back({start});
+    }
+    auto values = std::make_shared<std::vector<float>>(shape.cells(), NAN);
+    std::vector<bool> seen(shape.cells());
+    for (table.rewind(); table.next();) {
+      const std::size_t cell = shape.index(0, index(fields, row_) - *rows.begin(), index(fields, col_) - *cols.begin());
+      const std::size_t at = shape.plane() * steps[instant(fields)] + cell;
+      if (seen[at]) refuse("{} repeats the cell and the date of an earlier line. Keep one.", table.where());
+      seen[at] = true;
+      (*values)[at] = grid_value(fields.number(value));
+      place_cell(field.geometry.centres[cell], fields);
+    }
+    fill_unlisted_centres(field.geometry);
+    field.read = [values](std::size_t step, std::span<float> plane) {
+      std::copy_n(&(*values)[step * plane.size()], plane.size(), plane.begin());
+    };
+    return field;
+  }
+
+ private:
+  [[nodiscard]] int index(const FieldReader& fields, int column) const {
+    const double value = fields.number(column);
+    if (!(value >= 0 && value <= 1e8 && value == std::floor(value)))
+      refuse("{} is not the number of a row or a column. Mend it.", table_->where(column));
+    return static_cast<int>(value);
+  }
+
+  Instant instant(FieldReader& fields) const {
+    if (date_ < 0) return 0;
+    const auto time = fields.time(date_);
+    if (!time) refuse("{} has no date. Mend or remove the line.", table_->where());
+    return *time;
+  }
+
+  void place_cell(LonLat& centre, const FieldReader& fields) const {
+    const auto place = fields.place(lon_, lat_);
+    if (!place) refuse("{} has no coordinates. Mend or remove the line.", table_->where());
+    if (std::isnan(centre.lon)) centre = *place;
+    if (std::abs(place->lon - centre.lon) + std::abs(place->lat - centre.lat) > 1e-3) {
+      refuse("{} puts its cell at another place than an earlier line does. A table must hold one grid.",
+             table_->where());
+    }
+  }
+
+  Options options_;
+  std::unique_ptr<Table> table_;
+  int row_;
+  int col_;
+  int lon_;
+  int lat_;
+  int date_;
+};
+
+}  // namespace
+
+std::unique_ptr<GridFile> open_grid_table(const std::string& name, std::string text, const Options& options) {
+  return std::make_unique<GridTable>(name, std::move(text), options);
+}
+
+}  // namespace aerofuse::io

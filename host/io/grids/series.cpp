@@ -1,0 +1,345 @@
+#include "io/grids/series.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <set>
+
+#include "core/error.hpp"
+#include "core/memory.hpp"
+#include "core/text.hpp"
+#include "data/local_days.hpp"
+#include "data/units.hpp"
+#include "spatial/locator.hpp"
+
+namespace aerofuse::io {
+namespace {
+
+struct Window {
+  int row = 0;
+  int col = 0;
+  int rows = 0;
+  int cols = 0;
+};
+
+/// The least block of rows and columns that holds every centre in the box.
+Window window_of(const Geometry& geometry, const std::vector<double>& bbox) {
+  if (bbox.empty()) return {0, 0, geometry.rows, geometry.cols};
+  std::set<int> rows;
+  std::set<int> cols;
+  for (int cell = 0; cell < std::ssize(geometry.centres); ++cell) {
+    if (!in_box(bbox, geometry.centres[cell])) continue;
+    rows.insert(cell / geometry.cols);
+    cols.insert(cell % geometry.cols);
+  }
+  if (rows.empty())
+    refuse("No cell's centre lies in --bbox, which is west,south,east,north. The grid covers {}.",
+           spatial::describe_extent(geometry.centres));
+  return {*rows.begin(), *cols.begin(), *rows.rbegin() - *rows.begin() + 1, *cols.rbegin() - *cols.begin() + 1};
+}
+
+Geometry cut(const Geometry& whole, Window window) {
+  Geometry part{window.rows, window.cols, whole.mapping, {}, {}, whole.x_step, whole.y_step, {}};
+  if (whole.has_axes()) {
+    part.x.assign(whole.x.begin() + window.col, whole.x.begin() + window.col + window.cols);
+    part.y.assign(whole.y.begin() + window.row, whole.y.begin() + window.row + window.rows);
+  }
+  for (int row = 0; row < window.rows; ++row) {
+    for (int col = 0; col < window.cols; ++col)
+      part.centres.push_back(whole.centre(window.row + row, window.col + col));
+  }
+  return part;
+}
+
+void allocate(Grid& grid, const std::string& file) {
+  if (!grid.timeline.empty()) check_span({grid.timeline.front().first, grid.timeline.back().last}, file);
+  const Shape shape = grid.shape();
+  require_memory(4.0 * static_cast<double>(shape.cells()), available_memory(),
+                 fmt::format("Reading {} x {} x {} cells", shape.days, shape.rows, shape.cols), "this machine");
+  grid.values.assign(shape.cells(), NAN);
+}
+
+bool is_empty(const Grid& grid, int step) {
+  return std::all_of(grid.plane(step), grid.plane(step) + grid.shape().plane(),
+                     [](float value) { return std::isnan(value); });
+}
+
+}  // namespace
+
+bool in_box(const std::vector<double>& bbox, LonLat place) {
+  if (bbox.empty()) return true;
+  const auto eastward = [&](double lon) { return spatial::wrap_longitude(lon - bbox[0] - 180) + 180; };
+  return place.lat >= bbox[1] && place.lat <= bbox[3] &&
+         (bbox[2] - bbox[0] >= 360 || eastward(place.lon) <= eastward(bbox[2]));
+}
+
+bool same_cells(const Geometry& a, const Geometry& b) {
+  if (a.rows != b.rows || a.cols != b.cols) return false;
+  if (a.has_axes() && a.mapping == b.mapping && a.x == b.x && a.y == b.y) return true;
+  std::array<Geometry, 2> both{a, b};
+  for (Geometry& geometry : both) {
+    if (geometry.centres.empty()) spatial::fill_centres(geometry);
+  }
+  const auto apart = [](LonLat from, LonLat to) {
+    return spatial::distance(spatial::to_point(from), spatial::to_point(to));
+  };
+  const double tolerance =
+      std::max(0.005, 0.01 * apart(both[0].centres.front(), both[0].centres.back()) / (a.rows + a.cols));
+  return std::ranges::equal(both[0].centres, both[1].centres,
+                            [&](LonLat from, LonLat to) { return apart(from, to) <= tolerance; });
+}
+
+/// Reads and adds the terms of one step after another, keeping one file open.
+class GridSeries::PlaneReader {
+ public:
+  PlaneReader(const GridSeries& series, Window window, Observer& observer)
+      : series_(series), window_(window), observer_(observer), whole_(series.geometry_.centres.size()) {}
+
+  /// Gives `take` each distinct step that is `wanted`, in order.
+  void for_each(const std::function<bool(const Step&)>& wanted,
+                const std::function<void(const Step&, const std::vector<float>&)>& take) {
+    const std::vector<Source>& sources = series_.sources_;
+    std::size_t repeats = 0;
+    std::string conflict;
+    std::vector<float> kept;
+    for (std::size_t i = 0; i < sources.size(); ++i) {
+      if (!wanted(sources[i].step)) continue;
+      if (observer_.stop_requested()) throw Interrupted("Interrupted.");
+      observer_.progress("reading", static_cast<double>(i), static_cast<double>(sources.size()));
+      if (i == 0 || sources[i].step.start != sources[i - 1].step.start) {
+        take(sources[i].step, kept = read(sources[i]));
+        continue;
+      }
+      ++repeats;
+      const auto close = [](float a, float b) { return !(std::abs(a - b) > 0.01F * std::abs(a + b)); };
+      if (conflict.empty() && !std::ranges::equal(kept, read(sources[i]), close)) {
+        conflict = fmt::format(
+            "{} and {} hold different values for {}. The first is used; leave one out if they are different runs.",
+            series_.files_[sources[i - 1].file].string(), series_.files_[sources[i].file].string(),
+            series_.timeless_ ? "the same cells" : format_instant(sources[i].step.start));
+      }
+    }
+    if (repeats > 0)
+      observer_.note(
+          fmt::format("{} of {} given more than once: counted once.", count_of(repeats, "step"), series_.name_));
+    if (!conflict.empty()) observer_.warn(conflict);
+  }
+
+ private:
+  std::vector<float> read(const Source& source) {
+    if (!file_ || source.file != open_) {
+      fields_.clear();
+      file_ = open_grid_file(series_.files_[open_ = source.file], series_.options_);
+      for (const std::string& term : series_.terms_[open_]) fields_.push_back(file_->field(term));
+    }
+    std::vector<float> plane(static_cast<std::size_t>(window_.rows) * window_.cols);
+    for (const Field& field : fields_) {
+      field.read(source.index, whole_);
+      const auto factor = static_cast<float>(unit_factor(field.units, series_.units_).value_or(1));
+      for (std::size_t row = 0, at = 0; std::cmp_less(row, window_.rows); ++row) {
+        const float* values = &whole_[(window_.row + row) * series_.geometry_.cols + window_.col];
+        for (int col = 0; col < window_.cols; ++col) plane[at++] += factor * values[col];
+      }
+    }
+    return plane;
+  }
+
+  const GridSeries& series_;
+  Window window_;
+  Observer& observer_;
+  std::vector<float> whole_;
+  std::size_t open_ = 0;
+  std::unique_ptr<GridFile> file_;
+  std::vector<Field> fields_;
+};
+
+GridSeries::GridSeries(const Options& options, std::string variable) : options_(options), name_(std::move(variable)) {
+  std::vector<std::filesystem::path> paths = options.grid;
+  std::ranges::sort(paths);
+  std::vector<std::string> known;
+  for (const auto& path : paths) {
+    const auto file = open_grid_file(path, options);
+    const std::vector<std::string> variables = file->variables();
+    if (name_.empty() && variables.size() != 1)
+      refuse("Choose a variable with --variable. {} has: {}.", path.string(), list_of(variables, 400));
+    if (name_.empty()) name_ = variables[0];
+    if (const auto terms = terms_in(variables); !terms.empty()) add_file(path, *file, terms);
+    std::ranges::copy_if(variables, std::back_inserter(known),
+                         [&](const std::string& name) { return std::ranges::count(known, name) == 0; });
+  }
+  if (files_.empty()) {
+    refuse("{} no variable {}. {} variables are: {}.",
+           paths.size() == 1 ? paths[0].string() + " has" : "The grid's files have", quoted_text(name_),
+           paths.size() == 1 ? "Its" : "Their", list_of(known, 400));
+  }
+  // Of two copies of a step, the one that begins a file comes first: a run's 25th hour yields to the next run's first.
+  std::ranges::stable_sort(sources_, {},
+                           [](const Source& source) { return std::pair(source.step.start, -source.file_start); });
+  for (const Source& source : sources_) {
+    if (!timeless_ && (steps_.empty() || steps_.back().start != source.step.start)) steps_.push_back(source.step);
+  }
+}
+
+/// The file's own spellings of the terms, or none if it lacks any.
+bool grid_has(const Options& options, const std::string& variable) {
+  const auto alike = [&](const std::string& name) {
+    return name == variable || lower(trim(name)) == lower(split(variable, '+')[0]);
+  };
+  return std::ranges::any_of(options.grid, [&](const auto& path) {
+    return std::ranges::any_of(open_grid_file(path, options)->variables(), alike);
+  });
+}
+
+std::vector<std::string> GridSeries::terms_in(const std::vector<std::string>& variables) {
+  std::vector<std::string> terms = std::ranges::count(variables, name_) > 0 ? std::vector{name_} : split(name_, '+');
+  for (std::string& term : terms) {
+    if (std::ranges::count(variables, term) > 0) continue;
+    const auto alike = [&](const std::string& name) { return lower(trim(name)) == lower(term); };
+    if (std::ranges::count_if(variables, alike) != 1) return {};
+    term = *std::ranges::find_if(variables, alike);
+  }
+  return terms;
+}
+
+void GridSeries::add_file(const std::filesystem::path& path, const GridFile& file,
+                          const std::vector<std::string>& terms) {
+  std::vector<Step> steps;
+  for (const std::string& term : terms) {
+    Field field = file.field(term);
+    const bool first_term = &term == terms.data();
+    if (files_.empty() && first_term) {
+      units_ = standard_units(field.units);
+      layer_ = field.layer;
+      timeless_ = field.steps.empty();
+      geometry_ = field.geometry;
+      if (geometry_.has_axes()) in_file(path.string(), [&] { spatial::fill_centres(geometry_); });
+    }
+    const std::string other = files_.empty() ? quoted_text(terms[0]) : files_[0].string();
+    if (!in_file(path.string(), [&] { return same_cells(geometry_, field.geometry); })) {
+      refuse("{}: {} is on another grid than {} is ({} x {} cells against {} x {}). Regrid one, or leave it out.",
+             path.string(), quoted_text(term), other, field.geometry.rows, field.geometry.cols, geometry_.rows,
+             geometry_.cols);
+    }
+    if (!unit_factor(field.units, units_))
+      refuse("{}: {} is in {}, and {} in {}. They cannot be joined.", path.string(), quoted_text(term),
+             quoted_text(field.units), other, quoted_text(units_));
+    if (field.steps.empty() != timeless_ ||
+        (!first_term && !std::ranges::equal(field.steps, steps, {}, &Step::start, &Step::start))) {
+      refuse("{}: {} does not have the time axis that {} has. They cannot be joined.", path.string(), quoted_text(term),
+             other);
+    }
+    steps = std::move(field.steps);
+  }
+  if (timeless_) steps.emplace_back();
+  for (std::size_t index = 0; index < steps.size(); ++index)
+    sources_.push_back({steps[index], steps[0].start, files_.size(), index});
+  files_.push_back(path);
+  terms_.push_back(terms);
+}
+
+void GridSeries::read_days(Grid& grid, PlaneReader& reader, Period dates, bool eight_hour_maximum) const {
+  const Instant length = cadence().length;
+  if (eight_hour_maximum && length != seconds_per_hour) {
+    refuse("The daily 8-hour maximum needs hourly steps, and {} has steps of {}. Use --daily mean.", files_[0].string(),
+           cadence().describe());
+  }
+  std::vector<int> offsets;
+  offsets.reserve(grid.geometry.centres.size());
+  for (const LonLat& place : grid.geometry.centres) {
+    offsets.push_back(
+        static_cast<int>(std::lround(seconds_per_hour * options_.utc_offset.value_or(std::round(place.lon / 15)))));
+  }
+  const Period span{std::max(dates.first, day_of(steps_.front().start) - 1),
+                    std::min(dates.last, day_of(steps_.back().start) + 1)};
+  check_span(span, files_[0].string());
+  grid.timeline = make_timeline(span, "day");
+  if (grid.timeline.empty()) return;
+  allocate(grid, files_[0].string());
+  data::LocalDays days(offsets, {length, eight_hour_maximum, options_.completeness},
+                       [&](Day day, std::span<const float> plane) {
+                         if (day >= span.first && day <= span.last)
+                           std::ranges::copy(plane, &grid.values[grid.shape().index(day - span.first, 0, 0)]);
+                       });
+  reader.for_each(
+      [&](const Step& step) { return day_of(step.start) >= span.first - 1 && day_of(step.start) <= span.last + 1; },
+      [&](const Step& step, const std::vector<float>& plane) { days.add(step.start, plane); });
+  days.finish();
+  // The incomplete days at either end are no part of the period.
+  int first = 0;
+  int end = span.days();
+  while (first < end && is_empty(grid, first)) ++first;
+  while (first < end && is_empty(grid, end - 1)) --end;
+  if (first == end) {
+    refuse(
+        "{} has no local day with {:g}% of its steps: they run from {} to {} UTC. Add the files of the hours around, "
+        "or lower --completeness.",
+        files_[0].string(), 100 * options_.completeness, format_instant(steps_.front().start),
+        format_instant(steps_.back().start));
+  }
+  const auto plane = static_cast<long>(grid.shape().plane());
+  grid.values.resize(plane * end);
+  grid.values.erase(grid.values.begin(), grid.values.begin() + plane * first);
+  grid.timeline = make_timeline({span.first + first, span.first + end - 1}, "day");
+}
+
+void GridSeries::read_periods(Grid& grid, PlaneReader& reader, Period dates) const {
+  const Cadence steps = cadence();
+  grid.timeline = steps.timeline(steps_);
+  std::erase_if(grid.timeline,
+                [&](const Period& period) { return period.last < dates.first || period.first > dates.last; });
+  if (grid.timeline.empty()) return;
+  allocate(grid, files_[0].string());
+  int latest = -1;
+  const auto index_of = [&](const Step& step) { return step_of(grid.timeline, steps.period_of(step).first); };
+  reader.for_each([&](const Step& step) { return index_of(step) >= 0; },
+                  [&](const Step& step, const std::vector<float>& plane) {
+                    if (index_of(step) == latest)
+                      refuse("{} has several steps in {}, so its step is not a {}. Check --grid-step.",
+                             files_[0].string(), format_period(grid.timeline[latest]), steps.describe());
+                    std::ranges::copy(plane, &grid.values[grid.shape().index(latest = index_of(step), 0, 0)]);
+                  });
+}
+
+Grid GridSeries::read(Period dates, bool eight_hour_maximum, Observer& observer) const {
+  const Window window = window_of(geometry_, options_.bbox);
+  Grid grid{name_, units_, cut(geometry_, window), {}, {}};
+  PlaneReader reader(*this, window, observer);
+  const Cadence steps = cadence();
+  if (!layer_.empty()) observer.note(fmt::format("{}: took {}.", name_, layer_));
+  if (steps.kind == Cadence::Kind::timeless) {
+    if (steps_.size() > 1) refuse("--grid-step none needs one step, and {} has {}.", files_[0].string(), steps_.size());
+    reader.for_each([](const Step&) { return true; },
+                    [&](const Step&, const std::vector<float>& plane) { grid.values = plane; });
+    return grid;
+  }
+  if (steps.kind == Cadence::Kind::within_day) {
+    read_days(grid, reader, dates, eight_hour_maximum);
+    observer.note(fmt::format("{}: steps of {} became the {} of each local standard day.", name_,
+                              steps.describe() == "hour" ? "an hour" : steps.describe(),
+                              eight_hour_maximum ? "8-hour maximum" : "mean"));
+  } else {
+    read_periods(grid, reader, dates);
+  }
+  if (grid.timeline.empty()) {
+    refuse("{} has no step within --from and --to. Its steps run from {} to {}.", files_[0].string(),
+           format_instant(steps_.front().start), format_instant(steps_.back().start));
+  }
+  if (steps.guessed_periods) {
+    observer.warn(
+        fmt::format("{}: its steps are {} apart, and are taken for means over that time. If they are single days, add "
+                    "--grid-step day.",
+                    name_, steps.describe()));
+  }
+  if (steps.assumed)
+    observer.note(fmt::format("{}: its one step is taken for {}. If it stands for more, say so with --grid-step.",
+                              name_, format_period(grid.timeline[0])));
+  std::vector<std::string> missing;
+  for (int step = 0; step < grid.shape().days; ++step) {
+    if (is_empty(grid, step)) missing.push_back(format_period(grid.timeline[step]));
+  }
+  if (!missing.empty())
+    observer.warn(fmt::format("{} has no values for {}, taken as missing data: {}.", name_,
+                              count_of(missing.size(), "step"), list_of(missing, 6)));
+  return grid;
+}
+
+}  // namespace aerofuse::io

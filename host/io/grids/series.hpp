@@ -1,0 +1,66 @@
+#pragma once
+
+#include <filesystem>
+#include <optional>
+#include <string>
+
+#include "aerofuse/observer.hpp"
+#include "aerofuse/options.hpp"
+#include "io/grids/cadence.hpp"
+
+namespace aerofuse::io {
+
+/// West, south, east and north, in degrees. West may lie east of east, across the date line.
+bool in_box(const std::vector<double>& bbox, LonLat place);
+
+/// One variable, or a sum such as A+B, across any number of files.
+class GridSeries {
+ public:
+  /// Reads what the files say of themselves, and no values. An empty name will do if they have only one variable.
+  GridSeries(const Options& options, std::string variable);
+
+  [[nodiscard]] const std::string& name() const { return name_; }
+  [[nodiscard]] const std::string& units() const { return units_; }
+  [[nodiscard]] const Geometry& geometry() const { return geometry_; }
+  [[nodiscard]] const std::vector<Step>& steps() const { return steps_; }
+  [[nodiscard]] Cadence cadence() const { return {steps_, options_.grid_step}; }
+  /// The files that hold the variable.
+  [[nodiscard]] const std::vector<std::filesystem::path>& files() const { return files_; }
+
+  /// By day or by longer period, within `dates` and --bbox.
+  Grid read(Period dates, bool eight_hour_maximum, Observer& observer) const;
+
+ private:
+  /// Where a step is stored.
+  struct Source {
+    Step step;
+    Instant file_start;
+    std::size_t file;
+    std::size_t index;
+  };
+  class PlaneReader;
+
+  std::vector<std::string> terms_in(const std::vector<std::string>& variables);
+  void add_file(const std::filesystem::path& path, const GridFile& file, const std::vector<std::string>& terms);
+  void read_days(Grid& grid, PlaneReader& reader, Period dates, bool eight_hour_maximum) const;
+  void read_periods(Grid& grid, PlaneReader& reader, Period dates) const;
+
+  const Options& options_;
+  std::string name_;
+  std::string units_;
+  std::string layer_;
+  Geometry geometry_;
+  std::vector<std::filesystem::path> files_;
+  std::vector<std::vector<std::string>> terms_;  ///< by file
+  std::vector<Source> sources_;                  ///< in order of time
+  std::vector<Step> steps_;                      ///< the distinct ones
+  bool timeless_ = false;
+};
+
+/// Whether any file of --grid has a variable, or the first term of a sum, in any letter case.
+bool grid_has(const Options& options, const std::string& variable);
+
+/// Whether two geometries have the same cells, to a hundredth of a cell or so.
+bool same_cells(const Geometry& a, const Geometry& b);
+
+}  // namespace aerofuse::io

@@ -1,0 +1,25 @@
+#include "io/run/run_surface.hpp"
+
+#include <algorithm>
+
+#include "core/error.hpp"
+#include "spatial/projection.hpp"
+
+namespace aerofuse::io {
+
+RunSurface::RunSurface(const std::filesystem::path& path) : path_(path), file_(open_grid_file(path, {})) {
+  const Field mean = field("mean");
+  geometry = mean.geometry;
+  if (geometry.has_axes()) spatial::fill_centres(geometry);
+  units = mean.units;
+  for (const Step& step : mean.steps) timeline.push_back({day_of(step.start), day_of(step.start + step.length) - 1});
+}
+
+bool RunSurface::has(const std::string& name) const { return std::ranges::count(file_->variables(), name) > 0; }
+
+Field RunSurface::field(const std::string& name) const {
+  if (!has(name)) refuse("{} has no variable {}. Is it from `aerofuse fit`?", path_.string(), name);
+  return file_->field(name);
+}
+
+}  // namespace aerofuse::io

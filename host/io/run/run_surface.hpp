@@ -1,0 +1,27 @@
+#pragma once
+
+#include "io/grids/grid_file.hpp"
+
+namespace aerofuse::io {
+
+/// A run's surface.nc, read a plane at a time.
+class RunSurface {
+ public:
+  explicit RunSurface(const std::filesystem::path& path);
+
+  [[nodiscard]] bool has(const std::string& name) const;
+  /// Refuses one that is not there.
+  [[nodiscard]] Field field(const std::string& name) const;
+  [[nodiscard]] std::vector<std::string> variables() const { return file_->variables(); }
+  [[nodiscard]] Shape shape() const { return {static_cast<int>(timeline.size()), geometry.rows, geometry.cols}; }
+
+  Geometry geometry;
+  Timeline timeline;
+  std::string units;
+
+ private:
+  std::filesystem::path path_;
+  std::unique_ptr<GridFile> file_;
+};
+
+}  // namespace aerofuse::io

@@ -1,0 +1,50 @@
+#include "io/run/stored_problem.hpp"
+
+namespace aerofuse::io {
+namespace {
+
+template <class T, class Describe>
+void each(Archive& archive, std::vector<T>& items, const Describe& describe) {
+  std::uint64_t count = items.size();
+  archive(count);
+  items.resize(count);
+  for (T& item : items) describe(item);
+}
+
+void archive_timeline(Archive& archive, Timeline& timeline) {
+  each(archive, timeline, [&](Period& period) { archive(period.first, period.last); });
+}
+
+void archive_grid(Archive& archive, Grid& grid) {
+  Geometry& geometry = grid.geometry;
+  archive(grid.name, grid.units, grid.values, geometry.rows, geometry.cols, geometry.mapping.name, geometry.x,
+          geometry.y, geometry.x_step, geometry.y_step);
+  std::vector<std::pair<std::string, std::vector<double>>> parameters(geometry.mapping.parameters.begin(),
+                                                                      geometry.mapping.parameters.end());
+  each(archive, parameters, [&](auto& parameter) { archive(parameter.first, parameter.second); });
+  geometry.mapping.parameters.insert(parameters.begin(), parameters.end());
+  each(archive, geometry.centres, [&](LonLat& centre) { archive(centre.lon, centre.lat); });
+  archive_timeline(archive, grid.timeline);
+}
+
+void archive_rows(Archive& archive, std::vector<Reading>& rows) {
+  each(archive, rows, [&](Reading& row) {
+    archive(row.site, row.place.lon, row.place.lat, row.period.first, row.period.last, row.value, row.cell.day,
+            row.cell.row, row.cell.col, row.quantity, row.network, row.features);
+  });
+}
+
+}  // namespace
+
+void archive_problem(Archive& archive, Problem& problem) {
+  Readings& readings = problem.readings;
+  archive_timeline(archive, problem.timeline);
+  archive_grid(archive, problem.grid);
+  each(archive, problem.covariates, [&](Grid& grid) { archive_grid(archive, grid); });
+  archive(readings.sites, readings.quantities, readings.networks, readings.units);
+  each(archive, readings.features, [&](Feature& feature) { archive(feature.name, feature.in_table); });
+  archive_rows(archive, readings.rows);
+  archive_rows(archive, problem.gauges);
+}
+
+}  // namespace aerofuse::io

@@ -1,0 +1,91 @@
+#include "io/tables/extra_columns.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/error.hpp"
+#include "core/text.hpp"
+
+namespace aerofuse::io {
+namespace {
+
+using Parts = std::vector<std::pair<std::string, double>>;
+
+/// Rundel, Schliep, Gelfand and Holland (2015), section 2. Only IMPROVE's ammonium is inferred.
+Parts parts_of(const std::string& species, Network network) {
+  if (species == "carbon") return {{"oc", 1.4}, {"ec", 1}};
+  if (species == "soil") return {{"al", 2.2}, {"si", 2.49}, {"ca", 1.63}, {"fe", 2.42}, {"ti", 1.94}};
+  if (species == "ammonium" && network == Network::improve) return {{"nitrate", 18.0 / 62}, {"sulfate", 36.0 / 96}};
+  return {};
+}
+
+std::string spellings_of(const std::string& species, const std::string& prefix, Network network) {
+  const std::map<std::string, std::string> formulas{{"sulfate", "so4"}, {"nitrate", "no3"}, {"ammonium", "nh4"}};
+  const std::string formula = formulas.contains(species) ? formulas.at(species) : species;
+  if (network == Network::improve && prefix.empty()) return fmt::format("{0}fval {0}fvalue {1}", formula, species);
+  return fmt::format("{0}{1} {0}{2}{3}", prefix, species, formula,
+                     species == "sulfate" ? " " + prefix + "sulphate" : "");
+}
+
+}  // namespace
+
+ExtraReader::ExtraReader(const Table& table, const Extras& extras, Network network)
+    : table_(table), network_(network), formulas_(extras.names.size()) {
+  const ColumnFinder find(table.header(), table.name(), {});
+  for (std::size_t k = 0; k < extras.names.size(); ++k) {
+    const std::string& name = extras.names[k];
+    const auto add = [&](const Formula& formula) {
+      if (!formula.empty() && std::ranges::none_of(formula, [](const auto& term) { return term.first < 0; }))
+        formulas_[k].push_back(formula);
+    };
+    if (name.empty()) continue;
+    if (extras.kind == Extras::Kind::species) {
+      const std::string prefix = name.starts_with("model_") ? "model" : "";
+      const std::string species = fold_name(name).substr(prefix.size());
+      Formula derived;
+      for (const auto& [part, factor] : parts_of(species, network))
+        derived.emplace_back(find.named(spellings_of(part, prefix, network)), factor);
+      // IMPROVE's own soil has another formula, so its parts come first.
+      if (network == Network::improve) add(derived);
+      add({{find.named(spellings_of(species, prefix, network)), 1}});
+      add(derived);
+    } else if (std::ranges::count(table.header(), name) == 1) {
+      add({{find.exactly(name), 1}});
+    } else if (network == Network::nadp && extras.kind != Extras::Kind::plain && name == "precipitation") {
+      add({{find.named("subppt"), 1}});
+      add({{find.named("ppt"), 1}});
+    } else if (!fold_name(name).empty()) {
+      add({{find.named(fold_name(name)), 1}});
+    }
+  }
+}
+
+std::vector<int> ExtraReader::columns() const {
+  std::vector<int> all;
+  for (const auto& formulas : formulas_) {
+    for (const Formula& formula : formulas) {
+      for (const auto& [column, factor] : formula) all.push_back(column);
+    }
+  }
+  return all;
+}
+
+std::vector<double> ExtraReader::read(const FieldReader& fields) const {
+  const auto number = [&](int column) -> double {
+    const double value = fields.number(column);
+    if (std::isinf(static_cast<float>(value)))
+      refuse("{} is too large. Mend it, or leave the cell empty.", table_.where(column));
+    if (network_ == Network::nadp && value == nadp_trace) return trace_millimetres;
+    return is_missing_code(value) || (network_ == Network::nadp && value <= nadp_missing) ? NAN : value;
+  };
+  std::vector<double> values(formulas_.size(), NAN);
+  for (std::size_t k = 0; k < values.size(); ++k) {
+    for (auto formula = formulas_[k].begin(); formula != formulas_[k].end() && std::isnan(values[k]); ++formula) {
+      values[k] = 0;
+      for (const auto& [column, factor] : *formula) values[k] += factor * number(column);
+    }
+  }
+  return values;
+}
+
+}  // namespace aerofuse::io

@@ -1,0 +1,45 @@
+#pragma once
+
+// The columns that the point models read beside a reading's value.
+
+#include <cstdint>
+
+#include "io/tables/columns.hpp"
+
+namespace aerofuse::io {
+
+enum class Network : std::uint8_t { plain, aqs, airdata, rsig, improve, nadp };
+
+constexpr double nadp_missing = -9;
+constexpr double nadp_trace = -7;
+/// What NADP itself puts for a trace: half of a hundredth of an inch.
+constexpr double trace_millimetres = 0.127;
+
+struct Extras {
+  /// With deposition and gauges, the second name is the precipitation's.
+  enum class Kind : std::uint8_t { plain, species, deposition, gauges };
+
+  Kind kind = Kind::plain;
+  std::vector<std::string> names;  ///< an empty one is never found
+  std::size_t species = 0;         ///< the first of the names, any of which makes a row worth keeping
+};
+
+/// Finds each extra in a table: as a column, under a network's own name for it, or as a sum of its parts.
+class ExtraReader {
+ public:
+  ExtraReader(const Table& table, const Extras& extras, Network network);
+
+  [[nodiscard]] bool has(std::size_t extra) const { return !formulas_[extra].empty(); }
+  [[nodiscard]] std::vector<int> columns() const;
+  /// Of the current row. NaN where missing.
+  [[nodiscard]] std::vector<double> read(const FieldReader& fields) const;
+
+ private:
+  using Formula = std::vector<std::pair<int, double>>;
+
+  const Table& table_;
+  Network network_;
+  std::vector<std::vector<Formula>> formulas_;  ///< by extra, the best first
+};
+
+}  // namespace aerofuse::io

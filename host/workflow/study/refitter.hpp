@@ -1,0 +1,44 @@
+#pragma once
+
+#include <deque>
+
+#include "mcmc/importance.hpp"
+#include "mcmc/run.hpp"
+#include "workflow/study/study.hpp"
+
+namespace aerofuse::workflow {
+
+/// Fits one set of readings under one setting after another, each by the cheapest sound way: by reweighting an
+/// earlier setting's draws, or else from the last one's chains.
+class Refitter {
+ public:
+  /// The model must have no other use while this lives. With targets, it is their predictions that must converge.
+  Refitter(models::Model& model, std::vector<Reading> readings, std::vector<Reading> targets, int threads,
+           Observer& observer);
+
+  /// After a failure, the next setting starts cold.
+  JobResult reach(int setting, const Options& options);
+
+ private:
+  struct Fitted {
+    int setting;
+    Options options;
+    std::unique_ptr<models::Fit> fit;
+    std::unique_ptr<mcmc::Run> run;
+    mcmc::Verdict verdict;
+    int first_length = 0;  ///< its draws, before any were added for other settings
+  };
+
+  std::optional<JobResult> reweight(Fitted& base, const Options& options);
+  [[nodiscard]] static JobResult summarise(const Fitted& fitted, std::span<const double> weights);
+
+  models::Model& model_;
+  std::vector<Reading> readings_;
+  std::vector<Reading> targets_;
+  int threads_;
+  Observer& observer_;
+  std::deque<Fitted> fitted_;  ///< the latest first
+  bool chains_ready_ = false;
+};
+
+}  // namespace aerofuse::workflow

@@ -1,0 +1,132 @@
+// A study's plan and jobs, as JSON. NaN is written as null.
+
+#include <nlohmann/json.hpp>
+
+#include "core/error.hpp"
+#include "io/input_file.hpp"
+#include "io/run/map_file.hpp"
+#include "workflow/study/study.hpp"
+
+namespace aerofuse::workflow {
+namespace {
+
+namespace fs = std::filesystem;
+using Json = nlohmann::json;
+
+fs::path job_path(const fs::path& folder, int job) { return folder / "jobs" / fmt::format("{}.json", job); }
+
+double number_in(const Json& value) { return value.is_null() ? NAN : value.get<double>(); }
+
+void store(const fs::path& path, Json json) {
+  json["format_version"] = io::run_format_version;
+  io::write_output_file(path, json.dump(-1, ' ', false, Json::error_handler_t::replace));
+}
+
+template <class Read>
+auto load(const fs::path& path, const Read& read) -> std::optional<decltype(read(Json()))> {
+  if (!fs::exists(path)) return {};
+  const File file = io::open_input(path);
+  std::string text(file.size(), '\0');
+  file.read(0, std::as_writable_bytes(std::span(text)));
+  try {
+    const Json json = Json::parse(text);
+    if (json.at("format_version") > io::run_format_version)
+      refuse("{} is from a later release. Use that release, or a newer one.", path.string());
+    return read(json);
+  } catch (const Json::exception&) {
+    refuse("{} is damaged. Remove it, and run the command again.", path.string());
+  }
+}
+
+}  // namespace
+
+void write_plan(const fs::path& folder, const StudyPlan& plan) {
+  Json json{{"is_sweep", plan.is_sweep}, {"fingerprint", plan.fingerprint},
+            {"level", plan.level},       {"methods", plan.methods},
+            {"varied", plan.varied},     {"folds", plan.folds},
+            {"rows", Json::array()},     {"ledger", plan.ledger}};
+  for (const StudySetting& setting : plan.settings)
+    json["settings"].push_back({{"values", setting.values}, {"config", setting.config}});
+  for (const HeldOut& row : plan.rows)
+    json["rows"].push_back({row.site, row.lon, row.lat, row.date, row.value, row.fold, row.quantity});
+  std::error_code error;
+  if (fs::create_directories(folder / "jobs", error); error) fail_to_write(folder / "jobs", error.value());
+  store(folder / "plan.json", std::move(json));
+}
+
+std::optional<StudyPlan> read_plan(const fs::path& folder) {
+  return load(folder / "plan.json", [](const Json& json) {
+    StudyPlan plan{json.at("is_sweep"), json.at("fingerprint"),
+                   json.at("level"),    json.at("methods"),
+                   json.at("varied"),   {},
+                   json.at("folds"),    {}};
+    for (const Json& setting : json.at("settings"))
+      plan.settings.push_back({setting.at("values"), setting.at("config")});
+    for (const Json& row : json.at("rows"))
+      plan.rows.push_back(
+          {row.at(0), row.at(1), row.at(2), row.at(3), row.at(4), row.at(5), row.size() > 6 ? row.at(6) : ""});
+    plan.ledger = json.value("ledger", "");
+    return plan;
+  });
+}
+
+void write_job(const fs::path& folder, int job, const JobResult& result) {
+  Json json{{"fingerprint", result.fingerprint},
+            {"error", result.error},
+            {"reached_by", result.reached_by},
+            {"reweighted_from", result.reweighted_from},
+            {"converged", result.converged},
+            {"r_hat", result.r_hat},
+            {"ess", result.ess},
+            {"pareto_k", result.pareto_k},
+            {"seconds", result.seconds},
+            {"sampling_seconds", result.sampling_seconds},
+            {"warnings", result.warnings},
+            {"field", result.field},
+            {"parameters", Json::array()},
+            {"forecasts", Json::array()}};
+  for (const auto& [name, moments] : result.parameters) json["parameters"].push_back({name, moments.mean, moments.sd});
+  for (const auto& forecasts : result.forecasts) {
+    Json& rows = json["forecasts"].emplace_back(Json::array());
+    for (const auto& [mean, law, truth, without_proxy] : forecasts)
+      rows.push_back(law ? Json{mean, static_cast<int>(law->transform), law->centre, law->spread, law->zero}
+                         : Json::array({mean}));
+  }
+  store(job_path(folder, job), std::move(json));
+}
+
+std::optional<JobResult> read_job(const fs::path& folder, const StudyPlan& plan, int job) {
+  auto found = load(job_path(folder, job), [](const Json& json) {
+    JobResult result{json.at("fingerprint"),    json.at("error"),
+                     json.at("reached_by"),     json.at("reweighted_from"),
+                     json.at("converged"),      number_in(json.at("r_hat")),
+                     number_in(json.at("ess")), number_in(json.at("pareto_k")),
+                     json.at("seconds"),        json.at("sampling_seconds"),
+                     json.at("warnings")};
+    for (const Json& row : json.at("parameters"))
+      result.parameters.push_back({row.at(0), {number_in(row.at(1)), number_in(row.at(2))}});
+    for (const Json& value : json.at("field")) result.field.push_back(number_in(value));
+    for (const Json& rows : json.at("forecasts")) {
+      auto& forecasts = result.forecasts.emplace_back();
+      for (const Json& row : rows) {
+        forecasts.push_back({number_in(row.at(0))});
+        if (row.size() > 1)
+          forecasts.back().law = {static_cast<Transform>(row.at(1).get<int>()), number_in(row.at(2)),
+                                  number_in(row.at(3)), row.size() > 4 ? number_in(row.at(4)) : 0};
+      }
+    }
+    return result;
+  });
+  return found && found->fingerprint == plan.fingerprint ? found : std::nullopt;
+}
+
+void remove_jobs(const fs::path& folder) {
+  std::error_code error;
+  for (const auto& entry : fs::directory_iterator(folder / "jobs", error)) {
+    if (entry.path().extension() == ".json" &&
+        entry.path().stem().string().find_first_not_of("0123456789") == std::string::npos)
+      fs::remove(entry.path());
+  }
+}
+
+}  // namespace aerofuse::workflow

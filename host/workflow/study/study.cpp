@@ -1,0 +1,325 @@
+// Plans a validation or a sweep, and runs its jobs.
+
+#include "workflow/study/study.hpp"
+
+#include <xxhash.h>
+
+#include <set>
+
+#include "aerofuse/aerofuse.hpp"
+#include "config/flags.hpp"
+#include "config/toml.hpp"
+#include "config/variations.hpp"
+#include "core/error.hpp"
+#include "core/stopwatch.hpp"
+#include "core/text.hpp"
+#include "runtime/machine.hpp"
+#include "workflow/features.hpp"
+#include "workflow/fit/fit.hpp"
+#include "workflow/problem.hpp"
+#include "workflow/study/folds.hpp"
+#include "workflow/study/refitter.hpp"
+
+namespace aerofuse::workflow {
+namespace {
+
+struct Shard {
+  long index = 0;
+  long count = 1;
+};
+
+Shard parse_shard(const std::string& text) {
+  if (text.empty()) return {};
+  const std::vector<std::string> parts = split(text, '/');
+  const Shard shard{to_integer(parts[0]).value_or(-1), to_integer(parts.back()).value_or(-1)};
+  if (parts.size() != 2 || shard.index < 0 || shard.index >= shard.count || shard.count > 1'000'000) {
+    refuse("--shard {} is not I/N with I from 0 to N - 1, as in 0/4.", quoted_text(text));
+  }
+  return shard;
+}
+
+std::vector<std::string> methods_for(const Options& options, bool is_sweep) {
+  std::vector<std::string> methods{options.model};
+  if (is_sweep || options.baselines == std::vector<std::string>{"none"}) return methods;
+  for (const std::string& name : options.baselines) {
+    if (!models::model_type(name).baseline) refuse("{} is not a baseline. Leave it out of --baselines.", name);
+  }
+  for (const models::ModelType& type : models::model_types()) {
+    const bool wanted = options.baselines.empty() || std::ranges::count(options.baselines, type.name) > 0;
+    if (type.baseline && wanted && type.name != options.model) methods.push_back(type.name);
+  }
+  return methods;
+}
+
+/// Passes on a request to stop, and nothing else: a study reports whole jobs.
+class Muffled final : public Observer {
+ public:
+  explicit Muffled(Observer& outer) : outer_(outer) {}
+  bool stop_requested() override { return outer_.stop_requested(); }
+
+ private:
+  Observer& outer_;
+};
+
+class Study {
+ public:
+  Study(const Options& options, bool is_sweep, Observer& observer)
+      : options_(options),
+        variations_(options),
+        observer_(observer),
+        muffled_(observer),
+        machine_(make_machine(options, observer)) {
+    plan_ = {.is_sweep = is_sweep,
+             .level = options.level,
+             .methods = methods_for(options, is_sweep),
+             .varied = variations_.names()};
+    Options identity = options;
+    identity.shard.clear();
+    for (auto* files : {&identity.grid, &identity.monitors, &identity.site_list, &identity.test, &identity.gauges})
+      files->clear();
+    std::string text = config_text(identity, fit_groups | study_group | validate_group | sweep_group);
+    for (const InputChecksum& input : checksums_of_inputs(options)) text += input.checksum;
+    plan_.fingerprint = fmt::format("{:016x}", XXH3_64bits(text.data(), text.size()));
+  }
+
+  [[nodiscard]] const StudyPlan& plan() const { return plan_; }
+
+  void read_inputs() {
+    if (!models::model_type(options_.model).baseline) machine_.backend();
+    if (options_.variable.empty() && std::ranges::count(plan_.varied, "variable") > 0) options_ = variations_.apply(0);
+    const Readings& readings = problem_for(options_, observer_).readings;
+    plan_.ledger = describe_ledger(readings);
+    drop_baselines_without_a_proxy();
+    Folds folds{{}, std::vector<int>(readings.rows.size(), -1)};
+    if (!options_.folds.empty()) folds = make_folds(readings, options_.folds, options_.seed);
+    fold_of_row_ = folds.of_row;
+    plan_.folds = folds.names;
+    for (std::size_t i = 0; i < readings.rows.size(); ++i) {
+      if (fold_of_row_[i] >= 0) hold_out(readings, readings.rows[i], fold_of_row_[i]);
+    }
+    if (!options_.test.empty()) hold_out_test(readings);
+    for (int setting = 0; setting < variations_.count(); ++setting) {
+      plan_.settings.push_back({variations_.values(setting), {}});
+      try {
+        plan_.settings.back().config = config_text(variations_.apply(setting), fit_groups);
+      } catch (const InputError& error) {
+        // Its jobs will fail with the same message.
+        plan_.settings.back().config = error.what();
+      }
+    }
+  }
+
+  /// A share is a run of neighbouring jobs, so that its settings can still build on one another.
+  void run(Shard shard) {
+    const auto first = static_cast<int>(plan_.job_count() * shard.index / shard.count);
+    const auto end = static_cast<int>(plan_.job_count() * (shard.index + 1) / shard.count);
+    int skipped = 0;
+    for (int job = first; job < end; ++job) {
+      observer_.progress("fitting", job - first, end - first);
+      if (observer_.stop_requested()) throw Interrupted("Interrupted.");
+      if (const auto done = read_job(options_.out, plan_, job); done && done->error.empty()) {
+        ++skipped;
+        continue;
+      }
+      const Stopwatch watch;
+      JobResult result = attempt(plan_.first_fold() + job / variations_.count(), job % variations_.count());
+      result.fingerprint = plan_.fingerprint;
+      result.seconds = watch.seconds();
+      write_job(options_.out, job, result);
+    }
+    if (skipped > 0) observer_.note(fmt::format("Skipped {} that had finished.", count_of(skipped, "job")));
+  }
+
+ private:
+  void hold_out(const Readings& readings, const Reading& reading, int fold) {
+    plan_.rows.push_back({readings.sites[reading.site], reading.place.lon, reading.place.lat, reading.period.first,
+                          reading.value, fold,
+                          readings.quantities.size() > 1 ? readings.quantities[reading.quantity] : ""});
+  }
+
+  /// Most baselines correct the proxy, so it must be there, and be the same quantity as the readings.
+  void drop_baselines_without_a_proxy() {
+    const Problem& problem = problem_for(options_, observer_);
+    if (reads_of(options_) == models::Reads::cells) return;
+    std::vector<double> ratios;
+    for (const Reading& row : problem.readings.rows) {
+      if (row.value > 0 && problem.proxy_at(row) > 0) ratios.push_back(row.value / problem.proxy_at(row));
+    }
+    std::ranges::sort(ratios);
+    const bool named = !options_.baselines.empty();
+    if (!ratios.empty() && (named || std::abs(std::log10(ratios[ratios.size() / 2])) < 1)) return;
+    const auto needs_proxy = [](const std::string& name) {
+      return models::model_type(name).baseline && models::model_type(name).uses_grid_values;
+    };
+    if (std::erase_if(plan_.methods, needs_proxy) == 0) return;
+    if (named)
+      refuse(
+          "--baselines names a method that corrects the proxy, and there is none. Only ordinary-kriging does without.");
+    observer_.note(ratios.empty() ? "With no proxy, the one baseline is ordinary-kriging."
+                                  : "The proxy is not on the readings' scale, so the one baseline is ordinary-kriging. "
+                                    "--baselines can name others.");
+  }
+
+  /// Each quantity on its own.
+  [[nodiscard]] std::vector<models::Forecast> run_baseline(const std::string& name, const Problem& problem,
+                                                           const models::Task& task) const {
+    std::vector<models::Forecast> forecasts(task.targets.size());
+    for (int quantity = 0; quantity < std::ssize(problem.readings.quantities); ++quantity) {
+      models::Task own = task;
+      // On the log scale a baseline could not predict the dry sites.
+      if (reads_of(task.options) == models::Reads::deposition) own.options.transform = "none";
+      for (auto* rows : {&own.readings, &own.targets})
+        std::erase_if(*rows, [&](const Reading& row) { return row.quantity != quantity; });
+      const std::vector<models::Forecast> made =
+          models::model_type(name).bind(problem, machine_)->fit(std::move(own))->forecast(nullptr, {});
+      for (std::size_t i = 0, next = 0; i < forecasts.size(); ++i) {
+        if (task.targets[i].quantity == quantity) forecasts[i] = made[next++];
+      }
+    }
+    return forecasts;
+  }
+
+  const Readings& test_readings(const Problem& problem, const Options& options, Observer& observer) {
+    if (!tests_.contains(&problem)) tests_[&problem] = load_test_readings(problem, options, observer);
+    return tests_[&problem];
+  }
+
+  void hold_out_test(const Readings& readings) {
+    const Readings& test = test_readings(problem_for(options_, observer_), options_, observer_);
+    plan_.folds = {"test"};
+    std::set<std::tuple<std::string, LonLat, int>> tested;
+    for (const Reading& row : test.rows) {
+      hold_out(test, row, 0);
+      tested.emplace(test.sites[row.site], row.place, row.cell.day);
+    }
+    for (std::size_t i = 0; i < readings.rows.size(); ++i) {
+      const Reading& row = readings.rows[i];
+      if (tested.contains({readings.sites[row.site], row.place, row.cell.day})) fold_of_row_[i] = 0;
+    }
+    const auto shared = std::ranges::count(fold_of_row_, 0);
+    if (shared == std::ssize(fold_of_row_))
+      refuse("Every reading of --monitors is also in --test, which leaves none to fit. Use --folds instead.");
+    if (shared > 0)
+      observer_.warn(fmt::format("In both --monitors and --test, and so not fitted: {}.", count_of(shared, "reading")));
+  }
+
+  /// Each choice of variable and covariates is read once.
+  const Problem& problem_for(const Options& options, Observer& observer) {
+    auto& problem = problems_[{{options.variable, options.proxy, options.no_proxy ? "no proxy" : ""},
+                               options.covariates,
+                               options.slope_covariates}];
+    if (!problem) {
+      // A point model's default baselines give way if they must.
+      const bool chosen = reads_of(options) == models::Reads::cells || !options.baselines.empty();
+      const bool same_quantity =
+          std::ranges::any_of(std::span(plan_.methods).first(chosen ? plan_.methods.size() : 1),
+                              [](const std::string& name) { return models::model_type(name).uses_grid_values; });
+      problem = std::make_unique<Problem>(load_problem(options, same_quantity, observer));
+    }
+    return *problem;
+  }
+
+  JobResult attempt(int fold, int setting) {
+    try {
+      return run_job(fold, variations_.apply(setting), setting);
+    } catch (const Interrupted&) {
+      throw;
+    } catch (const std::exception& error) {
+      if (!plan_.is_sweep) throw;
+      return {.error = error.what()};
+    }
+  }
+
+  JobResult run_job(int fold, const Options& options, int setting) {
+    const Problem& problem = problem_for(options, muffled_);
+    const Problem& base = problem_for(options_, muffled_);
+    if (problem.timeline != base.timeline ||
+        !std::ranges::equal(problem.readings.rows, base.readings.rows, {}, &Reading::cell, &Reading::cell)) {
+      if (problem.grid.name == base.grid.name)
+        refuse("Other readings have all of this setting's covariates, so its scores cannot be compared with the rest.");
+      refuse("{} has other cells or dates than {} has, so their scores cannot be compared.", problem.grid.name,
+             base.grid.name);
+    }
+    models::Task task{options};
+    for (std::size_t i = 0; i < fold_of_row_.size(); ++i) {
+      (fold < 0 || fold_of_row_[i] != fold ? task.readings : task.targets).push_back(problem.readings.rows[i]);
+    }
+    if (fold >= 0 && !options_.test.empty()) {
+      task.targets = test_readings(problem, options, muffled_).rows;
+      if (task.targets.size() != plan_.rows.size())
+        refuse(
+            "Other readings of --test have all of this setting's covariates, so its scores cannot be compared with the "
+            "rest.");
+    }
+    // The values are in the plan, for scoring. The models never see them.
+    for (Reading& target : task.targets) target.value = NAN;
+    // A new fold starts cold: the last one's chains have seen the readings that are now held out.
+    if (&problem != bound_ || fold != fold_) refitter_.reset();
+    if (&problem != bound_) {
+      bound_ = nullptr;
+      model_.reset();
+      model_ = models::model_type(options.model).bind(problem, machine_);
+      bound_ = &problem;
+    }
+    fold_ = fold;
+    if (!refitter_)
+      refitter_ = std::make_unique<Refitter>(*model_, task.readings, task.targets, machine_.threads, muffled_);
+    JobResult result = refitter_->reach(setting, options);
+    for (const std::string& baseline : std::span(plan_.methods).subspan(1))
+      result.forecasts.push_back(run_baseline(baseline, problem, task));
+    return result;
+  }
+
+  Options options_;
+  Variations variations_;
+  Observer& observer_;
+  Muffled muffled_;
+  models::Machine machine_;
+  StudyPlan plan_;
+  std::map<std::vector<std::vector<std::string>>, std::unique_ptr<Problem>> problems_;
+  std::map<const Problem*, Readings> tests_;
+  std::vector<int> fold_of_row_;
+  const Problem* bound_ = nullptr;
+  std::unique_ptr<models::Model> model_;
+  int fold_ = 0;
+  std::unique_ptr<Refitter> refitter_;
+};
+
+void run_study(Options options, bool is_sweep, Observer& observer) {
+  if (!is_sweep) options.vary.clear();
+  if (is_sweep && options.vary.empty()) refuse("Say what to vary, as with --vary 'tau_y=fixed(0.5);fixed(2)'.");
+  if (!options.folds.empty() && !options.test.empty()) refuse("Give --folds or --test, not both.");
+  if (!is_sweep && options.folds.empty() && options.test.empty())
+    refuse("Say which readings to hold out, as with --folds site or --test FILE.");
+  if (!options.folds.empty()) check_folds(options.folds);
+  const Shard shard = parse_shard(options.shard);
+  const bool sharded = !options.shard.empty();
+  Study study(prepared_for_fit(options), is_sweep, observer);
+  const io::OutputFolder folder(options.out, sharded ? fmt::format("{}-of-{}", shard.index, shard.count) : "");
+  if (!options.overwrite) {
+    const auto earlier = read_plan(folder.path());
+    if (!earlier) folder.protect(study_files());
+    if (earlier && earlier->fingerprint != study.plan().fingerprint) {
+      refuse("{} holds a study with other settings or inputs. Add --overwrite to replace it, or choose another --out.",
+             folder.path().string());
+    }
+  }
+  study.read_inputs();
+  if (options.overwrite && !sharded) remove_jobs(folder.path());
+  write_plan(folder.path(), study.plan());
+  try {
+    study.run(shard);
+  } catch (const Interrupted&) {
+    throw Interrupted("Interrupted. Run the same command again, without --overwrite: it skips what is finished.");
+  }
+  if (!sharded) return write_study_results(folder, study.plan(), observer);
+  observer.note(fmt::format("Share {} is done. When all are, join them with: aerofuse merge {}", options.shard,
+                            shell_word(folder.path().string())));
+}
+
+}  // namespace
+}  // namespace aerofuse::workflow
+
+void aerofuse::validate(const Options& options, Observer& observer) { workflow::run_study(options, false, observer); }
+
+void aerofuse::sweep(const Options& options, Observer& observer) { workflow::run_study(options, true, observer); }
