@@ -15,8 +15,8 @@
 namespace aerofuse::cuda {
 namespace {
 
+using backend::LatticeArray;
 using backend::LatticeSpec;
-using backend::Layer;
 
 std::vector<Segment> segments_of(const LatticeSpec& spec) {
   constexpr int longest = 32;
@@ -88,13 +88,13 @@ class CudaLattice final : public backend::Lattice {
     observe({{}, std::vector<int>(static_cast<std::size_t>(spec.shape.days) * spec.shape.rows + 1), 0, {}});
   }
 
-  void write(Layer layer, int index, int day, std::span<const float> plane) override {
-    stream().upload(array(layer, index) + day * spec_.shape.plane(), plane.data(), plane.size_bytes());
+  void write(LatticeArray kind, int index, int day, std::span<const float> plane) override {
+    stream().upload(array(kind, index) + day * spec_.shape.plane(), plane.data(), plane.size_bytes());
     stream().wait();
   }
 
-  void read(Layer layer, int index, int day, std::span<float> plane) override {
-    stream().download(plane.data(), array(layer, index) + day * spec_.shape.plane(), plane.size_bytes());
+  void read(LatticeArray kind, int index, int day, std::span<float> plane) override {
+    stream().download(plane.data(), array(kind, index) + day * spec_.shape.plane(), plane.size_bytes());
     stream().wait();
   }
 
@@ -196,10 +196,10 @@ class CudaLattice final : public backend::Lattice {
     return array;
   }
 
-  float* array(Layer layer, int index) {
-    if (layer == Layer::grid) return grid_.data();
-    if (layer == Layer::covariate) return covariates_.data() + index * cells_;
-    if (layer == Layer::field) return fields_.at(index).data();
+  float* array(LatticeArray kind, int index) {
+    if (kind == LatticeArray::grid) return grid_.data();
+    if (kind == LatticeArray::covariate) return covariates_.data() + index * cells_;
+    if (kind == LatticeArray::field) return fields_.at(index).data();
     return lanes_.at(index / backend::moment_count).moments.data() + index % backend::moment_count * cells_;
   }
 

@@ -43,10 +43,11 @@ void fill_arrays(Lattice& lattice, const LatticeSpec& spec, Random& random) {
   for (int day = 0; day < spec.shape.days; ++day) {
     std::vector<float> grid = normals(spec.shape.plane(), 1, random);
     for (float& value : grid) value = random.uniform() < 0.1 ? NAN : value;
-    lattice.write(Layer::grid, 0, day, grid);
-    for (int k = 0; k < spec.covariates; ++k) lattice.write(Layer::covariate, k, day, normals(grid.size(), 1, random));
+    lattice.write(LatticeArray::grid, 0, day, grid);
+    for (int k = 0; k < spec.covariates; ++k)
+      lattice.write(LatticeArray::covariate, k, day, normals(grid.size(), 1, random));
     for (int chain = 0; chain < spec.chains; ++chain)
-      lattice.write(Layer::field, chain, day, normals(grid.size(), 0.5, random));
+      lattice.write(LatticeArray::field, chain, day, normals(grid.size(), 0.5, random));
   }
 }
 
@@ -65,7 +66,7 @@ std::vector<Trace> exercise(const Backend& backend, const LatticeSpec& spec) {
 
   std::vector<Trace> traces;
   Sums sums;
-  const auto keep_array = [&](const std::string& name, Layer layer, int index) {
+  const auto keep_array = [&](const std::string& name, LatticeArray layer, int index) {
     traces.push_back({name, {}});
     std::vector<float> plane(spec.shape.plane());
     for (int day = 0; day < spec.shape.days; ++day) {
@@ -74,7 +75,7 @@ std::vector<Trace> exercise(const Backend& backend, const LatticeSpec& spec) {
     }
   };
   const auto keep_step = [&](const std::string& step) {
-    keep_array("the field after " + step, Layer::field, chain);
+    keep_array("the field after " + step, LatticeArray::field, chain);
     traces.push_back({"the sums of " + step, sums.days});
     traces.push_back({"the watched cells after " + step, {sums.watched.begin(), sums.watched.end()}});
   };
@@ -88,7 +89,8 @@ std::vector<Trace> exercise(const Backend& backend, const LatticeSpec& spec) {
   lattice->sweep(chain, input, means, sums);
   keep_step("an over-relaxed sweep with a shift");
   for (int moment = 0; moment < moment_count; ++moment) {
-    keep_array(fmt::format("running moment {}", moment), Layer::moment, chain % spec.lanes * moment_count + moment);
+    keep_array(fmt::format("running moment {}", moment), LatticeArray::moment,
+               chain % spec.lanes * moment_count + moment);
   }
 
   lattice->prepare_transport(made_up_surface(spec, random));

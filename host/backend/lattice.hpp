@@ -93,7 +93,7 @@ struct Sums {
 };
 
 /// The arrays that can be copied in and out, a day at a time. Each has several copies, told apart by an index.
-enum class Layer : std::uint8_t {
+enum class LatticeArray : std::uint8_t {
   grid,       ///< NaN where missing
   covariate,  ///< by covariate
   field,      ///< by chain
@@ -113,8 +113,8 @@ class Lattice {
  public:
   virtual ~Lattice() = default;
 
-  virtual void write(Layer layer, int index, int day, std::span<const float> plane) = 0;
-  virtual void read(Layer layer, int index, int day, std::span<float> plane) = 0;
+  virtual void write(LatticeArray kind, int index, int day, std::span<const float> plane) = 0;
+  virtual void read(LatticeArray kind, int index, int day, std::span<float> plane) = 0;
   virtual void observe(const Observations& observations) = 0;
 
   /// Updates every cell once, even days and then odd days, colour by colour, and takes the sums of the result.

@@ -58,11 +58,11 @@ std::string format_instant(Instant instant) {
 
 std::string season_of(Day day) { return std::array{"DJF", "MAM", "JJA", "SON"}.at(to_date(day).month % 12 / 3); }
 
-std::string format_period(Period period) {
+std::string format_period(DateRange period) {
   return period.days() == 1 ? format_day(period.first) : format_day(period.first) + " to " + format_day(period.last);
 }
 
-void check_span(Period span, std::string_view what) {
+void check_span(DateRange span, std::string_view what) {
   if (span.days() <= limits::span_days) return;
   refuse(
       "The dates in {} run from {}, past the limit of {} days (200 years). Mend the stray date, or cut with --from and "
@@ -71,11 +71,11 @@ void check_span(Period span, std::string_view what) {
 }
 
 int step_of(const Timeline& timeline, Day day) {
-  const auto found = std::ranges::lower_bound(timeline, day, {}, &Period::last);
+  const auto found = std::ranges::lower_bound(timeline, day, {}, &DateRange::last);
   return found != timeline.end() && found->first <= day ? static_cast<int>(found - timeline.begin()) : -1;
 }
 
-Timeline make_timeline(Period span, std::string_view kind) {
+Timeline make_timeline(DateRange span, std::string_view kind) {
   Timeline timeline;
   if (kind == "month" || kind == "season" || kind == "year") {
     const int month = to_date(span.first).month;

@@ -35,25 +35,25 @@ std::string format_instant(Instant instant);
 std::string season_of(Day day);
 
 /// Days from `first` to `last`, both included.
-struct Period {
+struct DateRange {
   Day first = 0;
   Day last = 0;
 
   [[nodiscard]] int days() const { return last - first + 1; }
-  bool operator==(const Period&) const = default;
+  bool operator==(const DateRange&) const = default;
 };
 
-std::string format_period(Period period);
+std::string format_period(DateRange period);
 /// Refuses a span past the limit, naming `what`.
-void check_span(Period span, std::string_view what);
+void check_span(DateRange span, std::string_view what);
 
 /// Periods in order, which do not overlap.
-using Timeline = std::vector<Period>;
+using Timeline = std::vector<DateRange>;
 
 /// The index of the period that holds a day, or -1.
 int step_of(const Timeline& timeline, Day day);
 
 /// Periods that cover `span`, of a kind as in --period. Weeks and "Nd" count from the span's first day.
-Timeline make_timeline(Period span, std::string_view kind);
+Timeline make_timeline(DateRange span, std::string_view kind);
 
 }  // namespace aerofuse

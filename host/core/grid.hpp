@@ -56,7 +56,7 @@ struct Grid {
     return {timeline.empty() ? 1 : static_cast<int>(timeline.size()), geometry.rows, geometry.cols};
   }
   [[nodiscard]] const float* plane(int step) const { return &values[shape().index(timeline.empty() ? 0 : step, 0, 0)]; }
-  [[nodiscard]] float at(Cell cell) const { return plane(cell.day)[shape().index(0, cell.row, cell.col)]; }
+  [[nodiscard]] float at(Cell cell) const { return plane(cell.step)[shape().index(0, cell.row, cell.col)]; }
 };
 
 }  // namespace aerofuse

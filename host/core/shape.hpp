@@ -24,7 +24,7 @@ struct Shape {
 };
 
 struct Cell {
-  int day = 0;
+  int step = 0;  ///< in the timeline: a day, or a longer period
   int row = 0;
   int col = 0;
 

@@ -14,7 +14,7 @@
 namespace aerofuse::cpu {
 namespace {
 
-using backend::Layer;
+using backend::LatticeArray;
 using backend::Means;
 using backend::Sums;
 using backend::SweepInput;
@@ -29,14 +29,14 @@ class CpuLattice final : public backend::Lattice {
     }
   }
 
-  void write(Layer layer, int index, int day, std::span<const float> plane) override {
-    data_.pack(plane, layer == Layer::grid ? NAN : 0.0F, array(layer, index) + data_.start(day));
-    if (layer == Layer::grid)
+  void write(LatticeArray kind, int index, int day, std::span<const float> plane) override {
+    data_.pack(plane, kind == LatticeArray::grid ? NAN : 0.0F, array(kind, index) + data_.start(day));
+    if (kind == LatticeArray::grid)
       data_.complete[day] = std::ranges::none_of(plane, [](float value) { return std::isnan(value); });
   }
 
-  void read(Layer layer, int index, int day, std::span<float> plane) override {
-    data_.unpack(array(layer, index) + data_.start(day), plane);
+  void read(LatticeArray kind, int index, int day, std::span<float> plane) override {
+    data_.unpack(array(kind, index) + data_.start(day), plane);
   }
 
   void observe(const backend::Observations& observations) override { data_.observations = observations; }
@@ -138,10 +138,10 @@ class CpuLattice final : public backend::Lattice {
 
   Lane& lane_of(int chain) { return lanes_[chain % lanes_.size()]; }
 
-  float* array(Layer layer, int index) {
-    if (layer == Layer::grid) return data_.grid.data();
-    if (layer == Layer::covariate) return data_.covariates.at(index).data();
-    if (layer == Layer::field) return fields_.at(index).data();
+  float* array(LatticeArray kind, int index) {
+    if (kind == LatticeArray::grid) return data_.grid.data();
+    if (kind == LatticeArray::covariate) return data_.covariates.at(index).data();
+    if (kind == LatticeArray::field) return fields_.at(index).data();
     return lanes_.at(index / backend::moment_count).moments[index % backend::moment_count].data();
   }
 
@@ -154,7 +154,7 @@ class CpuLattice final : public backend::Lattice {
 
   void gather_watched(const Pass& pass) const {
     std::ranges::transform(data_.observations.watched, pass.sums.watched.begin(), [&](const Cell& cell) {
-      return pass.field[data_.start(cell.day, cell.row) + data_.position[cell.col]];
+      return pass.field[data_.start(cell.step, cell.row) + data_.position[cell.col]];
     });
   }
 

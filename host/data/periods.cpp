@@ -7,7 +7,7 @@
 namespace aerofuse::workflow {
 namespace {
 
-int overlap(Period a, Period b) { return std::max(0, std::min(a.last, b.last) - std::max(a.first, b.first) + 1); }
+int overlap(DateRange a, DateRange b) { return std::max(0, std::min(a.last, b.last) - std::max(a.first, b.first) + 1); }
 
 struct DayTotal {
   double sum = 0;
@@ -49,7 +49,7 @@ Grid on_timeline(Grid grid, const Timeline& timeline, PeriodRule rule) {
   const std::size_t plane = grid.shape().plane();
   std::vector<float> values;
   values.reserve(plane * timeline.size());
-  for (const Period& period : timeline) {
+  for (const DateRange& period : timeline) {
     std::vector<DayTotal> totals(plane);
     for (int step = 0; step < std::ssize(grid.timeline); ++step) {
       const int days = overlap(period, grid.timeline[step]);

@@ -11,7 +11,7 @@ namespace aerofuse {
 struct Reading {
   int site = 0;  ///< in Readings::sites
   LonLat place;
-  Period period;
+  DateRange period;
   double value = 0;
   int label = 0;     ///< in Readings::labels
   Cell cell;         ///< the step, row and column, once it is paired

@@ -6,7 +6,7 @@
 
 namespace aerofuse::models {
 
-std::vector<Layer> gaussian_layers() {
+std::vector<SurfaceVariable> gaussian_variables() {
   return {{"mean", "mean of the true concentration", Scale::data},
           {"sd", "standard deviation of the true concentration", Scale::data},
           {"lower", "lower end of the interval for the true concentration", Scale::data},

@@ -6,8 +6,8 @@
 
 namespace aerofuse::models {
 
-/// The layers of a surface that is Gaussian on the model's scale.
-std::vector<Layer> gaussian_layers();
+/// The variables of a surface that is Gaussian on the model's scale.
+std::vector<SurfaceVariable> gaussian_variables();
 
 /// Sets median, lower and upper from latent_mean and latent_sd.
 void fill_quantiles(Planes& planes, Transform transform, double level);

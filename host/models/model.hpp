@@ -36,7 +36,7 @@ struct Forecast {
 enum class Scale : std::uint8_t { data, model, ratio };
 
 /// A variable of surface.nc.
-struct Layer {
+struct SurfaceVariable {
   std::string name;
   std::string description;
   Scale scale;
@@ -83,7 +83,7 @@ class Fit {
   /// The variance of a reading about the true value, on the model's scale; NaN for a method without intervals.
   [[nodiscard]] virtual double reading_variance(const mcmc::Draws* draws) const = 0;
 
-  [[nodiscard]] virtual std::vector<Layer> layers() const = 0;
+  [[nodiscard]] virtual std::vector<SurfaceVariable> variables() const = 0;
   /// Gives each step of the surface to `take`, in order.
   virtual void map(const mcmc::Draws* draws, const TakeStep& take) = 0;
   /// What the user should know of the surface, once it is mapped.
@@ -111,7 +111,7 @@ struct Machine {
   std::function<const backend::Backend&()> backend;
   int threads = 1;
   /// The CPU's, for work too small to repay a trip to a device.
-  std::shared_ptr<const backend::Backend> host;
+  std::shared_ptr<const backend::Backend> cpu;
 };
 
 /// Made-up data, and the values behind it.
@@ -148,7 +148,7 @@ struct ModelType {
   std::function<void(const Options&, const Machine&, Simulation&, const SimulatedStep&)> simulate;
 };
 
-/// Stands before the names of a quantity's layers and columns. The total has none.
+/// Stands before the names of a quantity's variables and columns. The total has none.
 inline std::string prefix_of(const Readings& readings, int quantity) {
   return quantity == 0 ? "" : readings.quantities[quantity] + "_";
 }

@@ -216,7 +216,7 @@ Json map_json(const std::filesystem::path& folder, const io::RunSurface* surface
            {"layers", Json::array()},
            {"borders", borders_in(frame)}};
   frame.describe(map);
-  for (const Period& period : timeline) map["dates"].push_back({format_day(period.first), format_day(period.last)});
+  for (const DateRange& period : timeline) map["dates"].push_back({format_day(period.first), format_day(period.last)});
   if (surface != nullptr) add_layers(map, *surface);
   add_readings(map, readings, timeline, frame);
   return map;

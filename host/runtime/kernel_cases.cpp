@@ -25,7 +25,7 @@ KernelCases::KernelCases(const backend::Backend& backend, Shape shape, int neigh
   // A reading in 1% of the cells, as in the paper.
   backend::Observations observations;
   for (int line = 0; line < shape.days * shape.rows; ++line) {
-    if (line % shape.rows == 0) lattice_->write(backend::Layer::grid, 0, line / shape.rows, plane);
+    if (line % shape.rows == 0) lattice_->write(backend::LatticeArray::grid, 0, line / shape.rows, plane);
     observations.row_start.push_back(static_cast<int>(observations.readings.size()));
     for (auto col = static_cast<int>(random.below(100)); col < shape.cols; col += 100)
       observations.readings.push_back({line % shape.rows, col, 0.1F, -1});

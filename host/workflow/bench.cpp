@@ -127,7 +127,7 @@ Json bench(const Options& options, Observer& observer) {
   std::vector<models::Machine> machines{chosen};
   const auto cpu = cpu::make_backend();
   if (options.backend == "auto" && chosen.backend().name() != "cpu")
-    machines.push_back({[&]() -> const backend::Backend& { return *cpu; }, chosen.threads, chosen.host});
+    machines.push_back({[&]() -> const backend::Backend& { return *cpu; }, chosen.threads, chosen.cpu});
   Json backends = Json::array();
   for (const models::Machine& machine : machines) {
     Json report{{"backend", machine.backend().name()},

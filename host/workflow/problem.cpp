@@ -23,13 +23,13 @@ namespace {
 
 constexpr Day no_limit = 10'000'000;
 
-Period wanted_dates(const Options& options) {
+DateRange wanted_dates(const Options& options) {
   return {options.from.empty() ? -no_limit : io::parse_flag_date(options.from, "--from"),
           options.to.empty() ? no_limit : io::parse_flag_date(options.to, "--to")};
 }
 
-Period span_of(const std::vector<Reading>& rows) {
-  Period span{no_limit, -no_limit};
+DateRange span_of(const std::vector<Reading>& rows) {
+  DateRange span{no_limit, -no_limit};
   for (const Reading& row : rows) span = {std::min(span.first, row.period.first), std::max(span.last, row.period.last)};
   return span;
 }
@@ -53,7 +53,7 @@ Readings read_within(const std::vector<std::filesystem::path>& files, const Opti
            describe_ledger(readings));
   const std::string extent = fmt::format("{}, from {}", spatial::describe_extent(places_of(readings.rows)),
                                          format_period(span_of(readings.rows)));
-  const Period dates = wanted_dates(options);
+  const DateRange dates = wanted_dates(options);
   readings.set_aside("outside --from and --to", [&](const Reading& row) {
     return row.period.last < dates.first || row.period.first > dates.last;
   });
@@ -112,10 +112,10 @@ void pair_readings(const Problem& problem, Readings& readings, const Options& op
   if (problem.has_grid()) locate.emplace(problem.grid.geometry);
   for (Reading& row : readings.rows) {
     if (locate) row.cell = (*locate)(row.place).value_or(Cell{});
-    row.cell.day = step_for(timeline, row);
+    row.cell.step = step_for(timeline, row);
     // `pair` alone lists the samples as they are.
     if (!locate && options.model.empty()) continue;
-    if (row.period.days() > 1 && timeline[row.cell.day].days() == 1) {
+    if (row.period.days() > 1 && timeline[row.cell.step].days() == 1) {
       refuse(
           "The reading of site {} covers {}, and the steps are days. Average over longer periods, as with --period "
           "week.",
@@ -204,17 +204,17 @@ void load_grids(Problem& problem, const Options& options, Observer& observer) {
 Timeline timeline_for(const Problem& problem, const Options& options) {
   const Timeline& own = problem.grid.timeline;
   if (options.period.empty() && !own.empty()) return own;
-  Period span = own.empty() ? span_of(problem.readings.rows) : Period{own.front().first, own.back().last};
-  const Period dates = wanted_dates(options);
+  DateRange span = own.empty() ? span_of(problem.readings.rows) : DateRange{own.front().first, own.back().last};
+  const DateRange dates = wanted_dates(options);
   span = {std::max(span.first, dates.first), std::min(span.last, dates.last)};
   if (options.period.empty()) return make_timeline(span, "day");
   // The speciated model's weeks are a default, which data of a few days should not fall foul of.
   if (reads_of(options) == models::Reads::species && options.period == "week" && span.days() < 7) return {span};
   // Weeks count from --from, even where the data start later.
-  const Period counted{options.from.empty() ? span.first : dates.first, span.last};
+  const DateRange counted{options.from.empty() ? span.first : dates.first, span.last};
   check_span(counted, "--from and the data");
   Timeline timeline = make_timeline(counted, options.period);
-  std::erase_if(timeline, [&](const Period& period) { return period.last < span.first; });
+  std::erase_if(timeline, [&](const DateRange& period) { return period.last < span.first; });
   return timeline;
 }
 

@@ -71,7 +71,7 @@ models::Simulation lay_out(const Options& options) {
     for (Reading reading : network) {
       if (day % std::array{1, 3, 3, 3, 3, 1, 3, 3, 3, 6}.at(reading.site % 10) != 0) continue;
       reading.period = simulation.timeline[day];
-      reading.cell.day = day;
+      reading.cell.step = day;
       simulation.readings.rows.push_back(reading);
     }
   }

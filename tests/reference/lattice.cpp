@@ -11,7 +11,7 @@
 namespace aerofuse::reference {
 namespace {
 
-using backend::Layer;
+using backend::LatticeArray;
 using backend::Means;
 using backend::SumsLayout;
 using Array = std::vector<double>;
@@ -27,18 +27,19 @@ class PlainLattice final : public backend::Lattice {
     }
     readings_.resize(cells_.size());
     proposals_.resize(spec.lanes);
-    for (int k = 0; k < spec.covariates; ++k) arrays_[{Layer::covariate, k}].resize(cells_.size());
-    for (int k = 0; k < spec.chains; ++k) arrays_[{Layer::field, k}].resize(cells_.size());
-    for (int k = 0; k < spec.lanes * backend::moment_count; ++k) arrays_[{Layer::moment, k}].resize(cells_.size());
-    arrays_[{Layer::grid, 0}].resize(cells_.size());
+    for (int k = 0; k < spec.covariates; ++k) arrays_[{LatticeArray::covariate, k}].resize(cells_.size());
+    for (int k = 0; k < spec.chains; ++k) arrays_[{LatticeArray::field, k}].resize(cells_.size());
+    for (int k = 0; k < spec.lanes * backend::moment_count; ++k)
+      arrays_[{LatticeArray::moment, k}].resize(cells_.size());
+    arrays_[{LatticeArray::grid, 0}].resize(cells_.size());
   }
 
-  void write(Layer layer, int index, int day, std::span<const float> plane) override {
-    std::ranges::copy(plane, &array(layer, index)[shape_.index(day, 0, 0)]);
+  void write(LatticeArray kind, int index, int day, std::span<const float> plane) override {
+    std::ranges::copy(plane, &array(kind, index)[shape_.index(day, 0, 0)]);
   }
 
-  void read(Layer layer, int index, int day, std::span<float> plane) override {
-    std::copy_n(&array(layer, index)[shape_.index(day, 0, 0)], plane.size(), plane.begin());
+  void read(LatticeArray kind, int index, int day, std::span<float> plane) override {
+    std::copy_n(&array(kind, index)[shape_.index(day, 0, 0)], plane.size(), plane.begin());
   }
 
   void observe(const backend::Observations& observations) override {
@@ -53,7 +54,7 @@ class PlainLattice final : public backend::Lattice {
   }
 
   void sweep(int chain, const backend::SweepInput& input, const Means& means, backend::Sums& sums) override {
-    Array& field = array(Layer::field, chain);
+    Array& field = array(LatticeArray::field, chain);
     if (input.shift != nullptr) {
       for (const Cell& cell : cells_) field[index(cell)] -= surface(*input.shift, cell);
     }
@@ -72,7 +73,7 @@ class PlainLattice final : public backend::Lattice {
   void prepare_transport(const backend::Surface& offset) override {
     Array residual;
     for (const Cell& cell : cells_) {
-      const double value = array(Layer::grid, 0)[index(cell)] - surface(offset, cell);
+      const double value = array(LatticeArray::grid, 0)[index(cell)] - surface(offset, cell);
       residual.push_back(std::isnan(value) ? 0 : value);
     }
     residual_ = transform(residual);
@@ -80,7 +81,7 @@ class PlainLattice final : public backend::Lattice {
 
   double propose(int chain, const backend::SpectralLaw& from, const backend::SpectralLaw& to, const Means& means,
                  backend::Sums& sums) override {
-    Array modes = transform(array(Layer::field, chain));
+    Array modes = transform(array(LatticeArray::field, chain));
     double log_jacobian = 0;
     using Series = Eigen::Map<Eigen::VectorXd, 0, Eigen::InnerStride<>>;
     const Eigen::InnerStride<> stride(static_cast<Eigen::Index>(shape_.plane()));
@@ -100,26 +101,26 @@ class PlainLattice final : public backend::Lattice {
     return log_jacobian;
   }
 
-  void accept(int chain) override { array(Layer::field, chain) = proposals_[chain % spec_.lanes]; }
+  void accept(int chain) override { array(LatticeArray::field, chain) = proposals_[chain % spec_.lanes]; }
   void release_transport() override { residual_.clear(); }
   void run_floor(backend::Floor /*floor*/) override { throw std::logic_error("the reference is never timed"); }
 
  private:
-  Array& array(Layer layer, int index) { return arrays_.at({layer, index}); }
-  [[nodiscard]] std::size_t index(Cell cell) const { return shape_.index(cell.day, cell.row, cell.col); }
+  Array& array(LatticeArray kind, int index) { return arrays_.at({kind, index}); }
+  [[nodiscard]] std::size_t index(Cell cell) const { return shape_.index(cell.step, cell.row, cell.col); }
 
   [[nodiscard]] int turn_of(Cell cell) const {
-    if (colouring_ == Colouring::checkerboard) return (cell.day + cell.row + cell.col) % 2;
-    return cell.day % 2 * backend::colour_count(spec_.neighbours) +
+    if (colouring_ == Colouring::checkerboard) return (cell.step + cell.row + cell.col) % 2;
+    return cell.step % 2 * backend::colour_count(spec_.neighbours) +
            backend::colour(spec_.neighbours, cell.row, cell.col);
   }
 
   [[nodiscard]] double at(const Array& values, Cell cell) const {
-    return cell.day >= 0 && cell.day < shape_.days && shape_.holds(cell.row, cell.col) ? values[index(cell)] : 0;
+    return cell.step >= 0 && cell.step < shape_.days && shape_.holds(cell.row, cell.col) ? values[index(cell)] : 0;
   }
 
   [[nodiscard]] double beside(const Array& values, Cell cell) const {
-    return at(values, {cell.day - 1, cell.row, cell.col}) + at(values, {cell.day + 1, cell.row, cell.col});
+    return at(values, {cell.step - 1, cell.row, cell.col}) + at(values, {cell.step + 1, cell.row, cell.col});
   }
 
   /// The sum over the nearest cells, found by their distance.
@@ -129,7 +130,7 @@ class PlainLattice final : public backend::Lattice {
     for (int down = -2; down <= 2; ++down) {
       for (int across = -2; across <= 2; ++across) {
         const int distance = down * down + across * across;
-        if (distance > 0 && distance <= farthest) sum += at(values, {cell.day, cell.row + down, cell.col + across});
+        if (distance > 0 && distance <= farthest) sum += at(values, {cell.step, cell.row + down, cell.col + across});
       }
     }
     return sum;
@@ -147,31 +148,31 @@ class PlainLattice final : public backend::Lattice {
 
   double covariate_part(const std::vector<float>& weights, Cell cell) {
     double sum = 0;
-    for (int k = 0; k < spec_.covariates; ++k) sum += weights[k] * array(Layer::covariate, k)[index(cell)];
+    for (int k = 0; k < spec_.covariates; ++k) sum += weights[k] * array(LatticeArray::covariate, k)[index(cell)];
     return sum;
   }
 
   double surface(const backend::Surface& coefficients, Cell cell) {
     double sum = covariate_part(coefficients.covariates, cell);
     for_each_spline(cell, [&](int spline, double weight) {
-      sum += weight * coefficients.splines[cell.day * spec_.splines() + spline];
+      sum += weight * coefficients.splines[cell.step * spec_.splines() + spline];
     });
     return sum;
   }
 
   double level(const Means& means, Cell cell) {
-    return means.level[cell.day] + covariate_part(means.offset.covariates, cell);
+    return means.level[cell.step] + covariate_part(means.offset.covariates, cell);
   }
 
   double draw(const Array& field, Cell cell, int chain, const backend::SweepInput& input, const Means& means) {
-    const backend::DayLaw day = input.law.on(cell.day, shape_.days);
+    const backend::DayLaw day = input.law.on(cell.step, shape_.days);
     const double around_beside =
-        around(field, {cell.day - 1, cell.row, cell.col}) + around(field, {cell.day + 1, cell.row, cell.col});
+        around(field, {cell.step - 1, cell.row, cell.col}) + around(field, {cell.step + 1, cell.row, cell.col});
     const double prior_mean =
         day.lag * beside(field, cell) + (around(field, cell) - day.lag * around_beside) / spec_.neighbours;
     double precision = 1.0 * spec_.neighbours * day.coupling;
     double linear = precision * prior_mean;
-    if (const double grid = array(Layer::grid, 0)[index(cell)]; !std::isnan(grid)) {
+    if (const double grid = array(LatticeArray::grid, 0)[index(cell)]; !std::isnan(grid)) {
       precision += input.law.grid_precision;
       linear += input.law.grid_precision * (grid - surface(means.offset, cell));
     }
@@ -179,10 +180,10 @@ class PlainLattice final : public backend::Lattice {
       precision += input.law.reading_precision;
       linear += input.law.reading_precision * (reading.current(means.imputed.data()) - level(means, cell));
     }
-    const auto words =
-        Philox::generate({backend::noise_counter(cell.row, cell.col, shape_.cols), static_cast<std::uint32_t>(cell.day),
-                          input.sweep, static_cast<std::uint32_t>(Purpose::sweep)},
-                         input.seed, chain);
+    const auto words = Philox::generate(
+        {backend::noise_counter(cell.row, cell.col, shape_.cols), static_cast<std::uint32_t>(cell.step), input.sweep,
+         static_cast<std::uint32_t>(Purpose::sweep)},
+        input.seed, chain);
     const auto pair =
         cell.row % 4 < 2 ? backend::normal_pair(words[0], words[1]) : backend::normal_pair(words[2], words[3]);
     const double mean = linear / precision;
@@ -193,14 +194,14 @@ class PlainLattice final : public backend::Lattice {
 
   void record(int chain, const Means& means, std::uint64_t draws) {
     const auto add = [&](int first, std::size_t at, double value) {
-      double& mean = array(Layer::moment, chain % spec_.lanes * backend::moment_count + first)[at];
-      double& variance = array(Layer::moment, chain % spec_.lanes * backend::moment_count + first + 1)[at];
+      double& mean = array(LatticeArray::moment, chain % spec_.lanes * backend::moment_count + first)[at];
+      double& variance = array(LatticeArray::moment, chain % spec_.lanes * backend::moment_count + first + 1)[at];
       const double share = 1 / static_cast<double>(draws);
       variance = (1 - share) * (variance + share * (value - mean) * (value - mean));
       mean += share * (value - mean);
     };
     for (const Cell& cell : cells_) {
-      const double latent = level(means, cell) + array(Layer::field, chain)[index(cell)];
+      const double latent = level(means, cell) + array(LatticeArray::field, chain)[index(cell)];
       add(backend::latent_mean, index(cell), latent - spec_.centre);
       if (spec_.transform == Transform::log) add(backend::value_mean, index(cell), std::exp(latent - spec_.centre));
       if (spec_.transform == Transform::sqrt)
@@ -214,10 +215,10 @@ class PlainLattice final : public backend::Lattice {
     const SumsLayout layout = sums.layout;
     const double wanted = shift_sums ? 1 : 0;
     for (const Cell& cell : cells_) {
-      double* out = sums.on(cell.day);
+      double* out = sums.on(cell.step);
       const double value = field[index(cell)];
       const double rough = spec_.neighbours * value - around(field, cell);
-      const double grid = array(Layer::grid, 0)[index(cell)];
+      const double grid = array(LatticeArray::grid, 0)[index(cell)];
       const double error = std::isnan(grid) ? 0 : grid - surface(means.offset, cell) - value;
       double residuals = 0;
       for (const auto& reading : readings_[index(cell)]) {
@@ -226,7 +227,7 @@ class PlainLattice final : public backend::Lattice {
         residuals += residual;
       }
       out[SumsLayout::field_square] += value * rough;
-      out[SumsLayout::field_lagged] += cell.day % 2 * rough * beside(field, cell);
+      out[SumsLayout::field_lagged] += cell.step % 2 * rough * beside(field, cell);
       out[SumsLayout::grid_square] += error * error;
       out[SumsLayout::reading_total] += residuals;
       for_each_spline(cell, [&](int spline, double weight) {
@@ -235,7 +236,7 @@ class PlainLattice final : public backend::Lattice {
         out[layout.reading_splines() + spline] += wanted * weight * residuals;
       });
       for (int k = 0; k < spec_.covariates; ++k) {
-        const Array& covariate = array(Layer::covariate, k);
+        const Array& covariate = array(LatticeArray::covariate, k);
         out[layout.grid_covariates() + k] += at(covariate, cell) * error;
         out[layout.field_covariates() + k] += wanted * at(covariate, cell) * rough;
         out[layout.lagged_covariates() + k] += wanted * beside(covariate, cell) * rough;
@@ -274,7 +275,7 @@ class PlainLattice final : public backend::Lattice {
   Shape shape_;
   Colouring colouring_;
   std::vector<Cell> cells_;
-  std::map<std::pair<Layer, int>, Array> arrays_;
+  std::map<std::pair<LatticeArray, int>, Array> arrays_;
   std::vector<std::vector<backend::LatticeReading>> readings_;
   std::vector<Cell> watched_;
   Array residual_;

@@ -60,7 +60,7 @@ Cadence::Cadence(const std::vector<Step>& steps, const std::string& stated) {
   }
 }
 
-Period Cadence::period_of(const Step& step) const {
+DateRange Cadence::period_of(const Step& step) const {
   const Day day = day_of(step.start + (step.bounded ? seconds_per_day / 2 : 0));
   if (kind == Kind::month || kind == Kind::year)
     return make_timeline({day, day}, kind == Kind::year ? "year" : "month")[0];
@@ -68,12 +68,12 @@ Period Cadence::period_of(const Step& step) const {
 }
 
 Timeline Cadence::timeline(const std::vector<Step>& steps) const {
-  const Period span{period_of(steps.front()).first, period_of(steps.back()).last};
+  const DateRange span{period_of(steps.front()).first, period_of(steps.back()).last};
   if (kind == Kind::month || kind == Kind::year) return make_timeline(span, kind == Kind::year ? "year" : "month");
   if (kind == Kind::days && whole_days(length) == 1) return make_timeline(span, "day");
   Timeline periods;
   for (const Step& step : steps) {
-    const Period period = period_of(step);
+    const DateRange period = period_of(step);
     if (!periods.empty())
       periods.back().last = std::max(periods.back().first, std::min(periods.back().last, period.first - 1));
     // A gap of a whole step or more is a missing step. A shorter one, as between quarters, belongs to the step before.

@@ -16,7 +16,7 @@ struct Cadence {
   Cadence(const std::vector<Step>& steps, const std::string& stated);
 
   /// The days of a step that lasts a day or more.
-  [[nodiscard]] Period period_of(const Step& step) const;
+  [[nodiscard]] DateRange period_of(const Step& step) const;
   /// Every period from the first step's to the last's, whether or not it has a step.
   [[nodiscard]] Timeline timeline(const std::vector<Step>& steps) const;
   [[nodiscard]] std::string describe() const;

@@ -236,7 +236,7 @@ void GridSeries::add_file(const std::filesystem::path& path, const GridFile& fil
   terms_.push_back(terms);
 }
 
-void GridSeries::read_days(Grid& grid, PlaneReader& reader, Period dates, bool eight_hour_maximum) const {
+void GridSeries::read_days(Grid& grid, PlaneReader& reader, DateRange dates, bool eight_hour_maximum) const {
   const Instant length = cadence().length;
   if (eight_hour_maximum && length != seconds_per_hour) {
     refuse("The daily 8-hour maximum needs hourly steps, and {} has steps of {}. Use --daily mean.", files_[0].string(),
@@ -248,8 +248,8 @@ void GridSeries::read_days(Grid& grid, PlaneReader& reader, Period dates, bool e
     offsets.push_back(
         static_cast<int>(std::lround(seconds_per_hour * options_.utc_offset.value_or(std::round(place.lon / 15)))));
   }
-  const Period span{std::max(dates.first, day_of(steps_.front().start) - 1),
-                    std::min(dates.last, day_of(steps_.back().start) + 1)};
+  const DateRange span{std::max(dates.first, day_of(steps_.front().start) - 1),
+                       std::min(dates.last, day_of(steps_.back().start) + 1)};
   check_span(span, files_[0].string());
   grid.timeline = make_timeline(span, "day");
   if (grid.timeline.empty()) return;
@@ -281,11 +281,11 @@ void GridSeries::read_days(Grid& grid, PlaneReader& reader, Period dates, bool e
   grid.timeline = make_timeline({span.first + first, span.first + end - 1}, "day");
 }
 
-void GridSeries::read_periods(Grid& grid, PlaneReader& reader, Period dates) const {
+void GridSeries::read_periods(Grid& grid, PlaneReader& reader, DateRange dates) const {
   const Cadence steps = cadence();
   grid.timeline = steps.timeline(steps_);
   std::erase_if(grid.timeline,
-                [&](const Period& period) { return period.last < dates.first || period.first > dates.last; });
+                [&](const DateRange& period) { return period.last < dates.first || period.first > dates.last; });
   if (grid.timeline.empty()) return;
   allocate(grid, files_[0].string());
   int latest = -1;
@@ -299,7 +299,7 @@ void GridSeries::read_periods(Grid& grid, PlaneReader& reader, Period dates) con
                   });
 }
 
-Grid GridSeries::read(Period dates, bool eight_hour_maximum, Observer& observer) const {
+Grid GridSeries::read(DateRange dates, bool eight_hour_maximum, Observer& observer) const {
   const Window window = window_of(geometry_, options_.bbox);
   Grid grid{name_, units_, cut(geometry_, window), {}, {}};
   PlaneReader reader(*this, window, observer);

@@ -28,7 +28,7 @@ class GridSeries {
   [[nodiscard]] const std::vector<std::filesystem::path>& files() const { return files_; }
 
   /// By day or by longer period, within `dates` and --bbox.
-  Grid read(Period dates, bool eight_hour_maximum, Observer& observer) const;
+  Grid read(DateRange dates, bool eight_hour_maximum, Observer& observer) const;
 
  private:
   /// Where a step is stored.
@@ -42,8 +42,8 @@ class GridSeries {
 
   std::vector<std::string> terms_in(const std::vector<std::string>& variables);
   void add_file(const std::filesystem::path& path, const GridFile& file, const std::vector<std::string>& terms);
-  void read_days(Grid& grid, PlaneReader& reader, Period dates, bool eight_hour_maximum) const;
-  void read_periods(Grid& grid, PlaneReader& reader, Period dates) const;
+  void read_days(Grid& grid, PlaneReader& reader, DateRange dates, bool eight_hour_maximum) const;
+  void read_periods(Grid& grid, PlaneReader& reader, DateRange dates) const;
 
   const Options& options_;
   std::string name_;

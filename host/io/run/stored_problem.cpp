@@ -12,7 +12,7 @@ void each(Archive& archive, std::vector<T>& items, const Describe& describe) {
 }
 
 void archive_timeline(Archive& archive, Timeline& timeline) {
-  each(archive, timeline, [&](Period& period) { archive(period.first, period.last); });
+  each(archive, timeline, [&](DateRange& period) { archive(period.first, period.last); });
 }
 
 void archive_grid(Archive& archive, Grid& grid) {
@@ -29,7 +29,7 @@ void archive_grid(Archive& archive, Grid& grid) {
 
 void archive_rows(Archive& archive, std::vector<Reading>& rows) {
   each(archive, rows, [&](Reading& row) {
-    archive(row.site, row.place.lon, row.place.lat, row.period.first, row.period.last, row.value, row.cell.day,
+    archive(row.site, row.place.lon, row.place.lat, row.period.first, row.period.last, row.value, row.cell.step,
             row.cell.row, row.cell.col, row.quantity, row.network, row.features);
   });
 }

@@ -53,7 +53,7 @@ class BaselineFit final : public Fit {
       if (baseline.data == Data::innovations) value -= background(reading);
       if (baseline.data == Data::ratios) value = background(reading) > 0 ? value / background(reading) : NAN;
       if (std::isnan(value)) continue;
-      days_[reading.cell.day].push_back(
+      days_[reading.cell.step].push_back(
           {spatial::to_point(reading.place), value, places.try_emplace(reading.place, places.size()).first->second});
     }
     if (has_intervals()) errors_ = fit_errors(days_);
@@ -70,7 +70,7 @@ class BaselineFit final : public Fit {
 
   std::vector<Forecast> forecast(const mcmc::Draws* /*draws*/, std::span<const double> /*weights*/) override {
     std::vector<std::vector<std::size_t>> by_day(days_.size());
-    for (std::size_t i = 0; i < task_.targets.size(); ++i) by_day[task_.targets[i].cell.day].push_back(i);
+    for (std::size_t i = 0; i < task_.targets.size(); ++i) by_day[task_.targets[i].cell.step].push_back(i);
     std::vector<Forecast> forecasts(task_.targets.size());
     std::map<LonLat, int> places;
     const auto method = start();
@@ -91,14 +91,14 @@ class BaselineFit final : public Fit {
   [[nodiscard]] double reading_variance(const mcmc::Draws* /*draws*/) const override {
     return has_intervals() ? errors_.variogram.nugget : NAN;
   }
-  [[nodiscard]] std::vector<Layer> layers() const override { return gaussian_layers(); }
+  [[nodiscard]] std::vector<SurfaceVariable> variables() const override { return gaussian_variables(); }
 
   void map(const mcmc::Draws* /*draws*/, const TakeStep& take) override {
     const Shape shape = problem_.shape();
     const auto method = start();
     std::vector<std::vector<Query>> tiles = make_tiles();
     Planes planes;
-    for (const Layer& layer : layers()) planes[layer.name].assign(shape.plane(), NAN);
+    for (const SurfaceVariable& variable : variables()) planes[variable.name].assign(shape.plane(), NAN);
     const std::array out{planes["mean"].data(), planes["latent_mean"].data(), planes["sd"].data(),
                          planes["latent_sd"].data()};
     for (int day = 0; day < shape.days; ++day) {

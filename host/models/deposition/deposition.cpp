@@ -71,9 +71,9 @@ std::vector<mcmc::Prior> priors_for(const Task& task) {
 
 /// Periods are independent, so their means and their variances add up.
 void add_running_totals(Assembly& assembly) {
-  assembly.layers.push_back(
+  assembly.variables.push_back(
       {"cumulative_mean", "mean of the true deposition, added up to the end of this period", Scale::data});
-  assembly.layers.push_back({"cumulative_sd", "standard deviation of that total", Scale::data});
+  assembly.variables.push_back({"cumulative_sd", "standard deviation of that total", Scale::data});
   assembly.finish_map = [totals = std::vector<std::array<double, 2>>()](int /*step*/, Planes& planes) mutable {
     const std::vector<float>& mean = planes["mean"];
     const std::vector<float>& sd = planes["sd"];
@@ -92,9 +92,10 @@ Assembly assemble(const Problem& problem, const Machine& machine, Task& task) {
   if (task.options.transform != "log")
     refuse("The deposition model works on the log scale, with exact zeros. Leave out --transform.");
   if (shape.plane() < 2) refuse("The deposition model needs a grid of at least two cells. Widen --bbox.");
-  Assembly assembly{.layers = summary_layers("", "the true deposition"), .warmup = 100, .judged_by_predictions = true};
-  assembly.layers.insert(
-      assembly.layers.end(),
+  Assembly assembly{
+      .variables = summary_variables("", "the true deposition"), .warmup = 100, .judged_by_predictions = true};
+  assembly.variables.insert(
+      assembly.variables.end(),
       {{"probability_of_zero", "probability that there was no precipitation", Scale::ratio},
        {"latent_mean", "mean of the log deposition, given that there was some", Scale::model},
        {"latent_sd", "standard deviation of the log deposition, given that there was some", Scale::model}});
@@ -102,7 +103,7 @@ Assembly assemble(const Problem& problem, const Machine& machine, Task& task) {
   const std::vector<mcmc::Prior> priors = priors_for(task);
   auto steps = by_step(task.readings);
   for (const Reading& gauge : problem.gauges) {
-    if (steps.contains(gauge.cell.day)) steps[gauge.cell.day].push_back(gauge);
+    if (steps.contains(gauge.cell.step)) steps[gauge.cell.step].push_back(gauge);
   }
   std::vector<Index> sizes;
   sizes.reserve(steps.size());
@@ -118,9 +119,9 @@ Assembly assemble(const Problem& problem, const Machine& machine, Task& task) {
     all_wet += std::ranges::count(areal.output, -HUGE_VALF) == 0 ? 1 : 0;
     std::vector<Site> sites = sites_of(readings, areal, conflicts);
     few += std::ranges::count_if(sites, [](const Site& site) { return !site.logs.empty(); }) < 8 ? 1 : 0;
-    assembly.parts.push_back(
-        std::make_unique<Period>(step, Posterior(std::move(areal), std::move(sites), priors, task.options.chains),
-                                 machine, task.options.hide_precipitation));
+    assembly.parts.push_back(std::make_unique<DepositionPeriod>(
+        step, Posterior(std::move(areal), std::move(sites), priors, task.options.chains), machine,
+        task.options.hide_precipitation));
   }
   const auto note = [&](std::size_t count, const char* noun, const char* text) {
     if (count > 0) assembly.notes.push_back(count_of(count, noun) + text);

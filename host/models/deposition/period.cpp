@@ -90,20 +90,20 @@ class Summaries {
 
 }  // namespace
 
-Period::Period(int own_step, Posterior posterior, Machine machine, bool hide_precipitation)
+DepositionPeriod::DepositionPeriod(int own_step, Posterior posterior, Machine machine, bool hide_precipitation)
     : Part(own_step),
       posterior_(std::move(posterior)),
       machine_(std::move(machine)),
       hide_precipitation_(hide_precipitation) {}
 
-std::vector<Parameters> Period::parameters() const {
+std::vector<Parameters> DepositionPeriod::parameters() const {
   std::vector<Parameters> list;
   list.reserve(posterior_.priors.size());
   for (const mcmc::Prior& prior : posterior_.priors) list.push_back(scalar(slot_names.at(list.size()), prior));
   return list;
 }
 
-void Period::make_chains(const std::vector<Random>& streams) {
+void DepositionPeriod::make_chains(const std::vector<Random>& streams) {
   std::vector<int>& marked = posterior_.areal.marked;
   for (const Places& place : watched) {
     if (std::ranges::count(marked, place.cells[0]) == 0) marked.push_back(place.cells[0]);
@@ -117,7 +117,7 @@ void Period::make_chains(const std::vector<Random>& streams) {
 }
 
 /// The areal field starts as the grid's logarithm, raised to be positive, on a scale that differs by chain.
-void Period::set_first_guess(Chain& chain) const {
+void DepositionPeriod::set_first_guess(Chain& chain) const {
   const Eigen::Vector3d& sums = posterior_.output_sums;
   const double mean = sums[1] / std::max(sums[0], 1.0);
   const double sd = std::sqrt(std::max(sums[2] / std::max(sums[0], 1.0) - mean * mean, 0.01));
@@ -150,9 +150,9 @@ void Period::set_first_guess(Chain& chain) const {
   }
 }
 
-void Period::start(const std::vector<Random>& streams, const Part* earlier) {
+void DepositionPeriod::start(const std::vector<Random>& streams, const Part* earlier) {
   make_chains(streams);
-  const auto* warm = dynamic_cast<const Period*>(earlier);
+  const auto* warm = dynamic_cast<const DepositionPeriod*>(earlier);
   for (Chain& chain : chains_) {
     if (warm == nullptr) {
       set_first_guess(chain);
@@ -175,7 +175,7 @@ void Period::start(const std::vector<Random>& streams, const Part* earlier) {
   }
 }
 
-void Period::iterate(Chain& chain, Phase phase) {
+void DepositionPeriod::iterate(Chain& chain, Phase phase) {
   // With many gauges its steps would cost more than all the rest.
   const bool few_sites = posterior_.wet.size() <= 500;
   if (few_sites && phase != Phase::climbing) update_links(posterior_, chain, phase);
@@ -196,18 +196,18 @@ void Period::iterate(Chain& chain, Phase phase) {
   if (phase == Phase::sampling) predictions_[chain.index] = predict_watched(chain, factor);
 }
 
-void Period::transition(int chain, bool warming_up) {
+void DepositionPeriod::transition(int chain, bool warming_up) {
   iterate(chains_[chain], warming_up ? Phase::warming_up : Phase::sampling);
 }
 
-void Period::tune(int done) {
+void DepositionPeriod::tune(int done) {
   posterior_.rain.tune(done);
   posterior_.deposition.tune(done);
   posterior_.links.tune(done);
 }
 
 /// A draw at each.
-Values Period::predict_watched(Chain& chain, const Matrix& rain_factor) const {
+Values DepositionPeriod::predict_watched(Chain& chain, const Matrix& rain_factor) const {
   const Values& at = chain.values;
   const Footprints places = footprints_of(watched);
   const auto measured_at = [&](Slot range, const Vector& values) {
@@ -235,7 +235,7 @@ Values Period::predict_watched(Chain& chain, const Matrix& rain_factor) const {
   return drawn;
 }
 
-State Period::state(int index) const {
+State DepositionPeriod::state(int index) const {
   const Chain& chain = chains_[index];
   State state = joined({chain.values, span_of(chain.delta()), span_of(chain.eta), span_of(chain.slope),
                         span_of(chain.output(posterior_.imputed_marks))});
@@ -244,7 +244,7 @@ State Period::state(int index) const {
   return state;
 }
 
-void Period::archive(Archive& archive, const std::vector<Random>& streams) {
+void DepositionPeriod::archive(Archive& archive, const std::vector<Random>& streams) {
   make_chains(streams);
   archive(posterior_.rain, posterior_.deposition, posterior_.links);
   std::vector<float> field(posterior_.areal.output.size());
@@ -257,7 +257,7 @@ void Period::archive(Archive& archive, const std::vector<Random>& streams) {
   }
 }
 
-Planes Period::predict(const Request& request, const Places& places) const {
+Planes DepositionPeriod::predict(const Request& request, const Places& places) const {
   const auto canvas = make_canvas(request, places, 3);
   const auto paint = [&](int layer, const spatial::Correlations& sites, Slot range, Slot variance, Index first) {
     const KnownField field{.sites = sites.footprints(),
@@ -319,7 +319,7 @@ Planes Period::predict(const Request& request, const Places& places) const {
   return planes;
 }
 
-Predictor Period::predictor(const Request& request) const {
+Predictor DepositionPeriod::predictor(const Request& request) const {
   return [this, &request](const Places& places) { return predict(request, places); };
 }
 

@@ -7,9 +7,9 @@ namespace aerofuse::models::deposition {
 /// The feature that holds a reading's precipitation.
 constexpr int precipitation = 1;
 
-class Period final : public Part {
+class DepositionPeriod final : public Part {
  public:
-  Period(int own_step, Posterior posterior, Machine machine, bool hide_precipitation);
+  DepositionPeriod(int own_step, Posterior posterior, Machine machine, bool hide_precipitation);
 
   [[nodiscard]] std::vector<Parameters> parameters() const override;
   void start(const std::vector<Random>& streams, const Part* earlier) override;

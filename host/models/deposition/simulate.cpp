@@ -83,7 +83,7 @@ void simulate(const Options& options, const Machine& machine, Simulation& simula
       grid[cell] = areal[cell] > 0 ? static_cast<float>(std::exp(output[cell])) : 0;
       real[cell] = static_cast<float>(drawn_at(cell, cell).second);
     }
-    for (; reading != simulation.readings.rows.end() && reading->cell.day == step; ++reading) {
+    for (; reading != simulation.readings.rows.end() && reading->cell.step == step; ++reading) {
       const auto [rain, deposition] =
           drawn_at(cells + reading->site, reading->cell.row * geometry.cols + reading->cell.col);
       reading->value = deposition * std::exp(noise("sigma2_epsilon"));

@@ -20,7 +20,7 @@ Design::Design(Structure own, std::vector<Reading> readings, int day_count, cons
   spatial::PlaceIndex index;
   std::vector<std::vector<std::pair<int, std::size_t>>> by_day(days);
   for (std::size_t i = 0; i < readings.size(); ++i)
-    by_day[readings[i].cell.day].emplace_back(index.number_of(readings[i].place), i);
+    by_day[readings[i].cell.step].emplace_back(index.number_of(readings[i].place), i);
   places = index.places();
   std::map<std::vector<int>, std::vector<int>> days_of;
   for (int step = 0; step < days; ++step) {

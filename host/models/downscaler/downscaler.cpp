@@ -123,7 +123,7 @@ Assembly assemble(const Problem& problem, const Machine& machine, Task& task) {
   if (options.no_taper && !options.taper.empty()) refuse("Give --taper or --no-taper, not both.");
   if (options.taper.empty() && !options.no_taper) options.taper = {100, 250};
   resolve_detection_limit(options, task.readings, transform_named(options.transform));
-  Assembly assembly{.layers = gaussian_layers(),
+  Assembly assembly{.variables = gaussian_variables(),
                     .notes = censoring_notes(options, task.readings),
                     .warmup = task.wants_surface || task.targets.empty() ? 100 : 40};
   // Few readings leave the variances' posteriors skewed, and iterations cheap.
@@ -143,7 +143,7 @@ Assembly assemble(const Problem& problem, const Machine& machine, Task& task) {
   };
   assembly.parts.push_back(std::move(first));
   if (options.no_proxy) return assembly;
-  assembly.layers.push_back(
+  assembly.variables.push_back(
       {"without_proxy", "1 where the proxy is missing, so that the model without it is used", Scale::ratio});
   if (std::ranges::any_of(problem.readings.rows, lacks_proxy) ||
       std::ranges::any_of(problem.grid.values, [](float value) { return std::isnan(value); })) {

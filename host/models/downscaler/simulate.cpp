@@ -47,7 +47,7 @@ void simulate(const Options& options, const Machine& machine, Simulation& simula
       return intercept + loadings[0] * w1[place] + (slope + loadings[1] * w1[place] + loadings[2] * w2[place]) * x +
              field[place];
     };
-    for (; reading != simulation.readings.rows.end() && reading->cell.day == day; ++reading)
+    for (; reading != simulation.readings.rows.end() && reading->cell.step == day; ++reading)
       reading->value = value_at(centres.size() + reading->site,
                                 proxy[reading->cell.row * simulation.geometry.cols + reading->cell.col]) +
                        std::sqrt(truth["sigma2"]) * random.normal();

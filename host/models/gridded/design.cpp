@@ -180,7 +180,7 @@ ReadingDesign::ReadingDesign(const Problem& problem, const GridDesign& grid, std
   auto reading = readings.begin();
   for (int day = 0; day < spec.shape.days; ++day) {
     Matrix square = Matrix::Zero(spec.splines(), spec.splines());
-    for (; reading != readings.end() && reading->cell.day == day; ++reading) {
+    for (; reading != readings.end() && reading->cell.step == day; ++reading) {
       const Cell cell = reading->cell;
       const bool censored = !representable(spec.transform, reading->value);
       const double value = censored ? limit : to_model_scale(spec.transform, reading->value);

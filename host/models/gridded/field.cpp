@@ -109,7 +109,7 @@ bool transport_field(const Posterior& posterior, Chain& chain, const std::vector
 }
 
 double latent_at(const Posterior& posterior, const Chain& chain, int watched) {
-  return chain.mu[posterior.readings.observations.watched[watched].day] +
+  return chain.mu[posterior.readings.observations.watched[watched].step] +
          posterior.readings.watched_covariates.row(watched).dot(chain.alpha) + chain.sums.watched[watched];
 }
 

@@ -129,7 +129,7 @@ class GriddedFit final : public Fit {
   [[nodiscard]] double reading_variance(const mcmc::Draws* draws) const override {
     return mcmc::moments_of(draws->column("tau_x")).mean;
   }
-  [[nodiscard]] std::vector<Layer> layers() const override { return surface_layers(); }
+  [[nodiscard]] std::vector<SurfaceVariable> variables() const override { return surface_variables(); }
 
   void map(const mcmc::Draws* draws, const TakeStep& take) override {
     resident_->lattice->release_transport();
@@ -259,9 +259,10 @@ class GriddedModel final : public Model {
       const float* values = problem_.grid.plane(day);
       std::transform(values, values + plane.size(), plane.begin(),
                      [&](float value) { return to_model_scale(transform, value); });
-      resident->lattice->write(backend::Layer::grid, 0, day, plane);
+      resident->lattice->write(backend::LatticeArray::grid, 0, day, plane);
       for (int k = 0; k < spec.covariates; ++k)
-        resident->lattice->write(backend::Layer::covariate, k, day, {problem_.covariates[k].plane(day), plane.size()});
+        resident->lattice->write(backend::LatticeArray::covariate, k, day,
+                                 {problem_.covariates[k].plane(day), plane.size()});
     }
     return resident;
   }

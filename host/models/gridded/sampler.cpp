@@ -8,17 +8,17 @@
 namespace aerofuse::models::gridded {
 namespace {
 
-using backend::Layer;
+using backend::LatticeArray;
 using backend::Record;
 using mcmc::Role;
 
-void archive_array(Archive& archive, const Posterior& posterior, Layer layer, int index) {
+void archive_array(Archive& archive, const Posterior& posterior, LatticeArray kind, int index) {
   const Shape shape = posterior.grid.spec.shape;
   std::vector<float> plane(shape.plane());
   for (int day = 0; day < shape.days; ++day) {
-    if (!archive.restoring()) posterior.lattice.read(layer, index, day, plane);
+    if (!archive.restoring()) posterior.lattice.read(kind, index, day, plane);
     archive.values(plane.data(), plane.size());
-    if (archive.restoring()) posterior.lattice.write(layer, index, day, plane);
+    if (archive.restoring()) posterior.lattice.write(kind, index, day, plane);
   }
 }
 
@@ -125,10 +125,10 @@ void GriddedSampler::keep_field(const Chain& chain, int kept) {
     std::vector<float> covariate(shape.plane());
     for (int day = 0; day < shape.days; ++day) {
       const std::span plane = std::span(field).subspan(shape.index(day, 0, 0), shape.plane());
-      posterior_.lattice.read(Layer::field, chain.index, day, plane);
+      posterior_.lattice.read(LatticeArray::field, chain.index, day, plane);
       for (float& value : plane) value += static_cast<float>(chain.mu[day]);
       for (int k = 0; k < chain.alpha.size(); ++k) {
-        posterior_.lattice.read(Layer::covariate, k, day, covariate);
+        posterior_.lattice.read(LatticeArray::covariate, k, day, covariate);
         for (std::size_t i = 0; i < plane.size(); ++i) plane[i] += static_cast<float>(chain.alpha[k] * covariate[i]);
       }
     }
@@ -205,10 +205,10 @@ void GriddedSampler::archive(Archive& archive) {
           sweeps_per_transport_);
   for (Chain& chain : chains_) {
     chain.archive(archive);
-    archive_array(archive, posterior_, Layer::field, chain.index);
+    archive_array(archive, posterior_, LatticeArray::field, chain.index);
   }
   for (int index = 0; index < lanes() * backend::moment_count; ++index) {
-    if (recorded_[index / backend::moment_count] > 0) archive_array(archive, posterior_, Layer::moment, index);
+    if (recorded_[index / backend::moment_count] > 0) archive_array(archive, posterior_, LatticeArray::moment, index);
   }
   if (settings_.joint_draws > 0) archive(fields_);
   if (archive.restoring() && transports()) posterior_.lattice.prepare_transport(transport_offset_);

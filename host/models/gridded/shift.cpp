@@ -178,7 +178,7 @@ class Shift {
     for (Eigen::Index i = 0; i < std::ssize(watched); ++i) {
       double change = posterior_.readings.watched_covariates.row(i).dot(alpha_change);
       for_each_spline(grid_.spec, watched[i].row, watched[i].col,
-                      [&](int spline, double weight) { change += weight * surface(watched[i].day, spline); });
+                      [&](int spline, double weight) { change += weight * surface(watched[i].step, spline); });
       chain_.sums.watched[i] -= static_cast<float>(change);
     }
   }

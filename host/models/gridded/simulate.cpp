@@ -96,7 +96,7 @@ void simulate(const Options& options, const Machine& /*machine*/, Simulation& si
     const Matrix coefficients = by_day.row(day).reshaped<Eigen::RowMajor>(knots[1], knots[2]);
     const Matrix grid = latent + Matrix(down * coefficients) * across +
                         std::sqrt(truth["tau_y"]) * normal_plane(shape.rows, shape.cols, random);
-    for (; reading != simulation.readings.rows.end() && reading->cell.day == day; ++reading) {
+    for (; reading != simulation.readings.rows.end() && reading->cell.step == day; ++reading) {
       reading->value =
           std::exp(latent(reading->cell.row, reading->cell.col) + std::sqrt(truth["tau_x"]) * random.normal());
     }

@@ -42,7 +42,7 @@ void draw_field_afresh(const Posterior& posterior, Chain& chain) {
       const auto second = backend::normal_pair(words[2], words[3]);
       std::ranges::copy(std::array{first.first, first.second, second.first, second.second}, &plane[i]);
     }
-    posterior.lattice.write(backend::Layer::field, chain.index, day, std::span(plane).first(shape.plane()));
+    posterior.lattice.write(backend::LatticeArray::field, chain.index, day, std::span(plane).first(shape.plane()));
   }
   recolour(posterior, chain, backend::white_noise());
 }

@@ -16,9 +16,9 @@ struct Pooled {
     Eigen::ArrayXf lane_variance(size);
     double total = 0;
     for (int lane = 0; lane < sampler.lanes(); ++lane) {
-      posterior.lattice.read(backend::Layer::moment, lane * backend::moment_count + first, day,
+      posterior.lattice.read(backend::LatticeArray::moment, lane * backend::moment_count + first, day,
                              {lane_mean.data(), lane_mean.data() + size});
-      posterior.lattice.read(backend::Layer::moment, lane * backend::moment_count + first + 1, day,
+      posterior.lattice.read(backend::LatticeArray::moment, lane * backend::moment_count + first + 1, day,
                              {lane_variance.data(), lane_variance.data() + size});
       total += static_cast<double>(sampler.recorded(lane));
       const auto share = static_cast<float>(static_cast<double>(sampler.recorded(lane)) / total);
@@ -101,12 +101,13 @@ class BiasMoments {
 
 }  // namespace
 
-std::vector<Layer> surface_layers() {
-  std::vector<Layer> layers = gaussian_layers();
-  layers.push_back({"cv", "coefficient of variation: sd over mean", Scale::ratio});
-  layers.push_back({"bias_mean", "posterior mean of the grid's bias, on the model's scale", Scale::model});
-  layers.push_back({"bias_sd", "posterior standard deviation of the grid's bias, on the model's scale", Scale::model});
-  return layers;
+std::vector<SurfaceVariable> surface_variables() {
+  std::vector<SurfaceVariable> variables = gaussian_variables();
+  variables.push_back({"cv", "coefficient of variation: sd over mean", Scale::ratio});
+  variables.push_back({"bias_mean", "posterior mean of the grid's bias, on the model's scale", Scale::model});
+  variables.push_back(
+      {"bias_sd", "posterior standard deviation of the grid's bias, on the model's scale", Scale::model});
+  return variables;
 }
 
 void map_surface(const Posterior& posterior, const GriddedSampler& sampler, const mcmc::Draws& draws, double level,
@@ -115,7 +116,7 @@ void map_surface(const Posterior& posterior, const GriddedSampler& sampler, cons
   const auto size = static_cast<Eigen::Index>(spec.shape.plane());
   const BiasMoments bias(posterior.grid, draws);
   Planes planes;
-  for (const Layer& layer : surface_layers()) planes[layer.name].resize(size);
+  for (const SurfaceVariable& variable : surface_variables()) planes[variable.name].resize(size);
   const auto plane = [&](const char* name) { return Eigen::Map<Eigen::ArrayXf>(planes[name].data(), size); };
   for (int day = 0; day < spec.shape.days; ++day) {
     const Pooled latent(posterior, sampler, backend::latent_mean, day);

@@ -129,8 +129,8 @@ void require_room(const Problem& problem, const Machine& machine, const Task& ta
 
 /// Sets `difference` and `flagged`, and reports the share of cells that are.
 void judge_the_grid(Assembly& assembly, const Problem& problem, double level) {
-  assembly.layers.push_back({"difference", "the grid less the estimate", Scale::data});
-  assembly.layers.push_back(
+  assembly.variables.push_back({"difference", "the grid less the estimate", Scale::data});
+  assembly.variables.push_back(
       {"flagged", "1 where the grid lies above the interval, -1 where below, and else 0", Scale::ratio});
   const auto counts = std::make_shared<std::map<float, double>>();
   assembly.finish_map = [&problem, counts](int step, Planes& planes) {
@@ -158,9 +158,9 @@ void judge_the_grid(Assembly& assembly, const Problem& problem, double level) {
 }
 
 void report_the_bias(Assembly& assembly, Index terms) {
-  assembly.layers.push_back(
+  assembly.variables.push_back(
       {"bias_mean", "posterior mean of the grid's additive bias, on the model's scale", Scale::model});
-  assembly.layers.push_back(
+  assembly.variables.push_back(
       {"bias_sd", "posterior standard deviation of the grid's additive bias, on the model's scale", Scale::model});
   assembly.findings = [terms](const mcmc::Draws* draws) {
     const int periods = draws->find("b")->size();
@@ -189,7 +189,7 @@ Assembly assemble(const Problem& problem, const Machine& machine, Task& task, bo
   const auto steps = by_step(task.readings);
   const auto structure = std::make_shared<Structure>(structure_of(problem, task, melding));
   structure->periods = static_cast<int>(steps.size());
-  Assembly assembly{.layers = gaussian_layers(),
+  Assembly assembly{.variables = gaussian_variables(),
                     .notes = censoring_notes(options, task.readings),
                     .warmup = 100,
                     .block_points = options.block_points};
@@ -201,7 +201,7 @@ Assembly assemble(const Problem& problem, const Machine& machine, Task& task, bo
     data.terms.setZero(data.readings, std::ssize(structure->beta) + std::ssize(structure->bias));
     data.terms.leftCols(structure->beta.size()) = terms_of(readings, structure->covariates);
     if (melding) add_cells(data, problem, *structure, options, step);
-    assembly.parts.push_back(std::make_unique<Period>(step, structure, std::move(data), options.chains));
+    assembly.parts.push_back(std::make_unique<KrigedPeriod>(step, structure, std::move(data), options.chains));
   }
   melding ? report_the_bias(assembly, std::ssize(structure->bias)) : judge_the_grid(assembly, problem, options.level);
   return assembly;

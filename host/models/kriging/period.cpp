@@ -25,7 +25,7 @@ Vector with_minus_one(const Vector& coefficients) {
 
 }  // namespace
 
-Period::Period(int own_step, std::shared_ptr<const Structure> structure, Data data, int chain_count)
+KrigedPeriod::KrigedPeriod(int own_step, std::shared_ptr<const Structure> structure, Data data, int chain_count)
     : Part(own_step),
       structure_(std::move(structure)),
       data_(std::move(data)),
@@ -33,7 +33,7 @@ Period::Period(int own_step, std::shared_ptr<const Structure> structure, Data da
       regression_(coefficient_priors(*structure_)),
       metropolis_(members_of(*structure_), chain_count) {}
 
-std::vector<Parameters> Period::parameters() const {
+std::vector<Parameters> KrigedPeriod::parameters() const {
   std::vector<Parameters> list;
   for (const mcmc::Prior& prior : structure_->priors) list.push_back(scalar(slot_names.at(list.size()), prior));
   list.push_back(labelled("beta", "beta_term", structure_->beta_names, structure_->beta));
@@ -41,21 +41,21 @@ std::vector<Parameters> Period::parameters() const {
   return list;
 }
 
-Vector Period::nuggets(const Values& values) const {
+Vector KrigedPeriod::nuggets(const Values& values) const {
   Vector ratios = Vector::Constant(correlations_.size(), values[sigma] * values[sigma] * values[inverse_sill]);
   if (const Index cells = ratios.size() - data_.readings; cells > 0)
     ratios.tail(cells).setConstant(std::pow(values[sigma_delta] / values[b], 2) * values[inverse_sill]);
   return ratios;
 }
 
-Matrix Period::columns(const Values& values, const Vector& response) const {
+Matrix KrigedPeriod::columns(const Values& values, const Vector& response) const {
   Matrix both = beside(data_.terms, response);
   if (const Index cells = both.rows() - data_.readings; cells > 0)
     both.bottomRightCorner(cells, std::ssize(structure_->bias) + 1) /= values[b];
   return both;
 }
 
-Period::Evaluation Period::evaluate(const Values& values, const Vector& response) const {
+KrigedPeriod::Evaluation KrigedPeriod::evaluate(const Values& values, const Vector& response) const {
   Evaluation result{.factor = correlations_.lower(values[range]), .whitened = columns(values, response)};
   result.factor.diagonal() += nuggets(values);
   if (!spatial::cholesky(result.factor)) return {};
@@ -69,7 +69,7 @@ Period::Evaluation Period::evaluate(const Values& values, const Vector& response
   return result;
 }
 
-void Period::adopt(Chain& chain, Evaluation evaluation) const {
+void KrigedPeriod::adopt(Chain& chain, Evaluation evaluation) const {
   if (evaluation.factor.size() == 0)
     fail("The covariance is singular at a start of the sampler. Give sigma a narrower --prior.");
   chain.log_likelihood = evaluation.log_likelihood;
@@ -79,13 +79,13 @@ void Period::adopt(Chain& chain, Evaluation evaluation) const {
       spatial::cross_product(correlations_.with(footprints_of(watched), chain.values[range]), evaluation.whitened);
 }
 
-void Period::place(Chain& chain, Values values) const {
+void KrigedPeriod::place(Chain& chain, Values values) const {
   chain.values = std::move(values);
   adopt(chain, evaluate(chain.values, chain.response));
 }
 
-void Period::start(const std::vector<Random>& streams, const Part* earlier) {
-  const auto* warm = dynamic_cast<const Period*>(earlier);
+void KrigedPeriod::start(const std::vector<Random>& streams, const Part* earlier) {
+  const auto* warm = dynamic_cast<const KrigedPeriod*>(earlier);
   Values mode = warm != nullptr ? warm->chains[0].values : structure_->first_guess;
   for (std::size_t slot = 0; slot < mode.size(); ++slot) mode[slot] = structure_->priors[slot].start_near(mode[slot]);
   metropolis_.climb(
@@ -99,7 +99,7 @@ void Period::start(const std::vector<Random>& streams, const Part* earlier) {
 }
 
 /// Each censored reading in turn, given the others and the coefficients.
-void Period::impute(Chain& chain) const {
+void KrigedPeriod::impute(Chain& chain) const {
   const Evaluation current = evaluate(chain.values, chain.response);
   Vector residuals = -spatial::product(columns(chain.values, chain.response), with_minus_one(chain.coefficients));
   for (const int row : data_.response.censored) {
@@ -113,7 +113,7 @@ void Period::impute(Chain& chain) const {
   place(chain, chain.values);
 }
 
-void Period::transition(int index, bool warming_up) {
+void KrigedPeriod::transition(int index, bool warming_up) {
   Chain& chain = chains[index];
   Evaluation trial;
   std::optional<Evaluation> accepted;
@@ -128,13 +128,13 @@ void Period::transition(int index, bool warming_up) {
   if (!data_.response.censored.empty()) impute(chain);
 }
 
-Values Period::values(int chain) const {
+Values KrigedPeriod::values(int chain) const {
   Values all = chains[chain].values;
   all.insert(all.end(), chains[chain].coefficients.begin(), chains[chain].coefficients.end());
   return all;
 }
 
-Values Period::watch(int index) const {
+Values KrigedPeriod::watch(int index) const {
   const Chain& chain = chains[index];
   const Vector kriged = -chain.watch_weights.lazyProduct(with_minus_one(chain.coefficients));
   Values means(watched.size());
@@ -146,15 +146,15 @@ Values Period::watch(int index) const {
   return means;
 }
 
-State Period::state(int chain) const {
+State KrigedPeriod::state(int chain) const {
   return joined({values(chain), span_of(chains[chain].response(data_.response.censored))});
 }
 
-Index Period::state_size() const {
+Index KrigedPeriod::state_size() const {
   return std::ssize(structure_->priors) + data_.terms.cols() + std::ssize(data_.response.censored);
 }
 
-void Period::archive(Archive& archive, const std::vector<Random>& streams) {
+void KrigedPeriod::archive(Archive& archive, const std::vector<Random>& streams) {
   while (chains.size() < streams.size()) chains.push_back({streams[chains.size()]});
   archive(metropolis_);
   for (Chain& chain : chains) {
@@ -164,17 +164,19 @@ void Period::archive(Archive& archive, const std::vector<Random>& streams) {
   }
 }
 
-bool Period::can_predict(const Places& place) const { return with_constant(place, structure_->covariates).allFinite(); }
+bool KrigedPeriod::can_predict(const Places& place) const {
+  return with_constant(place, structure_->covariates).allFinite();
+}
 
 /// Each draw has a factor of its own, and the Gaussian unknowns are integrated out, so a few dozen go a long way.
-int Period::useful_draws(double places) const {
+int KrigedPeriod::useful_draws(double places) const {
   const auto size = static_cast<double>(correlations_.size());
   const double nanoseconds = places * (400 + 5 * size + size * size / 30) + size * size * size / 10 +
                              5 * size * std::min(places, 50.0) * std::pow(structure_->block_points, 2);
   return static_cast<int>(std::clamp(3e9 / structure_->periods / nanoseconds, 24.0, 1000.0));
 }
 
-Predictor Period::predictor(const Request& request) const {
+Predictor KrigedPeriod::predictor(const Request& request) const {
   return [this, &request](const Places& places) {
     const Index slots = std::ssize(structure_->priors);
     const Matrix scalars = request.gather(0, slots);

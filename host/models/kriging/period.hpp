@@ -48,9 +48,9 @@ struct Chain {
   Matrix watch_weights;  ///< k' C^-1 [X y] for each watched place
 };
 
-class Period final : public Part {
+class KrigedPeriod final : public Part {
  public:
-  Period(int own_step, std::shared_ptr<const Structure> structure, Data data, int chains);
+  KrigedPeriod(int own_step, std::shared_ptr<const Structure> structure, Data data, int chains);
 
   [[nodiscard]] std::vector<Parameters> parameters() const override;
   void start(const std::vector<Random>& streams, const Part* earlier) override;

@@ -17,7 +17,7 @@ void simulate(const Options& options, const Machine& machine, Simulation& simula
     std::vector<float> field =
         prior_field(machine, places, 1 / truth["inverse_sill"], truth["range"], HUGE_VAL, random);
     for (float& value : field) value += static_cast<float>(truth["beta"]);
-    for (; reading != simulation.readings.rows.end() && reading->cell.day == day; ++reading)
+    for (; reading != simulation.readings.rows.end() && reading->cell.step == day; ++reading)
       reading->value = field[cells + reading->site] + truth["sigma"] * random.normal();
     field.resize(cells);
     std::vector<float> grid = field;

@@ -225,7 +225,7 @@ void DrawSummaries::set(Index place, std::span<float> draws) const {
   planes_[3][place] = *(draws.end() - 1 - rank);
 }
 
-std::vector<Layer> summary_layers(const std::string& prefix, const std::string& what) {
+std::vector<SurfaceVariable> summary_variables(const std::string& prefix, const std::string& what) {
   return {{prefix + "mean", "mean of " + what, Scale::data},
           {prefix + "sd", "standard deviation of " + what, Scale::data},
           {prefix + "lower", "lower end of the interval for " + what, Scale::data},
@@ -255,7 +255,7 @@ Footprints cells_and_sites(const Simulation& simulation, int block_points) {
 
 std::vector<float> prior_field(const Machine& machine, const Footprints& places, double sill, double range,
                                double taper, Random& random, int waves) {
-  const auto canvas = machine.host->make_canvas({places, 1, 1, machine.threads});
+  const auto canvas = machine.cpu->make_canvas({places, 1, 1, machine.threads});
   canvas->add_waves(0, spatial::make_waves(places[0], std::array{static_cast<float>(range)},
                                            std::array{static_cast<float>(sill)}, taper, waves, random));
   std::vector<float> field(places.size());

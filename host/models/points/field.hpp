@@ -81,7 +81,7 @@ class DrawSummaries {
 };
 
 /// The layers that DrawSummaries sets.
-std::vector<Layer> summary_layers(const std::string& prefix, const std::string& what);
+std::vector<SurfaceVariable> summary_variables(const std::string& prefix, const std::string& what);
 
 /// A process of unit variance at other places, given its values at the sites: means, and standard deviations.
 /// `factor` is of the sites' correlations, and `cross` has a column for each place.

@@ -50,7 +50,7 @@ DataScale::DataScale(const Vector& values)
 
 std::map<int, std::vector<Reading>> by_step(const std::vector<Reading>& readings) {
   std::map<int, std::vector<Reading>> steps;
-  for (const Reading& reading : readings) steps[reading.cell.day].push_back(reading);
+  for (const Reading& reading : readings) steps[reading.cell.step].push_back(reading);
   return steps;
 }
 

@@ -156,7 +156,7 @@ inline std::span<const double> span_of(const Vector& vector) { return {vector.da
 
 struct Assembly {
   std::vector<std::unique_ptr<Part>> parts;
-  std::vector<Layer> layers;
+  std::vector<SurfaceVariable> variables;
   std::vector<std::string> notes;
   int warmup = 200;
   int block_points = 1;

@@ -25,7 +25,7 @@ struct Gathered {
 };
 
 Gathered gather(const Problem& problem, const std::vector<Reading>& targets, const std::vector<std::size_t>& chosen) {
-  Gathered gathered{{.step = targets[chosen[0]].cell.day}};
+  Gathered gathered{{.step = targets[chosen[0]].cell.step}};
   Places& places = gathered.places;
   places.features.resize(std::ssize(chosen), std::ssize(problem.readings.features));
   for (const std::size_t index : chosen) {
@@ -81,7 +81,7 @@ class PointFit final : public Fit {
   [[nodiscard]] Options resolved() const override { return task_.options; }
   [[nodiscard]] bool starts_warm() const override { return sampler_->warm(); }
   [[nodiscard]] std::vector<std::string> notes() const override { return assembly_->notes; }
-  [[nodiscard]] std::vector<Layer> layers() const override { return assembly_->layers; }
+  [[nodiscard]] std::vector<SurfaceVariable> variables() const override { return assembly_->variables; }
   [[nodiscard]] std::vector<std::string> findings(const mcmc::Draws* draws) const override {
     return assembly_->findings(draws);
   }
@@ -100,11 +100,11 @@ class PointFit final : public Fit {
 
   std::vector<Forecast> forecast(const mcmc::Draws* /*draws*/, std::span<const double> weights) override {
     std::map<int, std::vector<std::size_t>> steps;
-    for (std::size_t i = 0; i < task_.targets.size(); ++i) steps[task_.targets[i].cell.day].push_back(i);
+    for (std::size_t i = 0; i < task_.targets.size(); ++i) steps[task_.targets[i].cell.step].push_back(i);
     std::size_t most = 1;
     for (const auto& [step, chosen] : steps) most = std::max(most, chosen.size());
     // A step costs as much as some dozens of places, however few it has.
-    Predictions predictions(*this, *machine_.host, static_cast<double>(most),
+    Predictions predictions(*this, *machine_.cpu, static_cast<double>(most),
                             static_cast<double>(task_.targets.size() + 30 * steps.size()), 2e7, weights);
     std::vector<Forecast> forecasts(task_.targets.size());
     for (const auto& [step, chosen] : steps) {
@@ -119,11 +119,11 @@ class PointFit final : public Fit {
 
   void map(const mcmc::Draws* /*draws*/, const TakeStep& take) override {
     for_each_step(0, [&](int step, Planes planes) {
-      for (const Layer& layer : assembly_->layers)
-        planes.try_emplace(layer.name, problem_.shape().plane(), layer.name == "without_proxy" ? 0 : NAN);
+      for (const SurfaceVariable& variable : assembly_->variables)
+        planes.try_emplace(variable.name, problem_.shape().plane(), variable.name == "without_proxy" ? 0 : NAN);
       assembly_->finish_map(step, planes);
       std::erase_if(planes, [&](const auto& plane) {
-        return std::ranges::count(assembly_->layers, plane.first, &Layer::name) == 0;
+        return std::ranges::count(assembly_->variables, plane.first, &LatticeArray::name) == 0;
       });
       take(step, planes);
     });
@@ -235,7 +235,7 @@ class PointFit final : public Fit {
               at_cell({part->step < 0 ? below(shape.days) : part->step, below(shape.rows), below(shape.cols)}));
       } else {
         std::ranges::copy_if(for_targets ? task_.targets : task_.readings, std::back_inserter(pool),
-                             [&](const Reading& reading) { return part->step < 0 || reading.cell.day == part->step; });
+                             [&](const Reading& reading) { return part->step < 0 || reading.cell.step == part->step; });
         random.shuffle(pool);
       }
       for (std::size_t i = 0; i < pool.size() && part->watched.size() < wanted; ++i) {
@@ -269,7 +269,7 @@ class PointFit final : public Fit {
     };
     if (std::isnan(value("mean"))) return {};
     double noise = value("noise", 0);
-    const int index = part_for(target.cell.day);
+    const int index = part_for(target.cell.step);
     if (!planes.contains(prefix + "noise")) {
       const auto states = mcmc::spaced_out(sampler_->states[index], 400);
       for (const State* state : states)

@@ -38,10 +38,11 @@ Eigen::VectorXf Structure::proxy_of(const Eigen::MatrixXf& features, int field) 
   return features.col(0) - features.rightCols(features.cols() - 1).rowwise().sum();
 }
 
-Period::Period(int own_step, std::shared_ptr<const Structure> structure, const std::vector<Reading>& readings)
+SpeciatedPeriod::SpeciatedPeriod(int own_step, std::shared_ptr<const Structure> structure,
+                                 const std::vector<Reading>& readings)
     : Part(own_step), structure_(std::move(structure)), posterior_(posterior_of(*structure_, readings)) {}
 
-std::vector<Parameters> Period::parameters() const {
+std::vector<Parameters> SpeciatedPeriod::parameters() const {
   const Priors& priors = posterior_.priors;
   const auto by_field = [&](const char* name, const auto& of) {
     std::vector<mcmc::Prior> each(priors.fields.size());
@@ -57,7 +58,7 @@ std::vector<Parameters> Period::parameters() const {
   return list;
 }
 
-Values Period::values(int index) const {
+Values SpeciatedPeriod::values(int index) const {
   const Chain& chain = chains_[index];
   Values all;
   for (int row = 0; row < (structure_->proxy ? 2 : 1); ++row)
@@ -67,7 +68,7 @@ Values Period::values(int index) const {
   return all;
 }
 
-Chain Period::first_guess(const Random& stream) const {
+Chain SpeciatedPeriod::first_guess(const Random& stream) const {
   const int fields = posterior_.fields();
   Chain chain{stream,         Matrix(posterior_.proxies.rows(), fields), Matrix::Zero(2, fields), Vector(fields),
               Vector(fields), Vector(structure_->sources.size())};
@@ -84,8 +85,8 @@ Chain Period::first_guess(const Random& stream) const {
   return chain;
 }
 
-void Period::start(const std::vector<Random>& streams, const Part* earlier) {
-  const auto* warm = dynamic_cast<const Period*>(earlier);
+void SpeciatedPeriod::start(const std::vector<Random>& streams, const Part* earlier) {
+  const auto* warm = dynamic_cast<const SpeciatedPeriod*>(earlier);
   const Priors& priors = posterior_.priors;
   predictions_.resize(streams.size());
   precisions_.resize(streams.size());
@@ -110,13 +111,13 @@ void Period::start(const std::vector<Random>& streams, const Part* earlier) {
   prepare_variances(posterior_, chains_[0], static_cast<int>(streams.size()), 4);
 }
 
-void Period::tune(int done) {
+void SpeciatedPeriod::tune(int done) {
   for (int field = 0; field < posterior_.fields(); ++field) {
     if (field != posterior_.priors.leader) posterior_.variances[field].tune(done);
   }
 }
 
-void Period::transition(int index, bool warming_up) {
+void SpeciatedPeriod::transition(int index, bool warming_up) {
   Chain& chain = chains_[index];
   const int leader = posterior_.priors.leader;
   const bool large = chain.latent.rows() > many_places;
@@ -148,7 +149,7 @@ void Period::transition(int index, bool warming_up) {
   if (structure_->keeps_precisions) precisions_[index] = std::move(precisions);
 }
 
-std::vector<int> Period::field_order() const {
+std::vector<int> SpeciatedPeriod::field_order() const {
   std::vector<int> order(posterior_.fields());
   std::iota(order.begin(), order.end(), 0);
   std::ranges::stable_partition(order, [&](int field) { return field != posterior_.priors.follower; });
@@ -156,7 +157,7 @@ std::vector<int> Period::field_order() const {
 }
 
 /// A draw at each: of the total at every other place, and of each field in turn at the rest.
-Values Period::predict_watched(const Precisions& precisions, Chain& chain) const {
+Values SpeciatedPeriod::predict_watched(const Precisions& precisions, Chain& chain) const {
   Values drawn(watched.size());
   Values leaders(watched.size());
   for (const int field : field_order()) {
@@ -178,7 +179,7 @@ Values Period::predict_watched(const Precisions& precisions, Chain& chain) const
   return drawn;
 }
 
-State Period::state(int index) const {
+State SpeciatedPeriod::state(int index) const {
   const Chain& chain = chains_[index];
   Matrix processes(chain.latent.rows(), posterior_.fields());
   for (int field = 0; field < posterior_.fields(); ++field) processes.col(field) = chain.process(posterior_, field);
@@ -190,7 +191,7 @@ State Period::state(int index) const {
                  span_of(processes.reshaped())});
 }
 
-void Period::archive(Archive& archive, const std::vector<Random>& streams) {
+void SpeciatedPeriod::archive(Archive& archive, const std::vector<Random>& streams) {
   while (chains_.size() < streams.size()) chains_.push_back({streams[chains_.size()]});
   predictions_.resize(streams.size());
   precisions_.resize(streams.size());
@@ -204,7 +205,7 @@ void Period::archive(Archive& archive, const std::vector<Random>& streams) {
 }
 
 /// A network that the fit has not seen measure the quantity gets the mean of those that it has.
-double Period::noise(const State& state, int quantity, int network) const {
+double SpeciatedPeriod::noise(const State& state, int quantity, int network) const {
   double sum = 0;
   double count = 0;
   for (Index k = 0; k < std::ssize(structure_->sources); ++k) {
@@ -215,7 +216,7 @@ double Period::noise(const State& state, int quantity, int network) const {
   return sum / count;
 }
 
-Planes Period::predict(const Request& request, const Places& places) const {
+Planes SpeciatedPeriod::predict(const Request& request, const Places& places) const {
   const Index draws = request.draws();
   const Index sites = posterior_.proxies.rows();
   const Index fields = posterior_.fields();
@@ -258,7 +259,7 @@ Planes Period::predict(const Request& request, const Places& places) const {
   return planes;
 }
 
-Predictor Period::predictor(const Request& request) const {
+Predictor SpeciatedPeriod::predictor(const Request& request) const {
   return [this, &request](const Places& places) { return predict(request, places); };
 }
 

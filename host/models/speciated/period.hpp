@@ -30,9 +30,9 @@ struct Structure {
   [[nodiscard]] Eigen::VectorXf proxy_of(const Eigen::MatrixXf& features, int field) const;
 };
 
-class Period final : public Part {
+class SpeciatedPeriod final : public Part {
  public:
-  Period(int own_step, std::shared_ptr<const Structure> structure, const std::vector<Reading>& readings);
+  SpeciatedPeriod(int own_step, std::shared_ptr<const Structure> structure, const std::vector<Reading>& readings);
 
   [[nodiscard]] std::vector<Parameters> parameters() const override;
   void start(const std::vector<Random>& streams, const Part* earlier) override;

@@ -76,7 +76,7 @@ void simulate(const Options& options, const Machine& machine, Simulation& simula
         }
       }
     }
-    for (; reading != readings.rows.end() && reading->cell.day == day; ++reading) {
+    for (; reading != readings.rows.end() && reading->cell.step == day; ++reading) {
       reading->network = network_of(reading->site, readings.sites.size());
       reading->features.assign(measured.row(reading->site).begin(), measured.row(reading->site).end() - 1);
       reading->value = measured(reading->site, measured.cols() - 1);

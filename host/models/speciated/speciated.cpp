@@ -81,7 +81,7 @@ Structure structure_of(const Readings& all, const Task& task) {
 std::vector<std::string> excess_notes(const Readings& all, const std::vector<Reading>& readings) {
   std::map<std::tuple<int, int, int>, std::map<int, double>> samples;
   for (const Reading& reading : readings)
-    samples[{reading.network, reading.site, reading.cell.day}][reading.quantity] = reading.value;
+    samples[{reading.network, reading.site, reading.cell.step}][reading.quantity] = reading.value;
   std::map<int, std::pair<std::size_t, std::size_t>> counts;
   for (const auto& [key, values] : samples) {
     if (values.size() < all.quantities.size()) continue;
@@ -116,16 +116,16 @@ Assembly assemble(const Problem& problem, const Machine& machine, Task& task) {
   for (const Index size : sizes) entries += static_cast<double>(size * size);
   structure->keeps_precisions = 8 * entries * static_cast<double>(structure->fields.size()) * task.options.chains <
                                 std::min(2e9, static_cast<double>(available_memory()) / 4);
-  Assembly assembly{.layers = summary_layers("", "the true total"),
+  Assembly assembly{.variables = summary_variables("", "the true total"),
                     .notes = excess_notes(problem.readings, task.readings),
                     .warmup = std::ranges::max(sizes) > many_places ? 30 : 60,
                     .judged_by_predictions = true};
   for (const std::string& name : structure->fields) {
-    for (Layer& layer : summary_layers(name + "_", "the true concentration of " + name))
-      assembly.layers.push_back(std::move(layer));
+    for (SurfaceVariable& variable : summary_variables(name + "_", "the true concentration of " + name))
+      assembly.variables.push_back(std::move(variable));
   }
   for (const auto& [step, readings] : steps)
-    assembly.parts.push_back(std::make_unique<Period>(step, structure, readings));
+    assembly.parts.push_back(std::make_unique<SpeciatedPeriod>(step, structure, readings));
   return assembly;
 }
 

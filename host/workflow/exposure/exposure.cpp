@@ -108,18 +108,18 @@ std::vector<Area> read_areas(const Options& options, const Geometry& geometry, c
 }
 
 Timeline periods_for(const Timeline& steps, const Options& options) {
-  const Period whole{steps.front().first, steps.back().last};
+  const DateRange whole{steps.front().first, steps.back().last};
   const Day from = options.from.empty() ? whole.first : io::parse_flag_date(options.from, "--from");
-  const Period span{std::max(from, whole.first),
-                    options.to.empty() ? whole.last : std::min(whole.last, io::parse_flag_date(options.to, "--to"))};
+  const DateRange span{std::max(from, whole.first),
+                       options.to.empty() ? whole.last : std::min(whole.last, io::parse_flag_date(options.to, "--to"))};
   if (span.first > span.last) refuse("--from and --to leave out the whole run, which covers {}.", format_period(whole));
   check_span({from, span.last}, "--from and the run");
   Timeline periods = options.period.empty() ? steps : make_timeline({from, span.last}, options.period);
   if (!options.period.empty() && periods[0].days() + 3 < steps[0].days())
     refuse("--period {} is shorter than the run's own steps, of {}. Choose a longer one, or fit again.", options.period,
            count_of(steps[0].days(), "day"));
-  std::erase_if(periods, [&](const Period& period) { return period.last < span.first || period.first > span.last; });
-  for (Period& period : periods) period = {std::max(period.first, span.first), std::min(period.last, span.last)};
+  std::erase_if(periods, [&](const DateRange& period) { return period.last < span.first || period.first > span.last; });
+  for (DateRange& period : periods) period = {std::max(period.first, span.first), std::min(period.last, span.last)};
   return periods;
 }
 
@@ -163,11 +163,11 @@ class Averages {
   }
 
   /// For each area, a value for each of `names`.
-  [[nodiscard]] std::vector<std::vector<double>> over(const Period& period, const std::vector<Area>& areas,
+  [[nodiscard]] std::vector<std::vector<double>> over(const DateRange& period, const std::vector<Area>& areas,
                                                       Observer& observer) const {
     std::vector<Tally> tallies(areas.size(), {std::vector<double>(draws.count()), std::vector<double>(draws.count())});
     for (int step = 0; step < std::ssize(surface.timeline); ++step) {
-      const Period& own = surface.timeline[step];
+      const DateRange& own = surface.timeline[step];
       const int days = std::min(own.last, period.last) - std::max(own.first, period.first) + 1;
       if (days <= 0) continue;
       if (observer.stop_requested()) throw Interrupted("Interrupted.");
@@ -208,7 +208,7 @@ class Averages {
           std::pair(tally.days + days, tally.covered + days * area.within_grid * present / whole);
   }
 
-  [[nodiscard]] std::vector<double> results_of(Tally tally, const Period& period) const {
+  [[nodiscard]] std::vector<double> results_of(Tally tally, const DateRange& period) const {
     std::vector<double> results(names.size(), NAN);
     results[4] = tally.covered / period.days();
     if (tally.days == 0 || tally.days < options_.completeness * period.days()) return results;
@@ -230,7 +230,7 @@ class Averages {
 
 void write_table(const Averages& averages, const std::vector<Area>& areas, const Options& options, Observer& observer) {
   std::vector<io::CsvWriter> rows(areas.size());
-  for (const Period& period : averages.periods) {
+  for (const DateRange& period : averages.periods) {
     const auto results = averages.over(period, areas, observer);
     for (std::size_t k = 0; k < areas.size(); ++k) {
       rows[k].text(areas[k].name).text(format_day(period.first)).text(format_day(period.last));

@@ -153,7 +153,7 @@ class Fitting {
   /// The surface, the final state, and the draws three times: as scratch, in the state, and in posterior.nc.
   [[nodiscard]] double least_space() const {
     const auto cells = static_cast<double>(problem_.shape().cells());
-    const double surface = 4 * cells * static_cast<double>(fit_->layers().size() + 1);
+    const double surface = 4 * cells * static_cast<double>(fit_->variables().size() + 1);
     if (!run_) return surface;
     const mcmc::Plan& plan = run_->plan();
     // A lattice's state holds the chains, the moments and up to twice the joint draws. A point model's holds the grids.

@@ -64,7 +64,7 @@ Targets read_targets(io::Table& table, const Problem& problem, const Options& fi
                    .cell = (locate ? (*locate)(*place) : std::nullopt).value_or(Cell{0, -1, -1}),
                    .network = static_cast<int>(std::ranges::find(networks, table[network]) - networks.begin()),
                    .features = extra.read(fields)};
-    target.cell.day = step;
+    target.cell.step = step;
     if (extras.kind == io::Extras::Kind::deposition && target.features[1] < 0)
       refuse("{} has negative precipitation. Mend it, or leave the cell empty.", table.where());
     complete_features(problem, target);
@@ -81,7 +81,7 @@ std::vector<Forecast> from_surface(const io::RunSurface& surface, const std::vec
                                    Transform transform, double reading_variance, double z) {
   std::map<int, std::vector<std::size_t>> by_step;
   for (std::size_t i = 0; i < targets.size(); ++i) {
-    if (targets[i].cell.row >= 0) by_step[targets[i].cell.day].push_back(i);
+    if (targets[i].cell.row >= 0) by_step[targets[i].cell.step].push_back(i);
   }
   const std::array fields{surface.field("mean"), surface.field("sd"), surface.field("latent_mean"),
                           surface.field("latent_sd")};

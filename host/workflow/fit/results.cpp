@@ -34,10 +34,10 @@ std::vector<models::Forecast> write_surface(io::Staging& staging, const io::Outp
                                             Observer& observer) {
   const std::string& units = problem.readings.units;
   std::vector<io::MapVariable> variables;
-  for (const models::Layer& layer : fit.layers()) {
-    const bool in_units =
-        layer.scale == models::Scale::data || (layer.scale == models::Scale::model && options.transform == "none");
-    variables.push_back({layer.name, layer.description, in_units ? units : "1"});
+  for (const models::SurfaceVariable& variable : fit.variables()) {
+    const bool in_units = variable.scale == models::Scale::data ||
+                          (variable.scale == models::Scale::model && options.transform == "none");
+    variables.push_back({variable.name, variable.description, in_units ? units : "1"});
   }
   variables.push_back({"proxy", "the grid, " + problem.grid.name, problem.grid.units});
   io::MapWriter file(staging, folder / "surface.nc", problem.grid.geometry, problem.timeline, variables,
@@ -50,7 +50,7 @@ std::vector<models::Forecast> write_surface(io::Staging& staging, const io::Outp
     for (const auto& [name, plane] : planes) file.write(name, step, plane);
     file.write("proxy", step, {problem.grid.plane(step), problem.shape().plane()});
     for (std::size_t i = 0; i < sample.size(); ++i) {
-      if (sample[i].cell.day != step) continue;
+      if (sample[i].cell.step != step) continue;
       const auto at = [&](const char* name) -> double {
         return planes.at(name)[problem.shape().index(0, sample[i].cell.row, sample[i].cell.col)];
       };
@@ -216,12 +216,12 @@ std::vector<Reading> sample_of_readings(const Problem& problem) {
   constexpr std::size_t most_steps = 40;
   constexpr std::size_t most_rows = 3000;
   std::map<int, std::size_t> ranks;
-  for (const Reading& reading : problem.readings.rows) ranks[reading.cell.day] = 0;
+  for (const Reading& reading : problem.readings.rows) ranks[reading.cell.step] = 0;
   std::size_t next = 0;
   for (auto& [step, rank] : ranks) rank = next++;
   std::vector<Reading> sample;
   std::ranges::copy_if(problem.readings.rows, std::back_inserter(sample), [&](const Reading& reading) {
-    return ranks[reading.cell.day] * most_steps % ranks.size() < most_steps;
+    return ranks[reading.cell.step] * most_steps % ranks.size() < most_steps;
   });
   // Whole sites are dropped, so that the quantities of a sample stay together.
   const auto stride = static_cast<int>((sample.size() + most_rows - 1) / most_rows);

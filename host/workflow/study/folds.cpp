@@ -109,7 +109,7 @@ Folds make_folds(const Readings& readings, const std::string& kind, std::uint32_
   const std::vector<int> places = places_of(readings);
   std::vector<std::pair<int, int>> keys(places.size());
   for (std::size_t i = 0; i < keys.size(); ++i) {
-    keys[i] = {parts[0] == "day" || parts[0] == "row" ? readings.rows[i].cell.day : 0,
+    keys[i] = {parts[0] == "day" || parts[0] == "row" ? readings.rows[i].cell.step : 0,
                parts[0] == "day" ? 0 : places[i]};
   }
   const std::vector<int> units = numbered(keys);

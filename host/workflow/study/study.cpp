@@ -190,11 +190,11 @@ class Study {
     std::set<std::tuple<std::string, LonLat, int>> tested;
     for (const Reading& row : test.rows) {
       hold_out(test, row, 0);
-      tested.emplace(test.sites[row.site], row.place, row.cell.day);
+      tested.emplace(test.sites[row.site], row.place, row.cell.step);
     }
     for (std::size_t i = 0; i < readings.rows.size(); ++i) {
       const Reading& row = readings.rows[i];
-      if (tested.contains({readings.sites[row.site], row.place, row.cell.day})) fold_of_row_[i] = 0;
+      if (tested.contains({readings.sites[row.site], row.place, row.cell.step})) fold_of_row_[i] = 0;
     }
     const auto shared = std::ranges::count(fold_of_row_, 0);
     if (shared == std::ssize(fold_of_row_))

@@ -90,7 +90,8 @@ class World {
     refresh();
     Eigen::VectorXf stored(cells_.size());
     for (int day = 0; day < shape_.days; ++day)
-      lattice_->read(backend::Layer::field, 0, day, {&stored[day * std::ssize(cells_) / shape_.days], shape_.plane()});
+      lattice_->read(backend::LatticeArray::field, 0, day,
+                     {&stored[day * std::ssize(cells_) / shape_.days], shape_.plane()});
     field_ = stored.cast<double>();
     const Vector truth = true_field();
     for (Eigen::Index i = 0; i < truth.size(); ++i) EXPECT_NEAR(claimed[i], truth[i], 1e-3);
@@ -143,15 +144,15 @@ class World {
       const int apart = (a.row - b.row) * (a.row - b.row) + (a.col - b.col) * (a.col - b.col);
       const double space = apart == 0 ? spec_.neighbours
                                       : -static_cast<int>(apart <= (spec_.neighbours == 12 ? 4 : spec_.neighbours / 4));
-      double time = std::abs(a.day - b.day) == 1 ? -correlation : 0;
-      if (a.day == b.day) time = a.day == 0 || a.day == shape_.days - 1 ? 1 : 1 + correlation * correlation;
+      double time = std::abs(a.step - b.step) == 1 ? -correlation : 0;
+      if (a.step == b.step) time = a.step == 0 || a.step == shape_.days - 1 ? 1 : 1 + correlation * correlation;
       return space * time / (1 - correlation * correlation) / chain.scalars[tau_z];
     });
   }
 
   [[nodiscard]] Vector true_field() const {
     Vector truth = field_ + covariates_ * chain.alpha;
-    for (Eigen::Index i = 0; i < truth.size(); ++i) truth[i] += chain.mu[cells_[i].day];
+    for (Eigen::Index i = 0; i < truth.size(); ++i) truth[i] += chain.mu[cells_[i].step];
     return truth;
   }
 
@@ -160,7 +161,7 @@ class World {
     Vector values = Vector::Zero(std::ssize(cells_));
     for (Eigen::Index i = 0; i < values.size(); ++i) {
       for_each_spline(spec_, cells_[i].row, cells_[i].col,
-                      [&](int spline, double weight) { values[i] += weight * by_day(cells_[i].day, spline); });
+                      [&](int spline, double weight) { values[i] += weight * by_day(cells_[i].step, spline); });
     }
     return values;
   }
@@ -190,7 +191,7 @@ class World {
     for (Eigen::Index i = 0; i < truth.size(); ++i) {
       if (random_.uniform() < 0.15) grid_[i] = NAN;
       std::vector<double> latents;
-      while (cells_[i].day != 2 && random_.uniform() < 0.3)
+      while (cells_[i].step != 2 && random_.uniform() < 0.3)
         latents.push_back(truth[i] + std::sqrt(chain.scalars[tau_x]) * random_.normal());
       std::ranges::sort(latents);
       for (const double latent : latents) {
@@ -205,14 +206,14 @@ class World {
   }
 
   void upload() {
-    const auto write = [&](backend::Layer layer, int index, const Vector& values) {
+    const auto write = [&](backend::LatticeArray layer, int index, const Vector& values) {
       const std::vector<float> floats(values.begin(), values.end());
       for (int day = 0; day < shape_.days; ++day)
         lattice_->write(layer, index, day, {&floats[shape_.index(day, 0, 0)], shape_.plane()});
     };
-    write(backend::Layer::grid, 0, grid_);
-    write(backend::Layer::field, 0, field_);
-    for (int k = 0; k < 2; ++k) write(backend::Layer::covariate, k, covariates_.col(k));
+    write(backend::LatticeArray::grid, 0, grid_);
+    write(backend::LatticeArray::field, 0, field_);
+    for (int k = 0; k < 2; ++k) write(backend::LatticeArray::covariate, k, covariates_.col(k));
     lattice_->observe(reading_design_->observations);
   }
 

@@ -53,7 +53,7 @@ struct Case {
     return all;
   }
 
-  std::optional<Period> period;
+  std::optional<KrigedPeriod> period;
 };
 
 double drift(double told_of_b) {
