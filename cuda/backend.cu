@@ -101,12 +101,12 @@ class CudaLattice final : public backend::Lattice {
   void observe(const backend::Observations& observations) override {
     readings_ = {observations.readings, stream()};
     row_start_ = {observations.row_start, stream()};
-    watched_ = {observations.watched, stream()};
-    watched_count_ = observations.watched.size();
+    traced_ = {observations.traced, stream()};
+    traced_count_ = observations.traced.size();
     inputs_ = InputLayout(spec_, observations.censored);
     for (Lane& lane : lanes_) {
       lane.input = Mirror(inputs_.end);
-      lane.output = Mirror(watched_offset() + sizeof(float) * watched_count_);
+      lane.output = Mirror(traced_offset() + sizeof(float) * traced_count_);
       lane.sweep = {};
       lane.propose = {};
     }
@@ -178,14 +178,14 @@ class CudaLattice final : public backend::Lattice {
     DeviceArray<float> partials;
     DeviceArray<double> mode_logs;
     Mirror input;
-    Mirror output;  ///< the log Jacobian, the sums, and the watched cells
+    Mirror output;  ///< the log Jacobian, the sums, and the traced cells
     Graph sweep;
     Graph propose;
   };
 
   [[nodiscard]] const Stream& stream() const { return lanes_[0].stream; }
   Lane& lane_of(int chain) { return lanes_[chain % lanes_.size()]; }
-  [[nodiscard]] std::size_t watched_offset() const {
+  [[nodiscard]] std::size_t traced_offset() const {
     return sizeof(double) * (1 + static_cast<std::size_t>(spec_.shape.days) * spec_.layout().size());
   }
 
@@ -251,9 +251,9 @@ class CudaLattice final : public backend::Lattice {
       enqueue_sums(view, lane.stream.get());
       lane.output.download(lane.stream);
     });
-    sums.resize(spec_, watched_count_);
+    sums.resize(spec_, traced_count_);
     std::copy_n(lane.output.host<double>(sizeof(double)), sums.days.size(), sums.days.begin());
-    std::copy_n(lane.output.host<float>(watched_offset()), watched_count_, sums.watched.begin());
+    std::copy_n(lane.output.host<float>(traced_offset()), traced_count_, sums.traced.begin());
   }
 
   [[nodiscard]] View view_of(const Lane& lane) const {
@@ -277,8 +277,8 @@ class CudaLattice final : public backend::Lattice {
             .covariates = covariates_.data(),
             .readings = readings_.data(),
             .row_start = row_start_.data(),
-            .watched = watched_.data(),
-            .watched_count = static_cast<int>(watched_count_),
+            .traced = traced_.data(),
+            .traced_count = static_cast<int>(traced_count_),
             .control = lane.input.device<Control>(0),
             .level = lane.input.device<float>(InputLayout::level),
             .imputed = lane.input.device<float>(inputs_.imputed),
@@ -288,7 +288,7 @@ class CudaLattice final : public backend::Lattice {
             .partials = lane.partials.data(),
             .sums = lane.output.device<double>(sizeof(double)),
             .log_jacobian = lane.output.device<double>(0),
-            .watched_values = lane.output.device<float>(watched_offset())};
+            .traced_values = lane.output.device<float>(traced_offset())};
   }
 
   [[nodiscard]] TransportView transport_of(const Lane& lane) const {
@@ -309,8 +309,8 @@ class CudaLattice final : public backend::Lattice {
   std::vector<DeviceArray<float>> fields_;
   DeviceArray<backend::LatticeReading> readings_;
   DeviceArray<int> row_start_;
-  DeviceArray<Cell> watched_;
-  std::size_t watched_count_ = 0;
+  DeviceArray<Cell> traced_;
+  std::size_t traced_count_ = 0;
   DeviceArray<float> row_basis_;
   DeviceArray<float> col_basis_;
   DeviceArray<float> eigenvalues_;
@@ -351,8 +351,9 @@ class CudaBackend final : public backend::Backend {
   [[nodiscard]] std::unique_ptr<backend::ArealField> make_areal_field(const backend::ArealSpec& spec) const override {
     return cuda::make_areal_field(spec);
   }
-  [[nodiscard]] std::unique_ptr<backend::Canvas> make_canvas(const backend::CanvasSpec& spec) const override {
-    return cuda::make_canvas(spec);
+  [[nodiscard]] std::unique_ptr<backend::PredictionBuffer> make_prediction_buffer(
+      const backend::PredictionSpec& spec) const override {
+    return cuda::make_prediction_buffer(spec);
   }
   [[nodiscard]] std::unique_ptr<backend::Kriger> prepare(backend::DenseKriging kriging) const override {
     return cuda::prepare(kriging);

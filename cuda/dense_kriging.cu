@@ -5,14 +5,14 @@
 namespace aerofuse::cuda {
 namespace {
 
-using backend::Footprint;
+using backend::Location;
 
 constexpr int side = 16;  ///< of a block of threads, and the depth of one step of a product
 constexpr int patch = 4;  ///< each thread holds patch x patch results
 constexpr int tile = side * patch;
 
 /// cross(site, place)
-__global__ void correlate(std::size_t items, PlaceTile part, const Footprint* sites, float range, float* cross) {
+__global__ void correlate(std::size_t items, PlaceTile part, const Location* sites, float range, float* cross) {
   if (item_index() < items)
     cross[item_index()] =
         backend::correlation(part.places[item_index() % part.count], sites[item_index() / part.count], range);
@@ -121,7 +121,7 @@ class DenseKriger final : public CudaKriger {
   float range_;
   int count_;
   int draws_;
-  DeviceArray<Footprint> sites_;
+  DeviceArray<Location> sites_;
   DeviceArray<float> weights_;
   DeviceArray<float> inverse_factor_;  ///< transposed
 };

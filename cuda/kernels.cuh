@@ -59,8 +59,8 @@ struct View {
   const float* covariates;
   const backend::LatticeReading* readings;
   const int* row_start;
-  const Cell* watched;
-  int watched_count;
+  const Cell* traced;
+  int traced_count;
 
   const Control* control;
   const float* level;
@@ -71,7 +71,7 @@ struct View {
   float* partials;  ///< (day, segment, Partial, column)
   double* sums;
   double* log_jacobian;
-  float* watched_values;
+  float* traced_values;
 };
 
 struct TransportView {
@@ -87,7 +87,7 @@ struct TransportView {
 void enqueue_surfaces(const View& view, cudaStream_t stream);
 /// next = the sweep of field
 void enqueue_sweep(const View& view, cudaStream_t stream);
-/// The sums and the watched cells of next.
+/// The sums and the traced cells of next.
 void enqueue_sums(const View& view, cudaStream_t stream);
 /// residual = DST(grid - offset)
 void enqueue_residual(const View& view, const TransportView& transport, cudaStream_t stream);

@@ -3,13 +3,13 @@
 // What the CUDA back end makes for the point models.
 
 #include "backend/areal.hpp"
-#include "backend/canvas.hpp"
+#include "backend/prediction.hpp"
 #include "resources.cuh"
 
 namespace aerofuse::cuda {
 
 std::unique_ptr<backend::ArealField> make_areal_field(const backend::ArealSpec& spec);
-std::unique_ptr<backend::Canvas> make_canvas(const backend::CanvasSpec& spec);
+std::unique_ptr<backend::PredictionBuffer> make_prediction_buffer(const backend::PredictionSpec& spec);
 std::unique_ptr<backend::Kriger> prepare(const backend::DenseKriging& kriging);
 std::unique_ptr<backend::Kriger> prepare(const backend::TaperedKriging& kriging);
 
@@ -24,11 +24,11 @@ void launch_items(void (*kernel)(std::size_t, Parameters...), std::size_t items,
 
 __device__ inline std::size_t item_index() { return std::size_t{blockIdx.x} * item_threads + threadIdx.x; }
 
-/// A run of a canvas's places, and where a kriger leaves its results for them, on the device.
+/// A run of a buffer's places, and where a kriger leaves its results for them, on the device.
 struct PlaceTile {
   std::size_t first;
   int count;
-  const backend::Footprint* places;
+  const backend::Location* places;
   float* means;  ///< k' S^-1 v, as (place, draw)
   float* left;   ///< k0 - k' S^-1 k
 };

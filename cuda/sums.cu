@@ -151,9 +151,9 @@ __device__ double share_of(const View& view, int day, int slot) {
 
 __global__ void sum_slots(View view) {
   const std::size_t threads = static_cast<std::size_t>(gridDim.x) * blockDim.x;
-  for (std::size_t i = global_thread(); i < static_cast<std::size_t>(view.watched_count); i += threads) {
-    const Cell cell = view.watched[i];
-    view.watched_values[i] = view.control->next[view.shape.index(cell.step, cell.row, cell.col)];
+  for (std::size_t i = global_thread(); i < static_cast<std::size_t>(view.traced_count); i += threads) {
+    const Cell cell = view.traced[i];
+    view.traced_values[i] = view.control->next[view.shape.index(cell.step, cell.row, cell.col)];
   }
   const std::size_t entry = global_thread() / warp_threads;
   const auto day = static_cast<int>(entry / view.layout.size());

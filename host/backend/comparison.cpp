@@ -31,7 +31,7 @@ Observations made_up_observations(const Shape& shape, Random& random) {
           made.readings.push_back(
               {row, col, static_cast<float>(random.normal()), random.uniform() < 0.2 ? made.censored++ : -1});
         }
-        if (random.uniform() < 0.1) made.watched.push_back({day, row, col});
+        if (random.uniform() < 0.1) made.traced.push_back({day, row, col});
       }
     }
   }
@@ -77,7 +77,7 @@ std::vector<Trace> exercise(const Backend& backend, const LatticeSpec& spec) {
   const auto keep_step = [&](const std::string& step) {
     keep_array("the field after " + step, LatticeArray::field, chain);
     traces.push_back({"the sums of " + step, sums.days});
-    traces.push_back({"the watched cells after " + step, {sums.watched.begin(), sums.watched.end()}});
+    traces.push_back({"the traced cells after " + step, {sums.traced.begin(), sums.traced.end()}});
   };
 
   SweepInput input{

@@ -44,7 +44,7 @@ struct Observations {
   std::vector<LatticeReading> readings;
   std::vector<int> row_start;  ///< readings of (day, row) begin at row_start[day * rows + row]; one more at the end
   int censored = 0;
-  std::vector<Cell> watched;
+  std::vector<Cell> traced;
 };
 
 /// A surface S splines[t] + C[t] covariates.
@@ -75,8 +75,8 @@ struct SweepInput {
 
 struct Sums {
   SumsLayout layout{};
-  std::vector<double> days;    ///< (day, slot)
-  std::vector<float> watched;  ///< Z at the watched cells
+  std::vector<double> days;   ///< (day, slot)
+  std::vector<float> traced;  ///< Z at the traced cells
 
   [[nodiscard]] const double* on(int day) const { return &days[static_cast<std::size_t>(day) * layout.size()]; }
   [[nodiscard]] double* on(int day) { return &days[static_cast<std::size_t>(day) * layout.size()]; }
@@ -85,10 +85,10 @@ struct Sums {
     for (std::size_t i = slot; i < days.size(); i += layout.size()) sum += days[i];
     return sum;
   }
-  void resize(const LatticeSpec& spec, std::size_t watched_cells) {
+  void resize(const LatticeSpec& spec, std::size_t traced_cells) {
     layout = spec.layout();
     days.resize(static_cast<std::size_t>(spec.shape.days) * layout.size());
-    watched.resize(watched_cells);
+    traced.resize(traced_cells);
   }
 };
 
@@ -136,8 +136,8 @@ class Lattice {
 
 class ArealField;
 struct ArealSpec;
-class Canvas;
-struct CanvasSpec;
+class PredictionBuffer;
+struct PredictionSpec;
 class Kriger;
 struct DenseKriging;
 struct TaperedKriging;
@@ -157,9 +157,9 @@ class Backend {
   /// Fields and moments start at zero.
   [[nodiscard]] virtual std::unique_ptr<Lattice> make_lattice(const LatticeSpec& spec) const = 0;
 
-  // For the point models: see areal.hpp and canvas.hpp.
+  // For the point models: see areal.hpp and prediction.hpp.
   [[nodiscard]] virtual std::unique_ptr<ArealField> make_areal_field(const ArealSpec& spec) const = 0;
-  [[nodiscard]] virtual std::unique_ptr<Canvas> make_canvas(const CanvasSpec& spec) const = 0;
+  [[nodiscard]] virtual std::unique_ptr<PredictionBuffer> make_prediction_buffer(const PredictionSpec& spec) const = 0;
   [[nodiscard]] virtual std::unique_ptr<Kriger> prepare(DenseKriging kriging) const = 0;
   [[nodiscard]] virtual std::unique_ptr<Kriger> prepare(TaperedKriging kriging) const = 0;
 };

@@ -1,6 +1,6 @@
 #include "backend/areal.hpp"
-#include "backend/canvas.hpp"
 #include "backend/comparison.hpp"
+#include "backend/prediction.hpp"
 #include "core/random.hpp"
 
 namespace aerofuse::backend {
@@ -17,8 +17,8 @@ class MadeUp {
   }
 
   /// Points and blocks, some near each other and most far.
-  std::vector<Footprint> footprints(int count) {
-    std::vector<Footprint> all(count);
+  std::vector<Location> locations(int count) {
+    std::vector<Location> all(count);
     for (int i = 0; i < count; ++i) {
       all[i].centre = {6371, normal(60), normal(60)};
       if (i % 3 == 1) all[i] = {all[i].centre, {0, 4, 0}, {0, 0, 3}, 2 + i % 2};
@@ -44,15 +44,15 @@ class MadeUp {
   Random random{2, 0, Purpose::sample};
 };
 
-void exercise_canvas(const Backend& backend, int places, int sites, int draws, std::vector<Trace>& traces) {
+void exercise_buffer(const Backend& backend, int places, int sites, int draws, std::vector<Trace>& traces) {
   MadeUp made;
-  const std::vector<Footprint> footprints = made.footprints(places);
-  const auto canvas = backend.make_canvas({footprints, draws, 2, 1});
+  const std::vector<Location> locations = made.locations(places);
+  const auto buffer = backend.make_prediction_buffer({locations, draws, 2, 1});
   const auto size = static_cast<std::size_t>(places) * draws;
   const auto keep = [&](const std::string& step, int layer) {
     std::vector<float> means(size);
     std::vector<float> variances(size);
-    canvas->read(layer, 0, means, variances);
+    buffer->read(layer, 0, means, variances);
     traces.push_back({"the means after " + step, {means.begin(), means.end()}});
     traces.push_back({"the variances after " + step, {variances.begin(), variances.end()}});
   };
@@ -67,12 +67,12 @@ void exercise_canvas(const Backend& backend, int places, int sites, int draws, s
     const int count = static_cast<int>(which.draws.size());
     if (count == 0) continue;
     const bool with_variance = &which == halves.data();
-    DenseKriging dense{80, made.footprints(sites), count, made.normals(static_cast<std::size_t>(sites) * count, 1)};
+    DenseKriging dense{80, made.locations(sites), count, made.normals(static_cast<std::size_t>(sites) * count, 1)};
     for (int i = 0; i < sites * sites && with_variance; ++i)
       dense.inverse_factor.push_back(i % sites <= i / sites ? made.normal(1.0 / sites) : 0);
-    canvas->krige(0, *backend.prepare(std::move(dense)), which, {});
+    buffer->krige(0, *backend.prepare(std::move(dense)), which, {});
     const std::vector<float> values = made.normals(static_cast<std::size_t>(sites) * count, 10);
-    canvas->krige(1,
+    buffer->krige(1,
                   *backend.prepare(TaperedKriging{70,
                                                   100,
                                                   made.sparse(sites, sites, 10.0 / sites, true),
@@ -83,19 +83,19 @@ void exercise_canvas(const Backend& backend, int places, int sites, int draws, s
   }
   keep("dense kriging", 0);
   keep("tapered kriging", 1);
-  canvas->add_layer(0, {1, made.normals(draws, 1), made.normals(draws, 1), made.normals(places, 1)});
-  canvas->add_linear(0, made.normals(3UL * places, 1), made.normals(3UL * draws, 1));
+  buffer->add_layer(0, {1, made.normals(draws, 1), made.normals(draws, 1), made.normals(places, 1)});
+  buffer->add_linear(0, made.normals(3UL * places, 1), made.normals(3UL * draws, 1));
   keep("adding layers", 0);
   std::vector<float> means(places);
   std::vector<float> variances(places);
-  canvas->moments(0, means, variances);
+  buffer->moments(0, means, variances);
   means.insert(means.end(), variances.begin(), variances.end());
-  traces.push_back({"the moments of a canvas", {means.begin(), means.end()}});
+  traces.push_back({"the moments of a buffer", {means.begin(), means.end()}});
   Waves waves{.origin = {6371, 0, 0}, .count = 32, .weights = made.normals(32UL * draws, 0.2), .seed = 5, .stream = 9};
   while (waves.frequencies.size() < waves.weights.size())
     waves.frequencies.push_back({made.normal(0.02), made.normal(0.02), made.normal(0.02)});
-  canvas->clear(1);
-  canvas->add_waves(1, waves);
+  buffer->clear(1);
+  buffer->add_waves(1, waves);
   keep("adding waves", 1);
 }
 
@@ -134,7 +134,7 @@ void exercise_areal(const Backend& backend, int rows, int cols, std::vector<Trac
 
 std::vector<Trace> exercise_points(const Backend& backend, int places, int sites, int draws) {
   std::vector<Trace> traces;
-  exercise_canvas(backend, places, sites, draws, traces);
+  exercise_buffer(backend, places, sites, draws, traces);
   exercise_areal(backend, draws, sites + 1, traces);
   return traces;
 }

@@ -63,7 +63,7 @@ class CpuLattice final : public backend::Lattice {
     });
     for_each(chain, runs - days % 2,
              [&](int run, float* scratch) { kernels_.update_day(pass, starts[run + 1] - 1, 0, scratch); });
-    gather_watched(pass);
+    gather_traced(pass);
   }
 
   void prepare_transport(const backend::Surface& offset) override {
@@ -110,7 +110,7 @@ class CpuLattice final : public backend::Lattice {
       kernels_.measure_day(pass, starts[run], scratch);
       if (starts[run + 1] - 1 > starts[run]) kernels_.measure_day(pass, starts[run + 1] - 1, scratch);
     });
-    gather_watched(pass);
+    gather_traced(pass);
     return std::accumulate(shares.begin(), shares.end(), 0.0);
   }
 
@@ -146,14 +146,14 @@ class CpuLattice final : public backend::Lattice {
   }
 
   Pass pass_over(float* field, int chain, const SweepInput& input, const Means& means, Sums& sums) {
-    sums.resize(data_.spec, data_.observations.watched.size());
+    sums.resize(data_.spec, data_.observations.traced.size());
     Pass pass{data_, field, {}, input, means, static_cast<std::uint32_t>(chain), sums};
     std::ranges::transform(lane_of(chain).moments, pass.moments.begin(), &Buffer::data);
     return pass;
   }
 
-  void gather_watched(const Pass& pass) const {
-    std::ranges::transform(data_.observations.watched, pass.sums.watched.begin(), [&](const Cell& cell) {
+  void gather_traced(const Pass& pass) const {
+    std::ranges::transform(data_.observations.traced, pass.sums.traced.begin(), [&](const Cell& cell) {
       return pass.field[data_.start(cell.step, cell.row) + data_.position[cell.col]];
     });
   }
@@ -214,8 +214,9 @@ class CpuBackend final : public backend::Backend {
   [[nodiscard]] std::unique_ptr<backend::ArealField> make_areal_field(const backend::ArealSpec& spec) const override {
     return cpu::make_areal_field(spec);
   }
-  [[nodiscard]] std::unique_ptr<backend::Canvas> make_canvas(const backend::CanvasSpec& spec) const override {
-    return cpu::make_canvas(spec);
+  [[nodiscard]] std::unique_ptr<backend::PredictionBuffer> make_prediction_buffer(
+      const backend::PredictionSpec& spec) const override {
+    return cpu::make_prediction_buffer(spec);
   }
   [[nodiscard]] std::unique_ptr<backend::Kriger> prepare(backend::DenseKriging kriging) const override {
     return cpu::prepare(std::move(kriging));

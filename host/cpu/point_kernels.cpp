@@ -14,7 +14,7 @@ HWY_BEFORE_NAMESPACE();
 namespace aerofuse::cpu::HWY_NAMESPACE {
 namespace {
 
-using backend::Footprint;
+using backend::Location;
 using backend::Vector3;
 
 struct Offsets {
@@ -35,7 +35,7 @@ HWY_INLINE Offsets load_offsets(const SiteArrays& sites, int first, std::size_t 
 
 /// The sum of exp(rate |gap + i across + j down|) over `width` x `width` offsets about the middle. Each has the weight
 /// (peak - slope |i|) (peak - slope |j|).
-HWY_INLINE float lattice_sum(const Footprint& lattice, float peak, float slope, Vec rate) {
+HWY_INLINE float lattice_sum(const Location& lattice, float peak, float slope, Vec rate) {
   const auto width = static_cast<float>(lattice.side);
   const Offsets gap = splat_offset(lattice.centre);
   const Offsets across = splat_offset(lattice.across);
@@ -55,7 +55,7 @@ HWY_INLINE float lattice_sum(const Footprint& lattice, float peak, float slope, 
 }
 
 /// As backend::for_each_distance.
-float correlate_near(const Footprint& a, const Footprint& b, float range) {
+float correlate_near(const Location& a, const Location& b, float range) {
   if (a.side > b.side) return correlate_near(b, a, range);
   const Vec rate = splat(-1 / range);
   const auto side = static_cast<float>(b.side);
@@ -69,7 +69,7 @@ float correlate_near(const Footprint& a, const Footprint& b, float range) {
   return sum;
 }
 
-void correlate(const Footprint& place, const SiteArrays& sites, float range, float* out) {
+void correlate(const Location& place, const SiteArrays& sites, float range, float* out) {
   const Offsets centre = splat_offset(place.centre);
   const Offsets across = splat_offset(std::sqrt(place.axis_variance()) * place.across);
   const Offsets down = splat_offset(std::sqrt(place.axis_variance()) * place.down);
@@ -116,7 +116,7 @@ HWY_INLINE Vec damping(Vec cycles, int side) {
   return sum * splat(1 / static_cast<float>(side));
 }
 
-float sum_waves(const Footprint& place, const WaveArrays& waves) {
+float sum_waves(const Location& place, const WaveArrays& waves) {
   const Offsets centre = splat_offset(place.centre);
   Vec sum = splat(0);
   for (std::size_t at = 0; at < waves.phase.size(); at += lanes) {
@@ -147,10 +147,10 @@ HWY_EXPORT(point_kernel_table);
 
 const PointKernels& best_point_kernels() { return *HWY_DYNAMIC_DISPATCH(point_kernel_table)(); }
 
-SiteArrays::SiteArrays(std::vector<backend::Footprint> footprints)
-    : sites(std::move(footprints)), pitch((sites.size() / line_floats + 1) * line_floats), values(arrays * pitch) {
+SiteArrays::SiteArrays(std::vector<backend::Location> locations)
+    : sites(std::move(locations)), pitch((sites.size() / line_floats + 1) * line_floats), values(arrays * pitch) {
   for (std::size_t i = 0; i < sites.size(); ++i) {
-    const backend::Footprint& site = sites[i];
+    const backend::Location& site = sites[i];
     const float root = std::sqrt(site.axis_variance());
     std::size_t at = i;
     for (const backend::Vector3 offset : {site.centre, root * site.across, root * site.down}) {

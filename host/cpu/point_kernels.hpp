@@ -1,24 +1,24 @@
 #pragma once
 
-// The canvas's vector kernels, compiled once for each instruction set and chosen at run time.
+// The buffer's vector kernels, compiled once for each instruction set and chosen at run time.
 
 #include <span>
 #include <vector>
 
-#include "backend/canvas.hpp"
+#include "backend/prediction.hpp"
 
 namespace aerofuse::cpu {
 
-/// Footprints with each coordinate in an array of its own, padded to whole vectors.
+/// Locations with each coordinate in an array of its own, padded to whole vectors.
 struct SiteArrays {
-  explicit SiteArrays(std::vector<backend::Footprint> footprints);
+  explicit SiteArrays(std::vector<backend::Location> locations);
 
   /// The arrays of `values`.
   enum Array : std::uint8_t { centre = 0, across = 3, down = 6, scatter = 9, arrays };  // NOLINT(*-use-enum-class)
 
   [[nodiscard]] const float* array(int index) const { return &values[index * pitch]; }
 
-  std::vector<backend::Footprint> sites;
+  std::vector<backend::Location> sites;
   std::size_t pitch;
   bool all_points = true;
   std::vector<float> values;  ///< across and down are times the root of the axis variance
@@ -35,11 +35,11 @@ struct WaveArrays {
 
 struct PointKernels {
   /// A place's correlations with the sites. `out` takes `pitch` values.
-  void (*correlate)(const backend::Footprint& place, const SiteArrays& sites, float range, float* out);
-  /// Of two footprints, from all their points.
-  float (*correlate_near)(const backend::Footprint& a, const backend::Footprint& b, float range);
-  /// The waves' mean over a footprint whose centre is counted from their origin.
-  float (*sum_waves)(const backend::Footprint& place, const WaveArrays& waves);
+  void (*correlate)(const backend::Location& place, const SiteArrays& sites, float range, float* out);
+  /// Of two locations, from all their points.
+  float (*correlate_near)(const backend::Location& a, const backend::Location& b, float range);
+  /// The waves' mean over a location whose centre is counted from their origin.
+  float (*sum_waves)(const backend::Location& place, const WaveArrays& waves);
 };
 
 const PointKernels& best_point_kernels();

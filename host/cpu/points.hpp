@@ -3,12 +3,12 @@
 // What the CPU back end makes for the point models.
 
 #include "backend/areal.hpp"
-#include "backend/canvas.hpp"
+#include "backend/prediction.hpp"
 
 namespace aerofuse::cpu {
 
 std::unique_ptr<backend::ArealField> make_areal_field(const backend::ArealSpec& spec);
-std::unique_ptr<backend::Canvas> make_canvas(const backend::CanvasSpec& spec);
+std::unique_ptr<backend::PredictionBuffer> make_prediction_buffer(const backend::PredictionSpec& spec);
 std::unique_ptr<backend::Kriger> prepare(backend::DenseKriging kriging);
 std::unique_ptr<backend::Kriger> prepare(backend::TaperedKriging kriging);
 

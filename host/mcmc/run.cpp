@@ -14,24 +14,24 @@ namespace {
 struct Judged {
   int column;
   const Block* block;
-  Standard standard;
+  Criterion criterion;
 };
 
-std::vector<Judged> judged_columns(const Draws& draws, const std::vector<Standard>& standards) {
+std::vector<Judged> judged_columns(const Draws& draws, const std::vector<Criterion>& criteria) {
   std::vector<Judged> judged;
   for (const Block& block : draws.blocks()) {
-    const auto standard = std::ranges::find(standards, block.role, &Standard::role);
-    if (standard == standards.end() || block.fixed) continue;
+    const auto criterion = std::ranges::find(criteria, block.role, &Criterion::role);
+    if (criterion == criteria.end() || block.fixed) continue;
     for (int element = 0; element < block.size(); ++element)
-      judged.push_back({block.first + element, &block, *standard});
+      judged.push_back({block.first + element, &block, *criterion});
   }
   return judged;
 }
 
-/// About how many times longer the run must be: under 1 once the standard is met.
-double shortfall(const Convergence& found, const Standard& standard) {
+/// About how many times longer the run must be: under 1 once the criterion is met.
+double shortfall(const Convergence& found, const Criterion& criterion) {
   if (std::isnan(found.r_hat + found.ess_bulk + found.ess_tail)) return std::numeric_limits<double>::infinity();
-  return std::max((found.r_hat - 1) / (standard.r_hat - 1), standard.ess / std::min(found.ess_bulk, found.ess_tail));
+  return std::max((found.r_hat - 1) / (criterion.r_hat - 1), criterion.ess / std::min(found.ess_bulk, found.ess_tail));
 }
 
 Summary summary_of(const Draws& draws, int column) { return summarise({draws.column(column), draws.chains()}); }
@@ -41,7 +41,7 @@ Summary summary_of(const Draws& draws, int column) { return summarise({draws.col
 Run::Run(Sampler& sampler, Plan plan)
     : sampler_(sampler), plan_(std::move(plan)), draws_(sampler.blocks(), plan_.chains, plan_.scratch_folder) {
   double ess = 0;
-  for (const Standard& standard : plan_.standards) ess = std::max(ess, standard.ess);
+  for (const Criterion& criterion : plan_.criteria) ess = std::max(ess, criterion.ess);
   next_check_ = static_cast<int>(std::min<double>(plan_.max_draws, std::max(50.0, ess / plan_.chains)));
   expected_draws_ = 4.0 * next_check_;
 }
@@ -72,15 +72,15 @@ void Run::iterate(long count) {
   if (done_ <= plan_.warmup && done_ % tuning_interval == 0) sampler_.tune(static_cast<int>(done_), plan_.warmup);
 }
 
-bool Run::standards_met() {
-  std::vector<Judged> judged = judged_columns(draws_, plan_.standards);
+bool Run::criteria_met() {
+  std::vector<Judged> judged = judged_columns(draws_, plan_.criteria);
   // One failure settles it, and the last one is the likeliest to fail again.
   std::ranges::stable_partition(judged, [&](const Judged& item) { return item.column == suspect_; });
   std::vector<double> shortfalls(judged.size());
   std::atomic<bool> failed = false;
   run_tasks(static_cast<int>(judged.size()), plan_.threads, [&](int i) {
     if (failed) return;
-    shortfalls[i] = shortfall(summary_of(draws_, judged[i].column).convergence, judged[i].standard);
+    shortfalls[i] = shortfall(summary_of(draws_, judged[i].column).convergence, judged[i].criterion);
     if (shortfalls[i] >= 1) failed = true;
   });
   if (!failed) return true;
@@ -94,7 +94,7 @@ bool Run::finished() {
   if (plan_.draws) return done_ >= iterations_for(*plan_.draws);
   if (done_ >= iterations_for(plan_.max_draws)) return true;
   if (done_ < iterations_for(next_check_)) return false;
-  if (standards_met()) return true;
+  if (criteria_met()) return true;
   next_check_ = draws_.count() + draws_.count() / 8 + 1;
   return false;
 }
@@ -136,18 +136,18 @@ Verdict Run::verdict() const {
   verdict.summaries.resize(draws_.columns());
   std::vector<int> wanted;
   for (const Block& block : draws_.blocks()) {
-    if (block.role != Role::parameter && std::ranges::count(plan_.standards, block.role, &Standard::role) == 0)
+    if (block.role != Role::parameter && std::ranges::count(plan_.criteria, block.role, &Criterion::role) == 0)
       continue;
     for (int element = 0; element < block.size(); ++element) wanted.push_back(block.first + element);
   }
   run_tasks(static_cast<int>(wanted.size()), plan_.threads,
             [&](int i) { verdict.summaries[wanted[i]] = summary_of(draws_, wanted[i]); });
   double worst = -1;
-  for (const Judged& item : judged_columns(draws_, plan_.standards)) {
+  for (const Judged& item : judged_columns(draws_, plan_.criteria)) {
     const Convergence& found = verdict.summaries[item.column].convergence;
     verdict.largest_r_hat = std::max(verdict.largest_r_hat, found.r_hat);
     verdict.least_ess = std::min({verdict.least_ess, found.ess_bulk, found.ess_tail});
-    if (const double gap = shortfall(found, item.standard); gap > worst) {
+    if (const double gap = shortfall(found, item.criterion); gap > worst) {
       worst = gap;
       verdict.worst = item.block->role == Role::parameter ? item.block->element_name(item.column - item.block->first)
                                                           : "the surface";

@@ -13,7 +13,7 @@
 namespace aerofuse::mcmc {
 
 /// R-hat must be under `r_hat`, and both effective sizes at least `ess`.
-struct Standard {
+struct Criterion {
   Role role;
   double r_hat;
   double ess;
@@ -23,19 +23,19 @@ struct Plan {
   int chains = 4;
   int warmup = 0;
   int thin = 1;
-  std::optional<int> draws;  ///< if empty, until the standards are met
+  std::optional<int> draws;  ///< if empty, until the criteria are met
   int max_draws = 0;
-  std::vector<Standard> standards;
+  std::vector<Criterion> criteria;
   int threads = 1;
   std::filesystem::path scratch_folder;
 };
 
-/// How the draws stand against a plan's standards.
+/// How the draws stand against a plan's criteria.
 struct Verdict {
   bool converged = true;
   double largest_r_hat = 0;  ///< NaN if the draws are too few to tell
   double least_ess = 0;
-  std::string worst;               ///< the quantity that is furthest from its standard
+  std::string worst;               ///< the quantity that is furthest from its criterion
   std::vector<Summary> summaries;  ///< by column; only the parameters and the judged quantities are filled in
 };
 
@@ -65,7 +65,7 @@ class Run {
   [[nodiscard]] long next_stop() const;
   void iterate(long count);
   bool finished();
-  bool standards_met();
+  bool criteria_met();
 
   Sampler& sampler_;
   Plan plan_;

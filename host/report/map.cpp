@@ -8,7 +8,7 @@
 #include "core/text.hpp"
 #include "io/tables/dates.hpp"
 #include "report/content.hpp"
-#include "spatial/footprints.hpp"
+#include "spatial/locations.hpp"
 #include "spatial/projection.hpp"
 
 namespace aerofuse::page {
@@ -23,7 +23,7 @@ constexpr std::uint16_t missing = 65535;
 class Frame {
  public:
   explicit Frame(const Geometry& geometry)
-      : cols_(geometry.cols), cells_(spatial::cell_footprints(geometry, 2)), search_(centres_of(cells_)) {
+      : cols_(geometry.cols), cells_(spatial::cell_locations(geometry, 2)), search_(centres_of(cells_)) {
     middle_ = search_.point(geometry.rows / 2 * geometry.cols + geometry.cols / 2);
     for (std::size_t cell = 0; cell < cells_.size(); ++cell)
       radius_ = std::max(radius_, spatial::distance(middle_, search_.point(cell)) + reach(cells_[cell]));
@@ -34,9 +34,9 @@ class Frame {
     const spatial::Point point = spatial::to_point(place);
     if (spatial::distance(point, middle_) > radius_) return {};
     const auto [distance, index] = search_.nearest(point, 1)[0];
-    const spatial::Footprint& cell = cells_[index];
+    const spatial::Location& cell = cells_[index];
     if (distance > reach(cell)) return {};
-    const backend::Vector3 gap = spatial::footprint_at(place).centre - cell.centre;
+    const backend::Vector3 gap = spatial::location_at(place).centre - cell.centre;
     const double mixed = dot(cell.across, cell.down);
     const double area = 2 * (dot(cell.across, cell.across) * dot(cell.down, cell.down) - mixed * mixed);
     const int row = index / cols_;
@@ -47,23 +47,23 @@ class Frame {
 
   /// A cell's height over its width, and whether its axes point away from north and east.
   void describe(Json& map) const {
-    const spatial::Footprint& cell = cells_[search_.nearest(middle_, 1)[0].index];
+    const spatial::Location& cell = cells_[search_.nearest(middle_, 1)[0].index];
     map["aspect"] = std::sqrt(dot(cell.down, cell.down) / dot(cell.across, cell.across));
     map["southward"] = cell.down.z < 0;
     map["westward"] = cell.centre.x * cell.across.y - cell.centre.y * cell.across.x < 0;
   }
 
  private:
-  static double reach(const spatial::Footprint& cell) { return 40 + 10 * std::sqrt(cell.scatter()); }
+  static double reach(const spatial::Location& cell) { return 40 + 10 * std::sqrt(cell.scatter()); }
 
-  static std::vector<spatial::Point> centres_of(const spatial::Footprints& cells) {
+  static std::vector<spatial::Point> centres_of(const spatial::Locations& cells) {
     std::vector<spatial::Point> points;
-    for (const spatial::Footprint& cell : cells) points.push_back({cell.centre.x, cell.centre.y, cell.centre.z});
+    for (const spatial::Location& cell : cells) points.push_back({cell.centre.x, cell.centre.y, cell.centre.z});
     return points;
   }
 
   int cols_;
-  spatial::Footprints cells_;
+  spatial::Locations cells_;
   spatial::NeighbourSearch search_;
   spatial::Point middle_{};
   double radius_ = 0;

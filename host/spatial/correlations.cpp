@@ -43,13 +43,13 @@ backend::Vector3 in_any_direction(double length, Random& random) {
 
 }  // namespace
 
-Correlations::Correlations(Footprints footprints) : footprints_(std::move(footprints)) {
-  const bool blocks = std::ranges::any_of(footprints_, [](const Footprint& one) { return one.side > 1; });
+Correlations::Correlations(Locations locations) : locations_(std::move(locations)) {
+  const bool blocks = std::ranges::any_of(locations_, [](const Location& one) { return one.side > 1; });
   shorter_.reserve(size() * (size() + 1) / 2);
   for (int col = 0; col < size(); ++col) {
     for (int row = col; row < size(); ++row) {
-      const Footprint& a = footprints_[row];
-      const Footprint& b = footprints_[col];
+      const Location& a = locations_[row];
+      const Location& b = locations_[col];
       const bool points = a.side == 1 && b.side == 1;
       const bool far = backend::far_apart(a, b);
       const backend::Separation apart = far && !points ? backend::far_separation(a, b) : backend::Separation{0, 0};
@@ -71,7 +71,7 @@ void Correlations::expand_near_pairs() {
   for (Index pair = 0; pair < near_moments_.cols(); ++pair) {
     distances.clear();
     weights.clear();
-    backend::for_each_distance(footprints_[near_pairs_[pair].first], footprints_[near_pairs_[pair].second],
+    backend::for_each_distance(locations_[near_pairs_[pair].first], locations_[near_pairs_[pair].second],
                                [&](float distance, float weight) {
                                  distances.push_back(distance);
                                  weights.push_back(weight);
@@ -120,16 +120,16 @@ std::optional<Matrix> Correlations::factor(double range) const {
   return matrix;
 }
 
-Matrix Correlations::with(std::span<const Footprint> others, double range) const {
+Matrix Correlations::with(std::span<const Location> others, double range) const {
   Matrix result(size(), std::ssize(others));
   for (Index col = 0; col < result.cols(); ++col) {
     for (Index row = 0; row < size(); ++row)
-      result(row, col) = backend::correlation(footprints_[row], others[col], static_cast<float>(range));
+      result(row, col) = backend::correlation(locations_[row], others[col], static_cast<float>(range));
   }
   return result;
 }
 
-Process::Process(const Footprints& sites, double taper) : sites_(sites), taper_(taper) {
+Process::Process(const Locations& sites, double taper) : sites_(sites), taper_(taper) {
   if (std::isinf(taper)) {
     correlations_.emplace(sites);
     return;
@@ -186,7 +186,7 @@ Vector Process::draw(Random& random) const {
   return sparse_ ? sparse_->coloured(noise) : colour(dense_, noise);
 }
 
-Vector Process::correlations_with(const Footprint& place) const {
+Vector Process::correlations_with(const Location& place) const {
   return Vector::NullaryExpr(std::ssize(sites_), [&](Index site) {
     const double distance = backend::chord(place.centre, sites_[site].centre);
     return distance < taper_ ? std::exp(-distance / range_) * backend::wendland(distance / taper_) : 0;
@@ -203,7 +203,7 @@ Vector Process::times(const Vector& vector) const {
   return result;
 }
 
-backend::Waves make_waves(const Footprint& origin, std::span<const float> ranges, std::span<const float> sills,
+backend::Waves make_waves(const Location& origin, std::span<const float> ranges, std::span<const float> sills,
                           double taper, int count, Random& random) {
   // Floats cannot hold the phase of finer waves, which are as good as white noise already.
   constexpr double most_cycles = 4;

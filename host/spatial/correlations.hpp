@@ -3,7 +3,7 @@
 #include <optional>
 
 #include "core/random.hpp"
-#include "spatial/footprints.hpp"
+#include "spatial/locations.hpp"
 #include "spatial/sparse.hpp"
 
 namespace aerofuse::spatial {
@@ -11,24 +11,24 @@ namespace aerofuse::spatial {
 /// Added to the diagonal of a process that has no noise, so that close sites keep it definite.
 constexpr double jitter = 1e-7;
 
-/// exp(-d / range) among some footprints. Their geometry is worked out once, for any number of ranges.
+/// exp(-d / range) among some locations. Their geometry is worked out once, for any number of ranges.
 class Correlations {
  public:
-  explicit Correlations(Footprints footprints);
+  explicit Correlations(Locations locations);
 
-  [[nodiscard]] const Footprints& footprints() const { return footprints_; }
-  [[nodiscard]] Index size() const { return std::ssize(footprints_); }
+  [[nodiscard]] const Locations& locations() const { return locations_; }
+  [[nodiscard]] Index size() const { return std::ssize(locations_); }
   /// The lower triangle alone is set.
   [[nodiscard]] Matrix lower(double range) const;
   /// The Cholesky factor, with the jitter; empty if there is none.
   [[nodiscard]] std::optional<Matrix> factor(double range) const;
-  /// With other footprints, one in each column.
-  [[nodiscard]] Matrix with(std::span<const Footprint> others, double range) const;
+  /// With other locations, one in each column.
+  [[nodiscard]] Matrix with(std::span<const Location> others, double range) const;
 
  private:
   void expand_near_pairs();
 
-  Footprints footprints_;
+  Locations locations_;
   /// The lower triangle, column after column. For blocks, the shorter and the longer distance that stand for all.
   std::vector<double> shorter_;
   std::vector<double> longer_;
@@ -43,7 +43,7 @@ class Correlations {
 /// its correlations S at one range: sparse under a taper, and else dense.
 class Process {
  public:
-  Process(const Footprints& sites, double taper);
+  Process(const Locations& sites, double taper);
 
   /// False if S is singular.
   [[nodiscard]] bool set_range(double range);
@@ -52,14 +52,14 @@ class Process {
   [[nodiscard]] Matrix solved(Matrix columns) const;
   [[nodiscard]] Matrix inverse() const;
   [[nodiscard]] Vector draw(Random& random) const;
-  [[nodiscard]] Vector correlations_with(const Footprint& place) const;
+  [[nodiscard]] Vector correlations_with(const Location& place) const;
 
   // Under a taper.
   [[nodiscard]] Vector times(const Vector& vector) const;
   [[nodiscard]] const SparseCholesky& sparse() const { return *sparse_; }
 
  private:
-  Footprints sites_;
+  Locations sites_;
   double taper_;
   double range_ = NAN;
   bool definite_ = false;
@@ -73,7 +73,7 @@ class Process {
 
 /// Waves whose sum has covariance sill exp(-d / range), times the taper, with a range and a sill for each draw. The
 /// frequencies are a stratified sample of the spectrum, so the covariance is exact on average and close in each draw.
-backend::Waves make_waves(const Footprint& origin, std::span<const float> ranges, std::span<const float> sills,
+backend::Waves make_waves(const Location& origin, std::span<const float> ranges, std::span<const float> sills,
                           double taper, int count, Random& random);
 
 }  // namespace aerofuse::spatial

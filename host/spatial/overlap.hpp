@@ -4,7 +4,7 @@
 
 #include <vector>
 
-#include "spatial/footprints.hpp"
+#include "spatial/locations.hpp"
 
 namespace aerofuse::spatial {
 

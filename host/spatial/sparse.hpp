@@ -4,7 +4,7 @@
 #include <span>
 #include <vector>
 
-#include "backend/canvas.hpp"
+#include "backend/prediction.hpp"
 #include "spatial/dense.hpp"
 
 namespace aerofuse::spatial {

@@ -53,8 +53,8 @@ constexpr int point_draws = 100;
 
 /// The point models' kernels, on the problem's cells and sites. A value is one cell in one draw.
 Json time_point_kernels(const Problem& problem, const models::Machine& machine) {
-  const models::Places cells{.footprints = spatial::cell_footprints(problem.grid.geometry, 1)};
-  const models::Footprints sites = models::places_of(problem.readings.rows);
+  const models::Places cells{.locations = spatial::cell_locations(problem.grid.geometry, 1)};
+  const models::Locations sites = models::places_of(problem.readings.rows);
   const models::State state;
   Random random(0, 0, Purpose::sample);
   Json rows = Json::array();
@@ -72,10 +72,10 @@ Json time_point_kernels(const Problem& problem, const models::Machine& machine) 
         machine.backend(), machine.threads, std::vector(point_draws, &state), joint, 0.9, random, 1e15};
     const models::KnownField field{sites, taper, std::vector<float>(point_draws, 100),
                                    std::vector<float>(point_draws, 1)};
-    const auto canvas = models::make_canvas(request, cells, 1);
+    const auto buffer = models::make_prediction_buffer(request, cells, 1);
     add(name, point_draws, [&] {
-      models::FieldPainter(request, field, models::Matrix::Ones(std::ssize(sites), point_draws))
-          .paint(*canvas, 0, cells);
+      models::FieldPredictor(request, field, models::Matrix::Ones(std::ssize(sites), point_draws))
+          .fill(*buffer, 0, cells);
     });
   }
   const Shape shape = problem.shape();

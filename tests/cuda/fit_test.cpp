@@ -87,7 +87,7 @@ TEST_P(EmulatedFit, MakesOneGraphLaunchAndOneSmallCopyEachWayForEachHostDecision
   for (const long count : {counts.graph_launches, counts.waits, counts.uploads, counts.downloads})
     EXPECT_EQ(count, sweeps + transports);
   EXPECT_EQ(counts.kernels, 5 * sweeps + 9 * transports);
-  // Back come a Jacobian, each day's sums, and the watched cells; in go the control block, mu, two surfaces and one
+  // Back come a Jacobian, each day's sums, and the traced cells; in go the control block, mu, two surfaces and one
   // imputation.
   EXPECT_EQ(counts.downloaded_bytes / counts.downloads, 8 + 3 * (5 + 3 * 9 + 4) * 8 + (64 + 1) * 4);
   EXPECT_EQ(counts.uploaded_bytes / counts.uploads, 112 + (3 + 2 * (3 * 9 + 1) + 1) * 4);

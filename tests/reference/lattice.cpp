@@ -50,7 +50,7 @@ class PlainLattice final : public backend::Lattice {
         readings_[shape_.index(line / shape_.rows, reading.row, reading.col)].push_back(reading);
       }
     }
-    watched_ = observations.watched;
+    traced_ = observations.traced;
   }
 
   void sweep(int chain, const backend::SweepInput& input, const Means& means, backend::Sums& sums) override {
@@ -210,7 +210,7 @@ class PlainLattice final : public backend::Lattice {
   }
 
   void measure(const Array& field, bool shift_sums, const Means& means, backend::Sums& sums) {
-    sums.resize(spec_, watched_.size());
+    sums.resize(spec_, traced_.size());
     std::ranges::fill(sums.days, 0);
     const SumsLayout layout = sums.layout;
     const double wanted = shift_sums ? 1 : 0;
@@ -243,7 +243,7 @@ class PlainLattice final : public backend::Lattice {
         out[layout.reading_covariates() + k] += at(covariate, cell) * residuals;
       }
     }
-    std::ranges::transform(watched_, sums.watched.begin(), [&](Cell cell) { return field[index(cell)]; });
+    std::ranges::transform(traced_, sums.traced.begin(), [&](Cell cell) { return field[index(cell)]; });
   }
 
   static Eigen::MatrixXd basis(int size) {
@@ -277,7 +277,7 @@ class PlainLattice final : public backend::Lattice {
   std::vector<Cell> cells_;
   std::map<std::pair<LatticeArray, int>, Array> arrays_;
   std::vector<std::vector<backend::LatticeReading>> readings_;
-  std::vector<Cell> watched_;
+  std::vector<Cell> traced_;
   Array residual_;
   std::vector<Array> proposals_;
 };
@@ -297,8 +297,9 @@ class PlainBackend final : public backend::Backend {
   [[nodiscard]] std::unique_ptr<backend::ArealField> make_areal_field(const backend::ArealSpec& spec) const override {
     return reference::make_areal_field(spec);
   }
-  [[nodiscard]] std::unique_ptr<backend::Canvas> make_canvas(const backend::CanvasSpec& spec) const override {
-    return reference::make_canvas(spec);
+  [[nodiscard]] std::unique_ptr<backend::PredictionBuffer> make_prediction_buffer(
+      const backend::PredictionSpec& spec) const override {
+    return reference::make_prediction_buffer(spec);
   }
   [[nodiscard]] std::unique_ptr<backend::Kriger> prepare(backend::DenseKriging kriging) const override {
     return reference::prepare(std::move(kriging));

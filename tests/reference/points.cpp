@@ -9,18 +9,18 @@
 namespace aerofuse::reference {
 namespace {
 
-using backend::Footprint;
+using backend::Location;
 using backend::SparseRows;
 using Table = std::vector<std::vector<double>>;
 
-std::vector<std::array<double, 3>> points_of(const Footprint& footprint) {
+std::vector<std::array<double, 3>> points_of(const Location& location) {
   std::vector<std::array<double, 3>> points;
-  for (int row = 0; row < footprint.side; ++row) {
-    for (int col = 0; col < footprint.side; ++col) {
-      const double across = col - (footprint.side - 1) / 2.0;
-      const double down = row - (footprint.side - 1) / 2.0;
+  for (int row = 0; row < location.side; ++row) {
+    for (int col = 0; col < location.side; ++col) {
+      const double across = col - (location.side - 1) / 2.0;
+      const double down = row - (location.side - 1) / 2.0;
       const auto along = [&](float backend::Vector3::*axis) {
-        return footprint.centre.*axis + across * footprint.across.*axis + down * footprint.down.*axis;
+        return location.centre.*axis + across * location.across.*axis + down * location.down.*axis;
       };
       points.push_back({along(&backend::Vector3::x), along(&backend::Vector3::y), along(&backend::Vector3::z)});
     }
@@ -30,7 +30,7 @@ std::vector<std::array<double, 3>> points_of(const Footprint& footprint) {
 
 /// k' S^-1 v for each draw, and then k0 - k' S^-1 k.
 struct PlainKriger : backend::Kriger {
-  std::function<std::vector<double>(const Footprint&, const SparseRows&, std::size_t)> at;
+  std::function<std::vector<double>(const Location&, const SparseRows&, std::size_t)> at;
 };
 
 std::vector<double> forward(const SparseRows& factor, std::vector<double> vector) {
@@ -46,9 +46,9 @@ double dot(const std::vector<double>& a, const std::vector<double>& b) {
   return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
 }
 
-class PlainCanvas final : public backend::Canvas {
+class PlainPredictionBuffer final : public backend::PredictionBuffer {
  public:
-  explicit PlainCanvas(const backend::CanvasSpec& spec)
+  explicit PlainPredictionBuffer(const backend::PredictionSpec& spec)
       : places_(spec.places.begin(), spec.places.end()),
         draws_(spec.draws),
         means_(spec.layers, std::vector<double>(places_.size() * draws_)),
@@ -119,7 +119,7 @@ class PlainCanvas final : public backend::Canvas {
   }
 
  private:
-  std::vector<Footprint> places_;
+  std::vector<Location> places_;
   std::size_t draws_;
   Table means_;
   Table variances_;
@@ -202,7 +202,7 @@ class PlainAreal final : public backend::ArealField {
 
 }  // namespace
 
-double block_correlation(const Footprint& a, const Footprint& b, double range) {
+double block_correlation(const Location& a, const Location& b, double range) {
   double sum = 0;
   for (const auto& one : points_of(a)) {
     for (const auto& other : points_of(b))
@@ -214,17 +214,17 @@ double block_correlation(const Footprint& a, const Footprint& b, double range) {
 std::unique_ptr<backend::ArealField> make_areal_field(const backend::ArealSpec& spec) {
   return std::make_unique<PlainAreal>(spec);
 }
-std::unique_ptr<backend::Canvas> make_canvas(const backend::CanvasSpec& spec) {
-  return std::make_unique<PlainCanvas>(spec);
+std::unique_ptr<backend::PredictionBuffer> make_prediction_buffer(const backend::PredictionSpec& spec) {
+  return std::make_unique<PlainPredictionBuffer>(spec);
 }
 
 std::unique_ptr<backend::Kriger> prepare(backend::DenseKriging kriging) {
   auto kriger = std::make_unique<PlainKriger>();
-  kriger->at = [job = std::move(kriging)](const Footprint& place, const SparseRows&, std::size_t) {
+  kriger->at = [job = std::move(kriging)](const Location& place, const SparseRows&, std::size_t) {
     std::vector<double> result(job.draws + 1);
     std::vector<double> cross;
     cross.reserve(job.sites.size());
-    for (const Footprint& site : job.sites) cross.push_back(block_correlation(place, site, job.range));
+    for (const Location& site : job.sites) cross.push_back(block_correlation(place, site, job.range));
     for (std::size_t i = 0; i < job.weights.size(); ++i) result[i % job.draws] += cross[i / job.draws] * job.weights[i];
     std::vector<double> whitened(cross.size());
     for (std::size_t i = 0; i < job.inverse_factor.size(); ++i)
@@ -238,7 +238,7 @@ std::unique_ptr<backend::Kriger> prepare(backend::DenseKriging kriging) {
 
 std::unique_ptr<backend::Kriger> prepare(backend::TaperedKriging kriging) {
   auto kriger = std::make_unique<PlainKriger>();
-  kriger->at = [job = std::move(kriging)](const Footprint&, const SparseRows& distances, std::size_t place) {
+  kriger->at = [job = std::move(kriging)](const Location&, const SparseRows& distances, std::size_t place) {
     std::vector<double> cross(job.factor.rows());
     for (int k = distances.starts[place]; k < distances.starts[place + 1]; ++k) {
       const double h = distances.values[k] / job.taper;

@@ -111,20 +111,20 @@ TEST(DenseMatrices, HaveTheirKnownFactorsAndInversesOnEveryInstructionSet) {
 }
 
 TEST(Correlations, OfBlocksAgreeWithTheSumOverAllTheirPoints) {
-  Footprints places = cell_footprints(degrees(-85, 5, 9, 0.5), 4);
-  for (int k = 0; k < 6; ++k) places.push_back(footprint_at(test::place_number(k)));
+  Locations places = cell_locations(degrees(-85, 5, 9, 0.5), 4);
+  for (int k = 0; k < 6; ++k) places.push_back(location_at(test::place_number(k)));
   for (const double range : {15.0, 60.0, 900.0}) {
     const Matrix found = Correlations(places).lower(range).selfadjointView<Eigen::Lower>();
     EXPECT_LT((found - test::correlations(places, range)).cwiseAbs().maxCoeff(), 1e-4) << range;
   }
 }
 
-TEST(Footprints, AreAlikeFromAxesAndFromCentresAlone) {
+TEST(Locations, AreAlikeFromAxesAndFromCentresAlone) {
   Geometry geometry = degrees(-85, 3, 4, 0.25);
-  const Footprints expected = cell_footprints(geometry, 3);
+  const Locations expected = cell_locations(geometry, 3);
   EXPECT_NEAR(Corners(geometry).area(0, 0), std::pow(6371 * M_PI / 720, 2) * std::cos(30.125 * M_PI / 180), 0.01);
   geometry.mapping = {};
-  const Footprints found = cell_footprints(geometry, 3);
+  const Locations found = cell_locations(geometry, 3);
   for (std::size_t cell = 0; cell < found.size(); ++cell)
     EXPECT_LT(
         backend::chord(found[cell].centre + found[cell].step_to(0), expected[cell].centre + expected[cell].step_to(0)),
@@ -132,8 +132,8 @@ TEST(Footprints, AreAlikeFromAxesAndFromCentresAlone) {
 }
 
 TEST(Process, IsTheSameSparseAsDenseAtEachRange) {
-  Footprints places;
-  for (int k = 0; k < 30; ++k) places.push_back(footprint_at(test::place_number(k * 7 % 30)));
+  Locations places;
+  for (int k = 0; k < 30; ++k) places.push_back(location_at(test::place_number(k * 7 % 30)));
   for (const double taper : {70.0, HUGE_VAL}) {
     Process process(places, taper);
     for (const double range : {20.0, 300.0}) {
@@ -147,16 +147,16 @@ TEST(Process, IsTheSameSparseAsDenseAtEachRange) {
 
 TEST(Waves, HaveTheCovarianceOfTheProcess) {
   constexpr int draws = 6000;
-  Footprints places = cell_footprints(degrees(-84, 1, 2, 0.5), 3);
-  for (const double lon : {-84.0, -83.98, -83.6, -82.0}) places.push_back(footprint_at({lon, 30.2}));
+  Locations places = cell_locations(degrees(-84, 1, 2, 0.5), 3);
+  for (const double lon : {-84.0, -83.98, -83.6, -82.0}) places.push_back(location_at({lon, 30.2}));
   Random random(1, 0, Purpose::sample);
   for (const double taper : {HUGE_VAL, 100.0}) {
     if (std::isfinite(taper)) places.erase(places.begin(), places.begin() + 2);
-    const auto canvas = cpu::make_canvas({places, draws});
-    canvas->add_waves(
+    const auto buffer = cpu::make_prediction_buffer({places, draws});
+    buffer->add_waves(
         0, make_waves(places[0], std::vector<float>(draws, 80), std::vector<float>(draws, 2), taper, 128, random));
     Eigen::MatrixXf drawn(draws, places.size());
-    canvas->read(0, 0, {drawn.data(), drawn.data() + drawn.size()}, {});
+    buffer->read(0, 0, {drawn.data(), drawn.data() + drawn.size()}, {});
     const Matrix found = cross_product(drawn.cast<double>(), drawn.cast<double>()) / draws;
     const Matrix expected = 2 * test::correlations(places, 80, taper);
     // The variance of a difference tests the short scales, which the covariances hide.

@@ -5,7 +5,7 @@
 #include "mcmc/linear.hpp"
 #include "reference/points.hpp"
 #include "spatial/dense.hpp"
-#include "spatial/footprints.hpp"
+#include "spatial/locations.hpp"
 
 namespace aerofuse::test {
 
@@ -13,7 +13,7 @@ using spatial::Index;
 using spatial::Matrix;
 using spatial::Vector;
 
-inline Matrix correlations(const spatial::Footprints& places, double range, double taper = HUGE_VAL) {
+inline Matrix correlations(const spatial::Locations& places, double range, double taper = HUGE_VAL) {
   return Matrix::NullaryExpr(std::ssize(places), std::ssize(places), [&](Index i, Index j) {
     const double h = std::min(backend::chord(places[i].centre, places[j].centre) / taper, 1.0);
     return reference::block_correlation(places[i], places[j], range) * std::pow(1 - h, 4) * (1 + 4 * h);

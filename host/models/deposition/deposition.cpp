@@ -119,7 +119,7 @@ Assembly assemble(const Problem& problem, const Machine& machine, Task& task) {
     all_wet += std::ranges::count(areal.output, -HUGE_VALF) == 0 ? 1 : 0;
     std::vector<Site> sites = sites_of(readings, areal, conflicts);
     few += std::ranges::count_if(sites, [](const Site& site) { return !site.logs.empty(); }) < 8 ? 1 : 0;
-    assembly.parts.push_back(std::make_unique<DepositionPeriod>(
+    assembly.submodels.push_back(std::make_unique<DepositionPeriod>(
         step, Posterior(std::move(areal), std::move(sites), priors, task.options.chains), machine,
         task.options.hide_precipitation));
   }

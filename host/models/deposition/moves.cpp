@@ -7,12 +7,12 @@ namespace aerofuse::models::deposition {
 namespace {
 
 template <class Test>
-Footprints footprints_where(const std::vector<Site>& sites, const Test& test) {
-  Footprints footprints;
+Locations locations_where(const std::vector<Site>& sites, const Test& test) {
+  Locations locations;
   for (const Site& site : sites) {
-    if (test(site)) footprints.push_back(site.footprint);
+    if (test(site)) locations.push_back(site.location);
   }
-  return footprints;
+  return locations;
 }
 
 mcmc::Metropolis metropolis_over(std::initializer_list<Slot> slots, const std::vector<mcmc::Prior>& priors,
@@ -89,8 +89,8 @@ Posterior::Posterior(backend::ArealSpec grid, std::vector<Site> ordered, std::ve
     : areal(std::move(grid)),
       sites(std::move(ordered)),
       priors(std::move(slot_priors)),
-      measured(footprints_where(sites, [](const Site& site) { return !site.logs.empty(); })),
-      wet(footprints_where(sites, [](const Site& site) { return site.wet; })),
+      measured(locations_where(sites, [](const Site& site) { return !site.logs.empty(); })),
+      wet(locations_where(sites, [](const Site& site) { return site.wet; })),
       output_sums(0, 0, 0),
       rain(metropolis_over({sigma2_delta, range_delta}, priors, chains)),
       deposition(metropolis_over({sigma2_b, sigma2_eta, sigma2_epsilon, range_b, range_eta}, priors, chains)),

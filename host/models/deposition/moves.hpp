@@ -10,7 +10,7 @@
 // What is undefined where it is dry is integrated out, except an X or a U that a measured Y depends on.
 
 #include "backend/areal.hpp"
-#include "models/points/part.hpp"
+#include "models/points/submodel.hpp"
 
 namespace aerofuse::models::deposition {
 
@@ -42,7 +42,7 @@ inline constexpr std::array slot_names{"alpha_0",     "alpha_1",        "beta_0"
                                        "range_delta", "range_b",        "range_eta"};
 
 struct Site {
-  Footprint footprint;
+  Location location;
   int mark;  ///< its cell, among the marked ones
   bool wet;
   double log_rain;           ///< NaN if it was not measured

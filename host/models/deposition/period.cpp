@@ -91,7 +91,7 @@ class Summaries {
 }  // namespace
 
 DepositionPeriod::DepositionPeriod(int own_step, Posterior posterior, Machine machine, bool hide_precipitation)
-    : Part(own_step),
+    : Submodel(own_step),
       posterior_(std::move(posterior)),
       machine_(std::move(machine)),
       hide_precipitation_(hide_precipitation) {}
@@ -105,7 +105,7 @@ std::vector<Parameters> DepositionPeriod::parameters() const {
 
 void DepositionPeriod::make_chains(const std::vector<Random>& streams) {
   std::vector<int>& marked = posterior_.areal.marked;
-  for (const Places& place : watched) {
+  for (const Places& place : traced) {
     if (std::ranges::count(marked, place.cells[0]) == 0) marked.push_back(place.cells[0]);
   }
   while (chains_.size() < streams.size()) {
@@ -150,7 +150,7 @@ void DepositionPeriod::set_first_guess(Chain& chain) const {
   }
 }
 
-void DepositionPeriod::start(const std::vector<Random>& streams, const Part* earlier) {
+void DepositionPeriod::start(const std::vector<Random>& streams, const Submodel* earlier) {
   make_chains(streams);
   const auto* warm = dynamic_cast<const DepositionPeriod*>(earlier);
   for (Chain& chain : chains_) {
@@ -193,7 +193,7 @@ void DepositionPeriod::iterate(Chain& chain, Phase phase) {
   }
   regauge(posterior_, chain);
   if (few_sites && phase == Phase::climbing) update_links(posterior_, chain, phase);
-  if (phase == Phase::sampling) predictions_[chain.index] = predict_watched(chain, factor);
+  if (phase == Phase::sampling) predictions_[chain.index] = predict_traced(chain, factor);
 }
 
 void DepositionPeriod::transition(int chain, bool warming_up) {
@@ -207,9 +207,9 @@ void DepositionPeriod::tune(int done) {
 }
 
 /// A draw at each.
-Values DepositionPeriod::predict_watched(Chain& chain, const Matrix& rain_factor) const {
+Values DepositionPeriod::predict_traced(Chain& chain, const Matrix& rain_factor) const {
   const Values& at = chain.values;
-  const Footprints places = footprints_of(watched);
+  const Locations places = locations_of(traced);
   const auto measured_at = [&](Slot range, const Vector& values) {
     return conditional_at(posterior_.measured.factor(at[range]).value(), posterior_.measured.with(places, at[range]),
                           values);
@@ -217,14 +217,14 @@ Values DepositionPeriod::predict_watched(Chain& chain, const Matrix& rain_factor
   const std::array fields{conditional_at(rain_factor, posterior_.wet.with(places, at[range_delta]), chain.delta()),
                           measured_at(range_eta, chain.eta), measured_at(range_b, chain.slope)};
   Values drawn;
-  for (Index i = 0; i < std::ssize(watched); ++i) {
+  for (Index i = 0; i < std::ssize(traced); ++i) {
     const auto field = [&](int k, Slot variance) {
       return Gaussian{fields.at(k).first[i], std::sqrt(at[variance]) * fields.at(k).second[i]};
     };
-    const int cell = watched[i].cells[0];
+    const int cell = traced[i].cells[0];
     const Local local{chain.marked[std::ranges::find(posterior_.areal.marked, cell) - posterior_.areal.marked.begin()],
                       posterior_.areal.output[cell],
-                      known_rain(watched[i], 0),
+                      known_rain(traced[i], 0),
                       field(0, sigma2_delta),
                       field(1, sigma2_eta),
                       field(2, sigma2_b)};
@@ -258,17 +258,17 @@ void DepositionPeriod::archive(Archive& archive, const std::vector<Random>& stre
 }
 
 Planes DepositionPeriod::predict(const Request& request, const Places& places) const {
-  const auto canvas = make_canvas(request, places, 3);
-  const auto paint = [&](int layer, const spatial::Correlations& sites, Slot range, Slot variance, Index first) {
-    const KnownField field{.sites = sites.footprints(),
+  const auto buffer = make_prediction_buffer(request, places, 3);
+  const auto fill = [&](int layer, const spatial::Correlations& sites, Slot range, Slot variance, Index first) {
+    const KnownField field{.sites = sites.locations(),
                            .ranges = request.each(range),
                            .sills = request.each(variance),
                            .correlations = &sites};
-    FieldPainter(request, field, request.gather(first, sites.size())).paint(*canvas, layer, places);
+    FieldPredictor(request, field, request.gather(first, sites.size())).fill(*buffer, layer, places);
   };
-  paint(0, posterior_.wet, range_delta, sigma2_delta, slot_count);
-  paint(1, posterior_.measured, range_eta, sigma2_eta, at_eta());
-  paint(2, posterior_.measured, range_b, sigma2_b, at_eta() + posterior_.measured.size());
+  fill(0, posterior_.wet, range_delta, sigma2_delta, slot_count);
+  fill(1, posterior_.measured, range_eta, sigma2_eta, at_eta());
+  fill(2, posterior_.measured, range_b, sigma2_b, at_eta() + posterior_.measured.size());
   std::map<int, Index> imputed;
   for (const int mark : posterior_.imputed_marks)
     imputed.emplace(posterior_.areal.marked[mark], at_imputed() + std::ssize(imputed));
@@ -291,7 +291,7 @@ Planes DepositionPeriod::predict(const Request& request, const Places& places) c
   for (Index first = 0; first < places.size(); first += block) {
     const Index count = std::min(block, places.size() - first);
     for (std::vector<float>& values : fields) values.resize(count * draws);
-    for (int layer = 0; layer < 3; ++layer) canvas->read(layer, first, fields.at(layer), fields.at(3 + layer));
+    for (int layer = 0; layer < 3; ++layer) buffer->read(layer, first, fields.at(layer), fields.at(3 + layer));
     run_tasks(static_cast<int>(count), count > 64 ? request.threads : 1, [&](int within) {
       const Index place = first + within;
       const int cell = places.cells[place];

@@ -7,16 +7,16 @@ namespace aerofuse::models::deposition {
 /// The feature that holds a reading's precipitation.
 constexpr int precipitation = 1;
 
-class DepositionPeriod final : public Part {
+class DepositionPeriod final : public Submodel {
  public:
   DepositionPeriod(int own_step, Posterior posterior, Machine machine, bool hide_precipitation);
 
   [[nodiscard]] std::vector<Parameters> parameters() const override;
-  void start(const std::vector<Random>& streams, const Part* earlier) override;
+  void start(const std::vector<Random>& streams, const Submodel* earlier) override;
   void transition(int chain, bool warming_up) override;
   void tune(int done) override;
   [[nodiscard]] Values values(int chain) const override { return chains_[chain].values; }
-  [[nodiscard]] Values watch(int chain) const override { return predictions_[chain]; }
+  [[nodiscard]] Values traced_predictions(int chain) const override { return predictions_[chain]; }
   [[nodiscard]] State state(int chain) const override;
   [[nodiscard]] Index state_size() const override { return at_areal() + std::ssize(posterior_.areal.output); }
   void archive(Archive& archive, const std::vector<Random>& streams) override;
@@ -36,7 +36,7 @@ class DepositionPeriod final : public Part {
   [[nodiscard]] double known_rain(const Places& places, Index place) const {
     return hide_precipitation_ ? NAN : places.features(place, precipitation);
   }
-  [[nodiscard]] Values predict_watched(Chain& chain, const Matrix& rain_factor) const;
+  [[nodiscard]] Values predict_traced(Chain& chain, const Matrix& rain_factor) const;
   [[nodiscard]] Planes predict(const Request& request, const Places& places) const;
 
   Posterior posterior_;

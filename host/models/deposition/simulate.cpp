@@ -51,7 +51,7 @@ void simulate(const Options& options, const Machine& machine, Simulation& simula
                                      {"range_b", range},
                                      {"range_eta", range}});
   constexpr double level = 0.7;
-  const Footprints places = cells_and_sites(simulation, 1);
+  const Locations places = cells_and_sites(simulation, 1);
   const std::size_t cells = geometry.centres.size();
   simulation.readings.features = {{"precipitation", true}};
   Random random(options.seed, 1, Purpose::simulate);

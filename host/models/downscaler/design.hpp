@@ -4,7 +4,7 @@
 //
 //   value = gamma_0' Z0 + c1 W1(s) + b0(t) + (gamma_1' Z1 + c2 W1(s) + c3 W2(s) + b1(t)) proxy + field(s, t) + noise
 
-#include "models/points/part.hpp"
+#include "models/points/submodel.hpp"
 
 namespace aerofuse::models::downscaler {
 
@@ -59,7 +59,7 @@ struct Design {
 
   Structure structure;
   int days;
-  Footprints places;
+  Locations places;
   std::optional<spatial::Correlations> correlations;  ///< of the places, for the daily field
   std::vector<Pattern> patterns;
   std::vector<int> pattern_of_day;  ///< -1 if it has no reading

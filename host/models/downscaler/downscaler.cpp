@@ -4,7 +4,7 @@
 #include "core/memory.hpp"
 #include "core/text.hpp"
 #include "models/common.hpp"
-#include "models/downscaler/part.hpp"
+#include "models/downscaler/submodel.hpp"
 
 namespace aerofuse::models::downscaler {
 namespace {
@@ -50,8 +50,8 @@ mcmc::Prior vague_variance(double scale, Index count) {
   return count >= 6 ? inverse_gamma(0.001, 0.001 * scale) : inverse_gamma(2, scale / 4);
 }
 
-std::unique_ptr<Downscaler> make_part(const Problem& problem, const Machine& machine, const Options& options,
-                                      std::vector<Reading> readings, bool proxy, bool fallback) {
+std::unique_ptr<Downscaler> make_submodel(const Problem& problem, const Machine& machine, const Options& options,
+                                          std::vector<Reading> readings, bool proxy, bool fallback) {
   const Structure structure = structure_of(problem, options, proxy);
   if (structure.daily_field || options.no_taper)
     require_dense_room({structure.effects() * std::ssize(places_of(readings))}, 4, machine.threads,
@@ -109,10 +109,10 @@ std::unique_ptr<Downscaler> make_part(const Problem& problem, const Machine& mac
   std::vector<mcmc::Prior> gamma = flat_priors(design.terms, scale.size);
   for (std::size_t k = 0; k < gamma.size(); ++k)
     gamma[k] = choose(k < names.intercept_terms.size() ? "gamma_0" : "gamma_1", gamma[k]);
-  auto part = std::make_unique<Downscaler>(Posterior(std::move(design), priors, gamma, options.chains), names, guess,
-                                           transform_named(options.transform));
-  part->fallback = fallback;
-  return part;
+  auto submodel = std::make_unique<Downscaler>(Posterior(std::move(design), priors, gamma, options.chains), names,
+                                               guess, transform_named(options.transform));
+  submodel->fallback = fallback;
+  return submodel;
 }
 
 Assembly assemble(const Problem& problem, const Machine& machine, Task& task) {
@@ -137,17 +137,17 @@ Assembly assemble(const Problem& problem, const Machine& machine, Task& task) {
     refuse("The proxy {} is missing at every reading that is fitted. Check it, or use --no-proxy.",
            quoted_text(problem.readings.features[0].name));
   const std::size_t unpaired = task.readings.size() - paired.size();
-  auto first = make_part(problem, machine, options, std::move(paired), !options.no_proxy, false);
-  assembly.tables = [part = first.get()](const std::vector<const State*>& states) {
-    return std::vector{part->daily_effects(states)};
+  auto first = make_submodel(problem, machine, options, std::move(paired), !options.no_proxy, false);
+  assembly.tables = [submodel = first.get()](const std::vector<const State*>& states) {
+    return std::vector{submodel->daily_effects(states)};
   };
-  assembly.parts.push_back(std::move(first));
+  assembly.submodels.push_back(std::move(first));
   if (options.no_proxy) return assembly;
   assembly.variables.push_back(
       {"without_proxy", "1 where the proxy is missing, so that the model without it is used", Scale::ratio});
   if (std::ranges::any_of(problem.readings.rows, lacks_proxy) ||
       std::ranges::any_of(problem.grid.values, [](float value) { return std::isnan(value); })) {
-    assembly.parts.push_back(make_part(problem, machine, options, task.readings, false, true));
+    assembly.submodels.push_back(make_submodel(problem, machine, options, task.readings, false, true));
     assembly.notes.push_back(
         fmt::format("Where the proxy is missing, as it is at {}, a second model without it is used. Its parameters "
                     "start with no_proxy_.",

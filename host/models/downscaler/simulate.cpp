@@ -26,8 +26,8 @@ void simulate(const Options& options, const Machine& machine, Simulation& simula
   if (!options.no_daily_field) usual.insert({{"field_variance", 2}, {"field_range", 400}});
   auto truth = true_values(options, usual);
   const int days = static_cast<int>(simulation.timeline.size());
-  const Footprints places = cells_and_sites(simulation, 1);
-  const Footprints centres = spatial::cell_footprints(simulation.geometry, 1);
+  const Locations places = cells_and_sites(simulation, 1);
+  const Locations centres = spatial::cell_locations(simulation.geometry, 1);
   Random random(options.seed, 1, Purpose::simulate);
   const std::vector<float> w1 = prior_field(machine, places, 1, truth["theta_1"], 100, random);
   const std::vector<float> w2 = prior_field(machine, places, 1, truth["theta_2"], 250, random);

@@ -172,7 +172,7 @@ GridDesign::GridDesign(const Problem& problem, const LatticeSpec& lattice, int t
 }
 
 ReadingDesign::ReadingDesign(const Problem& problem, const GridDesign& grid, std::vector<Reading> readings,
-                             double detection_limit, const std::vector<Cell>& watched)
+                             double detection_limit, const std::vector<Cell>& traced)
     : gram(grid.spec, grid.time_basis.cols()), limit(to_model_scale(grid.spec.transform, detection_limit)) {
   const LatticeSpec& spec = grid.spec;
   std::ranges::sort(readings, {}, [](const Reading& reading) { return std::pair(reading.cell, reading.value); });
@@ -186,7 +186,7 @@ ReadingDesign::ReadingDesign(const Problem& problem, const GridDesign& grid, std
       const double value = censored ? limit : to_model_scale(spec.transform, reading->value);
       observations.readings.push_back(
           {cell.row, cell.col, static_cast<float>(value), censored ? observations.censored++ : -1});
-      if (censored) observations.watched.push_back(cell);
+      if (censored) observations.traced.push_back(cell);
       ++observations.row_start[static_cast<std::size_t>(day) * spec.shape.rows + cell.row + 1];
       mean_excess += (value - (std::isnan(grid.day_means[day]) ? spec.centre : grid.day_means[day])) /
                      static_cast<double>(readings.size());
@@ -204,10 +204,10 @@ ReadingDesign::ReadingDesign(const Problem& problem, const GridDesign& grid, std
     add_kronecker(grid.time_splines.at[day], square, gram.bias_square);
   }
   std::partial_sum(observations.row_start.begin(), observations.row_start.end(), observations.row_start.begin());
-  observations.watched.insert(observations.watched.end(), watched.begin(), watched.end());
-  watched_covariates.resize(std::ssize(observations.watched), spec.covariates);
-  for (Eigen::Index i = 0; i < watched_covariates.rows(); ++i)
-    watched_covariates.row(i) = covariates_at(problem, observations.watched[i]);
+  observations.traced.insert(observations.traced.end(), traced.begin(), traced.end());
+  traced_covariates.resize(std::ssize(observations.traced), spec.covariates);
+  for (Eigen::Index i = 0; i < traced_covariates.rows(); ++i)
+    traced_covariates.row(i) = covariates_at(problem, observations.traced[i]);
 }
 
 }  // namespace aerofuse::models::gridded

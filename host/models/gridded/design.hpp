@@ -49,15 +49,15 @@ struct GridDesign {
 
 /// What depends on the readings.
 struct ReadingDesign {
-  /// The censored readings' cells are watched first, and then `watched`.
+  /// The censored readings' cells are traced first, and then `traced`.
   ReadingDesign(const Problem& problem, const GridDesign& grid, std::vector<Reading> readings, double detection_limit,
-                const std::vector<Cell>& watched);
+                const std::vector<Cell>& traced);
 
   backend::Observations observations;
   Gram gram;
-  double limit;               ///< on the model's scale
-  Matrix watched_covariates;  ///< (watched cell, covariate)
-  double mean_excess = 0;     ///< of the readings over their day's mean grid value
+  double limit;              ///< on the model's scale
+  Matrix traced_covariates;  ///< (traced cell, covariate)
+  double mean_excess = 0;    ///< of the readings over their day's mean grid value
 };
 
 /// The lattice's mean value on the model's scale, from a sample of its cells.

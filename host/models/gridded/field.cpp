@@ -108,9 +108,9 @@ bool transport_field(const Posterior& posterior, Chain& chain, const std::vector
   return accepted;
 }
 
-double latent_at(const Posterior& posterior, const Chain& chain, int watched) {
-  return chain.mu[posterior.readings.observations.watched[watched].step] +
-         posterior.readings.watched_covariates.row(watched).dot(chain.alpha) + chain.sums.watched[watched];
+double latent_at(const Posterior& posterior, const Chain& chain, int traced) {
+  return chain.mu[posterior.readings.observations.traced[traced].step] +
+         posterior.readings.traced_covariates.row(traced).dot(chain.alpha) + chain.sums.traced[traced];
 }
 
 void impute_censored(const Posterior& posterior, Chain& chain) {

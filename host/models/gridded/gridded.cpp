@@ -71,7 +71,7 @@ class GriddedFit final : public Fit {
         targets_(task.targets.size()),
         transform_(resident_->design.spec.transform),
         readings_(problem, resident_->design, task.readings,
-                  resolve_detection_limit(options_, task.readings, transform_), watched_cells(task)),
+                  resolve_detection_limit(options_, task.readings, transform_), traced_cells(task)),
         posterior_(make_posterior(task)),
         sampler_(posterior_, resident_->chains,
                  {options_.sampler == "published", task.wants_surface,
@@ -154,7 +154,7 @@ class GriddedFit final : public Fit {
   }
 
  private:
-  [[nodiscard]] std::vector<Cell> watched_cells(const Task& task) const {
+  [[nodiscard]] std::vector<Cell> traced_cells(const Task& task) const {
     std::vector<Cell> cells = sample_cells(problem_.shape());
     for (const Reading& target : task.targets) cells.push_back(target.cell);
     return cells;

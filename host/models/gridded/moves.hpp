@@ -73,8 +73,8 @@ void draw_coefficients(const Posterior& posterior, Chain& chain);
 void shift_coefficients(const Posterior& posterior, Chain& chain);
 void impute_censored(const Posterior& posterior, Chain& chain);
 
-/// w at a watched cell.
-double latent_at(const Posterior& posterior, const Chain& chain, int watched);
+/// w at a traced cell.
+double latent_at(const Posterior& posterior, const Chain& chain, int traced);
 backend::Means means_of(const Posterior& posterior, const Chain& chain);
 
 // The parts of transport, which the search for a start also uses.

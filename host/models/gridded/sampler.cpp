@@ -65,7 +65,7 @@ std::vector<mcmc::Block> GriddedSampler::blocks() const {
   blocks.push_back(
       {"target",
        Role::target,
-       {{"target", static_cast<int>(observations.watched.size()) - observations.censored - settings_.field_cells}}});
+       {{"target", static_cast<int>(observations.traced.size()) - observations.censored - settings_.field_cells}}});
   return blocks;
 }
 
@@ -76,8 +76,8 @@ void GriddedSampler::current_draw(int chain, std::span<double> row) const {
   out = std::copy_n(state.beta.data(), state.beta.size(), out);
   out = std::copy_n(state.alpha.data(), state.alpha.size(), out);
   *out++ = logs_[chain].accepted ? 1 : 0;
-  for (int watched = posterior_.readings.observations.censored; out != row.end(); ++watched)
-    *out++ = latent_at(posterior_, state, watched);
+  for (int traced = posterior_.readings.observations.censored; out != row.end(); ++traced)
+    *out++ = latent_at(posterior_, state, traced);
 }
 
 mcmc::Priors GriddedSampler::priors() const {

@@ -9,7 +9,7 @@ namespace aerofuse::models::gridded {
 struct SamplerSettings {
   bool published = false;
   bool records_moments = false;
-  int field_cells = 0;  ///< the watched cells after the censored ones are these, and then the targets
+  int field_cells = 0;  ///< the traced cells after the censored ones are these, and then the targets
   int joint_draws = 0;
 };
 

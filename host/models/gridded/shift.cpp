@@ -174,12 +174,12 @@ class Shift {
     chain_.alpha += alpha_change;
     const Matrix surface = (grid_.time_basis * beta_change).colwise() + mu_change;
     chain_.shift = {{surface.data(), surface.data() + surface.size()}, {alpha_change.begin(), alpha_change.end()}};
-    const auto& watched = posterior_.readings.observations.watched;
-    for (Eigen::Index i = 0; i < std::ssize(watched); ++i) {
-      double change = posterior_.readings.watched_covariates.row(i).dot(alpha_change);
-      for_each_spline(grid_.spec, watched[i].row, watched[i].col,
-                      [&](int spline, double weight) { change += weight * surface(watched[i].step, spline); });
-      chain_.sums.watched[i] -= static_cast<float>(change);
+    const auto& traced = posterior_.readings.observations.traced;
+    for (Eigen::Index i = 0; i < std::ssize(traced); ++i) {
+      double change = posterior_.readings.traced_covariates.row(i).dot(alpha_change);
+      for_each_spline(grid_.spec, traced[i].row, traced[i].col,
+                      [&](int spline, double weight) { change += weight * surface(traced[i].step, spline); });
+      chain_.sums.traced[i] -= static_cast<float>(change);
     }
   }
 

@@ -98,11 +98,11 @@ void add_cells(Data& data, const Problem& problem, const Structure& structure, c
       }
       if (!sum.allFinite()) continue;
       rows.emplace_back(sum / sum[0]);
-      data.footprints.push_back(corners.block(row, col, height, width, options.block_points));
+      data.locations.push_back(corners.block(row, col, height, width, options.block_points));
     }
   }
-  data.terms.conservativeResize(std::ssize(data.footprints), Eigen::NoChange);
-  data.response.values.conservativeResize(std::ssize(data.footprints));
+  data.terms.conservativeResize(std::ssize(data.locations), Eigen::NoChange);
+  data.response.values.conservativeResize(std::ssize(data.locations));
   for (Index i = 0; i < std::ssize(rows); ++i) {
     data.terms.row(data.readings + i) = rows[i].head(data.terms.cols());
     data.response.values[data.readings + i] = rows[i][data.terms.cols()];
@@ -197,11 +197,11 @@ Assembly assemble(const Problem& problem, const Machine& machine, Task& task, bo
     assembly.warmup = melding && problem.shape().plane() > 1000 ? 30 : 50;
   for (const auto& [step, readings] : steps) {
     Data data{.response = {readings, options}, .readings = std::ssize(readings)};
-    for (const Reading& reading : readings) data.footprints.push_back(spatial::footprint_at(reading.place));
+    for (const Reading& reading : readings) data.locations.push_back(spatial::location_at(reading.place));
     data.terms.setZero(data.readings, std::ssize(structure->beta) + std::ssize(structure->bias));
     data.terms.leftCols(structure->beta.size()) = terms_of(readings, structure->covariates);
     if (melding) add_cells(data, problem, *structure, options, step);
-    assembly.parts.push_back(std::make_unique<KrigedPeriod>(step, structure, std::move(data), options.chains));
+    assembly.submodels.push_back(std::make_unique<KrigedPeriod>(step, structure, std::move(data), options.chains));
   }
   melding ? report_the_bias(assembly, std::ssize(structure->bias)) : judge_the_grid(assembly, problem, options.level);
   return assembly;

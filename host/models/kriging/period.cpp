@@ -26,10 +26,10 @@ Vector with_minus_one(const Vector& coefficients) {
 }  // namespace
 
 KrigedPeriod::KrigedPeriod(int own_step, std::shared_ptr<const Structure> structure, Data data, int chain_count)
-    : Part(own_step),
+    : Submodel(own_step),
       structure_(std::move(structure)),
       data_(std::move(data)),
-      correlations_(data_.footprints),
+      correlations_(data_.locations),
       regression_(coefficient_priors(*structure_)),
       metropolis_(members_of(*structure_), chain_count) {}
 
@@ -75,8 +75,8 @@ void KrigedPeriod::adopt(Chain& chain, Evaluation evaluation) const {
   chain.log_likelihood = evaluation.log_likelihood;
   chain.gram = std::move(evaluation.gram);
   spatial::whiten_transposed(evaluation.factor, evaluation.whitened);
-  chain.watch_weights =
-      spatial::cross_product(correlations_.with(footprints_of(watched), chain.values[range]), evaluation.whitened);
+  chain.traced_weights =
+      spatial::cross_product(correlations_.with(locations_of(traced), chain.values[range]), evaluation.whitened);
 }
 
 void KrigedPeriod::place(Chain& chain, Values values) const {
@@ -84,7 +84,7 @@ void KrigedPeriod::place(Chain& chain, Values values) const {
   adopt(chain, evaluate(chain.values, chain.response));
 }
 
-void KrigedPeriod::start(const std::vector<Random>& streams, const Part* earlier) {
+void KrigedPeriod::start(const std::vector<Random>& streams, const Submodel* earlier) {
   const auto* warm = dynamic_cast<const KrigedPeriod*>(earlier);
   Values mode = warm != nullptr ? warm->chains[0].values : structure_->first_guess;
   for (std::size_t slot = 0; slot < mode.size(); ++slot) mode[slot] = structure_->priors[slot].start_near(mode[slot]);
@@ -134,12 +134,12 @@ Values KrigedPeriod::values(int chain) const {
   return all;
 }
 
-Values KrigedPeriod::watch(int index) const {
+Values KrigedPeriod::traced_predictions(int index) const {
   const Chain& chain = chains[index];
-  const Vector kriged = -chain.watch_weights.lazyProduct(with_minus_one(chain.coefficients));
-  Values means(watched.size());
+  const Vector kriged = -chain.traced_weights.lazyProduct(with_minus_one(chain.coefficients));
+  Values means(traced.size());
   for (Index i = 0; i < kriged.size(); ++i)
-    means[i] = kriged[i] + with_constant(watched[i], structure_->covariates)
+    means[i] = kriged[i] + with_constant(traced[i], structure_->covariates)
                                .row(0)
                                .cast<double>()
                                .dot(chain.coefficients.head(structure_->beta.size()));
@@ -160,7 +160,7 @@ void KrigedPeriod::archive(Archive& archive, const std::vector<Random>& streams)
   for (Chain& chain : chains) {
     archive(chain.random, chain.values, chain.response, chain.log_likelihood);
     archive_matrix(archive, chain.gram);
-    archive_matrix(archive, chain.watch_weights);
+    archive_matrix(archive, chain.traced_weights);
   }
 }
 
@@ -183,7 +183,7 @@ Predictor KrigedPeriod::predictor(const Request& request) const {
     const Matrix coefficients = request.gather(slots, data_.terms.cols());
     const Matrix imputed = request.gather(slots + data_.terms.cols(), std::ssize(data_.response.censored));
     const auto values_of = [&](int draw) { return Values(scalars.col(draw).begin(), scalars.col(draw).end()); };
-    KnownField field{.sites = data_.footprints,
+    KnownField field{.sites = data_.locations,
                      .ranges = request.each(range),
                      .nuggets = [&](std::span<const int> draws) { return nuggets(values_of(draws[0])); },
                      .correlations = &correlations_,
@@ -196,11 +196,11 @@ Predictor KrigedPeriod::predictor(const Request& request) const {
           -spatial::product(columns(values_of(draw), response), with_minus_one(coefficients.col(draw)));
       field.sills.push_back(static_cast<float>(1 / scalars(inverse_sill, draw)));
     }
-    const auto canvas = make_canvas(request, places, 1);
-    FieldPainter(request, field, residuals).paint(*canvas, 0, places);
-    add_regression(*canvas, 0, with_constant(places, structure_->covariates),
+    const auto buffer = make_prediction_buffer(request, places, 1);
+    FieldPredictor(request, field, residuals).fill(*buffer, 0, places);
+    add_regression(*buffer, 0, with_constant(places, structure_->covariates),
                    coefficients.topRows(structure_->beta.size()));
-    Planes planes = gaussian_planes(request, *canvas, 0, places.size(), structure_->transform,
+    Planes planes = gaussian_planes(request, *buffer, 0, places.size(), structure_->transform,
                                     scalars.row(sigma).array().square().mean());
     if (request.joint || structure_->bias.empty() || places.size() != structure_->bias_terms.rows()) return planes;
     const Matrix bias = spatial::product(structure_->bias_terms, coefficients.bottomRows(structure_->bias.size()));

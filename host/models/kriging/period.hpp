@@ -8,7 +8,7 @@
 // z, beta and a are integrated out, which leaves three or five scalars for Metropolis steps. A cell's value is divided
 // by b, so that it is a noisy reading of z(cell) like any other.
 
-#include "models/points/part.hpp"
+#include "models/points/submodel.hpp"
 
 namespace aerofuse::models::kriging {
 
@@ -32,7 +32,7 @@ struct Structure {
 
 /// The readings, and then any cells.
 struct Data {
-  Footprints footprints;
+  Locations locations;
   Response response;
   Index readings = 0;
   Matrix terms;  ///< of beta, and then of a
@@ -45,19 +45,19 @@ struct Chain {
   Vector response;  ///< with the censored readings as last imputed
   double log_likelihood = NAN;
   Matrix gram;
-  Matrix watch_weights;  ///< k' C^-1 [X y] for each watched place
+  Matrix traced_weights;  ///< k' C^-1 [X y] for each traced place
 };
 
-class KrigedPeriod final : public Part {
+class KrigedPeriod final : public Submodel {
  public:
   KrigedPeriod(int own_step, std::shared_ptr<const Structure> structure, Data data, int chains);
 
   [[nodiscard]] std::vector<Parameters> parameters() const override;
-  void start(const std::vector<Random>& streams, const Part* earlier) override;
+  void start(const std::vector<Random>& streams, const Submodel* earlier) override;
   void transition(int chain, bool warming_up) override;
   void tune(int done) override { metropolis_.tune(done); }
   [[nodiscard]] Values values(int chain) const override;
-  [[nodiscard]] Values watch(int chain) const override;
+  [[nodiscard]] Values traced_predictions(int chain) const override;
   [[nodiscard]] State state(int chain) const override;
   [[nodiscard]] Index state_size() const override;
   void archive(Archive& archive, const std::vector<Random>& streams) override;

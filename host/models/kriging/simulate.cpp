@@ -9,7 +9,7 @@ void simulate(const Options& options, const Machine& machine, Simulation& simula
   std::map<std::string, double> usual{{"sigma", 0.5}, {"inverse_sill", 0.25}, {"range", 100}, {"beta", 10}};
   if (options.model == "melding") usual.insert({{"a", 2}, {"b", 0.7}, {"sigma_delta", 0.3}});
   auto truth = true_values(options, usual);
-  const Footprints places = cells_and_sites(simulation, options.block_points);
+  const Locations places = cells_and_sites(simulation, options.block_points);
   const std::size_t cells = simulation.geometry.centres.size();
   Random random(options.seed, 1, Purpose::simulate);
   auto reading = simulation.readings.rows.begin();

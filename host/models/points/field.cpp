@@ -32,7 +32,7 @@ std::vector<Scalar> by_rows(const Matrix& matrix) {
 
 }  // namespace
 
-FieldPainter::FieldPainter(const Request& request, const KnownField& field, Matrix values, double share)
+FieldPredictor::FieldPredictor(const Request& request, const KnownField& field, Matrix values, double share)
     : request_(request), taper_(field.taper), sites_(field.sites) {
   make_groups(field, share * request.total_places);
   if (request.joint) subtract_prior_draws(field, values);
@@ -40,7 +40,7 @@ FieldPainter::FieldPainter(const Request& request, const KnownField& field, Matr
   std::isinf(taper_) ? prepare_dense(field, values) : prepare_tapered(field, values);
 }
 
-void FieldPainter::make_groups(const KnownField& field, double places) {
+void FieldPredictor::make_groups(const KnownField& field, double places) {
   const auto sites = static_cast<double>(sites_.size());
   const double work =
       std::isinf(taper_) ? sites * (sites + 100) * (places + 3 * sites) : 2e4 * places + 400 * sites * sites;
@@ -64,7 +64,7 @@ void FieldPainter::make_groups(const KnownField& field, double places) {
   }
 }
 
-void FieldPainter::subtract_prior_draws(const KnownField& field, Matrix& values) {
+void FieldPredictor::subtract_prior_draws(const KnownField& field, Matrix& values) {
   std::vector<float> ranges(request_.draws());
   for (const Group& group : groups_) {
     for (const int draw : group.which.draws) {
@@ -73,17 +73,17 @@ void FieldPainter::subtract_prior_draws(const KnownField& field, Matrix& values)
         values(site, draw) -= std::sqrt(field.sills[draw] * group.nuggets[site]) * request_.random.normal();
     }
   }
-  waves_ = spatial::make_waves(sites_.empty() ? Footprint{} : sites_[0], ranges, field.sills, taper_, waves_in_a_draw,
+  waves_ = spatial::make_waves(sites_.empty() ? Location{} : sites_[0], ranges, field.sills, taper_, waves_in_a_draw,
                                request_.random);
   if (sites_.empty()) return;
-  const auto canvas = request_.backend.make_canvas({sites_, request_.draws(), 1, request_.threads});
-  canvas->add_waves(0, waves_);
+  const auto buffer = request_.backend.make_prediction_buffer({sites_, request_.draws(), 1, request_.threads});
+  buffer->add_waves(0, waves_);
   RowMajor drawn(values.rows(), values.cols());
-  canvas->read(0, 0, {drawn.data(), drawn.data() + drawn.size()}, {});
+  buffer->read(0, 0, {drawn.data(), drawn.data() + drawn.size()}, {});
   values -= drawn.cast<double>();
 }
 
-void FieldPainter::prepare_dense(const KnownField& field, const Matrix& values) {
+void FieldPredictor::prepare_dense(const KnownField& field, const Matrix& values) {
   std::optional<spatial::Correlations> own;
   const spatial::Correlations& correlations = field.correlations != nullptr ? *field.correlations : own.emplace(sites_);
   run_tasks(static_cast<int>(groups_.size()), sites_.size() > 100 ? request_.threads : 1, [&](int index) {
@@ -103,7 +103,7 @@ void FieldPainter::prepare_dense(const KnownField& field, const Matrix& values) 
   });
 }
 
-void FieldPainter::prepare_tapered(const KnownField& field, const Matrix& values) {
+void FieldPredictor::prepare_tapered(const KnownField& field, const Matrix& values) {
   spatial::Process process(field.sites, taper_);
   Matrix ordered(values.rows(), values.cols());
   for (Index site = 0; site < values.rows(); ++site) {
@@ -120,36 +120,38 @@ void FieldPainter::prepare_tapered(const KnownField& field, const Matrix& values
   }
 }
 
-void FieldPainter::paint(backend::Canvas& canvas, int layer, const Places& places) const {
+void FieldPredictor::fill(backend::PredictionBuffer& buffer, int layer, const Places& places) const {
   const backend::SparseRows distances =
-      std::isinf(taper_) ? backend::SparseRows() : spatial::distances_within(places.footprints, sites_, taper_);
+      std::isinf(taper_) ? backend::SparseRows() : spatial::distances_within(places.locations, sites_, taper_);
   for (const Group& group : groups_) {
     if (group.kriger) {
-      canvas.krige(layer, *group.kriger, group.which, distances);
+      buffer.krige(layer, *group.kriger, group.which, distances);
       continue;
     }
     // The prior is the kriging of a site that tells nothing.
     const auto count = static_cast<int>(group.which.draws.size());
     const auto blind = request_.backend.prepare(backend::DenseKriging{
-        group.range, {Footprint{}}, count, std::vector<float>(count), std::vector<float>(request_.joint ? 0 : 1)});
-    canvas.krige(layer, *blind, group.which, distances);
+        group.range, {Location{}}, count, std::vector<float>(count), std::vector<float>(request_.joint ? 0 : 1)});
+    buffer.krige(layer, *blind, group.which, distances);
   }
-  if (request_.joint) canvas.add_waves(layer, waves_);
+  if (request_.joint) buffer.add_waves(layer, waves_);
 }
 
-std::unique_ptr<backend::Canvas> make_canvas(const Request& request, const Places& places, int layers) {
-  const backend::CanvasSpec spec{places.footprints, request.draws(), layers, request.threads};
+std::unique_ptr<backend::PredictionBuffer> make_prediction_buffer(const Request& request, const Places& places,
+                                                                  int layers) {
+  const backend::PredictionSpec spec{places.locations, request.draws(), layers, request.threads};
   if (spec.bytes() > 1e8) {
     require_memory(
         spec.bytes(), request.backend.bytes_free(),
-        fmt::format("Mapping {} from {}", count_of(places.footprints.size(), "cell"), count_of(spec.draws, "draw")),
+        fmt::format("Mapping {} from {}", count_of(places.locations.size(), "cell"), count_of(spec.draws, "draw")),
         request.backend.name() == "cpu" ? "this machine" : "the device");
   }
-  return request.backend.make_canvas(spec);
+  return request.backend.make_prediction_buffer(spec);
 }
 
-void add_regression(backend::Canvas& canvas, int layer, const Eigen::MatrixXf& features, const Matrix& coefficients) {
-  canvas.add_linear(layer, {features.data(), features.data() + features.size()}, by_rows<float>(coefficients));
+void add_regression(backend::PredictionBuffer& buffer, int layer, const Eigen::MatrixXf& features,
+                    const Matrix& coefficients) {
+  buffer.add_linear(layer, {features.data(), features.data() + features.size()}, by_rows<float>(coefficients));
 }
 
 Eigen::MatrixXf with_constant(const Places& places, const std::vector<int>& features) {
@@ -158,18 +160,18 @@ Eigen::MatrixXf with_constant(const Places& places, const std::vector<int>& feat
   return terms;
 }
 
-Planes gaussian_planes(const Request& request, backend::Canvas& canvas, int layer, Index places, Transform transform,
-                       double noise) {
+Planes gaussian_planes(const Request& request, backend::PredictionBuffer& buffer, int layer, Index places,
+                       Transform transform, double noise) {
   Planes planes;
   if (request.joint) {
     std::vector<float>& draws = planes["concentration"] = std::vector<float>(places * request.draws());
-    canvas.read(layer, 0, draws, {});
+    buffer.read(layer, 0, draws, {});
     for (float& value : draws) value = to_data_scale(transform, value);
     return planes;
   }
   std::vector<float>& centres = planes["latent_mean"] = std::vector<float>(places);
   std::vector<float>& spreads = planes["latent_sd"] = centres;
-  canvas.moments(layer, centres, spreads);
+  buffer.moments(layer, centres, spreads);
   std::vector<float>& means = planes["mean"] = centres;
   std::vector<float>& sds = planes["sd"] = centres;
   for (Index i = 0; i < places; ++i) {
@@ -193,11 +195,11 @@ std::vector<float> spread_normals(int count, Random& random) {
   return normals;
 }
 
-void realise(const Request& request, backend::Canvas& canvas, int layer, Eigen::ArrayXXf& draws) {
+void realise(const Request& request, backend::PredictionBuffer& buffer, int layer, Eigen::ArrayXXf& draws) {
   const std::vector<float> normals = spread_normals(request.draws(), request.random);
   for (Index first = 0; first < draws.cols();) {
     Eigen::ArrayXXf variances(draws.rows(), std::min<Index>(4096, draws.cols() - first));
-    canvas.read(layer, first, {&draws(0, first), &draws(0, first) + variances.size()},
+    buffer.read(layer, first, {&draws(0, first), &draws(0, first) + variances.size()},
                 {variances.data(), variances.data() + variances.size()});
     draws.middleCols(first, variances.cols()) +=
         variances.sqrt().colwise() * Eigen::Map<const Eigen::ArrayXf>(normals.data(), draws.rows());
@@ -238,28 +240,28 @@ std::pair<Vector, Vector> conditional_at(const Matrix& factor, Matrix cross, Vec
   return {spatial::cross_product(cross, values), (1 - cross.colwise().squaredNorm().array()).max(0).sqrt().transpose()};
 }
 
-Footprints footprints_of(const std::vector<Places>& lists) {
-  Footprints all;
-  for (const Places& places : lists) all.insert(all.end(), places.footprints.begin(), places.footprints.end());
+Locations locations_of(const std::vector<Places>& lists) {
+  Locations all;
+  for (const Places& places : lists) all.insert(all.end(), places.locations.begin(), places.locations.end());
   return all;
 }
 
-Footprints cells_and_sites(const Simulation& simulation, int block_points) {
-  Footprints places = spatial::cell_footprints(simulation.geometry, block_points);
+Locations cells_and_sites(const Simulation& simulation, int block_points) {
+  Locations places = spatial::cell_locations(simulation.geometry, block_points);
   const std::size_t cells = places.size();
   places.resize(cells + simulation.readings.sites.size());
   for (const Reading& reading : simulation.readings.rows)
-    places[cells + reading.site] = spatial::footprint_at(reading.place);
+    places[cells + reading.site] = spatial::location_at(reading.place);
   return places;
 }
 
-std::vector<float> prior_field(const Machine& machine, const Footprints& places, double sill, double range,
-                               double taper, Random& random, int waves) {
-  const auto canvas = machine.cpu->make_canvas({places, 1, 1, machine.threads});
-  canvas->add_waves(0, spatial::make_waves(places[0], std::array{static_cast<float>(range)},
+std::vector<float> prior_field(const Machine& machine, const Locations& places, double sill, double range, double taper,
+                               Random& random, int waves) {
+  const auto buffer = machine.cpu->make_prediction_buffer({places, 1, 1, machine.threads});
+  buffer->add_waves(0, spatial::make_waves(places[0], std::array{static_cast<float>(range)},
                                            std::array{static_cast<float>(sill)}, taper, waves, random));
   std::vector<float> field(places.size());
-  canvas->read(0, 0, field, {});
+  buffer->read(0, 0, field, {});
   return field;
 }
 

@@ -1,14 +1,14 @@
 #pragma once
 
-// Carrying Gaussian processes from the sites to a canvas.
+// Carrying Gaussian processes from the sites to a buffer.
 
-#include "models/points/part.hpp"
+#include "models/points/submodel.hpp"
 
 namespace aerofuse::models {
 
 /// A zero-mean process, with what is known of it at some sites in each draw.
 struct KnownField {
-  const Footprints& sites;
+  const Locations& sites;
   double taper = HUGE_VAL;
   std::vector<float> ranges;
   std::vector<float> sills;
@@ -21,13 +21,13 @@ struct KnownField {
 
 /// Sets a layer to the field's conditional mean and variance, or to a joint draw by Matheron's rule: a draw from the
 /// prior, plus the kriging of what it misses at the sites.
-class FieldPainter {
+class FieldPredictor {
  public:
   /// `values` are (site, draw). `share` is the part of the request's places that this field will cover.
-  FieldPainter(const Request& request, const KnownField& field, Matrix values, double share = 1);
+  FieldPredictor(const Request& request, const KnownField& field, Matrix values, double share = 1);
 
   /// A field with no sites gives its prior.
-  void paint(backend::Canvas& canvas, int layer, const Places& places) const;
+  void fill(backend::PredictionBuffer& buffer, int layer, const Places& places) const;
 
  private:
   struct Group {
@@ -44,30 +44,32 @@ class FieldPainter {
 
   const Request& request_;
   double taper_;
-  Footprints sites_;  ///< in the order of a tapered factor
+  Locations sites_;  ///< in the order of a tapered factor
   std::vector<Group> groups_;
   backend::Waves waves_;
 };
 
 /// Refuses one that the back end has no room for.
-std::unique_ptr<backend::Canvas> make_canvas(const Request& request, const Places& places, int layers);
+std::unique_ptr<backend::PredictionBuffer> make_prediction_buffer(const Request& request, const Places& places,
+                                                                  int layers);
 
 /// Adds features (place, term) times coefficients (term, draw).
-void add_regression(backend::Canvas& canvas, int layer, const Eigen::MatrixXf& features, const Matrix& coefficients);
+void add_regression(backend::PredictionBuffer& buffer, int layer, const Eigen::MatrixXf& features,
+                    const Matrix& coefficients);
 
 /// A constant, then the chosen features.
 Eigen::MatrixXf with_constant(const Places& places, const std::vector<int>& features);
 
 /// A layer that is Gaussian on the model's scale, as summaries or as joint draws.
-Planes gaussian_planes(const Request& request, backend::Canvas& canvas, int layer, Index places, Transform transform,
-                       double noise);
+Planes gaussian_planes(const Request& request, backend::PredictionBuffer& buffer, int layer, Index places,
+                       Transform transform, double noise);
 
 /// Evenly spread quantiles of a standard normal, in a random order. Shared by all places, they give smooth maps with
 /// less error than independent draws would.
 std::vector<float> spread_normals(int count, Random& random);
 
 /// Draws from a layer's Gaussians with those normals, into (draw, place).
-void realise(const Request& request, backend::Canvas& canvas, int layer, Eigen::ArrayXXf& draws);
+void realise(const Request& request, backend::PredictionBuffer& buffer, int layer, Eigen::ArrayXXf& draws);
 
 /// Sets a place's mean, sd, lower and upper from draws, which it reorders.
 class DrawSummaries {
@@ -88,13 +90,13 @@ std::vector<SurfaceVariable> summary_variables(const std::string& prefix, const 
 std::pair<Vector, Vector> conditional_at(const Matrix& factor, Matrix cross, Vector values);
 
 /// The places of several lists, in order.
-Footprints footprints_of(const std::vector<Places>& lists);
+Locations locations_of(const std::vector<Places>& lists);
 
 /// For a simulation: the cells, and then the sites by their numbers.
-Footprints cells_and_sites(const Simulation& simulation, int block_points);
+Locations cells_and_sites(const Simulation& simulation, int block_points);
 
 /// One draw from a process's prior at each place, for simulations.
-std::vector<float> prior_field(const Machine& machine, const Footprints& places, double sill, double range,
-                               double taper, Random& random, int waves = 4096);
+std::vector<float> prior_field(const Machine& machine, const Locations& places, double sill, double range, double taper,
+                               Random& random, int waves = 4096);
 
 }  // namespace aerofuse::models

@@ -1,4 +1,4 @@
-// A point model's parts, as the workflows see them.
+// A point model's submodels, as the workflows see them.
 
 #include <algorithm>
 
@@ -10,13 +10,13 @@
 namespace aerofuse::models {
 namespace {
 
-/// Places times draws on one canvas, and over all the steps of a map.
-constexpr double canvas_size = 3.2e7;
+/// Places times draws on one buffer, and over all the steps of a map.
+constexpr double buffer_size = 3.2e7;
 constexpr double map_size = 5e9;
 constexpr int least_draws = 48;
 /// The places by which convergence is judged.
-constexpr std::size_t watched_in_all = 24;
-constexpr std::size_t least_watched_in_a_part = 8;
+constexpr std::size_t traced_in_all = 24;
+constexpr std::size_t least_traced_in_a_submodel = 8;
 
 /// The distinct places of some targets on one step, and which of them each target is at.
 struct Gathered {
@@ -30,14 +30,14 @@ Gathered gather(const Problem& problem, const std::vector<Reading>& targets, con
   places.features.resize(std::ssize(chosen), std::ssize(problem.readings.features));
   for (const std::size_t index : chosen) {
     const Reading& target = targets[index];
-    const Footprint footprint = spatial::footprint_at(target.place);
+    const Location location = spatial::location_at(target.place);
     const Eigen::RowVectorXf features =
         Eigen::Map<const Eigen::RowVectorXd>(target.features.data(), places.features.cols()).cast<float>();
     // The quantities of one row stand together, and share a place.
-    if (places.size() == 0 || footprint.centre != places.footprints.back().centre ||
+    if (places.size() == 0 || location.centre != places.locations.back().centre ||
         features != places.features.row(places.size() - 1)) {
       places.features.row(places.size()) = features;
-      places.footprints.push_back(footprint);
+      places.locations.push_back(location);
       places.cells.push_back(problem.has_grid() && target.cell.row >= 0
                                  ? target.cell.row * problem.grid.geometry.cols + target.cell.col
                                  : -1);
@@ -48,7 +48,8 @@ Gathered gather(const Problem& problem, const std::vector<Reading>& targets, con
   return gathered;
 }
 
-/// Takes the fallback's values wherever the first part has none. Planes of draws have several values for each place.
+/// Takes the fallback's values wherever the first submodel has none. Planes of draws have several values for each
+/// place.
 void fill_gaps(Planes& planes, const Planes& fallback, const char* judged_by) {
   const std::vector<float> first = planes.at(judged_by);
   for (auto& [name, plane] : planes) {
@@ -65,14 +66,14 @@ class PointFit final : public Fit {
            std::shared_ptr<Assembly> earlier)
       : problem_(problem), machine_(std::move(machine)), task_(std::move(task)), assembly_(std::move(assembly)) {
     const bool for_targets = !task_.wants_surface && !task_.targets.empty();
-    choose_watched(for_targets);
+    choose_traced(for_targets);
     sampler_.emplace(assembly_, std::move(earlier), task_.options, machine_.threads,
                      for_targets ? mcmc::Role::target : mcmc::Role::field);
     const mcmc::Priors given = mcmc::parse_priors(task_.options.priors, model_type(task_.options.model).parameters);
     const mcmc::Priors used = sampler_->priors();
     for (const mcmc::Parameter& parameter : model_type(task_.options.model).parameters) {
-      // A fallback has defaults of its own, which naming the first part's would replace.
-      if (used.contains(parameter.name) && !given.contains(parameter.name) && !assembly_->parts.back()->fallback)
+      // A fallback has defaults of its own, which naming the first submodel's would replace.
+      if (used.contains(parameter.name) && !given.contains(parameter.name) && !assembly_->submodels.back()->fallback)
         task_.options.priors.push_back(parameter.name + "=" + used.at(parameter.name).text());
     }
   }
@@ -85,7 +86,7 @@ class PointFit final : public Fit {
   [[nodiscard]] std::vector<std::string> findings(const mcmc::Draws* draws) const override {
     return assembly_->findings(draws);
   }
-  /// It differs from part to part, so `predict` takes it from the stored states.
+  /// It differs from submodel to submodel, so `predict` takes it from the stored states.
   [[nodiscard]] double reading_variance(const mcmc::Draws* /*draws*/) const override { return NAN; }
   void archive_latent(Archive& archive) override { archive(sampler_->states); }
 
@@ -144,7 +145,7 @@ class PointFit final : public Fit {
   }
 
  private:
-  /// The predictors of the parts that serve the step in hand.
+  /// The predictors of the submodels that serve the step in hand.
   class Predictions {
    public:
     Predictions(const PointFit& fit, const backend::Backend& backend, double in_a_step, double in_all, double size,
@@ -157,17 +158,17 @@ class PointFit final : public Fit {
           weights_(weights),
           joint_(joint) {}
 
-    /// Empty on a step that no part covers.
+    /// Empty on a step that no submodel covers.
     Planes at(const Places& places) {
-      const auto& parts = fit_.assembly_->parts;
-      const int first = fit_.part_for(places.step);
+      const auto& submodels = fit_.assembly_->submodels;
+      const int first = fit_.submodel_for(places.step);
       if (first < 0) return {};
       std::erase_if(active_, [&](const auto& entry) { return entry.first < first; });
       Planes planes = predictor(first)(places);
       const char* judged_by = joint_ > 0 ? "concentration" : "mean";
-      if (parts.back()->fallback &&
+      if (submodels.back()->fallback &&
           std::ranges::any_of(planes.at(judged_by), [](float value) { return std::isnan(value); }))
-        fill_gaps(planes, predictor(static_cast<int>(parts.size()) - 1)(places), judged_by);
+        fill_gaps(planes, predictor(static_cast<int>(submodels.size()) - 1)(places), judged_by);
       return planes;
     }
 
@@ -181,34 +182,35 @@ class PointFit final : public Fit {
     const Predictor& predictor(int index) {
       if (const auto found = active_.find(index); found != active_.end()) return found->second.predictor;
       const Options& options = fit_.task_.options;
-      const Part& part = *fit_.assembly_->parts[index];
-      const double places = part.step < 0 ? in_all_ : in_a_step_;
-      const double affordable = std::max<double>(least_draws, std::min(canvas_size / in_a_step_, size_ / places));
-      const int draws = joint_ > 0 ? joint_ : static_cast<int>(std::min<double>(affordable, part.useful_draws(places)));
+      const Submodel& submodel = *fit_.assembly_->submodels[index];
+      const double places = submodel.step < 0 ? in_all_ : in_a_step_;
+      const double affordable = std::max<double>(least_draws, std::min(buffer_size / in_a_step_, size_ / places));
+      const int draws =
+          joint_ > 0 ? joint_ : static_cast<int>(std::min<double>(affordable, submodel.useful_draws(places)));
       Active& active =
           active_.try_emplace(index, Active{{options.seed, 2U * index + (joint_ > 0 ? 1 : 0), Purpose::predict}})
               .first->second;
       active.request.emplace(Request{backend_, fit_.machine_.threads,
                                      mcmc::spaced_out(fit_.sampler_->states[index], draws, weights_), joint_ > 0,
                                      options.level, active.random, places});
-      return active.predictor = part.predictor(*active.request);
+      return active.predictor = submodel.predictor(*active.request);
     }
 
     const PointFit& fit_;
     const backend::Backend& backend_;
     double in_a_step_;
     double in_all_;
-    double size_;  ///< places times draws that a part may take
+    double size_;  ///< places times draws that a submodel may take
     std::span<const double> weights_;
     int joint_;
     std::map<int, Active> active_;
   };
 
-  [[nodiscard]] int part_for(int step) const {
-    const auto& parts = assembly_->parts;
-    const auto found =
-        std::ranges::find_if(parts, [&](const auto& part) { return part->step < 0 || part->step == step; });
-    return found == parts.end() ? -1 : static_cast<int>(found - parts.begin());
+  [[nodiscard]] int submodel_for(int step) const {
+    const auto& submodels = assembly_->submodels;
+    const auto found = std::ranges::find_if(
+        submodels, [&](const auto& submodel) { return submodel->step < 0 || submodel->step == step; });
+    return found == submodels.end() ? -1 : static_cast<int>(found - submodels.begin());
   }
 
   /// A cell of the grid, as a target.
@@ -220,34 +222,35 @@ class PointFit final : public Fit {
   }
 
   /// Some of the targets; else some cells, which are the same for every fit of a problem; else some readings.
-  void choose_watched(bool for_targets) {
-    const std::size_t wanted = std::max(least_watched_in_a_part, watched_in_all / assembly_->parts.size());
+  void choose_traced(bool for_targets) {
+    const std::size_t wanted = std::max(least_traced_in_a_submodel, traced_in_all / assembly_->submodels.size());
     const bool mappable = problem_.has_grid() && std::ranges::none_of(problem_.covariates, [](const Grid& grid) {
                             return grid.values.empty();
                           });
     Random random(0, 0, Purpose::sample);
     const auto below = [&](int count) { return static_cast<int>(random.below(count)); };
-    for (const auto& part : assembly_->parts) {
+    for (const auto& submodel : assembly_->submodels) {
       std::vector<Reading> pool;
       if (const Shape shape = problem_.shape(); mappable && !for_targets) {
         while (pool.size() < 4 * wanted)
           pool.push_back(
-              at_cell({part->step < 0 ? below(shape.days) : part->step, below(shape.rows), below(shape.cols)}));
+              at_cell({submodel->step < 0 ? below(shape.days) : submodel->step, below(shape.rows), below(shape.cols)}));
       } else {
-        std::ranges::copy_if(for_targets ? task_.targets : task_.readings, std::back_inserter(pool),
-                             [&](const Reading& reading) { return part->step < 0 || reading.cell.step == part->step; });
+        std::ranges::copy_if(
+            for_targets ? task_.targets : task_.readings, std::back_inserter(pool),
+            [&](const Reading& reading) { return submodel->step < 0 || reading.cell.step == submodel->step; });
         random.shuffle(pool);
       }
-      for (std::size_t i = 0; i < pool.size() && part->watched.size() < wanted; ++i) {
+      for (std::size_t i = 0; i < pool.size() && submodel->traced.size() < wanted; ++i) {
         const Places place = gather(problem_, pool, {i}).places;
-        if (part->can_predict(place)) part->watched.push_back(place);
+        if (submodel->can_predict(place)) submodel->traced.push_back(place);
       }
     }
   }
 
   void for_each_step(int joint, const std::function<void(int, Planes)>& take) const {
     const Shape shape = problem_.shape();
-    Places places{.footprints = spatial::cell_footprints(problem_.grid.geometry, assembly_->block_points)};
+    Places places{.locations = spatial::cell_locations(problem_.grid.geometry, assembly_->block_points)};
     places.features.setConstant(places.size(), std::ssize(problem_.readings.features), NAN);
     for (int cell = 0; cell < places.size(); ++cell) places.cells.push_back(cell);
     Predictions predictions(*this, machine_.backend(), static_cast<double>(shape.plane()),
@@ -269,11 +272,11 @@ class PointFit final : public Fit {
     };
     if (std::isnan(value("mean"))) return {};
     double noise = value("noise", 0);
-    const int index = part_for(target.cell.step);
+    const int index = submodel_for(target.cell.step);
     if (!planes.contains(prefix + "noise")) {
       const auto states = mcmc::spaced_out(sampler_->states[index], 400);
       for (const State* state : states)
-        noise += assembly_->parts[index]->noise(*state, target.quantity, target.network) /
+        noise += assembly_->submodels[index]->noise(*state, target.quantity, target.network) /
                  static_cast<double>(states.size());
     }
     const double spread = value("latent_sd", value("sd"));
@@ -287,7 +290,7 @@ class PointFit final : public Fit {
   Machine machine_;
   Task task_;
   std::shared_ptr<Assembly> assembly_;
-  std::optional<PartsSampler> sampler_;
+  std::optional<SubmodelSampler> sampler_;
 };
 
 class PointModel final : public Model {
@@ -302,8 +305,8 @@ class PointModel final : public Model {
     latest_options_ = all_but_priors;
     if (task.readings.empty()) refuse("No reading is left to fit. Use fewer folds, or more data.");
     auto assembly = std::make_shared<Assembly>(assemble_(problem_, machine_, task));
-    const auto fitted = std::ssize(assembly->parts);
-    if (assembly->parts[0]->step >= 0 && fitted < std::ssize(problem_.timeline)) {
+    const auto fitted = std::ssize(assembly->submodels);
+    if (assembly->submodels[0]->step >= 0 && fitted < std::ssize(problem_.timeline)) {
       assembly->notes.push_back(
           fmt::format("With no reading, and so left empty: {} of the {} steps. A longer --period joins them.",
                       std::ssize(problem_.timeline) - fitted, problem_.timeline.size()));

@@ -1,16 +1,16 @@
 #pragma once
 
 #include "mcmc/thinned.hpp"
-#include "models/points/part.hpp"
+#include "models/points/submodel.hpp"
 
 namespace aerofuse::models {
 
-/// Runs all of a point model's parts as one sampler, and keeps thinned states of each.
-class PartsSampler final : public mcmc::Sampler {
+/// Runs all of a point model's submodels as one sampler, and keeps thinned states of each.
+class SubmodelSampler final : public mcmc::Sampler {
  public:
-  /// `earlier` has the parts of a fit that differed only in its priors, or is null. The watched places have `role`.
-  PartsSampler(std::shared_ptr<Assembly> assembly, std::shared_ptr<Assembly> earlier, const Options& options,
-               int threads, mcmc::Role role);
+  /// `earlier` has the submodels of a fit that differed only in its priors, or is null. The traced places have `role`.
+  SubmodelSampler(std::shared_ptr<Assembly> assembly, std::shared_ptr<Assembly> earlier, const Options& options,
+                  int threads, mcmc::Role role);
 
   [[nodiscard]] std::vector<mcmc::Block> blocks() const override { return blocks_; }
   [[nodiscard]] mcmc::Priors priors() const override { return priors_; }
@@ -27,7 +27,7 @@ class PartsSampler final : public mcmc::Sampler {
   void current_draw(int chain, std::span<double> row) const override;
   void archive(Archive& archive) override;
 
-  /// By part, and then by chain.
+  /// By submodel, and then by chain.
   std::vector<std::vector<mcmc::Thinned<State>>> states;
 
  private:
@@ -37,10 +37,10 @@ class PartsSampler final : public mcmc::Sampler {
   std::shared_ptr<Assembly> earlier_;
   bool warm_;
   int threads_;
-  std::vector<std::vector<Random>> streams_;  ///< by part, and then by chain
+  std::vector<std::vector<Random>> streams_;  ///< by submodel, and then by chain
   std::vector<mcmc::Block> blocks_;
   mcmc::Priors priors_;
-  std::vector<std::vector<int>> columns_;  ///< of each part's values
+  std::vector<std::vector<int>> columns_;  ///< of each submodel's values
   std::vector<int> kept_;                  ///< by chain: the latest draw's index
 };
 

@@ -7,7 +7,7 @@
 // and the total is the sum of the concentrations. In a dependent pair, the second's process also has `coupling`
 // times the first's.
 
-#include "models/points/part.hpp"
+#include "models/points/submodel.hpp"
 
 namespace aerofuse::models::speciated {
 

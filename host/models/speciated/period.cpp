@@ -40,7 +40,7 @@ Eigen::VectorXf Structure::proxy_of(const Eigen::MatrixXf& features, int field) 
 
 SpeciatedPeriod::SpeciatedPeriod(int own_step, std::shared_ptr<const Structure> structure,
                                  const std::vector<Reading>& readings)
-    : Part(own_step), structure_(std::move(structure)), posterior_(posterior_of(*structure_, readings)) {}
+    : Submodel(own_step), structure_(std::move(structure)), posterior_(posterior_of(*structure_, readings)) {}
 
 std::vector<Parameters> SpeciatedPeriod::parameters() const {
   const Priors& priors = posterior_.priors;
@@ -73,7 +73,7 @@ Chain SpeciatedPeriod::first_guess(const Random& stream) const {
   Chain chain{stream,         Matrix(posterior_.proxies.rows(), fields), Matrix::Zero(2, fields), Vector(fields),
               Vector(fields), Vector(structure_->sources.size())};
   const auto about = [&](double value) { return value * std::exp(0.5 * chain.random.normal()); };
-  const double width = spatial::network_size(posterior_.correlations.footprints()).width;
+  const double width = spatial::network_size(posterior_.correlations.locations()).width;
   for (int field = 0; field < fields; ++field) {
     chain.latent.col(field).setConstant(chain.coefficients(0, field) = structure_->levels[field]);
     chain.sigma2[field] = about(std::pow(structure_->spreads[field], 2) / 2);
@@ -85,7 +85,7 @@ Chain SpeciatedPeriod::first_guess(const Random& stream) const {
   return chain;
 }
 
-void SpeciatedPeriod::start(const std::vector<Random>& streams, const Part* earlier) {
+void SpeciatedPeriod::start(const std::vector<Random>& streams, const Submodel* earlier) {
   const auto* warm = dynamic_cast<const SpeciatedPeriod*>(earlier);
   const Priors& priors = posterior_.priors;
   predictions_.resize(streams.size());
@@ -145,7 +145,7 @@ void SpeciatedPeriod::transition(int index, bool warming_up) {
     draw_process_variances(posterior_, precisions, chain);
     for (int field = 0; field < posterior_.fields(); ++field) stretch_and_lift(posterior_, chain, field);
   }
-  if (!warming_up) predictions_[index] = predict_watched(precisions, chain);
+  if (!warming_up) predictions_[index] = predict_traced(precisions, chain);
   if (structure_->keeps_precisions) precisions_[index] = std::move(precisions);
 }
 
@@ -157,11 +157,11 @@ std::vector<int> SpeciatedPeriod::field_order() const {
 }
 
 /// A draw at each: of the total at every other place, and of each field in turn at the rest.
-Values SpeciatedPeriod::predict_watched(const Precisions& precisions, Chain& chain) const {
-  Values drawn(watched.size());
-  Values leaders(watched.size());
+Values SpeciatedPeriod::predict_traced(const Precisions& precisions, Chain& chain) const {
+  Values drawn(traced.size());
+  Values leaders(traced.size());
   for (const int field : field_order()) {
-    const Matrix cross = posterior_.correlations.with(footprints_of(watched), chain.range[field]);
+    const Matrix cross = posterior_.correlations.with(locations_of(traced), chain.range[field]);
     const Matrix weights = spatial::product(precisions[field], cross);
     const Vector process = chain.process(posterior_, field);
     for (Index i = 0; i < cross.cols(); ++i) {
@@ -173,7 +173,7 @@ Values SpeciatedPeriod::predict_watched(const Precisions& precisions, Chain& cha
       if (i % 2 == 0 || (i / 2 + step) % posterior_.fields() == field)
         drawn[i] += std::max(
             0.0, chain.coefficients(0, field) +
-                     chain.coefficients(1, field) * structure_->proxy_of(watched[i].features, field)[0] + departure);
+                     chain.coefficients(1, field) * structure_->proxy_of(traced[i].features, field)[0] + departure);
     }
   }
   return drawn;
@@ -221,7 +221,7 @@ Planes SpeciatedPeriod::predict(const Request& request, const Places& places) co
   const Index sites = posterior_.proxies.rows();
   const Index fields = posterior_.fields();
   const auto row_of = [&](Index slot) -> Eigen::ArrayXf { return request.gather(slot, 1).transpose().cast<float>(); };
-  const auto canvas = make_canvas(request, places, 1);
+  const auto buffer = make_prediction_buffer(request, places, 1);
   // Each is (draw, place).
   Eigen::ArrayXXf total = Eigen::ArrayXXf::Zero(draws, places.size());
   Eigen::ArrayXXf values(draws, places.size());
@@ -237,12 +237,12 @@ Planes SpeciatedPeriod::predict(const Request& request, const Places& places) co
       summaries.set(place, {&drawn(0, place), &drawn(0, place) + draws});
   };
   for (const int field : field_order()) {
-    const KnownField known{.sites = posterior_.correlations.footprints(),
+    const KnownField known{.sites = posterior_.correlations.locations(),
                            .ranges = request.each(3 * fields + field),
                            .sills = request.each(2 * fields + field),
                            .correlations = &posterior_.correlations};
-    FieldPainter(request, known, request.gather(at_processes() + field * sites, sites)).paint(*canvas, 0, places);
-    realise(request, *canvas, 0, values);
+    FieldPredictor(request, known, request.gather(at_processes() + field * sites, sites)).fill(*buffer, 0, places);
+    realise(request, *buffer, 0, values);
     if (field == posterior_.priors.leader) leaders = values;
     if (field == posterior_.priors.follower) values += leaders.colwise() * row_of(at_processes() - 1);
     const Eigen::VectorXf proxy = structure_->proxy_of(places.features, field);

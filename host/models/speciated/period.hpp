@@ -30,16 +30,16 @@ struct Structure {
   [[nodiscard]] Eigen::VectorXf proxy_of(const Eigen::MatrixXf& features, int field) const;
 };
 
-class SpeciatedPeriod final : public Part {
+class SpeciatedPeriod final : public Submodel {
  public:
   SpeciatedPeriod(int own_step, std::shared_ptr<const Structure> structure, const std::vector<Reading>& readings);
 
   [[nodiscard]] std::vector<Parameters> parameters() const override;
-  void start(const std::vector<Random>& streams, const Part* earlier) override;
+  void start(const std::vector<Random>& streams, const Submodel* earlier) override;
   void transition(int chain, bool warming_up) override;
   void tune(int done) override;
   [[nodiscard]] Values values(int chain) const override;
-  [[nodiscard]] Values watch(int chain) const override { return predictions_[chain]; }
+  [[nodiscard]] Values traced_predictions(int chain) const override { return predictions_[chain]; }
   [[nodiscard]] State state(int chain) const override;
   [[nodiscard]] Index state_size() const override { return at_processes() + posterior_.proxies.size(); }
   void archive(Archive& archive, const std::vector<Random>& streams) override;
@@ -57,7 +57,7 @@ class SpeciatedPeriod final : public Part {
   /// The leader comes before the follower.
   [[nodiscard]] std::vector<int> field_order() const;
   [[nodiscard]] Chain first_guess(const Random& stream) const;
-  [[nodiscard]] Values predict_watched(const Precisions& precisions, Chain& chain) const;
+  [[nodiscard]] Values predict_traced(const Precisions& precisions, Chain& chain) const;
   [[nodiscard]] Planes predict(const Request& request, const Places& places) const;
 
   std::shared_ptr<const Structure> structure_;

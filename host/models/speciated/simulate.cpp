@@ -31,8 +31,8 @@ void simulate(const Options& options, const Machine& machine, Simulation& simula
                             {"range", std::round(simulation.geometry.x_step *
                                                  std::max(simulation.geometry.rows, simulation.geometry.cols) / 1e4)}});
   Readings& readings = simulation.readings;
-  const Footprints places = cells_and_sites(simulation, 1);
-  const Footprints centres = spatial::cell_footprints(simulation.geometry, 1);
+  const Locations places = cells_and_sites(simulation, 1);
+  const Locations centres = spatial::cell_locations(simulation.geometry, 1);
   std::vector<std::size_t> cell_of(places.size());
   for (std::size_t cell = 0; cell < centres.size(); ++cell) cell_of[cell] = cell;
   for (const Reading& row : readings.rows)

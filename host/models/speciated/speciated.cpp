@@ -125,7 +125,7 @@ Assembly assemble(const Problem& problem, const Machine& machine, Task& task) {
       assembly.variables.push_back(std::move(variable));
   }
   for (const auto& [step, readings] : steps)
-    assembly.parts.push_back(std::make_unique<SpeciatedPeriod>(step, structure, readings));
+    assembly.submodels.push_back(std::make_unique<SpeciatedPeriod>(step, structure, readings));
   return assembly;
 }
 

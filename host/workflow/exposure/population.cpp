@@ -8,7 +8,7 @@
 #include "core/text.hpp"
 #include "io/grids/grid_file.hpp"
 #include "io/grids/series.hpp"
-#include "spatial/footprints.hpp"
+#include "spatial/locations.hpp"
 #include "spatial/locator.hpp"
 
 namespace aerofuse::workflow {
@@ -52,7 +52,7 @@ std::vector<double> regridded(const std::vector<double>& people, const Geometry&
         spatial::distance(middle, corners.at(row, col)) > reach + 2 * std::sqrt(corners.area(row, col)))
       continue;
     const auto side = static_cast<int>(std::min(std::ceil(4 * std::sqrt(corners.area(row, col) / usual_area)), 512.0));
-    const spatial::Footprint block = corners.block(row, col, 1, 1, side);
+    const spatial::Location block = corners.block(row, col, 1, 1, side);
     for (int piece = 0; piece < side * side; ++piece) {
       const backend::Vector3 at = block.centre + block.step_to(piece);
       if (const auto target = locate.once(spatial::to_lon_lat({at.x, at.y, at.z})))

@@ -215,15 +215,15 @@ FitResult resumable(const fs::path& folder, const Work& work) {
 mcmc::Plan plan_for(const Options& options, const mcmc::Sampler& sampler, bool judge_targets, int threads) {
   using mcmc::Role;
   const double loose_ess = options.target_ess / 4;
-  std::vector<mcmc::Standard> standards{{judge_targets ? Role::target : Role::field, 1.05, loose_ess}};
+  std::vector<mcmc::Criterion> criteria{{judge_targets ? Role::target : Role::field, 1.05, loose_ess}};
   if (!judge_targets && !sampler.judged_by_predictions())
-    standards.insert(standards.begin(), {Role::parameter, 1.01, options.target_ess});
+    criteria.insert(criteria.begin(), {Role::parameter, 1.01, options.target_ess});
   return {.chains = options.chains,
           .warmup = options.warmup.value_or(sampler.default_warmup()),
           .thin = options.thin,
           .draws = options.draws ? options.draws : sampler.default_draws(),
           .max_draws = options.max_draws,
-          .standards = standards,
+          .criteria = criteria,
           .threads = threads,
           .scratch_folder = options.out};
 }

@@ -164,7 +164,7 @@ std::string verdict_text(const mcmc::Verdict& verdict, const mcmc::Run& run, con
       fmt::format("{} of {}", count_of(run.draws().chains(), "chain"), count_of(run.draws().count(), "draw"));
   const std::string figures =
       fmt::format("{}the largest R-hat is {:.3f}, and the least effective sample size {:.0f}",
-                  run.plan().standards[0].role == mcmc::Role::parameter ? "" : "among the predictions, ",
+                  run.plan().criteria[0].role == mcmc::Role::parameter ? "" : "among the predictions, ",
                   verdict.largest_r_hat, verdict.least_ess);
   if (verdict.converged) return fmt::format("Converged, with {}: {}.", length, figures);
   return fmt::format(

@@ -56,7 +56,7 @@ std::optional<JobResult> Refitter::reweight(Fitted& base, const Options& options
     const auto weights = mcmc::reweight(base.run->draws(), drawn_under, wanted);
     if (!weights || !weights->reliable() || !base.verdict.converged) return {};
     const double ess = base.verdict.least_ess * weights->efficiency;
-    const double shortfall = base.run->plan().standards[0].ess / ess;
+    const double shortfall = base.run->plan().criteria[0].ess / ess;
     if (shortfall <= 1) {
       JobResult result = summarise(base, weights->values);
       result.reached_by = "reweighting";

@@ -48,8 +48,8 @@ struct Case {
     for (int cell = 0; cell < cells; ++cell)
       spec.output.push_back(areal[cell] > 0 ? static_cast<float>(output[cell]) : -HUGE_VALF);
     spec.output[5] = NAN;
-    Footprints places(cell_of_site.size());
-    for (int k = 0; k < std::ssize(places); ++k) places[k] = spatial::footprint_at(test::place_number(k));
+    Locations places(cell_of_site.size());
+    for (int k = 0; k < std::ssize(places); ++k) places[k] = spatial::location_at(test::place_number(k));
     const auto process = [&](Slot variance, Slot range) {
       return test::gaussian(at[variance] * test::correlations(places, at[range]), random);
     };
@@ -92,14 +92,14 @@ struct Case {
   }
 
   [[nodiscard]] Matrix precision() const {
-    return test::inverse_of(test::correlations(posterior.wet.footprints(), chain.values[range_delta]));
+    return test::inverse_of(test::correlations(posterior.wet.locations(), chain.values[range_delta]));
   }
 
   [[nodiscard]] std::vector<double> statistics() const {
     const Values& at = chain.values;
     const auto form = [&](const Vector& field, Slot variance, Slot range) {
       return field.dot(
-                 test::inverse_of(test::correlations(posterior.measured.footprints(), at[range])).lazyProduct(field)) /
+                 test::inverse_of(test::correlations(posterior.measured.locations(), at[range])).lazyProduct(field)) /
              at[variance];
     };
     std::array<double, 4> sums{};

@@ -19,12 +19,12 @@ class DenseAlgebra : public PointFits {
     data.resize(std::ssize(rows));
     for (const Row& row : rows) {
       data[std::ssize(places)] = number(row, "value");
-      places.push_back(spatial::footprint_at({number(row, "lon"), number(row, "lat")}));
+      places.push_back(spatial::location_at({number(row, "lon"), number(row, "lat")}));
       days.push_back(std::stoi(row.at("date").substr(8)) - 1);
       proxies.push_back(number(row, "proxy"));
     }
     for (int day = 0; day < surface.shape().days; ++day) {
-      for (const auto& cell : spatial::cell_footprints(geometry, side)) places.push_back(cell);
+      for (const auto& cell : spatial::cell_locations(geometry, side)) places.push_back(cell);
       days.resize(places.size(), day);
     }
     for (const double value : values("run/surface.nc", "proxy")) proxies.push_back(value);
@@ -70,7 +70,7 @@ class DenseAlgebra : public PointFits {
 
   Geometry geometry;
   Vector data;
-  spatial::Footprints places;
+  spatial::Locations places;
   std::vector<int> days;
   std::vector<double> proxies;
 };

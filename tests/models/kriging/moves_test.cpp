@@ -24,11 +24,10 @@ struct Case {
     const Eigen::Vector2d coefficients(random.normal(), 0.5 + random.normal());
     Data data{.readings = 4, .terms = Matrix::Ones(7, 2)};
     data.terms.topRightCorner(4, 1).setZero();
-    for (int k = 0; k < 7; ++k) data.footprints.push_back(spatial::footprint_at(test::place_number(k)));
-    for (int k = 4; k < 7; ++k) data.footprints[k] = {data.footprints[k].centre, {10, 1, 0}, {0, 5, 8}, 2};
-    Vector response =
-        test::gaussian(test::correlations(data.footprints, at[range]) / at[inverse_sill], random).array() +
-        coefficients[0];
+    for (int k = 0; k < 7; ++k) data.locations.push_back(spatial::location_at(test::place_number(k)));
+    for (int k = 4; k < 7; ++k) data.locations[k] = {data.locations[k].centre, {10, 1, 0}, {0, 5, 8}, 2};
+    Vector response = test::gaussian(test::correlations(data.locations, at[range]) / at[inverse_sill], random).array() +
+                      coefficients[0];
     for (int k = 0; k < 7; ++k)
       response[k] = k < 4 ? response[k] + at[sigma] * random.normal()
                           : coefficients[1] + at[b] * response[k] + at[sigma_delta] * random.normal();

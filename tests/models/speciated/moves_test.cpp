@@ -55,9 +55,9 @@ struct Case {
           {place, field, source, concentration(place, field) + std::sqrt(chain.tau2[source]) * noise.normal()});
   }
 
-  static Footprints places() {
-    Footprints all(place_count);
-    for (int k = 0; k < place_count; ++k) all[k] = spatial::footprint_at(test::place_number(k));
+  static Locations places() {
+    Locations all(place_count);
+    for (int k = 0; k < place_count; ++k) all[k] = spatial::location_at(test::place_number(k));
     return all;
   }
 

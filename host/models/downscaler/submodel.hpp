@@ -13,16 +13,16 @@ struct Names {
 };
 
 /// A downscaler over all the days, with a proxy or without.
-class Downscaler final : public Part {
+class Downscaler final : public Submodel {
  public:
   Downscaler(Posterior posterior, Names names, Values first_guess, Transform transform);
 
   [[nodiscard]] std::vector<Parameters> parameters() const override;
-  void start(const std::vector<Random>& streams, const Part* earlier) override;
+  void start(const std::vector<Random>& streams, const Submodel* earlier) override;
   void transition(int chain, bool warming_up) override;
   void tune(int done) override;
   [[nodiscard]] Values values(int chain) const override;
-  [[nodiscard]] Values watch(int chain) const override { return predictions_[chain]; }
+  [[nodiscard]] Values traced_predictions(int chain) const override { return predictions_[chain]; }
   [[nodiscard]] State state(int chain) const override;
   [[nodiscard]] Index state_size() const override {
     return at_.imputed + std::ssize(posterior_.design.response.censored);
@@ -36,11 +36,11 @@ class Downscaler final : public Part {
   [[nodiscard]] StepTable daily_effects(const std::vector<const State*>& states) const;
 
  private:
-  class Painting;
+  class DailyPredictor;
 
   void make_chains(const std::vector<Random>& streams);
   void iterate(Chain& chain, Phase phase);
-  [[nodiscard]] Values predict_watched(const Chain& chain, const Weights& weights) const;
+  [[nodiscard]] Values predict_traced(const Chain& chain, const Weights& weights) const;
 
   Posterior posterior_;
   Names names_;

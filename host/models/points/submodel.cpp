@@ -1,4 +1,4 @@
-#include "models/points/part.hpp"
+#include "models/points/submodel.hpp"
 
 #include <algorithm>
 
@@ -54,7 +54,7 @@ std::map<int, std::vector<Reading>> by_step(const std::vector<Reading>& readings
   return steps;
 }
 
-Footprints places_of(const std::vector<Reading>& readings) {
+Locations places_of(const std::vector<Reading>& readings) {
   spatial::PlaceIndex index;
   for (const Reading& reading : readings) index.number_of(reading.place);
   return index.places();

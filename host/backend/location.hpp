@@ -31,7 +31,7 @@ inline double chord(Vector3 a, Vector3 b) {
 }
 
 /// A point, or the average over `side` x `side` evenly spaced points that stand for a cell.
-struct Footprint {
+struct Location {
   Vector3 centre;
   Vector3 across;  ///< from one of those points to the next
   Vector3 down;
@@ -53,21 +53,21 @@ struct Footprint {
   }
 };
 
-/// Footprints are far apart when their squared distance is this many times their scatter, at 3 to 5 cells.
+/// Locations are far apart when their squared distance is this many times their scatter, at 3 to 5 cells.
 constexpr float far_ratio = 64;
 
-AEROFUSE_HOST_DEVICE bool far_apart(const Footprint& a, const Footprint& b) {
+AEROFUSE_HOST_DEVICE bool far_apart(const Location& a, const Location& b) {
   return dot(a.centre - b.centre, a.centre - b.centre) >= far_ratio * (a.scatter() + b.scatter());
 }
 
-/// Far apart, the distances between two footprints' points are as good as two: their mean, plus and minus their
+/// Far apart, the distances between two locations' points are as good as two: their mean, plus and minus their
 /// standard deviation. A correlation is then within about 1e-4 cells / range of the whole sum.
 struct Separation {
   float mean;
   float sd;
 };
 
-AEROFUSE_HOST_DEVICE Separation far_separation(const Footprint& a, const Footprint& b) {
+AEROFUSE_HOST_DEVICE Separation far_separation(const Location& a, const Location& b) {
   const Vector3 gap = a.centre - b.centre;
   const float distance = sqrtf(dot(gap, gap));
   if (distance == 0) return {0, 0};
@@ -76,15 +76,15 @@ AEROFUSE_HOST_DEVICE Separation far_separation(const Footprint& a, const Footpri
 }
 
 /// Whether their points are spaced alike, to a tenth, as those of neighbouring cells are.
-AEROFUSE_HOST_DEVICE bool alike(const Footprint& a, const Footprint& b) {
+AEROFUSE_HOST_DEVICE bool alike(const Location& a, const Location& b) {
   return a.side == b.side &&
-         Footprint{{}, a.across - b.across, a.down - b.down, a.side}.scatter() <= 0.01F * a.scatter();
+         Location{{}, a.across - b.across, a.down - b.down, a.side}.scatter() <= 0.01F * a.scatter();
 }
 
-/// Calls `visit(distance, weight)` for the pairs of points of two footprints. Between like cells of a regular grid
+/// Calls `visit(distance, weight)` for the pairs of points of two locations. Between like cells of a regular grid
 /// the side^4 pairs have only (2 side - 1)^2 distinct offsets.
 template <class Visit>
-AEROFUSE_HOST_DEVICE void for_each_distance(const Footprint& a, const Footprint& b, Visit visit) {
+AEROFUSE_HOST_DEVICE void for_each_distance(const Location& a, const Location& b, Visit visit) {
   const Vector3 gap = a.centre - b.centre;
   const float weight = 1 / static_cast<float>(a.side * a.side * b.side * b.side);
   if (alike(a, b)) {
@@ -106,8 +106,8 @@ AEROFUSE_HOST_DEVICE void for_each_distance(const Footprint& a, const Footprint&
   }
 }
 
-/// exp(-d / range), averaged over both footprints.
-AEROFUSE_HOST_DEVICE float correlation(const Footprint& a, const Footprint& b, float range) {
+/// exp(-d / range), averaged over both locations.
+AEROFUSE_HOST_DEVICE float correlation(const Location& a, const Location& b, float range) {
   if (a.side == 1 && b.side == 1) return expf(-sqrtf(dot(a.centre - b.centre, a.centre - b.centre)) / range);
   if (far_apart(a, b)) {
     const Separation apart = far_separation(a, b);

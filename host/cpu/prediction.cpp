@@ -11,7 +11,7 @@
 namespace aerofuse::cpu {
 namespace {
 
-using backend::Footprint;
+using backend::Location;
 using backend::SparseRows;
 
 /// Places are taken this many at a time, so that no matrix of all places by all sites is ever held.
@@ -20,7 +20,7 @@ constexpr std::size_t tile_places = 384;
 /// A tile's places, and its results: k' S^-1 v as (place, draw), and k0 - k' S^-1 k.
 struct Tile {
   std::size_t first;
-  std::span<const Footprint> places;
+  std::span<const Location> places;
   std::vector<float> means;
   std::vector<float> left;
 };
@@ -51,7 +51,7 @@ class DenseKriger final : public CpuKriger {
     cblas_strmm(CblasRowMajor, CblasRight, CblasLower, CblasTrans, CblasNonUnit, places, sites, 1,
                 kriging_.inverse_factor.data(), sites, cross.data(), pitch);
     for (int i = 0; i < places; ++i) {
-      const Footprint& place = tile.places[i];
+      const Location& place = tile.places[i];
       const float own = place.side == 1 ? 1 : kernels.correlate_near(place, place, kriging_.range);
       tile.left[i] = own - cblas_sdot(sites, &cross[i * sites_.pitch], 1, &cross[i * sites_.pitch], 1);
     }
@@ -118,9 +118,9 @@ class TaperedKriger final : public CpuKriger {
   std::vector<double> inverse_;
 };
 
-class CpuCanvas final : public backend::Canvas {
+class CpuPredictionBuffer final : public backend::PredictionBuffer {
  public:
-  explicit CpuCanvas(const backend::CanvasSpec& spec)
+  explicit CpuPredictionBuffer(const backend::PredictionSpec& spec)
       : places_(spec.places.begin(), spec.places.end()),
         draws_(spec.draws),
         threads_(spec.threads),
@@ -196,7 +196,7 @@ class CpuCanvas final : public backend::Canvas {
     for_each_tile([&](std::size_t first, std::size_t end) {
       for (std::size_t draw = 0; draw < draws_; ++draw) {
         for (std::size_t index = first; index < end; ++index) {
-          Footprint place = places_[index];
+          Location place = places_[index];
           place.centre = place.centre - waves.origin;
           layers_[layer].means[index * draws_ + draw] += kernels.sum_waves(place, arrays[draw]);
         }
@@ -243,7 +243,7 @@ class CpuCanvas final : public backend::Canvas {
               [&](int tile) { work(tile * tile_places, std::min(places_.size(), (tile + 1) * tile_places)); });
   }
 
-  std::vector<Footprint> places_;
+  std::vector<Location> places_;
   std::size_t draws_;
   int threads_;
   std::vector<Gaussians> layers_;
@@ -251,8 +251,8 @@ class CpuCanvas final : public backend::Canvas {
 
 }  // namespace
 
-std::unique_ptr<backend::Canvas> make_canvas(const backend::CanvasSpec& spec) {
-  return std::make_unique<CpuCanvas>(spec);
+std::unique_ptr<backend::PredictionBuffer> make_prediction_buffer(const backend::PredictionSpec& spec) {
+  return std::make_unique<CpuPredictionBuffer>(spec);
 }
 std::unique_ptr<backend::Kriger> prepare(backend::DenseKriging kriging) {
   return std::make_unique<DenseKriger>(std::move(kriging));

@@ -1,4 +1,4 @@
-#include "spatial/footprints.hpp"
+#include "spatial/locations.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -12,9 +12,9 @@ backend::Vector3 to_offset(const Point& point) {
   return {static_cast<float>(point[0]), static_cast<float>(point[1]), static_cast<float>(point[2])};
 }
 
-Point centre_of(const Footprint& footprint) { return {footprint.centre.x, footprint.centre.y, footprint.centre.z}; }
+Point centre_of(const Location& location) { return {location.centre.x, location.centre.y, location.centre.z}; }
 
-NeighbourSearch search_among(const Footprints& sites) {
+NeighbourSearch search_among(const Locations& sites) {
   std::vector<Point> points(sites.size());
   std::ranges::transform(sites, points.begin(), centre_of);
   return NeighbourSearch(std::move(points));
@@ -58,7 +58,7 @@ Point corner_among_centres(const Geometry& geometry, int row, int col) {
 
 }  // namespace
 
-Footprint footprint_at(LonLat place) { return {to_offset(to_point(place))}; }
+Location location_at(LonLat place) { return {to_offset(to_point(place))}; }
 
 Corners::Corners(const Geometry& geometry) : cols_(geometry.cols) {
   if (!geometry.has_axes()) {
@@ -75,12 +75,12 @@ Corners::Corners(const Geometry& geometry) : cols_(geometry.cols) {
   }
 }
 
-Footprint Corners::block(int row, int col, int rows, int cols, int side) const {
+Location Corners::block(int row, int col, int rows, int cols, int side) const {
   const Point rising = minus(at(row + rows, col + cols), at(row, col));
   const Point falling = minus(at(row, col + cols), at(row + rows, col));
   const Point middle = blend(1, blend(1, at(row, col), 1, at(row + rows, col + cols)), 1,
                              blend(1, at(row + rows, col), 1, at(row, col + cols)));
-  return {footprint_at(to_lon_lat(middle)).centre, to_offset(blend(0.5 / side, rising, 0.5 / side, falling)),
+  return {location_at(to_lon_lat(middle)).centre, to_offset(blend(0.5 / side, rising, 0.5 / side, falling)),
           to_offset(blend(0.5 / side, rising, -0.5 / side, falling)), side};
 }
 
@@ -89,9 +89,9 @@ double Corners::area(int row, int col) const {
   return std::sqrt(dot(normal, normal)) / 2;
 }
 
-Footprints cell_footprints(const Geometry& geometry, int side) {
-  Footprints cells(geometry.centres.size());
-  std::ranges::transform(geometry.centres, cells.begin(), footprint_at);
+Locations cell_locations(const Geometry& geometry, int side) {
+  Locations cells(geometry.centres.size());
+  std::ranges::transform(geometry.centres, cells.begin(), location_at);
   if (side == 1) return cells;
   const Corners corners(geometry);
   for (int cell = 0; cell < std::ssize(cells); ++cell)
@@ -103,11 +103,11 @@ int PlaceIndex::number_of(LonLat place) {
   const Point point = to_point(place);
   const std::array key{std::lround(1000 * point[0]), std::lround(1000 * point[1]), std::lround(1000 * point[2])};
   const auto [entry, fresh] = numbers_.try_emplace(key, places_.size());
-  if (fresh) places_.push_back(footprint_at(place));
+  if (fresh) places_.push_back(location_at(place));
   return entry->second;
 }
 
-NetworkSize network_size(const Footprints& sites) {
+NetworkSize network_size(const Locations& sites) {
   double width = 0;
   std::vector<double> nearest(sites.size(), HUGE_VAL);
   for (std::size_t i = 0; i < sites.size(); ++i) {
@@ -122,10 +122,10 @@ NetworkSize network_size(const Footprints& sites) {
   return {nearest[nearest.size() / 2], width};
 }
 
-backend::SparseRows distances_within(std::span<const Footprint> places, const Footprints& sites, double reach) {
+backend::SparseRows distances_within(std::span<const Location> places, const Locations& sites, double reach) {
   const NeighbourSearch search = search_among(sites);
   backend::SparseRows rows;
-  for (const Footprint& place : places) {
+  for (const Location& place : places) {
     for (const auto& [distance, site] : search.within(centre_of(place), reach)) {
       rows.columns.push_back(site);
       rows.values.push_back(distance);

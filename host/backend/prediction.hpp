@@ -1,14 +1,14 @@
 #pragma once
 
-// Prediction at many places from many draws. A canvas holds a few layers, and a layer holds a Gaussian's mean and
+// Prediction at many places from many draws. A buffer holds a few layers, and a layer holds a Gaussian's mean and
 // variance for each place and draw. They stay on the back end: only their moments, or a block of places, come back.
 
 #include <cstdint>
 #include <span>
 #include <vector>
 
-#include "backend/footprint.hpp"
 #include "backend/lattice.hpp"
+#include "backend/location.hpp"
 
 namespace aerofuse::backend {
 
@@ -24,7 +24,7 @@ struct SparseRows {
 /// A process with correlation exp(-d / range) and data v at the sites, whose covariance is S = L L'.
 struct DenseKriging {
   float range = 1;
-  std::vector<Footprint> sites;
+  std::vector<Location> sites;
   int draws = 0;
   std::vector<float> weights;         ///< S^-1 v, as (site, draw)
   std::vector<float> inverse_factor;  ///< L^-1 by rows, with its zeros; empty if no variance is wanted
@@ -40,13 +40,13 @@ struct TaperedKriging {
   bool with_variance = true;
 };
 
-/// One of those, made ready by a back end for any number of its canvases.
+/// One of those, made ready by a back end for any number of its buffers.
 class Kriger {
  public:
   virtual ~Kriger() = default;
 };
 
-/// For each of the kriger's draws, the canvas's draw that it is and the process's variance in it.
+/// For each of the kriger's draws, the buffer's draw that it is and the process's variance in it.
 struct KrigedDraws {
   std::vector<int> draws;
   std::vector<float> sills;
@@ -73,8 +73,8 @@ AEROFUSE_HOST_DEVICE Wave wave_from(float weight, std::uint32_t radial, std::uin
   return {weight * sqrtf(-2.0F * logf(uniform)), static_cast<float>(angular >> 8U) * 0x1p-24F};
 }
 
-struct CanvasSpec {
-  std::span<const Footprint> places;
+struct PredictionSpec {
+  std::span<const Location> places;
   int draws = 1;
   int layers = 1;
   int threads = 1;
@@ -90,9 +90,9 @@ struct Loading {
   std::span<const float> feature;
 };
 
-class Canvas {
+class PredictionBuffer {
  public:
-  virtual ~Canvas() = default;
+  virtual ~PredictionBuffer() = default;
 
   /// mean = k' S^-1 v and variance = sill (k0 - k' S^-1 k), with k a place's correlations with the sites. A tapered
   /// kriger needs `distances`: from each place to the sites within the taper.

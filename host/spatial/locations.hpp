@@ -5,15 +5,15 @@
 #include <span>
 #include <vector>
 
-#include "backend/canvas.hpp"
+#include "backend/prediction.hpp"
 #include "spatial/neighbours.hpp"
 
 namespace aerofuse::spatial {
 
-using backend::Footprint;
-using Footprints = std::vector<Footprint>;
+using backend::Location;
+using Locations = std::vector<Location>;
 
-Footprint footprint_at(LonLat place);
+Location location_at(LonLat place);
 
 /// The corners of a grid's cells. Edges lie midway between centres.
 class Corners {
@@ -25,7 +25,7 @@ class Corners {
     return points_[static_cast<std::size_t>(row) * (cols_ + 1) + col];
   }
   /// A block of cells, of which `side` x `side` points stand for the whole.
-  [[nodiscard]] Footprint block(int row, int col, int rows, int cols, int side) const;
+  [[nodiscard]] Location block(int row, int col, int rows, int cols, int side) const;
   /// In square km.
   [[nodiscard]] double area(int row, int col) const;
 
@@ -35,17 +35,17 @@ class Corners {
 };
 
 /// Each cell, in order. With a side of 1 it is the cell's centre.
-Footprints cell_footprints(const Geometry& geometry, int side);
+Locations cell_locations(const Geometry& geometry, int side);
 
 /// Numbers the distinct places. Those within about a metre are one.
 class PlaceIndex {
  public:
   int number_of(LonLat place);
-  [[nodiscard]] const Footprints& places() const { return places_; }
+  [[nodiscard]] const Locations& places() const { return places_; }
 
  private:
   std::map<std::array<long, 3>, int> numbers_;
-  Footprints places_;
+  Locations places_;
 };
 
 struct NetworkSize {
@@ -54,9 +54,9 @@ struct NetworkSize {
 };
 
 /// A lone site has a nominal width of 100 km.
-NetworkSize network_size(const Footprints& sites);
+NetworkSize network_size(const Locations& sites);
 
 /// The distances from each place to the sites within `reach`.
-backend::SparseRows distances_within(std::span<const Footprint> places, const Footprints& sites, double reach);
+backend::SparseRows distances_within(std::span<const Location> places, const Locations& sites, double reach);
 
 }  // namespace aerofuse::spatial

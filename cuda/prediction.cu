@@ -1,4 +1,4 @@
-// A canvas on the device. Layers are (place, draw), and a thread takes one of those pairs.
+// A buffer on the device. Layers are (place, draw), and a thread takes one of those pairs.
 
 #include "core/philox.hpp"
 #include "points.cuh"
@@ -6,7 +6,7 @@
 namespace aerofuse::cuda {
 namespace {
 
-using backend::Footprint;
+using backend::Location;
 using backend::Vector3;
 
 /// Bounds a kriger's scratch, which is places by sites.
@@ -73,12 +73,12 @@ __device__ float damping(float cycles, int side) {
 }
 
 /// A warp takes neighbouring places of one draw, so that it reads each wave once.
-__global__ void sum_waves(std::size_t items, Gaussians into, const Footprint* places, Vector3 origin,
+__global__ void sum_waves(std::size_t items, Gaussians into, const Location* places, Vector3 origin,
                           const Vector3* frequencies, const backend::Wave* waves, std::size_t count) {
   if (item_index() >= items) return;
   const std::size_t index = item_index() % (items / into.draws);
   const std::size_t draw = item_index() / (items / into.draws);
-  const Footprint place = places[index];
+  const Location place = places[index];
   float sum = 0;
   for (std::size_t k = draw * count; k < (draw + 1) * count; ++k) {
     const Vector3 frequency = frequencies[k];
@@ -107,9 +107,9 @@ __global__ void take_moments(std::size_t items, Gaussians from, float* means, fl
   variances[place] = within / count + fabsf(squares - sum * sum / count) / fmaxf(count - 1, 1);
 }
 
-class CudaCanvas final : public backend::Canvas {
+class CudaPredictionBuffer final : public backend::PredictionBuffer {
  public:
-  explicit CudaCanvas(const backend::CanvasSpec& spec)
+  explicit CudaPredictionBuffer(const backend::PredictionSpec& spec)
       : count_(spec.places.size()),
         draws_(spec.draws),
         places_(upload(spec.places)),
@@ -196,14 +196,14 @@ class CudaCanvas final : public backend::Canvas {
   Stream stream_;
   std::size_t count_;
   std::size_t draws_;
-  DeviceArray<Footprint> places_;
+  DeviceArray<Location> places_;
   DeviceArray<float> layers_;
 };
 
 }  // namespace
 
-std::unique_ptr<backend::Canvas> make_canvas(const backend::CanvasSpec& spec) {
-  return std::make_unique<CudaCanvas>(spec);
+std::unique_ptr<backend::PredictionBuffer> make_prediction_buffer(const backend::PredictionSpec& spec) {
+  return std::make_unique<CudaPredictionBuffer>(spec);
 }
 
 }  // namespace aerofuse::cuda

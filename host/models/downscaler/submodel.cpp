@@ -1,4 +1,4 @@
-#include "models/downscaler/part.hpp"
+#include "models/downscaler/submodel.hpp"
 
 #include "models/points/field.hpp"
 
@@ -28,7 +28,7 @@ Posterior::Posterior(Design own, std::vector<mcmc::Prior> slot_priors, std::vect
       space(metropolis_over({theta_1, theta_2, c1_sq, c2, c3_sq}, priors, design, chains)) {}
 
 Downscaler::Downscaler(Posterior posterior, Names names, Values first_guess, Transform transform)
-    : Part(-1),
+    : Submodel(-1),
       posterior_(std::move(posterior)),
       names_(std::move(names)),
       first_guess_(std::move(first_guess)),
@@ -61,7 +61,7 @@ void Downscaler::make_chains(const std::vector<Random>& streams) {
   predictions_.resize(streams.size());
 }
 
-void Downscaler::start(const std::vector<Random>& streams, const Part* earlier) {
+void Downscaler::start(const std::vector<Random>& streams, const Submodel* earlier) {
   make_chains(streams);
   const Design& design = posterior_.design;
   const auto copy = [](const Chain& from, Chain& to) {
@@ -91,7 +91,7 @@ void Downscaler::iterate(Chain& chain, Phase phase) {
   draw_day_effects(posterior_, weights, chain);
   update_site_effects(posterior_, weights, chain, phase);
   impute_censored(posterior_.design, weights, chain);
-  if (phase == Phase::sampling) predictions_[chain.index] = predict_watched(chain, weights);
+  if (phase == Phase::sampling) predictions_[chain.index] = predict_traced(chain, weights);
 }
 
 void Downscaler::transition(int chain, bool warming_up) {
@@ -104,17 +104,17 @@ void Downscaler::tune(int done) {
 }
 
 /// The conditional mean at each.
-Values Downscaler::predict_watched(const Chain& chain, const Weights& weights) const {
+Values Downscaler::predict_traced(const Chain& chain, const Weights& weights) const {
   const Design& design = posterior_.design;
   const Values& at = chain.values;
   const std::array<Vector, 2> solved{chain.processes[0].solved(chain.sites.col(0)),
                                      chain.processes[1].solved(chain.sites.col(1))};
   const Vector residuals = design.structure.daily_field ? chain.residuals(design) : Vector();
   Values means;
-  for (const Places& place : watched) {
+  for (const Places& place : traced) {
     const double proxy = design.structure.proxy ? place.features(0, 0) : 0;
     const auto kriged = [&](int k) {
-      return chain.processes.at(k).correlations_with(place.footprints[0]).dot(solved.at(k));
+      return chain.processes.at(k).correlations_with(place.locations[0]).dot(solved.at(k));
     };
     double mean = design.structure.terms(place.features).row(0).cast<double>().dot(chain.gamma) +
                   chain.days(place.step, 0) + chain.days(place.step, 1) * proxy +
@@ -125,7 +125,7 @@ Values Downscaler::predict_watched(const Chain& chain, const Weights& weights) c
                                             residuals.segment(design.first_row_of_day[place.step], pattern.size()));
       for (Index i = 0; i < pattern.size(); ++i)
         mean += at[field_variance] *
-                std::exp(-backend::chord(place.footprints[0].centre, design.places[pattern.places[i]].centre) /
+                std::exp(-backend::chord(place.locations[0].centre, design.places[pattern.places[i]].centre) /
                          at[field_range]) *
                 pulls[i];
     }
@@ -180,33 +180,33 @@ StepTable Downscaler::daily_effects(const std::vector<const State*>& states) con
   return table;
 }
 
-/// Predicts one day after another. The site effects are painted again only if the places change.
-class Downscaler::Painting {
+/// Predicts one day after another. The site effects are predicted again only if the places change.
+class Downscaler::DailyPredictor {
  public:
-  Painting(const Downscaler& part, const Request& request)
-      : part_(part),
-        design_(part.posterior_.design),
+  DailyPredictor(const Downscaler& submodel, const Request& request)
+      : submodel_(submodel),
+        design_(submodel.posterior_.design),
         request_(request),
         values_(request.gather(0, slot_count)),
-        gamma_(request.gather(part.at_.gamma, design_.terms.cols())),
-        sites_(request.gather(part.at_.sites, 2 * design_.sites())),
+        gamma_(request.gather(submodel.at_.gamma, design_.terms.cols())),
+        sites_(request.gather(submodel.at_.sites, 2 * design_.sites())),
         zeros_(request.draws()),
         ones_(request.draws(), 1) {}
 
   Planes operator()(const Places& places) {
-    if (!std::ranges::equal(places.footprints, painted_, {}, &Footprint::centre, &Footprint::centre))
-      paint_sites(places);
+    if (!std::ranges::equal(places.locations, predicted_at_, {}, &Location::centre, &Location::centre))
+      predict_sites(places);
     const bool has_proxy = design_.structure.proxy;
     const std::vector<float> proxy =
         has_proxy ? std::vector(places.feature(0).begin(), places.feature(0).end()) : std::vector<float>(places.size());
-    design_.structure.daily_field ? paint_field(places) : canvas_->clear(total);
+    design_.structure.daily_field ? predict_field(places) : buffer_->clear(total);
     Matrix coefficients = gamma_;
     coefficients.row(0) += day_effects(0, places.step);
-    if (has_proxy) coefficients.row(std::ssize(part_.names_.intercept_terms)) += day_effects(1, places.step);
-    add_regression(*canvas_, total, design_.structure.terms(places.features), coefficients);
-    canvas_->add_layer(total, {first_site_layer, roots(c1_sq), request_.each(c2), proxy});
-    if (has_proxy) canvas_->add_layer(total, {first_site_layer + 1, zeros_, roots(c3_sq), proxy});
-    return gaussian_planes(request_, *canvas_, total, places.size(), part_.transform_, values_.row(sigma2).mean());
+    if (has_proxy) coefficients.row(std::ssize(submodel_.names_.intercept_terms)) += day_effects(1, places.step);
+    add_regression(*buffer_, total, design_.structure.terms(places.features), coefficients);
+    buffer_->add_layer(total, {first_site_layer, roots(c1_sq), request_.each(c2), proxy});
+    if (has_proxy) buffer_->add_layer(total, {first_site_layer + 1, zeros_, roots(c3_sq), proxy});
+    return gaussian_planes(request_, *buffer_, total, places.size(), submodel_.transform_, values_.row(sigma2).mean());
   }
 
  private:
@@ -214,7 +214,7 @@ class Downscaler::Painting {
   static constexpr int first_site_layer = 1;
 
   [[nodiscard]] Eigen::RowVectorXd day_effects(Index effect, int day) const {
-    return request_.gather(part_.at_.days + effect * design_.days + day, 1);
+    return request_.gather(submodel_.at_.days + effect * design_.days + day, 1);
   }
 
   [[nodiscard]] std::vector<float> roots(Slot slot) const {
@@ -223,18 +223,18 @@ class Downscaler::Painting {
     return values;
   }
 
-  void paint_sites(const Places& places) {
+  void predict_sites(const Places& places) {
     const Index effects = design_.structure.effects();
-    for (Index k = std::ssize(painters_); k < effects; ++k) {
-      painters_.emplace_back(
+    for (Index k = std::ssize(site_predictors_); k < effects; ++k) {
+      site_predictors_.emplace_back(
           request_, KnownField{design_.places, design_.structure.tapers.at(k), request_.each(theta_1 + k), ones_},
           sites_.middleRows(k * design_.sites(), design_.sites()),
           static_cast<double>(places.size()) / request_.total_places);
     }
-    canvas_.reset();
-    canvas_ = make_canvas(request_, places, first_site_layer + static_cast<int>(effects));
-    for (int k = 0; k < effects; ++k) painters_[k].paint(*canvas_, first_site_layer + k, places);
-    painted_ = places.footprints;
+    buffer_.reset();
+    buffer_ = make_prediction_buffer(request_, places, first_site_layer + static_cast<int>(effects));
+    for (int k = 0; k < effects; ++k) site_predictors_[k].fill(*buffer_, first_site_layer + k, places);
+    predicted_at_ = places.locations;
   }
 
   /// The day's readings less all but the field and the noise, as (reading, draw).
@@ -253,7 +253,7 @@ class Downscaler::Painting {
                                                  c3.cwiseProduct(sites_.row(design_.sites() + places[i])));
       if (const auto found = std::ranges::lower_bound(censored, first + i);
           found != censored.end() && *found == first + i) {
-        left.row(i) += request_.gather(part_.at_.imputed + (found - censored.begin()), 1);
+        left.row(i) += request_.gather(submodel_.at_.imputed + (found - censored.begin()), 1);
       } else {
         left.row(i).array() += design_.response.values[first + i];
       }
@@ -261,10 +261,10 @@ class Downscaler::Painting {
     return left;
   }
 
-  void paint_field(const Places& places) {
+  void predict_field(const Places& places) {
     const int pattern = design_.pattern_of_day[places.step];
     const std::vector<int> reporting = pattern < 0 ? std::vector<int>() : design_.patterns[pattern].places;
-    Footprints sites;
+    Locations sites;
     for (const int place : reporting) sites.push_back(design_.places[place]);
     const auto nuggets = [&](std::span<const int> draws) -> Vector {
       double log_ratio = 0;
@@ -273,12 +273,12 @@ class Downscaler::Painting {
     };
     // Every day pays for its factors again, which is as much as three places for each site.
     const double share = 1 + 3.0 * design_.days * static_cast<double>(sites.size()) / request_.total_places;
-    FieldPainter(request_, {sites, HUGE_VAL, request_.each(field_range), request_.each(field_variance), nuggets},
-                 residuals(places.step, reporting), share)
-        .paint(*canvas_, total, places);
+    FieldPredictor(request_, {sites, HUGE_VAL, request_.each(field_range), request_.each(field_variance), nuggets},
+                   residuals(places.step, reporting), share)
+        .fill(*buffer_, total, places);
   }
 
-  const Downscaler& part_;
+  const Downscaler& submodel_;
   const Design& design_;
   const Request& request_;
   Matrix values_;
@@ -286,13 +286,13 @@ class Downscaler::Painting {
   Matrix sites_;
   std::vector<float> zeros_;
   std::vector<float> ones_;
-  std::vector<FieldPainter> painters_;
-  std::unique_ptr<backend::Canvas> canvas_;
-  Footprints painted_;
+  std::vector<FieldPredictor> site_predictors_;
+  std::unique_ptr<backend::PredictionBuffer> buffer_;
+  Locations predicted_at_;
 };
 
 Predictor Downscaler::predictor(const Request& request) const {
-  return [painting = std::make_shared<Painting>(*this, request)](const Places& places) { return (*painting)(places); };
+  return [daily = std::make_shared<DailyPredictor>(*this, request)](const Places& places) { return (*daily)(places); };
 }
 
 }  // namespace aerofuse::models::downscaler

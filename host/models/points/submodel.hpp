@@ -1,6 +1,6 @@
 #pragma once
 
-// A point model is made of parts that are fitted apart: one for each period, or a model and its fallback. The
+// A point model is made of submodels that are fitted apart: one for each period, or a model and its fallback. The
 // classes in point_model.cpp do the rest for all of them: the draws' layout, thinning, forecasts, maps and storage.
 
 #include "mcmc/metropolis.hpp"
@@ -11,18 +11,18 @@
 namespace aerofuse::models {
 
 using mcmc::Values;
-using spatial::Footprint;
-using spatial::Footprints;
+using spatial::Location;
+using spatial::Locations;
 
 /// Where predictions are wanted, on one step.
 struct Places {
   int step = 0;
-  Footprints footprints;
+  Locations locations;
   Eigen::MatrixXf features;  ///< (place, feature)
   std::vector<int> cells;    ///< within the grid's plane; -1 outside it
 
-  [[nodiscard]] Index size() const { return std::ssize(footprints); }
-  [[nodiscard]] std::span<const float> feature(Index index) const { return {&features(0, index), footprints.size()}; }
+  [[nodiscard]] Index size() const { return std::ssize(locations); }
+  [[nodiscard]] std::span<const float> feature(Index index) const { return {&features(0, index), locations.size()}; }
 };
 
 /// What predictions need of one draw: its parameters, and its latent values at the sites.
@@ -58,20 +58,21 @@ Parameters scalar(std::string name, const mcmc::Prior& prior);
 Parameters labelled(std::string name, const std::string& dimension, const std::vector<std::string>& labels,
                     std::vector<mcmc::Prior> priors);
 
-class Part {
+class Submodel {
  public:
-  explicit Part(int own_step) : step(own_step) {}
-  virtual ~Part() = default;
+  explicit Submodel(int own_step) : step(own_step) {}
+  virtual ~Submodel() = default;
 
   [[nodiscard]] virtual std::vector<Parameters> parameters() const = 0;
-  /// Makes the chains, one for each stream. `earlier` is this part of a fit that differed only in its priors, or null.
-  virtual void start(const std::vector<Random>& streams, const Part* earlier) = 0;
+  /// Makes the chains, one for each stream. `earlier` is this submodel of a fit that differed only in its priors, or
+  /// null.
+  virtual void start(const std::vector<Random>& streams, const Submodel* earlier) = 0;
   virtual void transition(int chain, bool warming_up) = 0;
   virtual void tune(int /*done*/) {}
   /// In the order of `parameters`.
   [[nodiscard]] virtual Values values(int chain) const = 0;
-  /// A prediction at each of the `watched` places, as of the latest transition that was not in the warm-up.
-  [[nodiscard]] virtual Values watch(int chain) const = 0;
+  /// A prediction at each of the `traced` places, as of the latest transition that was not in the warm-up.
+  [[nodiscard]] virtual Values traced_predictions(int chain) const = 0;
   [[nodiscard]] virtual State state(int chain) const = 0;
   [[nodiscard]] virtual Index state_size() const = 0;
   /// When restoring, it makes the chains from the streams first.
@@ -86,9 +87,9 @@ class Part {
   /// The variance of a network's readings of a quantity, where that is not the plane `noise`.
   [[nodiscard]] virtual double noise(const State& /*state*/, int /*quantity*/, int /*network*/) const { return NAN; }
 
-  int step;                     ///< -1 if it covers them all
-  bool fallback = false;        ///< it serves where the first part gives no prediction
-  std::vector<Places> watched;  ///< one place in each
+  int step;                    ///< -1 if it covers them all
+  bool fallback = false;       ///< it serves where the first submodel gives no prediction
+  std::vector<Places> traced;  ///< one place in each
 };
 
 inline void archive_matrix(Archive& archive, Matrix& matrix) {
@@ -143,11 +144,11 @@ struct DataScale {
 
 /// The readings of each step that has any.
 std::map<int, std::vector<Reading>> by_step(const std::vector<Reading>& readings);
-Footprints places_of(const std::vector<Reading>& readings);
+Locations places_of(const std::vector<Reading>& readings);
 int feature_named(const Problem& problem, const std::string& name);
 
 /// Refuses, before anything is allocated, dense covariances that are past the limit or that memory cannot hold.
-/// `sizes` are the parts', and each thread works on `matrices` of that size at once.
+/// `sizes` are the submodels', and each thread works on `matrices` of that size at once.
 void require_dense_room(const std::vector<Index>& sizes, int matrices, int threads, std::string_view advice);
 
 /// Several runs of numbers as one state.
@@ -155,7 +156,7 @@ State joined(std::initializer_list<std::span<const double>> runs);
 inline std::span<const double> span_of(const Vector& vector) { return {vector.data(), vector.data() + vector.size()}; }
 
 struct Assembly {
-  std::vector<std::unique_ptr<Part>> parts;
+  std::vector<std::unique_ptr<Submodel>> submodels;
   std::vector<SurfaceVariable> variables;
   std::vector<std::string> notes;
   int warmup = 200;
@@ -166,11 +167,11 @@ struct Assembly {
   std::function<std::vector<std::string>(const mcmc::Draws*)> findings = [](const mcmc::Draws*) {
     return std::vector<std::string>();
   };
-  /// From the first part's states.
+  /// From the first submodel's states.
   std::function<std::vector<StepTable>(const std::vector<const State*>&)> tables;
 };
 
-/// Makes the parts for a task, and fills in the defaults of its options.
+/// Makes the submodels for a task, and fills in the defaults of its options.
 using Assemble = std::function<Assembly(const Problem&, const Machine&, Task&)>;
 
 std::function<std::unique_ptr<Model>(const Problem&, const Machine&)> point_model(Assemble assemble);
