@@ -2,6 +2,7 @@
 #include <benchmark/benchmark.h>
 #include <fmt/format.h>
 
+#include "core/blas.hpp"
 #include "cpu/backend.hpp"
 #include "runtime/kernel_cases.hpp"
 #include "runtime/machine.hpp"
@@ -42,6 +43,7 @@ void register_cases(const Backend& backend) {
 }  // namespace
 
 int main(int argc, char** argv) {
+  const aerofuse::SerialBlas serial;
   benchmark::Initialize(&argc, argv);
   if (benchmark::ReportUnrecognizedArguments(argc, argv)) return 2;
   const auto cpu = aerofuse::cpu::make_backend();

@@ -19,7 +19,11 @@ function(add_test_program name)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${ARGN})
   add_executable(${name} ${sources})
   target_link_libraries(${name} PRIVATE test_support GTest::gtest_main)
-  gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 PROPERTIES TIMEOUT 900)
+  # A test of the internals is outside any call that would hold OpenBLAS to one thread.
+  if(NOT name STREQUAL program_tests)
+    set(serial ENVIRONMENT OPENBLAS_NUM_THREADS=1)
+  endif()
+  gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 PROPERTIES TIMEOUT 900 ${serial})
 endfunction()
 
 add_test_program(unit_tests core/*.cpp cpu/*.cpp io/*.cpp mcmc/*.cpp models/*.cpp spatial/*.cpp workflow/*.cpp)

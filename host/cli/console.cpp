@@ -16,11 +16,6 @@ extern "C" void request_stop(int /*signal*/) {
   stop_signals = 1;
 }
 
-std::string describe_time(double seconds) {
-  if (seconds < 90) return fmt::format("{:.0f} s", seconds);
-  return seconds < 5400 ? fmt::format("{:.0f} min", seconds / 60) : fmt::format("{:.1f} h", seconds / 3600);
-}
-
 }  // namespace
 
 void print_line(std::FILE* stream, std::string_view text) {
@@ -56,18 +51,16 @@ void Console::warn(std::string_view text) {
 }
 
 void Console::progress(std::string_view phase, double done, double total) {
-  if (phase != phase_ || done < phase_start_) {
+  if (phase != phase_) {
     phase_ = phase;
-    phase_start_ = done;
+    meter_ = {};
     in_phase_.lap();
   }
+  meter_.update(done, total);
   if (quiet_ || since_shown_.seconds() < (terminal_ ? 0.1 : 15)) return;
   since_shown_.lap();
-  const double share = std::clamp(done / total, 0.0, 1.0);
-  std::string status = fmt::format("{:3.0f}%", 100 * share);
-  if (done > phase_start_)
-    status +=
-        ", about " + describe_time(in_phase_.seconds() * std::max(0.0, total - done) / (done - phase_start_)) + " left";
+  const double share = meter_.share();
+  const std::string status = meter_.status(in_phase_.seconds());
   if (!terminal_) return print_line(stderr, fmt::format("{}: {}", phase, status));
   constexpr int width = 30;
   std::fputs(fmt::format("\r{:<14} [{:<{}}] {}\x1B[K", phase, std::string(static_cast<std::size_t>(share * width), '#'),

@@ -3,6 +3,7 @@
 #include <string>
 
 #include "aerofuse/observer.hpp"
+#include "cli/phase_meter.hpp"
 #include "core/stopwatch.hpp"
 
 namespace aerofuse::cli {
@@ -28,7 +29,7 @@ class Console final : public Observer {
   bool terminal_;
   bool bar_shown_ = false;
   std::string phase_;
-  double phase_start_ = 0;  ///< what was done when the phase was first seen
+  PhaseMeter meter_;
   Stopwatch in_phase_;
   Stopwatch since_shown_;
 };

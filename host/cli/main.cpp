@@ -8,6 +8,7 @@
 #include "cli/console.hpp"
 #include "config/flags.hpp"
 #include "core/error.hpp"
+#include "core/operation.hpp"
 #include "core/text.hpp"
 #include "models/model.hpp"
 
@@ -91,7 +92,8 @@ void execute(const Command& command, Words words) {
   }
   if (command.operand == Operand::model && !call.operands.empty()) call.options.model = call.operands[0];
   Console console(call.options.quiet);
-  command.run(call, console);
+  Operation operation(console);
+  command.run(call, operation);
   if (std::fflush(stdout) != 0 || std::ferror(stdout) != 0) fail("Cannot write to standard output.");
 }
 

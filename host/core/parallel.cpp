@@ -4,9 +4,11 @@
 
 #include <algorithm>
 #include <atomic>
+#include <chrono>
 #include <exception>
-#include <thread>
+#include <future>
 #include <vector>
+#include "core/operation.hpp"
 
 namespace aerofuse {
 
@@ -18,6 +20,7 @@ void run_tasks(int count, int threads, const std::function<void(int)>& task) {
   const auto work = [&] {
     for (int index = next++; index < count; index = next++) {
       try {
+        pulse();
         task(index);
       } catch (...) {
         failures[index] = std::current_exception();
@@ -25,9 +28,21 @@ void run_tasks(int count, int threads, const std::function<void(int)>& task) {
     }
   };
   {
-    std::vector<std::jthread> helpers;
-    for (int helper = 1; helper < std::min(count, threads); ++helper) helpers.emplace_back(work);
+    Operation* operation = Operation::current();
+    std::vector<std::future<void>> helpers;
+    for (int helper = 1; helper < std::min(count, threads); ++helper) {
+      helpers.push_back(std::async(std::launch::async, [&] {
+        Operation::join(operation);
+        work();
+      }));
+    }
     work();
+    // The helpers hear of a request to stop only through this thread.
+    for (const std::future<void>& helper : helpers) {
+      while (helper.wait_for(std::chrono::milliseconds(50)) != std::future_status::ready) {
+        if (operation != nullptr) operation->poll();
+      }
+    }
   }
   for (const auto& failure : failures) {
     if (failure) std::rethrow_exception(failure);

@@ -25,6 +25,8 @@ std::string quoted_text(std::string_view text);
 std::string shell_word(std::string_view text);
 /// As in "1 row" and "2 rows".
 std::string count_of(std::size_t count, std::string_view noun);
+/// As in "40 s", "12 min" and "1.6 h".
+std::string describe_time(double seconds);
 
 /// The whole text as a finite number with a decimal point, whatever the locale.
 std::optional<double> to_number(std::string_view text);

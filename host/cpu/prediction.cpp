@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "core/blas.hpp"
 #include "core/parallel.hpp"
 #include "core/philox.hpp"
 #include "cpu/point_kernels.hpp"
@@ -31,9 +30,8 @@ struct CpuKriger : backend::Kriger {
 
 class DenseKriger final : public CpuKriger {
  public:
-  explicit DenseKriger(backend::DenseKriging kriging) : sites_(std::move(kriging.sites)), kriging_(std::move(kriging)) {
-    use_serial_blas();
-  }
+  explicit DenseKriger(backend::DenseKriging kriging)
+      : sites_(std::move(kriging.sites)), kriging_(std::move(kriging)) {}
 
   void krige(Tile& tile, const SparseRows& /*distances*/) const override {
     const auto places = static_cast<int>(tile.places.size());
@@ -83,7 +81,6 @@ class TaperedKriger final : public CpuKriger {
  public:
   explicit TaperedKriger(backend::TaperedKriging kriging)
       : kriging_(std::move(kriging)), sites_(kriging_.factor.rows()) {
-    use_serial_blas();
     solve_rows(kriging_.factor, kriging_.values, kriging_.draws);
     if (!kriging_.with_variance) return;
     inverse_.resize(sites_ * sites_);
@@ -125,7 +122,6 @@ class CpuPredictionBuffer final : public backend::PredictionBuffer {
         draws_(spec.draws),
         threads_(spec.threads),
         layers_(spec.layers) {
-    use_serial_blas();
     for (Gaussians& layer : layers_) {
       layer.means.resize(places_.size() * draws_);
       layer.variances.resize(places_.size() * draws_);

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <functional>
+#include "core/operation.hpp"
 
 namespace aerofuse::workflow {
 namespace {
@@ -50,6 +51,7 @@ Grid on_timeline(Grid grid, const Timeline& timeline, PeriodRule rule) {
   std::vector<float> values;
   values.reserve(plane * timeline.size());
   for (const DateRange& period : timeline) {
+    pulse();
     std::vector<DayTotal> totals(plane);
     for (int step = 0; step < std::ssize(grid.timeline); ++step) {
       const int days = overlap(period, grid.timeline[step]);
@@ -75,6 +77,7 @@ void average_readings(Readings& readings, const Timeline& timeline, PeriodRule r
     series[{reading.site, reading.place, reading.network, reading.quantity}].push_back(std::move(reading));
   readings.rows.clear();
   for (const auto& [key, rows] : series) {
+    pulse();
     const std::map<Day, DayTotal> days = by_day(rows, rule, &Reading::value);
     std::map<int, DayTotal> periods = by_period(days, timeline);
     const int schedule = schedule_of(days);

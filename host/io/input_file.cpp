@@ -18,6 +18,7 @@
 #include "core/error.hpp"
 #include "core/limits.hpp"
 #include "core/memory.hpp"
+#include "core/operation.hpp"
 #include "core/text.hpp"
 
 namespace aerofuse::io {
@@ -204,6 +205,7 @@ std::string checksum_of(const std::filesystem::path& path) {
   std::vector<std::byte> chunk(std::size_t{1} << 20U);
   for (std::size_t offset = 0, size = file.size(); offset < size; offset += chunk.size()) {
     const auto part = std::span(chunk).first(std::min(chunk.size(), size - offset));
+    pulse();
     file.read(offset, part);
     XXH3_128bits_update(state.get(), part.data(), part.size());
   }

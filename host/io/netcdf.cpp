@@ -7,6 +7,7 @@
 
 #include "core/error.hpp"
 #include "core/limits.hpp"
+#include "core/operation.hpp"
 #include "core/text.hpp"
 #include "io/input_file.hpp"
 #include "io/netcdf_classic.hpp"
@@ -127,6 +128,7 @@ std::vector<std::string> NcReader::attributes(const NcVariable& of) const {
 
 std::vector<double> NcReader::read(const NcVariable& variable, const std::vector<std::size_t>& start,
                                    const std::vector<std::size_t>& count) const {
+  pulse();
   std::size_t size = 1;
   for (const std::size_t length : count) size *= length;
   std::vector<double> values(size);

@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "core/error.hpp"
+#include "core/operation.hpp"
 #include "mcmc/sampler.hpp"
 
 namespace aerofuse::mcmc {
@@ -35,6 +36,7 @@ void Metropolis::climb(Values& values, const LogLikelihood& log_likelihood, int 
   if (!moves()) return;
   Eigen::VectorXd position = position_of(values);
   const auto height_at = [&](const Eigen::VectorXd& at) {
+    pulse();
     const Values there = moved_to(values, at);
     const double prior = log_prior(there);
     return std::isfinite(prior) ? prior + log_likelihood(there) : -HUGE_VAL;

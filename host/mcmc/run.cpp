@@ -5,11 +5,16 @@
 #include <cmath>
 
 #include "core/error.hpp"
+#include "core/operation.hpp"
 #include "core/parallel.hpp"
 #include "core/stopwatch.hpp"
+#include "core/text.hpp"
 
 namespace aerofuse::mcmc {
 namespace {
+
+/// How long an iteration may run on after a request to stop.
+constexpr double grace_seconds = 2;
 
 struct Judged {
   int column;
@@ -60,6 +65,7 @@ void Run::iterate(long count) {
       const long sampled = index + 1 - plan_.warmup;
       const int kept = sampled > 0 && sampled % plan_.thin == 0 ? static_cast<int>(sampled / plan_.thin - 1) : -1;
       for (int chain = lane; chain < plan_.chains; chain += lanes) {
+        pulse();
         sampler_.transition(chain, {sampled <= 0, kept, plan_.thin == 1 && plan_.warmup > 0});
         if (kept < 0) continue;
         sampler_.current_draw(chain, row);
@@ -99,34 +105,64 @@ bool Run::finished() {
   return false;
 }
 
+long Run::expected_iterations() const {
+  const double expected = std::min<double>(std::max<double>(expected_draws_, next_check_), plan_.max_draws);
+  return iterations_for(plan_.draws.value_or(static_cast<int>(expected)));
+}
+
+void Run::tell_if_slow(Observer& observer, double pending) {
+  const double spent = seconds_.warmup + seconds_.sampling;
+  const auto iterations = static_cast<double>(expected_iterations());
+  // The first moments say little of the pace.
+  if (told_slow_ || (started_ ? spent + pending : pending / 3) < plan_.patience / 100) return;
+  const double whole = done_ > 0 ? spent / static_cast<double>(done_) * iterations : HUGE_VAL;
+  if (whole < plan_.patience) return;
+  told_slow_ = true;
+  observer.note(fmt::format("{}: {}. {}", slow_fit_notice,
+                            done_ > 0
+                                ? "at this pace it takes about " + describe_time(whole)
+                                : fmt::format("after {} it has yet to finish the first of about {:.0f} iterations",
+                                              describe_time(seconds_.start + pending), iterations),
+                            sampler_.quicker_way()));
+}
+
 void Run::advance(Observer& observer, const std::function<void()>& save, double save_seconds) {
   Stopwatch since_save;
   Stopwatch watch;
+  const auto on_poll = [&] { tell_if_slow(observer, watch.seconds()); };
   if (!started_) {
+    const Grace none(0, on_poll);
     observer.progress("starting", 0, 1);
     sampler_.start();
     started_ = true;
     seconds_.start += watch.lap();
   }
+  const Grace grace(save ? grace_seconds : 0, on_poll);
+  double saving_takes = 0;
+  bool slow = seconds_.start > grace_seconds;
   // The clock only decides how often the loop looks up, which changes no draw.
   for (long batch = 1; !finished();) {
     const bool stopping = observer.stop_requested();
-    if (save && (stopping || since_save.seconds() >= save_seconds)) {
-      save();
+    if (save &&
+        (stopping || since_save.seconds() >= (slow ? std::min(save_seconds, 20 * saving_takes) : save_seconds))) {
       since_save.lap();
+      save();
+      saving_takes = since_save.lap();
     }
     if (stopping) throw Interrupted("Interrupted.");
     const bool warming_up = done_ < plan_.warmup;
+    observer.progress(warming_up ? "warming up" : "sampling",
+                      static_cast<double>(done_ - (warming_up ? 0 : plan_.warmup)),
+                      static_cast<double>(warming_up ? plan_.warmup : expected_iterations() - plan_.warmup));
     const long count = std::min(batch, next_stop() - done_);
     const Stopwatch batch_watch;
     iterate(count);
+    slow = batch_watch.seconds() > grace_seconds;
     batch =
         std::clamp(static_cast<long>(0.2 * static_cast<double>(count) / (batch_watch.seconds() + 1e-9)), 1L, 4 * batch);
     batch = std::min(batch, 100'000L);
     (warming_up ? seconds_.warmup : seconds_.sampling) += watch.lap();
-    const double expected = std::min<double>(std::max<double>(expected_draws_, next_check_), plan_.max_draws);
-    observer.progress(warming_up ? "warming up" : "sampling", static_cast<double>(done_),
-                      static_cast<double>(iterations_for(plan_.draws.value_or(static_cast<int>(expected)))));
+    tell_if_slow(observer, 0);
   }
   seconds_.sampling += watch.lap();
 }

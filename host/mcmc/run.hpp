@@ -28,7 +28,11 @@ struct Plan {
   std::vector<Criterion> criteria;
   int threads = 1;
   std::filesystem::path scratch_folder;
+  double patience = 600;  ///< seconds; a run that will take longer says so
 };
+
+/// How the note on a slow run begins.
+constexpr std::string_view slow_fit_notice = "This fit is slow";
 
 /// How the draws stand against a plan's criteria.
 struct Verdict {
@@ -43,7 +47,8 @@ class Run {
  public:
   Run(Sampler& sampler, Plan plan);
 
-  /// Samples until the plan is met. `save` is called every `save_seconds`, and before throwing Interrupted.
+  /// Samples until the plan is met. `save` is called every `save_seconds`, and before throwing Interrupted,
+  /// unless an iteration is too slow to wait for. Such iterations are saved as they end.
   void advance(Observer& observer, const std::function<void()>& save = {}, double save_seconds = 0);
   /// Sets a new length, for a later `advance`.
   void extend_to(int draws) { plan_.draws = draws; }
@@ -63,6 +68,9 @@ class Run {
   [[nodiscard]] long iterations_for(int draws) const { return plan_.warmup + static_cast<long>(draws) * plan_.thin; }
   /// The next count of iterations at which the loop must look up. It never depends on the clock.
   [[nodiscard]] long next_stop() const;
+  [[nodiscard]] long expected_iterations() const;
+  /// Once, if the pace so far or the work in hand, which has taken `pending` seconds, foretells a long run.
+  void tell_if_slow(Observer& observer, double pending);
   void iterate(long count);
   bool finished();
   bool criteria_met();
@@ -71,6 +79,7 @@ class Run {
   Plan plan_;
   Draws draws_;
   bool started_ = false;
+  bool told_slow_ = false;
   long done_ = 0;
   int next_check_;
   int suspect_ = -1;  ///< the column that failed the last check

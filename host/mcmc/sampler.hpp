@@ -33,6 +33,13 @@ class Sampler {
   /// Whether convergence is judged on the predictions alone, since the data leave some parameters to their priors.
   [[nodiscard]] virtual bool judged_by_predictions() const { return false; }
 
+  /// What to tell a user whose run is slow, in whole sentences.
+  [[nodiscard]] virtual std::string quicker_way() const {
+    return "A shorter span (--from, --to), a smaller region (--bbox) or fewer --chains would be quicker.";
+  }
+  /// What else to try, besides a longer run, if it has not converged.
+  [[nodiscard]] virtual std::string way_to_converge() const { return "give the worst parameter a narrower --prior"; }
+
   /// Puts every chain at its start. Not called for a run that is restored.
   virtual void start() = 0;
   virtual void transition(int chain, const Iteration& iteration) = 0;

@@ -80,6 +80,8 @@ CudaProbe probe_cuda() {
     device.reset(reinterpret_cast<decltype(&aerofuse_make_backend)>(entry)(backend::interface_version));
     if (const std::string fault = self_check(*device); !fault.empty())
       fail("{} disagrees with the CPU ({})", device->device(), fault);
+  } catch (const Interrupted&) {
+    throw;
   } catch (const std::exception& error) {
     return {nullptr, error.what(), device != nullptr};
   }

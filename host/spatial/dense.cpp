@@ -5,8 +5,8 @@
 
 #include <cmath>
 
-#include "core/blas.hpp"
 #include "core/error.hpp"
+#include "core/operation.hpp"
 #include "spatial/panels.hpp"
 
 namespace aerofuse::spatial {
@@ -37,7 +37,6 @@ bool cholesky_by_loops(Matrix& matrix) {
 void substitute(const Matrix& factor, MatrixView& columns, CBLAS_TRANSPOSE transposed) {
   const Index size = factor.rows();
   if (size * size * columns.cols() > 2 * small_work) {
-    use_serial_blas();
     // dtrsm first copies the factor, which costs more than a few columns do.
     if (columns.cols() <= 3) {
       for (auto column : columns.colwise())
@@ -77,6 +76,7 @@ void invert_triangle(double* corner, blasint size, blasint pitch) {
     }
     return;
   }
+  pulse();
   const blasint half = size / 2;
   double* last = corner + Index{half} * pitch + half;
   invert_triangle(corner, half, pitch);
@@ -93,7 +93,7 @@ Matrix multiply(const ConstMatrixView& a, CBLAS_TRANSPOSE transposed, const Cons
     if (transposed == CblasTrans) return a.transpose().lazyProduct(b);
     return a.lazyProduct(b);
   }
-  use_serial_blas();
+  pulse();
   if (b.cols() == 1) {
     result.setZero();
     cblas_dgemv(CblasColMajor, transposed, count(a.rows()), count(a.cols()), 1, a.data(), count(a.outerStride()),
@@ -110,8 +110,8 @@ Matrix multiply(const ConstMatrixView& a, CBLAS_TRANSPOSE transposed, const Cons
 
 bool cholesky(Matrix& matrix) {
   if (matrix.rows() <= small_side) return cholesky_by_loops(matrix) && matrix.diagonal().allFinite();
+  pulse();
   if (matrix.rows() <= most_in_panels) return cholesky_in_panels(matrix.data(), matrix.rows());
-  use_serial_blas();
   char lower = 'L';
   blasint size = count(matrix.rows());
   blasint fault = 0;
@@ -145,20 +145,19 @@ void solve(const Matrix& factor, const MatrixView& columns) {
 }
 
 Vector colour(const Matrix& factor, Vector noise) {
-  use_serial_blas();
   if (const blasint size = count(factor.rows()); size > 0)
     cblas_dtrmv(CblasColMajor, CblasLower, CblasNoTrans, CblasNonUnit, size, factor.data(), size, noise.data(), 1);
   return noise;
 }
 
 void invert_factor(Matrix& factor) {
-  use_serial_blas();
   invert_triangle(factor.data(), count(factor.rows()), count(factor.rows()));
   factor.triangularView<Eigen::StrictlyUpper>().setZero();
 }
 
 void invert(Matrix& factor) {
   const Index side = factor.rows();
+  if (side > small_side) pulse();
   if (side <= most_in_panels) {
     invert_in_panels(factor.data(), side);
   } else {
@@ -191,7 +190,6 @@ Matrix lower_block(const Matrix& matrix, std::span<const Index> kept, double sca
 }
 
 double dot(const double* column, const Vector& vector) {
-  use_serial_blas();
   return cblas_ddot(count(vector.size()), column, 1, vector.data(), 1);
 }
 

@@ -5,6 +5,7 @@
 #include "backend/areal.hpp"
 #include "config/flags.hpp"
 #include "core/error.hpp"
+#include "core/operation.hpp"
 #include "core/stopwatch.hpp"
 #include "cpu/backend.hpp"
 #include "io/grids/grid_file.hpp"
@@ -37,8 +38,7 @@ Json time_kernels(const models::Machine& machine, Shape shape, int neighbours, O
   const auto cases = lattice.cases();
   Json rows = Json::array();
   for (const auto& [name, bytes, run] : cases) {
-    if (observer.stop_requested()) throw Interrupted("Interrupted.");
-    observer.progress("timing kernels", static_cast<double>(rows.size()), static_cast<double>(cases.size()));
+    step_of_phase(observer, "timing kernels", static_cast<double>(rows.size()), static_cast<double>(cases.size()));
     const double seconds = median_seconds(run);
     const double rate = static_cast<double>(shape.cells()) / seconds;
     rows.push_back({{"kernel", name},
@@ -111,7 +111,8 @@ Json time_sampler(const Problem& problem, const models::Machine& machine, const 
 
 }  // namespace
 
-Json bench(const Options& options, Observer& observer) {
+Json bench(const Options& options, Observer& caller) {
+  Operation observer(caller);
   const Shape shape =
       options.size.empty() ? Shape{365, 213, 188} : Shape{options.size[0], options.size[1], options.size[2]};
   Options sampling = options;

@@ -7,6 +7,7 @@
 #include "aerofuse/aerofuse.hpp"
 #include "config/flags.hpp"
 #include "core/error.hpp"
+#include "core/operation.hpp"
 #include "core/text.hpp"
 #include "data/periods.hpp"
 #include "data/units.hpp"
@@ -310,7 +311,8 @@ std::vector<InputChecksum> checksums_of_inputs(const Options& options) {
 
 }  // namespace aerofuse::workflow
 
-void aerofuse::pair(const Options& options, Observer& observer) {
+void aerofuse::pair(const Options& options, Observer& caller) {
+  Operation observer(caller);
   workflow::check_options(options);
   io::check_output_file(options.out, options.overwrite);
   io::write_output_file(options.out, io::readings_csv(workflow::load_problem(options, false, observer)));

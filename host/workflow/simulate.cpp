@@ -7,6 +7,7 @@
 #include "config/flags.hpp"
 #include "core/error.hpp"
 #include "core/memory.hpp"
+#include "core/operation.hpp"
 #include "core/random.hpp"
 #include "io/grids/grid_file.hpp"
 #include "io/run/map_file.hpp"
@@ -119,7 +120,8 @@ Problem simulated_problem(const Options& options) {
 
 }  // namespace aerofuse::workflow
 
-void aerofuse::simulate(const Options& options, Observer& observer) {
+void aerofuse::simulate(const Options& options, Observer& caller) {
+  Operation observer(caller);
   workflow::check_options(options);
   models::Simulation simulation = workflow::lay_out(options);
   const io::OutputFolder folder(options.out);
@@ -141,8 +143,7 @@ void aerofuse::simulate(const Options& options, Observer& observer) {
   models::model_type(options.model)
       .simulate(options, workflow::make_machine(options, observer), simulation,
                 [&](int step, const models::Planes& grids, const models::Planes& truths) {
-                  if (observer.stop_requested()) throw Interrupted("Interrupted.");
-                  observer.progress("simulating", step, steps);
+                  step_of_phase(observer, "simulating", step, steps);
                   write(files[0], "grid.nc", "simulated model output", step, grids);
                   write(files[1], "truth.nc", "the true concentration", step, truths);
                 });

@@ -6,6 +6,7 @@
 
 #include "core/error.hpp"
 #include "core/memory.hpp"
+#include "core/operation.hpp"
 #include "core/text.hpp"
 #include "data/local_days.hpp"
 #include "data/units.hpp"
@@ -103,8 +104,7 @@ class GridSeries::PlaneReader {
     std::vector<float> kept;
     for (std::size_t i = 0; i < sources.size(); ++i) {
       if (!wanted(sources[i].step)) continue;
-      if (observer_.stop_requested()) throw Interrupted("Interrupted.");
-      observer_.progress("reading", static_cast<double>(i), static_cast<double>(sources.size()));
+      step_of_phase(observer_, "reading " + series_.name_, static_cast<double>(i), static_cast<double>(sources.size()));
       if (i == 0 || sources[i].step.start != sources[i - 1].step.start) {
         take(sources[i].step, kept = read(sources[i]));
         continue;

@@ -5,6 +5,7 @@
 
 #include "core/error.hpp"
 #include "core/limits.hpp"
+#include "core/operation.hpp"
 #include "core/text.hpp"
 
 namespace aerofuse::io {
@@ -114,6 +115,7 @@ bool Table::split_row() {
 bool Table::next() {
   const auto blank = [](std::string_view field) { return field.empty(); };
   while (position_ < text_.size()) {
+    if (++rows_seen_ % 4096 == 0) pulse();
     if (!split_row())
       refuse(
           "{}: a quoted field does not end where it should. The file may be truncated; a quote within a field must be "

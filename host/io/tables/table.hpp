@@ -44,6 +44,7 @@ class Table {
   std::size_t body_ = 0;
   std::size_t row_start_ = 0;
   std::size_t position_ = 0;
+  std::size_t rows_seen_ = 0;
   std::vector<std::string_view> fields_;
   std::deque<std::string> unescaped_;
 };

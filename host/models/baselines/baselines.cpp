@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "core/error.hpp"
+#include "core/operation.hpp"
 #include "models/baselines/method.hpp"
 #include "models/common.hpp"
 
@@ -75,6 +76,7 @@ class BaselineFit final : public Fit {
     std::map<LonLat, int> places;
     const auto method = start();
     for (int day = 0; day < std::ssize(days_); ++day) {
+      pulse();
       if (method) method->advance(day);
       for (const std::size_t i : by_day[day]) {
         const Reading& target = task_.targets[i];
@@ -104,6 +106,7 @@ class BaselineFit final : public Fit {
     for (int day = 0; day < shape.days; ++day) {
       if (method) method->advance(day);
       for (std::vector<Query>& tile : tiles) {
+        pulse();
         if (method) method->estimate(tile);
         for (const Query& query : tile) {
           const LatentLaw law =

@@ -126,6 +126,8 @@ Assembly assemble(const Problem& problem, const Machine& machine, Task& task) {
   Assembly assembly{.variables = gaussian_variables(),
                     .notes = censoring_notes(options, task.readings),
                     .warmup = task.wants_surface || task.targets.empty() ? 100 : 40};
+  if (!options.no_daily_field)
+    assembly.quicker_way = "The daily field is most of the work, and --no-daily-field leaves it out. ";
   // Few readings leave the variances' posteriors skewed, and iterations cheap.
   if (task.readings.size() < 3000) assembly.warmup *= 4;
   // So many sites make the posterior all but Gaussian, which leaves little to learn.

@@ -7,6 +7,7 @@
 #include "core/error.hpp"
 #include "core/limits.hpp"
 #include "core/memory.hpp"
+#include "core/operation.hpp"
 #include "core/text.hpp"
 #include "models/common.hpp"
 #include "models/gridded/surface.hpp"
@@ -256,6 +257,7 @@ class GriddedModel final : public Model {
     }
     std::vector<float> plane(shape.plane());
     for (int day = 0; day < shape.days; ++day) {
+      pulse();
       const float* values = problem_.grid.plane(day);
       std::transform(values, values + plane.size(), plane.begin(),
                      [&](float value) { return to_model_scale(transform, value); });

@@ -25,6 +25,9 @@ class GriddedSampler final : public mcmc::Sampler {
   [[nodiscard]] int default_warmup() const override;
   [[nodiscard]] std::optional<int> default_draws() const override;
 
+  [[nodiscard]] std::string way_to_converge() const override {
+    return settings_.published ? "use --sampler fast" : Sampler::way_to_converge();
+  }
   void start() override;
   void transition(int chain, const mcmc::Iteration& iteration) override;
   void tune(int done, int warmup) override;

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "backend/sine_basis.hpp"
+#include "core/operation.hpp"
 
 namespace aerofuse::models::gridded {
 namespace {
@@ -12,6 +13,7 @@ namespace {
 void settle(const Posterior& posterior, Chain& chain, int rounds) {
   const SweepSettings settings{best_relaxation(posterior, chain.scalars), true};
   for (int round = 0; round < rounds; ++round) {
+    pulse();
     sweep_field(posterior, chain, settings);
     const double grid_variance = chain.scalars[tau_y];
     draw_error_variances(posterior, chain);
@@ -24,6 +26,7 @@ void settle(const Posterior& posterior, Chain& chain, int rounds) {
 }
 
 void recolour(const Posterior& posterior, Chain& chain, const backend::SpectralLaw& from) {
+  pulse();
   posterior.lattice.propose(chain.index, from, spectral_law(posterior, chain.scalars), means_of(posterior, chain),
                             chain.sums);
   posterior.lattice.accept(chain.index);
@@ -60,7 +63,11 @@ mcmc::Proposal find_mode(const Posterior& posterior, Chain& chain, int most_step
     if (moved.empty()) continue;
     const Vector here = position_of(posterior, chain.scalars, moved);
     const auto newton = mcmc::newton_step(
-        [&](const Vector& offset) { return propose_position(posterior, chain, moved, here + offset).rise; }, spacing);
+        [&](const Vector& offset) {
+          pulse();
+          return propose_position(posterior, chain, moved, here + offset).rise;
+        },
+        spacing);
     for (const double share : {1.0, 0.4, 0.1}) {
       Candidate candidate = propose_position(posterior, chain, moved, here + share * newton.step);
       if (candidate.rise <= 0) continue;

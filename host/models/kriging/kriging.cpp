@@ -193,6 +193,8 @@ Assembly assemble(const Problem& problem, const Machine& machine, Task& task, bo
                     .notes = censoring_notes(options, task.readings),
                     .warmup = 100,
                     .block_points = options.block_points};
+  assembly.quicker_way =
+      melding ? "Melding's cost is cubic in the cells, so try --coarsen 2. " : "A longer --period means fewer fits. ";
   if (!task.wants_surface && !task.targets.empty())
     assembly.warmup = melding && problem.shape().plane() > 1000 ? 30 : 50;
   for (const auto& [step, readings] : steps) {

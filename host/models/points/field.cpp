@@ -5,6 +5,7 @@
 
 #include "core/error.hpp"
 #include "core/memory.hpp"
+#include "core/operation.hpp"
 #include "core/parallel.hpp"
 #include "core/text.hpp"
 #include "models/common.hpp"
@@ -111,6 +112,7 @@ void FieldPredictor::prepare_tapered(const KnownField& field, const Matrix& valu
     ordered.row(process.sparse().positions()[site]) = values.row(site);
   }
   for (Group& group : groups_) {
+    pulse();
     if (!process.set_range(group.range))
       fail("A tapered covariance is singular, at a range of {} km. Give the range a narrower prior.", group.range);
     group.kriger = request_.backend.prepare(
@@ -124,6 +126,7 @@ void FieldPredictor::fill(backend::PredictionBuffer& buffer, int layer, const Pl
   const backend::SparseRows distances =
       std::isinf(taper_) ? backend::SparseRows() : spatial::distances_within(places.locations, sites_, taper_);
   for (const Group& group : groups_) {
+    pulse();
     if (group.kriger) {
       buffer.krige(layer, *group.kriger, group.which, distances);
       continue;

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "core/error.hpp"
+#include "core/operation.hpp"
 #include "core/text.hpp"
 #include "models/common.hpp"
 #include "models/points/sampler.hpp"
@@ -109,6 +110,7 @@ class PointFit final : public Fit {
                             static_cast<double>(task_.targets.size() + 30 * steps.size()), 2e7, weights);
     std::vector<Forecast> forecasts(task_.targets.size());
     for (const auto& [step, chosen] : steps) {
+      pulse();
       const Gathered gathered = gather(problem_, task_.targets, chosen);
       const Planes planes = predictions.at(gathered.places);
       for (const auto& [target, place] : gathered.targets) {

@@ -19,6 +19,7 @@ class SubmodelSampler final : public mcmc::Sampler {
     return warm_ ? std::max(20, assembly_->warmup / 30 * 10) : assembly_->warmup;
   }
   [[nodiscard]] bool judged_by_predictions() const override { return assembly_->judged_by_predictions; }
+  [[nodiscard]] std::string quicker_way() const override { return assembly_->quicker_way + Sampler::quicker_way(); }
   [[nodiscard]] bool warm() const { return warm_; }
 
   void start() override;

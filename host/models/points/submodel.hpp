@@ -162,6 +162,7 @@ struct Assembly {
   int warmup = 200;
   int block_points = 1;
   bool judged_by_predictions = false;
+  std::string quicker_way;  ///< for a slow run, before the general advice; it ends in a space
   /// Adds the layers that compare a step of the map with its grid, and counts what `findings` reports.
   std::function<void(int, Planes&)> finish_map = [](int, Planes&) {};
   std::function<std::vector<std::string>(const mcmc::Draws*)> findings = [](const mcmc::Draws*) {

@@ -7,6 +7,7 @@
 #include "config/flags.hpp"
 #include "core/error.hpp"
 #include "core/memory.hpp"
+#include "core/operation.hpp"
 #include "core/text.hpp"
 #include "io/input_file.hpp"
 #include "io/regions/geojson.hpp"
@@ -80,9 +81,8 @@ std::vector<Area> read_areas(const Options& options, const Geometry& geometry, c
     io::for_each_text(path, [&](const std::string& file, const std::string& text) {
       const std::vector<io::Region> regions = io::parse_regions(text, file);
       for (const io::Region& region : regions) {
-        if (observer.stop_requested()) throw Interrupted("Interrupted.");
-        observer.progress("overlaying", static_cast<double>(&region - regions.data()),
-                          static_cast<double>(regions.size()));
+        step_of_phase(observer, "overlaying", static_cast<double>(&region - regions.data()),
+                      static_cast<double>(regions.size()));
         spatial::Overlap overlap = in_file(fmt::format("{}, feature {}", file, quoted_text(region.name)),
                                            [&] { return overlaps.of(region.polygons); });
         for (auto& [cell, share] : overlap.shares) share *= weights[cell];
@@ -170,8 +170,7 @@ class Averages {
       const DateRange& own = surface.timeline[step];
       const int days = std::min(own.last, period.last) - std::max(own.first, period.first) + 1;
       if (days <= 0) continue;
-      if (observer.stop_requested()) throw Interrupted("Interrupted.");
-      observer.progress("averaging", step, static_cast<double>(surface.timeline.size()));
+      step_of_phase(observer, "averaging", step, static_cast<double>(surface.timeline.size()));
       for (std::size_t draw = 0; draw < draws.count(); ++draw) {
         const std::vector<double> plane = draws.plane(step, draw);
         for (std::size_t k = 0; k < areas.size(); ++k)
@@ -296,7 +295,8 @@ void write_maps(const Averages& averages, const std::vector<double>& people, con
 }  // namespace
 }  // namespace aerofuse::workflow
 
-void aerofuse::exposure(const std::filesystem::path& run, const Options& options, Observer& observer) {
+void aerofuse::exposure(const std::filesystem::path& run, const Options& options, Observer& caller) {
+  Operation observer(caller);
   using namespace workflow;
   check_options(options);
   require_finished_run(run);

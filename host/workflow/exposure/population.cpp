@@ -5,6 +5,7 @@
 #include <numeric>
 
 #include "core/error.hpp"
+#include "core/operation.hpp"
 #include "core/text.hpp"
 #include "io/grids/grid_file.hpp"
 #include "io/grids/series.hpp"
@@ -51,6 +52,7 @@ std::vector<double> regridded(const std::vector<double>& people, const Geometry&
     if (people[cell] == 0 ||
         spatial::distance(middle, corners.at(row, col)) > reach + 2 * std::sqrt(corners.area(row, col)))
       continue;
+    pulse();
     const auto side = static_cast<int>(std::min(std::ceil(4 * std::sqrt(corners.area(row, col) / usual_area)), 512.0));
     const spatial::Location block = corners.block(row, col, 1, 1, side);
     for (int piece = 0; piece < side * side; ++piece) {

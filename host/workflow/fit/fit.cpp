@@ -6,6 +6,7 @@
 #include "config/flags.hpp"
 #include "config/toml.hpp"
 #include "core/error.hpp"
+#include "core/operation.hpp"
 #include "core/stopwatch.hpp"
 #include "core/text.hpp"
 #include "io/run/checkpoint.hpp"
@@ -60,6 +61,7 @@ class Fitting {
     if (type.baseline && options.save_draws > 0)
       refuse("{} is a baseline, which has no draws. Leave out --save-draws.", options.model);
     if (!type.baseline) record_.notes = models::resolve_save_draws(options, problem_);
+    observer_.progress("setting up", 0, 1);
     model_ = type.bind(problem_, machine_);
     models::Task task{.options = options, .readings = problem_.readings.rows, .wants_surface = true};
     if (type.reads != models::Reads::cells) task.targets = sample_of_readings(problem_);
@@ -125,6 +127,7 @@ class Fitting {
     if (!run_) fs::remove(folder_ / finished_name);
     fs::remove(folder_ / unfinished_name);
     release();
+    observer_.progress("reporting", 0, 1);
     write_run_report(folder_);
     observer_.note(fmt::format("The results are in {}.", folder_.path().string()));
     return result;
@@ -238,7 +241,8 @@ Options prepared_for_fit(const Options& options) {
 
 namespace aerofuse {
 
-FitResult fit(const Options& options, Observer& observer) {
+FitResult fit(const Options& options, Observer& caller) {
+  Operation observer(caller);
   using namespace workflow;
   Options checked = prepared_for_fit(options);
   checked.folds.clear();
@@ -264,7 +268,8 @@ FitResult fit(const Options& options, Observer& observer) {
   return resumable(options.out, [&] { return fitting.finish(); });
 }
 
-FitResult resume(const std::filesystem::path& run, const ResumeOptions& changes, Observer& observer) {
+FitResult resume(const std::filesystem::path& run, const ResumeOptions& changes, Observer& caller) {
+  Operation observer(caller);
   using namespace workflow;
   if (!std::filesystem::exists(run / unfinished_name) && !std::filesystem::exists(run / finished_name)) {
     refuse("{} holds no run to resume: it has neither {} nor {}. Start one with `aerofuse fit`.", run.string(),

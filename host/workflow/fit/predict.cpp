@@ -4,6 +4,7 @@
 #include "config/flags.hpp"
 #include "config/toml.hpp"
 #include "core/error.hpp"
+#include "core/operation.hpp"
 #include "core/text.hpp"
 #include "io/input_file.hpp"
 #include "io/run/checkpoint.hpp"
@@ -198,7 +199,8 @@ std::string predict_table(io::Table& table, const fs::path& run, const Options& 
 }  // namespace aerofuse::workflow
 
 void aerofuse::predict(const std::filesystem::path& run, const std::filesystem::path& points, const Options& options,
-                       Observer& observer) {
+                       Observer& caller) {
+  Operation observer(caller);
   workflow::check_options(options);
   workflow::require_finished_run(run);
   io::check_output_file(options.out, options.overwrite);

@@ -5,6 +5,7 @@
 #include "config/flags.hpp"
 #include "config/toml.hpp"
 #include "core/error.hpp"
+#include "core/operation.hpp"
 #include "core/stopwatch.hpp"
 #include "core/text.hpp"
 #include "io/run/checkpoint.hpp"
@@ -45,8 +46,7 @@ std::vector<models::Forecast> write_surface(io::Staging& staging, const io::Outp
   std::vector<models::Forecast> fitted(sample.size());
   const double noise = fit.reading_variance(draws);
   fit.map(draws, [&](int step, const models::Planes& planes) {
-    if (observer.stop_requested()) throw Interrupted("Interrupted.");
-    observer.progress("writing", step, problem.shape().days);
+    step_of_phase(observer, "writing", step, problem.shape().days);
     for (const auto& [name, plane] : planes) file.write(name, step, plane);
     file.write("proxy", step, {problem.grid.plane(step), problem.shape().plane()});
     for (std::size_t i = 0; i < sample.size(); ++i) {
@@ -72,8 +72,7 @@ void write_joint_draws(io::Staging& staging, const io::OutputFolder& folder, con
   io::MapWriter file(staging, folder / "draws.nc", problem.grid.geometry, problem.timeline, variables,
                      map_attributes("Joint draws of the surface", options), fit.joint_draws());
   fit.map_draws([&](int step, const models::Planes& planes) {
-    if (observer.stop_requested()) throw Interrupted("Interrupted.");
-    observer.progress("drawing", step, problem.shape().days);
+    step_of_phase(observer, "drawing", step, problem.shape().days);
     for (const auto& [name, draws] : planes) file.write(name, step, draws);
   });
   file.close();

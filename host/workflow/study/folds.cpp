@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "core/error.hpp"
+#include "core/operation.hpp"
 #include "core/random.hpp"
 #include "core/text.hpp"
 #include "spatial/neighbours.hpp"
@@ -37,6 +38,7 @@ std::vector<int> places_of(const Readings& readings) {
     return site;
   };
   for (auto a = distinct.begin(); a != distinct.end(); ++a) {
+    pulse();
     for (auto b = distinct.begin(); b != a; ++b) {
       if (spatial::distance(a->second, b->second) < same_place_km)
         parent[root(a->first.second)] = root(b->first.second);

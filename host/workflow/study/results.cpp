@@ -6,6 +6,7 @@
 
 #include "aerofuse/aerofuse.hpp"
 #include "core/error.hpp"
+#include "core/operation.hpp"
 #include "core/text.hpp"
 #include "io/tables/csv_writer.hpp"
 #include "report/report.hpp"
@@ -73,6 +74,7 @@ class Results {
       : folder_(folder), plan_(plan), observer_(observer) {
     std::vector<std::string> missing;
     for (int job = 0; job < plan.job_count(); ++job) {
+      step_of_phase(observer, "joining", job, plan.job_count());
       const auto result = read_job(folder.path(), plan, job);
       if (!result) missing.push_back(std::to_string(job));
       jobs_.push_back(result.value_or(JobResult{}));
@@ -358,19 +360,23 @@ void write_study_report(const io::OutputFolder& folder, const StudyPlan& plan) {
 void write_study_results(const io::OutputFolder& folder, const StudyPlan& plan, Observer& observer) {
   Results results(folder, plan, observer);
   plan.is_sweep ? results.write_sweep() : results.write_validation();
+  observer.progress("reporting", 0, 1);
   write_study_report(folder, plan);
   observer.note(fmt::format("The results are in {}.", folder.path().string()));
 }
 
 }  // namespace aerofuse::workflow
 
-void aerofuse::merge(const std::filesystem::path& folder, Observer& observer) {
+void aerofuse::merge(const std::filesystem::path& folder, Observer& caller) {
+  Operation observer(caller);
   const auto plan = workflow::read_plan(folder);
   if (!plan) refuse("{} has no plan.json. Give the --out of a `validate` or a `sweep`.", folder.string());
   workflow::write_study_results(io::OutputFolder(folder), *plan, observer);
 }
 
-void aerofuse::report(const std::filesystem::path& folder, Observer& observer) {
+void aerofuse::report(const std::filesystem::path& folder, Observer& caller) {
+  Operation observer(caller);
+  observer.progress("reporting", 0, 1);
   const auto plan = std::filesystem::exists(folder / "run.toml") ? std::nullopt : workflow::read_plan(folder);
   if (!plan) workflow::require_finished_run(folder);
   const io::OutputFolder locked(folder);

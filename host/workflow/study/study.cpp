@@ -11,6 +11,7 @@
 #include "config/toml.hpp"
 #include "config/variations.hpp"
 #include "core/error.hpp"
+#include "core/operation.hpp"
 #include "core/stopwatch.hpp"
 #include "core/text.hpp"
 #include "runtime/machine.hpp"
@@ -51,14 +52,33 @@ std::vector<std::string> methods_for(const Options& options, bool is_sweep) {
   return methods;
 }
 
-/// Passes on a request to stop, and nothing else: a study reports whole jobs.
-class Muffled final : public Observer {
+/// A study reports its jobs as one phase. Of a job's own news only its progress counts, and that it is slow.
+class JobObserver final : public Observer {
  public:
-  explicit Muffled(Observer& outer) : outer_(outer) {}
+  explicit JobObserver(Observer& outer) : outer_(outer) {}
+
+  void begin(int job, int count) {
+    job_ = job;
+    count_ = count;
+    share_ = 0;
+    step_of_phase(outer_, "fitting", job, count);
+  }
+  void progress(std::string_view phase, double done, double total) override {
+    if (phase == "sampling") share_ = std::max(share_, 0.9 * std::min(done / total, 1.0));
+    outer_.progress("fitting", job_ + share_, count_);
+  }
+  void note(std::string_view text) override {
+    if (text.starts_with(mcmc::slow_fit_notice) && !std::exchange(said_slow_, true))
+      outer_.note(fmt::format("{} This command has {} to do.", text, count_of(count_ - job_, "fit")));
+  }
   bool stop_requested() override { return outer_.stop_requested(); }
 
  private:
   Observer& outer_;
+  int job_ = 0;
+  int count_ = 1;
+  double share_ = 0;
+  bool said_slow_ = false;
 };
 
 class Study {
@@ -67,7 +87,7 @@ class Study {
       : options_(options),
         variations_(options),
         observer_(observer),
-        muffled_(observer),
+        job_observer_(observer),
         machine_(make_machine(options, observer)) {
     plan_ = {.is_sweep = is_sweep,
              .level = options.level,
@@ -115,8 +135,7 @@ class Study {
     const auto end = static_cast<int>(plan_.job_count() * (shard.index + 1) / shard.count);
     int skipped = 0;
     for (int job = first; job < end; ++job) {
-      observer_.progress("fitting", job - first, end - first);
-      if (observer_.stop_requested()) throw Interrupted("Interrupted.");
+      job_observer_.begin(job - first, end - first);
       if (const auto done = read_job(options_.out, plan_, job); done && done->error.empty()) {
         ++skipped;
         continue;
@@ -231,8 +250,8 @@ class Study {
   }
 
   JobResult run_job(int fold, const Options& options, int setting) {
-    const Problem& problem = problem_for(options, muffled_);
-    const Problem& base = problem_for(options_, muffled_);
+    const Problem& problem = problem_for(options, job_observer_);
+    const Problem& base = problem_for(options_, job_observer_);
     if (problem.timeline != base.timeline ||
         !std::ranges::equal(problem.readings.rows, base.readings.rows, {}, &Reading::cell, &Reading::cell)) {
       if (problem.grid.name == base.grid.name)
@@ -245,7 +264,7 @@ class Study {
       (fold < 0 || fold_of_row_[i] != fold ? task.readings : task.targets).push_back(problem.readings.rows[i]);
     }
     if (fold >= 0 && !options_.test.empty()) {
-      task.targets = test_readings(problem, options, muffled_).rows;
+      task.targets = test_readings(problem, options, job_observer_).rows;
       if (task.targets.size() != plan_.rows.size())
         refuse(
             "Other readings of --test have all of this setting's covariates, so its scores cannot be compared with the "
@@ -263,7 +282,7 @@ class Study {
     }
     fold_ = fold;
     if (!refitter_)
-      refitter_ = std::make_unique<Refitter>(*model_, task.readings, task.targets, machine_.threads, muffled_);
+      refitter_ = std::make_unique<Refitter>(*model_, task.readings, task.targets, machine_.threads, job_observer_);
     JobResult result = refitter_->reach(setting, options);
     for (const std::string& baseline : std::span(plan_.methods).subspan(1))
       result.forecasts.push_back(run_baseline(baseline, problem, task));
@@ -273,7 +292,7 @@ class Study {
   Options options_;
   Variations variations_;
   Observer& observer_;
-  Muffled muffled_;
+  JobObserver job_observer_;
   models::Machine machine_;
   StudyPlan plan_;
   std::map<std::vector<std::vector<std::string>>, std::unique_ptr<Problem>> problems_;
@@ -285,7 +304,8 @@ class Study {
   std::unique_ptr<Refitter> refitter_;
 };
 
-void run_study(Options options, bool is_sweep, Observer& observer) {
+void run_study(Options options, bool is_sweep, Observer& caller) {
+  Operation observer(caller);
   if (!is_sweep) options.vary.clear();
   if (is_sweep && options.vary.empty()) refuse("Say what to vary, as with --vary 'tau_y=fixed(0.5);fixed(2)'.");
   if (!options.folds.empty() && !options.test.empty()) refuse("Give --folds or --test, not both.");
