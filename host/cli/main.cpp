@@ -97,6 +97,28 @@ void execute(const Command& command, Words words) {
   if (std::fflush(stdout) != 0 || std::ferror(stdout) != 0) fail("Cannot write to standard output.");
 }
 
+/// The command or the flag of `app` that is spelled most like `word`; empty if none is near.
+std::string nearest_name(const CLI::App& app, const std::string& word) {
+  std::vector<std::string> names;
+  for (const CLI::App* command : app.get_subcommands({})) names.push_back(command->get_name());
+  for (const CLI::Option* option : app.get_options()) {
+    if (option->nonpositional()) names.push_back(option->get_name());
+  }
+  return nearest_spelling(word.substr(0, word.find('=')), names);
+}
+
+[[noreturn]] void refuse_extras(const CLI::App& app, const std::vector<std::string>& extras) {
+  const bool in_command = !app.get_subcommands().empty();
+  const CLI::App& scope = in_command ? *app.get_subcommands()[0] : app;
+  const auto flag = std::ranges::find_if(extras, [](const std::string& word) { return word.starts_with("--"); });
+  const std::string& word = in_command && flag != extras.end() ? *flag : extras[0];
+  const std::string nearest = nearest_name(scope, word);
+  const std::string guess = nearest.empty() ? "" : fmt::format(" Did you mean {}?", nearest);
+  if (!in_command) refuse("There is no command {}.{} `aerofuse --help` lists them.", quoted_text(word), guess);
+  refuse("{0} does not take {1}.{2} `aerofuse {0} --help` lists what it takes.", scope.get_name(), quoted_text(word),
+         guess);
+}
+
 int run(int argc, char** argv) {
   CLI::App app("Fuses air monitors with model or satellite grids into daily maps, with their uncertainty.", "aerofuse");
   app.set_version_flag("--version", fmt::format("aerofuse {}", version()));
@@ -109,6 +131,8 @@ int run(int argc, char** argv) {
     app.parse(argc, argv);
   } catch (const CLI::ParseError& error) {
     if (error.get_exit_code() == 0) return app.exit(error);
+    // CLI11 lists what it did not expect backward, and suggests nothing.
+    if (const auto extras = app.remaining(true); !extras.empty()) refuse_extras(app, extras);
     refuse("{}. `aerofuse {}--help` lists what it takes.", error.what(),
            app.get_subcommands().empty() ? "" : app.get_subcommands()[0]->get_name() + " ");
   }

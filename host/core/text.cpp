@@ -6,6 +6,8 @@
 #include <charconv>
 #include <cmath>
 
+#include <numeric>
+#include <utility>
 #include "core/error.hpp"
 
 namespace aerofuse {
@@ -66,6 +68,31 @@ std::string shell_word(std::string_view text) {
   std::string word = "'";
   for (const char c : text) word += c == '\'' ? std::string("'\\''") : std::string(1, c);
   return word + "'";
+}
+
+std::string nearest_spelling(std::string_view word, const std::vector<std::string>& names) {
+  std::string nearest;
+  std::size_t least = std::min<std::size_t>(word.size() / 2, 2) + 1;
+  for (const std::string& name : names) {
+    // Edit distances from the word's beginnings to the name's, a row at a time. A swap of two letters is one edit.
+    std::vector<std::size_t> row(name.size() + 1);
+    std::iota(row.begin(), row.end(), 0);
+    std::vector<std::size_t> above;
+    for (std::size_t i = 1; i <= word.size(); ++i) {
+      const std::vector<std::size_t> two_above = std::exchange(above, row);
+      row[0] = i;
+      for (std::size_t j = 1; j <= name.size(); ++j) {
+        row[j] = std::min({above[j] + 1, row[j - 1] + 1, above[j - 1] + (word[i - 1] == name[j - 1] ? 0 : 1)});
+        if (i > 1 && j > 1 && word[i - 1] == name[j - 2] && word[i - 2] == name[j - 1])
+          row[j] = std::min(row[j], two_above[j - 2] + 1);
+      }
+    }
+    if (row.back() < least) {
+      least = row.back();
+      nearest = name;
+    }
+  }
+  return nearest;
 }
 
 std::string describe_time(double seconds) {

@@ -23,6 +23,8 @@ std::string list_of(const std::vector<std::string>& items, std::size_t most = 40
 std::string quoted_text(std::string_view text);
 /// Quoted, if need be, so that a shell takes it as one word and runs none of it.
 std::string shell_word(std::string_view text);
+/// The name that a few slips of the keyboard would turn into `word`; empty if there is none.
+std::string nearest_spelling(std::string_view word, const std::vector<std::string>& names);
 /// As in "1 row" and "2 rows".
 std::string count_of(std::size_t count, std::string_view noun);
 /// As in "40 s", "12 min" and "1.6 h".

@@ -25,8 +25,10 @@ const ModelType& model_type(const std::string& name) {
     if (type.name == name) return type;
     names.push_back(type.name);
   }
-  refuse("{} Choose one of: {}.",
-         name.empty() ? "No model is named." : fmt::format("There is no model {}.", quoted_text(name)), list_of(names));
+  const std::string nearest = nearest_spelling(name, names);
+  refuse("{}{} Choose one of: {}.",
+         name.empty() ? "No model is named." : fmt::format("There is no model {}.", quoted_text(name)),
+         nearest.empty() ? "" : fmt::format(" Did you mean {}?", nearest), list_of(names));
 }
 
 }  // namespace aerofuse::models
