@@ -7,6 +7,7 @@
 #include <functional>
 #include <vector>
 
+#include <stdexcept>
 #include "core/random.hpp"
 #include "mcmc/draws.hpp"
 #include "mcmc/prior.hpp"
@@ -17,8 +18,9 @@ namespace aerofuse::test {
 constexpr double drift_limit = 4.5;
 
 /// `make` gives a case with `statistics()`. Returns the largest drift of a statistic or its square, in standard errors.
+/// A NaN, or a move that moves nothing, throws: it is evidence neither for a right move nor against a wrong one.
 template <class Make, class Move>
-double largest_drift(int repeats, const Make& make, const Move& move) {
+double largest_drift(int repeats, const Make& make, const Move& move, double rounding = 1e-5) {
   std::vector<std::vector<double>> changes;
   for (int repeat = 0; repeat < repeats; ++repeat) {
     const auto one = make(Random(77, repeat, Purpose::simulate));
@@ -36,17 +38,20 @@ double largest_drift(int repeats, const Make& make, const Move& move) {
   double largest = -1;
   for (const std::vector<double>& change : changes) {
     const mcmc::Moments moments = mcmc::moments_of(change);
-    if (std::isnan(moments.mean)) return HUGE_VAL;
-    if (moments.sd > 1e-5) largest = std::max(largest, std::abs(moments.mean) / moments.sd * std::sqrt(change.size()));
+    if (!std::isfinite(moments.mean)) throw std::logic_error("a statistic is not a number");
+    if (moments.sd > rounding)
+      largest = std::max(largest, std::abs(moments.mean) / moments.sd * std::sqrt(change.size()));
   }
-  // A move that moves nothing has not been tested.
-  return largest < 0 ? HUGE_VAL : largest;
+  if (largest < 0) throw std::logic_error("the move moved nothing");
+  return largest;
 }
 
 inline double draw_from(const mcmc::Prior& prior, Random& random) {
   switch (prior.family) {
     case mcmc::Family::normal:
       return prior.first + prior.second * random.normal();
+    case mcmc::Family::lognormal:
+      return std::exp(prior.first + prior.second * random.normal());
     case mcmc::Family::gamma:
       return random.gamma(prior.first) / prior.second;
     case mcmc::Family::inv_gamma:

@@ -12,6 +12,7 @@
 #include "cpu/backend.hpp"
 #include "mcmc/draws.hpp"
 #include "reference/lattice.hpp"
+#include "support/invariance.hpp"
 
 namespace aerofuse::models::gridded {
 namespace {
@@ -19,6 +20,7 @@ namespace {
 using mcmc::Family;
 using mcmc::Prior;
 using mcmc::standard_normals;
+using test::draw_from;
 
 constexpr double detection_limit = 0.8;
 
@@ -34,23 +36,6 @@ struct Scenario {
   std::shared_ptr<backend::Backend> backend = cpu::make_backend();
   int replicates = 6000;
 };
-
-double draw_from(const Prior& prior, Random& random) {
-  switch (prior.family) {
-    case Family::normal:
-      return prior.first + prior.second * random.normal();
-    case Family::lognormal:
-      return std::exp(prior.first + prior.second * random.normal());
-    case Family::gamma:
-      return random.gamma(prior.first) / prior.second;
-    case Family::inv_gamma:
-      return prior.second / random.gamma(prior.first);
-    case Family::uniform:
-      return prior.first + (prior.second - prior.first) * random.uniform();
-    default:
-      return prior.first;
-  }
-}
 
 /// One draw of everything, and the model's definition in dense matrices.
 class World {
@@ -235,29 +220,17 @@ class World {
 
 using Move = std::function<void(Posterior&, Chain&)>;
 
-/// The largest mean change of any statistic, in standard errors. A move that does nothing fails.
 double worst_drift(const Scenario& scenario, const Move& move) {
-  std::vector<std::vector<double>> changes;
-  for (int replicate = 0; replicate < scenario.replicates; ++replicate) {
-    World world(scenario, replicate);
-    const std::vector<double> before = world.statistics();
-    for (int repeat = 0; repeat < 3; ++repeat) {
-      world.refresh();
-      move(*world.posterior, world.chain);
-    }
-    const std::vector<double> after = world.statistics();
-    changes.resize(before.size());
-    for (std::size_t k = 0; k < before.size(); ++k) changes[k].push_back(after[k] - before[k]);
-  }
-  double worst = -1;
-  for (const auto& change : changes) {
-    const mcmc::Moments moments = mcmc::moments_of(change);
-    if (std::isnan(moments.sd)) return HUGE_VAL;
-    if (moments.sd > 0.01)
-      worst = std::max(worst, std::abs(moments.mean) / moments.sd * std::sqrt(scenario.replicates));
-  }
-  EXPECT_GE(worst, 0) << "the move never moved";
-  return worst;
+  // The field is in floats, whose rounding is no move.
+  constexpr double rounding = 1e-3;
+  return test::largest_drift(
+      scenario.replicates,
+      [&](Random random) { return std::make_unique<World>(scenario, static_cast<std::uint32_t>(random())); },
+      [&](World& world) {
+        world.refresh();
+        move(*world.posterior, world.chain);
+      },
+      rounding);
 }
 
 constexpr double passes = 4;
