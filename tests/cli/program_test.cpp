@@ -48,27 +48,30 @@ TEST_F(Program, ExplainsEachCommand) {
 }
 
 TEST_F(Program, RefusesWrongUsageBeforeAnyWork) {
-  for (const auto& [arguments, cause] :
-       std::vector<std::pair<std::string, std::string>>{{"", "Name a command"},
-                                                        {"fly", "fly"},
-                                                        {"fit --out run", "No model"},
-                                                        {"fit griddle --out run", "gridded, downscaler"},
-                                                        {fit(""), "--out"},
-                                                        {fit("--out run --colour red"), "--colour"},
-                                                        {fit("--out run --chains 0"), "--chains"},
-                                                        {fit("--out run --draws many"), "'many'"},
-                                                        {fit("--out run --neighbours 6"), "4, 8, 12"},
-                                                        {fit("--out run --knots 3,3"), "T,Y,X"},
-                                                        {fit("--out run --knots 9,3,3"), "8 x 20 x 20"},
-                                                        {fit("--out run --variable o3"), "variables are: pm25"},
-                                                        {fit("--out run --prior 'sigma=fixed(1)'"), "tau_x"},
-                                                        {fit("--out run --from 1/2/2001"), "--from"},
-                                                        {fit("--out run --monitors lost.csv"), "lost.csv"},
-                                                        {fit("--out run --config lost.toml"), "lost.toml"},
-                                                        {fit("--out run --grid http://localhost/a.nc"), "URL"},
-                                                        {"validate gridded --out run" + std::string(inputs), "--folds"},
-                                                        {"resume run", "no run"},
-                                                        {"predict run --at a --out b", "run.toml"}}) {
+  for (const auto& [arguments, cause] : std::vector<std::pair<std::string, std::string>>{
+           {"", "Name a command"},
+           {"fly", "fly"},
+           {"fti gridded --out run", "no command 'fti'. Did you mean fit?"},
+           {fit("--out run --chians 2"), "'--chians'. Did you mean --chains?"},
+           {"fit griddle --out run", "Did you mean gridded?"},
+           {"fit --out run", "No model"},
+           {"fit griddle --out run", "gridded, downscaler"},
+           {fit(""), "--out"},
+           {fit("--out run --colour red"), "--colour"},
+           {fit("--out run --chains 0"), "--chains"},
+           {fit("--out run --draws many"), "'many'"},
+           {fit("--out run --neighbours 6"), "4, 8, 12"},
+           {fit("--out run --knots 3,3"), "T,Y,X"},
+           {fit("--out run --knots 9,3,3"), "8 x 20 x 20"},
+           {fit("--out run --variable o3"), "variables are: pm25"},
+           {fit("--out run --prior 'sigma=fixed(1)'"), "tau_x"},
+           {fit("--out run --from 1/2/2001"), "--from"},
+           {fit("--out run --monitors lost.csv"), "lost.csv"},
+           {fit("--out run --config lost.toml"), "lost.toml"},
+           {fit("--out run --grid http://localhost/a.nc"), "URL"},
+           {"validate gridded --out run" + std::string(inputs), "--folds"},
+           {"resume run", "no run"},
+           {"predict run --at a --out b", "run.toml"}}) {
     const Outcome outcome = run(folder, arguments);
     EXPECT_EQ(outcome.status, 2) << arguments;
     EXPECT_THAT(outcome.err, HasSubstr(cause));
