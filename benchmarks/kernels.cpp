@@ -11,7 +11,7 @@ namespace {
 
 using aerofuse::Shape;
 using aerofuse::backend::Backend;
-using aerofuse::workflow::KernelCases;
+using aerofuse::runtime::KernelCases;
 
 void time_case(benchmark::State& state, const Backend& backend, std::size_t index) {
   const Shape shape{static_cast<int>(state.range(0)), 213, 188};
@@ -47,7 +47,7 @@ int main(int argc, char** argv) {
   benchmark::Initialize(&argc, argv);
   if (benchmark::ReportUnrecognizedArguments(argc, argv)) return 2;
   const auto cpu = aerofuse::cpu::make_backend();
-  const auto cuda = aerofuse::workflow::probe_cuda().backend;
+  const auto cuda = aerofuse::runtime::probe_cuda().backend;
   register_cases(*cpu);
   if (cuda) register_cases(*cuda);
   benchmark::RunSpecifiedBenchmarks();

@@ -12,6 +12,7 @@
 #include "core/text.hpp"
 #include "cpu/backend.hpp"
 #include "io/output.hpp"
+#include "models/description.hpp"
 #include "runtime/machine.hpp"
 #include "workflow/bench.hpp"
 #include "workflow/inspect.hpp"
@@ -19,7 +20,7 @@
 namespace aerofuse::cli {
 namespace {
 
-using namespace workflow;
+using namespace config;
 
 bool was_given(const Invocation& call, std::string_view flag) { return std::ranges::count(call.given, flag) > 0; }
 
@@ -31,7 +32,7 @@ void run_demo(const Invocation& call, Observer& observer) {
       folder = fmt::format("aerofuse-demo-{}", number);
   }
   Options options = call.options;
-  options.model = "gridded";
+  options.model = models::default_model().name;
   options.out = folder / "data";
   simulate(options, observer);
   options.grid = {folder / "data" / "grid.nc"};
@@ -58,23 +59,15 @@ void run_resume(const Invocation& call, Observer& observer) {
   resume(call.operands[0], changes, observer);
 }
 
-Options with_level_of_run(const Invocation& call) {
-  const std::filesystem::path run = call.operands[0];
-  Options options = call.options;
-  if (!was_given(call, "level") && std::filesystem::exists(run / "run.toml"))
-    options.level = read_config(run / "run.toml").level;
-  return options;
-}
-
 void run_predict(const Invocation& call, Observer& observer) {
-  predict(call.operands[0], call.points, with_level_of_run(call), observer);
+  predict(call.operands[0], call.points, call.options, observer);
 }
 
 void run_doctor(const Invocation& /*call*/, Observer& /*observer*/) {
   print_line(stdout, fmt::format("aerofuse {}\ncpu:  {}, {}, {} of memory free", version(),
                                  cpu::make_backend()->device(), count_of(available_threads(), "thread"),
                                  describe_bytes(static_cast<double>(available_memory()))));
-  const CudaProbe cuda = probe_cuda();
+  const runtime::CudaProbe cuda = runtime::probe_cuda();
   if (cuda.faulty) fail("The GPU cannot be trusted: {}. Use --backend cpu, and run scripts/gpu-check.", cuda.reason);
   print_line(stdout, cuda.backend ? fmt::format("cuda: {}, {} of memory free; its results agree with the CPU's",
                                                 cuda.backend->device(),
@@ -124,7 +117,8 @@ std::vector<Command> commands() {
        inputs,
        {"json", "quiet"},
        [](const Invocation& call, Observer&) {
-         print_report(inspect({call.operands.begin(), call.operands.end()}, call.options), call.json, inspection_text);
+         print_report(workflow::inspect({call.operands.begin(), call.operands.end()}, call.options), call.json,
+                      inspection_text);
        }},
       {"pair",
        "Write the cleaned readings, with the grid's value at each",
@@ -147,8 +141,8 @@ std::vector<Command> commands() {
       {"predict",
        "Predict at the rows of a table, from a run",
        Operand::folder,
-       table_group | level_group | output_group,
-       {"at", "hide-precipitation", "threads"},
+       table_group | level_group | output_group | predict_group,
+       {"at", "threads"},
        run_predict},
       {"validate",
        "Cross-validate a model and the baselines on the same folds",
@@ -172,10 +166,8 @@ std::vector<Command> commands() {
        "Average a run over regions and periods, with their uncertainty",
        Operand::folder,
        exposure_group | level_group | output_group,
-       {"period", "from", "to", "completeness"},
-       [](const Invocation& call, Observer& observer) {
-         exposure(call.operands[0], with_level_of_run(call), observer);
-       }},
+       {"period", "from", "to", "completeness", "threads"},
+       [](const Invocation& call, Observer& observer) { exposure(call.operands[0], call.options, observer); }},
       {"report",
        "Write a folder's report.html again",
        Operand::folder,
@@ -188,7 +180,7 @@ std::vector<Command> commands() {
        machine_group | simulate_group,
        {"neighbours", "draws", "warmup", "quiet", "json"},
        [](const Invocation& call, Observer& observer) {
-         print_report(bench(call.options, observer), call.json, bench_text);
+         print_report(workflow::bench(call.options, observer), call.json, bench_text);
        }},
       {"doctor", "List the back ends, and check a GPU against the CPU", Operand::none, 0, {}, run_doctor},
       {"manual",

@@ -10,7 +10,7 @@
 #include "core/error.hpp"
 #include "core/operation.hpp"
 #include "core/text.hpp"
-#include "models/model.hpp"
+#include "models/description.hpp"
 
 namespace aerofuse::cli {
 namespace {
@@ -22,12 +22,11 @@ struct Words {
   Invocation call;
 };
 
-void add_setting(CLI::App& app, const workflow::Setting& setting, Words& words) {
+void add_setting(CLI::App& app, const config::Setting& setting, Words& words) {
   const std::string name(setting.name);
-  const std::vector<std::string> usual = setting.get({});
-  const std::string help = (setting.models.empty() ? "" : list_of(split(setting.models, ',')) + ": ") +
-                           std::string(setting.help) +
-                           (usual.empty() || setting.is_switch() ? "" : " [" + usual[0] + "]");
+  const std::vector<std::string> usual =
+      setting.usual.empty() ? setting.get({}) : std::vector{std::string(setting.usual)};
+  const std::string help = setting.full_help() + (usual.empty() || setting.is_switch() ? "" : " [" + usual[0] + "]");
   if (setting.is_switch()) {
     app.add_flag_callback(
         "--" + name, [&words, name] { words.flags[name] = {"true"}; }, help);
@@ -50,7 +49,7 @@ void add_command(CLI::App& parent, const Command& command, Words& words) {
   if (command.operand == Operand::model) {
     std::vector<std::string> names;
     for (const models::ModelType& type : models::model_types()) {
-      if (command.name != "simulate" || type.simulate) names.push_back(type.name);
+      if (command.name != "simulate" || type.simulator.draw) names.push_back(type.name);
     }
     app.add_option("MODEL", words.call.operands, list_of(names))->expected(1)->allow_extra_args(false);
   }
@@ -63,7 +62,7 @@ void add_command(CLI::App& parent, const Command& command, Words& words) {
     app.add_option("FILE", words.call.operands, "Grids, tables of readings, and lists of sites")->required();
   if (command.takes("at"))
     app.add_option("--at", words.call.points, "A table with lon, lat and date")->option_text("FILE")->required();
-  for (const workflow::Setting& setting : workflow::settings()) {
+  for (const config::Setting& setting : config::settings()) {
     if (command.takes(setting.name)) add_setting(app, setting, words);
   }
   if (command.takes("json")) app.add_flag("--json", words.call.json, "Print JSON");
@@ -78,7 +77,7 @@ void execute(const Command& command, Words words) {
     // A configuration may serve several commands, and each takes from it only its own flags.
     const Options stored = read_config(words.config);
     if (command.operand == Operand::model) call.options.model = stored.model;
-    for (const workflow::Setting& setting : workflow::settings()) {
+    for (const config::Setting& setting : config::settings()) {
       const std::vector<std::string> values = setting.get(stored);
       if (!command.takes(setting.name) || values == setting.get({})) continue;
       setting.set(call.options, values);
@@ -86,7 +85,7 @@ void execute(const Command& command, Words words) {
     }
   }
   for (const auto& [name, values] : words.flags) {
-    const workflow::Setting& setting = *workflow::find_setting(name);
+    const config::Setting& setting = *config::find_setting(name);
     setting.set(call.options, setting.repeatable() || setting.takes_files() ? values : std::vector{values.back()});
     call.given.push_back(name);
   }

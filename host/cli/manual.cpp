@@ -4,7 +4,7 @@
 
 #include "config/flags.hpp"
 #include "core/text.hpp"
-#include "models/model.hpp"
+#include "models/description.hpp"
 
 namespace aerofuse::cli {
 namespace {
@@ -21,7 +21,7 @@ std::vector<std::string> flags_of(const Command& command) {
     if (command.takes(name)) flags.push_back(fmt::format("--{}", name));
   }
   if (command.takes_config()) flags.emplace_back("--config");
-  for (const workflow::Setting& setting : workflow::settings()) {
+  for (const config::Setting& setting : config::settings()) {
     if (command.takes(setting.name)) flags.push_back(fmt::format("--{}", setting.name));
   }
   return flags;
@@ -68,9 +68,7 @@ is one of: {}.
   add_flag("config", "FILE", "TOML with any of the flags; the command line wins");
   add_flag("at", "FILE", "A table with lon, lat and date");
   add_flag("json", "", "Print JSON");
-  for (const workflow::Setting& setting : workflow::settings())
-    add_flag(setting.name, setting.shape,
-             (setting.models.empty() ? "" : list_of(split(setting.models, ',')) + ": ") + std::string(setting.help));
+  for (const config::Setting& setting : config::settings()) add_flag(setting.name, setting.shape, setting.full_help());
   return page + R"(.SH EXIT STATUS
 0 when done, 2 for wrong usage or input, 130 when interrupted, and 1 for any other failure.
 .SH SEE ALSO
@@ -81,7 +79,7 @@ The manual, in
 
 std::string bash_completion(const std::vector<Command>& commands) {
   std::string choices;
-  for (const workflow::Setting& setting : workflow::settings()) {
+  for (const config::Setting& setting : config::settings()) {
     if (setting.shape.find('|') != std::string_view::npos)
       choices += fmt::format("    --{}) words='{}' ;;\n", setting.name, fmt::join(split(setting.shape, '|'), " "));
   }

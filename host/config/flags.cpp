@@ -5,14 +5,10 @@
 
 #include "core/error.hpp"
 #include "core/text.hpp"
-#include "io/input_file.hpp"
-#include "io/tables/columns.hpp"
-#include "models/model.hpp"
+#include "models/description.hpp"
 
-namespace aerofuse::workflow {
+namespace aerofuse::config {
 namespace {
-
-namespace fs = std::filesystem;
 
 template <class T>
 constexpr bool is_vector = requires(T value) {
@@ -53,6 +49,21 @@ void assign(const Setting& setting, T& value, const std::vector<std::string>& wo
   }
 }
 
+/// For a flag with no member, whose type would check them.
+std::vector<std::string> checked_words(const Setting& setting, std::vector<std::string> words) {
+  if (setting.is_switch()) {
+    bool on = false;
+    assign(setting, on, words);
+  } else if (!setting.is_list() && !setting.takes_files() && words.size() != 1) {
+    refuse("--{} takes one value, and has {}.", setting.name, words.size());
+  }
+  for (std::string& word : words) {
+    if (setting.is_numeric())
+      word = fmt::format("{}", checked_number(setting, word, setting.shape == "N" || setting.shape == "K"));
+  }
+  return words;
+}
+
 template <class T>
 void add_words(const T& value, std::vector<std::string>& words) {
   if constexpr (is_vector<T>) {
@@ -66,21 +77,14 @@ void add_words(const T& value, std::vector<std::string>& words) {
   }
 }
 
-}  // namespace
-
-const std::vector<Setting>& settings() {
+/// In the order of run.toml. A row with no group only binds a member: the models that take it describe it.
+std::vector<Setting> public_settings() {
   using O = Options;
-  const auto only = [](std::string_view models, Setting setting) {
-    setting.models = models;
-    return setting;
-  };
-  static const std::vector<Setting> table{
+  return {
       {"grid", files_group, &O::grid, "FILE...", "The model or satellite grid: IOAPI, CF NetCDF or CSV"},
       {"monitors", files_group, &O::monitors, "FILE...",
        "The readings: plain tables, or downloads from AQS, AirData, RSIG, IMPROVE or NADP"},
-      only("gridded,downscaler,kriging,melding",
-           {"covariates", files_group, &O::covariates, "A,...",
-            "Variables of the grid's files that enter the mean; for a point model also columns, lon or lat"}),
+      {"covariates", 0, &O::covariates},
       {"from", files_group, &O::from, "DATE", "The first day to use"},
       {"to", files_group, &O::to, "DATE", "The last day to use"},
       {"bbox", files_group, &O::bbox, "W,S,E,N", "The region to use, in degrees", -180, 360},
@@ -106,46 +110,30 @@ const std::vector<Setting>& settings() {
        "For dates such as 03/04/2020, where the column cannot settle it"},
       {"decimal", table_group, &O::decimal, "point|comma", "The decimal mark, where the table cannot settle it"},
       {"transform", model_group, &O::transform, "log|sqrt|none",
-       "The scale on which the model works: log for gridded, else none"},
+       "The scale on which the model works; its own, if not given"},
       {"detection-limit", model_group, &O::detection_limit, "X",
        "Where readings of zero or less are censored; the least positive one if not given", 1e-30, 1e30},
-      only("gridded",
-           {"sampler", model_group, &O::sampler, "fast|published", "The converging sampler, or the paper's"}),
-      only("downscaler",
-           {"proxy", model_group, &O::proxy, "COLUMN", "The column of the readings that holds the proxy"}),
-      only("downscaler",
-           {"slope-covariates", model_group, &O::slope_covariates, "A,...", "Covariates of the proxy's slope"}),
-      only("downscaler", {"taper", model_group, &O::taper, "KM,KM",
-                          "Where the correlations of W1 and W2 end; 100,250 if not given", 0.01, 2e4}),
-      only("downscaler", {"no-taper", model_group, &O::no_taper, "", "Plain exponential covariances"}),
-      only("downscaler", {"no-daily-field", structure_group, &O::no_daily_field, "",
-                          "The published model, with no field of each day's own"}),
-      only("downscaler",
-           {"independent", model_group, &O::independent, "space,time...", "Effects that have no correlation"}),
-      only("downscaler,speciated",
-           {"no-proxy", model_group, &O::no_proxy, "", "Leave out the model or satellite values"}),
-      only("kriging,melding", {"block-points", structure_group, &O::block_points, "K",
-                               "K x K evenly spaced points stand for a cell", 1, 32}),
-      only("melding",
-           {"bias-degree", model_group, &O::bias_degree, "N", "Of the polynomial in the grid's additive bias", 0, 3}),
-      only("melding",
-           {"coarsen", model_group, &O::coarsen, "K", "Take the grid as data in means of K x K cells", 1, 1e4}),
-      only("speciated",
-           {"species", model_group, &O::species, "A,...",
-            "Each NAME, or NAME:VARIABLE of the grid; those of the paper's five that the tables hold, if not given"}),
-      only("speciated", {"dependence", model_group, &O::dependence, "A,B", "Two species whose fields are correlated"}),
-      only("deposition", {"precipitation", model_group, &O::precipitation, "COLUMN",
-                          "The column of precipitation; precipitation, if not given"}),
-      only("deposition", {"gauges", model_group, &O::gauges, "FILE...", "Sites that measure precipitation alone"}),
-      only("deposition", {"hide-precipitation", model_group, &O::hide_precipitation, "",
-                          "Predict as if precipitation were unknown there"}),
+      {"sampler", 0, &O::sampler},
+      {"proxy", 0, &O::proxy},
+      {"slope-covariates", 0, &O::slope_covariates},
+      {"taper", 0, &O::taper},
+      {"no-taper", 0, &O::no_taper},
+      {"no-daily-field", 0, &O::no_daily_field},
+      {"independent", 0, &O::independent},
+      {"no-proxy", 0, &O::no_proxy},
+      {"block-points", 0, &O::block_points},
+      {"bias-degree", 0, &O::bias_degree},
+      {"coarsen", 0, &O::coarsen},
+      {"species", 0, &O::species},
+      {"dependence", 0, &O::dependence},
+      {"precipitation", 0, &O::precipitation},
+      {"gauges", 0, &O::gauges},
+      {"hide-precipitation", 0, &O::hide_precipitation},
       {"prior", structure_group, &O::priors, "NAME=SPEC",
        "normal(mean,sd), lognormal(mean,sd), gamma(shape,rate), inv_gamma(shape,scale), uniform(a,b) or fixed(value)"},
-      only("gridded", {"neighbours", structure_group, &O::neighbours, "4|8|12", "The cells that each cell depends on"}),
-      only("gridded",
-           {"knots", structure_group, &O::knots, "T,Y,X",
-            "The bias's splines along each axis; a 24th of its length, within 4 to 8, if not given", 1, 4096}),
-      {"level", level_group, &O::level, "P", "The probability that an interval holds", 0.001, 0.999999},
+      {"neighbours", 0, &O::neighbours},
+      {"knots", 0, &O::knots},
+      {"level", level_group, &O::level, "P", "The probability that an interval holds", 0.001, 0.999999, "0.9"},
       {"chains", sampling_group, &O::chains, "N", "Chains, from dispersed starts", 1, 256},
       {"warmup", sampling_group, &O::warmup, "N", "Iterations of warm-up in each chain", 0, 1e7},
       {"thin", sampling_group, &O::thin, "N", "Keep one iteration in N", 1, 1e4},
@@ -181,7 +169,58 @@ const std::vector<Setting>& settings() {
       {"overwrite", output_group, &O::overwrite, "", "Replace earlier results"},
       {"quiet", output_group, &O::quiet, "", "Print only warnings and errors"},
   };
+}
+
+unsigned group_of(const models::Flag& flag) {
+  switch (flag.also_in) {
+    case models::AlsoIn::simulate:
+      return structure_group;
+    case models::AlsoIn::pair:
+      return files_group;
+    case models::AlsoIn::predict:
+      return model_group | predict_group;
+    default:
+      return model_group;
+  }
+}
+
+void add_model_flag(std::vector<Setting>& table, const models::ModelType& type, const models::Flag& flag) {
+  auto row = std::ranges::find(table, flag.name, &Setting::name);
+  if (row == table.end()) row = table.insert(std::ranges::find(table, "level", &Setting::name), {flag.name, 0});
+  if (row->group == 0) {
+    *row = {flag.name,  group_of(flag), row->member, flag.shape, flag.help,
+            flag.least, flag.most,      flag.usual,  {},         flag.changes_readings};
+  } else if (row->models.empty() || row->shape != flag.shape) {
+    fail("the model {} gives --{} another meaning than it has", type.name, flag.name);
+  }
+  row->models.push_back(type.name);
+}
+
+}  // namespace
+
+const std::vector<Setting>& settings() {
+  static const std::vector<Setting> table = [] {
+    std::vector<Setting> all = public_settings();
+    for (const models::ModelType& type : models::model_types()) {
+      for (const models::Flag& flag : type.flags) add_model_flag(all, type, flag);
+    }
+    return all;
+  }();
   return table;
+}
+
+std::vector<const Setting*> input_settings() {
+  std::vector inputs{find_setting("grid"), find_setting("monitors"), find_setting("site-list"), find_setting("test")};
+  for (const Setting& setting : settings()) {
+    if (setting.takes_files() && !setting.models.empty()) inputs.push_back(&setting);
+  }
+  return inputs;
+}
+
+std::string Setting::full_help() const {
+  std::vector<std::string> shown = models;
+  std::erase_if(shown, [](const std::string& model) { return models::model_type(model).baseline; });
+  return (shown.empty() ? "" : list_of(shown) + ": ") + std::string(help);
 }
 
 const Setting* find_setting(std::string_view name) {
@@ -194,7 +233,7 @@ bool Setting::is_numeric() const { return std::isfinite(least) || std::holds_alt
 
 bool Setting::applies_to(const std::string& model) const {
   if (models.empty() || model.empty()) return true;
-  return std::ranges::count(split(models, ','), models::model_type(model).baseline ? "gridded" : model) > 0;
+  return std::ranges::count(models, models::model_type(model).name) > 0;
 }
 
 void Setting::set(Options& options, const std::vector<std::string>& words) const {
@@ -209,62 +248,37 @@ void Setting::set(Options& options, const std::vector<std::string>& words) const
   if (is_list() && !shape.ends_with("...") && !(items.empty() && !is_numeric()) &&
       items.size() != split(shape, ',').size())
     refuse("--{} takes {} values, as {}, and has {}.", name, split(shape, ',').size(), shape, items.size());
-  std::visit([&](auto pointer) { assign(*this, options.*pointer, items); }, member);
+  for (const std::string& item : items) {
+    if (!is_list() || shape[0] < 'a') continue;
+    const std::vector<std::string> known = split(shape.substr(0, shape.find('.')), ',');
+    if (std::ranges::count(known, item) == 0)
+      refuse("--{} {} is not known. Give any of: {}.", name, quoted_text(item), list_of(known));
+  }
+  std::visit(
+      [&]<class Pointer>(Pointer pointer) {
+        if constexpr (std::is_same_v<Pointer, std::monostate>) {
+          options.model_flags[std::string(name)] = checked_words(*this, items);
+        } else {
+          assign(*this, options.*pointer, items);
+        }
+      },
+      member);
 }
 
 std::vector<std::string> Setting::get(const Options& options) const {
   std::vector<std::string> words;
-  std::visit([&](auto pointer) { add_words(options.*pointer, words); }, member);
+  std::visit(
+      [&]<class Pointer>(Pointer pointer) {
+        if constexpr (!std::is_same_v<Pointer, std::monostate>) {
+          add_words(options.*pointer, words);
+        } else if (const auto given = options.model_flags.find(std::string(name)); given != options.model_flags.end()) {
+          words = given->second;
+        } else if (!usual.empty()) {
+          words.emplace_back(usual);
+        }
+      },
+      member);
   return words;
 }
 
-void check_options(const Options& options) {
-  Options scratch;
-  for (const Setting& setting : settings()) {
-    const auto words = setting.get(options);
-    if (!words.empty()) setting.set(scratch, words);
-    if (!setting.applies_to(options.model) && words != setting.get({}))
-      refuse("--{} is not a flag of {}, but of {}. Leave it out.", setting.name, options.model,
-             list_of(split(setting.models, ',')));
-  }
-  const auto day = [](const std::string& text, std::string_view flag) {
-    return text.empty() ? std::nullopt : std::optional(io::parse_flag_date(text, flag));
-  };
-  const auto from = day(options.from, "--from");
-  const auto to = day(options.to, "--to");
-  if (from && to && from > to) refuse("--from {} is after --to {}. Swap them.", options.from, options.to);
-  if (!options.period.empty()) make_timeline({}, options.period);
-  if (const auto& box = options.bbox;
-      !box.empty() && !(box[1] >= -90 && box[1] < box[3] && box[3] <= 90 && box[0] != box[2])) {
-    refuse("--bbox is west,south,east,north, with south below north and both within -90 to 90.");
-  }
-  const io::ColumnFinder checks_the_roles({}, {}, options);
-  if (!options.model.empty()) mcmc::parse_priors(options.priors, models::model_type(options.model).parameters);
-  for (const char* flag : {"covariates", "slope-covariates", "species", "dependence"}) {
-    const std::vector<std::string> names = find_setting(flag)->get(options);
-    for (const std::string& name : names) {
-      if (std::ranges::count(names, name) > 1) refuse("--{} names {} twice. Give it once.", flag, quoted_text(name));
-    }
-  }
-  for (const std::string& name : options.independent) {
-    if (name != "space" && name != "time")
-      refuse("--independent {} is not known. Give space, time or both.", quoted_text(name));
-  }
-}
-
-Options prepared(Options options) {
-  check_options(options);
-  const models::ModelType& type = models::model_type(options.model);
-  if (options.transform.empty()) options.transform = type.default_transform;
-  if (type.reads == models::Reads::species && options.period.empty()) options.period = "week";
-  for (auto* files : {&options.grid, &options.monitors, &options.site_list, &options.test, &options.gauges}) {
-    for (fs::path& path : *files) {
-      io::open_input(path);
-      // A link keeps its own name, but ".." after a link to a folder must be resolved as the system does.
-      path = fs::canonical(fs::absolute(path).parent_path()) / path.filename();
-    }
-  }
-  return options;
-}
-
-}  // namespace aerofuse::workflow
+}  // namespace aerofuse::config

@@ -8,7 +8,7 @@
 
 #include "aerofuse/options.hpp"
 
-namespace aerofuse::workflow {
+namespace aerofuse::config {
 
 /// Sets of settings that commands take or leave together.
 enum Group : std::uint32_t {  // NOLINT(cppcoreguidelines-use-enum-class): they are bits
@@ -30,6 +30,7 @@ enum Group : std::uint32_t {  // NOLINT(cppcoreguidelines-use-enum-class): they 
   output_group = 1U << 15U,
   exposure_group = 1U << 16U,
   draws_group = 1U << 17U,
+  predict_group = 1U << 18U,  ///< of the model, and also of `predict`
 };
 
 /// What decides a fit's numbers.
@@ -38,23 +39,25 @@ constexpr unsigned fit_groups = files_group | reading_group | table_group | mode
 
 struct Setting {
   template <class... Types>
-  using MemberOf = std::variant<Types Options::*...>;
+  using MemberOf = std::variant<std::monostate, Types Options::*...>;
   using Member = MemberOf<bool, int, std::uint32_t, double, std::optional<int>, std::optional<double>, std::string,
                           std::filesystem::path, std::vector<int>, std::vector<double>, std::vector<std::string>,
                           std::vector<std::filesystem::path>>;
 
   std::string_view name;
-  Group group;
-  Member member;
-  /// What stands for the value in help. "a|b" is a choice, "A,B,C" a list of that length, "A,..." one of any
-  /// length, "FILE..." several words, and one with = may be repeated.
+  unsigned group;
+  Member member;  ///< none for a flag that is kept in Options::model_flags
+  /// As for a model's flag. One with = may be repeated.
   std::string_view shape;
   std::string_view help;
   double least = -std::numeric_limits<double>::infinity();
   double most = std::numeric_limits<double>::infinity();
-  std::string_view models;  ///< those that take it, with commas between; empty for all
+  std::string_view usual;           ///< the default, where the member does not show it
+  std::vector<std::string> models;  ///< those that take it; empty for all
+  bool changes_readings = false;
 
-  /// A baseline takes what gridded does, so that one configuration serves both.
+  /// With the models that take it.
+  [[nodiscard]] std::string full_help() const;
   [[nodiscard]] bool applies_to(const std::string& model) const;
   [[nodiscard]] bool is_switch() const { return shape.empty(); }
   [[nodiscard]] bool repeatable() const { return shape.find('=') != std::string_view::npos; }
@@ -68,14 +71,12 @@ struct Setting {
   [[nodiscard]] std::vector<std::string> get(const Options& options) const;
 };
 
+/// The common flags, and those of every model.
 const std::vector<Setting>& settings();
 /// Dashes and underscores are alike. Null if there is none.
 const Setting* find_setting(std::string_view name);
 
-/// Refuses values out of range, and malformed priors, dates and periods, without opening any file.
-void check_options(const Options& options);
+/// Those that name the files of a fit or a study, in the order in which checkpoints list them.
+std::vector<const Setting*> input_settings();
 
-/// Checked, with the model's default transform and with absolute paths.
-Options prepared(Options options);
-
-}  // namespace aerofuse::workflow
+}  // namespace aerofuse::config

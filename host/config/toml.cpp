@@ -14,7 +14,7 @@
 #include "io/input_file.hpp"
 #include "io/run/map_file.hpp"
 
-namespace aerofuse::workflow {
+namespace aerofuse::config {
 namespace {
 
 namespace fs = std::filesystem;
@@ -139,11 +139,11 @@ std::string record_json(const fs::path& path) {
   return text.str();
 }
 
-double recorded_number(const fs::path& path, const std::string& key) {
-  return parse(io::read_small_text(path), path.string())["run"][key].value_or<double>(NAN);
+double recorded_number(const std::string& text, const std::string& name, const std::string& key) {
+  return parse(text, name)["run"][key].value_or<double>(NAN);
 }
 
-}  // namespace aerofuse::workflow
+}  // namespace aerofuse::config
 
 namespace aerofuse {
 
@@ -151,7 +151,7 @@ const char* version() { return AEROFUSE_VERSION; }
 
 Options read_config(const std::filesystem::path& path) {
   Options options;
-  workflow::apply_config(options, io::read_small_text(path), path.string(), path.parent_path());
+  config::apply_config(options, io::read_small_text(path), path.string(), path.parent_path());
   return options;
 }
 

@@ -4,7 +4,7 @@
 
 #include "aerofuse/options.hpp"
 
-namespace aerofuse::workflow {
+namespace aerofuse::config {
 
 /// Sets what the TOML text sets. Relative paths start from `folder`. The table [run] is a record, and is passed over.
 void apply_config(Options& options, const std::string& text, const std::string& name,
@@ -17,9 +17,9 @@ std::string config_text(const Options& options, unsigned groups);
 std::string toml_string(std::string_view text);
 
 /// A number from the table [run] of a run.toml; NaN if it is not there.
-double recorded_number(const std::filesystem::path& path, const std::string& key);
+double recorded_number(const std::string& text, const std::string& name, const std::string& key);
 
 /// A whole run.toml, as JSON.
 std::string record_json(const std::filesystem::path& path);
 
-}  // namespace aerofuse::workflow
+}  // namespace aerofuse::config

@@ -3,19 +3,19 @@
 #include <algorithm>
 
 #include "config/flags.hpp"
+#include "config/settings.hpp"
 #include "core/error.hpp"
 #include "core/limits.hpp"
 #include "core/text.hpp"
-#include "models/model.hpp"
 
-namespace aerofuse::workflow {
+namespace aerofuse::config {
 namespace {
 
 /// What changes the readings would make the settings' scores incomparable.
 bool can_vary(const Setting& setting) {
   constexpr unsigned groups = model_group | structure_group | sampling_group | length_group | seed_group;
-  if (setting.name == "species" || setting.name == "gauges" || setting.name == "precipitation") return false;
-  return ((setting.group & groups) != 0 && !setting.repeatable()) || setting.name == "covariates" ||
+  if (setting.changes_readings) return false;
+  return ((setting.group & groups) != 0 && !setting.repeatable()) || !setting.models.empty() ||
          setting.name == "variable";
 }
 
@@ -73,4 +73,4 @@ Options Variations::apply(int setting) const {
   return options;
 }
 
-}  // namespace aerofuse::workflow
+}  // namespace aerofuse::config

@@ -5,7 +5,7 @@
 
 #include "aerofuse/options.hpp"
 
-namespace aerofuse::workflow {
+namespace aerofuse::config {
 
 /// The product of the --vary flags, with the last changing fastest. With none, there is one setting.
 class Variations {
@@ -25,4 +25,4 @@ class Variations {
   int count_ = 1;
 };
 
-}  // namespace aerofuse::workflow
+}  // namespace aerofuse::config

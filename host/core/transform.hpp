@@ -17,6 +17,14 @@ inline Transform transform_named(std::string_view name) {
   return name == "sqrt" ? Transform::sqrt : Transform::none;
 }
 
+inline const char* name_of(Transform transform) {
+  if (transform == Transform::log) return "log";
+  return transform == Transform::sqrt ? "sqrt" : "none";
+}
+
+/// What a number is measured in: the data's units, the transform's, or none.
+enum class Scale : std::uint8_t { data, model, ratio };
+
 /// Whether the scale can hold a value. Readings that it cannot hold are censored, and grid values are missing.
 inline bool representable(Transform transform, double value) {
   if (transform == Transform::log) return value > 0;

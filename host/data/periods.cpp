@@ -5,7 +5,7 @@
 #include <functional>
 #include "core/operation.hpp"
 
-namespace aerofuse::workflow {
+namespace aerofuse::data {
 namespace {
 
 int overlap(DateRange a, DateRange b) { return std::max(0, std::min(a.last, b.last) - std::max(a.first, b.first) + 1); }
@@ -110,4 +110,4 @@ void average_readings(Readings& readings, const Timeline& timeline, PeriodRule r
   std::ranges::stable_sort(readings.rows, {}, [](const Reading& reading) { return reading.period.first; });
 }
 
-}  // namespace aerofuse::workflow
+}  // namespace aerofuse::data

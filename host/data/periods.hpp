@@ -4,7 +4,7 @@
 
 #include "data/readings.hpp"
 
-namespace aerofuse::workflow {
+namespace aerofuse::data {
 
 struct PeriodRule {
   double completeness;
@@ -19,4 +19,4 @@ Grid on_timeline(Grid grid, const Timeline& timeline, PeriodRule rule);
 /// least `completeness` of the days that the site's own schedule, such as one day in three, would cover.
 void average_readings(Readings& readings, const Timeline& timeline, PeriodRule rule);
 
-}  // namespace aerofuse::workflow
+}  // namespace aerofuse::data

@@ -4,6 +4,8 @@
 #include <string>
 #include <vector>
 
+#include <algorithm>
+#include <cstdint>
 #include "core/grid.hpp"
 
 namespace aerofuse {
@@ -17,7 +19,7 @@ struct Reading {
   Cell cell;         ///< the step, row and column, once it is paired
   int quantity = 0;  ///< in Readings::quantities
   int network = 0;   ///< in Readings::networks; -1 for any
-  /// For the point models: the proxy of each quantity, and then the covariates. NaN where missing.
+  /// For the point models, in the order of Readings::features. NaN where missing.
   std::vector<double> features;
 };
 
@@ -29,10 +31,35 @@ struct Ledger {
   std::map<std::string, std::size_t> remarks;  ///< on rows that were kept
 };
 
+enum class FeatureRole : std::uint8_t {
+  proxy,  ///< a model's or a satellite's value for one quantity
+  covariate,
+  precipitation,
+  species,  ///< a measured part of the total, until each becomes a reading of its own
+};
+
+/// A value that goes with each reading.
 struct Feature {
   std::string name;
   bool in_table = false;  ///< else the readings take it from a grid, or from their coordinates
+  FeatureRole role = FeatureRole::covariate;
+  std::string variable;   ///< the grid's variable that may stand in for the column; empty if none does
+  bool required = false;  ///< a reading without it is set aside
+
+  [[nodiscard]] bool is_coordinate() const {
+    return role == FeatureRole::covariate && (name == "lon" || name == "lat");
+  }
 };
+
+/// The proxies are the first features, in the order of the quantities.
+constexpr int proxy_feature(int quantity = 0) { return quantity; }
+
+/// The first feature of a role, and of a name if one is given; -1 if there is none.
+inline int find_feature(const std::vector<Feature>& features, FeatureRole role, const std::string& name = {}) {
+  const auto found = std::ranges::find_if(
+      features, [&](const Feature& feature) { return feature.role == role && (name.empty() || feature.name == name); });
+  return found == features.end() ? -1 : static_cast<int>(found - features.begin());
+}
 
 struct Readings {
   std::vector<std::string> sites;
@@ -62,12 +89,14 @@ struct Problem {
   std::vector<Reading> gauges;  ///< of precipitation alone
 
   /// The grid that holds a feature.
-  [[nodiscard]] const Grid& source(std::size_t feature) const { return feature == 0 ? grid : covariates[feature - 1]; }
+  [[nodiscard]] const Grid& source(std::size_t feature) const {
+    return feature == proxy_feature() ? grid : covariates[feature - 1];
+  }
   [[nodiscard]] bool has_proxy() const {
-    return has_grid() || (!readings.features.empty() && readings.features[0].in_table);
+    return has_grid() || (!readings.features.empty() && readings.features[proxy_feature()].in_table);
   }
   [[nodiscard]] double proxy_at(const Reading& reading) const {
-    return reading.features.empty() ? grid.at(reading.cell) : reading.features[reading.quantity];
+    return reading.features.empty() ? grid.at(reading.cell) : reading.features[proxy_feature(reading.quantity)];
   }
 
   [[nodiscard]] bool has_grid() const { return !grid.values.empty(); }

@@ -43,7 +43,10 @@ void Draws::set(int chain, int draw, std::span<const double> row) {
 }
 
 void Draws::commit(int count) {
-  if (count > count_ && count % page_draws_ == 0) {
+  const bool page_is_full = count > count_ && count % page_draws_ == 0;
+  if (page_is_full && folder_.empty()) {
+    full_pages_.push_back(page_);
+  } else if (page_is_full) {
     if (file_.descriptor() < 0) file_ = File::scratch(folder_);
     file_.write(sizeof(double) * page_.size() * (count / page_draws_ - 1), std::as_bytes(std::span(page_)));
   }
@@ -53,6 +56,8 @@ void Draws::commit(int count) {
 void Draws::read(int page, std::size_t offset, std::span<double> values) const {
   if (page == count_ / page_draws_) {
     std::copy_n(&page_[offset], values.size(), values.begin());
+  } else if (folder_.empty()) {
+    std::copy_n(&full_pages_[page][offset], values.size(), values.begin());
   } else {
     file_.read(sizeof(double) * (page_.size() * page + offset), std::as_writable_bytes(values));
   }

@@ -6,8 +6,10 @@
 #include <string>
 #include <vector>
 
+#include <optional>
 #include "core/archive.hpp"
 #include "core/file.hpp"
+#include "core/transform.hpp"
 
 namespace aerofuse::mcmc {
 
@@ -31,14 +33,25 @@ struct Block {
   Role role = Role::parameter;
   std::vector<Dimension> dimensions;
   bool fixed = false;
-  int first = 0;  ///< its first column
+  int first = 0;               ///< its first column
+  std::string prior_name;      ///< the name by which --prior sets its prior, if that is not its own
+  std::optional<Scale> scale;  ///< of a block of predictions
 
   [[nodiscard]] int size() const;
   /// As in mu[3] or beta[0,1,2].
   [[nodiscard]] std::string element_name(int element) const;
 };
 
+/// Predictions, as a field or as targets. They mean nothing without their scale.
+inline Block prediction_block(Role role, Scale scale, Dimension places) {
+  return {.name = role == Role::field ? "field" : "target",
+          .role = role,
+          .dimensions = {std::move(places)},
+          .scale = scale};
+}
+
 /// Every chain's kept draws. All but the latest lie in a scratch file, so memory does not grow with a run's length.
+/// With no scratch folder they stay in memory.
 class Draws {
  public:
   Draws(std::vector<Block> blocks, int chains, std::filesystem::path scratch_folder);
@@ -82,6 +95,7 @@ class Draws {
   std::vector<double> page_;  ///< (column, chain, draw)
   std::filesystem::path folder_;
   File file_;
+  std::vector<std::vector<double>> full_pages_;  ///< where there is no folder
 };
 
 /// The mean and the standard deviation under weights that add up to 1; under equal ones if there are none.

@@ -122,6 +122,13 @@ Prior parse_prior(std::string_view name, std::string_view text, Support allowed)
   return prior;
 }
 
+std::vector<Parameter> with_priors(std::vector<Parameter> table, const Priors& given) {
+  for (Parameter& parameter : table) {
+    if (given.contains(parameter.name)) parameter.prior = given.at(parameter.name);
+  }
+  return table;
+}
+
 Priors parse_priors(const std::vector<std::string>& settings, const std::vector<Parameter>& parameters) {
   Priors priors;
   for (const std::string& setting : settings) {

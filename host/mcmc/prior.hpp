@@ -51,11 +51,27 @@ using Priors = std::map<std::string, Prior>;
 /// The prior of the parameter `name`, which lies in `allowed`.
 Prior parse_prior(std::string_view name, std::string_view text, Support allowed);
 
+/// A row of a model's table of parameters.
 struct Parameter {
   std::string name;
   Support allowed;
+  Prior prior;            ///< unless --prior gives another
+  double start = 0;       ///< the first guess, which a narrow prior overrules
   bool gaussian = false;  ///< drawn in closed form, so its prior must be normal or fixed
 };
+
+inline Parameter positive_parameter(std::string name, Family family, double first, double second, double start) {
+  return {std::move(name),
+          positive,
+          {family, first, second, family == Family::uniform ? Support{first, second} : positive},
+          start};
+}
+inline Parameter coefficient(std::string name, double sd, double start = 0) {
+  return {std::move(name), {}, {Family::normal, 0, sd}, start, true};
+}
+
+/// The table, with the priors that are given in place of its own.
+std::vector<Parameter> with_priors(std::vector<Parameter> table, const Priors& given);
 
 /// The priors that "NAME=SPEC" settings give to a model's parameters.
 Priors parse_priors(const std::vector<std::string>& settings, const std::vector<Parameter>& parameters);

@@ -43,6 +43,20 @@ Summary summary_of(const Draws& draws, int column) { return summarise({draws.col
 
 }  // namespace
 
+Plan plan_for(const SamplingSettings& settings, const Sampler& sampler, bool judge_targets, int threads) {
+  const double loose_ess = settings.target_ess / 4;
+  std::vector<Criterion> criteria{{judge_targets ? Role::target : Role::field, 1.05, loose_ess}};
+  if (!judge_targets && !sampler.judged_by_predictions())
+    criteria.insert(criteria.begin(), {Role::parameter, 1.01, settings.target_ess});
+  return {.chains = settings.chains,
+          .warmup = settings.warmup.value_or(sampler.default_warmup()),
+          .thin = settings.thin,
+          .draws = settings.draws ? settings.draws : sampler.default_draws(),
+          .max_draws = settings.max_draws,
+          .criteria = criteria,
+          .threads = threads};
+}
+
 Run::Run(Sampler& sampler, Plan plan)
     : sampler_(sampler), plan_(std::move(plan)), draws_(sampler.blocks(), plan_.chains, plan_.scratch_folder) {
   double ess = 0;

@@ -9,6 +9,7 @@
 #include "aerofuse/observer.hpp"
 #include "mcmc/diagnostics.hpp"
 #include "mcmc/sampler.hpp"
+#include "mcmc/settings.hpp"
 
 namespace aerofuse::mcmc {
 
@@ -27,9 +28,12 @@ struct Plan {
   int max_draws = 0;
   std::vector<Criterion> criteria;
   int threads = 1;
-  std::filesystem::path scratch_folder;
-  double patience = 600;  ///< seconds; a run that will take longer says so
+  std::filesystem::path scratch_folder;  ///< empty to keep all draws in memory
+  double patience = 600;                 ///< seconds; a run that will take longer says so
 };
+
+/// How long to sample. With targets it is their predictions that are judged; without, the parameters and the field.
+Plan plan_for(const SamplingSettings& settings, const Sampler& sampler, bool judge_targets, int threads);
 
 /// How the note on a slow run begins.
 constexpr std::string_view slow_fit_notice = "This fit is slow";

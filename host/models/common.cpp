@@ -1,7 +1,6 @@
 #include "models/common.hpp"
 
 #include "core/error.hpp"
-#include "core/memory.hpp"
 #include "core/text.hpp"
 
 namespace aerofuse::models {
@@ -28,19 +27,29 @@ void fill_quantiles(Planes& planes, Transform transform, double level) {
   }
 }
 
-double resolve_detection_limit(Options& options, const std::vector<Reading>& readings, Transform transform) {
-  if (std::ranges::all_of(readings, [&](const Reading& reading) { return representable(transform, reading.value); }))
-    return NAN;
-  if (options.detection_limit) return *options.detection_limit;
+Censoring censoring_of(const std::vector<Reading>& readings, Transform transform, std::optional<double> limit) {
+  const std::size_t count =
+      std::ranges::count_if(readings, [&](const Reading& reading) { return !representable(transform, reading.value); });
+  if (count == 0) return {transform};
+  if (limit) return {transform, *limit, count};
   double least = std::numeric_limits<double>::infinity();
   for (const Reading& reading : readings) least = reading.value > 0 ? std::min(least, reading.value) : least;
   if (std::isinf(least)) refuse("No reading is above zero. Use --transform none, or give --detection-limit.");
-  options.detection_limit = least;
-  return least;
+  return {transform, least, count};
 }
 
-std::map<std::string, double> true_values(const Options& options, std::map<std::string, double> usual) {
-  for (const auto& [name, prior] : mcmc::parse_priors(options.priors, model_type(options.model).parameters)) {
+std::vector<std::string> Censoring::notes() const {
+  if (count == 0) return {};
+  return {fmt::format("{} that the {} scale cannot hold: censored at the detection limit, {:g}.",
+                      count_of(count, "reading"), name_of(transform), limit)};
+}
+
+FlagWords Censoring::chosen() const {
+  return count == 0 ? FlagWords{} : FlagWords{{"detection-limit", {fmt::format("{}", limit)}}};
+}
+
+std::map<std::string, double> true_values(const Settings& settings, std::map<std::string, double> usual) {
+  for (const auto& [name, prior] : settings.priors) {
     if (!prior.fixed() || !usual.contains(name)) {
       std::vector<std::string> names;
       names.reserve(usual.size());
@@ -51,30 +60,6 @@ std::map<std::string, double> true_values(const Options& options, std::map<std::
     usual[name] = prior.first;
   }
   return usual;
-}
-
-std::vector<std::string> resolve_save_draws(Options& options, const Problem& problem) {
-  constexpr double room = 100e6;
-  constexpr int useful = 25;
-  if (!problem.has_grid() && options.save_draws > 0)
-    refuse("--save-draws keeps draws of a surface, which needs a --grid. Give one, or leave the flag out.");
-  if (!problem.has_grid()) options.save_draws = 0;
-  if (options.save_draws) return {};
-  const double bytes = 4.0 * static_cast<double>(problem.shape().cells() * problem.readings.quantities.size());
-  options.save_draws = room / bytes < useful ? 0 : static_cast<int>(std::min(100.0, room / bytes));
-  if (options.save_draws > 0) return {};
-  return {fmt::format(
-      "No joint draws are kept, since each takes {}. `aerofuse exposure` needs them: --save-draws 50 takes {} of disk.",
-      describe_bytes(bytes), describe_bytes(50 * bytes))};
-}
-
-std::vector<std::string> censoring_notes(const Options& options, const std::vector<Reading>& readings) {
-  const Transform transform = transform_named(options.transform);
-  const auto count =
-      std::ranges::count_if(readings, [&](const Reading& reading) { return !representable(transform, reading.value); });
-  if (count == 0) return {};
-  return {fmt::format("{} that the {} scale cannot hold: censored at the detection limit, {:g}.",
-                      count_of(count, "reading"), options.transform, options.detection_limit.value_or(NAN))};
 }
 
 }  // namespace aerofuse::models

@@ -2,7 +2,7 @@
 
 // What several models do alike.
 
-#include "models/model.hpp"
+#include "models/description.hpp"
 
 namespace aerofuse::models {
 
@@ -12,17 +12,28 @@ std::vector<SurfaceVariable> gaussian_variables();
 /// Sets median, lower and upper from latent_mean and latent_sd.
 void fill_quantiles(Planes& planes, Transform transform, double level);
 
-/// The limit at which readings are censored if the scale cannot hold them; by default the least positive reading.
-/// It is entered in `options` if it is needed, and is NaN if not.
-double resolve_detection_limit(Options& options, const std::vector<Reading>& readings, Transform transform);
+inline constexpr Flag covariates_flag{
+    .name = "covariates",
+    .shape = "A,...",
+    .help = "Variables of the grid's files that enter the mean; for a point model also columns, lon or lat",
+    .also_in = AlsoIn::pair};
+inline constexpr Flag proxy_flag{"proxy", "COLUMN", "The column of the readings that holds the proxy"};
+inline constexpr Flag no_proxy_flag{"no-proxy", "", "Leave out the model or satellite values"};
+
+/// How readings get onto the model's scale.
+struct Censoring {
+  Transform transform = Transform::none;
+  double limit = NAN;     ///< at which those that the scale cannot hold are censored
+  std::size_t count = 0;  ///< of those
+
+  [[nodiscard]] std::vector<std::string> notes() const;
+  [[nodiscard]] FlagWords chosen() const;
+};
+
+/// The limit is --detection-limit, or else the least positive reading.
+Censoring censoring_of(const std::vector<Reading>& readings, Transform transform, std::optional<double> limit);
 
 /// The values that a simulation draws from: the usual ones, unless --prior fixes others.
-std::map<std::string, double> true_values(const Options& options, std::map<std::string, double> usual);
-
-/// Enters the default of --save-draws in `options`, and says what more draws would cost if it is none.
-std::vector<std::string> resolve_save_draws(Options& options, const Problem& problem);
-
-/// Says how many readings the scale cannot hold, if there are any.
-std::vector<std::string> censoring_notes(const Options& options, const std::vector<Reading>& readings);
+std::map<std::string, double> true_values(const Settings& settings, std::map<std::string, double> usual);
 
 }  // namespace aerofuse::models

@@ -1,6 +1,6 @@
 #pragma once
 
-// What the workflows know of a model. A new one implements these, and adds a line to registry.cpp.
+// What a model does. description.hpp has what it says of itself.
 
 #include <functional>
 #include <map>
@@ -9,11 +9,12 @@
 #include <string>
 #include <vector>
 
-#include "aerofuse/options.hpp"
 #include "backend/lattice.hpp"
 #include "core/latent_law.hpp"
 #include "data/readings.hpp"
 #include "mcmc/sampler.hpp"
+#include "models/settings.hpp"
+#include "runtime/machine.hpp"
 
 namespace aerofuse::models {
 
@@ -33,8 +34,6 @@ struct Forecast {
   bool without_proxy = false;    ///< it comes from a fallback, since the proxy is missing there
 };
 
-enum class Scale : std::uint8_t { data, model, ratio };
-
 /// A variable of surface.nc.
 struct SurfaceVariable {
   std::string name;
@@ -47,7 +46,7 @@ using Planes = std::map<std::string, std::vector<float>>;
 
 /// The readings to fit, and the places at which forecasts will be wanted. The targets' values are withheld.
 struct Task {
-  Options options;
+  Settings settings;
   std::vector<Reading> readings;
   std::vector<Reading> targets;
   /// A whole fit, and no part of a study: its parameters are judged, whatever the targets.
@@ -71,8 +70,8 @@ class Fit {
 
   /// Null for a method that needs no sampling.
   virtual mcmc::Sampler* sampler() { return nullptr; }
-  /// The task's options, with every default that depends on the data filled in.
-  [[nodiscard]] virtual Options resolved() const = 0;
+  /// The defaults that it chose from the data, for the run's record.
+  [[nodiscard]] virtual FlagWords chosen() const { return {}; }
   [[nodiscard]] virtual bool starts_warm() const { return false; }
   /// What the user should know of how the data and the defaults were taken.
   [[nodiscard]] virtual std::vector<std::string> notes() const { return {}; }
@@ -94,6 +93,8 @@ class Fit {
   [[nodiscard]] virtual int joint_draws() const { return 0; }
   /// Gives each step of them, as (draw, cell) on the data's scale, under each quantity's `draws_name`.
   virtual void map_draws(const TakeStep& /*take*/) {}
+  /// How many copies of the whole grid its state takes on the disk.
+  [[nodiscard]] virtual double stored_grids() const { return 0; }
   /// Saves or restores all that a point model's `forecast` needs. Once restored, it takes no draws.
   virtual void archive_latent(Archive& /*archive*/) {}
 };
@@ -106,13 +107,7 @@ class Model {
   virtual std::unique_ptr<Fit> fit(Task task) = 0;
 };
 
-struct Machine {
-  /// Gives the back end, choosing it at the first call.
-  std::function<const backend::Backend&()> backend;
-  int threads = 1;
-  /// The CPU's, for work too small to repay a trip to a device.
-  std::shared_ptr<const backend::Backend> cpu;
-};
+using runtime::Machine;
 
 /// Made-up data, and the values behind it.
 struct Simulation {
@@ -125,29 +120,6 @@ struct Simulation {
 /// Takes one step of the simulated grids, "pm25" and any others, and of the true fields, "concentration" and others.
 using SimulatedStep = std::function<void(int, const Planes& grids, const Planes& truths)>;
 
-/// What a model makes of its tables.
-enum class Reads : std::uint8_t {
-  cells,       ///< one value for the cell that holds the site
-  points,      ///< a value and its features, at the site itself
-  species,     ///< likewise, for several quantities from several networks
-  deposition,  ///< likewise, with precipitation; periods add up
-};
-
-struct ModelType {
-  std::string name;
-  bool baseline = false;
-  /// Whether it takes the grid's values for the readings' quantity, so that their units must agree.
-  bool uses_grid_values = true;
-  bool needs_grid = true;
-  Reads reads = Reads::cells;
-  std::string default_transform = "none";
-  std::vector<mcmc::Parameter> parameters;
-  /// The problem must outlive the model.
-  std::function<std::unique_ptr<Model>(const Problem&, const Machine&)> bind;
-  /// Fills in the values of a simulation whose places and dates are set; empty if the model has none to give.
-  std::function<void(const Options&, const Machine&, Simulation&, const SimulatedStep&)> simulate;
-};
-
 /// Stands before the names of a quantity's variables and columns. The total has none.
 inline std::string prefix_of(const Readings& readings, int quantity) {
   return quantity == 0 ? "" : readings.quantities[quantity] + "_";
@@ -155,9 +127,5 @@ inline std::string prefix_of(const Readings& readings, int quantity) {
 inline std::string draws_name(const Readings& readings, int quantity) {
   return prefix_of(readings, quantity) + "concentration";
 }
-
-const std::vector<ModelType>& model_types();
-/// Refuses an unknown name.
-const ModelType& model_type(const std::string& name);
 
 }  // namespace aerofuse::models

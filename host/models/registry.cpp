@@ -9,14 +9,31 @@
 
 namespace aerofuse::models {
 
-const std::vector<ModelType>& model_types() {
-  static const std::vector<ModelType> types = [] {
-    std::vector<ModelType> all{gridded::model_type(),   downscaler::model_type(), kriging::kriging_type(),
-                               kriging::melding_type(), speciated::model_type(),  deposition::model_type()};
-    for (ModelType& baseline : baselines::model_types()) all.push_back(std::move(baseline));
+namespace {
+
+std::deque<ModelType>& registry() {
+  static std::deque<ModelType> types = [] {
+    std::deque<ModelType> all{gridded::model_type(),   downscaler::model_type(), kriging::kriging_type(),
+                              kriging::melding_type(), speciated::model_type(),  deposition::model_type()};
+    for (ModelType& baseline : baselines::model_types()) {
+      // One configuration serves the gridded model and its baselines.
+      baseline.flags = gridded::model_type().flags;
+      all.push_back(std::move(baseline));
+    }
     return all;
   }();
   return types;
+}
+
+}  // namespace
+
+const std::deque<ModelType>& model_types() { return registry(); }
+
+const ModelType& default_model() { return model_type("gridded"); }
+
+bool register_model(ModelType type) {
+  registry().push_back(std::move(type));
+  return true;
 }
 
 const ModelType& model_type(const std::string& name) {

@@ -6,6 +6,7 @@
 #include <nlohmann/json.hpp>
 
 #include "io/run/run_surface.hpp"
+#include "models/description.hpp"
 
 namespace aerofuse::page {
 
@@ -25,7 +26,7 @@ Json rounded(double value, int digits = 5);
 Json table_json(const std::filesystem::path& path, std::size_t most_rows, const std::vector<std::string>& wanted = {});
 
 /// The surface's layers, the readings and the borders, in one frame of cells. `surface` is null for a run with no grid.
-Json map_json(const std::filesystem::path& folder, const io::RunSurface* surface);
+Json map_json(const std::filesystem::path& folder, const io::RunSurface* surface, const models::ReportLabels& labels);
 
 /// Thinned chains of the scalar parameters, and of those elements of the others that have converged worst.
 Json traces_json(const std::filesystem::path& folder);

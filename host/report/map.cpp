@@ -148,13 +148,16 @@ Json layer_json(const io::RunSurface& surface, const std::string& name, int side
   return {{"name", name}, {"units", field.units}, {"least", least}, {"unit", unit}, {"codes", base64_of(codes)}};
 }
 
-void add_layers(Json& map, const io::RunSurface& surface) {
+void add_layers(Json& map, const io::RunSurface& surface, const models::ReportLabels& labels) {
   std::vector<std::string> names;
-  for (const char* name : {"mean", "sd", "proxy", "bias_mean", "flagged", "without_proxy", "probability_of_zero"}) {
+  for (const char* name : {"mean", "sd", "proxy", "bias_mean"}) {
     if (surface.has(name)) names.emplace_back(name);
   }
+  for (const models::MapLabel& label : labels.maps) {
+    if (surface.has(label.variable)) names.push_back(label.variable);
+  }
   for (const std::string& name : surface.variables()) {
-    if (surface.has("other_mean") && name.ends_with("_mean")) names.push_back(name);
+    if (labels.by_species && name.ends_with("_mean")) names.push_back(name);
   }
   const Shape shape = surface.shape();
   int side = 1;
@@ -203,7 +206,7 @@ Timeline timeline_of(const Json& readings) {
 
 }  // namespace
 
-Json map_json(const std::filesystem::path& folder, const io::RunSurface* surface) {
+Json map_json(const std::filesystem::path& folder, const io::RunSurface* surface, const models::ReportLabels& labels) {
   const Json readings =
       table_json(folder / "readings.csv", most_readings, {"site", "lon", "lat", "date", "end", "value", "quantity"});
   if (!readings.is_object()) return {};
@@ -217,7 +220,7 @@ Json map_json(const std::filesystem::path& folder, const io::RunSurface* surface
            {"borders", borders_in(frame)}};
   frame.describe(map);
   for (const DateRange& period : timeline) map["dates"].push_back({format_day(period.first), format_day(period.last)});
-  if (surface != nullptr) add_layers(map, *surface);
+  if (surface != nullptr) add_layers(map, *surface, labels);
   add_readings(map, readings, timeline, frame);
   return map;
 }

@@ -36,6 +36,23 @@ Json chains_of(const io::NcReader& file, const io::NcVariable& variable, std::si
   return chains;
 }
 
+Json labels_json(const models::ModelType& type) {
+  Json maps = Json::array();
+  for (const models::MapLabel& map : type.labels.maps) {
+    Json& added = maps.emplace_back(Json{{"variable", map.variable},
+                                         {"title", map.title},
+                                         {"scale", map.colours},
+                                         {"hiddenIfZero", map.hidden_if_zero}});
+    if (!map.ends.empty()) added["ends"] = map.ends;
+    if (!map.words.empty()) added["words"] = map.words;
+  }
+  return {{"readings", type.labels.readings},
+          {"bias", type.labels.bias},
+          {"maps", maps},
+          {"bySpecies", type.labels.by_species},
+          {"judgedByPredictions", type.judged_by_predictions}};
+}
+
 }  // namespace
 
 Json rounded(double value, int digits) {
@@ -99,16 +116,22 @@ Json traces_json(const fs::path& folder) {
 }
 
 std::string run_page(const fs::path& folder, const std::string& record) {
+  const Json settings = Json::parse(record);
+  const models::ModelType& type = models::model_type(settings.value("model", ""));
+  Json tables = Json::array();
+  for (const models::StepFile& file : type.files)
+    tables.push_back({{"title", file.title}, {"note", file.note}, {"columns", table_json(folder / file.file, 4000)}});
   std::optional<io::RunSurface> surface;
   if (fs::exists(folder / "surface.nc")) surface.emplace(folder / "surface.nc");
   return assemble_page(
       {{"kind", "run"},
-       {"record", Json::parse(record)},
-       {"map", map_json(folder, surface ? &*surface : nullptr)},
+       {"record", settings},
+       {"labels", labels_json(type)},
+       {"map", map_json(folder, surface ? &*surface : nullptr, type.labels)},
        {"traces", traces_json(folder)},
        {"fitted", table_json(folder / "fitted.csv", 6000)},
        {"sensitivity", table_json(folder / "sensitivity.csv", 2000, {"prior", "parameter", "verdict"})},
-       {"effects", table_json(folder / "daily_effects.csv", 4000)}});
+       {"tables", tables}});
 }
 
 std::string study_page(const fs::path& folder, const StudyFacts& facts) {

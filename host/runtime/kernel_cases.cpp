@@ -4,7 +4,7 @@
 #include "core/memory.hpp"
 #include "core/random.hpp"
 
-namespace aerofuse::workflow {
+namespace aerofuse::runtime {
 
 using backend::Record;
 
@@ -54,4 +54,4 @@ std::vector<KernelCases::Case> KernelCases::cases() {
            }}};
 }
 
-}  // namespace aerofuse::workflow
+}  // namespace aerofuse::runtime

@@ -5,7 +5,7 @@
 
 #include "backend/lattice.hpp"
 
-namespace aerofuse::workflow {
+namespace aerofuse::runtime {
 
 /// A lattice with made-up data, and the passes over it that are worth timing.
 class KernelCases {
@@ -33,4 +33,4 @@ class KernelCases {
   backend::Sums sums_;
 };
 
-}  // namespace aerofuse::workflow
+}  // namespace aerofuse::runtime

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cstdlib>
 
+#include <filesystem>
 #include "backend/comparison.hpp"
 #include "backend/module.hpp"
 #include "backend/splines.hpp"
@@ -13,7 +14,7 @@
 #include "core/text.hpp"
 #include "cpu/backend.hpp"
 
-namespace aerofuse::workflow {
+namespace aerofuse::runtime {
 namespace {
 
 namespace fs = std::filesystem;
@@ -88,10 +89,10 @@ CudaProbe probe_cuda() {
   return {std::move(device), {}};
 }
 
-models::Machine make_machine(const Options& options, Observer& observer) {
-  const int threads = options.threads.value_or(available_threads());
+Machine make_machine(const std::string& wanted_backend, std::optional<int> wanted_threads, Observer& observer) {
+  const int threads = wanted_threads.value_or(available_threads());
   const auto chosen = std::make_shared<std::unique_ptr<backend::Backend>>();
-  return {[chosen, threads, wanted = options.backend, &observer]() -> const backend::Backend& {
+  return {[chosen, threads, wanted = wanted_backend, &observer]() -> const backend::Backend& {
             if (!*chosen) {
               *chosen = choose_backend(wanted, observer);
               observer.note(fmt::format("Back end: {} ({}), {}.", (*chosen)->name(), (*chosen)->device(),
@@ -102,4 +103,4 @@ models::Machine make_machine(const Options& options, Observer& observer) {
           threads, cpu::make_backend()};
 }
 
-}  // namespace aerofuse::workflow
+}  // namespace aerofuse::runtime

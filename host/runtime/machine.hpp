@@ -3,10 +3,20 @@
 #include <memory>
 #include <string>
 
+#include <functional>
+#include <optional>
 #include "aerofuse/observer.hpp"
-#include "models/model.hpp"
+#include "backend/lattice.hpp"
 
-namespace aerofuse::workflow {
+namespace aerofuse::runtime {
+
+struct Machine {
+  /// Gives the back end, choosing it at the first call.
+  std::function<const backend::Backend&()> backend;
+  int threads = 1;
+  /// The CPU's, for work too small to repay a trip to a device.
+  std::shared_ptr<const backend::Backend> cpu;
+};
 
 struct CudaProbe {
   std::unique_ptr<backend::Backend> backend;  ///< null unless it is there and passed its self-check
@@ -18,6 +28,6 @@ struct CudaProbe {
 CudaProbe probe_cuda();
 
 /// The threads, and the back end, which is chosen when it is first wanted. The observer must outlive the result.
-models::Machine make_machine(const Options& options, Observer& observer);
+Machine make_machine(const std::string& wanted_backend, std::optional<int> wanted_threads, Observer& observer);
 
-}  // namespace aerofuse::workflow
+}  // namespace aerofuse::runtime

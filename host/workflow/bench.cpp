@@ -4,15 +4,16 @@
 
 #include "backend/areal.hpp"
 #include "config/flags.hpp"
+#include "config/settings.hpp"
 #include "core/error.hpp"
 #include "core/operation.hpp"
 #include "core/stopwatch.hpp"
 #include "cpu/backend.hpp"
 #include "io/grids/grid_file.hpp"
+#include "mcmc/run.hpp"
 #include "models/points/field.hpp"
 #include "runtime/kernel_cases.hpp"
 #include "runtime/machine.hpp"
-#include "workflow/fit/fit.hpp"
 #include "workflow/simulate.hpp"
 
 namespace aerofuse::workflow {
@@ -33,8 +34,8 @@ double median_seconds(const std::function<void()>& run) {
   return times[times.size() / 2];
 }
 
-Json time_kernels(const models::Machine& machine, Shape shape, int neighbours, Observer& observer) {
-  KernelCases lattice(machine.backend(), shape, neighbours, machine.threads);
+Json time_kernels(const runtime::Machine& machine, Shape shape, int neighbours, Observer& observer) {
+  runtime::KernelCases lattice(machine.backend(), shape, neighbours, machine.threads);
   const auto cases = lattice.cases();
   Json rows = Json::array();
   for (const auto& [name, bytes, run] : cases) {
@@ -52,13 +53,14 @@ Json time_kernels(const models::Machine& machine, Shape shape, int neighbours, O
 constexpr int point_draws = 100;
 
 /// The point models' kernels, on the problem's cells and sites. A value is one cell in one draw.
-Json time_point_kernels(const Problem& problem, const models::Machine& machine) {
+Json time_point_kernels(const Problem& problem, const runtime::Machine& machine, Observer& observer) {
   const models::Places cells{.locations = spatial::cell_locations(problem.grid.geometry, 1)};
   const models::Locations sites = models::places_of(problem.readings.rows);
   const models::State state;
   Random random(0, 0, Purpose::sample);
   Json rows = Json::array();
   const auto add = [&](const char* name, int draws, const std::function<void()>& run) {
+    step_of_phase(observer, "timing maps", static_cast<double>(rows.size()), 4);
     const double seconds = median_seconds(run);
     rows.push_back({{"kernel", name},
                     {"milliseconds", 1e3 * seconds},
@@ -87,21 +89,23 @@ Json time_point_kernels(const Problem& problem, const models::Machine& machine) 
   return rows;
 }
 
-Json time_sampler(const Problem& problem, const models::Machine& machine, const Options& options, Observer& observer) {
-  const auto model = models::model_type(options.model).bind(problem, machine);
-  const auto fit = model->fit({.options = options, .readings = problem.readings.rows, .wants_surface = true});
-  mcmc::Run run(*fit->sampler(), plan_for(options, *fit->sampler(), false, machine.threads));
+Json time_sampler(const Problem& problem, const runtime::Machine& machine, const Options& options, Observer& observer) {
+  const models::ModelType& type = models::model_type(options.model);
+  const models::Settings settings = config::model_settings(options);
+  const auto model = type.bind(problem, machine);
+  const auto fit = model->fit({.settings = settings, .readings = problem.readings.rows, .wants_surface = true});
+  mcmc::Run run(*fit->sampler(), mcmc::plan_for(settings.sampling, *fit->sampler(), false, machine.threads));
   run.advance(observer);
   const mcmc::Verdict verdict = run.verdict();
   std::pair<double, std::string> worst{std::numeric_limits<double>::infinity(), ""};
-  for (const char* name : {"tau_z", "rho", "mu", "beta"}) {
+  for (const std::string& name : type.benchmark.parameters) {
     const mcmc::Block* block = run.draws().find(name);
     for (int element = 0; block != nullptr && element < block->size(); ++element) {
       worst = std::min(worst,
                        {verdict.summaries[block->first + element].convergence.ess_bulk, block->element_name(element)});
     }
   }
-  return {{"sampler", options.sampler},
+  return {{"sampler", config::find_setting(type.benchmark.flag)->get(options)[0]},
           {"draws", run.draws().count() * options.chains},
           {"seconds", run.seconds().sampling},
           {"worst_parameter", worst.second},
@@ -116,29 +120,31 @@ Json bench(const Options& options, Observer& caller) {
   const Shape shape =
       options.size.empty() ? Shape{365, 213, 188} : Shape{options.size[0], options.size[1], options.size[2]};
   Options sampling = options;
-  sampling.model = "gridded";
-  sampling = prepared(sampling);
+  const models::ModelType& type =
+      *std::ranges::find_if(models::model_types(), [](const auto& one) { return !one.benchmark.cases.empty(); });
+  sampling.model = type.name;
+  sampling = config::prepared(sampling);
   io::check_grid_size("--size", shape.days, shape.rows, shape.cols);
   sampling.size = {std::min(30, shape.days), std::min(100, shape.rows), std::min(100, shape.cols)};
   sampling.sites = options.sites.value_or(150);
-  sampling.out = std::filesystem::temp_directory_path();
+
   const Problem problem = simulated_problem(sampling);
 
-  const models::Machine chosen = make_machine(options, observer);
-  std::vector<models::Machine> machines{chosen};
+  const runtime::Machine chosen = runtime::make_machine(options.backend, options.threads, observer);
+  std::vector<runtime::Machine> machines{chosen};
   const auto cpu = cpu::make_backend();
   if (options.backend == "auto" && chosen.backend().name() != "cpu")
     machines.push_back({[&]() -> const backend::Backend& { return *cpu; }, chosen.threads, chosen.cpu});
   Json backends = Json::array();
-  for (const models::Machine& machine : machines) {
+  for (const runtime::Machine& machine : machines) {
     Json report{{"backend", machine.backend().name()},
                 {"device", machine.backend().device()},
                 {"threads", machine.threads},
                 {"kernels", time_kernels(machine, shape, options.neighbours, observer)},
-                {"point_kernels", time_point_kernels(problem, machine)}};
-    for (const char* sampler : {"published", "fast"}) {
-      sampling.sampler = sampler;
-      sampling.draws = options.draws.value_or(sampling.sampler == "fast" ? 1000 : 5000);
+                {"point_kernels", time_point_kernels(problem, machine, observer)}};
+    for (const auto& [sampler, draws] : type.benchmark.cases) {
+      config::find_setting(type.benchmark.flag)->set(sampling, {sampler});
+      sampling.draws = options.draws.value_or(draws);
       report["samplers"].push_back(time_sampler(problem, machine, sampling, observer));
     }
     backends.push_back(std::move(report));

@@ -3,7 +3,7 @@
 #include <cmath>
 #include <set>
 
-#include "config/flags.hpp"
+#include "config/settings.hpp"
 #include "core/error.hpp"
 #include "core/text.hpp"
 #include "data/units.hpp"
@@ -51,10 +51,10 @@ void add_extent(Json& report, const std::vector<LonLat>& places) {
   report["latitude"] = lat.ends();
 }
 
-void add_times(Json& report, std::vector<io::Step> steps, const Options& options) {
+void add_times(Json& report, std::vector<io::Step> steps, const data::ReadSettings& settings) {
   std::ranges::sort(steps, {}, &io::Step::start);
   steps.erase(std::ranges::unique(steps, {}, &io::Step::start).begin(), steps.end());
-  const io::Cadence cadence(steps, options.grid_step);
+  const io::Cadence cadence(steps, settings.grid_step);
   report["steps"] = steps.size();
   report["step"] = cadence.describe();
   if (cadence.kind == io::Cadence::Kind::timeless) return;
@@ -64,12 +64,12 @@ void add_times(Json& report, std::vector<io::Step> steps, const Options& options
     report["period"] = format_period({cadence.period_of(steps.front()).first, cadence.period_of(steps.back()).last});
 }
 
-Json inspect_grid(const std::filesystem::path& path, const Options& options) {
-  const auto file = io::open_grid_file(path, options);
+Json inspect_grid(const std::filesystem::path& path, const data::ReadSettings& settings) {
+  const auto file = io::open_grid_file(path, settings);
   Json report{{"file", path.string()}, {"kind", "grid"}, {"format", file->format()}};
   Json variables = Json::array();
   for (const std::string& name : file->variables()) {
-    if (!options.variable.empty() && lower(name) != lower(options.variable)) continue;
+    if (!settings.variable.empty() && lower(name) != lower(settings.variable)) continue;
     io::Field field = file->field(name);
     Geometry& geometry = field.geometry;
     if (variables.empty()) {
@@ -80,7 +80,7 @@ Json inspect_grid(const std::filesystem::path& path, const Options& options) {
       if (!geometry.mapping.parameters.empty()) report["projection_parameters"] = geometry.mapping.parameters;
       add_extent(report, geometry.centres);
     }
-    if (field.steps.size() > report.value("steps", 0UL) || variables.empty()) add_times(report, field.steps, options);
+    if (field.steps.size() > report.value("steps", 0UL) || variables.empty()) add_times(report, field.steps, settings);
     std::vector<float> plane(static_cast<std::size_t>(geometry.rows) * geometry.cols);
     field.read(0, plane);
     Range values;
@@ -92,15 +92,15 @@ Json inspect_grid(const std::filesystem::path& path, const Options& options) {
     if (!field.layer.empty()) variable["layer"] = field.layer;
   }
   if (variables.empty())
-    refuse("{} has no variable {}. Its variables are: {}.", path.string(), quoted_text(options.variable),
+    refuse("{} has no variable {}. Its variables are: {}.", path.string(), quoted_text(settings.variable),
            list_of(file->variables(), 400));
   report["variables"] = std::move(variables);
   return report;
 }
 
 Json inspect_readings(const std::string& name, std::string text, const std::vector<std::filesystem::path>& site_lists,
-                      const Options& options) {
-  io::MonitorReader reader(options, true);
+                      const data::ReadSettings& settings) {
+  io::MonitorReader reader(settings, true);
   reader.add_text(name, std::move(text));
   const io::TableSummary table = reader.tables()[0];
   Json report{{"file", name}, {"kind", table.value_column.empty() ? "sites" : "readings"}, {"format", table.format}};
@@ -140,28 +140,29 @@ Json inspect_readings(const std::string& name, std::string text, const std::vect
 }
 
 /// A grid's table numbers its cells, and names no site.
-bool is_grid_table(const std::string& name, const std::string& text, const Options& options) {
+bool is_grid_table(const std::string& name, const std::string& text, const data::ReadSettings& settings) {
   if (io::looks_like_json(text)) return false;
-  const io::Table start(name, text.substr(0, std::size_t{4} << 20U), io::ColumnFinder::header_test(options));
+  const io::Table start(name, text.substr(0, std::size_t{4} << 20U), io::ColumnFinder::header_test(settings));
   const io::ColumnFinder find(start.header(), name, {});
   return find.role("row") >= 0 && find.role("col") >= 0 && find.role("site") < 0;
 }
 
 }  // namespace
 
-Json inspect(const std::vector<std::filesystem::path>& files, const Options& options) {
-  check_options(options);
+Json inspect(const std::vector<std::filesystem::path>& files, const Options& given) {
+  config::check_options(given);
+  const data::ReadSettings settings = config::read_settings(given);
   std::vector<Json> by_file(files.size(), Json::array());
-  std::vector<std::filesystem::path> site_lists = options.site_list;
+  std::vector<std::filesystem::path> site_lists = settings.site_list;
   const auto inspect_file = [&](std::size_t i) {
     by_file[i].clear();
     const io::Content content = io::content_of(io::open_input(files[i]));
     if (content == io::Content::classic_netcdf || content == io::Content::hdf5)
-      return by_file[i].push_back(inspect_grid(files[i], options));
+      return by_file[i].push_back(inspect_grid(files[i], settings));
     io::for_each_text(files[i], [&](const std::string& name, std::string text) {
-      by_file[i].push_back(is_grid_table(name, text, options)
-                               ? inspect_grid(files[i], options)
-                               : inspect_readings(name, std::move(text), site_lists, options));
+      by_file[i].push_back(is_grid_table(name, text, settings)
+                               ? inspect_grid(files[i], settings)
+                               : inspect_readings(name, std::move(text), site_lists, settings));
     });
   };
   for (std::size_t i = 0; i < files.size(); ++i) {

@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "aerofuse/aerofuse.hpp"
-#include "config/flags.hpp"
+#include "config/settings.hpp"
 #include "core/error.hpp"
 #include "core/memory.hpp"
 #include "core/operation.hpp"
@@ -40,17 +40,13 @@ Geometry simulated_geometry(const Shape& shape) {
 
 /// The grid, and the sites' places and dates. Of ten sites, 2 report daily, 7 every third day and 1 every sixth.
 models::Simulation lay_out(const Options& options) {
-  if (!models::model_type(options.model).simulate)
-    refuse("{} is a baseline, with no model to draw from. Try `simulate gridded`.", options.model);
-  // Models that fit each step on its own need few, and melding's cost is cubic in the cells.
-  const std::map<std::string, Shape> usual{
-      {"kriging", {1, 48, 48}}, {"melding", {1, 24, 24}}, {"speciated", {14, 48, 48}}, {"deposition", {1, 48, 48}}};
-  const Shape shape = options.size.empty()
-                          ? (usual.contains(options.model) ? usual.at(options.model) : Shape{30, 48, 48})
-                          : Shape{options.size[0], options.size[1], options.size[2]};
+  const models::Simulator& simulator = models::model_type(options.model).simulator;
+  if (!simulator.draw)
+    refuse("{} has no model to draw from. Try `simulate {}`.", options.model, models::default_model().name);
+  const Shape shape = options.size.empty() ? simulator.size : Shape{options.size[0], options.size[1], options.size[2]};
   io::check_grid_size("--size", shape.days, shape.rows, shape.cols);
   const int sites = options.sites.value_or(
-      static_cast<int>(std::clamp<std::size_t>(shape.plane() / 50, usual.contains(options.model) ? 120 : 20, 1000)));
+      static_cast<int>(std::clamp<std::size_t>(shape.plane() / 50, simulator.least_sites, 1000)));
   require_memory(100.0 * static_cast<double>(shape.plane()) + 8.0 * shape.rows * shape.rows +
                      8.0 * shape.cols * shape.cols + 100.0 * sites * shape.days,
                  available_memory(), "This simulation", "this machine");
@@ -110,10 +106,10 @@ Problem simulated_problem(const Options& options) {
   problem.grid.values.reserve(problem.shape().cells());
   Observer silent;
   models::model_type(options.model)
-      .simulate(options, make_machine(options, silent), simulation,
-                [&](int, const models::Planes& grids, const models::Planes&) {
-                  std::ranges::copy(grids.at("pm25"), std::back_inserter(problem.grid.values));
-                });
+      .simulator.draw(config::model_settings(options), runtime::make_machine(options.backend, options.threads, silent),
+                      simulation, [&](int, const models::Planes& grids, const models::Planes&) {
+                        std::ranges::copy(grids.at("pm25"), std::back_inserter(problem.grid.values));
+                      });
   problem.readings = std::move(simulation.readings);
   return problem;
 }
@@ -122,7 +118,7 @@ Problem simulated_problem(const Options& options) {
 
 void aerofuse::simulate(const Options& options, Observer& caller) {
   Operation observer(caller);
-  workflow::check_options(options);
+  config::check_options(options);
   models::Simulation simulation = workflow::lay_out(options);
   const io::OutputFolder folder(options.out);
   if (!options.overwrite) folder.protect({"grid.nc", "monitors.csv", "truth.nc", "truth.csv"});
@@ -141,12 +137,13 @@ void aerofuse::simulate(const Options& options, Observer& caller) {
     for (const auto& [variable, plane] : planes) file->write(variable, step, plane);
   };
   models::model_type(options.model)
-      .simulate(options, workflow::make_machine(options, observer), simulation,
-                [&](int step, const models::Planes& grids, const models::Planes& truths) {
-                  step_of_phase(observer, "simulating", step, steps);
-                  write(files[0], "grid.nc", "simulated model output", step, grids);
-                  write(files[1], "truth.nc", "the true concentration", step, truths);
-                });
+      .simulator.draw(config::model_settings(options),
+                      runtime::make_machine(options.backend, options.threads, observer), simulation,
+                      [&](int step, const models::Planes& grids, const models::Planes& truths) {
+                        step_of_phase(observer, "simulating", step, steps);
+                        write(files[0], "grid.nc", "simulated model output", step, grids);
+                        write(files[1], "truth.nc", "the true concentration", step, truths);
+                      });
   for (const auto& file : files) file->close();
   io::CsvWriter parameters{"parameter", "value"};
   for (const auto& [name, value] : simulation.parameters) parameters.text(name).number(value).end_row();

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "aerofuse/options.hpp"
 #include "models/model.hpp"
 
 namespace aerofuse::workflow {

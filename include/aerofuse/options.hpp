@@ -2,11 +2,16 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <map>
 #include <optional>
 #include <string>
 #include <vector>
 
 namespace aerofuse {
+
+/// The default of Options::level. It stands for 0.9, but `predict` and `exposure` can tell it from a 0.9 that was
+/// asked for, and then take the level of the run.
+constexpr double level_not_given = 0.9 + 0x1p-53;
 
 /// The program's flags, under the same names; `aerofuse COMMAND --help` describes them. An empty value takes the
 /// default. Later releases add members, so set them by name.
@@ -43,7 +48,7 @@ struct Options {
   std::string transform;
   std::optional<double> detection_limit;
   std::vector<std::string> priors;  ///< each "NAME=SPEC"; of two for one name, the later holds
-  double level = 0.9;
+  double level = level_not_given;
   int neighbours = 4;
   std::vector<int> knots;  ///< days, rows, columns
   std::string sampler = "fast";
@@ -95,6 +100,9 @@ struct Options {
   std::filesystem::path out;
   bool overwrite = false;
   bool quiet = false;  ///< for the program; the library speaks only through an Observer
+
+  /// A model's flags that have no member above: each by its name without the dashes, with its words, or "true".
+  std::map<std::string, std::vector<std::string>> model_flags;
 
   bool operator==(const Options&) const = default;
 };

@@ -15,7 +15,7 @@ class Device : public testing::Test {
     GTEST_SKIP() << cuda.reason;
   }
 
-  workflow::CudaProbe cuda = workflow::probe_cuda();
+  runtime::CudaProbe cuda = runtime::probe_cuda();
 };
 
 TEST_F(Device, KernelsAgreeWithTheReference) {

@@ -3,9 +3,10 @@
 #include <gtest/gtest.h>
 
 #include "backend/module.hpp"
+#include "config/settings.hpp"
 #include "cpu/backend.hpp"
 #include "emulator/device.hpp"
-#include "workflow/fit/fit.hpp"
+#include "mcmc/run.hpp"
 #include "workflow/simulate.hpp"
 
 namespace aerofuse {
@@ -16,8 +17,9 @@ class Fitted {
   Fitted(const backend::Backend& backend, const Options& options, const Problem& problem)
       : model(models::model_type("gridded").bind(problem,
                                                  {[&backend]() -> const backend::Backend& { return backend; }, 2})),
-        fit(model->fit({.options = options, .readings = problem.readings.rows, .wants_surface = true})),
-        run(*fit->sampler(), workflow::plan_for(options, *fit->sampler(), false, 2)) {
+        fit(model->fit(
+            {.settings = config::model_settings(options), .readings = problem.readings.rows, .wants_surface = true})),
+        run(*fit->sampler(), mcmc::plan_for(config::model_settings(options).sampling, *fit->sampler(), false, 2)) {
     advance_to(*options.draws);
   }
 

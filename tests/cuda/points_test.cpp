@@ -3,10 +3,11 @@
 #include <cusparse.h>
 
 #include "backend/module.hpp"
+#include "config/settings.hpp"
 #include "cpu/backend.hpp"
+#include "mcmc/run.hpp"
 #include "resources.cuh"
 #include "support/lattices.hpp"
-#include "workflow/fit/fit.hpp"
 #include "workflow/simulate.hpp"
 
 namespace aerofuse {
@@ -50,8 +51,9 @@ std::vector<float> maps_on(const backend::Backend& backend, const std::string& n
   for (Reading& row : problem.readings.rows) row.features.insert(row.features.begin(), problem.grid.at(row.cell));
   const auto model = models::model_type(name).bind(
       problem, {[&backend]() -> const backend::Backend& { return backend; }, 1, cpu::make_backend()});
-  const auto fit = model->fit({.options = options, .readings = problem.readings.rows, .wants_surface = true});
-  mcmc::Run run(*fit->sampler(), workflow::plan_for(options, *fit->sampler(), false, 1));
+  const auto fit = model->fit(
+      {.settings = config::model_settings(options), .readings = problem.readings.rows, .wants_surface = true});
+  mcmc::Run run(*fit->sampler(), mcmc::plan_for(config::model_settings(options).sampling, *fit->sampler(), false, 1));
   Observer silent;
   run.advance(silent);
   std::vector<float> values;

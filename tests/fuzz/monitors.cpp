@@ -9,10 +9,10 @@
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   using namespace aerofuse;
-  const Options options;
+  const data::ReadSettings settings;
   const auto text = [&] { return io::decode_text({data, data + size}, "input"); };
   fuzz::read_or_refuse([&] {
-    io::MonitorReader reader(options);
+    io::MonitorReader reader(settings);
     reader.add_text("input", text());
     const Readings readings = reader.finish();
     std::size_t rows = readings.rows.size();
@@ -24,7 +24,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     }
   });
   fuzz::read_or_refuse([&] {
-    const auto file = io::open_grid_table("input", text(), options);
+    const auto file = io::open_grid_table("input", text(), settings);
     for (const std::string& name : file->variables()) {
       const io::Field field = file->field(name);
       std::vector<float> plane(static_cast<std::size_t>(field.geometry.rows) * field.geometry.cols);

@@ -1,5 +1,6 @@
 // The parsers of single values: dates, CF times, units, priors, periods, folds, a configuration, and regions.
 #include "config/flags.hpp"
+#include "config/settings.hpp"
 #include "config/toml.hpp"
 #include "core/text.hpp"
 #include "data/units.hpp"
@@ -30,8 +31,8 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   fuzz::read_or_refuse([&] { workflow::check_folds(text); });
   fuzz::read_or_refuse([&] {
     Options options;
-    workflow::apply_config(options, io::decode_text(text, "input"), "input", "");
-    workflow::check_options(options);
+    config::apply_config(options, io::decode_text(text, "input"), "input", "");
+    config::check_options(options);
   });
   fuzz::read_or_refuse([&] { io::parse_regions(text, "input"); });
   return 0;

@@ -11,7 +11,7 @@
 
 namespace aerofuse::io {
 
-std::unique_ptr<GridFile> open_grid_file(const std::filesystem::path& path, const Options& options) {
+std::unique_ptr<GridFile> open_grid_file(const std::filesystem::path& path, const data::ReadSettings& settings) {
   if (const Content content = content_of(open_input(path));
       content == Content::classic_netcdf || content == Content::hdf5) {
     auto file = std::make_unique<NcReader>(path);
@@ -25,7 +25,7 @@ std::unique_ptr<GridFile> open_grid_file(const std::filesystem::path& path, cons
   std::unique_ptr<GridFile> table;
   for_each_text(path, [&](const std::string& name, std::string text) {
     if (table) refuse("{} holds several tables. Unpack it, and give them all to --grid.", path.string());
-    table = open_grid_table(name, std::move(text), options);
+    table = open_grid_table(name, std::move(text), settings);
   });
   return table;
 }

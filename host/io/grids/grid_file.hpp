@@ -9,8 +9,8 @@
 #include <string>
 #include <vector>
 
-#include "aerofuse/options.hpp"
 #include "core/grid.hpp"
+#include "data/settings.hpp"
 
 namespace aerofuse::io {
 
@@ -40,12 +40,13 @@ class GridFile {
 };
 
 /// By its content.
-std::unique_ptr<GridFile> open_grid_file(const std::filesystem::path& path, const Options& options);
+std::unique_ptr<GridFile> open_grid_file(const std::filesystem::path& path, const data::ReadSettings& settings);
 
 class NcReader;
 std::unique_ptr<GridFile> open_ioapi(std::unique_ptr<NcReader> file);
 std::unique_ptr<GridFile> open_cf(std::unique_ptr<NcReader> file);
-std::unique_ptr<GridFile> open_grid_table(const std::string& name, std::string text, const Options& options);
+std::unique_ptr<GridFile> open_grid_table(const std::string& name, std::string text,
+                                          const data::ReadSettings& settings);
 
 /// Refuses declared sizes past the limits, or of zero.
 void check_grid_size(const std::string& file, std::size_t steps, std::size_t rows, std::size_t cols);

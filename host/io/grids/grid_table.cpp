@@ -48,13 +48,13 @@ void fill_unlisted_centres(Geometry& geometry) {
 
 class GridTable final : public GridFile {
  public:
-  GridTable(const std::string& name, std::string text, const Options& options) : options_(options) {
+  GridTable(const std::string& name, std::string text, const data::ReadSettings& settings) : settings_(settings) {
     // --column is for the monitors, but for the two roles that only a grid has.
-    std::erase_if(options_.columns, [](const std::string& setting) {
+    std::erase_if(settings_.columns, [](const std::string& setting) {
       return !setting.starts_with("row") && !setting.starts_with("col");
     });
-    table_ = std::make_unique<Table>(name, std::move(text), ColumnFinder::header_test(options_));
-    const ColumnFinder find(table_->header(), name, options_);
+    table_ = std::make_unique<Table>(name, std::move(text), ColumnFinder::header_test(settings_));
+    const ColumnFinder find(table_->header(), name, settings_);
     row_ = find.required("row");
     col_ = find.required("col");
     lon_ = find.role("lon");
@@ -78,9 +78,9 @@ class GridTable final : public GridFile {
 
   [[nodiscard]] Field field(const std::string& variable) const override {
     Table& table = *table_;
-    const int value = ColumnFinder(table.header(), table.name(), options_).exactly(variable);
+    const int value = ColumnFinder(table.header(), table.name(), settings_).exactly(variable);
     table.rewind();
-    FieldReader fields(table, options_, {lon_, lat_, value}, {date_});
+    FieldReader fields(table, settings_, {lon_, lat_, value}, {date_});
     std::set<int> rows;
     std::set<int> cols;
     std::map<Instant, int> steps;
@@ -149,7 +149,7 @@ class GridTable final : public GridFile {
     }
   }
 
-  Options options_;
+  data::ReadSettings settings_;
   std::unique_ptr<Table> table_;
   int row_;
   int col_;
@@ -160,8 +160,9 @@ class GridTable final : public GridFile {
 
 }  // namespace
 
-std::unique_ptr<GridFile> open_grid_table(const std::string& name, std::string text, const Options& options) {
-  return std::make_unique<GridTable>(name, std::move(text), options);
+std::unique_ptr<GridFile> open_grid_table(const std::string& name, std::string text,
+                                          const data::ReadSettings& settings) {
+  return std::make_unique<GridTable>(name, std::move(text), settings);
 }
 
 }  // namespace aerofuse::io

@@ -8,48 +8,13 @@
 #include "core/memory.hpp"
 #include "core/operation.hpp"
 #include "core/text.hpp"
+#include "data/cells.hpp"
 #include "data/local_days.hpp"
 #include "data/units.hpp"
 #include "spatial/locator.hpp"
 
 namespace aerofuse::io {
 namespace {
-
-struct Window {
-  int row = 0;
-  int col = 0;
-  int rows = 0;
-  int cols = 0;
-};
-
-/// The least block of rows and columns that holds every centre in the box.
-Window window_of(const Geometry& geometry, const std::vector<double>& bbox) {
-  if (bbox.empty()) return {0, 0, geometry.rows, geometry.cols};
-  std::set<int> rows;
-  std::set<int> cols;
-  for (int cell = 0; cell < std::ssize(geometry.centres); ++cell) {
-    if (!in_box(bbox, geometry.centres[cell])) continue;
-    rows.insert(cell / geometry.cols);
-    cols.insert(cell % geometry.cols);
-  }
-  if (rows.empty())
-    refuse("No cell's centre lies in --bbox, which is west,south,east,north. The grid covers {}.",
-           spatial::describe_extent(geometry.centres));
-  return {*rows.begin(), *cols.begin(), *rows.rbegin() - *rows.begin() + 1, *cols.rbegin() - *cols.begin() + 1};
-}
-
-Geometry cut(const Geometry& whole, Window window) {
-  Geometry part{window.rows, window.cols, whole.mapping, {}, {}, whole.x_step, whole.y_step, {}};
-  if (whole.has_axes()) {
-    part.x.assign(whole.x.begin() + window.col, whole.x.begin() + window.col + window.cols);
-    part.y.assign(whole.y.begin() + window.row, whole.y.begin() + window.row + window.rows);
-  }
-  for (int row = 0; row < window.rows; ++row) {
-    for (int col = 0; col < window.cols; ++col)
-      part.centres.push_back(whole.centre(window.row + row, window.col + col));
-  }
-  return part;
-}
 
 void allocate(Grid& grid, const std::string& file) {
   if (!grid.timeline.empty()) check_span({grid.timeline.front().first, grid.timeline.back().last}, file);
@@ -66,33 +31,10 @@ bool is_empty(const Grid& grid, int step) {
 
 }  // namespace
 
-bool in_box(const std::vector<double>& bbox, LonLat place) {
-  if (bbox.empty()) return true;
-  const auto eastward = [&](double lon) { return spatial::wrap_longitude(lon - bbox[0] - 180) + 180; };
-  return place.lat >= bbox[1] && place.lat <= bbox[3] &&
-         (bbox[2] - bbox[0] >= 360 || eastward(place.lon) <= eastward(bbox[2]));
-}
-
-bool same_cells(const Geometry& a, const Geometry& b) {
-  if (a.rows != b.rows || a.cols != b.cols) return false;
-  if (a.has_axes() && a.mapping == b.mapping && a.x == b.x && a.y == b.y) return true;
-  std::array<Geometry, 2> both{a, b};
-  for (Geometry& geometry : both) {
-    if (geometry.centres.empty()) spatial::fill_centres(geometry);
-  }
-  const auto apart = [](LonLat from, LonLat to) {
-    return spatial::distance(spatial::to_point(from), spatial::to_point(to));
-  };
-  const double tolerance =
-      std::max(0.005, 0.01 * apart(both[0].centres.front(), both[0].centres.back()) / (a.rows + a.cols));
-  return std::ranges::equal(both[0].centres, both[1].centres,
-                            [&](LonLat from, LonLat to) { return apart(from, to) <= tolerance; });
-}
-
 /// Reads and adds the terms of one step after another, keeping one file open.
 class GridSeries::PlaneReader {
  public:
-  PlaneReader(const GridSeries& series, Window window, Observer& observer)
+  PlaneReader(const GridSeries& series, data::Window window, Observer& observer)
       : series_(series), window_(window), observer_(observer), whole_(series.geometry_.centres.size()) {}
 
   /// Gives `take` each distinct step that is `wanted`, in order.
@@ -128,7 +70,7 @@ class GridSeries::PlaneReader {
   std::vector<float> read(const Source& source) {
     if (!file_ || source.file != open_) {
       fields_.clear();
-      file_ = open_grid_file(series_.files_[open_ = source.file], series_.options_);
+      file_ = open_grid_file(series_.files_[open_ = source.file], series_.settings_);
       for (const std::string& term : series_.terms_[open_]) fields_.push_back(file_->field(term));
     }
     std::vector<float> plane(static_cast<std::size_t>(window_.rows) * window_.cols);
@@ -144,7 +86,7 @@ class GridSeries::PlaneReader {
   }
 
   const GridSeries& series_;
-  Window window_;
+  data::Window window_;
   Observer& observer_;
   std::vector<float> whole_;
   std::size_t open_ = 0;
@@ -152,12 +94,13 @@ class GridSeries::PlaneReader {
   std::vector<Field> fields_;
 };
 
-GridSeries::GridSeries(const Options& options, std::string variable) : options_(options), name_(std::move(variable)) {
-  std::vector<std::filesystem::path> paths = options.grid;
+GridSeries::GridSeries(const data::ReadSettings& settings, std::string variable)
+    : settings_(settings), name_(std::move(variable)) {
+  std::vector<std::filesystem::path> paths = settings.grid;
   std::ranges::sort(paths);
   std::vector<std::string> known;
   for (const auto& path : paths) {
-    const auto file = open_grid_file(path, options);
+    const auto file = open_grid_file(path, settings);
     const std::vector<std::string> variables = file->variables();
     if (name_.empty() && variables.size() != 1)
       refuse("Choose a variable with --variable. {} has: {}.", path.string(), list_of(variables, 400));
@@ -180,12 +123,12 @@ GridSeries::GridSeries(const Options& options, std::string variable) : options_(
 }
 
 /// The file's own spellings of the terms, or none if it lacks any.
-bool grid_has(const Options& options, const std::string& variable) {
+bool grid_has(const data::ReadSettings& settings, const std::string& variable) {
   const auto alike = [&](const std::string& name) {
     return name == variable || lower(trim(name)) == lower(split(variable, '+')[0]);
   };
-  return std::ranges::any_of(options.grid, [&](const auto& path) {
-    return std::ranges::any_of(open_grid_file(path, options)->variables(), alike);
+  return std::ranges::any_of(settings.grid, [&](const auto& path) {
+    return std::ranges::any_of(open_grid_file(path, settings)->variables(), alike);
   });
 }
 
@@ -214,7 +157,7 @@ void GridSeries::add_file(const std::filesystem::path& path, const GridFile& fil
       if (geometry_.has_axes()) in_file(path.string(), [&] { spatial::fill_centres(geometry_); });
     }
     const std::string other = files_.empty() ? quoted_text(terms[0]) : files_[0].string();
-    if (!in_file(path.string(), [&] { return same_cells(geometry_, field.geometry); })) {
+    if (!in_file(path.string(), [&] { return data::same_cells(geometry_, field.geometry); })) {
       refuse("{}: {} is on another grid than {} is ({} x {} cells against {} x {}). Regrid one, or leave it out.",
              path.string(), quoted_text(term), other, field.geometry.rows, field.geometry.cols, geometry_.rows,
              geometry_.cols);
@@ -246,7 +189,7 @@ void GridSeries::read_days(Grid& grid, PlaneReader& reader, DateRange dates, boo
   offsets.reserve(grid.geometry.centres.size());
   for (const LonLat& place : grid.geometry.centres) {
     offsets.push_back(
-        static_cast<int>(std::lround(seconds_per_hour * options_.utc_offset.value_or(std::round(place.lon / 15)))));
+        static_cast<int>(std::lround(seconds_per_hour * settings_.utc_offset.value_or(std::round(place.lon / 15)))));
   }
   const DateRange span{std::max(dates.first, day_of(steps_.front().start) - 1),
                        std::min(dates.last, day_of(steps_.back().start) + 1)};
@@ -254,7 +197,7 @@ void GridSeries::read_days(Grid& grid, PlaneReader& reader, DateRange dates, boo
   grid.timeline = make_timeline(span, "day");
   if (grid.timeline.empty()) return;
   allocate(grid, files_[0].string());
-  data::LocalDays days(offsets, {length, eight_hour_maximum, options_.completeness},
+  data::LocalDays days(offsets, {length, eight_hour_maximum, settings_.completeness},
                        [&](Day day, std::span<const float> plane) {
                          if (day >= span.first && day <= span.last)
                            std::ranges::copy(plane, &grid.values[grid.shape().index(day - span.first, 0, 0)]);
@@ -272,7 +215,7 @@ void GridSeries::read_days(Grid& grid, PlaneReader& reader, DateRange dates, boo
     refuse(
         "{} has no local day with {:g}% of its steps: they run from {} to {} UTC. Add the files of the hours around, "
         "or lower --completeness.",
-        files_[0].string(), 100 * options_.completeness, format_instant(steps_.front().start),
+        files_[0].string(), 100 * settings_.completeness, format_instant(steps_.front().start),
         format_instant(steps_.back().start));
   }
   const auto plane = static_cast<long>(grid.shape().plane());
@@ -300,8 +243,8 @@ void GridSeries::read_periods(Grid& grid, PlaneReader& reader, DateRange dates) 
 }
 
 Grid GridSeries::read(DateRange dates, bool eight_hour_maximum, Observer& observer) const {
-  const Window window = window_of(geometry_, options_.bbox);
-  Grid grid{name_, units_, cut(geometry_, window), {}, {}};
+  const data::Window window = data::window_of(geometry_, settings_.bbox);
+  Grid grid{name_, units_, data::cut(geometry_, window), {}, {}};
   PlaneReader reader(*this, window, observer);
   const Cadence steps = cadence();
   if (!layer_.empty()) observer.note(fmt::format("{}: took {}.", name_, layer_));

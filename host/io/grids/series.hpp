@@ -5,25 +5,22 @@
 #include <string>
 
 #include "aerofuse/observer.hpp"
-#include "aerofuse/options.hpp"
+#include "data/settings.hpp"
 #include "io/grids/cadence.hpp"
 
 namespace aerofuse::io {
-
-/// West, south, east and north, in degrees. West may lie east of east, across the date line.
-bool in_box(const std::vector<double>& bbox, LonLat place);
 
 /// One variable, or a sum such as A+B, across any number of files.
 class GridSeries {
  public:
   /// Reads what the files say of themselves, and no values. An empty name will do if they have only one variable.
-  GridSeries(const Options& options, std::string variable);
+  GridSeries(const data::ReadSettings& settings, std::string variable);
 
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] const std::string& units() const { return units_; }
   [[nodiscard]] const Geometry& geometry() const { return geometry_; }
   [[nodiscard]] const std::vector<Step>& steps() const { return steps_; }
-  [[nodiscard]] Cadence cadence() const { return {steps_, options_.grid_step}; }
+  [[nodiscard]] Cadence cadence() const { return {steps_, settings_.grid_step}; }
   /// The files that hold the variable.
   [[nodiscard]] const std::vector<std::filesystem::path>& files() const { return files_; }
 
@@ -45,7 +42,7 @@ class GridSeries {
   void read_days(Grid& grid, PlaneReader& reader, DateRange dates, bool eight_hour_maximum) const;
   void read_periods(Grid& grid, PlaneReader& reader, DateRange dates) const;
 
-  const Options& options_;
+  const data::ReadSettings& settings_;
   std::string name_;
   std::string units_;
   std::string layer_;
@@ -58,9 +55,6 @@ class GridSeries {
 };
 
 /// Whether any file of --grid has a variable, or the first term of a sum, in any letter case.
-bool grid_has(const Options& options, const std::string& variable);
-
-/// Whether two geometries have the same cells, to a hundredth of a cell or so.
-bool same_cells(const Geometry& a, const Geometry& b);
+bool grid_has(const data::ReadSettings& settings, const std::string& variable);
 
 }  // namespace aerofuse::io

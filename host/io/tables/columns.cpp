@@ -53,11 +53,12 @@ bool remove_grouping(std::string& text, char decimal) {
 
 }  // namespace
 
-ColumnFinder::ColumnFinder(const std::vector<std::string>& header, std::string table, const Options& options)
+ColumnFinder::ColumnFinder(const std::vector<std::string>& header, std::string table,
+                           const data::ReadSettings& settings)
     : header_(header), table_(std::move(table)) {
   for (const std::string& name : header)
     folded_.push_back(fold_name(std::string_view(name).substr(0, units_start(name))));
-  for (const std::string& setting : options.columns) {
+  for (const std::string& setting : settings.columns) {
     const Assignment given = parse_assignment(setting, "--column", "value=obs_pm2p5");
     if (!spellings().contains(given.name)) {
       refuse("--column has no role {}. The roles are site, lon, lat, date, end, value, units, row and col.",
@@ -67,9 +68,9 @@ ColumnFinder::ColumnFinder(const std::vector<std::string>& header, std::string t
   }
 }
 
-Table::HeaderTest ColumnFinder::header_test(const Options& options) {
-  return [&options](const std::vector<std::string>& names) {
-    const ColumnFinder finder(names, {}, options);
+Table::HeaderTest ColumnFinder::header_test(const data::ReadSettings& settings) {
+  return [&settings](const std::vector<std::string>& names) {
+    const ColumnFinder finder(names, {}, settings);
     int roles = 0;
     for (const auto& [role, usual] : spellings()) {
       const auto wanted = finder.chosen(role) ? std::vector{fold_name(finder.chosen_.at(role))} : split(usual, ' ');
@@ -140,14 +141,14 @@ std::optional<double> parse_number(std::string_view written, char decimal) {
   return to_number(text);
 }
 
-FieldReader::FieldReader(Table& table, const Options& options, std::vector<int> number_columns,
+FieldReader::FieldReader(Table& table, const data::ReadSettings& settings, std::vector<int> number_columns,
                          std::vector<int> date_columns, std::string_view usual_order)
-    : table_(table), decimal_(options.decimal == "comma" ? ',' : '.'), day_first_(options.date_order == "dmy") {
+    : table_(table), decimal_(settings.decimal == "comma" ? ',' : '.'), day_first_(settings.date_order == "dmy") {
   std::erase(number_columns, -1);
   std::erase(date_columns, -1);
-  if (options.decimal.empty()) settle_decimal(number_columns);
+  if (settings.decimal.empty()) settle_decimal(number_columns);
   table_.rewind();
-  if (options.date_order.empty()) settle_order(date_columns, usual_order);
+  if (settings.date_order.empty()) settle_order(date_columns, usual_order);
   table_.rewind();
 }
 

@@ -7,8 +7,8 @@
 #include <span>
 #include <unordered_map>
 
-#include "aerofuse/options.hpp"
 #include "core/grid.hpp"
+#include "data/settings.hpp"
 #include "io/tables/dates.hpp"
 #include "io/tables/table.hpp"
 
@@ -38,7 +38,7 @@ class Memo {
 /// Finds columns by --column, or else by their usual spellings.
 class ColumnFinder {
  public:
-  ColumnFinder(const std::vector<std::string>& header, std::string table, const Options& options);
+  ColumnFinder(const std::vector<std::string>& header, std::string table, const data::ReadSettings& settings);
 
   /// The column for site, lon, lat, date, end, value, units, row or col; -1 if there is none.
   [[nodiscard]] int role(const std::string& name) const;
@@ -51,7 +51,7 @@ class ColumnFinder {
   [[nodiscard]] bool chosen(const std::string& role) const { return chosen_.contains(role); }
 
   /// A test for a header: it has at least two of the roles.
-  static Table::HeaderTest header_test(const Options& options);
+  static Table::HeaderTest header_test(const data::ReadSettings& settings);
 
  private:
   std::vector<std::string> header_;
@@ -75,8 +75,8 @@ std::optional<double> parse_number(std::string_view text, char decimal);
 class FieldReader {
  public:
   /// `usual_order` is the format's own, "ymd" or "mdy", or else empty.
-  FieldReader(Table& table, const Options& options, std::vector<int> number_columns, std::vector<int> date_columns,
-              std::string_view usual_order = {});
+  FieldReader(Table& table, const data::ReadSettings& settings, std::vector<int> number_columns,
+              std::vector<int> date_columns, std::string_view usual_order = {});
 
   [[nodiscard]] char decimal() const { return decimal_; }
   /// NaN if missing. Codes such as -99 are the caller's to judge.

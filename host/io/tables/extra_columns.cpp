@@ -29,6 +29,17 @@ std::string spellings_of(const std::string& species, const std::string& prefix, 
 
 }  // namespace
 
+Extras extras_for(const data::Inputs& inputs, const std::vector<Feature>& columns) {
+  Extras extras{.precipitation = find_feature(columns, FeatureRole::precipitation)};
+  if (extras.precipitation >= 0) extras.kind = Extras::Kind::with_precipitation;
+  if (!inputs.species.empty()) extras.kind = Extras::Kind::species;
+  for (const Feature& column : columns) {
+    extras.names.push_back(column.name);
+    extras.species += column.role == FeatureRole::species ? 1 : 0;
+  }
+  return extras;
+}
+
 ExtraReader::ExtraReader(const Table& table, const Extras& extras, Network network)
     : table_(table), network_(network), formulas_(extras.names.size()) {
   const ColumnFinder find(table.header(), table.name(), {});

@@ -4,6 +4,7 @@
 
 #include <cstdint>
 
+#include "data/inputs.hpp"
 #include "io/tables/columns.hpp"
 
 namespace aerofuse::io {
@@ -16,13 +17,15 @@ constexpr double nadp_trace = -7;
 constexpr double trace_millimetres = 0.127;
 
 struct Extras {
-  /// With deposition and gauges, the second name is the precipitation's.
-  enum class Kind : std::uint8_t { plain, species, deposition, gauges };
+  enum class Kind : std::uint8_t { plain, species, with_precipitation, gauges };
 
   Kind kind = Kind::plain;
   std::vector<std::string> names;  ///< an empty one is never found
   std::size_t species = 0;         ///< the first of the names, any of which makes a row worth keeping
+  int precipitation = -1;          ///< among the names
 };
+
+Extras extras_for(const data::Inputs& inputs, const std::vector<Feature>& columns);
 
 /// Finds each extra in a table: as a column, under a network's own name for it, or as a sum of its parts.
 class ExtraReader {

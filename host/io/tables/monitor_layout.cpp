@@ -54,9 +54,9 @@ std::string padded(std::string_view code, std::size_t width) {
 
 }  // namespace
 
-MonitorLayout::MonitorLayout(const Table& table, const Options& options, const Extras& extras) {
+MonitorLayout::MonitorLayout(const Table& table, const data::ReadSettings& settings, const Extras& extras) {
   const std::vector<std::string>& header = table.header();
-  const ColumnFinder find(header, table.name(), options);
+  const ColumnFinder find(header, table.name(), settings);
   network = network_of(find, header);
   // A list of sites is known by its own columns, whatever --column says of the readings.
   const ColumnFinder usual(header, table.name(), {});
@@ -66,7 +66,7 @@ MonitorLayout::MonitorLayout(const Table& table, const Options& options, const E
     return (setting.starts_with("date") || setting.starts_with("value")) &&
            usual.named(fold_name(setting.substr(setting.find('=') + 1))) >= 0;
   };
-  if (network == Network::plain && !dated && std::ranges::none_of(options.columns, has_chosen) &&
+  if (network == Network::plain && !dated && std::ranges::none_of(settings.columns, has_chosen) &&
       usual.role("site") >= 0 && usual.role("lon") >= 0 && usual.role("lat") >= 0) {
     site = usual.role("site");
     lon = usual.role("lon");
@@ -89,7 +89,8 @@ MonitorLayout::MonitorLayout(const Table& table, const Options& options, const E
   if (network == Network::plain && !find.chosen("value") && find.role("value") < 0)
     value = only_other_column(header, extras);
   if (extras.kind == Extras::Kind::gauges) {
-    const int rain = network == Network::nadp ? find.named("subppt ppt") : find.named(fold_name(extras.names[1]));
+    const int rain =
+        network == Network::nadp ? find.named("subppt ppt") : find.named(fold_name(extras.names[extras.precipitation]));
     value = rain >= 0 ? rain : value;
   }
   if (find.chosen("value") || value < 0 || value >= std::ssize(header)) value = find.required("value");
@@ -101,7 +102,8 @@ MonitorLayout::MonitorLayout(const Table& table, const Options& options, const E
     fixed_units = is_mass ? "ug m-3" : "";
   }
   if (network == Network::nadp) find_nadp_columns(find, header);
-  weighs_by_rain = network == Network::nadp && extras.kind == Extras::Kind::deposition && fixed_units == "mg L-1";
+  weighs_by_rain =
+      network == Network::nadp && extras.kind == Extras::Kind::with_precipitation && fixed_units == "mg L-1";
   if (weighs_by_rain) fixed_units = "kg ha-1";
   eight_hour_maxima = fold_name(header[value]).find("8hour") != std::string::npos &&
                       fold_name(header[value]).find("ozone") != std::string::npos;

@@ -9,7 +9,7 @@ namespace aerofuse::io {
 
 /// Which kind of table of readings this is, and where its columns are; -1 for one that is absent.
 struct MonitorLayout {
-  MonitorLayout(const Table& table, const Options& options, const Extras& extras = {});
+  MonitorLayout(const Table& table, const data::ReadSettings& settings, const Extras& extras = {});
 
   [[nodiscard]] std::string format_name() const;
   /// Coordinates, and no readings.

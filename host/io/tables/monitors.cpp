@@ -54,16 +54,16 @@ struct Origin {
 
 class MonitorReader::State {
  public:
-  State(Options options, bool places_optional, Extras extras)
-      : options_(std::move(options)), places_optional_(places_optional), extras_(std::move(extras)) {
+  State(data::ReadSettings settings, bool places_optional, Extras extras)
+      : settings_(std::move(settings)), places_optional_(places_optional), extras_(std::move(extras)) {
     for (const std::string& name : extras_.names) readings_.features.push_back({name});
     if (extras_.kind == Extras::Kind::species) readings_.networks.clear();
-    if (!options_.parameter.empty()) wanted_parameters_ = split(options_.parameter, ',');
-    readings_.units = standard_units(options_.monitor_units);
+    if (!settings_.parameter.empty()) wanted_parameters_ = split(settings_.parameter, ',');
+    readings_.units = standard_units(settings_.monitor_units);
   }
 
   void add_table(Table& table) {
-    const MonitorLayout layout(table, options_, extras_);
+    const MonitorLayout layout(table, settings_, extras_);
     tables.push_back(
         {table.name(), layout.format_name(), layout.value < 0 ? "" : table.header()[layout.value], table.header()});
     std::string_view order;
@@ -72,10 +72,10 @@ class MonitorReader::State {
     const ExtraReader extra(table, layout.is_site_list() ? Extras{} : extras_, layout.network);
     std::vector<int> numbers = extra.columns();
     numbers.insert(numbers.begin(), {layout.lon, layout.lat, layout.value});
-    FieldReader fields(table, options_, numbers, {layout.date, layout.end}, order);
+    FieldReader fields(table, settings_, numbers, {layout.date, layout.end}, order);
     if (layout.is_site_list()) return add_sites(table, layout, fields);
-    const int label = options_.folds.starts_with("column:")
-                          ? ColumnFinder(table.header(), table.name(), options_).exactly(options_.folds.substr(7))
+    const int label = settings_.label_column
+                          ? ColumnFinder(table.header(), table.name(), settings_).exactly(*settings_.label_column)
                           : -1;
     readings_.eight_hour_maxima = readings_.eight_hour_maxima || layout.eight_hour_maxima;
     for (std::size_t k = 0; k < extras_.names.size(); ++k)
@@ -246,8 +246,8 @@ class MonitorReader::State {
     if (extras_.kind == Extras::Kind::species) {
       for (double& feature : features) feature *= unit_factor_of(pass);
     }
-    if (extras_.kind != Extras::Kind::deposition) return value;
-    const double rain = features[1];
+    if (extras_.kind != Extras::Kind::with_precipitation) return value;
+    const double rain = features[extras_.precipitation];
     if (rain < 0) refuse("{} has negative precipitation. Mend it, or leave the cell empty.", pass.table.where());
     // mg/L times mm is 0.01 kg/ha.
     if (pass.layout.weighs_by_rain) value *= 0.01 * rain;
@@ -269,7 +269,7 @@ class MonitorReader::State {
     if (std::isinf(static_cast<float>(value)))
       refuse("{} is too large to be a reading. Mend it, or leave the cell empty.", row.where(at.value));
     if (row[at.validity] == "N" || !row[at.invalid].empty()) return "marked invalid";
-    if (at.percent >= 0 && pass.fields.number(at.percent) < 100 * options_.completeness)
+    if (at.percent >= 0 && pass.fields.number(at.percent) < 100 * settings_.completeness)
       return "too few of its hours or weeks";
     const auto start = pass.fields.time(at.date);
     if (!start) return "no date";
@@ -366,7 +366,7 @@ class MonitorReader::State {
     drop_rows(true, "also in another file", [&](std::size_t i) { return repeated[i]; });
   }
 
-  Options options_;
+  data::ReadSettings settings_;
   bool places_optional_;
   Extras extras_;
   Readings readings_;
@@ -381,8 +381,8 @@ class MonitorReader::State {
   std::unordered_map<std::uint64_t, std::size_t> instrument_days_;
 };
 
-MonitorReader::MonitorReader(const Options& options, bool places_optional, Extras extras)
-    : state_(std::make_unique<State>(options, places_optional, std::move(extras))), options_(options) {}
+MonitorReader::MonitorReader(const data::ReadSettings& settings, bool places_optional, Extras extras)
+    : state_(std::make_unique<State>(settings, places_optional, std::move(extras))), settings_(settings) {}
 
 MonitorReader::~MonitorReader() = default;
 
@@ -394,7 +394,7 @@ void MonitorReader::add_text(const std::string& name, std::string text) {
   const bool json = looks_like_json(text);
   if (json) text = aqs_json_to_csv(text, name);
   Table table(json ? name + " (one record a line, after a header)" : name, std::move(text),
-              ColumnFinder::header_test(options_));
+              ColumnFinder::header_test(settings_));
   state_->add_table(table);
   state_->tables.back().name = name;
 }
@@ -405,8 +405,9 @@ const std::map<std::string, LonLat>& MonitorReader::listed_sites() const { retur
 
 Readings MonitorReader::finish() { return state_->finish(); }
 
-Readings read_monitors(const std::vector<std::filesystem::path>& files, const Options& options, const Extras& extras) {
-  MonitorReader reader(options, false, extras);
+Readings read_monitors(const std::vector<std::filesystem::path>& files, const data::ReadSettings& settings,
+                       const Extras& extras) {
+  MonitorReader reader(settings, false, extras);
   for (const auto& path : files) reader.add_file(path);
   if (std::ranges::all_of(reader.tables(), [](const TableSummary& table) { return table.value_column.empty(); })) {
     refuse(
@@ -414,7 +415,7 @@ Readings read_monitors(const std::vector<std::filesystem::path>& files, const Op
         "--column value=NAME.",
         reader.tables()[0].name, list_of(reader.tables()[0].columns));
   }
-  for (const auto& path : options.site_list) reader.add_file(path);
+  for (const auto& path : settings.site_list) reader.add_file(path);
   return reader.finish();
 }
 

@@ -4,8 +4,8 @@
 #include <memory>
 #include <string>
 
-#include "aerofuse/options.hpp"
 #include "data/readings.hpp"
+#include "data/settings.hpp"
 #include "io/tables/extra_columns.hpp"
 
 namespace aerofuse::io {
@@ -22,7 +22,7 @@ struct TableSummary {
 class MonitorReader {
  public:
   /// With `places_optional`, readings whose site has no known place are kept, at NaN.
-  explicit MonitorReader(const Options& options, bool places_optional = false, Extras extras = {});
+  explicit MonitorReader(const data::ReadSettings& settings, bool places_optional = false, Extras extras = {});
   MonitorReader(const MonitorReader&) = delete;
   MonitorReader& operator=(const MonitorReader&) = delete;
   ~MonitorReader();
@@ -38,11 +38,11 @@ class MonitorReader {
  private:
   class State;
   std::unique_ptr<State> state_;
-  const Options& options_;
+  const data::ReadSettings& settings_;
 };
 
 /// The readings of `files`, with the places in --site-list.
-Readings read_monitors(const std::vector<std::filesystem::path>& files, const Options& options,
+Readings read_monitors(const std::vector<std::filesystem::path>& files, const data::ReadSettings& settings,
                        const Extras& extras = {});
 
 }  // namespace aerofuse::io

@@ -7,6 +7,7 @@
 #include "core/operation.hpp"
 #include "models/baselines/method.hpp"
 #include "models/common.hpp"
+#include "models/lattice/cells.hpp"
 
 namespace aerofuse::models::baselines {
 namespace {
@@ -43,14 +44,14 @@ class BaselineFit final : public Fit {
       : baseline_(baseline),
         problem_(problem),
         task_(std::move(task)),
-        transform_(baseline.data == Data::readings || baseline.data == Data::innovations
-                       ? transform_named(task_.options.transform)
-                       : Transform::none),
+        transform_(baseline.data == Data::readings || baseline.data == Data::innovations ? task_.settings.transform
+                                                                                         : Transform::none),
+        censoring_(censoring_of(task_.readings, transform_, task_.settings.detection_limit)),
         days_(problem.timeline.size()) {
-    const double limit = resolve_detection_limit(task_.options, task_.readings, transform_);
     std::map<LonLat, int> places;
     for (const Reading& reading : task_.readings) {
-      double value = to_model_scale(transform_, representable(transform_, reading.value) ? reading.value : limit);
+      double value =
+          to_model_scale(transform_, representable(transform_, reading.value) ? reading.value : censoring_.limit);
       if (baseline.data == Data::innovations) value -= background(reading);
       if (baseline.data == Data::ratios) value = background(reading) > 0 ? value / background(reading) : NAN;
       if (std::isnan(value)) continue;
@@ -60,7 +61,7 @@ class BaselineFit final : public Fit {
     if (has_intervals()) errors_ = fit_errors(days_);
   }
 
-  [[nodiscard]] Options resolved() const override { return task_.options; }
+  [[nodiscard]] FlagWords chosen() const override { return censoring_.chosen(); }
 
   [[nodiscard]] std::vector<std::string> notes() const override {
     if (!has_intervals()) return {};
@@ -115,7 +116,7 @@ class BaselineFit final : public Fit {
           for (int k = 0; k < (has_intervals() ? 4 : 2); ++k) out.at(k)[query.place] = static_cast<float>(values.at(k));
         }
       }
-      fill_quantiles(planes, transform_, task_.options.level);
+      fill_quantiles(planes, transform_, task_.settings.level);
       take(day, planes);
     }
   }
@@ -154,6 +155,7 @@ class BaselineFit final : public Fit {
   const Problem& problem_;
   Task task_;
   Transform transform_;
+  Censoring censoring_;
   Days days_;
   ErrorModel errors_;
 };
@@ -178,6 +180,7 @@ std::vector<ModelType> model_types() {
   for (const Baseline& baseline : all_baselines) {
     types.push_back({.name = baseline.name,
                      .baseline = true,
+                     .inputs = cell_inputs,
                      .uses_grid_values = baseline.data != Data::readings,
                      .bind = [&baseline](const Problem& problem, const Machine&) {
                        return std::make_unique<BaselineModel>(baseline, problem);

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "models/model.hpp"
+#include "models/description.hpp"
 
 namespace aerofuse::models::baselines {
 

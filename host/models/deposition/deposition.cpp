@@ -15,7 +15,8 @@ struct Conflicts {
 };
 
 /// A place is wet if any reading there says so. Its precipitation is the geometric mean of the positive ones.
-std::vector<Site> sites_of(const std::vector<Reading>& readings, backend::ArealSpec& areal, Conflicts& conflicts) {
+std::vector<Site> sites_of(const std::vector<Reading>& readings, int precipitation, backend::ArealSpec& areal,
+                           Conflicts& conflicts) {
   spatial::PlaceIndex index;
   std::vector<Site> sites;
   std::vector<double> rains;
@@ -51,21 +52,16 @@ DataScale log_scale(const std::vector<Reading>& readings, const Of& of) {
   return DataScale(Eigen::Map<const Vector>(logs.data(), std::ssize(logs)));
 }
 
-/// The paper's, and for the ranges what it leaves open. Its inverse gamma is put on the scale of U and Y, since as it
-/// stands it forbids errors as small as those of yearly totals.
-std::vector<mcmc::Prior> priors_for(const Task& task) {
+std::vector<mcmc::Prior> priors_for(const Task& task, int precipitation) {
   const spatial::NetworkSize network = spatial::network_size(places_of(task.readings));
-  const PriorChoice choose(task.options);
-  std::vector<mcmc::Prior> priors(sigma2_delta, {mcmc::Family::normal, 0, std::sqrt(1000.0)});
-  priors.resize(range_delta, inverse_gamma(2, 1));
-  const DataScale rain = log_scale(task.readings, [](const Reading& row) { return row.features[precipitation]; });
+
+  const DataScale rain = log_scale(task.readings, [&](const Reading& row) { return row.features[precipitation]; });
   const DataScale deposited = log_scale(task.readings, [](const Reading& row) { return row.value; });
-  const DataScale output = log_scale(task.readings, [](const Reading& row) { return row.features[0]; });
-  priors[sigma2_delta].second = std::pow(rain.sd, 2) / 10;
-  priors[sigma2_eta].second = priors[sigma2_epsilon].second = std::pow(deposited.sd, 2) / 10;
-  priors[sigma2_b].second = std::pow(deposited.sd / std::max(output.size, 1.0), 2) / 10;
-  priors.resize(slot_count, uniform(std::min(network.spacing, network.width / 4), network.width / 2));
-  for (std::size_t slot = 0; slot < slot_count; ++slot) priors[slot] = choose(slot_names.at(slot), priors[slot]);
+  const DataScale output = log_scale(task.readings, [](const Reading& row) { return row.features[proxy_feature()]; });
+  const DataSizes sizes{rain.sd, deposited.sd, output.size, network.spacing, network.width};
+  std::vector<mcmc::Prior> priors;
+  for (const mcmc::Parameter& row : mcmc::with_priors(parameter_table(sizes), task.settings.priors))
+    priors.push_back(row.prior);
   return priors;
 }
 
@@ -87,20 +83,22 @@ void add_running_totals(Assembly& assembly) {
   };
 }
 
-Assembly assemble(const Problem& problem, const Machine& machine, Task& task) {
+Assembly assemble(const Problem& problem, const Machine& machine, const Task& task) {
   const Shape shape = problem.shape();
-  if (task.options.transform != "log")
+  const int precipitation = find_feature(problem.readings.features, FeatureRole::precipitation);
+  const std::optional<int> known_rain =
+      task.settings.flags.on("hide-precipitation") ? std::nullopt : std::optional(precipitation);
+  if (task.settings.transform != Transform::log)
     refuse("The deposition model works on the log scale, with exact zeros. Leave out --transform.");
   if (shape.plane() < 2) refuse("The deposition model needs a grid of at least two cells. Widen --bbox.");
-  Assembly assembly{
-      .variables = summary_variables("", "the true deposition"), .warmup = 100, .judged_by_predictions = true};
+  Assembly assembly{.variables = summary_variables("", "the true deposition"), .warmup = 100};
   assembly.variables.insert(
       assembly.variables.end(),
       {{"probability_of_zero", "probability that there was no precipitation", Scale::ratio},
        {"latent_mean", "mean of the log deposition, given that there was some", Scale::model},
        {"latent_sd", "standard deviation of the log deposition, given that there was some", Scale::model}});
   add_running_totals(assembly);
-  const std::vector<mcmc::Prior> priors = priors_for(task);
+  const std::vector<mcmc::Prior> priors = priors_for(task, precipitation);
   auto steps = by_step(task.readings);
   for (const Reading& gauge : problem.gauges) {
     if (steps.contains(gauge.cell.step)) steps[gauge.cell.step].push_back(gauge);
@@ -117,11 +115,11 @@ Assembly assemble(const Problem& problem, const Machine& machine, Task& task) {
         shape.rows, shape.cols, {problem.grid.plane(step), problem.grid.plane(step) + shape.plane()}};
     for (float& value : areal.output) value = value <= 0 ? -HUGE_VALF : std::log(value);
     all_wet += std::ranges::count(areal.output, -HUGE_VALF) == 0 ? 1 : 0;
-    std::vector<Site> sites = sites_of(readings, areal, conflicts);
+    std::vector<Site> sites = sites_of(readings, precipitation, areal, conflicts);
     few += std::ranges::count_if(sites, [](const Site& site) { return !site.logs.empty(); }) < 8 ? 1 : 0;
     assembly.submodels.push_back(std::make_unique<DepositionPeriod>(
-        step, Posterior(std::move(areal), std::move(sites), priors, task.options.chains), machine,
-        task.options.hide_precipitation));
+        step, Posterior(std::move(areal), std::move(sites), priors, task.settings.sampling.chains), machine,
+        known_rain));
   }
   const auto note = [&](std::size_t count, const char* noun, const char* text) {
     if (count > 0) assembly.notes.push_back(count_of(count, noun) + text);
@@ -139,21 +137,46 @@ Assembly assemble(const Problem& problem, const Machine& machine, Task& task) {
   return assembly;
 }
 
+data::Inputs inputs_for(const FlagValues& flags) {
+  const std::string column = flags.text("precipitation");
+  const std::vector<std::string>& gauges = flags.list("gauges");
+  return {.at_sites = true,
+          .precipitation = column.empty() ? "precipitation" : column,
+          .gauges = {gauges.begin(), gauges.end()}};
+}
+
+std::vector<ExtraColumn> extra_columns(const FlagValues& /*flags*/) {
+  return {{"probability_of_zero", [](const Forecast& forecast) { return forecast.law ? forecast.law->zero : 0; }}};
+}
+
 }  // namespace
 
 ModelType model_type() {
-  std::vector<mcmc::Parameter> parameters;
-  parameters.reserve(slot_names.size());
-  for (const char* name : slot_names)
-    parameters.push_back(parameters.size() < sigma2_delta ? mcmc::Parameter{name, {}, true}
-                                                          : mcmc::Parameter{name, mcmc::positive});
-  return {.name = "deposition",
-          .uses_grid_values = false,
-          .reads = Reads::deposition,
-          .default_transform = "log",
-          .parameters = parameters,
-          .bind = point_model(assemble),
-          .simulate = simulate};
+  const std::vector<Flag> flags{{.name = "precipitation",
+                                 .shape = "COLUMN",
+                                 .help = "The column of precipitation; precipitation, if not given",
+                                 .changes_readings = true},
+                                {.name = "gauges",
+                                 .shape = "FILE...",
+                                 .help = "Sites that measure precipitation alone",
+                                 .changes_readings = true},
+                                {.name = "hide-precipitation",
+                                 .help = "Predict as if precipitation were unknown there",
+                                 .also_in = AlsoIn::predict}};
+  return point_model({.name = "deposition",
+                      .flags = flags,
+                      .parameters = parameter_table(),
+                      .inputs = inputs_for,
+                      .uses_grid_values = false,
+                      .adds_up = true,
+                      .default_transform = "log",
+                      // On the log scale a baseline could not predict the dry sites.
+                      .baseline_transform = Transform::none,
+                      .judged_by_predictions = true,
+                      .extra_columns = extra_columns,
+                      .labels = {.maps = {{"probability_of_zero", "Probability of no deposition", "spread", {0, 1}}}},
+                      .simulator = {simulate, {1, 48, 48}, 120}},
+                     assemble);
 }
 
 }  // namespace aerofuse::models::deposition

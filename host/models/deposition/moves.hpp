@@ -10,36 +10,10 @@
 // What is undefined where it is dry is integrated out, except an X or a U that a measured Y depends on.
 
 #include "backend/areal.hpp"
+#include "models/deposition/parameters.hpp"
 #include "models/points/submodel.hpp"
 
 namespace aerofuse::models::deposition {
-
-// NOLINTNEXTLINE(*-use-enum-class): they are indices
-enum Slot : std::uint8_t {
-  alpha_0,
-  alpha_1,
-  beta_0,
-  beta_1,
-  beta_2,
-  b_0,
-  gamma_0,
-  gamma_1,
-  sigma2_delta,
-  sigma2_b,
-  sigma2_eta,
-  sigma2_epsilon,
-  sigma2_psi,
-  sigma2_v,
-  sigma2_zeta,
-  range_delta,
-  range_b,
-  range_eta,
-  slot_count
-};
-inline constexpr std::array slot_names{"alpha_0",     "alpha_1",        "beta_0",     "beta_1",       "beta_2",
-                                       "b_0",         "gamma_0",        "gamma_1",    "sigma2_delta", "sigma2_b",
-                                       "sigma2_eta",  "sigma2_epsilon", "sigma2_psi", "sigma2_v",     "sigma2_zeta",
-                                       "range_delta", "range_b",        "range_eta"};
 
 struct Site {
   Location location;

@@ -90,16 +90,17 @@ class Summaries {
 
 }  // namespace
 
-DepositionPeriod::DepositionPeriod(int own_step, Posterior posterior, Machine machine, bool hide_precipitation)
-    : Submodel(own_step),
+DepositionPeriod::DepositionPeriod(int own_step, Posterior posterior, Machine machine, std::optional<int> rain_feature)
+    : Submodel(own_step, Scale::data),
       posterior_(std::move(posterior)),
       machine_(std::move(machine)),
-      hide_precipitation_(hide_precipitation) {}
+      rain_feature_(rain_feature) {}
 
 std::vector<Parameters> DepositionPeriod::parameters() const {
+  const std::vector<mcmc::Parameter> table = parameter_table();
   std::vector<Parameters> list;
   list.reserve(posterior_.priors.size());
-  for (const mcmc::Prior& prior : posterior_.priors) list.push_back(scalar(slot_names.at(list.size()), prior));
+  for (const mcmc::Prior& prior : posterior_.priors) list.push_back(scalar(table[list.size()].name, prior));
   return list;
 }
 
@@ -130,8 +131,9 @@ void DepositionPeriod::set_first_guess(Chain& chain) const {
   chain.areal->write(field);
   chain.measure();
   const double rough = std::max(chain.sums.roughness / static_cast<double>(field.size()), 1e-4);
-  chain.values = {0,   0,         0,   0,   0,  0, intercept, slope, 0.3, 0.05, 0.1, 0.1, slope * slope * rough / 8,
-                  0.1, rough / 2, NAN, NAN, NAN};
+  chain.values.clear();
+  for (const mcmc::Parameter& row : parameter_table({.intercept = intercept, .slope = slope, .roughness = rough}))
+    chain.values.push_back(row.start);
   chain.latent.resize(std::ssize(posterior_.sites));
   chain.log_rain.resize(posterior_.wet.size());
   double usual_rain = 0;

@@ -4,12 +4,10 @@
 
 namespace aerofuse::models::deposition {
 
-/// The feature that holds a reading's precipitation.
-constexpr int precipitation = 1;
-
 class DepositionPeriod final : public Submodel {
  public:
-  DepositionPeriod(int own_step, Posterior posterior, Machine machine, bool hide_precipitation);
+  /// `rain_feature` holds the precipitation where predictions are wanted; without it, that counts as unknown.
+  DepositionPeriod(int own_step, Posterior posterior, Machine machine, std::optional<int> rain_feature);
 
   [[nodiscard]] std::vector<Parameters> parameters() const override;
   void start(const std::vector<Random>& streams, const Submodel* earlier) override;
@@ -34,14 +32,14 @@ class DepositionPeriod final : public Submodel {
   void set_first_guess(Chain& chain) const;
   void iterate(Chain& chain, Phase phase);
   [[nodiscard]] double known_rain(const Places& places, Index place) const {
-    return hide_precipitation_ ? NAN : places.features(place, precipitation);
+    return rain_feature_ ? places.features(place, *rain_feature_) : NAN;
   }
   [[nodiscard]] Values predict_traced(Chain& chain, const Matrix& rain_factor) const;
   [[nodiscard]] Planes predict(const Request& request, const Places& places) const;
 
   Posterior posterior_;
   Machine machine_;
-  bool hide_precipitation_;
+  std::optional<int> rain_feature_;
   std::vector<Chain> chains_;
   std::vector<Values> predictions_;
 };

@@ -29,32 +29,32 @@ Matrix intrinsic_field(int rows, int cols, Random& random) {
 }  // namespace
 
 /// Each step is a period of its own. About a sixth of the cells are dry.
-void simulate(const Options& options, const Machine& machine, Simulation& simulation, const SimulatedStep& take) {
+void simulate(const Settings& settings, const Machine& machine, Simulation& simulation, const SimulatedStep& take) {
   const Geometry& geometry = simulation.geometry;
   const double range = std::round(geometry.x_step * std::max(geometry.rows, geometry.cols) / 5e3);
-  auto truth = true_values(options, {{"alpha_0", 0.5},
-                                     {"alpha_1", 0.6},
-                                     {"beta_0", -1.5},
-                                     {"beta_1", 0.7},
-                                     {"beta_2", 0.2},
-                                     {"b_0", 0.4},
-                                     {"gamma_0", -1.5},
-                                     {"gamma_1", 1},
-                                     {"sigma2_delta", 0.4},
-                                     {"sigma2_b", 0.15},
-                                     {"sigma2_eta", 0.25},
-                                     {"sigma2_epsilon", 0.15},
-                                     {"sigma2_psi", 0.1},
-                                     {"sigma2_v", 0.25},
-                                     {"sigma2_zeta", 0.6},
-                                     {"range_delta", range},
-                                     {"range_b", range},
-                                     {"range_eta", range}});
+  auto truth = true_values(settings, {{"alpha_0", 0.5},
+                                      {"alpha_1", 0.6},
+                                      {"beta_0", -1.5},
+                                      {"beta_1", 0.7},
+                                      {"beta_2", 0.2},
+                                      {"b_0", 0.4},
+                                      {"gamma_0", -1.5},
+                                      {"gamma_1", 1},
+                                      {"sigma2_delta", 0.4},
+                                      {"sigma2_b", 0.15},
+                                      {"sigma2_eta", 0.25},
+                                      {"sigma2_epsilon", 0.15},
+                                      {"sigma2_psi", 0.1},
+                                      {"sigma2_v", 0.25},
+                                      {"sigma2_zeta", 0.6},
+                                      {"range_delta", range},
+                                      {"range_b", range},
+                                      {"range_eta", range}});
   constexpr double level = 0.7;
   const Locations places = cells_and_sites(simulation, 1);
   const std::size_t cells = geometry.centres.size();
-  simulation.readings.features = {{"precipitation", true}};
-  Random random(options.seed, 1, Purpose::simulate);
+  simulation.readings.features = {{"precipitation", true, FeatureRole::precipitation}};
+  Random random(settings.sampling.seed, 1, Purpose::simulate);
   const auto noise = [&](const char* variance) { return std::sqrt(truth[variance]) * random.normal(); };
   auto reading = simulation.readings.rows.begin();
   for (int step = 0; step < std::ssize(simulation.timeline); ++step) {

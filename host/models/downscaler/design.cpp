@@ -11,11 +11,11 @@ Eigen::MatrixXf Structure::terms(const Eigen::MatrixXf& features) const {
   all.middleCols(1, intercepts - 1) = features(Eigen::all, intercept_features);
   if (!proxy) return all;
   all.rightCols(slope_features.size()) = features(Eigen::all, slope_features);
-  all.rightCols(all.cols() - intercepts).array().colwise() *= features.col(0).array();
+  all.rightCols(all.cols() - intercepts).array().colwise() *= features.col(proxy_feature()).array();
   return all;
 }
 
-Design::Design(Structure own, std::vector<Reading> readings, int day_count, const Options& options)
+Design::Design(Structure own, std::vector<Reading> readings, int day_count, const Censoring& censoring)
     : structure(std::move(own)), days(day_count), pattern_of_day(days, -1), first_row_of_day(days) {
   spatial::PlaceIndex index;
   std::vector<std::vector<std::pair<int, std::size_t>>> by_day(days);
@@ -45,9 +45,9 @@ Design::Design(Structure own, std::vector<Reading> readings, int day_count, cons
   const Eigen::MatrixXf features = Eigen::MatrixXf::NullaryExpr(
       std::ssize(ordered), std::ssize(ordered[0].features),
       [&](Index row, Index col) { return static_cast<float>(ordered[row].features[col]); });
-  proxy = structure.proxy ? Vector(features.col(0).cast<double>()) : Vector::Zero(features.rows());
+  proxy = structure.proxy ? Vector(features.col(proxy_feature()).cast<double>()) : Vector::Zero(features.rows());
   terms = structure.terms(features).cast<double>();
-  response = {ordered, options};
+  response = {ordered, censoring};
   if (structure.daily_field) correlations.emplace(places);
 }
 

@@ -4,28 +4,10 @@
 //
 //   value = gamma_0' Z0 + c1 W1(s) + b0(t) + (gamma_1' Z1 + c2 W1(s) + c3 W2(s) + b1(t)) proxy + field(s, t) + noise
 
+#include "models/downscaler/parameters.hpp"
 #include "models/points/submodel.hpp"
 
 namespace aerofuse::models::downscaler {
-
-// NOLINTNEXTLINE(*-use-enum-class): they are indices
-enum Slot : std::uint8_t {
-  sigma2,
-  tau2_0,
-  tau2_1,
-  rho_0,
-  rho_1,
-  theta_1,
-  theta_2,
-  c1_sq,
-  c2,
-  c3_sq,
-  field_variance,
-  field_range,
-  slot_count
-};
-inline constexpr std::array slot_names{"sigma2",  "tau2_0", "tau2_1", "rho_0", "rho_1",          "theta_1",
-                                       "theta_2", "c1_sq",  "c2",     "c3_sq", "field_variance", "field_range"};
 
 struct Structure {
   bool proxy = true;
@@ -52,7 +34,7 @@ struct Pattern {
 
 struct Design {
   /// With a proxy, every reading must have it.
-  Design(Structure own, std::vector<Reading> readings, int day_count, const Options& options);
+  Design(Structure own, std::vector<Reading> readings, int day_count, const Censoring& censoring);
 
   [[nodiscard]] Index rows() const { return proxy.size(); }
   [[nodiscard]] Index sites() const { return std::ssize(places); }

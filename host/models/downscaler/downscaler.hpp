@@ -2,11 +2,11 @@
 
 // The statistical downscaler of Chang, Hu and Liu (2014), with a field of each day's own.
 
-#include "models/model.hpp"
+#include "models/description.hpp"
 
 namespace aerofuse::models::downscaler {
 
 ModelType model_type();
-void simulate(const Options& options, const Machine& machine, Simulation& simulation, const SimulatedStep& take);
+void simulate(const Settings& settings, const Machine& machine, Simulation& simulation, const SimulatedStep& take);
 
 }  // namespace aerofuse::models::downscaler

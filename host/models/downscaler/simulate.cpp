@@ -19,16 +19,17 @@ std::vector<double> day_effects(int days, double tau2, double rho, Random& rando
 }  // namespace
 
 /// The proxy is a smooth lognormal field, new each day.
-void simulate(const Options& options, const Machine& machine, Simulation& simulation, const SimulatedStep& take) {
+void simulate(const Settings& settings, const Machine& machine, Simulation& simulation, const SimulatedStep& take) {
+  const bool daily_field = !settings.flags.on("no-daily-field");
   std::map<std::string, double> usual{{"sigma2", 1},  {"tau2_0", 2},   {"tau2_1", 0.01}, {"rho_0", 0.8},
                                       {"rho_1", 0.7}, {"theta_1", 80}, {"theta_2", 120}, {"c1_sq", 1},
                                       {"c2", 0.05},   {"c3_sq", 0.01}, {"gamma_0", 5},   {"gamma_1", 0.8}};
-  if (!options.no_daily_field) usual.insert({{"field_variance", 2}, {"field_range", 400}});
-  auto truth = true_values(options, usual);
+  if (daily_field) usual.insert({{"field_variance", 2}, {"field_range", 400}});
+  auto truth = true_values(settings, usual);
   const int days = static_cast<int>(simulation.timeline.size());
   const Locations places = cells_and_sites(simulation, 1);
   const Locations centres = spatial::cell_locations(simulation.geometry, 1);
-  Random random(options.seed, 1, Purpose::simulate);
+  Random random(settings.sampling.seed, 1, Purpose::simulate);
   const std::vector<float> w1 = prior_field(machine, places, 1, truth["theta_1"], 100, random);
   const std::vector<float> w2 = prior_field(machine, places, 1, truth["theta_2"], 250, random);
   const std::vector<double> b0 = day_effects(days, truth["tau2_0"], truth["rho_0"], random);
@@ -38,9 +39,9 @@ void simulate(const Options& options, const Machine& machine, Simulation& simula
   for (int day = 0; day < days; ++day) {
     std::vector<float> proxy = prior_field(machine, centres, 0.16, 300, HUGE_VAL, random, 128);
     for (float& value : proxy) value = 10 * std::exp(value);
-    const std::vector<float> field = options.no_daily_field ? std::vector<float>(places.size())
-                                                            : prior_field(machine, places, truth["field_variance"],
-                                                                          truth["field_range"], HUGE_VAL, random, 1024);
+    const std::vector<float> field = !daily_field ? std::vector<float>(places.size())
+                                                  : prior_field(machine, places, truth["field_variance"],
+                                                                truth["field_range"], HUGE_VAL, random, 1024);
     const double intercept = truth["gamma_0"] + b0[day];
     const double slope = truth["gamma_1"] + b1[day];
     const auto value_at = [&](std::size_t place, double x) {

@@ -28,7 +28,7 @@ Posterior::Posterior(Design own, std::vector<mcmc::Prior> slot_priors, std::vect
       space(metropolis_over({theta_1, theta_2, c1_sq, c2, c3_sq}, priors, design, chains)) {}
 
 Downscaler::Downscaler(Posterior posterior, Names names, Values first_guess, Transform transform)
-    : Submodel(-1),
+    : Submodel(-1, Scale::model),
       posterior_(std::move(posterior)),
       names_(std::move(names)),
       first_guess_(std::move(first_guess)),
@@ -44,13 +44,17 @@ Downscaler::Downscaler(Posterior posterior, Names names, Values first_guess, Tra
 std::vector<Parameters> Downscaler::parameters() const {
   std::vector<Parameters> list;
   list.reserve(names_.slots.size());
-  for (const Slot slot : names_.slots)
-    list.push_back(scalar(names_.prefix + slot_names.at(slot), posterior_.priors[slot]));
+  const std::vector<mcmc::Parameter> table = parameter_table();
+  for (const Slot slot : names_.slots) list.push_back(scalar(table[slot].name, posterior_.priors[slot]));
   const std::vector<mcmc::Prior>& priors = posterior_.regression.priors();
   const auto slopes = priors.begin() + std::ssize(names_.intercept_terms);
-  list.push_back(labelled(names_.prefix + "gamma_0", "gamma_0_term", names_.intercept_terms, {priors.begin(), slopes}));
+  list.push_back(labelled("gamma_0", "gamma_0_term", names_.intercept_terms, {priors.begin(), slopes}));
   if (slopes != priors.end())
     list.push_back(labelled("gamma_1", "gamma_1_term", names_.slope_terms, {slopes, priors.end()}));
+  for (Parameters& parameters : list) {
+    parameters.block.prior_name = parameters.block.name;
+    parameters.block.name.insert(0, names_.prefix);
+  }
   return list;
 }
 
@@ -112,7 +116,7 @@ Values Downscaler::predict_traced(const Chain& chain, const Weights& weights) co
   const Vector residuals = design.structure.daily_field ? chain.residuals(design) : Vector();
   Values means;
   for (const Places& place : traced) {
-    const double proxy = design.structure.proxy ? place.features(0, 0) : 0;
+    const double proxy = design.structure.proxy ? place.features(0, proxy_feature()) : 0;
     const auto kriged = [&](int k) {
       return chain.processes.at(k).correlations_with(place.locations[0]).dot(solved.at(k));
     };
@@ -163,7 +167,7 @@ bool Downscaler::can_predict(const Places& place) const {
 
 StepTable Downscaler::daily_effects(const std::vector<const State*>& states) const {
   const Design& design = posterior_.design;
-  StepTable table{"daily_effects.csv"};
+  StepTable table{daily_effects_file};
   for (Index effect = 0; effect < design.structure.effects(); ++effect) {
     const std::string name = effect == 0 ? "intercept" : "slope";
     std::vector<double> means;
@@ -198,7 +202,8 @@ class Downscaler::DailyPredictor {
       predict_sites(places);
     const bool has_proxy = design_.structure.proxy;
     const std::vector<float> proxy =
-        has_proxy ? std::vector(places.feature(0).begin(), places.feature(0).end()) : std::vector<float>(places.size());
+        has_proxy ? std::vector(places.feature(proxy_feature()).begin(), places.feature(proxy_feature()).end())
+                  : std::vector<float>(places.size());
     design_.structure.daily_field ? predict_field(places) : buffer_->clear(total);
     Matrix coefficients = gamma_;
     coefficients.row(0) += day_effects(0, places.step);

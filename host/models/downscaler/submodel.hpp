@@ -4,6 +4,8 @@
 
 namespace aerofuse::models::downscaler {
 
+constexpr const char* daily_effects_file = "daily_effects.csv";
+
 /// What the outputs call things.
 struct Names {
   std::string prefix;

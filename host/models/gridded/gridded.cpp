@@ -11,41 +11,12 @@
 #include "core/text.hpp"
 #include "models/common.hpp"
 #include "models/gridded/surface.hpp"
+#include "models/lattice/cells.hpp"
 
 namespace aerofuse::models::gridded {
 namespace {
 
 using mcmc::Family;
-
-/// Nearer to 1, a day's innovations are lost in the rounding of a float field.
-constexpr double most_rho = 0.9999;
-
-std::vector<mcmc::Parameter> parameters() {
-  return {
-      {"tau_x", mcmc::positive}, {"tau_y", mcmc::positive}, {"tau_z", mcmc::positive}, {"rho", {-most_rho, most_rho}},
-      {"mu", {}, true},          {"beta", {}, true},        {"alpha", {}, true}};
-}
-
-/// Table 1 of the paper under log. Otherwise its coefficients of variation, 20% and 80%, at a typical reading.
-mcmc::Priors default_priors(Transform transform, double typical) {
-  double scale = 1;
-  double reading_variance = 0.04;
-  double grid_variance = 0.5;
-  if (transform != Transform::log) {
-    scale = to_model_scale(transform, typical);
-    const double slope = transform == Transform::sqrt ? scale / 2 : scale;
-    reading_variance = std::pow(0.2 * slope, 2);
-    grid_variance = std::pow(0.8 * slope, 2);
-  }
-  const mcmc::Prior vague{Family::normal, 0, std::sqrt(1000.0) * scale};
-  return {{"tau_x", {Family::inv_gamma, 25e6, 25e6 * reading_variance, mcmc::positive}},
-          {"tau_y", {Family::inv_gamma, 2e9, 2e9 * grid_variance, mcmc::positive}},
-          {"tau_z", {Family::inv_gamma, 1e-3, 1e-3 * scale * scale, mcmc::positive}},
-          {"rho", {Family::uniform, 0, 1, {0, most_rho}}},
-          {"mu", vague},
-          {"beta", vague},
-          {"alpha", vague}};
-}
 
 /// The same cells for every fit of a lattice, so that fits can be compared on them.
 std::vector<Cell> sample_cells(const Shape& shape) {
@@ -65,31 +36,37 @@ struct Resident {
 
 class GriddedFit final : public Fit {
  public:
-  GriddedFit(const Problem& problem, std::shared_ptr<Resident> resident, const Task& task)
+  GriddedFit(const Problem& problem, std::shared_ptr<Resident> resident, const Task& task, const GriddedSettings& own)
       : problem_(problem),
         resident_(std::move(resident)),
-        options_(task.options),
+        settings_(task.settings),
         targets_(task.targets.size()),
         transform_(resident_->design.spec.transform),
-        readings_(problem, resident_->design, task.readings,
-                  resolve_detection_limit(options_, task.readings, transform_), traced_cells(task)),
+        censoring_(censoring_of(task.readings, transform_, settings_.detection_limit)),
+        chosen_(censoring_.chosen()),
+        readings_(problem, resident_->design, task.readings, censoring_.limit, traced_cells(task)),
         posterior_(make_posterior(task)),
         sampler_(posterior_, resident_->chains,
-                 {options_.sampler == "published", task.wants_surface,
-                  static_cast<int>(sample_cells(problem.shape()).size()), options_.save_draws.value_or(0)}) {
+                 {own.published, task.wants_surface, static_cast<int>(sample_cells(problem.shape()).size()),
+                  settings_.save_draws}) {
     resident_->lattice->observe(readings_.observations);
-    for (std::string& note : censoring_notes(options_, task.readings)) notes_.push_back(std::move(note));
+    for (std::string& note : censoring_.notes()) notes_.push_back(std::move(note));
+    for (const int count : own.knots) chosen_["knots"].push_back(std::to_string(count));
   }
 
   mcmc::Sampler* sampler() override { return &sampler_; }
   [[nodiscard]] bool starts_warm() const override { return sampler_.warm(); }
-  [[nodiscard]] Options resolved() const override { return options_; }
+  [[nodiscard]] FlagWords chosen() const override { return chosen_; }
+  /// The chains, the moments, and up to twice the joint draws.
+  [[nodiscard]] double stored_grids() const override {
+    return settings_.sampling.chains + static_cast<double>(backend::moment_count) + 2 * settings_.save_draws;
+  }
 
   [[nodiscard]] std::vector<std::string> notes() const override {
     std::vector<std::string> notes = notes_;
     if (const std::size_t count = resident_->design.unrepresentable; count > 0) {
       notes.push_back(fmt::format("{} that the {} scale cannot hold: taken as missing.", count_of(count, "grid value"),
-                                  options_.transform));
+                                  name_of(transform_)));
     }
     return notes;
   }
@@ -134,7 +111,7 @@ class GriddedFit final : public Fit {
 
   void map(const mcmc::Draws* draws, const TakeStep& take) override {
     resident_->lattice->release_transport();
-    map_surface(posterior_, sampler_, *draws, options_.level, take);
+    map_surface(posterior_, sampler_, *draws, settings_.level, take);
   }
 
   [[nodiscard]] int joint_draws() const override { return static_cast<int>(sampler_.joint_draws().size()); }
@@ -166,27 +143,33 @@ class GriddedFit final : public Fit {
     for (const Reading& reading : task.readings)
       typical += std::abs(reading.value) / static_cast<double>(task.readings.size());
     if (typical == 0) typical = 1;
-    mcmc::Priors priors = mcmc::parse_priors(options_.priors, parameters());
+    mcmc::Priors priors = settings_.priors;
     if (transform_ != Transform::log && !(priors.contains("tau_x") && priors.contains("tau_y"))) {
       notes_.push_back(fmt::format(
           "The default priors carry the paper's coefficients of variation, 20% for a reading and 80% for the grid, "
           "to the scale '{}' at the mean reading, {:.4g}.",
-          options_.transform, typical));
+          name_of(transform_), typical));
     }
-    priors.merge(default_priors(transform_, typical));
-    options_.priors.clear();
-    for (const auto& [name, prior] : priors) options_.priors.push_back(name + "=" + prior.text());
+    for (const mcmc::Parameter& row : parameter_table({transform_, typical})) priors.try_emplace(row.name, row.prior);
+    for (const auto& [name, prior] : priors) chosen_["prior"].push_back(name + "=" + prior.text());
     if (problem_.shape().days == 1) priors["rho"] = {Family::fixed, 0};
-    return {resident_->design,   readings_,      {priors["tau_x"], priors["tau_y"], priors["tau_z"], priors["rho"]},
-            priors["mu"],        priors["beta"], priors["alpha"],
-            *resident_->lattice, options_.seed};
+    return {resident_->design,
+            readings_,
+            {priors["tau_x"], priors["tau_y"], priors["tau_z"], priors["rho"]},
+            priors["mu"],
+            priors["beta"],
+            priors["alpha"],
+            *resident_->lattice,
+            settings_.sampling.seed};
   }
 
   const Problem& problem_;
   std::shared_ptr<Resident> resident_;
-  Options options_;
+  Settings settings_;
   std::size_t targets_;
   Transform transform_;
+  Censoring censoring_;
+  FlagWords chosen_;
   std::vector<std::string> notes_;
   ReadingDesign readings_;
   Posterior posterior_;
@@ -209,51 +192,51 @@ class GriddedModel final : public Model {
   }
 
   std::unique_ptr<Fit> fit(Task task) override {
-    Options& options = task.options;
-    options.knots = knots_for(options, problem_.shape());
-    if (Key key{options.knots, options.neighbours, options.transform, options.chains}; !resident_ || key != key_) {
+    const Settings& settings = task.settings;
+    const GriddedSettings own(settings.flags, problem_.shape());
+    if (Key key{own.knots, own.neighbours, settings.transform, settings.sampling.chains}; !resident_ || key != key_) {
       // An earlier fit may still hold the design, but it has no more use for the lattice.
       if (resident_) std::exchange(resident_, {})->lattice.reset();
-      resident_ = upload(options);
+      resident_ = upload(settings, own);
       key_ = std::move(key);
     }
-    if (const int draws = options.save_draws.value_or(0); draws > 0) {
-      require_memory(8.0 * (draws + options.chains) * static_cast<double>(problem_.shape().cells()), available_memory(),
-                     fmt::format("Holding the fields for --save-draws {}", draws), "this machine");
+    if (const int draws = settings.save_draws; draws > 0) {
+      require_memory(8.0 * (draws + settings.sampling.chains) * static_cast<double>(problem_.shape().cells()),
+                     available_memory(), fmt::format("Holding the fields for --save-draws {}", draws), "this machine");
     }
-    if (!task.warm || options.seed != seed_) resident_->chains.clear();
-    seed_ = options.seed;
-    return std::make_unique<GriddedFit>(problem_, resident_, task);
+    if (!task.warm || settings.sampling.seed != seed_) resident_->chains.clear();
+    seed_ = settings.sampling.seed;
+    return std::make_unique<GriddedFit>(problem_, resident_, task, own);
   }
 
  private:
-  using Key = std::tuple<std::vector<int>, int, std::string, int>;
+  using Key = std::tuple<std::vector<int>, int, Transform, int>;
 
-  [[nodiscard]] std::shared_ptr<Resident> upload(const Options& options) const {
+  [[nodiscard]] std::shared_ptr<Resident> upload(const Settings& settings, const GriddedSettings& own) const {
     const backend::Backend& backend = machine_.backend();
     const Shape shape = problem_.shape();
-    const Transform transform = transform_named(options.transform);
+    const Transform transform = settings.transform;
     // The lanes set the order in which moments are added, so they depend on the lattice and not on the threads.
-    const int lanes = shape.cells() <= backend.small_lattice() ? options.chains : 1;
+    const int lanes = shape.cells() <= backend.small_lattice() ? settings.sampling.chains : 1;
     const backend::LatticeSpec spec{shape,
-                                    options.neighbours,
-                                    backend::axis_splines(shape.rows, options.knots[1]),
-                                    backend::axis_splines(shape.cols, options.knots[2]),
+                                    own.neighbours,
+                                    backend::axis_splines(shape.rows, own.knots[1]),
+                                    backend::axis_splines(shape.cols, own.knots[2]),
                                     static_cast<int>(problem_.covariates.size()),
-                                    options.chains,
+                                    settings.sampling.chains,
                                     lanes,
                                     std::max(1, machine_.threads / lanes),
                                     transform,
                                     typical_value(problem_.grid, transform)};
     require_memory(backend.bytes_needed(spec), backend.bytes_free(),
                    fmt::format("Fitting {} x {} x {} cells with {}", shape.days, shape.rows, shape.cols,
-                               count_of(options.chains, "chain")),
+                               count_of(settings.sampling.chains, "chain")),
                    backend.name() == "cpu" ? "this machine" : "the device");
     auto resident =
-        std::make_shared<Resident>(Resident{{problem_, spec, options.knots[0]}, backend.make_lattice(spec), {}});
+        std::make_shared<Resident>(Resident{{problem_, spec, own.knots[0]}, backend.make_lattice(spec), {}});
     if (resident->design.gram.count.sum() == 0) {
       refuse("The grid has no value that the {} scale can hold. Check --variable, or use --transform none.",
-             options.transform);
+             name_of(transform));
     }
     std::vector<float> plane(shape.plane());
     for (int day = 0; day < shape.days; ++day) {
@@ -278,10 +261,14 @@ class GriddedModel final : public Model {
 
 }  // namespace
 
-std::vector<int> knots_for(const Options& options, const Shape& shape) {
-  const std::vector<int>& knots = options.knots;
-  if (knots.empty())
-    return {backend::default_knots(shape.days), backend::default_knots(shape.rows), backend::default_knots(shape.cols)};
+GriddedSettings::GriddedSettings(const FlagValues& flags, const Shape& shape)
+    : neighbours(flags.integer("neighbours")), published(flags.text("sampler") == "published") {
+  for (const double count : flags.numbers("knots")) knots.push_back(static_cast<int>(count));
+  if (knots.empty()) {
+    knots = {backend::default_knots(shape.days), backend::default_knots(shape.rows),
+             backend::default_knots(shape.cols)};
+    return;
+  }
   if (knots[0] > shape.days || knots[1] > shape.rows || knots[2] > shape.cols) {
     refuse("--knots {},{},{} asks for more splines than there are cells: the lattice is {} x {} x {}. Use fewer.",
            knots[0], knots[1], knots[2], shape.days, shape.rows, shape.cols);
@@ -290,16 +277,29 @@ std::vector<int> knots_for(const Options& options, const Shape& shape) {
     refuse("--knots {},{},{} is past the limit of {} coefficients. Use fewer.", knots[0], knots[1], knots[2],
            limits::spline_coefficients);
   }
-  return knots;
 }
 
 ModelType model_type() {
   return {.name = "gridded",
+          .flags = {covariates_flag,
+                    {"sampler", "fast|published", "The converging sampler, or the paper's"},
+                    {.name = "neighbours",
+                     .shape = "4|8|12",
+                     .help = "The cells that each cell depends on",
+                     .also_in = AlsoIn::simulate},
+                    {.name = "knots",
+                     .shape = "T,Y,X",
+                     .help = "The bias's splines along each axis; a 24th of its length, within 4 to 8, if not given",
+                     .least = 1,
+                     .most = 4096,
+                     .also_in = AlsoIn::simulate}},
+          .parameters = parameter_table(),
+          .inputs = cell_inputs,
           .default_transform = "log",
-          .parameters = parameters(),
           .bind = [](const Problem& problem,
                      const Machine& machine) { return std::make_unique<GriddedModel>(problem, machine); },
-          .simulate = simulate};
+          .simulator = {simulate},
+          .benchmark = {"sampler", {{"published", 5000}, {"fast", 1000}}, {"tau_z", "rho", "mu", "beta"}}};
 }
 
 }  // namespace aerofuse::models::gridded

@@ -7,12 +7,10 @@
 #include "mcmc/prior.hpp"
 #include "mcmc/proposal.hpp"
 #include "models/gridded/design.hpp"
+#include "models/gridded/parameters.hpp"
 
 namespace aerofuse::models::gridded {
 
-/// The scalar parameters.
-enum Scalar : std::uint8_t { tau_x, tau_y, tau_z, rho };
-constexpr std::array<const char*, 4> scalar_names{"tau_x", "tau_y", "tau_z", "rho"};
 using Scalars = std::array<double, 4>;
 
 /// What a chain's moves read, and the lattice that they act on.

@@ -50,7 +50,7 @@ std::vector<mcmc::Block> GriddedSampler::blocks() const {
   std::vector<mcmc::Block> blocks;
   for (const Scalar scalar : {tau_x, tau_y, tau_z, rho}) {
     if (scalar != rho || spec.shape.days > 1)
-      blocks.push_back({scalar_names[scalar], Role::parameter, {}, posterior_.priors[scalar].fixed()});
+      blocks.push_back({parameter_table()[scalar].name, Role::parameter, {}, posterior_.priors[scalar].fixed()});
   }
   blocks.push_back({"mu", Role::parameter, {{"time", spec.shape.days}}, posterior_.mu.fixed()});
   blocks.push_back({"beta",
@@ -61,11 +61,10 @@ std::vector<mcmc::Block> GriddedSampler::blocks() const {
                     posterior_.beta.fixed()});
   blocks.push_back({"alpha", Role::parameter, {{"covariate", spec.covariates}}, posterior_.alpha.fixed()});
   blocks.push_back({"acceptance_rate", Role::statistic});
-  blocks.push_back({"field", Role::field, {{"cell", settings_.field_cells}}});
-  blocks.push_back(
-      {"target",
-       Role::target,
-       {{"target", static_cast<int>(observations.traced.size()) - observations.censored - settings_.field_cells}}});
+  blocks.push_back(mcmc::prediction_block(Role::field, Scale::model, {"cell", settings_.field_cells}));
+  blocks.push_back(mcmc::prediction_block(
+      Role::target, Scale::model,
+      {"target", static_cast<int>(observations.traced.size()) - observations.censored - settings_.field_cells}));
   return blocks;
 }
 
@@ -82,7 +81,8 @@ void GriddedSampler::current_draw(int chain, std::span<double> row) const {
 
 mcmc::Priors GriddedSampler::priors() const {
   mcmc::Priors priors{{"mu", posterior_.mu}, {"beta", posterior_.beta}, {"alpha", posterior_.alpha}};
-  for (const Scalar scalar : {tau_x, tau_y, tau_z, rho}) priors[scalar_names[scalar]] = posterior_.priors[scalar];
+  for (const Scalar scalar : {tau_x, tau_y, tau_z, rho})
+    priors[parameter_table()[scalar].name] = posterior_.priors[scalar];
   return priors;
 }
 

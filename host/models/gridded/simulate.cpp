@@ -74,18 +74,19 @@ std::vector<float> concentrations(const Matrix& latent) {
 
 }  // namespace
 
-void simulate(const Options& options, const Machine& /*machine*/, Simulation& simulation, const SimulatedStep& take) {
+void simulate(const Settings& settings, const Machine& /*machine*/, Simulation& simulation, const SimulatedStep& take) {
   const Shape shape{static_cast<int>(simulation.timeline.size()), simulation.geometry.rows, simulation.geometry.cols};
   // The paper's estimates.
-  auto truth = true_values(options, {{"tau_x", 0.04}, {"tau_y", 0.5}, {"tau_z", 0.082}, {"rho", 0.4}});
-  const std::vector<int> knots = knots_for(options, shape);
-  Random random(options.seed, 1, Purpose::simulate);
+  auto truth = true_values(settings, {{"tau_x", 0.04}, {"tau_y", 0.5}, {"tau_z", 0.082}, {"rho", 0.4}});
+  const GriddedSettings own(settings.flags, shape);
+  const std::vector<int>& knots = own.knots;
+  Random random(settings.sampling.seed, 1, Purpose::simulate);
   const Vector mu = 2.3 + 0.3 * mcmc::standard_normals(shape.days, random).array();
   const Matrix beta = 0.3 * normal_plane(knots[0], Eigen::Index{knots[1]} * knots[2], random);
   const Matrix by_day = dense_basis(backend::axis_splines(shape.days, knots[0])) * beta;
   const Matrix down = dense_basis(backend::axis_splines(shape.rows, knots[1]));
   const Matrix across = dense_basis(backend::axis_splines(shape.cols, knots[2])).transpose();
-  const PlaneDraws draw_plane(shape, options.neighbours);
+  const PlaneDraws draw_plane(shape, own.neighbours);
 
   Matrix field = Matrix::Zero(shape.rows, shape.cols);
   auto reading = simulation.readings.rows.begin();

@@ -118,10 +118,9 @@ double best_relaxation(const Posterior& posterior, const Scalars& scalars) {
 void set_first_guess(const Posterior& posterior, Chain& chain) {
   const GridDesign& grid = posterior.grid;
   const double excess = posterior.readings.mean_excess;
-  const double variance = grid.variance > 0 ? grid.variance : 1;
-  const Scalars guesses{variance / 4, variance / 2, variance / 2, 0.5};
+  const auto table = parameter_table({.grid_variance = grid.variance > 0 ? grid.variance : 1});
   for (const Scalar scalar : {tau_x, tau_y, tau_z, rho})
-    chain.scalars[scalar] = posterior.priors[scalar].start_near(guesses[scalar]);
+    chain.scalars[scalar] = posterior.priors[scalar].start_near(table[scalar].start);
   chain.mu = grid.day_means.unaryExpr(
       [&](double mean) { return posterior.mu.start_near((std::isnan(mean) ? grid.spec.centre : mean) + excess); });
   chain.beta = Matrix::Constant(grid.time_basis.cols(), grid.spec.splines(), posterior.beta.start_near(-excess));

@@ -9,7 +9,21 @@
 namespace aerofuse::models::kriging {
 namespace {
 
-using mcmc::Family;
+/// The models' own flags.
+struct KrigingSettings {
+  KrigingSettings(const FlagValues& flags, bool with_cells)
+      : melding(with_cells),
+        covariates(flags.list("covariates")),
+        block_points(flags.integer("block-points")),
+        bias_degree(melding ? flags.integer("bias-degree") : 0),
+        coarsen(melding ? flags.integer("coarsen") : 1) {}
+
+  bool melding;
+  std::vector<std::string> covariates;
+  int block_points;
+  int bias_degree;
+  int coarsen;
+};
 
 Matrix terms_of(const std::vector<Reading>& readings, const std::vector<int>& covariates) {
   return Matrix::NullaryExpr(std::ssize(readings), 1 + std::ssize(covariates), [&](Index row, Index col) {
@@ -36,57 +50,55 @@ void add_bias_terms(Structure& structure, const Shape& shape, int degree) {
 }
 
 /// The paper's priors have units, so these follow the readings' spread within a period, and the network's width.
-Structure structure_of(const Problem& problem, const Task& task, bool melding) {
-  const Options& options = task.options;
-  Structure structure{.transform = transform_named(options.transform),
-                      .beta_names = {"constant"},
-                      .block_points = options.block_points};
+Structure structure_of(const Problem& problem, const Task& task, const KrigingSettings& own,
+                       const Censoring& censoring) {
+  Structure structure{
+      .transform = task.settings.transform, .beta_names = {"constant"}, .block_points = own.block_points};
   std::vector<std::string> shown{"the constant"};
-  for (const std::string& name : options.covariates) {
-    structure.covariates.push_back(feature_named(problem, name));
+  for (const std::string& name : own.covariates) {
+    structure.covariates.push_back(covariate_named(problem, name));
     structure.beta_names.push_back(name);
     shown.push_back("The covariate " + quoted_text(name));
   }
   const Matrix terms = terms_of(task.readings, structure.covariates);
   require_independent(terms, shown);
-  const DataScale scale(Response(task.readings, options).values);
+  const DataScale scale(Response(task.readings, censoring).values);
   double squares = 0;
   double freedom = 0;
   for (const auto& [step, readings] : by_step(task.readings)) {
-    const Vector values = Response(readings, options).values;
+    const Vector values = Response(readings, censoring).values;
     squares += (values.array() - values.mean()).square().sum();
     freedom += static_cast<double>(values.size() - 1);
   }
   const double sd = squares > 0 ? std::sqrt(squares / freedom) : scale.sd;
   const double width = spatial::network_size(places_of(task.readings)).width;
-  const PriorChoice choose(options);
-  structure.priors = {choose("sigma", {Family::lognormal, std::log(0.3 * sd), 1, mcmc::positive}),
-                      choose("inverse_sill", {Family::gamma, 1, 0.2 * sd * sd, mcmc::positive}),
-                      choose("range", uniform(width / 100, width))};
-  structure.first_guess = {0.4 * sd, 1 / (sd * sd), width / 5};
-  structure.beta = choose.each("beta", flat_priors(terms, scale.size + sd));
-  if (!melding) return structure;
-  structure.priors.push_back(choose("b", {Family::normal, 1, 1}));
+  const std::vector<mcmc::Parameter> table =
+      mcmc::with_priors(parameter_table(own.melding, {sd, scale.size, width}), task.settings.priors);
+  for (const mcmc::Parameter& row : table) {
+    if (row.gaussian) continue;
+    structure.priors.push_back(row.prior);
+    structure.first_guess.push_back(row.start);
+  }
+  structure.beta = unless_given(flat_priors(terms, scale.size + sd), task.settings.priors, "beta");
+  if (!own.melding) return structure;
   if (structure.priors[b].fixed() && structure.priors[b].first == 0)
     refuse("With b fixed at 0 the grid tells nothing. Use `fit kriging`.");
-  structure.priors.push_back(choose("sigma_delta", {Family::lognormal, std::log(0.3 * sd), 1, mcmc::positive}));
-  structure.first_guess.insert(structure.first_guess.end(), {1, 0.2 * sd});
-  add_bias_terms(structure, problem.shape(), options.bias_degree);
-  structure.bias = choose.each(
-      "a", std::vector(structure.bias_names.size(), mcmc::Prior{Family::normal, 0, 1000 * (scale.size + sd)}));
+
+  add_bias_terms(structure, problem.shape(), own.bias_degree);
+  structure.bias.assign(structure.bias_names.size(), std::ranges::find(table, "a", &mcmc::Parameter::name)->prior);
   return structure;
 }
 
 /// Adds the grid's cells as data, in blocks of --coarsen on a side. A block needs a value in all its cells.
-void add_cells(Data& data, const Problem& problem, const Structure& structure, const Options& options, int step) {
+void add_cells(Data& data, const Problem& problem, const Structure& structure, const KrigingSettings& own, int step) {
   const Shape shape = problem.shape();
   const spatial::Corners corners(problem.grid.geometry);
   const Index betas = std::ssize(structure.beta);
   std::vector<Vector> rows;
-  for (int row = 0; row < shape.rows; row += options.coarsen) {
-    for (int col = 0; col < shape.cols; col += options.coarsen) {
-      const int height = std::min(options.coarsen, shape.rows - row);
-      const int width = std::min(options.coarsen, shape.cols - col);
+  for (int row = 0; row < shape.rows; row += own.coarsen) {
+    for (int col = 0; col < shape.cols; col += own.coarsen) {
+      const int height = std::min(own.coarsen, shape.rows - row);
+      const int width = std::min(own.coarsen, shape.cols - col);
       Vector sum = Vector::Zero(data.terms.cols() + 1);
       for (int within = 0; within < height * width; ++within) {
         const Cell cell{step, row + within / width, col + within % width};
@@ -98,7 +110,7 @@ void add_cells(Data& data, const Problem& problem, const Structure& structure, c
       }
       if (!sum.allFinite()) continue;
       rows.emplace_back(sum / sum[0]);
-      data.locations.push_back(corners.block(row, col, height, width, options.block_points));
+      data.locations.push_back(corners.block(row, col, height, width, own.block_points));
     }
   }
   data.terms.conservativeResize(std::ssize(data.locations), Eigen::NoChange);
@@ -109,19 +121,19 @@ void add_cells(Data& data, const Problem& problem, const Structure& structure, c
   }
 }
 
-void require_room(const Problem& problem, const Machine& machine, const Task& task, bool melding) {
+void require_room(const Problem& problem, const Machine& machine, const Task& task, const KrigingSettings& own) {
   const Shape shape = problem.shape();
   const auto blocks = [&](int side) {
-    return melding ? Index{(shape.rows + side - 1) / side} * ((shape.cols + side - 1) / side) : 0;
+    return own.melding ? Index{(shape.rows + side - 1) / side} * ((shape.cols + side - 1) / side) : 0;
   };
   std::vector<Index> sizes;
   for (const auto& [step, readings] : by_step(task.readings))
-    sizes.push_back(std::ssize(readings) + blocks(task.options.coarsen));
-  int side = task.options.coarsen;
+    sizes.push_back(std::ssize(readings) + blocks(own.coarsen));
+  int side = own.coarsen;
   while (blocks(side) > static_cast<Index>(limits::dense_size / 2)) ++side;
   require_dense_room(
       sizes, 3, machine.threads,
-      side > task.options.coarsen
+      side > own.coarsen
           ? fmt::format(
                 "Take the grid in means of {0} x {0} cells with --coarsen {0}, or cut out a region with --bbox.", side)
           : "Cut out a region with --bbox.");
@@ -177,53 +189,72 @@ void report_the_bias(Assembly& assembly, Index terms) {
   };
 }
 
-Assembly assemble(const Problem& problem, const Machine& machine, Task& task, bool melding) {
-  Options& options = task.options;
-  resolve_detection_limit(options, task.readings, transform_named(options.transform));
+Assembly assemble(const Problem& problem, const Machine& machine, const Task& task, bool melding) {
+  const KrigingSettings own(task.settings.flags, melding);
+  const Censoring censoring = censoring_of(task.readings, task.settings.transform, task.settings.detection_limit);
   for (const Grid& covariate : problem.covariates) {
     if (melding && covariate.values.empty())
       refuse("Melding needs the covariate {} in every cell, and only the readings have it. Add it to the grid's files.",
              quoted_text(covariate.name));
   }
-  require_room(problem, machine, task, melding);
+  require_room(problem, machine, task, own);
   const auto steps = by_step(task.readings);
-  const auto structure = std::make_shared<Structure>(structure_of(problem, task, melding));
+  const auto structure = std::make_shared<Structure>(structure_of(problem, task, own, censoring));
   structure->periods = static_cast<int>(steps.size());
   Assembly assembly{.variables = gaussian_variables(),
-                    .notes = censoring_notes(options, task.readings),
+                    .notes = censoring.notes(),
                     .warmup = 100,
-                    .block_points = options.block_points};
+                    .block_points = own.block_points,
+                    .chosen = censoring.chosen()};
   assembly.quicker_way =
       melding ? "Melding's cost is cubic in the cells, so try --coarsen 2. " : "A longer --period means fewer fits. ";
   if (!task.wants_surface && !task.targets.empty())
     assembly.warmup = melding && problem.shape().plane() > 1000 ? 30 : 50;
   for (const auto& [step, readings] : steps) {
-    Data data{.response = {readings, options}, .readings = std::ssize(readings)};
+    Data data{.response = {readings, censoring}, .readings = std::ssize(readings)};
     for (const Reading& reading : readings) data.locations.push_back(spatial::location_at(reading.place));
     data.terms.setZero(data.readings, std::ssize(structure->beta) + std::ssize(structure->bias));
     data.terms.leftCols(structure->beta.size()) = terms_of(readings, structure->covariates);
-    if (melding) add_cells(data, problem, *structure, options, step);
-    assembly.submodels.push_back(std::make_unique<KrigedPeriod>(step, structure, std::move(data), options.chains));
+    if (melding) add_cells(data, problem, *structure, own, step);
+    assembly.submodels.push_back(
+        std::make_unique<KrigedPeriod>(step, structure, std::move(data), task.settings.sampling.chains));
   }
-  melding ? report_the_bias(assembly, std::ssize(structure->bias)) : judge_the_grid(assembly, problem, options.level);
+  melding ? report_the_bias(assembly, std::ssize(structure->bias))
+          : judge_the_grid(assembly, problem, task.settings.level);
   return assembly;
 }
 
 ModelType type_of(bool melding) {
   ModelType type{.name = melding ? "melding" : "kriging",
+                 .flags = {covariates_flag,
+                           {.name = "block-points",
+                            .shape = "K",
+                            .help = "K x K evenly spaced points stand for a cell",
+                            .least = 1,
+                            .most = 32,
+                            .also_in = AlsoIn::simulate}},
+                 .parameters = parameter_table(melding),
+                 .inputs =
+                     [](const FlagValues& flags) {
+                       return data::Inputs{.at_sites = true, .covariates = flags.list("covariates")};
+                     },
                  .needs_grid = melding,
-                 .reads = Reads::points,
-                 .parameters = {{"sigma", mcmc::positive},
-                                {"inverse_sill", mcmc::positive},
-                                {"range", mcmc::positive},
-                                {"beta", {}, true}},
-                 .bind = point_model([melding](const Problem& problem, const Machine& machine, Task& task) {
-                   return assemble(problem, machine, task, melding);
-                 }),
-                 .simulate = simulate};
-  if (melding)
-    type.parameters.insert(type.parameters.end(), {{"b", {}}, {"sigma_delta", mcmc::positive}, {"a", {}, true}});
-  return type;
+                 // Each step is fitted on its own, so one will do; and melding's cost is cubic in the cells.
+                 .simulator = {std::bind_front(simulate, melding), melding ? Shape{1, 24, 24} : Shape{1, 48, 48}, 120}};
+  if (melding) {
+    type.flags.insert(type.flags.end(), {{"bias-degree", "N", "Of the polynomial in the grid's additive bias", 0, 3},
+                                         {"coarsen", "K", "Take the grid as data in means of K x K cells", 1, 1e4}});
+    type.labels.bias = "Additive bias of the grid";
+  } else {
+    type.labels.maps = {{"flagged",
+                         "Cells that the monitors contradict",
+                         "signed",
+                         {-1.15, 1.15},
+                         {{"-1", "grid too low"}, {"0", "within the interval"}, {"1", "grid too high"}}}};
+  }
+  return point_model(type, [melding](const Problem& problem, const Machine& machine, const Task& task) {
+    return assemble(problem, machine, task, melding);
+  });
 }
 
 }  // namespace

@@ -26,7 +26,7 @@ Vector with_minus_one(const Vector& coefficients) {
 }  // namespace
 
 KrigedPeriod::KrigedPeriod(int own_step, std::shared_ptr<const Structure> structure, Data data, int chain_count)
-    : Submodel(own_step),
+    : Submodel(own_step, Scale::model),
       structure_(std::move(structure)),
       data_(std::move(data)),
       correlations_(data_.locations),
@@ -34,8 +34,9 @@ KrigedPeriod::KrigedPeriod(int own_step, std::shared_ptr<const Structure> struct
       metropolis_(members_of(*structure_), chain_count) {}
 
 std::vector<Parameters> KrigedPeriod::parameters() const {
+  const std::vector<mcmc::Parameter> table = parameter_table(true);
   std::vector<Parameters> list;
-  for (const mcmc::Prior& prior : structure_->priors) list.push_back(scalar(slot_names.at(list.size()), prior));
+  for (const mcmc::Prior& prior : structure_->priors) list.push_back(scalar(table[list.size()].name, prior));
   list.push_back(labelled("beta", "beta_term", structure_->beta_names, structure_->beta));
   if (!structure_->bias.empty()) list.push_back(labelled("a", "a_term", structure_->bias_names, structure_->bias));
   return list;

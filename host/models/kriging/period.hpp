@@ -8,12 +8,10 @@
 // z, beta and a are integrated out, which leaves three or five scalars for Metropolis steps. A cell's value is divided
 // by b, so that it is a noisy reading of z(cell) like any other.
 
+#include "models/kriging/parameters.hpp"
 #include "models/points/submodel.hpp"
 
 namespace aerofuse::models::kriging {
-
-enum Slot : std::uint8_t { sigma, inverse_sill, range, b, sigma_delta };  // NOLINT(*-use-enum-class): they are indices
-inline constexpr std::array slot_names{"sigma", "inverse_sill", "range", "b", "sigma_delta"};
 
 /// What all periods share.
 struct Structure {

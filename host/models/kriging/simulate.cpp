@@ -5,13 +5,14 @@
 namespace aerofuse::models::kriging {
 
 /// Each day is a period of its own. For kriging the grid is the truth itself, and for melding it is biased and noisy.
-void simulate(const Options& options, const Machine& machine, Simulation& simulation, const SimulatedStep& take) {
+void simulate(bool melding, const Settings& settings, const Machine& machine, Simulation& simulation,
+              const SimulatedStep& take) {
   std::map<std::string, double> usual{{"sigma", 0.5}, {"inverse_sill", 0.25}, {"range", 100}, {"beta", 10}};
-  if (options.model == "melding") usual.insert({{"a", 2}, {"b", 0.7}, {"sigma_delta", 0.3}});
-  auto truth = true_values(options, usual);
-  const Locations places = cells_and_sites(simulation, options.block_points);
+  if (melding) usual.insert({{"a", 2}, {"b", 0.7}, {"sigma_delta", 0.3}});
+  auto truth = true_values(settings, usual);
+  const Locations places = cells_and_sites(simulation, settings.flags.integer("block-points"));
   const std::size_t cells = simulation.geometry.centres.size();
-  Random random(options.seed, 1, Purpose::simulate);
+  Random random(settings.sampling.seed, 1, Purpose::simulate);
   auto reading = simulation.readings.rows.begin();
   for (int day = 0; day < std::ssize(simulation.timeline); ++day) {
     std::vector<float> field =
@@ -21,7 +22,7 @@ void simulate(const Options& options, const Machine& machine, Simulation& simula
       reading->value = field[cells + reading->site] + truth["sigma"] * random.normal();
     field.resize(cells);
     std::vector<float> grid = field;
-    if (options.model == "melding") {
+    if (melding) {
       for (float& value : grid)
         value = static_cast<float>(truth["a"] + truth["b"] * value + truth["sigma_delta"] * random.normal());
     }

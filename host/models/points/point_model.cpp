@@ -64,23 +64,25 @@ void fill_gaps(Planes& planes, const Planes& fallback, const char* judged_by) {
 class PointFit final : public Fit {
  public:
   PointFit(const Problem& problem, Machine machine, Task task, std::shared_ptr<Assembly> assembly,
-           std::shared_ptr<Assembly> earlier)
+           std::shared_ptr<Assembly> earlier, const ModelType& type)
       : problem_(problem), machine_(std::move(machine)), task_(std::move(task)), assembly_(std::move(assembly)) {
     const bool for_targets = !task_.wants_surface && !task_.targets.empty();
     choose_traced(for_targets);
-    sampler_.emplace(assembly_, std::move(earlier), task_.options, machine_.threads,
-                     for_targets ? mcmc::Role::target : mcmc::Role::field);
-    const mcmc::Priors given = mcmc::parse_priors(task_.options.priors, model_type(task_.options.model).parameters);
+    sampler_.emplace(assembly_, std::move(earlier), task_.settings, machine_.threads,
+                     for_targets ? mcmc::Role::target : mcmc::Role::field, type.judged_by_predictions);
+    const mcmc::Priors& given = task_.settings.priors;
     const mcmc::Priors used = sampler_->priors();
-    for (const mcmc::Parameter& parameter : model_type(task_.options.model).parameters) {
+    for (const mcmc::Parameter& parameter : type.parameters) {
       // A fallback has defaults of its own, which naming the first submodel's would replace.
       if (used.contains(parameter.name) && !given.contains(parameter.name) && !assembly_->submodels.back()->fallback)
-        task_.options.priors.push_back(parameter.name + "=" + used.at(parameter.name).text());
+        assembly_->chosen["prior"].push_back(parameter.name + "=" + used.at(parameter.name).text());
     }
   }
 
   mcmc::Sampler* sampler() override { return &*sampler_; }
-  [[nodiscard]] Options resolved() const override { return task_.options; }
+  [[nodiscard]] FlagWords chosen() const override { return assembly_->chosen; }
+  /// The grids of the problem.
+  [[nodiscard]] double stored_grids() const override { return 1 + static_cast<double>(problem_.covariates.size()); }
   [[nodiscard]] bool starts_warm() const override { return sampler_->warm(); }
   [[nodiscard]] std::vector<std::string> notes() const override { return assembly_->notes; }
   [[nodiscard]] std::vector<SurfaceVariable> variables() const override { return assembly_->variables; }
@@ -97,7 +99,7 @@ class PointFit final : public Fit {
   }
 
   [[nodiscard]] int joint_draws() const override {
-    return static_cast<int>(mcmc::spaced_out(sampler_->states[0], task_.options.save_draws.value_or(0)).size());
+    return static_cast<int>(mcmc::spaced_out(sampler_->states[0], task_.settings.save_draws).size());
   }
 
   std::vector<Forecast> forecast(const mcmc::Draws* /*draws*/, std::span<const double> weights) override {
@@ -126,7 +128,7 @@ class PointFit final : public Fit {
         planes.try_emplace(variable.name, problem_.shape().plane(), variable.name == "without_proxy" ? 0 : NAN);
       assembly_->finish_map(step, planes);
       std::erase_if(planes, [&](const auto& plane) {
-        return std::ranges::count(assembly_->variables, plane.first, &LatticeArray::name) == 0;
+        return std::ranges::count(assembly_->variables, plane.first, &SurfaceVariable::name) == 0;
       });
       take(step, planes);
     });
@@ -183,18 +185,19 @@ class PointFit final : public Fit {
 
     const Predictor& predictor(int index) {
       if (const auto found = active_.find(index); found != active_.end()) return found->second.predictor;
-      const Options& options = fit_.task_.options;
+      const Settings& settings = fit_.task_.settings;
       const Submodel& submodel = *fit_.assembly_->submodels[index];
       const double places = submodel.step < 0 ? in_all_ : in_a_step_;
       const double affordable = std::max<double>(least_draws, std::min(buffer_size / in_a_step_, size_ / places));
       const int draws =
           joint_ > 0 ? joint_ : static_cast<int>(std::min<double>(affordable, submodel.useful_draws(places)));
       Active& active =
-          active_.try_emplace(index, Active{{options.seed, 2U * index + (joint_ > 0 ? 1 : 0), Purpose::predict}})
+          active_
+              .try_emplace(index, Active{{settings.sampling.seed, 2U * index + (joint_ > 0 ? 1 : 0), Purpose::predict}})
               .first->second;
       active.request.emplace(Request{backend_, fit_.machine_.threads,
                                      mcmc::spaced_out(fit_.sampler_->states[index], draws, weights_), joint_ > 0,
-                                     options.level, active.random, places});
+                                     settings.level, active.random, places});
       return active.predictor = submodel.predictor(*active.request);
     }
 
@@ -282,7 +285,7 @@ class PointFit final : public Fit {
                  static_cast<double>(states.size());
     }
     const double spread = value("latent_sd", value("sd"));
-    const LatentLaw law{transform_named(task_.options.transform), value("latent_mean", value("mean")),
+    const LatentLaw law{task_.settings.transform, value("latent_mean", value("mean")),
                         std::sqrt(spread * spread + noise), value("probability_of_zero", 0)};
     return {
         law.mean(), law, {value("mean"), value("sd"), value("lower"), value("upper")}, value("without_proxy", 0) != 0};
@@ -297,14 +300,12 @@ class PointFit final : public Fit {
 
 class PointModel final : public Model {
  public:
-  PointModel(const Problem& problem, Machine machine, Assemble assemble)
-      : problem_(problem), machine_(std::move(machine)), assemble_(std::move(assemble)) {}
+  PointModel(const Problem& problem, Machine machine, ModelType type, Assemble assemble)
+      : problem_(problem), machine_(std::move(machine)), type_(std::move(type)), assemble_(std::move(assemble)) {}
 
   std::unique_ptr<Fit> fit(Task task) override {
-    Options all_but_priors = task.options;
-    all_but_priors.priors.clear();
-    const bool warm = task.warm && all_but_priors == latest_options_;
-    latest_options_ = all_but_priors;
+    const bool warm = task.warm && task.settings.differs_only_in_priors(latest_settings_);
+    latest_settings_ = task.settings;
     if (task.readings.empty()) refuse("No reading is left to fit. Use fewer folds, or more data.");
     auto assembly = std::make_shared<Assembly>(assemble_(problem_, machine_, task));
     const auto fitted = std::ssize(assembly->submodels);
@@ -315,23 +316,26 @@ class PointModel final : public Model {
     }
     std::shared_ptr<Assembly> earlier = std::exchange(latest_, assembly);
     return std::make_unique<PointFit>(problem_, machine_, std::move(task), std::move(assembly),
-                                      warm ? earlier : nullptr);
+                                      warm ? earlier : nullptr, type_);
   }
 
  private:
   const Problem& problem_;
   Machine machine_;
+  ModelType type_;
   Assemble assemble_;
   std::shared_ptr<Assembly> latest_;
-  Options latest_options_;
+  Settings latest_settings_;
 };
 
 }  // namespace
 
-std::function<std::unique_ptr<Model>(const Problem&, const Machine&)> point_model(Assemble assemble) {
-  return [assemble = std::move(assemble)](const Problem& problem, const Machine& machine) {
-    return std::make_unique<PointModel>(problem, machine, assemble);
+ModelType point_model(ModelType type, Assemble assemble) {
+  type.predicts = Predicts::from_states;
+  type.bind = [type, assemble = std::move(assemble)](const Problem& problem, const Machine& machine) {
+    return std::make_unique<PointModel>(problem, machine, type, assemble);
   };
+  return type;
 }
 
 }  // namespace aerofuse::models

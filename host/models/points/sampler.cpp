@@ -8,29 +8,30 @@
 namespace aerofuse::models {
 
 SubmodelSampler::SubmodelSampler(std::shared_ptr<Assembly> assembly, std::shared_ptr<Assembly> earlier,
-                                 const Options& options, int threads, mcmc::Role role)
+                                 const Settings& settings, int threads, mcmc::Role role, bool judged_by_predictions)
     : assembly_(std::move(assembly)),
       earlier_(std::move(earlier)),
       warm_(earlier_ != nullptr),
+      judged_by_predictions_(judged_by_predictions),
       threads_(threads),
-      kept_(options.chains) {
+      kept_(settings.sampling.chains) {
   double state_bytes = 0;
   int traced = 0;
   for (const auto& submodel : assembly_->submodels) {
     state_bytes += 4.0 * static_cast<double>(submodel->state_size());
     traced += static_cast<int>(submodel->traced.size());
     std::vector<Random>& streams = streams_.emplace_back();
-    for (int chain = 0; chain < options.chains; ++chain)
-      streams.emplace_back(options.seed, 256 * (streams_.size() - 1) + chain, Purpose::host);
+    for (int chain = 0; chain < settings.sampling.chains; ++chain)
+      streams.emplace_back(settings.sampling.seed, 256 * (streams_.size() - 1) + chain, Purpose::host);
   }
   const int capacity =
-      std::max(static_cast<int>(std::clamp(16e6 / state_bytes, 400.0, 8000.0)), 2 * options.save_draws.value_or(0));
+      std::max(static_cast<int>(std::clamp(16e6 / state_bytes, 400.0, 8000.0)), 2 * settings.save_draws);
   require_memory(state_bytes * capacity, available_memory(), "Keeping the latent values of these periods",
                  "this machine");
   states.assign(assembly_->submodels.size(),
-                std::vector(options.chains, mcmc::Thinned<State>(capacity / options.chains + 1)));
+                std::vector(settings.sampling.chains, mcmc::Thinned<State>(capacity / settings.sampling.chains + 1)));
   lay_out_parameters(assembly_->submodels.size() > 1 || assembly_->submodels[0]->step > 0);
-  blocks_.push_back({role == mcmc::Role::field ? "field" : "target", role, {{"place", traced}}});
+  blocks_.push_back(mcmc::prediction_block(role, assembly_->submodels[0]->traced_scale, {"place", traced}));
 }
 
 /// Submodels of single steps have the same blocks, which are stacked along time.

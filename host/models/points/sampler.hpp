@@ -9,8 +9,8 @@ namespace aerofuse::models {
 class SubmodelSampler final : public mcmc::Sampler {
  public:
   /// `earlier` has the submodels of a fit that differed only in its priors, or is null. The traced places have `role`.
-  SubmodelSampler(std::shared_ptr<Assembly> assembly, std::shared_ptr<Assembly> earlier, const Options& options,
-                  int threads, mcmc::Role role);
+  SubmodelSampler(std::shared_ptr<Assembly> assembly, std::shared_ptr<Assembly> earlier, const Settings& settings,
+                  int threads, mcmc::Role role, bool judged_by_predictions);
 
   [[nodiscard]] std::vector<mcmc::Block> blocks() const override { return blocks_; }
   [[nodiscard]] mcmc::Priors priors() const override { return priors_; }
@@ -18,7 +18,7 @@ class SubmodelSampler final : public mcmc::Sampler {
   [[nodiscard]] int default_warmup() const override {
     return warm_ ? std::max(20, assembly_->warmup / 30 * 10) : assembly_->warmup;
   }
-  [[nodiscard]] bool judged_by_predictions() const override { return assembly_->judged_by_predictions; }
+  [[nodiscard]] bool judged_by_predictions() const override { return judged_by_predictions_; }
   [[nodiscard]] std::string quicker_way() const override { return assembly_->quicker_way + Sampler::quicker_way(); }
   [[nodiscard]] bool warm() const { return warm_; }
 
@@ -37,6 +37,7 @@ class SubmodelSampler final : public mcmc::Sampler {
   std::shared_ptr<Assembly> assembly_;
   std::shared_ptr<Assembly> earlier_;
   bool warm_;
+  bool judged_by_predictions_;
   int threads_;
   std::vector<std::vector<Random>> streams_;  ///< by submodel, and then by chain
   std::vector<mcmc::Block> blocks_;

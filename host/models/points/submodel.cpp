@@ -32,9 +32,9 @@ Parameters labelled(std::string name, const std::string& dimension, const std::v
           std::move(priors)};
 }
 
-Response::Response(const std::vector<Reading>& readings, const Options& options) : values(readings.size()) {
-  const Transform transform = transform_named(options.transform);
-  limit = to_model_scale(transform, options.detection_limit.value_or(NAN));
+Response::Response(const std::vector<Reading>& readings, const Censoring& censoring) : values(readings.size()) {
+  const Transform transform = censoring.transform;
+  limit = to_model_scale(transform, censoring.limit);
   for (int i = 0; i < values.size(); ++i) {
     const bool held = representable(transform, readings[i].value);
     values[i] = held ? to_model_scale(transform, readings[i].value) : limit;
@@ -60,11 +60,10 @@ Locations places_of(const std::vector<Reading>& readings) {
   return index.places();
 }
 
-int feature_named(const Problem& problem, const std::string& name) {
-  const std::vector<Feature>& features = problem.readings.features;
-  const auto found = std::ranges::find(features.begin() + 1, features.end(), name, &Feature::name);
-  if (found == features.end()) fail("the feature {} has not been read", name);
-  return static_cast<int>(found - features.begin());
+int covariate_named(const Problem& problem, const std::string& name) {
+  const int found = find_feature(problem.readings.features, FeatureRole::covariate, name);
+  if (found < 0) fail("the covariate {} has not been read", name);
+  return found;
 }
 
 void require_dense_room(const std::vector<Index>& sizes, int matrices, int threads, std::string_view advice) {

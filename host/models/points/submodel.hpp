@@ -4,7 +4,8 @@
 // classes in point_model.cpp do the rest for all of them: the draws' layout, thinning, forecasts, maps and storage.
 
 #include "mcmc/metropolis.hpp"
-#include "models/model.hpp"
+#include "models/common.hpp"
+#include "models/description.hpp"
 #include "models/points/regression.hpp"
 #include "spatial/correlations.hpp"
 
@@ -60,7 +61,7 @@ Parameters labelled(std::string name, const std::string& dimension, const std::v
 
 class Submodel {
  public:
-  explicit Submodel(int own_step) : step(own_step) {}
+  Submodel(int own_step, Scale scale) : step(own_step), traced_scale(scale) {}
   virtual ~Submodel() = default;
 
   [[nodiscard]] virtual std::vector<Parameters> parameters() const = 0;
@@ -88,6 +89,7 @@ class Submodel {
   [[nodiscard]] virtual double noise(const State& /*state*/, int /*quantity*/, int /*network*/) const { return NAN; }
 
   int step;                    ///< -1 if it covers them all
+  Scale traced_scale;          ///< of `traced_predictions`
   bool fallback = false;       ///< it serves where the first submodel gives no prediction
   std::vector<Places> traced;  ///< one place in each
 };
@@ -100,23 +102,12 @@ inline void archive_matrix(Archive& archive, Matrix& matrix) {
   archive.values(matrix.data(), matrix.size());
 }
 
-/// The user's priors over a model's defaults.
-class PriorChoice {
- public:
-  explicit PriorChoice(const Options& options)
-      : given_(mcmc::parse_priors(options.priors, model_type(options.model).parameters)) {}
-
-  [[nodiscard]] mcmc::Prior operator()(const std::string& name, const mcmc::Prior& usual) const {
-    return given_.contains(name) ? given_.at(name) : usual;
-  }
-  [[nodiscard]] std::vector<mcmc::Prior> each(const std::string& name, std::vector<mcmc::Prior> usual) const {
-    for (mcmc::Prior& prior : usual) prior = (*this)(name, prior);
-    return usual;
-  }
-
- private:
-  mcmc::Priors given_;
-};
+/// The priors of a block's elements, unless the user gave the block one.
+inline std::vector<mcmc::Prior> unless_given(std::vector<mcmc::Prior> usual, const mcmc::Priors& given,
+                                             const std::string& name) {
+  if (given.contains(name)) std::ranges::fill(usual, given.at(name));
+  return usual;
+}
 
 inline mcmc::Prior inverse_gamma(double shape, double scale) {
   return {mcmc::Family::inv_gamma, shape, scale, mcmc::positive};
@@ -127,7 +118,7 @@ inline mcmc::Prior held_at(double value) { return {mcmc::Family::fixed, value}; 
 /// Readings on the model's scale. Those that it cannot hold are censored, and start at the limit.
 struct Response {
   Response() = default;
-  Response(const std::vector<Reading>& readings, const Options& options);
+  Response(const std::vector<Reading>& readings, const Censoring& censoring);
 
   Vector values;
   std::vector<int> censored;
@@ -145,7 +136,8 @@ struct DataScale {
 /// The readings of each step that has any.
 std::map<int, std::vector<Reading>> by_step(const std::vector<Reading>& readings);
 Locations places_of(const std::vector<Reading>& readings);
-int feature_named(const Problem& problem, const std::string& name);
+/// Its number among the features.
+int covariate_named(const Problem& problem, const std::string& name);
 
 /// Refuses, before anything is allocated, dense covariances that are past the limit or that memory cannot hold.
 /// `sizes` are the submodels', and each thread works on `matrices` of that size at once.
@@ -161,7 +153,7 @@ struct Assembly {
   std::vector<std::string> notes;
   int warmup = 200;
   int block_points = 1;
-  bool judged_by_predictions = false;
+  FlagWords chosen;         ///< the defaults that were taken from the data
   std::string quicker_way;  ///< for a slow run, before the general advice; it ends in a space
   /// Adds the layers that compare a step of the map with its grid, and counts what `findings` reports.
   std::function<void(int, Planes&)> finish_map = [](int, Planes&) {};
@@ -172,9 +164,10 @@ struct Assembly {
   std::function<std::vector<StepTable>(const std::vector<const State*>&)> tables;
 };
 
-/// Makes the submodels for a task, and fills in the defaults of its options.
-using Assemble = std::function<Assembly(const Problem&, const Machine&, Task&)>;
+/// Makes the submodels for a task.
+using Assemble = std::function<Assembly(const Problem&, const Machine&, const Task&)>;
 
-std::function<std::unique_ptr<Model>(const Problem&, const Machine&)> point_model(Assemble assemble);
+/// Completes a point model's description with how it is bound, and how it predicts.
+ModelType point_model(ModelType type, Assemble assemble);
 
 }  // namespace aerofuse::models

@@ -34,13 +34,15 @@ Posterior posterior_of(const Structure& structure, const std::vector<Reading>& r
 
 Eigen::VectorXf Structure::proxy_of(const Eigen::MatrixXf& features, int field) const {
   if (!proxy) return Eigen::VectorXf::Zero(features.rows());
-  if (field + 1 < features.cols()) return features.col(field + 1);
-  return features.col(0) - features.rightCols(features.cols() - 1).rowwise().sum();
+  if (field + 1 < features.cols()) return features.col(proxy_feature(field + 1));
+  return features.col(proxy_feature()) - features.rightCols(features.cols() - 1).rowwise().sum();
 }
 
 SpeciatedPeriod::SpeciatedPeriod(int own_step, std::shared_ptr<const Structure> structure,
                                  const std::vector<Reading>& readings)
-    : Submodel(own_step), structure_(std::move(structure)), posterior_(posterior_of(*structure_, readings)) {}
+    : Submodel(own_step, Scale::data),
+      structure_(std::move(structure)),
+      posterior_(posterior_of(*structure_, readings)) {}
 
 std::vector<Parameters> SpeciatedPeriod::parameters() const {
   const Priors& priors = posterior_.priors;
@@ -75,13 +77,15 @@ Chain SpeciatedPeriod::first_guess(const Random& stream) const {
   const auto about = [&](double value) { return value * std::exp(0.5 * chain.random.normal()); };
   const double width = spatial::network_size(posterior_.correlations.locations()).width;
   for (int field = 0; field < fields; ++field) {
-    chain.latent.col(field).setConstant(chain.coefficients(0, field) = structure_->levels[field]);
-    chain.sigma2[field] = about(std::pow(structure_->spreads[field], 2) / 2);
-    chain.range[field] = about(width / 20);
+    const ParameterTable table({.sd = structure_->spreads[field], .level = structure_->levels[field], .width = width});
+    chain.latent.col(field).setConstant(chain.coefficients(0, field) = table.intercept.start);
+    chain.sigma2[field] = about(table.sigma2.start);
+    chain.range[field] = about(table.range.start);
   }
-  for (Index source = 0; source < chain.tau2.size(); ++source)
-    chain.tau2[source] =
-        about(0.1 * std::pow(structure_->spreads[(structure_->sources[source].quantity + fields - 1) % fields], 2));
+  for (Index source = 0; source < chain.tau2.size(); ++source) {
+    const int field = (structure_->sources[source].quantity + fields - 1) % fields;
+    chain.tau2[source] = about(ParameterTable({.sd = structure_->spreads[field]}).tau2.start);
+  }
   return chain;
 }
 

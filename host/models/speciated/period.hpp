@@ -1,6 +1,7 @@
 #pragma once
 
 #include "models/speciated/moves.hpp"
+#include "models/speciated/parameters.hpp"
 
 namespace aerofuse::models::speciated {
 

@@ -25,9 +25,9 @@ int network_of(int site, std::size_t sites) {
 }  // namespace
 
 /// Everything is drawn once a week, and stands for each of its days. FRM sites have the total alone.
-void simulate(const Options& options, const Machine& machine, Simulation& simulation, const SimulatedStep& take) {
-  auto truth =
-      true_values(options, {{"slope", 0.8},
+void simulate(const Settings& settings, const Machine& machine, Simulation& simulation, const SimulatedStep& take) {
+  auto truth = true_values(settings,
+                           {{"slope", 0.8},
                             {"range", std::round(simulation.geometry.x_step *
                                                  std::max(simulation.geometry.rows, simulation.geometry.cols) / 1e4)}});
   Readings& readings = simulation.readings;
@@ -39,7 +39,7 @@ void simulate(const Options& options, const Machine& machine, Simulation& simula
     cell_of[centres.size() + row.site] = row.cell.row * simulation.geometry.cols + row.cell.col;
   readings.networks.assign(networks.begin(), networks.end());
   for (std::size_t field = 0; field + 1 < names.size(); ++field) readings.features.push_back({names.at(field), true});
-  Random random(options.seed, 1, Purpose::simulate);
+  Random random(settings.sampling.seed, 1, Purpose::simulate);
   Planes grids;
   Planes truths;
   Matrix measured;  // (site, field), with the total in place of "other"

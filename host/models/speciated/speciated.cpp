@@ -11,7 +11,33 @@
 namespace aerofuse::models::speciated {
 namespace {
 
-using mcmc::Family;
+/// Each "NAME" or "NAME:VARIABLE".
+std::vector<data::Species> species_of(const std::vector<std::string>& words) {
+  std::vector<data::Species> all;
+  for (const std::string& given : words) {
+    const std::string name = split(given, ':')[0];
+    const bool plain = !name.empty() && is_letter(name[0]) &&
+                       std::ranges::all_of(name, [](char c) { return is_letter(c) || is_digit(c) || c == '_'; });
+    if (!plain || name == "total" || name == "other" || name.starts_with("model_") ||
+        std::ranges::count(all, name, &data::Species::name) > 0) {
+      refuse(
+          "--species cannot take {}. A name is letters, digits and _, and is given once; the total and \"other\" are "
+          "always there.",
+          quoted_text(name));
+    }
+    all.push_back({name, given.starts_with(name + ":") ? given.substr(name.size() + 1) : name});
+  }
+  return all;
+}
+
+data::Inputs inputs_for(const FlagValues& flags) {
+  const std::vector<std::string> usual{"sulfate", "nitrate", "ammonium", "soil", "carbon"};
+  const std::vector<std::string>& given = flags.list("species");
+  return {.at_sites = true,
+          .uses_proxy = !flags.on("no-proxy"),
+          .species = species_of(given.empty() ? usual : given),
+          .species_are_optional = given.empty()};
+}
 
 std::vector<double> values_of(const Readings& all, const std::vector<Reading>& readings, int quantity) {
   std::vector<double> values;
@@ -26,9 +52,9 @@ std::vector<double> values_of(const Readings& all, const std::vector<Reading>& r
   return values;
 }
 
-void choose_pair(Structure& structure, const Options& options) {
+void choose_pair(Structure& structure, const std::vector<std::string>& dependence) {
   std::vector<int> pair;
-  for (const std::string& name : options.dependence) {
+  for (const std::string& name : dependence) {
     pair.push_back(static_cast<int>(std::ranges::find(structure.fields, name) - structure.fields.begin()));
     if (pair.back() == std::ssize(structure.fields))
       refuse("--dependence names {}, which is not a species here. Choose two of: {}.", quoted_text(name),
@@ -37,9 +63,9 @@ void choose_pair(Structure& structure, const Options& options) {
   if (!pair.empty()) std::tie(structure.priors.leader, structure.priors.follower) = std::pair(pair[0], pair[1]);
 }
 
-/// The paper's priors, of which those with units are put on the scale of each quantity's readings.
 Structure structure_of(const Readings& all, const Task& task) {
-  Structure structure{.proxy = !task.options.no_proxy, .fields = {all.quantities.begin() + 1, all.quantities.end()}};
+  Structure structure{.proxy = !task.settings.flags.on("no-proxy"),
+                      .fields = {all.quantities.begin() + 1, all.quantities.end()}};
   structure.fields.emplace_back("other");
   std::vector<DataScale> scales;
   std::vector<double> means;
@@ -48,7 +74,7 @@ Structure structure_of(const Readings& all, const Task& task) {
     scales.emplace_back(Eigen::Map<const Vector>(values.data(), std::ssize(values)));
     means.push_back(mcmc::moments_of(values).mean);
   }
-  const PriorChoice choose(task.options);
+  const mcmc::Priors& given = task.settings.priors;
   const double width = spatial::network_size(places_of(task.readings)).width;
   double unexplained = means[0];
   for (std::size_t field = 0; field < structure.fields.size(); ++field) {
@@ -57,11 +83,10 @@ Structure structure_of(const Readings& all, const Task& task) {
     structure.spreads.push_back(other ? scale.sd / 2 : scale.sd);
     structure.levels.push_back(std::max(other ? unexplained : means[field + 1], scale.sd / 10));
     unexplained -= structure.levels.back();
-    structure.priors.fields.push_back(
-        {{choose("intercept", {Family::normal, 0, 5 * scale.size}),
-          structure.proxy ? choose("slope", {Family::normal, 0, std::sqrt(500.0)}) : held_at(0)},
-         choose("sigma2", inverse_gamma(2, std::pow(structure.spreads.back(), 2) / 2)),
-         choose("range", uniform(0, width / 6))});
+    const ParameterTable table({.size = scale.size, .sd = structure.spreads.back(), .width = width}, given);
+    structure.priors.fields.push_back({{table.intercept.prior, structure.proxy ? table.slope.prior : held_at(0)},
+                                       table.sigma2.prior,
+                                       table.range.prior});
   }
   std::set<Source> sources;
   for (const Reading& reading : task.readings) sources.insert({reading.network, reading.quantity});
@@ -69,11 +94,11 @@ Structure structure_of(const Readings& all, const Task& task) {
     structure.sources.push_back(source);
     structure.source_names.push_back((all.networks.size() > 1 ? all.networks[source.network] + ":" : "") +
                                      all.quantities[source.quantity]);
-    structure.priors.tau2.push_back(choose("tau2", inverse_gamma(2, std::pow(scales[source.quantity].sd, 2) / 10)));
+    structure.priors.tau2.push_back(ParameterTable({.sd = scales[source.quantity].sd}, given).tau2.prior);
   }
-  structure.priors.coupling =
-      task.options.dependence.empty() ? held_at(0) : choose("coupling", {Family::normal, 0, std::sqrt(500.0)});
-  choose_pair(structure, task.options);
+  const std::vector<std::string>& dependence = task.settings.flags.list("dependence");
+  structure.priors.coupling = dependence.empty() ? held_at(0) : ParameterTable({}, given).coupling.prior;
+  choose_pair(structure, dependence);
   return structure;
 }
 
@@ -102,8 +127,8 @@ std::vector<std::string> excess_notes(const Readings& all, const std::vector<Rea
   return notes;
 }
 
-Assembly assemble(const Problem& problem, const Machine& machine, Task& task) {
-  if (task.options.transform != "none")
+Assembly assemble(const Problem& problem, const Machine& machine, const Task& task) {
+  if (task.settings.transform != Transform::none)
     refuse("The speciated model works on the data's own scale, where species add up. Leave out --transform.");
   const auto structure = std::make_shared<Structure>(structure_of(problem.readings, task));
   const auto steps = by_step(task.readings);
@@ -114,12 +139,12 @@ Assembly assemble(const Problem& problem, const Machine& machine, Task& task) {
                      "Cut out a region with --bbox.");
   double entries = 0;
   for (const Index size : sizes) entries += static_cast<double>(size * size);
-  structure->keeps_precisions = 8 * entries * static_cast<double>(structure->fields.size()) * task.options.chains <
-                                std::min(2e9, static_cast<double>(available_memory()) / 4);
+  structure->keeps_precisions =
+      8 * entries * static_cast<double>(structure->fields.size()) * task.settings.sampling.chains <
+      std::min(2e9, static_cast<double>(available_memory()) / 4);
   Assembly assembly{.variables = summary_variables("", "the true total"),
                     .notes = excess_notes(problem.readings, task.readings),
-                    .warmup = std::ranges::max(sizes) > many_places ? 30 : 60,
-                    .judged_by_predictions = true};
+                    .warmup = std::ranges::max(sizes) > many_places ? 30 : 60};
   for (const std::string& name : structure->fields) {
     for (SurfaceVariable& variable : summary_variables(name + "_", "the true concentration of " + name))
       assembly.variables.push_back(std::move(variable));
@@ -132,17 +157,23 @@ Assembly assemble(const Problem& problem, const Machine& machine, Task& task) {
 }  // namespace
 
 ModelType model_type() {
-  return {.name = "speciated",
-          .needs_grid = false,
-          .reads = Reads::species,
-          .parameters = {{"intercept", {}, true},
-                         {"slope", {}, true},
-                         {"sigma2", mcmc::positive},
-                         {"range", mcmc::positive},
-                         {"tau2", mcmc::positive},
-                         {"coupling", {}, true}},
-          .bind = point_model(assemble),
-          .simulate = simulate};
+  const std::vector<Flag> flags{
+      no_proxy_flag,
+      {.name = "species",
+       .shape = "A,...",
+       .help = "Each NAME, or NAME:VARIABLE of the grid; those of the paper's five that the tables hold, if not given",
+       .changes_readings = true},
+      {"dependence", "A,B", "Two species whose fields are correlated"}};
+  return point_model({.name = "speciated",
+                      .flags = flags,
+                      .parameters = ParameterTable().rows(),
+                      .inputs = inputs_for,
+                      .needs_grid = false,
+                      .default_period = "week",
+                      .judged_by_predictions = true,
+                      .labels = {.readings = "Readings of the total", .by_species = true},
+                      .simulator = {simulate, {14, 48, 48}, 120}},
+                     assemble);
 }
 
 }  // namespace aerofuse::models::speciated

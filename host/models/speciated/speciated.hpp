@@ -2,11 +2,11 @@
 
 // The joint tobit downscalers of Rundel, Schliep, Gelfand and Holland (2015).
 
-#include "models/model.hpp"
+#include "models/description.hpp"
 
 namespace aerofuse::models::speciated {
 
 ModelType model_type();
-void simulate(const Options& options, const Machine& machine, Simulation& simulation, const SimulatedStep& take);
+void simulate(const Settings& settings, const Machine& machine, Simulation& simulation, const SimulatedStep& take);
 
 }  // namespace aerofuse::models::speciated

@@ -1,13 +1,13 @@
 // The report of a fit.
 
-function runVerdict({ record, sensitivity, map, traces }) {
+function runVerdict({ record, labels, sensitivity, map, traces }) {
   const { run } = record;
   const sampled = "converged" in run;
   const setAside = Object.entries(run.set_aside ?? {});
   const used = run.rows - setAside.reduce((sum, [, count]) => sum + count, 0);
   const warnings = run.warnings.filter((text) => !text.startsWith("NOT CONVERGED"));
   const decided = distinct(rowsOf(sensitivity).filter((row) => row.verdict === "prior decides").map((row) => row.parameter));
-  const judged = ["speciated", "deposition"].includes(record.model) ? "Among the predictions, the" : "The";
+  const judged = labels.judgedByPredictions ? "Among the predictions, the" : "The";
   let [headline, detail] = ["This is a baseline.", "It does no sampling, so there is nothing to converge."];
   if (sampled) {
     headline = run.converged ? "The fit converged." : "The fit has not converged. Do not rely on it yet.";
@@ -25,8 +25,8 @@ function runVerdict({ record, sensitivity, map, traces }) {
   return verdictBox((!sampled || run.converged) && warnings.length === 0, headline, detail, {
     Warnings: warnings.length > 0 && list(warnings),
     "The data": [
-      html("p", {}, `${used.toLocaleString("en")} of ${plural(run.rows, record.model === "speciated" ? "value" : "row")} are used` +
-        `${map && record.model !== "speciated" ? `, from ${plural(map.sites.length, "site")}` : ""}. ${setAside.length ? "Set aside:" : "None is set aside."}`),
+      html("p", {}, `${used.toLocaleString("en")} of ${plural(run.rows, labels.bySpecies ? "value" : "row")} are used` +
+        `${map && !labels.bySpecies ? `, from ${plural(map.sites.length, "site")}` : ""}. ${setAside.length ? "Set aside:" : "None is set aside."}`),
       setAside.length > 0 && list(setAside.map(([reason, count]) => `${count.toLocaleString("en")}: ${reason}`)),
       run.notes.map((note) => html("p", {}, note))],
     "What to do next": list(next.filter(Boolean)),
@@ -46,37 +46,34 @@ function isComparable(layers) {
   return layers.proxy.units && layers.mean.units ? layers.proxy.units === layers.mean.units : ratio > 0.2 && ratio < 5;
 }
 
-function biasLayer(record, layers) {
+function biasLayer({ record, labels }, layers) {
   if (layers.bias_mean) {
     const units = record.transform === "none" ? layers.mean.units : `on the ${record.transform} scale`;
-    return { title: record.model === "melding" ? "Additive bias of the grid" : "Bias of the grid", values: layers.bias_mean.values, units };
+    return { title: labels.bias, values: layers.bias_mean.values, units };
   }
   const values = layers.proxy.values.map((value, i) => value - layers.mean.values[i]);
   return isComparable(layers) && { title: "Bias: grid less estimate", values, units: layers.mean.units };
 }
 
-function layersToShow(record, layers, readings) {
-  if (!layers.mean) return [{ title: record.model === "speciated" ? "Readings of the total" : "Readings", scale: "amount", sitesAsValues: true, ends: scaleEnds(readings.flat().map(([, value]) => value)) }];
+function layersToShow({ record, labels }, layers, readings) {
+  if (!layers.mean) return [{ title: labels.readings, scale: "amount", sitesAsValues: true, ends: scaleEnds(readings.flat().map(([, value]) => value)) }];
   const comparable = isComparable(layers);
   const ends = extent([layers.mean, ...(comparable ? [layers.proxy] : [])].flatMap((layer) => scaleEnds(layer.values)));
-  const bias = biasLayer(record, layers);
-  const species = Object.keys(layers).filter((name) => name.endsWith("_mean") && name !== "bias_mean");
+  const bias = biasLayer({ record, labels }, layers);
+  const species = Object.keys(layers).filter((name) => labels.bySpecies && name.endsWith("_mean"));
   return [
     { title: "Estimate", ...layers.mean, scale: "amount", ends, sitesAsValues: true },
     layers.sd.values.some(Number.isFinite) && { title: "Uncertainty (sd)", ...layers.sd, scale: "spread" },
     { title: `Input grid: ${record.variable}`, ...layers.proxy, scale: "amount", ends: comparable ? ends : null },
     bias && { ...bias, scale: "signed" },
-    layers.flagged && { title: "Cells that the monitors contradict", values: layers.flagged.values, scale: "signed", ends: [-1.15, 1.15],
-      words: { "-1": "grid too low", 0: "within the interval", 1: "grid too high" } },
-    layers.without_proxy?.values.includes(1) && { title: "Which model is used", values: layers.without_proxy.values, scale: "spread", ends: [0, 1.8],
-      words: { 0: "with the proxy", 1: "without: it is missing" } },
-    layers.probability_of_zero && { title: "Probability of no deposition", ...layers.probability_of_zero, scale: "spread", ends: [0, 1] },
+    ...labels.maps.filter(({ variable, hiddenIfZero }) => layers[variable] && (!hiddenIfZero || layers[variable].values.some(Boolean)))
+      .map((label) => ({ ...label, values: layers[label.variable].values, units: label.words ? undefined : layers[label.variable].units })),
     ...species.map((name) => ({ title: name.slice(0, -5), ...layers[name], scale: "amount" })),
   ].filter(Boolean).map((layer) => ({ ...layer, ends: layer.ends ?? scaleEnds(layer.values, layer.scale === "signed") }));
 }
 
-function mapSection({ record, map }, layers, readings) {
-  const shown = layersToShow(record, layers, readings);
+function mapSection({ record, labels, map }, layers, readings) {
+  const shown = layersToShow({ record, labels }, layers, readings);
   const panels = shown.map((layer) => new MapPanel(map, layer));
   const busiest = readings.reduce((best, day, step) => (day.length > readings[best].length ? step : best), 0);
   const slider = html("input", { type: "range", id: "slider", min: 0, max: map.dates.length - 1, value: busiest, "aria-label": "Date" });
@@ -108,8 +105,8 @@ function meansOverTime({ map }, layers, readings) {
   ].filter(Boolean) });
 }
 
-function seasonalBias({ record, map }, layers) {
-  const bias = layers.mean && biasLayer(record, layers);
+function seasonalBias({ record, labels, map }, layers) {
+  const bias = layers.mean && biasLayer({ record, labels }, layers);
   if (!bias) return null;
   const seasons = ["December to February", "March to May", "June to August", "September to November"].flatMap((title, season) => {
     const planes = range(map.dates.length).filter((step) => Math.floor((Number(map.dates[step][0].slice(5, 7)) % 12) / 3) === season)
@@ -124,18 +121,19 @@ function seasonalBias({ record, map }, layers) {
   }))];
 }
 
-function dailyEffects(effects) {
-  return ["intercept", "slope"].filter((name) => effects?.[`${name}_mean`]).map((name) => {
+/** A model's own table, with a chart for each pair of columns NAME_mean and NAME_sd. */
+function stepCharts({ title, note, columns: effects }) {
+  return Object.keys(effects ?? {}).filter((name) => name.endsWith("_mean")).map((name) => name.slice(0, -5)).map((name) => {
     const x = effects.date.map((date) => Date.parse(date));
     const shifted = (sds) => effects[`${name}_mean`].map((value, i) => value + sds * effects[`${name}_sd`][i]);
-    return chart({ title: `Daily ${name}`, note: "its departure from the usual, with 95% intervals", x: { dates: true },
+    return chart({ title: `${title} ${name}`, note, x: { dates: true },
       marks: [{ kind: "band", x, y: shifted(-1.96), upper: shifted(1.96) }, { kind: "line", x, y: shifted(0), width: 1 }] });
   });
 }
 
 /** Each species' mean in each step, over a quarter of the map: of the surface, or else of the fits at the monitors. */
 function speciesIn({ map, fitted }, layers, north, east) {
-  if (layers.other_mean) {
+  if (layers.mean) {
     const columns = blockColumns(map);
     const cells = range(planeSize(map)).filter((cell) => (cell >= planeSize(map) / 2) === (north !== map.southward) &&
       (cell % columns >= columns / 2) === (east !== map.westward));
@@ -166,7 +164,7 @@ function stackedSpecies(data, layers) {
 
 function timeSection(data, layers, readings) {
   const several = data.map.dates.length > 1;
-  const charts = [data.record.model === "speciated" && stackedSpecies(data, layers), several && [meansOverTime(data, layers, readings), dailyEffects(data.effects)]];
+  const charts = [data.labels.bySpecies && stackedSpecies(data, layers), several && [meansOverTime(data, layers, readings), data.tables.flatMap(stepCharts)]];
   return charts.some(Boolean) && section("Over time", null, html("div", { class: "panels wide" }, charts), several && seasonalBias(data, layers));
 }
 

@@ -7,6 +7,7 @@
 #include "core/error.hpp"
 #include "core/operation.hpp"
 #include "core/text.hpp"
+#include "data/cells.hpp"
 #include "io/grids/grid_file.hpp"
 #include "io/grids/series.hpp"
 #include "spatial/locations.hpp"
@@ -99,7 +100,7 @@ std::vector<double> read_population(const Options& options, const Geometry& cell
              values[cell]);
     people[cell] *= std::isnan(values[cell]) ? 0 : values[cell] / (unit > 0 ? unit : 1);
   }
-  const bool same = io::same_cells(field.geometry, cells);
+  const bool same = data::same_cells(field.geometry, cells);
   if (!same) people = regridded(people, field.geometry, cells);
   const double total = std::accumulate(people.begin(), people.end(), 0.0);
   if (total == 0)

@@ -1,10 +1,10 @@
 #pragma once
 
 #include "aerofuse/aerofuse.hpp"
-#include "io/output.hpp"
+#include "io/run/store.hpp"
 #include "mcmc/run.hpp"
-#include "models/model.hpp"
-#include "workflow/problem.hpp"
+#include "models/description.hpp"
+#include "workflow/inputs.hpp"
 
 namespace aerofuse::workflow {
 
@@ -16,23 +16,22 @@ struct RunRecord {
   int threads = 1;
   std::vector<std::string> notes;
   std::vector<std::pair<std::string, double>> seconds;
+
+  /// The flags that would make the run again.
+  [[nodiscard]] std::string settings_text() const;
 };
 
-/// What a point model's `predict` reads: the problem, and thinned states.
-constexpr std::string_view latent_name = "latent.bin";
-
-/// The files that a fit may write.
+/// The files that a fit of any model may write.
 std::vector<std::string> run_files();
-
 void require_finished_run(const std::filesystem::path& folder);
-
+/// The flags of a finished run, with the level that `asked` gives, if it gives one.
+Options options_of_run(const io::RunStore& run, const Options& asked);
 /// The readings of fitted.csv: all, or some from a few dozen steps.
 std::vector<Reading> sample_of_readings(const Problem& problem);
-
 void write_run_report(const io::OutputFolder& folder);
 
-/// Stages a finished fit's files, with run.toml last, and tells the observer how the fit went. `run` may be null.
-FitResult write_results(io::Staging& staging, const io::OutputFolder& folder, Problem& problem, models::Fit& fit,
-                        const mcmc::Run* run, RunRecord record, Observer& observer);
+/// Stores a finished fit's results, with run.toml last, and tells the observer how the fit went. `run` may be null.
+FitResult write_results(io::RunStore& store, Problem& problem, models::Fit& fit, const mcmc::Run* run, RunRecord record,
+                        Observer& observer);
 
 }  // namespace aerofuse::workflow

@@ -2,29 +2,37 @@
 
 #include <cmath>
 #include <utility>
-
-#include "config/flags.hpp"
-#include "config/toml.hpp"
-#include "workflow/fit/fit.hpp"
+#include "core/error.hpp"
 
 namespace aerofuse::workflow {
 namespace {
 
 constexpr std::size_t kept_fits = 4;
 
-std::string all_but_priors(Options options) {
-  options.priors.clear();
-  return config_text(options, fit_groups & ~unsigned{level_group});
+/// The mean concentration, from draws on their own scale.
+double concentration(Scale scale, mcmc::Moments drawn, Transform transform) {
+  if (scale != Scale::model) return drawn.mean;
+  return transform == Transform::log && drawn.sd > 5 ? NAN : LatentLaw{transform, drawn.mean, drawn.sd}.mean();
+}
+
+/// The priors that a fit under `given` would have: a block takes the one of its --prior name.
+mcmc::Priors priors_under(const mcmc::Priors& given, mcmc::Priors priors, const mcmc::Draws& draws) {
+  for (const mcmc::Block& block : draws.blocks()) {
+    const auto found = given.find(block.prior_name.empty() ? block.name : block.prior_name);
+    if (found != given.end()) priors[block.name] = found->second;
+  }
+  return priors;
 }
 
 }  // namespace
 
 Refitter::Refitter(models::Model& model, std::vector<Reading> readings, std::vector<Reading> targets, int threads,
-                   Observer& observer)
+                   std::filesystem::path scratch_folder, Observer& observer)
     : model_(model),
       readings_(std::move(readings)),
       targets_(std::move(targets)),
       threads_(threads),
+      scratch_folder_(std::move(scratch_folder)),
       observer_(observer) {}
 
 JobResult Refitter::summarise(const Fitted& fitted, std::span<const double> weights) {
@@ -34,24 +42,23 @@ JobResult Refitter::summarise(const Fitted& fitted, std::span<const double> weig
   result.converged = fitted.verdict.converged;
   result.r_hat = fitted.verdict.largest_r_hat;
   result.ess = fitted.verdict.least_ess;
-  const Transform transform = transform_named(fitted.options.transform);
+
   for (const mcmc::Block& block : draws->blocks()) {
     if (block.role == mcmc::Role::parameter && block.dimensions.empty())
       result.parameters.emplace_back(block.name, mcmc::moments_of(draws->column(block.first), weights));
     for (int cell = 0; cell < block.size() && block.role == mcmc::Role::field; ++cell) {
-      const mcmc::Moments latent = mcmc::moments_of(draws->column(block.first + cell), weights);
-      result.field.push_back(
-          transform == Transform::log && latent.sd > 5 ? NAN : LatentLaw{transform, latent.mean, latent.sd}.mean());
+      const mcmc::Moments drawn = mcmc::moments_of(draws->column(block.first + cell), weights);
+      if (!block.scale) fail("the predictions in {} have no scale", block.name);
+      result.field.push_back(concentration(*block.scale, drawn, fitted.settings.transform));
     }
   }
   return result;
 }
 
-std::optional<JobResult> Refitter::reweight(Fitted& base, const Options& options) {
-  if (!base.run || !base.verdict.converged || all_but_priors(base.options) != all_but_priors(options)) return {};
+std::optional<JobResult> Refitter::reweight(Fitted& base, const models::Settings& settings) {
+  if (!base.run || !base.verdict.converged || !base.settings.differs_only_in_priors(settings)) return {};
   const mcmc::Priors drawn_under = base.fit->sampler()->priors();
-  mcmc::Priors wanted = mcmc::parse_priors(options.priors, models::model_type(options.model).parameters);
-  wanted.merge(mcmc::Priors(drawn_under));
+  const mcmc::Priors wanted = priors_under(settings.priors, drawn_under, base.run->draws());
   for (const double before = base.run->seconds().sampling;;) {
     const auto weights = mcmc::reweight(base.run->draws(), drawn_under, wanted);
     if (!weights || !weights->reliable() || !base.verdict.converged) return {};
@@ -68,8 +75,8 @@ std::optional<JobResult> Refitter::reweight(Fitted& base, const Options& options
     }
     // More draws of the latest fit serve this setting and the next, while they cost less than a fit would.
     const double length = std::ceil(1.05 * shortfall * base.run->draws().count());
-    if (&base != &fitted_.front() || !chains_ready_ || options.draws ||
-        length > std::min(2 * base.first_length, options.max_draws))
+    if (&base != &fitted_.front() || !chains_ready_ || settings.sampling.draws ||
+        length > std::min(2 * base.first_length, settings.sampling.max_draws))
       return {};
     base.run->extend_to(static_cast<int>(length));
     base.run->advance(observer_);
@@ -77,17 +84,19 @@ std::optional<JobResult> Refitter::reweight(Fitted& base, const Options& options
   }
 }
 
-JobResult Refitter::reach(int setting, const Options& options) {
+JobResult Refitter::reach(int setting, const models::Settings& settings) {
   for (Fitted& base : fitted_) {
-    if (auto result = reweight(base, options)) return std::move(*result);
+    if (auto result = reweight(base, settings)) return std::move(*result);
   }
-  Fitted fitted{setting, options,
-                model_.fit({.options = options,
+  Fitted fitted{setting, settings,
+                model_.fit({.settings = settings,
                             .readings = readings_,
                             .targets = targets_,
                             .warm = std::exchange(chains_ready_, false)})};
   if (mcmc::Sampler* sampler = fitted.fit->sampler()) {
-    fitted.run = std::make_unique<mcmc::Run>(*sampler, plan_for(options, *sampler, !targets_.empty(), threads_));
+    mcmc::Plan plan = mcmc::plan_for(settings.sampling, *sampler, !targets_.empty(), threads_);
+    plan.scratch_folder = scratch_folder_;
+    fitted.run = std::make_unique<mcmc::Run>(*sampler, plan);
     fitted.run->advance(observer_);
     fitted.verdict = fitted.run->verdict();
     fitted.first_length = fitted.run->draws().count();

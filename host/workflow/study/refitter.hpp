@@ -14,28 +14,29 @@ class Refitter {
  public:
   /// The model must have no other use while this lives. With targets, it is their predictions that must converge.
   Refitter(models::Model& model, std::vector<Reading> readings, std::vector<Reading> targets, int threads,
-           Observer& observer);
+           std::filesystem::path scratch_folder, Observer& observer);
 
   /// After a failure, the next setting starts cold.
-  JobResult reach(int setting, const Options& options);
+  JobResult reach(int setting, const models::Settings& settings);
 
  private:
   struct Fitted {
     int setting;
-    Options options;
+    models::Settings settings;
     std::unique_ptr<models::Fit> fit;
     std::unique_ptr<mcmc::Run> run;
     mcmc::Verdict verdict;
     int first_length = 0;  ///< its draws, before any were added for other settings
   };
 
-  std::optional<JobResult> reweight(Fitted& base, const Options& options);
+  std::optional<JobResult> reweight(Fitted& base, const models::Settings& settings);
   [[nodiscard]] static JobResult summarise(const Fitted& fitted, std::span<const double> weights);
 
   models::Model& model_;
   std::vector<Reading> readings_;
   std::vector<Reading> targets_;
   int threads_;
+  std::filesystem::path scratch_folder_;
   Observer& observer_;
   std::deque<Fitted> fitted_;  ///< the latest first
   bool chains_ready_ = false;

@@ -8,16 +8,16 @@
 
 #include "aerofuse/aerofuse.hpp"
 #include "config/flags.hpp"
+#include "config/settings.hpp"
 #include "config/toml.hpp"
 #include "config/variations.hpp"
 #include "core/error.hpp"
 #include "core/operation.hpp"
 #include "core/stopwatch.hpp"
 #include "core/text.hpp"
+#include "data/problem.hpp"
 #include "runtime/machine.hpp"
-#include "workflow/features.hpp"
-#include "workflow/fit/fit.hpp"
-#include "workflow/problem.hpp"
+#include "workflow/inputs.hpp"
 #include "workflow/study/folds.hpp"
 #include "workflow/study/refitter.hpp"
 
@@ -81,6 +81,10 @@ class JobObserver final : public Observer {
   bool said_slow_ = false;
 };
 
+std::string fingerprint_of(const std::string& text) {
+  return fmt::format("{:016x}", XXH3_64bits(text.data(), text.size()));
+}
+
 class Study {
  public:
   Study(const Options& options, bool is_sweep, Observer& observer)
@@ -88,27 +92,48 @@ class Study {
         variations_(options),
         observer_(observer),
         job_observer_(observer),
-        machine_(make_machine(options, observer)) {
+        machine_(runtime::make_machine(options.backend, options.threads, observer)) {
     plan_ = {.is_sweep = is_sweep,
              .level = options.level,
              .methods = methods_for(options, is_sweep),
              .varied = variations_.names()};
     Options identity = options;
     identity.shard.clear();
-    for (auto* files : {&identity.grid, &identity.monitors, &identity.site_list, &identity.test, &identity.gauges})
-      files->clear();
-    std::string text = config_text(identity, fit_groups | study_group | validate_group | sweep_group);
-    for (const InputChecksum& input : checksums_of_inputs(options)) text += input.checksum;
-    plan_.fingerprint = fmt::format("{:016x}", XXH3_64bits(text.data(), text.size()));
+    for (const config::Setting* setting : config::input_settings()) setting->set(identity, {});
+    std::string text = config::config_text(
+        identity, config::fit_groups | config::study_group | config::validate_group | config::sweep_group);
+    std::string flags;
+    for (const InputChecksum& input : checksums_of_inputs(options)) {
+      text += input.checksum;
+      flags += " --" + input.flag;
+    }
+    plan_.fingerprint = fingerprint_of(text + flags);
+    fingerprint_without_flags_ = fingerprint_of(text);
   }
 
   [[nodiscard]] const StudyPlan& plan() const { return plan_; }
+
+  [[nodiscard]] bool may_be(const StudyPlan& earlier) const {
+    return earlier.fingerprint == plan_.fingerprint || earlier.fingerprint == fingerprint_without_flags_;
+  }
+
+  /// Once the inputs are read: whether `earlier` is this study, whose jobs then count. The first release's fingerprints
+  /// do not say which flag a file came by, so there the rows that were read and held out must tell.
+  bool carries_on(const StudyPlan& earlier) {
+    if (earlier.fingerprint == plan_.fingerprint) return true;
+    const auto key = [](const HeldOut& row) { return std::tie(row.site, row.date, row.value, row.fold); };
+    if (!may_be(earlier) || earlier.ledger != plan_.ledger ||
+        !std::ranges::equal(earlier.rows, plan_.rows, {}, key, key))
+      return false;
+    plan_.fingerprint = earlier.fingerprint;
+    return true;
+  }
 
   void read_inputs() {
     if (!models::model_type(options_.model).baseline) machine_.backend();
     if (options_.variable.empty() && std::ranges::count(plan_.varied, "variable") > 0) options_ = variations_.apply(0);
     const Readings& readings = problem_for(options_, observer_).readings;
-    plan_.ledger = describe_ledger(readings);
+    plan_.ledger = data::describe_ledger(readings);
     drop_baselines_without_a_proxy();
     Folds folds{{}, std::vector<int>(readings.rows.size(), -1)};
     if (!options_.folds.empty()) folds = make_folds(readings, options_.folds, options_.seed);
@@ -121,7 +146,7 @@ class Study {
     for (int setting = 0; setting < variations_.count(); ++setting) {
       plan_.settings.push_back({variations_.values(setting), {}});
       try {
-        plan_.settings.back().config = config_text(variations_.apply(setting), fit_groups);
+        plan_.settings.back().config = config::config_text(variations_.apply(setting), config::fit_groups);
       } catch (const InputError& error) {
         // Its jobs will fail with the same message.
         plan_.settings.back().config = error.what();
@@ -159,7 +184,7 @@ class Study {
   /// Most baselines correct the proxy, so it must be there, and be the same quantity as the readings.
   void drop_baselines_without_a_proxy() {
     const Problem& problem = problem_for(options_, observer_);
-    if (reads_of(options_) == models::Reads::cells) return;
+    if (!config::inputs_of(options_).at_sites) return;
     std::vector<double> ratios;
     for (const Reading& row : problem.readings.rows) {
       if (row.value > 0 && problem.proxy_at(row) > 0) ratios.push_back(row.value / problem.proxy_at(row));
@@ -171,12 +196,19 @@ class Study {
       return models::model_type(name).baseline && models::model_type(name).uses_grid_values;
     };
     if (std::erase_if(plan_.methods, needs_proxy) == 0) return;
+    std::vector<std::string> others;
+    for (const models::ModelType& type : models::model_types()) {
+      if (type.baseline && !type.uses_grid_values) others.push_back(type.name);
+    }
     if (named)
-      refuse(
-          "--baselines names a method that corrects the proxy, and there is none. Only ordinary-kriging does without.");
-    observer_.note(ratios.empty() ? "With no proxy, the one baseline is ordinary-kriging."
-                                  : "The proxy is not on the readings' scale, so the one baseline is ordinary-kriging. "
-                                    "--baselines can name others.");
+      refuse("--baselines names a method that corrects the proxy, and there is none. Only {} does without.",
+             list_of(others));
+    observer_.note(
+        ratios.empty()
+            ? fmt::format("With no proxy, the one baseline is {}.", list_of(others))
+            : fmt::format(
+                  "The proxy is not on the readings' scale, so the one baseline is {}. --baselines can name others.",
+                  list_of(others)));
   }
 
   /// Each quantity on its own.
@@ -185,8 +217,7 @@ class Study {
     std::vector<models::Forecast> forecasts(task.targets.size());
     for (int quantity = 0; quantity < std::ssize(problem.readings.quantities); ++quantity) {
       models::Task own = task;
-      // On the log scale a baseline could not predict the dry sites.
-      if (reads_of(task.options) == models::Reads::deposition) own.options.transform = "none";
+      own.settings.transform = models::model_type(options_.model).baseline_transform.value_or(task.settings.transform);
       for (auto* rows : {&own.readings, &own.targets})
         std::erase_if(*rows, [&](const Reading& row) { return row.quantity != quantity; });
       const std::vector<models::Forecast> made =
@@ -199,7 +230,11 @@ class Study {
   }
 
   const Readings& test_readings(const Problem& problem, const Options& options, Observer& observer) {
-    if (!tests_.contains(&problem)) tests_[&problem] = load_test_readings(problem, options, observer);
+    if (!tests_.contains(&problem)) {
+      io::FileSource files = files_of(options);
+      tests_[&problem] =
+          data::test_readings(files, problem, config::read_settings(options), config::inputs_of(options), observer);
+    }
     return tests_[&problem];
   }
 
@@ -224,18 +259,16 @@ class Study {
 
   /// Each choice of variable and covariates is read once.
   const Problem& problem_for(const Options& options, Observer& observer) {
-    auto& problem = problems_[{{options.variable, options.proxy, options.no_proxy ? "no proxy" : ""},
-                               options.covariates,
-                               options.slope_covariates}];
-    if (!problem) {
-      // A point model's default baselines give way if they must.
-      const bool chosen = reads_of(options) == models::Reads::cells || !options.baselines.empty();
-      const bool same_quantity =
-          std::ranges::any_of(std::span(plan_.methods).first(chosen ? plan_.methods.size() : 1),
-                              [](const std::string& name) { return models::model_type(name).uses_grid_values; });
-      problem = std::make_unique<Problem>(load_problem(options, same_quantity, observer));
+    const std::pair key(options.variable, config::inputs_of(options));
+    for (const auto& [known, problem] : problems_) {
+      if (known == key) return problem;
     }
-    return *problem;
+    // A point model's default baselines give way if they must.
+    const bool chosen = !key.second.at_sites || !options.baselines.empty();
+    const bool same_quantity =
+        std::ranges::any_of(std::span(plan_.methods).first(chosen ? plan_.methods.size() : 1),
+                            [](const std::string& name) { return models::model_type(name).uses_grid_values; });
+    return problems_.emplace_back(key, load_problem(options, same_quantity, observer)).second;
   }
 
   JobResult attempt(int fold, int setting) {
@@ -259,7 +292,7 @@ class Study {
       refuse("{} has other cells or dates than {} has, so their scores cannot be compared.", problem.grid.name,
              base.grid.name);
     }
-    models::Task task{options};
+    models::Task task{config::model_settings(options)};
     for (std::size_t i = 0; i < fold_of_row_.size(); ++i) {
       (fold < 0 || fold_of_row_[i] != fold ? task.readings : task.targets).push_back(problem.readings.rows[i]);
     }
@@ -282,20 +315,22 @@ class Study {
     }
     fold_ = fold;
     if (!refitter_)
-      refitter_ = std::make_unique<Refitter>(*model_, task.readings, task.targets, machine_.threads, job_observer_);
-    JobResult result = refitter_->reach(setting, options);
+      refitter_ = std::make_unique<Refitter>(*model_, task.readings, task.targets, machine_.threads, options_.out,
+                                             job_observer_);
+    JobResult result = refitter_->reach(setting, task.settings);
     for (const std::string& baseline : std::span(plan_.methods).subspan(1))
       result.forecasts.push_back(run_baseline(baseline, problem, task));
     return result;
   }
 
   Options options_;
-  Variations variations_;
+  config::Variations variations_;
   Observer& observer_;
   JobObserver job_observer_;
-  models::Machine machine_;
+  runtime::Machine machine_;
   StudyPlan plan_;
-  std::map<std::vector<std::vector<std::string>>, std::unique_ptr<Problem>> problems_;
+  std::string fingerprint_without_flags_;
+  std::deque<std::pair<std::pair<std::string, data::Inputs>, Problem>> problems_;
   std::map<const Problem*, Readings> tests_;
   std::vector<int> fold_of_row_;
   const Problem* bound_ = nullptr;
@@ -314,17 +349,17 @@ void run_study(Options options, bool is_sweep, Observer& caller) {
   if (!options.folds.empty()) check_folds(options.folds);
   const Shard shard = parse_shard(options.shard);
   const bool sharded = !options.shard.empty();
-  Study study(prepared_for_fit(options), is_sweep, observer);
+  Study study(config::prepared_for_fit(options), is_sweep, observer);
   const io::OutputFolder folder(options.out, sharded ? fmt::format("{}-of-{}", shard.index, shard.count) : "");
-  if (!options.overwrite) {
-    const auto earlier = read_plan(folder.path());
-    if (!earlier) folder.protect(study_files());
-    if (earlier && earlier->fingerprint != study.plan().fingerprint) {
-      refuse("{} holds a study with other settings or inputs. Add --overwrite to replace it, or choose another --out.",
-             folder.path().string());
-    }
-  }
+  const auto earlier = options.overwrite ? std::nullopt : read_plan(folder.path());
+  const auto refuse_other = [&] {
+    refuse("{} holds a study with other settings or inputs. Add --overwrite to replace it, or choose another --out.",
+           folder.path().string());
+  };
+  if (!options.overwrite && !earlier) folder.protect(study_files());
+  if (earlier && !study.may_be(*earlier)) refuse_other();
   study.read_inputs();
+  if (earlier && !study.carries_on(*earlier)) refuse_other();
   if (options.overwrite && !sharded) remove_jobs(folder.path());
   write_plan(folder.path(), study.plan());
   try {

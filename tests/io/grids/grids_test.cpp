@@ -4,12 +4,13 @@
 
 #include <numeric>
 
+#include "data/problem.hpp"
+#include "io/file_source.hpp"
 #include "io/grids/cf_time.hpp"
 #include "io/run/posterior_file.hpp"
 #include "support/folder.hpp"
 #include "support/netcdf_files.hpp"
 #include "support/property.hpp"
-#include "workflow/problem.hpp"
 
 namespace aerofuse::io {
 namespace {
@@ -29,28 +30,33 @@ std::vector<double> counting(int count) {
 
 class Grids : public testing::Test {
  protected:
-  Options files(const std::vector<Dataset>& datasets, Options options = {}) {
+  data::ReadSettings files(const std::vector<Dataset>& datasets, data::ReadSettings settings = {}) {
     for (const Dataset& dataset : datasets)
-      options.grid.push_back(dataset.write(folder / fmt::format("grid{}", options.grid.size())));
-    return options;
+      settings.grid.push_back(dataset.write(folder / fmt::format("grid{}", settings.grid.size())));
+    return settings;
   }
 
-  Grid read(const Options& options, bool eight_hours = false) {
-    return GridSeries(options, options.variable).read({-100000, 100000}, eight_hours, heard);
+  Grid read(const data::ReadSettings& settings, bool eight_hours = false) {
+    return GridSeries(settings, settings.variable).read({-100000, 100000}, eight_hours, heard);
   }
 
-  Problem problem(Options options,
+  Problem paired(const data::ReadSettings& settings) {
+    FileSource source(settings);
+    return data::make_problem(source, settings, {}, true, heard);
+  }
+
+  Problem problem(data::ReadSettings settings,
                   const std::string& rows =
                       "A,-85.9,33.2,2020-02-27,30\nB,-83.2,34.6,2020-02-29,40\nC,-84.5,33.5,2020-02-28,50\n") {
-    options.monitors = {folder.write("monitors", "site,lon,lat,date,value\n" + rows)};
-    return workflow::load_problem(options, true, heard);
+    settings.monitors = {folder.write("monitors", "site,lon,lat,date,value\n" + rows)};
+    return paired(settings);
   }
 
-  std::vector<float> proxies(const Options& options) {
-    const Problem paired = problem(options);
+  std::vector<float> proxies(const data::ReadSettings& settings) {
+    const Problem made = problem(settings);
     std::vector<float> values;
-    values.reserve(paired.readings.rows.size());
-    for (const Reading& row : paired.readings.rows) values.push_back(paired.grid.at(row.cell));
+    values.reserve(made.readings.rows.size());
+    for (const Reading& row : made.readings.rows) values.push_back(made.grid.at(row.cell));
     return values;
   }
 
@@ -143,25 +149,25 @@ TEST_F(Grids, AreCutToAPeriodAndARegion) {
 }
 
 TEST_F(Grids, SayWhyNoMonitorIsLeft) {
-  const Options options = files({small_cf({0})});
-  EXPECT_THAT([&] { problem(options, "A,34,-85,2020-02-27,1\n"); },
+  const data::ReadSettings settings = files({small_cf({0})});
+  EXPECT_THAT([&] { problem(settings, "A,34,-85,2020-02-27,1\n"); },
               Refuses("longitude -86.00 to -83.00", "longitude 34.00", "Swapping longitude and latitude would help"));
-  EXPECT_THAT([&] { problem(options, "A,85,34,2020-02-27,1\n"); }, Refuses("would not help", "minus sign"));
-  EXPECT_THAT([&] { problem(options, "A,-85,34,2021-02-27,1\n"); }, Refuses("2020-02-27", "2021-02-27", "dates"));
-  EXPECT_THAT([&] { problem(options, "A,-85,34,2020-02-27,1\nA,-85,34,0202-02-27,1\n"); },
+  EXPECT_THAT([&] { problem(settings, "A,85,34,2020-02-27,1\n"); }, Refuses("would not help", "minus sign"));
+  EXPECT_THAT([&] { problem(settings, "A,-85,34,2021-02-27,1\n"); }, Refuses("2020-02-27", "2021-02-27", "dates"));
+  EXPECT_THAT([&] { problem(settings, "A,-85,34,2020-02-27,1\nA,-85,34,0202-02-27,1\n"); },
               Refuses("limit", "200 years"));
 }
 
 TEST_F(Grids, OfHoursBecomeLocalStandardDays) {
   // At 86 W the day runs from 06:00 UTC, so its mean hour is 17.5; the third day has only 18 hours, and the first 6.
-  const Options options = files({small_cf(counting(72), "hours since 2020-02-27")});
-  const Grid grid = read(options);
+  const data::ReadSettings settings = files({small_cf(counting(72), "hours since 2020-02-27")});
+  const Grid grid = read(settings);
   EXPECT_EQ(format_period({grid.timeline.front().first, grid.timeline.back().last}), "2020-02-27 to 2020-02-29");
   EXPECT_EQ((std::array{grid.at({0, 0, 0}), grid.at({2, 0, 0})}), (std::array<float, 2>{1751, 6251}));
-  EXPECT_EQ(read({.grid = options.grid, .completeness = 0.8}).timeline.size(), 2);
-  EXPECT_EQ(read({.grid = options.grid, .utc_offset = 0}).at({0, 0, 0}), 1151);
+  EXPECT_EQ(read({.grid = settings.grid, .completeness = 0.8}).timeline.size(), 2);
+  EXPECT_EQ(read({.grid = settings.grid, .utc_offset = 0}).at({0, 0, 0}), 1151);
   // The last window of a rising day starts at 23:00, which is hour 29.
-  EXPECT_EQ(read(options, true).at({0, 0, 0}), 3251);
+  EXPECT_EQ(read(settings, true).at({0, 0, 0}), 3251);
   EXPECT_EQ(read(files({small_cf({6, 9, 12, 15, 18, 21, 24, 27}, "hours since 2020-02-27")})).at({0, 0, 0}), 1651);
   EXPECT_THAT(
       [&] {
@@ -179,13 +185,13 @@ TEST_F(Grids, OfMonthsAndOfNoTimeTakeTheirReadings) {
 }
 
 TEST_F(Grids, AndWeeklySamplesMeetOnlyOverPeriods) {
-  Options options = files({small_cf(counting(14))});
-  options.monitors = {folder.write("weekly",
-                                   "site,lon,lat,date,end,value\nA,-86,33,2020-02-27,2020-03-06,300\nA,-86,33,2020-03-"
-                                   "07,2020-03-11,1000\nB,-86,33,2020-02-27,2020-02-28,9\n")};
-  EXPECT_THAT([&] { workflow::load_problem(options, true, heard); }, Refuses("site 'A'", "--period"));
-  options.period = "week";
-  const Problem weekly = workflow::load_problem(options, true, heard);
+  data::ReadSettings settings = files({small_cf(counting(14))});
+  settings.monitors = {folder.write("weekly",
+                                    "site,lon,lat,date,end,value\nA,-86,33,2020-02-27,2020-03-06,300\nA,-86,33,2020-03-"
+                                    "07,2020-03-11,1000\nB,-86,33,2020-02-27,2020-02-28,9\n")};
+  EXPECT_THAT([&] { paired(settings); }, Refuses("site 'A'", "--period"));
+  settings.period = "week";
+  const Problem weekly = paired(settings);
   EXPECT_EQ(readings_csv(weekly),
             "site,lon,lat,date,value,proxy,row,col,end\nA,-86,33,2020-02-27,300,301,0,0,2020-03-04\nA,-86,33,2020-03-"
             "05,800,1001,0,0,2020-03-11\n");

@@ -22,18 +22,18 @@ using testing::Pair;
 
 constexpr const char* clean = "site,lon,lat,date,value\nPeña,-84.5,33.25,2020-02-13,1200.5\nB,-99,34,2020-03-01,-0.4\n";
 
-Readings read(const std::string& bytes, const Options& options = {}) {
-  MonitorReader reader(options);
+Readings read(const std::string& bytes, const data::ReadSettings& settings = {}) {
+  MonitorReader reader(settings);
   reader.add_text("t.csv", decode_text(bytes, "t.csv"));
   return reader.finish();
 }
 
-std::string cleaned(const std::string& bytes, const Options& options = {}) {
-  return readings_csv({.readings = read(bytes, options)});
+std::string cleaned(const std::string& bytes, const data::ReadSettings& settings = {}) {
+  return readings_csv({.readings = read(bytes, settings)});
 }
 
-auto reading(const std::string& bytes, const Options& options = {}) {
-  return [=] { read(bytes, options); };
+auto reading(const std::string& bytes, const data::ReadSettings& settings = {}) {
+  return [=] { read(bytes, settings); };
 }
 
 std::string replaced(const std::string& text, const char* pattern, const char* with) {

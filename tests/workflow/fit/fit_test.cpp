@@ -4,6 +4,7 @@
 #include <regex>
 
 #include "config/flags.hpp"
+#include "config/settings.hpp"
 #include "config/toml.hpp"
 #include "core/latent_law.hpp"
 #include "io/grids/series.hpp"
@@ -305,7 +306,7 @@ TEST(Config, ReadsBackAnyText) {
         .variable = *rc::gen::container<std::string>(rc::gen::elementOf(std::string("a\"'\\\n\r\t#=[].\x01"))),
         .level = *rc::gen::inRange(1, 99) / 99.0};
     Options read;
-    workflow::apply_config(read, workflow::config_text(written, workflow::fit_groups), "c", {});
+    config::apply_config(read, config::config_text(written, config::fit_groups), "c", {});
     RC_ASSERT(read.variable == written.variable && read.level == written.level);
   });
 }

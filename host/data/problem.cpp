@@ -1,33 +1,21 @@
-#include "workflow/problem.hpp"
+#include "data/problem.hpp"
 
 #include <algorithm>
 #include <cmath>
 #include <set>
 
-#include "aerofuse/aerofuse.hpp"
-#include "config/flags.hpp"
 #include "core/error.hpp"
-#include "core/operation.hpp"
 #include "core/text.hpp"
+#include "data/cells.hpp"
+#include "data/features.hpp"
 #include "data/periods.hpp"
 #include "data/units.hpp"
-#include "io/grids/series.hpp"
-#include "io/input_file.hpp"
-#include "io/run/posterior_file.hpp"
-#include "io/tables/dates.hpp"
-#include "io/tables/monitors.hpp"
 #include "spatial/locator.hpp"
-#include "workflow/features.hpp"
 
-namespace aerofuse::workflow {
+namespace aerofuse::data {
 namespace {
 
-constexpr Day no_limit = 10'000'000;
-
-DateRange wanted_dates(const Options& options) {
-  return {options.from.empty() ? -no_limit : io::parse_flag_date(options.from, "--from"),
-          options.to.empty() ? no_limit : io::parse_flag_date(options.to, "--to")};
-}
+constexpr Day no_limit = ReadSettings::no_limit;
 
 DateRange span_of(const std::vector<Reading>& rows) {
   DateRange span{no_limit, -no_limit};
@@ -41,26 +29,25 @@ std::vector<LonLat> places_of(const std::vector<Reading>& rows) {
   return places;
 }
 
-PeriodRule rule_for(const Options& options) {
-  return {options.completeness, reads_of(options) == models::Reads::deposition};
-}
+PeriodRule rule_for(const ReadSettings& settings) { return {settings.completeness, settings.adds_up}; }
 
-Readings read_within(const std::vector<std::filesystem::path>& files, const Options& options,
-                     const io::Extras& extras) {
-  Readings readings = io::read_monitors(files, options, extras);
-  if (extras.kind == io::Extras::Kind::species) split_by_species(readings, options);
+Readings read_within(Source& source, Sheet sheet, const ReadSettings& settings, const Inputs& inputs,
+                     const std::string& units) {
+  Readings readings = source.readings(sheet, inputs, units);
+  if (!inputs.species.empty()) split_by_species(readings, inputs);
+  assign_roles(readings, inputs);
   if (readings.rows.empty())
-    refuse("{} has no usable reading. {}\nCheck the file with `aerofuse inspect`.", files[0].string(),
+    refuse("{} has no usable reading. {}\nCheck the file with `aerofuse inspect`.", source.name_of(sheet),
            describe_ledger(readings));
   const std::string extent = fmt::format("{}, from {}", spatial::describe_extent(places_of(readings.rows)),
                                          format_period(span_of(readings.rows)));
-  const DateRange dates = wanted_dates(options);
+  const DateRange dates = settings.dates();
   readings.set_aside("outside --from and --to", [&](const Reading& row) {
     return row.period.last < dates.first || row.period.first > dates.last;
   });
-  readings.set_aside("outside --bbox", [&](const Reading& row) { return !io::in_box(options.bbox, row.place); });
+  readings.set_aside("outside --bbox", [&](const Reading& row) { return !in_box(settings.bbox, row.place); });
   if (readings.rows.empty()) refuse("No reading is within --from, --to and --bbox. The readings cover {}.", extent);
-  check_span(span_of(readings.rows), files[0].string());
+  check_span(span_of(readings.rows), source.name_of(sheet));
   return readings;
 }
 
@@ -89,11 +76,12 @@ int step_for(const Timeline& timeline, const Reading& reading) {
   return step_of(timeline, reading.period.first + (reading.period.days() - 1) / 2);
 }
 
-void pair_readings(const Problem& problem, Readings& readings, const Options& options) {
+void pair_readings(const Problem& problem, Readings& readings, const ReadSettings& settings) {
   const Timeline& timeline = problem.timeline;
   const auto out_of_period = [&](const Reading& row) {
-    return options.period.empty() ? step_for(timeline, row) < 0
-                                  : row.period.last < timeline.front().first || row.period.first > timeline.back().last;
+    return settings.period.empty()
+               ? step_for(timeline, row) < 0
+               : row.period.last < timeline.front().first || row.period.first > timeline.back().last;
   };
   if (problem.has_grid()) {
     spatial::Locator locate(problem.grid.geometry);
@@ -103,8 +91,8 @@ void pair_readings(const Problem& problem, Readings& readings, const Options& op
     readings.set_aside("outside the grid", [&](const Reading& row) { return !locate(row.place); });
     readings.set_aside("outside the grid's period", out_of_period);
   }
-  if (!options.period.empty()) {
-    average_readings(readings, timeline, rule_for(options));
+  if (!settings.period.empty()) {
+    average_readings(readings, timeline, rule_for(settings));
     if (readings.rows.empty())
       refuse("No site has enough readings in any period. Use a shorter --period, or a lower --completeness.");
   }
@@ -115,7 +103,7 @@ void pair_readings(const Problem& problem, Readings& readings, const Options& op
     if (locate) row.cell = (*locate)(row.place).value_or(Cell{});
     row.cell.step = step_for(timeline, row);
     // `pair` alone lists the samples as they are.
-    if (!locate && options.model.empty()) continue;
+    if (!locate && settings.lists_samples) continue;
     if (row.period.days() > 1 && timeline[row.cell.step].days() == 1) {
       refuse(
           "The reading of site {} covers {}, and the steps are days. Average over longer periods, as with --period "
@@ -172,66 +160,56 @@ void reconcile_units(Problem& problem, bool same_quantity, Observer& observer) {
   }
 }
 
-void load_grids(Problem& problem, const Options& options, Observer& observer) {
-  const bool eight_hours = options.daily.empty() ? problem.readings.eight_hour_maxima : options.daily == "mda8";
-  std::set<std::filesystem::path> used;
-  const auto read = [&](const std::string& name, bool maximum) {
-    const io::GridSeries series(options, name);
-    used.insert(series.files().begin(), series.files().end());
-    return series.read(wanted_dates(options), maximum, observer);
+void load_grids(Problem& problem, Source& source, const ReadSettings& settings, const Inputs& inputs,
+                Observer& observer) {
+  const bool eight_hours = settings.daily.empty() ? problem.readings.eight_hour_maxima : settings.daily == "mda8";
+  if (source.has_grid()) problem.grid = source.grid(settings.variable, eight_hours, observer);
+  if (!settings.grid_units.empty()) problem.grid.units = standard_units(settings.grid_units);
+  const auto read_beside = [&](const Feature& feature) {
+    Grid beside = source.grid(feature.variable, false, observer);
+    if (!same_cells(beside.geometry, problem.grid.geometry))
+      refuse("The covariate {} is on another grid than {} is. Regrid it.", quoted_text(feature.variable),
+             problem.grid.name);
+    if (feature.role == FeatureRole::proxy && !settings.grid_units.empty()) beside.units = problem.grid.units;
+    return beside;
   };
-  if (!options.grid.empty()) problem.grid = read(options.variable, eight_hours);
-  if (!options.grid_units.empty()) problem.grid.units = standard_units(options.grid_units);
-  const auto read_beside = [&](const std::string& name) {
-    Grid covariate = read(name, false);
-    if (!io::same_cells(covariate.geometry, problem.grid.geometry))
-      refuse("The covariate {} is on another grid than {} is. Regrid it.", quoted_text(name), problem.grid.name);
-    if (reads_of(options) == models::Reads::species && !options.grid_units.empty())
-      covariate.units = problem.grid.units;
-    return covariate;
-  };
-  if (reads_of(options) != models::Reads::cells) {
-    find_feature_grids(problem, options, read_beside);
-  } else if (!options.grid.empty()) {
-    for (const std::string& name : options.covariates) problem.covariates.push_back(read_beside(name));
+  if (inputs.at_sites) {
+    find_feature_grids(problem, source, read_beside);
+  } else if (source.has_grid()) {
+    for (const std::string& name : inputs.covariates) problem.covariates.push_back(read_beside({.variable = name}));
   }
-  for (const auto& path : options.grid) {
-    if (!used.contains(path))
-      refuse("{} has no variable {}, as other files of --grid do. Leave it out.", path.string(),
-             quoted_text(problem.grid.name));
-  }
+  source.require_all_used(problem.grid.name);
 }
 
-Timeline timeline_for(const Problem& problem, const Options& options) {
+Timeline timeline_for(const Problem& problem, const ReadSettings& settings) {
   const Timeline& own = problem.grid.timeline;
-  if (options.period.empty() && !own.empty()) return own;
+  if (settings.period.empty() && !own.empty()) return own;
   DateRange span = own.empty() ? span_of(problem.readings.rows) : DateRange{own.front().first, own.back().last};
-  const DateRange dates = wanted_dates(options);
+  const DateRange dates = settings.dates();
   span = {std::max(span.first, dates.first), std::min(span.last, dates.last)};
-  if (options.period.empty()) return make_timeline(span, "day");
-  // The speciated model's weeks are a default, which data of a few days should not fall foul of.
-  if (reads_of(options) == models::Reads::species && options.period == "week" && span.days() < 7) return {span};
+  if (settings.period.empty()) return make_timeline(span, "day");
+  if (settings.period_is_default &&
+      span.days() < make_timeline({span.first, span.first + 366}, settings.period)[0].days())
+    return {span};
   // Weeks count from --from, even where the data start later.
-  const DateRange counted{options.from.empty() ? span.first : dates.first, span.last};
+  const DateRange counted{settings.from.value_or(span.first), span.last};
   check_span(counted, "--from and the data");
-  Timeline timeline = make_timeline(counted, options.period);
+  Timeline timeline = make_timeline(counted, settings.period);
   std::erase_if(timeline, [&](const DateRange& period) { return period.last < span.first; });
   return timeline;
 }
 
 /// As readings with precipitation and no deposition.
-std::vector<Reading> load_gauges(const Problem& problem, Options options, Observer& observer) {
-  io::Extras extras = extras_for(options);
-  extras.kind = io::Extras::Kind::gauges;
-  options.monitor_units.clear();
-  options.folds.clear();
-  std::erase_if(options.columns,
-                [](const std::string& column) { return column.starts_with("value") || column.starts_with("units"); });
-  Readings gauges = read_within(options.gauges, options, extras);
+std::vector<Reading> load_gauges(const Problem& problem, Source& source, const ReadSettings& settings,
+                                 const Inputs& inputs, Observer& observer) {
+  Readings gauges = read_within(source, Sheet::gauges, settings, inputs, "");
   gauges.set_aside("negative precipitation", [](const Reading& gauge) { return gauge.value < 0; });
-  pair_readings(problem, gauges, options);
+  pair_readings(problem, gauges, settings);
   observer.note("--gauges: " + describe_ledger(gauges));
-  for (Reading& gauge : gauges.rows) gauge.features = {NAN, std::exchange(gauge.value, NAN)};
+  for (Reading& gauge : gauges.rows) {
+    gauge.features.assign(gauges.features.size(), NAN);
+    gauge.features[find_feature(gauges.features, FeatureRole::precipitation)] = std::exchange(gauge.value, NAN);
+  }
   return gauges.rows;
 }
 
@@ -257,16 +235,19 @@ std::string describe_ledger(const Readings& readings) {
   return text;
 }
 
-Problem load_problem(const Options& options, bool same_quantity, Observer& observer) {
-  if (options.monitors.empty()) refuse("Give the readings with --monitors FILE.");
+Problem make_problem(Source& source, const ReadSettings& settings, const Inputs& inputs, bool same_quantity,
+                     Observer& observer) {
+  if (!source.has(Sheet::monitors)) refuse("Give the readings with --monitors FILE.");
   Problem problem;
-  problem.readings = read_within(options.monitors, options, extras_for(options));
-  load_grids(problem, options, observer);
-  problem.timeline = timeline_for(problem, options);
-  problem.grid = on_timeline(std::move(problem.grid), problem.timeline, rule_for(options));
+  observer.progress("reading tables", 0, 1);
+  problem.readings = read_within(source, Sheet::monitors, settings, inputs, settings.monitor_units);
+  load_grids(problem, source, settings, inputs, observer);
+  observer.progress("pairing", 0, 1);
+  problem.timeline = timeline_for(problem, settings);
+  problem.grid = on_timeline(std::move(problem.grid), problem.timeline, rule_for(settings));
   for (Grid& covariate : problem.covariates)
-    covariate = on_timeline(std::move(covariate), problem.timeline, rule_for(options));
-  pair_readings(problem, problem.readings, options);
+    covariate = on_timeline(std::move(covariate), problem.timeline, rule_for(settings));
+  pair_readings(problem, problem.readings, settings);
   if (problem.has_grid()) {
     if (std::ranges::all_of(problem.grid.values, [](float value) { return std::isnan(value); })) {
       refuse("The grid's {} has no value in this region and these periods. Widen them, or lower --completeness.",
@@ -280,20 +261,21 @@ Problem load_problem(const Options& options, bool same_quantity, Observer& obser
                               shape.cols,
                               format_period({problem.timeline.front().first, problem.timeline.back().last})));
   }
-  complete_features(problem, problem.readings, options);
+  complete_features(problem, problem.readings);
   observer.note(describe_ledger(problem.readings));
-  if (!options.gauges.empty()) problem.gauges = load_gauges(problem, options, observer);
+  if (source.has(Sheet::gauges)) problem.gauges = load_gauges(problem, source, settings, inputs, observer);
   return problem;
 }
 
-Readings load_test_readings(const Problem& problem, const Options& options, Observer& observer) {
-  Options in_same_units = options;
-  in_same_units.monitor_units = problem.readings.units;
+Readings test_readings(Source& source, const Problem& problem, const ReadSettings& settings, Inputs inputs,
+                       Observer& observer) {
   const Readings& fitted = problem.readings;
-  in_same_units.species.assign(fitted.quantities.begin() + 1, fitted.quantities.end());
-  Readings readings = read_within(options.test, in_same_units, extras_for(in_same_units));
-  pair_readings(problem, readings, options);
-  complete_features(problem, readings, options);
+  std::erase_if(inputs.species,
+                [&](const Species& species) { return std::ranges::count(fitted.quantities, species.name) == 0; });
+  inputs.species_are_optional = false;
+  Readings readings = read_within(source, Sheet::test, settings, inputs, fitted.units);
+  pair_readings(problem, readings, settings);
+  complete_features(problem, readings);
   for (Reading& row : readings.rows)
     row.network =
         static_cast<int>(std::ranges::find(fitted.networks, readings.networks[row.network]) - fitted.networks.begin());
@@ -301,19 +283,4 @@ Readings load_test_readings(const Problem& problem, const Options& options, Obse
   return readings;
 }
 
-std::vector<InputChecksum> checksums_of_inputs(const Options& options) {
-  std::vector<InputChecksum> checksums;
-  for (const auto* files : {&options.grid, &options.monitors, &options.site_list, &options.test, &options.gauges}) {
-    for (const auto& path : *files) checksums.push_back({path.string(), io::checksum_of(path)});
-  }
-  return checksums;
-}
-
-}  // namespace aerofuse::workflow
-
-void aerofuse::pair(const Options& options, Observer& caller) {
-  Operation observer(caller);
-  workflow::check_options(options);
-  io::check_output_file(options.out, options.overwrite);
-  io::write_output_file(options.out, io::readings_csv(workflow::load_problem(options, false, observer)));
-}
+}  // namespace aerofuse::data

@@ -1,0 +1,139 @@
+#include "config/settings.hpp"
+
+#include "config/flags.hpp"
+#include "core/error.hpp"
+#include "core/text.hpp"
+#include "io/input_file.hpp"
+#include "io/tables/columns.hpp"
+
+namespace aerofuse::config {
+namespace {
+
+namespace fs = std::filesystem;
+
+std::optional<Day> day_of_flag(const std::string& text, std::string_view flag) {
+  return text.empty() ? std::nullopt : std::optional(io::parse_flag_date(text, flag));
+}
+
+void check_setting(const Setting& setting, const Options& options) {
+  const std::vector<std::string> words = setting.get(options);
+  if (Options scratch; !words.empty()) setting.set(scratch, words);
+  if (!setting.applies_to(options.model) && words != setting.get({}))
+    refuse("--{} is not a flag of {}, but of {}. Leave it out.", setting.name, options.model,
+           split(setting.full_help(), ':')[0]);
+  for (const std::string& word : words) {
+    if (!setting.models.empty() && setting.shape.starts_with("A,") && std::ranges::count(words, word) > 1)
+      refuse("--{} names {} twice. Give it once.", setting.name, quoted_text(word));
+  }
+}
+
+models::FlagValues flag_values(const Options& options) {
+  models::FlagWords words;
+  for (const models::Flag& flag : models::model_type(options.model).flags)
+    words[std::string(flag.name)] = find_setting(flag.name)->get(options);
+  return models::FlagValues(std::move(words));
+}
+
+double level_of(const Options& options) { return options.level == level_not_given ? 0.9 : options.level; }
+
+}  // namespace
+
+void check_options(const Options& options) {
+  for (const auto& [name, words] : options.model_flags) {
+    const Setting* setting = find_setting(name);
+    if (setting == nullptr || setting->name != name || setting->member.index() != 0)
+      refuse("model_flags cannot hold {}: no model has such a flag, or Options has a member for it.",
+             quoted_text(name));
+  }
+  for (const Setting& setting : settings()) check_setting(setting, options);
+  const data::ReadSettings reading = read_settings(options);
+  if (reading.from && reading.to && reading.from > reading.to)
+    refuse("--from {} is after --to {}. Swap them.", options.from, options.to);
+  if (!options.period.empty()) make_timeline({}, options.period);
+  if (const auto& box = options.bbox;
+      !box.empty() && !(box[1] >= -90 && box[1] < box[3] && box[3] <= 90 && box[0] != box[2])) {
+    refuse("--bbox is west,south,east,north, with south below north and both within -90 to 90.");
+  }
+  const io::ColumnFinder checks_the_roles({}, {}, reading);
+  if (!options.model.empty()) model_settings(options);
+}
+
+Options prepared(Options options) {
+  check_options(options);
+  const models::ModelType& type = models::model_type(options.model);
+  if (options.transform.empty()) options.transform = type.default_transform;
+  if (options.period.empty()) options.period = type.default_period;
+  options.level = level_of(options);
+  for (const Setting* setting : input_settings()) {
+    std::vector<std::string> files = setting->get(options);
+    for (std::string& file : files) {
+      io::open_input(file);
+      // A link keeps its own name, but ".." after a link to a folder must be resolved as the system does.
+      file = fs::canonical(fs::absolute(file).parent_path()) / fs::path(file).filename();
+    }
+    if (!files.empty()) setting->set(options, files);
+  }
+  return options;
+}
+
+Options prepared_for_fit(const Options& options) {
+  if (models::model_type(options.model).needs_grid && options.grid.empty()) refuse("Give the grid with --grid FILE.");
+  if (options.monitors.empty()) refuse("Give the readings with --monitors FILE.");
+  return prepared(options);
+}
+
+void enter(Options& options, const models::FlagWords& chosen) {
+  for (const auto& [name, words] : chosen) find_setting(name)->set(options, words);
+  // Of two priors for one parameter, the later holds.
+  std::vector<std::string> priors;
+  for (const std::string& prior : options.priors) {
+    std::erase_if(priors, [&](const std::string& earlier) { return split(earlier, '=')[0] == split(prior, '=')[0]; });
+    priors.push_back(prior);
+  }
+  options.priors = std::move(priors);
+}
+
+data::ReadSettings read_settings(const Options& options) {
+  const models::ModelType* type = options.model.empty() ? nullptr : &models::model_type(options.model);
+  return {.grid = options.grid,
+          .variable = options.variable,
+          .monitors = options.monitors,
+          .site_list = options.site_list,
+          .test = options.test,
+          .columns = options.columns,
+          .from = day_of_flag(options.from, "--from"),
+          .to = day_of_flag(options.to, "--to"),
+          .bbox = options.bbox,
+          .period = options.period,
+          .utc_offset = options.utc_offset,
+          .daily = options.daily,
+          .completeness = options.completeness,
+          .grid_step = options.grid_step,
+          .grid_units = options.grid_units,
+          .monitor_units = options.monitor_units,
+          .parameter = options.parameter,
+          .date_order = options.date_order,
+          .decimal = options.decimal,
+          .label_column = options.folds.starts_with("column:") ? std::optional(options.folds.substr(7)) : std::nullopt,
+          .period_is_default = type != nullptr && options.period == type->default_period,
+          .adds_up = type != nullptr && type->adds_up,
+          .lists_samples = type == nullptr};
+}
+
+data::Inputs inputs_of(const Options& options) {
+  if (options.model.empty()) return {.covariates = options.covariates};
+  return models::model_type(options.model).inputs(flag_values(options));
+}
+
+models::Settings model_settings(const Options& options) {
+  return {transform_named(options.transform),
+          options.detection_limit,
+          mcmc::parse_priors(options.priors, models::model_type(options.model).parameters),
+          level_of(options),
+          options.save_draws.value_or(0),
+          {options.chains, options.warmup, options.draws, options.thin, options.seed, options.target_ess,
+           options.max_draws},
+          flag_values(options)};
+}
+
+}  // namespace aerofuse::config

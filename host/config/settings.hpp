@@ -1,0 +1,25 @@
+#pragma once
+
+// From the public Options to the typed settings that the rest of the program takes.
+
+#include "aerofuse/options.hpp"
+#include "data/settings.hpp"
+#include "models/description.hpp"
+
+namespace aerofuse::config {
+
+/// Refuses values out of range, and malformed priors, dates and periods, without opening any file.
+void check_options(const Options& options);
+/// Checked, with the model's defaults and with absolute paths.
+Options prepared(Options options);
+/// Likewise, and refuses if a file that the model needs is not named.
+Options prepared_for_fit(const Options& options);
+/// Enters the defaults that a model chose from the data.
+void enter(Options& options, const models::FlagWords& chosen);
+
+data::ReadSettings read_settings(const Options& options);
+/// With no model named, a reading stands for its cell.
+data::Inputs inputs_of(const Options& options);
+models::Settings model_settings(const Options& options);
+
+}  // namespace aerofuse::config

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "core/calendar.hpp"
+
+namespace aerofuse::data {
+
+/// Where the data are, and how they are read, cut and averaged. The names are the flags'.
+struct ReadSettings {
+  std::vector<std::filesystem::path> grid;
+  std::string variable;
+  std::vector<std::filesystem::path> monitors;
+  std::vector<std::filesystem::path> site_list;
+  std::vector<std::filesystem::path> test;
+  std::vector<std::string> columns;
+  std::optional<Day> from;
+  std::optional<Day> to;
+  std::vector<double> bbox;
+  std::string period;
+  std::optional<double> utc_offset;
+  std::string daily;
+  double completeness = 0.75;
+  std::string grid_step;
+  std::string grid_units;
+  std::string monitor_units;
+  std::string parameter;
+  std::string date_order;
+  std::string decimal;
+  std::optional<std::string> label_column;  ///< that names each reading's fold
+  bool period_is_default = false;           ///< so that data of a shorter span need not fill it
+  bool adds_up = false;                     ///< the values are amounts over their spans
+  bool lists_samples = false;               ///< with no grid, samples of several days stay as they are
+
+  static constexpr Day no_limit = 10'000'000;
+  [[nodiscard]] DateRange dates() const { return {from.value_or(-no_limit), to.value_or(no_limit)}; }
+};
+
+}  // namespace aerofuse::data

@@ -1,0 +1,30 @@
+#pragma once
+
+#include "aerofuse/observer.hpp"
+#include "data/inputs.hpp"
+
+namespace aerofuse::data {
+
+enum class Sheet : std::uint8_t { monitors, test, gauges };
+
+/// Where a problem's data come from: files, or arrays. It only reads; pairing, units and averaging come after.
+class Source {
+ public:
+  virtual ~Source() = default;
+
+  [[nodiscard]] virtual bool has(Sheet sheet) const = 0;
+  /// For messages.
+  [[nodiscard]] virtual std::string name_of(Sheet sheet) const = 0;
+  /// With a feature for each of `columns_for(inputs)`, and in `units` if any are given. A gauge's value is its
+  /// precipitation.
+  virtual Readings readings(Sheet sheet, const Inputs& inputs, const std::string& units) = 0;
+
+  [[nodiscard]] virtual bool has_grid() const = 0;
+  [[nodiscard]] virtual bool has_variable(const std::string& name) const = 0;
+  /// By day or by longer period, within the dates and the box that are wanted. An empty name is the only variable's.
+  virtual Grid grid(const std::string& name, bool eight_hour_maximum, Observer& observer) = 0;
+  /// Refuses a grid's file from which nothing was taken.
+  virtual void require_all_used(const std::string& /*variable*/) const {}
+};
+
+}  // namespace aerofuse::data

@@ -1,0 +1,46 @@
+#include "io/file_source.hpp"
+
+#include "core/error.hpp"
+#include "core/text.hpp"
+#include "io/grids/series.hpp"
+#include "io/tables/monitors.hpp"
+
+namespace aerofuse::io {
+
+FileSource::FileSource(data::ReadSettings settings, std::vector<std::filesystem::path> gauges)
+    : settings_(std::move(settings)), gauges_(std::move(gauges)) {}
+
+const std::vector<std::filesystem::path>& FileSource::files_of(data::Sheet sheet) const {
+  if (sheet == data::Sheet::gauges) return gauges_;
+  return sheet == data::Sheet::test ? settings_.test : settings_.monitors;
+}
+
+Readings FileSource::readings(data::Sheet sheet, const data::Inputs& inputs, const std::string& units) {
+  data::ReadSettings own = settings_;
+  own.monitor_units = units;
+  Extras extras = extras_for(inputs, data::columns_for(inputs));
+  if (sheet == data::Sheet::gauges) {
+    extras.kind = Extras::Kind::gauges;
+    own.label_column.reset();
+    std::erase_if(own.columns,
+                  [](const std::string& column) { return column.starts_with("value") || column.starts_with("units"); });
+  }
+  return read_monitors(files_of(sheet), own, extras);
+}
+
+bool FileSource::has_variable(const std::string& name) const { return grid_has(settings_, name); }
+
+Grid FileSource::grid(const std::string& name, bool eight_hour_maximum, Observer& observer) {
+  const GridSeries series(settings_, name);
+  used_.insert(series.files().begin(), series.files().end());
+  return series.read(settings_.dates(), eight_hour_maximum, observer);
+}
+
+void FileSource::require_all_used(const std::string& variable) const {
+  for (const auto& path : settings_.grid) {
+    if (!used_.contains(path))
+      refuse("{} has no variable {}, as other files of --grid do. Leave it out.", path.string(), quoted_text(variable));
+  }
+}
+
+}  // namespace aerofuse::io

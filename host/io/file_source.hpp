@@ -1,0 +1,32 @@
+#pragma once
+
+#include <set>
+
+#include "data/settings.hpp"
+#include "data/source.hpp"
+
+namespace aerofuse::io {
+
+/// The files that the settings name, and the model's gauges.
+class FileSource final : public data::Source {
+ public:
+  explicit FileSource(data::ReadSettings settings, std::vector<std::filesystem::path> gauges = {});
+
+  [[nodiscard]] bool has(data::Sheet sheet) const override { return !files_of(sheet).empty(); }
+  [[nodiscard]] std::string name_of(data::Sheet sheet) const override { return files_of(sheet)[0].string(); }
+  Readings readings(data::Sheet sheet, const data::Inputs& inputs, const std::string& units) override;
+
+  [[nodiscard]] bool has_grid() const override { return !settings_.grid.empty(); }
+  [[nodiscard]] bool has_variable(const std::string& name) const override;
+  Grid grid(const std::string& name, bool eight_hour_maximum, Observer& observer) override;
+  void require_all_used(const std::string& variable) const override;
+
+ private:
+  [[nodiscard]] const std::vector<std::filesystem::path>& files_of(data::Sheet sheet) const;
+
+  data::ReadSettings settings_;
+  std::vector<std::filesystem::path> gauges_;
+  std::set<std::filesystem::path> used_;
+};
+
+}  // namespace aerofuse::io

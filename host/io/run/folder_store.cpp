@@ -1,0 +1,110 @@
+#include "io/run/folder_store.hpp"
+
+#include "core/error.hpp"
+#include "io/input_file.hpp"
+#include "io/run/checkpoint.hpp"
+#include "io/run/posterior_file.hpp"
+#include "io/run/run_surface.hpp"
+
+namespace aerofuse::io {
+namespace {
+
+namespace fs = std::filesystem;
+
+class MapFile final : public MapSink {
+ public:
+  MapFile(Staging& staging, const fs::path& path, const MapLayout& layout)
+      : file_(staging, path, layout.geometry, layout.timeline, layout.variables, layout.attributes, layout.draws) {}
+  void write(const std::string& variable, int step, std::span<const float> planes) override {
+    file_.write(variable, step, planes);
+  }
+  void close() override { file_.close(); }
+
+ private:
+  MapWriter file_;
+};
+
+class SurfaceFile final : public StoredMaps {
+ public:
+  explicit SurfaceFile(const fs::path& path) : file_(path) {
+    variables = file_.variables();
+    shape = file_.shape();
+    geometry = file_.geometry;
+    timeline = file_.timeline;
+    units = file_.units;
+  }
+
+  void read(const std::string& variable, int step, int /*draw*/, std::span<float> plane) override {
+    if (!fields_.contains(variable)) fields_.emplace(variable, file_.field(variable));
+    fields_.at(variable).read(step, plane);
+  }
+
+ private:
+  RunSurface file_;
+  std::map<std::string, Field> fields_;
+};
+
+class DrawsFile final : public StoredMaps {
+ public:
+  explicit DrawsFile(const fs::path& path) : file_(path) {
+    for (const NcVariable& variable : file_.variables()) {
+      if (variable.dimensions.size() != 4) continue;
+      const auto size = [&](int axis) { return static_cast<int>(variable.dimensions[axis].size); };
+      variables.push_back(variable.name);
+      shape = {size(0), size(2), size(3)};
+      draws = size(1);
+    }
+  }
+
+  void read(const std::string& variable, int step, int draw, std::span<float> plane) override {
+    const NcVariable* found = file_.find(variable);
+    if (found == nullptr) refuse("{} has no variable {}. Is it from `aerofuse fit`?", file_.name(), variable);
+    const auto size = [](int count) { return static_cast<std::size_t>(count); };
+    const Unpacker unpack(file_, *found);
+    std::ranges::transform(
+        file_.read(*found, {size(step), size(draw), 0, 0}, {1, 1, size(shape.rows), size(shape.cols)}), plane.begin(),
+        [&](double stored) { return static_cast<float>(unpack(stored)); });
+  }
+
+ private:
+  NcReader file_;
+};
+
+}  // namespace
+
+void FolderStore::add_text(std::string_view name, std::string text) { staging_.add_text(folder_ / name, text); }
+
+std::unique_ptr<MapSink> FolderStore::add_maps(std::string_view name, const MapLayout& layout) {
+  return std::make_unique<MapFile>(staging_, folder_ / name, layout);
+}
+
+void FolderStore::add_state(std::string_view name, const std::function<void(Archive&)>& describe) {
+  write_checkpoint(staging_, folder_ / name, describe);
+}
+
+void FolderStore::add_posterior(const mcmc::Draws& draws, const Problem& problem) {
+  write_posterior(staging_, folder_ / "posterior.nc", draws, problem);
+}
+
+bool FolderStore::has(std::string_view name) const { return fs::exists(folder_ / name); }
+
+std::string FolderStore::text(std::string_view name) const { return read_small_text(folder_ / name); }
+
+std::unique_ptr<StoredMaps> FolderStore::maps(std::string_view name) const {
+  if (name == draws_name) return std::make_unique<DrawsFile>(folder_ / name);
+  return std::make_unique<SurfaceFile>(folder_ / name);
+}
+
+void FolderStore::restore(std::string_view name, const std::function<void(Archive&)>& describe) const {
+  read_checkpoint(folder_ / name, describe);
+}
+
+void FolderStore::publish(const std::vector<std::string>& replaced) {
+  const std::vector<fs::path> written = staging_.targets();
+  staging_.publish();
+  for (const std::string& name : replaced) {
+    if (std::ranges::count(written, folder_ / name) == 0) fs::remove(folder_ / name);
+  }
+}
+
+}  // namespace aerofuse::io

@@ -1,0 +1,119 @@
+#pragma once
+
+// What a model says of itself, which is all that the rest of the program knows of it. A new model fills in a
+// ModelType, and adds a line to registry.cpp.
+
+#include <deque>
+#include <limits>
+
+#include "data/inputs.hpp"
+#include "models/model.hpp"
+
+namespace aerofuse::models {
+
+/// The commands that take a flag, beside `fit`, `validate` and `sweep`.
+enum class AlsoIn : std::uint8_t { none, simulate, pair, predict };
+
+struct Flag {
+  std::string_view name;
+  /// What stands for the value in help. Empty is a switch, "a|b" a choice, "N" or "K" a whole number, "A,B" a list
+  /// of that length, "A,..." one of any length, "a,b..." any of those words, and "FILE..." several files.
+  std::string_view shape;
+  std::string_view help;
+  double least = -std::numeric_limits<double>::infinity();  ///< finite for a number
+  double most = std::numeric_limits<double>::infinity();
+  std::string_view usual;  ///< the default, unless Options has a member for the flag
+  AlsoIn also_in = AlsoIn::none;
+  bool changes_readings = false;  ///< so a sweep cannot vary it: the scores would not be comparable
+};
+
+/// What a finished run predicts from.
+enum class Predicts : std::uint8_t {
+  from_surface,  ///< each place gets its cell's values
+  from_states,   ///< the model is bound to its stored problem again, and restores what Fit::archive_latent saved
+};
+
+/// A column that `predict` adds for each quantity.
+struct ExtraColumn {
+  std::string name;
+  double (*of)(const Forecast&);
+};
+
+/// A file of Fit::tables. The report charts each pair of its columns NAME_mean and NAME_sd.
+struct StepFile {
+  std::string file;
+  std::string title;  ///< stands before each NAME
+  std::string note;
+};
+
+/// A further variable of the surface that the report maps.
+struct MapLabel {
+  std::string variable;
+  std::string title;
+  std::string colours;  ///< "amount", "spread" or "signed"
+  std::vector<double> ends;
+  std::map<std::string, std::string> words;  ///< for its values, if it has only a few
+  bool hidden_if_zero = false;
+};
+
+struct ReportLabels {
+  std::string readings = "Readings";
+  std::string bias = "Bias of the grid";
+  std::vector<MapLabel> maps;
+  bool by_species = false;  ///< it counts values and not rows, and maps and stacks each species
+};
+
+struct Simulator {
+  /// Fills in the values of a simulation whose places and dates are set; empty if the model has none to give.
+  std::function<void(const Settings&, const Machine&, Simulation&, const SimulatedStep&)> draw;
+  Shape size{30, 48, 48};
+  int least_sites = 20;
+};
+
+/// The samplers that `bench` compares: the values of one flag, each with its count of draws.
+struct Benchmark {
+  std::string flag;
+  std::vector<std::pair<std::string, int>> cases;
+  std::vector<std::string> parameters;  ///< whose least effective sample size counts
+};
+
+struct ModelType {
+  std::string name;
+  bool baseline = false;
+  std::vector<Flag> flags;
+  /// Only their names and ranges count here: priors and starts follow the data.
+  std::vector<mcmc::Parameter> parameters;
+
+  std::function<data::Inputs(const FlagValues&)> inputs = [](const FlagValues&) { return data::Inputs{}; };
+  bool needs_grid = true;
+  /// Whether it takes the grid's values for the readings' quantity, so that their units must agree.
+  bool uses_grid_values = true;
+  bool adds_up = false;  ///< its values are amounts, so a period's is the sum of its days'
+  std::string default_period;
+  std::string default_transform = "none";
+  /// The scale of the baselines that it is compared with, where its own would not do.
+  std::optional<Transform> baseline_transform;
+
+  /// The problem must outlive the model.
+  std::function<std::unique_ptr<Model>(const Problem&, const Machine&)> bind;
+  /// Convergence is judged on the predictions alone, since the data leave some parameters to their priors.
+  bool judged_by_predictions = false;
+  Predicts predicts = Predicts::from_surface;
+  std::function<std::vector<ExtraColumn>(const FlagValues&)> extra_columns = [](const FlagValues&) {
+    return std::vector<ExtraColumn>();
+  };
+  std::vector<StepFile> files;
+  ReportLabels labels;
+  Simulator simulator;
+  Benchmark benchmark;
+};
+
+const std::deque<ModelType>& model_types();
+/// Refuses an unknown name.
+const ModelType& model_type(const std::string& name);
+/// The one that the demo fits.
+const ModelType& default_model();
+/// Adds a model from outside registry.cpp. Call it before `main`, as a variable's initialiser.
+bool register_model(ModelType type);
+
+}  // namespace aerofuse::models

@@ -1,0 +1,102 @@
+#include "workflow/fit/fitting.hpp"
+
+#include "config/settings.hpp"
+#include "core/error.hpp"
+#include "core/memory.hpp"
+#include "data/features.hpp"
+#include "data/problem.hpp"
+
+namespace aerofuse::workflow {
+namespace {
+
+/// Enters the default of --save-draws, and says what more draws would cost if it is none.
+std::vector<std::string> resolve_save_draws(Options& options, const Problem& problem) {
+  constexpr double room = 100e6;
+  constexpr int useful = 25;
+  if (!problem.has_grid() && options.save_draws > 0)
+    refuse("--save-draws keeps draws of a surface, which needs a --grid. Give one, or leave the flag out.");
+  if (!problem.has_grid()) options.save_draws = 0;
+  if (options.save_draws) return {};
+  const double bytes = 4.0 * static_cast<double>(problem.shape().cells() * problem.readings.quantities.size());
+  options.save_draws = room / bytes < useful ? 0 : static_cast<int>(std::min(100.0, room / bytes));
+  if (options.save_draws > 0) return {};
+  return {fmt::format(
+      "No joint draws are kept, since each takes {}. `aerofuse exposure` needs them: --save-draws 50 takes {} of disk.",
+      describe_bytes(bytes), describe_bytes(50 * bytes))};
+}
+
+}  // namespace
+
+Fitting::Fitting(Options options, Observer& observer)
+    : observer_(observer),
+      record_{std::move(options)},
+      machine_(runtime::make_machine(record_.options.backend, record_.options.threads, observer)) {
+  record_.threads = machine_.threads;
+}
+
+void Fitting::set_up(data::Source& source, const std::filesystem::path& scratch_folder) {
+  Options& options = record_.options;
+  const models::ModelType& type = models::model_type(options.model);
+  if (!type.baseline) options.backend = machine_.backend().name();
+  if (!type.baseline) record_.device = machine_.backend().device();
+  problem_ = data::make_problem(source, config::read_settings(options), config::inputs_of(options),
+                                type.uses_grid_values, observer_);
+  options.variable = problem_.grid.name;
+  record_.seconds.emplace_back("read", watch_.lap());
+
+  data::require_mappable(problem_);
+  if (type.baseline && options.save_draws > 0)
+    refuse("{} is a baseline, which has no draws. Leave out --save-draws.", options.model);
+  if (!type.baseline) record_.notes = resolve_save_draws(options, problem_);
+  observer_.progress("setting up", 0, 1);
+  model_ = type.bind(problem_, machine_);
+  const models::Settings settings = config::model_settings(options);
+  models::Task task{.settings = settings, .readings = problem_.readings.rows, .wants_surface = true};
+  if (type.predicts == models::Predicts::from_states) task.targets = sample_of_readings(problem_);
+  fit_ = model_->fit(std::move(task));
+  config::enter(options, fit_->chosen());
+  std::ranges::copy(fit_->notes(), std::back_inserter(record_.notes));
+  for (const std::string& note : record_.notes) observer_.note(note);
+  if (mcmc::Sampler* sampler = fit_->sampler()) {
+    mcmc::Plan plan = mcmc::plan_for(settings.sampling, *sampler, false, machine_.threads);
+    plan.scratch_folder = scratch_folder;
+    options.warmup = plan.warmup;
+    options.draws = plan.draws;
+    run_ = std::make_unique<mcmc::Run>(*sampler, plan);
+  }
+  record_.seconds.emplace_back("set_up", watch_.lap());
+}
+
+void Fitting::sample(const std::function<void()>& save) {
+  if (!run_) return;
+  run_->advance(observer_, save, record_.options.checkpoint_every);
+  const mcmc::Run::Seconds& spent = run_->seconds();
+  record_.seconds.insert(record_.seconds.end(),
+                         {{"start", spent.start}, {"warmup", spent.warmup}, {"sampling", spent.sampling}});
+}
+
+FitResult Fitting::write(io::RunStore& store) {
+  return write_results(store, problem_, *fit_, run_.get(), record_, observer_);
+}
+
+void Fitting::release() {
+  run_.reset();
+  fit_.reset();
+  model_.reset();
+  problem_ = {};
+}
+
+/// The surface, the joint draws, the final state, and the draws three times: as scratch, in the state, and in
+/// posterior.nc.
+double Fitting::least_space() const {
+  const double grid = 4 * static_cast<double>(problem_.shape().cells());
+  const double surface = grid * static_cast<double>(fit_->variables().size() + 1);
+  if (!run_) return surface;
+  const mcmc::Plan& plan = run_->plan();
+  const double joint =
+      record_.options.save_draws.value_or(0) * static_cast<double>(problem_.readings.quantities.size());
+  return surface + grid * (joint + fit_->stored_grids()) +
+         3 * 8.0 * run_->draws().columns() * plan.chains * plan.draws.value_or(100);
+}
+
+}  // namespace aerofuse::workflow

@@ -1,0 +1,42 @@
+#pragma once
+
+#include "core/stopwatch.hpp"
+#include "data/source.hpp"
+#include "workflow/fit/results.hpp"
+
+namespace aerofuse::workflow {
+
+/// One fit, from a source of data to a store of results, whichever those are.
+class Fitting {
+ public:
+  /// The options have been config::prepared.
+  Fitting(Options options, Observer& observer);
+
+  /// Everything that can refuse the inputs. Draws spill into `scratch_folder`, unless it is empty.
+  void set_up(data::Source& source, const std::filesystem::path& scratch_folder);
+  /// `save` is called when the state is to be checkpointed.
+  void sample(const std::function<void()>& save);
+  FitResult write(io::RunStore& store);
+  /// Gives back the memory of all but the record.
+  void release();
+
+  [[nodiscard]] RunRecord& record() { return record_; }
+  /// Null for a baseline.
+  [[nodiscard]] mcmc::Run* run() { return run_.get(); }
+  /// Whether the sampler has a length of its own, and no stopping rule.
+  [[nodiscard]] bool has_set_length() const { return run_ && fit_->sampler()->default_draws(); }
+  /// Bytes of disk that the results take, at least.
+  [[nodiscard]] double least_space() const;
+
+ private:
+  Observer& observer_;
+  Stopwatch watch_;
+  RunRecord record_;
+  runtime::Machine machine_;
+  Problem problem_;
+  std::unique_ptr<models::Model> model_;
+  std::unique_ptr<models::Fit> fit_;
+  std::unique_ptr<mcmc::Run> run_;
+};
+
+}  // namespace aerofuse::workflow

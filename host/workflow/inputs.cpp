@@ -1,0 +1,38 @@
+#include "workflow/inputs.hpp"
+
+#include "aerofuse/aerofuse.hpp"
+#include "config/flags.hpp"
+#include "config/settings.hpp"
+#include "core/operation.hpp"
+#include "data/problem.hpp"
+#include "io/input_file.hpp"
+#include "io/run/posterior_file.hpp"
+
+namespace aerofuse::workflow {
+
+io::FileSource files_of(const Options& options) {
+  return io::FileSource(config::read_settings(options), config::inputs_of(options).gauges);
+}
+
+Problem load_problem(const Options& options, bool same_quantity, Observer& observer) {
+  io::FileSource files = files_of(options);
+  return data::make_problem(files, config::read_settings(options), config::inputs_of(options), same_quantity, observer);
+}
+
+std::vector<InputChecksum> checksums_of_inputs(const Options& options) {
+  std::vector<InputChecksum> checksums;
+  for (const config::Setting* setting : config::input_settings()) {
+    for (const std::string& path : setting->get(options))
+      checksums.push_back({path, io::checksum_of(path), std::string(setting->name)});
+  }
+  return checksums;
+}
+
+}  // namespace aerofuse::workflow
+
+void aerofuse::pair(const Options& options, Observer& observer) {
+  Operation operation(observer);
+  config::check_options(options);
+  io::check_output_file(options.out, options.overwrite);
+  io::write_output_file(options.out, io::readings_csv(workflow::load_problem(options, false, operation)));
+}
