@@ -55,7 +55,8 @@ void pulse() {
 }
 
 void step_of_phase(Observer& observer, std::string_view phase, double done, double total) {
-  step_of_phase(observer, phase, done, total);
+  observer.progress(phase, done, total);
+  if (observer.stop_requested()) throw Interrupted("Interrupted.");
 }
 
 Grace::Grace(double seconds, std::function<void()> on_poll) {

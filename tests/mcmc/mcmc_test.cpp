@@ -103,7 +103,7 @@ TEST(Priors, ReadBackWhatTheyWrite) {
 
 TEST(Priors, NameWhatIsWrong) {
   const auto parse = [](const char* setting) {
-    return [setting] { parse_priors({setting}, {{"tau", positive}, {"rho", {-1, 1}}, {"mu", {}, true}}); };
+    return [setting] { parse_priors({setting}, {{"tau", positive}, {"rho", {-1, 1}}, coefficient("mu", 1)}); };
   };
   EXPECT_THAT(parse("sigma=fixed(1)"), Refuses("sigma", "tau, rho, mu"));
   EXPECT_THAT(parse("tau"), Refuses("not a name and a value"));

@@ -9,6 +9,8 @@
 namespace aerofuse::spatial {
 namespace {
 
+using backend::default_knots;
+
 /// The Cox-de Boor recursion.
 double b_spline(const std::vector<double>& knots, int index, int degree, double x) {
   if (degree == 0) return x >= knots[index] && x < knots[index + 1] ? 1 : 0;

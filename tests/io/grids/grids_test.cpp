@@ -142,8 +142,9 @@ TEST_F(Grids, AddTermsAndConvertUnits) {
 }
 
 TEST_F(Grids, AreCutToAPeriodAndARegion) {
-  const Problem cut = problem(
-      files({small_cf({0, 1, 2})}, {.from = "2020-02-28", .to = "2020-02-28", .bbox = {-85.2, 33.4, -83.6, 34.2}}));
+  const std::optional<Day> day = to_day({2020, 2, 28});
+  const Problem cut =
+      problem(files({small_cf({0, 1, 2})}, {.from = day, .to = day, .bbox = {-85.2, 33.4, -83.6, 34.2}}));
   EXPECT_THAT(cut.grid.values, ElementsAre(112, 113));
   EXPECT_EQ(readings_csv(cut), "site,lon,lat,date,value,proxy,row,col\nC,-84.5,33.5,2020-02-28,50,113,0,1\n");
 }

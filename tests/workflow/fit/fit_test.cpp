@@ -25,9 +25,9 @@ using testing::HasSubstr;
 class Fits : public test::InFolder {
  protected:
   Grid layer(const std::string& file, const std::string& name) {
-    const Options options{.grid = {folder / file}};
+    const data::ReadSettings settings{.grid = {folder / file}};
     Observer silent;
-    return io::GridSeries(options, name).read({0, 100000}, false, silent);
+    return io::GridSeries(settings, name).read({0, 100000}, false, silent);
   }
 
   void expect_same_results(const std::string& a, const std::string& b) {
