@@ -1,0 +1,151 @@
+#include "aerofuse/arrays.hpp"
+
+#include "config/flags.hpp"
+#include "config/settings.hpp"
+#include "core/error.hpp"
+#include "core/operation.hpp"
+#include "core/text.hpp"
+#include "io/array_source.hpp"
+#include "io/run/memory_store.hpp"
+#include "workflow/exposure/averages.hpp"
+#include "workflow/fit/fitting.hpp"
+#include "workflow/fit/forecasts.hpp"
+
+namespace aerofuse::arrays {
+namespace {
+
+void refuse_file_options(const Options& options) {
+  constexpr std::array of_files{"column",          "date-order",     "decimal", "parameter", "utc-offset",
+                                "daily",           "grid-step",      "folds",   "out",       "population-variable",
+                                "population-kind", "population-step"};
+  for (const config::Setting& setting : config::settings()) {
+    if ((setting.takes_files() || std::ranges::count(of_files, setting.name) > 0) && !setting.get(options).empty())
+      refuse("The option {} is for files, and these data are arrays. Leave it out.", setting.name);
+  }
+}
+
+std::vector<workflow::Wanted> rows_of(const Table& table, const std::string& name, const workflow::Layout& layout) {
+  const io::ArrayRows rows(table, name);
+  if (table.date.empty() && !layout.only_day)
+    refuse("{} has no dates, and the run has several steps. Give each row one.", name);
+  if (!table.end.empty()) refuse("{} has ends, and a prediction is for one step. Leave them out.", name);
+  for (const Feature& column : layout.columns) {
+    if (column.required && !table.columns.contains(column.name))
+      refuse("{} has no column {}, which the run was fitted with. Add it.", name, quoted_text(column.name));
+  }
+  std::vector<workflow::Wanted> wanted;
+  for (std::size_t row = 0; row < rows.size(); ++row) {
+    wanted.push_back({rows.place(row), table.date.empty() ? layout.only_day : std::nullopt,
+                      table.network.empty() ? "" : table.network[row], rows.features(row, layout.columns)});
+    if (const auto period = rows.period(row)) wanted.back().day = period->first;
+  }
+  return wanted;
+}
+
+workflow::Area area_of(const Region& region, std::size_t cells) {
+  const auto valid = [](double weight) { return std::isfinite(weight) && weight >= 0; };
+  if (region.weights.size() != cells || !std::ranges::all_of(region.weights, valid))
+    refuse("The region {} needs a weight of zero or more for each of the run's {}.", quoted_text(region.name),
+           count_of(cells, "cell"));
+  workflow::Area area{region.name};
+  for (std::size_t cell = 0; cell < cells; ++cell) {
+    if (region.weights[cell] > 0) area.weights.emplace_back(cell, region.weights[cell]);
+  }
+  return area;
+}
+
+}  // namespace
+
+struct Run::Results {
+  io::MemoryStore store;
+  FitResult result;
+};
+
+Run::Run(const Data& data, const Options& options, Observer& observer) {
+  Operation operation(observer);
+  refuse_file_options(options);
+  const Options checked = config::prepared(options);
+  if (models::model_type(checked.model).needs_grid && data.grids.empty())
+    refuse("{} needs a grid. Give one in `grids`.", checked.model);
+  if (!data.gauges.lon.empty() && config::inputs_of(checked).precipitation.empty())
+    refuse("{} has no use for gauges. Leave them out.", checked.model);
+  io::ArraySource source(data, config::read_settings(checked));
+  workflow::Fitting fitting(checked, operation);
+  fitting.set_up(source, {});
+  fitting.sample({});
+  const auto results = std::make_shared<Results>();
+  results->result = fitting.write(results->store);
+  results_ = results;
+}
+
+const FitResult& Run::result() const { return results_->result; }
+
+const Columns& Run::posterior() const { return results_->store.posterior(); }
+
+std::vector<std::string> Run::variables() const {
+  return results_->store.has(io::surface_name) ? results_->store.maps(io::surface_name)->variables
+                                               : std::vector<std::string>();
+}
+
+Grid Run::surface(const std::string& variable) const {
+  const io::MemoryStore::Maps* maps = results_->store.find_maps(io::surface_name);
+  if (maps == nullptr) refuse("The run was fitted without a grid, so it has no surface. Use `predict`.");
+  const auto found = std::ranges::find(maps->layout.variables, variable, &io::MapVariable::name);
+  if (found == maps->layout.variables.end())
+    refuse("The surface has no variable {}. It has: {}.", quoted_text(variable), list_of(variables()));
+  const Geometry& geometry = maps->layout.geometry;
+  Grid grid{.name = variable,
+            .units = found->units,
+            .rows = geometry.rows,
+            .cols = geometry.cols,
+            .values = maps->values.at(variable)};
+  for (const LonLat& centre : geometry.centres) {
+    grid.lon.push_back(centre.lon);
+    grid.lat.push_back(centre.lat);
+  }
+  for (const DateRange& step : maps->layout.timeline) grid.dates.push_back(format_day(step.first));
+  return grid;
+}
+
+Columns Run::predict(const Table& places, const Options& options, Observer& observer) const {
+  Operation operation(observer);
+  refuse_file_options(options);
+  config::check_options(options);
+  const std::string name = "the table of places";
+  const workflow::Predictions predictions = workflow::predict_rows(
+      results_->store, name,
+      [&](const workflow::Layout& layout) { return rows_of(places, "The table of places", layout); }, options,
+      operation);
+  Columns columns;
+  for (std::size_t k = 0; k < predictions.names.size(); ++k)
+    columns[predictions.names[k]].assign(predictions.columns[k].begin(), predictions.columns[k].end());
+  return columns;
+}
+
+Exposure Run::exposure(const std::vector<Region>& regions, const Options& options, Observer& observer) const {
+  Operation operation(observer);
+  refuse_file_options(options);
+  config::check_options(options);
+  const workflow::Averages averages(results_->store, options);
+  const std::size_t cells = averages.surface->shape.plane();
+  std::vector<workflow::Area> areas;
+  if (regions.empty()) areas = workflow::each_cell(cells, averages.draw_count());
+  for (const Region& region : regions) areas.push_back(area_of(region, cells));
+  std::vector<std::vector<std::vector<double>>> by_period;
+  by_period.reserve(averages.periods.size());
+  for (const DateRange& period : averages.periods) by_period.push_back(averages.over(period, areas, operation));
+  Exposure table;
+  for (std::size_t area = 0; area < areas.size(); ++area) {
+    for (std::size_t period = 0; period < by_period.size(); ++period) {
+      table.region.push_back(regions.empty() ? std::to_string(area) : areas[area].name);
+      table.start.push_back(format_day(averages.periods[period].first));
+      table.end.push_back(format_day(averages.periods[period].last));
+      for (std::size_t k = 0; k < averages.names.size(); ++k)
+        table.columns[averages.names[k]].push_back(by_period[period][area][k]);
+    }
+  }
+  averages.tell_limits(operation);
+  return table;
+}
+
+}  // namespace aerofuse::arrays
