@@ -31,7 +31,9 @@ target_compile_definitions(unit_tests PRIVATE AEROFUSE_STORED_RUNS="${CMAKE_CURR
 
 add_test_program(program_tests cli/*.cpp)
 target_compile_definitions(program_tests PRIVATE AEROFUSE_BUILD="${PROJECT_BINARY_DIR}")
-add_dependencies(program_tests program)
+add_executable(aerofuse_with_toy toy/toy_model.cpp)
+target_link_libraries(aerofuse_with_toy PRIVATE aerofuse_cli)
+add_dependencies(program_tests program aerofuse_with_toy)
 
 if(NOT cuda_sources)
   return()

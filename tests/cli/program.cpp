@@ -10,10 +10,11 @@
 
 namespace aerofuse::test {
 
-Process::Process(const Folder& folder, const std::string& arguments, const std::string& before) {
+Process::Process(const Folder& folder, const std::string& arguments, const std::string& before,
+                 const std::string& program) {
   const std::string command =
       fmt::format("cd {} && {} exec {} >{} 2>{} {}", shell_word((folder / "").string()), before,
-                  shell_word(AEROFUSE_BUILD "/aerofuse"), shell_word((streams_ / "out").string()),
+                  shell_word(AEROFUSE_BUILD "/" + program), shell_word((streams_ / "out").string()),
                   shell_word((streams_ / "err").string()), arguments);
   streams_.write("out", "");
   streams_.write("err", "");

@@ -16,7 +16,8 @@ struct Outcome {
 class Process {
  public:
   /// `before` may set variables and limits.
-  Process(const Folder& folder, const std::string& arguments, const std::string& before = {});
+  Process(const Folder& folder, const std::string& arguments, const std::string& before = {},
+          const std::string& program = "aerofuse");
 
   void signal(int number) const;
   Outcome wait();
