@@ -13,6 +13,17 @@ using testing::Pair;
 
 using Deposition = PointFits;
 
+TEST_F(Deposition, ASweepMeasuresItsChangeInTheDatasUnits) {
+  Options options = simulate_into_data({.model = "deposition", .size = {1, 12, 12}, .sites = 60});
+  options.warmup = 30;
+  options.draws = 100;
+  options.vary = {"seed=1;2"};
+  sweep(options, heard);
+  // Two seeds differ by Monte Carlo error alone.
+  EXPECT_LT(number(read_csv(folder / "run/sweep.csv")[1], "surface_change"),
+            0.2 * mean_of(values("data/truth.nc", "concentration")));
+}
+
 TEST_F(Deposition, RecoversWhatWasSimulatedAndGivesKnownDrySitesNothing) {
   const FitResult result = fit(simulate_into_data({.model = "deposition", .size = {1, 40, 40}, .sites = 200}), heard);
   EXPECT_TRUE(result.converged);

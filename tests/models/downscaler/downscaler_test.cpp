@@ -98,5 +98,30 @@ TEST_F(Downscaler, FitsThePapersComparisonsWithTheirOwnParameters) {
             "gamma_1[constant] ");
 }
 
+using DownscalerSweep = PointFits;
+
+TEST_F(DownscalerSweep, ReweightingGivesTheFallbackTheNewPriorToo) {
+  Options options = simulate_into_data({.model = "downscaler", .size = {6, 8, 8}, .sites = 30});
+  std::string table = "site,lon,lat,date,value,aod\n";
+  for (int i = 0; const Row& row : read_csv(options.monitors[0])) {
+    table += fmt::format("{},{},{},{},{},{}\n", row.at("site"), row.at("lon"), row.at("lat"), row.at("date"),
+                         row.at("value"), i % 4 == 0 ? "" : std::to_string(i % 7));
+    ++i;
+  }
+  options.grid.clear();
+  options.variable.clear();
+  options.monitors = {folder.write("cloudy.csv", table)};
+  options.proxy = "aod";
+  options.target_ess = 60;
+  options.draws = 1500;
+  // Six days say next to nothing beside so narrow a prior, so the posterior follows it.
+  options.vary = {"rho_0=normal(0.5,0.02);normal(0.51,0.02)"};
+  sweep(options, heard);
+  const auto rows = read_csv(folder / "run/sweep.csv");
+  ASSERT_EQ(rows[1].at("reached_by"), "reweighting");
+  for (const char* name : {"rho_0_mean", "no_proxy_rho_0_mean"})
+    EXPECT_NEAR(number(rows[1], name) - number(rows[0], name), 0.01, 0.003) << name;
+}
+
 }  // namespace
 }  // namespace aerofuse::test

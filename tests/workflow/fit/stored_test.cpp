@@ -97,6 +97,22 @@ TEST_P(Stored, ConfigurationsAreRead) {
   EXPECT_EQ(read_config(folder / "sweep/best.toml").model, "gridded");
 }
 
+TEST_P(Stored, AStudyIsCarriedOnButNotWithItsFilesUnderOtherFlags) {
+  const test::fs::path own = folder / "validation";
+  Options options{.model = "ordinary-kriging",
+                  .grid = {folder / "data/grid.nc"},
+                  .monitors = {own / "a.csv", own / "b.csv"},
+                  .test = {own / "c.csv"},
+                  .baselines = {"raw"},
+                  .out = own / "study"};
+  test::Transcript heard;
+  EXPECT_THAT([&] { validate(options, heard); }, test::Refuses("other settings or inputs"));
+  options.monitors = {own / "a.csv"};
+  options.test = {own / "b.csv", own / "c.csv"};
+  validate(options, heard);
+  EXPECT_THAT(heard.notes, testing::HasSubstr("Skipped 1 job"));
+}
+
 TEST_P(Stored, ASweepIsMergedAgain) {
   test::fs::remove(folder / "sweep/sweep.csv");
   merge(folder / "sweep", silent);

@@ -38,6 +38,41 @@ TEST_F(Studies, IntervalsCoverAsStatedOnDataFromTheModel) {
   }
 }
 
+TEST_F(Studies, AFileThatMovesToAnotherFlagMakesAnotherStudy) {
+  Options options = test::simulated(folder, {3, 8, 8}, 12);
+  options.model = "raw";
+  options.baselines = {"none"};
+  const Readings all = io::read_monitors(options.monitors, {});
+  std::vector<std::filesystem::path> files;
+  for (int third = 0; third < 3; ++third) {
+    Readings some = all;
+    std::erase_if(some.rows, [&](const Reading& row) { return row.site % 3 != third; });
+    files.push_back(folder.write(fmt::format("{}.csv", third), io::readings_csv({.readings = some})));
+  }
+  options.monitors = {files[0]};
+  options.test = {files[1], files[2]};
+  validate(options, heard);
+  options.monitors = {files[0], files[1]};
+  options.test = {files[2]};
+  EXPECT_THAT([&] { validate(options, heard); }, Refuses("other settings or inputs"));
+}
+
+TEST_F(Studies, TheLibraryTakesARunsLevelAsTheProgramDoes) {
+  Options options = test::simulated(folder, {3, 8, 8}, 12);
+  options.level = 0.5;
+  options.draws = 30;
+  fit(options, heard);
+  const auto results = [&](Options asked) {
+    asked.overwrite = true;
+    predict(options.out, options.monitors[0], into(asked, "at.csv"), heard);
+    exposure(options.out, into(asked, "exposure.nc"), heard);
+    return std::pair(contents(folder / "at.csv"), contents(folder / "exposure.nc"));
+  };
+  EXPECT_EQ(results({}), results({.level = 0.5}));
+  EXPECT_NE(results({}).first, results({.level = 0.9}).first);
+  EXPECT_NE(results({}).second, results({.level = 0.9}).second);
+}
+
 TEST_F(Studies, HeldOutValuesDoNotMoveTheirPredictions) {
   Options options = test::simulated(folder, {6, 8, 8}, 12);
   options.folds = "site:3";
