@@ -16,6 +16,12 @@ constexpr Index small_side = 24;
 /// Multiplications, below which a loop beats a call.
 constexpr Index small_work = 2000;
 
+#ifdef AEROFUSE_WITHOUT_PANELS  // for the benchmark that justifies them
+constexpr Index largest_by_hand = small_side;
+#else
+constexpr Index largest_by_hand = most_in_panels;
+#endif
+
 blasint count(Index size) { return static_cast<blasint>(size); }
 
 bool cholesky_by_loops(Matrix& matrix) {
@@ -111,7 +117,7 @@ Matrix multiply(const ConstMatrixView& a, CBLAS_TRANSPOSE transposed, const Cons
 bool cholesky(Matrix& matrix) {
   if (matrix.rows() <= small_side) return cholesky_by_loops(matrix) && matrix.diagonal().allFinite();
   pulse();
-  if (matrix.rows() <= most_in_panels) return cholesky_in_panels(matrix.data(), matrix.rows());
+  if (matrix.rows() <= largest_by_hand) return cholesky_in_panels(matrix.data(), matrix.rows());
   char lower = 'L';
   blasint size = count(matrix.rows());
   blasint fault = 0;
@@ -158,7 +164,7 @@ void invert_factor(Matrix& factor) {
 void invert(Matrix& factor) {
   const Index side = factor.rows();
   if (side > small_side) pulse();
-  if (side <= most_in_panels) {
+  if (side <= largest_by_hand) {
     invert_in_panels(factor.data(), side);
   } else {
     invert_factor(factor);
