@@ -50,6 +50,8 @@ def step_times(path, file):
         return pd.to_datetime([f"{day}{clock:06d}" for day, clock in flags], format="%Y%j%H%M%S")
     if "Times" in file.variables:
         return pd.to_datetime([text.replace("_", " ") for text in netCDF4.chartostring(file["Times"][:])])
+    if "time" not in file.variables:
+        return []
     if file["time"].units == "hours":
         return pd.Timestamp(file["time"].long_name[-8:]) + pd.to_timedelta(np.asarray(file["time"][:]), unit="h")
     return pd.DatetimeIndex(xr.load_dataset(path)["time"].values)
