@@ -38,7 +38,8 @@ struct Endless : mcmc::Sampler {
   void current_draw(int /*chain*/, std::span<double> /*row*/) const override {}
   void archive(Archive& /*archive*/) override {}
   void work(std::string_view phase) const {
-    for (const bool endless = phase == endless_in; endless;) pulse();
+    if (phase != endless_in) return;
+    while (true) pulse();
   }
 
   std::string endless_in;
@@ -69,7 +70,8 @@ TEST(Operation, AHelperIsStoppedWhileTheCallersThreadWaitsForIt) {
     const bool helping = std::this_thread::get_id() != caller.own_thread;
     if (helping) helped = true;
     while (!helped) std::this_thread::yield();
-    for (const bool endless = helping; endless;) pulse();
+    if (!helping) return;
+    while (true) pulse();
   };
   EXPECT_THROW(run_tasks(2, 2, task), Interrupted);
 }
