@@ -1,5 +1,6 @@
 #include "core/latent_law.hpp"
 
+#include <array>
 #include <boost/math/special_functions/erf.hpp>
 #include <numbers>
 
@@ -20,6 +21,36 @@ double positive_moment(double centre, double spread, int order) {
   return std::max(moment, 0.0);
 }
 
+/// E[Y] and E[Y^2] under a power.
+std::pair<double, double> power_moments(const LatentLaw& law) {
+  const auto [power, shift] = law.scale;
+  if (!(law.spread > 0)) return {law.at(0), law.at(0) * law.at(0)};
+  const double z = (law.centre - law.scale.to_latent(0)) / law.spread;
+  if (power == 0) {
+    const double whole = std::exp(law.centre + law.spread * law.spread / 2);
+    const double first = whole * normal_cdf(z + law.spread);
+    const double second = whole * whole * std::exp(law.spread * law.spread) * normal_cdf(z + 2 * law.spread);
+    return {std::max(first - shift * normal_cdf(z), 0.0), second - 2 * shift * first + shift * shift * normal_cdf(z)};
+  }
+  // With D the positive part of power (latent - g(0)), and t = shift^power, Y is the polynomial (t + D)^q - t^q.
+  const auto degree = static_cast<std::size_t>(1 / power);
+  const double spread = power * law.spread;
+  const double t = 1 + power * law.scale.to_latent(0);
+  std::array<double, 9> moments{z > 8 ? 1 : normal_cdf(z)};
+  moments[1] = spread * (z * moments[0] + (z > 8 ? 0 : normal_density(z)));
+  for (std::size_t k = 2; k <= 2 * degree; ++k)
+    moments[k] = spread * (z * moments[k - 1] + static_cast<double>(k - 1) * spread * moments[k - 2]);
+  std::array<double, 5> coefficients{0, 1};
+  if (degree == 2) coefficients = {0, 2 * t, 1};
+  if (degree == 4) coefficients = {0, 4 * t * t * t, 6 * t * t, 4 * t, 1};
+  std::pair<double, double> sums;
+  for (std::size_t i = 1; i <= degree; ++i) {
+    sums.first += coefficients[i] * moments[i];
+    for (std::size_t j = 1; j <= degree; ++j) sums.second += coefficients[i] * coefficients[j] * moments[i + j];
+  }
+  return {std::max(sums.first, 0.0), sums.second};
+}
+
 }  // namespace
 
 double normal_cdf(double z) { return std::erfc(-z / sqrt2) / 2; }
@@ -27,17 +58,28 @@ double normal_cdf(double z) { return std::erfc(-z / sqrt2) / 2; }
 double normal_quantile(double probability) { return -sqrt2 * boost::math::erfc_inv(2 * probability); }
 
 double LatentLaw::at(double z) const {
+  if (transform == Transform::power) return scale.to_data(centre + z * spread);
   if (zero == 0) return to_data_scale(transform, centre + z * spread);
   const double probability = normal_cdf(z);
   return probability <= zero ? 0 : std::exp(centre + spread * normal_quantile((probability - zero) / (1 - zero)));
 }
 
+double LatentLaw::below(double value) const {
+  return normal_cdf(
+      ((transform == Transform::power ? scale.to_latent(value) : to_model_scale(transform, value)) - centre) / spread);
+}
+
 double LatentLaw::mean() const {
+  if (transform == Transform::power) return power_moments(*this).first;
   if (transform == Transform::log) return (1 - zero) * std::exp(centre + spread * spread / 2);
   return transform == Transform::sqrt ? positive_moment(centre, spread, 2) : centre;
 }
 
 double LatentLaw::sd() const {
+  if (transform == Transform::power) {
+    const auto [first, second] = power_moments(*this);
+    return std::sqrt(std::max(second - first * first, 0.0));
+  }
   if (transform == Transform::log)
     return zero >= 1 ? 0 : mean() * std::sqrt((std::expm1(spread * spread) + zero) / (1 - zero));
   if (transform == Transform::none) return spread;
@@ -62,10 +104,18 @@ double LatentLaw::crps(double value) const {
   // Twice the pinball loss, integrated over the quantiles.
   constexpr int points = 600;
   constexpr double step = 12.0 / points;
+  static const auto nodes = [] {
+    std::array<std::array<double, 3>, points> all{};
+    for (int i = 0; i < points; ++i) {
+      const double z = -6 + (i + 0.5) * step;
+      all[i] = {z, normal_cdf(z), normal_density(z)};
+    }
+    return all;
+  }();
   double sum = 0;
-  for (int i = 0; i < points; ++i) {
-    const double z = -6 + (i + 0.5) * step;
-    sum += ((value < at(z) ? 1 : 0) - normal_cdf(z)) * (at(z) - value) * normal_density(z);
+  for (const auto& [z, probability, density] : nodes) {
+    const double quantile = at(z);
+    sum += ((value < quantile ? 1 : 0) - probability) * (quantile - value) * density;
   }
   return 2 * step * sum;
 }

@@ -8,8 +8,8 @@
 
 namespace aerofuse {
 
-/// The scale on which a model works.
-enum class Transform : std::uint8_t { none, log, sqrt };
+/// The scale on which a model works. `power` needs a PowerScale beside it, so only a LatentLaw takes it.
+enum class Transform : std::uint8_t { none, log, sqrt, power };
 
 /// From a name that has been checked.
 inline Transform transform_named(std::string_view name) {

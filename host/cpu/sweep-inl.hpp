@@ -285,7 +285,7 @@ class DaySweep {
         return record_row<Transform::log, Draws>(pass_, result);
       case Transform::sqrt:
         return record_row<Transform::sqrt, Draws>(pass_, result);
-      case Transform::none:
+      default:
         return record_row<Transform::none, Draws>(pass_, result);
     }
   }
