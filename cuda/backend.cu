@@ -361,6 +361,10 @@ class CudaBackend final : public backend::Backend {
   [[nodiscard]] std::unique_ptr<backend::Kriger> prepare(backend::TaperedKriging kriging) const override {
     return cuda::prepare(kriging);
   }
+  [[nodiscard]] std::unique_ptr<backend::Vecchia> make_vecchia(std::shared_ptr<const backend::VecchiaSpec> spec,
+                                                               int /*threads*/) const override {
+    return cuda::make_vecchia(std::move(spec));
+  }
 
  private:
   cudaDeviceProp properties_{};

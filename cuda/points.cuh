@@ -4,6 +4,7 @@
 
 #include "backend/areal.hpp"
 #include "backend/prediction.hpp"
+#include "backend/vecchia.hpp"
 #include "resources.cuh"
 
 namespace aerofuse::cuda {
@@ -12,6 +13,7 @@ std::unique_ptr<backend::ArealField> make_areal_field(const backend::ArealSpec& 
 std::unique_ptr<backend::PredictionBuffer> make_prediction_buffer(const backend::PredictionSpec& spec);
 std::unique_ptr<backend::Kriger> prepare(const backend::DenseKriging& kriging);
 std::unique_ptr<backend::Kriger> prepare(const backend::TaperedKriging& kriging);
+std::unique_ptr<backend::Vecchia> make_vecchia(std::shared_ptr<const backend::VecchiaSpec> spec);
 
 constexpr unsigned item_threads = 128;
 

@@ -1,65 +1,11 @@
 // Kriging with tapered covariances, on cuSPARSE. The host gives the sparse factor L, since cuSPARSE has none. The two
 // triangular solves (SpSM) and the product with the cross-covariances (SpMM) take all of a kriger's draws at once.
 
-#include <cusparse.h>
-
 #include "points.cuh"
+#include "sparse.cuh"
 
 namespace aerofuse::cuda {
 namespace {
-
-void check_sparse(cusparseStatus_t status, const char* action) {
-  if (status == CUSPARSE_STATUS_SUCCESS) return;
-  throw std::runtime_error(std::string("cuSPARSE could not ") + action + ": " + cusparseGetErrorString(status));
-}
-
-constexpr cusparseOperation_t as_it_is = CUSPARSE_OPERATION_NON_TRANSPOSE;
-constexpr double one = 1;
-constexpr double zero = 0;
-
-/// One for each thread, since making it is slow.
-cusparseHandle_t handle_on(const Stream& stream) {
-  thread_local Owned<cusparseHandle_t, cusparseDestroy> handle;
-  if (!handle) {
-    cusparseHandle_t made = nullptr;
-    check_sparse(cusparseCreate(&made), "start");
-    handle.reset(made);
-  }
-  check_sparse(cusparseSetStream(handle.get(), stream.get()), "take a stream");
-  return handle.get();
-}
-
-/// Column after column.
-struct DenseMatrix {
-  DenseMatrix(DeviceArray<double> memory, int rows, int cols) : values(std::move(memory)) {
-    cusparseDnMatDescr_t made = nullptr;
-    check_sparse(cusparseCreateDnMat(&made, rows, cols, rows, values.data(), CUDA_R_64F, CUSPARSE_ORDER_COL),
-                 "describe a matrix");
-    description.reset(made);
-  }
-  DenseMatrix(int rows, int cols)
-      : DenseMatrix(DeviceArray<double>(static_cast<std::size_t>(rows) * cols), rows, cols) {}
-
-  DeviceArray<double> values;
-  Owned<cusparseDnMatDescr_t, cusparseDestroyDnMat> description;
-};
-
-struct SparseMatrix {
-  SparseMatrix(const backend::SparseRows& rows, int cols, const Stream& stream)
-      : starts(rows.starts, stream), columns(rows.columns, stream), values(rows.values, stream) {
-    cusparseSpMatDescr_t made = nullptr;
-    check_sparse(
-        cusparseCreateCsr(&made, rows.rows(), cols, rows.starts.back(), starts.data(), columns.data(), values.data(),
-                          CUSPARSE_INDEX_32I, CUSPARSE_INDEX_32I, CUSPARSE_INDEX_BASE_ZERO, CUDA_R_64F),
-        "describe a sparse matrix");
-    description.reset(made);
-  }
-
-  DeviceArray<int> starts;
-  DeviceArray<int> columns;
-  DeviceArray<double> values;
-  Owned<cusparseSpMatDescr_t, cusparseDestroySpMat> description;
-};
 
 /// out = op(L)^-1 in. Each solve has its own analysis, whose buffer lives until the solve has finished.
 void solve(const SparseMatrix& factor, cusparseOperation_t operation, const DenseMatrix& in, const DenseMatrix& out,
@@ -163,20 +109,7 @@ class TaperedKriger final : public CudaKriger {
     launch_items(fill_zeros, static_cast<std::size_t>(part.count) * draws_, stream, products.values.data());
     launch_items(distances_to_correlations, rows.values.size(), stream, cross.values.data(), range_, taper_);
     DeviceArray<std::byte> buffer;
-    if (!rows.values.empty()) {
-      // The third algorithm is the one that gives the same bits at every run.
-      const auto call = [&](auto function, auto last) {
-        check_sparse(
-            function(handle_on(stream), as_it_is, as_it_is, &one, cross.description.get(), weights_.description.get(),
-                     &zero, products.description.get(), CUDA_R_64F, CUSPARSE_SPMM_CSR_ALG3, last),
-            "multiply");
-      };
-      std::size_t bytes = 0;
-      call(cusparseSpMM_bufferSize, &bytes);
-      buffer = DeviceArray<std::byte>(bytes);
-      call(cusparseSpMM_preprocess, buffer.data());
-      call(cusparseSpMM, buffer.data());
-    }
+    if (!rows.values.empty()) multiply(cross, weights_, products, buffer, stream);
     launch_items(finish_places, part.count, stream, part,
                  {cross.starts.data(), cross.columns.data(), cross.values.data()}, products.values.data(), draws_,
                  inverse_.data(), sites_);

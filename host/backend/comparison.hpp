@@ -20,7 +20,8 @@ struct Trace {
 /// censored readings and several readings in a cell.
 std::vector<Trace> exercise(const Backend& backend, const LatticeSpec& spec);
 
-/// Kriging, dense and tapered, each other use of a buffer, and sweeps of an areal field, on made-up data.
+/// Kriging, dense and tapered, each other use of a buffer, sweeps of an areal field, and Vecchia's factor, on made-up
+/// data.
 std::vector<Trace> exercise_points(const Backend& backend, int places = 150, int sites = 37, int draws = 7);
 
 /// Describes the first value that differs by more than rounding, or is NaN; empty if there is none.

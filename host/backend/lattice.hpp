@@ -141,6 +141,8 @@ struct PredictionSpec;
 class Kriger;
 struct DenseKriging;
 struct TaperedKriging;
+class Vecchia;
+struct VecchiaSpec;
 
 class Backend {
  public:
@@ -157,11 +159,13 @@ class Backend {
   /// Fields and moments start at zero.
   [[nodiscard]] virtual std::unique_ptr<Lattice> make_lattice(const LatticeSpec& spec) const = 0;
 
-  // For the point models: see areal.hpp and prediction.hpp.
+  // For the point models: see areal.hpp, prediction.hpp and vecchia.hpp.
   [[nodiscard]] virtual std::unique_ptr<ArealField> make_areal_field(const ArealSpec& spec) const = 0;
   [[nodiscard]] virtual std::unique_ptr<PredictionBuffer> make_prediction_buffer(const PredictionSpec& spec) const = 0;
   [[nodiscard]] virtual std::unique_ptr<Kriger> prepare(DenseKriging kriging) const = 0;
   [[nodiscard]] virtual std::unique_ptr<Kriger> prepare(TaperedKriging kriging) const = 0;
+  [[nodiscard]] virtual std::unique_ptr<Vecchia> make_vecchia(std::shared_ptr<const VecchiaSpec> spec,
+                                                              int threads) const = 0;
 };
 
 }  // namespace aerofuse::backend

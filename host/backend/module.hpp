@@ -5,7 +5,7 @@
 namespace aerofuse::backend {
 
 /// Goes up whenever Backend, or anything that it makes or takes, changes.
-constexpr int interface_version = 2;
+constexpr int interface_version = 3;
 
 }  // namespace aerofuse::backend
 

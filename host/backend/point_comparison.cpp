@@ -1,5 +1,6 @@
 #include "backend/areal.hpp"
 #include "backend/comparison.hpp"
+#include "backend/conditioning.hpp"
 #include "backend/prediction.hpp"
 #include "core/random.hpp"
 
@@ -130,12 +131,40 @@ void exercise_areal(const Backend& backend, int rows, int cols, std::vector<Trac
   keep("rescaling, and a sweep taken back");
 }
 
+/// An irregular calendar, with two readings of one site on some steps.
+void exercise_vecchia(const Backend& backend, int sites, int steps, std::vector<Trace>& traces) {
+  MadeUp made;
+  VecchiaSpec spec{.columns = 2};
+  const std::vector<Location> places = made.locations(sites);
+  for (int site = 0; site < sites; ++site) {
+    for (int step = 0; step < steps; ++step) {
+      for (std::size_t left = step == site % steps ? 1 + site % 2 : made.random.below(2); left > 0; --left) {
+        spec.rows.push_back({places[site].centre, static_cast<float>(step + step / 3), made.normal(1),
+                             std::exp(made.normal(0.3)), site});
+        spec.values.insert(spec.values.end(), {made.normal(1), made.normal(1)});
+      }
+    }
+  }
+  spec.pattern = std::make_shared<VecchiaPattern>(condition(spec.rows, {7, 3}));
+  const auto vecchia = backend.make_vecchia(std::make_shared<VecchiaSpec>(spec), 1 + sites % 2);
+  const DailyLaw whole{{0.3F, 0, 0.5F}, 0.05F, {0.5F, 0.005F, 0.3F}, 0.04F, {0.2F, 0.04F, 1}, {0.1F, 0, 0.1F}, 0.2F};
+  for (const DailyLaw& law : {whole, DailyLaw{.wide = {2, 0.01F, 0}}}) {
+    traces.push_back({"the log determinant of Vecchia's factor", {vecchia->factor(law)}});
+    std::vector<float> weights(spec.pattern->members.size());
+    vecchia->read(weights);
+    traces.push_back({"Vecchia's factor", {weights.begin(), weights.end()}});
+    traces.push_back({"the sums of Vecchia's factor", std::vector<double>(spec.gram_size() * spec.gram_size())});
+    vecchia->gram(traces.back().values);
+  }
+}
+
 }  // namespace
 
 std::vector<Trace> exercise_points(const Backend& backend, int places, int sites, int draws) {
   std::vector<Trace> traces;
   exercise_buffer(backend, places, sites, draws, traces);
   exercise_areal(backend, draws, sites + 1, traces);
+  exercise_vecchia(backend, sites, std::min(draws, 9), traces);
   return traces;
 }
 

@@ -224,6 +224,10 @@ class CpuBackend final : public backend::Backend {
   [[nodiscard]] std::unique_ptr<backend::Kriger> prepare(backend::TaperedKriging kriging) const override {
     return cpu::prepare(std::move(kriging));
   }
+  [[nodiscard]] std::unique_ptr<backend::Vecchia> make_vecchia(std::shared_ptr<const backend::VecchiaSpec> spec,
+                                                               int threads) const override {
+    return cpu::make_vecchia(std::move(spec), threads);
+  }
 };
 
 }  // namespace

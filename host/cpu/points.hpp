@@ -4,6 +4,7 @@
 
 #include "backend/areal.hpp"
 #include "backend/prediction.hpp"
+#include "backend/vecchia.hpp"
 
 namespace aerofuse::cpu {
 
@@ -11,5 +12,6 @@ std::unique_ptr<backend::ArealField> make_areal_field(const backend::ArealSpec& 
 std::unique_ptr<backend::PredictionBuffer> make_prediction_buffer(const backend::PredictionSpec& spec);
 std::unique_ptr<backend::Kriger> prepare(backend::DenseKriging kriging);
 std::unique_ptr<backend::Kriger> prepare(backend::TaperedKriging kriging);
+std::unique_ptr<backend::Vecchia> make_vecchia(std::shared_ptr<const backend::VecchiaSpec> spec, int threads);
 
 }  // namespace aerofuse::cpu

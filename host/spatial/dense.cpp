@@ -185,6 +185,13 @@ void invert(Matrix& factor) {
 Matrix product(const ConstMatrixView& a, const ConstMatrixView& b) { return multiply(a, CblasNoTrans, b); }
 Matrix cross_product(const ConstMatrixView& a, const ConstMatrixView& b) { return multiply(a, CblasTrans, b); }
 
+Eigen::MatrixXf float_product(const Eigen::Ref<const Eigen::MatrixXf>& a, const Eigen::Ref<const Eigen::MatrixXf>& b) {
+  Eigen::MatrixXf result(a.rows(), b.cols());
+  cblas_sgemm(CblasColMajor, CblasNoTrans, CblasNoTrans, count(a.rows()), count(b.cols()), count(a.cols()), 1, a.data(),
+              count(a.outerStride()), b.data(), count(b.outerStride()), 0, result.data(), count(a.rows()));
+  return result;
+}
+
 Matrix lower_block(const Matrix& matrix, std::span<const Index> kept, double scale) {
   Matrix block(kept.size(), kept.size());
   for (Index col = 0; col < block.cols(); ++col) {

@@ -35,6 +35,7 @@ void invert(Matrix& factor);
 
 /// a b
 Matrix product(const ConstMatrixView& a, const ConstMatrixView& b);
+Eigen::MatrixXf float_product(const Eigen::Ref<const Eigen::MatrixXf>& a, const Eigen::Ref<const Eigen::MatrixXf>& b);
 /// a' b
 Matrix cross_product(const ConstMatrixView& a, const ConstMatrixView& b);
 /// The lower triangle alone of scale matrix(kept, kept), for indices in rising order.

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "backend/areal.hpp"
+#include "backend/conditioning.hpp"
 #include "config/flags.hpp"
 #include "config/settings.hpp"
 #include "core/error.hpp"
@@ -52,19 +53,30 @@ Json time_kernels(const runtime::Machine& machine, Shape shape, int neighbours, 
 
 constexpr int point_draws = 100;
 
-/// The point models' kernels, on the problem's cells and sites. A value is one cell in one draw.
+std::shared_ptr<const backend::VecchiaSpec> every_site_daily(const models::Locations& sites, int days) {
+  backend::VecchiaSpec spec{.columns = 1, .values = std::vector<double>(sites.size() * days, 1)};
+  for (int site = 0; const int place : backend::max_min_order(sites)) {
+    for (int day = 0; day < days; ++day)
+      spec.rows.push_back({sites[place].centre, static_cast<float>(day), 1, 1, site});
+    ++site;
+  }
+  spec.pattern = std::make_shared<backend::VecchiaPattern>(backend::condition(spec.rows, {}));
+  return std::make_shared<backend::VecchiaSpec>(std::move(spec));
+}
+
+/// The point models' kernels, on the problem's cells and sites. A value is one cell in one draw, or for Vecchia's
+/// factor one reading.
 Json time_point_kernels(const Problem& problem, const runtime::Machine& machine, Observer& observer) {
   const models::Places cells{.locations = spatial::cell_locations(problem.grid.geometry, 1)};
   const models::Locations sites = models::places_of(problem.readings.rows);
   const models::State state;
   Random random(0, 0, Purpose::sample);
   Json rows = Json::array();
-  const auto add = [&](const char* name, int draws, const std::function<void()>& run) {
-    step_of_phase(observer, "timing maps", static_cast<double>(rows.size()), 4);
+  const auto cell_count = static_cast<double>(cells.size());
+  const auto add = [&](const char* name, double values, const std::function<void()>& run) {
+    step_of_phase(observer, "timing maps", static_cast<double>(rows.size()), 6);
     const double seconds = median_seconds(run);
-    rows.push_back({{"kernel", name},
-                    {"milliseconds", 1e3 * seconds},
-                    {"values_per_second", static_cast<double>(cells.size()) * draws / seconds}});
+    rows.push_back({{"kernel", name}, {"milliseconds", 1e3 * seconds}, {"values_per_second", values / seconds}});
   };
   for (const auto& [name, taper, joint] : {std::tuple{"dense kriging", HUGE_VAL, false},
                                            {"tapered kriging", 250.0, false},
@@ -75,7 +87,7 @@ Json time_point_kernels(const Problem& problem, const runtime::Machine& machine,
     const models::KnownField field{sites, taper, std::vector<float>(point_draws, 100),
                                    std::vector<float>(point_draws, 1)};
     const auto buffer = models::make_prediction_buffer(request, cells, 1);
-    add(name, point_draws, [&] {
+    add(name, cell_count * point_draws, [&] {
       models::FieldPredictor(request, field, models::Matrix::Ones(std::ssize(sites), point_draws))
           .fill(*buffer, 0, cells);
     });
@@ -83,9 +95,16 @@ Json time_point_kernels(const Problem& problem, const runtime::Machine& machine,
   const Shape shape = problem.shape();
   const auto areal = machine.backend().make_areal_field({shape.rows, shape.cols, std::vector<float>(shape.plane(), 1)});
   areal->write(std::vector<float>(shape.plane(), 1));
-  add("truncated CAR sweep", 1, [&] {
+  add("truncated CAR sweep", cell_count, [&] {
     areal->sweep({.law = {1, 0, 1, 1}, .stages = 2, .seed = static_cast<std::uint32_t>(random())});
   });
+  const auto spec = every_site_daily(sites, shape.days);
+  const auto vecchia = machine.backend().make_vecchia(spec, machine.threads);
+  const backend::DailyLaw law{{0.3F, 0, 0.5F}, 0.05F, {0.5F, 0.005F, 0.5F}, 0.05F, {0.2F, 0.04F, 1},
+                              {0.1F, 0, 0.3F}, 0.1F};
+  std::vector<double> square(spec->gram_size() * spec->gram_size());
+  add("Vecchia factor", static_cast<double>(spec->rows.size()), [&] { vecchia->factor(law); });
+  add("Vecchia sums", static_cast<double>(spec->rows.size()), [&] { vecchia->gram(square); });
   return rows;
 }
 

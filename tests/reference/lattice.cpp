@@ -307,6 +307,10 @@ class PlainBackend final : public backend::Backend {
   [[nodiscard]] std::unique_ptr<backend::Kriger> prepare(backend::TaperedKriging kriging) const override {
     return reference::prepare(std::move(kriging));
   }
+  [[nodiscard]] std::unique_ptr<backend::Vecchia> make_vecchia(std::shared_ptr<const backend::VecchiaSpec> spec,
+                                                               int /*threads*/) const override {
+    return reference::make_vecchia(std::move(spec));
+  }
 
  private:
   Colouring colouring_;
