@@ -1,0 +1,125 @@
+#include "mcmc/peak.hpp"
+
+#include "mcmc/linear.hpp"
+#include "spatial/dense.hpp"
+
+namespace aerofuse::mcmc {
+namespace {
+
+using spatial::Index;
+using spatial::Matrix;
+using spatial::Vector;
+
+/// Forward differences, corrected by the curvature along each axis, which central ones measure now and then.
+class Slopes {
+ public:
+  explicit Slopes(Index size) : spacing_(Vector::Constant(size, 0.03)), curvature_(Vector::Ones(size)) {}
+
+  Vector at(const Vector& position, double height, const LogDensities& log_densities, bool central) {
+    const Index size = position.size();
+    Matrix positions = position.replicate(1, central ? 2 * size : size);
+    positions.diagonal() += spacing_;
+    if (central) positions.rightCols(size).diagonal() -= spacing_;
+    const Eigen::ArrayXd rises = log_densities(positions).array() - height;
+    if (central) curvature_ = -(rises.head(size) + rises.tail(size)) / spacing_.array().square();
+    const Vector slope = rises.head(size) / spacing_.array() + spacing_.array() * curvature_.array() / 2;
+    curvature_ = curvature_.array().isFinite().select(curvature_, 1);
+    spacing_ = (0.3 * variances().cwiseSqrt()).cwiseMin(0.05);
+    return slope.array().isFinite().select(slope, 0);
+  }
+
+  [[nodiscard]] Vector variances() const { return curvature_.cwiseAbs().cwiseMax(1).cwiseInverse(); }
+
+ private:
+  Vector spacing_;
+  Vector curvature_;
+};
+
+/// The best of a few lengths of the step, and its height; a length of 0 if none rises.
+std::pair<double, double> search_line(const Vector& position, double height, const Vector& step,
+                                      const LogDensities& log_densities) {
+  const auto best_of = [&](double first, double second) {
+    const Vector heights =
+        log_densities((Matrix(position.size(), 2) << position + first * step, position + second * step).finished());
+    return heights[0] >= heights[1] ? std::pair(first, heights[0]) : std::pair(second, heights[1]);
+  };
+  for (const double length : {1.0, 0.15, 0.02}) {
+    auto best = best_of(length, 0.4 * length);
+    if (best.first == 1 && best.second > height && step.cwiseAbs().maxCoeff() < 0.25) {
+      if (const auto longer = best_of(2, 4); longer.second > best.second) best = longer;
+    }
+    if (best.second > height) return best;
+  }
+  return {0, height};
+}
+
+}  // namespace
+
+void climb(Peak& peak, const LogDensities& log_densities, double tolerance) {
+  constexpr int most_steps = 80;
+  if (peak.position.size() == 0) return;
+  double height = log_densities(peak.position)[0];
+  Slopes slopes(peak.position.size());
+  Vector slope = slopes.at(peak.position, height, log_densities, true);
+  if (peak.covariance.size() == 0) peak.covariance = slopes.variances().asDiagonal();
+  for (int count = 1, small_gains = 0; count <= most_steps; ++count) {
+    Vector step = spatial::product(peak.covariance, slope);
+    step /= std::max(1.0, step.cwiseAbs().maxCoeff());
+    const auto [length, reached] = search_line(peak.position, height, step, log_densities);
+    step *= length;
+    peak.position += step;
+    small_gains = reached - height < tolerance ? small_gains + 1 : 0;
+    height = reached;
+    if (length == 0 || small_gains == 2) return;
+    const Vector before = slope;
+    slope = slopes.at(peak.position, height, log_densities, count % 4 == 0);
+    const Vector fall = before - slope;
+    const double bend = step.dot(fall);
+    if (!(bend > 0)) continue;
+    const Matrix map = Matrix::Identity(step.size(), step.size()) - step.lazyProduct(fall.transpose()) / bend;
+    peak.covariance = spatial::product(spatial::product(map, peak.covariance), map.transpose()) +
+                      step.lazyProduct(step.transpose()) / bend;
+  }
+}
+
+double refine(Peak& peak, const LogDensities& log_densities) {
+  const Index size = peak.position.size();
+  if (size == 0) return 0;
+  // The root is triangular, so that the later axes leave the earlier coordinates alone.
+  Matrix root = peak.covariance;
+  if (!spatial::cholesky(root)) root = peak.covariance.diagonal().cwiseAbs().cwiseSqrt().asDiagonal();
+  root.triangularView<Eigen::StrictlyUpper>().setZero();
+  for (Index axis = 0; axis < size; ++axis) root.col(axis) /= std::max(1.0, root.col(axis).cwiseAbs().maxCoeff());
+  const auto pair_at = [](Index i, Index j) { return 1 + i * (i + 1) + 2 * j; };
+  Matrix positions = peak.position.replicate(1, pair_at(size, 0));
+  for (Index i = 0; i < size; ++i) {
+    for (Index j = 0; j <= i; ++j) {
+      const Vector offset = i == j ? Vector(root.col(i)) : Vector(root.col(i) + root.col(j));
+      positions.col(pair_at(i, j)) += offset;
+      positions.col(pair_at(i, j) + 1) -= offset;
+    }
+  }
+  const Vector heights = log_densities(positions);
+  const auto bend = [&](Index i, Index j) {
+    return 2 * heights[0] - heights[pair_at(i, j)] - heights[pair_at(i, j) + 1];
+  };
+  const Matrix curvature = Matrix::NullaryExpr(size, size, [&](Index i, Index j) {
+    return i == j ? bend(i, i) : (bend(std::max(i, j), std::min(i, j)) - bend(i, i) - bend(j, j)) / 2;
+  });
+  if (!curvature.allFinite()) {
+    peak.covariance /= 4;
+    return HUGE_VAL;
+  }
+  const Vector slope =
+      Vector::NullaryExpr(size, [&](Index i) { return (heights[pair_at(i, i)] - heights[pair_at(i, i) + 1]) / 2; });
+  const Eigensystem system = eigensystem_of(curvature);
+  const Vector bends = system.values.cwiseAbs().cwiseMax(0.05);
+  const Matrix axes = spatial::product(root, system.vectors) * bends.cwiseInverse().cwiseSqrt().asDiagonal();
+  peak.covariance = spatial::product(axes, axes.transpose());
+  const Vector distance = spatial::cross_product(system.vectors, slope).cwiseQuotient(bends.cwiseSqrt());
+  const Vector step = spatial::product(axes, distance);
+  peak.position += search_line(peak.position, heights[0], step, log_densities).first * step;
+  return std::max(distance.norm(), bends.array().log().abs().maxCoeff());
+}
+
+}  // namespace aerofuse::mcmc
