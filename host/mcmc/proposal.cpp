@@ -6,13 +6,9 @@
 #include "mcmc/linear.hpp"
 
 namespace aerofuse::mcmc {
-namespace {
 
-constexpr double degrees_of_freedom = 8;
-
-}  // namespace
-
-Proposal::Proposal(Eigen::VectorXd centre, const Eigen::MatrixXd& covariance) : centre_(std::move(centre)) {
+Proposal::Proposal(Eigen::VectorXd centre, const Eigen::MatrixXd& covariance, double degrees_of_freedom, double step)
+    : centre_(std::move(centre)), step_(step), degrees_of_freedom_(degrees_of_freedom) {
   set_covariance(covariance);
 }
 
@@ -24,14 +20,19 @@ void Proposal::set_covariance(const Eigen::MatrixXd& covariance) {
 }
 
 Proposal::Move Proposal::operator()(const Eigen::VectorXd& from, Random& random) const {
-  const double power = (degrees_of_freedom + static_cast<double>(from.size())) / 2;
+  const double power = (degrees_of_freedom_ + static_cast<double>(from.size())) / 2;
   const Eigen::VectorXd old_white = inverse_root_ * (from - centre_);
-  const double old_distance = degrees_of_freedom + old_white.squaredNorm();
+  const double old_distance = degrees_of_freedom_ + old_white.squaredNorm();
   // The t is a normal with a random scale: draw the scale given the point, and step within that normal.
   const double scale = std::sqrt(old_distance / 2 / random.gamma(power));
   const Eigen::VectorXd white =
       std::sqrt(1 - step_ * step_) * old_white + step_ * scale * standard_normals(from.size(), random);
-  return {centre_ + root_ * white, power * std::log((degrees_of_freedom + white.squaredNorm()) / old_distance)};
+  return {centre_ + root_ * white, power * std::log((degrees_of_freedom_ + white.squaredNorm()) / old_distance)};
+}
+
+Proposal::Move Proposal::nearby(const Eigen::VectorXd& from, Random& random) const {
+  const double length = 2.4 / std::sqrt(static_cast<double>(from.size())) * std::exp(-1.5 * random.uniform());
+  return {from + length * root_ * standard_normals(from.size(), random), 0};
 }
 
 Eigen::VectorXd Proposal::scatter(double spread, Random& random) const {

@@ -18,9 +18,11 @@ class Proposal {
   };
 
   Proposal() = default;
-  Proposal(Eigen::VectorXd centre, const Eigen::MatrixXd& covariance);
+  Proposal(Eigen::VectorXd centre, const Eigen::MatrixXd& covariance, double degrees_of_freedom = 8, double step = 1);
 
   Move operator()(const Eigen::VectorXd& from, Random& random) const;
+  /// A symmetric step, of one of many lengths. It frees a chain from a thin arm, where the t's steps are all too long.
+  Move nearby(const Eigen::VectorXd& from, Random& random) const;
   /// A point about `spread` standard deviations from the centre.
   Eigen::VectorXd scatter(double spread, Random& random) const;
   /// Fits the t to positions, one per column; few of them move it only a little.
@@ -36,6 +38,7 @@ class Proposal {
   Eigen::MatrixXd root_;  ///< root root' is the covariance
   Eigen::MatrixXd inverse_root_;
   double step_ = 1;
+  double degrees_of_freedom_ = 8;  ///< not archived
 };
 
 struct NewtonStep {
