@@ -33,7 +33,9 @@ Pareto fit_pareto(const Eigen::ArrayXd& x) {
   return {(count * shape + 5) / (count + 10), -shape / best};
 }
 
+/// Empty for a block whose prior is set by other parameters.
 std::vector<Prior> priors_by_element(const Priors& priors, const Block& block) {
+  if (!priors.contains(block.name) && !priors.contains(block.element_name(0))) return {};
   std::vector<Prior> listed(block.size());
   for (int element = 0; element < block.size(); ++element) listed[element] = prior_of(priors, block, element);
   return listed;
@@ -107,6 +109,7 @@ std::vector<Sensitivity> power_scale(const Draws& draws, const Priors& priors) {
   for (const Block& scaled : draws.blocks()) {
     if (scaled.role != Role::parameter || scaled.fixed) continue;
     const std::vector<Prior> prior = priors_by_element(priors, scaled);
+    if (prior.empty()) continue;
     std::vector<double> log_prior;
     add_terms(
         draws, scaled, [&](int element, double value) { return prior[element].log_density(value); }, log_prior);
