@@ -32,7 +32,7 @@ void run_demo(const Invocation& call, Observer& observer) {
       folder = fmt::format("aerofuse-demo-{}", number);
   }
   Options options = call.options;
-  options.model = models::default_model().name;
+  options.model = models::demo_model().name;
   options.out = folder / "data";
   simulate(options, observer);
   options.grid = {folder / "data" / "grid.nc"};

@@ -161,6 +161,8 @@ std::vector<Setting> public_settings() {
       {"quantity", exposure_group, &O::quantity, "NAME", "A species, in place of the total"},
       {"size", simulate_group, &O::size, "T,Y,X", "Days, rows and columns", 1, 73050},
       {"sites", simulate_group, &O::sites, "N", "Monitors; one for every 50 cells, up to 1,000, if not given", 1, 1e5},
+      {"calendar", simulate_group, &O::calendar, "regular|irregular",
+       "Whether monitors miss days, and open and close, as real ones do; regular if not given"},
       {"backend", machine_group, &O::backend, "auto|cpu|cuda", "Where the lattice is updated and the maps are made"},
       {"threads", machine_group, &O::threads, "N", "All the cores, if not given", 1, 1024},
       {"checkpoint-every", checkpoint_group, &O::checkpoint_every, "SECONDS", "How often a fit saves its state", 0,
@@ -274,7 +276,7 @@ std::vector<std::string> Setting::get(const Options& options) const {
         } else if (const auto given = options.model_flags.find(std::string(name)); given != options.model_flags.end()) {
           words = given->second;
         } else if (!usual.empty()) {
-          words.emplace_back(usual);
+          words = split(usual, ',');
         }
       },
       member);

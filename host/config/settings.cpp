@@ -76,10 +76,24 @@ Options prepared(Options options) {
   return options;
 }
 
-Options prepared_for_fit(const Options& options) {
+Options with_model(Options options) {
+  if (options.model.empty()) options.model = models::default_model().name;
+  return options;
+}
+
+Options prepared_for_fit(const Options& given) {
+  Options options = with_model(given);
   if (models::model_type(options.model).needs_grid && options.grid.empty()) refuse("Give the grid with --grid FILE.");
   if (options.monitors.empty()) refuse("Give the readings with --monitors FILE.");
-  return prepared(options);
+  return prepared(std::move(options));
+}
+
+void enter_older_defaults(Options& options) {
+  for (const models::Flag& flag : models::model_type(options.model).flags) {
+    const Setting* setting = find_setting(flag.name);
+    if (!flag.in_older_runs.empty() && setting->get(options).empty())
+      setting->set(options, {std::string(flag.in_older_runs)});
+  }
 }
 
 void enter(Options& options, const models::FlagWords& chosen) {
@@ -133,7 +147,8 @@ models::Settings model_settings(const Options& options) {
           options.save_draws.value_or(0),
           {options.chains, options.warmup, options.draws, options.thin, options.seed, options.target_ess,
            options.max_draws},
-          flag_values(options)};
+          flag_values(options),
+          !options.transform.empty()};
 }
 
 }  // namespace aerofuse::config

@@ -12,8 +12,12 @@ namespace aerofuse::config {
 void check_options(const Options& options);
 /// Checked, with the model's defaults and with absolute paths.
 Options prepared(Options options);
-/// Likewise, and refuses if a file that the model needs is not named.
-Options prepared_for_fit(const Options& options);
+/// With the default model, if none is named.
+Options with_model(Options options);
+/// Prepared, with the default model if none is named. Refuses if a file that the model needs is not named.
+Options prepared_for_fit(const Options& given);
+/// For the settings of a run whose chains have begun.
+void enter_older_defaults(Options& options);
 /// Enters the defaults that a model chose from the data.
 void enter(Options& options, const models::FlagWords& chosen);
 

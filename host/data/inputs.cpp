@@ -18,7 +18,8 @@ std::vector<Feature> features_for(const Inputs& inputs, const std::vector<std::s
   if (!inputs.precipitation.empty())
     features.push_back({.name = inputs.precipitation, .role = FeatureRole::precipitation});
   for (const std::string& name : inputs.covariates)
-    features.push_back({.name = name, .role = FeatureRole::covariate, .variable = name, .required = true});
+    features.push_back(
+        {.name = name, .role = FeatureRole::covariate, .variable = name, .required = !inputs.fills_gaps});
   return features;
 }
 

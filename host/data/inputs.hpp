@@ -26,6 +26,7 @@ struct Inputs {
   std::vector<std::filesystem::path> gauges;
   std::vector<Species> species;
   bool species_are_optional = false;  ///< those that no table has are left out
+  bool fills_gaps = false;            ///< so a reading that lacks a covariate is kept
 
   bool operator==(const Inputs&) const = default;
 };

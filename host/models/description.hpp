@@ -24,7 +24,8 @@ struct Flag {
   double most = std::numeric_limits<double>::infinity();
   std::string_view usual;  ///< the default, unless Options has a member for the flag
   AlsoIn also_in = AlsoIn::none;
-  bool changes_readings = false;  ///< so a sweep cannot vary it: the scores would not be comparable
+  bool changes_readings = false;   ///< so a sweep cannot vary it: the scores would not be comparable
+  std::string_view in_older_runs;  ///< its value in a stored run from before there was such a flag
 };
 
 /// What a finished run predicts from.
@@ -90,7 +91,7 @@ struct ModelType {
   bool uses_grid_values = true;
   bool adds_up = false;  ///< its values are amounts, so a period's is the sum of its days'
   std::string default_period;
-  std::string default_transform = "none";
+  std::string default_transform = "none";  ///< empty if the model chooses from the data
   /// The scale of the baselines that it is compared with, where its own would not do.
   std::optional<Transform> baseline_transform;
 
@@ -111,8 +112,10 @@ struct ModelType {
 const std::deque<ModelType>& model_types();
 /// Refuses an unknown name.
 const ModelType& model_type(const std::string& name);
-/// The one that the demo fits.
+/// The one that is fitted when none is named.
 const ModelType& default_model();
+/// The one that the demo fits. Scripts may read its parameters, so it stays as it is.
+const ModelType& demo_model();
 /// Adds a model from outside registry.cpp. Call it before `main`, as a variable's initialiser.
 bool register_model(ModelType type);
 

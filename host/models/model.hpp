@@ -26,12 +26,19 @@ struct Truth {
   double upper = NAN;
 };
 
+/// A part of a forecast's error that comes back at the same place on other days.
+struct Echo {
+  double share;  ///< of the variance, on the model's scale
+  double rho;    ///< its correlation from one day to the next
+};
+
 /// A prediction of a new reading.
 struct Forecast {
   double mean = NAN;             ///< NaN if the method has nothing to say there
   std::optional<LatentLaw> law;  ///< empty for a method without intervals
   Truth truth;                   ///< from the point models alone
   bool without_proxy = false;    ///< it comes from a fallback, since the proxy is missing there
+  std::vector<Echo> echoes;      ///< the rest of the error is new each day
 };
 
 /// A variable of surface.nc.
@@ -83,6 +90,8 @@ class Fit {
   [[nodiscard]] virtual double reading_variance(const mcmc::Draws* draws) const = 0;
 
   [[nodiscard]] virtual std::vector<SurfaceVariable> variables() const = 0;
+  /// Of the maps' files, beside or in place of those that the flags give.
+  [[nodiscard]] virtual std::map<std::string, std::string> attributes() const { return {}; }
   /// Gives each step of the surface to `take`, in order.
   virtual void map(const mcmc::Draws* draws, const TakeStep& take) = 0;
   /// What the user should know of the surface, once it is mapped.

@@ -22,7 +22,8 @@ std::vector<double> FlagValues::numbers(const std::string& name) const {
 
 bool Settings::differs_only_in_priors(const Settings& other) const {
   const auto rest = [](const Settings& of) {
-    return std::tie(of.transform, of.detection_limit, of.level, of.save_draws, of.sampling, of.flags);
+    return std::tie(of.transform, of.detection_limit, of.level, of.save_draws, of.sampling, of.flags,
+                    of.transform_given);
   };
   return rest(*this) == rest(other);
 }

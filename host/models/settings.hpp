@@ -41,6 +41,7 @@ struct Settings {
   int save_draws = 0;
   mcmc::SamplingSettings sampling;
   FlagValues flags;
+  bool transform_given = true;  ///< false where the model is to choose its own
 
   [[nodiscard]] bool differs_only_in_priors(const Settings& other) const;
 };

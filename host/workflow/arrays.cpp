@@ -64,7 +64,7 @@ struct Run::Results {
 Run::Run(const Data& data, const Options& options, Observer& observer) {
   Operation operation(observer);
   refuse_file_options(options);
-  const Options checked = config::prepared(options);
+  const Options checked = config::prepared(config::with_model(options));
   if (models::model_type(checked.model).needs_grid && data.grids.empty())
     refuse("{} needs a grid. Give one in `grids`.", checked.model);
   if (!data.gauges.lon.empty() && config::inputs_of(checked).precipitation.empty())

@@ -38,6 +38,33 @@ Geometry simulated_geometry(const Shape& shape) {
   return geometry;
 }
 
+/// A fifth of the sites open or close during the run, each has one outage, and one sample in ten is lost or made up
+/// for a day late. Every site keeps a reading.
+void make_irregular(models::Simulation& simulation, Random& random) {
+  const auto days = static_cast<int>(simulation.timeline.size());
+  const auto any_day = [&] { return static_cast<int>(random.below(days)); };
+  std::vector<std::vector<Reading>> by_site(simulation.readings.sites.size());
+  for (const Reading& row : std::exchange(simulation.readings.rows, {})) by_site[row.site].push_back(row);
+  for (const std::vector<Reading>& rows : by_site) {
+    const double kind = random.uniform();
+    const int opens = kind < 0.1 ? any_day() : 0;
+    const int closes = kind > 0.9 ? any_day() : days;
+    const int outage = any_day();
+    const int repaired = outage + any_day() / 8;
+    const std::size_t kept = random.below(rows.size());
+    for (std::size_t k = 0; k < rows.size(); ++k) {
+      Reading row = rows[k];
+      const int day = row.cell.step;
+      const double luck = random.uniform();
+      if (k != kept && (day < opens || day > closes || (day >= outage && day < repaired) || luck < 0.07)) continue;
+      if (luck > 0.97 && day + 1 < (k + 1 < rows.size() ? rows[k + 1].cell.step : days))
+        row.period = simulation.timeline[++row.cell.step];
+      simulation.readings.rows.push_back(row);
+    }
+  }
+  std::ranges::stable_sort(simulation.readings.rows, {}, [](const Reading& row) { return row.cell.step; });
+}
+
 /// The grid, and the sites' places and dates. Of ten sites, 2 report daily, 7 every third day and 1 every sixth.
 models::Simulation lay_out(const Options& options) {
   const models::Simulator& simulator = models::model_type(options.model).simulator;
@@ -72,6 +99,7 @@ models::Simulation lay_out(const Options& options) {
       simulation.readings.rows.push_back(reading);
     }
   }
+  if (options.calendar == "irregular") make_irregular(simulation, random);
   return simulation;
 }
 

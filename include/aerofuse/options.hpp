@@ -104,6 +104,8 @@ struct Options {
   /// A model's flags that have no member above: each by its name without the dashes, with its words, or "true".
   std::map<std::string, std::vector<std::string>> model_flags;
 
+  std::string calendar;  ///< of a simulation: "regular" or "irregular"
+
   bool operator==(const Options&) const = default;
 };
 

@@ -68,6 +68,8 @@ class GriddedFit final : public Fit {
       notes.push_back(fmt::format("{} that the {} scale cannot hold: taken as missing.", count_of(count, "grid value"),
                                   name_of(transform_)));
     }
+    notes.emplace_back(
+        "To predict concentrations, try `aerofuse fit fusion` too: it has done better than this model on real data.");
     return notes;
   }
 
@@ -94,12 +96,16 @@ class GriddedFit final : public Fit {
 
   std::vector<Forecast> forecast(const mcmc::Draws* draws, std::span<const double> weights) override {
     const double noise = mcmc::moments_of(draws->column("tau_x"), weights).mean;
+    const double of_step = problem_.shape().days > 1 ? mcmc::moments_of(draws->column("rho"), weights).mean : 0;
+    const double rho = std::pow(std::max(of_step, 0.0), 1.0 / problem_.timeline[0].days());
     std::vector<Forecast> forecasts;
     for (std::size_t target = 0; target < targets_; ++target) {
       const mcmc::Moments latent = mcmc::moments_of(draws->column("target", static_cast<int>(target)), weights);
       const LatentLaw law{transform_, latent.mean, std::sqrt(latent.sd * latent.sd + noise)};
-      forecasts.push_back(transform_ == Transform::log && latent.sd > widest_log_sd ? Forecast{}
-                                                                                    : Forecast{law.mean(), law});
+      forecasts.push_back(
+          transform_ == Transform::log && latent.sd > widest_log_sd
+              ? Forecast{}
+              : Forecast{.mean = law.mean(), .law = law, .echoes = {{std::pow(latent.sd / law.spread, 2), rho}}});
     }
     return forecasts;
   }

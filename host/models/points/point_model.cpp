@@ -287,8 +287,14 @@ class PointFit final : public Fit {
     const double spread = value("latent_sd", value("sd"));
     const LatentLaw law{task_.settings.transform, value("latent_mean", value("mean")),
                         std::sqrt(spread * spread + noise), value("probability_of_zero", 0)};
-    return {
-        law.mean(), law, {value("mean"), value("sd"), value("lower"), value("upper")}, value("without_proxy", 0) != 0};
+    std::vector<Echo> echoes;
+    if (const double lasting = value("lasting_variance"); !std::isnan(lasting))
+      echoes.push_back({std::min(lasting / (law.spread * law.spread), 1.0), 1});
+    return {law.mean(),
+            law,
+            {value("mean"), value("sd"), value("lower"), value("upper")},
+            value("without_proxy", 0) != 0,
+            echoes};
   }
 
   const Problem& problem_;

@@ -186,6 +186,7 @@ FitResult resume(const std::filesystem::path& run, const ResumeOptions& changes,
   config::apply_config(options, preamble.settings, path.string(), {});
   // Once chains have run, every default has been entered, and draws that were not kept cannot be now.
   if (preamble.has_chains && !options.save_draws) options.save_draws = 0;
+  if (preamble.has_chains) config::enter_older_defaults(options);
   follow_inputs(options, preamble.folder, run);
   FolderFit fitting(config::prepared_for_fit(with_changes(options, changes)), folder, observer);
   for (std::size_t i = 0; i < preamble.inputs.size(); ++i) {

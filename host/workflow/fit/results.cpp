@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "config/flags.hpp"
+#include "config/settings.hpp"
 #include "config/toml.hpp"
 #include "core/error.hpp"
 #include "core/operation.hpp"
@@ -18,11 +19,13 @@
 namespace aerofuse::workflow {
 namespace {
 
-std::map<std::string, std::string> map_attributes(const char* title, const Options& options) {
-  return {{"title", title},
-          {"model", options.model},
-          {"transform", options.transform},
-          {"interval_level", fmt::format("{}", options.level)}};
+std::map<std::string, std::string> map_attributes(const char* title, const Options& options, const models::Fit& fit) {
+  std::map<std::string, std::string> attributes = fit.attributes();
+  attributes.insert({{"title", title},
+                     {"model", options.model},
+                     {"transform", options.transform},
+                     {"interval_level", fmt::format("{}", options.level)}});
+  return attributes;
 }
 
 /// Returns what the surface says of the `sample`, each at its cell.
@@ -37,8 +40,8 @@ std::vector<models::Forecast> write_surface(io::RunStore& store, const Problem& 
     variables.push_back({variable.name, variable.description, in_units ? units : "1"});
   }
   variables.push_back({"proxy", "the grid, " + problem.grid.name, problem.grid.units});
-  const auto file = store.add_maps(
-      io::surface_name, {problem.grid.geometry, problem.timeline, variables, map_attributes("Fused surface", options)});
+  const auto file = store.add_maps(io::surface_name, {problem.grid.geometry, problem.timeline, variables,
+                                                      map_attributes("Fused surface", options, fit)});
   std::vector<models::Forecast> fitted(sample.size());
   const double noise = fit.reading_variance(draws);
   fit.map(draws, [&](int step, const models::Planes& planes) {
@@ -67,7 +70,7 @@ void write_joint_draws(io::RunStore& store, const Problem& problem, models::Fit&
         {models::draws_name(problem.readings, quantity), "a joint draw of the true values", problem.readings.units});
   const auto file =
       store.add_maps(io::draws_name, {problem.grid.geometry, problem.timeline, variables,
-                                      map_attributes("Joint draws of the surface", options), fit.joint_draws()});
+                                      map_attributes("Joint draws of the surface", options, fit), fit.joint_draws()});
   fit.map_draws([&](int step, const models::Planes& planes) {
     step_of_phase(observer, "drawing", step, problem.shape().days);
     for (const auto& [name, draws] : planes) file->write(name, step, draws);
@@ -215,6 +218,7 @@ std::vector<std::string> run_files() {
 Options options_of_run(const io::RunStore& run, const Options& asked) {
   Options fitted;
   config::apply_config(fitted, run.text(io::record_name), run.name_of(io::record_name), run.folder());
+  config::enter_older_defaults(fitted);
   if (asked.level != level_not_given) fitted.level = asked.level;
   return fitted;
 }
