@@ -11,6 +11,7 @@
 #include "io/tables/csv_writer.hpp"
 #include "report/report.hpp"
 #include "workflow/fit/results.hpp"
+#include "workflow/study/calibration.hpp"
 #include "workflow/study/scores.hpp"
 #include "workflow/study/study.hpp"
 
@@ -99,6 +100,7 @@ class Results {
     write_predictions(contests, "method", plan_.methods);
     write_scores(contests, "scores_by_site.csv", "site", [](const HeldOut& row) { return row.site; });
     write_scores(contests, "scores_by_season.csv", "season", [](const HeldOut& row) { return season_of(row.date); });
+    write_calibration(contests);
     io::CsvWriter differences;
     end_row(differences.text("method").text("best").text("score").text("difference").text("standard_error"),
             "quantity");
@@ -157,8 +159,8 @@ class Results {
     io::CsvWriter csv = sweep_header();
     for (int setting = 0; setting < std::ssize(plan_.settings); ++setting) add_sweep_row(csv, setting, contest);
     staging_.add_text(folder_ / "sweep.csv", csv.str());
-    publish({"scores.csv", "scores_by_site.csv", "scores_by_season.csv", "differences.csv", scored ? "" : "best.toml",
-             scored ? "" : "predictions.csv"});
+    publish({"scores.csv", "scores_by_site.csv", "scores_by_season.csv", "differences.csv", "calibration.csv",
+             "scores_of_means.csv", scored ? "" : "best.toml", scored ? "" : "predictions.csv"});
     if (std::ranges::none_of(names, [&](const std::string& name) { return error_of(std::stoi(name)).empty(); }))
       refuse("Every setting failed. The first: {}", error_of(0));
     if (!scored) return;
@@ -272,6 +274,28 @@ class Results {
     staging_.add_text(folder_ / file, csv.str());
   }
 
+  void write_calibration(std::span<const Contest> contests) {
+    io::CsvWriter tenths;
+    end_row(tenths.text("method").text("tenth").text("n").text("coverage"), "quantity");
+    io::CsvWriter means;
+    end_row(means.text("method").text("period").text("n").text("rmse").text("coverage"), "quantity");
+    for (const Contest& contest : contests) {
+      for (std::size_t k = 0; k < plan_.methods.size(); ++k) {
+        long tenth = 0;
+        for (const Coverage& of : coverage_by_tenth(contest.entries[k], plan_.level))
+          end_row(tenths.text(plan_.methods[k]).integer(++tenth).integer(static_cast<long>(of.count)).number(of.share),
+                  contest.quantity);
+        for (const bool by_month : {true, false}) {
+          const Coverage of = coverage_of_means(contest.entries[k], contest.rows, by_month, plan_.level);
+          means.text(plan_.methods[k]).text(by_month ? "month" : "whole").integer(static_cast<long>(of.count));
+          end_row(means.number(of.rmse).number(of.share), contest.quantity);
+        }
+      }
+    }
+    staging_.add_text(folder_ / "calibration.csv", tenths.str());
+    staging_.add_text(folder_ / "scores_of_means.csv", means.str());
+  }
+
   [[nodiscard]] io::CsvWriter sweep_header() const {
     io::CsvWriter csv;
     csv.text("setting");
@@ -338,8 +362,8 @@ class Results {
 }  // namespace
 
 std::vector<std::string> study_files() {
-  return {"scores.csv",           "sweep.csv",       "predictions.csv", "scores_by_site.csv",
-          "scores_by_season.csv", "differences.csv", "best.toml",       "report.html"};
+  return {"scores.csv",      "sweep.csv", "predictions.csv", "scores_by_site.csv", "scores_by_season.csv",
+          "differences.csv", "best.toml", "report.html",     "calibration.csv",    "scores_of_means.csv"};
 }
 
 void write_study_report(const io::OutputFolder& folder, const StudyPlan& plan) {

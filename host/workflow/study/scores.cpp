@@ -28,8 +28,7 @@ struct Losses {
 }  // namespace
 
 double probability_below(const models::Forecast& forecast, double value) {
-  const auto& law = forecast.law;
-  return law ? normal_cdf((to_model_scale(law->transform, value) - law->centre) / law->spread) : NAN;
+  return forecast.law ? forecast.law->below(value) : NAN;
 }
 
 Scores scores_of(std::span<const Scored> rows, double level) {

@@ -17,6 +17,31 @@ fs::path job_path(const fs::path& folder, int job) { return folder / "jobs" / fm
 
 double number_in(const Json& value) { return value.is_null() ? NAN : value.get<double>(); }
 
+/// The mean; then the transform, or a power and its shift, and the law; then each echo.
+Json json_of(const models::Forecast& forecast) {
+  if (!forecast.law) return Json::array({forecast.mean});
+  const LatentLaw& law = *forecast.law;
+  Json row{forecast.mean, static_cast<int>(law.transform), law.centre, law.spread, law.zero};
+  if (law.transform == Transform::power) row[1] = {law.scale.power, law.scale.shift};
+  for (const models::Echo& echo : forecast.echoes) {
+    row.push_back(echo.share);
+    row.push_back(echo.rho);
+  }
+  return row;
+}
+
+models::Forecast forecast_in(const Json& row) {
+  models::Forecast forecast{number_in(row.at(0))};
+  if (row.size() == 1) return forecast;
+  const Json& scale = row.at(1);
+  forecast.law = {scale.is_array() ? Transform::power : static_cast<Transform>(scale.get<int>()), number_in(row.at(2)),
+                  number_in(row.at(3)), row.size() > 4 ? number_in(row.at(4)) : 0,
+                  scale.is_array() ? PowerScale{scale.at(0), scale.at(1)} : PowerScale{}};
+  for (std::size_t k = 5; k < row.size(); k += 2)
+    forecast.echoes.push_back({number_in(row.at(k)), number_in(row.at(k + 1))});
+  return forecast;
+}
+
 void store(const fs::path& path, Json json) {
   json["format_version"] = io::run_format_version;
   io::write_output_file(path, json.dump(-1, ' ', false, Json::error_handler_t::replace));
@@ -88,9 +113,7 @@ void write_job(const fs::path& folder, int job, const JobResult& result) {
   for (const auto& [name, moments] : result.parameters) json["parameters"].push_back({name, moments.mean, moments.sd});
   for (const auto& forecasts : result.forecasts) {
     Json& rows = json["forecasts"].emplace_back(Json::array());
-    for (const auto& [mean, law, truth, without_proxy] : forecasts)
-      rows.push_back(law ? Json{mean, static_cast<int>(law->transform), law->centre, law->spread, law->zero}
-                         : Json::array({mean}));
+    for (const models::Forecast& forecast : forecasts) rows.push_back(json_of(forecast));
   }
   store(job_path(folder, job), std::move(json));
 }
@@ -108,12 +131,7 @@ std::optional<JobResult> read_job(const fs::path& folder, const StudyPlan& plan,
     for (const Json& value : json.at("field")) result.field.push_back(number_in(value));
     for (const Json& rows : json.at("forecasts")) {
       auto& forecasts = result.forecasts.emplace_back();
-      for (const Json& row : rows) {
-        forecasts.push_back({number_in(row.at(0))});
-        if (row.size() > 1)
-          forecasts.back().law = {static_cast<Transform>(row.at(1).get<int>()), number_in(row.at(2)),
-                                  number_in(row.at(3)), row.size() > 4 ? number_in(row.at(4)) : 0};
-      }
+      for (const Json& row : rows) forecasts.push_back(forecast_in(row));
     }
     return result;
   });

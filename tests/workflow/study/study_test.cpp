@@ -38,6 +38,22 @@ TEST_F(Studies, IntervalsCoverAsStatedOnDataFromTheModel) {
   }
 }
 
+TEST_F(Studies, OneDayIsValidatedThoughItHasNoCorrelationInTime) {
+  simulate({.model = "gridded", .size = {1, 8, 8}, .sites = 30, .out = folder / "day"}, heard);
+  for (const std::string model : {"gridded", "fusion"}) {
+    validate({.model = model,
+              .grid = {folder / "day/grid.nc"},
+              .monitors = {folder / "day/monitors.csv"},
+              .warmup = 10,
+              .draws = 20,
+              .folds = "site:2",
+              .baselines = {"raw"},
+              .out = folder / model},
+             heard);
+    EXPECT_GT(test::number(test::read_csv(folder / model / "scores.csv").at(0), "crps"), 0) << model;
+  }
+}
+
 TEST_F(Studies, AFileThatMovesToAnotherFlagMakesAnotherStudy) {
   Options options = test::simulated(folder, {3, 8, 8}, 12);
   options.model = "raw";
