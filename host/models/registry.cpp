@@ -3,6 +3,7 @@
 #include "models/baselines/baselines.hpp"
 #include "models/deposition/deposition.hpp"
 #include "models/downscaler/downscaler.hpp"
+#include "models/fusion/fusion.hpp"
 #include "models/gridded/gridded.hpp"
 #include "models/kriging/kriging.hpp"
 #include "models/speciated/speciated.hpp"
@@ -13,8 +14,9 @@ namespace {
 
 std::deque<ModelType>& registry() {
   static std::deque<ModelType> types = [] {
-    std::deque<ModelType> all{gridded::model_type(),   downscaler::model_type(), kriging::kriging_type(),
-                              kriging::melding_type(), speciated::model_type(),  deposition::model_type()};
+    std::deque<ModelType> all{fusion::model_type(),    gridded::model_type(),   downscaler::model_type(),
+                              kriging::kriging_type(), kriging::melding_type(), speciated::model_type(),
+                              deposition::model_type()};
     for (ModelType& baseline : baselines::model_types()) {
       // One configuration serves the gridded model and its baselines.
       baseline.flags = gridded::model_type().flags;
@@ -29,7 +31,9 @@ std::deque<ModelType>& registry() {
 
 const std::deque<ModelType>& model_types() { return registry(); }
 
-const ModelType& default_model() { return model_type("gridded"); }
+const ModelType& default_model() { return model_type("fusion"); }
+
+const ModelType& demo_model() { return model_type("gridded"); }
 
 bool register_model(ModelType type) {
   registry().push_back(std::move(type));

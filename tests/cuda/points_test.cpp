@@ -35,7 +35,8 @@ TEST(CudaPointKernels, WouldBeCaughtWithoutEitherBarrier) {
 }
 
 /// The maps and the joint draws of a short fit.
-std::vector<float> maps_on(const backend::Backend& backend, const std::string& name) {
+std::vector<float> maps_on(const backend::Backend& backend, const std::string& name,
+                           const backend::Backend& for_sampling) {
   const Options options{.model = name,
                         .transform = name == "deposition" ? "log" : "none",
                         .block_points = 2,
@@ -49,13 +50,15 @@ std::vector<float> maps_on(const backend::Backend& backend, const std::string& n
   problem.readings.features.insert(problem.readings.features.begin(), {"pm25"});
   problem.covariates.resize(problem.readings.features.size() - 1);
   for (Reading& row : problem.readings.rows) row.features.insert(row.features.begin(), problem.grid.at(row.cell));
+  const backend::Backend* in_use = &for_sampling;
   const auto model = models::model_type(name).bind(
-      problem, {[&backend]() -> const backend::Backend& { return backend; }, 1, cpu::make_backend()});
+      problem, {[&]() -> const backend::Backend& { return *in_use; }, 1, cpu::make_backend()});
   const auto fit = model->fit(
       {.settings = config::model_settings(options), .readings = problem.readings.rows, .wants_surface = true});
   mcmc::Run run(*fit->sampler(), mcmc::plan_for(config::model_settings(options).sampling, *fit->sampler(), false, 1));
   Observer silent;
   run.advance(silent);
+  in_use = &backend;
   std::vector<float> values;
   const auto keep = [&](int, const models::Planes& planes) {
     std::ranges::copy(planes.at(planes.contains("sd") ? "upper" : "concentration"), std::back_inserter(values));
@@ -66,17 +69,29 @@ std::vector<float> maps_on(const backend::Backend& backend, const std::string& n
 }
 
 TEST(CudaPointModels, MapAsTheCpuDoes) {
-  for (const std::string name : {"downscaler", "melding", "deposition"}) {
+  const auto device = emulated();
+  const auto host = cpu::make_backend();
+  for (const std::string name : {"downscaler", "melding", "deposition", "fusion"}) {
     emulator::take_counts();
-    const std::vector<float> found = maps_on(*emulated(), name);
+    // fusion's search for its peak magnifies rounding, so its chains part on two back ends.
+    const std::vector<float> found = maps_on(*device, name, name == "fusion" ? *host : *device);
     const emulator::Counts counts = emulator::take_counts();
     EXPECT_GT(counts.kernels, 0);
     EXPECT_EQ(counts.library_calls > 0, name == "downscaler");
-    const std::vector<float> expected = maps_on(*cpu::make_backend(), name);
+    const std::vector<float> expected = maps_on(*host, name, *host);
     ASSERT_EQ(found.size(), 3 * 40);
     for (std::size_t i = 0; i < found.size(); ++i)
       EXPECT_NEAR(found[i], expected[i], 5e-3 * (1 + std::abs(expected[i]))) << name << " " << i;
   }
+}
+
+TEST(CudaPointModels, FusionSamplesOnTheDevice) {
+  const auto host = cpu::make_backend();
+  emulator::take_counts();
+  const std::vector<float> found = maps_on(*host, "fusion", *emulated());
+  EXPECT_GT(emulator::take_counts().library_calls, 100);
+  const std::vector<float> expected = maps_on(*host, "fusion", *host);
+  for (std::size_t cell = 0; cell < 40; ++cell) EXPECT_NEAR(found[cell] / expected[cell], 1, 0.1) << cell;
 }
 
 TEST(CusparseDoubles, EnforceTheLibrarysRules) {

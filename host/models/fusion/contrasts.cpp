@@ -1,0 +1,66 @@
+#include "models/fusion/contrasts.hpp"
+
+namespace aerofuse::models::fusion {
+namespace {
+
+constexpr int distance_count = 8;
+using ByDistance = Eigen::Array<double, distance_count, 1>;
+
+/// As shares of the network's width.
+ByDistance distances() { return ByDistance{0, 0.001, 0.004, 0.012, 0.035, 0.1, 0.3, 1}; }
+
+struct Band {
+  double cosine;  ///< of its frequency
+  double share;
+};
+constexpr std::array<Band, 4> bands{{{0.995, 0.06}, {0.93, 0.15}, {0.5, 0.32}, {-0.7, 0.47}}};
+constexpr std::array proxy_squares{0.4, 2.5};
+
+}  // namespace
+
+Eigen::ArrayXd contrast_variances(const Values& values, double width, bool proxy) {
+  const auto unshared = [&](Slot range) -> ByDistance { return 1 - (distances() * (-width / values[range])).exp(); };
+  const ByDistance of_long = unshared(long_range);
+  const ByDistance of_short = unshared(short_range);
+  Eigen::ArrayXXd variances(distance_count + 1, bands.size() * (proxy ? 2 : 1));
+  for (Index kind = 0; kind < variances.cols(); ++kind) {
+    const auto spectrum = [&, cosine = bands.at(kind % bands.size()).cosine](Slot rho) {
+      return (1 - squared(values[rho])) / (1 + squared(values[rho]) - 2 * values[rho] * cosine);
+    };
+    const auto with_slope = [&](Slot sd, Slot slope) {
+      return squared(values[sd]) + proxy_squares.at(kind / bands.size()) * squared(values[slope]);
+    };
+    const double wide = with_slope(long_sd, local_slope_sd) * spectrum(long_rho);
+    variances.col(kind).head<distance_count>() =
+        wide * of_long + squared(values[short_sd]) * spectrum(short_rho) * of_short +
+        squared(values[own_sd]) * spectrum(own_rho) + squared(values[noise_sd]);
+    // The mean of all the sites, which keeps the day's level and what the long field shares.
+    variances(distance_count, kind) = with_slope(day_sd, slope_sd) * spectrum(day_rho) +
+                                      wide * (1 - of_long[distance_count - 2]) +
+                                      0.02 * variances(distance_count - 1, kind);
+  }
+  // A reading's whole variance is no contrast, but it matters to one that has few neighbours.
+  return (Eigen::ArrayXd(variances.size() + 1) << variances.reshaped(),
+          squared(values[day_sd]) + squared(values[long_sd]) + squared(values[noise_sd]))
+      .finished();
+}
+
+Vector contrast_counts(const Network& network, bool proxy) {
+  Eigen::ArrayXd by_distance = Eigen::ArrayXd::Zero(distance_count + 1);
+  for (int site = 0; site < network.site_count(); ++site) {
+    Index nearest = distance_count;
+    if (site > 0) {
+      const double share = network.distances.col(site).head(site).minCoeff() / network.width;
+      ((distances() + 3e-4) / (share + 3e-4)).log().abs().minCoeff(&nearest);
+    }
+    by_distance[nearest] += network.pattern->first_row[site + 1] - network.pattern->first_row[site];
+  }
+  Matrix counts(distance_count + 1, bands.size() * (proxy ? 2 : 1));
+  for (Index kind = 0; kind < counts.cols(); ++kind) {
+    const double of_proxy = kind < std::ssize(bands) ? 0.7 : 0.3;
+    counts.col(kind) = by_distance * bands.at(kind % bands.size()).share * (proxy ? of_proxy : 1);
+  }
+  return (Vector(counts.size() + 1) << counts.reshaped(), 0).finished();
+}
+
+}  // namespace aerofuse::models::fusion

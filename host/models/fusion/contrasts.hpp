@@ -1,0 +1,15 @@
+#pragma once
+
+// Differences between two sites, at several distances, frequencies in time and sizes of the proxy. The readings fix
+// their variances far more sharply than they fix any one parameter.
+
+#include "models/fusion/design.hpp"
+
+namespace aerofuse::models::fusion {
+
+/// `width` is the network's, in km.
+Eigen::ArrayXd contrast_variances(const Values& values, double width, bool proxy);
+/// Each reading counts as one, with the nearest site before it in the order.
+Vector contrast_counts(const Network& network, bool proxy);
+
+}  // namespace aerofuse::models::fusion

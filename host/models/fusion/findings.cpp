@@ -1,0 +1,71 @@
+#include "models/fusion/findings.hpp"
+
+#include <fmt/core.h>
+
+#include "core/text.hpp"
+
+namespace aerofuse::models::fusion {
+namespace {
+
+std::string describe_scale(const Design& design) {
+  const PowerScale& scale = design.scale;
+  if (scale.power == 1) return "The readings are modelled as they are.";
+  const std::string root = scale.power == 0.5 ? "square root" : "fourth root";
+  const std::size_t raised =
+      std::ranges::count_if(design.network.values, [&](double value) { return value < scale.floor(); });
+  return fmt::format("The readings are modelled as the {} of the value plus {:.3g}.{}",
+                     scale.power == 0 ? "logarithm" : root, scale.shift,
+                     raised == 0 ? ""
+                                 : fmt::format(" Below {:.3g}, and so counted as that: {}.", scale.floor(),
+                                               count_of(raised, "reading")));
+}
+
+/// A likelihood is a product of each reading's predictions from those before it. So its ratio to that of the best fit
+/// without the proxy says how much narrower those predictions typically are.
+std::string describe_proxy(const Workbench& bench, const Priors& priors, const Values& values) {
+  Structure structure = bench.design.structure();
+  structure.proxy = false;
+  const Priors without(priors.table, structure);
+  const Values other = without.values_at(bench.rough_peak(without, values).position);
+  const double gain = bench.evidence(priors, values, 0).second.log_likelihood() -
+                      bench.evidence(without, other, 0).second.log_likelihood();
+  const double percent = -100 * std::expm1(-gain / static_cast<double>(bench.design.z.size()));
+  if (percent < 0.5)
+    return "The grid, or proxy, adds next to nothing where the monitors are: predictions from the other readings are "
+           "as "
+           "good without it. Far from any monitor it may still shape the map.";
+  return fmt::format(
+      "The grid, or proxy, narrows the error of predicting a reading from the others by about {:.0f}%. That "
+      "is where the monitors are; far from them it counts for more.",
+      std::max(percent, 1.0));
+}
+
+std::string describe_reach(const Structure& structure, const Values& values, const std::string& step) {
+  const auto field = [&](Slot sd, Slot range, Slot rho) {
+    const double total =
+        squared(values[long_sd]) + squared(values[short_sd]) + squared(values[own_sd]) + squared(values[noise_sd]);
+    return fmt::format("{:.0f}% of it is half gone at {:.0f} km{}", 100 * squared(values[sd]) / total,
+                       std::max(std::log(2) * values[range], 1.0),
+                       structure.several_steps
+                           ? fmt::format(" or after {:.1f} {}s", std::log(0.5) / std::log(values[rho]), step)
+                           : "");
+  };
+  return fmt::format("What {} leave unexplained is shared by places nearby: {}; {}; and the rest is one site's alone.",
+                     structure.several_steps
+                         ? fmt::format("the regression, each place's usual level and each {}'s level", step)
+                         : "the terms of the regression",
+                     field(long_sd, long_range, long_rho), field(short_sd, short_range, short_rho));
+}
+
+}  // namespace
+
+std::vector<std::string> findings_of(const Workbench& bench, const Priors& priors, const Values& values,
+                                     const std::string& step) {
+  const Structure structure = bench.design.structure();
+  std::vector<std::string> findings{describe_scale(bench.design)};
+  if (structure.proxy) findings.push_back(describe_proxy(bench, priors, values));
+  if (structure.several_sites) findings.push_back(describe_reach(structure, values, step));
+  return findings;
+}
+
+}  // namespace aerofuse::models::fusion

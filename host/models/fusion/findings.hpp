@@ -1,0 +1,12 @@
+#pragma once
+
+#include "models/fusion/pilot.hpp"
+
+namespace aerofuse::models::fusion {
+
+/// In plain words: the scale, how much the proxy helps, and how far and how long errors reach. `values` are the
+/// posterior means, and `step` names a step of the timeline, as "day".
+std::vector<std::string> findings_of(const Workbench& bench, const Priors& priors, const Values& values,
+                                     const std::string& step);
+
+}  // namespace aerofuse::models::fusion

@@ -1,0 +1,47 @@
+#pragma once
+
+// Forecasts at points, maps and joint draws. Each is a mixture over some states of the parameters.
+
+#include "models/fusion/posterior.hpp"
+#include "models/model.hpp"
+
+namespace aerofuse::models::fusion {
+
+struct Fitted {
+  const Workbench& bench;
+  const Priors& priors;
+  const Features& features;
+  const std::vector<Values>& states;
+  const Machine& machine;
+  double level;
+
+  /// From a mean and a variance on the standardised scale.
+  [[nodiscard]] LatentLaw law(double mean, double variance) const {
+    const Design& design = bench.design;
+    return {Transform::power, design.centre + design.sd * mean, design.sd * std::sqrt(std::max(variance, 0.0)), 0,
+            design.scale};
+  }
+};
+
+/// What predictions need of one state.
+struct Solved {
+  Expansion mean;
+  Matrix covariance;
+};
+std::vector<Solved> solve_states(const Fitted& fitted);
+
+/// The variance that filled gaps add to a prediction whose k is `scale`.
+inline double gap_variance(const Terms& terms, const Filled* features, const Values& values, const Vector& coefficients,
+                           double scale) {
+  return terms.doubt(features, coefficients,
+                     squared(scale) * (squared(values[slope_sd]) + squared(values[local_slope_sd])));
+}
+
+std::vector<Forecast> forecast_points(const Fitted& fitted, std::span<const Reading> targets);
+
+constexpr const char* filled_variable = "filled";
+void map_cells(const Fitted& fitted, const Geometry& geometry, const TakeStep& take);
+/// By Matheron's rule: a draw from the prior, plus the kriging of what it misses at the readings.
+void draw_cells(const Fitted& fitted, const Geometry& geometry, int count, std::uint32_t seed, const TakeStep& take);
+
+}  // namespace aerofuse::models::fusion

@@ -1,0 +1,137 @@
+// Draws from the model, with k = 1 and a proxy that is a field of the same kind.
+
+#include "core/parallel.hpp"
+#include "core/power_scale.hpp"
+#include "models/common.hpp"
+#include "models/fusion/fusion.hpp"
+#include "models/fusion/prior_draw.hpp"
+
+namespace aerofuse::models::fusion {
+namespace {
+
+constexpr double usual_value = 10;
+
+/// The values' variances add up to about 1.
+std::map<std::string, double> usual_values() {
+  return {{"day_sd", 0.3},      {"day_rho", 0.6},       {"slope_sd", 0.08},      {"long_sd", 0.4},
+          {"long_range", 200},  {"long_rho", 0.5},      {"local_slope_sd", 0.1}, {"short_sd", 0.25},
+          {"short_range", 30},  {"short_rho", 0.4},     {"own_sd", 0.15},        {"own_rho", 0.7},
+          {"noise_sd", 0.15},   {"site_long_sd", 0.25}, {"site_short_sd", 0.15}, {"site_sd", 0.12},
+          {"proxy_slope", 0.65}};
+}
+
+/// The standardised proxy and truth at some places, as (place, step).
+struct Fields {
+  Eigen::ArrayXXf proxy;
+  Eigen::ArrayXXf truth;
+};
+
+class World {
+ public:
+  World(const Values& values, double slope, const Location& origin, int steps, Random& random)
+      : slope_(static_cast<float>(slope)),
+        proxy_(proxy_values(), origin, steps, false, random),
+        rest_(values, origin, steps, false, random) {}
+
+  /// The proxy is of the cells, and the rest of the places.
+  [[nodiscard]] Fields at(std::span<const Location> cells, std::span<const Location> places, int first,
+                          int steps) const {
+    const auto level_of = [&](const PriorDraw& draw, const Layers& layers) -> Eigen::ArrayXXf {
+      return (layers.level.colwise() + layers.lasting).rowwise() +
+             draw.day.segment(first, steps).cast<float>().transpose();
+    };
+    const Eigen::ArrayXXf proxy = level_of(proxy_, proxy_.at(cells, first, steps));
+    const Layers layers = rest_.at(places, first, steps);
+    Eigen::ArrayXXf slopes =
+        (rest_.slope.segment(first, steps).cast<float>().array() + slope_).transpose().replicate(proxy.rows(), 1);
+    if (layers.slope.size() > 0) slopes += layers.slope.array();
+    return {proxy, level_of(rest_, layers) + slopes * proxy};
+  }
+
+ private:
+  static Values proxy_values() {
+    Values values(slot_count);
+    for (const auto& [slot, value] : {std::pair{day_sd, 0.5},
+                                      {day_rho, 0.6},
+                                      {long_sd, 0.7},
+                                      {long_range, 400},
+                                      {long_rho, 0.6},
+                                      {short_range, 60},
+                                      {site_long_sd, 0.4},
+                                      {site_short_sd, 0.3}})
+      values[slot] = value;
+    return values;
+  }
+
+  float slope_;
+  PriorDraw proxy_;
+  PriorDraw rest_;
+};
+
+}  // namespace
+
+void simulate(const Settings& settings, const Machine& machine, Simulation& simulation, const SimulatedStep& take) {
+  const std::map<std::string, double> truths = true_values(settings, usual_values());
+  const std::vector<mcmc::Parameter> table = parameter_table();
+  Values values(slot_count);
+  for (int slot = 0; slot < between_sd; ++slot) values[slot] = truths.at(table[slot].name);
+  const double power = settings.transform_given ? power_of(settings.transform) : 0.25;
+  const PowerScale scale = power == 1 ? PowerScale{} : PowerScale{power, usual_value / 4};
+  const double unit = 0.3 * usual_value * scale.slope(usual_value);
+  const auto to_data = [&](double z) { return scale.to_data(scale.to_latent(usual_value) + unit * z); };
+
+  const Locations cells = spatial::cell_locations(simulation.geometry, 1);
+  const auto steps = static_cast<int>(simulation.timeline.size());
+  Random random(settings.sampling.seed, 1, Purpose::simulate);
+  const World world(values, truths.at("proxy_slope"), cells[0], steps, random);
+  std::vector<Reading>& rows = simulation.readings.rows;
+  Locations sites(simulation.readings.sites.size(), cells[0]);
+  Locations site_cells = sites;
+  for (const Reading& row : rows) {
+    sites[row.site] = spatial::location_at(row.place);
+    site_cells[row.site] = cells[static_cast<std::size_t>(row.cell.row) * simulation.geometry.cols + row.cell.col];
+  }
+  const Fields at_sites = world.at(site_cells, sites, 0, steps);
+  const Eigen::MatrixXf own = autoregressions(std::ssize(sites), steps, values[own_sd], values[own_rho], random);
+  const Eigen::MatrixXf white = autoregressions(std::ssize(sites), 1, values[site_sd], 0, random);
+  std::vector<double> drawn;
+  std::vector<double> proxies;
+  for (Reading& row : rows) {
+    drawn.push_back(at_sites.truth(row.site, row.cell.step) + own(row.site, row.cell.step) + white(row.site, 0) +
+                    values[noise_sd] * random.normal());
+    proxies.push_back(at_sites.proxy(row.site, row.cell.step));
+    row.value = to_data(drawn.back());
+  }
+  // A fit measures in standard deviations of these very readings and proxies.
+  const double of_readings = rows.size() > 1 ? mcmc::moments_of(drawn).sd : 1;
+  const double of_proxy = rows.size() > 1 ? mcmc::moments_of(proxies).sd : 1;
+  for (const auto& [name, value] : truths) {
+    const bool slope = name.find("slope") != std::string::npos;
+    simulation.parameters.emplace_back(
+        name, slope || name.ends_with("_sd") ? value * (slope ? of_proxy : 1) / of_readings : value);
+  }
+
+  constexpr Index band = 1024;
+  const Index count = std::ssize(cells);
+  const auto run = static_cast<int>(std::clamp<Index>(10'000'000 / count, 1, steps));
+  for (int first = 0; first < steps; first += run) {
+    const int length = std::min(run, steps - first);
+    Fields all{Eigen::ArrayXXf(count, length), Eigen::ArrayXXf(count, length)};
+    run_tasks(static_cast<int>((count + band - 1) / band), machine.threads, [&](int k) {
+      const auto places = std::span(cells).subspan(k * band, std::min(band, count - k * band));
+      const Fields part = world.at(places, places, first, length);
+      all.proxy.middleRows(k * band, part.proxy.rows()) =
+          part.proxy.unaryExpr([&](float z) { return static_cast<float>(0.8 * to_data(z)); });
+      all.truth.middleRows(k * band, part.truth.rows()) =
+          part.truth.unaryExpr([&](float z) { return static_cast<float>(to_data(z)); });
+    });
+    for (int column = 0; column < length; ++column) {
+      const auto plane = [&](const Eigen::ArrayXXf& field) {
+        return std::vector<float>(field.col(column).begin(), field.col(column).end());
+      };
+      take(first + column, {{"pm25", plane(all.proxy)}}, {{"concentration", plane(all.truth)}});
+    }
+  }
+}
+
+}  // namespace aerofuse::models::fusion

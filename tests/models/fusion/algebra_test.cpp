@@ -1,0 +1,137 @@
+// The likelihood, the forecasts, the maps and the joint draws, against dense algebra.
+
+#include <gtest/gtest.h>
+
+#include "models/fusion/prediction.hpp"
+#include "models/fusion/small_problem.hpp"
+
+namespace aerofuse::models::fusion {
+namespace {
+
+class FusionAlgebra : public testing::TestWithParam<backend::Conditioning> {
+ protected:
+  static std::vector<mcmc::Parameter> table() {
+    return mcmc::with_priors(parameter_table(), {{"proxy_slope", {mcmc::Family::normal, 0.4, 0.3}}});
+  }
+
+  /// The posterior mean and covariance of z.
+  [[nodiscard]] std::pair<Vector, Matrix> dense_posterior(const std::vector<Point>& wanted) const {
+    Matrix factor = readings_covariance(values, prior.sd, readings);
+    spatial::require_cholesky(factor);
+    Matrix cross = dense_covariance(values, prior.sd, readings, wanted);
+    Vector white = design.z - design.x.transpose() * prior.mean;
+    spatial::whiten(factor, cross);
+    spatial::whiten(factor, white);
+    Vector means = spatial::cross_product(cross, white);
+    for (Index k = 0; k < means.size(); ++k) means[k] += wanted[k].x.dot(prior.mean);
+    return {means, dense_covariance(values, prior.sd, wanted, wanted) - spatial::cross_product(cross, cross)};
+  }
+
+  [[nodiscard]] Point point_at(const Reading& target, int site) const {
+    const Spot spot(design, spatial::location_at(target.place), true);
+    Vector x(design.terms.count());
+    design.terms.fill(small.features.at({&target, 1}).data(), x.data());
+    return {spot.place,
+            target.cell.step,
+            site >= 0 && spot.site >= 0 ? spot.site : site,
+            spot.scale * design.scaling.at_step(target.cell.step),
+            x,
+            design.terms.proxy_in(x.data())};
+  }
+
+  [[nodiscard]] std::vector<Point> cells() const {
+    std::vector<Point> all;
+    for (int i = 0; i < 6 * SmallProblem::steps; ++i) {
+      const Cell cell{i / 6, i % 6 / 3, i % 3};
+      all.push_back(
+          point_at({.place = geometry().centre(cell.row, cell.col), .cell = cell, .features = {NAN, NAN}}, -1));
+    }
+    return all;
+  }
+
+  [[nodiscard]] const Geometry& geometry() const { return small.problem.grid.geometry; }
+  [[nodiscard]] double standardised(double latent) const { return (latent - design.centre) / design.sd; }
+
+  SmallProblem small{GetParam()};
+  Workbench bench{small.design(), small.machine, 1};
+  const Design& design = bench.design;
+  Priors priors{table(), design.structure()};
+  Values values{0.3, 0.6, 0.15, 0.6, 150, 0.7, 0.2, 0.4, 30, 0.4, 0.25, 0.8, 0.3, 0.35, 0.2, 0.25, 0.15};
+  std::vector<Values> states{values};
+  CoefficientPrior prior{design.terms, priors, values};
+  std::vector<Point> readings = points_of(design);
+  /// Of a standard deviation. Small sets leave some readings out.
+  double excess = GetParam().same_step == 40 ? 0.002 : 0.12;
+  void expect_sd(double found, double exact) const {
+    EXPECT_GT(found / exact, GetParam().same_step == 40 ? 0.998 : 0.97);
+    EXPECT_LT(found / exact, 1 + excess);
+  }
+  Fitted fitted{bench, priors, small.features, states, small.machine, 0.9};
+};
+
+// Means do not depend on the conditioning sets, which only speed their solve.
+INSTANTIATE_TEST_SUITE_P(Sets, FusionAlgebra,
+                         testing::Values(backend::Conditioning{40, 40}, backend::Conditioning{3, 2}),
+                         [](const auto& info) { return info.index == 0 ? "Full" : "Small"; });
+
+TEST_P(FusionAlgebra, TheLikelihoodIsExactWithFullSetsAlone) {
+  ASSERT_EQ(design.terms.count(), 5);
+  const double exact = dense_log_likelihood(design, priors, values);
+  const double error = std::abs(bench.evidence(priors, values, 0).second.log_likelihood() - exact);
+  EXPECT_EQ(error < 1e-3, GetParam().same_step == 40) << error;
+}
+
+TEST_P(FusionAlgebra, ForecastsAtHomesAndAtMonitors) {
+  std::vector<Reading> targets;
+  std::vector<Point> points;
+  for (const int place : {1, 6, 20, 21}) {
+    for (int step = 0; step < SmallProblem::steps; ++step) {
+      targets.push_back({.place = test::place_number(place),
+                         .period = {step, step},
+                         .cell = {step, place % 2, place % 3},
+                         .features = {NAN, NAN}});
+      points.push_back(point_at(targets.back(), place));
+    }
+  }
+  const auto [means, covariance] = dense_posterior(points);
+  const std::vector<Forecast> forecasts = forecast_points(fitted, targets);
+  for (Index k = 0; k < means.size(); ++k) {
+    const LatentLaw law = forecasts[k].law.value_or(LatentLaw{});
+    EXPECT_NEAR(standardised(law.centre), means[k], 2e-3) << k;
+    expect_sd(law.spread / design.sd, std::sqrt(covariance(k, k) + squared(points[k].scale * values[noise_sd])));
+    EXPECT_NEAR(forecasts[k].truth.sd / design.sd / std::sqrt(covariance(k, k)), 1, 0.02 + excess) << k;
+  }
+}
+
+TEST_P(FusionAlgebra, MapsLeaveOutWhatIsOneSitesAlone) {
+  const auto [means, covariance] = dense_posterior(cells());
+  int count = 0;
+  map_cells(fitted, geometry(), [&, &means = means, &covariance = covariance](int step, const Planes& planes) {
+    for (int cell = 0; cell < 6; ++cell, ++count) {
+      EXPECT_NEAR(standardised(planes.at("latent_mean")[cell]), means[6 * step + cell], 2e-3);
+      expect_sd(planes.at("latent_sd")[cell] / design.sd, std::sqrt(covariance(count, count)));
+    }
+  });
+  EXPECT_EQ(count, 36);
+}
+
+TEST_P(FusionAlgebra, JointDrawsHaveThePosteriorsCovarianceInSpaceAndTime) {
+  constexpr int count = 3000;
+  const auto [means, covariance] = dense_posterior(cells());
+  Matrix draws(36, count);
+  draw_cells(fitted, geometry(), count, 3, [&](int step, const Planes& planes) {
+    draws.middleRows(Index{6} * step, 6) =
+        Eigen::MatrixXf::Map(planes.at("concentration").data(), 6, count).cast<double>();
+  });
+  draws = ((draws.array() - design.centre) / design.sd).matrix().colwise() - means;
+  const Vector sds = covariance.diagonal().cwiseSqrt();
+  const Matrix scale = sds.lazyProduct(sds.transpose());
+  EXPECT_LT(draws.rowwise().mean().cwiseQuotient(sds).cwiseAbs().maxCoeff(), 4 / std::sqrt(count));
+  EXPECT_LT(
+      (spatial::product(draws, draws.transpose()) / count - covariance).cwiseQuotient(scale).cwiseAbs().maxCoeff(),
+      0.1);
+  EXPECT_GT(covariance(0, 6) / scale(0, 6), 0.3) << "so that independent days would fail";
+}
+
+}  // namespace
+}  // namespace aerofuse::models::fusion

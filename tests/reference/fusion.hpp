@@ -1,0 +1,66 @@
+#pragma once
+
+// The fusion model's covariance, written out from its definition for dense algebra.
+
+#include "models/fusion/evidence.hpp"
+
+namespace aerofuse::models::fusion {
+
+/// A place and a step, with all that the covariance needs.
+struct Point {
+  Location place;
+  int step;
+  int site;  ///< -1 for a cell; points of one site share its own terms
+  double scale;
+  Vector x;
+  double proxy;
+};
+
+inline std::vector<Point> points_of(const Design& design) {
+  std::vector<Point> points;
+  for (Index index = 0; index < design.z.size(); ++index) {
+    const backend::VecchiaRow& row = design.row(index);
+    points.push_back(
+        {{row.place}, static_cast<int>(row.step), row.site, 1 / row.inverse_scale, design.x.col(index), row.proxy});
+  }
+  return points;
+}
+
+/// Without the noise. The coefficients are in it, by their priors' sds.
+inline Matrix dense_covariance(const Values& at, const Vector& sds, const std::vector<Point>& left,
+                               const std::vector<Point>& right) {
+  return Matrix::NullaryExpr(std::ssize(left), std::ssize(right), [&](Index i, Index j) {
+    const Point& a = left[i];
+    const Point& b = right[j];
+    const double distance = backend::chord(a.place.centre, b.place.centre);
+    const double wide = std::exp(-distance / at[long_range]);
+    const double narrow = std::exp(-distance / at[short_range]);
+    const double same = a.site >= 0 && a.site == b.site ? 1 : 0;
+    const auto over_time = [&](Slot sd, Slot rho) {
+      return squared(at[sd]) * std::pow(at[rho], std::abs(a.step - b.step));
+    };
+    const double daily =
+        over_time(day_sd, day_rho) + over_time(long_sd, long_rho) * wide + over_time(short_sd, short_rho) * narrow +
+        over_time(own_sd, own_rho) * same +
+        a.proxy * b.proxy * (over_time(slope_sd, day_rho) + over_time(local_slope_sd, long_rho) * wide);
+    return a.x.cwiseProduct(sds).dot(b.x.cwiseProduct(sds)) + squared(at[site_long_sd]) * wide +
+           squared(at[site_short_sd]) * narrow + squared(at[site_sd]) * same + a.scale * b.scale * daily;
+  });
+}
+
+inline Matrix readings_covariance(const Values& at, const Vector& sds, const std::vector<Point>& points) {
+  Matrix covariance = dense_covariance(at, sds, points, points);
+  for (Index i = 0; i < covariance.rows(); ++i) covariance(i, i) += squared(points[i].scale * at[noise_sd]);
+  return covariance;
+}
+
+inline double dense_log_likelihood(const Design& design, const Priors& priors, const Values& values) {
+  const CoefficientPrior prior(design.terms, priors, values);
+  Matrix factor = readings_covariance(values, prior.sd, points_of(design));
+  spatial::require_cholesky(factor);
+  Vector white = design.z - spatial::cross_product(design.x, prior.mean);
+  spatial::whiten(factor, white);
+  return -(spatial::log_determinant(factor) + white.squaredNorm()) / 2;
+}
+
+}  // namespace aerofuse::models::fusion
