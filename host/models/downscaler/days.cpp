@@ -164,6 +164,26 @@ void draw_day_effects(const Posterior& posterior, const Weights& weights, Chain&
 void impute_censored(const Design& design, const Weights& weights, Chain& chain) {
   if (design.response.censored.empty()) return;
   Vector residuals = chain.residuals(design);
+  // Draws a reading from its conditional, and gives the change.
+  const auto redraw = [&](int row, double precision, double pull) {
+    const double mean = chain.response[row] - pull / precision;
+    const double drawn =
+        mean + chain.random.normal_below((design.response.limit - mean) * std::sqrt(precision)) / std::sqrt(precision);
+    return drawn - std::exchange(chain.response[row], drawn);
+  };
+  if (design.approximation) {
+    Vector white = design.approximation->whitened(weights.noise.factor(), residuals);
+    const auto columns = design.approximation->columns(weights.noise.factor(), design.response.censored);
+    for (std::size_t k = 0; k < columns.size(); ++k) {
+      double precision = 0;
+      double pull = 0;
+      for (const auto& [row, weight] : columns[k])
+        std::tie(precision, pull) = std::pair(precision + weight * weight, pull + weight * white[row]);
+      const double change = redraw(design.response.censored[k], precision, pull);
+      for (const auto& [row, weight] : columns[k]) white[row] += weight * change;
+    }
+    return;
+  }
   for (const int row : design.response.censored) {
     double precision = 1 / weights.noise.variance();
     double pull = precision * residuals[row];
@@ -173,10 +193,7 @@ void impute_censored(const Design& design, const Weights& weights, Chain& chain)
       precision = column[row - first];
       pull = column.dot(residuals.segment(first, column.size()));
     }
-    const double mean = chain.response[row] - pull / precision;
-    const double drawn =
-        mean + chain.random.normal_below((design.response.limit - mean) * std::sqrt(precision)) / std::sqrt(precision);
-    residuals[row] += drawn - std::exchange(chain.response[row], drawn);
+    residuals[row] += redraw(row, precision, pull);
   }
 }
 

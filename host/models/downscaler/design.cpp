@@ -52,6 +52,14 @@ Design::Design(Structure own, std::vector<Reading> readings, int day_count, cons
 }
 
 Noise::Noise(const Design& design, const Values& values) : design_(&design), variance_(values[sigma2]) {
+  if (design.approximation) {
+    auto [factor, log_determinant] = design.approximation->factor(
+        {.wide = {static_cast<float>(values[field_variance]), static_cast<float>(1 / values[field_range])},
+         .noise = static_cast<float>(variance_)});
+    sparse_.push_back(std::move(factor));
+    log_determinant_ = log_determinant;
+    return;
+  }
   if (!design.correlations) {
     log_determinant_ = static_cast<double>(design.rows()) * std::log(variance_);
     return;
@@ -71,6 +79,10 @@ Noise::Noise(const Design& design, const Values& values) : design_(&design), var
 }
 
 void Noise::whiten(Matrix& columns) const {
+  if (!sparse_.empty()) {
+    for (auto column : columns.colwise()) column = design_->approximation->whitened(factor(), column);
+    return;
+  }
   if (blocks_.empty()) columns /= std::sqrt(variance_);
   for (std::size_t k = 0; k < blocks_.size(); ++k) {
     const Pattern& pattern = design_->patterns[k];
@@ -89,8 +101,10 @@ void Noise::invert() {
 }
 
 Matrix Noise::weighted(const Matrix& columns) const {
-  if (blocks_.empty()) return columns / variance_;
+  if (blocks_.empty() && sparse_.empty()) return columns / variance_;
   Matrix result(columns.rows(), columns.cols());
+  for (Index col = 0; col < columns.cols() && !sparse_.empty(); ++col)
+    result.col(col) = design_->approximation->weighted(factor(), columns.col(col));
   for (std::size_t k = 0; k < blocks_.size(); ++k) {
     const Pattern& pattern = design_->patterns[k];
     const Index days = std::ssize(pattern.days);

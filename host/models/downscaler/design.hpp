@@ -4,6 +4,7 @@
 //
 //   value = gamma_0' Z0 + c1 W1(s) + b0(t) + (gamma_1' Z1 + c2 W1(s) + c3 W2(s) + b1(t)) proxy + field(s, t) + noise
 
+#include "models/downscaler/approximation.hpp"
 #include "models/downscaler/parameters.hpp"
 #include "models/points/submodel.hpp"
 
@@ -42,7 +43,8 @@ struct Design {
   Structure structure;
   int days;
   Locations places;
-  std::optional<spatial::Correlations> correlations;  ///< of the places, for the daily field
+  std::optional<spatial::Correlations> correlations;   ///< of the places, for the daily field
+  std::shared_ptr<const Approximation> approximation;  ///< null where the daily field is exact
   std::vector<Pattern> patterns;
   std::vector<int> pattern_of_day;  ///< -1 if it has no reading
   std::vector<Index> first_row_of_day;
@@ -56,7 +58,7 @@ struct Design {
 };
 
 /// The covariance of the readings about all else: the daily field and the noise. It is block diagonal by day, with one
-/// factor for each pattern.
+/// factor for each pattern, unless it is approximated.
 class Noise {
  public:
   Noise(const Design& design, const Values& values);
@@ -70,7 +72,9 @@ class Noise {
   void invert();
   /// P columns
   [[nodiscard]] Matrix weighted(const Matrix& columns) const;
-  /// With a daily field alone.
+  /// With an approximate daily field alone.
+  [[nodiscard]] const spatial::SparseFactor& factor() const { return sparse_.at(0); }
+  /// With an exact daily field alone.
   [[nodiscard]] const Matrix& precision(int pattern) const { return blocks_[pattern]; }
   [[nodiscard]] double variance() const { return variance_; }
 
@@ -79,6 +83,7 @@ class Noise {
   double variance_;
   double log_determinant_ = 0;
   std::vector<Matrix> blocks_;
+  std::vector<spatial::SparseFactor> sparse_;  ///< one in place of the blocks, or none
 };
 
 }  // namespace aerofuse::models::downscaler

@@ -1,5 +1,7 @@
 #include "models/downscaler/downscaler.hpp"
 
+#include <set>
+
 #include "core/error.hpp"
 #include "core/memory.hpp"
 #include "core/text.hpp"
@@ -20,6 +22,7 @@ struct DownscalerSettings {
         taper(flags.numbers("taper")),
         no_taper(flags.on("no-taper")),
         no_daily_field(flags.on("no-daily-field")),
+        daily_field(flags.text("daily-field")),
         no_proxy(flags.on("no-proxy")),
         independent_sites(std::ranges::count(flags.list("independent"), "space") > 0),
         independent_days(std::ranges::count(flags.list("independent"), "time") > 0) {}
@@ -29,6 +32,7 @@ struct DownscalerSettings {
   std::vector<double> taper;
   bool no_taper;
   bool no_daily_field;
+  std::string daily_field;
   bool no_proxy;
   bool independent_sites;
   bool independent_days;
@@ -63,16 +67,18 @@ Names names_of(const Problem& problem, const DownscalerSettings& own, const Desi
 
 std::unique_ptr<Downscaler> make_submodel(const Problem& problem, const Machine& machine, const Settings& settings,
                                           const Censoring& censoring, std::vector<Reading> readings, bool proxy,
-                                          bool fallback) {
+                                          bool fallback, bool approximate) {
   const DownscalerSettings own(settings.flags);
   const Structure structure = structure_of(problem, own, proxy);
   if (structure.daily_field || own.no_taper)
     require_dense_room({structure.effects() * std::ssize(places_of(readings))}, 4, machine.threads,
                        "Keep the taper and add --no-daily-field, or cut out a region with --bbox.");
   Design design(structure, std::move(readings), static_cast<int>(problem.timeline.size()), censoring);
+  if (approximate)
+    design.approximation = std::make_shared<Approximation>(machine.backend(), design.places, design.place, design.day);
   double daily_entries = 0;
   for (const Pattern& pattern : design.patterns)
-    daily_entries += structure.daily_field ? std::pow(pattern.size(), 2) : 0;
+    daily_entries += structure.daily_field && !approximate ? std::pow(pattern.size(), 2) : 0;
   require_memory(16 * daily_entries * std::min(machine.threads, settings.sampling.chains), available_memory(),
                  "Factoring each day's covariance", "this machine");
   Names names = names_of(problem, own, design);
@@ -107,6 +113,17 @@ std::unique_ptr<Downscaler> make_submodel(const Problem& problem, const Machine&
   return submodel;
 }
 
+/// Whether the dense factors of the days' distinct lists of places take long, and several times as long as Vecchia's.
+bool is_slow_when_exact(const std::vector<Reading>& readings) {
+  std::map<int, std::multiset<LonLat>> by_day;
+  for (const Reading& reading : readings) by_day[reading.cell.step].insert(reading.place);
+  std::set<std::multiset<LonLat>> lists;
+  for (auto& [day, places] : by_day) lists.insert(std::move(places));
+  double operations = 0;
+  for (const auto& places : lists) operations += std::pow(places.size(), 3) / 3;
+  return operations > std::max(1e9, 3e4 * static_cast<double>(readings.size()));
+}
+
 Assembly assemble(const Problem& problem, const Machine& machine, const Task& task) {
   const DownscalerSettings own(task.settings.flags);
   if (!own.no_proxy && !problem.has_proxy())
@@ -121,6 +138,17 @@ Assembly assemble(const Problem& problem, const Machine& machine, const Task& ta
   for (const double taper : Structure{}.tapers) {
     if (own.taper.empty() && !own.no_taper) assembly.chosen["taper"].push_back(fmt::format("{}", taper));
   }
+  if (own.no_daily_field && own.daily_field == "vecchia")
+    refuse("Give --daily-field vecchia or --no-daily-field, not both.");
+  const bool approximate = !own.no_daily_field &&
+                           (own.daily_field.empty() ? is_slow_when_exact(task.readings) : own.daily_field == "vecchia");
+  if (!own.no_daily_field) assembly.chosen["daily-field"] = {approximate ? "vecchia" : "exact"};
+  if (approximate) {
+    assembly.notes.push_back(
+        fmt::format("The daily field is Vecchia's approximation, with {} neighbours for each reading. --daily-field "
+                    "exact is the slow, exact one.",
+                    Approximation::neighbours));
+  }
   if (!own.no_daily_field)
     assembly.quicker_way = "The daily field is most of the work, and --no-daily-field leaves it out. ";
   // Few readings leave the variances' posteriors skewed, and iterations cheap.
@@ -134,7 +162,8 @@ Assembly assemble(const Problem& problem, const Machine& machine, const Task& ta
     refuse("The proxy {} is missing at every reading that is fitted. Check it, or use --no-proxy.",
            quoted_text(problem.readings.features[proxy_feature()].name));
   const std::size_t unpaired = task.readings.size() - paired.size();
-  auto first = make_submodel(problem, machine, task.settings, censoring, std::move(paired), !own.no_proxy, false);
+  auto first =
+      make_submodel(problem, machine, task.settings, censoring, std::move(paired), !own.no_proxy, false, approximate);
   assembly.tables = [submodel = first.get()](const std::vector<const State*>& states) {
     return std::vector{submodel->daily_effects(states)};
   };
@@ -144,7 +173,8 @@ Assembly assemble(const Problem& problem, const Machine& machine, const Task& ta
       {"without_proxy", "1 where the proxy is missing, so that the model without it is used", Scale::ratio});
   if (std::ranges::any_of(problem.readings.rows, lacks_proxy) ||
       std::ranges::any_of(problem.grid.values, [](float value) { return std::isnan(value); })) {
-    assembly.submodels.push_back(make_submodel(problem, machine, task.settings, censoring, task.readings, false, true));
+    assembly.submodels.push_back(
+        make_submodel(problem, machine, task.settings, censoring, task.readings, false, true, approximate));
     assembly.notes.push_back(
         fmt::format("Where the proxy is missing, as it is at {}, a second model without it is used. Its parameters "
                     "start with no_proxy_.",
@@ -181,6 +211,10 @@ ModelType model_type() {
       {.name = "no-daily-field",
        .help = "The published model, with no field of each day's own",
        .also_in = AlsoIn::simulate},
+      {.name = "daily-field",
+       .shape = "exact|vecchia",
+       .help = "How each day's field is computed; if not given, exactly unless that would be slow",
+       .in_older_runs = "exact"},
       {"independent", "space,time...", "Effects that have no correlation"}};
   const MapLabel which{"without_proxy",
                        "Which model is used",

@@ -40,7 +40,14 @@ class DenseEffects final : public SiteEffects {
   void observe(const Noise& noise, Matrix border) override {
     border_ = std::move(border);
     for (Matrix* block : {&intercepts_, &mixed_, &slopes_}) block->setZero(n_, n_);
-    for (int k = 0; k < std::ssize(design_.patterns); ++k) {
+    if (design_.approximation) {
+      const Matrix all =
+          design_.approximation->site_precision(noise.factor(), effects_ == 2 ? &design_.proxy : nullptr);
+      intercepts_ = all.topLeftCorner(n_, n_);
+      if (effects_ == 2)
+        std::tie(mixed_, slopes_) = std::pair(all.bottomLeftCorner(n_, n_), all.bottomRightCorner(n_, n_));
+    }
+    for (int k = 0; k < std::ssize(design_.patterns) && !design_.approximation; ++k) {
       const Pattern& pattern = design_.patterns[k];
       const Eigen::Map<const Matrix> proxies(&design_.proxy[pattern.first_row], pattern.size(),
                                              std::ssize(pattern.days));

@@ -1,5 +1,7 @@
 #include "models/downscaler/submodel.hpp"
 
+#include <numeric>
+
 #include "models/points/field.hpp"
 
 namespace aerofuse::models::downscaler {
@@ -11,6 +13,29 @@ mcmc::Metropolis metropolis_over(std::initializer_list<Slot> slots, const std::v
   std::vector<mcmc::Metropolis::Member> members;
   for (const Slot slot : slots) members.push_back({slot, priors[slot], slope});
   return {members, chains};
+}
+
+/// The daily field at a place, from the day's nearest residuals alone.
+double kriged_nearby(const Design& design, const Values& at, const Vector& residuals, int day, const Location& place) {
+  const std::vector<int>& reporting = design.patterns[design.pattern_of_day[day]].places;
+  const auto centre = [&](Index k) { return design.places[reporting[k]].centre; };
+  const auto covariance = [&](backend::Vector3 a, backend::Vector3 b) {
+    return at[field_variance] * std::exp(-backend::chord(a, b) / at[field_range]);
+  };
+  std::vector<Index> near(reporting.size());
+  std::iota(near.begin(), near.end(), 0);
+  const Index count = std::min<Index>(20, std::ssize(near));
+  std::ranges::partial_sort(near, near.begin() + count, {},
+                            [&](Index k) { return std::pair(backend::chord(place.centre, centre(k)), k); });
+  Matrix among = Matrix::NullaryExpr(count, count, [&](Index i, Index j) {
+    return covariance(centre(near[i]), centre(near[j])) + (i == j ? at[sigma2] : 0);
+  });
+  spatial::require_cholesky(among);
+  Vector weights = Vector::NullaryExpr(count, [&](Index i) { return covariance(place.centre, centre(near[i])); });
+  spatial::solve(among, weights);
+  double sum = 0;
+  for (Index i = 0; i < count; ++i) sum += weights[i] * residuals[design.first_row_of_day[day] + near[i]];
+  return sum;
 }
 
 }  // namespace
@@ -123,7 +148,9 @@ Values Downscaler::predict_traced(const Chain& chain, const Weights& weights) co
     double mean = design.structure.terms(place.features).row(0).cast<double>().dot(chain.gamma) +
                   chain.days(place.step, 0) + chain.days(place.step, 1) * proxy +
                   (std::sqrt(at[c1_sq]) + at[c2] * proxy) * kriged(0) + std::sqrt(at[c3_sq]) * proxy * kriged(1);
-    if (const int k = design.pattern_of_day[place.step]; k >= 0 && design.structure.daily_field) {
+    if (const int k = design.pattern_of_day[place.step]; k >= 0 && design.approximation) {
+      mean += kriged_nearby(design, at, residuals, place.step, place.locations[0]);
+    } else if (k >= 0 && design.structure.daily_field) {
       const Pattern& pattern = design.patterns[k];
       const Vector pulls = spatial::product(weights.noise.precision(k),
                                             residuals.segment(design.first_row_of_day[place.step], pattern.size()));
@@ -211,7 +238,10 @@ class Downscaler::DailyPredictor {
     add_regression(*buffer_, total, design_.structure.terms(places.features), coefficients);
     buffer_->add_layer(total, {first_site_layer, roots(c1_sq), request_.each(c2), proxy});
     if (has_proxy) buffer_->add_layer(total, {first_site_layer + 1, zeros_, roots(c3_sq), proxy});
-    return gaussian_planes(request_, *buffer_, total, places.size(), submodel_.transform_, values_.row(sigma2).mean());
+    Planes planes =
+        gaussian_planes(request_, *buffer_, total, places.size(), submodel_.transform_, values_.row(sigma2).mean());
+    if (!request_.joint) planes["lasting_variance"] = lasting_variances(proxy);
+    return planes;
   }
 
  private:
@@ -228,6 +258,18 @@ class Downscaler::DailyPredictor {
     return values;
   }
 
+  /// What the doubt about the site effects adds.
+  [[nodiscard]] std::vector<float> lasting_variances(const std::vector<float>& proxy) const {
+    const double c1 = values_.row(c1_sq).cwiseSqrt().mean();
+    const double mixed = values_.row(c2).mean();
+    const double of_slope = values_.row(c3_sq).mean();
+    std::vector<float> variances(proxy.size());
+    for (std::size_t i = 0; i < proxy.size(); ++i)
+      variances[i] = static_cast<float>(std::pow(c1 + mixed * proxy[i], 2) * site_variances_[0][i] +
+                                        of_slope * proxy[i] * proxy[i] * site_variances_[1][i]);
+    return variances;
+  }
+
   void predict_sites(const Places& places) {
     const Index effects = design_.structure.effects();
     for (Index k = std::ssize(site_predictors_); k < effects; ++k) {
@@ -239,6 +281,10 @@ class Downscaler::DailyPredictor {
     buffer_.reset();
     buffer_ = make_prediction_buffer(request_, places, first_site_layer + static_cast<int>(effects));
     for (int k = 0; k < effects; ++k) site_predictors_[k].fill(*buffer_, first_site_layer + k, places);
+    std::vector<float> means(places.size());
+    site_variances_.fill(means);
+    for (int k = 0; k < effects && !request_.joint; ++k)
+      buffer_->moments(first_site_layer + k, means, site_variances_.at(k));
     predicted_at_ = places.locations;
   }
 
@@ -294,6 +340,7 @@ class Downscaler::DailyPredictor {
   std::vector<FieldPredictor> site_predictors_;
   std::unique_ptr<backend::PredictionBuffer> buffer_;
   Locations predicted_at_;
+  std::array<std::vector<float>, 2> site_variances_;
 };
 
 Predictor Downscaler::predictor(const Request& request) const {

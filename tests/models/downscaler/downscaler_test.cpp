@@ -64,6 +64,37 @@ TEST_F(Downscaler, TakesSharedPlacesNegativeProxiesAndGapsInItsStride) {
       Refuses("bare.csv", "'wind'"));
 }
 
+TEST_F(Downscaler, ApproximatesItsDailyFieldWhereTheExactOneWouldBeSlow) {
+  const auto used = [&](Options options, const std::vector<std::string>& asked) {
+    options.warmup = 0;
+    options.draws = 1;
+    options.chains = 1;
+    options.overwrite = true;
+    options.grid = {};
+    options.variable = {};
+    options.no_proxy = true;
+    if (!asked.empty()) options.model_flags["daily-field"] = asked;
+    fit(options, heard);
+    return read_config(options.out / "run.toml").model_flags.at("daily-field").at(0);
+  };
+  const Options small = simulate_into_data({.model = "downscaler", .size = {6, 10, 10}, .sites = 20});
+  EXPECT_EQ(used(small, {}), "exact");
+  EXPECT_THAT(heard.notes, testing::Not(HasSubstr("Vecchia")));
+  EXPECT_EQ(used(small, {"vecchia"}), "vecchia");
+  EXPECT_THAT(heard.notes, HasSubstr("--daily-field exact"));
+
+  std::string text = "lon,lat,date,value\n";
+  for (int day = 1; day <= 28; ++day) {
+    for (int site = 0; site < 500; ++site) {
+      if (site != day)
+        text +=
+            fmt::format("{},{},2020-01-{:02},{}\n", -100 + site % 25, 25 + site / 25, day, 9 + std::sin(site * day));
+    }
+  }
+  EXPECT_EQ(used({.model = "downscaler", .monitors = {folder.write("irregular.csv", text)}, .out = folder / "run"}, {}),
+            "vecchia");
+}
+
 TEST_F(Downscaler, NamesACovariateThatIsAbsentConstantOrCollinear) {
   Options options = table("flat,wind,twice", [](int day, int site) {
     return fmt::format("7,{},{}", day * site % 5, 1 + 2 * (day * site % 5));

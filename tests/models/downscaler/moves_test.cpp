@@ -1,5 +1,6 @@
 #include <gtest/gtest.h>
 
+#include "cpu/backend.hpp"
 #include "models/downscaler/moves.hpp"
 #include "support/invariance.hpp"
 #include "support/processes.hpp"
@@ -10,11 +11,15 @@ namespace {
 constexpr int day_count = 6;
 
 struct Case {
-  Case(const Structure& structure, Random random)
+  Case(const Structure& structure, Random random, bool approximate)
       : posterior(design_of(structure), priors_of(structure),
                   {2 * static_cast<std::size_t>(structure.effects()), test::normal(0.3, 0.7)}, 1),
         chain(posterior.design, 0, random) {
     Design& design = posterior.design;
+    static const auto cpu = cpu::make_backend();
+    // With so few sites the conditioning sets are full, so the model is the same.
+    if (approximate)
+      design.approximation = std::make_shared<Approximation>(*cpu, design.places, design.place, design.day);
     Values& at = chain.values;
     for (const mcmc::Prior& prior : posterior.priors) at.push_back(prior.start_near(1));
     // The proposals are fitted to the prior, so that they know nothing of the values drawn below.
@@ -101,9 +106,9 @@ void in_time(Case& one) {
 void in_space(Case& one) { update_site_effects(one.posterior, one.weights(), one.chain, Phase::sampling); }
 void impute(Case& one) { impute_censored(one.posterior.design, one.weights(), one.chain); }
 
-double drift(const Structure& structure, const std::function<void(Case&)>& move) {
+double drift(const Structure& structure, const std::function<void(Case&)>& move, bool approximate = false) {
   return test::largest_drift(
-      2500, [&](const Random& random) { return std::make_unique<Case>(structure, random); }, move);
+      2500, [&](const Random& random) { return std::make_unique<Case>(structure, random, approximate); }, move);
 }
 
 class DownscalerMoves : public testing::TestWithParam<Structure> {};
@@ -123,6 +128,13 @@ TEST_P(DownscalerMoves, EachLeavesTheJointDistributionAsItIs) {
   EXPECT_LT(drift(GetParam(), in_time), test::drift_limit);
   EXPECT_LT(drift(GetParam(), in_space), test::drift_limit);
   EXPECT_LT(drift(GetParam(), impute), test::drift_limit);
+}
+
+TEST(DownscalerMoves, DoSoWithVecchiasFactorToo) {
+  for (const Structure& structure :
+       {Structure{true, true, false, {100, 250}, {1}, {1}}, {false, true, false, {100, 250}, {1}, {}}}) {
+    for (const auto move : {in_time, in_space, impute}) EXPECT_LT(drift(structure, move, true), test::drift_limit);
+  }
 }
 
 TEST(DownscalerMoves, WouldBeCaughtIfTheyForgotTheDailyField) {
