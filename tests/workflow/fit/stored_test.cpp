@@ -50,7 +50,7 @@ TEST_P(Stored, ARunsStateOpensWholeAndIsExtended) {
 }
 
 TEST_P(Stored, EachPointModelPredictsAsItDidAndIsExtended) {
-  for (const std::string model : {"downscaler", "kriging", "melding", "speciated", "deposition"}) {
+  for (const std::string model : {"downscaler", "kriging", "melding", "speciated", "deposition", "fusion"}) {
     SCOPED_TRACE(model);
     const test::fs::path own = folder / model;
     const auto expect_predictions = [&] {
