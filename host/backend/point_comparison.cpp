@@ -139,8 +139,9 @@ void exercise_vecchia(const Backend& backend, int sites, int steps, std::vector<
   for (int site = 0; site < sites; ++site) {
     for (int step = 0; step < steps; ++step) {
       for (std::size_t left = step == site % steps ? 1 + site % 2 : made.random.below(2); left > 0; --left) {
-        spec.rows.push_back({places[site].centre, static_cast<float>(step + step / 3), made.normal(1),
-                             std::exp(made.normal(0.3)), site});
+        const int with_gaps = step + step / 3;
+        spec.rows.push_back(
+            {places[site].centre, static_cast<float>(with_gaps), made.normal(1), std::exp(made.normal(0.3)), site});
         spec.values.insert(spec.values.end(), {made.normal(1), made.normal(1)});
       }
     }
