@@ -1,0 +1,169 @@
+#!/usr/bin/env python3
+"""Measures the figures of the fusion model: benchmarks/fusion.py DATA [PART...]
+
+DATA is the folder of real data that docs/models.md describes. The parts june, atlanta, ozone, china, beijing, weather
+and national validate on it, and `others` scores the other models on the same folds. The parts year, day, downscaler,
+growth, crowd and gpboost time fits, and `exact` measures the approximation. `gpboost` needs the package of that name.
+"""
+
+import csv
+import gzip
+import importlib
+import json
+import math
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from datetime import date
+from functools import partial
+from pathlib import Path
+
+from figures import BUILD, aerofuse, recorded, rows_of, run, scalar_sweep
+from scores import COVARIATES
+
+Words = list[object]
+NATIONAL = "national/aqs_pm25_2018.csv.gz"
+
+
+def cases(data: Path) -> dict[str, Words]:
+    def gridded(grid: str, monitors: str) -> Words:
+        return ["--grid", data / grid, "--monitors", data / monitors]
+
+    def table(monitors: str) -> Words:
+        return ["--monitors", data / monitors, "--proxy", "cmaq"]
+
+    folds = ["--folds", "column:fold"]
+    atlanta = table("atlanta/cmaq_at_monitors_2003-2005.csv")
+    return {
+        "june": [*gridded("atlanta/cmaq_2004-06.nc", "atlanta/monitors_2004-06.csv"), "--folds", "site"],
+        "atlanta": [*atlanta, "--covariates", COVARIATES, "--folds", "column:fold_by_site"],
+        "ozone": [*table("ozone-2005/monitors.csv"), *folds],
+        "china": [*gridded("china-2020/cmaq_2020-01.nc", "china-2020/monitors.csv"), *folds],
+        "beijing": [*table("beijing-2015/monitors.csv"), *folds],
+        "weather": [*table("beijing-2015/monitors.csv"), "--covariates", "temp,rh,pressure,wind_x,wind_y", *folds],
+        "national": ["--monitors", data / NATIONAL, *folds],
+    }
+
+
+def in_sweeps(seconds: float) -> str:
+    return f"{seconds:.1f} s, or {seconds / scalar_sweep():.0f} scalar sweeps"
+
+
+def validate(name: str, data: Path, folder: Path, model: str = "fusion") -> None:
+    baselines = "ordinary-kriging" if model == "fusion" else "none"
+    took = aerofuse("validate", model, *cases(data)[name], "--baselines", baselines, "--out", folder).seconds
+    print(f"{name}: {in_sweeps(took)}")
+    dirtiest = {row["method"]: row for row in rows_of(folder / "calibration.csv") if row["tenth"] == "10"}
+    months = {row["method"]: row for row in rows_of(folder / "scores_of_means.csv") if row["period"] == "month"}
+    for row in rows_of(folder / "scores.csv"):
+        method = row["method"]
+        held = ", ".join(f"{float(of['coverage']):.1%}" for of in (row, dirtiest[method], months[method]))
+        print(f"  {method:18}RMSE {float(row['rmse']):<8.4g}CRPS {float(row['crps']):<8.4g}{held}", flush=True)
+
+
+def others(data: Path, folder: Path) -> None:
+    for name in ("june", "china"):
+        validate(name, data, folder / f"gridded-{name}", "gridded")
+    for name in ("june", "atlanta", "beijing", "china", "ozone"):
+        validate(name, data, folder / f"downscaler-{name}", "downscaler")
+
+
+def fit(label: str, folder: Path, *words: object) -> None:
+    done = aerofuse("fit", *words, "--out", folder, "--overwrite")
+    phases = ", ".join(
+        f"{phase} {float(recorded(folder, phase)):.0f}" for phase in ("start", "warmup", "sampling", "write")
+    )
+    print(f"{label}: {in_sweeps(done.seconds)} ({phases}), {done.peak_bytes / 1e9:.2f} GB", flush=True)
+
+
+def year(data: Path, folder: Path) -> None:
+    grid = ["--grid", data / "national/12US1.nc", "--no-proxy", "--save-draws", 20]
+    fit("the national year, mapped", folder, "--monitors", data / NATIONAL, *grid)
+
+
+def day(data: Path, folder: Path) -> None:
+    grid = ["--grid", next(data.glob("conus-2016/dailyavg*")), "--variable", "PM25_FRM"]
+    fit("one national day, mapped", folder, *grid, "--monitors", data / "conus-2016/daily_88101_20160115.zip")
+
+
+def downscaler(data: Path, folder: Path) -> None:
+    fit("the downscaler on the national year", folder, "downscaler", "--no-proxy", "--monitors", data / NATIONAL)
+
+
+def growth(data: Path, folder: Path) -> None:
+    def iteration(*words: object) -> float:
+        aerofuse("fit", *words, "--chains", 2, "--warmup", 0, "--draws", 20, "--out", folder / "run", "--overwrite")
+        return float(recorded(folder / "run", "sampling")) / 20
+
+    short, long = (iteration("--monitors", data / NATIONAL, "--to", last) for last in ("2018-02-05", "2018-12-26"))
+    print(f"national, 36 days: {short:.3f} s an iteration; 360 days: {long / short:.1f} times that", flush=True)
+    times = []
+    for days in (300, 3000):
+        made = folder / f"data{days}"
+        aerofuse(
+            "simulate", "fusion", "--size", f"{days},30,30", "--sites", 100, "--calendar", "irregular", "--out", made
+        )
+        times.append(iteration("--monitors", made / "monitors.csv"))
+    print(f"100 simulated sites, 300 days: {times[0]:.3f} s; 3,000 days: {times[1] / times[0]:.1f} times that")
+
+
+def crowd(_: Path, folder: Path) -> None:
+    made = folder / "data"
+    aerofuse("simulate", "fusion", "--size", "6,200,200", "--sites", 5000, "--out", made)
+    done = run(BUILD / "fusion_benchmarks", "time", configuration(folder, monitors=made / "monitors.csv"))
+    print(f"5,000 simulated sites on 6 days: {done.output.strip()}, {done.peak_bytes / 1e9:.2f} GB")
+
+
+def configuration(folder: Path, **settings: object) -> Path:
+    path = folder / "benchmark.toml"
+    path.write_text("".join(f"{name} = {json.dumps(str(value))}\n" for name, value in settings.items()))
+    return path
+
+
+def exact(data: Path, folder: Path) -> None:
+    for settings in (
+        {"monitors": data / "atlanta/monitors_2004-06.csv", "grid": data / "atlanta/cmaq_2004-06.nc"},
+        {"monitors": data / "beijing-2015/monitors.csv", "proxy": "cmaq", "to": "2015-12-10"},
+        {"monitors": data / NATIONAL, "from": "2018-08-18", "to": "2018-08-22"},
+    ):
+        print(run(BUILD / "fusion_benchmarks", "exact", configuration(folder, **settings)).output, end="", flush=True)
+
+
+def gpboost(data: Path, folder: Path) -> None:
+    """One likelihood each, on one thread and with 26 neighbours. GPBoost's has one exponential term."""
+    numpy, package = (importlib.import_module(name) for name in ("numpy", "gpboost"))
+    with gzip.open(data / NATIONAL, "rt") as file:
+        rows = list(csv.DictReader(file))
+    places = []
+    for row in rows:
+        lon, lat = math.radians(float(row["lon"])), math.radians(float(row["lat"]))
+        places.append([300 * date.fromisoformat(row["date"]).timetuple().tm_yday, 6371 * 0.78 * lon, 6371 * lat])
+    values = numpy.array([float(row["value"]) for row in rows])
+    model = package.GPModel(
+        gp_coords=numpy.array(places),
+        cov_function="exponential",
+        gp_approx="vecchia",
+        num_neighbors=26,
+        num_parallel_threads=1,
+    )
+    times = []
+    for scale in (300.0, 320.0, 340.0):
+        start = time.perf_counter()
+        model.neg_log_likelihood(cov_pars=numpy.array([5.0, 30.0, scale]), y=values - values.mean())
+        times.append(time.perf_counter() - start)
+    own = json.loads(run(BUILD / "fusion_benchmarks", "time", configuration(folder, monitors=data / NATIONAL)).output)
+    print(
+        f"GPBoost {package.__version__}: {min(times):.2f} s; fusion: {own}; {min(times) / own['likelihood']:.1f} times"
+    )
+
+
+PARTS: dict[str, Callable[[Path, Path], None]] = {name: partial(validate, name) for name in cases(Path())}
+PARTS |= {part.__name__: part for part in (others, year, day, downscaler, growth, crowd, exact, gpboost)}
+
+if __name__ == "__main__":
+    if len(sys.argv) < 2 or not set(sys.argv[2:]) <= set(PARTS):
+        sys.exit(__doc__)
+    for name in sys.argv[2:] or PARTS:
+        with tempfile.TemporaryDirectory() as scratch:
+            PARTS[name](Path(sys.argv[1]).resolve(), Path(scratch))
