@@ -46,7 +46,7 @@ void print_errors(const Problem& problem, const Features& features, const Machin
   std::vector<Reading> targets;
   for (const Reading& row : problem.readings.rows) (row.site % 5 == 0 ? targets : fitted).push_back(row);
   const Network network(fitted, static_cast<int>(problem.timeline.size()), features, {});
-  const Pilot pilot = run_pilot(network, features, {}, machine, 1);
+  const Pilot pilot = run_pilot(network, {}, features, {}, machine, 1);
   const Workbench bench({network, features, pilot.scaling}, machine, 1);
   const Design& design = bench.design;
   const Priors priors(network.parameters(), design.structure());

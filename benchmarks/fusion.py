@@ -111,8 +111,7 @@ def growth(data: Path, folder: Path) -> None:
 def crowd(_: Path, folder: Path) -> None:
     made = folder / "data"
     aerofuse("simulate", "fusion", "--size", "6,200,200", "--sites", 5000, "--out", made)
-    done = run(BUILD / "fusion_benchmarks", "time", configuration(folder, monitors=made / "monitors.csv"))
-    print(f"5,000 simulated sites on 6 days: {done.output.strip()}, {done.peak_bytes / 1e9:.2f} GB")
+    fit("5,000 simulated sites on 6 days, mapped", folder / "run", "--grid", made / "grid.nc", "--monitors", made / "monitors.csv")
 
 
 def configuration(folder: Path, **settings: object) -> Path:
@@ -125,7 +124,7 @@ def exact(data: Path, folder: Path) -> None:
     for settings in (
         {"monitors": data / "atlanta/monitors_2004-06.csv", "grid": data / "atlanta/cmaq_2004-06.nc"},
         {"monitors": data / "beijing-2015/monitors.csv", "proxy": "cmaq", "to": "2015-12-10"},
-        {"monitors": data / NATIONAL, "from": "2018-08-18", "to": "2018-08-22"},
+        
     ):
         print(run(BUILD / "fusion_benchmarks", "exact", configuration(folder, **settings)).output, end="", flush=True)
 

@@ -25,16 +25,52 @@ Network::Network(std::vector<Reading> readings, int step_count, const Features& 
     values.push_back(reading.value);
   }
   features = own_features.at(readings);
-  coordinates.resize(site_count(), 3);
-  for (Index site = 0; site < site_count(); ++site)
-    coordinates.row(site) << sites[site].centre.x, sites[site].centre.y, sites[site].centre.z;
-  distances.resize(site_count(), site_count());
-  for (Index site = 0; site < site_count(); ++site) distances.col(site) = distances_to(sites[site]);
+  measure_sites();
   width = site_count() > 1 ? distances.maxCoeff() : 100;
   Eigen::ArrayXf gaps = (distances > 0).select(distances, static_cast<float>(width)).colwise().minCoeff();
   std::nth_element(gaps.begin(), gaps.begin() + gaps.size() / 2, gaps.end());
   spacing = gaps[gaps.size() / 2];
   pattern = std::make_shared<backend::VecchiaPattern>(backend::condition(rows, conditioning));
+}
+
+Network::Network(const Network& whole, Index count)
+    : steps(whole.steps), sets(whole.sets), width(whole.width), spacing(whole.spacing) {
+  // Seeds at even steps through the max-min order follow the density of the sites.
+  constexpr Index cluster = 5;
+  std::vector<bool> taken(whole.sites.size());
+  std::vector<int> chosen;
+  Locations places;
+  while (std::ssize(chosen) < count) {
+    const Index wanted = std::min(count, std::ssize(chosen) + cluster);
+    for (const int site : whole.nearest(whole.sites[std::ssize(chosen) * whole.site_count() / count], wanted)) {
+      if (taken[site] || std::ssize(chosen) == wanted) continue;
+      taken[site] = true;
+      chosen.push_back(site);
+      places.push_back(whole.sites[site]);
+    }
+  }
+  first_row.setConstant(count, steps, -1);
+  for (const int place : backend::max_min_order(places)) {
+    const auto site = static_cast<int>(sites.size());
+    sites.push_back(places[place]);
+    for (int row = whole.pattern->first_row[chosen[place]]; row < whole.pattern->first_row[chosen[place] + 1]; ++row) {
+      if (int& first = first_row(site, static_cast<Index>(whole.rows[row].step)); first < 0)
+        first = static_cast<int>(rows.size());
+      rows.emplace_back(whole.rows[row]).site = site;
+      values.push_back(whole.values[row]);
+      rows_in_whole.push_back(row);
+    }
+  }
+  measure_sites();
+  pattern = std::make_shared<backend::VecchiaPattern>(backend::condition(rows, sets));
+}
+
+void Network::measure_sites() {
+  coordinates.resize(site_count(), 3);
+  for (Index site = 0; site < site_count(); ++site)
+    coordinates.row(site) << sites[site].centre.x, sites[site].centre.y, sites[site].centre.z;
+  distances.resize(site_count(), site_count());
+  for (Index site = 0; site < site_count(); ++site) distances.col(site) = distances_to(sites[site]);
 }
 
 Eigen::ArrayXf Network::distances_to(const Location& place) const {
@@ -100,6 +136,24 @@ Design::Design(const Network& own, const Features& features, Scaling chosen)
       for (const double value : x.col(row).tail(changing)) made.values.push_back(value);
       made.values.push_back(z[row]);
     }
+  }
+  spec = std::make_shared<backend::VecchiaSpec>(std::move(made));
+}
+
+Design::Design(const Design& whole, const Network& part)
+    : network(part),
+      scale(whole.scale),
+      centre(whole.centre),
+      sd(whole.sd),
+      terms(whole.terms),
+      z(whole.z(part.rows_in_whole)),
+      x(whole.x(Eigen::all, part.rows_in_whole)) {
+  backend::VecchiaSpec made{part.pattern, {}, whole.spec->columns};
+  for (Index row = 0; row < part.row_count(); ++row) {
+    const Index source = part.rows_in_whole[row];
+    made.rows.emplace_back(whole.row(source)).site = part.rows[row].site;
+    std::copy_n(whole.spec->values.begin() + source * made.columns, made.columns, std::back_inserter(made.values));
+    log_jacobian += std::log(scale.slope(part.values[row]) / sd);
   }
   spec = std::make_shared<backend::VecchiaSpec>(std::move(made));
 }

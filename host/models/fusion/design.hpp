@@ -11,6 +11,8 @@ namespace aerofuse::models::fusion {
 /// Rows are in order of site and then of step, and sites in max-min order.
 struct Network {
   Network(std::vector<Reading> readings, int step_count, const Features& features, backend::Conditioning conditioning);
+  /// `count` of the sites, in small clusters all over the whole, so that both short and long distances are there.
+  Network(const Network& whole, Index count);
 
   [[nodiscard]] Index site_count() const { return std::ssize(sites); }
   [[nodiscard]] Index row_count() const { return std::ssize(rows); }
@@ -33,6 +35,10 @@ struct Network {
   std::vector<Filled> features;  ///< (row, feature)
   Eigen::ArrayXXi first_row;     ///< (site, step); -1 if there is none
   std::shared_ptr<const backend::VecchiaPattern> pattern;
+  std::vector<int> rows_in_whole;  ///< empty unless this is part of a network
+
+ private:
+  void measure_sites();
 };
 
 /// What is settled before the sampling: the power, and k(s, t) as a step's factor times a place's.
@@ -50,6 +56,8 @@ struct Scaling {
 struct Design {
   /// The network must outlive this.
   Design(const Network& own, const Features& features, Scaling chosen);
+  /// The rows that are in `part`, on the scales of the whole. It is for the likelihood, and cannot predict.
+  Design(const Design& whole, const Network& part);
 
   [[nodiscard]] const backend::VecchiaRow& row(Index index) const { return spec->rows[index]; }
   [[nodiscard]] Structure structure() const;

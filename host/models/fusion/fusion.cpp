@@ -18,7 +18,8 @@ struct FusionSettings {
   explicit FusionSettings(const FlagValues& flags)
       : uses_proxy(!flags.on("no-proxy")),
         conditioning{static_cast<int>(flags.numbers("conditioning").at(0)),
-                     static_cast<int>(flags.numbers("conditioning").at(1))} {
+                     static_cast<int>(flags.numbers("conditioning").at(1))},
+        learning_sites(flags.integer("learning-sites")) {
     if (!uses_proxy && !flags.text("proxy").empty()) refuse("Give --proxy or --no-proxy, not both.");
     if (flags.numbers("conditioning") !=
             std::vector<double>{1.0 * conditioning.same_step, 1.0 * conditioning.earlier} ||
@@ -28,6 +29,7 @@ struct FusionSettings {
 
   bool uses_proxy;
   backend::Conditioning conditioning;
+  int learning_sites;
 };
 
 void check_readings(const std::vector<Reading>& readings, const Settings& settings, int threads) {
@@ -45,8 +47,10 @@ void check_readings(const std::vector<Reading>& readings, const Settings& settin
     refuse("fusion takes at most {} sites, and these readings are from {}. Cut out a region with --bbox.", most_sites,
            index.places().size());
   const int chains = settings.sampling.chains;
-  const double squares = 3.0 * chains + 4.0 * std::min(threads, chains) + 3;
-  require_memory(8 * squares * std::pow(index.places().size(), 2), available_memory(),
+  const auto sites = static_cast<double>(index.places().size());
+  const double learned = std::min<double>(sites, FusionSettings(settings.flags).learning_sites);
+  const double for_chains = (3.0 * chains + 4.0 * std::min(threads, chains) + 3) * squared(learned);
+  require_memory(8 * std::max(for_chains, 14 * squared(sites)), available_memory(),
                  fmt::format("A fit of {} sites with {}", index.places().size(), count_of(chains, "chain")),
                  "this machine");
 }
@@ -93,6 +97,11 @@ class FusionFit final : public Fit {
     std::vector<std::string> notes;
     const Features& features = *groundwork_->features;
     const Terms& terms = design().terms;
+    if (const std::optional<Network>& part = groundwork_->part)
+      notes.push_back(
+          fmt::format("The parameters are learned from {} of the {} sites, in clusters all over the "
+                      "network; --learning-sites sets how many. Maps and predictions use every site.",
+                      part->site_count(), design().network.site_count()));
     for (Index k = 0; k < features.count(); ++k) {
       bool used = false;
       for (Index term = 1; term < terms.count(); ++term) used = used || terms.feature_of(term) == k;
@@ -198,6 +207,8 @@ class FusionModel final : public Model {
       groundwork_ = std::make_shared<Groundwork>(Groundwork{
           features_, Network(task.readings, static_cast<int>(problem_.timeline.size()), *features_, own.conditioning),
           power});
+      if (groundwork_->network.site_count() > own.learning_sites)
+        groundwork_->part.emplace(groundwork_->network, own.learning_sites);
       flags_ = settings.flags;
     }
     return std::make_unique<FusionFit>(problem_, machine_, groundwork_, std::move(task));
@@ -228,10 +239,17 @@ ModelType model_type() {
                           0,
                           1000,
                           "20,6"};
+  const Flag learning_sites{.name = "learning-sites",
+                            .shape = "N",
+                            .help = "Learn the parameters from at most N sites; maps and predictions use them all",
+                            .least = 20,
+                            .most = most_sites,
+                            .usual = "1200",
+                            .in_older_runs = "8000"};
   const MapLabel filled{filled_variable, "Gaps that were filled in",          "spread",
                         {0, 1.8},        {{"0", "seen"}, {"1", "filled in"}}, true};
   return {.name = "fusion",
-          .flags = {covariates_flag, proxy_flag, no_proxy_flag, conditioning},
+          .flags = {covariates_flag, proxy_flag, no_proxy_flag, conditioning, learning_sites},
           .parameters = parameter_table(),
           .inputs = inputs_for,
           .needs_grid = false,

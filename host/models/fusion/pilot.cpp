@@ -60,6 +60,7 @@ void set_place_scales(const Network& network, const Eigen::ArrayXd& squares, Sca
     }
   }
   run_tasks(static_cast<int>(trials.size()), std::min(threads, 4), [&](int k) {
+    pulse();
     Trial& trial = trials[k];
     Matrix factor = trial.sill * (network.distances * static_cast<float>(-1 / trial.range)).exp().cast<double>();
     factor.diagonal().array() += errors.array() + trial.nugget;
@@ -71,6 +72,13 @@ void set_place_scales(const Network& network, const Eigen::ArrayXd& squares, Sca
   const Trial& best = *std::ranges::max_element(trials, {}, &Trial::log_likelihood);
   scaling.range = best.range;
   for (const double weight : best.weights) scaling.weights.push_back(static_cast<float>(best.sill * weight / 2));
+}
+
+/// Small conditioning sets are several times as quick, and find nearly the same peak.
+Network coarsened(Network network) {
+  if (network.row_count() > 3000)
+    network.pattern = std::make_shared<backend::VecchiaPattern>(backend::condition(network.rows, {9, 3}));
+  return network;
 }
 
 }  // namespace
@@ -122,14 +130,16 @@ mcmc::Peak Workbench::rough_peak(const Priors& priors, const Values& values, Mat
   return peak;
 }
 
-Pilot run_pilot(const Network& whole, const Features& features, std::optional<double> power,
-                const runtime::Machine& machine, int lanes) {
-  // Small conditioning sets are several times as quick, and find nearly the same peak.
-  Network network = whole;
-  if (whole.row_count() > 3000)
-    network.pattern = std::make_shared<backend::VecchiaPattern>(backend::condition(whole.rows, {9, 3}));
+Pilot run_pilot(const Network& whole, const std::optional<Network>& part, const Features& features,
+                std::optional<double> power, const runtime::Machine& machine, int lanes) {
+  const Network network = coarsened(whole);
+  const std::optional<Network> coarse_part = part ? std::optional(coarsened(*part)) : std::nullopt;
+  const auto learner = [&](const Scaling& scaling, int own_lanes) {
+    Design design(network, features, scaling);
+    return Workbench(coarse_part ? Design(design, *coarse_part) : std::move(design), machine, own_lanes);
+  };
   Pilot pilot{{.power = power.value_or(0.25)}};
-  Workbench first(Design(network, features, pilot.scaling), machine, lanes);
+  const Workbench first = learner(pilot.scaling, lanes);
   const Priors priors(network.parameters(), first.design.structure());
   pilot.values = priors.start();
   const auto climb = [&](const Workbench& bench) {
@@ -140,9 +150,9 @@ Pilot run_pilot(const Network& whole, const Features& features, std::optional<do
   climb(first);
   double best = -HUGE_VAL;
   for (const double candidate : power ? std::vector<double>() : std::vector{0.0, 0.25, 0.5}) {
-    const Workbench bench(Design(network, features, {.power = candidate}), machine, 1);
+    const Workbench bench = learner({.power = candidate}, 1);
     const double score =
-        bench.evidence(priors, pilot.values, 0).second.best_scaled(static_cast<double>(network.row_count())) +
+        bench.evidence(priors, pilot.values, 0).second.best_scaled(static_cast<double>(bench.design.z.size())) +
         bench.design.log_jacobian;
     if (score > best) std::tie(best, pilot.scaling.power) = std::pair(score, candidate);
   }
@@ -153,7 +163,7 @@ Pilot run_pilot(const Network& whole, const Features& features, std::optional<do
   for (Index row = 0; row < squares.size(); ++row)
     squares[row] /= squared(pilot.scaling.at_step(static_cast<int>(network.rows[row].step)));
   set_place_scales(network, squares, pilot.scaling, machine.threads);
-  const Workbench scaled(Design(network, features, pilot.scaling), machine, lanes);
+  const Workbench scaled = learner(pilot.scaling, lanes);
   climb(scaled);
   // The short field may have settled as a second long one, below a higher peak at the scale of the sites.
   if (Values values = pilot.values; values[short_range] > 1.5 * network.spacing && values[short_sd] > 0) {

@@ -35,8 +35,8 @@ struct Pilot {
 };
 
 /// Works under the default priors, so that fits under any others share its result. It chooses the power if none is
-/// given.
-Pilot run_pilot(const Network& network, const Features& features, std::optional<double> power,
-                const runtime::Machine& machine, int lanes);
+/// given. It learns the parameters from `part`, if there is one.
+Pilot run_pilot(const Network& network, const std::optional<Network>& part, const Features& features,
+                std::optional<double> power, const runtime::Machine& machine, int lanes);
 
 }  // namespace aerofuse::models::fusion

@@ -62,38 +62,43 @@ mcmc::Priors Sampler::priors() const {
 }
 
 int Sampler::default_warmup() const {
-  return groundwork_->network.row_count() > many_readings || role_ == mcmc::Role::target ? 20 : 60;
+  return groundwork_->learned().row_count() > many_readings || role_ == mcmc::Role::target ? 20 : 60;
 }
 
 std::string Sampler::quicker_way() const {
   return "The time grows with the readings, and with the cube of the sites. A shorter span (--from, --to), a smaller "
-         "region (--bbox) or a lower --target-ess would be quicker.";
+         "region (--bbox), fewer --learning-sites or a lower --target-ess would be quicker.";
 }
 
 void Sampler::rescale(const Scaling& scaling) {
   bench_.reset();
+  part_bench_.reset();
   bench_ =
       std::make_unique<Workbench>(Design(groundwork_->network, *groundwork_->features, scaling), machine_, lanes());
+  if (const std::optional<Network>& part = groundwork_->part)
+    part_bench_ = std::make_unique<Workbench>(Design(bench_->design, *part), machine_, lanes());
 }
 
 void Sampler::start() {
   const Network& network = groundwork_->network;
   std::optional<Pilot>& kept = groundwork_->pilot;
-  const Pilot& pilot =
-      kept ? *kept : kept.emplace(run_pilot(network, *groundwork_->features, groundwork_->power, machine_, lanes()));
+  const Pilot& pilot = kept ? *kept
+                            : kept.emplace(run_pilot(network, groundwork_->part, *groundwork_->features,
+                                                     groundwork_->power, machine_, lanes()));
   rescale(pilot.scaling);
   const Priors usual(network.parameters(), bench_->design.structure());
   const bool same_line = usual.free == priors_.free && std::ranges::all_of(usual.free, [&](int slot) {
                            return usual.table[slot].prior.text() == priors_.table[slot].prior.text();
                          });
   mcmc::Peak peak{priors_.position_of(pilot.values), same_line ? pilot.covariance : Matrix()};
-  const mcmc::LogDensities log_posterior = bench_->log_posterior(priors_);
+  const mcmc::LogDensities log_posterior = learner().log_posterior(priors_);
   // A fold is judged on its predictions, which hardly feel how well the parameters mix.
   const bool is_fold = role_ == mcmc::Role::target;
   mcmc::climb(peak, log_posterior, is_fold ? 1 : 0.3);
   mcmc::refine(peak, log_posterior);
-  walk_ = Walk(peak, priors_, network.row_count() > many_readings ? 30 : 8, static_cast<int>(chains_.size()));
-  walk_.train(*bench_, priors_, chains_[0].random, is_fold ? 0 : 14);
+  walk_ = Walk(peak, priors_, groundwork_->learned().row_count() > many_readings ? 30 : 8,
+               static_cast<int>(chains_.size()));
+  walk_.train(learner(), priors_, chains_[0].random, is_fold ? 0 : 14);
   for (Chain& chain : chains_) chain.position = walk_.scatter(1.5, chain.random);
 }
 
@@ -101,11 +106,11 @@ void Sampler::transition(int index, const mcmc::Iteration& iteration) {
   Chain& chain = chains_[index];
   // A plain move now and then frees a chain from any place that the surrogate rates too low.
   const Move first = chain.random.uniform() < (iteration.warming_up ? 0.5 : 0.1) ? Move::daily : Move::guided;
-  const int site_moves = groundwork_->network.site_count() > 200 ? 1 : 3;
+  const int site_moves = groundwork_->learned().site_count() > 200 ? 1 : 3;
   for (int k = 0; k <= site_moves; ++k) {
     pulse();
     const Move move = k == 0 ? first : Move::site;
-    const bool moved = walk_.step(move, *bench_, priors_, index % lanes(), chain);
+    const bool moved = walk_.step(move, learner(), priors_, index % lanes(), chain);
     if (iteration.warming_up) walk_.count(index, move, moved);
   }
   if (iteration.warming_up) walk_.record(index, chain.position);
@@ -124,7 +129,7 @@ void Sampler::transition(int index, const mcmc::Iteration& iteration) {
 
 std::vector<double> Sampler::draw_traced(const Values& values, const DailyEvidence& daily, const Evidence& whole,
                                          Random& random) const {
-  const Design& design = bench_->design;
+  const Design& design = learner().design;
   const backend::DailyLaw law = daily_law(values);
   const Vector coefficients = whole.coefficients();
   const Vector weights = whole.site_weights(coefficients);
@@ -133,7 +138,7 @@ std::vector<double> Sampler::draw_traced(const Values& values, const DailyEviden
   Vector terms(design.terms.count());
   for (Index k = 0; k < std::ssize(traced_); ++k) {
     const int step = traced_[k].cell.step;
-    const Spot spot(design, spatial::location_at(traced_[k].place), false);
+    const Spot spot(bench_->design, spatial::location_at(traced_[k].place), false);
     design.terms.fill(traced_features_.data() + k * groundwork_->features->count(), terms.data());
     const backend::VecchiaRow own{spot.place.centre, static_cast<float>(step),
                                   static_cast<float>(design.terms.proxy_in(terms.data())), 1, -1};
@@ -157,7 +162,7 @@ std::vector<double> Sampler::draw_traced(const Values& values, const DailyEviden
       variance -= cross.squaredNorm();
     }
     sum += std::sqrt(std::max(variance, 0.0)) * random.normal();
-    const double value = terms.dot(coefficients) + sum * spot.scale * design.scaling.at_step(step) +
+    const double value = terms.dot(coefficients) + sum * spot.scale * bench_->design.scaling.at_step(step) +
                          site_covariances(values, design.network.distances_to(spot.place), -1).dot(weights);
     // Not cut at zero, where it would stand still.
     predictions.push_back(design.to_data(value) +

@@ -12,6 +12,9 @@ struct Groundwork {
   Network network;
   std::optional<double> power;  ///< if the user chose it
   std::optional<Pilot> pilot;
+  std::optional<Network> part;  ///< from which the parameters are learned, where the sites are too many
+
+  [[nodiscard]] const Network& learned() const { return part ? *part : network; }
 };
 
 class Sampler final : public mcmc::Sampler {
@@ -41,6 +44,7 @@ class Sampler final : public mcmc::Sampler {
 
  private:
   void rescale(const Scaling& scaling);
+  [[nodiscard]] const Workbench& learner() const { return part_bench_ ? *part_bench_ : *bench_; }
   /// The daily terms are drawn given the step's nearest readings alone, and the rest is at its mean.
   [[nodiscard]] std::vector<double> draw_traced(const Values& values, const DailyEvidence& daily, const Evidence& whole,
                                                 Random& random) const;
@@ -49,6 +53,7 @@ class Sampler final : public mcmc::Sampler {
   Machine machine_;
   std::vector<Chain> chains_;
   std::unique_ptr<Workbench> bench_;
+  std::unique_ptr<Workbench> part_bench_;
   Priors priors_;
   std::vector<Reading> traced_;
   std::vector<Filled> traced_features_;

@@ -44,6 +44,21 @@ TEST_F(Fusion, IsTheDefaultAndRecoversWhatWasSimulated) {
               testing::AllOf(HasSubstr("narrows the error"), HasSubstr("half gone at")));
 }
 
+TEST_F(Fusion, LearnsFromSomeSitesAndPredictsFromAll) {
+  Options options = simulate_into_data({.model = "fusion", .size = {30, 40, 40}, .sites = 150});
+  options.save_draws = 0;
+  options.draws = 60;
+  options.model_flags["learning-sites"] = {"50"};
+  for (const auto& [name, error] : errors(fit(options, heard))) EXPECT_LT(error, 3.5) << name;
+  EXPECT_THAT(heard.notes, HasSubstr("learned from 50 of the 150 sites"));
+  EXPECT_NEAR(coverage(), 0.9, 0.05);
+  // At a site that was left out altogether, the sd would be most of a reading's.
+  predict(options.out, options.monitors[0], {.out = folder / "at.csv"}, heard);
+  const auto fitted = read_csv(folder / "at.csv");
+  const auto unsure = [](const test::Row& row) { return number(row, "sd") > 0.75 * number(row, "reading_sd"); };
+  EXPECT_LT(std::ranges::count_if(fitted, unsure), fitted.size() / 20);
+}
+
 TEST_F(Fusion, ChoosesThePowerUnlessItIsGiven) {
   for (const auto& [transform, words] : {std::pair{"log", "logarithm"}, {"none", "square root"}}) {
     Options options = simulate_into_data({.model = "fusion", .transform = transform, .size = {40, 8, 9}, .sites = 60});
