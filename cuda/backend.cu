@@ -1,9 +1,6 @@
 // The CUDA back end's memory, and the order of its launches. A pass is one graph: one small copy in, the kernels,
 // and one small copy back. Nothing is allocated after set-up.
 
-#include <thrust/fill.h>
-
-#include <algorithms.cuh>
 #include <cstring>
 #include <utility>
 
@@ -191,7 +188,7 @@ class CudaLattice final : public backend::Lattice {
 
   [[nodiscard]] DeviceArray<float> zeros(std::size_t count) const {
     DeviceArray<float> array(count);
-    with_thrust(stream().get(), [&](const auto& policy) { thrust::fill_n(policy, array.data(), count, 0.0F); });
+    stream().clear(array.data(), count * sizeof(float));
     stream().wait();
     return array;
   }

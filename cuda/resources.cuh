@@ -46,6 +46,9 @@ class Stream {
 
   [[nodiscard]] cudaStream_t get() const { return stream_.get(); }
   void wait() const { check(cudaStreamSynchronize(get()), "finish its work"); }
+  void clear(void* device, std::size_t bytes) const {
+    if (bytes > 0) check(cudaMemsetAsync(device, 0, bytes, get()), "clear memory");
+  }
   void upload(void* device, const void* host, std::size_t bytes) const {
     check(cudaMemcpyAsync(device, host, bytes, cudaMemcpyHostToDevice, get()), "copy to the device");
   }

@@ -1,19 +1,10 @@
 #pragma once
 
-// Stands in for cuda/nvcc/algorithms.cuh. Thrust is the toolkit's own.
-
-#include <thrust/execution_policy.h>
+// Stands in for cuda/nvcc/algorithms.cuh.
 
 #include <platform.cuh>
 
-namespace aerofuse::cuda {
-
-template <class Algorithm>
-void with_thrust(cudaStream_t stream, const Algorithm& algorithm) {
-  emulator::run_library_call(stream, [&] { algorithm(thrust::device); });
-}
-
-namespace cub {
+namespace aerofuse::cuda::cub {
 
 /// CUB's rule: all 32 threads take part, and only the first gets the sum.
 template <class T>
@@ -28,5 +19,4 @@ class WarpReduce {
   }
 };
 
-}  // namespace cub
-}  // namespace aerofuse::cuda
+}  // namespace aerofuse::cuda::cub

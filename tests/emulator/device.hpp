@@ -32,7 +32,6 @@ void* shared_memory(std::size_t bytes);
 
 // For the platform header.
 cudaError_t launch(const LaunchShape& shape, cudaStream_t stream, std::function<void()> thread);
-void run_library_call(cudaStream_t stream, const std::function<void()>& call);
 
 // For the doubles of libraries.
 bool is_device_memory(const void* pointer, std::size_t bytes);

@@ -92,12 +92,6 @@ cudaError_t launch(const LaunchShape& shape, cudaStream_t stream, std::function<
   });
 }
 
-void run_library_call(cudaStream_t stream, const std::function<void()>& call) {
-  const std::scoped_lock lock(device().mutex);
-  enqueue(stream, call);
-  if (cudaStreamSynchronize(stream) != cudaSuccess) std::abort();
-}
-
 bool is_device_memory(const void* pointer, std::size_t bytes) {
   const std::scoped_lock lock(device().mutex);
   return holds(device().memory, pointer, bytes);
@@ -214,6 +208,12 @@ cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaM
     counts.pageable_copies += pinned ? 0 : 1;
     std::memcpy(to, from, bytes);
   });
+}
+
+cudaError_t cudaMemsetAsync(void* to, int value, std::size_t bytes, cudaStream_t stream) {
+  const std::scoped_lock lock(device().mutex);
+  if (!holds(device().memory, to, bytes)) return cudaErrorInvalidValue;
+  return enqueue(stream, [=] { std::memset(to, value, bytes); });
 }
 
 cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned /*flags*/) {
