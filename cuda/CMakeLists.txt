@@ -23,13 +23,23 @@ enable_language(CUDA)
 set(CMAKE_CUDA20_STANDARD_COMPILE_OPTION -std=c++20)
 set(CMAKE_CUDA20_EXTENSION_COMPILE_OPTION -std=c++20)
 
-# A module, so that the program starts at once, and also where there is no CUDA.
-add_library(aerofuse_cuda MODULE ${sources})
-set_target_properties(aerofuse_cuda PROPERTIES CUDA_STANDARD 20 CUDA_RUNTIME_LIBRARY Static CUDA_VISIBILITY_PRESET hidden
-  INSTALL_RPATH_USE_LINK_PATH ON)
-target_include_directories(aerofuse_cuda PRIVATE . nvcc ${PROJECT_SOURCE_DIR}/host)
-target_link_libraries(aerofuse_cuda PRIVATE CUDA::cusparse)
-target_compile_options(aerofuse_cuda PRIVATE -Xptxas=-warn-spills -Xcompiler=-Wall,-Wextra,-Wno-missing-field-initializers)
+# The tests link these objects too, and execute their PTX.
+add_library(cuda_objects OBJECT ${sources})
+set_target_properties(cuda_objects PROPERTIES CUDA_STANDARD 20 CUDA_VISIBILITY_PRESET hidden POSITION_INDEPENDENT_CODE ON)
+target_include_directories(cuda_objects PRIVATE . nvcc ${PROJECT_SOURCE_DIR}/host)
+target_compile_options(cuda_objects PRIVATE -Xptxas=-warn-spills -Xcompiler=-Wall,-Wextra,-Wno-missing-field-initializers)
 if(AEROFUSE_WERROR)
-  target_compile_options(aerofuse_cuda PRIVATE -Xptxas=-Werror -Werror=all-warnings -Xcompiler=-Werror)
+  target_compile_options(cuda_objects PRIVATE -Xptxas=-Werror -Werror=all-warnings -Xcompiler=-Werror)
+endif()
+
+# A module, so that the program starts at once, and also where there is no CUDA.
+add_library(aerofuse_cuda MODULE $<TARGET_OBJECTS:cuda_objects>)
+set_target_properties(aerofuse_cuda PROPERTIES LINKER_LANGUAGE CUDA CUDA_RUNTIME_LIBRARY Static INSTALL_RPATH_USE_LINK_PATH ON)
+target_link_libraries(aerofuse_cuda PRIVATE CUDA::cusparse)
+
+if(AEROFUSE_TESTS)
+  add_library(cuda_ptx OBJECT EXCLUDE_FROM_ALL ${sources})
+  set_target_properties(cuda_ptx PROPERTIES CUDA_STANDARD 20 CUDA_PTX_COMPILATION ON CUDA_ARCHITECTURES 89-virtual
+    EXPORT_COMPILE_COMMANDS OFF)
+  target_include_directories(cuda_ptx PRIVATE . nvcc ${PROJECT_SOURCE_DIR}/host)
 endif()

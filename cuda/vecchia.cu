@@ -60,7 +60,7 @@ __global__ void factor_rows(std::size_t items, std::size_t first, const VecchiaR
 }
 
 /// Each sum is of a run of `values`, or of those that a run of `indices` names, in order.
-__global__ void sum_runs(std::size_t items, const int* starts, const int* indices, const double* values, double* sums) {
+__global__ void add_runs(std::size_t items, const int* starts, const int* indices, const double* values, double* sums) {
   if (item_index() >= items) return;
   double sum = 0;
   for (int k = starts[item_index()]; k < starts[item_index() + 1]; ++k)
@@ -184,7 +184,7 @@ class Gram {
                  applied_.values.data(), spread_.data());
     launch_items(multiply_columns, pair_count_, stream, pairs_.data(), blocks_.data(), spread_.data(),
                  products_.data());
-    launch_items(sum_runs, entries_.size(), stream, starts_.data(), sources_.data(), products_.data(),
+    launch_items(add_runs, entries_.size(), stream, starts_.data(), sources_.data(), products_.data(),
                  sums_.device<double>(0));
     sums_.download(stream);
     std::fill(square.begin(), square.end(), 0);
@@ -230,7 +230,7 @@ class CudaVecchia final : public backend::Vecchia {
       launch_items(factor_rows, std::min(batch_, spec_->rows.size() - first), stream_, first, rows_.data(), law, view(),
                    scratch_.data(), logs_.data());
     }
-    launch_items(sum_runs, pattern_.sites(), stream_, first_row_.data(), nullptr, logs_.data(),
+    launch_items(add_runs, pattern_.sites(), stream_, first_row_.data(), nullptr, logs_.data(),
                  site_logs_.device<double>(0));
     site_logs_.download(stream_);
     stream_.wait();

@@ -42,13 +42,12 @@ endif()
 # The real .cu files, on the emulator.
 find_package(Boost REQUIRED CONFIG COMPONENTS context)
 set_source_files_properties(${cuda_sources} PROPERTIES LANGUAGE CXX COMPILE_OPTIONS "-xc++;-Wno-unknown-pragmas")
-list(TRANSFORM CUDAToolkit_INCLUDE_DIRS APPEND /cccl OUTPUT_VARIABLE thrust_directories)
+set(emulator_sources emulator/cusparse.cpp emulator/runtime.cpp emulator/threads.cpp)
 
 function(add_emulated_backend name kind)
-  add_library(${name} ${kind} ${cuda_sources} emulator/cusparse.cpp emulator/runtime.cpp emulator/threads.cpp)
+  add_library(${name} ${kind} ${cuda_sources} ${emulator_sources})
   target_include_directories(${name} PUBLIC . emulator ${PROJECT_SOURCE_DIR}/cuda ${PROJECT_SOURCE_DIR}/host)
-  target_include_directories(${name} SYSTEM PUBLIC ${CUDAToolkit_INCLUDE_DIRS} ${thrust_directories})
-  target_compile_definitions(${name} PUBLIC THRUST_DEVICE_SYSTEM=THRUST_DEVICE_SYSTEM_CPP)
+  target_include_directories(${name} SYSTEM PUBLIC ${CUDAToolkit_INCLUDE_DIRS})
   target_link_libraries(${name} PRIVATE Boost::context)
 endfunction()
 
@@ -63,3 +62,19 @@ if(AEROFUSE_SANITIZE_EMULATOR)
 endif()
 add_test_program(emulator_tests cuda/*.cpp)
 target_link_libraries(emulator_tests PRIVATE emulated_backend)
+
+if(NOT TARGET cuda_ptx)
+  return()
+endif()
+
+# nvcc's own output on the emulator: its host code as it is, and its PTX translated.
+find_package(Python3 REQUIRED COMPONENTS Interpreter)
+add_custom_command(OUTPUT translated.cpp
+  COMMAND Python3::Interpreter ${PROJECT_SOURCE_DIR}/scripts/ptx.py translated.cpp $<TARGET_OBJECTS:cuda_ptx>
+  DEPENDS ${PROJECT_SOURCE_DIR}/scripts/ptx.py cuda_ptx $<TARGET_OBJECTS:cuda_ptx> COMMAND_EXPAND_LISTS)
+set_source_files_properties(translated.cpp PROPERTIES COMPILE_OPTIONS "-w;-fwrapv;-fno-strict-aliasing;-ffp-contract=off")
+add_test_program(ptx_tests ptx/*.cpp)
+target_sources(ptx_tests PRIVATE translated.cpp ${emulator_sources} $<TARGET_OBJECTS:cuda_objects>)
+set_target_properties(ptx_tests PROPERTIES LINKER_LANGUAGE CXX CUDA_RUNTIME_LIBRARY None)
+target_include_directories(ptx_tests SYSTEM PRIVATE ${CUDAToolkit_INCLUDE_DIRS})
+target_link_libraries(ptx_tests PRIVATE Boost::context)
