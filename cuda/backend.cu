@@ -20,16 +20,48 @@ std::vector<Segment> segments_of(const LatticeSpec& spec) {
   const auto& stencils = spec.row_splines.at;
   std::vector<Segment> segments;
   for (int row = 0; row < spec.shape.rows; ++row) {
-    if (row == 0 || stencils[row].index[0] != stencils[row - 1].index[0] || row - segments.back().first == longest) {
-      segments.push_back({row, row});
+    if (row == 0 || stencils[row].index[0] != stencils[row - 1].index[0] ||
+        row - segments.back().rows.first == longest) {
+      segments.push_back({{row, row}, stencils[row].index[0]});
     }
-    segments.back().end = row + 1;
+    segments.back().rows.end = row + 1;
   }
   return segments;
 }
 
-std::size_t table_floats(const LatticeSpec& spec) {
-  return static_cast<std::size_t>(spec.shape.days) * spec.row_splines.count * spec.shape.cols;
+/// For each spline, the items whose stencils hold it. Their first splines never fall.
+template <class Item, class FirstSpline>
+std::vector<Range> supports_of(int splines, const std::vector<Item>& items, const FirstSpline& first_spline) {
+  const auto before = [&](int spline) {
+    return static_cast<int>(std::partition_point(items.begin(), items.end(),
+                                                 [&](const Item& item) { return first_spline(item) < spline; }) -
+                            items.begin());
+  };
+  std::vector<Range> supports(splines);
+  for (int spline = 0; spline < splines; ++spline) supports[spline] = {before(spline - 2), before(spline + 1)};
+  return supports;
+}
+
+class DeviceAxis {
+ public:
+  DeviceAxis(const backend::AxisSplines& splines, const Stream& stream) : count_(splines.count) {
+    std::vector<Stencil> stencils;
+    stencils.reserve(splines.at.size());
+    for (const auto& [index, weight] : splines.at) stencils.push_back({{weight[0], weight[1], weight[2]}, index[0]});
+    stencils_ = {stencils, stream};
+    supports_ = {supports_of(count_, stencils, [](const Stencil& stencil) { return stencil.first; }), stream};
+  }
+
+  [[nodiscard]] Axis view() const { return {count_, stencils_.data(), supports_.data()}; }
+
+ private:
+  int count_;
+  DeviceArray<Stencil> stencils_;
+  DeviceArray<Range> supports_;
+};
+
+std::size_t table_size(const LatticeSpec& spec) {
+  return static_cast<std::size_t>(spec.shape.days) * table_rows(spec.row_splines.count) * spec.shape.cols;
 }
 
 std::size_t partial_floats(const LatticeSpec& spec) {
@@ -69,17 +101,20 @@ class CudaLattice final : public backend::Lattice {
         cells_(spec.shape.cells()),
         inputs_(spec, 0),
         lanes_(spec.lanes),
-        row_stencils_(spec.row_splines.at, stream()),
-        col_stencils_(spec.col_splines.at, stream()),
+        rows_(spec.row_splines, stream()),
+        cols_(spec.col_splines, stream()),
         segment_count_(static_cast<int>(segments_of(spec).size())),
         segments_(segments_of(spec), stream()),
+        segment_supports_(
+            supports_of(spec.row_splines.count, segments_of(spec), [](const Segment& run) { return run.first_spline; }),
+            stream()),
         grid_(zeros(cells_)),
         covariates_(zeros(cells_ * spec.covariates)) {
     for (int chain = 0; chain < spec.chains; ++chain) fields_.push_back(zeros(cells_));
     for (Lane& lane : lanes_) {
       lane.next = DeviceArray<float>(cells_);
       lane.moments = zeros(cells_ * backend::moment_count);
-      lane.tables = DeviceArray<float>(2 * table_floats(spec));
+      lane.table = DeviceArray<Surfaces>(table_size(spec));
       lane.partials = DeviceArray<float>(partial_floats(spec));
     }
     observe({{}, std::vector<int>(static_cast<std::size_t>(spec.shape.days) * spec.shape.rows + 1), 0, {}});
@@ -115,12 +150,16 @@ class CudaLattice final : public backend::Lattice {
     control.law = input.law;
     control.seed = input.seed;
     control.sweep = input.sweep;
-    control.shifts = input.shift != nullptr;
+
     control.shift_sums = input.shift_sums;
     std::uint64_t draws = input.recorded;
     if (input.record == backend::Record::before_and_after) control.before_weight = 1 / static_cast<float>(++draws);
     if (input.record != backend::Record::nothing) control.after_weight = 1 / static_cast<float>(++draws);
-    if (input.shift != nullptr) stage_surface(lane, inputs_.shift, *input.shift);
+    if (input.shift != nullptr) {
+      stage_surface(lane, inputs_.shift, *input.shift);
+    } else {
+      std::fill_n(lane.input.host<std::byte>(inputs_.shift), inputs_.surface_bytes, std::byte{});
+    }
     run_pass(lane, lane.sweep, sums, [&](const View& view) { enqueue_sweep(view, lane.stream.get()); });
     accept(chain);
   }
@@ -171,7 +210,7 @@ class CudaLattice final : public backend::Lattice {
     DeviceArray<float> next;
     DeviceArray<float> middle;
     DeviceArray<float> moments;
-    DeviceArray<float> tables;
+    DeviceArray<Surfaces> table;
     DeviceArray<float> partials;
     DeviceArray<double> mode_logs;
     Mirror input;
@@ -254,22 +293,21 @@ class CudaLattice final : public backend::Lattice {
   }
 
   [[nodiscard]] View view_of(const Lane& lane) const {
-    const auto surface = [&](std::size_t offset, std::size_t table) {
+    const auto surface = [&](std::size_t offset) {
       const float* splines = lane.input.device<float>(offset);
-      return DeviceSurface{splines, splines + static_cast<std::size_t>(spec_.shape.days) * spec_.splines(),
-                           lane.tables.data() + table * table_floats(spec_)};
+      return DeviceSurface{splines, splines + static_cast<std::size_t>(spec_.shape.days) * spec_.splines()};
     };
     return {.shape = spec_.shape,
             .neighbours = spec_.neighbours,
-            .row_splines = spec_.row_splines.count,
-            .col_splines = spec_.col_splines.count,
+            .rows = rows_.view(),
+            .cols = cols_.view(),
             .layout = spec_.layout(),
             .transform = spec_.transform,
             .centre = spec_.centre,
-            .row_stencils = row_stencils_.data(),
-            .col_stencils = col_stencils_.data(),
+
             .segments = segments_.data(),
             .segment_count = segment_count_,
+            .segment_supports = segment_supports_.data(),
             .grid = grid_.data(),
             .covariates = covariates_.data(),
             .readings = readings_.data(),
@@ -279,8 +317,9 @@ class CudaLattice final : public backend::Lattice {
             .control = lane.input.device<Control>(0),
             .level = lane.input.device<float>(InputLayout::level),
             .imputed = lane.input.device<float>(inputs_.imputed),
-            .offset = surface(inputs_.offset, 0),
-            .shift = surface(inputs_.shift, 1),
+            .offset = surface(inputs_.offset),
+            .shift = surface(inputs_.shift),
+            .table = lane.table.data(),
             .moments = lane.moments.data(),
             .partials = lane.partials.data(),
             .sums = lane.output.device<double>(sizeof(double)),
@@ -297,10 +336,11 @@ class CudaLattice final : public backend::Lattice {
   std::size_t cells_;
   InputLayout inputs_;
   std::vector<Lane> lanes_;
-  DeviceArray<backend::SplineStencil> row_stencils_;
-  DeviceArray<backend::SplineStencil> col_stencils_;
+  DeviceAxis rows_;
+  DeviceAxis cols_;
   int segment_count_;
   DeviceArray<Segment> segments_;
+  DeviceArray<Range> segment_supports_;
   DeviceArray<float> grid_;
   DeviceArray<float> covariates_;
   std::vector<DeviceArray<float>> fields_;
@@ -330,7 +370,8 @@ class CudaBackend final : public backend::Backend {
   [[nodiscard]] double bytes_needed(const LatticeSpec& spec) const override {
     const Shape shape = spec.shape;
     const int arrays = 2 + spec.covariates + spec.chains + spec.lanes * (backend::moment_count + 2);
-    const double per_lane = static_cast<double>(2 * table_floats(spec) + partial_floats(spec));
+    const double per_lane =
+        static_cast<double>(sizeof(Surfaces) / sizeof(float) * table_size(spec) + partial_floats(spec));
     const double bases = 1.0 * shape.rows * shape.rows + 1.0 * shape.cols * shape.cols + 1.0 * shape.rows * shape.cols;
     return sizeof(float) * (static_cast<double>(shape.cells()) * arrays + per_lane * spec.lanes + bases);
   }

@@ -1,6 +1,7 @@
 #pragma once
 
-// What the kernels see of a lattice, and the calls that enqueue them. Arrays are (day, row, column).
+// What the kernels see of a lattice, and the calls that enqueue them. Arrays are (day, row, column), and an
+// offset within a day fits in an int.
 
 #include "backend/lattice.hpp"
 #include "resources.cuh"
@@ -17,7 +18,7 @@ struct Control {
   std::uint32_t sweep;
   float before_weight;  ///< of a draw in the running moments; 0 if it is not recorded
   float after_weight;
-  bool shifts;
+
   bool shift_sums;
   float* field;
   float* next;  ///< where a sweep or a proposal leaves its result
@@ -26,14 +27,41 @@ struct Control {
 struct DeviceSurface {
   const float* splines;
   const float* covariates;
-  float* table;  ///< (day, row spline, column): the splines with their column factor applied
+};
+
+/// The weights of three splines in a row. Its alignment makes it one load.
+struct alignas(16) Stencil {
+  float weight[3];  // NOLINT(modernize-avoid-c-arrays)
+  int first;
+};
+
+/// The spline surfaces that a sweep needs at one place.
+struct alignas(16) Surfaces {
+  float offset;
+  float shift;
+  float shift_beside;  ///< over the days on both sides, where those have yet to be drawn
+  float unused;
+};
+
+struct alignas(8) Range {
+  int first;
+  int end;
+};
+
+struct Axis {
+  int splines;
+  const Stencil* stencils;  ///< by position
+  const Range* supports;    ///< by spline: the positions whose stencils hold it
 };
 
 /// Rows that have the same three row splines.
 struct Segment {
-  int first;
-  int end;
+  Range rows;
+  int first_spline;
 };
+
+/// Of `View::table` for one day. An axis with under three splines is filled out with zeros.
+AEROFUSE_HOST_DEVICE int table_rows(int row_splines) { return row_splines < 3 ? 3 : row_splines; }
 
 /// Rows of `View::partials` for each day and segment.
 struct Partial {
@@ -46,15 +74,15 @@ struct Partial {
 struct View {
   Shape shape;
   int neighbours;
-  int row_splines;
-  int col_splines;
+  Axis rows;
+  Axis cols;
   backend::SumsLayout layout;
   Transform transform;
   float centre;
-  const backend::SplineStencil* row_stencils;
-  const backend::SplineStencil* col_stencils;
+
   const Segment* segments;
   int segment_count;
+  const Range* segment_supports;  ///< by row spline
   const float* grid;
   const float* covariates;
   const backend::LatticeReading* readings;
@@ -67,6 +95,7 @@ struct View {
   const float* imputed;
   DeviceSurface offset;
   DeviceSurface shift;
+  Surfaces* table;  ///< (day, row spline, column): the splines with their column factor applied
   float* moments;
   float* partials;  ///< (day, segment, Partial, column)
   double* sums;
@@ -83,7 +112,7 @@ struct TransportView {
   double* mode_logs;
 };
 
-/// Fills the tables of both surfaces.
+/// Fills the table.
 void enqueue_surfaces(const View& view, cudaStream_t stream);
 /// next = the sweep of field
 void enqueue_sweep(const View& view, cudaStream_t stream);

@@ -25,6 +25,11 @@ void launch(void (*kernel)(Parameters...), const LaunchShape& shape, cudaStream_
   check(launch_kernel<Parameters...>(kernel, shape, stream, arguments...), "launch a kernel");
 }
 
+__device__ inline float part_of(const float4& four, int index) {
+  if (index < 2) return index == 0 ? four.x : four.y;
+  return index == 2 ? four.z : four.w;
+}
+
 constexpr unsigned blocks_for(std::size_t items, std::size_t per_block) {
   return static_cast<unsigned>((items + per_block - 1) / per_block);
 }

@@ -12,38 +12,111 @@ using backend::SumsLayout;
 constexpr int strip_cols = 64;
 constexpr int slot_warps = 4;
 
-__device__ float value_or_zero(const Shape& shape, const float* array, int day, int row, int col) {
-  return day >= 0 && day < shape.days && shape.holds(row, col) ? array[shape.index(day, row, col)] : 0;
-}
+/// Z about a cell, which moves down a column. Each step reads one new row. It is 0 outside the lattice.
+template <int Neighbours>
+class Window {
+ public:
+  /// The first `advance` brings it to `row`.
+  __device__ Window(const Shape& shape, const float* plane, int row, int col)
+      : shape_(shape), plane_(plane), row_(row - reach), col_(col) {
+#pragma unroll
+    for (int y = 1; y < side; ++y) advance();
+  }
 
-__device__ float days_beside(const Shape& shape, const float* array, int day, int row, int col) {
-  return value_or_zero(shape, array, day - 1, row, col) + value_or_zero(shape, array, day + 1, row, col);
-}
+  __device__ void advance() {
+    const bool within = static_cast<unsigned>(row_) < static_cast<unsigned>(shape_.rows);
+    const float* centre = plane_ + (within ? row_ * shape_.cols + col_ : 0);
+#pragma unroll
+    for (int x = 0; x < side; ++x) {
+#pragma unroll
+      for (int y = 1; y < side; ++y) values_[y - 1][x] = values_[y][x];
+      const bool inside = within && static_cast<unsigned>(col_ + x - reach) < static_cast<unsigned>(shape_.cols);
+      values_[side - 1][x] = inside ? __ldg(centre + x - reach) : 0;
+    }
+    ++row_;
+  }
 
-struct CellTerms {
-  float field;
-  float rough;  ///< Ls Z
-  float error;
+  [[nodiscard]] __device__ float centre() const { return values_[reach][reach]; }
+
+  /// Ls Z
+  [[nodiscard]] __device__ float rough() const {
+    float sum = Neighbours * centre();
+#pragma unroll
+    for (int k = 0; k < Neighbours; ++k)
+      sum -= values_[reach + backend::neighbour(k).row][reach + backend::neighbour(k).col];
+    return sum;
+  }
+
+ private:
+  static constexpr int reach = backend::reach(Neighbours);
+  static constexpr int side = 2 * reach + 1;
+
+  Shape shape_;
+  const float* plane_;
+  int row_;  ///< the next to read
+  int col_;
+  float values_[side][side] = {};  // NOLINT(modernize-avoid-c-arrays)
 };
 
-template <int Neighbours>
-__device__ CellTerms terms_at(const View& view, int day, int row, int col) {
-  const float* field = view.control->next;
-  const float value = field[view.shape.index(day, row, col)];
-  float rough = Neighbours * value;
-#pragma unroll
-  for (int k = 0; k < Neighbours; ++k) {
-    rough -= value_or_zero(view.shape, field, day, row + backend::neighbour(k).row, col + backend::neighbour(k).col);
-  }
-  const float error = target_at(view, day, row, col) - value;
-  return {value, rough, isnan(error) ? 0 : error};
+/// The first of a day's partial sums, as (segment, Partial, column).
+__device__ float* partials_of(const View& view, int day) {
+  return view.partials + static_cast<std::size_t>(day) * view.segment_count *
+                             (Partial::covariates + 3 * view.layout.covariates) * view.shape.cols;
 }
 
-__device__ float& partial_at(const View& view, int day, int segment, int quantity, int col) {
-  const std::size_t quantities = Partial::covariates + 3 * view.layout.covariates;
-  return view.partials[((static_cast<std::size_t>(day) * view.segment_count + segment) * quantities + quantity) *
-                           view.shape.cols +
-                       col];
+__device__ int partial_index(const View& view, int segment, int quantity, int col) {
+  return (segment * (Partial::covariates + 3 * view.layout.covariates) + quantity) * view.shape.cols + col;
+}
+
+/// The sums of one segment of one column: the field's own, or those with a covariate.
+template <int Neighbours, bool OfCovariate>
+__device__ void sum_run(const View& view, int day, int segment, int col, int covariate) {
+  const std::size_t plane = view.shape.plane();
+  const Segment run = view.segments[segment];
+  const float* field = view.control->next + plane * day;
+  const float* grid = view.grid + plane * day;
+  const float* paired = OfCovariate ? view.covariates + plane * (covariate * view.shape.days + day) : field;
+  const bool has_before = OfCovariate ? day > 0 : day % 2 == 1;
+  const bool has_after = (OfCovariate || has_before) && day + 1 < view.shape.days;
+  const Surfaces* table =
+      view.table + (static_cast<std::size_t>(day) * table_rows(view.rows.splines) + run.first_spline) * view.shape.cols;
+  // NOLINTBEGIN(modernize-avoid-c-arrays)
+  const float offsets[3] = {table[col].offset, table[col + view.shape.cols].offset,
+                            table[col + 2 * view.shape.cols].offset};
+  float sums[Partial::covariates] = {};
+  // NOLINTEND(modernize-avoid-c-arrays)
+  Window<Neighbours> window(view.shape, field, run.rows.first, col);
+  for (int row = run.rows.first; row < run.rows.end; ++row) {
+    const int cell = row * view.shape.cols + col;
+    const Stencil stencil = load_whole(view.rows.stencils + row);
+    const float beside =
+        (has_before ? __ldg(paired - plane + cell) : 0) + (has_after ? __ldg(paired + plane + cell) : 0);
+    window.advance();
+    float error = __ldg(grid + cell) - window.centre() - covariate_part(view, view.offset.covariates, day, cell);
+#pragma unroll
+    for (int k = 0; k < 3; ++k) error -= stencil.weight[k] * offsets[k];
+    if (isnan(error)) error = 0;
+    const float rough = window.rough();
+    if constexpr (OfCovariate) {
+      sums[0] += error * __ldg(paired + cell);
+      sums[1] += rough * __ldg(paired + cell);
+      sums[2] += rough * beside;
+    } else {
+      sums[SumsLayout::field_square] += rough * window.centre();
+      sums[SumsLayout::field_lagged] += rough * beside;
+      sums[SumsLayout::grid_square] += error * error;
+#pragma unroll
+      for (int k = 0; k < 3; ++k) {
+        sums[Partial::grid_splines + k] += stencil.weight[k] * error;
+        sums[Partial::field_splines + k] += stencil.weight[k] * rough;
+      }
+    }
+  }
+  float* partials =
+      partials_of(view, day) + partial_index(view, segment, OfCovariate ? Partial::covariates + 3 * covariate : 0, col);
+#pragma unroll
+  for (int quantity = 0; quantity < (OfCovariate ? 3 : Partial::covariates); ++quantity)
+    partials[quantity * view.shape.cols] = sums[quantity];
 }
 
 /// blockIdx.y is 0 for the field's own sums, and k + 1 for those with covariate k.
@@ -53,80 +126,68 @@ __global__ void sum_runs(View view, unsigned strips) {
   const int segment = static_cast<int>(blockIdx.x / strips) % view.segment_count;
   const int day = static_cast<int>(blockIdx.x / strips) / view.segment_count;
   if (col >= view.shape.cols) return;
-  const int covariate = static_cast<int>(blockIdx.y) - 1;
-  float sums[Partial::covariates] = {};  // NOLINT(modernize-avoid-c-arrays)
-  for (int row = view.segments[segment].first; row < view.segments[segment].end; ++row) {
-    const CellTerms cell = terms_at<Neighbours>(view, day, row, col);
-    if (covariate >= 0) {
-      const float* values = view.covariates + covariate * view.shape.cells();
-      sums[0] += cell.error * values[view.shape.index(day, row, col)];
-      sums[1] += cell.rough * values[view.shape.index(day, row, col)];
-      sums[2] += cell.rough * days_beside(view.shape, values, day, row, col);
-      continue;
-    }
-    sums[SumsLayout::field_square] += cell.rough * cell.field;
-    if (day % 2 == 1)
-      sums[SumsLayout::field_lagged] += cell.rough * days_beside(view.shape, view.control->next, day, row, col);
-    sums[SumsLayout::grid_square] += cell.error * cell.error;
-#pragma unroll
-    for (int k = 0; k < 3; ++k) {
-      sums[Partial::grid_splines + k] += view.row_stencils[row].weight[k] * cell.error;
-      sums[Partial::field_splines + k] += view.row_stencils[row].weight[k] * cell.rough;
-    }
-  }
-#pragma unroll
-  for (int quantity = 0; quantity < Partial::covariates; ++quantity) {
-    if (covariate < 0) partial_at(view, day, segment, quantity, col) = sums[quantity];
-    if (covariate >= 0 && quantity < 3)
-      partial_at(view, day, segment, Partial::covariates + 3 * covariate + quantity, col) = sums[quantity];
-  }
+  if (blockIdx.y == 0) return sum_run<Neighbours, false>(view, day, segment, col, 0);
+  sum_run<Neighbours, true>(view, day, segment, col, static_cast<int>(blockIdx.y) - 1);
 }
 
-__device__ float spline_weight(const backend::SplineStencil& stencil, int spline) {
-  float weight = 0;
-  for (int k = 0; k < 3; ++k) weight += stencil.index[k] == spline ? stencil.weight[k] : 0;
-  return weight;
+/// The position must be in the spline's support.
+__device__ float spline_weight(const Axis& axis, int position, int spline) {
+  return axis.stencils[position].weight[spline - axis.stencils[position].first];
 }
 
-__device__ int lane() { return static_cast<int>(threadIdx.x) % warp_threads; }
+__device__ int lane() { return static_cast<int>(threadIdx.x % warp_threads); }
 
 __device__ double plain_share(const View& view, int day, int quantity) {
+  const float* partials = partials_of(view, day);
   double sum = 0;
   for (int segment = 0; segment < view.segment_count; ++segment) {
+#pragma unroll 1
     for (int col = lane(); col < view.shape.cols; col += warp_threads)
-      sum += partial_at(view, day, segment, quantity, col);
+      sum += partials[partial_index(view, segment, quantity, col)];
   }
   return sum;
 }
 
 __device__ double spline_share(const View& view, int day, int first_quantity, int spline) {
+  const int down = spline / view.cols.splines;
+  const int across = spline % view.cols.splines;
+  const Range cols = view.cols.supports[across];
+  const Range segments = view.segment_supports[down];
+  const float* partials = partials_of(view, day);
   double sum = 0;
-  for (int segment = 0; segment < view.segment_count; ++segment) {
-    for (int k = 0; k < 3; ++k) {
-      if (view.row_stencils[view.segments[segment].first].index[k] != spline / view.col_splines) continue;
-      for (int col = lane(); col < view.shape.cols; col += warp_threads) {
-        const float weight = spline_weight(view.col_stencils[col], spline % view.col_splines);
-        if (weight != 0) sum += weight * partial_at(view, day, segment, first_quantity + k, col);
-      }
-    }
+#pragma unroll 1
+  for (int col = cols.first + lane(); col < cols.end; col += warp_threads) {
+    float of_col = 0;
+#pragma unroll 1
+    for (int segment = segments.first; segment < segments.end; ++segment)
+      of_col +=
+          partials[partial_index(view, segment, first_quantity + down - view.segments[segment].first_spline, col)];
+    sum += spline_weight(view.cols, col, across) * of_col;
   }
   return sum;
 }
 
 __device__ double reading_share(const View& view, int day, int slot) {
+  const int spline = slot - view.layout.reading_splines();
+  const bool of_spline = spline >= 0 && slot < view.layout.grid_covariates();
+  const int down = spline / view.cols.splines;
+  const int across = spline % view.cols.splines;
+  const Range rows = of_spline ? view.rows.supports[down] : Range{0, view.shape.rows};
+  const Range cols = of_spline ? view.cols.supports[across] : Range{0, view.shape.cols};
   const int* row_start = view.row_start + static_cast<std::size_t>(day) * view.shape.rows;
+  const int end = row_start[rows.end];
+  const float* field = view.control->next + view.shape.plane() * day;
   double sum = 0;
-  for (int i = row_start[0] + lane(); i < row_start[view.shape.rows]; i += warp_threads) {
-    const backend::LatticeReading reading = view.readings[i];
-    const std::size_t index = view.shape.index(day, reading.row, reading.col);
-    const float residual =
-        reading.current(view.imputed) - level_at(view, day, reading.row, reading.col) - view.control->next[index];
+  for (int i = row_start[rows.first] + lane(); i < end; i += warp_threads) {
+    const backend::LatticeReading& reading = view.readings[i];
+    if (reading.col < cols.first || reading.col >= cols.end) continue;
+    const int cell = reading.row * view.shape.cols + reading.col;
+    const float residual = reading.current(view.imputed) - level_at(view, day, cell) - field[cell];
     float weight = slot == SumsLayout::reading_square ? residual : 1;
-    if (slot >= view.layout.reading_covariates()) {
-      weight = view.covariates[(slot - view.layout.reading_covariates()) * view.shape.cells() + index];
-    } else if (const int spline = slot - view.layout.reading_splines(); spline >= 0) {
-      weight = spline_weight(view.row_stencils[reading.row], spline / view.col_splines) *
-               spline_weight(view.col_stencils[reading.col], spline % view.col_splines);
+    if (of_spline) {
+      weight = spline_weight(view.rows, reading.row, down) * spline_weight(view.cols, reading.col, across);
+    } else if (const int covariate = slot - view.layout.reading_covariates(); covariate >= 0) {
+      weight = view.covariates[view.shape.plane() * (covariate * view.shape.days + day) + cell];
     }
     sum += weight * residual;
   }
@@ -155,11 +216,10 @@ __global__ void sum_slots(View view) {
     const Cell cell = view.traced[i];
     view.traced_values[i] = view.control->next[view.shape.index(cell.step, cell.row, cell.col)];
   }
-  const std::size_t entry = global_thread() / warp_threads;
-  const auto day = static_cast<int>(entry / view.layout.size());
+  const auto entry = static_cast<int>(blockIdx.x * slot_warps + threadIdx.x / warp_threads);
+  const int day = entry / view.layout.size();
   if (day >= view.shape.days) return;
-  const double sum =
-      shared_memory<WarpSums<slot_warps>>().sum(share_of(view, day, static_cast<int>(entry % view.layout.size())));
+  const double sum = shared_memory<WarpSums<slot_warps>>().sum(share_of(view, day, entry % view.layout.size()));
   if (lane() == 0) view.sums[entry] = sum;
 }
 

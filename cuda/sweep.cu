@@ -9,24 +9,50 @@ namespace aerofuse::cuda {
 namespace {
 
 constexpr int tile_cols = 64;
-constexpr int tile_threads = 256;
+constexpr int thread_rows = 8;  ///< a thread loads and stores so many cells of one column
+constexpr int plain_threads = 256;
+
+/// How far a sweep's result at a cell depends on the old values in one direction, by way of ever earlier colours.
+AEROFUSE_HOST_DEVICE constexpr int halo_towards(int neighbours, int down, int across) {
+  int reaches[5] = {};  // NOLINT(modernize-avoid-c-arrays)
+  int most = 0;
+  for (int colour = 0; colour < backend::colour_count(neighbours); ++colour) {
+    // A cell of that colour, well away from zero.
+    const int row = 10 + (neighbours == 8 ? colour / 2 : 0);
+    const int col = 10 + (neighbours == 8 ? colour % 2 : colour);
+    for (int k = 0; k < neighbours; ++k) {
+      const backend::Offset step = backend::neighbour(k);
+      const int other = backend::colour(neighbours, row + step.row, col + step.col);
+      const int reach = down * step.row + across * step.col + (other < colour ? reaches[other] : 0);
+      if (reach > reaches[colour]) reaches[colour] = reach;
+    }
+    if (reaches[colour] > most) most = reaches[colour];
+  }
+  return most;
+}
+
+/// u' = gain * (sum of u around) + base
+struct alignas(8) Update {
+  float gain;
+  float base;
+};
 
 template <int Neighbours>
 struct Tile {
   static constexpr int reach = backend::reach(Neighbours);
-  static constexpr int halo = backend::colour_count(Neighbours) * reach;
-  static constexpr int rows = Neighbours == 12 ? 44 : 32;
-  static constexpr int owned_rows = rows - 2 * halo;
-  static constexpr int owned_cols = tile_cols - 2 * halo;
+  static constexpr int rows = Neighbours == 12 ? 64 : 32;
+  static constexpr int threads = tile_cols * rows / thread_rows;
+  static constexpr int top = halo_towards(Neighbours, -1, 0);
+  static constexpr int left = halo_towards(Neighbours, 0, -1);
+  static constexpr int owned_rows = rows - top - halo_towards(Neighbours, 1, 0);
+  static constexpr int owned_cols = tile_cols - left - halo_towards(Neighbours, 0, 1);
   /// Tiles start on a multiple of 4 rows, where a Philox block does.
-  static constexpr int lead = (halo + 3) / 4 * 4;
-  static_assert(rows % 4 == 0 && owned_rows % 4 == 0);
+  static constexpr int lead = (top + 3) / 4 * 4;
+  static_assert(owned_rows % 4 == 0);
 
   // NOLINTBEGIN(modernize-avoid-c-arrays)
   float innovation[rows][tile_cols];  ///< u = Z - a; 0 outside the lattice
-  float lagged[rows][tile_cols];      ///< a
-  float gain[rows][tile_cols];        ///< u' = gain * (sum of u around) + base
-  float base[rows][tile_cols];
+  Update updates[rows][tile_cols];
   // NOLINTEND(modernize-avoid-c-arrays)
 };
 
@@ -37,195 +63,289 @@ struct Corner {
   int col;
 };
 
-__device__ float shifted_field(const View& view, int day, int row, int col) {
-  const float value = view.control->field[view.shape.index(day, row, col)];
-  return view.control->shifts ? value - surface_at(view, view.shift, day, row, col) : value;
-}
+/// A cell as it lies in memory, before the shift.
+struct Stored {
+  float field;
+  float beside;  ///< lag (Z[t-1] + Z[t+1])
+  float grid;
+};
 
-/// Z on a day beside the one being drawn: even days have been drawn already.
-__device__ float field_beside(const View& view, int day, int row, int col) {
-  if (day < 0 || day >= view.shape.days) return 0;
-  return day % 2 == 0 ? view.control->next[view.shape.index(day, row, col)] : shifted_field(view, day, row, col);
-}
+struct Known {
+  float lagged;  ///< a
+  float innovation;
+  float target;  ///< the grid, less its offset and a; NaN where missing
+};
 
-/// Sets a cell's gain and base, given the count and the sum of its readings' residuals about mu + C alpha.
-template <int Neighbours>
-__device__ void set_update(const View& view, Corner corner, int y, int x, float noise, float count, float total) {
-  auto& tile = shared_memory<Tile<Neighbours>>();
-  const backend::SweepLaw& law = view.control->law;
-  const float target = target_at(view, corner.day, corner.row + y, corner.col + x);
-  const float lagged = tile.lagged[y][x];
-  const float precision = (isnan(target) ? 0 : law.grid_precision) + count * law.reading_precision;
-  const float linear =
-      (isnan(target) ? 0 : law.grid_precision * (target - lagged)) + law.reading_precision * (total - count * lagged);
-  const backend::CellWeights weights =
-      backend::cell_weights(Neighbours, law.on(corner.day, view.shape.days).coupling, precision, law.relaxation);
-  tile.gain[y][x] = weights.neighbours;
-  tile.base[y][x] = weights.data * linear - law.relaxation * tile.innovation[y][x] + weights.noise * noise;
-}
-
-template <int Neighbours>
-__device__ void load_cell(const View& view, Corner corner, int y, int x, float noise) {
-  auto& tile = shared_memory<Tile<Neighbours>>();
-  const int row = corner.row + y;
-  const int col = corner.col + x;
-  if (!view.shape.holds(row, col)) {
-    tile.innovation[y][x] = tile.gain[y][x] = tile.base[y][x] = 0;
-    return;
+/// What is the same for all the cells of a day. Even days are drawn first, so an odd day finds those beside it drawn.
+class Day {
+ public:
+  __device__ Day(const View& view, const Control& control, int day)
+      : view_(view),
+        day_(day),
+        lag_(control.law.on(day, view.shape.days).lag),
+        field_(control.field + view.shape.plane() * day),
+        grid_(view.grid + view.shape.plane() * day) {
+    const float* sides = (day % 2 == 0 ? control.field : control.next) + view.shape.plane() * day;
+    before_ = day > 0 ? sides - view.shape.plane() : field_;
+    after_ = day + 1 < view.shape.days ? sides + view.shape.plane() : field_;
+    before_lag_ = day > 0 ? lag_ : 0;
+    after_lag_ = day + 1 < view.shape.days ? lag_ : 0;
   }
-  const float lagged = view.control->law.on(corner.day, view.shape.days).lag *
-                       (field_beside(view, corner.day - 1, row, col) + field_beside(view, corner.day + 1, row, col));
-  tile.lagged[y][x] = lagged;
-  tile.innovation[y][x] = shifted_field(view, corner.day, row, col) - lagged;
-  set_update<Neighbours>(view, corner, y, x, noise, 0, 0);
-}
 
-/// A warp reads 32 neighbouring columns, and a thread the four rows of one Philox block.
-template <int Neighbours>
-__device__ void load_tile(const View& view, Corner corner) {
-  const int x = static_cast<int>(threadIdx.x) % tile_cols;
-  for (int y = static_cast<int>(threadIdx.x) / tile_cols * 4; y < Tile<Neighbours>::rows;
-       y += tile_threads / tile_cols * 4) {
-    const uint4 words = noise_words(view, corner.day, corner.row + y, corner.col + x);
-    for (int half = 0; half < 2; ++half) {
-      const backend::NormalPair pair =
-          half == 0 ? backend::normal_pair(words.x, words.y) : backend::normal_pair(words.z, words.w);
-      load_cell<Neighbours>(view, corner, y + 2 * half, x, pair.first);
-      load_cell<Neighbours>(view, corner, y + 2 * half + 1, x, pair.second);
+  [[nodiscard]] __device__ Stored stored(int cell) const {
+    return {__ldg(field_ + cell), before_lag_ * __ldg(before_ + cell) + after_lag_ * __ldg(after_ + cell),
+            __ldg(grid_ + cell)};
+  }
+
+  [[nodiscard]] __device__ Known known(int cell, const Stored& stored, Surfaces surfaces) const {
+#pragma unroll 1
+    for (int k = 0; k < view_.layout.covariates; ++k) {
+      const float* value = view_.covariates + view_.shape.plane() * (k * view_.shape.days + day_) + cell;
+      const float shift = view_.shift.covariates[k];
+      surfaces.offset += view_.offset.covariates[k] * *value;
+      surfaces.shift += shift * *value;
+      if (day_ % 2 == 0 && day_ > 0) surfaces.shift_beside += shift * *(value - view_.shape.plane());
+      if (day_ % 2 == 0 && day_ + 1 < view_.shape.days) surfaces.shift_beside += shift * value[view_.shape.plane()];
     }
+    const float lagged = stored.beside - lag_ * surfaces.shift_beside;
+    return {lagged, stored.field - surfaces.shift - lagged, stored.grid - surfaces.offset - lagged};
   }
-}
 
-/// The thread that finds a cell's first reading adds them all.
-template <int Neighbours>
-__device__ void add_readings(const View& view, Corner corner) {
-  const int* row_start = view.row_start + static_cast<std::size_t>(corner.day) * view.shape.rows;
-  const int first = row_start[max(corner.row, 0)];
-  const int end = row_start[min(corner.row + Tile<Neighbours>::rows, view.shape.rows)];
-  for (int i = first + static_cast<int>(threadIdx.x); i < end; i += tile_threads) {
-    const int row = view.readings[i].row;
-    const int col = view.readings[i].col;
-    const auto in_cell = [&](int other) { return view.readings[other].row == row && view.readings[other].col == col; };
-    if (col < corner.col || col >= corner.col + tile_cols || (i > first && in_cell(i - 1))) continue;
-    const float level = level_at(view, corner.day, row, col);
-    float count = 0;
-    float total = 0;
-    for (int other = i; other < end && in_cell(other); ++other) {
-      count += 1;
-      total += view.readings[other].current(view.imputed) - level;
-    }
-    const uint4 words = noise_words(view, corner.day, row, col);
-    const backend::NormalPair pair =
-        row % 4 < 2 ? backend::normal_pair(words.x, words.y) : backend::normal_pair(words.z, words.w);
-    set_update<Neighbours>(view, corner, row - corner.row, col - corner.col, row % 2 == 0 ? pair.first : pair.second,
-                           count, total);
+  [[nodiscard]] __device__ Known known_at(int row, int col) const {
+    const int cell = row * view_.shape.cols + col;
+    return known(cell, stored(cell), SurfaceColumn(view_, day_, col).at(row));
   }
-}
 
-/// Each colour spoils `reach` more cells at the tile's rim, which is what the halo is for.
+ private:
+  const View& view_;
+  int day_;
+  float lag_;
+  const float* field_;
+  const float* grid_;
+  const float* before_;
+  const float* after_;
+  float before_lag_;
+  float after_lag_;
+};
+
+/// One thread's share of a tile.
 template <int Neighbours>
-__device__ void draw_colour(Corner corner, int colour) {
+class TileSweep {
   using Shared = Tile<Neighbours>;
-  auto& tile = shared_memory<Shared>();
-  constexpr int period = Neighbours == 12 ? 5 : 2;
-  constexpr int per_row = (tile_cols + period - 1) / period;
-  // Adding 20 keeps the colours, and makes the coordinates positive.
-  constexpr int wrap = 20;
-  for (int i = static_cast<int>(threadIdx.x); i < (Shared::rows - 2 * Shared::reach) * per_row; i += tile_threads) {
-    const int y = Shared::reach + i / per_row;
-    const int first_colour = backend::colour(Neighbours, corner.row + y + wrap, corner.col + wrap);
-    if (Neighbours == 8 && first_colour / 2 != colour / 2) continue;
-    const int x = i % per_row * period + (colour - first_colour + 2 * period) % period;
-    if (x < Shared::reach || x >= tile_cols - Shared::reach) continue;
-    float around = 0;
+
+ public:
+  __device__ TileSweep(const View& view, Corner corner)
+      : view_(view), control_(*view.control), corner_(corner), day_(view, control_, corner.day) {}
+
+  /// A warp reads 32 neighbouring columns, and a thread the rows of whole Philox blocks.
+  __device__ void load() {
+    const backend::CellWeights seen = weights_at(control_.law.grid_precision);
+    const backend::CellWeights unseen = weights_at(0);
+    const float pull = seen.data * control_.law.grid_precision;
+    const int col = corner_.col + x_;
+    SurfaceColumn surfaces(view_, corner_.day, max(col, 0));
 #pragma unroll
-    for (int k = 0; k < Neighbours; ++k)
-      around += tile.innovation[y + backend::neighbour(k).row][x + backend::neighbour(k).col];
-    tile.innovation[y][x] = tile.gain[y][x] * around + tile.base[y][x];
+    for (int first = 0; first < thread_rows; first += 4) {
+      const int top = corner_.row + y_ + first;
+      if (!view_.shape.holds(top, col)) {
+#pragma unroll
+        for (int k = 0; k < 4; ++k) set(first + k, 0, {});
+        continue;
+      }
+      Stored stored[4];  // NOLINT(modernize-avoid-c-arrays)
+#pragma unroll
+      for (int k = 0; k < 4; ++k) stored[k] = day_.stored(min(top + k, view_.shape.rows - 1) * view_.shape.cols + col);
+      const float4 noise = noise_of(control_, corner_.day, backend::noise_counter(top, col, view_.shape.cols));
+#pragma unroll
+      for (int k = 0; k < 4; ++k) {
+        if (top + k >= view_.shape.rows) {
+          set(first + k, 0, {});
+          continue;
+        }
+        const Known cell = day_.known((top + k) * view_.shape.cols + col, stored[k], surfaces.at(top + k));
+        const bool missing = isnan(cell.target);
+        lagged_[first + k] = cell.lagged;
+        set(first + k, cell.innovation,
+            {missing ? unseen.neighbours : seen.neighbours,
+             (missing ? 0 : pull * cell.target) - control_.law.relaxation * cell.innovation +
+                 (missing ? unseen.noise : seen.noise) * part_of(noise, k)});
+      }
+    }
   }
-}
 
-/// Adds the draws before and after the sweep to one pair of running moments.
-__device__ void record_pair(const View& view, std::size_t index, backend::Moment first, float before, float after) {
-  float* stored_mean = view.moments + first * view.shape.cells() + index;
-  float* stored_variance = stored_mean + view.shape.cells();
-  float mean = *stored_mean;
-  float variance = *stored_variance;
-  if (view.control->before_weight > 0) backend::add_draw(before, view.control->before_weight, mean, variance);
-  backend::add_draw(after, view.control->after_weight, mean, variance);
-  *stored_mean = mean;
-  *stored_variance = variance;
-}
+  /// The thread that finds a cell's first reading adds them all.
+  __device__ void add_readings() const {
+    const int* row_start = view_.row_start + static_cast<std::size_t>(corner_.day) * view_.shape.rows;
+    const int first = row_start[max(corner_.row, 0)];
+    const int end = row_start[min(corner_.row + Shared::rows, view_.shape.rows)];
+    const backend::LatticeReading* readings = view_.readings;
+    for (int i = first + static_cast<int>(threadIdx.x); i < end; i += Shared::threads) {
+      const int row = readings[i].row;
+      const int col = readings[i].col;
+      const auto in_cell = [&](int other) { return readings[other].row == row && readings[other].col == col; };
+      if (col < corner_.col || col >= corner_.col + tile_cols || (i > first && in_cell(i - 1))) continue;
+      const Known cell = day_.known_at(row, col);
+      const float expected = level_at(view_, corner_.day, row * view_.shape.cols + col) + cell.lagged;
+      float precision = isnan(cell.target) ? 0 : control_.law.grid_precision;
+      float linear = isnan(cell.target) ? 0 : precision * cell.target;
+      for (int other = i; other < end && in_cell(other); ++other) {
+        precision += control_.law.reading_precision;
+        linear += control_.law.reading_precision * (readings[other].current(view_.imputed) - expected);
+      }
+      const backend::CellWeights weights = weights_at(precision);
+      const float4 noise = noise_of(control_, corner_.day, backend::noise_counter(row, col, view_.shape.cols));
+      tile_.updates[row - corner_.row][col - corner_.col] = {
+          weights.neighbours,
+          weights.data * linear - control_.law.relaxation * cell.innovation + weights.noise * part_of(noise, row % 4)};
+    }
+  }
 
-__device__ void record(const View& view, int day, int row, int col, float drawn) {
-  const std::size_t index = view.shape.index(day, row, col);
-  const float known = level_at(view, day, row, col) - view.centre;
-  const float before = view.control->before_weight > 0 ? known + shifted_field(view, day, row, col) : 0;
-  record_pair(view, index, backend::latent_mean, before, known + drawn);
-  if (view.transform == Transform::none) return;
-  record_pair(view, index, backend::value_mean, backend::recorded_value(view.transform, view.centre, before),
-              backend::recorded_value(view.transform, view.centre, known + drawn));
-}
+  /// A thread keeps to one column, and takes rows that are whole periods of the colouring apart.
+  __device__ void draw(unsigned colour) const {
+    constexpr unsigned period = Neighbours == 12 ? 5 : 2;
+    constexpr unsigned per_row = Neighbours == 12 ? 12 : 32;
+    constexpr unsigned lines = Neighbours == 12 ? 30 : 8;
+    constexpr unsigned spacing = Neighbours == 8 ? 2 : 1;
+    constexpr int step = lines * spacing;
+    // Adding this keeps the colours, and makes the coordinates positive.
+    constexpr int wrap = 20;
+    const unsigned line = threadIdx.x / per_row;
+    const auto top = static_cast<int>(Shared::reach + line * spacing + (Neighbours == 8 ? 1 - colour / 2 : 0));
+    const unsigned at_rim = backend::colour(Neighbours, corner_.row + top + wrap, corner_.col + Shared::reach + wrap);
+    const auto x =
+        static_cast<int>(Shared::reach + threadIdx.x % per_row * period + (colour + 2 * period - at_rim) % period);
+    if (line >= lines || x >= tile_cols - Shared::reach) return;
+#pragma unroll
+    for (int down = 0; down < Shared::rows - 2 * Shared::reach; down += step) {
+      const int y = top + down;
+      if (y >= Shared::rows - Shared::reach) break;
+      float around = 0;
+#pragma unroll
+      for (int k = 0; k < Neighbours; ++k)
+        around += tile_.innovation[y + backend::neighbour(k).row][x + backend::neighbour(k).col];
+      const Update update = tile_.updates[y][x];
+      tile_.innovation[y][x] = update.gain * around + update.base;
+    }
+  }
+
+  __device__ void store() const {
+    const int col = corner_.col + x_;
+    if (x_ < Shared::left || x_ >= Shared::left + Shared::owned_cols || col >= view_.shape.cols) return;
+    const int first = max(Shared::top, -corner_.row) - y_;
+    const int end = min(Shared::top + Shared::owned_rows, view_.shape.rows - corner_.row) - y_;
+    float* next = control_.next + view_.shape.plane() * corner_.day;
+    const int top = corner_.row + y_;
+#pragma unroll
+    for (int k = 0; k < thread_rows; ++k) {
+      if (k >= first && k < end) next[(top + k) * view_.shape.cols + col] = tile_.innovation[y_ + k][x_] + lagged_[k];
+    }
+    if (control_.after_weight == 0) return;
+#pragma unroll 1
+    for (int k = max(first, 0); k < min(end, thread_rows); ++k)
+      record(top + k, col, next[(top + k) * view_.shape.cols + col]);
+  }
+
+ private:
+  [[nodiscard]] __device__ backend::CellWeights weights_at(float precision) const {
+    return backend::cell_weights(Neighbours, control_.law.on(corner_.day, view_.shape.days).coupling, precision,
+                                 control_.law.relaxation);
+  }
+
+  __device__ void set(int k, float innovation, Update update) const {
+    tile_.innovation[y_ + k][x_] = innovation;
+    tile_.updates[y_ + k][x_] = update;
+  }
+
+  /// Adds the draws before and after the sweep to one pair of running moments.
+  __device__ void record_pair(backend::Moment first, int cell, float before, float after) const {
+    float* stored_mean = view_.moments + view_.shape.plane() * (first * view_.shape.days + corner_.day) + cell;
+    float* stored_variance = stored_mean + view_.shape.cells();
+    float mean = *stored_mean;
+    float variance = *stored_variance;
+    if (control_.before_weight > 0) backend::add_draw(before, control_.before_weight, mean, variance);
+    backend::add_draw(after, control_.after_weight, mean, variance);
+    *stored_mean = mean;
+    *stored_variance = variance;
+  }
+
+  __device__ void record(int row, int col, float drawn) const {
+    const int cell = row * view_.shape.cols + col;
+    const float level = level_at(view_, corner_.day, cell) - view_.centre;
+    float before = 0;
+    float value_before = 0;
+    if (control_.before_weight > 0) {
+      const Known old = day_.known_at(row, col);
+      before = level + old.innovation + old.lagged;
+      value_before = backend::recorded_value(view_.transform, view_.centre, before);
+    }
+    record_pair(backend::latent_mean, cell, before, level + drawn);
+    if (view_.transform == Transform::none) return;
+    record_pair(backend::value_mean, cell, value_before,
+                backend::recorded_value(view_.transform, view_.centre, level + drawn));
+  }
+
+  const View& view_;
+  const Control control_;
+  Corner corner_;
+  Day day_;
+  Shared& tile_ = shared_memory<Shared>();
+  int x_ = static_cast<int>(threadIdx.x % tile_cols);
+  int y_ = static_cast<int>(threadIdx.x / tile_cols * thread_rows);
+  float lagged_[thread_rows] = {};  // NOLINT(modernize-avoid-c-arrays)
+};
 
 template <int Neighbours>
-__device__ void store_tile(const View& view, Corner corner) {
+__global__ void __launch_bounds__(Tile<Neighbours>::threads, 512 / Tile<Neighbours>::threads)
+    sweep_tiles(View view, int parity, unsigned across, unsigned down) {
   using Shared = Tile<Neighbours>;
-  const auto& tile = shared_memory<Shared>();
-  const int x = Shared::halo + static_cast<int>(threadIdx.x) % tile_cols;
-  if (x >= tile_cols - Shared::halo) return;
-  for (int y = Shared::halo + static_cast<int>(threadIdx.x) / tile_cols; y < Shared::rows - Shared::halo;
-       y += tile_threads / tile_cols) {
-    const int row = corner.row + y;
-    const int col = corner.col + x;
-    if (!view.shape.holds(row, col)) continue;
-    const float drawn = tile.innovation[y][x] + tile.lagged[y][x];
-    view.control->next[view.shape.index(corner.day, row, col)] = drawn;
-    if (view.control->after_weight > 0) record(view, corner.day, row, col, drawn);
-  }
-}
-
-template <int Neighbours>
-__global__ void __launch_bounds__(tile_threads, 2) sweep_tiles(View view, int parity, unsigned across, unsigned down) {
-  using Shared = Tile<Neighbours>;
-  const Corner corner{2 * static_cast<int>(blockIdx.x / (across * down)) + parity,
-                      static_cast<int>(blockIdx.x / across % down) * Shared::owned_rows - Shared::lead,
-                      static_cast<int>(blockIdx.x % across) * Shared::owned_cols - Shared::halo};
-  load_tile<Neighbours>(view, corner);
+  TileSweep<Neighbours> sweep(view, {2 * static_cast<int>(blockIdx.x / (across * down)) + parity,
+                                     static_cast<int>(blockIdx.x / across % down) * Shared::owned_rows - Shared::lead,
+                                     static_cast<int>(blockIdx.x % across) * Shared::owned_cols - Shared::left});
+  sweep.load();
   __syncthreads();
-  add_readings<Neighbours>(view, corner);
+  sweep.add_readings();
   __syncthreads();
+#pragma unroll
   for (int colour = 0; colour < backend::colour_count(Neighbours); ++colour) {
-    draw_colour<Neighbours>(corner, colour);
+    sweep.draw(colour);
     __syncthreads();
   }
-  store_tile<Neighbours>(view, corner);
+  sweep.store();
 }
 
 template <int Neighbours>
 void enqueue_tiles(const View& view, cudaStream_t stream) {
   using Shared = Tile<Neighbours>;
   const unsigned across = blocks_for(view.shape.cols, Shared::owned_cols);
-  const unsigned down = blocks_for(view.shape.rows + Shared::lead - Shared::halo, Shared::owned_rows);
+  const unsigned down = blocks_for(view.shape.rows + Shared::lead - Shared::top, Shared::owned_rows);
   for (int parity = 0; parity < std::min(2, view.shape.days); ++parity) {
     const unsigned days = (view.shape.days + 1 - parity) / 2;
-    launch(sweep_tiles<Neighbours>, {days * down * across, tile_threads, sizeof(Shared)}, stream, view, parity, across,
-           down);
+    launch(sweep_tiles<Neighbours>, {days * down * across, Shared::threads, sizeof(Shared)}, stream, view, parity,
+           across, down);
   }
 }
 
-__device__ void expand(const View& view, const DeviceSurface& surface, std::size_t entry) {
-  const backend::SplineStencil& stencil = view.col_stencils[entry % view.shape.cols];
-  const float* coefficients = surface.splines + entry / view.shape.cols * view.col_splines;
-  float sum = 0;
-  for (int k = 0; k < 3; ++k) sum += stencil.weight[k] * coefficients[stencil.index[k]];
-  surface.table[entry] = sum;
-}
-
-__global__ void expand_surfaces(View view, std::size_t entries) {
-  const std::size_t entry = global_thread();
-  if (entry >= entries) return;
-  expand(view, view.offset, entry);
-  if (view.control->shifts) expand(view, view.shift, entry);
+/// A thread fills one column of one day of the table.
+__global__ void expand_surfaces(View view, unsigned strips) {
+  const auto day = static_cast<int>(blockIdx.x / strips);
+  const auto col = static_cast<int>(blockIdx.x % strips * tile_cols + threadIdx.x);
+  if (col >= view.shape.cols) return;
+  const Stencil stencil = load_whole(view.cols.stencils + col);
+  const int rows = table_rows(view.rows.splines);
+  Surfaces* table = view.table + static_cast<std::size_t>(day) * rows * view.shape.cols + col;
+  for (int row = 0; row < rows; ++row) {
+    const auto expand = [&](const DeviceSurface& surface, int on) {
+      float sum = 0;
+      if (on < 0 || on >= view.shape.days || row >= view.rows.splines) return sum;
+      const float* coefficients = surface.splines + (on * view.rows.splines + row) * view.cols.splines;
+#pragma unroll
+      for (int k = 0; k < 3; ++k)
+        sum += stencil.weight[k] * coefficients[min(stencil.first + k, view.cols.splines - 1)];
+      return sum;
+    };
+    table[row * view.shape.cols] = {expand(view.offset, day), expand(view.shift, day),
+                                    day % 2 == 0 ? expand(view.shift, day - 1) + expand(view.shift, day + 1) : 0};
+  }
 }
 
 __global__ void stream_cells(View view) {
@@ -236,17 +356,15 @@ __global__ void stream_cells(View view) {
 __global__ void make_noise(View view) {
   const std::size_t group = global_thread();
   if (4 * group >= view.shape.cells()) return;
-  const uint4 words = noise_words(view, static_cast<int>(blockIdx.x), 0, static_cast<int>(threadIdx.x));
-  const backend::NormalPair first = backend::normal_pair(words.x, words.y);
-  const backend::NormalPair second = backend::normal_pair(words.z, words.w);
-  view.control->next[group] = first.first + first.second + second.first + second.second;
+  const float4 noise = noise_of(*view.control, static_cast<int>(blockIdx.x), threadIdx.x);
+  view.control->next[group] = noise.x + noise.y + noise.z + noise.w;
 }
 
 }  // namespace
 
 void enqueue_surfaces(const View& view, cudaStream_t stream) {
-  const std::size_t entries = static_cast<std::size_t>(view.shape.days) * view.row_splines * view.shape.cols;
-  launch(expand_surfaces, {blocks_for(entries, tile_threads), tile_threads, 0}, stream, view, entries);
+  const unsigned strips = blocks_for(view.shape.cols, tile_cols);
+  launch(expand_surfaces, {strips * view.shape.days, tile_cols, 0}, stream, view, strips);
 }
 
 void enqueue_sweep(const View& view, cudaStream_t stream) {
@@ -257,8 +375,8 @@ void enqueue_sweep(const View& view, cudaStream_t stream) {
 
 void enqueue_floor(const View& view, backend::Floor floor, cudaStream_t stream) {
   const bool noise = floor == backend::Floor::noise;
-  const unsigned blocks = blocks_for(view.shape.cells(), noise ? 4 * tile_threads : tile_threads);
-  launch(noise ? make_noise : stream_cells, {blocks, tile_threads, 0}, stream, view);
+  const unsigned blocks = blocks_for(view.shape.cells(), noise ? 4 * plain_threads : plain_threads);
+  launch(noise ? make_noise : stream_cells, {blocks, plain_threads, 0}, stream, view);
 }
 
 }  // namespace aerofuse::cuda

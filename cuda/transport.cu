@@ -9,8 +9,9 @@ namespace {
 
 constexpr int block_threads = 256;
 constexpr int tile_side = 64;
-constexpr int tile_depth = 16;
-constexpr int thread_side = 4;
+constexpr int tile_depth = 8;
+constexpr int thread_side = 8;
+constexpr int product_threads = tile_side * tile_side / (thread_side * thread_side);
 
 /// The field and its successor change places, so a recorded graph finds them through Control.
 enum class Source : std::uint8_t { fixed, field, next };
@@ -37,64 +38,130 @@ struct Product {
   bool add_field;
 };
 
-struct ProductTile {
+struct alignas(16) ProductTile {
   // NOLINTBEGIN(modernize-avoid-c-arrays)
-  float left[tile_depth][tile_side + 2];  ///< transposed, and padded so that a warp's stores fall in distinct banks
+  float left[tile_depth][tile_side + 4];  ///< transposed, and padded so that a warp's stores fall in distinct banks
   float right[tile_depth][tile_side];
   // NOLINTEND(modernize-avoid-c-arrays)
 };
 
-/// A block makes 64 x 64 entries, and a thread 4 x 4 of them, 16 apart.
-__global__ void __launch_bounds__(block_threads)
+/// Eight values along one side of a thread's patch: two runs of four, `gap` apart, so that each is one load.
+struct Strip {
+  __device__ Strip(const float* first, int gap)
+      : near(*reinterpret_cast<const float4*>(first)), far(*reinterpret_cast<const float4*>(first + gap)) {}
+
+  __device__ float operator[](int i) const { return part_of(i < 4 ? near : far, i % 4); }
+  static __device__ int offset(int i, int gap) { return i % 4 + i / 4 * gap; }
+
+  float4 near;
+  float4 far;
+};
+
+/// A thread's share of the next tiles, which it fetches while the block works on the present ones. Past the last row
+/// or column it repeats that one, whose results are dropped.
+class Fetcher {
+ public:
+  __device__ Fetcher(const Product& product, const float* left, int rows, const float* right, int cols)
+      : depth_(product.depth), right_(right + min(thread_, cols - 1)), right_stride_(product.cols) {
+#pragma unroll
+    for (int j = 0; j < tile_depth; ++j) left_[j] = left + min(line() + j * tile_depth, rows - 1) * depth_ + along();
+  }
+
+  __device__ void fetch(int first) {
+    if (first + tile_depth <= depth_) {
+      const float* right = right_ + first * right_stride_;
+#pragma unroll
+      for (int j = 0; j < tile_depth; ++j, right += right_stride_) {
+        of_left_[j] = __ldg(left_[j] + first);
+        of_right_[j] = __ldg(right);
+      }
+      return;
+    }
+#pragma unroll
+    for (int j = 0; j < tile_depth; ++j) {
+      of_left_[j] = first + along() < depth_ ? __ldg(left_[j] + first) : 0;
+      of_right_[j] = first + j < depth_ ? __ldg(right_ + (first + j) * right_stride_) : 0;
+    }
+  }
+
+  __device__ void put(ProductTile& tile) const {
+#pragma unroll
+    for (int j = 0; j < tile_depth; ++j) {
+      tile.left[along()][line() + j * tile_depth] = of_left_[j];
+      tile.right[j][thread_] = of_right_[j];
+    }
+  }
+
+ private:
+  [[nodiscard]] static __device__ int along() { return static_cast<int>(threadIdx.x % tile_depth); }
+  [[nodiscard]] static __device__ int line() { return static_cast<int>(threadIdx.x / tile_depth); }
+
+  int thread_ = static_cast<int>(threadIdx.x);
+  int depth_;
+  const float* right_;
+  int right_stride_;
+  // NOLINTBEGIN(modernize-avoid-c-arrays)
+  const float* left_[tile_depth] = {};
+  float of_left_[tile_depth] = {};
+  float of_right_[tile_depth] = {};
+  // NOLINTEND(modernize-avoid-c-arrays)
+};
+
+/// A block makes 64 x 64 entries, a warp 32 rows of them, and a thread 8 x 8. A warp past the last row only fetches.
+__global__ void __launch_bounds__(product_threads)
     multiply(const Control* control, Product product, unsigned across, unsigned down) {
-  constexpr int spacing = tile_side / thread_side;
+  constexpr int row_gap = 16;
+  constexpr int col_gap = 32;
   auto& tile = shared_memory<ProductTile>();
   const std::size_t batch = blockIdx.x / (across * down);
   const std::size_t first_row = static_cast<std::size_t>(blockIdx.x / across % down) * tile_side;
   const int first_col = static_cast<int>(blockIdx.x % across) * tile_side;
-  const int thread = static_cast<int>(threadIdx.x);
-  const float* left = product.left.in(*control, batch);
-  const float* right = product.right.in(*control, batch);
+  const int rows = product.rows - first_row < tile_side ? static_cast<int>(product.rows - first_row) : tile_side;
+  const int cols = product.cols - first_col;
+  const auto y = static_cast<int>(threadIdx.x / warp_threads * 32 + threadIdx.x / 8 % 4 * 4);
+  const auto x = static_cast<int>(threadIdx.x % 8 * 4);
+  const bool works = y / 32 * 32 < rows;
+  Fetcher fetcher(product, product.left.in(*control, batch) + first_row * product.depth, rows,
+                  product.right.in(*control, batch) + first_col, cols);
   float sums[thread_side][thread_side] = {};  // NOLINT(modernize-avoid-c-arrays)
-  for (int first = 0; first < product.depth; first += tile_depth) {
-    for (int i = thread; i < tile_side * tile_depth; i += block_threads) {
-      const std::size_t row = first_row + i / tile_depth;
-      const int left_depth = first + i % tile_depth;
-      tile.left[i % tile_depth][i / tile_depth] =
-          row < product.rows && left_depth < product.depth ? left[row * product.depth + left_depth] : 0;
-      const int col = first_col + i % tile_side;
-      const int right_depth = first + i / tile_side;
-      tile.right[i / tile_side][i % tile_side] = col < product.cols && right_depth < product.depth
-                                                     ? right[static_cast<std::size_t>(right_depth) * product.cols + col]
-                                                     : 0;
-    }
+  fetcher.fetch(0);
+  for (int first = tile_depth; first < product.depth + tile_depth; first += tile_depth) {
+    fetcher.put(tile);
     __syncthreads();
-#pragma unroll 4
-    for (int k = 0; k < tile_depth; ++k) {
-      for (int y = 0; y < thread_side; ++y) {
-        for (int x = 0; x < thread_side; ++x) {
-          sums[y][x] += tile.left[k][thread / spacing + y * spacing] * tile.right[k][thread % spacing + x * spacing];
-        }
+    if (first < product.depth) fetcher.fetch(first);
+    if (works) {
+#pragma unroll
+      for (int k = 0; k < tile_depth; ++k) {
+        const Strip left(&tile.left[k][y], row_gap);
+        const Strip right(&tile.right[k][x], col_gap);
+#pragma unroll
+        for (int i = 0; i < thread_side * thread_side; ++i)
+          sums[i / thread_side][i % thread_side] += left[i / thread_side] * right[i % thread_side];
       }
     }
     __syncthreads();
   }
-  float* out = product.out != nullptr ? product.out : control->next;
+  const std::size_t corner = (batch * product.rows + first_row + y) * product.cols + first_col + x;
+  float* out = (product.out != nullptr ? product.out : control->next) + corner;
+  const float* field = control->field + corner;
 #pragma unroll
-  for (int i = 0; i < thread_side * thread_side; ++i) {
-    const std::size_t row = first_row + (thread / spacing + i / thread_side * spacing);
-    const int col = first_col + thread % spacing + i % thread_side * spacing;
-    if (row >= product.rows || col >= product.cols) continue;
-    const std::size_t index = (batch * product.rows + row) * product.cols + col;
-    out[index] = sums[i / thread_side][i % thread_side] + (product.add_field ? control->field[index] : 0);
+  for (int i = 0; i < thread_side; ++i) {
+    if (y + Strip::offset(i, row_gap) >= rows) break;
+    const int start = Strip::offset(i, row_gap) * product.cols;
+#pragma unroll
+    for (int j = 0; j < thread_side; ++j) {
+      const int col = Strip::offset(j, col_gap);
+      if (x + col >= cols) break;
+      (out + start)[col] = product.add_field ? sums[i][j] + __ldg(field + start + col) : sums[i][j];
+    }
   }
 }
 
 void enqueue_product(const View& view, const Product& product, unsigned batches, cudaStream_t stream) {
   const unsigned across = blocks_for(product.cols, tile_side);
   const unsigned down = blocks_for(product.rows, tile_side);
-  launch(multiply, {batches * across * down, block_threads, sizeof(ProductTile)}, stream, view.control, product, across,
-         down);
+  launch(multiply, {batches * across * down, product_threads, sizeof(ProductTile)}, stream, view.control, product,
+         across, down);
 }
 
 /// The transform is its own inverse.
@@ -136,7 +203,7 @@ struct Elimination {
 __global__ void recolour(View view, TransportView transport) {
   const std::size_t plane = view.shape.plane();
   const std::size_t mode = global_thread();
-  const Control& control = *view.control;
+  const Control control = *view.control;
   double logs = 0;
   if (mode < plane) {
     const float eigenvalue = transport.eigenvalues[mode];
@@ -175,9 +242,10 @@ __global__ void add_logs(const double* shares, unsigned count, double* total) {
 __global__ void take_residual(View view, float* residual) {
   const std::size_t index = global_thread();
   if (index >= view.shape.cells()) return;
-  const float target =
-      target_at(view, static_cast<int>(index / view.shape.plane()),
-                static_cast<int>(index / view.shape.cols % view.shape.rows), static_cast<int>(index % view.shape.cols));
+  const auto day = static_cast<int>(index / view.shape.plane());
+  const auto cell = static_cast<int>(index % view.shape.plane());
+  const float target = view.grid[index] - covariate_part(view, view.offset.covariates, day, cell) -
+                       SurfaceColumn(view, day, cell % view.shape.cols).at(cell / view.shape.cols).offset;
   residual[index] = isnan(target) ? 0 : target;
 }
 

@@ -21,42 +21,152 @@ struct Factor {
   [[nodiscard]] __device__ double weight(std::size_t at) const { return positions[at] < 0 ? 0 : values[positions[at]]; }
 };
 
-/// A thread's packed lower triangle. Threads are interleaved, so that a warp's loads coalesce.
-struct Triangle {
-  float* first;
-  std::size_t threads;
+constexpr int side = 4;
 
-  __device__ float& operator()(int i, int j) const { return first[(i * (i + 1) / 2 + j) * threads]; }
+/// A square that a thread holds in registers.
+struct Patch {
+  float at[side][side];  // NOLINT(modernize-avoid-c-arrays)
 };
 
-__global__ void factor_rows(std::size_t items, std::size_t first, const VecchiaRow* rows, backend::DailyLaw law,
-                            Factor factor, float* scratch, double* logs) {
-  if (item_index() >= items) return;
-  const std::size_t row = first + item_index();
-  const int width = factor.width;
-  const int* members = factor.members + row * width;
-  const Triangle lower{scratch + item_index(), items};
-  // The diagonal holds reciprocals.
-  for (int i = 0; i < width; ++i) {
-    for (int j = 0; j <= i; ++j) {
-      float sum = i == j ? law.noise : 0;
-      if (members[i] >= 0 && members[j] >= 0) sum += backend::covariance(law, rows[members[i]], rows[members[j]]);
-      for (int k = 0; k < j; ++k) sum -= lower(i, k) * lower(j, k);
-      lower(i, j) = i == j ? 1 / sqrtf(sum) : sum * lower(j, j);
+/// A thread's lower triangle of patches. Threads are interleaved, so that a warp's loads coalesce.
+struct Triangle {
+  float4* first;
+  int threads;
+
+  [[nodiscard]] __device__ float4& line(int down, int across, int i) const {
+    return first[((down * (down + 1) / 2 + across) * side + i) * threads];
+  }
+  [[nodiscard]] __device__ Patch load(int down, int across) const {
+    Patch patch{};
+#pragma unroll
+    for (int i = 0; i < side; ++i) {
+      const float4 four = line(down, across, i);
+      patch.at[i][0] = four.x;
+      patch.at[i][1] = four.y;
+      patch.at[i][2] = four.z;
+      patch.at[i][3] = four.w;
+    }
+    return patch;
+  }
+  __device__ void store(int down, int across, const Patch& patch) const {
+#pragma unroll
+    for (int i = 0; i < side; ++i)
+      line(down, across, i) = {patch.at[i][0], patch.at[i][1], patch.at[i][2], patch.at[i][3]};
+  }
+};
+
+/// A reading's members, with padding in front to fill whole patches.
+struct Members {
+  const int* indices;
+  int padding;
+
+  __device__ int operator[](int k) const { return k < padding ? -1 : indices[k - padding]; }
+};
+
+__device__ Patch covariances(const backend::DailyLaw& law, const VecchiaRow* rows, Members members, int down,
+                             int across) {
+  // NOLINTBEGIN(modernize-avoid-c-arrays)
+  VecchiaRow others[side];
+  bool real[side];
+  // NOLINTEND(modernize-avoid-c-arrays)
+#pragma unroll
+  for (int j = 0; j < side; ++j) {
+    const int member = members[across * side + j];
+    real[j] = member >= 0;
+    others[j] = rows[max(member, 0)];
+  }
+  Patch patch{};
+#pragma unroll
+  for (int i = 0; i < side; ++i) {
+    if (const int member = members[down * side + i]; member >= 0) {
+      const VecchiaRow own = rows[member];
+#pragma unroll
+      for (int j = 0; j < side; ++j) {
+        if (real[j] && (j <= i || across < down)) patch.at[i][j] = backend::covariance(law, own, others[j]);
+      }
+    }
+    if (down == across) patch.at[i][i] += law.noise;
+  }
+  return patch;
+}
+
+/// patch -= left right'
+__device__ void subtract_product(const Patch& left, const Patch& right, Patch& patch) {
+#pragma unroll
+  for (int n = 0; n < side * side * side; ++n) {
+    const int i = n / side % side;
+    const int j = n % side;
+    patch.at[i][j] -= left.at[i][n / (side * side)] * right.at[j][n / (side * side)];
+  }
+}
+
+/// patch = patch L'^-1, for L on the diagonal, whose own diagonal holds reciprocals. Given itself as L, it becomes its
+/// Cholesky factor.
+template <bool IsDiagonal>
+__device__ void divide(const Patch& diagonal, Patch& patch) {
+#pragma unroll
+  for (int j = 0; j < side; ++j) {
+#pragma unroll
+    for (int i = IsDiagonal ? j : 0; i < side; ++i) {
+      float sum = patch.at[i][j];
+#pragma unroll
+      for (int k = 0; k < j; ++k) sum -= patch.at[i][k] * diagonal.at[j][k];
+      patch.at[i][j] = IsDiagonal && i == j ? 1 / sqrtf(sum) : sum * diagonal.at[j][j];
     }
   }
-  // The last row of the inverse replaces the last row of the factor.
-  const int last = width - 1;
-  for (int j = last - 1; j >= 0; --j) {
-    float sum = lower(last, j) * lower(last, last);
-    for (int i = j + 1; i < last; ++i) sum += lower(i, j) * lower(last, i);
-    lower(last, j) = -sum * lower(j, j);
+}
+
+/// One patch of the last row of L^-1, by back substitution. It replaces the first line of the patch on the diagonal.
+__device__ float4 substitute(const Triangle& lower, int patches, int across) {
+  float weights[side] = {0, 0, 0, across == patches - 1 ? 1.0F : 0.0F};  // NOLINT(modernize-avoid-c-arrays)
+  for (int down = across + 1; down < patches; ++down) {
+    const Patch patch = lower.load(down, across);
+    const float4 later = lower.line(down, down, 0);
+#pragma unroll
+    for (int j = 0; j < side; ++j) {
+      weights[j] -=
+          patch.at[0][j] * later.x + patch.at[1][j] * later.y + patch.at[2][j] * later.z + patch.at[3][j] * later.w;
+    }
   }
-  for (int j = 0; j < width; ++j) {
-    if (members[j] >= 0)
-      factor.values[factor.positions[row * width + j]] = lower(last, j) * rows[members[j]].inverse_scale;
+  const Patch diagonal = lower.load(across, across);
+#pragma unroll
+  for (int j = side - 1; j >= 0; --j) {
+#pragma unroll
+    for (int i = j + 1; i < side; ++i) weights[j] -= diagonal.at[i][j] * weights[i];
+    weights[j] *= diagonal.at[j][j];
   }
-  logs[row] = log(factor.weight(row * width + last));
+  return lower.line(across, across, 0) = {weights[0], weights[1], weights[2], weights[3]};
+}
+
+__global__ void __launch_bounds__(item_threads)
+    factor_rows(std::size_t items, std::size_t first, const VecchiaRow* rows, backend::DailyLaw law, Factor factor,
+                float4* scratch, double* logs) {
+  if (item_index() >= items) return;
+  const std::size_t row = first + item_index();
+  const int patches = (factor.width + side - 1) / side;
+  const Members members{factor.members + row * factor.width, patches * side - factor.width};
+  const Triangle lower{scratch + item_index(), static_cast<int>(items)};
+  for (int down = 0; down < patches; ++down) {
+    for (int across = 0; across <= down; ++across) {
+      Patch patch = covariances(law, rows, members, down, across);
+#pragma unroll 1
+      for (int k = 0; k < across; ++k) subtract_product(lower.load(down, k), lower.load(across, k), patch);
+      across == down ? divide<true>(patch, patch) : divide<false>(lower.load(across, across), patch);
+      lower.store(down, across, patch);
+    }
+  }
+  for (int across = patches - 1; across >= 0; --across) {
+    const float4 weights = substitute(lower, patches, across);
+#pragma unroll
+    for (int j = 0; j < side; ++j) {
+      const int k = across * side + j;
+      if (members[k] >= 0) {
+        factor.values[factor.positions[row * factor.width + k - members.padding]] =
+            part_of(weights, j) * rows[members[k]].inverse_scale;
+      }
+    }
+  }
+  logs[row] = log(factor.weight((row + 1) * factor.width - 1));
 }
 
 /// Each sum is of a run of `values`, or of those that a run of `indices` names, in order.
@@ -75,6 +185,9 @@ struct SiteBlock {
   int rows;
   int touched;
   int size;
+
+  /// Zeros fill a row out to whole patches.
+  [[nodiscard]] AEROFUSE_HOST_DEVICE int stride() const { return (size + side - 1) / side * side; }
 };
 
 __global__ void spread_rows(std::size_t items, const VecchiaRow* rows, const SiteBlock* blocks, Factor factor,
@@ -82,12 +195,14 @@ __global__ void spread_rows(std::size_t items, const VecchiaRow* rows, const Sit
   const std::size_t row = item_index();
   if (row >= items) return;
   const SiteBlock block = blocks[rows[row].site];
-  double* into = values + block.first_value + (row - block.first_row) * block.size;
-  for (int k = 0; k < block.size; ++k) into[k] = k < block.touched ? 0 : applied[(k - block.touched) * items + row];
+  double* into = values + block.first_value + (row - block.first_row) * block.stride();
+  for (int k = 0; k < block.stride(); ++k)
+    into[k] = k < block.touched || k >= block.size ? 0 : applied[(k - block.touched) * items + row];
   for (std::size_t at = row * factor.width; at < (row + 1) * factor.width; ++at)
     into[block_columns[at]] += factor.weight(at);
 }
 
+/// The first row and column of a patch of a block's product with itself.
 struct ColumnPair {
   int site;
   std::uint16_t row;
@@ -100,9 +215,17 @@ __global__ void multiply_columns(std::size_t items, const ColumnPair* pairs, con
   const ColumnPair pair = pairs[item_index()];
   const SiteBlock block = blocks[pair.site];
   const double* row = values + block.first_value;
-  double sum = 0;
-  for (int k = 0; k < block.rows; ++k, row += block.size) sum += row[pair.row] * row[pair.col];
-  products[item_index()] = sum;
+  double sums[side * side] = {};  // NOLINT(modernize-avoid-c-arrays)
+  for (int k = 0; k < block.rows; ++k, row += block.stride()) {
+    const auto* down = reinterpret_cast<const double2*>(row + pair.row);
+    const auto* across = reinterpret_cast<const double2*>(row + pair.col);
+    const double2 halves[4] = {down[0], down[1], across[0], across[1]};  // NOLINT(modernize-avoid-c-arrays)
+    const auto value = [&](int i) { return i % 2 == 0 ? halves[i / 2].x : halves[i / 2].y; };
+#pragma unroll
+    for (int n = 0; n < side * side; ++n) sums[n] += value(n / side) * value(side + n % side);
+  }
+#pragma unroll
+  for (int n = 0; n < side * side; ++n) products[item_index() * side * side + n] = sums[n];
 }
 
 /// cuSPARSE wants rising columns in each row.
@@ -147,12 +270,17 @@ class Gram {
       const int first = spec.pattern->first_row[site];
       const int touched = spec.pattern->touched_by(site);
       blocks.push_back({count, first, spec.pattern->first_row[site + 1] - first, touched, touched + columns_});
-      count += static_cast<std::size_t>(blocks.back().rows) * blocks.back().size;
-      for (int col = 0; col < blocks.back().size; ++col) {
-        for (int row = col; row < blocks.back().size; ++row) {
-          targets.emplace_back(spec.gram_index(site, col) * spec.gram_size() + spec.gram_index(site, row),
-                               pairs.size());
-          pairs.push_back({site, static_cast<std::uint16_t>(row), static_cast<std::uint16_t>(col)});
+      count += static_cast<std::size_t>(blocks.back().rows) * blocks.back().stride();
+      const int size = blocks.back().size;
+      for (int left = 0; left < size; left += side) {
+        for (int top = left; top < size; top += side) {
+          for (int n = 0; n < side * side; ++n) {
+            if (const int row = top + n / side, col = left + n % side; col <= row && row < size) {
+              targets.emplace_back(spec.gram_index(site, col) * spec.gram_size() + spec.gram_index(site, row),
+                                   pairs.size() * side * side + n);
+            }
+          }
+          pairs.push_back({site, static_cast<std::uint16_t>(top), static_cast<std::uint16_t>(left)});
         }
       }
     }
@@ -173,7 +301,7 @@ class Gram {
     starts_ = {starts, stream};
     sources_ = {sources, stream};
     spread_ = DeviceArray<double>(count);
-    products_ = DeviceArray<double>(pairs.size());
+    products_ = DeviceArray<double>(pairs.size() * side * side);
     sums_ = Mirror(entries_.size() * sizeof(double));
   }
 
@@ -220,7 +348,7 @@ class CudaVecchia final : public backend::Vecchia {
         members_(pattern_.members, stream_),
         positions_(host_positions_, stream_),
         first_row_(pattern_.first_row, stream_),
-        batch_(std::clamp<std::size_t>(scratch_floats / triangle(), 1, pattern_.rows())),
+        batch_(std::clamp<std::size_t>(scratch_lines / triangle(), 1, pattern_.rows())),
         scratch_(batch_ * triangle()),
         logs_(pattern_.rows()),
         site_logs_(pattern_.sites() * sizeof(double)) {}
@@ -253,10 +381,11 @@ class CudaVecchia final : public backend::Vecchia {
   }
 
  private:
-  static constexpr std::size_t scratch_floats = std::size_t{1} << 25U;
+  static constexpr std::size_t scratch_lines = std::size_t{1} << 23U;
 
   [[nodiscard]] std::size_t triangle() const {
-    return static_cast<std::size_t>(pattern_.width) * (pattern_.width + 1) / 2;
+    const std::size_t patches = (pattern_.width + side - 1) / side;
+    return patches * (patches + 1) / 2 * side;
   }
   [[nodiscard]] Factor view() const {
     return {pattern_.width, members_.data(), positions_.data(), matrix_.values.data()};
@@ -272,7 +401,7 @@ class CudaVecchia final : public backend::Vecchia {
   DeviceArray<int> positions_;
   DeviceArray<int> first_row_;
   std::size_t batch_;  ///< rows at a time
-  DeviceArray<float> scratch_;
+  DeviceArray<float4> scratch_;
   DeviceArray<double> logs_;
   Mirror site_logs_;
   std::unique_ptr<Gram> gram_;

@@ -54,7 +54,8 @@ AEROFUSE_HOST_DEVICE NormalPair normal_pair(std::uint32_t radial, std::uint32_t 
   const float radius = (angular >> 31U != 0 ? -1.0F : 1.0F) * sqrtf(-2.0F * logf(uniform));
   const float half_turns = static_cast<float>(static_cast<std::int32_t>(angular << 1U)) * 0x1p-32F;
 #ifdef __CUDA_ARCH__
-  return {radius * cospif(half_turns), radius * sinpif(half_turns)};
+  // Within a half turn these err by under 2^-21, and cuRAND's normals use them too.
+  return {radius * __cosf(3.14159265F * half_turns), radius * __sinf(3.14159265F * half_turns)};
 #else
   return {radius * cosf(3.14159265F * half_turns), radius * sinf(3.14159265F * half_turns)};
 #endif

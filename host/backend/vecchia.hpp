@@ -42,7 +42,12 @@ struct DailyLaw {
 constexpr float deepest_decay = 20;
 
 AEROFUSE_HOST_DEVICE float decayed(const Decay& decay, float distance, float lag) {
-  return expf(-fminf(decay.per_km * distance + decay.per_step * lag, deepest_decay));
+  const float exponent = -fminf(decay.per_km * distance + decay.per_step * lag, deepest_decay);
+#ifdef __CUDA_ARCH__
+  return __expf(exponent);
+#else
+  return expf(exponent);
+#endif
 }
 
 /// Without the noise and the scales.

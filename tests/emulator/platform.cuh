@@ -28,6 +28,10 @@ using std::max;
 using std::min;
 
 inline void __syncthreads() { emulator::block_barrier(); }
+template <class T>
+T __ldg(const T* pointer) {
+  return *pointer;
+}
 inline double __shfl_down_sync(unsigned mask, double value, int distance) {
   return emulator::shuffle_down(mask, value, distance);
 }

@@ -1,4 +1,4 @@
-// nvcc's own output, executed.
+// nvcc's own output, executed and counted. The counts that it prints are those of docs/gpu.md.
 
 #include "backend/conditioning.hpp"
 #include "backend/module.hpp"
@@ -13,6 +13,68 @@ std::unique_ptr<backend::Backend> device() {
   return std::unique_ptr<backend::Backend>(aerofuse_make_backend(backend::interface_version));
 }
 
+struct Work {
+  double instructions = 0;
+  double global_loads = 0;
+  double fmas = 0;
+};
+
+/// For each of `items`, in the kernels whose names begin with `prefix`.
+Work work_since(const std::string& label, double items, const std::string& prefix = "") {
+  Work all;
+  for (const auto& [name, tally] : ptx::take_tallies()) {
+    if (tally.instructions == 0) continue;
+    const Work work{static_cast<double>(tally.instructions) / items, static_cast<double>(tally.global_loads) / items,
+                    static_cast<double>(tally.fmas) / items};
+    fmt::print("{:22}{:22}{:9.1f} instructions{:9.1f} global loads{:9.1f} FMAs\n", label, name, work.instructions,
+               work.global_loads, work.fmas);
+    if (name.starts_with(prefix))
+      all = {all.instructions + work.instructions, all.global_loads + work.global_loads, all.fmas + work.fmas};
+  }
+  return all;
+}
+
+/// A few days of the paper's grid, with its splines and 300 readings a day.
+class PaperLattice {
+ public:
+  static constexpr Shape shape{8, 213, 188};
+
+  explicit PaperLattice(int neighbours) {
+    const backend::LatticeSpec spec{.shape = shape,
+                                    .neighbours = neighbours,
+                                    .row_splines = backend::axis_splines(shape.rows, 8),
+                                    .col_splines = backend::axis_splines(shape.cols, 7),
+                                    .transform = Transform::log};
+    lattice_ = device()->make_lattice(spec);
+    backend::Observations observations{.row_start = {0}};
+    for (int line = 0; line < shape.days * shape.rows; ++line) {
+      for (int col = line * 37 % 133; col < shape.cols; col += 133)
+        observations.readings.push_back({line % shape.rows, col, 1, -1});
+      observations.row_start.push_back(static_cast<int>(observations.readings.size()));
+    }
+    lattice_->observe(observations);
+    means_ = {std::vector(shape.days, 1.0F), {std::vector(1UL * shape.days * spec.splines(), 1.0F)}};
+    ptx::take_tallies();
+  }
+
+  Work sweep(const std::string& label, backend::Record record) {
+    lattice_->sweep(0, {{{0.35F, 3}, {0.4F, 3}, 2, 9, 0.5F}, 1, 1, &means_.offset, true, record}, means_, sums_);
+    return work_since(label, static_cast<double>(shape.cells()));
+  }
+
+  Work transforms() {
+    lattice_->prepare_transport(means_.offset);
+    ptx::take_tallies();
+    lattice_->propose(0, {3, 2.7F, -1.1F, 2, 2}, {3.1F, 2.8F, -1.2F, 2, 2}, means_, sums_);
+    return work_since("transport", static_cast<double>(shape.cells()), "multiply");
+  }
+
+ private:
+  std::unique_ptr<backend::Lattice> lattice_;
+  backend::Means means_;
+  backend::Sums sums_;
+};
+
 TEST(Ptx, OfEveryKernelAgreesWithTheReference) {
   test::expect_agreement_with_reference(*device());
   test::expect_point_agreement_with_reference(*device());
@@ -22,6 +84,47 @@ TEST(Ptx, OfEveryKernelAgreesWithTheReference) {
   const auto tallies = ptx::take_tallies();
   EXPECT_GT(tallies.size(), 30);
   for (const auto& [name, tally] : tallies) EXPECT_GT(tally.instructions, 0) << name << " was never run";
+}
+
+// The limits on instructions are 40% of what the kernels of release 0.1.0 take, counted in this way.
+TEST(Ptx, OfADefaultSweepWithItsSumsIsWithinItsLimits) {
+  PaperLattice lattice(4);
+  const Work plain = lattice.sweep("sweep", backend::Record::nothing);
+  EXPECT_LT(plain.instructions, 0.4 * 890.6);
+  EXPECT_LT(plain.global_loads, 20);
+  EXPECT_LT(lattice.sweep("with moments", backend::Record::after).instructions, 0.4 * 986.6);
+  EXPECT_LT(PaperLattice(12).sweep("12 neighbours", backend::Record::nothing).instructions, 0.4 * 1555.9);
+}
+
+TEST(Ptx, OfTheTransformIsMostlyFmas) {
+  const Work work = PaperLattice(4).transforms();
+  // Those that fill out a tile do not count.
+  const double needed = 2 * (PaperLattice::shape.rows + PaperLattice::shape.cols);
+  EXPECT_GE(work.fmas, needed);
+  EXPECT_GT(needed / work.instructions, 0.7);
+}
+
+TEST(Ptx, OfVecchiasFactorIsWithinItsLimits) {
+  Random random(1, 0, Purpose::sample);
+  backend::VecchiaSpec spec{.columns = 1};
+  for (int site = 0; site < 100; ++site) {
+    const backend::Vector3 place{6371, static_cast<float>(300 * random.normal()),
+                                 static_cast<float>(300 * random.normal())};
+    for (int step = 0; step < 100; ++step) {
+      if (random.uniform() < 0.67) spec.rows.push_back({place, static_cast<float>(step), 0, 1, site});
+    }
+  }
+  spec.values.assign(spec.rows.size(), 1);
+  spec.pattern = std::make_shared<backend::VecchiaPattern>(backend::condition(spec.rows, {}));
+  const auto vecchia = device()->make_vecchia(std::make_shared<backend::VecchiaSpec>(spec), 1);
+  ptx::take_tallies();
+  EXPECT_TRUE(
+      std::isfinite(vecchia->factor({{0.3F, 0, 0.5F}, 0, {0.5F, 0.005F, 0.3F}, 0, {0.2F, 0.04F, 1}, {}, 0.2F})));
+  std::vector<double> square(spec.gram_size() * spec.gram_size());
+  vecchia->gram(square);
+  const Work work = work_since("fusion's likelihood", static_cast<double>(spec.rows.size()));
+  EXPECT_LT(work.instructions, 4e9);
+  EXPECT_LT(work.global_loads, 5e9);
 }
 
 }  // namespace
