@@ -8,6 +8,7 @@
 #include "backend/sine_basis.hpp"
 #include "kernels.cuh"
 #include "points.cuh"
+#include "sparse.cuh"
 
 namespace aerofuse::cuda {
 namespace {
@@ -139,6 +140,9 @@ class CudaLattice final : public backend::Lattice {
     for (Lane& lane : lanes_) {
       lane.input = Mirror(inputs_.end);
       lane.output = Mirror(traced_offset() + sizeof(float) * traced_count_);
+      // A sweep copies the whole block back, and has no Jacobian to put in it.
+      lane.output.upload(stream());
+      stream().wait();
       lane.sweep = {};
       lane.propose = {};
     }
@@ -397,15 +401,16 @@ class CudaBackend final : public backend::Backend {
     return cuda::prepare(kriging);
   }
   [[nodiscard]] std::unique_ptr<backend::Kriger> prepare(backend::TaperedKriging kriging) const override {
-    return cuda::prepare(kriging);
+    return cuda::prepare(kriging, sparse_);
   }
   [[nodiscard]] std::unique_ptr<backend::Vecchia> make_vecchia(std::shared_ptr<const backend::VecchiaSpec> spec,
                                                                int /*threads*/) const override {
-    return cuda::make_vecchia(std::move(spec));
+    return cuda::make_vecchia(std::move(spec), sparse_);
   }
 
  private:
   cudaDeviceProp properties_{};
+  std::shared_ptr<SparseHandle> sparse_ = std::make_shared<SparseHandle>();
 };
 
 }  // namespace

@@ -105,16 +105,20 @@ class DenseKriger final : public CudaKriger {
     inverse_factor_ = {transposed, stream};
   }
 
-  void krige(const PlaceTile& part, const backend::SparseRows& /*distances*/, const Stream& stream) const override {
+  [[nodiscard]] std::size_t scratch_floats() const override {
+    return static_cast<std::size_t>(count_) * (inverse_factor_.data() == nullptr ? 1 : 2);
+  }
+
+  void krige(const PlaceTile& part, const backend::SparseRows& /*distances*/, float* scratch,
+             const Stream& stream) const override {
     const std::size_t pairs = static_cast<std::size_t>(part.count) * count_;
-    const DeviceArray<float> cross(pairs);
-    const auto whitened = inverse_factor_.data() == nullptr ? DeviceArray<float>() : DeviceArray<float>(pairs);
-    launch_items(correlate, pairs, stream, part, sites_.data(), range_, cross.data());
-    enqueue({cross.data(), weights_.data(), part.means, part.count, draws_, count_, false}, stream);
-    if (whitened.data() != nullptr)
-      enqueue({inverse_factor_.data(), cross.data(), whitened.data(), count_, part.count, count_, true}, stream);
-    launch_items(take_variances, part.count, stream, part, whitened.data(), count_, range_);
-    stream.wait();
+    float* cross = scratch;
+    float* whitened = inverse_factor_.data() == nullptr ? nullptr : scratch + pairs;
+    launch_items(correlate, pairs, stream, part, sites_.data(), range_, cross);
+    enqueue({cross, weights_.data(), part.means, part.count, draws_, count_, false}, stream);
+    if (whitened != nullptr)
+      enqueue({inverse_factor_.data(), cross, whitened, count_, part.count, count_, true}, stream);
+    launch_items(take_variances, part.count, stream, part, whitened, count_, range_);
   }
 
  private:

@@ -9,11 +9,14 @@
 
 namespace aerofuse::cuda {
 
+class SparseHandle;
+
 std::unique_ptr<backend::ArealField> make_areal_field(const backend::ArealSpec& spec);
 std::unique_ptr<backend::PredictionBuffer> make_prediction_buffer(const backend::PredictionSpec& spec);
 std::unique_ptr<backend::Kriger> prepare(const backend::DenseKriging& kriging);
-std::unique_ptr<backend::Kriger> prepare(const backend::TaperedKriging& kriging);
-std::unique_ptr<backend::Vecchia> make_vecchia(std::shared_ptr<const backend::VecchiaSpec> spec);
+std::unique_ptr<backend::Kriger> prepare(const backend::TaperedKriging& kriging, std::shared_ptr<SparseHandle> sparse);
+std::unique_ptr<backend::Vecchia> make_vecchia(std::shared_ptr<const backend::VecchiaSpec> spec,
+                                               std::shared_ptr<SparseHandle> sparse);
 
 constexpr unsigned item_threads = 128;
 
@@ -36,8 +39,10 @@ struct PlaceTile {
 };
 
 struct CudaKriger : backend::Kriger {
-  /// Has finished when it returns.
-  virtual void krige(const PlaceTile& tile, const backend::SparseRows& distances, const Stream& stream) const = 0;
+  /// The floats of scratch that each place of a tile takes.
+  [[nodiscard]] virtual std::size_t scratch_floats() const { return 0; }
+  virtual void krige(const PlaceTile& tile, const backend::SparseRows& distances, float* scratch,
+                     const Stream& stream) const = 0;
 };
 
 }  // namespace aerofuse::cuda

@@ -122,12 +122,18 @@ class CudaPredictionBuffer final : public backend::PredictionBuffer {
              const backend::SparseRows& distances) override {
     const DeviceArray<int> draws(which.draws, stream_);
     const DeviceArray<float> sills(which.sills, stream_);
-    const DeviceArray<float> means(std::min(count_, tile_places) * which.draws.size());
-    const DeviceArray<float> left(std::min(count_, tile_places));
+    const auto& own = dynamic_cast<const CudaKriger&>(kriger);
+    const std::size_t most = std::min(count_, tile_places);
+    if (const std::size_t wanted = most * (which.draws.size() + 1 + own.scratch_floats()); wanted > scratch_size_) {
+      scratch_ = {};
+      scratch_ = DeviceArray<float>(wanted);
+      scratch_size_ = wanted;
+    }
+    float* left = scratch_.data() + most * which.draws.size();
     for (std::size_t first = 0; first < count_; first += tile_places) {
       const PlaceTile part{first, static_cast<int>(std::min(count_ - first, tile_places)), places_.data() + first,
-                           means.data(), left.data()};
-      dynamic_cast<const CudaKriger&>(kriger).krige(part, distances, stream_);
+                           scratch_.data(), left};
+      own.krige(part, distances, left + most, stream_);
       launch_items(place_kriged, part.count * which.draws.size(), stream_, at(layer), part, draws.data(), sills.data());
     }
     stream_.wait();
@@ -198,6 +204,8 @@ class CudaPredictionBuffer final : public backend::PredictionBuffer {
   std::size_t draws_;
   DeviceArray<Location> places_;
   DeviceArray<float> layers_;
+  DeviceArray<float> scratch_;  ///< of a tile: its means, its variances, and the kriger's own
+  std::size_t scratch_size_ = 0;
 };
 
 }  // namespace

@@ -12,11 +12,35 @@
 #include <type_traits>
 #include <vector>
 
+#include "backend/module.hpp"
+
 namespace aerofuse::cuda {
+
+/// Null for an error that may be a fault of the kernels or of the hardware.
+inline const char* obstacle_behind(cudaError_t status) {
+  switch (status) {
+    case cudaErrorMemoryAllocation:
+      return "the card's memory is full, and nvidia-smi shows what holds it";
+    case cudaErrorDevicesUnavailable:
+    case cudaErrorDeviceAlreadyInUse:
+      return "the card is busy with another program, which nvidia-smi shows";
+    case cudaErrorNoKernelImageForDevice:
+    case cudaErrorInvalidDeviceFunction:
+      return "the card is too old for this build, which has no code for it";
+    case cudaErrorUnsupportedPtxVersion:
+    case cudaErrorCallRequiresNewerDriver:
+    case cudaErrorJitCompilerNotFound:
+      return "the card's driver is too old for this build";
+    default:
+      return nullptr;
+  }
+}
 
 inline void check(cudaError_t status, const char* action) {
   if (status == cudaSuccess) return;
-  throw std::runtime_error(std::string("CUDA could not ") + action + ": " + cudaGetErrorString(status));
+  const std::string text = std::string("CUDA could not ") + action + ": " + cudaGetErrorString(status);
+  if (const char* obstacle = obstacle_behind(status)) throw backend::Unusable(obstacle + (" (" + text + ")"));
+  throw std::runtime_error(text);
 }
 
 template <class... Parameters>

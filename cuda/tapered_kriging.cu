@@ -7,28 +7,29 @@
 namespace aerofuse::cuda {
 namespace {
 
-/// out = op(L)^-1 in. Each solve has its own analysis, whose buffer lives until the solve has finished.
-void solve(const SparseMatrix& factor, cusparseOperation_t operation, const DenseMatrix& in, const DenseMatrix& out,
-           const Stream& stream) {
-  cusparseHandle_t handle = handle_on(stream);
-  cusparseSpSMDescr_t plan = nullptr;
-  check_sparse(cusparseSpSM_createDescr(&plan), "plan a solve");
-  const Owned<cusparseSpSMDescr_t, cusparseSpSM_destroyDescr> owner(plan);
-  const auto call = [&](auto function, auto... rest) {
-    check_sparse(function(handle, operation, as_it_is, &one, factor.description.get(), in.description.get(),
-                          out.description.get(), CUDA_R_64F, CUSPARSE_SPSM_ALG_DEFAULT, plan, rest...),
-                 "solve");
-  };
-  std::size_t bytes = 0;
-  call(cusparseSpSM_bufferSize, &bytes);
-  const DeviceArray<std::byte> buffer(bytes);
-  call(cusparseSpSM_analysis, buffer.data());
-  call(cusparseSpSM_solve);
-  stream.wait();
-}
+void destroy_plan(cusparseSpSMDescr_t plan) { AEROFUSE_SPARSE(cusparseSpSM_destroyDescr)(plan); }
 
-__global__ void fill_zeros(std::size_t items, double* values) {
-  if (item_index() < items) values[item_index()] = 0;
+/// out = op(L)^-1 in. Each solve has its own analysis, whose buffer lives until the solve has finished.
+void solve(SparseHandle& library, const SparseMatrix& factor, cusparseOperation_t operation, const DenseMatrix& in,
+           const DenseMatrix& out, const Stream& stream) {
+  cusparseSpSMDescr_t plan = nullptr;
+  check_sparse(AEROFUSE_SPARSE(cusparseSpSM_createDescr)(&plan), "plan a solve");
+  const Owned<cusparseSpSMDescr_t, destroy_plan> owner(plan);
+  DeviceArray<std::byte> buffer;
+  // NVIDIA's documents do not ask for this, but other users of SpSM have found that it reads its output.
+  out.clear(stream);
+  library.run(stream, [&](cusparseHandle_t handle) {
+    const auto call = [&](auto function, auto... rest) {
+      check_sparse(function(handle, operation, as_it_is, &one, factor.description.get(), in.description.get(),
+                            out.description.get(), CUDA_R_64F, CUSPARSE_SPSM_ALG_DEFAULT, plan, rest...),
+                   "solve");
+    };
+    std::size_t bytes = 0;
+    call(AEROFUSE_SPARSE(cusparseSpSM_bufferSize), &bytes);
+    buffer = DeviceArray<std::byte>(bytes);
+    call(AEROFUSE_SPARSE(cusparseSpSM_analysis), buffer.data());
+    call(AEROFUSE_SPARSE(cusparseSpSM_solve));
+  });
 }
 
 __global__ void set_diagonal(std::size_t items, double* square) {
@@ -74,42 +75,44 @@ backend::SparseRows rows_of(const backend::SparseRows& all, const PlaceTile& par
 
 class TaperedKriger final : public CudaKriger {
  public:
-  TaperedKriger(const backend::TaperedKriging& kriging, const Stream& stream)
-      : range_(kriging.range),
+  TaperedKriger(const backend::TaperedKriging& kriging, std::shared_ptr<SparseHandle> sparse, const Stream& stream)
+      : sparse_(std::move(sparse)),
+        range_(kriging.range),
         taper_(kriging.taper),
         sites_(kriging.factor.rows()),
         draws_(kriging.draws),
         weights_({by_columns(kriging), stream}, sites_, draws_) {
-    const SparseMatrix factor(kriging.factor, sites_, stream);
+    const SparseMatrix factor(kriging.factor, sites_, SparseUse::solve, stream);
     cusparseFillMode_t fill = CUSPARSE_FILL_MODE_LOWER;
     cusparseDiagType_t diagonal = CUSPARSE_DIAG_TYPE_NON_UNIT;
-    check_sparse(cusparseSpMatSetAttribute(factor.description.get(), CUSPARSE_SPMAT_FILL_MODE, &fill, sizeof(fill)),
+    const auto set_attribute = AEROFUSE_SPARSE(cusparseSpMatSetAttribute);
+    check_sparse(set_attribute(factor.description.get(), CUSPARSE_SPMAT_FILL_MODE, &fill, sizeof(fill)),
                  "describe a factor");
-    check_sparse(
-        cusparseSpMatSetAttribute(factor.description.get(), CUSPARSE_SPMAT_DIAG_TYPE, &diagonal, sizeof(diagonal)),
-        "describe a factor");
+    check_sparse(set_attribute(factor.description.get(), CUSPARSE_SPMAT_DIAG_TYPE, &diagonal, sizeof(diagonal)),
+                 "describe a factor");
     const auto solve_in_place = [&](const DenseMatrix& matrix, int cols) {
       const DenseMatrix halfway(sites_, cols);
-      solve(factor, as_it_is, matrix, halfway, stream);
-      solve(factor, CUSPARSE_OPERATION_TRANSPOSE, halfway, matrix, stream);
+      solve(*sparse_, factor, as_it_is, matrix, halfway, stream);
+      solve(*sparse_, factor, CUSPARSE_OPERATION_TRANSPOSE, halfway, matrix, stream);
     };
     solve_in_place(weights_, draws_);
     if (!kriging.with_variance) return;
     DenseMatrix inverse(sites_, sites_);
-    launch_items(fill_zeros, static_cast<std::size_t>(sites_) * sites_, stream, inverse.values.data());
+    inverse.clear(stream);
     launch_items(set_diagonal, sites_, stream, inverse.values.data());
     solve_in_place(inverse, sites_);
     inverse_ = std::move(inverse.values);
   }
 
-  void krige(const PlaceTile& part, const backend::SparseRows& distances, const Stream& stream) const override {
+  void krige(const PlaceTile& part, const backend::SparseRows& distances, float* /*scratch*/,
+             const Stream& stream) const override {
     const backend::SparseRows rows = rows_of(distances, part);
-    const SparseMatrix cross(rows, sites_, stream);
+    const SparseMatrix cross(rows, sites_, SparseUse::product, stream);
     const DenseMatrix products(part.count, draws_);
-    launch_items(fill_zeros, static_cast<std::size_t>(part.count) * draws_, stream, products.values.data());
+    products.clear(stream);
     launch_items(distances_to_correlations, rows.values.size(), stream, cross.values.data(), range_, taper_);
     DeviceArray<std::byte> buffer;
-    if (!rows.values.empty()) multiply(cross, weights_, products, buffer, stream);
+    if (!rows.values.empty()) multiply(*sparse_, cross, weights_, products, buffer, stream);
     launch_items(finish_places, part.count, stream, part,
                  {cross.starts.data(), cross.columns.data(), cross.values.data()}, products.values.data(), draws_,
                  inverse_.data(), sites_);
@@ -124,6 +127,7 @@ class TaperedKriger final : public CudaKriger {
     return values;
   }
 
+  std::shared_ptr<SparseHandle> sparse_;
   float range_;
   float taper_;
   int sites_;
@@ -134,8 +138,8 @@ class TaperedKriger final : public CudaKriger {
 
 }  // namespace
 
-std::unique_ptr<backend::Kriger> prepare(const backend::TaperedKriging& kriging) {
-  return std::make_unique<TaperedKriger>(kriging, Stream());
+std::unique_ptr<backend::Kriger> prepare(const backend::TaperedKriging& kriging, std::shared_ptr<SparseHandle> sparse) {
+  return std::make_unique<TaperedKriger>(kriging, std::move(sparse), Stream());
 }
 
 }  // namespace aerofuse::cuda

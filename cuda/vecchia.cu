@@ -305,9 +305,9 @@ class Gram {
     sums_ = Mirror(entries_.size() * sizeof(double));
   }
 
-  void take(const SparseMatrix& matrix, const Factor& factor, const VecchiaRow* rows, std::span<double> square,
-            const Stream& stream) {
-    multiply(matrix, values_, applied_, product_buffer_, stream);
+  void take(SparseHandle& sparse, const SparseMatrix& matrix, const Factor& factor, const VecchiaRow* rows,
+            std::span<double> square, const Stream& stream) {
+    multiply(sparse, matrix, values_, applied_, product_buffer_, stream);
     launch_items(spread_rows, rows_, stream, rows, blocks_.data(), factor, block_columns_.data(),
                  applied_.values.data(), spread_.data());
     launch_items(multiply_columns, pair_count_, stream, pairs_.data(), blocks_.data(), spread_.data(),
@@ -340,10 +340,11 @@ class Gram {
 
 class CudaVecchia final : public backend::Vecchia {
  public:
-  explicit CudaVecchia(std::shared_ptr<const backend::VecchiaSpec> spec)
-      : spec_(std::move(spec)),
+  CudaVecchia(std::shared_ptr<const backend::VecchiaSpec> spec, std::shared_ptr<SparseHandle> sparse)
+      : sparse_(std::move(sparse)),
+        spec_(std::move(spec)),
         pattern_(*spec_->pattern),
-        matrix_(compressed(pattern_, host_positions_), pattern_.rows(), stream_),
+        matrix_(compressed(pattern_, host_positions_), pattern_.rows(), SparseUse::product, stream_),
         rows_(spec_->rows, stream_),
         members_(pattern_.members, stream_),
         positions_(host_positions_, stream_),
@@ -369,7 +370,7 @@ class CudaVecchia final : public backend::Vecchia {
 
   void gram(std::span<double> square) override {
     if (!gram_) gram_ = std::make_unique<Gram>(*spec_, stream_);
-    gram_->take(matrix_, view(), rows_.data(), square, stream_);
+    gram_->take(*sparse_, matrix_, view(), rows_.data(), square, stream_);
   }
 
   void read(std::span<float> weights) override {
@@ -391,6 +392,7 @@ class CudaVecchia final : public backend::Vecchia {
     return {pattern_.width, members_.data(), positions_.data(), matrix_.values.data()};
   }
 
+  std::shared_ptr<SparseHandle> sparse_;
   std::shared_ptr<const backend::VecchiaSpec> spec_;
   const backend::VecchiaPattern& pattern_;
   Stream stream_;
@@ -409,8 +411,9 @@ class CudaVecchia final : public backend::Vecchia {
 
 }  // namespace
 
-std::unique_ptr<backend::Vecchia> make_vecchia(std::shared_ptr<const backend::VecchiaSpec> spec) {
-  return std::make_unique<CudaVecchia>(std::move(spec));
+std::unique_ptr<backend::Vecchia> make_vecchia(std::shared_ptr<const backend::VecchiaSpec> spec,
+                                               std::shared_ptr<SparseHandle> sparse) {
+  return std::make_unique<CudaVecchia>(std::move(spec), std::move(sparse));
 }
 
 }  // namespace aerofuse::cuda

@@ -1,11 +1,19 @@
 #pragma once
 
+#include <stdexcept>
+
 #include "backend/lattice.hpp"
 
 namespace aerofuse::backend {
 
 /// Goes up whenever Backend, or anything that it makes or takes, changes.
-constexpr int interface_version = 3;
+constexpr int interface_version = 4;
+
+/// The device cannot do the work, as when it is busy, full or too old. That says nothing against its results.
+class __attribute__((visibility("default"))) Unusable : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
 
 }  // namespace aerofuse::backend
 

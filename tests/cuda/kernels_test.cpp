@@ -35,6 +35,12 @@ TEST(CudaKernels, WouldBeCaughtWithoutAnyOneOfTheirBarriers) {
   EXPECT_EQ(backend::first_disagreement(backend::exercise(*emulated(), spec), expected), "");
 }
 
+TEST(CudaKernels, CopyBackNothingThatWasNeverWritten) {
+  emulator::take_counts();
+  backend::exercise(*emulated(), test::lattice_spec({2, 9, 11}, 4));
+  EXPECT_EQ(emulator::take_counts().unwritten_downloads, 0);
+}
+
 TEST(CudaKernels, NeedNoMoreMemoryThanTheySay) {
   const auto spec = test::lattice_spec({6, 90, 80}, 4, 1);
   const auto cuda = emulated();

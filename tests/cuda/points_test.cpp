@@ -25,6 +25,27 @@ TEST(CudaPointKernels, AgreeWithTheCpuPastOneTileOfPlaces) {
             "");
 }
 
+TEST(CudaPointKernels, AllocateNothingForATileOfDenseKriging) {
+  const auto allocations = [](std::size_t places) {
+    const auto device = emulated();
+    const auto kriger = device->prepare(backend::DenseKriging{80, {{}}, 1, {1}, {1}});
+    const std::vector<backend::Location> locations(places);
+    const auto buffer = device->make_prediction_buffer({locations, 1, 1, 1});
+    emulator::take_counts();
+    buffer->krige(0, *kriger, {{0}, {1}}, {});
+    return emulator::take_counts().allocations;
+  };
+  EXPECT_EQ(allocations(33'000), allocations(10));
+}
+
+TEST(CudaPointKernels, GiveBackCusparsesHandleWithTheBackEnd) {
+  auto device = emulated();
+  backend::exercise_points(*device, 3, 2, 1);
+  EXPECT_EQ(emulator::sparse_handles(), 1);
+  device.reset();
+  EXPECT_EQ(emulator::sparse_handles(), 0);
+}
+
 TEST(CudaPointKernels, WouldBeCaughtWithoutEitherBarrier) {
   const auto expected = backend::exercise_points(*cpu::make_backend());
   for (int barrier = 0; barrier < 2; ++barrier) {
@@ -100,7 +121,9 @@ TEST(CusparseDoubles, EnforceTheLibrarysRules) {
   const cuda::DeviceArray<int> columns(std::vector{0}, stream);
   const cuda::DeviceArray<double> values(std::vector{2.0}, stream);
   const cuda::DeviceArray<double> right(std::vector{6.0}, stream);
+  const cuda::DeviceArray<double> solved(1);
   cuda::DeviceArray<double> buffer(1);
+  cusparseDnMatDescr_t out = nullptr;
   cusparseHandle_t handle = nullptr;
   cusparseSpMatDescr_t factor = nullptr;
   cusparseDnMatDescr_t dense = nullptr;
@@ -113,11 +136,12 @@ TEST(CusparseDoubles, EnforceTheLibrarysRules) {
   EXPECT_NE(cusparseCreateDnMat(&dense, 1, 1, 1, &on_the_host, CUDA_R_64F, CUSPARSE_ORDER_COL),
             CUSPARSE_STATUS_SUCCESS);
   cusparseCreateDnMat(&dense, 1, 1, 1, right.data(), CUDA_R_64F, CUSPARSE_ORDER_COL);
+  cusparseCreateDnMat(&out, 1, 1, 1, solved.data(), CUDA_R_64F, CUSPARSE_ORDER_COL);
   cusparseCreateCsr(&factor, 1, 1, 1, starts.data(), columns.data(), values.data(), CUSPARSE_INDEX_32I,
                     CUSPARSE_INDEX_32I, CUSPARSE_INDEX_BASE_ZERO, CUDA_R_64F);
   cusparseSpMatSetAttribute(factor, CUSPARSE_SPMAT_FILL_MODE, &fill, sizeof(fill));
   const auto allowed = [&](auto function, cusparseOperation_t operation, auto... rest) {
-    return function(handle, operation, CUSPARSE_OPERATION_NON_TRANSPOSE, &on_the_host, factor, dense, dense, CUDA_R_64F,
+    return function(handle, operation, CUSPARSE_OPERATION_NON_TRANSPOSE, &on_the_host, factor, dense, out, CUDA_R_64F,
                     CUSPARSE_SPSM_ALG_DEFAULT, plan, rest...) == CUSPARSE_STATUS_SUCCESS &&
            cudaStreamSynchronize(stream.get()) == cudaSuccess;
   };
@@ -127,7 +151,13 @@ TEST(CusparseDoubles, EnforceTheLibrarysRules) {
   EXPECT_TRUE(allowed(cusparseSpSM_bufferSize, lower, &bytes));
   EXPECT_FALSE(allowed(cusparseSpSM_solve, lower)) << "before the analysis";
   EXPECT_TRUE(allowed(cusparseSpSM_analysis, lower, buffer.data()));
+  EXPECT_FALSE(allowed(cusparseSpSM_solve, lower)) << "into an output that is not zeroed";
+  stream.clear(solved.data(), sizeof(double));
   EXPECT_TRUE(allowed(cusparseSpSM_solve, lower));
+  stream.clear(solved.data(), sizeof(double));
+  EXPECT_NE(cusparseSpMM_bufferSize(handle, lower, lower, &on_the_host, factor, dense, &on_the_host, out, CUDA_R_64F,
+                                    CUSPARSE_SPMM_CSR_ALG3, &bytes),
+            CUSPARSE_STATUS_SUCCESS);
   EXPECT_FALSE(allowed(cusparseSpSM_solve, CUSPARSE_OPERATION_TRANSPOSE)) << "with the other solve's analysis";
   stream.upload(values.data(), &on_the_host, sizeof(double));
   EXPECT_FALSE(allowed(cusparseSpSM_solve, lower)) << "after the values have changed";
@@ -137,6 +167,7 @@ TEST(CusparseDoubles, EnforceTheLibrarysRules) {
   cusparseSpSM_destroyDescr(plan);
   cusparseDestroySpMat(factor);
   cusparseDestroyDnMat(dense);
+  cusparseDestroyDnMat(out);
   cusparseDestroy(handle);
 }
 

@@ -54,11 +54,13 @@ struct Counts {
   long pageable_copies = 0;
   std::size_t uploaded_bytes = 0;
   std::size_t downloaded_bytes = 0;
+  long unwritten_downloads = 0;  ///< those that hold a word as it was allocated
 };
 
 /// The counts since the last call.
 Counts take_counts();
 std::size_t bytes_allocated();
+int sparse_handles();
 /// Makes every block run as if its `index`th barrier were not in the source; -1 for none.
 void drop_barrier(int index);
 

@@ -3,6 +3,7 @@
 #include <sanitizer/asan_interface.h>
 #include <sys/mman.h>
 
+#include <algorithm>
 #include <cstdlib>
 #include <cstring>
 #include <map>
@@ -144,7 +145,9 @@ cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int /*device*/) 
 }
 
 cudaError_t cudaMemGetInfo(std::size_t* free, std::size_t* total) {
-  *free = capacity - device().used;
+  const std::scoped_lock lock(device().mutex);
+  const char* pretended = std::getenv("AEROFUSE_EMULATOR_FREE_BYTES");
+  *free = pretended != nullptr ? std::strtoul(pretended, nullptr, 10) : capacity - device().used;
   *total = capacity;
   return cudaSuccess;
 }
@@ -207,6 +210,8 @@ cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaM
     (up ? counts.uploaded_bytes : counts.downloaded_bytes) += bytes;
     counts.pageable_copies += pinned ? 0 : 1;
     std::memcpy(to, from, bytes);
+    const auto* copied = static_cast<const unsigned char*>(to);
+    if (!up && std::search_n(copied, copied + bytes, 8, 0xFF) != copied + bytes) ++counts.unwritten_downloads;
   });
 }
 
@@ -217,6 +222,9 @@ cudaError_t cudaMemsetAsync(void* to, int value, std::size_t bytes, cudaStream_t
 }
 
 cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned /*flags*/) {
+  // Lets a test of the whole program meet a device that is busy, full or too old.
+  if (const char* code = std::getenv("AEROFUSE_EMULATOR_ERROR"))
+    return static_cast<cudaError_t>(std::strtol(code, nullptr, 10));
   *stream = new CUstream_st();
   return cudaSuccess;
 }
