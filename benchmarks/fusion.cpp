@@ -113,7 +113,7 @@ int main(int argc, char** argv) try {
   const Problem problem = workflow::load_problem(config::prepared_for_fit(options), false, silent);
   const models::fusion::Features features(problem, !options.no_proxy, 1);
   (words[1] == "time" ? models::fusion::print_times : models::fusion::print_errors)(
-      problem, features, runtime::make_machine("cpu", 1, silent));
+      problem, features, runtime::make_machine("cpu", 1, {}, silent));
 } catch (const std::exception& error) {
   std::fputs(error.what(), stderr);
   return 1;

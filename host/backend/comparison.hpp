@@ -20,9 +20,9 @@ struct Trace {
 /// censored readings and several readings in a cell.
 std::vector<Trace> exercise(const Backend& backend, const LatticeSpec& spec);
 
-/// Kriging, dense and tapered, each other use of a buffer, sweeps of an areal field, and Vecchia's factor, on made-up
-/// data.
-std::vector<Trace> exercise_points(const Backend& backend, int places = 150, int sites = 37, int draws = 7);
+/// The point models' kernels, on made-up data.
+std::vector<Trace> exercise_points(const Backend& backend, int places = 150, int sites = 37, int draws = 7,
+                                   const std::vector<Kernels>& wanted = all_kernels());
 
 /// Describes the first value that differs by more than rounding, or is NaN; empty if there is none.
 std::string first_disagreement(const std::vector<Trace>& found, const std::vector<Trace>& expected);

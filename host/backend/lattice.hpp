@@ -134,6 +134,13 @@ class Lattice {
   virtual void run_floor(Floor floor) = 0;
 };
 
+/// The families of kernels. A device is checked on those that a run will use.
+enum class Kernels : std::uint8_t { lattice, maps, tapered_maps, areal, vecchia };
+
+inline std::vector<Kernels> all_kernels() {
+  return {Kernels::lattice, Kernels::maps, Kernels::tapered_maps, Kernels::areal, Kernels::vecchia};
+}
+
 class ArealField;
 struct ArealSpec;
 class PredictionBuffer;

@@ -1,3 +1,5 @@
+#include <algorithm>
+
 #include "backend/areal.hpp"
 #include "backend/comparison.hpp"
 #include "backend/conditioning.hpp"
@@ -45,7 +47,8 @@ class MadeUp {
   Random random{2, 0, Purpose::sample};
 };
 
-void exercise_buffer(const Backend& backend, int places, int sites, int draws, std::vector<Trace>& traces) {
+void exercise_buffer(const Backend& backend, int places, int sites, int draws, bool tapered,
+                     std::vector<Trace>& traces) {
   MadeUp made;
   const std::vector<Location> locations = made.locations(places);
   const auto buffer = backend.make_prediction_buffer({locations, draws, 2, 1});
@@ -72,6 +75,7 @@ void exercise_buffer(const Backend& backend, int places, int sites, int draws, s
     for (int i = 0; i < sites * sites && with_variance; ++i)
       dense.inverse_factor.push_back(i % sites <= i / sites ? made.normal(1.0 / sites) : 0);
     buffer->krige(0, *backend.prepare(std::move(dense)), which, {});
+    if (!tapered) continue;
     const std::vector<float> values = made.normals(static_cast<std::size_t>(sites) * count, 10);
     buffer->krige(1,
                   *backend.prepare(TaperedKriging{70,
@@ -161,11 +165,14 @@ void exercise_vecchia(const Backend& backend, int sites, int steps, std::vector<
 
 }  // namespace
 
-std::vector<Trace> exercise_points(const Backend& backend, int places, int sites, int draws) {
+std::vector<Trace> exercise_points(const Backend& backend, int places, int sites, int draws,
+                                   const std::vector<Kernels>& wanted) {
+  const auto wants = [&](Kernels family) { return std::ranges::count(wanted, family) > 0; };
   std::vector<Trace> traces;
-  exercise_buffer(backend, places, sites, draws, traces);
-  exercise_areal(backend, draws, sites + 1, traces);
-  exercise_vecchia(backend, sites, std::min(draws, 9), traces);
+  if (wants(Kernels::maps) || wants(Kernels::tapered_maps))
+    exercise_buffer(backend, places, sites, draws, wants(Kernels::tapered_maps), traces);
+  if (wants(Kernels::areal)) exercise_areal(backend, draws, sites + 1, traces);
+  if (wants(Kernels::vecchia)) exercise_vecchia(backend, sites, std::min(draws, 9), traces);
   return traces;
 }
 

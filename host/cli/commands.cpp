@@ -67,7 +67,15 @@ void run_doctor(const Invocation& /*call*/, Observer& /*observer*/) {
   print_line(stdout, fmt::format("aerofuse {}\ncpu:  {}, {}, {} of memory free", version(),
                                  cpu::make_backend()->device(), count_of(available_threads(), "thread"),
                                  describe_bytes(static_cast<double>(available_memory()))));
-  const runtime::CudaProbe cuda = runtime::probe_cuda();
+  runtime::CudaProbe cuda = runtime::probe_cuda();
+  if (cuda.present && !cuda.backend && !cuda.faulty) {
+    if (runtime::CudaProbe part =
+            runtime::probe_cuda({backend::Kernels::lattice, backend::Kernels::maps, backend::Kernels::areal});
+        part.backend || part.faulty) {
+      print_line(stdout, "cuda: not available to the models that use cuSPARSE: " + cuda.reason);
+      cuda = std::move(part);
+    }
+  }
   if (cuda.faulty) fail("The GPU cannot be trusted: {}. Use --backend cpu, and run scripts/gpu-check.", cuda.reason);
   print_line(stdout, cuda.backend ? fmt::format("cuda: {}, {} of memory free; its results agree with the CPU's",
                                                 cuda.backend->device(),

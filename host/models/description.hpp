@@ -107,6 +107,8 @@ struct ModelType {
   ReportLabels labels;
   Simulator simulator;
   Benchmark benchmark;
+  /// Those that it may run on a device.
+  std::vector<backend::Kernels> kernels = backend::all_kernels();
 };
 
 const std::deque<ModelType>& model_types();

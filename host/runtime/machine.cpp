@@ -5,11 +5,13 @@
 #include <algorithm>
 #include <cstdlib>
 
+#include <atomic>
 #include <filesystem>
 #include "backend/comparison.hpp"
 #include "backend/module.hpp"
 #include "backend/splines.hpp"
 #include "core/error.hpp"
+#include "core/memory.hpp"
 #include "core/parallel.hpp"
 #include "core/text.hpp"
 #include "cpu/backend.hpp"
@@ -34,11 +36,12 @@ fs::path module_path() {
   return (found == folders.end() ? program : *found) / name;
 }
 
-/// Each neighbourhood, on a lattice that spans several tiles.
-std::string self_check(const backend::Backend& device) {
+/// The lattice's check takes each neighbourhood, and spans several tiles.
+std::string self_check(const backend::Backend& device, const std::vector<backend::Kernels>& kernels) {
   const auto cpu = cpu::make_backend();
   for (const int neighbours : {4, 8, 12}) {
-    const Shape shape{3, 31, 67};
+    if (std::ranges::count(kernels, backend::Kernels::lattice) == 0) break;
+    const Shape shape{3, 51, 67};
     const backend::LatticeSpec spec{.shape = shape,
                                     .neighbours = neighbours,
                                     .row_splines = backend::axis_splines(shape.rows, 4),
@@ -49,12 +52,14 @@ std::string self_check(const backend::Backend& device) {
         backend::first_disagreement(backend::exercise(device, spec), backend::exercise(*cpu, spec));
     if (!fault.empty()) return fmt::format("with {} neighbours, {}", neighbours, fault);
   }
-  return backend::first_disagreement(backend::exercise_points(device), backend::exercise_points(*cpu));
+  const auto of_points = [&](const backend::Backend& on) { return backend::exercise_points(on, 150, 37, 7, kernels); };
+  return backend::first_disagreement(of_points(device), of_points(*cpu));
 }
 
-std::unique_ptr<backend::Backend> choose_backend(const std::string& wanted, Observer& observer) {
+std::unique_ptr<backend::Backend> choose_backend(const std::string& wanted,
+                                                 const std::vector<backend::Kernels>& kernels, Observer& observer) {
   if (wanted == "cpu") return cpu::make_backend();
-  CudaProbe cuda = probe_cuda();
+  CudaProbe cuda = probe_cuda(kernels);
   if (cuda.backend) return std::move(cuda.backend);
   if (wanted == "cuda" && cuda.faulty)
     fail("The GPU cannot be trusted: {}. Use --backend cpu, and run scripts/gpu-check.", cuda.reason);
@@ -62,12 +67,13 @@ std::unique_ptr<backend::Backend> choose_backend(const std::string& wanted, Obse
   if (cuda.faulty)
     observer.warn(
         fmt::format("THE GPU CANNOT BE TRUSTED, so the CPU is used: {}. Run scripts/gpu-check.", cuda.reason));
+  if (cuda.present && !cuda.faulty) observer.note(fmt::format("The CPU is used, since {}.", cuda.reason));
   return cpu::make_backend();
 }
 
 }  // namespace
 
-CudaProbe probe_cuda() {
+CudaProbe probe_cuda(const std::vector<backend::Kernels>& kernels) {
   const fs::path path = module_path();
   if (!fs::exists(path))
     return {nullptr, fmt::format("there is no CUDA module at {}; it is built where the CUDA toolkit is installed",
@@ -79,28 +85,53 @@ CudaProbe probe_cuda() {
   std::unique_ptr<backend::Backend> device;
   try {
     device.reset(reinterpret_cast<decltype(&aerofuse_make_backend)>(entry)(backend::interface_version));
-    if (const std::string fault = self_check(*device); !fault.empty())
+    if (const std::string fault = self_check(*device, kernels); !fault.empty())
       fail("{} disagrees with the CPU ({})", device->device(), fault);
   } catch (const Interrupted&) {
     throw;
+  } catch (const backend::Unusable& error) {
+    return {nullptr, error.what(), true};
   } catch (const std::exception& error) {
-    return {nullptr, error.what(), device != nullptr};
+    return {nullptr, error.what(), device != nullptr, device != nullptr};
   }
-  return {std::move(device), {}};
+  return {std::move(device), {}, true};
 }
 
-Machine make_machine(const std::string& wanted_backend, std::optional<int> wanted_threads, Observer& observer) {
-  const int threads = wanted_threads.value_or(available_threads());
-  const auto chosen = std::make_shared<std::unique_ptr<backend::Backend>>();
-  return {[chosen, threads, wanted = wanted_backend, &observer]() -> const backend::Backend& {
-            if (!*chosen) {
-              *chosen = choose_backend(wanted, observer);
-              observer.note(fmt::format("Back end: {} ({}), {}.", (*chosen)->name(), (*chosen)->device(),
-                                        count_of(threads, "thread")));
-            }
-            return **chosen;
-          },
-          threads, cpu::make_backend()};
+const backend::Backend& Machine::with_room(const std::function<double(const backend::Backend&)>& bytes,
+                                           const std::string& work) const {
+  if (const backend::Backend& first = backend();
+      leave_device && first.name() != "cpu" && bytes(first) > static_cast<double>(first.bytes_free())) {
+    leave_device(fmt::format("{} needs {} of memory, and the device has {} free", work, describe_bytes(bytes(first)),
+                             describe_bytes(static_cast<double>(first.bytes_free()))));
+  }
+  const backend::Backend& chosen = backend();
+  require_memory(bytes(chosen), chosen.bytes_free(), work, chosen.name() == "cpu" ? "this machine" : "the device");
+  return chosen;
+}
+
+Machine make_machine(const std::string& wanted_backend, std::optional<int> wanted_threads,
+                     const std::vector<backend::Kernels>& kernels, Observer& observer) {
+  struct Choice {
+    std::unique_ptr<backend::Backend> first;
+    std::atomic<bool> left = false;
+  };
+  const auto choice = std::make_shared<Choice>();
+  Machine machine{{}, wanted_threads.value_or(available_threads()), cpu::make_backend()};
+  machine.backend = [choice, kernels, threads = machine.threads, cpu = machine.cpu, wanted = wanted_backend,
+                     &observer]() -> const backend::Backend& {
+    if (!choice->first) {
+      choice->first = choose_backend(wanted, kernels, observer);
+      observer.note(fmt::format("Back end: {} ({}), {}.", choice->first->name(), choice->first->device(),
+                                count_of(threads, "thread")));
+    }
+    return choice->left ? *cpu : *choice->first;
+  };
+  if (wanted_backend == "auto") {
+    machine.leave_device = [choice, &observer](const std::string& reason) {
+      if (!choice->left.exchange(true)) observer.note(reason + ", so the CPU is used.");
+    };
+  }
+  return machine;
 }
 
 }  // namespace aerofuse::runtime

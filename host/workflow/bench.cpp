@@ -149,7 +149,8 @@ Json bench(const Options& options, Observer& caller) {
 
   const Problem problem = simulated_problem(sampling);
 
-  const runtime::Machine chosen = runtime::make_machine(options.backend, options.threads, observer);
+  const runtime::Machine chosen =
+      runtime::make_machine(options.backend, options.threads, backend::all_kernels(), observer);
   std::vector<runtime::Machine> machines{chosen};
   const auto cpu = cpu::make_backend();
   if (options.backend == "auto" && chosen.backend().name() != "cpu")

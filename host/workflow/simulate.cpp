@@ -134,10 +134,12 @@ Problem simulated_problem(const Options& options) {
   problem.grid.values.reserve(problem.shape().cells());
   Observer silent;
   models::model_type(options.model)
-      .simulator.draw(config::model_settings(options), runtime::make_machine(options.backend, options.threads, silent),
-                      simulation, [&](int, const models::Planes& grids, const models::Planes&) {
-                        std::ranges::copy(grids.at("pm25"), std::back_inserter(problem.grid.values));
-                      });
+      .simulator.draw(
+          config::model_settings(options),
+          runtime::make_machine(options.backend, options.threads, models::model_type(options.model).kernels, silent),
+          simulation, [&](int, const models::Planes& grids, const models::Planes&) {
+            std::ranges::copy(grids.at("pm25"), std::back_inserter(problem.grid.values));
+          });
   problem.readings = std::move(simulation.readings);
   return problem;
 }
@@ -165,13 +167,14 @@ void aerofuse::simulate(const Options& options, Observer& caller) {
     for (const auto& [variable, plane] : planes) file->write(variable, step, plane);
   };
   models::model_type(options.model)
-      .simulator.draw(config::model_settings(options),
-                      runtime::make_machine(options.backend, options.threads, observer), simulation,
-                      [&](int step, const models::Planes& grids, const models::Planes& truths) {
-                        step_of_phase(observer, "simulating", step, steps);
-                        write(files[0], "grid.nc", "simulated model output", step, grids);
-                        write(files[1], "truth.nc", "the true concentration", step, truths);
-                      });
+      .simulator.draw(
+          config::model_settings(options),
+          runtime::make_machine(options.backend, options.threads, models::model_type(options.model).kernels, observer),
+          simulation, [&](int step, const models::Planes& grids, const models::Planes& truths) {
+            step_of_phase(observer, "simulating", step, steps);
+            write(files[0], "grid.nc", "simulated model output", step, grids);
+            write(files[1], "truth.nc", "the true concentration", step, truths);
+          });
   for (const auto& file : files) file->close();
   io::CsvWriter parameters{"parameter", "value"};
   for (const auto& [name, value] : simulation.parameters) parameters.text(name).number(value).end_row();

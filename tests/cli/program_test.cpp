@@ -180,5 +180,51 @@ TEST_F(Program, StopsOrWarnsWhenADeviceFailsItsSelfCheck) {
               testing::ContainsRegex("needs .* GB of memory, and the device has 1.1 GB free"));
 }
 
+class OnTheEmulator : public Program {
+ protected:
+  void SetUp() override {
+    Program::SetUp();
+    if (!fs::exists(module)) GTEST_SKIP() << "the emulator needs the CUDA toolkit's headers";
+  }
+
+  auto run_with(const std::string& setting, const std::string& words) {
+    return run(folder, words, "AEROFUSE_CUDA_MODULE='" + module + "' AEROFUSE_EMULATOR_" + setting);
+  }
+
+  std::string module = AEROFUSE_BUILD "/libaerofuse_emulated.so";
+  std::string downscale =
+      "fit downscaler --grid data/grid.nc --monitors data/monitors.csv --warmup 1 --draws 1 --chains 1 --overwrite "
+      "--out run ";
+};
+
+TEST_F(OnTheEmulator, ABusyFullOrOldCardIsCalledSo) {
+  // The runtime's numbers for these errors.
+  for (const auto& [error, words] :
+       {std::pair{"ERROR=46", "busy"}, {"ERROR=2", "memory is full"}, {"ERROR=209", "too old"}}) {
+    const auto insisted = run_with(error, fit("--backend cuda --out run"));
+    EXPECT_EQ(insisted.status, 2);
+    EXPECT_THAT(insisted.err, testing::AllOf(HasSubstr(words), testing::Not(HasSubstr("trusted"))));
+    EXPECT_THAT(run_with(error, fit("--draws 2 --overwrite --out run")).err,
+                testing::AllOf(HasSubstr(words), HasSubstr("Back end: cpu"), testing::Not(HasSubstr("TRUSTED"))));
+    EXPECT_EQ(run_with(error, "doctor").status, 0);
+  }
+}
+
+TEST_F(OnTheEmulator, OnlyTheModelsThatUseCusparseNeedIt) {
+  EXPECT_THAT(run_with("NO_CUSPARSE=1", fit("--warmup 1 --draws 1 --chains 1 --out run")).err,
+              HasSubstr("Back end: cuda"));
+  EXPECT_THAT(run_with("NO_CUSPARSE=1", downscale).err,
+              testing::AllOf(HasSubstr("cuSPARSE"), HasSubstr("Back end: cpu")));
+  EXPECT_THAT(run_with("NO_CUSPARSE=1", "doctor").out, testing::AllOf(HasSubstr("cuSPARSE"), HasSubstr("takes cuda")));
+}
+
+TEST_F(OnTheEmulator, WorkTooLargeForTheCardGoesToTheCpuBeforeItIsSampled) {
+  for (const std::string& words : {fit("--draws 2 --overwrite --out run "), downscale}) {
+    EXPECT_THAT(run_with("FREE_BYTES=1000", words).err, HasSubstr("free, so the CPU is used"));
+    EXPECT_THAT(contents(folder / "run/run.toml"), HasSubstr("backend = \"cpu\""));
+    EXPECT_EQ(run_with("FREE_BYTES=1000", words + "--backend cuda").status, 2);
+  }
+}
+
 }  // namespace
 }  // namespace aerofuse::test

@@ -175,7 +175,8 @@ ModelType model_type() {
                       .judged_by_predictions = true,
                       .extra_columns = extra_columns,
                       .labels = {.maps = {{"probability_of_zero", "Probability of no deposition", "spread", {0, 1}}}},
-                      .simulator = {simulate, {1, 48, 48}, 120}},
+                      .simulator = {simulate, {1, 48, 48}, 120},
+                      .kernels = {backend::Kernels::maps, backend::Kernels::areal}},
                      assemble);
 }
 

@@ -7,6 +7,7 @@
 #include "core/text.hpp"
 #include "models/common.hpp"
 #include "models/downscaler/submodel.hpp"
+#include "models/points/field.hpp"
 
 namespace aerofuse::models::downscaler {
 namespace {
@@ -130,6 +131,13 @@ Assembly assemble(const Problem& problem, const Machine& machine, const Task& ta
     refuse(
         "The downscaler needs a proxy. Give a --grid, or name its column with --proxy, or do without with --no-proxy.");
   if (own.no_taper && !own.taper.empty()) refuse("Give --taper or --no-taper, not both.");
+  if (task.wants_surface && problem.has_grid() && !own.no_taper && machine.backend().name() != "cpu") {
+    // Two fields, and one more in the fallback. The CPU's memory is checked as the maps are made.
+    const std::size_t sites = places_of(task.readings).size();
+    const double bytes = tapered_map_bytes(sites, own.no_proxy ? 1 : 3);
+    machine.with_room([&](const backend::Backend& on) { return on.name() == "cpu" ? 0 : bytes; },
+                      fmt::format("Mapping from {}", count_of(sites, "site")));
+  }
   const Censoring censoring = censoring_of(task.readings, task.settings.transform, task.settings.detection_limit);
   Assembly assembly{.variables = gaussian_variables(),
                     .notes = censoring.notes(),
@@ -231,7 +239,8 @@ ModelType model_type() {
                       .extra_columns = extra_columns,
                       .files = {{daily_effects_file, "Daily", "its departure from the usual, with 95% intervals"}},
                       .labels = {.maps = {which}},
-                      .simulator = {simulate}},
+                      .simulator = {simulate},
+                      .kernels = {backend::Kernels::maps, backend::Kernels::tapered_maps, backend::Kernels::vecchia}},
                      assemble);
 }
 

@@ -259,7 +259,8 @@ ModelType model_type() {
                      const Machine& machine) { return std::make_unique<FusionModel>(problem, machine); },
           .predicts = Predicts::from_states,
           .labels = {.maps = {filled}},
-          .simulator = {.draw = simulate, .least_sites = 40}};
+          .simulator = {.draw = simulate, .least_sites = 40},
+          .kernels = {backend::Kernels::maps, backend::Kernels::vecchia}};
 }
 
 }  // namespace aerofuse::models::fusion

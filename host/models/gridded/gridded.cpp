@@ -219,25 +219,25 @@ class GriddedModel final : public Model {
   using Key = std::tuple<std::vector<int>, int, Transform, int>;
 
   [[nodiscard]] std::shared_ptr<Resident> upload(const Settings& settings, const GriddedSettings& own) const {
-    const backend::Backend& backend = machine_.backend();
     const Shape shape = problem_.shape();
     const Transform transform = settings.transform;
-    // The lanes set the order in which moments are added, so they depend on the lattice and not on the threads.
-    const int lanes = shape.cells() <= backend.small_lattice() ? settings.sampling.chains : 1;
-    const backend::LatticeSpec spec{shape,
-                                    own.neighbours,
-                                    backend::axis_splines(shape.rows, own.knots[1]),
-                                    backend::axis_splines(shape.cols, own.knots[2]),
-                                    static_cast<int>(problem_.covariates.size()),
-                                    settings.sampling.chains,
-                                    lanes,
-                                    std::max(1, machine_.threads / lanes),
-                                    transform,
-                                    typical_value(problem_.grid, transform)};
-    require_memory(backend.bytes_needed(spec), backend.bytes_free(),
-                   fmt::format("Fitting {} x {} x {} cells with {}", shape.days, shape.rows, shape.cols,
-                               count_of(settings.sampling.chains, "chain")),
-                   backend.name() == "cpu" ? "this machine" : "the device");
+    backend::LatticeSpec spec{.shape = shape,
+                              .neighbours = own.neighbours,
+                              .row_splines = backend::axis_splines(shape.rows, own.knots[1]),
+                              .col_splines = backend::axis_splines(shape.cols, own.knots[2]),
+                              .covariates = static_cast<int>(problem_.covariates.size()),
+                              .chains = settings.sampling.chains,
+                              .transform = transform,
+                              .centre = typical_value(problem_.grid, transform)};
+    const auto lay_out = [&](const backend::Backend& on) {
+      // The lanes set the order in which moments are added, so they depend on the lattice and not on the threads.
+      spec.lanes = shape.cells() <= on.small_lattice() ? spec.chains : 1;
+      spec.threads_per_lane = std::max(1, machine_.threads / spec.lanes);
+      return on.bytes_needed(spec);
+    };
+    const backend::Backend& backend =
+        machine_.with_room(lay_out, fmt::format("Fitting {} x {} x {} cells with {}", shape.days, shape.rows,
+                                                shape.cols, count_of(settings.sampling.chains, "chain")));
     auto resident =
         std::make_shared<Resident>(Resident{{problem_, spec, own.knots[0]}, backend.make_lattice(spec), {}});
     if (resident->design.gram.count.sum() == 0) {
@@ -305,7 +305,8 @@ ModelType model_type() {
           .bind = [](const Problem& problem,
                      const Machine& machine) { return std::make_unique<GriddedModel>(problem, machine); },
           .simulator = {simulate},
-          .benchmark = {"sampler", {{"published", 5000}, {"fast", 1000}}, {"tau_z", "rho", "mu", "beta"}}};
+          .benchmark = {"sampler", {{"published", 5000}, {"fast", 1000}}, {"tau_z", "rho", "mu", "beta"}},
+          .kernels = {backend::Kernels::lattice}};
 }
 
 }  // namespace aerofuse::models::gridded

@@ -240,7 +240,8 @@ ModelType type_of(bool melding) {
                      },
                  .needs_grid = melding,
                  // Each step is fitted on its own, so one will do; and melding's cost is cubic in the cells.
-                 .simulator = {std::bind_front(simulate, melding), melding ? Shape{1, 24, 24} : Shape{1, 48, 48}, 120}};
+                 .simulator = {std::bind_front(simulate, melding), melding ? Shape{1, 24, 24} : Shape{1, 48, 48}, 120},
+                 .kernels = {backend::Kernels::maps}};
   if (melding) {
     type.flags.insert(type.flags.end(), {{"bias-degree", "N", "Of the polynomial in the grid's additive bias", 0, 3},
                                          {"coarsen", "K", "Take the grid as data in means of K x K cells", 1, 1e4}});

@@ -140,6 +140,11 @@ void FieldPredictor::fill(backend::PredictionBuffer& buffer, int layer, const Pl
   if (request_.joint) buffer.add_waves(layer, waves_);
 }
 
+double tapered_map_bytes(std::size_t sites, int fields) {
+  // One for each group, and one more during a solve.
+  return sizeof(double) * (most_groups * fields + 1) * std::pow(sites, 2);
+}
+
 std::unique_ptr<backend::PredictionBuffer> make_prediction_buffer(const Request& request, const Places& places,
                                                                   int layers) {
   const backend::PredictionSpec spec{places.locations, request.draws(), layers, request.threads};

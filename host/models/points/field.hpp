@@ -49,6 +49,9 @@ class FieldPredictor {
   backend::Waves waves_;
 };
 
+/// The most that the inverses of tapered fields take while they are mapped.
+double tapered_map_bytes(std::size_t sites, int fields);
+
 /// Refuses one that the back end has no room for.
 std::unique_ptr<backend::PredictionBuffer> make_prediction_buffer(const Request& request, const Places& places,
                                                                   int layers);

@@ -172,7 +172,8 @@ ModelType model_type() {
                       .default_period = "week",
                       .judged_by_predictions = true,
                       .labels = {.readings = "Readings of the total", .by_species = true},
-                      .simulator = {simulate, {14, 48, 48}, 120}},
+                      .simulator = {simulate, {14, 48, 48}, 120},
+                      .kernels = {backend::Kernels::maps}},
                      assemble);
 }
 

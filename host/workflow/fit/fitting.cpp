@@ -30,15 +30,16 @@ std::vector<std::string> resolve_save_draws(Options& options, const Problem& pro
 Fitting::Fitting(Options options, Observer& observer)
     : observer_(observer),
       record_{std::move(options)},
-      machine_(runtime::make_machine(record_.options.backend, record_.options.threads, observer)) {
+      machine_(runtime::make_machine(record_.options.backend, record_.options.threads,
+                                     models::model_type(record_.options.model).kernels, observer)) {
   record_.threads = machine_.threads;
 }
 
 void Fitting::set_up(data::Source& source, const std::filesystem::path& scratch_folder) {
   Options& options = record_.options;
   const models::ModelType& type = models::model_type(options.model);
-  if (!type.baseline) options.backend = machine_.backend().name();
-  if (!type.baseline) record_.device = machine_.backend().device();
+  // A device that cannot be used is known before the inputs are read.
+  if (!type.baseline) machine_.backend();
   problem_ = data::make_problem(source, config::read_settings(options), config::inputs_of(options),
                                 type.uses_grid_values, observer_);
   options.variable = problem_.grid.name;
@@ -54,6 +55,8 @@ void Fitting::set_up(data::Source& source, const std::filesystem::path& scratch_
   models::Task task{.settings = settings, .readings = problem_.readings.rows, .wants_surface = true};
   if (type.predicts == models::Predicts::from_states) task.targets = sample_of_readings(problem_);
   fit_ = model_->fit(std::move(task));
+  if (!type.baseline) options.backend = machine_.backend().name();
+  if (!type.baseline) record_.device = machine_.backend().device();
   config::enter(options, fit_->chosen());
   std::ranges::copy(fit_->notes(), std::back_inserter(record_.notes));
   for (const std::string& note : record_.notes) observer_.note(note);

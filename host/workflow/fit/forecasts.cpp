@@ -159,7 +159,8 @@ Predictions predict_rows(const io::RunStore& run, const std::string& table,
       data::assign_roles(problem.readings, inputs);
       targets = targets_of(read_rows(layout_of(problem, inputs)), problem);
       observer.progress("predicting", 0, 1);
-      const auto model = type.bind(problem, runtime::make_machine(options.backend, options.threads, observer));
+      const auto model =
+          type.bind(problem, runtime::make_machine(options.backend, options.threads, type.kernels, observer));
       const auto fit = model->fit({.settings = settings,
                                    .readings = problem.readings.rows,
                                    .targets = targets.readings,

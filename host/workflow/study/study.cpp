@@ -92,7 +92,8 @@ class Study {
         variations_(options),
         observer_(observer),
         job_observer_(observer),
-        machine_(runtime::make_machine(options.backend, options.threads, observer)) {
+        machine_(runtime::make_machine(options.backend, options.threads, models::model_type(options.model).kernels,
+                                       observer)) {
     plan_ = {.is_sweep = is_sweep,
              .level = options.level,
              .methods = methods_for(options, is_sweep),
