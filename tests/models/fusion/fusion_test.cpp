@@ -45,12 +45,12 @@ TEST_F(Fusion, IsTheDefaultAndRecoversWhatWasSimulated) {
 }
 
 TEST_F(Fusion, LearnsFromSomeSitesAndPredictsFromAll) {
-  Options options = simulate_into_data({.model = "fusion", .size = {30, 40, 40}, .sites = 150});
+  Options options = simulate_into_data({.model = "fusion", .size = {30, 40, 40}, .sites = 200});
   options.save_draws = 0;
   options.draws = 60;
-  options.model_flags["learning-sites"] = {"50"};
+  options.model_flags["learning-sites"] = {"100"};
   for (const auto& [name, error] : errors(fit(options, heard))) EXPECT_LT(error, 3.5) << name;
-  EXPECT_THAT(heard.notes, HasSubstr("learned from 50 of the 150 sites"));
+  EXPECT_THAT(heard.notes, HasSubstr("learned from 100 of the 200 sites"));
   EXPECT_NEAR(coverage(), 0.9, 0.05);
   // At a site that was left out altogether, the sd would be most of a reading's.
   predict(options.out, options.monitors[0], {.out = folder / "at.csv"}, heard);
