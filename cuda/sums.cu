@@ -1,8 +1,8 @@
 // The sums of backend::SumsLayout, in two steps with a fixed order and no atomics. A thread adds a short run of one
-// column in float; then a warp adds the runs of one slot of one day in double.
+// column in float; then eight threads add the runs of one slot of one day in double.
 // Traffic per cell: Z and the grid, and on odd days the two days beside: 12 bytes.
 
-#include "warp_sums.cuh"
+#include "cells.cuh"
 
 namespace aerofuse::cuda {
 namespace {
@@ -10,30 +10,46 @@ namespace {
 using backend::SumsLayout;
 
 constexpr int strip_cols = 64;
-constexpr int slot_warps = 4;
+/// Few enough that each has more to add than to set up.
+constexpr int slot_threads = 8;
+constexpr int block_slots = 16;
+
+struct Shares {
+  double of[block_slots][slot_threads];  // NOLINT(modernize-avoid-c-arrays)
+};
 
 /// Z about a cell, which moves down a column. Each step reads one new row. It is 0 outside the lattice.
 template <int Neighbours>
 class Window {
  public:
   /// The first `advance` brings it to `row`.
-  __device__ Window(const Shape& shape, const float* plane, int row, int col)
-      : shape_(shape), plane_(plane), row_(row - reach), col_(col) {
+  __device__ Window(const Shape& shape, const float* plane, int row, int col) : shape_(shape), row_(row - reach) {
+#pragma unroll
+    for (int x = 0; x < side; ++x) {
+      // A column that is outside reads the cell's own, and weighs nothing.
+      const bool inside = static_cast<unsigned>(col + x - reach) < static_cast<unsigned>(shape.cols);
+      next_[x] = plane + max(row_, 0) * shape.cols + col + (inside ? x - reach : 0);
+      weights_[x] = inside ? 1 : 0;
+    }
 #pragma unroll
     for (int y = 1; y < side; ++y) advance();
   }
 
   __device__ void advance() {
     const bool within = static_cast<unsigned>(row_) < static_cast<unsigned>(shape_.rows);
-    const float* centre = plane_ + (within ? row_ * shape_.cols + col_ : 0);
 #pragma unroll
     for (int x = 0; x < side; ++x) {
 #pragma unroll
       for (int y = 1; y < side; ++y) values_[y - 1][x] = values_[y][x];
-      const bool inside = within && static_cast<unsigned>(col_ + x - reach) < static_cast<unsigned>(shape_.cols);
-      values_[side - 1][x] = inside ? __ldg(centre + x - reach) : 0;
+      values_[side - 1][x] = 0;
     }
     ++row_;
+    if (!within) return;
+#pragma unroll
+    for (int x = 0; x < side; ++x) {
+      values_[side - 1][x] = x == reach ? __ldg(next_[x]) : weights_[x] * __ldg(next_[x]);
+      next_[x] += shape_.cols;
+    }
   }
 
   [[nodiscard]] __device__ float centre() const { return values_[reach][reach]; }
@@ -52,10 +68,12 @@ class Window {
   static constexpr int side = 2 * reach + 1;
 
   Shape shape_;
-  const float* plane_;
   int row_;  ///< the next to read
-  int col_;
-  float values_[side][side] = {};  // NOLINT(modernize-avoid-c-arrays)
+  // NOLINTBEGIN(modernize-avoid-c-arrays)
+  const float* next_[side] = {};
+  float weights_[side] = {};
+  float values_[side][side] = {};
+  // NOLINTEND(modernize-avoid-c-arrays)
 };
 
 /// The first of a day's partial sums, as (segment, Partial, column).
@@ -74,8 +92,9 @@ __device__ void sum_run(const View& view, int day, int segment, int col, int cov
   const std::size_t plane = view.shape.plane();
   const Segment run = view.segments[segment];
   const float* field = view.control->next + plane * day;
-  const float* grid = view.grid + plane * day;
-  const float* paired = OfCovariate ? view.covariates + plane * (covariate * view.shape.days + day) : field;
+  const int top = run.rows.first * view.shape.cols + col;
+  const float* grid = view.grid + plane * day + top;
+  const float* paired = (OfCovariate ? view.covariates + plane * (covariate * view.shape.days + day) : field) + top;
   const bool has_before = OfCovariate ? day > 0 : day % 2 == 1;
   const bool has_after = (OfCovariate || has_before) && day + 1 < view.shape.days;
   const Surfaces* table =
@@ -86,20 +105,20 @@ __device__ void sum_run(const View& view, int day, int segment, int col, int cov
   float sums[Partial::covariates] = {};
   // NOLINTEND(modernize-avoid-c-arrays)
   Window<Neighbours> window(view.shape, field, run.rows.first, col);
-  for (int row = run.rows.first; row < run.rows.end; ++row) {
-    const int cell = row * view.shape.cols + col;
-    const Stencil stencil = load_whole(view.rows.stencils + row);
-    const float beside =
-        (has_before ? __ldg(paired - plane + cell) : 0) + (has_after ? __ldg(paired + plane + cell) : 0);
+  const Stencil* stencils = view.rows.stencils + run.rows.first;
+  for (int cell = top; cell < run.rows.end * view.shape.cols;
+       cell += view.shape.cols, grid += view.shape.cols, paired += view.shape.cols) {
+    const Stencil stencil = load_whole(stencils++);
+    const float beside = (has_before ? __ldg(paired - plane) : 0) + (has_after ? __ldg(paired + plane) : 0);
     window.advance();
-    float error = __ldg(grid + cell) - window.centre() - covariate_part(view, view.offset.covariates, day, cell);
+    float error = __ldg(grid) - window.centre() - covariate_part(view, view.offset.covariates, day, cell);
 #pragma unroll
-    for (int k = 0; k < 3; ++k) error -= stencil.weight[k] * offsets[k];
+    for (int k = 0; k < 3; ++k) error = fmaf(-stencil.weight[k], offsets[k], error);
     if (isnan(error)) error = 0;
     const float rough = window.rough();
     if constexpr (OfCovariate) {
-      sums[0] += error * __ldg(paired + cell);
-      sums[1] += rough * __ldg(paired + cell);
+      sums[0] += error * __ldg(paired);
+      sums[1] += rough * __ldg(paired);
       sums[2] += rough * beside;
     } else {
       sums[SumsLayout::field_square] += rough * window.centre();
@@ -135,14 +154,14 @@ __device__ float spline_weight(const Axis& axis, int position, int spline) {
   return axis.stencils[position].weight[spline - axis.stencils[position].first];
 }
 
-__device__ int lane() { return static_cast<int>(threadIdx.x % warp_threads); }
+__device__ int lane() { return static_cast<int>(threadIdx.x % slot_threads); }
 
 __device__ double plain_share(const View& view, int day, int quantity) {
   const float* partials = partials_of(view, day);
   double sum = 0;
   for (int segment = 0; segment < view.segment_count; ++segment) {
 #pragma unroll 1
-    for (int col = lane(); col < view.shape.cols; col += warp_threads)
+    for (int col = lane(); col < view.shape.cols; col += slot_threads)
       sum += partials[partial_index(view, segment, quantity, col)];
   }
   return sum;
@@ -156,7 +175,7 @@ __device__ double spline_share(const View& view, int day, int first_quantity, in
   const float* partials = partials_of(view, day);
   double sum = 0;
 #pragma unroll 1
-  for (int col = cols.first + lane(); col < cols.end; col += warp_threads) {
+  for (int col = cols.first + lane(); col < cols.end; col += slot_threads) {
     float of_col = 0;
 #pragma unroll 1
     for (int segment = segments.first; segment < segments.end; ++segment)
@@ -178,7 +197,7 @@ __device__ double reading_share(const View& view, int day, int slot) {
   const int end = row_start[rows.end];
   const float* field = view.control->next + view.shape.plane() * day;
   double sum = 0;
-  for (int i = row_start[rows.first] + lane(); i < end; i += warp_threads) {
+  for (int i = row_start[rows.first] + lane(); i < end; i += slot_threads) {
     const backend::LatticeReading& reading = view.readings[i];
     if (reading.col < cols.first || reading.col >= cols.end) continue;
     const int cell = reading.row * view.shape.cols + reading.col;
@@ -216,11 +235,16 @@ __global__ void sum_slots(View view) {
     const Cell cell = view.traced[i];
     view.traced_values[i] = view.control->next[view.shape.index(cell.step, cell.row, cell.col)];
   }
-  const auto entry = static_cast<int>(blockIdx.x * slot_warps + threadIdx.x / warp_threads);
+  const auto entry = static_cast<int>(blockIdx.x * block_slots + threadIdx.x / slot_threads);
   const int day = entry / view.layout.size();
-  if (day >= view.shape.days) return;
-  const double sum = shared_memory<WarpSums<slot_warps>>().sum(share_of(view, day, entry % view.layout.size()));
-  if (lane() == 0) view.sums[entry] = sum;
+  double* shares = shared_memory<Shares>().of[threadIdx.x / slot_threads];
+  if (day < view.shape.days) shares[lane()] = share_of(view, day, entry - day * view.layout.size());
+  __syncthreads();
+  if (day >= view.shape.days || lane() > 0) return;
+  double sum = 0;
+#pragma unroll
+  for (int k = 0; k < slot_threads; ++k) sum += shares[k];
+  view.sums[entry] = sum;
 }
 
 }  // namespace
@@ -232,8 +256,7 @@ void enqueue_sums(const View& view, cudaStream_t stream) {
   launch(kernel, {dim3(strips * view.segment_count * view.shape.days, 1 + view.layout.covariates), strip_cols, 0},
          stream, view, strips);
   const std::size_t entries = static_cast<std::size_t>(view.shape.days) * view.layout.size();
-  launch(sum_slots, {blocks_for(entries, slot_warps), slot_warps * warp_threads, sizeof(WarpSums<slot_warps>)}, stream,
-         view);
+  launch(sum_slots, {blocks_for(entries, block_slots), block_slots * slot_threads, sizeof(Shares)}, stream, view);
 }
 
 }  // namespace aerofuse::cuda

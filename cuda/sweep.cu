@@ -237,12 +237,9 @@ class TileSweep {
     const int top = corner_.row + y_;
 #pragma unroll
     for (int k = 0; k < thread_rows; ++k) {
-      if (k >= first && k < end) next[(top + k) * view_.shape.cols + col] = tile_.innovation[y_ + k][x_] + lagged_[k];
+      if (k >= first && k < end) next[(top + k) * view_.shape.cols + col] = tile_.innovation[y_ + k][x_] += lagged_[k];
     }
-    if (control_.after_weight == 0) return;
-#pragma unroll 1
-    for (int k = max(first, 0); k < min(end, thread_rows); ++k)
-      record(top + k, col, next[(top + k) * view_.shape.cols + col]);
+    if (control_.after_weight > 0) record(max(first, 0), min(end, thread_rows), col);
   }
 
  private:
@@ -257,8 +254,7 @@ class TileSweep {
   }
 
   /// Adds the draws before and after the sweep to one pair of running moments.
-  __device__ void record_pair(backend::Moment first, int cell, float before, float after) const {
-    float* stored_mean = view_.moments + view_.shape.plane() * (first * view_.shape.days + corner_.day) + cell;
+  __device__ void record_pair(float* stored_mean, float before, float after) const {
     float* stored_variance = stored_mean + view_.shape.cells();
     float mean = *stored_mean;
     float variance = *stored_variance;
@@ -268,20 +264,28 @@ class TileSweep {
     *stored_variance = variance;
   }
 
-  __device__ void record(int row, int col, float drawn) const {
-    const int cell = row * view_.shape.cols + col;
-    const float level = level_at(view_, corner_.day, cell) - view_.centre;
-    float before = 0;
-    float value_before = 0;
-    if (control_.before_weight > 0) {
-      const Known old = day_.known_at(row, col);
-      before = level + old.innovation + old.lagged;
-      value_before = backend::recorded_value(view_.transform, view_.centre, before);
+  /// Of the thread's rows from `first` to `end`, whose Z the tile now holds.
+  __device__ void record(int first, int end, int col) const {
+    const float day_level = view_.level[corner_.day] - view_.centre;
+    int cell = (corner_.row + y_ + first) * view_.shape.cols + col;
+    float* moments = view_.moments + view_.shape.plane() * corner_.day + cell;
+    const float* drawn = &tile_.innovation[y_ + first][x_];
+#pragma unroll 1
+    for (int k = first; k < end; ++k, cell += view_.shape.cols, moments += view_.shape.cols, drawn += tile_cols) {
+      const float level = day_level + covariate_part(view_, view_.offset.covariates, corner_.day, cell);
+      float before = 0;
+      float value_before = 0;
+      if (control_.before_weight > 0) {
+        const Known old = day_.known_at(corner_.row + y_ + k, col);
+        before = level + old.innovation + old.lagged;
+        value_before = backend::recorded_value(view_.transform, view_.centre, before);
+      }
+      const float after = level + *drawn;
+      record_pair(moments + backend::latent_mean * view_.shape.cells(), before, after);
+      if (view_.transform == Transform::none) continue;
+      record_pair(moments + backend::value_mean * view_.shape.cells(), value_before,
+                  backend::recorded_value(view_.transform, view_.centre, after));
     }
-    record_pair(backend::latent_mean, cell, before, level + drawn);
-    if (view_.transform == Transform::none) return;
-    record_pair(backend::value_mean, cell, value_before,
-                backend::recorded_value(view_.transform, view_.centre, level + drawn));
   }
 
   const View& view_;
