@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Measures the figures of docs/performance.md, each as a ratio within one run: benchmarks/figures.py [PART...]
 
-The parts are iteration, fit, scaling, samplers, reading and sweep. `reading` needs pandas.
+The parts are iteration, fit, host, scaling, samplers, reading and sweep. `reading` needs pandas.
 Build first with: AEROFUSE_CMAKE_FLAGS=-DAEROFUSE_BENCHMARKS=ON scripts/build
 """
 
@@ -111,6 +111,14 @@ def fit(folder: Path) -> None:
     print(f"  {statistics.mean(error < 1.96 for error in errors.values()):.1%} of {len(errors)} are within 1.96 sd")
 
 
+def host(folder: Path) -> None:
+    """The paper's coefficients on a lattice so small that nearly all the time is the host's."""
+    data = simulate(folder, (365, 10, 10), "--sites", 60)
+    took = aerofuse("fit", *data, "--knots", "8,8,7", "--threads", 1, "--out", folder / "run", "--overwrite").seconds
+    print(f"the host's share: {took:.1f} s, or {took / scalar_sweep():.0f} scalar sweeps,", end=" ")
+    print(f"{recorded(folder / 'run', 'draws')} draws a chain")
+
+
 def scaling(folder: Path) -> None:
     for size, draws in (((37, 213, 188), 1000), (PAPER, 100), ((365, 674, 594), 30)):
         seconds, peak = published_iteration(folder, simulate(folder, size), 1, 1, draws)
@@ -204,7 +212,7 @@ def sweep(folder: Path) -> None:
 
 
 PARTS: dict[str, Callable[[Path], None]] = {
-    part.__name__: part for part in (iteration, fit, scaling, samplers, reading, sweep)
+    part.__name__: part for part in (iteration, fit, host, scaling, samplers, reading, sweep)
 }
 
 if __name__ == "__main__":

@@ -59,6 +59,8 @@ add_emulated_backend(emulated_backend STATIC)
 if(AEROFUSE_SANITIZE_EMULATOR)
   target_compile_options(emulated_backend PUBLIC ${sanitizers} -g1)
   target_link_options(emulated_backend PUBLIC ${sanitizers})
+  # Under the sanitizer Eigen would allocate in another way than the library, whose matrices these tests free.
+  target_compile_definitions(emulated_backend PUBLIC EIGEN_MALLOC_ALREADY_ALIGNED=1)
 endif()
 add_test_program(emulator_tests cuda/*.cpp)
 target_link_libraries(emulator_tests PRIVATE emulated_backend)

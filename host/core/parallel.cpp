@@ -14,6 +14,27 @@ namespace aerofuse {
 
 int available_threads() { return omp_get_max_threads(); }
 
+std::future<void> run_aside(std::function<void()> task) {
+  return std::async(std::launch::async, [operation = Operation::current(), task = std::move(task)] {
+    Operation::join(operation);
+    task();
+  });
+}
+
+void make_and_take(int count, int threads, const std::function<void(int, int)>& make,
+                   const std::function<void(int, int)>& take) {
+  std::vector<std::future<void>> making(threads);
+  for (int index = -threads; index < count; ++index) {
+    const int slot = (index + threads) % threads;
+    if (index >= 0) {
+      threads > 1 ? making[slot].get() : make(index, slot);
+      take(index, slot);
+    }
+    if (const int next = index + threads; threads > 1 && next < count)
+      making[slot] = run_aside([&make, next, slot] { make(next, slot); });
+  }
+}
+
 void run_tasks(int count, int threads, const std::function<void(int)>& task) {
   std::vector<std::exception_ptr> failures(count);
   std::atomic<int> next = 0;
@@ -30,12 +51,7 @@ void run_tasks(int count, int threads, const std::function<void(int)>& task) {
   {
     Operation* operation = Operation::current();
     std::vector<std::future<void>> helpers;
-    for (int helper = 1; helper < std::min(count, threads); ++helper) {
-      helpers.push_back(std::async(std::launch::async, [&] {
-        Operation::join(operation);
-        work();
-      }));
-    }
+    for (int helper = 1; helper < std::min(count, threads); ++helper) helpers.push_back(run_aside(work));
     work();
     // The helpers hear of a request to stop only through this thread.
     for (const std::future<void>& helper : helpers) {

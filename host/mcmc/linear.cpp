@@ -1,9 +1,9 @@
 #include "mcmc/linear.hpp"
 
-#include <Eigen/Cholesky>
 #include <Eigen/Eigenvalues>
 
 #include "core/error.hpp"
+#include "spatial/dense.hpp"
 
 namespace aerofuse::mcmc {
 
@@ -13,14 +13,18 @@ Eigen::VectorXd standard_normals(Eigen::Index count, Random& random) {
   return normals;
 }
 
-Eigen::VectorXd draw_gaussian(Eigen::MatrixXd& precision, const Eigen::VectorXd& linear, Random& random) {
-  const Eigen::LLT<Eigen::Ref<Eigen::MatrixXd>> factor(precision);
-  if (factor.info() != Eigen::Success) {
+Eigen::VectorXd draw_gaussian(Eigen::MatrixXd& precision, const Eigen::VectorXd& linear, Random& random,
+                              double relaxation) {
+  if (!spatial::cholesky(precision)) {
     fail(
         "The coefficients are not identified: their precision is singular. Use fewer --knots or --covariates, or "
         "narrower priors.");
   }
-  return factor.matrixU().solve(factor.matrixL().solve(linear) + standard_normals(linear.size(), random));
+  Eigen::VectorXd drawn = (1 + relaxation) * linear;
+  spatial::whiten(precision, drawn);
+  drawn += std::sqrt(1 - relaxation * relaxation) * standard_normals(linear.size(), random);
+  spatial::whiten_transposed(precision, drawn);
+  return drawn;
 }
 
 Eigensystem eigensystem_of(const Eigen::MatrixXd& symmetric) {

@@ -9,7 +9,9 @@ namespace aerofuse::mcmc {
 Eigen::VectorXd standard_normals(Eigen::Index count, Random& random);
 
 /// A draw from the Gaussian with this precision, of which the lower triangle is read and destroyed, and linear term.
-Eigen::VectorXd draw_gaussian(Eigen::MatrixXd& precision, const Eigen::VectorXd& linear, Random& random);
+/// With k for `relaxation`, it is (1 + k) mean + sqrt(1 - k^2) noise: the over-relaxed draw from a present value of 0.
+Eigen::VectorXd draw_gaussian(Eigen::MatrixXd& precision, const Eigen::VectorXd& linear, Random& random,
+                              double relaxation = 0);
 
 struct Eigensystem {
   Eigen::VectorXd values;  ///< rising

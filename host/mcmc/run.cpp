@@ -75,13 +75,14 @@ void Run::iterate(long count) {
   const int lanes = sampler_.lanes();
   run_tasks(lanes, plan_.threads, [&](int lane) {
     std::vector<double> row(draws_.columns());
+    std::vector<int> chains;
+    for (int chain = lane; chain < plan_.chains; chain += lanes) chains.push_back(chain);
     for (long index = done_; index < done_ + count; ++index) {
       const long sampled = index + 1 - plan_.warmup;
       const int kept = sampled > 0 && sampled % plan_.thin == 0 ? static_cast<int>(sampled / plan_.thin - 1) : -1;
-      for (int chain = lane; chain < plan_.chains; chain += lanes) {
-        pulse();
-        sampler_.transition(chain, {sampled <= 0, kept, plan_.thin == 1 && plan_.warmup > 0});
-        if (kept < 0) continue;
+      sampler_.transitions(chains, {sampled <= 0, kept, plan_.thin == 1 && plan_.warmup > 0});
+      if (kept < 0) continue;
+      for (const int chain : chains) {
         sampler_.current_draw(chain, row);
         draws_.set(chain, kept, row);
       }

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "core/archive.hpp"
+#include "core/operation.hpp"
 #include "mcmc/draws.hpp"
 #include "mcmc/prior.hpp"
 
@@ -43,6 +44,13 @@ class Sampler {
   /// Puts every chain at its start. Not called for a run that is restored.
   virtual void start() = 0;
   virtual void transition(int chain, const Iteration& iteration) = 0;
+  /// One iteration of each of a lane's chains. A sampler may interleave their work, if no draw changes by it.
+  virtual void transitions(std::span<const int> chains, const Iteration& iteration) {
+    for (const int chain : chains) {
+      pulse();
+      transition(chain, iteration);
+    }
+  }
   /// Called with no chain running, after every `tuning_interval` iterations of the warm-up, and never after it.
   virtual void tune(int done, int warmup) = 0;
   virtual void current_draw(int chain, std::span<double> row) const = 0;

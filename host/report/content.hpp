@@ -26,7 +26,8 @@ Json rounded(double value, int digits = 5);
 Json table_json(const std::filesystem::path& path, std::size_t most_rows, const std::vector<std::string>& wanted = {});
 
 /// The surface's layers, the readings and the borders, in one frame of cells. `surface` is null for a run with no grid.
-Json map_json(const std::filesystem::path& folder, const io::RunSurface* surface, const models::ReportLabels& labels);
+Json map_json(const std::filesystem::path& folder, const io::RunSurface* surface, const models::ReportLabels& labels,
+              int threads);
 
 /// Thinned chains of the scalar parameters, and of those elements of the others that have converged worst.
 Json traces_json(const std::filesystem::path& folder);

@@ -3,8 +3,10 @@
 #include <algorithm>
 #include <boost/archive/iterators/base64_from_binary.hpp>
 #include <boost/archive/iterators/transform_width.hpp>
+#include <mutex>
 #include <sstream>
 
+#include "core/parallel.hpp"
 #include "core/text.hpp"
 #include "io/tables/dates.hpp"
 #include "report/content.hpp"
@@ -119,15 +121,19 @@ std::string base64_of(const std::vector<std::uint16_t>& values) {
 }
 
 /// Means of `side` x `side` cells, in 16 bits between their least and their greatest.
-Json layer_json(const io::RunSurface& surface, const std::string& name, int side) {
+Json layer_json(const io::RunSurface& surface, const std::string& name, int side, std::mutex& reading) {
   const Shape shape = surface.shape();
   const Shape coarse{shape.days, (shape.rows + side - 1) / side, (shape.cols + side - 1) / side};
+  std::unique_lock lock(reading);
   const io::Field field = surface.field(name);
+  lock.unlock();
   std::vector<float> plane(shape.plane());
   std::vector<float> means(coarse.cells(), NAN);
   std::vector<float> counts(coarse.cells());
   for (int step = 0; step < shape.days; ++step) {
+    lock.lock();
     field.read(step, plane);
+    lock.unlock();
     for (int row = 0; row < shape.rows; ++row) {
       for (int col = 0; col < shape.cols; ++col) {
         const float value = plane[shape.index(0, row, col)];
@@ -148,7 +154,7 @@ Json layer_json(const io::RunSurface& surface, const std::string& name, int side
   return {{"name", name}, {"units", field.units}, {"least", least}, {"unit", unit}, {"codes", base64_of(codes)}};
 }
 
-void add_layers(Json& map, const io::RunSurface& surface, const models::ReportLabels& labels) {
+void add_layers(Json& map, const io::RunSurface& surface, const models::ReportLabels& labels, int threads) {
   std::vector<std::string> names;
   for (const char* name : {"mean", "sd", "proxy", "bias_mean"}) {
     if (surface.has(name)) names.emplace_back(name);
@@ -167,7 +173,11 @@ void add_layers(Json& map, const io::RunSurface& surface, const models::ReportLa
     ++side;
   map["side"] = side;
   map["units"] = surface.units;
-  for (const std::string& name : names) map["layers"].push_back(layer_json(surface, name, side));
+  std::vector<Json> layers(names.size());
+  std::mutex reading;
+  run_tasks(static_cast<int>(names.size()), threads,
+            [&](int k) { layers[k] = layer_json(surface, names[k], side, reading); });
+  map["layers"] = std::move(layers);
 }
 
 /// Each reading of the total, as its site, its step and its value.
@@ -206,7 +216,8 @@ Timeline timeline_of(const Json& readings) {
 
 }  // namespace
 
-Json map_json(const std::filesystem::path& folder, const io::RunSurface* surface, const models::ReportLabels& labels) {
+Json map_json(const std::filesystem::path& folder, const io::RunSurface* surface, const models::ReportLabels& labels,
+              int threads) {
   const Json readings =
       table_json(folder / "readings.csv", most_readings, {"site", "lon", "lat", "date", "end", "value", "quantity"});
   if (!readings.is_object()) return {};
@@ -220,7 +231,7 @@ Json map_json(const std::filesystem::path& folder, const io::RunSurface* surface
            {"borders", borders_in(frame)}};
   frame.describe(map);
   for (const DateRange& period : timeline) map["dates"].push_back({format_day(period.first), format_day(period.last)});
-  if (surface != nullptr) add_layers(map, *surface, labels);
+  if (surface != nullptr) add_layers(map, *surface, labels, threads);
   add_readings(map, readings, timeline, frame);
   return map;
 }

@@ -115,7 +115,7 @@ Json traces_json(const fs::path& folder) {
   return traces;
 }
 
-std::string run_page(const fs::path& folder, const std::string& record) {
+std::string run_page(const fs::path& folder, const std::string& record, int threads) {
   const Json settings = Json::parse(record);
   const models::ModelType& type = models::model_type(settings.value("model", ""));
   Json tables = Json::array();
@@ -127,7 +127,7 @@ std::string run_page(const fs::path& folder, const std::string& record) {
       {{"kind", "run"},
        {"record", settings},
        {"labels", labels_json(type)},
-       {"map", map_json(folder, surface ? &*surface : nullptr, type.labels)},
+       {"map", map_json(folder, surface ? &*surface : nullptr, type.labels, threads)},
        {"traces", traces_json(folder)},
        {"fitted", table_json(folder / "fitted.csv", 6000)},
        {"sensitivity", table_json(folder / "sensitivity.csv", 2000, {"prior", "parameter", "verdict"})},

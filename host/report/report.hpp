@@ -10,7 +10,7 @@
 namespace aerofuse::page {
 
 /// `record` is the folder's run.toml, as JSON.
-std::string run_page(const std::filesystem::path& folder, const std::string& record);
+std::string run_page(const std::filesystem::path& folder, const std::string& record, int threads);
 
 /// What a study's tables do not hold.
 struct StudyFacts {

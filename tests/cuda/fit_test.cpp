@@ -7,6 +7,8 @@
 #include "cpu/backend.hpp"
 #include "emulator/device.hpp"
 #include "mcmc/run.hpp"
+#include "models/gridded/sampler.hpp"
+#include "support/lattices.hpp"
 #include "workflow/simulate.hpp"
 
 namespace aerofuse {
@@ -83,7 +85,7 @@ TEST_P(EmulatedFit, MakesOneGraphLaunchAndOneSmallCopyEachWayForEachHostDecision
   fitted.advance_to(15);
   const emulator::Counts counts = emulator::take_counts();
   const long iterations = 5L * options.chains;
-  const long sweeps = options.sampler == "fast" ? 2 * iterations : iterations;
+  const long sweeps = options.sampler == "fast" ? 3 * iterations : iterations;
   const long transports = options.sampler == "fast" ? iterations : 0;
   EXPECT_EQ(counts.allocations + counts.direct_launches + counts.pageable_copies, 0);
   for (const long count : {counts.graph_launches, counts.waits, counts.uploads, counts.downloads})
@@ -93,6 +95,55 @@ TEST_P(EmulatedFit, MakesOneGraphLaunchAndOneSmallCopyEachWayForEachHostDecision
   // imputation.
   EXPECT_EQ(counts.downloaded_bytes / counts.downloads, 8 + 3 * (5 + 3 * 9 + 4) * 8 + (64 + 1) * 4);
   EXPECT_EQ(counts.uploaded_bytes / counts.uploads, 112 + (3 + 2 * (3 * 9 + 1) + 1) * 4);
+}
+
+/// The draws of three chains in one lane, as they are on a large lattice.
+std::vector<double> in_one_lane(const Problem& problem, const backend::Backend& backend,
+                                models::gridded::SamplerSettings settings) {
+  using namespace models::gridded;
+  backend::LatticeSpec spec = test::lattice_spec(problem.shape(), 4, 1);
+  spec.lanes = 1;
+  const auto lattice = backend.make_lattice(spec);
+  const GridDesign grid(problem, spec, 2);
+  const ReadingDesign readings(problem, grid, problem.readings.rows, 0.1, {});
+  lattice->observe(readings.observations);
+  const mcmc::Prior variance{mcmc::Family::inv_gamma, 6, 3, mcmc::positive};
+  const mcmc::Prior normal{mcmc::Family::normal, 0, 1};
+  std::vector<Chain> chains;
+  settings.records_moments = true;
+  GriddedSampler sampler(
+      {grid, readings, {variance, variance, variance, {mcmc::Family::fixed, 0.5}}, normal, normal, normal, *lattice, 1},
+      chains, settings);
+  mcmc::Run run(sampler, {.chains = spec.chains, .warmup = 0, .draws = 2});
+  Observer silent;
+  run.advance(silent);
+  std::vector<double> values = run.draws().column("mu");
+  std::vector<float> means(spec.shape.plane());
+  lattice->read(backend::LatticeArray::moment, 0, 0, means);
+  values.insert(values.end(), means.begin(), means.end());
+  return values;
+}
+
+TEST_P(EmulatedFit, GivesTheDeviceAnotherChainsSweepWhileTheHostDraws) {
+  const bool published = options.sampler == "published";
+  long launches = 0;
+  const auto launched = [&] { return launches += emulator::take_counts().graph_launches; };
+  int draws = 0;
+  int overlapped = 0;
+  // Each draw is held back until the sampler waits for it, so that what the device did meanwhile can be counted.
+  const auto hold_back = [&](std::function<void()> draw) {
+    return std::async(std::launch::deferred, [&, draw = std::move(draw), before = launched()] {
+      ++draws;
+      overlapped += launched() > before ? 1 : 0;
+      draw();
+    });
+  };
+  const std::vector<double> in_turn = in_one_lane(problem, *cuda, {.published = published});
+  EXPECT_EQ(in_one_lane(problem, *cuda, {.published = published, .helpers = 1, .hand_over = hold_back}), in_turn);
+  // All but the last of each iteration.
+  EXPECT_GE(draws, 2 * 3);
+  EXPECT_EQ(overlapped, draws - 2);
+  EXPECT_EQ(in_one_lane(problem, *cuda, {.published = published, .helpers = 7}), in_turn);
 }
 
 }  // namespace

@@ -3,6 +3,7 @@
 #include <cusparse.h>
 
 #include "backend/module.hpp"
+#include "backend/prediction.hpp"
 #include "config/settings.hpp"
 #include "cpu/backend.hpp"
 #include "mcmc/run.hpp"

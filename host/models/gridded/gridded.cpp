@@ -32,6 +32,8 @@ struct Resident {
   GridDesign design;
   std::unique_ptr<backend::Lattice> lattice;
   std::vector<Chain> chains;
+  int threads;
+  bool on_device;
 };
 
 class GriddedFit final : public Fit {
@@ -48,7 +50,7 @@ class GriddedFit final : public Fit {
         posterior_(make_posterior(task)),
         sampler_(posterior_, resident_->chains,
                  {own.published, task.wants_surface, static_cast<int>(sample_cells(problem.shape()).size()),
-                  settings_.save_draws}) {
+                  settings_.save_draws, resident_->on_device ? resident_->threads - 1 : 0}) {
     resident_->lattice->observe(readings_.observations);
     for (std::string& note : censoring_.notes()) notes_.push_back(std::move(note));
     for (const int count : own.knots) chosen_["knots"].push_back(std::to_string(count));
@@ -117,7 +119,7 @@ class GriddedFit final : public Fit {
 
   void map(const mcmc::Draws* draws, const TakeStep& take) override {
     resident_->lattice->release_transport();
-    map_surface(posterior_, sampler_, *draws, settings_.level, take);
+    map_surface(posterior_, sampler_, *draws, settings_.level, resident_->threads, take);
   }
 
   [[nodiscard]] int joint_draws() const override { return static_cast<int>(sampler_.joint_draws().size()); }
@@ -238,8 +240,8 @@ class GriddedModel final : public Model {
     const backend::Backend& backend =
         machine_.with_room(lay_out, fmt::format("Fitting {} x {} x {} cells with {}", shape.days, shape.rows,
                                                 shape.cols, count_of(settings.sampling.chains, "chain")));
-    auto resident =
-        std::make_shared<Resident>(Resident{{problem_, spec, own.knots[0]}, backend.make_lattice(spec), {}});
+    auto resident = std::make_shared<Resident>(Resident{
+        {problem_, spec, own.knots[0]}, backend.make_lattice(spec), {}, machine_.threads, backend.name() != "cpu"});
     if (resident->design.gram.count.sum() == 0) {
       refuse("The grid has no value that the {} scale can hold. Check --variable, or use --transform none.",
              name_of(transform));

@@ -67,8 +67,8 @@ void draw_rho_and_tau_z(const Posterior& posterior, Chain& chain);
 
 /// Gibbs draws of mu, alpha and beta, in turn.
 void draw_coefficients(const Posterior& posterior, Chain& chain);
-/// Adds a joint draw to the coefficients, and takes the same surface from the field.
-void shift_coefficients(const Posterior& posterior, Chain& chain);
+/// Adds a joint draw to the coefficients, and takes the same surface from the field. It is over-relaxed as a sweep is.
+void shift_coefficients(const Posterior& posterior, Chain& chain, double relaxation = 0);
 void impute_censored(const Posterior& posterior, Chain& chain);
 
 /// w at a traced cell.

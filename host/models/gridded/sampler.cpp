@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <deque>
 
 #include "models/gridded/start.hpp"
 
@@ -24,22 +25,22 @@ void archive_array(Archive& archive, const Posterior& posterior, LatticeArray ki
 
 }  // namespace
 
-GriddedSampler::GriddedSampler(const Posterior& posterior, std::vector<Chain>& chains, const SamplerSettings& settings)
+GriddedSampler::GriddedSampler(const Posterior& posterior, std::vector<Chain>& chains, SamplerSettings settings)
     : posterior_(posterior),
       chains_(chains),
-      settings_(settings),
+      settings_(std::move(settings)),
       warm_(!chains.empty()),
       moved_(transported_scalars(posterior)),
       logs_(posterior.grid.spec.chains),
       recorded_(posterior.grid.spec.lanes),
       fields_(logs_.size(),
               mcmc::Thinned<std::vector<float>>(
-                  2 * ((settings.joint_draws + posterior.grid.spec.chains - 1) / posterior.grid.spec.chains))),
+                  2 * ((settings_.joint_draws + posterior.grid.spec.chains - 1) / posterior.grid.spec.chains))),
       rho_step_(std::min(0.3, 2 / std::sqrt(static_cast<double>(posterior.grid.spec.shape.cells())))),
       // Transport costs more sweeps the longer the sides are, and pays only once the field has been refreshed.
-      sweeps_per_transport_(
-          moved_.empty() ? 1
-                         : std::min(5, 2 + (posterior.grid.spec.shape.rows + posterior.grid.spec.shape.cols) / 300)) {
+      // An even number of over-relaxed shifts would bring the coefficients back to where they were.
+      sweeps_per_transport_(posterior.grid.spec.shape.rows + posterior.grid.spec.shape.cols < 750 ? 3 : 5) {
+  if (moved_.empty()) sweeps_per_transport_ = 1;
   for (int chain = 0; chain < posterior.grid.spec.chains && !warm_; ++chain)
     set_first_guess(posterior, chains_.emplace_back(posterior.seed, chain));
 }
@@ -88,7 +89,8 @@ mcmc::Priors GriddedSampler::priors() const {
 
 int GriddedSampler::default_warmup() const {
   if (settings_.published) return 1000;
-  return warm_ ? 30 : 100;
+  // A large lattice's posterior is nearly the Gaussian that the start has found.
+  return warm_ || posterior_.grid.spec.shape.cells() >= 10'000 ? 30 : 100;
 }
 
 std::optional<int> GriddedSampler::default_draws() const {
@@ -136,43 +138,57 @@ void GriddedSampler::keep_field(const Chain& chain, int kept) {
   });
 }
 
-bool GriddedSampler::published_iteration(Chain& chain, const mcmc::Iteration& iteration) {
-  Record record = iteration.kept >= 0 ? Record::after : Record::nothing;
-  if (iteration.kept >= 0 && iteration.unthinned)
+void GriddedSampler::move_field(Chain& chain, const mcmc::Iteration& iteration, int left) {
+  Record record = left == 0 && iteration.kept >= 0 ? Record::after : Record::nothing;
+  if (settings_.published && iteration.kept >= 0 && iteration.unthinned)
     record = iteration.kept % 2 == 0 ? Record::before_and_after : Record::nothing;
   sweep(chain, record);
+  if (left > 0) return;
   keep_field(chain, iteration.kept);
+  logs_[chain.index].accepted = !transports() || transport_field(posterior_, chain, moved_, proposal_);
+}
+
+void GriddedSampler::draw_parameters(Chain& chain) {
   draw_error_variances(posterior_, chain);
-  draw_tau_z(posterior_, chain);
-  const bool accepted = walk_rho(posterior_, chain, rho_step_);
-  draw_coefficients(posterior_, chain);
-  impute_censored(posterior_, chain);
-  return accepted;
-}
-
-bool GriddedSampler::fast_iteration(Chain& chain, const mcmc::Iteration& iteration) {
-  bool accepted = true;
-  for (int left = sweeps_per_transport_ - 1; left >= 0; --left) {
-    sweep(chain, left == 0 && iteration.kept >= 0 ? Record::after : Record::nothing);
-    if (left == 0) keep_field(chain, iteration.kept);
-    if (left == 0 && transports()) accepted = transport_field(posterior_, chain, moved_, proposal_);
-    draw_error_variances(posterior_, chain);
+  if (settings_.published) {
+    draw_tau_z(posterior_, chain);
+    logs_[chain.index].accepted = walk_rho(posterior_, chain, rho_step_);
+  } else {
     draw_rho_and_tau_z(posterior_, chain);
-    draw_coefficients(posterior_, chain);
-    shift_coefficients(posterior_, chain);
-    impute_censored(posterior_, chain);
   }
-  return accepted;
+  draw_coefficients(posterior_, chain);
+  if (!settings_.published)
+    shift_coefficients(posterior_, chain, sweeps_per_transport_ > 2 ? relaxation_ : relaxation_ / 2);
+  impute_censored(posterior_, chain);
 }
 
-void GriddedSampler::transition(int chain, const mcmc::Iteration& iteration) {
-  Log& log = logs_[chain];
-  log.accepted =
-      settings_.published ? published_iteration(chains_[chain], iteration) : fast_iteration(chains_[chain], iteration);
+void GriddedSampler::transition(int chain, const mcmc::Iteration& iteration) { transitions({&chain, 1}, iteration); }
+
+void GriddedSampler::transitions(std::span<const int> chains, const mcmc::Iteration& iteration) {
+  // Fewer draws are under way than there are chains, so a chain's own has ended before its next sweep.
+  const std::size_t helpers = std::min<std::size_t>(settings_.helpers, chains.size() - 1);
+  std::deque<std::future<void>> drawing;
+  for (int left = settings_.published ? 0 : sweeps_per_transport_ - 1; left >= 0; --left) {
+    for (const int index : chains) {
+      Chain& chain = chains_[index];
+      pulse();
+      move_field(chain, iteration, left);
+      if (helpers == 0) {
+        draw_parameters(chain);
+        continue;
+      }
+      for (; drawing.size() >= helpers; drawing.pop_front()) drawing.front().get();
+      drawing.push_back(settings_.hand_over([this, &chain] { draw_parameters(chain); }));
+    }
+  }
+  for (std::future<void>& draw : drawing) draw.get();
   if (!iteration.warming_up) return;
-  log.acceptances += log.accepted ? 1 : 0;
-  for (const double coordinate : position_of(posterior_, chains_[chain].scalars, moved_))
-    log.positions.push_back(coordinate);
+  for (const int index : chains) {
+    Log& log = logs_[index];
+    log.acceptances += log.accepted ? 1 : 0;
+    for (const double coordinate : position_of(posterior_, chains_[index].scalars, moved_))
+      log.positions.push_back(coordinate);
+  }
 }
 
 void GriddedSampler::learn_from_warmup() {

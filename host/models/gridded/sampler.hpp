@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/parallel.hpp"
 #include "mcmc/sampler.hpp"
 #include "mcmc/thinned.hpp"
 #include "models/gridded/moves.hpp"
@@ -11,13 +12,16 @@ struct SamplerSettings {
   bool records_moments = false;
   int field_cells = 0;  ///< the traced cells after the censored ones are these, and then the targets
   int joint_draws = 0;
+  /// Threads that draw a chain's parameters while the lane's own gives the device another chain's sweep.
+  int helpers = 0;
+  std::function<std::future<void>(std::function<void()>)> hand_over = run_aside;
 };
 
 /// The sequence of moves in an iteration, and their tuning.
 class GriddedSampler final : public mcmc::Sampler {
  public:
   /// Chains that are there already are warm starts. They belong to the caller, who may pass them on to a later fit.
-  GriddedSampler(const Posterior& posterior, std::vector<Chain>& chains, const SamplerSettings& settings);
+  GriddedSampler(const Posterior& posterior, std::vector<Chain>& chains, SamplerSettings settings);
 
   [[nodiscard]] std::vector<mcmc::Block> blocks() const override;
   [[nodiscard]] mcmc::Priors priors() const override;
@@ -30,6 +34,7 @@ class GriddedSampler final : public mcmc::Sampler {
   }
   void start() override;
   void transition(int chain, const mcmc::Iteration& iteration) override;
+  void transitions(std::span<const int> chains, const mcmc::Iteration& iteration) override;
   void tune(int done, int warmup) override;
   void current_draw(int chain, std::span<double> row) const override;
   void archive(Archive& archive) override;
@@ -55,8 +60,9 @@ class GriddedSampler final : public mcmc::Sampler {
   void sweep(Chain& chain, backend::Record record);
   /// Straight after a sweep, when the lattice holds the chain's own field.
   void keep_field(const Chain& chain, int kept);
-  bool published_iteration(Chain& chain, const mcmc::Iteration& iteration);
-  bool fast_iteration(Chain& chain, const mcmc::Iteration& iteration);
+  /// The two halves of each of an iteration's rounds, of which `left` follow. The second leaves the lattice alone.
+  void move_field(Chain& chain, const mcmc::Iteration& iteration, int left);
+  void draw_parameters(Chain& chain);
   void learn_from_warmup();
   void centre_transport();
   [[nodiscard]] bool transports() const { return !settings_.published && !moved_.empty(); }

@@ -66,8 +66,9 @@ class DayFactor {
 
 class Shift {
  public:
-  Shift(const Posterior& posterior, Chain& chain)
-      : posterior_(posterior),
+  Shift(const Posterior& posterior, Chain& chain, double relaxation)
+      : relaxation_(relaxation),
+        posterior_(posterior),
         grid_(posterior.grid),
         chain_(chain),
         sums_(chain.sums),
@@ -106,25 +107,31 @@ class Shift {
       weights[i] = i < betas_ ? totals[i % splines_] : 1;
       spread.col(i) = weights[i] * products.col(source(i));
     }
-    for (Eigen::Index i = 0; i < linear_.size(); ++i)
-      precision_.col(i) -= weights[i] * spread.row(source(i)).transpose();
+    for (Eigen::Index i = 0, below = linear_.size(); i < linear_.size(); ++i, --below)
+      precision_.col(i).tail(below) -= weights[i] * spread.row(source(i)).tail(below).transpose();
     linear_ -= spread.bottomRows(1).transpose();
 
     const Vector rest = draw_rest();
     Vector gathered = Vector::Zero(solved.cols());
     for (Eigen::Index i = 0; i < rest.size(); ++i) gathered[source(i)] -= weights[i] * rest[i];
-    gathered[gathered.size() - 1] = 1;
-    apply(factor.solve_transposed(solved * gathered + mcmc::standard_normals(chain_.mu.size(), chain_.random)), rest);
+    gathered[gathered.size() - 1] = 1 + relaxation_;
+    const Vector noise =
+        std::sqrt(1 - relaxation_ * relaxation_) * mcmc::standard_normals(chain_.mu.size(), chain_.random);
+    apply(factor.solve_transposed(solved * gathered + noise), rest);
   }
 
  private:
   void set_beta_block() {
     const double reading_precision = 1 / chain_.scalars[tau_x];
     const Matrix in_time = grid_.time_basis.transpose() * timed_basis_;
-    precision_.topLeftCorner(betas_, betas_) = reading_precision * posterior_.readings.gram.bias_square;
-    for (Eigen::Index j = 0; j < in_time.rows(); ++j) {
-      for (Eigen::Index k = 0; k <= j; ++k)
-        precision_.block(j * splines_, k * splines_, splines_, splines_) += in_time(j, k) * grid_.rough_splines;
+    for (Eigen::Index k = 0; k < in_time.rows(); ++k) {
+      for (Eigen::Index j = k; j < in_time.rows(); ++j) {
+        // The transpose is the same matrix, in the order of the others.
+        precision_.block(j * splines_, k * splines_, splines_, splines_) =
+            reading_precision *
+                posterior_.readings.gram.bias_square.block(j * splines_, k * splines_, splines_, splines_) +
+            in_time(j, k) * grid_.rough_splines.transpose();
+      }
     }
     const Matrix by_day = timed_field_ - reading_precision * sums_.reading_splines();
     linear_.head(betas_) = flat(grid_.time_basis.transpose() * by_day);
@@ -162,7 +169,8 @@ class Shift {
     Vector change = Vector::Zero(linear_.size());
     if (count < change.size()) precision_ = precision_.block(first, first, count, count).eval();
     if (count > 0)
-      change.segment(first, count) = mcmc::draw_gaussian(precision_, linear_.segment(first, count), chain_.random);
+      change.segment(first, count) =
+          mcmc::draw_gaussian(precision_, linear_.segment(first, count), chain_.random, relaxation_);
     return change;
   }
 
@@ -183,6 +191,7 @@ class Shift {
     }
   }
 
+  double relaxation_;
   const Posterior& posterior_;
   const GridDesign& grid_;
   Chain& chain_;
@@ -199,6 +208,8 @@ class Shift {
 
 }  // namespace
 
-void shift_coefficients(const Posterior& posterior, Chain& chain) { Shift(posterior, chain).run(); }
+void shift_coefficients(const Posterior& posterior, Chain& chain, double relaxation) {
+  Shift(posterior, chain, relaxation).run();
+}
 
 }  // namespace aerofuse::models::gridded

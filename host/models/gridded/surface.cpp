@@ -111,14 +111,16 @@ std::vector<SurfaceVariable> surface_variables() {
 }
 
 void map_surface(const Posterior& posterior, const GriddedSampler& sampler, const mcmc::Draws& draws, double level,
-                 const std::function<void(int, const Planes&)>& take) {
+                 int threads, const std::function<void(int, const Planes&)>& take) {
   const backend::LatticeSpec& spec = posterior.grid.spec;
   const auto size = static_cast<Eigen::Index>(spec.shape.plane());
   const BiasMoments bias(posterior.grid, draws);
-  Planes planes;
-  for (const SurfaceVariable& variable : surface_variables()) planes[variable.name].resize(size);
-  const auto plane = [&](const char* name) { return Eigen::Map<Eigen::ArrayXf>(planes[name].data(), size); };
-  for (int day = 0; day < spec.shape.days; ++day) {
+  // Each thread holds a day of every layer, which must stay small beside the fields.
+  std::vector<Planes> slots(std::clamp(spec.shape.days / 8, 1, threads));
+  const auto make = [&](int day, int slot) {
+    Planes& planes = slots[slot];
+    for (const SurfaceVariable& variable : surface_variables()) planes[variable.name].resize(size);
+    const auto plane = [&](const char* name) { return Eigen::Map<Eigen::ArrayXf>(planes[name].data(), size); };
     const Pooled latent(posterior, sampler, backend::latent_mean, day);
     plane("latent_mean") = latent.mean + spec.centre;
     plane("latent_sd") = latent.variance.sqrt();
@@ -138,8 +140,9 @@ void map_surface(const Posterior& posterior, const GriddedSampler& sampler, cons
         plane(name) = (plane("latent_sd") > widest_log_sd).select(NAN, plane(name));
     }
     bias.fill(day, planes["bias_mean"], planes["bias_sd"]);
-    take(day, planes);
-  }
+  };
+  make_and_take(spec.shape.days, static_cast<int>(slots.size()), make,
+                [&](int day, int slot) { take(day, slots[slot]); });
 }
 
 }  // namespace aerofuse::models::gridded

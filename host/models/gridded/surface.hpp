@@ -12,6 +12,6 @@ std::vector<SurfaceVariable> surface_variables();
 
 /// Turns the lattice's running moments and the draws of beta into each day's variables.
 void map_surface(const Posterior& posterior, const GriddedSampler& sampler, const mcmc::Draws& draws, double level,
-                 const std::function<void(int, const Planes&)>& take);
+                 int threads, const std::function<void(int, const Planes&)>& take);
 
 }  // namespace aerofuse::models::gridded

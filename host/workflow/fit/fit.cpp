@@ -87,7 +87,7 @@ class FolderFit {
     // The report is made from the folder alone, so its memory need not come on top of the fit's.
     fitting_.release();
     observer_.progress("reporting", 0, 1);
-    write_run_report(folder_);
+    write_run_report(folder_, fitting_.record().threads);
     observer_.note(fmt::format("The results are in {}.", folder_.path().string()));
     return result;
   }

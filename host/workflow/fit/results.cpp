@@ -247,9 +247,9 @@ std::vector<Reading> sample_of_readings(const Problem& problem) {
   return sample;
 }
 
-void write_run_report(const io::OutputFolder& folder) {
+void write_run_report(const io::OutputFolder& folder, int threads) {
   io::write_output_file(folder / "report.html",
-                        page::run_page(folder.path(), config::record_json(folder / "run.toml")));
+                        page::run_page(folder.path(), config::record_json(folder / "run.toml"), threads));
 }
 
 FitResult write_results(io::RunStore& store, Problem& problem, models::Fit& fit, const mcmc::Run* run, RunRecord record,

@@ -28,7 +28,7 @@ void require_finished_run(const std::filesystem::path& folder);
 Options options_of_run(const io::RunStore& run, const Options& asked);
 /// The readings of fitted.csv: all, or some from a few dozen steps.
 std::vector<Reading> sample_of_readings(const Problem& problem);
-void write_run_report(const io::OutputFolder& folder);
+void write_run_report(const io::OutputFolder& folder, int threads);
 
 /// Stores a finished fit's results, with run.toml last, and tells the observer how the fit went. `run` may be null.
 FitResult write_results(io::RunStore& store, Problem& problem, models::Fit& fit, const mcmc::Run* run, RunRecord record,
