@@ -201,13 +201,21 @@ TEST_F(OnTheEmulator, ABusyFullOrOldCardIsCalledSo) {
   // The runtime's numbers for these errors.
   for (const auto& [error, words] :
        {std::pair{"ERROR=46", "busy"}, {"ERROR=2", "memory is full"}, {"ERROR=209", "too old"}}) {
-    const auto insisted = run_with(error, fit("--backend cuda --out run"));
+    const auto insisted = run_with(error, fit("--backend cuda --overwrite --out run"));
     EXPECT_EQ(insisted.status, 2);
     EXPECT_THAT(insisted.err, testing::AllOf(HasSubstr(words), testing::Not(HasSubstr("trusted"))));
     EXPECT_THAT(run_with(error, fit("--draws 2 --overwrite --out run")).err,
                 testing::AllOf(HasSubstr(words), HasSubstr("Back end: cpu"), testing::Not(HasSubstr("TRUSTED"))));
     EXPECT_EQ(run_with(error, "doctor").status, 0);
   }
+}
+
+TEST_F(OnTheEmulator, FoldsThatShareTheCardGiveTheSameNumbersOnAnyThreads) {
+  for (const std::string threads : {"1", "3"}) {
+    const std::string flags = "--folds site:3 --chains 1 --warmup 1 --draws 4 --backend cuda --threads " + threads;
+    ASSERT_EQ(run_with("UNUSED=", "validate gridded" + (inputs + flags) + " --out on" + threads).status, 0);
+  }
+  EXPECT_TRUE(contents(folder / "on1/predictions.csv") == contents(folder / "on3/predictions.csv"));
 }
 
 TEST_F(OnTheEmulator, OnlyTheModelsThatUseCusparseNeedIt) {

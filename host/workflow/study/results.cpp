@@ -7,6 +7,7 @@
 #include "aerofuse/aerofuse.hpp"
 #include "core/error.hpp"
 #include "core/operation.hpp"
+#include "core/parallel.hpp"
 #include "core/text.hpp"
 #include "io/tables/csv_writer.hpp"
 #include "report/report.hpp"
@@ -404,6 +405,6 @@ void aerofuse::report(const std::filesystem::path& folder, Observer& caller) {
   const auto plan = std::filesystem::exists(folder / "run.toml") ? std::nullopt : workflow::read_plan(folder);
   if (!plan) workflow::require_finished_run(folder);
   const io::OutputFolder locked(folder);
-  plan ? workflow::write_study_report(locked, *plan) : workflow::write_run_report(locked);
+  plan ? workflow::write_study_report(locked, *plan) : workflow::write_run_report(locked, available_threads());
   observer.note(fmt::format("Wrote {}.", (folder / "report.html").string()));
 }

@@ -4,6 +4,7 @@
 
 #include <xxhash.h>
 
+#include <mutex>
 #include <set>
 
 #include "aerofuse/aerofuse.hpp"
@@ -13,12 +14,14 @@
 #include "config/variations.hpp"
 #include "core/error.hpp"
 #include "core/operation.hpp"
+#include "core/parallel.hpp"
 #include "core/stopwatch.hpp"
 #include "core/text.hpp"
 #include "data/problem.hpp"
 #include "runtime/machine.hpp"
 #include "workflow/inputs.hpp"
 #include "workflow/study/folds.hpp"
+#include "workflow/study/job_observer.hpp"
 #include "workflow/study/refitter.hpp"
 
 namespace aerofuse::workflow {
@@ -52,42 +55,23 @@ std::vector<std::string> methods_for(const Options& options, bool is_sweep) {
   return methods;
 }
 
-/// A study reports its jobs as one phase. Of a job's own news only its progress counts, and that it is slow.
-class JobObserver final : public Observer {
- public:
-  explicit JobObserver(Observer& outer) : outer_(outer) {}
-
-  void begin(int job, int count) {
-    job_ = job;
-    count_ = count;
-    share_ = 0;
-    step_of_phase(outer_, "fitting", job, count);
-  }
-  void progress(std::string_view phase, double done, double total) override {
-    if (phase == "sampling") share_ = std::max(share_, 0.9 * std::min(done / total, 1.0));
-    outer_.progress("fitting", job_ + share_, count_);
-  }
-  void note(std::string_view text) override {
-    if (text.starts_with(mcmc::slow_fit_notice) && !std::exchange(said_slow_, true))
-      outer_.note(fmt::format("{} This command has {} to do.", text, count_of(count_ - job_, "fit")));
-  }
-  bool stop_requested() override { return outer_.stop_requested(); }
-
- private:
-  Observer& outer_;
-  int job_ = 0;
-  int count_ = 1;
-  double share_ = 0;
-  bool said_slow_ = false;
-};
-
 std::string fingerprint_of(const std::string& text) {
   return fmt::format("{:016x}", XXH3_64bits(text.data(), text.size()));
 }
 
+/// Fits that follow one another, and build on the one before where they can.
+struct Worker {
+  runtime::Machine machine;
+  Observer& observer;
+  const Problem* bound = nullptr;
+  std::unique_ptr<models::Model> model;
+  int fold = 0;
+  std::unique_ptr<Refitter> refitter;
+};
+
 class Study {
  public:
-  Study(const Options& options, bool is_sweep, Observer& observer)
+  Study(const Options& options, bool is_sweep, Operation& observer)
       : options_(options),
         variations_(options),
         observer_(observer),
@@ -159,23 +143,65 @@ class Study {
   void run(Shard shard) {
     const auto first = static_cast<int>(plan_.job_count() * shard.index / shard.count);
     const auto end = static_cast<int>(plan_.job_count() * (shard.index + 1) / shard.count);
+    job_observer_.expect(end - first);
+    std::atomic<int> skipped = 0;
+    if (shares_device()) {
+      const std::vector<int> starts = strands(first, end);
+      // The largest of these fits takes about half a gigabyte of the device.
+      const auto room = static_cast<int>(machine_.backend().bytes_free() >> 30U);
+      const int at_once =
+          std::max(1, std::min({machine_.threads / options_.chains, room, static_cast<int>(starts.size())}));
+      run_tasks(static_cast<int>(starts.size()), at_once, [&](int k) {
+        Operation operation(job_observer_);
+        Worker worker{machine_, operation};
+        worker.machine.threads /= at_once;
+
+        skipped += run_jobs(worker, starts[k], k + 1 < std::ssize(starts) ? starts[k + 1] : end);
+      });
+    } else {
+      Worker worker{machine_, job_observer_};
+      skipped = run_jobs(worker, first, end);
+    }
+    if (skipped > 0) observer_.note(fmt::format("Skipped {} that had finished.", count_of(skipped.load(), "job")));
+  }
+
+ private:
+  /// Whether one fit is too small to keep the device busy.
+  bool shares_device() {
+    if (models::model_type(options_.model).baseline || machine_.backend().name() == "cpu") return false;
+    const Problem& problem = problem_for(options_, observer_);
+    return problem.shape().cells() <= machine_.backend().small_lattice() && problem.readings.rows.size() <= 50'000;
+  }
+
+  /// The first job of each run that starts cold. They do not depend on the threads, so neither do the numbers.
+  [[nodiscard]] std::vector<int> strands(int first, int end) const {
+    constexpr int settings_in_a_strand = 8;
+    std::vector<int> starts{first};
+    for (int job = first + 1; job < end; ++job) {
+      if (job % variations_.count() % settings_in_a_strand == 0) starts.push_back(job);
+    }
+    return starts;
+  }
+
+  /// Returns how many had finished before.
+  int run_jobs(Worker& worker, int first, int end) {
     int skipped = 0;
-    for (int job = first; job < end; ++job) {
-      job_observer_.begin(job - first, end - first);
+    for (int job = first; job < end; ++job, job_observer_.end_job()) {
+      job_observer_.begin_job();
       if (const auto done = read_job(options_.out, plan_, job); done && done->error.empty()) {
         ++skipped;
         continue;
       }
       const Stopwatch watch;
-      JobResult result = attempt(plan_.first_fold() + job / variations_.count(), job % variations_.count());
+      JobResult result = attempt(worker, plan_.first_fold() + job / variations_.count(), job % variations_.count());
       result.fingerprint = plan_.fingerprint;
       result.seconds = watch.seconds();
+      const std::scoped_lock lock(files_);
       write_job(options_.out, job, result);
     }
-    if (skipped > 0) observer_.note(fmt::format("Skipped {} that had finished.", count_of(skipped, "job")));
+    return skipped;
   }
 
- private:
   void hold_out(const Readings& readings, const Reading& reading, int fold) {
     plan_.rows.push_back({readings.sites[reading.site], reading.place.lon, reading.place.lat, reading.period.first,
                           reading.value, fold,
@@ -272,9 +298,9 @@ class Study {
     return problems_.emplace_back(key, load_problem(options, same_quantity, observer)).second;
   }
 
-  JobResult attempt(int fold, int setting) {
+  JobResult attempt(Worker& worker, int fold, int setting) {
     try {
-      return run_job(fold, variations_.apply(setting), setting);
+      return run_job(worker, fold, variations_.apply(setting), setting);
     } catch (const Interrupted&) {
       throw;
     } catch (const std::exception& error) {
@@ -283,7 +309,8 @@ class Study {
     }
   }
 
-  JobResult run_job(int fold, const Options& options, int setting) {
+  JobResult run_job(Worker& worker, int fold, const Options& options, int setting) {
+    std::unique_lock lock(files_);
     const Problem& problem = problem_for(options, job_observer_);
     const Problem& base = problem_for(options_, job_observer_);
     if (problem.timeline != base.timeline ||
@@ -307,18 +334,19 @@ class Study {
     // The values are in the plan, for scoring. The models never see them.
     for (Reading& target : task.targets) target.value = NAN;
     // A new fold starts cold: the last one's chains have seen the readings that are now held out.
-    if (&problem != bound_ || fold != fold_) refitter_.reset();
-    if (&problem != bound_) {
-      bound_ = nullptr;
-      model_.reset();
-      model_ = models::model_type(options.model).bind(problem, machine_);
-      bound_ = &problem;
+    if (&problem != worker.bound || fold != worker.fold) worker.refitter.reset();
+    if (&problem != worker.bound) {
+      worker.bound = nullptr;
+      worker.model.reset();
+      worker.model = models::model_type(options.model).bind(problem, worker.machine);
+      worker.bound = &problem;
     }
-    fold_ = fold;
-    if (!refitter_)
-      refitter_ = std::make_unique<Refitter>(*model_, task.readings, task.targets, machine_.threads, options_.out,
-                                             job_observer_);
-    JobResult result = refitter_->reach(setting, task.settings);
+    lock.unlock();
+    worker.fold = fold;
+    if (!worker.refitter)
+      worker.refitter = std::make_unique<Refitter>(*worker.model, task.readings, task.targets, worker.machine.threads,
+                                                   options_.out, worker.observer);
+    JobResult result = worker.refitter->reach(setting, task.settings);
     for (const std::string& baseline : std::span(plan_.methods).subspan(1))
       result.forecasts.push_back(run_baseline(baseline, problem, task));
     return result;
@@ -334,10 +362,7 @@ class Study {
   std::deque<std::pair<std::pair<std::string, data::Inputs>, Problem>> problems_;
   std::map<const Problem*, Readings> tests_;
   std::vector<int> fold_of_row_;
-  const Problem* bound_ = nullptr;
-  std::unique_ptr<models::Model> model_;
-  int fold_ = 0;
-  std::unique_ptr<Refitter> refitter_;
+  std::mutex files_;  ///< the readers, and what they have read, are for one thread at a time
 };
 
 void run_study(Options options, bool is_sweep, Observer& caller) {
