@@ -19,14 +19,15 @@ void Proposal::set_covariance(const Eigen::MatrixXd& covariance) {
   inverse_root_ = scales.cwiseInverse().asDiagonal() * system.vectors.transpose();
 }
 
-Proposal::Move Proposal::operator()(const Eigen::VectorXd& from, Random& random) const {
+Proposal::Move Proposal::operator()(const Eigen::VectorXd& from, Random& random, double reflection) const {
   const double power = (degrees_of_freedom_ + static_cast<double>(from.size())) / 2;
   const Eigen::VectorXd old_white = inverse_root_ * (from - centre_);
   const double old_distance = degrees_of_freedom_ + old_white.squaredNorm();
   // The t is a normal with a random scale: draw the scale given the point, and step within that normal.
   const double scale = std::sqrt(old_distance / 2 / random.gamma(power));
-  const Eigen::VectorXd white =
-      std::sqrt(1 - step_ * step_) * old_white + step_ * scale * standard_normals(from.size(), random);
+  const double kept = step_ < 1 ? std::sqrt(1 - step_ * step_) : -reflection;
+  const double fresh = step_ < 1 ? step_ : std::sqrt(1 - reflection * reflection);
+  const Eigen::VectorXd white = kept * old_white + fresh * scale * standard_normals(from.size(), random);
   return {centre_ + root_ * white, power * std::log((degrees_of_freedom_ + white.squaredNorm()) / old_distance)};
 }
 

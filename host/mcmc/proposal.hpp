@@ -20,7 +20,8 @@ class Proposal {
   Proposal() = default;
   Proposal(Eigen::VectorXd centre, const Eigen::MatrixXd& covariance, double degrees_of_freedom = 8, double step = 1);
 
-  Move operator()(const Eigen::VectorXd& from, Random& random) const;
+  /// At step 1, a `reflection` from 0 to under 1 aims that far across the centre, which offsets the rejections.
+  Move operator()(const Eigen::VectorXd& from, Random& random, double reflection = 0) const;
   /// A symmetric step, of one of many lengths. It frees a chain from a thin arm, where the t's steps are all too long.
   Move nearby(const Eigen::VectorXd& from, Random& random) const;
   /// A point about `spread` standard deviations from the centre.

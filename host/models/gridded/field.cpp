@@ -101,7 +101,9 @@ void accept_candidate(const Posterior& posterior, Chain& chain, Candidate candid
 
 bool transport_field(const Posterior& posterior, Chain& chain, const std::vector<Scalar>& moved,
                      const mcmc::Proposal& proposal) {
-  const auto move = proposal(position_of(posterior, chain.scalars, moved), chain.random);
+  // A third of the proposals fail, and aiming across the centre makes up for that.
+  constexpr double reflection = 0.4;
+  const auto move = proposal(position_of(posterior, chain.scalars, moved), chain.random, reflection);
   Candidate candidate = propose_position(posterior, chain, moved, move.position);
   const bool accepted = std::log(chain.random.uniform()) < candidate.rise + move.log_ratio;
   if (accepted) accept_candidate(posterior, chain, std::move(candidate));

@@ -112,7 +112,9 @@ double best_relaxation(const Posterior& posterior, const Scalars& scalars) {
   const double slowest = eigenvalue * (law.inner - 2.0 * std::abs(law.beside)) + law.ridge;
   // Young's optimum for successive over-relaxation, from the spectral radius of the Jacobi iteration.
   const double radius = 1 - std::min(1.0, slowest / (spec.neighbours * double{law.inner} + law.ridge));
-  return std::clamp(2 / (1 + std::sqrt(1 - radius * radius)) - 1, 0.0, 0.8);
+  const double young = std::max(0.0, 2 / (1 + std::sqrt(1 - radius * radius)) - 1);
+  // A little past it the slow waves swing, and are uncorrelated with their past sooner than they would die away.
+  return std::min(std::pow(young, 0.7), 0.8);
 }
 
 void set_first_guess(const Posterior& posterior, Chain& chain) {

@@ -152,8 +152,8 @@ TEST_F(DenseAlgebra, Melding) {
 
 TEST_F(DenseAlgebra, TheGriddedModelsJointDrawsHaveItsSurfacesMoments) {
   Options options = simulated(folder, {3, 5, 6}, 5);
-  options.draws = 2000;
-  options.save_draws = 2000;
+  options.draws = 6000;
+  options.save_draws = 6000;
   fit(options, heard);
   exposure(folder / "run", {.threshold = 10, .out = folder / "maps.nc"}, heard);
   const auto sds = values("run/surface.nc", "sd");

@@ -238,13 +238,19 @@ constexpr double fails = 6;
 
 void gibbs_sweep(Posterior& posterior, Chain& chain) { sweep_field(posterior, chain, {}); }
 
-void transport(Posterior& posterior, Chain& chain) {
+void transport_with(Posterior& posterior, Chain& chain, double acceptance) {
   std::vector<Scalar> moved{tau_y, tau_z, rho};
   std::erase_if(moved, [&](Scalar scalar) { return posterior.priors[scalar].fixed(); });
   const auto size = std::ssize(moved);
   mcmc::Proposal proposal(Vector::Zero(size), 0.3 * Eigen::MatrixXd::Identity(size, size));
-  proposal.tune_step(0.1);
+  proposal.tune_step(acceptance);
   transport_field(posterior, chain, moved, proposal);
+}
+
+/// By a short step, and then across the centre.
+void transport(Posterior& posterior, Chain& chain) {
+  transport_with(posterior, chain, 0.1);
+  transport_with(posterior, chain, 0.9);
 }
 
 void whole_iteration(Posterior& posterior, Chain& chain) {
@@ -273,7 +279,14 @@ TEST_P(EachNeighbourhood, OverRelaxation) {
             passes);
 }
 
-TEST_P(EachNeighbourhood, Shift) { EXPECT_LT(worst_drift({.neighbours = GetParam()}, shift_coefficients), passes); }
+TEST_P(EachNeighbourhood, Shift) {
+  for (const double relaxation : {0.0, 0.6}) {
+    const auto shift = [=](const Posterior& posterior, Chain& chain) {
+      shift_coefficients(posterior, chain, relaxation);
+    };
+    EXPECT_LT(worst_drift({.neighbours = GetParam()}, shift), passes) << relaxation;
+  }
+}
 TEST_P(EachNeighbourhood, Transport) { EXPECT_LT(worst_drift({.neighbours = GetParam()}, transport), passes); }
 TEST_P(EachNeighbourhood, WholeIteration) {
   EXPECT_LT(worst_drift({.neighbours = GetParam()}, whole_iteration), passes);
