@@ -117,7 +117,9 @@ def statement(opcode: str, operands: list[str]) -> str:
     if opcode == "shfl.sync.down.b32":
         value, _, within = target.partition("|")
         arguments = ", ".join(map(word, sources))
-        return f"auto got = shuffled({arguments}); {word(value)} = got.first;" + assign(within or "_", "pred", "got.second")
+        return f"auto got = shuffled({arguments}); {word(value)} = got.first;" + assign(
+            within or "_", "pred", "got.second"
+        )
     if opcode == "mov.b64" and "<" in target:
         low, high = elements(target)
         return f"auto both = {word(sources[0])};" + assign(low, "b32", "both") + assign(high, "b32", "both >> 32")
