@@ -110,8 +110,10 @@ def growth(data: Path, folder: Path) -> None:
 
 def crowd(_: Path, folder: Path) -> None:
     made = folder / "data"
-    aerofuse("simulate", "fusion", "--size", "6,200,200", "--sites", 5000, "--out", made)
-    fit("5,000 simulated sites on 6 days, mapped", folder / "run", "--grid", made / "grid.nc", "--monitors", made / "monitors.csv")
+    aerofuse("simulate", "fusion", "--size", "30,200,200", "--sites", 5000, "--out", made)
+    files = ["--grid", made / "grid.nc", "--monitors", made / "monitors.csv"]
+    fit("5,000 simulated sites on 30 days, mapped", folder / "run", *files, "--draws", 100, "--save-draws", 4)
+    print("  largest R-hat", recorded(folder / "run", "largest_r_hat"))
 
 
 def configuration(folder: Path, **settings: object) -> Path:
@@ -124,7 +126,6 @@ def exact(data: Path, folder: Path) -> None:
     for settings in (
         {"monitors": data / "atlanta/monitors_2004-06.csv", "grid": data / "atlanta/cmaq_2004-06.nc"},
         {"monitors": data / "beijing-2015/monitors.csv", "proxy": "cmaq", "to": "2015-12-10"},
-        
     ):
         print(run(BUILD / "fusion_benchmarks", "exact", configuration(folder, **settings)).output, end="", flush=True)
 
