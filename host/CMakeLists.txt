@@ -11,6 +11,15 @@ pkg_check_modules(highway REQUIRED IMPORTED_TARGET GLOBAL libhwy)
 pkg_check_modules(files REQUIRED IMPORTED_TARGET GLOBAL netcdf proj libarchive libxxhash zlib geos)
 pkg_check_modules(blas REQUIRED IMPORTED_TARGET GLOBAL openblas)
 
+find_library(udunits udunits2 REQUIRED)
+# GDAL brings a hundred libraries with it, so it is loaded only when a file needs it.
+pkg_check_modules(gdal REQUIRED gdal)
+find_library(gdal_link gdal HINTS ${gdal_LIBRARY_DIRS} REQUIRED)
+file(REAL_PATH ${gdal_link} gdal_file)
+string(REGEX MATCH "libgdal\\.so(\\.[0-9]+)?" gdal_name ${gdal_file})
+set(gdal_name ${gdal_name} PARENT_SCOPE)
+set_source_files_properties(io/gdal.cpp PROPERTIES COMPILE_DEFINITIONS AEROFUSE_GDAL_LIBRARY="${gdal_name}")
+
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
 list(FILTER sources EXCLUDE REGEX "/host/cli/")
 add_library(aerofuse_objects OBJECT ${sources})
@@ -48,7 +57,8 @@ add_library(aerofuse_internals INTERFACE)
 target_include_directories(aerofuse_internals INTERFACE ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(aerofuse_internals INTERFACE
   Boost::headers Eigen3::Eigen FastFloat::fast_float fmt::fmt nlohmann_json::nlohmann_json OpenMP::OpenMP_CXX
-  PkgConfig::blas PkgConfig::files PkgConfig::highway tomlplusplus::tomlplusplus ${CMAKE_DL_LIBS})
+  PkgConfig::blas PkgConfig::files PkgConfig::highway tomlplusplus::tomlplusplus ${udunits} ${CMAKE_DL_LIBS})
+target_include_directories(aerofuse_internals SYSTEM INTERFACE ${gdal_INCLUDE_DIRS})
 # Eigen's threads would change the order of its sums. The kernels keep vectors in structs, which sizeless ones forbid.
 target_compile_definitions(aerofuse_internals INTERFACE EIGEN_DONT_PARALLELIZE AEROFUSE_VERSION="${PROJECT_VERSION}"
   "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_AVX3_DL|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)")

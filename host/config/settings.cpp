@@ -131,7 +131,10 @@ data::ReadSettings read_settings(const Options& options) {
           .label_column = options.folds.starts_with("column:") ? std::optional(options.folds.substr(7)) : std::nullopt,
           .period_is_default = type != nullptr && options.period == type->default_period,
           .adds_up = type != nullptr && type->adds_up,
-          .lists_samples = type == nullptr};
+          .lists_samples = type == nullptr,
+          .gas = gas_named(options.pollutant, options.conditions),
+          .crs = options.crs,
+          .encoding = options.encoding};
 }
 
 data::Inputs inputs_of(const Options& options) {

@@ -36,6 +36,9 @@ struct Geometry {
   double x_step = 0;
   double y_step = 0;
   std::vector<LonLat> centres;  ///< (row, column), with longitudes from -180 to 180
+  /// One more than the centres, and in their order. Empty where the edges lie midway between the centres.
+  std::vector<double> x_edges;
+  std::vector<double> y_edges;
 
   [[nodiscard]] bool has_axes() const { return !mapping.name.empty(); }
   [[nodiscard]] bool in_degrees() const { return mapping.name == "latitude_longitude"; }
@@ -51,6 +54,7 @@ struct Grid {
   Geometry geometry;
   Timeline timeline;          ///< empty if the one plane applies to every date
   std::vector<float> values;  ///< (step, row, column); NaN where missing
+  bool from_hours = false;
 
   [[nodiscard]] Shape shape() const {
     return {timeline.empty() ? 1 : static_cast<int>(timeline.size()), geometry.rows, geometry.cols};

@@ -34,6 +34,12 @@ std::string fold_name(std::string_view text) {
   return result;
 }
 
+bool is_one_of(std::string_view word, std::string_view words) {
+  return !word.empty() && std::ranges::count(split(words, ' '), word) > 0;
+}
+
+bool mentions(std::string_view text, std::string_view word) { return lower(text).find(word) != std::string::npos; }
+
 std::vector<std::string> split(std::string_view text, char separator) {
   std::vector<std::string> parts;
   for (;;) {

@@ -17,6 +17,10 @@ std::string lower(std::string_view text);
 std::string fold_name(std::string_view text);
 /// Trimmed parts; one empty part for empty text.
 std::vector<std::string> split(std::string_view text, char separator);
+/// Whether a word is among some that have spaces between them.
+bool is_one_of(std::string_view word, std::string_view words);
+/// In any letter case, for a word in lower case.
+bool mentions(std::string_view text, std::string_view word);
 /// At most `most` of the items, with commas between.
 std::string list_of(const std::vector<std::string>& items, std::size_t most = 40);
 /// A user's text for a message: in quotes, cut short, and with no control characters.

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <set>
 
 #include "core/error.hpp"
@@ -21,18 +22,32 @@ Window window_of(const Geometry& geometry, const std::vector<double>& bbox) {
   if (rows.empty())
     refuse("No cell's centre lies in --bbox, which is west,south,east,north. The grid covers {}.",
            spatial::describe_extent(geometry.centres));
-  return {*rows.begin(), *cols.begin(), *rows.rbegin() - *rows.begin() + 1, *cols.rbegin() - *cols.begin() + 1};
+  Window window{*rows.begin(), *cols.begin(), *rows.rbegin() - *rows.begin() + 1, *cols.rbegin() - *cols.begin() + 1};
+  if (!geometry.in_degrees() || geometry.cols < 3) return window;
+  const double around = std::abs(geometry.x.back() - geometry.x[0]) * geometry.cols / (geometry.cols - 1);
+  const auto gap = std::ranges::adjacent_find(cols, [](int col, int next) { return next > col + 1; });
+  if (gap != cols.end() && std::abs(around - 360) < 90.0 / geometry.cols)
+    std::tie(window.col, window.cols) = std::pair(*std::next(gap), static_cast<int>(cols.size()));
+  return window;
 }
 
 Geometry cut(const Geometry& whole, Window window) {
   Geometry part{window.rows, window.cols, whole.mapping, {}, {}, whole.x_step, whole.y_step, {}};
   if (whole.has_axes()) {
-    part.x.assign(whole.x.begin() + window.col, whole.x.begin() + window.col + window.cols);
+    // The columns before a seam are moved by a whole turn, so that the axis keeps its direction.
+    const int seam = whole.cols - window.col;
+    const double turn = window.cols > seam ? std::copysign(360, whole.x.back() - whole.x[0]) : 0;
+    for (int col = 0; col < window.cols; ++col)
+      part.x.push_back(col < seam ? whole.x[window.col + col] - turn : whole.x[col - seam]);
+    for (int col = 0; col <= window.cols && !whole.x_edges.empty(); ++col)
+      part.x_edges.push_back(col <= seam ? whole.x_edges[window.col + col] - turn : whole.x_edges[col - seam]);
+    if (!whole.y_edges.empty())
+      part.y_edges.assign(whole.y_edges.begin() + window.row, whole.y_edges.begin() + window.row + window.rows + 1);
     part.y.assign(whole.y.begin() + window.row, whole.y.begin() + window.row + window.rows);
   }
   for (int row = 0; row < window.rows; ++row) {
     for (int col = 0; col < window.cols; ++col)
-      part.centres.push_back(whole.centre(window.row + row, window.col + col));
+      part.centres.push_back(whole.centres[window.source(row, col, whole.cols)]);
   }
   return part;
 }

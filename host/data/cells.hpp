@@ -15,7 +15,12 @@ struct Window {
   int row = 0;
   int col = 0;
   int rows = 0;
-  int cols = 0;
+  int cols = 0;  ///< on a grid that goes round the Earth, they may run on past the last to the first
+
+  /// In a plane of the whole, for a cell of the window.
+  [[nodiscard]] std::size_t source(int down, int across, int whole_cols) const {
+    return static_cast<std::size_t>(row + down) * whole_cols + (col + across) % whole_cols;
+  }
 };
 
 /// The least block of rows and columns that holds every centre in the box.

@@ -12,11 +12,26 @@ constexpr int first_window_hour = 7;
 
 }  // namespace
 
+Daily daily_named(const std::string& name, Daily otherwise) {
+  if (name.empty()) return otherwise;
+  if (name == "mean") return Daily::mean;
+  return name == "max" ? Daily::maximum : Daily::eight_hour_maximum;
+}
+
+const char* describe(Daily daily) {
+  if (daily == Daily::mean) return "mean";
+  return daily == Daily::maximum ? "maximum" : "8-hour maximum";
+}
+
+int standard_offset(double lon, std::optional<double> stated) {
+  return static_cast<int>(std::lround(seconds_per_hour * stated.value_or(std::round(lon / 15))));
+}
+
 LocalDays::LocalDays(std::vector<int> offsets, DailyRule rule, Take take)
     : offsets_(std::move(offsets)), rule_(rule), take_(std::move(take)) {}
 
 void LocalDays::add(Instant start, std::span<const float> plane) {
-  if (!rule_.eight_hour_maximum) return add_value(start, plane);
+  if (!by_windows()) return add_value(start, plane);
   constexpr Instant reach = (window_hours - 1) * seconds_per_hour;
   while (!recent_.empty() && next_window_ + reach < start) add_first_window();
   if (recent_.empty()) next_window_ = start - reach;
@@ -47,7 +62,7 @@ void LocalDays::add_value(Instant start, std::span<const float> plane) {
     if (cell == 0 || offsets_[cell] != offsets_[cell - 1]) {
       const Instant local = start + offsets_[cell];
       const bool counts =
-          !rule_.eight_hour_maximum || local - day_of(local) * seconds_per_day >= first_window_hour * seconds_per_hour;
+          !by_windows() || local - day_of(local) * seconds_per_day >= first_window_hour * seconds_per_hour;
       open = counts ? &open_[day_of(local)] : nullptr;
       if (open != nullptr && open->counts.empty())
         *open = {std::vector<double>(plane.size()), std::vector<int>(plane.size())};
@@ -55,7 +70,7 @@ void LocalDays::add_value(Instant start, std::span<const float> plane) {
     if (open == nullptr || std::isnan(plane[cell])) continue;
     double& total = open->totals[cell];
     const bool first = open->counts[cell]++ == 0;
-    if (first || !rule_.eight_hour_maximum) {
+    if (first || rule_.daily == Daily::mean) {
       total += plane[cell];
     } else {
       total = std::max<double>(total, plane[cell]);
@@ -64,15 +79,14 @@ void LocalDays::add_value(Instant start, std::span<const float> plane) {
 }
 
 void LocalDays::close_days_before(Day day) {
-  const double whole = rule_.eight_hour_maximum
-                           ? 24 - first_window_hour
-                           : static_cast<double>(seconds_per_day) / static_cast<double>(rule_.step);
+  const double whole =
+      by_windows() ? 24 - first_window_hour : static_cast<double>(seconds_per_day) / static_cast<double>(rule_.step);
   for (; !open_.empty() && open_.begin()->first < day; open_.erase(open_.begin())) {
     const auto& [totals, counts] = open_.begin()->second;
     std::vector<float> values(totals.size(), NAN);
     for (std::size_t cell = 0; cell < values.size(); ++cell) {
       if (counts[cell] > 0 && counts[cell] >= rule_.completeness * whole)
-        values[cell] = static_cast<float>(totals[cell] / (rule_.eight_hour_maximum ? 1 : counts[cell]));
+        values[cell] = static_cast<float>(totals[cell] / (rule_.daily == Daily::mean ? counts[cell] : 1));
     }
     take_(open_.begin()->first, values);
   }

@@ -10,15 +10,23 @@
 
 namespace aerofuse::data {
 
+enum class Daily : std::uint8_t { mean, eight_hour_maximum, maximum };
+
+/// From --daily; `otherwise` if that is empty.
+Daily daily_named(const std::string& name, Daily otherwise);
+const char* describe(Daily daily);
+/// Local standard time's seconds ahead of UTC: the `stated` hours, or else by the longitude.
+int standard_offset(double lon, std::optional<double> stated);
+
 struct DailyRule {
   Instant step = seconds_per_hour;
-  bool eight_hour_maximum = false;
+  Daily daily = Daily::mean;
   double completeness = 0.75;
 };
 
 /// Reduces steps within the day to a value for each local standard day, holding only the days that are still open.
-/// A mean needs `completeness` of the day's steps. The 8-hour maximum follows the 2015 ozone standard: 17 windows
-/// that start from 07:00 to 23:00, each needing that share of its hours, and that share of the windows.
+/// A mean or a maximum needs `completeness` of the day's steps. The 8-hour maximum follows the 2015 ozone standard: 17
+/// windows that start from 07:00 to 23:00, each needing that share of its hours, and that share of the windows.
 class LocalDays {
  public:
   using Take = std::function<void(Day, std::span<const float>)>;
@@ -38,6 +46,7 @@ class LocalDays {
 
   void add_value(Instant start, std::span<const float> plane);
   void add_first_window();
+  [[nodiscard]] bool by_windows() const { return rule_.daily == Daily::eight_hour_maximum; }
   void close_days_before(Day day);
 
   std::vector<int> offsets_;

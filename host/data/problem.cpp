@@ -9,6 +9,8 @@
 #include "data/cells.hpp"
 #include "data/features.hpp"
 #include "data/periods.hpp"
+#include "data/plausibility.hpp"
+#include "data/regrid.hpp"
 #include "data/units.hpp"
 #include "spatial/locator.hpp"
 
@@ -32,8 +34,11 @@ std::vector<LonLat> places_of(const std::vector<Reading>& rows) {
 PeriodRule rule_for(const ReadSettings& settings) { return {settings.completeness, settings.adds_up}; }
 
 Readings read_within(Source& source, Sheet sheet, const ReadSettings& settings, const Inputs& inputs,
-                     const std::string& units) {
+                     const std::string& units, Observer& observer) {
   Readings readings = source.readings(sheet, inputs, units);
+  for (const std::string& note : readings.notes) observer.note(note);
+  for (const std::string& warning : readings.warnings) observer.warn(warning);
+  warn_of_wild_readings(readings, observer);
   if (!inputs.species.empty()) split_by_species(readings, inputs);
   assign_roles(readings, inputs);
   if (readings.rows.empty())
@@ -113,21 +118,22 @@ void pair_readings(const Problem& problem, Readings& readings, const ReadSetting
   }
 }
 
-void reconcile_units(Problem& problem, bool same_quantity, Observer& observer) {
+void reconcile_units(Problem& problem, const std::optional<Gas>& gas, bool same_quantity, Observer& observer) {
   Grid& grid = problem.grid;
   std::string& units = problem.readings.units;
   if (!grid.units.empty() && !units.empty()) {
-    const auto factor = unit_factor(grid.units, units);
+    const auto factor = unit_factor(grid.units, units, gas);
     if (!factor && same_quantity) {
       refuse(
           "The grid's {} is in {} and the readings are in {}, which cannot be converted. Check --variable; if a label "
           "is wrong, give the right "
-          "one with --grid-units.",
+          "one with --grid-units. --pollutant converts between mixing ratios and mass concentrations.",
           grid.name, quoted_text(grid.units), quoted_text(units));
     }
     if (!factor)
-      return observer.note(
-          fmt::format("The grid stays in {}, which cannot be converted to the readings' {}.", grid.units, units));
+      return observer.note(fmt::format("The grid stays in {}, which cannot be converted to the readings' {}{}.",
+                                       grid.units, units,
+                                       unit_factor(grid.units, units, Gas{1}) ? " without --pollutant" : ""));
     if (*factor != 1) {
       observer.note(fmt::format("The grid is converted from {} to the readings' {}.", grid.units, units));
       for (float& value : grid.values) value = static_cast<float>(value * *factor);
@@ -137,7 +143,7 @@ void reconcile_units(Problem& problem, bool same_quantity, Observer& observer) {
   for (std::size_t k = 1; k < problem.readings.quantities.size(); ++k) {
     Grid& species = problem.covariates[k - 1];
     if (species.units.empty() || units.empty()) continue;
-    const auto factor = unit_factor(species.units, units);
+    const auto factor = unit_factor(species.units, units, gas);
     if (!factor)
       refuse("The grid's {} is in {} and the readings are in {}, which cannot be converted. Check --species.",
              species.name, quoted_text(species.units), quoted_text(units));
@@ -162,14 +168,22 @@ void reconcile_units(Problem& problem, bool same_quantity, Observer& observer) {
 
 void load_grids(Problem& problem, Source& source, const ReadSettings& settings, const Inputs& inputs,
                 Observer& observer) {
-  const bool eight_hours = settings.daily.empty() ? problem.readings.eight_hour_maxima : settings.daily == "mda8";
-  if (source.has_grid()) problem.grid = source.grid(settings.variable, eight_hours, observer);
+  const Readings& readings = problem.readings;
+  const Daily daily = daily_named(settings.daily, readings.daily.value_or(Daily::mean));
+  if (source.has_grid()) problem.grid = source.grid(settings.variable, daily, observer);
+  if (readings.daily && readings.daily != daily) {
+    observer.warn(fmt::format("The readings are each day's {}, and stay so under --daily {}.",
+                              describe(*readings.daily), settings.daily));
+  } else if (!settings.daily.empty() && !readings.daily && !problem.grid.from_hours) {
+    observer.warn("Neither the readings nor the grid is hourly, so --daily has no effect.");
+  }
+  if (settings.utc_offset && !readings.from_hours && !problem.grid.from_hours)
+    observer.warn("Neither the readings nor the grid is hourly, so --utc-offset has no effect.");
   if (!settings.grid_units.empty()) problem.grid.units = standard_units(settings.grid_units);
   const auto read_beside = [&](const Feature& feature) {
-    Grid beside = source.grid(feature.variable, false, observer);
+    Grid beside = source.grid_beside(feature.variable, problem.grid.geometry, observer);
     if (!same_cells(beside.geometry, problem.grid.geometry))
-      refuse("The covariate {} is on another grid than {} is. Regrid it.", quoted_text(feature.variable),
-             problem.grid.name);
+      beside = on_cells(std::move(beside), problem.grid.geometry, observer);
     if (feature.role == FeatureRole::proxy && !settings.grid_units.empty()) beside.units = problem.grid.units;
     return beside;
   };
@@ -202,7 +216,7 @@ Timeline timeline_for(const Problem& problem, const ReadSettings& settings) {
 /// As readings with precipitation and no deposition.
 std::vector<Reading> load_gauges(const Problem& problem, Source& source, const ReadSettings& settings,
                                  const Inputs& inputs, Observer& observer) {
-  Readings gauges = read_within(source, Sheet::gauges, settings, inputs, "");
+  Readings gauges = read_within(source, Sheet::gauges, settings, inputs, "", observer);
   gauges.set_aside("negative precipitation", [](const Reading& gauge) { return gauge.value < 0; });
   pair_readings(problem, gauges, settings);
   observer.note("--gauges: " + describe_ledger(gauges));
@@ -240,20 +254,24 @@ Problem make_problem(Source& source, const ReadSettings& settings, const Inputs&
   if (!source.has(Sheet::monitors)) refuse("Give the readings with --monitors FILE.");
   Problem problem;
   observer.progress("reading tables", 0, 1);
-  problem.readings = read_within(source, Sheet::monitors, settings, inputs, settings.monitor_units);
+  problem.readings = read_within(source, Sheet::monitors, settings, inputs, settings.monitor_units, observer);
   load_grids(problem, source, settings, inputs, observer);
   observer.progress("pairing", 0, 1);
   problem.timeline = timeline_for(problem, settings);
   problem.grid = on_timeline(std::move(problem.grid), problem.timeline, rule_for(settings));
-  for (Grid& covariate : problem.covariates)
+  for (Grid& covariate : problem.covariates) {
+    if (!settings.adds_up)
+      stretch_years(covariate, {problem.timeline.front().first, problem.timeline.back().last}, observer);
     covariate = on_timeline(std::move(covariate), problem.timeline, rule_for(settings));
+  }
   pair_readings(problem, problem.readings, settings);
   if (problem.has_grid()) {
     if (std::ranges::all_of(problem.grid.values, [](float value) { return std::isnan(value); })) {
       refuse("The grid's {} has no value in this region and these periods. Widen them, or lower --completeness.",
              problem.grid.name);
     }
-    reconcile_units(problem, same_quantity, observer);
+    reconcile_units(problem, settings.gas, same_quantity, observer);
+    warn_of_wild_cells(problem.grid, observer);
     const Shape shape = problem.shape();
     observer.note(fmt::format("Grid: {}{}, {} of {} x {} cells, {}.", problem.grid.name,
                               problem.grid.units.empty() ? "" : " in " + problem.grid.units,
@@ -273,7 +291,7 @@ Readings test_readings(Source& source, const Problem& problem, const ReadSetting
   std::erase_if(inputs.species,
                 [&](const Species& species) { return std::ranges::count(fitted.quantities, species.name) == 0; });
   inputs.species_are_optional = false;
-  Readings readings = read_within(source, Sheet::test, settings, inputs, fitted.units);
+  Readings readings = read_within(source, Sheet::test, settings, inputs, fitted.units, observer);
   pair_readings(problem, readings, settings);
   complete_features(problem, readings);
   for (Reading& row : readings.rows)

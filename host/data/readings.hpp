@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <cstdint>
 #include "core/grid.hpp"
+#include "data/local_days.hpp"
 
 namespace aerofuse {
 
@@ -69,8 +70,11 @@ struct Readings {
   std::vector<Feature> features;
   std::vector<Reading> rows;
   std::string units;
-  bool eight_hour_maxima = false;
+  std::optional<data::Daily> daily;  ///< what a day's value is, where that is known
+  bool from_hours = false;
   Ledger ledger;
+  std::vector<std::string> notes;  ///< on what was taken for what
+  std::vector<std::string> warnings;
 
   /// Sets aside the rows for which `drop` is true.
   template <class Predicate>

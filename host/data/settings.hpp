@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "core/calendar.hpp"
+#include "data/units.hpp"
 
 namespace aerofuse::data {
 
@@ -34,6 +35,10 @@ struct ReadSettings {
   bool period_is_default = false;           ///< so that data of a shorter span need not fill it
   bool adds_up = false;                     ///< the values are amounts over their spans
   bool lists_samples = false;               ///< with no grid, samples of several days stay as they are
+
+  std::optional<Gas> gas;
+  std::string crs;
+  std::string encoding;
 
   static constexpr Day no_limit = 10'000'000;
   [[nodiscard]] DateRange dates() const { return {from.value_or(-no_limit), to.value_or(no_limit)}; }

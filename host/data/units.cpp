@@ -1,83 +1,162 @@
+// Units, by UDUNITS-2. It takes every ratio for a plain number, so those by mass and by mole are told apart here.
+
 #include "data/units.hpp"
 
-#include <algorithm>
-#include <array>
-#include <cstdint>
+#include <udunits2.h>
 
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <memory>
+#include <mutex>
+#include <regex>
+
+#include "core/error.hpp"
 #include "core/text.hpp"
 
 namespace aerofuse {
 namespace {
 
-enum class Quantity : std::uint8_t { mass_per_volume, mole_fraction, mass_fraction, mass_per_area, depth };
+/// From how agencies and models write a unit to how UDUNITS does, without any note of the conditions.
+std::string tidy(std::string_view units) {
+  using Rule = std::pair<std::regex, const char*>;
+  const auto rule = [](const char* from, const char* to) { return Rule{std::regex(from, std::regex::icase), to}; };
+  static const std::vector<Rule> rules{
+      rule("µ|μ|\xB5", "u"),
+      rule("³", "3"),
+      rule("²", "2"),
+      rule("⁻", "-"),
+      rule("¹", "1"),
+      rule(R"(\*\*|\^)", ""),
+      rule(R"(\((lc|stp|25 ?c|20 ?c|0 ?c|dry)\)|[ _-](lc|stp|sc|dry ?air|dry|air|vol)\b)", ""),
+      rule("parts ?per ?million", "ppm"),
+      rule("parts ?per ?billion", "ppb"),
+      rule("parts ?per ?trillion", "ppt"),
+      rule("cubic ?met(er|re)s?", "m3"),
+      rule("^([numk]?g)m-?3$", "$1 m-3"),
+      rule("^([numk]?g|[num]?mol)(m-2|kg-1|ha-1|l-1|mol-1)$", "$1 $2"),
+      rule("^(v/v|vmr|ppv)$", "mol/mol")};
+  std::string text(trim(units.substr(0, 100)));
+  for (const auto& [from, to] : rules) text = std::regex_replace(text, from, to);
+  return std::string(trim(text));
+}
+
+enum class Ratio : std::uint8_t { none, by_mass, by_mole };
 
 struct Unit {
-  std::string_view standard;
-  Quantity quantity;
-  double size;
-  std::string_view spellings;  ///< as `simplify` leaves them, each between spaces
+  std::shared_ptr<ut_unit> parsed;  ///< null if it is unknown
+  Ratio ratio = Ratio::none;
 };
 
-constexpr std::array known_units{
-    Unit{"ug m-3", Quantity::mass_per_volume, 1e-9, " ug/m3 microgram/m3 micrograms/m3 micrograms/cubicmeter ugm3 "},
-    Unit{"ng m-3", Quantity::mass_per_volume, 1e-12, " ng/m3 nanograms/cubicmeter "},
-    Unit{"mg m-3", Quantity::mass_per_volume, 1e-6, " mg/m3 milligrams/cubicmeter "},
-    Unit{"g m-3", Quantity::mass_per_volume, 1e-3, " g/m3 "},
-    Unit{"kg m-3", Quantity::mass_per_volume, 1, " kg/m3 "},
-    Unit{"mg L-1", Quantity::mass_per_volume, 1e-3, " mg/l "},
-    Unit{"ppm", Quantity::mole_fraction, 1e-6, " ppm ppmv partspermillion umol/mol "},
-    Unit{"ppb", Quantity::mole_fraction, 1e-9, " ppb ppbv partsperbillion nmol/mol "},
-    Unit{"ppt", Quantity::mole_fraction, 1e-12, " ppt pptv partspertrillion pmol/mol "},
-    Unit{"mol mol-1", Quantity::mole_fraction, 1, " mol/mol mole/mole v/v "},
-    Unit{"kg kg-1", Quantity::mass_fraction, 1, " kg/kg "},
-    Unit{"ug kg-1", Quantity::mass_fraction, 1e-9, " ug/kg ug/kg-dryair "},
-    Unit{"kg ha-1", Quantity::mass_per_area, 1e-4, " kg/ha kg/hectare "},
-    Unit{"kg m-2", Quantity::mass_per_area, 1, " kg/m2 "},
-    Unit{"g m-2", Quantity::mass_per_area, 1e-3, " g/m2 "},
-    Unit{"mg m-2", Quantity::mass_per_area, 1e-6, " mg/m2 "},
-    Unit{"mm", Quantity::depth, 1e-3, " mm "},
-    Unit{"cm", Quantity::depth, 1e-2, " cm "},
-};
-
-void replace_all(std::string& text, std::string_view from, std::string_view to) {
-  for (std::size_t at = text.find(from); at != std::string::npos; at = text.find(from, at + to.size()))
-    text.replace(at, from.size(), to);
-}
-
-/// Lower case, with no spaces, no marks of powers, a slash for a negative power, and no note of the conditions.
-std::string simplify(std::string_view units) {
-  std::string text = lower(trim(units));
-  using Rule = std::pair<std::string_view, std::string_view>;
-  for (const auto& [from, to] :
-       {Rule{"µ", "u"},    {"μ", "u"},      {"\xB5", "u"},   {"³", "3"},   {"²", "2"},     {"⁻", "-"},
-        {"*", ""},         {"^", ""},       {"(lc)", ""},    {" lc", ""},  {"(25 c)", ""}, {" stp", ""},
-        {" sc", ""},       {" dry", ""},    {" ", ""},       {".", ""},    {"m-3", "/m3"}, {"m-2", "/m2"},
-        {"mol-1", "/mol"}, {"kg-1", "/kg"}, {"ha-1", "/ha"}, {"l-1", "/l"}}) {
-    replace_all(text, from, to);
+/// UDUNITS is for one thread at a time.
+class Library {
+ public:
+  std::optional<double> factor(const std::string& from, const std::string& to) {
+    const std::scoped_lock lock(mutex_);
+    const Unit source = parse(from);
+    const Unit target = parse(to);
+    if (!source.parsed || !target.parsed || source.ratio != target.ratio) return {};
+    const std::unique_ptr<cv_converter, decltype(&cv_free)> converter(
+        ut_get_converter(source.parsed.get(), target.parsed.get()), cv_free);
+    if (!converter) return {};
+    // Neither an offset nor a reciprocal is a factor.
+    const double factor = cv_convert_double(converter.get(), 1);
+    if (cv_convert_double(converter.get(), 0) != 0 || !std::isnormal(factor) || factor < 0) return {};
+    const double power = std::pow(10, std::round(std::log10(factor)));
+    return std::abs(factor / power - 1) < 1e-12 ? power : factor;
   }
-  return text;
+
+ private:
+  Unit parse(const std::string& text) {
+    if (!system_) {
+      ut_set_error_message_handler(ut_ignore);
+      system_ = ut_read_xml(nullptr);
+      if (system_ == nullptr) fail("UDUNITS cannot read its table of units. Install it, or set UDUNITS2_XML_PATH.");
+    }
+    static const std::regex plain(R"([-+*/.() \w]+)");
+    static const std::regex dated_or_huge(R"(since|after|from|ref|\d{4})", std::regex::icase);
+    // "1" is as likely an optical depth as a mole fraction.
+    if (!std::regex_match(text, plain) || std::regex_search(text, dated_or_huge) || text == "1") return {};
+    // No file means megagrams by MG/M3, or mega-anything by Micrograms.
+    ut_unit* parsed = nullptr;
+    for (const std::string& spelling : {lower(text), text}) {
+      if (parsed == nullptr) parsed = ut_parse(system_, spelling.c_str(), UT_ASCII);
+    }
+    if (parsed == nullptr) return {};
+    Unit unit{{parsed, ut_free}};
+    if (ut_is_dimensionless(parsed) == 0) return unit;
+    static const std::regex of_mass(R"((^|[^a-z])([pnumk]?g|[a-z]*grams?)($|[^a-z]))");
+    static const std::regex of_moles(R"(mol|^pp[mbt]v?$|m-?3|^1(\.0*)?e-\d+$)");
+    if (std::regex_search(lower(text), of_mass)) return {unit.parsed, Ratio::by_mass};
+    return std::regex_search(lower(text), of_moles) ? Unit{unit.parsed, Ratio::by_mole} : Unit{};
+  }
+
+  std::mutex mutex_;
+  ut_system* system_ = nullptr;
+};
+
+Library& library() {
+  static auto* const instance = new Library();
+  return *instance;
 }
 
-const Unit* find_unit(std::string_view units) {
-  const std::string word = " " + simplify(units) + " ";
-  const auto* found = std::ranges::find_if(
-      known_units, [&](const Unit& unit) { return unit.spellings.find(word) != std::string_view::npos; });
-  return found == known_units.end() ? nullptr : found;
+/// The kg m-3 in one of these units.
+std::optional<double> density_of(const std::string& units, const Gas& gas) {
+  constexpr double gas_constant = 8.314462618;
+  constexpr double molar_mass_of_air = 28.9647;
+  const double kilomoles = gas.kilopascals / (gas_constant * (gas.celsius + 273.15));
+  if (const auto factor = library().factor(units, "kg/kg")) return *factor * kilomoles * molar_mass_of_air;
+  if (const auto factor = library().factor(units, "mol/mol"); factor && gas.molar_mass > 0)
+    return *factor * kilomoles * gas.molar_mass;
+  if (const auto factor = library().factor(units, "kmol m-3"); factor && gas.molar_mass > 0)
+    return *factor * gas.molar_mass;
+  return library().factor(units, "kg m-3");
 }
 
 }  // namespace
 
-std::optional<double> unit_factor(std::string_view from, std::string_view to) {
-  if (simplify(from) == simplify(to)) return 1;
-  const Unit* source = find_unit(from);
-  const Unit* target = find_unit(to);
-  if (source == nullptr || target == nullptr || source->quantity != target->quantity) return {};
-  return source->size / target->size;
+std::optional<Gas> gas_named(const std::string& name, const std::vector<double>& conditions) {
+  if (name.empty()) {
+    if (!conditions.empty()) refuse("--conditions is for conversions by --pollutant. Name that too.");
+    return {};
+  }
+  const std::map<std::string, double> masses{{"o3", 47.998},   {"ozone", 47.998}, {"no2", 46.0055},    {"nox", 46.0055},
+                                             {"no", 30.006},   {"so2", 64.066},   {"co", 28.010},      {"nh3", 17.031},
+                                             {"hcho", 30.026}, {"ch4", 16.043},   {"benzene", 78.114}, {"pm25", 0},
+                                             {"pm10", 0}};
+  const auto found = masses.find(fold_name(name));
+  Gas gas{found != masses.end() ? found->second : to_number(name).value_or(-1)};
+  if (gas.molar_mass < 0) {
+    std::vector<std::string> names(masses.size());
+    std::ranges::transform(masses, names.begin(), [](const auto& entry) { return entry.first; });
+    refuse("--pollutant {} is not known. Give one of {}, or a molar mass in g/mol.", quoted_text(name), list_of(names));
+  }
+  if (conditions.empty()) return gas;
+  if (conditions.size() != 2 || conditions[1] < 30)
+    refuse("--conditions is degrees Celsius and kPa, as in 25,101.325.");
+  return Gas{gas.molar_mass, conditions[0], conditions[1]};
+}
+
+std::optional<double> unit_factor(std::string_view from, std::string_view to, const std::optional<Gas>& gas) {
+  if (from == to) return 1;
+  const std::string source = tidy(from);
+  const std::string target = tidy(to);
+  if (lower(source) == lower(target)) return 1;
+  if (const auto factor = library().factor(source, target); factor || !gas) return factor;
+  const auto of_source = density_of(source, *gas);
+  const auto of_target = density_of(target, *gas);
+  return of_source && of_target ? std::optional(*of_source / *of_target) : std::nullopt;
 }
 
 std::string standard_units(std::string_view units) {
-  const Unit* unit = find_unit(units);
-  return std::string(unit != nullptr ? unit->standard : trim(units));
+  if (units.empty() || units == "ug m-3") return std::string(units);
+  const std::string text = tidy(units);
+  if (lower(text) == "mg/l" || lower(text) == "mg l-1") return "mg L-1";
+  for (const char* usual : {"ug m-3", "ng m-3", "mg m-3", "g m-3", "kg m-3", "ppm", "ppb", "ppt", "mol mol-1",
+                            "kg kg-1", "ug kg-1", "kg ha-1", "kg m-2", "g m-2", "mg m-2", "mm", "cm"}) {
+    if (library().factor(text, usual) == 1) return usual;
+  }
+  return std::string(trim(units));
 }
 
 }  // namespace aerofuse

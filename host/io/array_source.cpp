@@ -170,7 +170,7 @@ bool ArraySource::has_variable(const std::string& name) const {
   return std::ranges::count(arrays_.grids, name, &arrays::Grid::name) > 0;
 }
 
-Grid ArraySource::grid(const std::string& name, bool /*eight_hour_maximum*/, Observer& /*observer*/) {
+Grid ArraySource::grid(const std::string& name, data::Daily /*daily*/, Observer& /*observer*/) {
   const bool only = name.empty() && arrays_.grids.size() == 1;
   if (!only && std::ranges::count(arrays_.grids, name, &arrays::Grid::name) != 1) {
     std::vector<std::string> names(arrays_.grids.size());
@@ -207,8 +207,9 @@ Grid ArraySource::grid(const std::string& name, bool /*eight_hour_maximum*/, Obs
     pulse();
     const int step = days.empty() ? 0 : step_of(grid.timeline, days[from]);
     for (int row = 0; row < window.rows && step >= 0; ++row) {
-      const float* values = &given.values[shape.index(from, window.row + row, window.col)];
-      std::transform(values, values + window.cols, &grid.values[grid.shape().index(step, row, 0)], grid_value);
+      for (int col = 0; col < window.cols; ++col)
+        grid.values[grid.shape().index(step, row, col)] =
+            grid_value(given.values[shape.index(from, 0, 0) + window.source(row, col, shape.cols)]);
     }
   }
   return grid;

@@ -2,10 +2,21 @@
 
 #include "core/error.hpp"
 #include "core/text.hpp"
+#include "data/cells.hpp"
+#include "data/regrid.hpp"
 #include "io/grids/series.hpp"
 #include "io/tables/monitors.hpp"
 
 namespace aerofuse::io {
+namespace {
+
+std::vector<Instant> starts_of(const GridSeries& series) {
+  std::vector<Instant> starts(series.steps().size());
+  std::ranges::transform(series.steps(), starts.begin(), &Step::start);
+  return starts;
+}
+
+}  // namespace
 
 FileSource::FileSource(data::ReadSettings settings, std::vector<std::filesystem::path> gauges)
     : settings_(std::move(settings)), gauges_(std::move(gauges)) {}
@@ -30,10 +41,24 @@ Readings FileSource::readings(data::Sheet sheet, const data::Inputs& inputs, con
 
 bool FileSource::has_variable(const std::string& name) const { return grid_has(settings_, name); }
 
-Grid FileSource::grid(const std::string& name, bool eight_hour_maximum, Observer& observer) {
+Grid FileSource::grid(const std::string& name, data::Daily daily, Observer& observer) {
   const GridSeries series(settings_, name);
   used_.insert(series.files().begin(), series.files().end());
-  return series.read(settings_.dates(), eight_hour_maximum, observer);
+  whole_ = series.geometry();
+  starts_ = starts_of(series);
+  return series.read(settings_.dates(), daily, observer);
+}
+
+Grid FileSource::grid_beside(const std::string& name, const Geometry& cells, Observer& observer) {
+  data::ReadSettings own = settings_;
+  const GridSeries series(own, name, true);
+  used_.insert(series.files().begin(), series.files().end());
+  if (!data::same_cells(whole_, series.geometry())) own.bbox = data::box_around(cells, series.geometry());
+  // --grid-step speaks of the grid's steps.
+  if (starts_of(series) != starts_) own.grid_step.clear();
+  // A year stands in for those that are missing, so none is left out.
+  const bool yearly = series.cadence().length >= 365 * seconds_per_day;
+  return series.read(yearly ? data::ReadSettings{}.dates() : own.dates(), data::Daily::mean, observer);
 }
 
 void FileSource::require_all_used(const std::string& variable) const {

@@ -18,7 +18,8 @@ class FileSource final : public data::Source {
 
   [[nodiscard]] bool has_grid() const override { return !settings_.grid.empty(); }
   [[nodiscard]] bool has_variable(const std::string& name) const override;
-  Grid grid(const std::string& name, bool eight_hour_maximum, Observer& observer) override;
+  Grid grid(const std::string& name, data::Daily daily, Observer& observer) override;
+  Grid grid_beside(const std::string& name, const Geometry& cells, Observer& observer) override;
   void require_all_used(const std::string& variable) const override;
 
  private:
@@ -27,6 +28,8 @@ class FileSource final : public data::Source {
   data::ReadSettings settings_;
   std::vector<std::filesystem::path> gauges_;
   std::set<std::filesystem::path> used_;
+  Geometry whole_;               ///< of the grid, before --bbox
+  std::vector<Instant> starts_;  ///< of its steps
 };
 
 }  // namespace aerofuse::io

@@ -3,23 +3,23 @@
 #include <archive.h>
 #include <archive_entry.h>
 #include <fcntl.h>
-#include <iconv.h>
+
 #include <unistd.h>
 #include <xxhash.h>
 #include <zlib.h>
 
 #include <algorithm>
 #include <array>
-#include <cstring>
+
 #include <memory>
 #include <optional>
 #include <vector>
 
 #include "core/error.hpp"
 #include "core/limits.hpp"
-#include "core/memory.hpp"
 #include "core/operation.hpp"
 #include "core/text.hpp"
+#include "io/tables/workbook.hpp"
 
 namespace aerofuse::io {
 namespace {
@@ -32,50 +32,85 @@ std::string read_bytes(const File& file, std::size_t count) {
   return bytes;
 }
 
-bool is_ascii(std::string_view bytes) {
-  std::uint64_t seen = 0;
-  for (; bytes.size() >= sizeof(seen); bytes.remove_prefix(sizeof(seen))) {
-    std::uint64_t word = 0;
-    std::memcpy(&word, bytes.data(), sizeof(word));
-    seen |= word;
-  }
-  for (const char byte : bytes) seen |= static_cast<unsigned char>(byte);
-  return (seen & 0x8080808080808080U) == 0;
-}
-
-/// Empty if the bytes are not valid in that encoding. With `keep` false it only checks, and gives empty text.
-std::optional<std::string> convert(std::string& bytes, const char* from, bool keep) {
-  const std::unique_ptr<void, decltype(&iconv_close)> converter(iconv_open(keep ? "UTF-8" : "UTF-32LE", from),
-                                                                iconv_close);
-  if (reinterpret_cast<std::intptr_t>(converter.get()) == -1)
-    fail("This system cannot convert text from {}. Save the file as UTF-8.", from);
-  std::string text;
-  std::vector<char> chunk(std::size_t{1} << 16U);
-  char* in = bytes.data();
-  for (std::size_t left = bytes.size(); left > 0;) {
-    char* out = chunk.data();
-    std::size_t room = chunk.size();
-    if (iconv(converter.get(), &in, &left, &out, &room) == static_cast<std::size_t>(-1) && errno != E2BIG) return {};
-    if (keep) text.append(chunk.data(), out);
-  }
-  return text;
-}
-
-/// UTF-16 has a byte-order mark or, in a table's first characters, zeros in every other byte.
-const char* wide_encoding(std::string_view bytes) {
-  if (bytes.starts_with("\xFF\xFE\0\0"sv)) return "UTF-32LE";
-  if (bytes.starts_with("\xFF\xFE")) return "UTF-16LE";
-  if (bytes.starts_with("\xFE\xFF")) return "UTF-16BE";
-  if (bytes.size() < 4) return nullptr;
-  if (bytes[0] != 0 && bytes[1] == 0 && bytes[2] != 0 && bytes[3] == 0) return "UTF-16LE";
-  return bytes[0] == 0 && bytes[1] != 0 && bytes[2] == 0 && bytes[3] != 0 ? "UTF-16BE" : nullptr;
-}
-
 void check_table_size(std::size_t bytes, const std::string& name) {
   if (bytes > limits::table_bytes)
     refuse("{} is past the limit of {} GiB for a table. Split it into several files.", name,
            limits::table_bytes >> 30U);
-  require_memory(2.0 * static_cast<double>(bytes), available_memory(), "Reading " + name, "this machine");
+}
+
+std::size_t allowance_for(const File& archive) {
+  return std::min(limits::table_bytes, std::max(limits::small_archive_bytes, limits::unpack_ratio * archive.size()));
+}
+
+void check_allowance(std::size_t bytes, std::size_t allowance, const std::string& name) {
+  if (bytes <= allowance) return;
+  refuse("{} unpacks past the limit of {} times its size, or {} GiB. If that is right, unpack it yourself.", name,
+         limits::unpack_ratio, limits::table_bytes >> 30U);
+}
+
+Content content_in(std::string_view start) {
+  const auto starts = [&](std::initializer_list<std::string_view> magics) {
+    return std::ranges::any_of(magics, [&](std::string_view magic) { return start.starts_with(magic); });
+  };
+  if (starts({"CDF\x01", "CDF\x02", "CDF\x05"})) return Content::classic_netcdf;
+  for (const std::size_t offset : {0, 512, 1024, 2048}) {
+    if (start.size() > offset && start.substr(offset).starts_with("\x89HDF")) return Content::hdf5;
+  }
+  if (starts({"II*\0"sv, "MM\0*"sv, "II+\0"sv, "MM\0+"sv})) return Content::tiff;
+  if (starts({"\x0E\x03\x13\x01"})) return Content::hdf4;
+  if (starts({"\0\0\x27\x0A\0\0"sv})) return Content::shapefile;
+  if (starts({"SQLite format 3"}) && start.size() > 72 && start.substr(68, 2) == "GP") return Content::geopackage;
+  if (starts({"PK\x03\x04", "PK\x05\x06", "\x1F\x8B", "BZh9", "\xFD\x37zXZ", "\x28\xB5\x2F\xFD"}) ||
+      (start.size() > 262 && start.substr(257, 5) == "ustar"))
+    return Content::archive;
+  // A bulletin's heading may come first. The eighth byte is the edition.
+  const std::size_t grib = start.substr(0, 256).find("GRIB");
+  return grib != std::string_view::npos && grib + 7 < start.size() && (start[grib + 7] == 1 || start[grib + 7] == 2)
+             ? Content::grib
+             : Content::text;
+}
+
+/// Names a format that is not text, with the way out.
+void require_text(std::string_view bytes, const std::string& name, bool packed) {
+  struct Format {
+    std::string_view magic;
+    const char* what;
+    const char* way_out;
+  };
+  constexpr const char* by_r = "Load it in R, and save the table with write.csv";
+  for (const auto& [magic, what, way_out] : std::initializer_list<Format>{
+           {"PAR1", "a Parquet file", "Convert it, as with pandas.read_parquet(FILE).to_csv('table.csv', index=False)"},
+           {"ARROW1", "an Arrow or Feather file",
+            "Convert it, as with pandas.read_feather(FILE).to_csv('table.csv', index=False)"},
+           {"\xD0\xCF\x11\xE0", "an old Excel workbook (xls), or an encrypted one", "Save it as xlsx or CSV"},
+           {"X\n\0\0\0"sv, "an R data file (RDS)", by_r},
+           {"RDX2\n", "an R workspace (RData)", by_r},
+           {"RDX3\n", "an R workspace (RData)", by_r},
+           {"<stata_dta>", "a Stata file", "Save it with export delimited"},
+           {"$FL2", "an SPSS file", "Save it as CSV"},
+           {"\0\0\0\0\0\0\0\0\0\0\0\0\xC2\xEA"sv, "a SAS data set", "Save it as CSV with PROC EXPORT"},
+           {"MATLAB 5", "a MATLAB file", "Save it with writetable or ncwrite"},
+           {"\x93NUMPY", "a NumPy array", "Save it as NetCDF, with its coordinates"},
+           {"BUFR", "a BUFR file", "Convert it to CSV, as with pdbufr"},
+           {"7z\xBC\xAF", "a 7-Zip archive", "Unpack it first"},
+           {"Rar!\x1A", "a RAR archive", "Unpack it first"},
+           {"%PDF-", "a PDF document", "Download the data as CSV"},
+           {"<?xml", "XML, such as KML or GML", "Convert it, as with ogr2ogr"},
+           {"<!DOCTYPE html", "a web page", "The download may have failed; try it again"},
+           {"ncols ", "an Esri ASCII grid", "Convert it to GeoTIFF with gdal_translate"},
+           {"\0\0\x01\x30\x41\0\0\0"sv, "CAMx's Fortran binary", "Convert it with camx2ioapi"}}) {
+    if (bytes.starts_with(magic)) refuse("{} is {}, which aerofuse does not read. {}.", name, what, way_out);
+  }
+  const Content content = content_in(bytes.substr(0, 2056));
+  if (content == Content::text && !bytes.starts_with("SQLite format 3")) return;
+  if (content == Content::text) refuse("{} is an SQLite database. Export its table as CSV.", name);
+  const char* what = std::array{"NetCDF", "NetCDF", "GeoTIFF", "GRIB", "HDF4", "shape", "GeoPackage", "zip or gzip"}.at(
+      static_cast<std::size_t>(content));
+  if (packed) refuse("{} is a packed {} file. Unpack it first.", name, what);
+  refuse("{} is a {} file, where a table is wanted. {}.", name, what,
+         is_grid(content)
+             ? "Grids go to --grid"
+             : "Regions go to --regions, and `ogr2ogr -f CSV -lco GEOMETRY=AS_XY` makes a table of points");
 }
 
 /// Archives also hold folders, notes and the droppings of file managers.
@@ -108,8 +143,7 @@ class Gunzip {
   std::vector<char> chunk_ = std::vector<char>(std::size_t{1} << 20U);
 };
 
-void unpack(const File& file, const std::string& name,
-            const std::function<void(const std::string&, std::string)>& take) {
+void unpack(const File& file, const std::string& name, const std::string& encoding, const TakeText& take) {
   std::optional<Gunzip> gunzip;
   if (read_bytes(file, 2) == "\x1F\x8B") gunzip.emplace(file);
   const std::unique_ptr<archive, decltype(&archive_read_free)> reader(archive_read_new(), archive_read_free);
@@ -127,8 +161,7 @@ void unpack(const File& file, const std::string& name,
   };
   check(gunzip ? archive_read_open(reader.get(), &*gunzip, nullptr, Gunzip::read, nullptr)
                : archive_read_open_fd(reader.get(), file.descriptor(), std::size_t{1} << 20U));
-  std::size_t allowance =
-      std::min(limits::table_bytes, std::max(limits::small_archive_bytes, limits::unpack_ratio * file.size()));
+  std::size_t allowance = allowance_for(file);
   int tables = 0;
   archive_entry* entry = nullptr;
   std::vector<char> chunk(std::size_t{1} << 20U);
@@ -138,30 +171,25 @@ void unpack(const File& file, const std::string& name,
     const std::string member = path != nullptr ? path : "";
     if (member == "[Content_Types].xml" || member == "mimetype" || member.starts_with("xl/") ||
         member.starts_with("docProps/") || member.starts_with("_rels/")) {
-      refuse("{} is a spreadsheet workbook. Save its sheet as CSV.", name);
+      refuse("{} is a spreadsheet workbook, and not a whole one in xlsx. Save its sheet as xlsx or CSV.", name);
     }
     if (is_clutter(entry, member)) continue;
-    const auto check_allowance = [&](std::size_t bytes) {
-      if (bytes <= allowance) return;
-      refuse("{} unpacks past the limit of {} times its size, or {} GiB. If that is right, unpack it yourself.", name,
-             limits::unpack_ratio, limits::table_bytes >> 30U);
-    };
+
     const auto declared = static_cast<std::size_t>(std::max<la_int64_t>(archive_entry_size(entry), 0));
-    check_allowance(declared);
+    check_allowance(declared, allowance, name);
     check_table_size(declared, name);
-    std::string bytes;
-    bytes.reserve(declared);
+    TextBuilder bytes;
     for (la_ssize_t count = 0; (count = archive_read_data(reader.get(), chunk.data(), chunk.size())) != 0;) {
       check(count);
-      check_allowance(bytes.size() + count);
-      bytes.append(chunk.data(), count);
+      check_allowance(bytes.size() + count, allowance, name);
+      bytes.append({chunk.data(), static_cast<std::size_t>(count)});
     }
     allowance -= bytes.size();
     const std::string full_name =
         archive_format(reader.get()) == ARCHIVE_FORMAT_RAW ? name : fmt::format("{} ({})", name, quoted_text(member));
-    if (bytes.starts_with("CDF") || bytes.starts_with("\x89HDF"))
-      refuse("{} is a packed NetCDF file. Unpack it first.", full_name);
-    take(full_name, decode_text(std::move(bytes), full_name));
+    const Text text = bytes.finish();
+    require_text(text.view(), full_name, true);
+    take(full_name, decode_table(text, full_name, encoding));
     ++tables;
   }
   // A tar file ends a little before the gzip stream does, whose checksum comes last.
@@ -184,19 +212,7 @@ File open_input(const std::filesystem::path& path) {
   return {path, O_RDONLY};
 }
 
-Content content_of(const File& file) {
-  const std::string start = read_bytes(file, std::min<std::size_t>(file.size(), 2056));
-  if (start.starts_with("CDF\x01") || start.starts_with("CDF\x02") || start.starts_with("CDF\x05"))
-    return Content::classic_netcdf;
-  for (const std::size_t offset : {0, 512, 1024, 2048}) {
-    if (start.size() > offset && std::string_view(start).substr(offset).starts_with("\x89HDF")) return Content::hdf5;
-  }
-  for (const auto magic :
-       {"PK\x03\x04"sv, "PK\x05\x06"sv, "\x1F\x8B"sv, "BZh9"sv, "\xFD\x37zXZ"sv, "\x28\xB5\x2F\xFD"sv}) {
-    if (start.starts_with(magic)) return Content::archive;
-  }
-  return start.size() > 262 && start.substr(257, 5) == "ustar" ? Content::archive : Content::text;
-}
+Content content_of(const File& file) { return content_in(read_bytes(file, std::min<std::size_t>(file.size(), 2056))); }
 
 std::string checksum_of(const std::filesystem::path& path) {
   const File file = open_input(path);
@@ -213,31 +229,44 @@ std::string checksum_of(const std::filesystem::path& path) {
   return fmt::format("{:016x}{:016x}", hash.high64, hash.low64);
 }
 
-std::string decode_text(std::string bytes, const std::string& name) {
-  const char* encoding = wide_encoding(bytes);
-  constexpr std::string_view mark = "\xEF\xBB\xBF";
-  if (encoding == nullptr && !is_ascii(bytes) && !convert(bytes, "UTF-8", false)) {
-    encoding = "WINDOWS-1252";
-    if (bytes.starts_with(mark)) bytes.erase(0, mark.size());
+bool is_grid(Content content) { return content <= Content::hdf4; }
+
+std::vector<std::string> members_of(const std::filesystem::path& path) {
+  const File file = open_input(path);
+  std::vector<std::string> members;
+  if (!read_bytes(file, std::min<std::size_t>(file.size(), 2)).starts_with("PK")) return members;
+  const std::unique_ptr<archive, decltype(&archive_read_free)> reader(archive_read_new(), archive_read_free);
+  archive_read_support_format_zip_seekable(reader.get());
+  if (archive_read_open_fd(reader.get(), file.descriptor(), std::size_t{1} << 16U) != ARCHIVE_OK) return members;
+  std::size_t allowance = allowance_for(file);
+  for (archive_entry* entry = nullptr; archive_read_next_header(reader.get(), &entry) >= ARCHIVE_WARN &&
+                                       entry != nullptr && archive_entry_pathname(entry) != nullptr;
+       entry = nullptr) {
+    const auto declared = static_cast<std::size_t>(std::max<la_int64_t>(archive_entry_size(entry), 0));
+    check_allowance(declared, allowance, path.string());
+    allowance -= declared;
+    members.emplace_back(archive_entry_pathname(entry));
+    if (members.back() != "xl/workbook.xml") continue;
+    std::string start(std::size_t{1} << 14U, '\0');
+    archive_read_data(reader.get(), start.data(), start.size());
+    if (mentions(start, "date1904=\"1\"") || mentions(start, "date1904=\"true\""))
+      refuse("{} counts its dates from 1904, and they would be read four years out. Save its sheet as CSV.",
+             path.string());
   }
-  std::optional<std::string> text = encoding != nullptr ? convert(bytes, encoding, true) : std::move(bytes);
-  if (!text || text->find('\0') != std::string::npos) {
-    refuse("{} is damaged, or is not text in UTF-8, UTF-16 or Windows-1252. Save it again as UTF-8 text.", name);
-  }
-  while (text->starts_with(mark)) text->erase(0, mark.size());
-  if (text->ends_with('\x1A')) text->pop_back();  // DOS's end of file
-  return std::move(*text);
+  return members;
 }
 
-void for_each_text(const std::filesystem::path& path,
-                   const std::function<void(const std::string&, std::string)>& take) {
+void for_each_text(const std::filesystem::path& path, const std::string& encoding, const TakeText& take) {
   const File file = open_input(path);
   const Content content = content_of(file);
-  if (content == Content::archive) return unpack(file, path.string(), take);
-  if (content != Content::text)
-    refuse("{} is a NetCDF file, where a table is wanted. Grids go to --grid.", path.string());
+  if (content == Content::archive) {
+    if (std::ranges::count(members_of(path), "xl/workbook.xml") > 0) return for_each_sheet(path, take);
+    return unpack(open_input(path), path.string(), encoding, take);
+  }
   check_table_size(file.size(), path.string());
-  take(path.string(), decode_text(read_bytes(file, file.size()), path.string()));
+  const Text bytes(file);
+  require_text(bytes.view(), path.string(), false);
+  take(path.string(), decode_table(bytes, path.string(), encoding));
 }
 
 std::string read_small_text(const std::filesystem::path& path) {

@@ -4,27 +4,31 @@
 #include <filesystem>
 #include <functional>
 #include <string>
+#include <vector>
 
-#include "core/file.hpp"
+#include "io/text.hpp"
 
 namespace aerofuse::io {
 
 /// Opens a regular local file. A URL is refused.
 File open_input(const std::filesystem::path& path);
 
-enum class Content : std::uint8_t { classic_netcdf, hdf5, archive, text };
+enum class Content : std::uint8_t { classic_netcdf, hdf5, tiff, grib, hdf4, shapefile, geopackage, archive, text };
 
 /// By the first bytes, never by the name.
 Content content_of(const File& file);
+bool is_grid(Content content);
+
+/// The names in a zip file, whose sizes are held to the limits. None for any other file.
+std::vector<std::string> members_of(const std::filesystem::path& path);
 
 /// XXH3-128, in hexadecimal.
 std::string checksum_of(const std::filesystem::path& path);
 
-/// To UTF-8 from UTF-8, UTF-16 or Windows-1252, with no byte-order mark. Binary data is refused.
-std::string decode_text(std::string bytes, const std::string& name);
+using TakeText = std::function<void(const std::string&, Text)>;
 
-/// Gives `take` the name and the decoded text of a file, or of each table in it if it is compressed or an archive.
-void for_each_text(const std::filesystem::path& path, const std::function<void(const std::string&, std::string)>& take);
+/// Gives `take` the name and the decoded text of a file, or of each table in it if it is an archive or a workbook.
+void for_each_text(const std::filesystem::path& path, const std::string& encoding, const TakeText& take);
 
 /// A small text file, such as a configuration.
 std::string read_small_text(const std::filesystem::path& path);

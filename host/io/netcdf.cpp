@@ -46,30 +46,47 @@ NcReader::NcReader(const std::filesystem::path& path, const std::string& group) 
   id_ = file_;
   try {
     if (!group.empty()) check(nc_inq_grp_ncid(file_, group.c_str(), &id_));
-    list_variables();
+    list_variables(id_, "");
   } catch (...) {
     nc_close(file_);
     throw;
   }
 }
 
-void NcReader::list_variables() {
+void NcReader::list_variables(int group, const std::string& prefix) {
   int count = 0;
-  check(nc_inq_nvars(id_, &count));
+  check(nc_inq_nvars(group, &count));
   for (int id = 0; id < count; ++id) {
-    NcVariable& variable = variables_.emplace_back(NcVariable{id});
+    NcVariable& variable = variables_.emplace_back(NcVariable{.id = id, .group = group});
     Name name{};
     int rank = 0;
-    check(nc_inq_var(id_, id, name.data(), &variable.type, &rank, nullptr, nullptr));
-    variable.name = name.data();
+    check(nc_inq_var(group, id, name.data(), &variable.type, &rank, nullptr, nullptr));
+    variable.name = prefix + name.data();
     std::vector<int> dimensions(rank);
-    check(nc_inq_vardimid(id_, id, dimensions.data()));
+    check(nc_inq_vardimid(group, id, dimensions.data()));
     for (const int dimension : dimensions) {
       std::size_t size = 0;
-      check(nc_inq_dim(id_, dimension, name.data(), &size));
+      check(nc_inq_dim(group, dimension, name.data(), &size));
       variable.dimensions.push_back({dimension, name.data(), size});
     }
   }
+  check(nc_inq_grps(group, &count, nullptr));
+  std::vector<int> groups(count);
+  if (count > 0) check(nc_inq_grps(group, nullptr, groups.data()));
+  for (const int inner : groups) {
+    Name name{};
+    check(nc_inq_grpname(inner, name.data()));
+    list_variables(inner, prefix + name.data() + "/");
+  }
+}
+
+const NcVariable* NcReader::find_from(const NcVariable& other, const std::string& name) const {
+  if (name.empty()) return nullptr;
+  for (std::filesystem::path group = "/" + other.name; group != group.root_path();) {
+    group = group.parent_path();
+    if (const NcVariable* found = find((group / name).lexically_normal().string().substr(1))) return found;
+  }
+  return nullptr;
 }
 
 void NcReader::check(int status) const {
@@ -85,14 +102,14 @@ const NcVariable* NcReader::find(std::string_view name) const {
 std::string NcReader::text(const NcVariable& of, const std::string& attribute) const {
   nc_type type = NC_NAT;
   std::size_t length = 0;
-  if (nc_inq_att(id_, of.id, attribute.c_str(), &type, &length) != NC_NOERR || length == 0) return {};
+  if (nc_inq_att(group_of(of), of.id, attribute.c_str(), &type, &length) != NC_NOERR || length == 0) return {};
   std::string value;
   if (type == NC_CHAR) {
     value.resize(length);
-    check(nc_get_att_text(id_, of.id, attribute.c_str(), value.data()));
+    check(nc_get_att_text(group_of(of), of.id, attribute.c_str(), value.data()));
   } else if (type == NC_STRING) {
     std::vector<char*> strings(length);
-    check(nc_get_att_string(id_, of.id, attribute.c_str(), strings.data()));
+    check(nc_get_att_string(group_of(of), of.id, attribute.c_str(), strings.data()));
     if (strings[0] != nullptr) value = strings[0];
     nc_free_string(length, strings.data());
   }
@@ -102,10 +119,11 @@ std::string NcReader::text(const NcVariable& of, const std::string& attribute) c
 std::vector<double> NcReader::numbers(const NcVariable& of, const std::string& attribute) const {
   NcVariable stored;
   std::size_t length = 0;
-  if (nc_inq_att(id_, of.id, attribute.c_str(), &stored.type, &length) != NC_NOERR || !stored.numeric() || length == 0)
+  if (nc_inq_att(group_of(of), of.id, attribute.c_str(), &stored.type, &length) != NC_NOERR || !stored.numeric() ||
+      length == 0)
     return {};
   std::vector<double> values(length);
-  check(nc_get_att_double(id_, of.id, attribute.c_str(), values.data()));
+  check(nc_get_att_double(group_of(of), of.id, attribute.c_str(), values.data()));
   return values;
 }
 
@@ -116,11 +134,11 @@ std::optional<double> NcReader::number(const NcVariable& of, const std::string& 
 
 std::vector<std::string> NcReader::attributes(const NcVariable& of) const {
   int count = 0;
-  check(nc_inq_varnatts(id_, of.id, &count));
+  check(nc_inq_varnatts(group_of(of), of.id, &count));
   std::vector<std::string> names;
   for (int i = 0; i < count; ++i) {
     Name name{};
-    check(nc_inq_attname(id_, of.id, i, name.data()));
+    check(nc_inq_attname(group_of(of), of.id, i, name.data()));
     names.emplace_back(name.data());
   }
   return names;
@@ -132,7 +150,7 @@ std::vector<double> NcReader::read(const NcVariable& variable, const std::vector
   std::size_t size = 1;
   for (const std::size_t length : count) size *= length;
   std::vector<double> values(size);
-  if (size > 0) check(nc_get_vara_double(id_, variable.id, start.data(), count.data(), values.data()));
+  if (size > 0) check(nc_get_vara_double(group_of(variable), variable.id, start.data(), count.data(), values.data()));
   return values;
 }
 
@@ -147,13 +165,13 @@ std::size_t NcReader::bounded_size(const NcVariable& variable) const {
 
 std::vector<double> NcReader::read(const NcVariable& variable) const {
   std::vector<double> values(bounded_size(variable));
-  if (!values.empty()) check(nc_get_var_double(id_, variable.id, values.data()));
+  if (!values.empty()) check(nc_get_var_double(group_of(variable), variable.id, values.data()));
   return values;
 }
 
 std::string NcReader::read_characters(const NcVariable& variable) const {
   std::string characters(bounded_size(variable), '\0');
-  if (!characters.empty()) check(nc_get_var_text(id_, variable.id, characters.data()));
+  if (!characters.empty()) check(nc_get_var_text(group_of(variable), variable.id, characters.data()));
   return characters;
 }
 

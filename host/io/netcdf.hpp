@@ -25,13 +25,16 @@ struct NcVariable {
   std::string name;
   nc_type type = NC_NAT;
   std::vector<NcDimension> dimensions;
+  int group = -1;  ///< netCDF's id of the one that holds it, or -1 for the one that was opened
 
+  /// Without its groups.
+  [[nodiscard]] std::string leaf() const { return name.substr(name.rfind('/') + 1); }
   [[nodiscard]] bool numeric() const { return type != NC_CHAR && type >= NC_BYTE && type <= NC_UINT64; }
 };
 
 class NcReader {
  public:
-  /// Reads the root, or else the named group.
+  /// Reads the root, or else the named group, and those within it. A variable in one of them is named group/variable.
   explicit NcReader(const std::filesystem::path& path, const std::string& group = {});
   NcReader(const NcReader&) = delete;
   NcReader& operator=(const NcReader&) = delete;
@@ -41,6 +44,9 @@ class NcReader {
   [[nodiscard]] const std::vector<NcVariable>& variables() const { return variables_; }
   /// Null if there is none.
   [[nodiscard]] const NcVariable* find(std::string_view name) const;
+
+  /// What another variable's attribute names: in its group, or else in the nearest one above.
+  [[nodiscard]] const NcVariable* find_from(const NcVariable& other, const std::string& name) const;
 
   /// Trimmed, and in UTF-8. Empty if the attribute is absent or is not text.
   [[nodiscard]] std::string text(const NcVariable& of, const std::string& attribute) const;
@@ -58,7 +64,8 @@ class NcReader {
 
  private:
   void check(int status) const;
-  void list_variables();
+  void list_variables(int group, const std::string& prefix);
+  [[nodiscard]] int group_of(const NcVariable& variable) const { return variable.group < 0 ? id_ : variable.group; }
   [[nodiscard]] std::size_t bounded_size(const NcVariable& variable) const;
 
   std::string name_;

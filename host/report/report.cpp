@@ -62,8 +62,8 @@ Json rounded(double value, int digits) {
 Json table_json(const fs::path& path, std::size_t most_rows, const std::vector<std::string>& wanted) {
   Json columns;
   if (!fs::exists(path)) return columns;
-  io::for_each_text(path, [&](const std::string& name, std::string text) {
-    const auto stride = static_cast<std::size_t>(std::ranges::count(text, '\n')) / most_rows + 1;
+  io::for_each_text(path, {}, [&](const std::string& name, io::Text text) {
+    const auto stride = static_cast<std::size_t>(std::ranges::count(text.view(), '\n')) / most_rows + 1;
     io::Table table(name, std::move(text), [](const std::vector<std::string>&) { return true; });
     const std::vector<std::string>& header = table.header();
     for (std::size_t row = 0; table.next(); ++row) {

@@ -8,8 +8,13 @@
 namespace aerofuse::spatial {
 namespace {
 
-/// Edges lie midway between centres. -1 outside them.
-int index_on(const std::vector<double>& centres, double stated_step, double value) {
+/// Edges that are not given lie midway between centres. -1 outside them.
+int index_on(const std::vector<double>& centres, const std::vector<double>& edges, double stated_step, double value) {
+  if (!edges.empty()) {
+    const auto above = edges.back() > edges[0] ? std::ranges::upper_bound(edges, value)
+                                               : std::ranges::lower_bound(edges, value, std::greater());
+    return above == edges.end() ? -1 : static_cast<int>(above - edges.begin()) - 1;
+  }
   const int size = static_cast<int>(centres.size());
   const bool rising = centres.back() >= centres.front();
   const auto at = [&](int rank) { return centres[rising ? rank : size - 1 - rank]; };
@@ -50,7 +55,25 @@ std::optional<Cell> Locator::operator()(LonLat place) {
 }
 
 std::optional<Cell> Locator::once(LonLat place) const {
-  return projection_ ? on_axes(*projection_, place) : among_centres(*centres_, place);
+  if (projection_) return on_axes(*projection_, place);
+  const auto found = position(place);
+  if (!found) return {};
+  return Cell{0, static_cast<int>(std::floor((*found)[0] + 0.5)), static_cast<int>(std::floor((*found)[1] + 0.5))};
+}
+
+std::optional<std::array<double, 2>> Locator::position(LonLat place) const {
+  if (centres_) return among_centres(*centres_, place);
+  const auto cell = projection_ ? on_axes(*projection_, place) : std::nullopt;
+  if (!projection_ || !cell) return {};
+  const auto along = [](const std::vector<double>& centres, int index, double offset) -> double {
+    const int next = index + ((offset > 0) == (centres.back() > centres[0]) ? 1 : -1);
+    if (next < 0 || next >= std::ssize(centres)) return index;
+    return index + (next - index) * offset / (centres[next] - centres[index]);
+  };
+  const MapPoint point = projection_->forward(place);
+  const double east = point.x - geometry_.x[cell->col];
+  return {{along(geometry_.y, cell->row, point.y - geometry_.y[cell->row]),
+           along(geometry_.x, cell->col, geometry_.in_degrees() ? wrap_longitude(east) : east)}};
 }
 
 std::optional<Cell> Locator::on_axes(const Projection& projection, LonLat place) const {
@@ -59,16 +82,16 @@ std::optional<Cell> Locator::on_axes(const Projection& projection, LonLat place)
     return stated > 0 || other.size() < 2 ? stated : std::abs(other[1] - other[0]);
   };
   const MapPoint point = projection.forward(place);
-  const int row = index_on(geometry_.y, step(geometry_.y_step, geometry_.x), point.y);
+  const int row = index_on(geometry_.y, geometry_.y_edges, step(geometry_.y_step, geometry_.x), point.y);
   int col = -1;
   for (const double turn : {0, 360, -360}) {
     if (col < 0 && (turn == 0 || geometry_.in_degrees()))
-      col = index_on(geometry_.x, step(geometry_.x_step, geometry_.y), point.x + turn);
+      col = index_on(geometry_.x, geometry_.x_edges, step(geometry_.x_step, geometry_.y), point.x + turn);
   }
   return row < 0 || col < 0 ? std::nullopt : std::optional(Cell{0, row, col});
 }
 
-std::optional<Cell> Locator::among_centres(const NeighbourSearch& centres, LonLat place) const {
+std::optional<std::array<double, 2>> Locator::among_centres(const NeighbourSearch& centres, LonLat place) const {
   const Point point = to_point(place);
   const int nearest = centres.nearest(point, 1)[0].index;
   const int row = nearest / geometry_.cols;
@@ -94,7 +117,7 @@ std::optional<Cell> Locator::among_centres(const NeighbourSearch& centres, LonLa
   if (!(near && exact_row >= -0.5 && exact_row < geometry_.rows - 0.5 && exact_col >= -0.5 &&
         exact_col < geometry_.cols - 0.5))
     return {};
-  return Cell{0, static_cast<int>(std::floor(exact_row + 0.5)), static_cast<int>(std::floor(exact_col + 0.5))};
+  return {{exact_row, exact_col}};
 }
 
 std::string describe_extent(std::span<const LonLat> places) {

@@ -19,9 +19,12 @@ class Locator {
   /// Likewise, without remembering the answer.
   [[nodiscard]] std::optional<Cell> once(LonLat place) const;
 
+  /// In rows and columns from the first cell's centre, for interpolation. Empty outside the grid.
+  [[nodiscard]] std::optional<std::array<double, 2>> position(LonLat place) const;
+
  private:
   [[nodiscard]] std::optional<Cell> on_axes(const Projection& projection, LonLat place) const;
-  [[nodiscard]] std::optional<Cell> among_centres(const NeighbourSearch& centres, LonLat place) const;
+  [[nodiscard]] std::optional<std::array<double, 2>> among_centres(const NeighbourSearch& centres, LonLat place) const;
 
   const Geometry& geometry_;
   std::optional<Projection> projection_;

@@ -48,22 +48,67 @@ std::string definition_of(const GridMapping& mapping) {
   }
   if (definition.find("lon_0") == std::string::npos)
     refuse("the grid mapping {} gives no central longitude. Add its CF attribute", mapping.name);
+  // A cone that touches at one parallel has its origin there, unless it says otherwise.
+  if (const auto touching = values("standard_parallel");
+      method->second == "lcc" && touching.size() == 1 && definition.find("lat_0") == std::string::npos)
+    definition += fmt::format(" +lat_0={}", touching[0]);
   if (const auto parallels = values("standard_parallel"); !parallels.empty()) {
     const bool conic = method->second == "lcc" || method->second == "aea";
     definition += conic ? fmt::format(" +lat_1={} +lat_2={}", parallels.front(), parallels.back())
                         : fmt::format(" +lat_ts={}", parallels[0]);
   }
-  if (const auto radius = values("earth_radius"); !radius.empty()) return definition + fmt::format(" +R={}", radius[0]);
-  const auto major = values("semi_major_axis");
-  if (major.empty()) return definition + " +ellps=WGS84";
-  if (const auto flattening = values("inverse_flattening"); !flattening.empty() && flattening[0] > 0) {
-    return definition + fmt::format(" +a={} +rf={}", major[0], flattening[0]);
-  }
-  const auto minor = values("semi_minor_axis");
-  return definition + fmt::format(" +a={} +b={}", major[0], minor.empty() ? major[0] : minor[0]);
+  if (const auto meridian = values("longitude_of_prime_meridian"); !meridian.empty() && meridian[0] != 0)
+    definition += fmt::format(" +pm={}", meridian[0]);
+  return definition + earth_of(mapping);
 }
 
 }  // namespace
+
+std::string earth_of(const GridMapping& mapping) {
+  const auto value = [&](const char* name) {
+    return mapping.parameters.contains(name) ? mapping.parameters.at(name).at(0) : 0.0;
+  };
+  if (value("earth_radius") != 0) return fmt::format(" +R={}", value("earth_radius"));
+  const double major = value("semi_major_axis");
+  if (major == 0) return " +ellps=WGS84";
+  if (value("inverse_flattening") > 0) return fmt::format(" +a={} +rf={}", major, value("inverse_flattening"));
+  return fmt::format(" +a={} +b={}", major, value("semi_minor_axis") > 0 ? value("semi_minor_axis") : major);
+}
+
+std::optional<GridMapping> mapping_like(const std::string& definition) {
+  std::map<std::string, std::string> words;
+  for (const std::string& word : split(definition, '+')) words[split(word, '=').front()] = split(word, '=').back();
+  const auto number = [&](const std::string& key) {
+    return words.contains(key) ? to_number(words[key]) : std::nullopt;
+  };
+  if (words["proj"] == "longlat") return GridMapping{"latitude_longitude"};
+  if (words["proj"] == "utm") {
+    words = {{"proj", "tmerc"}, {"lon_0", fmt::format("{}", 6 * number("zone").value_or(0) - 183)},
+             {"lat_0", "0"},    {"k", "0.9996"},
+             {"x_0", "500000"}, {"y_0", words.contains("south") ? "10000000" : "0"}};
+  }
+  const auto* method = std::ranges::find(methods, words["proj"], &Names::second);
+  if (method == methods.end()) return {};
+  GridMapping mapping{std::string(method->first)};
+  if (method->second == "stere" && std::abs(number("lat_0").value_or(0)) != 90) mapping.name = "stereographic";
+  const bool by_meridian = is_one_of(method->second, "lcc aea tmerc");
+  const char* longitude = by_meridian ? "longitude_of_central_meridian" : "longitude_of_projection_origin";
+  const char* scale =
+      method->second == "tmerc" ? "scale_factor_at_central_meridian" : "scale_factor_at_projection_origin";
+  for (const auto& [key, name] :
+       {Names{"lon_0", mapping.name == "polar_stereographic" ? "straight_vertical_longitude_from_pole" : longitude},
+        {"lat_0", "latitude_of_projection_origin"},
+        {"lat_1", "standard_parallel"},
+        {"lat_2", "standard_parallel"},
+        {"lat_ts", "standard_parallel"},
+        {"k", scale},
+        {"k_0", scale},
+        {"x_0", "false_easting"},
+        {"y_0", "false_northing"}}) {
+    if (const auto value = number(std::string(key))) mapping.parameters[std::string(name)].push_back(*value);
+  }
+  return mapping;
+}
 
 struct Projection::Handles {
   std::unique_ptr<PJ_CONTEXT, decltype(&proj_context_destroy)> context{proj_context_create(), proj_context_destroy};

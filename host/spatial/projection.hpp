@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <string>
 
 #include "core/grid.hpp"
@@ -27,6 +28,12 @@ class Projection {
   struct Handles;
   std::shared_ptr<Handles> handles_;  ///< null for plain degrees
 };
+
+/// A mapping's Earth in PROJ's words, after a space. It is WGS 84 if the mapping states none.
+std::string earth_of(const GridMapping& mapping);
+
+/// The mapping, less its Earth, that is most like a definition in PROJ's words; empty if none is.
+std::optional<GridMapping> mapping_like(const std::string& definition);
 
 /// Works out the centres of a geometry that has axes.
 void fill_centres(Geometry& geometry);

@@ -34,5 +34,10 @@ void aerofuse::pair(const Options& options, Observer& observer) {
   Operation operation(observer);
   config::check_options(options);
   io::check_output_file(options.out, options.overwrite);
-  io::write_output_file(options.out, io::readings_csv(workflow::load_problem(options, false, operation)));
+  data::Inputs inputs = config::inputs_of(options);
+  // Covariates are shown as a model of points would have them.
+  if (!inputs.at_sites && !inputs.covariates.empty()) inputs.at_sites = inputs.fills_gaps = true;
+  io::FileSource files = workflow::files_of(options);
+  io::write_output_file(options.out, io::readings_csv(data::make_problem(files, config::read_settings(options), inputs,
+                                                                         false, operation)));
 }

@@ -9,6 +9,7 @@
 #include "data/units.hpp"
 #include "io/grids/cadence.hpp"
 #include "io/input_file.hpp"
+#include "io/regions/regions.hpp"
 #include "io/tables/aqs_json.hpp"
 #include "io/tables/columns.hpp"
 #include "io/tables/monitors.hpp"
@@ -90,6 +91,8 @@ Json inspect_grid(const std::filesystem::path& path, const data::ReadSettings& s
                                                  {"steps", field.steps.size()},
                                                  {"first_step", values.summary()}});
     if (!field.layer.empty()) variable["layer"] = field.layer;
+    if (!field.notes.empty()) variable["took"] = field.notes;
+    if (!field.warnings.empty()) variable["warnings"] = field.warnings;
   }
   if (variables.empty())
     refuse("{} has no variable {}. Its variables are: {}.", path.string(), quoted_text(settings.variable),
@@ -98,7 +101,25 @@ Json inspect_grid(const std::filesystem::path& path, const data::ReadSettings& s
   return report;
 }
 
-Json inspect_readings(const std::string& name, std::string text, const std::vector<std::filesystem::path>& site_lists,
+Json inspect_regions(const std::string& name, const std::vector<io::Region>& regions) {
+  std::vector<LonLat> corners;
+  std::size_t polygons = 0;
+  for (const io::Region& region : regions) {
+    polygons += region.polygons.size();
+    for (const spatial::Polygon& polygon : region.polygons)
+      corners.insert(corners.end(), polygon[0].begin(), polygon[0].end());
+  }
+  Json report{{"file", name},
+              {"kind", "regions"},
+              {"regions", regions.size()},
+              {"polygons", polygons},
+              {"first_name", regions[0].name},
+              {"first_id", regions[0].id}};
+  add_extent(report, corners);
+  return report;
+}
+
+Json inspect_readings(const std::string& name, io::Text text, const std::vector<std::filesystem::path>& site_lists,
                       const data::ReadSettings& settings) {
   io::MonitorReader reader(settings, true);
   reader.add_text(name, std::move(text));
@@ -106,7 +127,7 @@ Json inspect_readings(const std::string& name, std::string text, const std::vect
   Json report{{"file", name}, {"kind", table.value_column.empty() ? "sites" : "readings"}, {"format", table.format}};
   std::vector<LonLat> places;
   if (table.value_column.empty()) {
-    for (const auto& [site, place] : reader.listed_sites()) places.push_back(place);
+    places = reader.listed_places();
     report["sites"] = places.size();
     add_extent(report, places);
     return report;
@@ -127,7 +148,9 @@ Json inspect_readings(const std::string& name, std::string text, const std::vect
                  {"rows", readings.ledger.rows},
                  {"readings", readings.rows.size()},
                  {"sites", sites.size()}});
-  if (readings.eight_hour_maxima) report["statistic"] = "daily 8-hour maximum";
+  if (readings.daily) report["statistic"] = fmt::format("daily {}", describe(*readings.daily));
+  for (const auto& [role, column] : table.roles) report["roles"][role] = column;
+  if (!readings.warnings.empty()) report["warnings"] = readings.warnings;
   if (!days.empty()) report["period"] = format_period({*days.begin(), *days.rbegin()});
   add_extent(report, places);
   if (places.size() < readings.rows.size())
@@ -140,11 +163,16 @@ Json inspect_readings(const std::string& name, std::string text, const std::vect
 }
 
 /// A grid's table numbers its cells, and names no site.
-bool is_grid_table(const std::string& name, const std::string& text, const data::ReadSettings& settings) {
-  if (io::looks_like_json(text)) return false;
-  const io::Table start(name, text.substr(0, std::size_t{4} << 20U), io::ColumnFinder::header_test(settings));
+bool is_grid_table(const std::string& name, const io::Text& text, const data::ReadSettings& settings) {
+  if (io::looks_like_json(text.view())) return false;
+  const io::Table start(name, text, io::ColumnFinder::header_test(settings));
   const io::ColumnFinder find(start.header(), name, {});
-  return find.role("row") >= 0 && find.role("col") >= 0 && find.role("site") < 0;
+  return !find.candidates("row").empty() && !find.candidates("col").empty() && find.candidates("site").empty();
+}
+
+bool is_geojson(std::string_view text) {
+  const std::string_view start = text.substr(0, 1U << 16U);
+  return io::looks_like_json(start) && (mentions(start, "\"coordinates\"") || mentions(start, "\"featurecollection\""));
 }
 
 }  // namespace
@@ -156,13 +184,15 @@ Json inspect(const std::vector<std::filesystem::path>& files, const Options& giv
   std::vector<std::filesystem::path> site_lists = settings.site_list;
   const auto inspect_file = [&](std::size_t i) {
     by_file[i].clear();
-    const io::Content content = io::content_of(io::open_input(files[i]));
-    if (content == io::Content::classic_netcdf || content == io::Content::hdf5)
+    if (io::is_grid(io::content_of(io::open_input(files[i]))))
       return by_file[i].push_back(inspect_grid(files[i], settings));
-    io::for_each_text(files[i], [&](const std::string& name, std::string text) {
-      by_file[i].push_back(is_grid_table(name, text, settings)
-                               ? inspect_grid(files[i], settings)
-                               : inspect_readings(name, std::move(text), site_lists, settings));
+    if (io::holds_layers(files[i]))
+      return by_file[i].push_back(inspect_regions(files[i].string(), io::read_layer(files[i], given.region_id)));
+    io::for_each_text(files[i], settings.encoding, [&](const std::string& name, const io::Text& text) {
+      if (is_geojson(text.view()))
+        return by_file[i].push_back(inspect_regions(name, io::parse_regions(text.view(), name, given.region_id)));
+      by_file[i].push_back(is_grid_table(name, text, settings) ? inspect_grid(files[i], settings)
+                                                               : inspect_readings(name, text, site_lists, settings));
     });
   };
   for (std::size_t i = 0; i < files.size(); ++i) {

@@ -106,6 +106,13 @@ struct Options {
 
   std::string calendar;  ///< of a simulation: "regular" or "irregular"
 
+  // Conversions
+  std::string pollutant;
+  std::vector<double> conditions;  ///< degrees Celsius, kPa
+  std::string crs;
+  std::string encoding;
+  std::string region_id;
+
   bool operator==(const Options&) const = default;
 };
 

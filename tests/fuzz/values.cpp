@@ -6,7 +6,7 @@
 #include "data/units.hpp"
 #include "io/grids/cf_time.hpp"
 #include "io/input_file.hpp"
-#include "io/regions/geojson.hpp"
+#include "io/regions/regions.hpp"
 #include "io/tables/dates.hpp"
 #include "mcmc/prior.hpp"
 #include "target.hpp"

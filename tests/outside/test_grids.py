@@ -19,7 +19,7 @@ def ioapi_centres(file):
     if file.GDTYP == 1:
         return x, y
     if file.GDTYP == 5:
-        tmerc = pyproj.Proj(proj="tmerc", lon_0=6 * a - 183, R=6370000 * 0.9996)
+        tmerc = pyproj.Proj(proj="tmerc", lon_0=6 * a - 183, k=0.9996, ellps="GRS80")
         return tmerc(x + file.XCENT - 500000, y + file.YCENT, inverse=True)
     terms = {
         2: {"proj": "lcc", "lat_1": a, "lat_2": b, "lon_0": c, "lat_0": file.YCENT},

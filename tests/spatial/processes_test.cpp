@@ -4,7 +4,7 @@
 #include <hwy/targets.h>
 
 #include "cpu/points.hpp"
-#include "io/regions/geojson.hpp"
+#include "io/regions/regions.hpp"
 #include "mcmc/thinned.hpp"
 #include "spatial/correlations.hpp"
 #include "spatial/panels.hpp"

@@ -19,10 +19,10 @@ int whole_days(Instant length) {
 /// Monthly stamps keep to one part of the month; stamps every 28 or 30 days drift through it.
 bool keep_to_the_month(const std::vector<Step>& steps) {
   const auto [first, last] =
-      std::ranges::minmax(steps, {}, [](const Step& step) { return to_date(day_of(step.start)).day; });
-  return to_date(day_of(last.start)).day - to_date(day_of(first.start)).day <= 3 &&
-         std::ranges::adjacent_find(steps, {}, [](const Step& step) { return month_start(day_of(step.start)); }) ==
-             steps.end();
+      std::ranges::minmax(steps, {}, [](const Step& step) { return to_date(day_of(step.start + step.zone)).day; });
+  return to_date(day_of(last.start + last.zone)).day - to_date(day_of(first.start + first.zone)).day <= 3 &&
+         std::ranges::adjacent_find(
+             steps, {}, [](const Step& step) { return month_start(day_of(step.start + step.zone)); }) == steps.end();
 }
 
 }  // namespace
@@ -38,7 +38,8 @@ Cadence::Cadence(const std::vector<Step>& steps, const std::string& stated) {
   if (steps[0].length >= shortest_day) length = std::min(length, steps[0].length);
   assumed = length == std::numeric_limits<Instant>::max() && stated.empty();
   // Stamps a few days apart, of no stated length, are periods only if they keep a rhythm. Else days are missing.
-  const bool spaced = stated.empty() && steps[0].length == 0 && whole_days(length) > 1 && whole_days(length) < 28;
+  const bool spaced = stated.empty() && steps[0].length == 0 && whole_days(length) > 1 &&
+                      (whole_days(length) < 28 || !keep_to_the_month(steps));
   const bool rhythmic = spaced && steps.size() > 2 && std::ranges::all_of(steps, [&](const Step& step) {
                           return whole_days(step.start - steps[0].start) % whole_days(length) == 0;
                         });
@@ -49,11 +50,18 @@ Cadence::Cadence(const std::vector<Step>& steps, const std::string& stated) {
   const bool bounded = stated.empty() && std::ranges::all_of(steps, [](const Step& step) {
                          return step.bounded && step.length >= shortest_day;
                        });
+  // Thirty days from the middle of a month are not that month.
+  const Date first = to_date(day_of(steps[0].start + steps[0].zone + seconds_per_day / 2));
+  const bool own_length = steps[0].length >= shortest_day && std::ranges::all_of(steps, [&](const Step& step) {
+                            return (step.start - steps[0].start) % steps[0].length == 0;
+                          });
   if (bounded && std::ranges::any_of(steps, [](const Step& step) { return whole_days(step.length) > 1; })) {
     kind = Kind::bounded;
-  } else if (stated == "year" || days == 365 || days == 366) {
+  } else if (stated == "year" ||
+             ((days == 365 || days == 366) && !(own_length && (first.month > 1 || first.day > 2)))) {
     kind = Kind::year;
-  } else if (stated == "month" || (days >= 28 && days <= 31 && keep_to_the_month(steps))) {
+  } else if (stated == "month" ||
+             (days >= 28 && days <= 31 && keep_to_the_month(steps) && !(own_length && first.day > 2))) {
     kind = Kind::month;
   } else {
     kind = length < shortest_day ? Kind::within_day : Kind::days;
@@ -61,7 +69,7 @@ Cadence::Cadence(const std::vector<Step>& steps, const std::string& stated) {
 }
 
 DateRange Cadence::period_of(const Step& step) const {
-  const Day day = day_of(step.start + (step.bounded ? seconds_per_day / 2 : 0));
+  const Day day = day_of(step.start + step.zone + (step.bounded ? seconds_per_day / 2 : 0));
   if (kind == Kind::month || kind == Kind::year)
     return make_timeline({day, day}, kind == Kind::year ? "year" : "month")[0];
   return {day, day + whole_days(kind == Kind::bounded ? step.length : length) - 1};

@@ -1,5 +1,6 @@
 #include "io/grids/cf_time.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <map>
 
@@ -22,6 +23,8 @@ int julian_lag(Date date) {
 
 CfTime::CfTime(std::string_view units, std::string_view calendar) {
   const std::string text = lower(trim(units));
+  absolute_ = text.starts_with("day as %y%m%d");
+  if (absolute_) return;
   const std::size_t since = text.find(" since ");
   std::string unit(trim(text.substr(0, since)));
   if (unit.size() > 1 && unit.ends_with('s') && unit != "ms") unit.pop_back();
@@ -44,6 +47,10 @@ CfTime::CfTime(std::string_view units, std::string_view calendar) {
   std::string origin(since == std::string::npos ? "" : trim(std::string_view(text).substr(since + 7)));
   // The year may be short, as in 1-1-1, and always comes first.
   if (const std::size_t dash = origin.find('-'); dash < 4) origin.insert(0, 4 - dash, '0');
+  // UDUNITS allows a zone of zero with no sign.
+  if (std::ranges::count(origin, ' ') == 2 &&
+      (origin.ends_with(" 0:00") || origin.ends_with(" 00:00") || origin.ends_with(" 0")))
+    origin.erase(origin.rfind(' '));
   const WrittenDate written = parse_date(origin);
   if ((unit_seconds_ == 0 && unit_months_ == 0) || !written.month_first || written.month_first != written.day_first) {
     refuse("its time units, {}, are not understood. Set them as in 'hours since 2004-06-01 00:00'", quoted_text(units));
@@ -52,6 +59,8 @@ CfTime::CfTime(std::string_view units, std::string_view calendar) {
   origin_ = to_date(origin_day_);
   origin_seconds_ = written.seconds - written.zone_seconds;
 
+  zone_ = written.zone_seconds;
+
   const std::string kind = lower(calendar);
   if (kind == "noleap" || kind == "365_day") {
     no_leap_ = true;
@@ -59,23 +68,34 @@ CfTime::CfTime(std::string_view units, std::string_view calendar) {
                   to_day({common_year, 1, 1}).value_or(0) + origin_.day - 1;
   } else if (kind.empty() || kind == "standard" || kind == "gregorian") {
     if (origin_day_ < to_day({1582, 10, 15})) origin_day_ += julian_lag(origin_);
-  } else if (kind != "proleptic_gregorian") {
+  } else if (kind == "julian") {
+    // A model that says so still means the date that it writes. From 1901 to 2099 both calendars have the same ones.
+    julian_ = true;
+    origin_day_ += julian_lag(origin_);
+  } else if (kind != "proleptic_gregorian" && kind != "utc" && kind != "tai") {
     refuse("its calendar, {}, has dates that no monitor does. Convert it to the standard calendar",
            quoted_text(calendar));
   }
 }
 
 Instant CfTime::operator()(double value) const {
+  if (absolute_) {
+    const int digits = value > 0 && value < 1e8 ? static_cast<int>(value) : 0;
+    const auto day = to_day({digits / 10000, digits / 100 % 100, digits % 100});
+    if (!day) refuse("its time axis holds {:.10g}, which is no date. The file may be damaged or unfinished", value);
+    return *day * seconds_per_day + 60 * std::llround((value - digits) * 24 * 60);
+  }
   const double years = origin_.year + value * (unit_months_ / 12.0 + unit_seconds_ / (365.25 * seconds_per_day));
   if (!(years > 1000 && years < 9000))
     refuse("its time axis holds {:g}, which is no date. The file may be damaged or unfinished", value);
   if (unit_months_ > 0) {
     const Day first = month_start(to_day({origin_.year, origin_.month, 1}).value_or(0),
                                   static_cast<int>(std::floor(value * unit_months_)));
-    return (first + std::min(origin_.day, 28) - 1) * seconds_per_day;
+    return (first + std::min(origin_.day, 28) - 1) * seconds_per_day - zone_;
   }
   const Instant instant =
       origin_day_ * seconds_per_day + 60 * std::llround((origin_seconds_ + value * unit_seconds_) / 60);
+  if (julian_) return instant - julian_lag(to_date(day_of(instant))) * seconds_per_day;
   if (!no_leap_) return instant;
   const Day day = day_of(instant);
   Date date = to_date(to_day({common_year, 1, 1}).value_or(0) + day % 365);

@@ -15,8 +15,14 @@ class CfTime {
   /// To the nearest minute, since times stored as floats are no better.
   Instant operator()(double value) const;
 
+  /// How far the origin's clock is ahead of UTC.
+  [[nodiscard]] Instant zone() const { return zone_; }
+
  private:
   bool no_leap_ = false;
+  bool julian_ = false;
+  bool absolute_ = false;  ///< CDO's: the number is the date, as 20040601.5
+  Instant zone_ = 0;
   double unit_seconds_ = 0;
   int unit_months_ = 0;
   Date origin_{};

@@ -12,8 +12,10 @@
 namespace aerofuse::io {
 
 std::unique_ptr<GridFile> open_grid_file(const std::filesystem::path& path, const data::ReadSettings& settings) {
-  if (const Content content = content_of(open_input(path));
-      content == Content::classic_netcdf || content == Content::hdf5) {
+  const Content content = content_of(open_input(path));
+  if (content == Content::tiff || content == Content::grib || content == Content::hdf4)
+    return open_raster(path, content);
+  if (content == Content::classic_netcdf || content == Content::hdf5) {
     auto file = std::make_unique<NcReader>(path);
     // Tools that rewrite an IOAPI file as CF keep its attributes, but not its dimensions.
     const bool ioapi =
@@ -23,7 +25,7 @@ std::unique_ptr<GridFile> open_grid_file(const std::filesystem::path& path, cons
     return ioapi || file->find("TFLAG") != nullptr ? open_ioapi(std::move(file)) : open_cf(std::move(file));
   }
   std::unique_ptr<GridFile> table;
-  for_each_text(path, [&](const std::string& name, std::string text) {
+  for_each_text(path, settings.encoding, [&](const std::string& name, Text text) {
     if (table) refuse("{} holds several tables. Unpack it, and give them all to --grid.", path.string());
     table = open_grid_table(name, std::move(text), settings);
   });
@@ -40,6 +42,24 @@ void check_grid_size(const std::string& file, std::size_t steps, std::size_t row
         "first.",
         file, steps, rows, cols, limits::grid_steps, limits::grid_side, limits::grid_plane);
   }
+}
+
+std::optional<Step> coverage_by(const std::function<std::string(const std::string&)>& attribute) {
+  for (const auto& [from, to] : {std::pair{"time_coverage_start", "time_coverage_end"},
+                                 {"Start_Date", "End_Date"},
+                                 {"start_date", "end_date"},
+                                 {"RangeBeginningDate", "RangeEndingDate"},
+                                 {"RANGEBEGINNINGDATE", "RANGEENDINGDATE"}}) {
+    const WrittenDate first = parse_date(attribute(from));
+    const WrittenDate last = parse_date(attribute(to));
+    if (!first.month_first || !last.month_first || first.month_first != first.day_first ||
+        last.month_first != last.day_first)
+      continue;
+    // A date alone includes its day. Midnight by the clock ends the day before, unless that leaves none.
+    const int days = *last.month_first - *first.month_first + (last.has_clock && last.seconds == 0 ? 0 : 1);
+    return Step{*first.month_first * seconds_per_day, std::max(days, 1) * seconds_per_day, true};
+  }
+  return {};
 }
 
 float grid_value(double value) {

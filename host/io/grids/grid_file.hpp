@@ -11,6 +11,7 @@
 
 #include "core/grid.hpp"
 #include "data/settings.hpp"
+#include "io/input_file.hpp"
 
 namespace aerofuse::io {
 
@@ -18,6 +19,7 @@ struct Step {
   Instant start = 0;
   Instant length = 0;    ///< as the file states it, or 0
   bool bounded = false;  ///< the file gives both its ends
+  Instant zone = 0;      ///< how far the file's clock is ahead of UTC, by which a step of a day or more is dated
 };
 
 /// One variable of a file. It is valid as long as the file is.
@@ -28,6 +30,9 @@ struct Field {
   std::string layer;        ///< says which was taken, if there are several
   /// A plane as (row, column), with NaN where it is missing.
   std::function<void(std::size_t, std::span<float>)> read;
+  std::optional<Step> coverage;    ///< with no time axis, the time that the file's attributes say it stands for
+  std::vector<std::string> notes;  ///< on what was taken for what
+  std::vector<std::string> warnings;
 };
 
 class GridFile {
@@ -45,11 +50,15 @@ std::unique_ptr<GridFile> open_grid_file(const std::filesystem::path& path, cons
 class NcReader;
 std::unique_ptr<GridFile> open_ioapi(std::unique_ptr<NcReader> file);
 std::unique_ptr<GridFile> open_cf(std::unique_ptr<NcReader> file);
-std::unique_ptr<GridFile> open_grid_table(const std::string& name, std::string text,
-                                          const data::ReadSettings& settings);
+std::unique_ptr<GridFile> open_raster(const std::filesystem::path& path, Content content);
+std::unique_ptr<GridFile> open_grid_table(const std::string& name, Text text, const data::ReadSettings& settings);
 
 /// Refuses declared sizes past the limits, or of zero.
 void check_grid_size(const std::string& file, std::size_t steps, std::size_t rows, std::size_t cols);
+
+/// From the attributes that give a first and a last date, under their usual names. `attribute` is empty for one that
+/// is absent.
+std::optional<Step> coverage_by(const std::function<std::string(const std::string&)>& attribute);
 
 /// A value as a float, or NaN if it is one of the codes for a missing value.
 float grid_value(double value);

@@ -46,22 +46,48 @@ void fill_unlisted_centres(Geometry& geometry) {
   }
 }
 
+/// The even steps that hold all the values; empty if there are none.
+std::vector<double> regular_axis(const std::set<double>& values) {
+  if (values.size() < 2) return {values.begin(), values.end()};
+  double least = HUGE_VAL;
+  for (auto value = values.begin(); std::next(value) != values.end(); ++value)
+    least = std::min(least, *std::next(value) - *value);
+  // Each gap is counted alone, since coordinates that were rounded give the least one only roughly.
+  double gaps = 0;
+  for (auto value = values.begin(); std::next(value) != values.end(); ++value)
+    gaps += std::round((*std::next(value) - *value) / least);
+  if (gaps > 10 * static_cast<double>(values.size())) return {};
+  const double step = (*values.rbegin() - *values.begin()) / gaps;
+  if (std::ranges::any_of(
+          values, [&](double value) { return std::abs(std::remainder(value - *values.begin(), step)) > step / 10; }))
+    return {};
+  std::vector<double> axis(static_cast<std::size_t>(gaps) + 1);
+  for (std::size_t k = 0; k < axis.size(); ++k) axis[k] = *values.begin() + step * static_cast<double>(k);
+  return axis;
+}
+
 class GridTable final : public GridFile {
  public:
-  GridTable(const std::string& name, std::string text, const data::ReadSettings& settings) : settings_(settings) {
+  GridTable(const std::string& name, Text text, const data::ReadSettings& settings) : settings_(settings) {
     // --column is for the monitors, but for the two roles that only a grid has.
     std::erase_if(settings_.columns, [](const std::string& setting) {
       return !setting.starts_with("row") && !setting.starts_with("col");
     });
+    settings_.crs.clear();
     table_ = std::make_unique<Table>(name, std::move(text), ColumnFinder::header_test(settings_));
-    const ColumnFinder find(table_->header(), name, settings_);
-    row_ = find.required("row");
-    col_ = find.required("col");
+    const ColumnFinder find(*table_, settings_);
+    const bool numbered = find.role("row") >= 0 || find.role("col") >= 0;
+    row_ = numbered ? find.required("row") : -1;
+    col_ = numbered ? find.required("col") : -1;
     lon_ = find.role("lon");
     lat_ = find.role("lat");
+    if (lon_ < 0 && lat_ < 0 && !numbered) std::tie(lon_, lat_) = std::pair(find.named("x"), find.named("y"));
     date_ = find.role("date");
     if (lon_ < 0 || lat_ < 0)
-      refuse("{} has no columns named lon and lat. A grid's table needs Col, Row, Lon, Lat, Date and a value.", name);
+      refuse(
+          "{} has no columns named lon and lat. A grid's table needs Lon, Lat, Date and a value, and Col and Row "
+          "unless it is regular in degrees.",
+          name);
   }
 
   [[nodiscard]] std::string format() const override { return "grid table"; }
@@ -81,12 +107,19 @@ class GridTable final : public GridFile {
     const int value = ColumnFinder(table.header(), table.name(), settings_).exactly(variable);
     table.rewind();
     FieldReader fields(table, settings_, {lon_, lat_, value}, {date_});
+    const Geometry regular = row_ < 0 ? regular_cells(fields) : Geometry{};
+    const auto index = [&](bool of_row) {
+      if (row_ >= 0) return number_in(fields, of_row ? row_ : col_);
+      const std::vector<double>& axis = of_row ? regular.y : regular.x;
+      const double step = of_row ? regular.y_step : regular.x_step;
+      return step > 0 ? static_cast<int>(std::lround((fields.number(of_row ? lat_ : lon_) - axis[0]) / step)) : 0;
+    };
     std::set<int> rows;
     std::set<int> cols;
     std::map<Instant, int> steps;
     while (table.next()) {
-      rows.insert(index(fields, row_));
-      cols.insert(index(fields, col_));
+      rows.insert(index(true));
+      cols.insert(index(false));
       steps.emplace(instant(fields), 0);
     }
     const auto span = [](const std::set<int>& indices) -> std::size_t {
@@ -110,14 +143,15 @@ class GridTable final : public GridFile {
     auto values = std::make_shared<std::vector<float>>(shape.cells(), NAN);
     std::vector<bool> seen(shape.cells());
     for (table.rewind(); table.next();) {
-      const std::size_t cell = shape.index(0, index(fields, row_) - *rows.begin(), index(fields, col_) - *cols.begin());
+      const std::size_t cell = shape.index(0, index(true) - *rows.begin(), index(false) - *cols.begin());
       const std::size_t at = shape.plane() * steps[instant(fields)] + cell;
       if (seen[at]) refuse("{} repeats the cell and the date of an earlier line. Keep one.", table.where());
       seen[at] = true;
       (*values)[at] = grid_value(fields.number(value));
       place_cell(field.geometry.centres[cell], fields);
     }
-    fill_unlisted_centres(field.geometry);
+    if (row_ < 0) field.geometry = regular;
+    if (row_ >= 0) fill_unlisted_centres(field.geometry);
     field.read = [values](std::size_t step, std::span<float> plane) {
       std::copy_n(&(*values)[step * plane.size()], plane.size(), plane.begin());
     };
@@ -125,7 +159,32 @@ class GridTable final : public GridFile {
   }
 
  private:
-  [[nodiscard]] int index(const FieldReader& fields, int column) const {
+  [[nodiscard]] Geometry regular_cells(const FieldReader& fields) const {
+    std::set<double> lons;
+    std::set<double> lats;
+    std::set<LonLat> places;
+    while (table_->next()) {
+      LonLat place{NAN, NAN};
+      place_cell(place, fields);
+      lons.insert(fields.number(lon_));
+      lats.insert(place.lat);
+      places.insert(place);
+    }
+    table_->rewind();
+    Geometry cells{.mapping = {"latitude_longitude"}, .x = regular_axis(lons), .y = regular_axis(lats)};
+    if (!places.empty() && (cells.x.empty() || cells.y.empty() || cells.x.size() * cells.y.size() > 20 * places.size()))
+      refuse(
+          "{} has no columns Row and Col, and its places are not a regular grid in degrees. Add them; readings go to "
+          "--monitors.",
+          table_->name());
+    cells.rows = static_cast<int>(cells.y.size());
+    cells.cols = static_cast<int>(cells.x.size());
+    cells.x_step = cells.cols > 1 ? cells.x[1] - cells.x[0] : 0;
+    cells.y_step = cells.rows > 1 ? cells.y[1] - cells.y[0] : 0;
+    return cells;
+  }
+
+  [[nodiscard]] int number_in(const FieldReader& fields, int column) const {
     const double value = fields.number(column);
     if (!(value >= 0 && value <= 1e8 && value == std::floor(value)))
       refuse("{} is not the number of a row or a column. Mend it.", table_->where(column));
@@ -160,8 +219,7 @@ class GridTable final : public GridFile {
 
 }  // namespace
 
-std::unique_ptr<GridFile> open_grid_table(const std::string& name, std::string text,
-                                          const data::ReadSettings& settings) {
+std::unique_ptr<GridFile> open_grid_table(const std::string& name, Text text, const data::ReadSettings& settings) {
   return std::make_unique<GridTable>(name, std::move(text), settings);
 }
 

@@ -1,5 +1,7 @@
 #include "io/grids/series.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <cmath>
 #include <set>
@@ -22,6 +24,12 @@ void allocate(Grid& grid, const std::string& file) {
   require_memory(4.0 * static_cast<double>(shape.cells()), available_memory(),
                  fmt::format("Reading {} x {} x {} cells", shape.days, shape.rows, shape.cols), "this machine");
   grid.values.assign(shape.cells(), NAN);
+}
+
+/// In any letter case, and with or without its groups.
+bool is_called(const std::string& variable, const std::string& name) {
+  return lower(trim(variable)) == lower(name) ||
+         lower("/" + variable).ends_with(name.starts_with('/') ? lower(name) : "/" + lower(name));
 }
 
 bool is_empty(const Grid& grid, int step) {
@@ -54,10 +62,16 @@ class GridSeries::PlaneReader {
       ++repeats;
       const auto close = [](float a, float b) { return !(std::abs(a - b) > 0.01F * std::abs(a + b)); };
       if (conflict.empty() && !std::ranges::equal(kept, read(sources[i]), close)) {
+        if (series_.timeless_) {
+          refuse(
+              "{} and {} hold different values of {}, and neither has a date. Give each a time axis, or leave one out.",
+              series_.files_[sources[i - 1].file].string(), series_.files_[sources[i].file].string(),
+              quoted_text(series_.name_));
+        }
         conflict = fmt::format(
             "{} and {} hold different values for {}. The first is used; leave one out if they are different runs.",
             series_.files_[sources[i - 1].file].string(), series_.files_[sources[i].file].string(),
-            series_.timeless_ ? "the same cells" : format_instant(sources[i].step.start));
+            format_instant(sources[i].step.start));
       }
     }
     if (repeats > 0)
@@ -77,9 +91,9 @@ class GridSeries::PlaneReader {
     for (const Field& field : fields_) {
       field.read(source.index, whole_);
       const auto factor = static_cast<float>(unit_factor(field.units, series_.units_).value_or(1));
-      for (std::size_t row = 0, at = 0; std::cmp_less(row, window_.rows); ++row) {
-        const float* values = &whole_[(window_.row + row) * series_.geometry_.cols + window_.col];
-        for (int col = 0; col < window_.cols; ++col) plane[at++] += factor * values[col];
+      for (int row = 0, at = 0; row < window_.rows; ++row) {
+        for (int col = 0; col < window_.cols; ++col)
+          plane[at++] += factor * whole_[window_.source(row, col, series_.geometry_.cols)];
       }
     }
     return plane;
@@ -94,7 +108,7 @@ class GridSeries::PlaneReader {
   std::vector<Field> fields_;
 };
 
-GridSeries::GridSeries(const data::ReadSettings& settings, std::string variable)
+GridSeries::GridSeries(const data::ReadSettings& settings, std::string variable, bool is_covariate)
     : settings_(settings), name_(std::move(variable)) {
   std::vector<std::filesystem::path> paths = settings.grid;
   std::ranges::sort(paths);
@@ -114,6 +128,7 @@ GridSeries::GridSeries(const data::ReadSettings& settings, std::string variable)
            paths.size() == 1 ? paths[0].string() + " has" : "The grid's files have", quoted_text(name_),
            paths.size() == 1 ? "Its" : "Their", list_of(known, 400));
   }
+  if (timeless_) date_by_coverage(is_covariate);
   // Of two copies of a step, the one that begins a file comes first: a run's 25th hour yields to the next run's first.
   std::ranges::stable_sort(sources_, {},
                            [](const Source& source) { return std::pair(source.step.start, -source.file_start); });
@@ -122,21 +137,31 @@ GridSeries::GridSeries(const data::ReadSettings& settings, std::string variable)
   }
 }
 
-/// The file's own spellings of the terms, or none if it lacks any.
+void GridSeries::date_by_coverage(bool is_covariate) {
+  if (settings_.grid_step == "none" ||
+      !std::ranges::all_of(coverages_, [](const auto& coverage) { return coverage.has_value(); }))
+    return;
+  if (files_.size() == 1 && (is_covariate || coverages_[0].value_or(Step{}).length > 366 * seconds_per_day)) return;
+  timeless_ = false;
+  for (Source& source : sources_) source.step = coverages_[source.file].value_or(Step{});
+  notes_.emplace_back("dates from the files' attributes or names, which --grid-step none would ignore");
+}
+
 bool grid_has(const data::ReadSettings& settings, const std::string& variable) {
   const auto alike = [&](const std::string& name) {
-    return name == variable || lower(trim(name)) == lower(split(variable, '+')[0]);
+    return name == variable || is_called(name, split(variable, '+')[0]);
   };
   return std::ranges::any_of(settings.grid, [&](const auto& path) {
     return std::ranges::any_of(open_grid_file(path, settings)->variables(), alike);
   });
 }
 
+/// The file's own spellings of the terms, or none if it lacks any.
 std::vector<std::string> GridSeries::terms_in(const std::vector<std::string>& variables) {
   std::vector<std::string> terms = std::ranges::count(variables, name_) > 0 ? std::vector{name_} : split(name_, '+');
   for (std::string& term : terms) {
     if (std::ranges::count(variables, term) > 0) continue;
-    const auto alike = [&](const std::string& name) { return lower(trim(name)) == lower(term); };
+    const auto alike = [&](const std::string& name) { return is_called(name, term); };
     if (std::ranges::count_if(variables, alike) != 1) return {};
     term = *std::ranges::find_if(variables, alike);
   }
@@ -152,6 +177,9 @@ void GridSeries::add_file(const std::filesystem::path& path, const GridFile& fil
     if (files_.empty() && first_term) {
       units_ = standard_units(field.units);
       layer_ = field.layer;
+      notes_ = field.notes;
+      for (const std::string& warning : field.warnings)
+        warnings_.push_back(fmt::format("{}: {}.", path.string(), warning));
       timeless_ = field.steps.empty();
       geometry_ = field.geometry;
       if (geometry_.has_axes()) in_file(path.string(), [&] { spatial::fill_centres(geometry_); });
@@ -171,6 +199,7 @@ void GridSeries::add_file(const std::filesystem::path& path, const GridFile& fil
              other);
     }
     steps = std::move(field.steps);
+    if (first_term) coverages_.push_back(field.coverage);
   }
   if (timeless_) steps.emplace_back();
   for (std::size_t index = 0; index < steps.size(); ++index)
@@ -179,17 +208,17 @@ void GridSeries::add_file(const std::filesystem::path& path, const GridFile& fil
   terms_.push_back(terms);
 }
 
-void GridSeries::read_days(Grid& grid, PlaneReader& reader, DateRange dates, bool eight_hour_maximum) const {
+void GridSeries::read_days(Grid& grid, PlaneReader& reader, DateRange dates, data::Daily daily) const {
   const Instant length = cadence().length;
-  if (eight_hour_maximum && length != seconds_per_hour) {
+  grid.from_hours = true;
+  if (daily == data::Daily::eight_hour_maximum && length != seconds_per_hour) {
     refuse("The daily 8-hour maximum needs hourly steps, and {} has steps of {}. Use --daily mean.", files_[0].string(),
            cadence().describe());
   }
   std::vector<int> offsets;
   offsets.reserve(grid.geometry.centres.size());
   for (const LonLat& place : grid.geometry.centres) {
-    offsets.push_back(
-        static_cast<int>(std::lround(seconds_per_hour * settings_.utc_offset.value_or(std::round(place.lon / 15)))));
+    offsets.push_back(data::standard_offset(place.lon, settings_.utc_offset));
   }
   const DateRange span{std::max(dates.first, day_of(steps_.front().start) - 1),
                        std::min(dates.last, day_of(steps_.back().start) + 1)};
@@ -197,11 +226,10 @@ void GridSeries::read_days(Grid& grid, PlaneReader& reader, DateRange dates, boo
   grid.timeline = make_timeline(span, "day");
   if (grid.timeline.empty()) return;
   allocate(grid, files_[0].string());
-  data::LocalDays days(offsets, {length, eight_hour_maximum, settings_.completeness},
-                       [&](Day day, std::span<const float> plane) {
-                         if (day >= span.first && day <= span.last)
-                           std::ranges::copy(plane, &grid.values[grid.shape().index(day - span.first, 0, 0)]);
-                       });
+  data::LocalDays days(offsets, {length, daily, settings_.completeness}, [&](Day day, std::span<const float> plane) {
+    if (day >= span.first && day <= span.last)
+      std::ranges::copy(plane, &grid.values[grid.shape().index(day - span.first, 0, 0)]);
+  });
   reader.for_each(
       [&](const Step& step) { return day_of(step.start) >= span.first - 1 && day_of(step.start) <= span.last + 1; },
       [&](const Step& step, const std::vector<float>& plane) { days.add(step.start, plane); });
@@ -242,12 +270,14 @@ void GridSeries::read_periods(Grid& grid, PlaneReader& reader, DateRange dates) 
                   });
 }
 
-Grid GridSeries::read(DateRange dates, bool eight_hour_maximum, Observer& observer) const {
+Grid GridSeries::read(DateRange dates, data::Daily daily, Observer& observer) const {
   const data::Window window = data::window_of(geometry_, settings_.bbox);
   Grid grid{name_, units_, data::cut(geometry_, window), {}, {}};
   PlaneReader reader(*this, window, observer);
   const Cadence steps = cadence();
   if (!layer_.empty()) observer.note(fmt::format("{}: took {}.", name_, layer_));
+  if (!notes_.empty()) observer.note(fmt::format("{}: took {}.", name_, fmt::join(notes_, "; ")));
+  for (const std::string& warning : warnings_) observer.warn(warning);
   if (steps.kind == Cadence::Kind::timeless) {
     if (steps_.size() > 1) refuse("--grid-step none needs one step, and {} has {}.", files_[0].string(), steps_.size());
     reader.for_each([](const Step&) { return true; },
@@ -255,10 +285,9 @@ Grid GridSeries::read(DateRange dates, bool eight_hour_maximum, Observer& observ
     return grid;
   }
   if (steps.kind == Cadence::Kind::within_day) {
-    read_days(grid, reader, dates, eight_hour_maximum);
+    read_days(grid, reader, dates, daily);
     observer.note(fmt::format("{}: steps of {} became the {} of each local standard day.", name_,
-                              steps.describe() == "hour" ? "an hour" : steps.describe(),
-                              eight_hour_maximum ? "8-hour maximum" : "mean"));
+                              steps.describe() == "hour" ? "an hour" : steps.describe(), data::describe(daily)));
   } else {
     read_periods(grid, reader, dates);
   }

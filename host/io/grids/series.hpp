@@ -5,6 +5,7 @@
 #include <string>
 
 #include "aerofuse/observer.hpp"
+#include "data/local_days.hpp"
 #include "data/settings.hpp"
 #include "io/grids/cadence.hpp"
 
@@ -14,7 +15,8 @@ namespace aerofuse::io {
 class GridSeries {
  public:
   /// Reads what the files say of themselves, and no values. An empty name will do if they have only one variable.
-  GridSeries(const data::ReadSettings& settings, std::string variable);
+  /// A covariate with no time axis holds on every date, whatever its attributes say, unless it comes in several files.
+  GridSeries(const data::ReadSettings& settings, std::string variable, bool is_covariate = false);
 
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] const std::string& units() const { return units_; }
@@ -25,7 +27,7 @@ class GridSeries {
   [[nodiscard]] const std::vector<std::filesystem::path>& files() const { return files_; }
 
   /// By day or by longer period, within `dates` and --bbox.
-  Grid read(DateRange dates, bool eight_hour_maximum, Observer& observer) const;
+  Grid read(DateRange dates, data::Daily daily, Observer& observer) const;
 
  private:
   /// Where a step is stored.
@@ -37,9 +39,10 @@ class GridSeries {
   };
   class PlaneReader;
 
+  void date_by_coverage(bool is_covariate);
   std::vector<std::string> terms_in(const std::vector<std::string>& variables);
   void add_file(const std::filesystem::path& path, const GridFile& file, const std::vector<std::string>& terms);
-  void read_days(Grid& grid, PlaneReader& reader, DateRange dates, bool eight_hour_maximum) const;
+  void read_days(Grid& grid, PlaneReader& reader, DateRange dates, data::Daily daily) const;
   void read_periods(Grid& grid, PlaneReader& reader, DateRange dates) const;
 
   const data::ReadSettings& settings_;
@@ -52,6 +55,9 @@ class GridSeries {
   std::vector<Source> sources_;                  ///< in order of time
   std::vector<Step> steps_;                      ///< the distinct ones
   bool timeless_ = false;
+  std::vector<std::optional<Step>> coverages_;  ///< by file
+  std::vector<std::string> notes_;
+  std::vector<std::string> warnings_;
 };
 
 /// Whether any file of --grid has a variable, or the first term of a sum, in any letter case.

@@ -28,11 +28,14 @@ void define_axis(const NcWriter& file, const Geometry& geometry, bool across, st
   const int axis = file.variable(name, NC_DOUBLE, {dimensions[0]},
                                  {{"standard_name", standard}, {"units", units}, {"axis", across ? "X" : "Y"}});
   pending.emplace_back(axis, centres);
-  if (const double step = across ? geometry.x_step : geometry.y_step; centres.size() == 1 && step > 0) {
-    file.attribute(axis, "bounds", name + "_bnds");
-    pending.push_back({file.variable(name + "_bnds", NC_DOUBLE, {dimensions[0], dimensions[1]}),
-                       {centres[0] - step / 2, centres[0] + step / 2}});
-  }
+  std::vector<double> edges = across ? geometry.x_edges : geometry.y_edges;
+  if (const double step = across ? geometry.x_step : geometry.y_step; edges.empty() && centres.size() == 1 && step > 0)
+    edges = {centres[0] - step / 2, centres[0] + step / 2};
+  if (edges.empty()) return;
+  file.attribute(axis, "bounds", name + "_bnds");
+  pending.emplace_back(file.variable(name + "_bnds", NC_DOUBLE, {dimensions[0], dimensions[1]}), 0);
+  for (std::size_t k = 0; k < centres.size(); ++k)
+    pending.back().second.insert(pending.back().second.end(), {edges[k], edges[k + 1]});
 }
 
 void define_lon_lat(const NcWriter& file, const Geometry& geometry, int y, int x, Pending& pending) {

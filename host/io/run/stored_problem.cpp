@@ -21,8 +21,15 @@ void archive_grid(Archive& archive, Grid& grid) {
           geometry.y, geometry.x_step, geometry.y_step);
   std::vector<std::pair<std::string, std::vector<double>>> parameters(geometry.mapping.parameters.begin(),
                                                                       geometry.mapping.parameters.end());
+  // Edges go with the parameters, which keeps the layout of runs that have none.
+  const std::map<std::string, std::vector<double>*> edges{{"x edges", &geometry.x_edges},
+                                                          {"y edges", &geometry.y_edges}};
+  for (const auto& [name, values] : edges) {
+    if (!values->empty()) parameters.emplace_back(name, *values);
+  }
   each(archive, parameters, [&](auto& parameter) { archive(parameter.first, parameter.second); });
-  geometry.mapping.parameters.insert(parameters.begin(), parameters.end());
+  for (const auto& [name, values] : parameters)
+    (edges.contains(name) ? *edges.at(name) : geometry.mapping.parameters[name]) = values;
   each(archive, geometry.centres, [&](LonLat& centre) { archive(centre.lon, centre.lat); });
   archive_timeline(archive, grid.timeline);
 }

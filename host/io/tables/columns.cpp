@@ -11,28 +11,6 @@
 namespace aerofuse::io {
 namespace {
 
-/// Each role's spellings, best first.
-const std::map<std::string, std::string>& spellings() {
-  static const std::map<std::string, std::string> table{
-      {"site",
-       "site siteid aqssiteid sitecode station stationid stationcode monitor monitorid aqsid id sitename stationname "
-       "location name"},
-      {"lon", "lon longitude long lng sitelongitude londeg londd"},
-      {"lat", "lat latitude sitelatitude latdeg latdd"},
-      {"date", "date datelocal dateon startdate start sampledate datetime timestamp day time"},
-      {"end", "end enddate dateoff lastdate"},
-      {"value", "value conc concentration obs observation observed reading measurement samplemeasurement mfval total"},
-      {"units", "units unit unitsofmeasure"},
-      {"row", "row"},
-      {"col", "col column"}};
-  return table;
-}
-
-std::size_t units_start(std::string_view name) {
-  if (!name.ends_with(')') && !name.ends_with(']')) return std::string_view::npos;
-  return name.find(name.ends_with(')') ? '(' : '[');
-}
-
 /// Removes the marks between thousands, if they stand where they should.
 bool remove_grouping(std::string& text, char decimal) {
   const std::size_t end = std::min(text.find(decimal), text.size());
@@ -53,79 +31,23 @@ bool remove_grouping(std::string& text, char decimal) {
 
 }  // namespace
 
-ColumnFinder::ColumnFinder(const std::vector<std::string>& header, std::string table,
-                           const data::ReadSettings& settings)
-    : header_(header), table_(std::move(table)) {
-  for (const std::string& name : header)
-    folded_.push_back(fold_name(std::string_view(name).substr(0, units_start(name))));
-  for (const std::string& setting : settings.columns) {
-    const Assignment given = parse_assignment(setting, "--column", "value=obs_pm2p5");
-    if (!spellings().contains(given.name)) {
-      refuse("--column has no role {}. The roles are site, lon, lat, date, end, value, units, row and col.",
-             quoted_text(given.name));
-    }
-    chosen_[given.name] = given.value;
-  }
-}
-
-Table::HeaderTest ColumnFinder::header_test(const data::ReadSettings& settings) {
-  return [&settings](const std::vector<std::string>& names) {
-    const ColumnFinder finder(names, {}, settings);
-    int roles = 0;
-    for (const auto& [role, usual] : spellings()) {
-      const auto wanted = finder.chosen(role) ? std::vector{fold_name(finder.chosen_.at(role))} : split(usual, ' ');
-      roles += std::ranges::find_first_of(finder.folded_, wanted) != finder.folded_.end() ? 1 : 0;
-    }
-    return roles >= 2;
-  };
-}
-
-int ColumnFinder::named(std::string_view spellings) const {
-  for (const std::string& spelling : split(spellings, ' ')) {
-    const auto found = std::ranges::find(folded_, spelling);
-    if (found == folded_.end()) continue;
-    if (std::ranges::count(folded_, spelling) > 1) {
-      refuse("{} has more than one column like {}. Rename or remove one, or choose with --column.", table_,
-             quoted_text(header_[found - folded_.begin()]));
-    }
-    return static_cast<int>(found - folded_.begin());
-  }
-  return -1;
-}
-
-int ColumnFinder::exactly(const std::string& name) const {
-  if (std::ranges::count(header_, name) == 1)
-    return static_cast<int>(std::ranges::find(header_, name) - header_.begin());
-  const int column = fold_name(name).empty() ? -1 : named(fold_name(name));
-  if (column < 0) refuse("{} has no column {}. Its columns are: {}.", table_, quoted_text(name), list_of(header_));
-  return column;
-}
-
-int ColumnFinder::role(const std::string& name) const {
-  return chosen(name) ? exactly(chosen_.at(name)) : named(spellings().at(name));
-}
-
-int ColumnFinder::required(const std::string& name) const {
-  const int column = role(name);
-  if (column >= 0) return column;
-  std::vector<std::string> shown(header_.size());
-  std::ranges::transform(header_, shown.begin(), quoted_text);
-  refuse("{} has no column that is known as '{}'. Its columns are: {}. Name it with --column {}=NAME.", table_, name,
-         list_of(shown), name);
-}
-
-std::string units_in_name(std::string_view name) {
-  const std::size_t start = units_start(name);
-  return start == std::string_view::npos ? "" : std::string(trim(name.substr(start + 1, name.size() - start - 2)));
-}
-
 bool is_missing(std::string_view text) {
-  constexpr std::array<std::string_view, 10> words{"", "na", "n/a", "#n/a", "nan", "null", "none", "missing", ".", "-"};
+  constexpr std::array<std::string_view, 21> words{"",        "na",   "n/a",  "#n/a", "nan",     "null",    "none",
+                                                   "missing", ".",    "-",    "--",   "---",     "no data", "nodata",
+                                                   "no_data", "n.a.", "<na>", "nat",  "invalid", "\u2013",  "\u2014"};
   return text.size() <= 7 && (text.empty() || !is_digit(text.back())) &&
          std::ranges::find(words, lower(text)) != words.end();
 }
 
-bool is_missing_code(double value) { return value == -99 || value == -999 || value == -9999; }
+bool is_missing_code(double value) {
+  if (value > -99 && value < 9e36) return false;
+  if (std::abs(value) >= 9e36) return std::abs(value) < 3.5e38;
+  // As floats, since a file may have held them so.
+  constexpr std::array codes{-99.F,     -99.9F,     -99.99F,     -99.999F,     -999.F,     -999.9F,  -999.99F,
+                             -999.999F, -9999.F,    -9999.9F,    -9999.99F,    -9999.999F, -99999.F, -99999.9F,
+                             -999999.F, -9999999.F, -99999999.F, -999999999.F, -32767.F,   -32768.F};
+  return std::ranges::count(codes, static_cast<float>(value)) > 0;
+}
 
 std::optional<double> parse_number(std::string_view written, char decimal) {
   if (decimal == '.') {
@@ -144,11 +66,12 @@ std::optional<double> parse_number(std::string_view written, char decimal) {
 FieldReader::FieldReader(Table& table, const data::ReadSettings& settings, std::vector<int> number_columns,
                          std::vector<int> date_columns, std::string_view usual_order)
     : table_(table), decimal_(settings.decimal == "comma" ? ',' : '.'), day_first_(settings.date_order == "dmy") {
+  if (!settings.crs.empty()) crs_ = in_file("--crs", [&] { return spatial::Crs(settings.crs); });
   std::erase(number_columns, -1);
   std::erase(date_columns, -1);
   if (settings.decimal.empty()) settle_decimal(number_columns);
   table_.rewind();
-  if (settings.date_order.empty()) settle_order(date_columns, usual_order);
+  if (settings.date_order.empty() && !date_columns.empty()) settle_order(date_columns, usual_order);
   table_.rewind();
 }
 
@@ -164,8 +87,8 @@ void FieldReader::settle_decimal(const std::vector<int>& columns) {
       }
       if (with_point == with_comma || table_[column].find(',') == std::string_view::npos) continue;
       // No longitude or latitude runs to thousands.
-      const std::vector name{table_.header()[column]};
-      if (ColumnFinder(name, {}, {}).named(spellings().at("lon") + " " + spellings().at("lat")) == 0) {
+      const ColumnFinder find({table_.header()[column]}, {}, {});
+      if (!crs_ && (find.role("lon") == 0 || find.role("lat") == 0)) {
         decimal_ = ',';
         return;
       }
@@ -222,11 +145,16 @@ double FieldReader::coordinate(int column, char positive, char negative) const {
 }
 
 std::optional<LonLat> FieldReader::place(int lon, int lat) const {
+  if (crs_) return projected_place(lon, lat);
   const LonLat place{coordinate(lon, 'E', 'W'), coordinate(lat, 'N', 'S')};
   // -99 is a longitude in Texas.
-  if (std::isnan(place.lon + place.lat) || place.lon == -999 || place.lon == -9999 ||
-      (is_missing_code(place.lat) && (place.lat != -99 || place.lon == -99)))
+  const auto is_code = [](double value) { return value < -180 && is_missing_code(value); };
+  if (std::isnan(place.lon + place.lat) || is_code(place.lon) || is_code(place.lat) ||
+      (place.lon == place.lat && is_missing_code(place.lat)))
     return {};
+  if (std::abs(place.lon) > 1000 && std::abs(place.lat) > 1000)
+    refuse("{} is not a longitude in degrees. If the places are projected, name their system, as in --crs EPSG:32616.",
+           table_.where(lon));
   if (std::abs(place.lat) > 90) {
     refuse("{} is not a latitude in degrees.{}", table_.where(lat),
            std::abs(place.lon) <= 90
@@ -237,14 +165,36 @@ std::optional<LonLat> FieldReader::place(int lon, int lat) const {
   return LonLat{spatial::wrap_longitude(place.lon), place.lat};
 }
 
+std::optional<LonLat> FieldReader::projected_place(int lon, int lat) const {
+  const spatial::MapPoint point{number(lon), number(lat)};
+  if (!crs_ || std::isnan(point.x + point.y) || (point.x == point.y && is_missing_code(point.x))) return {};
+  if (!crs_->is_geographic() && bare_name(table_.header()[lon]).find("lon") != std::string::npos &&
+      std::abs(point.x) <= 360 && std::abs(point.y) <= 90)
+    refuse("{} is in degrees, and --crs is a projection. Leave --crs out, or name the projected columns with --column.",
+           table_.where(lon));
+  const LonLat place = crs_->to_degrees(point);
+  if (!std::isfinite(place.lon))
+    refuse("{} is not on the Earth under --crs. Check it, and the order of the columns.", table_.where(lon));
+  return place;
+}
+
 std::optional<Instant> FieldReader::time(int column) {
-  const WrittenDate& date = written(column);
+  const auto date = stamp(column);
+  if (!date) return {};
+  return date->month_first.value_or(0) * seconds_per_day + std::min<Instant>(date->seconds, seconds_per_day - 1);
+}
+
+std::optional<WrittenDate> FieldReader::stamp(int column) {
+  if (column < 0) return {};
+  WrittenDate date = written(column);
   if (year_first_ && date.month_first != date.day_first) {
     refuse("{} is not year first, as the dates before it are. Say its order with --date-order mdy or dmy.",
            table_.where(column));
   }
-  if (const auto& day = day_first_ ? date.day_first : date.month_first)
-    return *day * seconds_per_day + std::min<Instant>(date.seconds, seconds_per_day - 1);
+  if (const auto day = day_first_ ? date.day_first : date.month_first) {
+    date.month_first = day;
+    return date;
+  }
   if (is_missing(table_[column])) return {};
   if (date.valid())
     refuse("{} is not {} first, as the column is taken to be. Write all dates one way, best as in 2004-06-30.",

@@ -1,16 +1,16 @@
 #pragma once
 
-// What a table's columns are for, and how its numbers and dates are written.
+// How a table's numbers, places and dates are written.
 
-#include <map>
 #include <optional>
-#include <span>
+
 #include <unordered_map>
 
 #include "core/grid.hpp"
 #include "data/settings.hpp"
 #include "io/tables/dates.hpp"
-#include "io/tables/table.hpp"
+#include "io/tables/roles.hpp"
+#include "spatial/crs.hpp"
 
 namespace aerofuse::io {
 
@@ -35,37 +35,9 @@ class Memo {
   const std::pair<const std::string, T>* last_ = nullptr;
 };
 
-/// Finds columns by --column, or else by their usual spellings.
-class ColumnFinder {
- public:
-  ColumnFinder(const std::vector<std::string>& header, std::string table, const data::ReadSettings& settings);
-
-  /// The column for site, lon, lat, date, end, value, units, row or col; -1 if there is none.
-  [[nodiscard]] int role(const std::string& name) const;
-  /// Likewise, but refuses if there is none.
-  [[nodiscard]] int required(const std::string& name) const;
-  /// The column with the first of these space-separated folded names that is there; -1 if none is.
-  [[nodiscard]] int named(std::string_view spellings) const;
-  /// A column that the user named, which must be there.
-  [[nodiscard]] int exactly(const std::string& name) const;
-  [[nodiscard]] bool chosen(const std::string& role) const { return chosen_.contains(role); }
-
-  /// A test for a header: it has at least two of the roles.
-  static Table::HeaderTest header_test(const data::ReadSettings& settings);
-
- private:
-  std::vector<std::string> header_;
-  std::vector<std::string> folded_;
-  std::string table_;
-  std::map<std::string, std::string> chosen_;
-};
-
-/// What a name has in brackets at its end, as in "ozone (ppb)".
-std::string units_in_name(std::string_view name);
-
 /// Empty, or NA under one of its spellings.
 bool is_missing(std::string_view text);
-/// -99, -999 or -9999.
+/// -99, -999.9 and the other runs of nines below zero, and the fill values of floats.
 bool is_missing_code(double value);
 
 /// Parses a number with this decimal mark, and perhaps with marks between its thousands.
@@ -85,14 +57,19 @@ class FieldReader {
   [[nodiscard]] std::optional<LonLat> place(int lon, int lat) const;
   /// By the clock as written. Empty if missing.
   std::optional<Instant> time(int column);
+  /// As it is written, with its day in `month_first`. Empty if missing.
+  std::optional<WrittenDate> stamp(int column);
+  /// Whatever a cell holds.
+  const WrittenDate& written(int column);
 
  private:
   void settle_decimal(const std::vector<int>& columns);
   void settle_order(const std::vector<int>& columns, std::string_view usual_order);
-  const WrittenDate& written(int column);
+  [[nodiscard]] std::optional<LonLat> projected_place(int lon, int lat) const;
   [[nodiscard]] double coordinate(int column, char positive, char negative) const;
 
   Table& table_;
+  std::optional<spatial::Crs> crs_;
   char decimal_ = '.';
   bool year_first_ = false;  ///< by the first row alone
   bool day_first_ = false;

@@ -54,6 +54,7 @@ bool parse_time(std::string_view text, WrittenDate& date) {
   for (int& part : clock) {
     const Number number = take_number(text, 2);
     part = number.value;
+    date.has_clock = date.has_clock || number.digits > 0;
     if (number.digits == 0 || (!take(text, ":") && !(number.digits == 2 && !text.empty() && is_digit(text.front()))))
       break;
   }
@@ -63,6 +64,7 @@ bool parse_time(std::string_view text, WrittenDate& date) {
     clock[0] = clock[0] % 12 + (afternoon ? 12 : 0);
   date.seconds = (clock[0] * 60 + clock[1]) * 60 + clock[2];
   text = trim(text);
+  date.has_zone = !text.empty();
   if (take(text, "z") || take(text, "utc") || take(text, "gmt")) text = trim(text);
   if (const bool west = take(text, "-"); west || take(text, "+")) {
     const Number hours = take_number(text, 2);
@@ -89,9 +91,9 @@ WrittenDate parse_compact(Number number, std::string_view rest) {
     date.month_first = number.value - 25569;
     if (take(rest, ".") || take(rest, ",")) {
       const Number fraction = take_number(rest, 9);
-      date.seconds = static_cast<int>(fraction.value * seconds_per_day / std::lround(std::pow(10, fraction.digits)));
+      date.seconds = static_cast<int>(std::lround(fraction.value * std::pow(0.1, fraction.digits) * seconds_per_day));
       return rest.find_first_not_of("0123456789") == std::string_view::npos
-                 ? WrittenDate{date.month_first, date.month_first, date.seconds}
+                 ? WrittenDate{date.month_first, date.month_first, date.seconds, 0, true}
                  : WrittenDate{};
     }
   }
@@ -109,7 +111,7 @@ WrittenDate parse_date(std::string_view written) {
   std::vector<Number> numbers;
   int month = 0;
   while (numbers.size() + (month > 0 ? 1 : 0) < 3) {
-    text.remove_prefix(std::min(text.find_first_not_of(" ,./-"), text.size()));
+    text.remove_prefix(std::min(text.find_first_not_of(" ,./-_"), text.size()));
     if (text.empty()) return {};
     if (is_digit(text.front())) {
       numbers.push_back(take_number(text));
@@ -138,6 +140,14 @@ WrittenDate parse_date(std::string_view written) {
     date.day_first = make_day(numbers[2], numbers[1], numbers[0]);
   }
   return date;
+}
+
+std::optional<WrittenDate> parse_clock(std::string_view text) {
+  std::string lowered = lower(trim(text));
+  // A spreadsheet drops the zero of 0930.
+  if (lowered.size() == 3 && std::ranges::all_of(lowered, is_digit)) lowered = fmt::format("0{}", lowered);
+  WrittenDate clock;
+  return parse_time(lowered, clock) && clock.has_clock ? std::optional(clock) : std::nullopt;
 }
 
 Day parse_flag_date(std::string_view text, std::string_view flag) {

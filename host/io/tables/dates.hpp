@@ -14,6 +14,8 @@ struct WrittenDate {
   std::optional<Day> day_first;
   int seconds = 0;       ///< since midnight, by the clock
   int zone_seconds = 0;  ///< ahead of UTC
+  bool has_clock = false;
+  bool has_zone = false;
 
   [[nodiscard]] bool valid() const { return month_first || day_first; }
 };
@@ -21,6 +23,9 @@ struct WrittenDate {
 /// Takes 2020-03-04, 20200304, 2020064, 3/4/2020, 4.3.20, 4 Mar 2020, March 4, 2020 and a spreadsheet's 43894, each
 /// with or without a time.
 WrittenDate parse_date(std::string_view text);
+
+/// A time of day alone: 13:30, 1330, 1:30 PM or 13. Empty if it is none of those.
+std::optional<WrittenDate> parse_clock(std::string_view text);
 
 /// For a flag, where no column can settle the order.
 Day parse_flag_date(std::string_view text, std::string_view flag);

@@ -9,7 +9,7 @@
 
 namespace aerofuse::io {
 
-enum class Network : std::uint8_t { plain, aqs, airdata, rsig, improve, nadp };
+enum class Network : std::uint8_t { plain, aqs, airdata, rsig, improve, nadp, aqs_hourly, airnow, openaq, eea };
 
 constexpr double nadp_missing = -9;
 constexpr double nadp_trace = -7;

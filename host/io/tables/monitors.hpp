@@ -16,6 +16,7 @@ struct TableSummary {
   std::string format;
   std::string value_column;
   std::vector<std::string> columns;
+  std::vector<std::pair<std::string, std::string>> roles;  ///< each with its column
 };
 
 /// Gathers readings from any number of tables and lists of sites, in any order.
@@ -28,15 +29,15 @@ class MonitorReader {
   ~MonitorReader();
 
   void add_file(const std::filesystem::path& path);
-  void add_text(const std::string& name, std::string text);
+  void add_text(const std::string& name, Text text);
 
   [[nodiscard]] const std::vector<TableSummary>& tables() const;
-  [[nodiscard]] const std::map<std::string, LonLat>& listed_sites() const;
-  /// In the order of the tables and their rows.
+  [[nodiscard]] std::vector<LonLat> listed_places() const;
+  /// In the order of the tables and their rows, and then the days that were made of hours.
   Readings finish();
 
  private:
-  class State;
+  struct State;
   std::unique_ptr<State> state_;
   const data::ReadSettings& settings_;
 };

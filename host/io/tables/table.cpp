@@ -30,11 +30,12 @@ bool needs_guard(std::string_view text) {
   return !text.empty() && std::string_view("=+-@'\t\r").find(text.front()) != std::string_view::npos;
 }
 
-Table::Table(std::string name, std::string text, const HeaderTest& is_header)
-    : name_(std::move(name)), text_(std::move(text)) {
+Table::Table(std::string name, Text text, const HeaderTest& is_header)
+    : name_(std::move(name)), held_(std::move(text)), text_(held_.view()) {
   find_header(is_header);
   while (!header_.empty() && header_.back().empty()) header_.pop_back();
   if (header_.empty()) refuse("{} is empty. It needs a header and rows.", name_);
+  for (position_ = 0; position_ < header_start_ && split_row();) titles_.emplace_back(fields_.begin(), fields_.end());
   rewind();
 }
 
@@ -53,6 +54,7 @@ void Table::find_header(const HeaderTest& is_header) {
       };
       if (found || named(names) > named(header_)) {
         header_ = std::move(names);
+        header_start_ = start;
         body_ = position_;
         widest = delimiter;
       }
@@ -68,9 +70,9 @@ void Table::rewind() { row_start_ = position_ = body_; }
 bool Table::take_quoted() {
   const std::size_t first = position_ + 1;
   bool escaped = false;
-  const std::string_view reach = std::string_view(text_).substr(0, row_start_ + limits::line_bytes);
+  const std::string_view reach = text_.substr(0, row_start_ + limits::line_bytes);
   std::size_t close = reach.find('"', first);
-  for (; close != std::string::npos && text_[close + 1] == '"'; close = reach.find('"', close + 2)) escaped = true;
+  for (; close != std::string::npos && at(close + 1) == '"'; close = reach.find('"', close + 2)) escaped = true;
   if (close == std::string::npos) return false;
   std::string_view field = reach.substr(first, close - first);
   if (escaped) {
@@ -79,7 +81,7 @@ bool Table::take_quoted() {
     field = plain;
   }
   fields_.push_back(clean(field));
-  for (position_ = close + 1; text_[position_] == ' ';) ++position_;
+  for (position_ = close + 1; at(position_) == ' ';) ++position_;
   return position_ == text_.size() || text_[position_] == delimiter_ || is_line_end(text_[position_]);
 }
 
@@ -87,8 +89,8 @@ bool Table::split_row() {
   row_start_ = position_;
   fields_.clear();
   unescaped_.clear();
-  // The string's closing NUL ends the last field; decoding has refused any other.
-  const char* const text = text_.c_str();
+  // The text's closing NUL ends the last field; decoding has refused any other.
+  const char* const text = text_.data();  // NOLINT(bugprone-suspicious-stringview-data-usage)
   const char delimiter = delimiter_;
   for (;; ++position_) {
     while (text[position_] == ' ') ++position_;
@@ -115,7 +117,10 @@ bool Table::split_row() {
 bool Table::next() {
   const auto blank = [](std::string_view field) { return field.empty(); };
   while (position_ < text_.size()) {
-    if (++rows_seen_ % 4096 == 0) pulse();
+    if (++rows_seen_ % 4096 == 0) {
+      pulse();
+      held_.forget_before(position_);
+    }
     if (!split_row())
       refuse(
           "{}: a quoted field does not end where it should. The file may be truncated; a quote within a field must be "
@@ -129,7 +134,8 @@ bool Table::next() {
         continue;
       return true;
     }
-    if (fields_[0].starts_with('#')) continue;
+    // UK-AIR closes its tables with that word.
+    if (fields_[0].starts_with('#') || (fields_[0] == "End" && position_ == text_.size())) continue;
     refuse("{} has {} where the header has {}. {}", where(), count_of(fields_.size(), "field"), width,
            std::ssize(fields_) < width
                ? "The file may be truncated; if the line is a note, remove it or start it with #."
@@ -141,7 +147,7 @@ bool Table::next() {
 std::string Table::where() const {
   std::size_t line = 1;
   for (std::size_t i = 0; i < row_start_; ++i)
-    line += text_[i] == '\n' || (text_[i] == '\r' && text_[i + 1] != '\n') ? 1 : 0;
+    line += text_[i] == '\n' || (text_[i] == '\r' && at(i + 1) != '\n') ? 1 : 0;
   return fmt::format("{}, line {}", name_, line);
 }
 

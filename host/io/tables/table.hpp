@@ -6,6 +6,8 @@
 #include <string_view>
 #include <vector>
 
+#include "io/text.hpp"
+
 namespace aerofuse::io {
 
 /// Delimited text, a row at a time. It finds the delimiter and the header, skips titles and empty rows, and trims
@@ -15,10 +17,12 @@ class Table {
   using HeaderTest = std::function<bool(const std::vector<std::string>&)>;
 
   /// The header is the first row that passes the test, or else the first of the widest rows.
-  Table(std::string name, std::string text, const HeaderTest& is_header);
+  Table(std::string name, Text text, const HeaderTest& is_header);
 
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] const std::vector<std::string>& header() const { return header_; }
+  /// The rows above the header.
+  [[nodiscard]] const std::vector<std::vector<std::string>>& titles() const { return titles_; }
   /// False at the end.
   bool next();
   void rewind();
@@ -35,12 +39,17 @@ class Table {
   /// False if a quote is never closed.
   bool split_row();
   bool take_quoted();
+  /// NUL at the end.
+  [[nodiscard]] char at(std::size_t position) const { return position < text_.size() ? text_[position] : '\0'; }
   void find_header(const HeaderTest& is_header);
 
   std::string name_;
-  std::string text_;
+  Text held_;
+  std::string_view text_;
+  std::vector<std::vector<std::string>> titles_;
   char delimiter_ = ',';
   std::vector<std::string> header_;
+  std::size_t header_start_ = 0;
   std::size_t body_ = 0;
   std::size_t row_start_ = 0;
   std::size_t position_ = 0;

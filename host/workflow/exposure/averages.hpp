@@ -12,6 +12,7 @@ struct Area {
   std::string name;
   std::vector<std::pair<int, double>> weights;  ///< of its cells: square km, or people
   double within_grid = 1;
+  std::string id;
 };
 
 /// An area for each cell.

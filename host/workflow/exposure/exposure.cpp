@@ -3,13 +3,14 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <set>
 
 #include "config/settings.hpp"
 #include "core/error.hpp"
 #include "core/operation.hpp"
 #include "core/text.hpp"
-#include "io/input_file.hpp"
-#include "io/regions/geojson.hpp"
+
+#include "io/regions/regions.hpp"
 #include "io/run/folder_store.hpp"
 #include "io/run/map_file.hpp"
 #include "io/tables/csv_writer.hpp"
@@ -28,17 +29,16 @@ std::vector<Area> read_areas(const Options& options, const Geometry& geometry, c
   const spatial::Overlaps overlaps(geometry);
   std::vector<Area> areas;
   for (const fs::path& path : options.regions) {
-    io::for_each_text(path, [&](const std::string& file, const std::string& text) {
-      const std::vector<io::Region> regions = io::parse_regions(text, file);
-      for (const io::Region& region : regions) {
-        step_of_phase(observer, "overlaying", static_cast<double>(&region - regions.data()),
-                      static_cast<double>(regions.size()));
-        spatial::Overlap overlap = in_file(fmt::format("{}, feature {}", file, quoted_text(region.name)),
-                                           [&] { return overlaps.of(region.polygons); });
-        for (auto& [cell, share] : overlap.shares) share *= weights[cell];
-        areas.push_back({region.name, std::move(overlap.shares), std::min(overlap.within_grid, 1.0)});
-      }
-    });
+    const std::string file = path.string();
+    const std::vector<io::Region> regions = io::read_regions(path, options.region_id, options.encoding);
+    for (const io::Region& region : regions) {
+      step_of_phase(observer, "overlaying", static_cast<double>(&region - regions.data()),
+                    static_cast<double>(regions.size()));
+      spatial::Overlap overlap = in_file(fmt::format("{}, feature {}", file, quoted_text(region.name)),
+                                         [&] { return overlaps.of(region.polygons); });
+      for (auto& [cell, share] : overlap.shares) share *= weights[cell];
+      areas.push_back({region.name, std::move(overlap.shares), std::min(overlap.within_grid, 1.0), region.id});
+    }
   }
   const auto outside = std::ranges::count_if(areas, [](const Area& area) { return area.weights.empty(); });
   if (outside == std::ssize(areas))
@@ -50,10 +50,10 @@ std::vector<Area> read_areas(const Options& options, const Geometry& geometry, c
         fmt::format("Of {}: {} outside the grid and left empty, and {} partly outside. The column "
                     "`covered` gives the shares.",
                     count_of(areas.size(), "region"), outside, partly - outside));
-  std::map<std::string, int> names;
-  for (const Area& area : areas) ++names[area.name];
+  std::set<std::pair<std::string, std::string>> names;
+  for (const Area& area : areas) names.emplace(area.name, area.id);
   if (names.size() < areas.size())
-    observer.warn("Some regions share a name. The rows are in the order of the features.");
+    observer.warn("Some regions share a name and an id. The rows are in the order of the features; see --region-id.");
   return areas;
 }
 
@@ -67,14 +67,14 @@ void write_table(const Averages& averages, const std::vector<Area>& areas, const
       double people = 0;
       for (const auto& [cell, weight] : areas[k].weights) people += weight;
       if (!options.population.empty()) rows[k].number(std::round(people));
-      rows[k].end_row();
+      rows[k].text(areas[k].id).end_row();
     }
   }
   io::CsvWriter header;
   header.text("region").text("start").text("end");
   for (const std::string& name : averages.names) header.text(name);
   if (!options.population.empty()) header.text("population");
-  header.end_row();
+  header.text("region_id").end_row();
   std::string text = header.str();
   for (const io::CsvWriter& row : rows) text += row.str();
   io::write_output_file(options.out, text);
@@ -128,6 +128,7 @@ void aerofuse::exposure(const std::filesystem::path& run, const Options& options
   config::check_options(options);
   require_finished_run(run);
   io::check_output_file(options.out, options.overwrite);
+  if (!options.region_id.empty() && options.regions.empty()) refuse("--region-id needs --regions.");
   const io::FolderStore store(run);
   const Averages averages(store, options);
   const Geometry& geometry = averages.surface->geometry;
@@ -136,7 +137,7 @@ void aerofuse::exposure(const std::filesystem::path& run, const Options& options
   if (!options.regions.empty()) {
     write_table(averages, read_areas(options, geometry, weights, observer), options, observer);
   } else if (!options.population.empty() && (options.out == "-" || options.out.extension() == ".csv")) {
-    Area whole{"all"};
+    Area whole{.name = "all", .id = "all"};
     for (int cell = 0; cell < std::ssize(weights); ++cell) whole.weights.emplace_back(cell, weights[cell]);
     write_table(averages, {whole}, options, observer);
   } else {

@@ -9,6 +9,7 @@
 #include "io/run/folder_store.hpp"
 #include "io/tables/csv_writer.hpp"
 #include "io/tables/extra_columns.hpp"
+#include "io/tables/row_times.hpp"
 #include "workflow/fit/forecasts.hpp"
 #include "workflow/fit/results.hpp"
 
@@ -18,10 +19,11 @@ namespace {
 /// Sets `decimal` to the table's mark.
 std::vector<Wanted> read_rows(io::Table& table, const Layout& layout, const data::ReadSettings& settings,
                               char& decimal) {
-  const io::ColumnFinder find(table.header(), table.name(), settings);
+  const io::ColumnFinder find(table, settings);
   const int lon = find.required("lon");
   const int lat = find.required("lat");
-  const int date = layout.only_day ? find.role("date") : find.required("date");
+  io::TimeColumns when(find, table.header());
+  if (!when.any() && !layout.only_day) when.date = find.required("date");
   const io::Extras extras = io::extras_for(layout.inputs, layout.columns);
   const io::ExtraReader extra(table, extras, io::Network::plain);
   for (std::size_t k = 0; k < layout.columns.size(); ++k) {
@@ -31,14 +33,15 @@ std::vector<Wanted> read_rows(io::Table& table, const Layout& layout, const data
   const int network = layout.inputs.species.empty() ? -1 : find.named("network");
   std::vector<int> numbers = extra.columns();
   numbers.insert(numbers.begin(), {lon, lat});
-  io::FieldReader fields(table, settings, numbers, {date});
+  io::FieldReader fields(table, settings, numbers, {when.date, when.end});
+  io::TimeReader times(table, fields, when);
   decimal = fields.decimal();
   std::vector<Wanted> rows;
   while (table.next()) {
     Wanted& row = rows.emplace_back(Wanted{fields.place(lon, lat), layout.only_day, std::string(table[network])});
-    if (date >= 0) {
-      const auto time = fields.time(date);
-      row.day = time ? std::optional(day_of(*time)) : std::nullopt;
+    if (when.any()) {
+      const auto time = times.read();
+      row.day = time ? std::optional(time->period.first) : std::nullopt;
     }
     if (!row.place || !row.day) continue;
     row.features = extra.read(fields);
@@ -87,7 +90,7 @@ void aerofuse::predict(const std::filesystem::path& run, const std::filesystem::
   io::check_output_file(options.out, options.overwrite);
   const data::ReadSettings settings = config::read_settings(options);
   std::string result;
-  io::for_each_text(points, [&](const std::string& name, std::string text) {
+  io::for_each_text(points, settings.encoding, [&](const std::string& name, io::Text text) {
     if (!result.empty()) refuse("{} holds several tables. Give --at one.", points.string());
     io::Table table(name, std::move(text), io::ColumnFinder::header_test(settings));
     char decimal = '.';

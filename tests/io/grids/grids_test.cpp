@@ -37,7 +37,8 @@ class Grids : public testing::Test {
   }
 
   Grid read(const data::ReadSettings& settings, bool eight_hours = false) {
-    return GridSeries(settings, settings.variable).read({-100000, 100000}, eight_hours, heard);
+    return GridSeries(settings, settings.variable)
+        .read({-100000, 100000}, eight_hours ? data::Daily::eight_hour_maximum : data::Daily::mean, heard);
   }
 
   Problem paired(const data::ReadSettings& settings) {

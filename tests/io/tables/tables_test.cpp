@@ -159,7 +159,7 @@ TEST(Aqs, TakesTheEightHourMaximumOfOzoneUnderTheLatestStandard) {
   const Readings readings = read(table, {.monitor_units = "ppb"});
   ASSERT_EQ(readings.rows.size(), 1);
   EXPECT_DOUBLE_EQ(readings.rows[0].value, 61);
-  EXPECT_TRUE(readings.eight_hour_maxima);
+  EXPECT_EQ(readings.daily, data::Daily::eight_hour_maximum);
   const std::string mixed = table + "1,1,1,42602,1,33,-84,1 HOUR,,2016-06-01,Parts per billion,None,100,7,9\n";
   EXPECT_THAT(reading(mixed), Refuses("42602", "--parameter"));
   EXPECT_EQ(read(mixed, {.parameter = "42602"}).rows.at(0).value, 7);

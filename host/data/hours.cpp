@@ -1,0 +1,107 @@
+#include "data/hours.hpp"
+
+#include <cmath>
+#include <numeric>
+
+#include "core/error.hpp"
+#include "core/operation.hpp"
+#include "core/text.hpp"
+
+namespace aerofuse::data {
+namespace {
+
+/// A day's rows, and their features' sums and counts.
+struct DayRows {
+  std::size_t count = 0;
+  std::vector<double> sums;
+  std::vector<double> present;
+};
+
+/// An hourly instrument with many gaps is still hourly, if the network is.
+Instant step_of_series(const HourlySeries& series, Instant network_gap) {
+  if (series.hours[0].an_hour_long) return seconds_per_hour;
+  const Instant own = usual_gap({&series, 1});
+  const Instant most = std::max(seconds_per_hour, network_gap);
+  return own > 0 ? std::min(own, most) : most;
+}
+
+/// The mean of each step, in local standard time. Steps of less than an hour are gathered into hours.
+std::map<Instant, std::pair<double, int>> by_step(const HourlySeries& series, Instant step, int offset,
+                                                  std::map<Day, DayRows>& days, Ledger& ledger) {
+  std::map<Instant, std::pair<double, int>> steps;
+  const std::size_t width = series.first.features.size();
+  for (std::size_t k = 0; k < series.hours.size(); ++k) {
+    const Hour& hour = series.hours[k];
+    const Instant local = hour.start + (hour.zoned ? offset : 0) - (hour.by_its_end ? step : 0);
+    const Instant within = local - day_of(local) * seconds_per_day;
+    auto& [sum, count] = steps.emplace_hint(steps.end(), local - within % seconds_per_hour, std::pair(0.0, 0))->second;
+    if (count > 0 && step >= seconds_per_hour) ++ledger.remarks["an hour that is given twice, and averaged"];
+    sum += hour.value;
+    ++count;
+    DayRows& day = days[day_of(local)];
+    ++day.count;
+    day.sums.resize(width);
+    day.present.resize(width);
+    for (std::size_t j = 0; j < width; ++j) {
+      if (std::isnan(series.features[k * width + j])) continue;
+      day.sums[j] += series.features[k * width + j];
+      ++day.present[j];
+    }
+  }
+  return steps;
+}
+
+}  // namespace
+
+Instant usual_gap(std::span<const HourlySeries> all) {
+  std::map<Instant, std::size_t> counts;
+  for (const HourlySeries& series : all) {
+    std::vector<Instant> minutes(series.hours.size());
+    std::ranges::transform(series.hours, minutes.begin(), [](const Hour& hour) { return (hour.start + 30) / 60; });
+    std::ranges::sort(minutes);
+    for (std::size_t k = 1; k < minutes.size(); ++k) {
+      if (minutes[k] > minutes[k - 1]) ++counts[60 * (minutes[k] - minutes[k - 1])];
+    }
+  }
+  return counts.empty() ? 0
+                        : std::ranges::max_element(counts, {}, [](const auto& entry) { return entry.second; })->first;
+}
+
+void reduce_to_days(std::span<HourlySeries> all, const ReadSettings& settings, Daily daily, Ledger& ledger,
+                    const std::function<void(std::size_t, Reading, std::size_t)>& take) {
+  const Instant network_gap = std::min(usual_gap(all), seconds_per_day / 2);
+  for (std::size_t index = 0; index < all.size(); ++index) {
+    const HourlySeries series = std::exchange(all[index], {});
+    if (series.hours.empty()) continue;
+    pulse();
+    const Instant step = step_of_series(series, network_gap);
+    if (daily == Daily::eight_hour_maximum && step > seconds_per_hour)
+      refuse("The daily 8-hour maximum needs hourly readings, and these are {} apart. Use --daily mean.",
+             describe_time(static_cast<double>(step)));
+    const double lon = std::isnan(series.first.place.lon) ? 0 : series.first.place.lon;
+    std::map<Day, DayRows> days;
+    std::size_t unused = series.hours.size();
+    LocalDays reducer({0}, {std::max(step, seconds_per_hour), daily, settings.completeness},
+                      [&](Day day, std::span<const float> value) {
+                        if (std::isnan(value[0]) || !days.contains(day)) return;
+                        const DayRows& rows = days[day];
+                        Reading reading = series.first;
+                        reading.period = {day, day};
+                        // By way of its digits, so that 12.3 does not become 12.30000019.
+                        reading.value = to_number(fmt::format("{}", value[0])).value_or(value[0]);
+                        std::ranges::transform(rows.sums, rows.present, reading.features.begin(), std::divides());
+                        unused -= rows.count;
+                        take(index, std::move(reading), rows.count);
+                      });
+    for (const auto& [start, total] :
+         by_step(series, step, standard_offset(lon, settings.utc_offset ? settings.utc_offset : series.utc_offset),
+                 days, ledger)) {
+      const auto mean = static_cast<float>(total.first / total.second);
+      reducer.add(start, {&mean, 1});
+    }
+    reducer.finish();
+    if (unused > 0) ledger.set_aside["in a day with too few of its hours (--completeness)"] += unused;
+  }
+}
+
+}  // namespace aerofuse::data

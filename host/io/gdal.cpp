@@ -1,0 +1,77 @@
+#include "io/gdal.hpp"
+
+#include <dlfcn.h>
+
+#include <array>
+
+#include "core/error.hpp"
+#include "core/operation.hpp"
+#include "core/text.hpp"
+
+namespace aerofuse::io {
+namespace {
+
+Gdal load() {
+  void* library = dlopen(AEROFUSE_GDAL_LIBRARY, RTLD_LAZY | RTLD_LOCAL);
+  if (library == nullptr) {
+    refuse(
+        "GeoTIFF, GRIB, HDF4, shapefiles, GeoPackages and xlsx need GDAL, and {} is not installed. Install it, or use "
+        "NetCDF, GeoJSON and CSV.",
+        AEROFUSE_GDAL_LIBRARY);
+  }
+  const auto symbol = [&](const char* name) {
+    void* found = dlsym(library, name);
+    if (found == nullptr) fail("{} has no {}. Install a whole GDAL.", AEROFUSE_GDAL_LIBRARY, name);
+    return found;
+  };
+  Gdal calls{};
+#define AEROFUSE_LOAD(name) calls.name = reinterpret_cast<decltype(calls.name)>(symbol(#name));
+  AEROFUSE_GDAL_FUNCTIONS(AEROFUSE_LOAD)
+#undef AEROFUSE_LOAD
+  calls.CPLSetErrorHandler(calls.CPLQuietErrorHandler);
+  calls.CPLSetConfigOption("GRIB_NORMALIZE_UNITS", "NO");
+  calls.CPLSetConfigOption("OGR_XLSX_HEADERS", "DISABLE");
+  calls.CPLSetConfigOption("OGR_XLSX_FIELD_TYPES", "STRING");
+  for (const char* name : {"GDALRegister_GTiff", "GDALRegister_GRIB", "GDALRegister_HDF4", "GDALRegister_HDF4Image",
+                           "RegisterOGRShape", "RegisterOGRGeoPackage", "RegisterOGRXLSX"}) {
+    if (void* found = dlsym(library, name)) reinterpret_cast<void (*)()>(found)();
+  }
+  return calls;
+}
+
+}  // namespace
+
+const Gdal& gdal() {
+  static const Gdal calls = load();
+  return calls;
+}
+
+std::string gdal_name(const std::filesystem::path& path) { return "/." + std::filesystem::absolute(path).string(); }
+
+GdalDataset open_gdal(const std::string& name, const char* driver, const std::string& shown) {
+  const std::array<const char*, 2> drivers{driver, nullptr};
+  gdal().CPLErrorReset();
+  void* dataset =
+      gdal().GDALOpenEx(name.c_str(), GDAL_OF_READONLY | GDAL_OF_VERBOSE_ERROR, drivers.data(), nullptr, nullptr);
+  if (dataset == nullptr) check_gdal(shown, false);
+  gdal().CPLErrorReset();
+  return {dataset, gdal().GDALClose};
+}
+
+void check_gdal(const std::string& shown, bool succeeded) {
+  if (succeeded && gdal().CPLGetLastErrorType() < CE_Failure) return;
+  std::string cause = gdal().CPLGetLastErrorMsg();
+  std::erase_if(cause, [](char c) { return c < ' '; });
+  gdal().CPLErrorReset();
+  refuse("{} is truncated, damaged or incomplete. GDAL says: {} Download it again, with the files beside it.", shown,
+         cause);
+}
+
+GdalFeature next_feature(OGRLayerH layer, const std::string& shown) {
+  pulse();
+  GdalFeature feature(gdal().OGR_L_GetNextFeature(layer), gdal().OGR_F_Destroy);
+  check_gdal(shown);
+  return feature;
+}
+
+}  // namespace aerofuse::io

@@ -1,0 +1,51 @@
+#pragma once
+
+// GDAL, which is loaded when a file first needs it. It has a fixed list of drivers, none of which leaves the disk.
+
+#include <cpl_conv.h>
+#include <gdal.h>
+#include <ogr_api.h>
+#include <ogr_srs_api.h>
+
+#include <filesystem>
+#include <memory>
+#include <string>
+
+namespace aerofuse::io {
+
+// clang-format off
+#define AEROFUSE_GDAL_FUNCTIONS(F) \
+  F(CPLErrorReset) F(CPLGetLastErrorMsg) F(CPLGetLastErrorType) F(CPLQuietErrorHandler) F(CPLSetConfigOption) \
+  F(CPLSetErrorHandler) F(GDALClose) F(GDALDatasetGetLayer) F(GDALDatasetGetLayerCount) F(GDALFlushRasterCache) \
+  F(GDALGetDescription) F(GDALGetGeoTransform) F(GDALGetMaskBand) F(GDALGetMaskFlags) F(GDALGetMetadata) \
+  F(GDALGetMetadataItem) F(GDALGetProjectionRef) F(GDALGetRasterBand) F(GDALGetRasterColorInterpretation) \
+  F(GDALGetRasterCount) F(GDALGetRasterOffset) F(GDALGetRasterScale) F(GDALGetRasterUnitType) F(GDALGetRasterXSize) \
+  F(GDALGetRasterYSize) F(GDALOpenEx) F(GDALRasterIO) F(OGR_F_Destroy)  F(OGR_F_GetFieldAsString) \
+  F(OGR_F_GetFieldCount) F(OGR_F_GetFieldDefnRef) F(OGR_F_GetGeometryRef) F(OGR_Fld_GetNameRef) F(OGR_G_GetDimension) \
+  F(OGR_G_GetGeometryCount) F(OGR_G_GetGeometryName) F(OGR_G_GetGeometryRef) F(OGR_G_GetPointCount) F(OGR_G_GetX) \
+  F(OGR_G_GetY) F(OGR_L_GetGeomType) F(OGR_L_GetName) F(OGR_L_GetNextFeature) F(OGR_L_GetSpatialRef) \
+  F(OSRExportToWktEx) F(VSIFree)
+// clang-format on
+
+struct Gdal {
+#define AEROFUSE_MEMBER(name) decltype(&::name) name;  // NOLINT(bugprone-macro-parentheses)
+  AEROFUSE_GDAL_FUNCTIONS(AEROFUSE_MEMBER)
+#undef AEROFUSE_MEMBER
+};
+
+/// Refuses if the library is not installed.
+const Gdal& gdal();
+
+using GdalDataset = std::shared_ptr<void>;
+using GdalFeature = std::unique_ptr<void, decltype(&OGR_F_Destroy)>;
+
+/// A local file's name, in a form that GDAL cannot take for an address or an order.
+std::string gdal_name(const std::filesystem::path& path);
+/// `shown` is the name for messages.
+GdalDataset open_gdal(const std::string& name, const char* driver, const std::string& shown);
+/// Refuses the file if GDAL has met an error since it was opened.
+void check_gdal(const std::string& shown, bool succeeded = true);
+/// Null at the end.
+GdalFeature next_feature(OGRLayerH layer, const std::string& shown);
+
+}  // namespace aerofuse::io

@@ -1,0 +1,81 @@
+#include "io/regions/regions.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/error.hpp"
+#include "core/text.hpp"
+#include "io/input_file.hpp"
+
+namespace aerofuse::io {
+namespace {
+
+/// Under its exact name, or else in any letter case; empty if there is none.
+std::string value_of(const Properties& properties, const std::string& name) {
+  for (const bool exact : {true, false}) {
+    for (const auto& [key, value] : properties) {
+      if (!value.empty() && (exact ? key == name : lower(key) == lower(name))) return value;
+    }
+  }
+  return {};
+}
+
+/// GEOID10 and FIPS_CODE count, but not STATE_FIPS, which many counties share.
+std::string code_of(const Properties& properties) {
+  for (const char* spellings :
+       {"geoid", "fips fipscode geofips stcofips stcountyfp tractfips", "countyfips cofips ctyfips geoidfq affgeoid"}) {
+    for (const auto& [key, value] : properties) {
+      std::string name = fold_name(key);
+      name.erase(name.find_last_not_of("0123456789") + 1);
+      if (!value.empty() && is_one_of(name, spellings)) return value;
+    }
+  }
+  return {};
+}
+
+}  // namespace
+
+Region region_with(const Properties& properties, std::size_t position, const std::string& id_property) {
+  const auto first_of = [](std::initializer_list<std::string> texts) {
+    return *std::ranges::find_if_not(texts, &std::string::empty);
+  };
+  const std::string id = value_of(properties, "id");
+  Region region{first_of({value_of(properties, "name"), id, value_of(properties, "geoid"), std::to_string(position)}),
+                first_of({code_of(properties), id, std::to_string(position)})};
+  if (id_property.empty()) return region;
+  region.id = value_of(properties, id_property);
+  if (region.id.empty()) {
+    std::vector<std::string> names;
+    for (const auto& [key, value] : properties) {
+      if (!value.empty()) names.push_back(quoted_text(key));
+    }
+    refuse("feature {} has no {} for --region-id. It has: {}", quoted_text(region.name), quoted_text(id_property),
+           list_of(names));
+  }
+  return region;
+}
+
+void check_ring(spatial::Ring& ring) {
+  for (const LonLat& place : ring) {
+    if (!(std::abs(place.lon) <= 360 && std::abs(place.lat) <= 90)) {
+      refuse(
+          "[{}, {}] is not a longitude and a latitude, in that order. Convert the file, as with `ogr2ogr -t_srs "
+          "EPSG:4326`",
+          place.lon, place.lat);
+    }
+  }
+  if (!ring.empty() && ring.front() != ring.back()) ring.push_back(ring.front());
+  if (ring.size() < 4) refuse("one of its rings has fewer than three corners");
+}
+
+std::vector<Region> read_regions(const std::filesystem::path& path, const std::string& id_property,
+                                 const std::string& encoding) {
+  if (holds_layers(path)) return read_layer(path, id_property);
+  std::vector<Region> regions;
+  for_each_text(path, encoding, [&](const std::string& name, const Text& text) {
+    std::ranges::move(parse_regions(text.view(), name, id_property), std::back_inserter(regions));
+  });
+  return regions;
+}
+
+}  // namespace aerofuse::io

@@ -1,0 +1,235 @@
+#include "io/tables/gathered.hpp"
+
+#include <cmath>
+#include <numeric>
+
+#include "core/error.hpp"
+#include "core/text.hpp"
+
+namespace aerofuse::io {
+namespace {
+
+constexpr std::size_t most_pairs = 1000;
+
+std::uint64_t key_of(int number, Day day) {
+  return static_cast<std::uint64_t>(number) << 32U | static_cast<std::uint32_t>(day);
+}
+
+/// Whether an instrument's day has been seen at another time.
+bool is_second_time(std::unordered_map<std::uint64_t, Instant>& clocks, const Origin& origin) {
+  return clocks.try_emplace(key_of(origin.series, day_of(origin.hour.start)), origin.hour.start).first->second !=
+         origin.hour.start;
+}
+
+}  // namespace
+
+const char* Gathered::add(Reading reading, const Origin& origin) {
+  if (origin.has_clock && !origin.within_day && !is_hourly_ && is_second_time(clocks_, origin)) {
+    is_hourly_ = true;
+    make_hours({origin.table});
+  }
+  if (origin.within_day || (origin.has_clock && is_hourly_)) {
+    add_hour(std::move(reading), origin);
+    return nullptr;
+  }
+  if (origin.rank) {
+    if (const auto [entry, fresh] =
+            ranked_days_.try_emplace(key_of(origin.series, reading.period.first), origins_.size());
+        !fresh) {
+      if (origins_[entry->second].rank < origin.rank) {
+        readings_.rows[entry->second] = std::move(reading);
+        origins_[entry->second] = origin;
+      }
+      return "a repeat of an instrument's day";
+    }
+  }
+  readings_.rows.push_back(std::move(reading));
+  origins_.push_back(origin);
+  return nullptr;
+}
+
+void Gathered::add_hour(Reading reading, const Origin& origin) {
+  if (origin.series >= std::ssize(series_)) series_.resize(origin.series + 1);
+  data::HourlySeries& series = series_[origin.series];
+  first_hours_.try_emplace(origin.series, series.hours.size());
+  series.hours.push_back(origin.hour);
+  for (const double feature : reading.features) series.features.push_back(static_cast<float>(feature));
+  if (series.hours.size() > 1) return;
+  series.first = std::move(reading);
+  series.utc_offset = origin.utc_offset;
+}
+
+void Gathered::make_hours(const std::set<int>& tables) {
+  drop_rows(
+      "",
+      [&](std::size_t i) {
+        const bool moves = origins_[i].has_clock && tables.contains(origins_[i].table);
+        if (moves) add_hour(readings_.rows[i], origins_[i]);
+        return moves;
+      },
+      tables.size() == 1 && tables.contains(static_cast<int>(names_.size())) ? first_row_ : 0);
+  // The rows that are left have moved.
+  if (tables.contains(static_cast<int>(names_.size())) && tables.size() == 1) return;
+  first_row_ = std::ranges::find(origins_, static_cast<int>(names_.size()), &Origin::table) - origins_.begin();
+  for (std::size_t i = 0; i < origins_.size(); ++i) {
+    if (origins_[i].rank) ranked_days_[key_of(origins_[i].series, readings_.rows[i].period.first)] = i;
+  }
+}
+
+/// A table with a clock and a single day may be one of a file for each hour.
+void Gathered::classify_table(int table) {
+  const std::span own = std::span(origins_).subspan(first_row_);
+  const auto is_snapshot = [&](const Origin& origin) {
+    return origin.has_clock && std::abs(origin.hour.start - own[0].hour.start) < seconds_per_day;
+  };
+  if (own.empty() || is_hourly_ || !std::ranges::all_of(own, is_snapshot)) return;
+  snapshots_.insert(table);
+  snapshots_are_hours_ = snapshots_are_hours_ || std::ranges::any_of(own, [&](const Origin& origin) {
+                           return is_second_time(snapshot_clocks_, origin);
+                         });
+  if (!snapshots_are_hours_) return;
+  is_hourly_ = true;
+  // An hour that two files share is no sign of a column that was missed.
+  snapshots_.erase(table);
+  if (!snapshots_.empty()) make_hours(std::exchange(snapshots_, {}));
+  first_hours_.clear();
+  make_hours({table});
+}
+
+Gathered::Pairs Gathered::close_table(const std::string& name, bool by_ends) {
+  classify_table(static_cast<int>(names_.size()));
+  if (is_hourly_ && doubtful_table_.empty()) doubtful_table_ = name;
+  if (!first_hours_.empty() && hourly_table_.empty()) hourly_table_ = name;
+  Pairs pairs;
+  const auto gather = [&](std::vector<data::Hour> rows) {
+    std::ranges::stable_sort(rows, {}, &data::Hour::start);
+    for (std::size_t k = 1; k < rows.size() && pairs.size() < most_pairs; ++k) {
+      if (rows[k].start == rows[k - 1].start && rows[k].value != rows[k - 1].value)
+        pairs.emplace_back(rows[k - 1].row, rows[k].row);
+    }
+  };
+  for (const auto& [series, first] : first_hours_) {
+    const std::span own = std::span(series_[series].hours).subspan(first);
+    for (data::Hour& hour : own) hour.by_its_end = hour.by_its_end || by_ends;
+    gather({own.begin(), own.end()});
+  }
+  std::map<int, std::vector<data::Hour>> days;
+  for (std::size_t i = first_row_; i < origins_.size(); ++i) {
+    const DateRange period = readings_.rows[i].period;
+    if (!origins_[i].rank)
+      days[origins_[i].series].push_back(
+          {period.first * Instant{100'000} + period.days(), origins_[i].hour.value, origins_[i].hour.row});
+  }
+  for (auto& [series, rows] : days) gather(std::move(rows));
+  names_.push_back(name);
+  first_row_ = origins_.size();
+  is_hourly_ = false;
+  clocks_ = {};
+  first_hours_.clear();
+  return pairs;
+}
+
+void Gathered::for_each_place(const std::function<void(Reading&)>& place) {
+  std::ranges::for_each(readings_.rows, place);
+  for (data::HourlySeries& series : series_) {
+    if (!series.hours.empty()) place(series.first);
+  }
+}
+
+void Gathered::settle_statistic() {
+  if (std::ranges::count(origins_, data::Daily::eight_hour_maximum, &Origin::daily) > 0)
+    drop_rows("1-hour ozone beside 8-hour maxima", [&](std::size_t i) { return origins_[i].one_hour_ozone; });
+  const Origin* first = nullptr;
+  for (const Origin& origin : origins_) {
+    if (!origin.daily) continue;
+    if (first == nullptr) first = &origin;
+    if (origin.daily != first->daily) {
+      refuse("{} has each day's {}, and {} its {}. They are different quantities: give one kind.", names_[first->table],
+             describe(first->daily.value_or(data::Daily::mean)), names_[origin.table], describe(*origin.daily));
+    }
+    readings_.daily = origin.daily;
+  }
+}
+
+void Gathered::add_days(const data::ReadSettings& settings, bool keeps_unplaced) {
+  const bool stated = std::ranges::any_of(
+      series_, [](const data::HourlySeries& series) { return !series.hours.empty() && series.hours[0].an_hour_long; });
+  if (!doubtful_table_.empty() && !stated && data::usual_gap(series_) > seconds_per_day / 2) {
+    refuse(
+        "{} has readings at several times of one day, and yet is not hourly. Give one value for each day, or name the "
+        "column that tells its instruments apart with --column instrument=NAME.",
+        doubtful_table_);
+  }
+  const data::Daily daily = data::daily_named(settings.daily, readings_.daily.value_or(data::Daily::mean));
+  if (readings_.daily && readings_.daily != daily)
+    refuse(
+        "--daily {} makes another quantity of the hours in {} than the other readings are: each day's {}. Leave one "
+        "out.",
+        settings.daily, hourly_table_, describe(*readings_.daily));
+  readings_.daily = daily;
+  readings_.from_hours = std::ranges::any_of(
+      series_, [](const data::HourlySeries& series) { return !series.hours.empty() && series.hours[0].zoned; });
+  readings_.notes.push_back(
+      fmt::format("Readings within the day became the {} of each local standard day. {}", describe(daily),
+                  readings_.from_hours ? "Times with a zone were moved to it."
+                                       : "Their clock states no zone, and is taken for that time."));
+  std::set<std::uint64_t> whole_days;
+  for (std::size_t i = 0; i < origins_.size(); ++i)
+    whole_days.insert(key_of(origins_[i].series, readings_.rows[i].period.first));
+  data::reduce_to_days(series_, settings, daily, readings_.ledger,
+                       [&](std::size_t series, Reading reading, std::size_t hours) {
+                         if (whole_days.contains(key_of(static_cast<int>(series), reading.period.first))) {
+                           readings_.ledger.set_aside["hours of a day that is also given whole"] += hours;
+                         } else if (std::isnan(reading.place.lon) && !keeps_unplaced) {
+                           readings_.ledger.set_aside["no coordinates"] += hours;
+                         } else {
+                           readings_.rows.push_back(std::move(reading));
+                         }
+                       });
+}
+
+/// Rows of one site and day are separate instruments, unless they are the same row twice.
+void Gathered::drop_copies() {
+  const std::vector<Reading>& rows = readings_.rows;
+  std::vector<std::size_t> order;
+  for (std::size_t i = 0; i < rows.size(); ++i) {
+    if (!origins_[i].rank) order.push_back(i);
+  }
+  std::ranges::sort(order, {}, [&](std::size_t i) {
+    return std::tuple(rows[i].site, rows[i].period.first, std::isnan(rows[i].value) ? HUGE_VAL : rows[i].value, i);
+  });
+  std::vector<bool> repeated(rows.size());
+  for (std::size_t k = 1, first = order.empty() ? 0 : order[0]; k < order.size(); ++k) {
+    const Reading& row = rows[order[k]];
+    if (row.site != rows[first].site || row.period != rows[first].period || row.value != rows[first].value) {
+      first = order[k];
+    } else if (origins_[order[k]].table != origins_[first].table) {
+      repeated[order[k]] = true;
+    } else {
+      ++readings_.ledger.remarks["the same site, date and value as another row"];
+    }
+  }
+  drop_rows("also in another file", [&](std::size_t i) { return repeated[i]; });
+}
+
+void Gathered::drop_rows(const std::string& reason, const std::function<bool(std::size_t)>& test, std::size_t first) {
+  std::size_t kept = first;
+  for (std::size_t i = first; i < origins_.size(); ++i) {
+    if (test(i)) continue;
+    if (kept != i) readings_.rows[kept] = std::move(readings_.rows[i]);
+    origins_[kept++] = origins_[i];
+  }
+  if (!reason.empty() && kept < origins_.size()) readings_.ledger.set_aside[reason] += origins_.size() - kept;
+  readings_.rows.resize(kept);
+  origins_.resize(kept);
+}
+
+void Gathered::finish(const data::ReadSettings& settings, bool keeps_unplaced) {
+  settle_statistic();
+  drop_copies();
+  if (!keeps_unplaced)
+    drop_rows("no coordinates", [&](std::size_t i) { return std::isnan(readings_.rows[i].place.lon); });
+  if (has_hours()) add_days(settings, keeps_unplaced);
+}
+
+}  // namespace aerofuse::io

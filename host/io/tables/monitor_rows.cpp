@@ -1,0 +1,393 @@
+#include "io/tables/monitor_rows.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/error.hpp"
+#include "core/text.hpp"
+#include "io/tables/unused_columns.hpp"
+
+namespace aerofuse::io {
+namespace {
+
+/// pandas writes a column of codes that has gaps as 88101.0.
+std::string_view code_of(std::string_view text) {
+  return text.ends_with(".0") ? text.substr(0, text.size() - 2) : text;
+}
+
+constexpr int eight_hours = 4;
+
+int duration_rank(std::string_view duration, bool ozone) {
+  const std::string name = fold_name(duration);
+  if (ozone && name.starts_with("8hr")) return eight_hours;
+  if (name == "24hour") return 3;
+  if (name.starts_with("24hr")) return 2;
+  return name == "1hour" ? 1 : 0;
+}
+
+/// Both of AQS's codes are PM2.5, by a reference method and by an acceptable one.
+std::string parameter_key(std::string_view text) {
+  if (code_of(text) == "88502") return "88101";
+  return fold_name(text).empty() ? std::string(text) : fold_name(code_of(text));
+}
+
+std::string_view usual_order(Network network) {
+  if (network == Network::plain || network == Network::openaq || network == Network::eea) return {};
+  return network == Network::aqs || network == Network::aqs_hourly || network == Network::rsig ? "ymd" : "mdy";
+}
+
+int number_in(std::unordered_map<std::string, int>& numbers, const std::string& name,
+              std::vector<std::string>* names = nullptr) {
+  const auto [entry, fresh] = numbers.try_emplace(name, static_cast<int>(numbers.size()));
+  if (fresh && names != nullptr) names->push_back(name);
+  return entry->second;
+}
+
+}  // namespace
+
+/// One table.
+class MonitorRows::Pass {
+ public:
+  Pass(MonitorRows& all, Table& table, const MonitorLayout& layout)
+      : all_(all),
+        settings_(all.settings_),
+        readings_(all.readings),
+        row_(table),
+        at_(layout),
+        extra_(table, all.extras, layout.network),
+        fields_(table, settings_, number_columns(), {layout.times.date, layout.times.end}, usual_order(layout.network)),
+        times_(table, fields_, layout.times),
+        parameter_(layout.parameters.empty() ? -1 : layout.parameters[0]),
+        flags_(layout.flags.size()),
+        unknown_flags_(layout.flags.size()) {
+    const ColumnFinder find(table, settings_);
+    if (settings_.label_column) label_ = find.exactly(*settings_.label_column);
+    if (all.extras.kind == Extras::Kind::species) network_ = find.named("network");
+    for (std::size_t k = 0; k < all.extras.names.size(); ++k)
+      readings_.features[k].in_table = readings_.features[k].in_table || extra_.has(k);
+    all.parameter_honoured_ = all.parameter_honoured_ || layout.parameter_names_value;
+  }
+
+  void run() {
+    std::map<const char*, std::size_t> set_aside;
+    const std::vector<SiteColumn> columns =
+        at_.site_columns.empty() ? std::vector<SiteColumn>{{at_.value, "", {NAN, NAN}}} : at_.site_columns;
+    if (columns.size() > 1) readings_.ledger.noun = "value";
+    for (; row_.next(); ++index_) {
+      for (const SiteColumn& column : columns) {
+        ++readings_.ledger.rows;
+        if (const char* reason = add(column)) ++set_aside[reason];
+      }
+    }
+    for (const auto& [reason, count] : set_aside) readings_.ledger.set_aside[reason] += count;
+    warn_of_unknown_flags();
+    // Hours that run from 1 to 24 are known by their ends.
+    const Gathered::Pairs pairs = all_.gathered.close_table(row_.name(), closes_days_ && !opens_days_);
+    if (at_.network != Network::nadp) require_none_tells_apart(row_, unused_columns(), pairs);
+  }
+
+ private:
+  /// What a cell of the duration says.
+  enum class Span : std::uint8_t { unknown, hour, day_or_more };
+
+  [[nodiscard]] std::vector<int> number_columns() const {
+    std::vector<int> numbers = extra_.columns();
+    numbers.insert(numbers.begin(), {at_.lon, at_.lat, at_.value});
+    for (const SiteColumn& column : at_.site_columns) numbers.push_back(column.column);
+    return numbers;
+  }
+
+  [[nodiscard]] std::vector<int> unused_columns() const {
+    const std::vector<int> numbers = number_columns();
+    std::vector<int> unused;
+    for (int column = 0; column < std::ssize(row_.header()); ++column) {
+      const bool describes_rows = column == at_.duration || (column == at_.times.clock && !has_clocks_);
+      if (describes_rows || (!at_.uses(column) && column != label_ && std::ranges::count(numbers, column) == 0))
+        unused.push_back(column);
+    }
+    return unused;
+  }
+
+  void warn_of_unknown_flags() {
+    for (std::size_t k = 0; k < unknown_flags_.size(); ++k) {
+      if (unknown_flags_[k].size() < 2 || readings_.warnings.size() >= 5) continue;
+      unknown_flags_[k].erase("");
+      readings_.warnings.push_back(
+          fmt::format("{}: its column {} holds flags whose meaning is not known ({}), so their rows are used. Remove "
+                      "any that are invalid.",
+                      row_.name(), quoted_text(row_.header()[at_.flags[k]]),
+                      list_of({unknown_flags_[k].begin(), unknown_flags_[k].end()}, 6)));
+    }
+  }
+
+  /// The fields of several columns, as one text to look up.
+  std::string_view joined(std::initializer_list<int> columns, const std::vector<int>& more = {}) {
+    key_.clear();
+    for (const int column : columns) key_.append(row_[column]).push_back('\n');
+    for (const int column : more) key_.append(row_[column]).push_back('\n');
+    return key_;
+  }
+
+  /// Sets the reading's site and place, and returns its series.
+  int identify(const SiteColumn& column, Reading& reading) {
+    joined({at_.state, at_.county, at_.site, at_.lon, at_.lat, parameter_}, at_.instruments);
+    if (!at_.site_columns.empty()) key_.append(column.site).append("\n").append(column.parameter);
+    const auto& [site, place, series] = identities_.get(key_, [&] {
+      std::string name = at_.site_columns.empty() ? std::string(row_[at_.site]) : column.site;
+      if (name.empty()) {
+        name = fmt::format("at {} {}", row_[at_.lon], row_[at_.lat]);
+      } else if (at_.state >= 0) {
+        name = aqs_site_id(row_[at_.state], row_[at_.county], name);
+      } else if (at_.network == Network::airdata || at_.network == Network::rsig || at_.network == Network::airnow) {
+        name = aqs_site_id(name);
+      }
+      const int number = number_in(all_.sites_, name, &readings_.sites);
+      const LonLat where = at_.lon >= 0 ? fields_.place(at_.lon, at_.lat).value_or(column.place) : column.place;
+      std::string instrument = fmt::format("{} {} {}", number, code_of(row_[parameter_]), column.parameter);
+      for (const int part : at_.instruments)
+        instrument += to_number(row_[part]) ? fmt::format(" {}", to_number(row_[part]).value_or(0))
+                                            : " " + std::string(row_[part]);
+      // Sites that are far apart may share a name.
+      if (at_.network == Network::plain) instrument += fmt::format(" {:.2f} {:.2f}", where.lon, where.lat);
+      return std::tuple(number, where, number_in(all_.series_, instrument));
+    });
+    reading.site = site;
+    reading.place = place;
+    return series;
+  }
+
+  /// To the units of the first row that states any.
+  double unit_factor_of(const SiteColumn& column) {
+    const std::string_view status = row_[column.status];
+    const std::string_view cell =
+        column.status >= 0 ? trim(status.substr(std::min(status.find(' '), status.size()))) : row_[at_.units];
+    return factors_.get(cell, [&] {
+      const std::string stated = at_.units >= 0 || column.status >= 0
+                                     ? std::string(column.status >= 0 ? split(cell, ' ')[0] : cell)
+                                     : at_.fixed_units;
+      if (stated.empty() || stated == "-") return 1.0;
+      if (readings_.units.empty()) readings_.units = standard_units(stated);
+      const auto factor = unit_factor(stated, readings_.units, settings_.gas);
+      if (!factor) {
+        refuse(
+            "{} is in {}, and other readings are in {}. Fit one quantity at a time; for a gas, --pollutant converts.",
+            row_.where(), quoted_text(stated), quoted_text(readings_.units));
+      }
+      return *factor;
+    });
+  }
+
+  bool parameter_wanted(const SiteColumn& column) {
+    const std::string_view name = parameter_ >= 0 ? row_[parameter_] : column.parameter;
+    return name.empty() || wanted_.get(name, [&] {
+      all_.parameters_.emplace(code_of(name));
+      if (settings_.parameter.empty()) return require_one_parameter(name);
+      all_.parameter_honoured_ = true;
+      return std::ranges::any_of(split(settings_.parameter, ','), [&](const std::string& wanted) {
+        const auto is_wanted = [&](std::string_view text) {
+          return code_of(text) == wanted || (!fold_name(wanted).empty() && fold_name(text) == fold_name(wanted));
+        };
+        return is_wanted(name) ||
+               std::ranges::any_of(at_.parameters, [&](int other) { return is_wanted(row_[other]); });
+      });
+    });
+  }
+
+  bool require_one_parameter(std::string_view name) {
+    if (all_.first_parameter_.empty()) all_.first_parameter_ = parameter_key(name);
+    if (parameter_key(name) == all_.first_parameter_) return true;
+    const std::string where = row_.where();
+    while (all_.parameters_.size() < 40 && row_.next()) all_.parameters_.emplace(code_of(row_[parameter_]));
+    for (const SiteColumn& column : at_.site_columns) all_.parameters_.insert(column.parameter);
+    all_.parameters_.erase("");
+    refuse("{} mixes pollutants: {}. Choose with --parameter, which takes several if they are one quantity.", where,
+           list_of({all_.parameters_.begin(), all_.parameters_.end()}));
+  }
+
+  Rank rank_of() {
+    return ranks_.get(joined({at_.event, at_.duration, at_.source, at_.standard, parameter_}), [&] {
+      const std::string_view standard = row_[at_.standard];
+      const long year =
+          to_integer(standard.substr(standard.size() - std::min<std::size_t>(4, standard.size()))).value_or(0);
+      return Rank{!mentions(row_[at_.event], "exclu"),
+                  duration_rank(row_[at_.duration], code_of(row_[parameter_]) == "44201"),
+                  !mentions(row_[at_.source], "airnow"), static_cast<int>(year)};
+    });
+  }
+
+  std::optional<data::Daily> daily_of(bool eight_hour_row) {
+    if (at_.network == Network::airnow)
+      return dailies_.get(row_[parameter_], [&] { return daily_in_name(row_[parameter_]); });
+    if (at_.network != Network::aqs) return at_.daily;
+    if (eight_hour_row && at_.daily_maximum < 0 && !at_.takes_maximum && settings_.columns.empty())
+      refuse(
+          "{} is 8-hour ozone, and the column '1st Max Value' is missing. Put it back, or name it with --column "
+          "value=NAME.",
+          row_.where());
+    if (eight_hour_row && (at_.daily_maximum >= 0 || at_.takes_maximum)) return data::Daily::eight_hour_maximum;
+    return at_.takes_maximum ? data::Daily::maximum : data::Daily::mean;
+  }
+
+  /// NaN if it is missing.
+  double value_of(const SiteColumn& column, bool eight_hour_row) {
+    const double value = fields_.number(eight_hour_row && at_.daily_maximum >= 0 ? at_.daily_maximum : column.column);
+    if (std::isnan(value) || is_missing_code(value)) return NAN;
+    if (at_.network != Network::nadp) return value * unit_factor_of(column);
+    if (value == nadp_trace && at_.fixed_units == "mm") {
+      ++readings_.ledger.remarks["a trace of precipitation, taken as 0.127 mm"];
+      return trace_millimetres * unit_factor_of(column);
+    }
+    if (value <= nadp_missing || value == nadp_trace) return NAN;
+    if (row_[at_.below_limit] == "<" && row_[at_.invalid].empty())
+      ++readings_.ledger.remarks["below the detection limit, taken at the limit"];
+    return value * unit_factor_of(column);
+  }
+
+  bool is_invalid() {
+    bool invalid = !row_[at_.invalid].empty();
+    for (std::size_t k = 0; k < flags_.size(); ++k) {
+      const std::string_view cell = row_[at_.flags[k]];
+      invalid = invalid || flags_[k].get(cell, [&] {
+        const auto meaning = marks_invalid(row_.header()[at_.flags[k]], cell, at_.network);
+        unknown_flags_[k].emplace(meaning ? "" : cell);
+        return meaning.value_or(false);
+      });
+    }
+    return invalid;
+  }
+
+  /// The `network` column; else the format, or the file's name for a plain table.
+  int network_of() {
+    std::string name(row_[network_]);
+    if (name.empty())
+      name = at_.network == Network::plain ? std::filesystem::path(row_.name()).stem().string()
+                                           : split(at_.format_name(), ' ')[0];
+    return number_in(all_.networks_, name, &readings_.networks);
+  }
+
+  /// Reads the further columns, and completes the value by them.
+  void add_extras(const SiteColumn& column, Reading& reading) {
+    const Extras& extras = all_.extras;
+    reading.features = extra_.read(fields_);
+    if (extras.kind == Extras::Kind::species) {
+      for (double& feature : reading.features) feature *= unit_factor_of(column);
+    }
+    if (extras.kind != Extras::Kind::with_precipitation) return;
+    const double rain = reading.features[extras.precipitation];
+    if (rain < 0) refuse("{} has negative precipitation. Mend it, or leave the cell empty.", row_.where());
+    // mg/L times mm is 0.01 kg/ha.
+    if (at_.weighs_by_rain) reading.value *= 0.01 * rain;
+    if (rain == 0 && std::isnan(reading.value)) reading.value = 0;
+  }
+
+  void set_time(const RowTime& time, Origin& origin) {
+    const Span stated = spans_.get(row_[at_.duration], [&] {
+      const std::string name = fold_name(row_[at_.duration]);
+      if (is_one_of(name, "hour hourly 1hour 1h 1hr")) return Span::hour;
+      return name.starts_with("24") || is_one_of(name, "day daily week month year") ? Span::day_or_more : Span::unknown;
+    });
+    const bool by_hours = at_.duration < 0 && (at_.network == Network::aqs_hourly || at_.network == Network::airnow);
+    const bool long_span = time.length > 0 ? time.length > seconds_per_day / 2 : time.period.days() > 1;
+    has_clocks_ = has_clocks_ || time.has_clock;
+    origin.has_clock =
+        time.has_clock && !long_span && stated != Span::day_or_more && !at_.from_epa() && at_.network != Network::nadp;
+    const bool an_hour = origin.has_clock && (stated == Span::hour || by_hours || time.length == seconds_per_hour);
+    origin.within_day = an_hour || (origin.has_clock && time.length > 0 && time.length <= 3 * seconds_per_hour);
+    origin.hour = {time.instant - time.zone.value_or(0),
+                   origin.hour.value,
+                   index_,
+                   time.zone.has_value(),
+                   at_.stamps_ends,
+                   an_hour};
+    if (at_.utc_offset >= 0 && std::abs(fields_.number(at_.utc_offset)) <= 14)
+      origin.utc_offset = fields_.number(at_.utc_offset);
+    closes_days_ = closes_days_ || time.closes_day;
+    opens_days_ = opens_days_ || (!time.closes_day && time.instant % seconds_per_day == 0);
+  }
+
+  /// Returns why the row is set aside, or null.
+  const char* add(const SiteColumn& column) {
+    if (!parameter_wanted(column)) return "another parameter";
+    Origin origin{all_.tables_};
+    if (at_.from_epa()) origin.rank = rank_of();
+    const bool eight_hour_row = origin.rank && origin.rank->duration == eight_hours;
+    Reading reading{.value = value_of(column, eight_hour_row)};
+    if (!all_.extras.names.empty()) add_extras(column, reading);
+    if (std::isnan(reading.value) && std::ranges::all_of(std::span(reading.features).first(all_.extras.species),
+                                                         [](double one) { return std::isnan(one); }))
+      return "no value";
+    if (std::isinf(static_cast<float>(reading.value)))
+      refuse("{} is too large to be a reading. Mend it, or leave the cell empty.", row_.where(column.column));
+    if (is_invalid()) return "marked invalid";
+    if (std::ranges::any_of(at_.percents,
+                            [&](const auto& percent) { return fields_.number(percent.first) < percent.second; }))
+      return "too few of its hours or weeks";
+    const auto time = times_.read(at_.network == Network::nadp);
+    if (!time) return "no date";
+    reading.period = time->period;
+    origin.series = identify(column, reading);
+    origin.hour.value = reading.value;
+    set_time(*time, origin);
+    if (all_.extras.kind == Extras::Kind::species) reading.network = network_of();
+    if (label_ >= 0 && !is_missing(row_[label_]))
+      reading.label = 1 + number_in(all_.labels_, std::string(row_[label_]), &readings_.labels);
+    origin.daily = daily_of(eight_hour_row);
+    origin.one_hour_ozone = at_.network == Network::aqs && !eight_hour_row && code_of(row_[parameter_]) == "44201";
+    return all_.gathered.add(std::move(reading), origin);
+  }
+
+  MonitorRows& all_;
+  const data::ReadSettings& settings_;
+  Readings& readings_;
+  Table& row_;
+  const MonitorLayout& at_;
+  ExtraReader extra_;
+  FieldReader fields_;
+  TimeReader times_;
+  int parameter_;
+  int label_ = -1;
+  int network_ = -1;
+  std::uint32_t index_ = 0;
+  bool has_clocks_ = false;
+  bool closes_days_ = false;
+  bool opens_days_ = false;
+  std::string key_;
+  Memo<std::tuple<int, LonLat, int>> identities_;
+  Memo<double> factors_;
+  Memo<bool> wanted_;
+  Memo<Rank> ranks_;
+  Memo<Span> spans_;
+  Memo<std::optional<data::Daily>> dailies_;
+  std::vector<Memo<bool>> flags_;
+  std::vector<std::set<std::string>> unknown_flags_;  ///< with an empty one for those that are known
+};
+
+MonitorRows::MonitorRows(const data::ReadSettings& settings, Extras wanted)
+    : extras(std::move(wanted)), settings_(settings) {
+  for (const std::string& name : extras.names) readings.features.push_back({name});
+  if (extras.kind == Extras::Kind::species) readings.networks.clear();
+  readings.units = standard_units(settings.monitor_units);
+}
+
+void MonitorRows::add_table(Table& table, const MonitorLayout& layout) {
+  Pass(*this, table, layout).run();
+  if (gathered.has_hours() && extras.kind != Extras::Kind::plain)
+    refuse("{} has readings at several times of one day, which this model cannot join. Give one row for each sample.",
+           table.name());
+  ++tables_;
+}
+
+Readings MonitorRows::finish(bool keeps_unplaced) {
+  if (!settings_.parameter.empty() && !parameter_honoured_ && readings.ledger.rows > 0 &&
+      extras.kind != Extras::Kind::gauges)
+    refuse(
+        "--parameter has nothing to choose from: no table has a column of parameters, or one of that name. Name it "
+        "with --column parameter=NAME.");
+  gathered.finish(settings_, keeps_unplaced);
+  if (readings.rows.empty() && readings.ledger.set_aside.contains("another parameter"))
+    readings.warnings.push_back(
+        fmt::format("The parameters in the tables are: {}.", list_of({parameters_.begin(), parameters_.end()})));
+  return std::move(readings);
+}
+
+}  // namespace aerofuse::io

@@ -1,0 +1,55 @@
+#pragma once
+
+// When a row's reading was taken.
+
+#include "io/tables/columns.hpp"
+
+namespace aerofuse::io {
+
+/// -1 for a column that is absent.
+struct TimeColumns {
+  TimeColumns() = default;
+  TimeColumns(const ColumnFinder& find, const std::vector<std::string>& header);
+
+  [[nodiscard]] bool any() const { return date >= 0 || year >= 0; }
+  [[nodiscard]] std::vector<int> all() const { return {date, end, year, month, day, clock, minute}; }
+
+  int date = -1;
+  int end = -1;
+  int year = -1;
+  int month = -1;
+  int day = -1;    ///< of the month, or of the year if there is no month
+  int clock = -1;  ///< a time of day, or a whole stamp that has one
+  int minute = -1;
+  bool clock_is_utc = false;
+  std::optional<int> zone;  ///< seconds ahead of UTC, where the columns' names or the format say
+};
+
+struct RowTime {
+  DateRange period;     ///< by the dates as they are written
+  Instant instant = 0;  ///< by the clock as it is written
+  std::optional<int> zone;
+  bool has_clock = false;
+  bool closes_day = false;  ///< it reads 24:00
+  Instant length = 0;       ///< if both ends have a clock
+};
+
+class TimeReader {
+ public:
+  TimeReader(const Table& table, FieldReader& fields, const TimeColumns& at)
+      : table_(table), fields_(fields), at_(at) {}
+
+  /// Of the current row; empty if it has no date. With `hands_over`, the next sample starts on the day that it ends.
+  std::optional<RowTime> read(bool hands_over = false);
+
+ private:
+  [[nodiscard]] std::optional<WrittenDate> from_parts() const;
+  void add_clock(WrittenDate& start);
+
+  const Table& table_;
+  FieldReader& fields_;
+  const TimeColumns& at_;
+  Memo<std::optional<WrittenDate>> clocks_;
+};
+
+}  // namespace aerofuse::io

@@ -1,0 +1,44 @@
+#include "io/tables/unused_columns.hpp"
+
+#include <cmath>
+
+#include "core/error.hpp"
+#include "core/text.hpp"
+#include "io/tables/roles.hpp"
+
+namespace aerofuse::io {
+
+void require_none_tells_apart(Table& table, const std::vector<int>& unused, const Gathered::Pairs& pairs) {
+  if (pairs.empty() || unused.empty()) return;
+  std::map<std::uint32_t, std::vector<std::string>> rows;
+  for (const auto& [first, second] : pairs) rows.insert({{first, {}}, {second, {}}});
+  table.rewind();
+  for (std::uint32_t row = 0; row <= rows.rbegin()->first && table.next(); ++row) {
+    if (!rows.contains(row)) continue;
+    for (const int column : unused) rows[row].emplace_back(table[column]);
+  }
+  for (std::size_t k = 0; k < unused.size(); ++k) {
+    const std::string& name = table.header()[unused[k]];
+    std::set<std::string> kinds;
+    for (const auto& [row, cells] : rows) kinds.insert(cells[k]);
+    const auto differing =
+        std::ranges::count_if(pairs, [&](const auto& pair) { return rows[pair.first][k] != rows[pair.second][k]; });
+    // A row's number, its fold and a measurement differ too, but they are no kinds.
+    const bool numbers_rows =
+        is_one_of(bare_name(name), "id x index row rowid fid objectid unnamed0 fold folds") || name.empty();
+    const bool measures = kinds.size() == rows.size() && std::ranges::any_of(kinds, [](const std::string& kind) {
+                            return std::fmod(to_number(kind).value_or(0), 0.5) != 0;
+                          });
+    if (numbers_rows || measures || 2 * differing <= std::ssize(pairs) ||
+        kinds.size() > std::max<std::size_t>(48, rows.size() / 8))
+      continue;
+    refuse(
+        "{} has several rows for one site and time, which its column {} tells apart ({}). If they are different "
+        "quantities, choose with "
+        "--column {} --parameter VALUE. If they are instruments, add --column {}; if hours, --column {}.",
+        table.name(), quoted_text(name), list_of({kinds.begin(), kinds.end()}, 6), shell_word("parameter=" + name),
+        shell_word("instrument=" + name), shell_word("time=" + name));
+  }
+}
+
+}  // namespace aerofuse::io
