@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Measures the figures of docs/performance.md, each as a ratio within one run: benchmarks/figures.py [PART...]
 
-The parts are iteration, fit, host, scaling, samplers, reading and sweep. `reading` needs pandas.
+The parts are iteration, fit, host, scaling, samplers, reading, hourly and sweep. `reading` needs pandas.
 Build first with: AEROFUSE_CMAKE_FLAGS=-DAEROFUSE_BENCHMARKS=ON scripts/build
 """
 
@@ -186,6 +186,28 @@ def reading(folder: Path) -> None:
         )
 
 
+def hourly(folder: Path) -> None:
+    """A year of AQS's hourly file, for a quarter of the sites and then for all."""
+    header = "State Code,County Code,Site Num,Parameter Code,POC,Latitude,Longitude,Date Local,Time Local,Date GMT,"
+    header += "Time GMT,Sample Measurement,Units of Measure,Method Name\n"
+    method = '"Beta attenuation mass monitor with a very sharp cut cyclone, on a tape that is changed weekly"'
+    days = [date(2021, 1, 1) + timedelta(day) for day in range(365)]
+    for sites in (230, 920):
+        with (folder / "hourly.csv").open("w") as file:
+            file.write(header)
+            for site in range(sites):
+                place = f'"47","{site // 10:03}","{site % 10:04}","88101",3,{30 + site / 99:.6f},{-100 + site / 51:.6f}'
+                file.writelines(
+                    f'{place},"{day}","{hour:02}:00","{day}","{hour:02}:00",{(site + hour * day.day) % 170 / 10},'
+                    f'"Micrograms/cubic meter (LC)",{method}\n'
+                    for day in days
+                    for hour in range(24)
+                )
+        done = aerofuse("pair", "--monitors", folder / "hourly.csv", "--out", folder / "days.csv", "--overwrite")
+        size = (folder / "hourly.csv").stat().st_size
+        print(f"{sites * 8760} rows, {size / 1e9:.2f} GB: {done.seconds:.1f} s and {done.peak_bytes / 1e6:.0f} MB")
+
+
 def sweep(folder: Path) -> None:
     data = simulate(folder, (30, 100, 100), "--sites", 150)
     near = [f"normal({0.02 * step:g},10)" for step in range(10)]
@@ -212,7 +234,7 @@ def sweep(folder: Path) -> None:
 
 
 PARTS: dict[str, Callable[[Path], None]] = {
-    part.__name__: part for part in (iteration, fit, host, scaling, samplers, reading, sweep)
+    part.__name__: part for part in (iteration, fit, host, scaling, samplers, reading, hourly, sweep)
 }
 
 if __name__ == "__main__":
