@@ -70,6 +70,15 @@ struct StepTable {
 
 using TakeStep = std::function<void(int, const Planes&)>;
 
+/// A place through a run of steps, of which the first is `start.cell.step`. A feature that is NaN comes from its grid.
+struct Spell {
+  Reading start;
+  int steps = 1;
+};
+
+/// Takes one draw's true values in a spell, at the steps from `step` on. NaN is a value that the model cannot give.
+using TakeDrawn = std::function<void(std::size_t spell, int draw, int step, std::span<const float> values)>;
+
 /// A model bound to a task. `draws` are its sampler's, or null if it has none.
 class Fit {
  public:
@@ -106,6 +115,14 @@ class Fit {
   [[nodiscard]] virtual double stored_grids() const { return 0; }
   /// Saves or restores all that a point model's `forecast` needs. Once restored, it takes no draws.
   virtual void archive_latent(Archive& /*archive*/) {}
+  /// As `forecast` does once restored, but at these targets.
+  virtual std::vector<Forecast> forecast_at(std::span<const Reading> /*targets*/) { return {}; }
+  /// How many joint draws to make in these spells: `wanted` if it has so many, and more where they are cheap.
+  [[nodiscard]] virtual int spell_draws(std::span<const Spell> /*spells*/, int /*wanted*/) const { return 0; }
+  /// Joint draws at points, once restored. Calls come one at a time, in the same order on any number of threads.
+  virtual void draw_spells(std::span<const Spell> /*spells*/, int /*draws*/, const TakeDrawn& /*take*/) {}
+  /// For each of these readings, a forecast made without it. Empty where that is not cheap.
+  virtual std::vector<Forecast> left_out(std::span<const Reading> /*readings*/) { return {}; }
 };
 
 /// A model bound to a problem. It keeps what fits can share, such as the grid on the device, so only the latest

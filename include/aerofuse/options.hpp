@@ -113,6 +113,11 @@ struct Options {
   std::string encoding;
   std::string region_id;
 
+  // Averages
+  std::string by;
+  std::string statistic;
+  std::string standard;
+
   bool operator==(const Options&) const = default;
 };
 
