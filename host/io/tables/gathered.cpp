@@ -96,7 +96,29 @@ void Gathered::classify_table(int table) {
   make_hours({table});
 }
 
+/// A date alone, among times of that day, may be the whole day or its midnight.
+void Gathered::require_clocks_alike(const std::string& name) const {
+  std::set<std::pair<int, Day>> timed;
+  const std::span own = std::span(origins_).subspan(first_row_);
+  if (std::ranges::none_of(own, &Origin::date_alone)) return;
+  for (const Origin& origin : own) {
+    if (origin.has_clock) timed.emplace(origin.series, day_of(origin.hour.start));
+  }
+  for (const auto& [series, first] : first_hours_) {
+    for (const data::Hour& hour : std::span(series_[series].hours).subspan(first))
+      timed.emplace(series, day_of(hour.start));
+  }
+  for (const Origin& origin : own) {
+    if (origin.date_alone && timed.contains({origin.series, day_of(origin.hour.start)}))
+      refuse(
+          "{} has readings at several times of one day, {}, and one of them has a date alone. Give it its time, such "
+          "as 00:00, or leave it out.",
+          name, format_day(day_of(origin.hour.start)));
+  }
+}
+
 Gathered::Pairs Gathered::close_table(const std::string& name, bool by_ends) {
+  require_clocks_alike(name);
   classify_table(static_cast<int>(names_.size()));
   if (is_hourly_ && doubtful_table_.empty()) doubtful_table_ = name;
   if (!first_hours_.empty() && hourly_table_.empty()) hourly_table_ = name;

@@ -24,7 +24,9 @@ struct Origin {
   int table = 0;
   int series = 0;  ///< one for each site, instrument and parameter
   data::Hour hour{};
-  bool has_clock = false;   ///< and nothing says that it lasts a day or more
+  bool has_clock = false;
+  bool date_alone = false;  ///< it has no clock, and no duration says that it is of a day   ///< and nothing says that
+                            ///< it lasts a day or more
   bool within_day = false;  ///< as its table states
   std::optional<double> utc_offset;
   std::optional<Rank> rank;
@@ -54,6 +56,7 @@ class Gathered {
   /// Makes hours of the rows with a clock, from those tables.
   void make_hours(const std::set<int>& tables);
   void classify_table(int table);
+  void require_clocks_alike(const std::string& name) const;
   void settle_statistic();
   void add_days(const data::ReadSettings& settings, bool keeps_unplaced);
   void drop_copies();

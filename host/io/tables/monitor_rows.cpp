@@ -291,6 +291,7 @@ class MonitorRows::Pass {
     has_clocks_ = has_clocks_ || time.has_clock;
     origin.has_clock =
         time.has_clock && !long_span && stated != Span::day_or_more && !at_.from_epa() && at_.network != Network::nadp;
+    origin.date_alone = !time.has_clock && stated == Span::unknown && !at_.from_epa() && time.period.days() == 1;
     const bool an_hour = origin.has_clock && (stated == Span::hour || by_hours || time.length == seconds_per_hour);
     origin.within_day = an_hour || (origin.has_clock && time.length > 0 && time.length <= 3 * seconds_per_hour);
     origin.hour = {time.instant - time.zone.value_or(0),

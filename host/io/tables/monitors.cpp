@@ -73,7 +73,7 @@ Readings MonitorReader::finish() {
   if (!state.places_optional && state.lists.empty() && !state.without_places.empty()) {
     refuse(
         "{} has no columns of longitude and latitude. Give a list of its sites with --site-list, or name the columns "
-        "with --column lon=NAME --column lat=NAME.",
+        "with --column lon=NAME --column lat=NAME. Eastings and northings need --crs.",
         state.without_places);
   }
   // Networks write 0, 0 for no place, which it is unless other sites are near.
