@@ -1,5 +1,7 @@
 #include "workflow/fit/fitting.hpp"
 
+#include <malloc.h>
+
 #include "config/settings.hpp"
 #include "core/error.hpp"
 #include "core/memory.hpp"
@@ -79,6 +81,10 @@ void Fitting::sample(const std::function<void()>& save) {
 }
 
 FitResult Fitting::write(io::RunStore& store) {
+#ifdef __GLIBC__
+  // What the sampling left with the allocator would otherwise add to the peak.
+  malloc_trim(0);
+#endif
   return write_results(store, problem_, *fit_, run_.get(), record_, observer_);
 }
 
