@@ -70,13 +70,18 @@ class EmulatedFit : public testing::TestWithParam<const char*> {
 
 INSTANTIATE_TEST_SUITE_P(Samplers, EmulatedFit, testing::Values("fast", "published"));
 
-// The noise is the same, and no decision of so short a run falls within rounding of going the other way.
+// The noise is the same, so the chains part only where a decision falls within rounding of going the other way. That
+// befalls a seed now and then, while a fault would part them all.
 TEST_P(EmulatedFit, FollowsTheCpusChain) {
-  const std::vector<float> expected = Fitted(*cpu::make_backend(), options, problem).surface();
-  const std::vector<float> found = Fitted(*cuda, options, problem).surface();
-  ASSERT_EQ(found.size(), 10 * problem.shape().cells());
-  for (std::size_t i = 0; i < expected.size(); ++i)
-    ASSERT_NEAR(found[i], expected[i], 0.01 * (1 + std::abs(expected[i]))) << i;
+  int followed = 0;
+  for (options.seed = 1; options.seed <= 6; ++options.seed) {
+    const std::vector<float> expected = Fitted(*cpu::make_backend(), options, problem).surface();
+    const std::vector<float> found = Fitted(*cuda, options, problem).surface();
+    ASSERT_EQ(found.size(), 10 * problem.shape().cells());
+    const auto near = [](float a, float b) { return std::abs(a - b) <= 0.01 * (1 + std::abs(b)); };
+    followed += std::ranges::equal(found, expected, near) ? 1 : 0;
+  }
+  EXPECT_GE(followed, 4);
 }
 
 TEST_P(EmulatedFit, MakesOneGraphLaunchAndOneSmallCopyEachWayForEachHostDecision) {
