@@ -58,7 +58,10 @@ def aqs(path):
 def nadp(path):
     table = pd.read_csv(path, dtype={"invalcode": str})
     weekly = "dateon" in table
-    valid = table["invalcode"].fillna("").str.strip() == "" if weekly else table["Criteria1"] >= 75
+    if weekly:
+        valid = table["invalcode"].fillna("").str.strip() == ""
+    else:
+        valid = (table["Criteria1"] >= 75) & (table["Criteria2"] >= 90) & (table["Criteria3"] >= 75)
     table = table[valid & (table["SO4"] > -7)].merge(
         pd.read_csv(DATA / "deposition/NTNsites.csv"), left_on="siteID", right_on="siteid"
     )

@@ -221,7 +221,7 @@ TEST_F(Grids, AreRefusedByName) {
     dataset.attributes[attribute] = value;
     return [this, dataset] { read(files({small_ioapi(2020059, 1, 24), dataset})); };
   };
-  EXPECT_THAT(changed("GDTYP", 9), Refuses("grid1", "Albers"));
+  EXPECT_THAT(changed("GDTYP", 10), Refuses("grid1", "Lambert azimuthal"));
   EXPECT_THAT(changed("XORIG", -6000), Refuses("grid1", "another grid", "grid0"));
   EXPECT_THAT(changed("P_BET", -33), Refuses("grid1", "not valid"));
   EXPECT_THAT(changed("NCOLS", 5), Refuses("grid1", "NCOLS"));

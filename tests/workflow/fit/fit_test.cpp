@@ -27,7 +27,7 @@ class Fits : public test::InFolder {
   Grid layer(const std::string& file, const std::string& name) {
     const data::ReadSettings settings{.grid = {folder / file}};
     Observer silent;
-    return io::GridSeries(settings, name).read({0, 100000}, false, silent);
+    return io::GridSeries(settings, name).read({0, 100000}, data::Daily::mean, silent);
   }
 
   void expect_same_results(const std::string& a, const std::string& b) {
