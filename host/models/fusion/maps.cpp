@@ -1,24 +1,16 @@
 // Maps and joint draws, a run of steps at a time, so that memory does not grow with the length of the run.
 
-#include <numeric>
-
 #include "core/memory.hpp"
 #include "core/operation.hpp"
 #include "core/parallel.hpp"
-#include "mcmc/linear.hpp"
 #include "models/fusion/doubt.hpp"
-#include "models/fusion/prediction.hpp"
-#include "models/fusion/prior_draw.hpp"
+#include "models/fusion/joint_draw.hpp"
+#include "models/fusion/site_sums.hpp"
 
 namespace aerofuse::models::fusion {
 namespace {
 
 constexpr Index band_cells = 1024;
-
-struct Steps {
-  int first;
-  int count;
-};
 
 /// Even runs, each with at most so many values.
 std::vector<Steps> runs_of(int steps, double values_in_step, double most_values) {
@@ -27,73 +19,6 @@ std::vector<Steps> runs_of(int steps, double values_in_step, double most_values)
   for (int k = 0; k < runs; ++k) all[k] = {steps * k / runs, steps * (k + 1) / runs - steps * k / runs};
   return all;
 }
-
-/// The sums over the sites of several fields of one state, which the back end takes as two matrix products.
-class SiteSums {
- public:
-  SiteSums(const Fitted& fitted, const Values& values, const std::vector<const Expansion*>& fields, Steps steps)
-      : backend_(fitted.machine.backend()),
-        fields_(std::ssize(fields)),
-        steps_(steps.count),
-        long_columns_(1 + steps_ * (fitted.bench.design.terms.has_proxy() ? 2 : 1)) {
-    const Locations& sites = fitted.bench.design.network.sites;
-    Eigen::MatrixXf of_long(fields_ * long_columns_, std::ssize(sites));
-    Eigen::MatrixXf of_short(fields_ * (1 + steps_), std::ssize(sites));
-    for (Index k = 0; k < fields_; ++k) {
-      const Expansion& field = *fields[k];
-      of_long.row(k * long_columns_) = static_cast<float>(squared(values[site_long_sd])) * field.of_site;
-      of_long.middleRows(k * long_columns_ + 1, steps_) = field.of_long.middleCols(steps.first, steps_).transpose();
-      if (long_columns_ > 1 + steps_)
-        of_long.middleRows(k * long_columns_ + 1 + steps_, steps_) =
-            field.of_local_slope.middleCols(steps.first, steps_).transpose();
-      of_short.row(k * (1 + steps_)) = static_cast<float>(squared(values[site_short_sd])) * field.of_site;
-      of_short.middleRows(k * (1 + steps_) + 1, steps_) = field.of_short.middleCols(steps.first, steps_).transpose();
-    }
-    const auto prepare = [&](Slot range, const Eigen::MatrixXf& weights) {
-      return backend_.prepare(backend::DenseKriging{static_cast<float>(values[range]),
-                                                    sites,
-                                                    static_cast<int>(weights.rows()),
-                                                    {weights.data(), weights.data() + weights.size()}});
-    };
-    long_ = prepare(long_range, of_long);
-    short_ = prepare(short_range, of_short);
-  }
-
-  /// For each field.
-  [[nodiscard]] std::vector<Layers> at(std::span<const Location> places) const {
-    const Eigen::MatrixXf of_long = sums(*long_, fields_ * long_columns_, places);
-    const Eigen::MatrixXf of_short = sums(*short_, fields_ * (1 + steps_), places);
-    std::vector<Layers> all;
-    all.reserve(fields_);
-    for (Index k = 0; k < fields_; ++k) {
-      const auto own_long = of_long.middleRows(k * long_columns_, long_columns_);
-      const Eigen::MatrixXf both = own_long.topRows(1 + steps_) + of_short.middleRows(k * (1 + steps_), 1 + steps_);
-      all.push_back({both.row(0), both.bottomRows(steps_).transpose(),
-                     own_long.bottomRows(long_columns_ - 1 - steps_).transpose()});
-    }
-    return all;
-  }
-
- private:
-  [[nodiscard]] Eigen::MatrixXf sums(const backend::Kriger& kriger, Index columns,
-                                     std::span<const Location> places) const {
-    const auto buffer = backend_.make_prediction_buffer({places, static_cast<int>(columns)});
-    backend::KrigedDraws which{std::vector<int>(columns), std::vector<float>(columns)};
-    std::iota(which.draws.begin(), which.draws.end(), 0);
-    buffer->krige(0, kriger, which, {});
-    Eigen::MatrixXf means(columns, std::ssize(places));
-    std::vector<float> variances(means.size());
-    buffer->read(0, 0, {means.data(), variances.size()}, variances);
-    return means;
-  }
-
-  const backend::Backend& backend_;
-  Index fields_;
-  Index steps_;
-  Index long_columns_;
-  std::unique_ptr<backend::Kriger> long_;
-  std::unique_ptr<backend::Kriger> short_;
-};
 
 /// A grid's cells, each taken at its centre.
 class Cells {
@@ -241,38 +166,6 @@ Planes planes_of(const Fitted& fitted, const Cells& cells, const Moments& sums, 
     }
   });
   return planes;
-}
-
-struct JointDraw {
-  std::vector<PriorDraw> prior;  ///< one, once it is drawn
-  Expansion correction;          ///< with the prior's coefficients and day effects added in
-};
-
-JointDraw draw_one(const Fitted& fitted, const Posterior& posterior, const Values& values, Random random) {
-  const Design& design = fitted.bench.design;
-  const Network& network = design.network;
-  PriorDraw prior(values, network.sites[0], network.steps, fitted.features.grids_have_gaps(), random);
-  const Layers layers = prior.at(network.sites, 0, network.steps);
-  const Eigen::MatrixXf own =
-      autoregressions(network.site_count(), network.steps, values[own_sd], values[own_rho], random);
-  const Vector white = values[site_sd] * mcmc::standard_normals(network.site_count(), random);
-  const Vector coefficients =
-      posterior.prior().mean + posterior.prior().sd.cwiseProduct(mcmc::standard_normals(design.x.rows(), random));
-  Vector missed = design.z - spatial::cross_product(design.x, coefficients);
-  for (Index index = 0; index < missed.size(); ++index) {
-    const backend::VecchiaRow& row = design.row(index);
-    const auto step = static_cast<Index>(row.step);
-    const double slope = prior.slope[step] + (layers.slope.size() > 0 ? layers.slope(row.site, step) : 0);
-    const double daily = prior.day[step] + layers.level(row.site, step) + own(row.site, step) + row.proxy * slope +
-                         values[noise_sd] * random.normal();
-    missed[index] -= layers.lasting[row.site] + white[row.site] + daily / row.inverse_scale;
-  }
-  Expansion correction = posterior.kriged(missed);
-  correction.own = {};
-  correction.coefficients += coefficients;
-  correction.day += prior.day;
-  correction.slope += prior.slope;
-  return {{std::move(prior)}, std::move(correction)};
 }
 
 /// The draws of one state, into each step's (draw, cell).

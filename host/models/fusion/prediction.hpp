@@ -41,7 +41,6 @@ std::vector<Forecast> forecast_points(const Fitted& fitted, std::span<const Read
 
 constexpr const char* filled_variable = "filled";
 void map_cells(const Fitted& fitted, const Geometry& geometry, const TakeStep& take);
-/// By Matheron's rule: a draw from the prior, plus the kriging of what it misses at the readings.
 void draw_cells(const Fitted& fitted, const Geometry& geometry, int count, std::uint32_t seed, const TakeStep& take);
 
 }  // namespace aerofuse::models::fusion
