@@ -124,4 +124,30 @@ std::vector<Forecast> forecast_points(const Fitted& fitted, std::span<const Read
   return forecasts;
 }
 
+// With Q the readings' precision and m their prior mean, z_i given the rest has mean z_i - (Q (z - m))_i / Q_ii and
+// variance 1 / Q_ii. Each Q_ii takes a pass over all the readings.
+std::vector<Forecast> forecast_left_out(const Fitted& fitted, std::span<const Reading> readings) {
+  const Design& design = fitted.bench.design;
+  const Network& network = design.network;
+  const Posterior posterior(fitted.bench, fitted.priors, fitted.states[0], 0);
+  const Vector weights = posterior.precondition(design.z - spatial::cross_product(design.x, posterior.prior().mean));
+  const double pass =
+      static_cast<double>(network.row_count()) + squared(static_cast<double>(network.site_count())) / 50;
+  const auto count = static_cast<std::size_t>(std::clamp(4e7 / pass, 1.0, static_cast<double>(readings.size())));
+  std::vector<Forecast> forecasts(readings.size());
+  run_tasks(static_cast<int>(count), fitted.machine.threads, [&](int k) {
+    const std::size_t index = k * readings.size() / count;
+    const Reading& reading = readings[index];
+    std::vector<int> rows;
+    network.take_rows(reading.cell.step, network.nearest(spatial::location_at(reading.place), 1), SIZE_MAX, rows);
+    // A second monitor at the site would give the reading away.
+    if (rows.size() != 1) return;
+    const int row = rows[0];
+    const double precision = posterior.precondition(Vector::Unit(weights.size(), row))[row];
+    const LatentLaw law = fitted.law(design.z[row] - weights[row] / precision, 1 / precision);
+    forecasts[index] = {.mean = law.mean(), .law = law};
+  });
+  return forecasts;
+}
+
 }  // namespace aerofuse::models::fusion

@@ -123,6 +123,22 @@ class FusionFit final : public Fit {
     return forecast_points(fitted(draws, weights), targets_);
   }
 
+  std::vector<Forecast> forecast_at(std::span<const Reading> targets) override {
+    return forecast_points(fitted(nullptr, {}), targets);
+  }
+
+  std::vector<Forecast> left_out(std::span<const Reading> readings) override {
+    return forecast_left_out(fitted(nullptr, {}), readings);
+  }
+
+  [[nodiscard]] int spell_draws(std::span<const Spell> spells, int wanted) const override {
+    return std::max(wanted, affordable_draws(design().network, spells));
+  }
+
+  void draw_spells(std::span<const Spell> spells, int draws, const TakeDrawn& take) override {
+    draw_points(fitted(nullptr, {}), problem_, spells, draws, settings_.sampling.seed, take);
+  }
+
   [[nodiscard]] double reading_variance(const mcmc::Draws* draws) const override {
     return squared(design().sd * sampler_.states(*draws, {}, 1)[0][noise_sd]);
   }

@@ -4,10 +4,12 @@
 
 namespace aerofuse::models::fusion {
 
-JointDraw draw_one(const Fitted& fitted, const Posterior& posterior, const Values& values, Random random) {
+JointDraw draw_one(const Fitted& fitted, const Posterior& posterior, const Values& values, Random random,
+                   bool for_points) {
   const Design& design = fitted.bench.design;
   const Network& network = design.network;
-  PriorDraw prior(values, network.sites[0], network.steps, fitted.features.grids_have_gaps(), random);
+  const bool gaps = fitted.features.grids_have_gaps() || (for_points && fitted.features.has_columns());
+  PriorDraw prior(values, network.sites[0], network.steps, gaps, random);
   const Layers layers = prior.at(network.sites, 0, network.steps);
   const Eigen::MatrixXf own =
       autoregressions(network.site_count(), network.steps, values[own_sd], values[own_rho], random);
@@ -23,12 +25,18 @@ JointDraw draw_one(const Fitted& fitted, const Posterior& posterior, const Value
                          values[noise_sd] * random.normal();
     missed[index] -= layers.lasting[row.site] + white[row.site] + daily / row.inverse_scale;
   }
-  Expansion correction = posterior.kriged(missed);
+  JointDraw draw{{}, posterior.kriged(missed)};
+  Expansion& correction = draw.correction;
+  if (for_points) {
+    draw.white = white.cast<float>() + static_cast<float>(squared(values[site_sd])) * correction.of_site;
+    draw.own = own + correction.own;
+  }
   correction.own = {};
   correction.coefficients += coefficients;
   correction.day += prior.day;
   correction.slope += prior.slope;
-  return {{std::move(prior)}, std::move(correction)};
+  draw.prior.push_back(std::move(prior));
+  return draw;
 }
 
 }  // namespace aerofuse::models::fusion

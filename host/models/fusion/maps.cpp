@@ -177,13 +177,8 @@ void paint_draws(const Fitted& fitted, const Cells& cells, const Values& values,
   const Design& design = fitted.bench.design;
   cells.for_each_band([&](Index first, std::span<const Location> places) {
     std::vector<Layers> layers = site_sums.at(places);
-    for (std::size_t k = 0; k < draws.size(); ++k) {
-      Layers prior = draws[k].prior.at(0).at(places, steps.first, steps.count);
-      layers[k].lasting += prior.lasting;
-      layers[k].level += prior.level;
-      if (prior.slope.size() > 0) layers[k].slope += prior.slope;
-      layers[k].unit = std::move(prior.unit);
-    }
+    for (std::size_t k = 0; k < draws.size(); ++k)
+      layers[k].add(draws[k].prior.at(0).at(places, steps.first, steps.count));
     for (int column = 0; column < steps.count; ++column) {
       const Cells::Slice slice = cells.slice(first, std::ssize(places), steps.first + column);
       for (Index k = 0; k < std::ssize(draws); ++k) {
@@ -231,7 +226,7 @@ void draw_cells(const Fitted& fitted, const Geometry& geometry, int count, std::
     const Posterior posterior(fitted.bench, fitted.priors, fitted.states[state], 0);
     run_tasks(first_of(state + 1) - first_of(state), fitted.machine.threads, [&](int k) {
       const int draw = first_of(state) + k;
-      draws[draw] = draw_one(fitted, posterior, fitted.states[state], Random(seed, draw, Purpose::predict));
+      draws[draw] = draw_one(fitted, posterior, fitted.states[state], Random(seed, draw, Purpose::predict), false);
     });
   }
   std::vector<std::vector<float>> by_step;

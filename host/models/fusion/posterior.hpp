@@ -31,6 +31,8 @@ class Posterior {
   [[nodiscard]] Expansion mean() const;
   /// What kriging these residuals at the readings adds to a field.
   [[nodiscard]] Expansion kriged(const Vector& residuals) const;
+  /// Vecchia's precision, with the site effects and the coefficients brought in by Woodbury's identity.
+  [[nodiscard]] Vector precondition(const Vector& residuals) const;
   /// Of the site effects, and then the coefficients.
   [[nodiscard]] const Matrix& covariance() const { return covariance_; }
   [[nodiscard]] const CoefficientPrior& prior() const { return prior_; }
@@ -41,8 +43,6 @@ class Posterior {
   struct Sums;
   [[nodiscard]] Sums sums_of(const Vector& weights) const;
   [[nodiscard]] Vector covariance_times(const Vector& weights) const;
-  /// Vecchia's precision, with the site effects and the coefficients brought in by Woodbury's identity.
-  [[nodiscard]] Vector precondition(const Vector& residuals) const;
 
   const Design& design_;
   Values values_;

@@ -38,6 +38,13 @@ inline double gap_variance(const Terms& terms, const Filled* features, const Val
 }
 
 std::vector<Forecast> forecast_points(const Fitted& fitted, std::span<const Reading> targets);
+/// Of each reading given all the others, where there is time for it.
+std::vector<Forecast> forecast_left_out(const Fitted& fitted, std::span<const Reading> readings);
+
+/// How many draws in these spells take a few seconds.
+int affordable_draws(const Network& network, std::span<const Spell> spells);
+void draw_points(const Fitted& fitted, const Problem& problem, std::span<const Spell> spells, int count,
+                 std::uint32_t seed, const TakeDrawn& take);
 
 constexpr const char* filled_variable = "filled";
 void map_cells(const Fitted& fitted, const Geometry& geometry, const TakeStep& take);

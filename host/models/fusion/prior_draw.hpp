@@ -14,6 +14,14 @@ struct Layers {
   Eigen::MatrixXf level;    ///< long and short
   Eigen::MatrixXf slope;    ///< empty without a local slope
   Eigen::MatrixXf unit;     ///< a further field like `long`, of variance 1; empty unless asked for
+
+  /// Adds a draw from the prior to its correction.
+  void add(Layers prior) {
+    lasting += prior.lasting;
+    level += prior.level;
+    if (prior.slope.size() > 0) slope += prior.slope;
+    unit = std::move(prior.unit);
+  }
 };
 
 /// Stationary AR(1) series, one in each row.

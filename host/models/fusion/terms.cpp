@@ -31,6 +31,10 @@ bool Features::grids_have_gaps() const {
                              [](const Source& source) { return !source.grid.empty() && source.grid[0].has_gaps(); });
 }
 
+bool Features::has_columns() const {
+  return std::ranges::any_of(sources_, [](const Source& source) { return source.column.has_value(); });
+}
+
 std::vector<Filled> Features::at(std::span<const Reading> rows) const {
   std::vector<Filled> all(rows.size() * sources_.size());
   for (std::size_t k = 0; k < sources_.size(); ++k) {

@@ -18,6 +18,8 @@ class Features {
   [[nodiscard]] bool has_proxy() const { return count() > 0 && sources_[0].feature == proxy_feature(); }
   [[nodiscard]] const std::string& name(Index k) const { return sources_[k].name; }
   [[nodiscard]] bool grids_have_gaps() const;
+  /// Whether any comes from the readings' table, and not from a grid alone.
+  [[nodiscard]] bool has_columns() const;
 
   /// As (row, feature). A value stays NaN where only a grid could give it, and the row is outside that.
   [[nodiscard]] std::vector<Filled> at(std::span<const Reading> rows) const;

@@ -1,10 +1,12 @@
 // A point model's submodels, as the workflows see them.
 
 #include <algorithm>
+#include <numeric>
 
 #include "core/error.hpp"
 #include "core/operation.hpp"
 #include "core/text.hpp"
+#include "data/features.hpp"
 #include "models/common.hpp"
 #include "models/points/sampler.hpp"
 
@@ -25,7 +27,7 @@ struct Gathered {
   std::vector<std::pair<std::size_t, Index>> targets;
 };
 
-Gathered gather(const Problem& problem, const std::vector<Reading>& targets, const std::vector<std::size_t>& chosen) {
+Gathered gather(const Problem& problem, std::span<const Reading> targets, const std::vector<std::size_t>& chosen) {
   Gathered gathered{{.step = targets[chosen[0]].cell.step}};
   Places& places = gathered.places;
   places.features.resize(std::ssize(chosen), std::ssize(problem.readings.features));
@@ -47,6 +49,28 @@ Gathered gather(const Problem& problem, const std::vector<Reading>& targets, con
   }
   places.features.conservativeResize(places.size(), Eigen::NoChange);
   return gathered;
+}
+
+/// Numbers the places. Spells at one place share a number, unless they give a step different features.
+std::vector<std::size_t> rows_for(std::span<const Spell> spells) {
+  const auto clash = [](const Spell& a, const Spell& b) {
+    return a.start.cell.step < b.start.cell.step + b.steps && b.start.cell.step < a.start.cell.step + a.steps &&
+           !std::ranges::equal(a.start.features, b.start.features,
+                               [](double x, double y) { return x == y || (std::isnan(x) && std::isnan(y)); });
+  };
+  std::map<LonLat, std::vector<std::size_t>> at_place;
+  std::vector<std::vector<const Spell*>> members;
+  std::vector<std::size_t> rows;
+  for (const Spell& spell : spells) {
+    std::vector<std::size_t>& known = at_place[spell.start.place];
+    const auto free = std::ranges::find_if(known, [&](std::size_t row) {
+      return std::ranges::none_of(members[row], [&](const Spell* other) { return clash(spell, *other); });
+    });
+    rows.push_back(free != known.end() ? *free : known.emplace_back(members.size()));
+    members.resize(std::max(members.size(), rows.back() + 1));
+    members[rows.back()].push_back(&spell);
+  }
+  return rows;
 }
 
 /// Takes the fallback's values wherever the first submodel has none. Planes of draws have several values for each
@@ -103,23 +127,52 @@ class PointFit final : public Fit {
   }
 
   std::vector<Forecast> forecast(const mcmc::Draws* /*draws*/, std::span<const double> weights) override {
-    std::map<int, std::vector<std::size_t>> steps;
-    for (std::size_t i = 0; i < task_.targets.size(); ++i) steps[task_.targets[i].cell.step].push_back(i);
-    std::size_t most = 1;
-    for (const auto& [step, chosen] : steps) most = std::max(most, chosen.size());
-    // A step costs as much as some dozens of places, however few it has.
-    Predictions predictions(*this, *machine_.cpu, static_cast<double>(most),
-                            static_cast<double>(task_.targets.size() + 30 * steps.size()), 2e7, weights);
-    std::vector<Forecast> forecasts(task_.targets.size());
-    for (const auto& [step, chosen] : steps) {
+    return forecast_weighted(task_.targets, weights);
+  }
+
+  std::vector<Forecast> forecast_at(std::span<const Reading> targets) override {
+    return forecast_weighted(targets, {});
+  }
+
+  [[nodiscard]] int spell_draws(std::span<const Spell> spells, int wanted) const override {
+    double values = 0;
+    for (const Spell& spell : spells) values += spell.steps;
+    const double usual =
+        std::clamp(std::min(2e8 / values, buffer_size / static_cast<double>(spells.size())), 1.0 * least_draws, 1000.0);
+    return static_cast<int>(mcmc::spaced_out(sampler_->states[0], std::max(wanted, static_cast<int>(usual))).size());
+  }
+
+  void draw_spells(std::span<const Spell> spells, int draws, const TakeDrawn& take) override {
+    // What lasts is drawn once for a set of places, so each step has them all.
+    const std::vector<std::size_t> row_of = rows_for(spells);
+    std::vector<Reading> rows(std::ranges::max(row_of) + 1);
+    std::vector<std::vector<std::size_t>> by_step(problem_.timeline.size());
+    for (std::size_t index = 0; index < spells.size(); ++index) {
+      const Spell& spell = spells[index];
+      rows[row_of[index]] = spell.start;
+      for (int k = 0; k < spell.steps; ++k) by_step[spell.start.cell.step + k].push_back(index);
+    }
+    std::vector<std::size_t> all(rows.size());
+    std::iota(all.begin(), all.end(), 0);
+    const auto count = static_cast<double>(rows.size());
+    Predictions predictions(*this, *machine_.cpu, count, count * static_cast<double>(by_step.size()), map_size, {},
+                            draws);
+    for (int step = 0; step < std::ssize(by_step); ++step) {
       pulse();
-      const Gathered gathered = gather(problem_, task_.targets, chosen);
+      if (by_step[step].empty()) continue;
+      for (const std::size_t k : by_step[step]) rows[row_of[k]] = spells[k].start;
+      for (Reading& row : rows) {
+        row.cell.step = step;
+        data::complete_features(problem_, row);
+      }
+      const Gathered gathered = gather(problem_, rows, all);
       const Planes planes = predictions.at(gathered.places);
-      for (const auto& [target, place] : gathered.targets) {
-        if (!planes.empty()) forecasts[target] = forecast_from(planes, place, task_.targets[target]);
+      for (const std::size_t k : planes.empty() ? std::span<std::size_t>() : by_step[step]) {
+        const std::span<const float> drawn = planes.at(draws_name(problem_.readings, spells[k].start.quantity));
+        for (int draw = 0; draw < draws; ++draw)
+          take(k, draw, step, drawn.subspan(gathered.targets[row_of[k]].second * draws + draw, 1));
       }
     }
-    return forecasts;
   }
 
   void map(const mcmc::Draws* /*draws*/, const TakeStep& take) override {
@@ -210,6 +263,27 @@ class PointFit final : public Fit {
     int joint_;
     std::map<int, Active> active_;
   };
+
+  [[nodiscard]] std::vector<Forecast> forecast_weighted(std::span<const Reading> targets,
+                                                        std::span<const double> weights) const {
+    std::map<int, std::vector<std::size_t>> steps;
+    for (std::size_t i = 0; i < targets.size(); ++i) steps[targets[i].cell.step].push_back(i);
+    std::size_t most = 1;
+    for (const auto& [step, chosen] : steps) most = std::max(most, chosen.size());
+    // A step costs as much as some dozens of places, however few it has.
+    Predictions predictions(*this, *machine_.cpu, static_cast<double>(most),
+                            static_cast<double>(targets.size() + 30 * steps.size()), 2e7, weights);
+    std::vector<Forecast> forecasts(targets.size());
+    for (const auto& [step, chosen] : steps) {
+      pulse();
+      const Gathered gathered = gather(problem_, targets, chosen);
+      const Planes planes = predictions.at(gathered.places);
+      for (const auto& [target, place] : gathered.targets) {
+        if (!planes.empty()) forecasts[target] = forecast_from(planes, place, targets[target]);
+      }
+    }
+    return forecasts;
+  }
 
   [[nodiscard]] int submodel_for(int step) const {
     const auto& submodels = assembly_->submodels;
