@@ -90,7 +90,7 @@ std::vector<Setting> public_settings() {
       {"to", files_group, &O::to, "DATE", "The last day to use"},
       {"bbox", files_group, &O::bbox, "W,S,E,N", "The region to use, in degrees", -180, 360},
       {"period", files_group, &O::period, "PERIOD",
-       "Average over each day, week, month, season, year, or Nd for N days"},
+       "Average over each day, week, month, quarter, season, year, or Nd for N days"},
       {"utc-offset", files_group, &O::utc_offset, "HOURS",
        "Local standard time less UTC, for hours in UTC; by longitude if not given", -12, 14},
       {"daily", files_group, &O::daily, "mean|mda8|max",

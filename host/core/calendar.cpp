@@ -77,9 +77,9 @@ int step_of(const Timeline& timeline, Day day) {
 
 Timeline make_timeline(DateRange span, std::string_view kind) {
   Timeline timeline;
-  if (kind == "month" || kind == "season" || kind == "year") {
+  if (is_one_of(kind, "month quarter season year")) {
     const int month = to_date(span.first).month;
-    const int length = kind == "year" ? 12 : 1 + 2 * static_cast<int>(kind == "season");
+    const int length = kind == "year" ? 12 : 1 + 2 * static_cast<int>(kind != "month");
     for (Day first = month_start(span.first, kind == "season" ? -(month % 3) : -((month - 1) % length));
          first <= span.last; first = month_start(first, length)) {
       timeline.push_back({first, month_start(first, length) - 1});
@@ -89,7 +89,7 @@ Timeline make_timeline(DateRange span, std::string_view kind) {
   long length = kind.ends_with('d') ? to_integer(kind.substr(0, kind.size() - 1)).value_or(0) : 0;
   if (kind == "day" || kind == "week") length = kind == "day" ? 1 : 7;
   if (length < 1 || length > limits::span_days) {
-    refuse("--period {} is not known. Use day, week, month, season, year, or a count of days such as 28d.",
+    refuse("--period {} is not known. Use day, week, month, quarter, season, year, or a count of days such as 28d.",
            quoted_text(kind));
   }
   for (Day first = span.first; first <= span.last; first += static_cast<int>(length)) {
