@@ -74,4 +74,29 @@ GdalFeature next_feature(OGRLayerH layer, const std::string& shown) {
   return feature;
 }
 
+GdalDataset create_gdal(const std::filesystem::path& file, const char* driver, Shape shape,
+                        std::vector<const char*> options, const std::filesystem::path& shown) {
+  gdal().CPLErrorReset();
+  options.push_back(nullptr);
+  GDALDriverH writer = gdal().GDALGetDriverByName(driver);
+  if (writer == nullptr) refuse("This GDAL cannot write {}. Install a whole one, or choose another format.", driver);
+  void* dataset = gdal().GDALCreate(
+      writer, gdal_name(file).c_str(), shape.cols, shape.rows, shape.days, shape.days > 0 ? GDT_Float32 : GDT_Unknown,
+      const_cast<char**>(options.data()));  // NOLINT(cppcoreguidelines-pro-type-const-cast)
+  check_written(shown, dataset != nullptr);
+  return {dataset, gdal().GDALClose};
+}
+
+std::shared_ptr<void> gdal_crs(const std::string& definition, const std::filesystem::path& shown) {
+  std::shared_ptr<void> crs(gdal().OSRNewSpatialReference(nullptr), gdal().OSRRelease);
+  check_written(shown, gdal().OSRSetFromUserInput(crs.get(), definition.c_str()) == OGRERR_NONE);
+  gdal().OSRSetAxisMappingStrategy(crs.get(), OAMS_TRADITIONAL_GIS_ORDER);
+  return crs;
+}
+
+void check_written(const std::filesystem::path& shown, bool succeeded) {
+  if (succeeded && gdal().CPLGetLastErrorType() < CE_Failure) return;
+  fail("Cannot write {}. GDAL says: {}", shown.string(), gdal().CPLGetLastErrorMsg());
+}
+
 }  // namespace aerofuse::io

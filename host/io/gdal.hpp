@@ -10,6 +10,9 @@
 #include <filesystem>
 #include <memory>
 #include <string>
+#include <vector>
+
+#include "core/shape.hpp"
 
 namespace aerofuse::io {
 
@@ -24,7 +27,13 @@ namespace aerofuse::io {
   F(OGR_F_GetFieldCount) F(OGR_F_GetFieldDefnRef) F(OGR_F_GetGeometryRef) F(OGR_Fld_GetNameRef) F(OGR_G_GetDimension) \
   F(OGR_G_GetGeometryCount) F(OGR_G_GetGeometryName) F(OGR_G_GetGeometryRef) F(OGR_G_GetPointCount) F(OGR_G_GetX) \
   F(OGR_G_GetY) F(OGR_L_GetGeomType) F(OGR_L_GetName) F(OGR_L_GetNextFeature) F(OGR_L_GetSpatialRef) \
-  F(OSRExportToWktEx) F(VSIFree)
+  F(OSRExportToWktEx) F(VSIFree) \
+  F(GDALCreate) F(GDALDatasetCommitTransaction) F(GDALDatasetCreateLayer) F(GDALDatasetStartTransaction) \
+  F(GDALGetDriverByName) F(GDALSetDescription) F(GDALSetGeoTransform) F(GDALSetMetadataItem) \
+  F(GDALSetRasterNoDataValue) F(GDALSetRasterUnitType) F(GDALSetSpatialRef) F(OGR_F_Create) F(OGR_F_SetFieldDouble) \
+  F(OGR_F_SetFieldString) F(OGR_F_SetGeometryDirectly) F(OGR_Fld_Create) F(OGR_Fld_Destroy) \
+  F(OGR_G_CreateGeometryFromJson) F(OGR_L_CreateFeature) F(OGR_L_CreateField) F(OGR_L_GetLayerDefn) \
+  F(OSRNewSpatialReference) F(OSRRelease) F(OSRSetAxisMappingStrategy) F(OSRSetFromUserInput)
 // clang-format on
 
 struct Gdal {
@@ -47,5 +56,13 @@ GdalDataset open_gdal(const std::string& name, const char* driver, const std::st
 void check_gdal(const std::string& shown, bool succeeded = true);
 /// Null at the end.
 GdalFeature next_feature(OGRLayerH layer, const std::string& shown);
+
+/// A new file, of floats if it has bands, which are the shape's days. It is whole once it is let go.
+GdalDataset create_gdal(const std::filesystem::path& file, const char* driver, Shape shape,
+                        std::vector<const char*> options, const std::filesystem::path& shown);
+/// With east first.
+std::shared_ptr<void> gdal_crs(const std::string& definition, const std::filesystem::path& shown);
+/// Fails if GDAL has met an error since the file was made.
+void check_written(const std::filesystem::path& shown, bool succeeded = true);
 
 }  // namespace aerofuse::io

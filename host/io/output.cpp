@@ -17,11 +17,6 @@ namespace fs = std::filesystem;
 fs::path folder_of(const fs::path& file) { return file.has_parent_path() ? file.parent_path() : "."; }
 
 /// Output to a terminal, a pipe or /dev/null is written straight there: renaming would replace it.
-bool is_stream(const fs::path& path) {
-  std::error_code error;
-  return path == "-" || fs::is_other(fs::status(path, error));
-}
-
 void lock(const File& file, int kind, const fs::path& folder) {
   // A file system without locks cannot protect the folder, which is no reason to refuse the work.
   if (flock(file.descriptor(), kind | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
@@ -63,6 +58,11 @@ void Staging::publish() {
   files_.clear();
 }
 
+bool is_stream(const fs::path& path) {
+  std::error_code error;
+  return path == "-" || fs::is_other(fs::status(path, error));
+}
+
 void check_output_file(const fs::path& path, bool overwrite) {
   if (path.empty()) refuse("Say where the result goes with --out FILE, or --out - to print it.");
   if (is_stream(path)) return;
@@ -73,17 +73,25 @@ void check_output_file(const fs::path& path, bool overwrite) {
   File::scratch(folder_of(path));
 }
 
+TextOutput::TextOutput(Staging& staging, fs::path path) : path_(std::move(path)), stream_(stdout, std::fflush) {
+  if (path_ == "-") return;
+  stream_ = {std::fopen((is_stream(path_) ? path_ : staging.add(path_)).c_str(), "we"), std::fclose};
+  if (!stream_) fail_to_write(path_, errno);
+}
+
+void TextOutput::write(std::string_view text) const {
+  if (std::fwrite(text.data(), 1, text.size(), stream_.get()) != text.size()) fail_to_write(path_, errno);
+}
+
+void TextOutput::close() const {
+  if (std::fflush(stream_.get()) != 0) fail_to_write(path_, errno);
+}
+
 void write_output_file(const fs::path& path, std::string_view text) {
-  if (is_stream(path)) {
-    const std::unique_ptr<FILE, int (*)(FILE*)> stream(path == "-" ? stdout : std::fopen(path.c_str(), "w"),
-                                                       path == "-" ? std::fflush : std::fclose);
-    if (!stream || std::fwrite(text.data(), 1, text.size(), stream.get()) != text.size() ||
-        std::fflush(stream.get()) != 0)
-      fail_to_write(path, errno);
-    return;
-  }
   Staging staging;
-  staging.add_text(path, text);
+  const TextOutput out(staging, path);
+  out.write(text);
+  out.close();
   staging.publish();
 }
 

@@ -2,7 +2,9 @@
 
 // Results appear whole or not at all: each is written under a hidden name, synced, and then renamed.
 
+#include <cstdio>
 #include <filesystem>
+#include <memory>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -28,6 +30,22 @@ class Staging {
 
  private:
   std::vector<std::pair<std::filesystem::path, std::filesystem::path>> files_;
+};
+
+/// Standard output, which is "-", or a pipe or a device.
+bool is_stream(const std::filesystem::path& path);
+
+/// Text that is written a piece at a time: to a stream at once, or else to a staged file.
+class TextOutput {
+ public:
+  TextOutput(Staging& staging, std::filesystem::path path);
+  void write(std::string_view text) const;
+  /// The text is whole only after this.
+  void close() const;
+
+ private:
+  std::filesystem::path path_;
+  std::unique_ptr<FILE, int (*)(FILE*)> stream_;
 };
 
 /// Refuses a file that exists, unless it may be replaced, or that could not be written. "-" is standard output.

@@ -33,6 +33,8 @@ constexpr std::array plain_parameters{Names{"longitude_of_central_meridian", "lo
                                       Names{"false_easting", "x_0"},
                                       Names{"false_northing", "y_0"}};
 
+}  // namespace
+
 std::string definition_of(const GridMapping& mapping) {
   const auto* method = std::ranges::find(methods, mapping.name, &Names::first);
   if (method == methods.end())
@@ -61,8 +63,6 @@ std::string definition_of(const GridMapping& mapping) {
     definition += fmt::format(" +pm={}", meridian[0]);
   return definition + earth_of(mapping);
 }
-
-}  // namespace
 
 std::string earth_of(const GridMapping& mapping) {
   const auto value = [&](const char* name) {

@@ -29,6 +29,8 @@ class Projection {
   std::shared_ptr<Handles> handles_;  ///< null for plain degrees
 };
 
+/// A projected mapping in PROJ's words. Its refusals are clauses.
+std::string definition_of(const GridMapping& mapping);
 /// A mapping's Earth in PROJ's words, after a space. It is WGS 84 if the mapping states none.
 std::string earth_of(const GridMapping& mapping);
 

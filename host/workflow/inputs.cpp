@@ -6,6 +6,7 @@
 #include "core/operation.hpp"
 #include "data/problem.hpp"
 #include "io/input_file.hpp"
+#include "io/results/format.hpp"
 #include "io/run/posterior_file.hpp"
 
 namespace aerofuse::workflow {
@@ -34,6 +35,7 @@ void aerofuse::pair(const Options& options, Observer& observer) {
   Operation operation(observer);
   config::check_options(options);
   io::check_output_file(options.out, options.overwrite);
+  io::format_for(options.out, {io::Format::csv}, "The paired readings");
   data::Inputs inputs = config::inputs_of(options);
   // Covariates are shown as a model of points would have them.
   if (!inputs.at_sites && !inputs.covariates.empty()) inputs.at_sites = inputs.fills_gaps = true;

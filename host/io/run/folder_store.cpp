@@ -72,10 +72,14 @@ class DrawsFile final : public StoredMaps {
 
 }  // namespace
 
+std::unique_ptr<MapSink> open_map_file(Staging& staging, const fs::path& path, const MapLayout& layout) {
+  return std::make_unique<MapFile>(staging, path, layout);
+}
+
 void FolderStore::add_text(std::string_view name, std::string text) { staging_.add_text(folder_ / name, text); }
 
 std::unique_ptr<MapSink> FolderStore::add_maps(std::string_view name, const MapLayout& layout) {
-  return std::make_unique<MapFile>(staging_, folder_ / name, layout);
+  return open_map_file(staging_, folder_ / name, layout);
 }
 
 void FolderStore::add_state(std::string_view name, const std::function<void(Archive&)>& describe) {

@@ -28,4 +28,7 @@ class FolderStore final : public RunStore {
   Staging staging_;
 };
 
+/// In NetCDF.
+std::unique_ptr<MapSink> open_map_file(Staging& staging, const std::filesystem::path& path, const MapLayout& layout);
+
 }  // namespace aerofuse::io

@@ -1,0 +1,63 @@
+#include <cmath>
+
+#include "core/operation.hpp"
+#include "core/text.hpp"
+#include "io/gdal.hpp"
+#include "io/results/table.hpp"
+
+namespace aerofuse::io {
+namespace {
+
+/// A name for one of the format's own columns that none of the table's has.
+std::string unused(std::string name, const std::vector<std::string>& names) {
+  while (std::ranges::any_of(names, [&](const std::string& other) { return lower(other) == name; })) name += '_';
+  return name;
+}
+
+OGRLayerH add_layer(GDALDatasetH dataset, const ResultTable& table, const std::filesystem::path& shown) {
+  const Gdal& calls = gdal();
+  const std::vector<std::string> names = table.distinct_names();
+  const std::string id = "FID=" + unused("fid", names);
+  const std::string shape = "GEOMETRY_NAME=" + unused("geom", names);
+  std::array<const char*, 3> options{id.c_str(), shape.c_str(), nullptr};
+  const OGRwkbGeometryType of_points = table.several_points ? wkbMultiPoint : wkbPoint;
+  OGRLayerH layer = calls.GDALDatasetCreateLayer(
+      dataset, table.title.c_str(), gdal_crs("EPSG:4326", shown).get(), table.polygons ? wkbMultiPolygon : of_points,
+      const_cast<char**>(options.data()));  // NOLINT(cppcoreguidelines-pro-type-const-cast)
+  check_written(shown, layer != nullptr);
+  for (std::size_t k = 0; k < names.size(); ++k) {
+    const std::shared_ptr<void> field(
+        calls.OGR_Fld_Create(names[k].c_str(), table.columns[k].number ? OFTReal : OFTString), calls.OGR_Fld_Destroy);
+    check_written(shown, calls.OGR_L_CreateField(layer, field.get(), FALSE) == OGRERR_NONE);
+  }
+  return layer;
+}
+
+}  // namespace
+
+void write_geopackage(const std::filesystem::path& file, const std::filesystem::path& shown, const ResultTable& table) {
+  const Gdal& calls = gdal();
+  GdalDataset dataset = create_gdal(file, "GPKG", {}, {}, shown);
+  OGRLayerH layer = add_layer(dataset.get(), table, shown);
+  check_written(shown, calls.GDALDatasetStartTransaction(dataset.get(), FALSE) == OGRERR_NONE);
+  for (std::size_t row = 0; row < table.rows; ++row) {
+    pulse();
+    const GdalFeature feature(calls.OGR_F_Create(calls.OGR_L_GetLayerDefn(layer)), calls.OGR_F_Destroy);
+    for (int k = 0; k < std::ssize(table.columns); ++k) {
+      const ResultColumn& column = table.columns[k];
+      if (!column.number) {
+        calls.OGR_F_SetFieldString(feature.get(), k, column.text(row).c_str());
+      } else if (const double value = column.number(row); std::isfinite(value)) {
+        calls.OGR_F_SetFieldDouble(feature.get(), k, value);
+      }
+    }
+    if (const std::string shape = geometry_json(table, row); shape != "null")
+      calls.OGR_F_SetGeometryDirectly(feature.get(), calls.OGR_G_CreateGeometryFromJson(shape.c_str()));
+    check_written(shown, calls.OGR_L_CreateFeature(layer, feature.get()) == OGRERR_NONE);
+  }
+  check_written(shown, calls.GDALDatasetCommitTransaction(dataset.get()) == OGRERR_NONE);
+  dataset.reset();
+  check_written(shown);
+}
+
+}  // namespace aerofuse::io

@@ -1,0 +1,50 @@
+#pragma once
+
+// A table of results whose rows have places, in any of the formats that can hold one.
+
+#include <functional>
+#include <memory>
+
+#include "io/output.hpp"
+#include "io/results/format.hpp"
+#include "spatial/overlap.hpp"
+
+namespace aerofuse::io {
+
+/// Numbers, or else text.
+struct ResultColumn {
+  std::string name;
+  std::function<std::string(std::size_t row)> text;
+  std::function<double(std::size_t row)> number;  ///< NaN is missing
+  bool single = true;                             ///< a float holds its numbers
+  /// Its text is a field of the user's table, with this decimal mark. In CSV, a number there stays a number.
+  char copied_with = '\0';
+  std::string units;
+};
+
+/// The values must outlive it.
+ResultColumn column_of(std::string name, const std::vector<float>& values, std::string units = {});
+
+struct ResultTable {
+  std::string title;  ///< of its layer
+  std::size_t rows = 0;
+  std::vector<ResultColumn> columns;
+  // One of these gives each row's shape.
+  std::function<std::vector<LonLat>(std::size_t row)> points;
+  std::function<std::vector<spatial::Polygon>(std::size_t row)> polygons;
+  bool several_points = false;  ///< a row may have more than one
+
+  /// The columns' names, with a number after any that an earlier one has in any letter case.
+  [[nodiscard]] std::vector<std::string> distinct_names() const;
+};
+
+/// Refuses before any work is done if the format cannot be written here, or to this path.
+void check_writable(const std::filesystem::path& path, Format format);
+/// Standard output is written at once; a file appears when `staging` is published.
+void write_table(Staging& staging, const std::filesystem::path& path, Format format, const ResultTable& table);
+void write_geopackage(const std::filesystem::path& file, const std::filesystem::path& shown, const ResultTable& table);
+
+/// A row's shape as a GeoJSON geometry, with outlines anticlockwise; "null" if it has none.
+std::string geometry_json(const ResultTable& table, std::size_t row);
+
+}  // namespace aerofuse::io
