@@ -61,7 +61,9 @@ void add_command(CLI::App& parent, const Command& command, Words& words) {
   if (command.operand == Operand::files)
     app.add_option("FILE", words.call.operands, "Grids, tables of readings, and lists of sites")->required();
   if (command.takes("at"))
-    app.add_option("--at", words.call.points, "A table with lon, lat and date")->option_text("FILE")->required();
+    app.add_option("--at", words.call.points, "A table with lon and lat, and perhaps date and end")
+        ->option_text("FILE")
+        ->required();
   for (const config::Setting& setting : config::settings()) {
     if (command.takes(setting.name)) add_setting(app, setting, words);
   }
@@ -69,6 +71,12 @@ void add_command(CLI::App& parent, const Command& command, Words& words) {
   if (command.takes_config()) {
     app.add_option("--config", words.config, "TOML with any of the flags; the command line wins")->option_text("FILE");
   }
+}
+
+/// What a configuration says of a fit's draws and dates is not asked of the fit's averages.
+bool stored_by_a_fit(const Command& command, const Options& stored, std::string_view flag) {
+  const bool of_a_fit = command.operand == Operand::folder && !(stored.model.empty() && stored.monitors.empty());
+  return of_a_fit && (flag == "save-draws" || (command.takes("at") && is_one_of(flag, "period from to")));
 }
 
 void execute(const Command& command, Words words) {
@@ -80,6 +88,7 @@ void execute(const Command& command, Words words) {
     for (const config::Setting& setting : config::settings()) {
       const std::vector<std::string> values = setting.get(stored);
       if (!command.takes(setting.name) || values == setting.get({})) continue;
+      if (stored_by_a_fit(command, stored, setting.name)) continue;
       setting.set(call.options, values);
       call.given.emplace_back(setting.name);
     }

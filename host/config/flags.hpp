@@ -31,6 +31,8 @@ enum Group : std::uint32_t {  // NOLINT(cppcoreguidelines-use-enum-class): they 
   exposure_group = 1U << 16U,
   draws_group = 1U << 17U,
   predict_group = 1U << 18U,  ///< of the model, and also of `predict`
+  averages_group = 1U << 19U,
+  people_group = 1U << 20U,
 };
 
 /// What decides a fit's numbers.

@@ -24,6 +24,10 @@ class Overlaps {
 
   /// Polygons that overlap or cross themselves count once.
   [[nodiscard]] Overlap of(const std::vector<Polygon>& region) const;
+  [[nodiscard]] Ring outline(int cell) const {
+    const std::array<LonLat, 4>& corners = cells_[cell].corners;
+    return {corners[0], corners[1], corners[2], corners[3], corners[0]};
+  }
 
  private:
   /// A cell's outline, with longitudes that run on across the date line, and its bounds.

@@ -9,7 +9,7 @@
 #include "io/run/memory_store.hpp"
 #include "workflow/exposure/averages.hpp"
 #include "workflow/fit/fitting.hpp"
-#include "workflow/fit/forecasts.hpp"
+#include "workflow/predict/forecasts.hpp"
 
 namespace aerofuse::arrays {
 namespace {
@@ -24,22 +24,29 @@ void refuse_file_options(const Options& options) {
   }
 }
 
-std::vector<workflow::Wanted> rows_of(const Table& table, const std::string& name, const workflow::Layout& layout) {
+/// The rows' values of --by.
+std::vector<std::string> groups_of(const Table& table, const std::string& name, const std::string& by) {
+  if (by.empty()) return std::vector<std::string>(table.lon.size());
+  if (by != "site" || table.site.empty())
+    refuse("{} can be grouped only by its sites. Put each person's name in `site`, and set `by` to \"site\".", name);
+  return table.site;
+}
+
+workflow::Questions rows_of(const Table& table, const std::string& name, const workflow::Layout& layout,
+                            const std::string& by) {
   const io::ArrayRows rows(table, name);
-  if (table.date.empty() && !layout.only_day)
-    refuse("{} has no dates, and the run has several steps. Give each row one.", name);
-  if (!table.end.empty()) refuse("{} has ends, and a prediction is for one step. Leave them out.", name);
+  if (table.date.empty() && !table.end.empty()) refuse("{} has ends and no dates. Give each row a date.", name);
+  const std::vector<std::string> groups = groups_of(table, name, by);
   for (const Feature& column : layout.columns) {
     if (column.required && !table.columns.contains(column.name))
       refuse("{} has no column {}, which the run was fitted with. Add it.", name, quoted_text(column.name));
   }
-  std::vector<workflow::Wanted> wanted;
+  workflow::Questions questions{.has_dates = !table.date.empty(), .has_ends = !table.end.empty()};
   for (std::size_t row = 0; row < rows.size(); ++row) {
-    wanted.push_back({rows.place(row), table.date.empty() ? layout.only_day : std::nullopt,
-                      table.network.empty() ? "" : table.network[row], rows.features(row, layout.columns)});
-    if (const auto period = rows.period(row)) wanted.back().day = period->first;
+    questions.rows.push_back({rows.place(row), rows.period(row), table.network.empty() ? "" : table.network[row],
+                              rows.features(row, layout.columns), groups[row]});
   }
-  return wanted;
+  return questions;
 }
 
 workflow::Area area_of(const Region& region, std::size_t cells) {
@@ -49,7 +56,9 @@ workflow::Area area_of(const Region& region, std::size_t cells) {
            count_of(cells, "cell"));
   workflow::Area area{region.name};
   for (std::size_t cell = 0; cell < cells; ++cell) {
-    if (region.weights[cell] > 0) area.weights.emplace_back(cell, region.weights[cell]);
+    if (region.weights[cell] == 0) continue;
+    area.weights.emplace_back(cell, region.weights[cell]);
+    area.cells.push_back(static_cast<int>(cell));
   }
   return area;
 }
@@ -114,11 +123,17 @@ Columns Run::predict(const Table& places, const Options& options, Observer& obse
   const std::string name = "the table of places";
   const workflow::Predictions predictions = workflow::predict_rows(
       results_->store, name,
-      [&](const workflow::Layout& layout) { return rows_of(places, "The table of places", layout); }, options,
-      operation);
+      [&](const workflow::Layout& layout) { return rows_of(places, "The table of places", layout, options.by); },
+      options, operation);
   Columns columns;
   for (std::size_t k = 0; k < predictions.names.size(); ++k)
     columns[predictions.names[k]].assign(predictions.columns[k].begin(), predictions.columns[k].end());
+  for (std::size_t answer = 0; answer < predictions.answers.size() && predictions.answers.has_own_dates; ++answer) {
+    const auto span = predictions.answers.span(answer);
+    columns["row"].push_back(static_cast<double>(predictions.answers.row(answer)));
+    columns["start"].push_back(span ? 1.0 * span->first : NAN);
+    columns["end"].push_back(span ? 1.0 * span->last : NAN);
+  }
   return columns;
 }
 
@@ -126,22 +141,22 @@ Exposure Run::exposure(const std::vector<Region>& regions, const Options& option
   Operation operation(observer);
   refuse_file_options(options);
   config::check_options(options);
-  const workflow::Averages averages(results_->store, options);
+  const workflow::Averages averages(results_->store, options, !regions.empty(), operation);
   const std::size_t cells = averages.surface->shape.plane();
   std::vector<workflow::Area> areas;
   if (regions.empty()) areas = workflow::each_cell(cells, averages.draw_count());
   for (const Region& region : regions) areas.push_back(area_of(region, cells));
-  std::vector<std::vector<std::vector<double>>> by_period;
-  by_period.reserve(averages.periods.size());
-  for (const DateRange& period : averages.periods) by_period.push_back(averages.over(period, areas, operation));
+  std::vector<std::vector<std::vector<float>>> by_period;
+  by_period.reserve(averages.windows.size());
+  for (const workflow::Window& window : averages.windows) by_period.push_back(averages.over(window, areas, operation));
   Exposure table;
   for (std::size_t area = 0; area < areas.size(); ++area) {
     for (std::size_t period = 0; period < by_period.size(); ++period) {
       table.region.push_back(regions.empty() ? std::to_string(area) : areas[area].name);
-      table.start.push_back(format_day(averages.periods[period].first));
-      table.end.push_back(format_day(averages.periods[period].last));
-      for (std::size_t k = 0; k < averages.names.size(); ++k)
-        table.columns[averages.names[k]].push_back(by_period[period][area][k]);
+      table.start.push_back(format_day(averages.windows[period].whole.first));
+      table.end.push_back(format_day(averages.windows[period].whole.last));
+      for (std::size_t k = 0; k < averages.results.size(); ++k)
+        table.columns[averages.results[k].name].push_back(by_period[period][k][area]);
     }
   }
   averages.tell_limits(operation);

@@ -74,7 +74,8 @@ class Run {
   /// One of them, with the centres of its cells and the first day of each step.
   [[nodiscard]] Grid surface(const std::string& variable) const;
 
-  /// The columns that `aerofuse predict` adds, with a value for each row.
+  /// The columns that `aerofuse predict` adds, with a value for each row. With no dates, or with `by` as "site", there
+  /// is a value for each answer: "row" is its first row, and "start" and "end" are in days since 1970-01-01.
   [[nodiscard]] Columns predict(const Table& places, const Options& options, Observer& observer) const;
   /// With no regions, each cell is one, named by its number.
   [[nodiscard]] Exposure exposure(const std::vector<Region>& regions, const Options& options, Observer& observer) const;

@@ -4,76 +4,137 @@
 #include "core/memory.hpp"
 #include "core/operation.hpp"
 #include "core/text.hpp"
-#include "io/tables/dates.hpp"
 #include "workflow/fit/results.hpp"
 
 namespace aerofuse::workflow {
 namespace {
 
-Timeline periods_for(const Timeline& steps, const Options& options) {
-  const DateRange whole{steps.front().first, steps.back().last};
-  const Day from = options.from.empty() ? whole.first : io::parse_flag_date(options.from, "--from");
-  const DateRange span{std::max(from, whole.first),
-                       options.to.empty() ? whole.last : std::min(whole.last, io::parse_flag_date(options.to, "--to"))};
-  if (span.first > span.last) refuse("--from and --to leave out the whole run, which covers {}.", format_period(whole));
-  check_span({from, span.last}, "--from and the run");
-  Timeline periods = options.period.empty() ? steps : make_timeline({from, span.last}, options.period);
-  if (!options.period.empty() && periods[0].days() + 3 < steps[0].days())
-    refuse("--period {} is shorter than the run's own steps, of {}. Choose a longer one, or fit again.", options.period,
-           count_of(steps[0].days(), "day"));
-  std::erase_if(periods, [&](const DateRange& period) { return period.last < span.first || period.first > span.last; });
-  for (DateRange& period : periods) period = {std::max(period.first, span.first), std::min(period.last, span.last)};
-  return periods;
-}
-
-/// The mean and the standard deviation of some draws, and the ends of their interval.
-std::array<double, 4> summary_of(std::vector<double> draws, double level) {
-  const mcmc::Moments moments = mcmc::moments_of(draws);
-  const auto count = static_cast<double>(draws.size());
-  std::ranges::sort(draws);
-  // On average the k-th of n draws has k / (n + 1) below it, so these ends cover as stated even with few draws.
-  const auto quantile = [&](double probability) {
-    const double rank = std::clamp(probability * (count + 1) - 1, 0.0, count - 1);
-    return std::lerp(draws[static_cast<std::size_t>(rank)], draws[static_cast<std::size_t>(std::ceil(rank))],
-                     rank - std::floor(rank));
-  };
-  return {moments.mean, moments.sd * std::sqrt(count / (count - 1)), quantile((1 - level) / 2),
-          quantile((1 + level) / 2)};
+/// An area's weighted mean, and the share of its weight that has a value.
+std::pair<float, double> mean_over(const Area& area, const std::vector<float>& plane) {
+  double sum = 0;
+  double present = 0;
+  double whole = 0;
+  for (const auto& [cell, weight] : area.weights) {
+    whole += weight;
+    if (!std::isnan(plane[cell])) std::tie(sum, present) = std::pair(sum + weight * plane[cell], present + weight);
+  }
+  return present > 0 ? std::pair(static_cast<float>(sum / present), present / whole) : std::pair(NAN, 0.0);
 }
 
 }  // namespace
 
-/// One area in one period, draw by draw.
-struct Averages::Tally {
-  std::vector<double> sums;
-  std::vector<double> days_above;
-  double days = 0;     ///< with a value
-  double covered = 0;  ///< the weight that had one, added over the days
+/// One window, draw by draw. Its series are the areas, and then the cells that may be an area's highest.
+struct Averages::Drawn {
+  Drawn(const std::vector<Area>& areas, std::size_t cell_count, int draw_count, bool with_cells)
+      : draws(draw_count), series_of_cell(cell_count), covered(areas.size()), days_above(areas.size() * draws) {
+    for (const Area& area : areas) {
+      for (const int cell : with_cells ? std::span(area.cells) : std::span<const int>()) {
+        if (series_of_cell[cell] != 0) continue;
+        series_of_cell[cell] = areas.size() + cells.size();
+        cells.push_back(cell);
+      }
+    }
+    values.resize((areas.size() + cells.size()) * draws);
+  }
+
+  [[nodiscard]] std::vector<double> of(const std::vector<float>& all, std::size_t series) const {
+    const auto own = std::span(all).subspan(series * draws, draws);
+    return {own.begin(), own.end()};
+  }
+
+  std::size_t draws;
+  std::vector<int> cells;
+  std::vector<std::size_t> series_of_cell;
+  std::vector<double> covered;  ///< the weight that had a value, added over the days
+  // As (series, draw).
+  std::vector<float> days_above;
+  std::vector<float> values;
 };
 
 std::vector<Area> each_cell(std::size_t cells, int draws) {
-  require_memory(static_cast<double>(cells) * (16.0 * draws + 400), available_memory(), "Averaging these draws",
+  require_memory(static_cast<double>(cells) * (20.0 * draws + 400), available_memory(), "Averaging these draws",
                  "this machine");
   std::vector<Area> areas(cells);
   for (std::size_t cell = 0; cell < cells; ++cell) areas[cell].weights = {{static_cast<int>(cell), 1}};
   return areas;
 }
 
-Averages::Averages(const io::RunStore& run, const Options& options)
-    : threshold(options.threshold), completeness_(options.completeness) {
+Averages::Averages(const io::RunStore& run, const Options& options, bool of_regions, Observer& observer)
+    : threshold(options.threshold),
+      statistic_(options.statistic),
+      completeness_(options.completeness),
+      saved_(options.save_draws.value_or(0)),
+      with_highest_(of_regions && !(options.statistic.empty() && options.standard.empty())),
+      is_standard_(!options.standard.empty()) {
   if (!run.has(io::surface_name))
     refuse("{} was fitted without a grid, so it has no surface to average. Fit again with --grid.", run.name_of());
+  if (!options.by.empty()) refuse("--by is for `predict`. Leave it out.");
   const Options fitted = options_of_run(run, options);
-  adds_up = models::model_type(fitted.model).adds_up;
+  adds_up_ = models::model_type(fitted.model).adds_up && statistic_.is_mean();
   level = fitted.level;
   surface = run.maps(io::surface_name);
-  periods = periods_for(surface->timeline, options);
   open_draws(run, options.quantity);
-  if (!threshold) return;
-  names.emplace_back("probability_above");
+  if (is_standard_) {
+    take_standard(options, observer);
+  } else {
+    Timeline spans = periods_for(surface->timeline, options);
+    // A single day has no percentile.
+    if (options.period.empty() && !statistic_.is_mean()) spans = {{spans[0].first, spans.back().last}};
+    for (const DateRange& span : spans) windows.push_back({span, {{span, 1}}});
+    what = adds_up_ ? "total" : statistic_.words();
+  }
+  statistic_.require_days(surface->timeline);
+  int longest = 0;
+  for (const Window& window : windows) longest = std::max(longest, window.whole.days());
+  if (statistic_.rank(longest) > longest)
+    refuse("There is no {} among {}. Choose a longer --period.", statistic_.words(), count_of(longest, "day"));
   // A week's mean says nothing of its days.
-  if (surface->timeline[0].days() == 1)
-    names.insert(names.end(), {"days_above", "days_above_lower", "days_above_upper"});
+  counts_days_ = threshold && !is_standard_ && surface->timeline[0].days() == 1;
+  name_results();
+}
+
+void Averages::take_standard(const Options& options, Observer& observer) {
+  if (adds_up_) refuse("--standard is for concentrations in the air, and this run is of amounts. Leave it out.");
+  const Standard& standard = Standard::named(options.standard);
+  statistic_ = Statistic(std::string(standard.statistic));
+  windows = {standard.window(surface->timeline, options, observer)};
+  what = fmt::format("{}, in the form of the {}", statistic_.words(), standard.title);
+  if (threshold) return;
+  std::vector<float> plane(surface->shape.plane());
+  float highest = 0;
+  for (int step = 0; step < surface->shape.days && highest == 0; ++step) {
+    surface->read("mean", step, 0, plane);
+    for (const float value : plane) highest = std::fmax(highest, value);
+  }
+  threshold = standard.level_in(surface->units, highest, observer);
+}
+
+void Averages::name_results() {
+  const std::string& units = surface->units;
+  const auto add_summary_of = [&](const std::string& prefix, const std::string& of) {
+    results.insert(results.end(), {{prefix + "mean", "mean of " + of, units},
+                                   {prefix + "sd", "standard deviation of " + of, units},
+                                   {prefix + "lower", "lower end of the interval for " + of, units},
+                                   {prefix + "upper", "upper end of the interval for " + of, units}});
+  };
+  const auto add_probability = [&](const std::string& prefix, const std::string& of) {
+    if (threshold)
+      results.push_back({prefix + "probability_above", "probability that " + of + " is above the threshold", "1"});
+  };
+  add_summary_of("", "the period's " + what);
+  results.push_back({"covered", "share of the period that has a value", "1"});
+  add_probability("", "the period's " + what);
+  if (counts_days_)
+    results.insert(results.end(), {{"days_above", "expected number of days above the threshold", "1"},
+                                   {"days_above_lower", "lower end of the interval for that number", "1"},
+                                   {"days_above_upper", "upper end of the interval for that number", "1"}});
+  plain_results = results.size();
+  if (with_highest_) {
+    add_summary_of("highest_", "the highest cell's " + what);
+    add_probability("highest_", "the highest cell's " + what);
+  }
+  if (is_standard_) results.push_back({"threshold", "the level that it is held against", units});
+  for (int k = 0; k < saved_; ++k) results.push_back({fmt::format("draw_{}", k), "a joint draw of the " + what, units});
 }
 
 void Averages::open_draws(const io::RunStore& run, const std::string& quantity) {
@@ -92,68 +153,100 @@ void Averages::open_draws(const io::RunStore& run, const std::string& quantity) 
   if (draws_->shape.days != surface->shape.days || draws_->shape.plane() != surface->shape.plane())
     refuse("{} does not belong with the surface.nc beside it. Fit again with --overwrite.", file);
   if (draw_count() < 2) refuse("{} has one draw, which gives no uncertainty. Fit again with --save-draws 100.", file);
+  if (saved_ > draw_count())
+    refuse("--save-draws {0} is more than the {1} in {2}. Ask for {1}, or fit again with --save-draws {0}.", saved_,
+           draw_count(), file);
 }
 
-std::vector<std::vector<double>> Averages::over(const DateRange& period, const std::vector<Area>& areas,
-                                                Observer& observer) const {
-  std::vector<Tally> tallies(areas.size(), {std::vector<double>(draw_count()), std::vector<double>(draw_count())});
-  std::vector<float> plane(surface->shape.plane());
-  for (int step = 0; step < surface->shape.days; ++step) {
-    const DateRange& own = surface->timeline[step];
-    const int days = std::min(own.last, period.last) - std::max(own.first, period.first) + 1;
-    if (days <= 0) continue;
-    step_of_phase(observer, "averaging", step, surface->shape.days);
-    for (int draw = 0; draw < draw_count(); ++draw) {
-      draws_->read(variable_, step, draw, plane);
-      for (std::size_t k = 0; k < areas.size(); ++k)
-        add(tallies[k], areas[k], plane, draw, days, adds_up ? 1.0 * days / own.days() : days);
-    }
+Timeline Averages::periods() const {
+  Timeline spans(windows.size());
+  std::ranges::transform(windows, spans.begin(), &Window::whole);
+  return spans;
+}
+
+std::vector<std::vector<float>> Averages::over(const Window& window, const std::vector<Area>& areas,
+                                               Observer& observer) const {
+  Drawn drawn(areas, surface->shape.plane(), draw_count(), with_highest_);
+  for (const auto& [part, weight] : window.parts) add_part(part, weight, areas, drawn, observer);
+  std::vector columns(results.size(), std::vector<float>(areas.size()));
+  for (std::size_t index = 0; index < areas.size(); ++index) {
+    pulse();
+    const std::vector<double> row = results_of(drawn, index, areas[index], window);
+    for (std::size_t k = 0; k < row.size(); ++k) columns[k][index] = static_cast<float>(row[k]);
   }
-  std::vector<std::vector<double>> results;
-  results.reserve(areas.size());
-  for (Tally& tally : tallies) results.push_back(results_of(std::move(tally), period));
-  return results;
+  return columns;
 }
 
 void Averages::tell_limits(Observer& observer) const {
-  if (threshold && surface->timeline[0].days() > 1)
+  if (threshold && !is_standard_ && !counts_days_)
     observer.note("The run's steps are longer than a day, so the days above the threshold cannot be counted.");
-  observer.note(fmt::format("From {}, so a standard deviation is good to about {:.0f}%.",
-                            count_of(draw_count(), "joint draw"), 100 / std::sqrt(2.0 * draw_count())));
+  tell_precision(draw_count(), observer);
 }
 
-void Averages::add(Tally& tally, const Area& area, const std::vector<float>& plane, int draw, int days,
-                   double factor) const {
-  double sum = 0;
-  double present = 0;
-  double whole = 0;
-  for (const auto& [cell, weight] : area.weights) {
-    whole += weight;
-    if (!std::isnan(plane[cell])) std::tie(sum, present) = std::pair(sum + weight * plane[cell], present + weight);
+void Averages::add_part(const DateRange& part, double weight, const std::vector<Area>& areas, Drawn& drawn,
+                        Observer& observer) const {
+  const std::size_t series = areas.size() + drawn.cells.size();
+  Tallies tallies(statistic_, series, draw_count(), part.days());
+  std::vector<float> plane(surface->shape.plane());
+  for (int step = 0; step < surface->shape.days; ++step) {
+    const DateRange& own = surface->timeline[step];
+    const int days = std::min(own.last, part.last) - std::max(own.first, part.first) + 1;
+    if (days <= 0) continue;
+    step_of_phase(observer, "averaging", step, surface->shape.days);
+    // Amounts are taken by the day.
+    const auto divisor = static_cast<float>(adds_up_ ? own.days() : 1);
+    for (int draw = 0; draw < draw_count(); ++draw) {
+      draws_->read(variable_, step, draw, plane);
+      for (std::size_t k = 0; k < areas.size(); ++k) {
+        const auto [mean, share] = mean_over(areas[k], plane);
+        tallies.add(k, draw, mean / divisor, days);
+        if (mean > threshold.value_or(NAN)) drawn.days_above[k * drawn.draws + draw] += static_cast<float>(days);
+        if (draw == 0) drawn.covered[k] += days * areas[k].within_grid * share;
+      }
+      for (const int cell : drawn.cells) tallies.add(drawn.series_of_cell[cell], draw, plane[cell] / divisor, days);
+    }
   }
-  if (present == 0) return;
-  tally.sums[draw] += factor * sum / present;
-  tally.days_above[draw] += sum / present > threshold.value_or(NAN) ? days : 0;
-  if (draw == 0)
-    std::tie(tally.days, tally.covered) =
-        std::pair(tally.days + days, tally.covered + days * area.within_grid * present / whole);
+  for (std::size_t k = 0; k < series; ++k) {
+    const double factor =
+        tallies.days(k, 0) < completeness_ * part.days() ? NAN : weight * (adds_up_ ? part.days() : 1);
+    for (int draw = 0; draw < draw_count(); ++draw)
+      drawn.values[k * drawn.draws + draw] += static_cast<float>(factor * tallies.result(k, draw));
+  }
 }
 
-std::vector<double> Averages::results_of(Tally tally, const DateRange& period) const {
-  std::vector<double> results(names.size(), NAN);
-  results[4] = tally.covered / period.days();
-  if (tally.days == 0 || tally.days < completeness_ * period.days()) return results;
-  for (double& sum : tally.sums) sum *= (adds_up ? period.days() : 1) / tally.days;
-  std::ranges::copy(summary_of(tally.sums, level), results.begin());
-  if (threshold)
-    results[5] =
-        static_cast<double>(std::ranges::count_if(tally.sums, [&](double value) { return value > *threshold; })) /
-        static_cast<double>(draw_count());
-  if (names.size() > 6) {
-    const auto [mean, sd, lower, upper] = summary_of(tally.days_above, level);
-    std::ranges::copy(std::array{mean, std::floor(lower), std::ceil(upper)}, results.begin() + 6);
+void Averages::add_summary(const std::vector<double>& draws, std::vector<double>& row) const {
+  std::ranges::copy(summary_of(draws, level), std::back_inserter(row));
+}
+
+double Averages::probability_above(const std::vector<double>& draws) const {
+  const auto above = std::ranges::count_if(draws, [&](double value) { return value > threshold.value_or(NAN); });
+  return std::isnan(draws[0]) ? NAN : static_cast<double>(above) / draw_count();
+}
+
+std::vector<double> Averages::results_of(const Drawn& drawn, std::size_t index, const Area& area,
+                                         const Window& window) const {
+  const std::vector<double> values = drawn.of(drawn.values, index);
+  std::vector<double> row;
+  add_summary(values, row);
+  row.push_back(drawn.covered[index] / window.whole.days());
+  if (threshold) row.push_back(probability_above(values));
+  if (counts_days_) {
+    const auto [mean, sd, lower, upper] = summary_of(drawn.of(drawn.days_above, index), level);
+    for (const double count : {mean, std::floor(lower), std::ceil(upper)})
+      row.push_back(std::isnan(row[0]) ? NAN : count);
   }
-  return results;
+  if (with_highest_) {
+    std::vector<double> highest(values.size(), NAN);
+    for (const int cell : area.cells) {
+      std::ranges::transform(highest, drawn.of(drawn.values, drawn.series_of_cell[cell]), highest.begin(),
+                             [](double a, double b) { return std::fmax(a, b); });
+    }
+    add_summary(highest, row);
+    if (threshold) row.push_back(probability_above(highest));
+  }
+  if (is_standard_) row.push_back(threshold.value_or(NAN));
+  for (int k = 0; k < saved_; ++k) row.push_back(values[saved_draw(k, saved_, draw_count())]);
+  return row;
 }
 
 }  // namespace aerofuse::workflow

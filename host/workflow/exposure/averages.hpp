@@ -2,9 +2,8 @@
 
 // Averages over regions and periods. Each is taken within a joint draw, so the correlations of cells and days count.
 
-#include "aerofuse/observer.hpp"
-#include "aerofuse/options.hpp"
 #include "io/run/store.hpp"
+#include "workflow/averages/periods.hpp"
 
 namespace aerofuse::workflow {
 
@@ -13,6 +12,7 @@ struct Area {
   std::vector<std::pair<int, double>> weights;  ///< of its cells: square km, or people
   double within_grid = 1;
   std::string id;
+  std::vector<int> cells;  ///< among which its highest is sought
 };
 
 /// An area for each cell.
@@ -20,31 +20,45 @@ std::vector<Area> each_cell(std::size_t cells, int draws);
 
 class Averages {
  public:
-  /// The run must outlive it.
-  Averages(const io::RunStore& run, const Options& options);
+  /// The run must outlive it. `of_regions` adds the results for an area's highest cell, where a statistic is named.
+  Averages(const io::RunStore& run, const Options& options, bool of_regions, Observer& observer);
 
-  /// For each area, a value for each of `names`.
-  [[nodiscard]] std::vector<std::vector<double>> over(const DateRange& period, const std::vector<Area>& areas,
-                                                      Observer& observer) const;
+  /// As (result, area).
+  [[nodiscard]] std::vector<std::vector<float>> over(const Window& window, const std::vector<Area>& areas,
+                                                     Observer& observer) const;
   [[nodiscard]] int draw_count() const { return draws_->draws; }
+  [[nodiscard]] Timeline periods() const;
   /// Says what the averages can be trusted for.
   void tell_limits(Observer& observer) const;
 
   std::unique_ptr<io::StoredMaps> surface;
-  Timeline periods;
-  bool adds_up = false;
+  std::vector<Window> windows;
+  std::string what;  ///< as in "98th percentile"
   double level = 0.9;
   std::optional<double> threshold;
-  std::vector<std::string> names{"mean", "sd", "lower", "upper", "covered"};
+  std::vector<io::MapVariable> results;
+  std::size_t plain_results = 0;  ///< a table has its population and its ids after these
 
  private:
-  struct Tally;
+  struct Drawn;
 
   void open_draws(const io::RunStore& run, const std::string& quantity);
-  void add(Tally& tally, const Area& area, const std::vector<float>& plane, int draw, int days, double factor) const;
-  [[nodiscard]] std::vector<double> results_of(Tally tally, const DateRange& period) const;
+  void take_standard(const Options& options, Observer& observer);
+  void name_results();
+  void add_part(const DateRange& part, double weight, const std::vector<Area>& areas, Drawn& drawn,
+                Observer& observer) const;
+  [[nodiscard]] std::vector<double> results_of(const Drawn& drawn, std::size_t index, const Area& area,
+                                               const Window& window) const;
+  void add_summary(const std::vector<double>& draws, std::vector<double>& row) const;
+  [[nodiscard]] double probability_above(const std::vector<double>& draws) const;
 
+  Statistic statistic_;
   double completeness_;
+  int saved_;
+  bool with_highest_;
+  bool counts_days_ = false;
+  bool adds_up_ = false;
+  bool is_standard_;
   std::unique_ptr<io::StoredMaps> draws_;
   std::string variable_;
 };

@@ -2,18 +2,18 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 #include <set>
 
 #include "config/settings.hpp"
 #include "core/error.hpp"
+#include "core/memory.hpp"
 #include "core/operation.hpp"
 #include "core/text.hpp"
-
 #include "io/regions/regions.hpp"
+#include "io/results/geotiff.hpp"
+#include "io/results/table.hpp"
 #include "io/run/folder_store.hpp"
-#include "io/run/map_file.hpp"
-#include "io/tables/csv_writer.hpp"
+#include "report/report.hpp"
 #include "spatial/locator.hpp"
 #include "workflow/exposure/averages.hpp"
 #include "workflow/exposure/population.hpp"
@@ -23,11 +23,29 @@ namespace aerofuse::workflow {
 namespace {
 
 namespace fs = std::filesystem;
+using io::Format;
 
-std::vector<Area> read_areas(const Options& options, const Geometry& geometry, const std::vector<double>& weights,
-                             Observer& observer) {
-  const spatial::Overlaps overlaps(geometry);
+struct Regions {
   std::vector<Area> areas;
+  std::vector<std::vector<spatial::Polygon>> shapes;
+};
+
+/// Without slivers, and without cells where nobody lives.
+std::vector<int> cells_within(const spatial::Overlap& overlap, const std::vector<double>& weights) {
+  double largest = 0;
+  for (const auto& [cell, share] : overlap.shares) largest = std::max(largest, weights[cell] > 0 ? share : 0);
+  std::vector<int> cells;
+  for (const auto& [cell, share] : overlap.shares) {
+    if (weights[cell] > 0 && share >= 0.01 * largest) cells.push_back(cell);
+  }
+  return cells;
+}
+
+Regions read_areas(const Options& options, const Geometry& geometry, const std::vector<double>& weights,
+                   Observer& observer) {
+  const spatial::Overlaps overlaps(geometry);
+  Regions all;
+  std::vector<Area>& areas = all.areas;
   for (const fs::path& path : options.regions) {
     const std::string file = path.string();
     const std::vector<io::Region> regions = io::read_regions(path, options.region_id, options.encoding);
@@ -36,8 +54,11 @@ std::vector<Area> read_areas(const Options& options, const Geometry& geometry, c
                     static_cast<double>(regions.size()));
       spatial::Overlap overlap = in_file(fmt::format("{}, feature {}", file, quoted_text(region.name)),
                                          [&] { return overlaps.of(region.polygons); });
+      std::vector<int> cells = cells_within(overlap, weights);
       for (auto& [cell, share] : overlap.shares) share *= weights[cell];
-      areas.push_back({region.name, std::move(overlap.shares), std::min(overlap.within_grid, 1.0), region.id});
+      areas.push_back(
+          {region.name, std::move(overlap.shares), std::min(overlap.within_grid, 1.0), region.id, std::move(cells)});
+      all.shapes.push_back(region.polygons);
     }
   }
   const auto outside = std::ranges::count_if(areas, [](const Area& area) { return area.weights.empty(); });
@@ -54,69 +75,140 @@ std::vector<Area> read_areas(const Options& options, const Geometry& geometry, c
   for (const Area& area : areas) names.emplace(area.name, area.id);
   if (names.size() < areas.size())
     observer.warn("Some regions share a name and an id. The rows are in the order of the features; see --region-id.");
-  return areas;
+  return all;
 }
 
-void write_table(const Averages& averages, const std::vector<Area>& areas, const Options& options, Observer& observer) {
-  std::vector<io::CsvWriter> rows(areas.size());
-  for (const DateRange& period : averages.periods) {
-    const auto results = averages.over(period, areas, observer);
-    for (std::size_t k = 0; k < areas.size(); ++k) {
-      rows[k].text(areas[k].name).text(format_day(period.first)).text(format_day(period.last));
-      for (const double value : results[k]) rows[k].number(static_cast<float>(value));
-      double people = 0;
-      for (const auto& [cell, weight] : areas[k].weights) people += weight;
-      if (!options.population.empty()) rows[k].number(std::round(people));
-      rows[k].text(areas[k].id).end_row();
-    }
+Regions whole_grid(const std::vector<double>& weights) {
+  Area whole{.name = "all", .id = "all"};
+  for (int cell = 0; cell < std::ssize(weights); ++cell) {
+    whole.weights.emplace_back(cell, weights[cell]);
+    if (weights[cell] > 0) whole.cells.push_back(cell);
   }
-  io::CsvWriter header;
-  header.text("region").text("start").text("end");
-  for (const std::string& name : averages.names) header.text(name);
-  if (!options.population.empty()) header.text("population");
-  header.text("region_id").end_row();
-  std::string text = header.str();
-  for (const io::CsvWriter& row : rows) text += row.str();
-  io::write_output_file(options.out, text);
+  return {{whole}, {{}}};
 }
 
-void write_maps(const Averages& averages, const std::vector<double>& people, const Options& options,
-                Observer& observer) {
-  if (options.out == "-" || options.out.extension() == ".csv")
-    refuse(
-        "Without --regions the results are maps, in NetCDF. Give --out a name such as exposure.nc, or give --regions.");
-  const std::size_t count = averages.surface->shape.plane();
-  const std::vector<Area> cells = each_cell(count, averages.draw_count());
-  const std::string of = averages.adds_up ? " the period's total" : " the period's mean";
-  const std::string& units = averages.surface->units;
-  const std::vector<io::MapVariable> all{
-      {"mean", "mean of" + of, units},
-      {"sd", "standard deviation of" + of, units},
-      {"lower", "lower end of the interval for" + of, units},
-      {"upper", "upper end of the interval for" + of, units},
-      {"covered", "share of the period that has a value", "1"},
-      {"probability_above", "probability that" + of + " is above the threshold", "1"},
-      {"days_above", "expected number of days above the threshold", "1"},
-      {"days_above_lower", "lower end of the interval for that number", "1"},
-      {"days_above_upper", "upper end of the interval for that number", "1"}};
-  std::vector variables(all.begin(), all.begin() + std::ssize(averages.names));
-  if (!options.population.empty()) variables.push_back({"population", "people in the cell", "1"});
+/// A row for each area and period, in that order.
+class Rows {
+ public:
+  /// The arguments must outlive it.
+  Rows(const Averages& averages, const std::vector<Area>& areas, Observer& observer)
+      : averages_(averages), count_(areas.size() * averages.windows.size()) {
+    require_memory(4 * static_cast<double>(count_ * averages.results.size()), available_memory(), "This table",
+                   "this machine");
+    for (const Window& window : averages.windows) results_.push_back(averages.over(window, areas, observer));
+  }
+
+  [[nodiscard]] std::size_t area(std::size_t row) const { return row / results_.size(); }
+
+  /// `labels` come first, and `extras` after the plain results.
+  [[nodiscard]] io::ResultTable table(std::vector<io::ResultColumn> labels,
+                                      const std::vector<io::ResultColumn>& extras) const {
+    io::ResultTable table{"exposure", count_, std::move(labels)};
+    const auto period = [this](std::size_t row) { return averages_.windows[row % results_.size()].whole; };
+    table.columns.push_back({"start", [period](std::size_t row) { return format_day(period(row).first); }});
+    table.columns.push_back({"end", [period](std::size_t row) { return format_day(period(row).last); }});
+    for (std::size_t k = 0; k < averages_.results.size(); ++k) {
+      table.columns.push_back(
+          {.name = averages_.results[k].name,
+           .number = [this, k](std::size_t row) { return results_[row % results_.size()][k][area(row)]; },
+           .units = averages_.results[k].units});
+      if (k + 1 == averages_.plain_results) table.columns.insert(table.columns.end(), extras.begin(), extras.end());
+    }
+    return table;
+  }
+
+ private:
+  const Averages& averages_;
+  std::size_t count_;
+  std::vector<std::vector<std::vector<float>>> results_;  ///< (window, result, area)
+};
+
+/// Beside the table, as in counties.csv.html; empty if there is to be none.
+fs::path report_path(const Options& options, Observer& observer) {
+  if (options.regions.empty() || io::is_stream(options.out)) return {};
+  fs::path page = options.out.string() + ".html";
+  if (options.overwrite || !fs::exists(page)) return page;
+  observer.warn(fmt::format("No report is written, since {} exists. Add --overwrite to replace it.", page.string()));
+  return {};
+}
+
+void write_regions(const Averages& averages, const Regions& regions, Format format, const Options& options,
+                   Observer& observer) {
+  const Rows rows(averages, regions.areas, observer);
+  const auto area = [&](std::size_t row) -> const Area& { return regions.areas[rows.area(row)]; };
+  std::vector<io::ResultColumn> extras;
+  const auto people = [&](std::size_t row) {
+    double sum = 0;
+    for (const auto& [cell, weight] : area(row).weights) sum += weight;
+    return std::round(sum);
+  };
+  if (!options.population.empty()) extras.push_back({.name = "population", .number = people, .single = false});
+  extras.push_back({"region_id", [&](std::size_t row) { return area(row).id; }});
+  io::ResultTable table = rows.table({{"region", [&](std::size_t row) { return area(row).name; }}}, extras);
+  table.polygons = [&](std::size_t row) { return regions.shapes[rows.area(row)]; };
   io::Staging staging;
-  io::MapWriter file(staging, options.out, averages.surface->geometry, averages.periods, variables,
-                     {{"title", "Exposure"},
-                      {"interval_level", fmt::format("{}", averages.level)},
-                      {"threshold", options.threshold ? fmt::format("{}", *options.threshold) : ""}});
-  std::vector<float> plane(count);
-  for (int step = 0; step < std::ssize(averages.periods); ++step) {
-    const auto results = averages.over(averages.periods[step], cells, observer);
-    for (std::size_t k = 0; k < variables.size(); ++k) {
-      for (std::size_t cell = 0; cell < count; ++cell)
-        plane[cell] = static_cast<float>(k < averages.names.size() ? results[cell][k] : people[cell]);
-      file.write(variables[k].name, step, plane);
-    }
+  io::write_table(staging, options.out, format, table);
+  const fs::path page = report_path(options, observer);
+  if (!page.empty()) {
+    staging.add_text(
+        page, page::exposure_page(table, {averages.periods(), averages.what, averages.surface->units, averages.level,
+                                          averages.threshold, averages.draw_count(), !options.standard.empty()}));
   }
-  file.close();
   staging.publish();
+  if (!page.empty()) observer.note(fmt::format("Its map and table are in {}.", page.string()));
+}
+
+void write_cells(const Averages& averages, const std::vector<double>& people, Format format, const Options& options,
+                 Observer& observer) {
+  const Geometry& geometry = averages.surface->geometry;
+  const Rows rows(averages, each_cell(geometry.centres.size(), averages.draw_count()), observer);
+  const auto cell = [&](std::size_t row) { return static_cast<int>(rows.area(row)); };
+  const auto exact = [](const char* name, std::function<double(std::size_t)> value) {
+    return io::ResultColumn{.name = name, .number = std::move(value), .single = false};
+  };
+  std::vector<io::ResultColumn> extras;
+  if (!options.population.empty())
+    extras.push_back(exact("population", [&](std::size_t row) { return people[cell(row)]; }));
+  io::ResultTable table = rows.table({exact("lon", [&](std::size_t row) { return geometry.centres[cell(row)].lon; }),
+                                      exact("lat", [&](std::size_t row) { return geometry.centres[cell(row)].lat; }),
+                                      exact("row", [&](std::size_t row) -> int { return cell(row) / geometry.cols; }),
+                                      exact("col", [&](std::size_t row) -> int { return cell(row) % geometry.cols; })},
+                                     extras);
+  const spatial::Overlaps outlines(geometry);
+  table.polygons = [&](std::size_t row) { return std::vector<spatial::Polygon>{{outlines.outline(cell(row))}}; };
+  io::Staging staging;
+  io::write_table(staging, options.out, format, table);
+  staging.publish();
+}
+
+void write_maps(const Averages& averages, const std::vector<double>& people, Format format, const Options& options,
+                Observer& observer) {
+  const std::vector<Area> cells = each_cell(averages.surface->shape.plane(), averages.draw_count());
+  io::MapLayout layout{averages.surface->geometry,
+                       averages.periods(),
+                       averages.results,
+                       {{"title", "Exposure"},
+                        {"interval_level", fmt::format("{}", averages.level)},
+                        {"threshold", averages.threshold ? fmt::format("{}", *averages.threshold) : ""}}};
+  if (!options.population.empty()) layout.variables.push_back({"population", "people in the cell", "1"});
+  io::Staging staging;
+  const auto file = (format == Format::geotiff ? io::open_geotiff : io::open_map_file)(staging, options.out, layout);
+  for (int step = 0; step < std::ssize(averages.windows); ++step) {
+    const auto results = averages.over(averages.windows[step], cells, observer);
+    for (std::size_t k = 0; k < results.size(); ++k) file->write(layout.variables[k].name, step, results[k]);
+    if (!options.population.empty()) file->write("population", step, std::vector<float>(people.begin(), people.end()));
+  }
+  file->close();
+  staging.publish();
+}
+
+Format format_of(const Options& options) {
+  if (!options.regions.empty())
+    return io::format_for(options.out, {Format::csv, Format::geopackage, Format::geojson, Format::netcdf},
+                          "A table of regions");
+  if (options.out == "-") return Format::csv;
+  return io::format_for(options.out,
+                        {Format::netcdf, Format::geotiff, Format::geopackage, Format::geojson, Format::csv}, "Maps");
 }
 
 }  // namespace
@@ -128,20 +220,22 @@ void aerofuse::exposure(const std::filesystem::path& run, const Options& options
   config::check_options(options);
   require_finished_run(run);
   io::check_output_file(options.out, options.overwrite);
+  const Format format = format_of(options);
+  io::check_writable(options.out, format);
   if (!options.region_id.empty() && options.regions.empty()) refuse("--region-id needs --regions.");
+  const bool for_everyone = options.regions.empty() && !options.population.empty() && format == Format::csv;
   const io::FolderStore store(run);
-  const Averages averages(store, options);
+  const Averages averages(store, options, for_everyone || !options.regions.empty(), observer);
   const Geometry& geometry = averages.surface->geometry;
   const std::vector<double> weights =
       options.population.empty() ? cell_areas(geometry) : read_population(options, geometry, observer);
-  if (!options.regions.empty()) {
-    write_table(averages, read_areas(options, geometry, weights, observer), options, observer);
-  } else if (!options.population.empty() && (options.out == "-" || options.out.extension() == ".csv")) {
-    Area whole{.name = "all", .id = "all"};
-    for (int cell = 0; cell < std::ssize(weights); ++cell) whole.weights.emplace_back(cell, weights[cell]);
-    write_table(averages, {whole}, options, observer);
+  if (for_everyone || !options.regions.empty()) {
+    write_regions(averages, for_everyone ? whole_grid(weights) : read_areas(options, geometry, weights, observer),
+                  format, options, observer);
+  } else if (format == Format::netcdf || format == Format::geotiff) {
+    write_maps(averages, weights, format, options, observer);
   } else {
-    write_maps(averages, weights, options, observer);
+    write_cells(averages, weights, format, options, observer);
   }
   averages.tell_limits(observer);
 }

@@ -1,0 +1,60 @@
+#pragma once
+
+// From the rows of a table to the rows of `predict`: a day, a span of days, each period, or a person's addresses.
+
+#include <span>
+
+#include "aerofuse/observer.hpp"
+#include "aerofuse/options.hpp"
+#include "core/grid.hpp"
+
+namespace aerofuse::workflow {
+
+/// A row of the table at which predictions are wanted.
+struct Wanted {
+  std::optional<LonLat> place;
+  std::optional<DateRange> dates;
+  std::string network;
+  std::vector<double> features;  ///< as in Layout::columns; NaN where missing
+  std::string group;             ///< its value of --by
+};
+
+struct Questions {
+  std::vector<Wanted> rows;
+  bool has_dates = true;  ///< the table has a column for them
+  bool has_ends = false;
+};
+
+/// Some of a row's days.
+struct Stay {
+  std::uint32_t row;
+  DateRange dates;
+};
+
+/// Each answer is taken over the days of its stays. A row that has no dates to go by has an answer with none.
+class Answers {
+ public:
+  Answers() = default;
+  Answers(const Questions& questions, const Timeline& steps, const Options& options, Observer& observer);
+
+  [[nodiscard]] std::size_t size() const { return rows_.size(); }
+  /// The first row that it is of.
+  [[nodiscard]] std::size_t row(std::size_t answer) const { return rows_[answer]; }
+  [[nodiscard]] std::span<const Stay> stays(std::size_t answer) const {
+    return std::span(stays_).subspan(starts_[answer], starts_[answer + 1] - starts_[answer]);
+  }
+  /// From the first day of its stays to the last.
+  [[nodiscard]] std::optional<DateRange> span(std::size_t answer) const;
+
+  bool has_own_dates = false;  ///< they are not those of the table's rows
+
+ private:
+  void add(std::size_t row, std::span<const Stay> stays);
+  void add_groups(const Questions& questions, const Timeline& periods, const Options& options);
+
+  std::vector<std::uint32_t> rows_;
+  std::vector<std::size_t> starts_{0};
+  std::vector<Stay> stays_;
+};
+
+}  // namespace aerofuse::workflow

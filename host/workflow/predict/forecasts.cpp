@@ -1,0 +1,374 @@
+#include "workflow/predict/forecasts.hpp"
+
+#include "config/flags.hpp"
+#include "config/settings.hpp"
+#include "core/error.hpp"
+#include "core/memory.hpp"
+#include "core/operation.hpp"
+#include "core/text.hpp"
+#include "data/features.hpp"
+#include "spatial/locator.hpp"
+#include "workflow/averages/statistic.hpp"
+#include "workflow/fit/results.hpp"
+#include "workflow/predict/predictor.hpp"
+
+namespace aerofuse::workflow {
+namespace {
+
+using models::Forecast;
+using models::Spell;
+
+/// Forecasts that are made at once, and the most that are made for the exact means of averages.
+constexpr std::size_t batch_targets = 2'000'000;
+constexpr double most_for_exact_means = 3e5;
+
+Layout layout_of(const Problem& problem, const data::Inputs& inputs) {
+  Layout layout{inputs, data::features_for(inputs, problem.readings.quantities)};
+  for (std::size_t k = 0; k < layout.columns.size(); ++k) {
+    Feature& column = layout.columns[k];
+    const bool wanted = column.role == FeatureRole::proxy ? inputs.uses_proxy && !column.name.empty()
+                                                          : column.role == FeatureRole::covariate;
+    column.required = wanted && problem.source(k).values.empty() && !column.is_coordinate();
+  }
+  return layout;
+}
+
+/// The steps that a stay has days in.
+struct Reach {
+  int first = 0;
+  int count = 0;
+  DateRange dates;  ///< those that count
+
+  [[nodiscard]] int days_in(const DateRange& step) const {
+    return std::min(step.last, dates.last) - std::max(step.first, dates.first) + 1;
+  }
+};
+
+Reach reach_of(const Timeline& timeline, DateRange dates) {
+  // A week's sample ends on the day that the next begins.
+  if (const int step = step_of(timeline, dates.first);
+      step >= 0 && timeline[step].days() > 1 && dates == DateRange{timeline[step].first, timeline[step].last + 1})
+    dates = timeline[step];
+  const auto first = std::ranges::lower_bound(timeline, dates.first, {}, &DateRange::last);
+  const auto end = std::ranges::upper_bound(timeline, dates.last, {}, &DateRange::first);
+  return {static_cast<int>(first - timeline.begin()), static_cast<int>(end - first), dates};
+}
+
+/// Works out the answers' columns. A series is one quantity of one answer.
+class Answerer {
+ public:
+  Answerer(Predictor& predictor, Predictions& predictions, const Options& fitted, const Options& asked,
+           Observer& observer)
+      : predictor_(predictor),
+        problem_(predictor.problem),
+        out_(predictions),
+        answers_(predictions.answers),
+        observer_(observer),
+        statistic_(asked.statistic),
+        level_(fitted.level),
+        saved_(asked.save_draws.value_or(0)),
+        adds_up_(models::model_type(fitted.model).adds_up && statistic_.is_mean()),
+        extras_(models::model_type(fitted.model).extra_columns(config::model_settings(fitted).flags)),
+        quantities_(problem_.readings.quantities.size()),
+        covered_(answers_.size()) {
+    statistic_.require_days(problem_.timeline);
+    name_columns();
+    locate();
+  }
+
+  void work_out(const std::string& run) {
+    double averaged_steps = 0;
+    int longest = 0;
+    for (std::size_t answer = 0; answer < answers_.size(); ++answer) {
+      int steps = 0;
+      for_each_stay(answer, [&](const Stay&, const Reach& reach) { steps += reach.count; });
+      is_plain_.push_back(steps <= 1 && answers_.stays(answer).size() <= 1 && statistic_.rank(1) <= 1);
+      averaged_steps += is_plain_.back() ? 0 : steps;
+      longest = std::max(longest, steps);
+    }
+    if (!statistic_.is_mean() && (longest == 1 || (longest > 0 && statistic_.rank(longest) > longest)))
+      refuse("--statistic takes the {} of a row's days, and no row has more than {}. Give rows an `end`, or use --by.",
+             statistic_.words(), count_of(longest, "day"));
+    const bool drawn = (averaged_steps > 0 || (saved_ > 0 && longest > 0)) && take_draws(longest, run);
+    take_forecasts(statistic_.is_mean() && (!drawn || averaged_steps <= most_for_exact_means));
+    if (averaged_steps == 0 && !answers_.has_own_dates && !out_.questions.has_ends) return;
+    out_.names.insert(out_.names.begin() + static_cast<std::ptrdiff_t>(out_.before_dates), "covered");
+    out_.columns.insert(out_.columns.begin() + static_cast<std::ptrdiff_t>(out_.before_dates), covered_);
+  }
+
+  void report_gaps(const std::string& table) const {
+    const auto empty = static_cast<std::size_t>(std::ranges::count(covered_, 0.0F));
+    const std::string period = format_period({problem_.timeline.front().first, problem_.timeline.back().last});
+    const bool by_cell = predictor_.by_cell;
+    if (empty == covered_.size() && !any_in_surface_) {
+      refuse(
+          "No row of {} lies within the run's grid and its period, {}{}. Check the dates, and that longitude and "
+          "latitude are not swapped.",
+          table, period, by_cell ? "" : ", with all that the model needs");
+    }
+    if (empty > 0)
+      observer_.warn(fmt::format("Outside the run's grid or its period ({}){}, and so left empty: {}.", period,
+                                 by_cell ? "" : ", or without a covariate, a proxy or any reading in its step",
+                                 count_of(empty, "row")));
+    if (const auto partly = std::ranges::count_if(covered_, [](float share) { return share > 0 && share < 1; });
+        partly > 0)
+      observer_.warn(
+          fmt::format("Taken over only some of their days, since the run ({}) lacks the rest: {}. The column "
+                      "`covered` gives the shares.",
+                      period, count_of(partly, "row")));
+  }
+
+ private:
+  static constexpr std::size_t usual_columns = 7;
+
+  void name_columns() {
+    std::vector<std::string> names{"mean", "sd", "lower", "upper", "reading_sd", "reading_lower", "reading_upper"};
+    std::ranges::transform(extras_, std::back_inserter(names), &models::ExtraColumn::name);
+    for (int quantity = 0; std::cmp_less(quantity, quantities_); ++quantity) {
+      for (const std::string& name : names) out_.names.push_back(models::prefix_of(problem_.readings, quantity) + name);
+    }
+    out_.before_dates = out_.names.size();
+    for (int quantity = 0; std::cmp_less(quantity, quantities_); ++quantity) {
+      for (int k = 0; k < saved_; ++k)
+        out_.names.push_back(fmt::format("{}draw_{}", models::prefix_of(problem_.readings, quantity), k));
+    }
+    require_memory(4 * static_cast<double>(out_.names.size() * answers_.size()), available_memory(), "This table",
+                   "this machine");
+    out_.columns.assign(out_.names.size(), std::vector<float>(answers_.size(), NAN));
+  }
+
+  void locate() {
+    std::optional<spatial::Locator> cell_at;
+    if (problem_.grid.geometry.rows > 0) cell_at.emplace(problem_.grid.geometry);
+    for (const Wanted& row : out_.questions.rows) {
+      pulse();
+      cells_.push_back((cell_at && row.place ? (*cell_at)(*row.place) : std::nullopt).value_or(Cell{0, -1, -1}));
+    }
+  }
+
+  template <class Visit>
+  void for_each_stay(std::size_t answer, const Visit& visit) const {
+    for (const Stay& stay : answers_.stays(answer)) {
+      const Reach reach = reach_of(problem_.timeline, stay.dates);
+      if (reach.count > 0 && out_.questions.rows[stay.row].place) visit(stay, reach);
+    }
+  }
+
+  [[nodiscard]] int days_of(std::size_t answer) const {
+    int days = 0;
+    for (const Stay& stay : answers_.stays(answer)) days += reach_of(problem_.timeline, stay.dates).dates.days();
+    return days;
+  }
+
+  /// With only the features that the table gives.
+  [[nodiscard]] Reading target_at(std::size_t index, int step) const {
+    const Wanted& row = out_.questions.rows[index];
+    const std::vector<std::string>& networks = problem_.readings.networks;
+    return {.place = row.place.value_or(LonLat{}),
+            .value = NAN,
+            .cell = {step, cells_[index].row, cells_[index].col},
+            .network = static_cast<int>(std::ranges::find(networks, row.network) - networks.begin()),
+            .features = row.features};
+  }
+
+  /// Amounts are averaged by the day, and then multiplied by the answer's days.
+  [[nodiscard]] float divisor(std::size_t answer, int step) const {
+    return static_cast<float>(adds_up_ && !is_plain_[answer] ? problem_.timeline[step].days() : 1);
+  }
+  [[nodiscard]] double factor(std::size_t answer) const { return adds_up_ && !is_plain_[answer] ? days_of(answer) : 1; }
+
+  void set(std::size_t series, std::size_t column, double value) {
+    const std::size_t width = usual_columns + extras_.size();
+    out_.columns[series % quantities_ * width + column][series / quantities_] = static_cast<float>(value);
+  }
+
+  void set_covered(std::size_t series, int days) {
+    const std::size_t answer = series / quantities_;
+    if (series % quantities_ == 0 && days > 0) covered_[answer] = static_cast<float>(1.0 * days / days_of(answer));
+  }
+
+  void set_forecast(std::size_t series, const Forecast& forecast) {
+    const double z = normal_quantile((1 + level_) / 2);
+    const LatentLaw law = forecast.law.value_or(LatentLaw{Transform::none, NAN, NAN});
+    std::size_t column = 0;
+    for (const double value : {forecast.truth.mean, forecast.truth.sd, forecast.truth.lower, forecast.truth.upper,
+                               law.sd(), law.at(-z), law.at(z)})
+      set(series, column++, value);
+    for (const models::ExtraColumn& extra : extras_)
+      set(series, column++, std::isnan(forecast.mean) ? NAN : extra.of(forecast));
+  }
+
+  /// Forecasts of single steps, which wait to be made together.
+  struct Batch {
+    std::vector<Reading> targets;
+    std::vector<std::pair<std::size_t, int>> uses;  ///< each one's series and days
+  };
+
+  void add_targets(std::size_t answer, Batch& batch) {
+    for_each_stay(answer, [&](const Stay& stay, const Reach& reach) {
+      any_in_surface_ = any_in_surface_ || (predictor_.by_cell && cells_[stay.row].row >= 0);
+      for (int step = reach.first; step < reach.first + reach.count; ++step) {
+        Reading target = target_at(stay.row, step);
+        data::complete_features(problem_, target);
+        for (; std::cmp_less(target.quantity, quantities_); ++target.quantity) {
+          batch.targets.push_back(target);
+          batch.uses.emplace_back(answer * quantities_ + target.quantity, reach.days_in(problem_.timeline[step]));
+        }
+      }
+    });
+  }
+
+  void take_batch(const Batch& batch) {
+    const std::vector<Forecast> forecasts = predictor_.forecast(batch.targets);
+    std::map<std::size_t, std::pair<double, int>> sums;
+    for (std::size_t i = 0; i < forecasts.size(); ++i) {
+      const auto [series, days] = batch.uses[i];
+      const std::size_t answer = series / quantities_;
+      const double mean = forecasts[i].truth.mean;
+      if (is_plain_[answer]) {
+        set_forecast(series, forecasts[i]);
+        set_covered(series, std::isnan(forecasts[i].mean) ? 0 : days);
+      } else if (!std::isnan(mean)) {
+        sums[series].first += days * mean / divisor(answer, batch.targets[i].cell.step);
+        sums[series].second += days;
+      }
+    }
+    for (const auto& [series, sum] : sums) {
+      set(series, 0, factor(series / quantities_) * sum.first / sum.second);
+      set_covered(series, sum.second);
+    }
+  }
+
+  /// An average's mean is that of its steps' means, which has none of the draws' noise.
+  void take_forecasts(bool for_averages) {
+    Batch batch;
+    double done = 0;
+    for (std::size_t answer = 0; answer < answers_.size(); ++answer) {
+      pulse();
+      if (is_plain_[answer] || for_averages) add_targets(answer, batch);
+      if (batch.targets.size() < batch_targets && answer + 1 < answers_.size()) continue;
+      step_of_phase(observer_, "predicting", std::exchange(done, static_cast<double>(answer)),
+                    static_cast<double>(answers_.size()));
+      if (!batch.targets.empty()) take_batch(std::exchange(batch, {}));
+    }
+  }
+
+  [[nodiscard]] int count_draws(std::span<const Spell> spells, const std::string& run) const {
+    const int draws = predictor_.spell_draws(spells, saved_);
+    const std::string way = predictor_.by_cell ? fmt::format("Fit a model with --save-draws {}", std::max(saved_, 100))
+                                               : "Run the fit longer";
+    if (draws < saved_ || (draws < 2 && !statistic_.is_mean()))
+      refuse("{} has {}, which is too few for {}. {}.", run, count_of(draws, "joint draw"),
+             saved_ > draws ? "this --save-draws" : "--statistic", way);
+    if (draws < 2) observer_.warn(fmt::format("The run has no joint draws, so averages have no uncertainty. {}.", way));
+    return draws;
+  }
+
+  /// False if the run has none.
+  bool take_draws(int longest, const std::string& run) {
+    std::vector<Spell> spells;
+    std::vector<std::pair<std::size_t, Reach>> uses;
+    double values = 0;
+    for (std::size_t answer = 0; answer < answers_.size(); ++answer) {
+      if (is_plain_[answer] && saved_ == 0) continue;
+      for_each_stay(answer, [&](const Stay& stay, const Reach& reach) {
+        check_features(out_.questions.rows[stay.row], reach);
+        for (Reading start = target_at(stay.row, reach.first); std::cmp_less(start.quantity, quantities_);
+             ++start.quantity) {
+          spells.push_back({start, reach.count});
+          uses.emplace_back(answer * quantities_ + start.quantity, reach);
+          values += reach.count;
+        }
+      });
+    }
+    const int draws = count_draws(spells, run);
+    if (draws < 2 && saved_ == 0) return false;
+    Tallies tallies(statistic_, answers_.size() * quantities_, draws, longest);
+    double done = 0;
+    double told = -HUGE_VAL;
+    predictor_.draw(spells, draws, [&](std::size_t spell, int draw, int step, std::span<const float> drawn) {
+      const auto& [series, reach] = uses[spell];
+      for (const float value : drawn) {
+        tallies.add(series, draw, value / divisor(series / quantities_, step), reach.days_in(problem_.timeline[step]));
+        ++step;
+      }
+      done += static_cast<double>(drawn.size());
+      if (done - told > 1e6) step_of_phase(observer_, "drawing", told = done, values * draws);
+    });
+    for (std::size_t series = 0; series < answers_.size() * quantities_; ++series) set_drawn(series, tallies, draws);
+    tell_precision(draws, observer_);
+    return true;
+  }
+
+  void check_features(const Wanted& row, const Reach& reach) {
+    for (std::size_t k = 0; k < row.features.size() && reach.count > 1; ++k) {
+      const Feature& feature = problem_.readings.features[k];
+      if (std::isnan(row.features[k]) || feature.role == FeatureRole::covariate) continue;
+      if (feature.role == FeatureRole::precipitation)
+        refuse("A row from {} has one precipitation for {}. Give each step a row, and add them up with --by.",
+               format_period(reach.dates), count_of(reach.count, "step"));
+      if (!std::exchange(warned_of_proxy_, true))
+        observer_.warn(
+            fmt::format("A row's {} stands for each of its days. To let it vary, give each day a row, and use --by.",
+                        quoted_text(feature.name)));
+    }
+  }
+
+  void set_drawn(std::size_t series, const Tallies& tallies, int draws) {
+    if (tallies.days(series, 0) == 0) return;
+    const std::size_t answer = series / quantities_;
+    const double times = factor(answer);
+    std::vector<double> results(draws);
+    for (int draw = 0; draw < draws; ++draw) results[draw] = times * tallies.result(series, draw);
+    for (int k = 0; k < saved_; ++k)
+      out_.columns[out_.before_dates + series % quantities_ * saved_ + k][answer] =
+          static_cast<float>(results[saved_draw(k, saved_, draws)]);
+    if (is_plain_[answer]) return;
+    std::size_t column = 0;
+    for (const double value : summary_of(results, level_)) set(series, column++, value);
+    set_covered(series, tallies.days(series, 0));
+  }
+
+  Predictor& predictor_;
+  const Problem& problem_;
+  Predictions& out_;
+  const Answers& answers_;
+  Observer& observer_;
+  Statistic statistic_;
+  double level_;
+  int saved_;
+  bool adds_up_;
+  std::vector<models::ExtraColumn> extras_;
+  std::size_t quantities_;
+  std::vector<float> covered_;
+  std::vector<Cell> cells_;     ///< by row
+  std::vector<bool> is_plain_;  ///< by answer: it is of one place and one step
+  bool any_in_surface_ = false;
+  bool warned_of_proxy_ = false;
+};
+
+}  // namespace
+
+Predictions predict_rows(const io::RunStore& run, const std::string& table,
+                         const std::function<Questions(const Layout&)>& read_rows, const Options& options,
+                         Observer& observer) {
+  Options fitted = options_of_run(run, options);
+  for (const config::Setting& setting : config::settings()) {
+    if ((setting.group & config::predict_group) != 0 && setting.get(options) != setting.get({}))
+      setting.set(fitted, setting.get(options));
+  }
+  std::tie(fitted.backend, fitted.threads) = std::tie(options.backend, options.threads);
+  config::check_options(fitted);
+  if (!options.standard.empty()) refuse("--standard is for `exposure`. At points, use --statistic with --period year.");
+  observer.progress("reading", 0, 1);
+  const std::unique_ptr<Predictor> predictor = predictor_of(run, fitted, observer);
+  Predictions predictions{read_rows(layout_of(predictor->problem, predictor->inputs))};
+  predictions.answers = Answers(predictions.questions, predictor->problem.timeline, options, observer);
+  predictions.units = predictor->problem.readings.units;
+  Answerer answerer(*predictor, predictions, fitted, options, observer);
+  answerer.work_out(run.name_of());
+  answerer.report_gaps(table);
+  return predictions;
+}
+
+}  // namespace aerofuse::workflow

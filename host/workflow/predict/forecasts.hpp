@@ -1,0 +1,33 @@
+#pragma once
+
+// Predicting from a finished run, wherever the places come from and the run is kept.
+
+#include <functional>
+
+#include "io/run/store.hpp"
+#include "models/description.hpp"
+#include "workflow/predict/answers.hpp"
+
+namespace aerofuse::workflow {
+
+/// What the run needs of the table.
+struct Layout {
+  data::Inputs inputs;
+  std::vector<Feature> columns;  ///< `required` where nothing else can stand in
+};
+
+struct Predictions {
+  Questions questions;
+  Answers answers;
+  std::vector<std::string> names;
+  std::vector<std::vector<float>> columns;  ///< each with a value for every answer, or NaN
+  std::size_t before_dates = 0;             ///< the answers' own dates come after so many columns
+  std::string units;
+};
+
+/// `table` names the rows in messages.
+Predictions predict_rows(const io::RunStore& run, const std::string& table,
+                         const std::function<Questions(const Layout&)>& read_rows, const Options& options,
+                         Observer& observer);
+
+}  // namespace aerofuse::workflow

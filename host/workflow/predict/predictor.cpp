@@ -1,0 +1,127 @@
+#include "workflow/predict/predictor.hpp"
+
+#include "config/settings.hpp"
+#include "config/toml.hpp"
+#include "core/error.hpp"
+#include "core/operation.hpp"
+#include "io/run/stored_problem.hpp"
+#include "models/lattice/cells.hpp"
+
+namespace aerofuse::workflow {
+namespace {
+
+using models::Forecast;
+using models::Spell;
+
+/// Each target gets its cell's values.
+std::vector<Forecast> from_surface(io::StoredMaps& surface, std::span<const Reading> targets,
+                                   const models::Settings& settings, double reading_variance, Observer& observer) {
+  std::map<int, std::vector<std::size_t>> by_step;
+  for (std::size_t i = 0; i < targets.size(); ++i) {
+    if (targets[i].cell.row >= 0) by_step[targets[i].cell.step].push_back(i);
+  }
+  const double z = normal_quantile((1 + settings.level) / 2);
+  constexpr std::array names{"mean", "sd", "latent_mean", "latent_sd"};
+  std::vector planes(names.size(), std::vector<float>(surface.shape.plane()));
+  std::vector<Forecast> forecasts(targets.size());
+  for (const auto& [step, wanted] : by_step) {
+    step_of_phase(observer, "predicting", step, surface.shape.days);
+    for (std::size_t k = 0; k < names.size(); ++k) surface.read(names.at(k), step, 0, planes[k]);
+    for (const std::size_t i : wanted) {
+      const std::size_t cell = surface.shape.index(0, targets[i].cell.row, targets[i].cell.col);
+      forecasts[i] = models::forecast_in_cell({planes[0][cell], planes[1][cell], planes[2][cell], planes[3][cell]},
+                                              settings.transform, reading_variance, z);
+    }
+  }
+  return forecasts;
+}
+
+class FromMaps final : public Predictor {
+ public:
+  FromMaps(const io::RunStore& run, const Options& fitted, Observer& observer)
+      : run_(run),
+        observer_(observer),
+        settings_(config::model_settings(fitted)),
+        surface_(run.maps(io::surface_name)) {
+    problem = {surface_->timeline, {.geometry = surface_->geometry}};
+    problem.readings.units = surface_->units;
+    by_cell = true;
+  }
+
+  std::vector<Forecast> forecast(std::span<const Reading> targets) override {
+    const double noise =
+        config::recorded_number(run_.text(io::record_name), run_.name_of(io::record_name), "reading_variance");
+    return from_surface(*surface_, targets, settings_, noise, observer_);
+  }
+
+  int spell_draws(std::span<const Spell> /*spells*/, int /*wanted*/) override {
+    if (!run_.has(io::draws_name)) return 0;
+    draws_ = run_.maps(io::draws_name);
+    if (draws_->shape.days != surface_->shape.days || draws_->shape.plane() != surface_->shape.plane())
+      refuse("{} does not belong with the surface.nc beside it. Fit again with --overwrite.",
+             run_.name_of(io::draws_name));
+    return draws_->draws;
+  }
+
+  void draw(std::span<const Spell> spells, int draws, const models::TakeDrawn& take) override {
+    const Shape shape = surface_->shape;
+    std::vector<float> plane(shape.plane());
+    for (int step = 0; step < shape.days; ++step) {
+      std::vector<std::pair<std::size_t, std::size_t>> cells;
+      for (std::size_t k = 0; k < spells.size(); ++k) {
+        const Cell cell = spells[k].start.cell;
+        if (cell.row >= 0 && step >= cell.step && step < cell.step + spells[k].steps)
+          cells.emplace_back(k, shape.index(0, cell.row, cell.col));
+      }
+      for (int draw = 0; draw < draws && !cells.empty(); ++draw) {
+        pulse();
+        draws_->read("concentration", step, draw, plane);
+        for (const auto& [spell, cell] : cells) take(spell, draw, step, {&plane[cell], 1});
+      }
+    }
+  }
+
+ private:
+  const io::RunStore& run_;
+  Observer& observer_;
+  models::Settings settings_;
+
+  std::unique_ptr<io::StoredMaps> surface_;
+  std::unique_ptr<io::StoredMaps> draws_;
+};
+
+class FromStates final : public Predictor {
+ public:
+  FromStates(const io::RunStore& run, const Options& fitted, Observer& observer) {
+    const models::ModelType& type = models::model_type(fitted.model);
+    inputs = config::inputs_of(fitted);
+    run.restore(io::latent_name, [&](Archive& archive) {
+      io::archive_problem(archive, problem);
+      data::assign_roles(problem.readings, inputs);
+      model_ = type.bind(problem, runtime::make_machine(fitted.backend, fitted.threads, type.kernels, observer));
+      fit_ = model_->fit(
+          {.settings = config::model_settings(fitted), .readings = problem.readings.rows, .wants_surface = true});
+      fit_->archive_latent(archive);
+    });
+  }
+
+  std::vector<Forecast> forecast(std::span<const Reading> targets) override { return fit_->forecast_at(targets); }
+  int spell_draws(std::span<const Spell> spells, int wanted) override { return fit_->spell_draws(spells, wanted); }
+  void draw(std::span<const Spell> spells, int draws, const models::TakeDrawn& take) override {
+    fit_->draw_spells(spells, draws, take);
+  }
+
+ private:
+  std::unique_ptr<models::Model> model_;
+  std::unique_ptr<models::Fit> fit_;
+};
+
+}  // namespace
+
+std::unique_ptr<Predictor> predictor_of(const io::RunStore& run, const Options& fitted, Observer& observer) {
+  if (models::model_type(fitted.model).predicts == models::Predicts::from_surface)
+    return std::make_unique<FromMaps>(run, fitted, observer);
+  return std::make_unique<FromStates>(run, fitted, observer);
+}
+
+}  // namespace aerofuse::workflow

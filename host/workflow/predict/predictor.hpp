@@ -1,0 +1,27 @@
+#pragma once
+
+#include "aerofuse/options.hpp"
+#include "io/run/store.hpp"
+#include "models/description.hpp"
+
+namespace aerofuse::workflow {
+
+/// A finished run at points: from its model's stored states, or else from its maps' cells.
+class Predictor {
+ public:
+  virtual ~Predictor() = default;
+
+  /// As a Fit's.
+  virtual std::vector<models::Forecast> forecast(std::span<const Reading> targets) = 0;
+  virtual int spell_draws(std::span<const models::Spell> spells, int wanted) = 0;
+  virtual void draw(std::span<const models::Spell> spells, int draws, const models::TakeDrawn& take) = 0;
+
+  Problem problem;  ///< with only a timeline and a geometry, for maps
+  data::Inputs inputs;
+  bool by_cell = false;
+};
+
+/// `fitted` are the run's options. The run and the observer must outlive the result.
+std::unique_ptr<Predictor> predictor_of(const io::RunStore& run, const Options& fitted, Observer& observer);
+
+}  // namespace aerofuse::workflow
