@@ -11,7 +11,9 @@ constexpr const char* style_text =
 #include "embedded/style.css.inc"
     ;
 constexpr const char* script_text =
+#include "embedded/atlas.js.inc"
 #include "embedded/charts.js.inc"
+#include "embedded/exposure.js.inc"
 #include "embedded/maps.js.inc"
 #include "embedded/run.js.inc"
 #include "embedded/study.js.inc"
@@ -19,10 +21,15 @@ constexpr const char* script_text =
 constexpr const char* borders =
 #include "embedded/borders.txt.inc"
     ;
+constexpr const char* towns =
+#include "embedded/places.txt.inc"
+    ;
 
 }  // namespace
 
 std::string_view border_text() { return borders; }
+
+std::string_view town_text() { return towns; }
 
 std::string assemble_page(const Json& data) {
   // With no "<" in it, nothing in the data can end its element or begin another.

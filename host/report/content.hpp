@@ -17,6 +17,8 @@ std::string assemble_page(const Json& data);
 
 /// Coasts and borders, a line to a row: hundredths of a degree, as a longitude and a latitude and then as steps.
 std::string_view border_text();
+/// Towns, the largest first: a longitude and a latitude in hundredths of a degree, and a name.
+std::string_view town_text();
 
 /// With few digits, which keeps the page small; null if it is not finite.
 Json rounded(double value, int digits = 5);

@@ -1,117 +1,23 @@
-// A report's maps. Everything on them is placed in cells of the grid, so the page needs no projection.
+// A fit's maps, packed for its report.
 
 #include <algorithm>
 #include <boost/archive/iterators/base64_from_binary.hpp>
 #include <boost/archive/iterators/transform_width.hpp>
 #include <mutex>
-#include <sstream>
 
 #include "core/parallel.hpp"
 #include "core/text.hpp"
 #include "io/tables/dates.hpp"
-#include "report/content.hpp"
-#include "spatial/locations.hpp"
-#include "spatial/projection.hpp"
+#include "report/frame.hpp"
 
 namespace aerofuse::page {
 namespace {
 
 /// At 2.7 bytes a value, these keep the page under 20 MB. A larger surface is shown in means of blocks of cells.
-constexpr double most_values = 4.8e6;
+constexpr double most_values = 4.5e6;
+constexpr double most_for_the_period = 1e6;
 constexpr std::size_t most_readings = 200'000;
 constexpr std::uint16_t missing = 65535;
-
-/// Places in fractions of a column and a row, from the nearest cell's own axes.
-class Frame {
- public:
-  explicit Frame(const Geometry& geometry)
-      : cols_(geometry.cols), cells_(spatial::cell_locations(geometry, 2)), search_(centres_of(cells_)) {
-    middle_ = search_.point(geometry.rows / 2 * geometry.cols + geometry.cols / 2);
-    for (std::size_t cell = 0; cell < cells_.size(); ++cell)
-      radius_ = std::max(radius_, spatial::distance(middle_, search_.point(cell)) + reach(cells_[cell]));
-  }
-
-  /// Empty well outside the grid.
-  [[nodiscard]] std::optional<std::array<double, 2>> operator()(LonLat place) const {
-    const spatial::Point point = spatial::to_point(place);
-    if (spatial::distance(point, middle_) > radius_) return {};
-    const auto [distance, index] = search_.nearest(point, 1)[0];
-    const spatial::Location& cell = cells_[index];
-    if (distance > reach(cell)) return {};
-    const backend::Vector3 gap = spatial::location_at(place).centre - cell.centre;
-    const double mixed = dot(cell.across, cell.down);
-    const double area = 2 * (dot(cell.across, cell.across) * dot(cell.down, cell.down) - mixed * mixed);
-    const int row = index / cols_;
-    return {
-        {index % cols_ + 0.5 + (dot(gap, cell.across) * dot(cell.down, cell.down) - dot(gap, cell.down) * mixed) / area,
-         row + 0.5 + (dot(gap, cell.down) * dot(cell.across, cell.across) - dot(gap, cell.across) * mixed) / area}};
-  }
-
-  /// A cell's height over its width, and whether its axes point away from north and east.
-  void describe(Json& map) const {
-    const spatial::Location& cell = cells_[search_.nearest(middle_, 1)[0].index];
-    map["aspect"] = std::sqrt(dot(cell.down, cell.down) / dot(cell.across, cell.across));
-    map["southward"] = cell.down.z < 0;
-    map["westward"] = cell.centre.x * cell.across.y - cell.centre.y * cell.across.x < 0;
-  }
-
- private:
-  static double reach(const spatial::Location& cell) { return 40 + 10 * std::sqrt(cell.scatter()); }
-
-  static std::vector<spatial::Point> centres_of(const spatial::Locations& cells) {
-    std::vector<spatial::Point> points;
-    for (const spatial::Location& cell : cells) points.push_back({cell.centre.x, cell.centre.y, cell.centre.z});
-    return points;
-  }
-
-  int cols_;
-  spatial::Locations cells_;
-  spatial::NeighbourSearch search_;
-  spatial::Point middle_{};
-  double radius_ = 0;
-};
-
-/// For a run with no grid: plain degrees around the sites.
-Geometry geometry_around(const Json& readings) {
-  constexpr int cells = 60;
-  Geometry geometry{.rows = cells, .cols = cells, .mapping = {"latitude_longitude"}};
-  for (const auto& [name, axis] : {std::pair{"lon", &geometry.x}, {"lat", &geometry.y}}) {
-    const auto [low, high] = std::ranges::minmax(readings[name].get<std::vector<double>>());
-    const double margin = 0.5 + 0.06 * (high - low);
-    const double limit = axis == &geometry.y ? 89 : 179;
-    for (int k = 0; k < cells; ++k)
-      axis->push_back(std::lerp(std::max(low - margin, -limit), std::min(high + margin, limit), (k + 0.5) / cells));
-  }
-  spatial::fill_centres(geometry);
-  return geometry;
-}
-
-Json borders_in(const Frame& frame) {
-  Json lines = Json::array();
-  std::istringstream text{std::string(border_text())};
-  for (std::string row; std::getline(text, row);) {
-    std::istringstream numbers(row);
-    Json line = Json::array();
-    const auto add = [&](std::optional<std::array<double, 2>> position) {
-      if (position) line.insert(line.end(), {rounded((*position)[0]), rounded((*position)[1])});
-      if (!position && line.size() > 2) lines.push_back(line);
-      if (!position) line.clear();
-    };
-    LonLat at;
-    if (!(numbers >> at.lon >> at.lat)) continue;
-    add(frame({at.lon / 100, at.lat / 100}));
-    for (LonLat step; numbers >> step.lon >> step.lat;) {
-      // A long straight border is a curve on most grids.
-      const int pieces = 1 + static_cast<int>(std::hypot(step.lon, step.lat) / 30);
-      for (int piece = 0; piece < pieces; ++piece) {
-        at = {at.lon + step.lon / pieces, at.lat + step.lat / pieces};
-        add(frame({at.lon / 100, at.lat / 100}));
-      }
-    }
-    add({});
-  }
-  return lines;
-}
 
 std::string base64_of(const std::vector<std::uint16_t>& values) {
   using namespace boost::archive::iterators;
@@ -120,38 +26,75 @@ std::string base64_of(const std::vector<std::uint16_t>& values) {
   return {Encoder(bytes), Encoder(bytes + 2 * values.size())};
 }
 
-/// Means of `side` x `side` cells, in 16 bits between their least and their greatest.
-Json layer_json(const io::RunSurface& surface, const std::string& name, int side, std::mutex& reading) {
+/// Running means of the planes that are added to each step, in blocks of `side` x `side` cells.
+class Blocks {
+ public:
+  Blocks(Shape shape, int side)
+      : shape_(shape),
+        side_(side),
+        coarse_{shape.days, (shape.rows + side - 1) / side, (shape.cols + side - 1) / side},
+        means_(coarse_.cells(), NAN),
+        counts_(coarse_.cells()) {}
+
+  void add(int step, const std::vector<float>& plane) {
+    for (int row = 0; row < shape_.rows; ++row) {
+      for (int col = 0; col < shape_.cols; ++col) {
+        const float value = plane[shape_.index(0, row, col)];
+        const std::size_t block = coarse_.index(step, row / side_, col / side_);
+        if (!std::isnan(value))
+          means_[block] = ++counts_[block] == 1 ? value : means_[block] + (value - means_[block]) / counts_[block];
+      }
+    }
+  }
+
+  /// In 16 bits between the least and the greatest.
+  [[nodiscard]] Json packed() const {
+    float least = HUGE_VALF;
+    float most = -HUGE_VALF;
+    for (const float value : means_) std::tie(least, most) = std::pair(std::fmin(least, value), std::fmax(most, value));
+    const double unit = most > least ? (double{most} - least) / (missing - 1) : 1;
+    std::vector<std::uint16_t> codes(means_.size());
+    std::ranges::transform(means_, codes.begin(), [&](float value) {
+      return std::isnan(value) ? missing : static_cast<std::uint16_t>(std::lround((value - least) / unit));
+    });
+    return {{"side", side_}, {"least", least}, {"unit", unit}, {"codes", base64_of(codes)}};
+  }
+
+ private:
+  Shape shape_;
+  int side_;
+  Shape coarse_;
+  std::vector<float> means_;
+  std::vector<float> counts_;
+};
+
+/// The least side of a block at which so many planes have at most `most` values.
+int side_for(Shape shape, std::size_t planes, double most) {
+  int side = 1;
+  const auto blocks = [&](int size) { return std::ceil(1.0 * size / side); };
+  while (blocks(shape.rows) * blocks(shape.cols) * static_cast<double>(planes) > most &&
+         side < std::max(shape.rows, shape.cols))
+    ++side;
+  return side;
+}
+
+/// One of `count` layers: each step, and their mean.
+Json layer_json(const io::RunSurface& surface, const std::string& name, std::size_t count, std::mutex& reading) {
   const Shape shape = surface.shape();
-  const Shape coarse{shape.days, (shape.rows + side - 1) / side, (shape.cols + side - 1) / side};
+  Blocks steps(shape, side_for(shape, count * shape.days, most_values));
+  Blocks period({1, shape.rows, shape.cols}, side_for(shape, count, most_for_the_period));
   std::unique_lock lock(reading);
   const io::Field field = surface.field(name);
   lock.unlock();
   std::vector<float> plane(shape.plane());
-  std::vector<float> means(coarse.cells(), NAN);
-  std::vector<float> counts(coarse.cells());
   for (int step = 0; step < shape.days; ++step) {
     lock.lock();
     field.read(step, plane);
     lock.unlock();
-    for (int row = 0; row < shape.rows; ++row) {
-      for (int col = 0; col < shape.cols; ++col) {
-        const float value = plane[shape.index(0, row, col)];
-        const std::size_t block = coarse.index(step, row / side, col / side);
-        if (!std::isnan(value))
-          means[block] = ++counts[block] == 1 ? value : means[block] + (value - means[block]) / counts[block];
-      }
-    }
+    steps.add(step, plane);
+    period.add(0, plane);
   }
-  float least = HUGE_VALF;
-  float most = -HUGE_VALF;
-  for (const float value : means) std::tie(least, most) = std::pair(std::fmin(least, value), std::fmax(most, value));
-  const double unit = most > least ? (double{most} - least) / (missing - 1) : 1;
-  std::vector<std::uint16_t> codes(means.size());
-  std::ranges::transform(means, codes.begin(), [&](float value) {
-    return std::isnan(value) ? missing : static_cast<std::uint16_t>(std::lround((value - least) / unit));
-  });
-  return {{"name", name}, {"units", field.units}, {"least", least}, {"unit", unit}, {"codes", base64_of(codes)}};
+  return {{"name", name}, {"units", field.units}, {"steps", steps.packed()}, {"period", period.packed()}};
 }
 
 void add_layers(Json& map, const io::RunSurface& surface, const models::ReportLabels& labels, int threads) {
@@ -165,18 +108,12 @@ void add_layers(Json& map, const io::RunSurface& surface, const models::ReportLa
   for (const std::string& name : surface.variables()) {
     if (labels.by_species && name.ends_with("_mean")) names.push_back(name);
   }
-  const Shape shape = surface.shape();
-  int side = 1;
-  const auto blocks = [&](int size) { return std::ceil(1.0 * size / side); };
-  while (blocks(shape.rows) * blocks(shape.cols) * shape.days * static_cast<double>(names.size()) > most_values &&
-         side < std::max(shape.rows, shape.cols))
-    ++side;
-  map["side"] = side;
+
   map["units"] = surface.units;
   std::vector<Json> layers(names.size());
   std::mutex reading;
   run_tasks(static_cast<int>(names.size()), threads,
-            [&](int k) { layers[k] = layer_json(surface, names[k], side, reading); });
+            [&](int k) { layers[k] = layer_json(surface, names[k], names.size(), reading); });
   map["layers"] = std::move(layers);
 }
 
@@ -202,6 +139,12 @@ void add_readings(Json& map, const Json& readings, const Timeline& timeline, con
   }
 }
 
+std::vector<LonLat> places_of(const Json& readings) {
+  std::vector<LonLat> places(readings["lon"].size());
+  for (std::size_t row = 0; row < places.size(); ++row) places[row] = {readings["lon"][row], readings["lat"][row]};
+  return places;
+}
+
 Timeline timeline_of(const Json& readings) {
   std::map<Day, Day> periods;
   for (std::size_t row = 0; row < readings["date"].size(); ++row) {
@@ -221,15 +164,11 @@ Json map_json(const std::filesystem::path& folder, const io::RunSurface* surface
   const Json readings =
       table_json(folder / "readings.csv", most_readings, {"site", "lon", "lat", "date", "end", "value", "quantity"});
   if (!readings.is_object()) return {};
-  const Geometry geometry = surface != nullptr ? surface->geometry : geometry_around(readings);
+  const Geometry geometry = surface != nullptr ? surface->geometry : geometry_around(places_of(readings), 0.5);
   const Timeline timeline = surface != nullptr ? surface->timeline : timeline_of(readings);
   const Frame frame(geometry);
-  Json map{{"rows", geometry.rows},
-           {"cols", geometry.cols},
-           {"side", 1},
-           {"layers", Json::array()},
-           {"borders", borders_in(frame)}};
-  frame.describe(map);
+  Json map = frame.base_map();
+  map["layers"] = Json::array();
   for (const DateRange& period : timeline) map["dates"].push_back({format_day(period.first), format_day(period.last)});
   if (surface != nullptr) add_layers(map, *surface, labels, threads);
   add_readings(map, readings, timeline, frame);

@@ -130,6 +130,7 @@ std::string run_page(const fs::path& folder, const std::string& record, int thre
        {"map", map_json(folder, surface ? &*surface : nullptr, type.labels, threads)},
        {"traces", traces_json(folder)},
        {"fitted", table_json(folder / "fitted.csv", 6000)},
+       {"leftOut", table_json(folder / "left_out.csv", 6000)},
        {"sensitivity", table_json(folder / "sensitivity.csv", 2000, {"prior", "parameter", "verdict"})},
        {"tables", tables}});
 }
@@ -146,6 +147,9 @@ std::string study_page(const fs::path& folder, const StudyFacts& facts) {
        {"unconverged", facts.unconverged},
        {"failed", facts.failed},
        {"warnings", facts.warnings},
+       {"baselineScale", facts.baseline_scale},
+       {"tenths", table_json(folder / "calibration.csv", SIZE_MAX)},
+       {"means", table_json(folder / "scores_of_means.csv", SIZE_MAX)},
        {"scores", table_json(folder / "scores.csv", SIZE_MAX)},
        {"differences", table_json(folder / "differences.csv", SIZE_MAX)},
        {"seasons", table_json(folder / "scores_by_season.csv", SIZE_MAX)},

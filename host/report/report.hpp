@@ -7,6 +7,8 @@
 #include <string>
 #include <vector>
 
+#include "io/results/table.hpp"
+
 namespace aerofuse::page {
 
 /// `record` is the folder's run.toml, as JSON.
@@ -24,8 +26,23 @@ struct StudyFacts {
   int unconverged = 0;
   int failed = 0;
   std::vector<std::string> warnings;
+  std::string baseline_scale;  ///< empty if it is not known
 };
 
 std::string study_page(const std::filesystem::path& folder, const StudyFacts& facts);
+
+/// What an exposure's table does not hold.
+struct ExposureFacts {
+  Timeline periods;
+  std::string what;  ///< as in "98th percentile"
+  std::string units;
+  double level;
+  std::optional<double> threshold;
+  int draws;
+  bool is_standard;
+};
+
+/// The table has a row for each region and period, in that order.
+std::string exposure_page(const io::ResultTable& table, const ExposureFacts& facts);
 
 }  // namespace aerofuse::page

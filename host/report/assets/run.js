@@ -1,26 +1,30 @@
 // The report of a fit.
 
+const decidedByPriors = (sensitivity) => distinct(rowsOf(sensitivity).filter((row) => row.verdict === "prior decides").map((row) => row.parameter));
+
 function runVerdict({ record, labels, sensitivity, map, traces }) {
   const { run } = record;
   const sampled = "converged" in run;
   const setAside = Object.entries(run.set_aside ?? {});
   const used = run.rows - setAside.reduce((sum, [, count]) => sum + count, 0);
   const warnings = run.warnings.filter((text) => !text.startsWith("NOT CONVERGED"));
-  const decided = distinct(rowsOf(sensitivity).filter((row) => row.verdict === "prior decides").map((row) => row.parameter));
-  const judged = labels.judgedByPredictions ? "Among the predictions, the" : "The";
+  const decided = decidedByPriors(sensitivity);
+  const of = run.largest_r_hat_of ?? (labels.judgedByPredictions || (run.converged && run.largest_r_hat >= 1.01) ? "the surface" : "");
+  const limit = of === "the surface" ? ", among the surface's values, where the limit is 1.05," : of && ", among the parameters, where the limit is 1.01,";
   let [headline, detail] = ["This is a baseline.", "It does no sampling, so there is nothing to converge."];
   if (sampled) {
     headline = run.converged ? "The fit converged." : "The fit has not converged. Do not rely on it yet.";
     detail = `${plural(record.chains, "chain")} of ${plural(run.draws, "draw")}. ` + (Number.isFinite(run.least_ess)
-      ? `${judged} largest R-hat is ${run.largest_r_hat.toFixed(3)} and the least effective sample size ${Math.round(run.least_ess)}.`
+      ? `The largest R-hat is ${run.largest_r_hat.toFixed(3)}${limit} and the least effective sample size ${Math.round(run.least_ess)}.`
       : "They are too few, or too still, to judge.");
   }
-  const unsettled = traces.filter((trace) => trace.r_hat > 1.05).map((trace) => trace.parameter);
-  if (run.converged && unsettled.length > 0) detail += ` Run it longer before you quote these parameters, whose chains still differ: ${unsettled.join(", ")}.`;
+  if (run.converged && traces.some((trace) => trace.r_hat > 1.05)) {
+    detail += " The maps have settled, though the chains still differ on some of the parameters. Run it longer before you quote those; the traces below show which.";
+  }
   const next = sampled && !run.converged
     ? [`Run it longer: aerofuse resume RUN --draws ${Math.max(1000, 4 * run.draws)}`]
     : ["See how well it predicts, beside the baselines: aerofuse validate --config RUN/run.toml --folds site:5 --out CHECK",
-      decided.length > 0 && `A prior decides ${decided.join(", ")} more than the data do. Compare other priors with aerofuse sweep.`,
+      decided.length > 0 && "The data leave part of the model to its priors, so other priors could move the maps and their uncertainty. aerofuse sweep measures by how much.",
       record["save-draws"] > 0 && "Average it over regions: aerofuse exposure RUN --regions REGIONS.geojson --out exposure.csv"];
   return verdictBox((!sampled || run.converged) && warnings.length === 0, headline, detail, {
     Warnings: warnings.length > 0 && list(warnings),
@@ -42,64 +46,128 @@ function readingsByStep(map) {
 
 /** A proxy such as optical depth is not on the estimate's scale. */
 function isComparable(layers) {
-  const ratio = mean(layers.proxy.values) / mean(layers.mean.values);
+  const ratio = mean(layers.proxy.period.values) / mean(layers.mean.period.values);
   return layers.proxy.units && layers.mean.units ? layers.proxy.units === layers.mean.units : ratio > 0.2 && ratio < 5;
 }
 
 function biasLayer({ record, labels }, layers) {
   if (layers.bias_mean) {
-    const units = record.transform === "none" ? layers.mean.units : `on the ${record.transform} scale`;
-    return { title: labels.bias, values: layers.bias_mean.values, units };
+    return { ...layers.bias_mean, title: labels.bias, units: record.transform === "none" ? layers.mean.units : `on the ${record.transform} scale` };
   }
-  const values = layers.proxy.values.map((value, i) => value - layers.mean.values[i]);
-  return isComparable(layers) && { title: "Bias: grid less estimate", values, units: layers.mean.units };
+  const less = (kind) => ({ ...layers.proxy[kind], values: layers.proxy[kind].values.map((value, i) => value - layers.mean[kind].values[i]) });
+  return usesProxy({ record }) && isComparable(layers) && { title: "Bias: grid less estimate", steps: less("steps"), period: less("period"), units: layers.mean.units };
 }
 
-function layersToShow({ record, labels }, layers, readings) {
-  if (!layers.mean) return [{ title: labels.readings, scale: "amount", sitesAsValues: true, ends: scaleEnds(readings.flat().map(([, value]) => value)) }];
-  const comparable = isComparable(layers);
-  const ends = extent([layers.mean, ...(comparable ? [layers.proxy] : [])].flatMap((layer) => scaleEnds(layer.values)));
-  const bias = biasLayer({ record, labels }, layers);
+const usesProxy = ({ record }) => !record["no-proxy"];
+
+/** Within 0.0003. */
+const normalBelow = (z) => 1 / (1 + Math.exp(-1.5976 * z - 0.070566 * z ** 3));
+
+/** The chance of a higher value, from a law with this mean and sd: normal, lognormal, or else gamma by its cube root. */
+function chanceAbove(threshold, centre, spread, transform) {
+  if (!(spread > 0)) return spread === 0 ? Number(centre > threshold) : NaN;
+  if (transform === "none" || centre <= 0 || threshold <= 0) return normalBelow((centre - threshold) / spread);
+  const square = (spread / centre) ** 2;
+  if (transform !== "log") return normalBelow((1 - square / 9 - Math.cbrt(threshold / centre)) / Math.sqrt(square / 9));
+  return normalBelow((Math.log(centre / threshold) - Math.log1p(square) / 2) / Math.sqrt(Math.log1p(square)));
+}
+
+function chanceLayer({ record }, layers, threshold, noun) {
+  const { steps } = layers.mean;
+  const values = steps.values.map((value, i) => chanceAbove(threshold, value, layers.sd.steps.values[i], record.transform));
+  const count = values.length / steps.size;
+  const shares = Float32Array.from(range(steps.size), (cell) => mean(range(count).map((step) => values[step * steps.size + cell])));
+  const above = `above ${number(threshold, 7)} ${layers.mean.units}`;
+  return { title: `Chance of being ${above}`, periodTitle: `Expected share of ${noun}s ${above}`, steps: { ...steps, values }, period: { ...steps, values: shares } };
+}
+
+function layersToShow(data, layers, noun) {
+  const { record, labels } = data;
+  if (!layers.mean) return [{ tab: labels.readings, title: labels.readings, scale: "amount", sitesAsValues: true }];
+  const bias = biasLayer(data, layers);
+  const uncertain = layers.sd.period.values.some(Number.isFinite);
   const species = Object.keys(layers).filter((name) => labels.bySpecies && name.endsWith("_mean"));
   return [
-    { title: "Estimate", ...layers.mean, scale: "amount", ends, sitesAsValues: true },
-    layers.sd.values.some(Number.isFinite) && { title: "Uncertainty (sd)", ...layers.sd, scale: "spread" },
-    { title: `Input grid: ${record.variable}`, ...layers.proxy, scale: "amount", ends: comparable ? ends : null },
-    bias && { ...bias, scale: "signed" },
-    ...labels.maps.filter(({ variable, hiddenIfZero }) => layers[variable] && (!hiddenIfZero || layers[variable].values.some(Boolean)))
-      .map((label) => ({ ...label, values: layers[label.variable].values, units: label.words ? undefined : layers[label.variable].units })),
+    { title: "Estimate", periodTitle: "Mean estimate", ...layers.mean, scale: "amount", sitesAsValues: true },
+    uncertain && { tab: "Uncertainty", title: "Standard deviation", periodTitle: `Standard deviation of one ${noun}, on average`, ...layers.sd, scale: "spread" },
+    bias && { tab: "Bias", ...bias, scale: "signed" },
+    uncertain && { tab: "Chance of exceeding", scale: "chance", ends: [0, 1], asPercent: true, byThreshold: true },
+    usesProxy(data) && { title: `Input grid: ${record.variable}`, ...layers.proxy, scale: "amount", sitesAsValues: isComparable(layers) },
+    ...labels.maps.filter(({ variable, hiddenIfZero }) => layers[variable] && (!hiddenIfZero || layers[variable].period.values.some(Boolean)))
+      .map((label) => ({ ...layers[label.variable], ...label })),
     ...species.map((name) => ({ title: name.slice(0, -5), ...layers[name], scale: "amount" })),
-  ].filter(Boolean).map((layer) => ({ ...layer, ends: layer.ends ?? scaleEnds(layer.values, layer.scale === "signed") }));
+  ].filter(Boolean);
 }
 
-function mapSection({ record, labels, map }, layers, readings) {
-  const shown = layersToShow({ record, labels }, layers, readings);
-  const panels = shown.map((layer) => new MapPanel(map, layer));
+/** Each site's mean reading, as [site, value]. */
+function siteMeans(readings) {
+  const bySite = new Map();
+  for (const [site, value] of readings.flat()) (bySite.get(site) ?? bySite.set(site, []).get(site)).push(value);
+  return [...bySite].map(([site, values]) => [site, mean(values)]);
+}
+
+/** Every step has the same colours. Over the whole period, a layer of classes shows how often it is not zero. */
+function keyFor(layer, planes, whole, readings) {
+  if (layer.words && whole) return new Key({ scale: layer.scale, ends: [0, 1], asPercent: true });
+  const ends = layer.ends ?? scaleEnds(planes?.values ?? readings.map(([, value]) => value), layer.scale === "signed");
+  return new Key({ ...layer, ends });
+}
+
+function mapSection(data, layers, readings) {
+  const { map, record } = data;
+  const noun = map.dates[0][0] === map.dates[0][1] ? "day" : "period";
+  const several = map.dates.length > 1;
+  const shown = layersToShow(data, layers, noun);
+  const view = new MapView(map, { large: true });
+  const everySite = siteMeans(readings);
   const busiest = readings.reduce((best, day, step) => (day.length > readings[best].length ? step : best), 0);
   const slider = html("input", { type: "range", id: "slider", min: 0, max: map.dates.length - 1, value: busiest, "aria-label": "Date" });
   const date = html("output", { id: "date" });
-  const monitors = html("input", { type: "checkbox", checked: "" });
+  const monitors = html("input", { type: "checkbox", id: "monitors", checked: "" });
+  const usual = layers.mean ? ticksFor(scaleEnds(layers.mean.steps.values), 10) : [];
+  const threshold = html("input", { type: "number", id: "threshold", step: "any", value: number(usual[Math.floor(usual.length / 2)] ?? 0, 7) });
+  const asked = html("label", {}, "threshold ", threshold);
+  const remark = aside("");
+  let chances = {};
   const update = () => {
+    let layer = shown[choice.chosen];
+    if (layer.byThreshold && chances.of !== threshold.value) chances = { of: threshold.value, ...chanceLayer(data, layers, Number(threshold.value), noun) };
+    if (layer.byThreshold) layer = { ...layer, ...chances };
+    const whole = several && when.chosen === 0;
     const step = Number(slider.value);
-    date.textContent = `${distinct(map.dates[step]).join(" to ")}, ${plural(readings[step].length, "reading")}`;
-    panels.forEach((panel, k) => panel.show(shown[k].values ? planeAt(map, shown[k].values, step) : null, monitors.checked ? readings[step] : []));
+    const planes = whole ? layer.period : layer.steps;
+    const sites = whole ? everySite : readings[step];
+    const dates = distinct(whole ? [map.dates[0][0], map.dates.at(-1)[1]] : map.dates[step]).join(" to ");
+    date.textContent = `${dates}, ${plural(sites.length, whole ? "site" : "reading")}`;
+    asked.hidden = !layer.byThreshold;
+    // The estimate and a comparable grid share their colours.
+    const coloured = layer.sitesAsValues && layers.mean ? layers.mean[whole ? "period" : "steps"] : planes;
+    view.show({ title: (whole && layer.periodTitle) || layer.title, units: layer.words ? "" : layer.units, note: whole && !layer.periodTitle ? `mean of ${dates}` : dates,
+      key: keyFor(layer, coloured, whole, whole ? everySite : readings.flat()), plane: planes && planeAt(planes, whole ? 0 : step),
+      readings: monitors.checked ? sites : [], sitesAsValues: layer.sitesAsValues });
+    remark.textContent = [
+      layers.mean ? `Circles are monitors${layer.sitesAsValues ? `, in the colour of their ${whole ? "mean " : ""}readings` : ""}. Grey is missing.` : "The run has no grid, so there is no surface. These are the readings.",
+      "Point to read a value. Double-click to zoom, and drag to move.",
+      layer.byThreshold && "These chances are approximate; aerofuse exposure --threshold takes them from the draws.",
+      whole && layer.tab === "Uncertainty" && "The period's mean is known better than one of its steps; aerofuse exposure gives its uncertainty.",
+      planes?.side > 1 && `To keep this page small, this map shows means of ${planes.side} × ${planes.side} cells; surface.nc has them all.`].filter(Boolean).join(" ");
   };
-  for (const control of [slider, monitors]) control.addEventListener("input", update);
+  const choice = new Choice("layer", shown.map((layer) => layer.tab ?? layer.title), update);
+  const when = new Choice("when", ["Whole period", `One ${noun}`], update);
+  slider.addEventListener("input", () => when.choose(1));
+  for (const control of [slider, monitors, threshold]) control.addEventListener("input", update);
   update();
-  const intro = layers.mean
-    ? "Circles are monitors, and on the estimate they take the colour of their readings. Grey is missing. Point at a map to read its value."
-    : "The run has no grid, so there is no surface. These are the readings. Point at one to read it.";
-  return section("Maps", intro + (map.side > 1 ? ` To keep this page small, it shows means of ${map.side} × ${map.side} cells; surface.nc has them all.` : ""),
-    html("div", { class: "controls" }, date, map.dates.length > 1 && slider, html("label", {}, monitors, " monitors")), mapPanels(map, panels));
+  const credit = `Estimated by aerofuse's ${record.model} model.${record.run.converged === false ? " The fit had not converged." : ""}`;
+  return atlas(view, [[choice.element, asked], [several && [when.element, slider], date, html("label", {}, monitors, " monitors")]], credit, remark);
 }
 
 const timesOf = (map) => map.dates.map(([first]) => Date.parse(first));
 
-function meansOverTime({ map }, layers, readings) {
+function meansOverTime({ map, record }, layers, readings) {
   const x = timesOf(map);
-  const overCells = (layer) => x.map((_, step) => mean(planeAt(map, layer.values, step)));
+  const overCells = (layer) => x.map((_, step) => mean(planeAt(layer.steps, step).values));
   return chart({ title: "Means over time", note: layers.mean ? "of all cells, and of the monitors" : "of the monitors", x: { dates: true }, y: { title: layers.mean?.units }, marks: [
-    layers.mean && isComparable(layers) && { kind: "line", label: "input grid", x, y: overCells(layers.proxy), colour: COLOURS[1] },
+    layers.mean && usesProxy({ record }) && isComparable(layers) && { kind: "line", label: "input grid", x, y: overCells(layers.proxy), colour: COLOURS[1] },
     layers.mean && { kind: "line", label: "surface", x, y: overCells(layers.mean) },
     { kind: "dots", label: "monitors", x, y: readings.map((day) => mean(day.map(([, value]) => value))), colour: "#333", radius: x.length > 100 ? 1.4 : 2.5 },
   ].filter(Boolean) });
@@ -110,14 +178,14 @@ function seasonalBias({ record, labels, map }, layers) {
   if (!bias) return null;
   const seasons = ["December to February", "March to May", "June to August", "September to November"].flatMap((title, season) => {
     const planes = range(map.dates.length).filter((step) => Math.floor((Number(map.dates[step][0].slice(5, 7)) % 12) / 3) === season)
-      .map((step) => planeAt(map, bias.values, step));
+      .map((step) => planeAt(bias.steps, step).values);
     return planes.length ? [{ title, plane: planes[0].map((_, cell) => mean(planes.map((plane) => plane[cell]))) }] : [];
   });
-  const ends = extent(seasons.flatMap(({ plane }) => scaleEnds(plane, true)));
-  return [html("h3", {}, "Mean bias of the grid, by season"), mapPanels(map, seasons.map(({ title, plane }) => {
-    const panel = new MapPanel(map, { title, units: bias.units, scale: "signed", ends });
-    panel.show(plane);
-    return panel;
+  const key = new Key({ scale: "signed", ends: extent(seasons.flatMap(({ plane }) => scaleEnds(plane, true))) });
+  return seasons.length > 1 && [html("h3", {}, "Mean bias of the grid, by season"), html("div", { class: "panels maps" }, seasons.map(({ title, plane }) => {
+    const view = new MapView(map);
+    view.show({ title, units: bias.units, key, plane: { ...bias.steps, values: plane } });
+    return view.element;
   }))];
 }
 
@@ -134,11 +202,11 @@ function stepCharts({ title, note, columns: effects }) {
 /** Each species' mean in each step, over a quarter of the map: of the surface, or else of the fits at the monitors. */
 function speciesIn({ map, fitted }, layers, north, east) {
   if (layers.mean) {
-    const columns = blockColumns(map);
-    const cells = range(planeSize(map)).filter((cell) => (cell >= planeSize(map) / 2) === (north !== map.southward) &&
+    const { columns, size } = layers.mean.steps;
+    const cells = range(size).filter((cell) => (cell >= size / 2) === (north !== map.southward) &&
       (cell % columns >= columns / 2) === (east !== map.westward));
     return Object.keys(layers).filter((name) => name.endsWith("_mean")).map((name) => [name.slice(0, -5),
-      map.dates.map((_, step) => mean(cells.map((cell) => layers[name].values[step * planeSize(map) + cell])))]);
+      map.dates.map((_, step) => mean(cells.map((cell) => layers[name].steps.values[step * size + cell])))]);
   }
   const middle = (name) => mean(extent(fitted[name]));
   const rows = rowsOf(fitted).filter((row) => (row.lat >= middle("lat")) === north && (row.lon >= middle("lon")) === east);
@@ -168,15 +236,11 @@ function timeSection(data, layers, readings) {
   return charts.some(Boolean) && section("Over time", null, html("div", { class: "panels wide" }, charts), several && seasonalBias(data, layers));
 }
 
-function fitSection({ fitted, map }) {
-  const rows = rowsOf(fitted);
-  const quantities = distinct(rows.map((row) => row.quantity));
-  const of = (quantity) => rows.filter((row) => row.quantity === quantity);
-  return rows.length > 0 && section("Fit to the readings",
-    "The model has seen these readings, so they flatter it: intervals hold more than their share. aerofuse validate gives the honest version.",
-    html("div", { class: "panels" },
-      quantities.map((name) => observedAgainstPredicted(quantities.length > 1 ? name : "Observed against predicted", of(name), prettyUnits(map?.units))),
-      calibration("Calibration", Object.fromEntries(quantities.map((name) => [quantities.length > 1 ? name : "", of(name)])))));
+function leftOutSection({ leftOut, map }) {
+  const rows = rowsOf(leftOut).filter((row) => Number.isFinite(row.mean));
+  return rows.length > 0 && section("Readings that were left out",
+    `Each of ${plural(rows.length, "reading")} is predicted from all the others, among them its own site's on other days. A place with no monitor is harder: aerofuse validate scores that.`,
+    html("div", { class: "panels" }, observedAgainstPredicted("Observed against predicted", rows, prettyUnits(map?.units)), calibration("Calibration", { "": rows })));
 }
 
 /** The log density of a prior such as "gamma(5,0.05)", up to a constant. */
@@ -206,7 +270,8 @@ function priorAgainstPosterior(trace) {
       x, y: logs.map((log) => Math.exp(log - peak) || 0), colour: COLOURS[5] }].filter(Boolean) });
 }
 
-function parameterSections({ traces }) {
+function parameterSections({ traces, sensitivity }) {
+  const decided = decidedByPriors(sensitivity);
   const trace = ({ parameter, chains, r_hat: rHat, ess_bulk: ess, of }) => chart({ title: parameter, height: 130,
     note: `R-hat ${rHat?.toFixed(3) ?? "unknown"}, ESS ${number(ess) || "unknown"}${of > 1 ? `; the worst of ${of}` : ""}`,
     x: { labels: chains[0].map(() => "") },
@@ -214,7 +279,8 @@ function parameterSections({ traces }) {
   return traces.length > 0 && [
     section("Traces", "Each colour is a chain, thinned. They should overlap, with no drift. summary.csv has every parameter.",
       html("div", { class: "panels" }, traces.map(trace))),
-    section("Priors against posteriors", "Both are scaled to the same height. Where they look alike, the data have added little.",
+    section("Priors against posteriors", "Both are scaled to the same height. Where they look alike, the data have added little." +
+      (decided.length > 0 ? ` A prior decides these more than the data do: ${distinct(decided.map((name) => name.split("[")[0])).join(", ")}.` : ""),
       html("div", { class: "panels" }, traces.map(priorAgainstPosterior)))];
 }
 
@@ -225,10 +291,12 @@ function showRun(root, data) {
   const settings = Object.entries(record).filter(([name, value]) => name !== "run" && value !== false);
   fill(root, {}, [
     html("h1", {}, `aerofuse: ${record.model}`),
-    aside([record.variable, map && distinct([map.dates[0][0], map.dates.at(-1)[1]]).join(" to "), layers.mean && `${map.rows} × ${map.cols} cells`].filter(Boolean).join(", ")),
+    aside([usesProxy(data) && record.variable, map && distinct([map.dates[0][0], map.dates.at(-1)[1]]).join(" to "), layers.mean && `${map.rows} × ${map.cols} cells`].filter(Boolean).join(", ")),
+    record.run.converged === false && html("p", { class: "caution" }, "The fit has not converged, so do not rely on these maps yet."),
+    map && mapSection(data, layers, readings),
     runVerdict(data),
-    map && [mapSection(data, layers, readings), timeSection(data, layers, readings)],
-    fitSection(data),
+    map && timeSection(data, layers, readings),
+    leftOutSection(data),
     parameterSections(data),
     html("details", {}, html("summary", {}, "Settings"), table(null, settings.map(([name, value]) => [name, [value].flat().join(", ")]), { words: true }))]);
 }
