@@ -196,7 +196,8 @@ Verdict Run::verdict() const {
   double worst = -1;
   for (const Judged& item : judged_columns(draws_, plan_.criteria)) {
     const Convergence& found = verdict.summaries[item.column].convergence;
-    verdict.largest_r_hat = std::max(verdict.largest_r_hat, found.r_hat);
+    if (found.r_hat > verdict.largest_r_hat)
+      std::tie(verdict.largest_r_hat, verdict.of_largest) = std::tie(found.r_hat, item.criterion);
     verdict.least_ess = std::min({verdict.least_ess, found.ess_bulk, found.ess_tail});
     if (const double gap = shortfall(found, item.criterion); gap > worst) {
       worst = gap;

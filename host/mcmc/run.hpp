@@ -45,6 +45,7 @@ struct Verdict {
   double least_ess = 0;
   std::string worst;               ///< the quantity that is furthest from its criterion
   std::vector<Summary> summaries;  ///< by column; only the parameters and the judged quantities are filled in
+  Criterion of_largest{};          ///< that the largest R-hat is held to
 };
 
 class Run {

@@ -28,10 +28,34 @@ std::map<std::string, std::string> map_attributes(const char* title, const Optio
   return attributes;
 }
 
+/// Counts the lower bounds that no concentration could have.
+struct Bounds {
+  double negative = 0;
+  double all = 0;
+
+  void add(double lower) {
+    std::tie(negative, all) = std::pair(negative + (lower < 0 ? 1 : 0), all + (std::isnan(lower) ? 0 : 1));
+  }
+};
+
+std::vector<std::string> cautions_about(const Problem& problem, const Bounds& bounds) {
+  std::vector<std::string> cautions;
+  if (problem.readings.units.empty()) cautions.emplace_back(no_units_warning);
+  const auto& rows = problem.readings.rows;
+  const bool signed_data =
+      10 * std::ranges::count_if(rows, [](const Reading& row) { return row.value < 0; }) > std::ssize(rows);
+  if (bounds.negative > 0 && !signed_data)
+    cautions.push_back(
+        fmt::format("{:.2g}% of the lower bounds are below zero, where no concentration can be, and draws may be "
+                    "too. --transform sqrt or log keeps them at zero or above.",
+                    100 * bounds.negative / bounds.all));
+  return cautions;
+}
+
 /// Returns what the surface says of the `sample`, each at its cell.
 std::vector<models::Forecast> write_surface(io::RunStore& store, const Problem& problem, models::Fit& fit,
                                             const mcmc::Draws* draws, const Options& options,
-                                            const std::vector<Reading>& sample, Observer& observer) {
+                                            const std::vector<Reading>& sample, Bounds& bounds, Observer& observer) {
   const std::string& units = problem.readings.units;
   std::vector<io::MapVariable> variables;
   for (const models::SurfaceVariable& variable : fit.variables()) {
@@ -47,6 +71,7 @@ std::vector<models::Forecast> write_surface(io::RunStore& store, const Problem& 
   fit.map(draws, [&](int step, const models::Planes& planes) {
     step_of_phase(observer, "writing", step, problem.shape().days);
     for (const auto& [name, plane] : planes) file->write(name, step, plane);
+    if (planes.contains("lower")) std::ranges::for_each(planes.at("lower"), [&](float lower) { bounds.add(lower); });
     file->write("proxy", step, {problem.grid.plane(step), problem.shape().plane()});
     for (std::size_t i = 0; i < sample.size(); ++i) {
       if (sample[i].cell.step != step) continue;
@@ -115,18 +140,23 @@ std::string priors_csv(const mcmc::Priors& priors) {
   return csv.str();
 }
 
-/// The maps, and all else that follows from the fit's predictions.
-void write_predictions(io::RunStore& store, Problem& problem, models::Fit& fit, const mcmc::Draws* draws,
-                       const Options& options, Observer& observer) {
+/// The maps, and all else that follows from the fit's predictions. Returns warnings.
+std::vector<std::string> write_predictions(io::RunStore& store, Problem& problem, models::Fit& fit,
+                                           const mcmc::Draws* draws, const Options& options, Observer& observer) {
   const std::vector<Reading> sample = sample_of_readings(problem);
   const bool at_points = models::model_type(options.model).predicts == models::Predicts::from_states;
   std::vector<models::Forecast> fitted;
+  Bounds bounds;
   if (problem.has_grid())
-    fitted = write_surface(store, problem, fit, draws, options, at_points ? std::vector<Reading>() : sample, observer);
+    fitted = write_surface(store, problem, fit, draws, options, at_points ? std::vector<Reading>() : sample, bounds,
+                           observer);
   if (fit.joint_draws() > 0) write_joint_draws(store, problem, fit, options, observer);
   if (at_points) {
     observer.progress("predicting", 0, 1);
     fitted = fit.forecast(draws, {});
+    for (const models::Forecast& forecast : fitted) bounds.add(problem.has_grid() ? NAN : forecast.truth.lower);
+    if (const auto left_out = fit.left_out(sample); !left_out.empty())
+      store.add_text("left_out.csv", fitted_csv(problem.readings, sample, left_out));
     store.add_state(io::latent_name, [&](Archive& archive) {
       io::archive_problem(archive, problem);
       fit.archive_latent(archive);
@@ -134,6 +164,7 @@ void write_predictions(io::RunStore& store, Problem& problem, models::Fit& fit, 
   }
   store.add_text("fitted.csv", fitted_csv(problem.readings, sample, fitted));
   for (const models::StepTable& table : fit.tables()) store.add_text(table.file, step_csv(table, problem.timeline));
+  return cautions_about(problem, bounds);
 }
 
 /// Returns the parameters that their priors decide.
@@ -159,10 +190,10 @@ std::string verdict_text(const mcmc::Verdict& verdict, const mcmc::Run& run, con
                          const std::filesystem::path& folder) {
   const std::string length =
       fmt::format("{} of {}", count_of(run.draws().chains(), "chain"), count_of(run.draws().count(), "draw"));
-  const std::string figures =
-      fmt::format("{}the largest R-hat is {:.3f}, and the least effective sample size {:.0f}",
-                  run.plan().criteria[0].role == mcmc::Role::parameter ? "" : "among the predictions, ",
-                  verdict.largest_r_hat, verdict.least_ess);
+  const std::string figures = fmt::format(
+      "the largest R-hat is {:.3f}, among {}, where the limit is {}, and the least effective sample size {:.0f}",
+      verdict.largest_r_hat, verdict.of_largest.role == mcmc::Role::parameter ? "the parameters" : "the predictions",
+      verdict.of_largest.r_hat, verdict.least_ess);
   if (verdict.converged) return fmt::format("Converged, with {}: {}.", length, figures);
   const int longer = std::max(1000, 4 * run.draws().count());
   return fmt::format("NOT CONVERGED, with {}: {}. Do not rely on the results yet. Run longer with {}, or {}.", length,
@@ -209,7 +240,7 @@ std::string RunRecord::settings_text() const {
 std::vector<std::string> run_files() {
   std::vector<std::string> names{"run.toml",    "surface.nc",      "readings.csv", "posterior.nc",
                                  "summary.csv", "sensitivity.csv", "priors.csv",   "fitted.csv",
-                                 "draws.nc",    "report.html",     "latent.bin"};
+                                 "draws.nc",    "report.html",     "latent.bin",   "left_out.csv"};
   for (const models::ModelType& type : models::model_types())
     std::ranges::transform(type.files, std::back_inserter(names), &models::StepFile::file);
   return names;
@@ -257,10 +288,11 @@ FitResult write_results(io::RunStore& store, Problem& problem, models::Fit& fit,
   Stopwatch watch;
   FitResult result;
   const mcmc::Draws* draws = run != nullptr ? &run->draws() : nullptr;
-  write_predictions(store, problem, fit, draws, record.options, observer);
+  const std::vector<std::string> cautions = write_predictions(store, problem, fit, draws, record.options, observer);
   for (const std::string& finding : fit.findings(draws)) observer.note(record.notes.emplace_back(finding));
   store.add_text("readings.csv", io::readings_csv(problem));
   std::vector<std::string> warnings = fit.warnings(draws);
+  warnings.insert(warnings.end(), cautions.begin(), cautions.end());
   std::string outcome = fmt::format("reading_variance = {:.17e}\n", fit.reading_variance(draws));
   if (run != nullptr) {
     observer.progress("summarising", 0, 1);
@@ -285,9 +317,13 @@ FitResult write_results(io::RunStore& store, Problem& problem, models::Fit& fit,
     if (!verdict.converged) warnings.push_back(text);
     if (verdict.converged && !decided.empty())
       observer.note(
-          fmt::format("Decided by a prior more than by the data: {}. See sensitivity.csv.", list_of(decided)));
+          fmt::format("The data leave {} to the priors, so other priors could move the maps and their uncertainty. "
+                      "sensitivity.csv names them, and `aerofuse sweep` measures by how much.",
+                      count_of(decided.size(), "parameter")));
     outcome += fmt::format("draws = {}\nconverged = {}\nlargest_r_hat = {:.5f}\nleast_ess = {:.1f}\n", draws->count(),
                            verdict.converged, verdict.largest_r_hat, verdict.least_ess);
+    outcome += fmt::format("largest_r_hat_of = \"the {}\"\n",
+                           verdict.of_largest.role == mcmc::Role::parameter ? "parameters" : "surface");
   }
   for (const std::string& warning : warnings) observer.warn(warning);
   record.seconds.emplace_back("write", watch.seconds());

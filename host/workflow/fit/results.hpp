@@ -8,6 +8,9 @@
 
 namespace aerofuse::workflow {
 
+constexpr std::string_view no_units_warning =
+    "The readings have no units, so the results have none, and nothing was converted. State them with --monitor-units.";
+
 /// How a run was made, for run.toml.
 struct RunRecord {
   Options options;

@@ -70,6 +70,20 @@ void add_scores(io::CsvWriter& csv, const Scores& scores) {
     csv.number(value);
 }
 
+void end_with_relative_names(io::CsvWriter& csv) { csv.text("nmb").text("nme").text("fb").end_row(); }
+
+void end_with_relative(io::CsvWriter& csv, const Scores& scores) {
+  csv.number(scores.nmb).number(scores.nme).number(scores.fb).end_row();
+}
+
+std::string share_text(double share) { return std::isnan(share) ? "" : fmt::format("{:.1f}%", 100 * share); }
+
+/// A method is best only by more than two standard errors. `level` are those that it is not so far ahead of.
+std::string verdict_of(const std::string& best, const std::vector<std::string>& level) {
+  if (level.empty()) return fmt::format("{} predicts best, by more than two standard errors.", best);
+  return fmt::format("{} has the least RMSE, but is level with {}, within two standard errors.", best, list_of(level));
+}
+
 class Results {
  public:
   Results(const io::OutputFolder& folder, const StudyPlan& plan, Observer& observer)
@@ -107,12 +121,13 @@ class Results {
             "quantity");
     io::CsvWriter overall;
     add_score_names(overall.text("method"));
-    end_row(overall, "quantity");
+    end_with_relative_names(add_quantity(overall, "quantity"));
     std::string table;
     for (const Contest& contest : contests) {
-      table +=
-          fmt::format("{}{:<22} {:>9} {:>17} {:>9}", table.empty() ? "" : "\n\n",
-                      contest.quantity.empty() ? "method" : contest.quantity, "rmse", "above the best", "coverage");
+      table += fmt::format("{}{:<22} {:>9} {:>17} {:>9} {:>11} {:>8}", table.empty() ? "" : "\n\n",
+                           contest.quantity.empty() ? "method" : contest.quantity, "rmse", "above the best", "coverage",
+                           "dirty days", "monthly");
+      std::vector<std::string> level;
       for (std::size_t k = 0; k < plan_.methods.size(); ++k) {
         const auto gaps = differences_from(contest.entries[k], contest.entries[contest.best], contest.clusters);
         for (const Difference& gap : gaps)
@@ -124,13 +139,19 @@ class Results {
                   contest.quantity);
         const Scores& scores = contest.scores[k];
         add_scores(overall.text(plan_.methods[k]), scores);
-        end_row(overall, contest.quantity);
+        end_with_relative(add_quantity(overall, contest.quantity), scores);
+        if (k != contest.best && !(gaps[0].value > 2 * gaps[0].standard_error)) level.push_back(plan_.methods[k]);
         table += fmt::format(
-            "\n{:<22} {:>9.4g} {:>17} {:>9}", plan_.methods[k], scores.rmse,
+            "\n{:<22} {:>9.4g} {:>17} {:>9} {:>11} {:>8}", plan_.methods[k], scores.rmse,
             k == contest.best ? "" : fmt::format("{:.3g} +/- {:.2g}", gaps[0].value, gaps[0].standard_error),
-            std::isnan(scores.coverage) ? "" : fmt::format("{:.1f}%", 100 * scores.coverage));
+            share_text(scores.coverage), share_text(coverage_by_tenth(contest.entries[k], plan_.level).back().share),
+            share_text(coverage_of_means(contest.entries[k], contest.rows, true, plan_.level).share));
       }
+      if (plan_.methods.size() > 1 && !contest.rows.empty())
+        table += "\n" + verdict_of(plan_.methods[contest.best], level);
     }
+    if (plan_.methods.size() > 1 && !plan_.baseline_scale.empty())
+      table += fmt::format("\nThe baselines ran on {}.", plan_.baseline_scale);
     staging_.add_text(folder_ / "differences.csv", differences.str());
     staging_.add_text(folder_ / "scores.csv", overall.str());
     publish({"sweep.csv", "best.toml"});
@@ -165,10 +186,16 @@ class Results {
     if (std::ranges::none_of(names, [&](const std::string& name) { return error_of(std::stoi(name)).empty(); }))
       refuse("Every setting failed. The first: {}", error_of(0));
     if (!scored) return;
-    observer_.note(
-        fmt::format("The best is {}, with an RMSE of {:.4g}. Fit it with: aerofuse fit --config {} --out RUN",
-                    describe(static_cast<int>(contest.best)), contest.scores[contest.best].rmse,
-                    shell_word((folder_ / "best.toml").string())));
+    const auto level = std::ranges::count_if(contest.entries, [&](const std::vector<Scored>& entry) {
+      if (entry.empty() || &entry == &contest.entries[contest.best]) return false;
+      const Difference gap = differences_from(entry, contest.entries[contest.best], contest.clusters)[0];
+      return !(gap.value > 2 * gap.standard_error);
+    });
+    observer_.note(fmt::format(
+        "The best is {}, with an RMSE of {:.4g}{}. Fit it with: aerofuse fit --config {} --out RUN",
+        describe(static_cast<int>(contest.best)), contest.scores[contest.best].rmse,
+        level == 0 ? "" : fmt::format(", but it is level with {} within the noise", count_of(level, "other")),
+        shell_word((folder_ / "best.toml").string())));
   }
 
  private:
@@ -219,11 +246,11 @@ class Results {
     return forecasts;
   }
 
-  /// With species, every table has a last column that tells them apart.
-  void end_row(io::CsvWriter& csv, std::string_view quantity) const {
-    if (!plan_.rows[0].quantity.empty()) csv.text(quantity);
-    csv.end_row();
+  /// With species, every table has a column that tells them apart.
+  io::CsvWriter& add_quantity(io::CsvWriter& csv, std::string_view quantity) const {
+    return plan_.rows[0].quantity.empty() ? csv : csv.text(quantity);
   }
+  void end_row(io::CsvWriter& csv, std::string_view quantity) const { add_quantity(csv, quantity).end_row(); }
 
   void write_predictions(std::span<const Contest> contests, std::string_view kind,
                          const std::vector<std::string>& names) {
@@ -260,15 +287,16 @@ class Results {
                     std::string (*group_of)(const HeldOut&)) {
     io::CsvWriter csv;
     add_score_names(csv.text("method").text(column));
-    end_row(csv, "quantity");
+    end_with_relative_names(add_quantity(csv, "quantity"));
     for (const Contest& contest : contests) {
       for (std::size_t k = 0; k < plan_.methods.size(); ++k) {
         std::map<std::string, std::vector<Scored>> groups;
         for (std::size_t i = 0; i < contest.rows.size(); ++i)
           groups[group_of(contest.rows[i])].push_back(contest.entries[k][i]);
         for (const auto& [group, rows] : groups) {
-          add_scores(csv.text(plan_.methods[k]).text(group), scores_of(rows, plan_.level));
-          end_row(csv, contest.quantity);
+          const Scores scores = scores_of(rows, plan_.level);
+          add_scores(csv.text(plan_.methods[k]).text(group), scores);
+          end_with_relative(add_quantity(csv, contest.quantity), scores);
         }
       }
     }
@@ -370,6 +398,7 @@ std::vector<std::string> study_files() {
 void write_study_report(const io::OutputFolder& folder, const StudyPlan& plan) {
   page::StudyFacts facts{plan.is_sweep, plan.methods[0], plan.level,      plan.folds.size(),
                          plan.varied,   plan.ledger,     plan.job_count()};
+  facts.baseline_scale = plan.baseline_scale;
   for (int job = 0; job < plan.job_count(); ++job) {
     const auto result = read_job(folder.path(), plan, job);
     if (!result)

@@ -44,9 +44,12 @@ Scores scores_of(std::span<const Scored> rows, double level) {
   const auto [rmse, mae, crps] = losses.without({});
   Scores scores{rows.size(), rmse, mae, 0, crps, 0, 0, 0};
   double total_squares = 0;
+  std::pair<double, double> fractions;
   for (const auto& [value, forecast] : rows) {
     total_squares += (value - mean) * (value - mean);
     scores.bias += (forecast.mean - value) / count;
+    if (forecast.mean + value > 0)
+      fractions = {fractions.first + 2 * (forecast.mean - value) / (forecast.mean + value), fractions.second + 1};
     const double lower = forecast.law ? forecast.law->at(-z) : NAN;
     const double upper = forecast.law ? forecast.law->at(z) : NAN;
     scores.coverage += value >= lower && value <= upper ? 1 : 0;
@@ -54,6 +57,8 @@ Scores scores_of(std::span<const Scored> rows, double level) {
   }
   scores.coverage = std::isnan(scores.interval_length) ? NAN : scores.coverage / count;
   scores.r2 = total_squares > 0 ? 1 - losses.squares / total_squares : NAN;
+  if (mean > 0) std::tie(scores.nmb, scores.nme) = std::pair(scores.bias / mean, mae / mean);
+  if (fractions.second > 0) scores.fb = fractions.first / fractions.second;
   return scores;
 }
 

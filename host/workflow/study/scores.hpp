@@ -24,6 +24,10 @@ struct Scores {
   double r2 = NAN;
   double coverage = NAN;
   double interval_length = NAN;
+  // As shares, with p a prediction and o a reading.
+  double nmb = NAN;  ///< sum(p - o) / sum(o)
+  double nme = NAN;  ///< sum(|p - o|) / sum(o)
+  double fb = NAN;   ///< the mean of 2 (p - o) / (p + o), where p + o is positive
 };
 
 /// The forecast's probability of a lower reading, given that it is not an exact zero. It is uniform if forecasts are

@@ -66,10 +66,9 @@ auto load(const fs::path& path, const Read& read) -> std::optional<decltype(read
 }  // namespace
 
 void write_plan(const fs::path& folder, const StudyPlan& plan) {
-  Json json{{"is_sweep", plan.is_sweep}, {"fingerprint", plan.fingerprint},
-            {"level", plan.level},       {"methods", plan.methods},
-            {"varied", plan.varied},     {"folds", plan.folds},
-            {"rows", Json::array()},     {"ledger", plan.ledger}};
+  Json json{{"is_sweep", plan.is_sweep}, {"fingerprint", plan.fingerprint}, {"level", plan.level},
+            {"methods", plan.methods},   {"varied", plan.varied},           {"folds", plan.folds},
+            {"rows", Json::array()},     {"ledger", plan.ledger},           {"baseline_scale", plan.baseline_scale}};
   for (const StudySetting& setting : plan.settings)
     json["settings"].push_back({{"values", setting.values}, {"config", setting.config}});
   for (const HeldOut& row : plan.rows)
@@ -91,6 +90,7 @@ std::optional<StudyPlan> read_plan(const fs::path& folder) {
       plan.rows.push_back(
           {row.at(0), row.at(1), row.at(2), row.at(3), row.at(4), row.at(5), row.size() > 6 ? row.at(6) : ""});
     plan.ledger = json.value("ledger", "");
+    plan.baseline_scale = json.value("baseline_scale", "");
     return plan;
   });
 }

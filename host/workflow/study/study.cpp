@@ -19,6 +19,7 @@
 #include "core/text.hpp"
 #include "data/problem.hpp"
 #include "runtime/machine.hpp"
+#include "workflow/fit/results.hpp"
 #include "workflow/inputs.hpp"
 #include "workflow/study/folds.hpp"
 #include "workflow/study/job_observer.hpp"
@@ -119,6 +120,11 @@ class Study {
     if (options_.variable.empty() && std::ranges::count(plan_.varied, "variable") > 0) options_ = variations_.apply(0);
     const Readings& readings = problem_for(options_, observer_).readings;
     plan_.ledger = data::describe_ledger(readings);
+    if (readings.units.empty()) observer_.warn(no_units_warning);
+    const Transform scale =
+        models::model_type(options_.model).baseline_transform.value_or(transform_named(options_.transform));
+    plan_.baseline_scale =
+        scale == Transform::none ? "the readings' own scale" : fmt::format("the {} scale", name_of(scale));
     drop_baselines_without_a_proxy();
     Folds folds{{}, std::vector<int>(readings.rows.size(), -1)};
     if (!options_.folds.empty()) folds = make_folds(readings, options_.folds, options_.seed);

@@ -39,7 +39,8 @@ struct StudyPlan {
   std::vector<StudySetting> settings;
   std::vector<std::string> folds;
   std::vector<HeldOut> rows;
-  std::string ledger;  ///< what became of the rows that were read
+  std::string ledger;          ///< what became of the rows that were read
+  std::string baseline_scale;  ///< as in "the log scale"; empty in a plan of the first release
 
   /// A sweep's jobs start with fold -1, which fits all the readings.
   [[nodiscard]] int first_fold() const { return is_sweep ? -1 : 0; }
