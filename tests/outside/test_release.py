@@ -5,8 +5,9 @@ import re
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
-from conftest import ATLANTA, PROGRAM, ROOT, run
+from conftest import ATLANTA, CONUS, DATA, PROGRAM, ROOT, run
 
 
 @pytest.fixture(scope="module")
@@ -62,6 +63,19 @@ def test_the_manuals_commands_run(tmp_path):
     assert len(blocks) >= 10
     for language, text in blocks:
         run(*RUNNERS[language], text, cwd=tmp_path, env=environment)
+
+
+def test_the_way_from_epas_downloads_to_a_county_table(tmp_path):
+    (tmp_path / "cmaq.nc").symlink_to(CONUS[1])
+    (tmp_path / "daily_88101.zip").symlink_to(CONUS[-1])
+    (tmp_path / "counties.zip").symlink_to(next(DATA.rglob("cb_*county*.zip")))
+    environment = os.environ | {"PATH": f"{PROGRAM.parent}:{os.environ['PATH']}"}
+    for text in re.findall(r"^```console\n(.*?)^```", (ROOT / "docs/epa.md").read_text(), re.S | re.M):
+        run(*RUNNERS["sh"], text, cwd=tmp_path, env=environment)
+    counties = pd.read_csv(tmp_path / "counties.csv", dtype={"region_id": str}).dropna(subset="mean")
+    assert len(counties) > 3000 and counties.region_id.is_unique
+    assert (counties.highest_mean >= counties["mean"] - 0.05).all()
+    assert (tmp_path / "counties.csv.html").stat().st_size < 20e6
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,13 +1,17 @@
 """Reports, in headless Chromium."""
 
 import contextlib
+import json
 import shutil
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 from conftest import DATA, aerofuse
 from playwright.sync_api import sync_playwright
+from scipy.stats import norm
 
 MARKUP = "<img src=x onerror=alert(1)><b id=injected>"
 SHORT = ["--warmup", 20, "--draws", 20, "--chains", 2]
@@ -24,13 +28,13 @@ def opened(browser, folder, width=1280):
     """Gives the page, and then requires that it was quiet, asked for nothing, and fitted its window."""
     page = browser.new_page(viewport={"width": width, "height": 900}, offline=True)
     events = []
-    address = (folder / "report.html").as_uri()
+    address = (folder / "report.html" if folder.is_dir() else folder).as_uri()
     page.on("console", lambda message: events.append(message.text))
     page.on("pageerror", lambda error: events.append(str(error)))
     page.on("dialog", lambda dialog: (events.append(dialog.message), dialog.dismiss()))
     page.on("request", lambda request: request.url == address or events.append(request.url))
     page.goto(address)
-    page.wait_for_selector("svg text", timeout=20000)
+    page.wait_for_selector("svg text, canvas.map[style]", timeout=20000)
     yield page
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert not any(word in page.inner_text("main") for word in ("NaN", "undefined", "[object"))
@@ -54,16 +58,73 @@ def test_the_slider_changes_the_day_and_the_pointer_reads_the_surface(browser, a
         assert page.inner_text("#date").startswith("2004-06-10")
         assert estimate.evaluate("canvas => canvas.toDataURL()") != before
         box = estimate.bounding_box()
-        estimate.hover(position={"x": (box["width"] - 2) * 5.5 / 48, "y": (box["height"] - 2) * 2.5 / 50})
+        estimate.hover(position={"x": box["width"] * 5.5 / 48, "y": box["height"] * 2.5 / 50})
         shown, units = page.locator(".readout").first.inner_text().split()
         assert units == "µg/m³"
         assert float(shown) == pytest.approx(float(xr.load_dataset(folder / "surface.nc")["mean"][9, 47, 5]), rel=0.01)
-        assert "Mean bias of the grid, by season" in page.inner_text("main")
+        assert "Observed against predicted" not in page.inner_text("main")
+
+
+def read_at(page, across, down):
+    canvas = page.locator("canvas.map").first
+    box = canvas.bounding_box()
+    canvas.hover(position={"x": box["width"] * across, "y": box["height"] * down})
+    return page.locator(".readout").first.inner_text()
+
+
+def test_the_large_map_switches_zooms_and_saves(browser, atlanta_fit, tmp_path):
+    folder, _ = atlanta_fit
+    surface = xr.load_dataset(folder / "surface.nc")
+    with opened(browser, folder) as page:
+
+        def shown():
+            return float(read_at(page, 5.5 / 48, 2.5 / 50).split()[0].rstrip("%"))
+
+        assert shown() == pytest.approx(float(surface["mean"][:, 47, 5].mean()), rel=0.01)
+        breaks = np.array(page.locator("canvas.key").first.get_attribute("aria-label").split(", "), dtype=float)
+        assert len(breaks) > 3 and np.all(2 * breaks % 1 == 0)
+        for tab, name in {"Uncertainty": "sd", "Bias": "bias_mean"}.items():
+            page.get_by_role("button", name=tab).click()
+            assert shown() == pytest.approx(float(surface[name][:, 47, 5].mean()), rel=0.02)
+        page.get_by_role("button", name="Chance of exceeding").click()
+        page.locator("#threshold").fill("12")
+        cell = surface.isel(y=47, x=5)
+        assert shown() == pytest.approx(100 * norm.sf(np.log(12), cell.latent_mean, cell.latent_sd).mean(), abs=2)
+        page.click("#layer-0")
+        page.click("#zoom-in")
+        assert shown() == pytest.approx(float(surface["mean"][:, 36, 14].mean()), rel=0.01)
+        with page.expect_download() as saved:
+            page.click("#save")
+        header = Path(saved.value.path()).read_bytes()[:24]
+        assert header.startswith(b"\x89PNG") and int.from_bytes(header[16:20]) == 2400
+
+
+def test_exposure_maps_its_regions_and_sorts_them(browser, atlanta_fit, tmp_path):
+    def square(name, west):
+        ring = [[west, 33], [west + 1, 33], [west + 1, 34], [west, 34], [west, 33]]
+        return {"type": "Feature", "properties": {"name": name}, "geometry": {"type": "Polygon", "coordinates": [ring]}}
+
+    regions = [square("b", -86), square(MARKUP, -85), square("c", -84), square("abroad", 10)]
+    (tmp_path / "in.json").write_text(json.dumps({"type": "FeatureCollection", "features": regions}))
+    flags = ["--regions", tmp_path / "in.json", "--period", "15d", "--statistic", "max", "--threshold", 25]
+    aerofuse("exposure", atlanta_fit[0], *flags, "--out", tmp_path / "out.csv")
+    later = pd.read_csv(tmp_path / "out.csv").query("start == '2004-06-16'").set_index("region")
+    with opened(browser, tmp_path / "out.csv.html", width=380) as page:
+        page.locator("#slider").fill("1")
+        names = page.locator("#regions tbody td:first-child")
+        assert names.all_inner_texts() == list(later.sort_values("mean", ascending=False).index)
+        page.click("#sort-2")
+        assert names.all_inner_texts() == list(later.sort_values("mean").index)
+        page.get_by_role("button", name="Highest cell").first.click()
+        name, value = read_at(page, 0.5, 0.5).rsplit(": ", 1)
+        assert name == MARKUP and page.locator("#injected, img").count() == 0
+        assert float(value.split()[0]) == pytest.approx(later.highest_mean[MARKUP], rel=0.01)
 
 
 @pytest.mark.parametrize(
     ("model", "figure"),
     [
+        ("fusion", "Readings that were left out"),
         ("downscaler", "Daily slope"),
         ("kriging", "Cells that the monitors contradict"),
         ("melding", "Additive bias of the grid"),
@@ -111,5 +172,6 @@ def test_markup_in_a_site_a_variable_or_a_file_name_shows_as_text(browser, tmp_p
     with opened(browser, tmp_path / "run") as page:
         assert page.locator("#injected, img").count() == 0
         text = page.text_content("main")
-        for shown in (f"Input grid: pm{MARKUP}", f"{MARKUP}.csv", f"</script>{MARKUP}S0001"):
-            assert shown in text
+        assert f"Input grid: pm{MARKUP}" in text and f"{MARKUP}.csv" in text
+        place = page.evaluate("(({ sites, cols, rows }) => [sites[0][1] / cols, 1 - sites[0][2] / rows])(data.map)")
+        assert f"</script>{MARKUP}S0001" in read_at(page, *place)

@@ -133,5 +133,55 @@ TEST_P(FusionAlgebra, JointDrawsHaveThePosteriorsCovarianceInSpaceAndTime) {
   EXPECT_GT(covariance(0, 6) / scale(0, 6), 0.3) << "so that independent days would fail";
 }
 
+TEST_P(FusionAlgebra, DrawsAtHomesGiveTheMeansOfStaysAndOfAMover) {
+  constexpr int count = 4000;
+  // A home, a monitor, and one who moves from that home to another.
+  constexpr std::array<std::array<int, 3>, 4> stays{{{20, 0, 6}, {1, 0, 6}, {20, 0, 2}, {21, 2, 4}}};
+  std::vector<Spell> spells;
+  std::vector<Point> points;
+  std::vector<Index> offsets;
+  for (const auto& [place, first, steps] : stays) {
+    Reading row{.place = test::place_number(place), .cell = {first, place % 2, place % 3}, .features = {NAN, NAN}};
+    spells.push_back({row, steps});
+    offsets.push_back(std::ssize(points) - first);
+    for (; row.cell.step < first + steps; ++row.cell.step) points.push_back(point_at(row, place));
+  }
+  const auto [means, covariance] = dense_posterior(points);
+  Matrix draws = Matrix::Constant(means.size(), count, NAN);
+  draw_points(fitted, small.problem, spells, count, 3,
+              [&](std::size_t spell, int draw, int step, std::span<const float> drawn) {
+                for (const float value : drawn)
+                  draws(offsets[spell] + step++, draw) = (value - design.centre) / design.sd;
+              });
+  draws.colwise() -= means;
+  const Vector sds = covariance.diagonal().cwiseSqrt();
+  const Matrix found = spatial::product(draws, draws.transpose()) / count;
+  EXPECT_LT((found - covariance).cwiseQuotient(sds.lazyProduct(sds.transpose())).cwiseAbs().maxCoeff(), 0.1);
+  for (const Index first : {0, 12}) {
+    const double sd = std::sqrt(covariance.block(first, first, 6, 6).mean());
+    EXPECT_NEAR(draws.middleRows(first, 6).mean(), 0, 4 * sd / std::sqrt(count));
+    EXPECT_NEAR(std::sqrt(found.block(first, first, 6, 6).mean()) / sd, 1, 0.04);
+    EXPECT_LT(sds.segment(first, 6).norm() / 6, 0.8 * sd) << "so that independent days would fail";
+  }
+}
+
+TEST_P(FusionAlgebra, AReadingIsForecastFromAllTheOthers) {
+  if (GetParam().same_step != 40) GTEST_SKIP() << "small sets give these only roughly";
+  const std::vector<Reading>& rows = small.problem.readings.rows;
+  const std::vector<Forecast> forecasts = forecast_left_out(fitted, rows);
+  Matrix precision = readings_covariance(values, prior.sd, readings);
+  spatial::require_cholesky(precision);
+  spatial::invert(precision);
+  const Vector weights = spatial::product(precision, design.z - design.x.transpose() * prior.mean);
+  for (std::size_t k = 0; k < rows.size(); ++k) {
+    const Index row = std::ranges::find(design.network.values, rows[k].value) - design.network.values.begin();
+    ASSERT_EQ(forecasts[k].law.has_value(), rows[k].place != test::place_number(1)) << "a twin gives it away";
+    if (const auto& law = forecasts[k].law) {
+      EXPECT_NEAR(standardised(law->centre), design.z[row] - weights[row] / precision(row, row), 2e-3);
+      expect_sd(law->spread / design.sd, 1 / std::sqrt(precision(row, row)));
+    }
+  }
+}
+
 }  // namespace
 }  // namespace aerofuse::models::fusion
