@@ -108,6 +108,7 @@ std::string readings_csv(const Problem& problem) {
   const bool ends =
       std::ranges::any_of(readings.rows, [](const Reading& reading) { return reading.period.days() > 1; });
   CsvWriter csv;
+  csv.reserve(128 * problem.readings.rows.size());
   csv.text("site").text("lon").text("lat").text("date").text("value");
   const bool several = readings.quantities.size() > 1;
   if (problem.has_proxy()) csv.text("proxy");
@@ -130,7 +131,7 @@ std::string readings_csv(const Problem& problem) {
     for (std::size_t k = readings.quantities.size(); k < readings.features.size(); ++k) csv.number(reading.features[k]);
     csv.end_row();
   }
-  return csv.str();
+  return std::move(csv).str();
 }
 
 }  // namespace aerofuse::io

@@ -21,7 +21,10 @@ class CsvWriter {
   CsvWriter& plain(std::string_view value);
   void end_row();
 
-  [[nodiscard]] const std::string& str() const { return out_; }
+  /// Room for a large table, so that it is not copied as it grows.
+  void reserve(std::size_t bytes) { out_.reserve(bytes); }
+  [[nodiscard]] const std::string& str() const& { return out_; }
+  [[nodiscard]] std::string str() && { return std::move(out_); }
 
  private:
   std::string out_;
