@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from conftest import ATLANTA, CONUS, DATA, PROGRAM, ROOT, run
+from conftest import ATLANTA, CONUS, PROGRAM, ROOT, run
+from shapely import box
 
 
 @pytest.fixture(scope="module")
@@ -68,12 +69,16 @@ def test_the_manuals_commands_run(tmp_path):
 def test_the_way_from_epas_downloads_to_a_county_table(tmp_path):
     (tmp_path / "cmaq.nc").symlink_to(CONUS[1])
     (tmp_path / "daily_88101.zip").symlink_to(CONUS[-1])
-    (tmp_path / "counties.zip").symlink_to(next(DATA.rglob("cb_*county*.zip")))
+    corners = [(x / 2, y / 2) for x in range(-230, -160) for y in range(62, 92)]
+    squares = [f'{k:05},County,"{box(x, y, x + 0.5, y + 0.5).wkt}"' for k, (x, y) in enumerate(corners)]
+    (tmp_path / "squares.csv").write_text("\n".join(["GEOID,NAME,WKT", *squares]))
+    run("ogr2ogr", "-a_srs", "EPSG:4269", "-select", "GEOID,NAME", "counties.shp.zip", "squares.csv", cwd=tmp_path)
+    (tmp_path / "counties.shp.zip").rename(tmp_path / "counties.zip")
     environment = os.environ | {"PATH": f"{PROGRAM.parent}:{os.environ['PATH']}"}
     for text in re.findall(r"^```console\n(.*?)^```", (ROOT / "docs/epa.md").read_text(), re.S | re.M):
         run(*RUNNERS["sh"], text, cwd=tmp_path, env=environment)
     counties = pd.read_csv(tmp_path / "counties.csv", dtype={"region_id": str}).dropna(subset="mean")
-    assert len(counties) > 3000 and counties.region_id.is_unique
+    assert len(counties) == len(corners) and counties.region_id.is_unique
     assert (counties.highest_mean >= counties["mean"] - 0.05).all()
     assert (tmp_path / "counties.csv.html").stat().st_size < 20e6
 

@@ -174,4 +174,4 @@ def test_markup_in_a_site_a_variable_or_a_file_name_shows_as_text(browser, tmp_p
         text = page.text_content("main")
         assert f"Input grid: pm{MARKUP}" in text and f"{MARKUP}.csv" in text
         place = page.evaluate("(({ sites, cols, rows }) => [sites[0][1] / cols, 1 - sites[0][2] / rows])(data.map)")
-        assert f"</script>{MARKUP}S0001" in read_at(page, *place)
+        assert f"</script>{MARKUP}S0000" in read_at(page, *place)

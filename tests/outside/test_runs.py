@@ -134,6 +134,9 @@ def test_the_scores_follow_from_the_predictions(validation):
             "r2": 1 - (errors**2).mean() / rows["value"].var(ddof=0),
             "coverage": covered.astype(float).mean(),
             "interval_length": (rows["upper"] - rows["lower"]).mean(),
+            "nmb": errors.sum() / rows["value"].sum(),
+            "nme": errors.abs().sum() / rows["value"].sum(),
+            "fb": (2 * errors / (rows["mean"] + rows["value"])).mean(),
         }
         assert scores.loc[method].to_dict() == pytest.approx(expected, rel=1e-4, nan_ok=True), method
 

@@ -90,7 +90,7 @@ function layersToShow(data, layers, noun) {
   return [
     { title: "Estimate", periodTitle: "Mean estimate", ...layers.mean, scale: "amount", sitesAsValues: true },
     uncertain && { tab: "Uncertainty", title: "Standard deviation", periodTitle: `Standard deviation of one ${noun}, on average`, ...layers.sd, scale: "spread" },
-    bias && { tab: "Bias", ...bias, scale: "signed" },
+    bias && { tab: layers.bias_mean ? bias.title : "Bias", ...bias, scale: "signed" },
     uncertain && { tab: "Chance of exceeding", scale: "chance", ends: [0, 1], asPercent: true, byThreshold: true },
     usesProxy(data) && { title: `Input grid: ${record.variable}`, ...layers.proxy, scale: "amount", sitesAsValues: isComparable(layers) },
     ...labels.maps.filter(({ variable, hiddenIfZero }) => layers[variable] && (!hiddenIfZero || layers[variable].period.values.some(Boolean)))

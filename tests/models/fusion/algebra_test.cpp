@@ -166,7 +166,7 @@ TEST_P(FusionAlgebra, DrawsAtHomesGiveTheMeansOfStaysAndOfAMover) {
 }
 
 TEST_P(FusionAlgebra, AReadingIsForecastFromAllTheOthers) {
-  if (GetParam().same_step != 40) GTEST_SKIP() << "small sets give these only roughly";
+  if (GetParam().same_step != 40) GTEST_SKIP() << "it is exact with full sets alone";
   const std::vector<Reading>& rows = small.problem.readings.rows;
   const std::vector<Forecast> forecasts = forecast_left_out(fitted, rows);
   Matrix precision = readings_covariance(values, prior.sd, readings);

@@ -37,7 +37,7 @@ class Attainment : public testing::Test {
 
   void store(const std::string& units) {
     run = std::make_unique<io::MemoryStore>();
-    const Geometry geometry{.rows = 1, .cols = 2};
+    const Geometry geometry{.rows = 1, .cols = 2, .centres = {{0, 0}, {1, 0}}};
     run->add_text(io::record_name, "model = \"gridded\"\n");
     const auto surface = run->add_maps(io::surface_name, {geometry, timeline, {{"mean", "", units}}});
     const auto file = run->add_maps(io::draws_name, {geometry, timeline, {{"concentration", "", units}}, {}, draws});
