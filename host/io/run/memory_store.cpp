@@ -42,7 +42,7 @@ class View final : public StoredMaps {
   const MemoryStore::Maps& maps_;
 };
 
-class Saver final : public Archive {
+class MapSaver final : public Archive {
  public:
   [[nodiscard]] bool restoring() const override { return false; }
   void transfer(std::span<std::byte> bytes) override {
@@ -52,9 +52,9 @@ class Saver final : public Archive {
   std::string saved;
 };
 
-class Restorer final : public Archive {
+class MapRestorer final : public Archive {
  public:
-  explicit Restorer(std::string_view saved) : left_(saved) {}
+  explicit MapRestorer(std::string_view saved) : left_(saved) {}
   [[nodiscard]] bool restoring() const override { return true; }
   void transfer(std::span<std::byte> bytes) override {
     if (bytes.size() > left_.size()) fail("a state in memory ends too early");
@@ -79,7 +79,7 @@ std::unique_ptr<MapSink> MemoryStore::add_maps(std::string_view name, const MapL
 }
 
 void MemoryStore::add_state(std::string_view name, const std::function<void(Archive&)>& describe) {
-  Saver saver;
+  MapSaver saver;
   describe(saver);
   add_text(name, std::move(saver.saved));
 }
@@ -105,7 +105,7 @@ std::unique_ptr<StoredMaps> MemoryStore::maps(std::string_view name) const {
 }
 
 void MemoryStore::restore(std::string_view name, const std::function<void(Archive&)>& describe) const {
-  Restorer restorer(bytes_.at(std::string(name)));
+  MapRestorer restorer(bytes_.at(std::string(name)));
   describe(restorer);
 }
 
