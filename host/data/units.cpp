@@ -12,6 +12,7 @@
 #include <regex>
 
 #include "core/error.hpp"
+#include "core/installation.hpp"
 #include "core/text.hpp"
 
 namespace aerofuse {
@@ -70,7 +71,8 @@ class Library {
   Unit parse(const std::string& text) {
     if (!system_) {
       ut_set_error_message_handler(ut_ignore);
-      system_ = ut_read_xml(nullptr);
+      const std::filesystem::path table = bundled_data("udunits/udunits2.xml");
+      system_ = ut_read_xml(table.empty() ? nullptr : table.c_str());
       if (system_ == nullptr) fail("UDUNITS cannot read its table of units. Install it, or set UDUNITS2_XML_PATH.");
     }
     static const std::regex plain(R"([-+*/.() \w]+)");

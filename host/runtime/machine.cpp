@@ -11,6 +11,7 @@
 #include "backend/module.hpp"
 #include "backend/splines.hpp"
 #include "core/error.hpp"
+#include "core/installation.hpp"
 #include "core/memory.hpp"
 #include "core/parallel.hpp"
 #include "core/text.hpp"
@@ -21,16 +22,16 @@ namespace {
 
 namespace fs = std::filesystem;
 
-/// Beside the program in a build, and in aerofuse/ beside the library once it is installed.
+/// Beside the program in a build, in aerofuse/ beside the library once it is installed, or beside Python's module.
 fs::path module_path() {
   if (const char* chosen = std::getenv("AEROFUSE_CUDA_MODULE")) return fs::absolute(chosen);
   constexpr const char* name = "libaerofuse_cuda.so";
   std::error_code error;
   const fs::path program = fs::read_symlink("/proc/self/exe", error).parent_path();
-  Dl_info library{};
+
   std::vector<fs::path> folders{program, program.parent_path() / AEROFUSE_LIBRARY_FOLDER / "aerofuse"};
-  if (dladdr(name, &library) != 0 && fs::path(library.dli_fname).is_absolute())
-    folders.push_back(fs::path(library.dli_fname).parent_path() / "aerofuse");
+  if (const fs::path library = library_folder(); !library.empty())
+    folders.insert(folders.end(), {library / "aerofuse", library});
   const auto found =
       std::ranges::find_if(folders, [&](const fs::path& folder) { return fs::exists(folder / name, error); });
   return (found == folders.end() ? program : *found) / name;
@@ -76,8 +77,10 @@ std::unique_ptr<backend::Backend> choose_backend(const std::string& wanted,
 CudaProbe probe_cuda(const std::vector<backend::Kernels>& kernels) {
   const fs::path path = module_path();
   if (!fs::exists(path))
-    return {nullptr, fmt::format("there is no CUDA module at {}; it is built where the CUDA toolkit is installed",
-                                 path.string())};
+    return {nullptr,
+            fmt::format(
+                "there is no CUDA module at {}; `scripts/build release` builds it where the CUDA toolkit is installed",
+                path.string())};
   // Never closed: the back end's code must outlive all that it makes.
   void* module = dlopen(path.c_str(), RTLD_NOW | RTLD_LOCAL);
   void* entry = module != nullptr ? dlsym(module, "aerofuse_make_backend") : nullptr;

@@ -8,27 +8,20 @@
 #include "core/operation.hpp"
 #include "core/text.hpp"
 #include "spatial/neighbours.hpp"
+#include "spatial/proj_context.hpp"
 
 namespace aerofuse::spatial {
-namespace {
 
-struct Destroy {
-  void operator()(PJ* object) const { proj_destroy(object); }
-};
-using Object = std::unique_ptr<PJ, Destroy>;
-
-}  // namespace
+using Object = std::unique_ptr<PJ, ProjDestroyer>;
 
 struct Crs::Handles {
-  std::unique_ptr<PJ_CONTEXT, decltype(&proj_context_destroy)> context{proj_context_create(), proj_context_destroy};
+  ProjContext context = make_proj_context();
   Object system;
   Object operation;
 };
 
 Crs::Crs(const std::string& definition) : handles_(std::make_shared<Handles>()) {
   PJ_CONTEXT* context = handles_->context.get();
-  proj_log_level(context, PJ_LOG_NONE);
-  proj_context_set_enable_network(context, 0);
   std::string text = to_integer(definition) ? "EPSG:" + definition : definition;
   if (text.starts_with('+') && !mentions(text, "type=crs")) text += " +type=crs";
   // PROJ would take a bare word for the first name that holds it.

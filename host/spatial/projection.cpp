@@ -9,6 +9,7 @@
 #include "core/error.hpp"
 #include "core/text.hpp"
 #include "spatial/neighbours.hpp"
+#include "spatial/proj_context.hpp"
 
 namespace aerofuse::spatial {
 namespace {
@@ -111,7 +112,7 @@ std::optional<GridMapping> mapping_like(const std::string& definition) {
 }
 
 struct Projection::Handles {
-  std::unique_ptr<PJ_CONTEXT, decltype(&proj_context_destroy)> context{proj_context_create(), proj_context_destroy};
+  ProjContext context = make_proj_context();
   std::unique_ptr<PJ, decltype(&proj_destroy)> operation{nullptr, proj_destroy};
 };
 
@@ -123,8 +124,6 @@ Projection::Projection(const GridMapping& mapping) {
   if (mapping.name == "latitude_longitude") return;
   const std::string definition = definition_of(mapping);
   handles_ = std::make_shared<Handles>();
-  proj_log_level(handles_->context.get(), PJ_LOG_NONE);
-  proj_context_set_enable_network(handles_->context.get(), 0);
   handles_->operation.reset(proj_create(handles_->context.get(), definition.c_str()));
   if (!handles_->operation) refuse("its projection, {}, is not valid. Check the attributes that give it", definition);
 }
