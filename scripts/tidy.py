@@ -7,6 +7,7 @@ A file is checked again only when it, a header that it includes, its flags or th
 import hashlib
 import json
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -17,6 +18,7 @@ from pathlib import Path
 TIDY = "clang-tidy-22"
 ROOT = Path(__file__).resolve().parent.parent
 PASSED = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "aerofuse" / "tidy"
+TRANSLATED_PTX = "translated.cpp"
 UNCHANGED_COPY = ROOT / "benchmarks" / "scalar_sweep.cpp"
 
 
@@ -30,6 +32,17 @@ def compile_flags(command: str, source: Path) -> list[str]:
     del words[words.index("-o") : words.index("-o") + 2]
     # Clang does not know GCC's passes.
     return [word for word in words if word not in ("-c", "-Werror", str(source)) and not word.startswith("-fno-tree-")]
+
+
+def files_of(source: Path) -> list[Path]:
+    """Those that a unit joins, or else the file itself. Each is checked alone, so each must name its own headers."""
+    if source.parent.name != "Unity":
+        return (
+            [source]
+            if source.is_relative_to(ROOT) and source != UNCHANGED_COPY and source.name != TRANSLATED_PTX
+            else []
+        )
+    return [Path(name) for name in re.findall(r'#include "(.*)"', source.read_text())]
 
 
 def fingerprint(source: Path, flags: list[str], version: str) -> str:
@@ -56,9 +69,10 @@ def main(build: Path) -> int:
     version = subprocess.run([TIDY, "--version"], check=True, capture_output=True, text=True).stdout.split("\n")[0]
     # The .cu files are checked as the emulator compiles them.
     sources = {
-        Path(entry["file"]): compile_flags(entry["command"], Path(entry["file"]))
+        file: compile_flags(entry["command"], Path(entry["file"]))
         for entry in json.loads((build / "compile_commands.json").read_text())
-        if "nvcc" not in entry["command"].split()[0] and Path(entry["file"]) != UNCHANGED_COPY
+        if "nvcc" not in entry["command"].split()[0]
+        for file in files_of(Path(entry["file"]))
     }
     with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
         reports = [
