@@ -129,10 +129,10 @@ void call(const std::string& name, const std::vector<nb::bytes>& operands, const
   const auto command = std::ranges::find(all, name, &cli::Command::name);
   if (command == all.end() || (command->operand == cli::Operand::folder && operands.size() != 1))
     fail("there is no command {} with {}", name, count_of(operands.size(), "operand"));
-  cli::Words words = words_of(*command, keywords);
-  words.call.operands = strings_of(operands);
   Relay relay(listener);
   try {
+    cli::Words words = words_of(*command, keywords);
+    words.call.operands = strings_of(operands);
     const nb::gil_scoped_release released;
     Operation operation(relay);
     command->run(cli::understand(*command, std::move(words)), operation);

@@ -173,7 +173,7 @@ def kernels_in(text: str) -> Iterator[str]:
     for name, parameters, body in re.findall(r"\.entry (\w+)\((.*?)\)[^{]*\{(.*?)^\}", text, re.DOTALL | re.MULTILINE):
         if "EmptyKernel" in name:  # CUB's own, which it never launches
             continue
-        sizes = []
+        sizes: list[str] = []
         yield f"void {name}(const uint64_t* arguments, Tally& tally) {{"
         for bits, parameter, count in re.findall(r"\.[a-z](\d+)[^,]*? (\w+_param_\d+)(?:\[(\d+)\])?", parameters):
             yield f"const uint64_t {parameter} = arguments[{len(sizes)}];"

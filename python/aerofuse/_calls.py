@@ -87,7 +87,7 @@ def call(command: str, operand: object, keywords: Mapping[str, object], inputs: 
     """Objects among the keywords become files in `inputs`. `lasting` says that the results are in the user's folder."""
     names: dict[str, str] = {}
     made: list[Path] = []
-    listener = Listener(bool(keywords.get("quiet")), names)
+    listener = Listener(bool(keywords.get("quiet")), names, str(inputs))
 
     def file_of(keyword: str, value: object, label: str) -> str:
         if isinstance(value, str | os.PathLike):

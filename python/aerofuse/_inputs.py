@@ -60,8 +60,17 @@ def as_dataset(grid: xr.DataArray | xr.Dataset, keyword: str) -> xr.Dataset:
         if variable.dtype.kind == "M" and "units" in variable.encoding:
             # The zone that the units name is kept, and a float holds any time in them.
             variable.encoding["dtype"] = "float64"
+    restore_grid_mapping(dataset)
     dataset.attrs = {key: kept for key, value in dataset.attrs.items() if (kept := attribute(value)) is not None}
     return dataset
+
+
+def restore_grid_mapping(dataset: xr.Dataset) -> None:
+    """Arithmetic keeps the coordinate that holds the projection, and drops the variable's link to it."""
+    mappings = [name for name, held in dataset.coords.items() if {"grid_mapping_name", "crs_wkt"} & held.attrs.keys()]
+    for variable in dataset.data_vars.values():
+        if len(mappings) == 1 and "grid_mapping" not in variable.attrs:
+            variable.encoding.setdefault("grid_mapping", mappings[0])
 
 
 def attribute(value: object) -> object:
@@ -126,7 +135,7 @@ def plain_column(column: "pd.Series[Any]", keyword: str) -> "pd.Series[Any]":
     if isinstance(column.dtype, pd.PeriodDtype) and column.dtype != pd.PeriodDtype("D"):
         raise InputError(f"{keyword} has periods that are not days. Give their first and last days, as date and end.")
     if column.dtype.kind == "M" and are_dates(column):
-        return column.dt.strftime("%Y-%m-%d")
+        column = column.dt.strftime("%Y-%m-%d")
     return column
 
 

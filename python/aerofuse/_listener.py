@@ -28,11 +28,13 @@ def levels_to_the_caller() -> int:
 
 
 class Listener:
-    """`names` says what to call, in messages, each file that the user never named."""
+    """`names` says what to call, in messages, each file that the user never named. Notes of other files in
+    `passing`, a folder that may not outlast the call, are left out."""
 
-    def __init__(self, quiet: bool, names: Mapping[str, str]) -> None:
+    def __init__(self, quiet: bool, names: Mapping[str, str], passing: str) -> None:
         self._quiet = quiet
         self._names = names
+        self._passing = passing
         self._notebook = in_notebook()
         self._stream = sys.stdout if self._notebook else sys.stderr
         self._terminal = self._stream is not None and self._stream.isatty()
@@ -42,7 +44,7 @@ class Listener:
         self.last_words = ""
 
     def note(self, text: str) -> None:
-        if not self._quiet:
+        if not self._quiet and self._passing not in self._plain(text):
             self._clear_bar()
             self._write(self._plain(text) + "\n")
 

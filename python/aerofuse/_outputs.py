@@ -23,9 +23,7 @@ def unguarded(text: "pd.Series[str]") -> "pd.Series[str]":
 def read_table(path: Path, text: Collection[str] = ()) -> pd.DataFrame:
     """Only an empty cell is missing, so a site may be called NA or 007."""
     kinds = dict.fromkeys((*TEXT, *DATES, *text), str)
-    table = pd.read_csv(
-        path, dtype=kinds, keep_default_na=False, na_values=[""], float_precision="round_trip", low_memory=False
-    )
+    table = pd.read_csv(path, dtype=kinds, keep_default_na=False, na_values=[""], low_memory=False)
     table.columns = pd.Index(unguarded(pd.Series(table.columns)).array)
     for name in table.columns:
         if pd.api.types.is_string_dtype(table[name].dropna()):

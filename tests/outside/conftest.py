@@ -4,6 +4,7 @@ import io
 import json
 import os
 import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -12,6 +13,9 @@ import pytest
 ROOT = Path(__file__).resolve().parents[2]
 PROGRAM = ROOT / "build" / "aerofuse"
 DATA = Path(os.environ["AEROFUSE_DATA"]).resolve()
+PACKAGE = ROOT / "build" / "python"
+sys.path.insert(0, str(PACKAGE))
+WITH_PACKAGE = os.environ | {"PYTHONPATH": str(PACKAGE), "RETICULATE_PYTHON": sys.executable, "MPLBACKEND": "agg"}
 ATLANTA = [
     *("--grid", DATA / "atlanta/cmaq_2004-06.nc", "--variable", "PM25_TOT"),
     *("--monitors", DATA / "atlanta/monitors_2004-06.csv"),

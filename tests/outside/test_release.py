@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from conftest import ATLANTA, CONUS, PROGRAM, ROOT, run
+from conftest import ATLANTA, CONUS, PROGRAM, ROOT, WITH_PACKAGE, run
 from shapely import box
 
 
@@ -57,7 +57,7 @@ RUNNERS = {"sh": ["bash", "-euc"], "python": [sys.executable, "-c"], "r": ["Rscr
 
 def test_the_manuals_commands_run(tmp_path):
     """Blocks fenced as sh, python or r need only the demo. Those that need the user's own files are indented."""
-    environment = os.environ | {"PATH": f"{PROGRAM.parent}:{os.environ['PATH']}"}
+    environment = WITH_PACKAGE | {"PATH": f"{PROGRAM.parent}:{os.environ['PATH']}"}
     blocks = [
         found for page in PAGES for found in re.findall(r"^```(sh|python|r)\n(.*?)^```", page.read_text(), re.S | re.M)
     ]

@@ -15,7 +15,7 @@ function runVerdict({ record, labels, sensitivity, map, traces }) {
   if (sampled) {
     headline = run.converged ? "The fit converged." : "The fit has not converged. Do not rely on it yet.";
     detail = `${plural(record.chains, "chain")} of ${plural(run.draws, "draw")}. ` + (Number.isFinite(run.least_ess)
-      ? `The largest R-hat is ${run.largest_r_hat.toFixed(3)}${limit} and the least effective sample size ${Math.round(run.least_ess)}.`
+      ? `The largest R-hat is ${run.largest_r_hat.toFixed(4)}${limit} and the least effective sample size ${Math.round(run.least_ess)}.`
       : "They are too few, or too still, to judge.");
   }
   if (run.converged && traces.some((trace) => trace.r_hat > 1.05)) {

@@ -191,7 +191,7 @@ std::string verdict_text(const mcmc::Verdict& verdict, const mcmc::Run& run, con
   const std::string length =
       fmt::format("{} of {}", count_of(run.draws().chains(), "chain"), count_of(run.draws().count(), "draw"));
   const std::string figures = fmt::format(
-      "the largest R-hat is {:.3f}, among {}, where the limit is {}, and the least effective sample size {:.0f}",
+      "the largest R-hat is {:.4f}, among {}, where the limit is {}, and the least effective sample size {:.0f}",
       verdict.largest_r_hat, verdict.of_largest.role == mcmc::Role::parameter ? "the parameters" : "the predictions",
       verdict.of_largest.r_hat, verdict.least_ess);
   if (verdict.converged) return fmt::format("Converged, with {}: {}.", length, figures);
