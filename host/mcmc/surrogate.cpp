@@ -20,20 +20,23 @@ double robust_sd(Vector values) {
   return (values[values.size() * 9 / 10] - values[values.size() / 10]) / 2.56;
 }
 
-/// A constant, the scores, and the lower triangle of their products, by rows.
-Vector quadratic_terms(const Vector& scores) {
-  Vector terms((scores.size() + 1) * (scores.size() + 2) / 2);
+/// A constant, the scores, the lower triangle of their products, and how far each coordinate is into either tail.
+Vector correcting_terms(const Vector& scores, const Vector& standard) {
+  const Index size = scores.size();
+  Vector terms((size + 1) * (size + 2) / 2 + 2 * size);
   terms[0] = 1;
-  terms.segment(1, scores.size()) = scores;
-  for (Index i = 0, next = 1 + scores.size(); i < scores.size(); next += ++i)
-    terms.segment(next, i + 1) = scores[i] * scores.head(i + 1);
+  terms.segment(1, size) = scores;
+  for (Index i = 0, next = 1 + size; i < size; next += ++i) terms.segment(next, i + 1) = scores[i] * scores.head(i + 1);
+  terms.tail(2 * size) << 4 * (standard.array() - 1.5).max(0).min(4), 4 * (-standard.array() - 1.5).max(0).min(4);
   return terms;
 }
 
 }  // namespace
 
 Surrogate::Surrogate(const Peak& peak, const Sketcher& sketch, const Vector& counts, int steps)
-    : correction_(0 * quadratic_terms(peak.position)),
+    : middle_(peak.position),
+      spread_(peak.covariance.diagonal().cwiseSqrt()),
+      correction_(0 * correcting_terms(middle_, middle_)),
       proposal_(peak.position, peak.covariance, 8, 0.7),
       steps_(steps) {
   const Index size = peak.position.size();
@@ -73,6 +76,8 @@ void Surrogate::whiten_scores(const Matrix& covariance) {
                spatial::cross_product(system.vectors, to_scores_);
 }
 
+Vector Surrogate::standardised(const Vector& position) const { return (position - middle_).cwiseQuotient(spread_); }
+
 Surrogate::Point Surrogate::point_at(Vector position, const Sketcher& sketch) const {
   const Sketch known = sketch(position);
   Vector offsets(origin_.size());
@@ -86,8 +91,8 @@ Surrogate::Point Surrogate::point_at(Vector position, const Sketcher& sketch) co
   Vector falling(weights_.size());
   falling << -16 * ((scores.array().square() / 16 + 1).sqrt() - 1), (1 - tilt) * (1 - ratios) - logs,
       (1 + tilt) * (1 - ratios) - logs;
-  const double height =
-      known.log_prior + falling.dot(weights_) + std::clamp(quadratic_terms(scores).dot(correction_), -bound_, bound_);
+  const double correction = correcting_terms(scores, standardised(position)).dot(correction_);
+  const double height = known.log_prior + falling.dot(weights_) + std::clamp(correction, -bound_, bound_);
   return {std::move(position), known.log_prior, std::move(falling), std::move(scores),
           std::isnan(height) ? -HUGE_VAL : height};
 }
@@ -127,7 +132,7 @@ void Surrogate::fit(const std::vector<Point>& points) {
     trust[k] = 1 / (1 + std::max(top - points[k].height - 10, 0.0) / 3);
     left[k] = trust[k] * (points[k].height - top - points[k].log_prior);
     falling.row(k) = trust[k] * points[k].falling;
-    terms.row(k) = trust[k] * quadratic_terms(points[k].scores);
+    terms.row(k) = trust[k] * correcting_terms(points[k].scores, standardised(points[k].position));
   }
   const Vector level = trust.normalized();
   left -= level * level.dot(left);
@@ -168,10 +173,23 @@ Matrix Surrogate::explore(const Sketcher& sketch, Random& random) const {
   const Index size = to_scores_.rows();
   Matrix positions(size, 6 * size);
   Point point = point_at(centre_, sketch);
-  for (Index k = 0; k < positions.cols(); ++k) {
+  for (Index k = 0; k < 4 * size; ++k) {
     pulse();
-    wander(point, sketch, 2 * k < positions.cols() ? 0.9 : 0.5, steps_ / 2, random);
+    wander(point, sketch, k < 3 * size ? 0.9 : 0.5, steps_ / 2, random);
     positions.col(k) = point.position;
+  }
+  // The likeness would never go by itself where it is much too low, and a chain would stick there.
+  for (Index k = 0; k < 2 * size; ++k) {
+    pulse();
+    const double goal = (k % 2 == 0 ? 1 : -1) * (2.5 + 2.5 * random.uniform());
+    const Sketcher tethered = [&](const Vector& position) {
+      Sketch known = sketch(position);
+      known.log_prior -= 2 * std::pow(standardised(position)[k / 2] - goal, 2);
+      return known;
+    };
+    point = point_at(centre_, tethered);
+    wander(point, tethered, 0.9, steps_ / 2, random);
+    positions.col(4 * size + k) = point.position;
   }
   return positions;
 }
@@ -192,6 +210,8 @@ void Surrogate::train(const LogDensities& log_densities, const Sketcher& sketch,
     }
     if (points.empty()) return;
     centre_on(std::ranges::max_element(points, {}, &Point::height)->position, sketch);
+    middle_ = visited.rowwise().mean();
+    spread_ = ((visited.colwise() - middle_).rowwise().norm() / std::sqrt(visited.cols())).cwiseMax(1e-9);
     for (auto column : visited.colwise()) column = point_at(column, sketch).scores;
     visited.colwise() -= Vector(visited.rowwise().mean());
     whiten_scores(spatial::product(visited, visited.transpose()) / visited.cols());
@@ -207,7 +227,7 @@ void Surrogate::train(const LogDensities& log_densities, const Sketcher& sketch,
 }
 
 void Surrogate::archive(Archive& archive) {
-  archive(centre_, origin_, guessed_weights_, weights_, correction_, bound_, proposal_, steps_);
+  archive(centre_, origin_, middle_, spread_, guessed_weights_, weights_, correction_, bound_, proposal_, steps_);
   to_scores_.resize(centre_.size(), origin_.size());
   archive.values(to_scores_.data(), to_scores_.size());
 }

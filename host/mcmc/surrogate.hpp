@@ -21,7 +21,8 @@ struct Sketch {
 using Sketcher = std::function<Sketch(const Eigen::VectorXd& position)>;
 
 /// The prior, times the likelihoods of the contrasts, times a bounded correction. The correction is a quadratic in the
-/// scores: the changes of position that would have the same effects, if those were linear in it.
+/// scores: the changes of position that would have the same effects, if those were linear in it. It has a slope in
+/// each tail of each coordinate too.
 class Surrogate {
  public:
   Surrogate() = default;
@@ -47,8 +48,9 @@ class Surrogate {
   void whiten_scores(const Eigen::MatrixXd& covariance);
   /// Returns the draws from which it learned.
   Eigen::MatrixXd learn_proposal(const Sketcher& sketch, Random& random);
-  /// Draws to evaluate. The later half are much too wide, so that the fit holds in the tails and finds the arms.
+  /// Draws to evaluate. The later half are much too wide, or tethered far out along one coordinate.
   Eigen::MatrixXd explore(const Sketcher& sketch, Random& random) const;
+  [[nodiscard]] Eigen::VectorXd standardised(const Eigen::VectorXd& position) const;
   [[nodiscard]] Point point_at(Eigen::VectorXd position, const Sketcher& sketch) const;
   /// On the likeness raised to `power`. Returns the share of the steps that were taken.
   double wander(Point& point, const Sketcher& sketch, double power, int steps, Random& random) const;
@@ -58,6 +60,8 @@ class Surrogate {
   Eigen::VectorXd centre_;  ///< the highest point so far
   Eigen::VectorXd origin_;  ///< its effects, and then its natural coordinates
   Eigen::MatrixXd to_scores_;
+  Eigen::VectorXd middle_;  ///< the mean of the likeness
+  Eigen::VectorXd spread_;  ///< and its standard deviations
   Eigen::VectorXd guessed_weights_;
   Eigen::VectorXd weights_;     ///< of `falling`; none is negative, so there are no false heights far from the fit
   Eigen::VectorXd correction_;  ///< the quadratic's coefficients

@@ -17,7 +17,7 @@ struct Chain {
 enum class Move : std::uint8_t {
   daily,   ///< the daily slots, from a t
   site,    ///< the site slots, from a t
-  guided,  ///< as `daily`, but by many steps on a surrogate
+  guided,  ///< all the slots, by many steps on a surrogate
 };
 
 class Walk {
