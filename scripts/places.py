@@ -13,6 +13,7 @@ from pathlib import Path
 SOURCE = "/usr/share/magics/10m/ne_10m_populated_places_simple.shp"
 TARGET = Path(__file__).resolve().parent.parent / "host/report/assets/places.txt"
 LEAST_PEOPLE = 20_000
+MISSPELT = {"Shenyeng": "Shenyang"}
 
 
 def main(source: str) -> None:
@@ -22,7 +23,8 @@ def main(source: str) -> None:
     for town in sorted(towns, key=lambda town: -town["properties"]["pop_max"]):
         lon, lat = town["geometry"]["coordinates"]
         if town["properties"]["pop_max"] >= LEAST_PEOPLE:
-            rows.append(f"{round(100 * lon)} {round(100 * lat)} {town['properties']['nameascii']}")
+            name = town["properties"]["nameascii"]
+            rows.append(f"{round(100 * lon)} {round(100 * lat)} {MISSPELT.get(name, name)}")
     TARGET.write_text("\n".join(rows) + "\n")
 
 

@@ -32,8 +32,7 @@ std::string describe_proxy(const Workbench& bench, const Priors& priors, const V
   const double percent = -100 * std::expm1(-gain / static_cast<double>(bench.design.z.size()));
   if (percent < 0.5)
     return "The grid, or proxy, adds next to nothing where the monitors are: predictions from the other readings are "
-           "as "
-           "good without it. Far from any monitor it may still shape the map.";
+           "as good without it. Far from any monitor it may still shape the map.";
   return fmt::format(
       "The grid, or proxy, narrows the error of predicting a reading from the others by about {:.0f}%. That "
       "is where the monitors are; far from them it counts for more.",
@@ -41,20 +40,23 @@ std::string describe_proxy(const Workbench& bench, const Priors& priors, const V
 }
 
 std::string describe_reach(const Structure& structure, const Values& values, const std::string& step) {
-  const auto field = [&](Slot sd, Slot range, Slot rho) {
-    const double total =
-        squared(values[long_sd]) + squared(values[short_sd]) + squared(values[own_sd]) + squared(values[noise_sd]);
-    return fmt::format("{:.0f}% of it is half gone at {:.0f} km{}", 100 * squared(values[sd]) / total,
-                       std::max(std::log(2) * values[range], 1.0),
-                       structure.several_steps
-                           ? fmt::format(" or after {:.1f} {}s", std::log(0.5) / std::log(values[rho]), step)
-                           : "");
-  };
-  return fmt::format("What {} leave unexplained is shared by places nearby: {}; {}; and the rest is one site's alone.",
+  const double total =
+      squared(values[long_sd]) + squared(values[short_sd]) + squared(values[own_sd]) + squared(values[noise_sd]);
+  std::string parts;
+  for (const auto [sd, range, rho] : {std::array{long_sd, long_range, long_rho}, {short_sd, short_range, short_rho}}) {
+    const double percent = 100 * squared(values[sd]) / total;
+    if (percent < 1) continue;
+    parts += fmt::format("{:.0f}% is shared by places nearby, and is half gone at {:.0f} km{}; ", percent,
+                         std::max(std::log(2) * values[range], 1.0),
+                         structure.several_steps
+                             ? fmt::format(" or after {:.1f} {}s", std::log(0.5) / std::log(values[rho]), step)
+                             : "");
+  }
+  return fmt::format("Of what {} leave unexplained, {}{} is one site's alone.",
                      structure.several_steps
                          ? fmt::format("the regression, each place's usual level and each {}'s level", step)
                          : "the terms of the regression",
-                     field(long_sd, long_range, long_rho), field(short_sd, short_range, short_rho));
+                     parts, parts.empty() ? "nearly all" : "the rest");
 }
 
 }  // namespace

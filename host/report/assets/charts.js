@@ -14,7 +14,9 @@ const svg = (tag, attributes = {}, ...children) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
 const aside = (text) => html("p", { class: "aside" }, text);
-const list = (items) => html("ul", {}, items.map((item) => html("li", {}, item)));
+/** The program's messages put commands in backticks. */
+const withCode = (text) => text.split(/`(aerofuse [^`]*)`/).map((part, i) => (i % 2 ? html("code", {}, part) : part));
+const list = (items) => html("ul", {}, items.map((item) => html("li", {}, withCode(item))));
 const plural = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 const range = (count) => Array.from({ length: count }, (_, i) => i);
 const distinct = (values) => [...new Set(values)];

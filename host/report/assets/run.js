@@ -32,7 +32,7 @@ function runVerdict({ record, labels, sensitivity, map, traces }) {
       html("p", {}, `${used.toLocaleString("en")} of ${plural(run.rows, labels.bySpecies ? "value" : "row")} are used` +
         `${map && !labels.bySpecies ? `, from ${plural(map.sites.length, "site")}` : ""}. ${setAside.length ? "Set aside:" : "None is set aside."}`),
       setAside.length > 0 && list(setAside.map(([reason, count]) => `${count.toLocaleString("en")}: ${reason}`)),
-      run.notes.map((note) => html("p", {}, note))],
+      run.notes.map((note) => html("p", {}, withCode(note)))],
     "What to do next": list(next.filter(Boolean)),
   });
 }
