@@ -374,8 +374,8 @@ class CudaBackend final : public backend::Backend {
   [[nodiscard]] double bytes_needed(const LatticeSpec& spec) const override {
     const Shape shape = spec.shape;
     const int arrays = 2 + spec.covariates + spec.chains + spec.lanes * (backend::moment_count + 2);
-    const double per_lane =
-        static_cast<double>(sizeof(Surfaces) / sizeof(float) * table_size(spec) + partial_floats(spec));
+    const double per_lane = static_cast<double>(sizeof(Surfaces) * table_size(spec)) / sizeof(float) +
+                            static_cast<double>(partial_floats(spec));
     const double bases = 1.0 * shape.rows * shape.rows + 1.0 * shape.cols * shape.cols + 1.0 * shape.rows * shape.cols;
     return sizeof(float) * (static_cast<double>(shape.cells()) * arrays + per_lane * spec.lanes + bases);
   }

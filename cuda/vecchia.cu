@@ -220,7 +220,7 @@ __global__ void multiply_columns(std::size_t items, const ColumnPair* pairs, con
     const auto* down = reinterpret_cast<const double2*>(row + pair.row);
     const auto* across = reinterpret_cast<const double2*>(row + pair.col);
     const double2 halves[4] = {down[0], down[1], across[0], across[1]};  // NOLINT(modernize-avoid-c-arrays)
-    const auto value = [&](int i) { return i % 2 == 0 ? halves[i / 2].x : halves[i / 2].y; };
+    const auto value = [&](int i) { return i % 2 == 0 ? halves[i / 2].x : halves[i / 2].y; };  // NOLINT(*-c-arrays)
 #pragma unroll
     for (int n = 0; n < side * side; ++n) sums[n] += value(n / side) * value(side + n % side);
   }

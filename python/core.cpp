@@ -31,7 +31,7 @@ std::vector<std::string> strings_of(const std::vector<nb::bytes>& words) {
 }
 
 nb::str text_of(std::string_view text) {
-  return nb::steal<nb::str>(PyUnicode_DecodeUTF8(text.data(), std::ssize(text), "replace"));
+  return nb::steal<nb::str>(PyUnicode_DecodeUTF8(text.data(), static_cast<Py_ssize_t>(text.size()), "replace"));
 }
 
 /// Passes on what it hears to a Python object. What Python raises, as on Ctrl-C, stops the work and is kept for later.

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <ranges>
 #include <regex>
 
 #include "core/error.hpp"
@@ -77,9 +78,8 @@ class Raster final : public GridFile {
   }
 
   [[nodiscard]] std::vector<std::string> variables() const override {
-    std::vector<std::string> names;
-    for (const auto& [name, variable] : variables_) names.push_back(name);
-    return names;
+    const auto names = std::views::keys(variables_);
+    return {names.begin(), names.end()};
   }
 
   [[nodiscard]] Field field(const std::string& name) const override {
@@ -90,6 +90,7 @@ class Raster final : public GridFile {
     Field field{.geometry = cells_of(dataset.get(), name), .steps = variable.steps};
     // The bands that make each step.
     std::vector<std::vector<int>> bands;
+    bands.reserve(variable.bands.size());
     for (const int band : variable.bands) bands.push_back({band});
     if (bands.empty()) bands.push_back(overpasses(dataset.get(), name, field));
     void* first = calls.GDALGetRasterBand(dataset.get(), bands[0][0]);

@@ -53,6 +53,7 @@ void MonitorReader::add_text(const std::string& name, Text text) {
     return state.lists.add(table, layout, FieldReader(table, settings_, {layout.lon, layout.lat}, {}), settings_);
   summary.value_column = layout.value >= 0 ? table.header()[layout.value] : "one for each site";
   std::vector<std::string> roles;
+  roles.reserve(summary.roles.size());
   for (const auto& [role, column] : summary.roles)
     roles.push_back(role == column ? role : fmt::format("{} from {}", role, quoted_text(column)));
   note(fmt::format("{}, with {}", summary.format, list_of(roles)));
