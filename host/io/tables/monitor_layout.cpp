@@ -186,7 +186,19 @@ int MonitorLayout::plain_value(const ColumnFinder& find, const std::vector<std::
   }
   std::vector<int> rivals = find.candidates("value");
   std::erase_if(rivals, [&](int column) { return std::ranges::count(others, column) == 0; });
-  if (rivals.empty()) return others.size() == 1 ? others[0] : -1;
+  const auto is_pollutant = [&](int column) {
+    return is_one_of(bare_name(header[column]), "pm25 pm2p5 pm10 pm1 o3 ozone no2 nox so2 co mda8");
+  };
+  if (rivals.empty()) {
+    if (others.size() == 1) return others[0];
+    // Remarks are no rival to a pollutant.
+    std::erase_if(others, [&](int column) {
+      return !is_pollutant(column) && !find.any_row([&](const Table& row) {
+        return row[column].find_first_of("0123456789") != std::string_view::npos;
+      });
+    });
+    return others.size() == 1 && is_pollutant(others[0]) ? others[0] : -1;
+  }
   const auto is_plain = [&](int column) {
     return is_one_of(bare_name(header[column]), "value conc concentration samplemeasurement mfval");
   };
@@ -194,9 +206,7 @@ int MonitorLayout::plain_value(const ColumnFinder& find, const std::vector<std::
     std::erase_if(rivals, std::not_fn(is_plain));
   } else if (extras.kind != Extras::Kind::species) {
     // These may be counts, so a pollutant's own name weighs as much.
-    std::ranges::copy_if(others, std::back_inserter(rivals), [&](int column) {
-      return is_one_of(bare_name(header[column]), "pm25 pm2p5 pm10 pm1 o3 ozone no2 nox so2 co mda8");
-    });
+    std::ranges::copy_if(others, std::back_inserter(rivals), is_pollutant);
   }
   return find.agreed(rivals, "value");
 }

@@ -50,6 +50,7 @@ TEST(Roles, GoToTheColumnThatClearlyRanksHighest) {
         "site,lon,lat,Date (UTC),Date (LST),value\nA,-85,36,2021-07-02,2021-07-01,8\n",
         "site,lon,longitude,lat,date,conc,value,obs\nA,-85,-85.0,36,2021-07-01,8.0,8,24\n",
         "site,lon,lat,year,month,day,value\nA,-85,36,2021,7,1,8\n",
+        "site,lon,lat,date,pm25,remarks\nA,-85,36,2021-07-01,8,checked\n",
         "site,lon,lat,year,doy,value\nA,-85,36,2021,182,8\n",
         "site,lon,lat,start,end,value\nA,-85,36,2021-07-01 00:00,2021-07-02 00:00,8\n"})
     EXPECT_EQ(rows({table}), one) << table;
@@ -62,6 +63,7 @@ TEST(Roles, GoToTheColumnThatClearlyRanksHighest) {
 }
 
 TEST(Roles, AreAskedForWhenCandidatesDisagree) {
+  EXPECT_THAT(reading({"site,lon,lat,date,pm25,slope\nA,1,2,2021-07-01,NA,24\n"}), Refuses("--column value"));
   EXPECT_THAT(reading({"site,lon,lat,date,pm25,obs\nA,1,2,2021-07-01,8,24\n"}),
               Refuses("'obs'", "'pm25'", "--column value"));
   EXPECT_THAT(reading({"site,lon,lat,date,sample_date,value\nA,1,2,2021-07-01,2021-06-01,8\n"}),
