@@ -11,6 +11,7 @@ import gzip
 import importlib
 import json
 import math
+import random
 import sys
 import tempfile
 import time
@@ -80,6 +81,14 @@ def fit(label: str, folder: Path, *words: object) -> None:
 def year(data: Path, folder: Path) -> None:
     grid = ["--grid", data / "national/12US1.nc", "--no-proxy", "--save-draws", 20]
     fit("the national year, mapped", folder, "--monitors", data / NATIONAL, *grid)
+    print("  ", *(f"{key} {recorded(folder, key)}" for key in ("converged", "draws", "largest_r_hat", "least_ess")))
+    chance = random.Random(1)
+    with gzip.open(data / NATIONAL, "rt") as file:
+        sites = sorted({(float(row["lon"]), float(row["lat"])) for row in csv.DictReader(file)})
+    homes = (f"{chance.gauss(lon, 0.3)},{chance.gauss(lat, 0.3)}\n" for lon, lat in chance.choices(sites, k=100_000))
+    (folder / "homes.csv").write_text("lon,lat\n" + "".join(homes))
+    done = aerofuse("predict", folder, "--at", folder / "homes.csv", "--period", "year", "--out", folder / "means.csv")
+    print(f"annual means at 100,000 homes: {in_sweeps(done.seconds)}, {done.peak_bytes / 1e9:.2f} GB", flush=True)
 
 
 def day(data: Path, folder: Path) -> None:
