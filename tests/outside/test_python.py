@@ -134,7 +134,7 @@ def test_an_ioapi_dataset_keeps_its_places_and_dates(monitors):
 def test_a_runs_own_map_serves_as_a_grid(run, monitors):
     found = aerofuse.pair(grid=run.surface["mean"], monitors=monitors)
     steps = run.surface.indexes["time"].normalize().get_indexer(found.date)
-    np.testing.assert_allclose(found.grid, run.surface["mean"].values[steps, found.row, found.col], rtol=1e-5)
+    np.testing.assert_allclose(found.proxy, run.surface["mean"].values[steps, found.row, found.col], rtol=1e-5)
 
 
 def test_predict_keeps_the_frames_own_rows(run, folder, tmp_path):

@@ -51,7 +51,7 @@ def test_the_man_page_renders_and_the_shell_completes(package):
         assert run("bash", "-c", script, "bash", completion, "aerofuse", *typed.split()).stdout.strip() == offered
 
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted((ROOT / "docs").glob("*.md")), ROOT / "README.md"]
 RUNNERS = {"sh": ["bash", "-euc"], "python": [sys.executable, "-c"], "r": ["Rscript", "-e"]}
 
 
