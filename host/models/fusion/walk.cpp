@@ -21,11 +21,12 @@ void Walk::fit(const Vector& centre, const Matrix& covariance) {
 }
 
 mcmc::Sketcher Walk::sketcher(const Design& design, const Priors& priors) const {
-  return [&design, &priors](const Vector& position) {
+  return [&design, &priors, position = peak_.position](const Vector& head) mutable {
+    position.head(head.size()) = head;
     const Values values = priors.values_at(position);
-    const Vector natural = Vector::NullaryExpr(position.size(), [&](Index k) {
+    const Vector natural = Vector::NullaryExpr(head.size(), [&](Index k) {
       const int slot = priors.free[k];
-      if (slot == long_range || slot == short_range) return position[k];
+      if (slot == long_range || slot == short_range) return head[k];
       return priors.table[slot].name.ends_with("_sd") ? squared(values[slot]) : values[slot];
     });
     return mcmc::Sketch{priors.log_density(values),
@@ -39,9 +40,16 @@ void Walk::train(const Workbench& bench, const Priors& priors, Random& random, i
   // The steps on the surrogate take a fraction of the time of the pass over the readings that follows them.
   const double work =
       static_cast<double>(bench.design.z.size()) + std::pow(bench.design.network.site_count(), 3) / 1.5e4;
-  surrogate_ = {peak_, sketch, contrast_counts(bench.design.network, priors.proxy),
+  surrogate_ = {{centre_.head(guided()), covariance_.topLeftCorner(guided(), guided())},
+                sketch,
+                contrast_counts(bench.design.network, priors.proxy),
                 static_cast<int>(std::clamp(work / 9, 150.0, 5000.0))};
-  surrogate_.train(bench.log_posterior(priors), sketch, random, most_rounds);
+  const auto of_heads = [&](const Matrix& heads) {
+    Matrix positions = centre_.replicate(1, heads.cols());
+    positions.topRows(guided()) = heads;
+    return bench.log_posterior(priors)(positions);
+  };
+  surrogate_.train(of_heads, sketch, random, most_rounds);
 }
 
 Vector Walk::scatter(double spread, Random& random) const {
@@ -57,8 +65,7 @@ bool Walk::step(Move move, const Workbench& bench, const Priors& priors, int lan
       chain.evidence ? *chain.evidence : chain.evidence.emplace(bench.evidence(priors, before, lane));
   if ((move == Move::site ? sites() : dailies_) == 0) return false;
   Vector position = chain.position;
-  auto moved =
-      move == Move::site ? position.tail(sites()) : position.head(move == Move::daily ? dailies_ : position.size());
+  auto moved = move == Move::site ? position.tail(sites()) : position.head(move == Move::daily ? dailies_ : guided());
   const mcmc::Proposal::Move proposed = [&] {
     if (move == Move::guided) return surrogate_(moved, sketcher(bench.design, priors), chain.random);
     const mcmc::Proposal& proposal = proposals_[static_cast<int>(move)];

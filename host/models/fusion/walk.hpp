@@ -17,7 +17,7 @@ struct Chain {
 enum class Move : std::uint8_t {
   daily,   ///< the daily slots, from a t
   site,    ///< the site slots, from a t
-  guided,  ///< all the slots, by many steps on a surrogate
+  guided,  ///< by many steps on a surrogate
 };
 
 class Walk {
@@ -52,6 +52,9 @@ class Walk {
   void fit(const Vector& centre, const Matrix& covariance);
   [[nodiscard]] mcmc::Sketcher sketcher(const Design& design, const Priors& priors) const;
   [[nodiscard]] Index sites() const { return peak_.position.size() - dailies_; }
+  /// How many slots a guided move takes. A posterior that is all but Gaussian has its ranges pinned by the readings, so
+  /// the site slots trade with none, and would only make the surrogate harder to fit.
+  [[nodiscard]] Index guided() const { return degrees_of_freedom_ > 10 ? dailies_ : peak_.position.size(); }
 
   mcmc::Peak peak_;
   Index dailies_ = 0;
