@@ -84,11 +84,15 @@ add_executable(aerofuse_program)
 set_target_properties(aerofuse_program PROPERTIES OUTPUT_NAME aerofuse)
 target_link_libraries(aerofuse_program PRIVATE aerofuse_cli)
 
-# Most of a file's compile time goes on the headers and their templates, so each folder is compiled as one unit. CMake
-# leaves out the files that have flags of their own.
+# Most of a file's compile time goes on the headers and their templates, so each folder is compiled as one unit, and
+# small folders that are alike share one. CMake leaves out the files that have flags of their own.
 foreach(source ${sources} ${cli_sources})
   cmake_path(RELATIVE_PATH source OUTPUT_VARIABLE name)
   cmake_path(GET name PARENT_PATH folder)
+  string(REGEX REPLACE "^models/(baselines|kriging|points)$" "models" folder ${folder})
+  string(REGEX REPLACE "^models/(deposition|speciated)$" "models/weekly" folder ${folder})
+  string(REGEX REPLACE "^workflow/(averages|exposure|fit|predict)$" "workflow" folder ${folder})
+  string(REGEX REPLACE "^io/(regions|results|run)$" "io" folder ${folder})
   string(MAKE_C_IDENTIFIER ${folder} unit)
   set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${unit})
 endforeach()
