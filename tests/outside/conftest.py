@@ -26,6 +26,11 @@ CONUS = [
 ]
 
 
+def pytest_collection_modifyitems(items):
+    """The wheel's tests take longest, so they start first."""
+    items.sort(key=lambda item: item.path.name != "test_wheel.py")
+
+
 def run(*words, **settings):
     done = subprocess.run([str(word) for word in words], capture_output=True, text=True, check=False, **settings)
     assert done.returncode == 0, done.stderr

@@ -2,6 +2,7 @@
 
 import tomllib
 
+import aerofuse
 import arviz
 import geopandas
 import numpy as np
@@ -12,8 +13,6 @@ from conftest import DATA
 from conftest import aerofuse as program
 from matplotlib.figure import Figure
 from shapely import box
-
-import aerofuse
 
 GRID = DATA / "atlanta/modis_2004-06.nc"
 MONITORS = DATA / "atlanta/monitors_2004-06.csv"

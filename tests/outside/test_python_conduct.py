@@ -9,13 +9,12 @@ import threading
 import warnings
 from contextlib import suppress
 
+import aerofuse
 import nbclient
 import nbformat
 import pytest
 import threadpoolctl
 from conftest import DATA, WITH_PACKAGE, run
-
-import aerofuse
 
 JUNE = {"grid": str(DATA / "atlanta/cmaq_2004-06.nc"), "monitors": str(DATA / "atlanta/monitors_2004-06.csv")}
 SHORT = {**JUNE, "draws": 20, "warmup": 10}
