@@ -6,6 +6,7 @@
 // foreach_target.h must come first.
 #include <hwy/highway.h>
 
+#include "cpu/recolour-inl.hpp"
 #include "cpu/sweep-inl.hpp"
 #include "cpu/transport-inl.hpp"
 
