@@ -178,13 +178,14 @@ class CudaLattice final : public backend::Lattice {
     stream().wait();
   }
 
-  double propose(int chain, const backend::SpectralLaw& from, const backend::SpectralLaw& to,
+  double propose(int chain, const backend::SpectralLaw& from, const backend::SpectralLaw& to, backend::ModeMap map,
                  const backend::Means& means, backend::Sums& sums) override {
     if (residual_.data() == nullptr) throw std::logic_error("transport was not prepared");
     Lane& lane = lane_of(chain);
     Control& control = stage(chain, means);
     control.from = from;
     control.to = to;
+    control.map = map;
     control.shift_sums = true;
     run_pass(lane, lane.propose, sums,
              [&](const View& view) { enqueue_transport(view, transport_of(lane), lane.stream.get()); });

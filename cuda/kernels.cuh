@@ -13,6 +13,7 @@ struct Control {
   backend::SweepLaw law;
   backend::SpectralLaw from;
   backend::SpectralLaw to;
+  backend::ModeMap map;
   std::uint32_t seed;
   std::uint32_t chain;
   std::uint32_t sweep;

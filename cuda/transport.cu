@@ -1,7 +1,8 @@
 // Spectral transport: two matrix products to the sine modes, each mode's recursion through time, and two back.
 // The products are written here because loading cuBLAS would add most of a second to every start.
-// Per cell: 4 (rows + cols) flops, and 64 bytes.
+// Per cell: 4 (rows + cols) flops, and 76 bytes.
 
+#include "mode_maps.cuh"
 #include "warp_sums.cuh"
 
 namespace aerofuse::cuda {
@@ -184,49 +185,17 @@ void enqueue_transform(const View& view, const TransportView& transport, Operand
                   shape.days, stream);
 }
 
-/// One step of the factor P = U' U, with U = bidiag(diagonal, upper), and of the solve U' v = h.
-struct Elimination {
-  float diagonal = 1;
-  float inverse = 1;
-  float upper = 0;
-  float solved = 0;
-
-  __device__ void step(const backend::SpectralLaw& law, bool outer_day, float eigenvalue, float residual) {
-    diagonal = sqrtf(eigenvalue * (outer_day ? law.outer : law.inner) + law.ridge - upper * upper);
-    inverse = 1 / diagonal;
-    solved = (law.data * residual - upper * solved) * inverse;
-    upper = eigenvalue * law.beside * inverse;
-  }
-};
-
-/// A thread replaces one mode's series z by z' - z, where z' = U'^-1 (U z - v + v').
+/// A thread takes one mode.
 __global__ void recolour(View view, TransportView transport) {
   const std::size_t plane = view.shape.plane();
   const std::size_t mode = global_thread();
   const Control control = *view.control;
   double logs = 0;
   if (mode < plane) {
-    const float eigenvalue = transport.eigenvalues[mode];
-    Elimination from;
-    Elimination to;
-    float next = control.next[mode];
-    for (int day = 0; day < view.shape.days; ++day) {
-      const std::size_t index = day * plane + mode;
-      const bool last = day == view.shape.days - 1;
-      from.step(control.from, day == 0 || last, eigenvalue, transport.residual[index]);
-      to.step(control.to, day == 0 || last, eigenvalue, transport.residual[index]);
-      const float value = next;
-      next = last ? 0 : control.next[index + plane];
-      const float white = from.diagonal * value + from.upper * next - from.solved;
-      control.next[index] = (white + to.solved - to.upper * next) * to.inverse - value;
-      transport.middle[index] = to.upper * to.inverse;
-      logs += log1pf(fmaf(from.diagonal, to.inverse, -1));
-    }
-    for (int day = view.shape.days - 1; day >= 0; --day) {
-      const std::size_t index = day * plane + mode;
-      next = control.next[index] - transport.middle[index] * next;
-      control.next[index] = next;
-    }
+    const ModeSeries series{control.next + mode, transport.middle + mode,    transport.residual + mode, plane,
+                            view.shape.days,     transport.eigenvalues[mode]};
+    logs = control.map == backend::ModeMap::causal ? map_causally(series, control.from, control.to)
+                                                   : map_symmetrically(series, {control.from, control.to});
   }
   const double sum = shared_memory<WarpSums<block_threads / warp_threads>>().sum(logs);
   if (mode < plane && mode % warp_threads == 0) transport.mode_logs[mode / warp_threads] = sum;

@@ -124,6 +124,36 @@ struct SpectralLaw {
 /// Independent standard normals.
 AEROFUSE_HOST_DEVICE constexpr SpectralLaw white_noise() { return {0, 0, 0, 1, 0}; }
 
+/// How a mode's series is carried from one law to another. Each map is its own inverse when the laws change places.
+enum class ModeMap : std::uint8_t {
+  /// Whitens and colours by Cholesky factors. It takes one Gaussian exactly to the other, however far apart they are.
+  causal,
+  /// z' - m' = (P + 3 P')^-1 (3 P + P') (z - m), the Pade form of (P'^-1 P)^1/2. It is right to third order, and lacks
+  /// the rotation in time by which the causal map moves the field further than it need.
+  symmetric,
+};
+
+/// The symmetric map, as `left` (z' - z) = change.data * residual - change (z + m) / 2, where m is the mean under
+/// `middle`. Its Jacobian is |right| / |left|.
+struct SymmetricMap {
+  AEROFUSE_HOST_DEVICE SymmetricMap(const SpectralLaw& from, const SpectralLaw& to)
+      : middle(mix(0.5F, from, 0.5F, to)),
+        left(mix(0.75F, to, 0.25F, from)),
+        right(mix(0.75F, from, 0.25F, to)),
+        // Taken from the rounded sides, or the Jacobian would be that of another map.
+        change(mix(2, left, -2, right)) {}
+
+  static AEROFUSE_HOST_DEVICE SpectralLaw mix(float p, const SpectralLaw& a, float q, const SpectralLaw& b) {
+    return {p * a.inner + q * b.inner, p * a.outer + q * b.outer, p * a.beside + q * b.beside,
+            p * a.ridge + q * b.ridge, p * a.data + q * b.data};
+  }
+
+  SpectralLaw middle;
+  SpectralLaw left;
+  SpectralLaw right;
+  SpectralLaw change;
+};
+
 /// Where each of a day's sums lies. e is the grid's residual (0 where missing), r the readings' residual, C a
 /// covariate, and S the row-by-column splines.
 struct SumsLayout {

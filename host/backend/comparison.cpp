@@ -94,11 +94,14 @@ std::vector<Trace> exercise(const Backend& backend, const LatticeSpec& spec) {
   }
 
   lattice->prepare_transport(made_up_surface(spec, random));
-  const double log_jacobian =
-      lattice->propose(chain, {3.1F, 2.7F, -1.1F, 1.8F, 2.0F}, {4.4F, 3.2F, -1.9F, 1.5F, 1.7F}, means, sums);
-  lattice->accept(chain);
-  keep_step("transport");
-  traces.push_back({"the Jacobian of transport", {log_jacobian}});
+  for (const auto& [map, name] :
+       {std::pair(ModeMap::causal, "causal transport"), {ModeMap::symmetric, "symmetric transport"}}) {
+    const double log_jacobian =
+        lattice->propose(chain, {3.1F, 2.7F, -1.1F, 1.8F, 2.0F}, {4.4F, 3.2F, -1.9F, 1.5F, 1.7F}, map, means, sums);
+    lattice->accept(chain);
+    keep_step(name);
+    traces.push_back({fmt::format("the Jacobian of {}", name), {log_jacobian}});
+  }
   lattice->release_transport();
   lattice->sweep(chain, {.law = input.law, .seed = input.seed, .sweep = input.sweep + 1}, means, sums);
   keep_step("a sweep that follows transport");

@@ -122,9 +122,10 @@ class Lattice {
 
   /// Takes the sine transform of the grid less `offset`, which `propose` needs. No lane may be running.
   virtual void prepare_transport(const Surface& offset) = 0;
-  /// Whitens the field under one law and colours it under another, mode by mode, into the lane's scratch.
+  /// Carries the field from one law to another, mode by mode, into the lane's scratch.
   /// Gives the sums of the result, and returns the logarithm of the map's Jacobian.
-  virtual double propose(int chain, const SpectralLaw& from, const SpectralLaw& to, const Means& means, Sums& sums) = 0;
+  virtual double propose(int chain, const SpectralLaw& from, const SpectralLaw& to, ModeMap map, const Means& means,
+                         Sums& sums) = 0;
   /// Makes the lane's latest proposal the chain's field.
   virtual void accept(int chain) = 0;
   /// Gives back the memory that only transport needs.

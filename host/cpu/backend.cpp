@@ -82,8 +82,8 @@ class CpuLattice final : public backend::Lattice {
     });
   }
 
-  double propose(int chain, const backend::SpectralLaw& from, const backend::SpectralLaw& to, const Means& means,
-                 Sums& sums) override {
+  double propose(int chain, const backend::SpectralLaw& from, const backend::SpectralLaw& to, backend::ModeMap map,
+                 const Means& means, Sums& sums) override {
     const Spectrum& spectrum = spectrum_.value();  // NOLINT(bugprone-unchecked-optional-access): it throws
     const float* field = fields_[chain].data();
     float* proposal = lane_of(chain).proposal.data();
@@ -93,7 +93,7 @@ class CpuLattice final : public backend::Lattice {
     });
     std::vector<double> shares((data_.plane + mode_block - 1) / mode_block);
     for_each(chain, static_cast<int>(shares.size()), [&](int block, float* scratch) {
-      shares[block] = kernels_.recolour({spectrum, proposal, from, to}, std::size_t{mode_block} * block, scratch);
+      shares[block] = kernels_.recolour({spectrum, proposal, from, to, map}, std::size_t{mode_block} * block, scratch);
     });
     const SweepInput input{.shift_sums = true};
     const Pass pass = pass_over(proposal, chain, input, means, sums);

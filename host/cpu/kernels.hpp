@@ -32,6 +32,7 @@ struct Recolouring {
   float* modes;  ///< the field's on entry, and their change on return
   backend::SpectralLaw from;
   backend::SpectralLaw to;
+  backend::ModeMap map;
 };
 
 /// `scratch` belongs to the calling thread, and holds `scratch_floats`.

@@ -18,6 +18,8 @@ class Proposal {
   };
 
   Proposal() = default;
+  /// To be restored from an archive.
+  explicit Proposal(double degrees_of_freedom) : degrees_of_freedom_(degrees_of_freedom) {}
   Proposal(Eigen::VectorXd centre, const Eigen::MatrixXd& covariance, double degrees_of_freedom = 8, double step = 1);
 
   /// At step 1, a `reflection` from 0 to under 1 aims that far across the centre, which offsets the rejections.
@@ -26,8 +28,9 @@ class Proposal {
   Move nearby(const Eigen::VectorXd& from, Random& random) const;
   /// A point about `spread` standard deviations from the centre.
   Eigen::VectorXd scatter(double spread, Random& random) const;
-  /// Fits the t to positions, one per column; few of them move it only a little.
-  void learn(const Eigen::MatrixXd& positions);
+  /// Fits the t to positions, one per column; few of them move it only a little. The covariance that it has counts as
+  /// `firmness` positions.
+  void learn(const Eigen::MatrixXd& positions, double firmness = 10);
   void tune_step(double acceptance);
   [[nodiscard]] Eigen::VectorXd scales() const { return root_.rowwise().norm(); }
   void archive(Archive& archive);

@@ -50,7 +50,8 @@ std::vector<KernelCases::Case> KernelCases::cases() {
           {"sweep with moments", 44, [this] { sweep(Record::before_and_after, false); }},
           {"sweep with shift", 12, [this] { sweep(Record::nothing, true); }},
           {"transport", 36, [this] {
-             lattice_->propose(0, {16.8F, 14.5F, -5.8F, 2, 2}, {16.9F, 14.6F, -5.9F, 2, 2}, means_, sums_);
+             lattice_->propose(0, {16.8F, 14.5F, -5.8F, 2, 2}, {16.9F, 14.6F, -5.9F, 2, 2}, backend::ModeMap::symmetric,
+                               means_, sums_);
            }}};
 }
 

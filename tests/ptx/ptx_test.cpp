@@ -65,7 +65,7 @@ class PaperLattice {
   Work transforms() {
     lattice_->prepare_transport(means_.offset);
     ptx::take_tallies();
-    lattice_->propose(0, {3, 2.7F, -1.1F, 2, 2}, {3.1F, 2.8F, -1.2F, 2, 2}, means_, sums_);
+    lattice_->propose(0, {3, 2.7F, -1.1F, 2, 2}, {3.1F, 2.8F, -1.2F, 2, 2}, backend::ModeMap::symmetric, means_, sums_);
     return work_since("transport", static_cast<double>(shape.cells()), "multiply");
   }
 

@@ -79,8 +79,8 @@ class PlainLattice final : public backend::Lattice {
     residual_ = transform(residual);
   }
 
-  double propose(int chain, const backend::SpectralLaw& from, const backend::SpectralLaw& to, const Means& means,
-                 backend::Sums& sums) override {
+  double propose(int chain, const backend::SpectralLaw& from, const backend::SpectralLaw& to, backend::ModeMap map,
+                 const Means& means, backend::Sums& sums) override {
     Array modes = transform(array(LatticeArray::field, chain));
     double log_jacobian = 0;
     using Series = Eigen::Map<Eigen::VectorXd, 0, Eigen::InnerStride<>>;
@@ -90,11 +90,21 @@ class PlainLattice final : public backend::Lattice {
           backend::mode_eigenvalue(spec_.neighbours, shape_.rows, shape_.cols, mode / shape_.cols, mode % shape_.cols);
       Series series(&modes[mode], shape_.days, stride);
       const Eigen::VectorXd residual = Series(&residual_[mode], shape_.days, stride);
-      const auto old_law = factor(from, eigenvalue);
-      const auto new_law = factor(to, eigenvalue);
+      const Eigen::MatrixXd before = precision(from, eigenvalue);
+      const Eigen::MatrixXd after = precision(to, eigenvalue);
+      if (map == backend::ModeMap::symmetric) {
+        const Eigen::VectorXd mean = (before + after).llt().solve((double{from.data} + to.data) * residual);
+        const Eigen::VectorXd pull = 4 * (double{to.data} - from.data) * residual - 2 * (after - before) * mean;
+        const auto left = (before + 3 * after).llt();
+        series = left.solve((3 * before + after) * series + pull).eval();
+        log_jacobian += 2 * log_ratio((3 * before + after).llt(), left);
+        continue;
+      }
+      const auto old_law = before.llt();
+      const auto new_law = after.llt();
       const Eigen::VectorXd white = old_law.matrixU() * (series - old_law.solve(from.data * residual));
       series = new_law.solve(to.data * residual) + new_law.matrixU().solve(white);
-      log_jacobian += (old_law.matrixLLT().diagonal().array() / new_law.matrixLLT().diagonal().array()).log().sum();
+      log_jacobian += log_ratio(old_law, new_law);
     }
     proposals_[chain % spec_.lanes] = transform(modes);
     measure(proposals_[chain % spec_.lanes], true, means, sums);
@@ -262,13 +272,18 @@ class PlainLattice final : public backend::Lattice {
     return values;
   }
 
-  [[nodiscard]] Eigen::LLT<Eigen::MatrixXd> factor(const backend::SpectralLaw& law, double eigenvalue) const {
+  /// Of the determinants of two factors.
+  static double log_ratio(const Eigen::LLT<Eigen::MatrixXd>& above, const Eigen::LLT<Eigen::MatrixXd>& below) {
+    return (above.matrixLLT().diagonal().array() / below.matrixLLT().diagonal().array()).log().sum();
+  }
+
+  [[nodiscard]] Eigen::MatrixXd precision(const backend::SpectralLaw& law, double eigenvalue) const {
     Eigen::MatrixXd precision = Eigen::MatrixXd::Zero(shape_.days, shape_.days);
     for (int day = 0; day < shape_.days; ++day) {
       precision(day, day) = eigenvalue * (day == 0 || day == shape_.days - 1 ? law.outer : law.inner) + law.ridge;
-      if (day > 0) precision(day, day - 1) = eigenvalue * law.beside;
+      if (day > 0) precision(day, day - 1) = precision(day - 1, day) = eigenvalue * law.beside;
     }
-    return precision.llt();
+    return precision;
   }
 
   backend::LatticeSpec spec_;

@@ -14,6 +14,18 @@ bool within_floats(const Scalars& scalars) {
                              [](double variance) { return variance > 1e-30 && variance < 1e30; });
 }
 
+/// The symmetric map, unless the step is so long that its error would cost more acceptances than it gains. Where the
+/// laws' spectra differ by a factor exp(l), it misjudges a mode's scale by l^3 / 32. The choice is the same both ways.
+backend::ModeMap best_map(const Posterior& posterior, const backend::SpectralLaw& from,
+                          const backend::SpectralLaw& to) {
+  const auto apart = [](double a, double b) { return std::abs(std::log(a) - std::log(b)); };
+  const double length =
+      std::max({apart(from.inner + 2.0 * from.beside, to.inner + 2.0 * to.beside),
+                apart(from.inner - 2.0 * from.beside, to.inner - 2.0 * to.beside), apart(from.ridge, to.ridge)});
+  const double misfit = static_cast<double>(posterior.grid.spec.shape.cells()) * std::pow(std::pow(length, 3) / 32, 2);
+  return misfit < 0.02 ? backend::ModeMap::symmetric : backend::ModeMap::causal;
+}
+
 }  // namespace
 
 void Chain::archive(Archive& archive) {
@@ -73,7 +85,7 @@ Vector position_of(const Posterior& posterior, const Scalars& scalars, const std
 }
 
 Candidate propose_position(const Posterior& posterior, const Chain& chain, const std::vector<Scalar>& moved,
-                           const Vector& position) {
+                           const Vector& position, std::optional<backend::ModeMap> map) {
   constexpr double never = -std::numeric_limits<double>::infinity();
   Candidate candidate{chain.scalars};
   for (Eigen::Index i = 0; i < position.size(); ++i) {
@@ -84,9 +96,10 @@ Candidate propose_position(const Posterior& posterior, const Chain& chain, const
         prior.log_density(to) - prior.log_density(from) + prior.support.log_slope(to) - prior.support.log_slope(from);
   }
   if (!std::isfinite(candidate.rise) || !within_floats(candidate.scalars)) return {.rise = never};
-  candidate.rise +=
-      posterior.lattice.propose(chain.index, spectral_law(posterior, chain.scalars),
-                                spectral_law(posterior, candidate.scalars), means_of(posterior, chain), candidate.sums);
+  const backend::SpectralLaw from = spectral_law(posterior, chain.scalars);
+  const backend::SpectralLaw to = spectral_law(posterior, candidate.scalars);
+  candidate.rise += posterior.lattice.propose(chain.index, from, to, map ? *map : best_map(posterior, from, to),
+                                              means_of(posterior, chain), candidate.sums);
   candidate.rise += log_likelihood(posterior, candidate.scalars, candidate.sums) -
                     log_likelihood(posterior, chain.scalars, chain.sums);
   if (!std::isfinite(candidate.rise)) candidate.rise = never;
@@ -101,8 +114,8 @@ void accept_candidate(const Posterior& posterior, Chain& chain, Candidate candid
 
 bool transport_field(const Posterior& posterior, Chain& chain, const std::vector<Scalar>& moved,
                      const mcmc::Proposal& proposal) {
-  // A third of the proposals fail, and aiming across the centre makes up for that.
-  constexpr double reflection = 0.4;
+  // A quarter of the proposals fail. Aiming across the centre makes up for that, but keeps a chain's distance from it.
+  constexpr double reflection = 0.2;
   const auto move = proposal(position_of(posterior, chain.scalars, moved), chain.random, reflection);
   Candidate candidate = propose_position(posterior, chain, moved, move.position);
   const bool accepted = std::log(chain.random.uniform()) < candidate.rise + move.log_ratio;

@@ -3,6 +3,7 @@
 // The moves of one chain. Each leaves the posterior as it is. docs/gridded.md gives the model.
 
 #include <array>
+#include <optional>
 
 #include "mcmc/prior.hpp"
 #include "mcmc/proposal.hpp"
@@ -88,8 +89,9 @@ struct Candidate {
   double rise = 0;
 };
 
+/// Without a `map`, it takes the one that suits the step.
 Candidate propose_position(const Posterior& posterior, const Chain& chain, const std::vector<Scalar>& moved,
-                           const Vector& position);
+                           const Vector& position, std::optional<backend::ModeMap> map = {});
 /// The candidate must be the lane's latest.
 void accept_candidate(const Posterior& posterior, Chain& chain, Candidate candidate);
 

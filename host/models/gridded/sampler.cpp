@@ -36,6 +36,7 @@ GriddedSampler::GriddedSampler(const Posterior& posterior, std::vector<Chain>& c
       fields_(logs_.size(),
               mcmc::Thinned<std::vector<float>>(
                   2 * ((settings_.joint_draws + posterior.grid.spec.chains - 1) / posterior.grid.spec.chains))),
+      proposal_(proposal_tails(posterior)),
       rho_step_(std::min(0.3, 2 / std::sqrt(static_cast<double>(posterior.grid.spec.shape.cells())))),
       // Transport costs more sweeps the longer the sides are, and pays only once the field has been refreshed.
       // An even number of over-relaxed shifts would bring the coefficients back to where they were.
@@ -89,8 +90,7 @@ mcmc::Priors GriddedSampler::priors() const {
 
 int GriddedSampler::default_warmup() const {
   if (settings_.published) return 1000;
-  // A large lattice's posterior is nearly the Gaussian that the start has found.
-  return warm_ || posterior_.grid.spec.shape.cells() >= 10'000 ? 30 : 100;
+  return warm_ || nearly_gaussian(posterior_) ? 30 : 100;
 }
 
 std::optional<int> GriddedSampler::default_draws() const {
@@ -198,7 +198,7 @@ void GriddedSampler::learn_from_warmup() {
   Eigen::MatrixXd positions(size, recent * std::ssize(logs_));
   double* out = positions.data();
   for (const Log& log : logs_) out = std::copy(log.positions.end() - recent * size, log.positions.end(), out);
-  proposal_.learn(positions);
+  proposal_.learn(positions, nearly_gaussian(posterior_) ? 100 : 10);
 }
 
 void GriddedSampler::tune(int done, int warmup) {

@@ -27,8 +27,8 @@ void settle(const Posterior& posterior, Chain& chain, int rounds) {
 
 void recolour(const Posterior& posterior, Chain& chain, const backend::SpectralLaw& from) {
   pulse();
-  posterior.lattice.propose(chain.index, from, spectral_law(posterior, chain.scalars), means_of(posterior, chain),
-                            chain.sums);
+  posterior.lattice.propose(chain.index, from, spectral_law(posterior, chain.scalars), backend::ModeMap::causal,
+                            means_of(posterior, chain), chain.sums);
   posterior.lattice.accept(chain.index);
 }
 
@@ -62,10 +62,12 @@ mcmc::Proposal find_mode(const Posterior& posterior, Chain& chain, int most_step
     posterior.lattice.prepare_transport(means_of(posterior, chain).offset);
     if (moved.empty()) continue;
     const Vector here = position_of(posterior, chain.scalars, moved);
+    // Differences need one map throughout, and this one serves steps of any length.
+    constexpr auto map = backend::ModeMap::causal;
     const auto newton = mcmc::newton_step(
         [&](const Vector& offset) {
           pulse();
-          return propose_position(posterior, chain, moved, here + offset).rise;
+          return propose_position(posterior, chain, moved, here + offset, map).rise;
         },
         spacing);
     for (const double share : {1.0, 0.4, 0.1}) {
@@ -74,7 +76,8 @@ mcmc::Proposal find_mode(const Posterior& posterior, Chain& chain, int most_step
       accept_candidate(posterior, chain, std::move(candidate));
       break;
     }
-    fit = {position_of(posterior, chain.scalars, moved), newton.covariance};
+    // The steps see the scalars given the whitened field, which is narrower than their posterior.
+    fit = {position_of(posterior, chain.scalars, moved), 1.4 * newton.covariance, proposal_tails(posterior)};
     spacing = (2 * fit.scales()).cwiseMax(1e-3).cwiseMin(0.3);
     if (newton.gain < 2 * static_cast<double>(size)) break;
   }
@@ -102,6 +105,10 @@ std::vector<Scalar> transported_scalars(const Posterior& posterior) {
   }
   return moved;
 }
+
+bool nearly_gaussian(const Posterior& posterior) { return posterior.grid.spec.shape.cells() >= 10'000; }
+
+double proposal_tails(const Posterior& posterior) { return nearly_gaussian(posterior) ? 20 : 8; }
 
 double best_relaxation(const Posterior& posterior, const Scalars& scalars) {
   const backend::LatticeSpec& spec = posterior.grid.spec;

@@ -10,6 +10,11 @@ namespace aerofuse::models::gridded {
 /// does, for then a Gibbs draw mixes well.
 std::vector<Scalar> transported_scalars(const Posterior& posterior);
 
+/// A large lattice's posterior is nearly the Gaussian that the start finds.
+bool nearly_gaussian(const Posterior& posterior);
+/// The degrees of freedom of transport's proposal.
+double proposal_tails(const Posterior& posterior);
+
 /// The over-relaxation that damps the slowest mode that the shift move leaves.
 double best_relaxation(const Posterior& posterior, const Scalars& scalars);
 
