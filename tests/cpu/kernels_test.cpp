@@ -2,6 +2,7 @@
 
 #include <set>
 
+#include "core/random.hpp"
 #include "cpu/backend.hpp"
 #include "support/lattices.hpp"
 
@@ -29,6 +30,39 @@ TEST(CpuKernels, GiveTheSameBitsOnAnyNumberOfThreads) {
       spec.threads_per_lane = threads;
       const auto together = backend::exercise(*cpu, spec);
       for (std::size_t i = 0; i < alone.size(); ++i) EXPECT_EQ(together[i].values, alone[i].values) << alone[i].name;
+    }
+  }
+}
+
+// Metropolis needs the way back to undo the way there. In floats, and over a million cells, that is not a given.
+TEST(CpuKernels, TransportIsUndoneByItsReverse) {
+  const auto spec = test::lattice_spec({100, 101, 99}, 4);
+  const auto lattice = cpu::make_backend()->make_lattice(spec);
+  Random random(1, 0, Purpose::sample);
+  std::vector<std::vector<float>> days(spec.shape.days, std::vector<float>(spec.shape.plane()));
+  for (int day = 0; day < spec.shape.days; ++day) {
+    for (const auto array : {backend::LatticeArray::grid, backend::LatticeArray::field}) {
+      for (float& value : days[day]) value = static_cast<float>(random.normal());
+      lattice->write(array, 0, day, days[day]);
+    }
+  }
+  lattice->observe({.row_start = std::vector<int>(days.size() * spec.shape.rows + 1)});
+  const backend::Means means{std::vector<float>(days.size()), {std::vector<float>(days.size() * spec.splines())}};
+  lattice->prepare_transport(means.offset);
+  const backend::SpectralLaw here{3.1F, 2.7F, -1.1F, 1.8F, 2.0F};
+  const backend::SpectralLaw there{3.13F, 2.72F, -1.12F, 1.81F, 2.01F};
+  backend::Sums sums;
+  for (const auto map : {backend::ModeMap::causal, backend::ModeMap::symmetric}) {
+    const double out = lattice->propose(0, here, there, map, means, sums);
+    lattice->accept(0);
+    const double back = lattice->propose(0, there, here, map, means, sums);
+    lattice->accept(0);
+    EXPECT_LT(out, -1000);
+    EXPECT_NEAR(out + back, 0, 0.01);
+    std::vector<float> plane(spec.shape.plane());
+    for (int day = 0; day < spec.shape.days; ++day) {
+      lattice->read(backend::LatticeArray::field, 0, day, plane);
+      for (std::size_t i = 0; i < plane.size(); ++i) ASSERT_NEAR(plane[i], days[day][i], 5e-5);
     }
   }
 }

@@ -253,6 +253,18 @@ void transport(Posterior& posterior, Chain& chain) {
   transport_with(posterior, chain, 0.9);
 }
 
+/// Steps far longer than those for which the sampler takes the symmetric map, so that a fault in it shows.
+Move random_walk_by(backend::ModeMap map) {
+  return [map](const Posterior& posterior, Chain& chain) {
+    const std::vector moved{tau_y, tau_z, rho};
+    for (int step = 0; step < 3; ++step) {
+      const Vector position = position_of(posterior, chain.scalars, moved) + 0.4 * standard_normals(3, chain.random);
+      Candidate candidate = propose_position(posterior, chain, moved, position, map);
+      if (std::log(chain.random.uniform()) < candidate.rise) accept_candidate(posterior, chain, std::move(candidate));
+    }
+  };
+}
+
 void whole_iteration(Posterior& posterior, Chain& chain) {
   sweep_field(posterior, chain, {0.7, true});
   transport(posterior, chain);
@@ -310,6 +322,11 @@ TEST(Moves, CollapsedRhoAndTauZ) {
 TEST(Moves, Coefficients) { EXPECT_LT(worst_drift({}, draw_coefficients), passes); }
 TEST(Moves, CensoredReadings) { EXPECT_LT(worst_drift({}, impute_censored), passes); }
 TEST(Moves, TransportUnderOtherFamilies) { EXPECT_LT(worst_drift(with_other_families(), transport), passes); }
+
+TEST(Moves, TransportByEachMap) {
+  EXPECT_LT(worst_drift({}, random_walk_by(backend::ModeMap::causal)), passes);
+  EXPECT_LT(worst_drift({}, random_walk_by(backend::ModeMap::symmetric)), passes);
+}
 
 TEST(Moves, WithFixedCoefficients) {
   const Prior fixed{Family::fixed, 0.2};
