@@ -23,6 +23,13 @@ void archive_array(Archive& archive, const Posterior& posterior, LatticeArray ki
   }
 }
 
+/// Whether the dense draws of the coefficients, which factor a matrix, take longer than a sweep and a transport.
+bool dense_draws_dominate(const Posterior& posterior) {
+  const auto coefficients = static_cast<double>(posterior.grid.time_splines.count) * posterior.grid.spec.splines();
+  return coefficients > 200 &&
+         std::pow(coefficients, 3) > 1000 * static_cast<double>(posterior.grid.spec.shape.cells());
+}
+
 }  // namespace
 
 GriddedSampler::GriddedSampler(const Posterior& posterior, std::vector<Chain>& chains, SamplerSettings settings)
@@ -112,10 +119,18 @@ void GriddedSampler::centre_transport() {
   posterior_.lattice.prepare_transport(transport_offset_);
 }
 
-void GriddedSampler::sweep(Chain& chain, Record record) {
+std::vector<GriddedSampler::Round> GriddedSampler::rounds() const {
+  if (!transports()) return {{.last = true}};
+  const bool sparing = dense_draws_dominate(posterior_);
+  std::vector<Round> rounds(sparing ? 6 : sweeps_per_transport_, {.transport = sparing, .coefficients = !sparing});
+  rounds.back() = {.transport = true, .last = true};
+  return rounds;
+}
+
+void GriddedSampler::sweep(Chain& chain, Record record, bool shift_sums) {
   std::uint64_t& recorded = recorded_[chain.index % recorded_.size()];
   if (!settings_.records_moments) record = Record::nothing;
-  sweep_field(posterior_, chain, {relaxation_, !settings_.published, record, recorded});
+  sweep_field(posterior_, chain, {relaxation_, shift_sums, record, recorded});
   if (record != Record::nothing) recorded += record == Record::after ? 1 : 2;
 }
 
@@ -138,17 +153,16 @@ void GriddedSampler::keep_field(const Chain& chain, int kept) {
   });
 }
 
-void GriddedSampler::move_field(Chain& chain, const mcmc::Iteration& iteration, int left) {
-  Record record = left == 0 && iteration.kept >= 0 ? Record::after : Record::nothing;
+void GriddedSampler::move_field(Chain& chain, const mcmc::Iteration& iteration, Round round) {
+  Record record = round.last && iteration.kept >= 0 ? Record::after : Record::nothing;
   if (settings_.published && iteration.kept >= 0 && iteration.unthinned)
     record = iteration.kept % 2 == 0 ? Record::before_and_after : Record::nothing;
-  sweep(chain, record);
-  if (left > 0) return;
-  keep_field(chain, iteration.kept);
-  logs_[chain.index].accepted = !transports() || transport_field(posterior_, chain, moved_, proposal_);
+  sweep(chain, record, round.coefficients && !settings_.published);
+  if (round.last) keep_field(chain, iteration.kept);
+  logs_[chain.index].accepted = !round.transport || transport_field(posterior_, chain, moved_, proposal_);
 }
 
-void GriddedSampler::draw_parameters(Chain& chain) {
+void GriddedSampler::draw_parameters(Chain& chain, Round round) {
   draw_error_variances(posterior_, chain);
   if (settings_.published) {
     draw_tau_z(posterior_, chain);
@@ -156,8 +170,8 @@ void GriddedSampler::draw_parameters(Chain& chain) {
   } else {
     draw_rho_and_tau_z(posterior_, chain);
   }
-  draw_coefficients(posterior_, chain);
-  if (!settings_.published)
+  if (round.coefficients) draw_coefficients(posterior_, chain);
+  if (round.coefficients && !settings_.published)
     shift_coefficients(posterior_, chain, sweeps_per_transport_ > 2 ? relaxation_ : relaxation_ / 2);
   impute_censored(posterior_, chain);
 }
@@ -168,17 +182,17 @@ void GriddedSampler::transitions(std::span<const int> chains, const mcmc::Iterat
   // Fewer draws are under way than there are chains, so a chain's own has ended before its next sweep.
   const std::size_t helpers = std::min<std::size_t>(settings_.helpers, chains.size() - 1);
   std::deque<std::future<void>> drawing;
-  for (int left = settings_.published ? 0 : sweeps_per_transport_ - 1; left >= 0; --left) {
+  for (const Round round : rounds()) {
     for (const int index : chains) {
       Chain& chain = chains_[index];
       pulse();
-      move_field(chain, iteration, left);
+      move_field(chain, iteration, round);
       if (helpers == 0) {
-        draw_parameters(chain);
+        draw_parameters(chain, round);
         continue;
       }
       for (; drawing.size() >= helpers; drawing.pop_front()) drawing.front().get();
-      drawing.push_back(settings_.hand_over([this, &chain] { draw_parameters(chain); }));
+      drawing.push_back(settings_.hand_over([this, &chain, round] { draw_parameters(chain, round); }));
     }
   }
   for (std::future<void>& draw : drawing) draw.get();

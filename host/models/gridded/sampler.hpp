@@ -57,12 +57,21 @@ class GriddedSampler final : public mcmc::Sampler {
     void archive(Archive& archive) { archive(acceptances, positions); }
   };
 
-  void sweep(Chain& chain, backend::Record record);
+  /// A sweep, draws of the variances and rho, and what else it names.
+  struct Round {
+    bool transport = false;
+    bool coefficients = true;
+    bool last = false;
+  };
+
+  /// Of an iteration: it repeats what is cheap, and does what is costly once.
+  [[nodiscard]] std::vector<Round> rounds() const;
+  void sweep(Chain& chain, backend::Record record, bool shift_sums);
   /// Straight after a sweep, when the lattice holds the chain's own field.
   void keep_field(const Chain& chain, int kept);
-  /// The two halves of each of an iteration's rounds, of which `left` follow. The second leaves the lattice alone.
-  void move_field(Chain& chain, const mcmc::Iteration& iteration, int left);
-  void draw_parameters(Chain& chain);
+  /// The two halves of a round. The second leaves the lattice alone.
+  void move_field(Chain& chain, const mcmc::Iteration& iteration, Round round);
+  void draw_parameters(Chain& chain, Round round);
   void learn_from_warmup();
   void centre_transport();
   [[nodiscard]] bool transports() const { return !settings_.published && !moved_.empty(); }

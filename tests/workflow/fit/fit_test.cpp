@@ -62,6 +62,27 @@ TEST_F(Fits, ConvergeAndRecoverWhatWasSimulated) {
   EXPECT_NEAR(covered / static_cast<double>(real.values.size()), 0.9, 0.025);
 }
 
+// So many splines on so few cells make the fast sampler draw them seldom. Narrow priors let the published one mix.
+TEST_F(Fits, WithManySplinesAgreeWithThePublishedSampler) {
+  Options options = test::simulated(folder, {8, 8, 8}, 12);
+  options.knots = {6, 6, 6};
+  options.priors = {"mu=normal(2.3,0.2)", "beta=normal(0,0.3)", "tau_z=inv_gamma(20,4)", "rho=uniform(0.2,0.8)"};
+  options.draws = 500;
+  const FitResult fast = fit(into(options, "fast"), heard);
+  options.sampler = "published";
+  options.draws = 3500;
+  const FitResult published = fit(into(options, "published"), heard);
+  ASSERT_GT(fast.estimates.size(), 216);
+  for (std::size_t i = 0; i < fast.estimates.size(); ++i) {
+    const Estimate& found = fast.estimates[i];
+    const Estimate& expected = published.estimates.at(i);
+    const double error = std::sqrt(1 / found.ess_bulk + 1 / expected.ess_bulk);
+    EXPECT_LT(error, 0.12) << found.parameter;
+    EXPECT_NEAR(found.mean, expected.mean, 4.5 * error * expected.sd) << found.parameter;
+    EXPECT_NEAR(found.sd / expected.sd, 1, 0.15) << found.parameter;
+  }
+}
+
 TEST_F(Fits, GiveTheSameFilesOnAnyNumberOfThreads) {
   // The first is small enough for chains to run side by side, and the second is shared out by days.
   for (const auto& size : {std::vector{5, 9, 11}, {33, 130, 125}}) {
