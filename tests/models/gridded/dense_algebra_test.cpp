@@ -154,6 +154,8 @@ TEST_F(DenseAlgebra, TheGriddedModelsJointDrawsHaveItsSurfacesMoments) {
   Options options = simulated(folder, {3, 5, 6}, 5);
   options.draws = 6000;
   options.save_draws = 6000;
+  // Under the vague prior, the concentrations' tails are so heavy that a few draws decide their standard deviation.
+  options.priors = {"tau_z=fixed(0.1)"};
   fit(options, heard);
   exposure(folder / "run", {.threshold = 10, .out = folder / "maps.nc"}, heard);
   const auto sds = values("run/surface.nc", "sd");
@@ -162,7 +164,7 @@ TEST_F(DenseAlgebra, TheGriddedModelsJointDrawsHaveItsSurfacesMoments) {
   const auto found_sds = values("maps.nc", "sd");
   for (std::size_t i = 0; i < means.size(); ++i) {
     EXPECT_NEAR(found_means[i], means[i], 0.1 * sds[i]);
-    EXPECT_NEAR(found_sds[i] / sds[i], 1, 0.12);
+    EXPECT_NEAR(found_sds[i] / sds[i], 1, 0.05);
   }
   EXPECT_EQ(values("maps.nc", "days_above"), values("maps.nc", "probability_above"));
 }
