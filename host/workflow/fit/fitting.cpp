@@ -27,6 +27,13 @@ std::vector<std::string> resolve_save_draws(Options& options, const Problem& pro
       describe_bytes(bytes), describe_bytes(50 * bytes))};
 }
 
+/// What one phase has left with the allocator would otherwise add to the next one's peak.
+void return_free_memory() {
+#ifdef __GLIBC__
+  malloc_trim(0);
+#endif
+}
+
 }  // namespace
 
 Fitting::Fitting(Options options, Observer& observer)
@@ -74,6 +81,7 @@ void Fitting::set_up(data::Source& source, const std::filesystem::path& scratch_
 
 void Fitting::sample(const std::function<void()>& save) {
   if (!run_) return;
+  return_free_memory();
   run_->advance(observer_, save, record_.options.checkpoint_every);
   const mcmc::Run::Seconds& spent = run_->seconds();
   record_.seconds.insert(record_.seconds.end(),
@@ -81,10 +89,7 @@ void Fitting::sample(const std::function<void()>& save) {
 }
 
 FitResult Fitting::write(io::RunStore& store) {
-#ifdef __GLIBC__
-  // What the sampling left with the allocator would otherwise add to the peak.
-  malloc_trim(0);
-#endif
+  return_free_memory();
   return write_results(store, problem_, *fit_, run_.get(), record_, observer_);
 }
 
