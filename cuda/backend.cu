@@ -155,7 +155,7 @@ class CudaLattice final : public backend::Lattice {
     control.seed = input.seed;
     control.sweep = input.sweep;
 
-    control.shift_sums = input.shift_sums;
+    control.sums_for = input.sums_for;
     std::uint64_t draws = input.recorded;
     if (input.record == backend::Record::before_and_after) control.before_weight = 1 / static_cast<float>(++draws);
     if (input.record != backend::Record::nothing) control.after_weight = 1 / static_cast<float>(++draws);
@@ -179,14 +179,14 @@ class CudaLattice final : public backend::Lattice {
   }
 
   double propose(int chain, const backend::SpectralLaw& from, const backend::SpectralLaw& to, backend::ModeMap map,
-                 const backend::Means& means, backend::Sums& sums) override {
+                 const backend::Means& means, backend::SumsFor sums_for, backend::Sums& sums) override {
     if (residual_.data() == nullptr) throw std::logic_error("transport was not prepared");
     Lane& lane = lane_of(chain);
     Control& control = stage(chain, means);
     control.from = from;
     control.to = to;
     control.map = map;
-    control.shift_sums = true;
+    control.sums_for = sums_for;
     run_pass(lane, lane.propose, sums,
              [&](const View& view) { enqueue_transport(view, transport_of(lane), lane.stream.get()); });
     return *lane.output.host<double>(0);

@@ -20,7 +20,7 @@ struct Control {
   float before_weight;  ///< of a draw in the running moments; 0 if it is not recorded
   float after_weight;
 
-  bool shift_sums;
+  backend::SumsFor sums_for;
   float* field;
   float* next;  ///< where a sweep or a proposal leaves its result
 };

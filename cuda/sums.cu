@@ -216,8 +216,9 @@ __device__ double reading_share(const View& view, int day, int slot) {
 /// This thread's share of one slot.
 __device__ double share_of(const View& view, int day, int slot) {
   const SumsLayout layout = view.layout;
-  const bool all = view.control->shift_sums;
+  const bool all = view.control->sums_for == backend::SumsFor::shift;
   if (slot < SumsLayout::reading_square) return plain_share(view, day, slot);
+  if (slot >= SumsLayout::scalars && view.control->sums_for == backend::SumsFor::variances) return 0;
   if (slot < SumsLayout::scalars || slot >= layout.reading_covariates()) return reading_share(view, day, slot);
   if (slot < layout.field_splines())
     return spline_share(view, day, Partial::grid_splines, slot - SumsLayout::grid_splines());

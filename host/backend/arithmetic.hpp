@@ -154,6 +154,13 @@ struct SymmetricMap {
   SpectralLaw change;
 };
 
+/// The draws that a pass takes its sums for, each with those before it. The other sums are 0.
+enum class SumsFor : std::uint8_t {
+  variances,     ///< the scalar sums
+  coefficients,  ///< S' e, C' e and C' r
+  shift,         ///< all
+};
+
 /// Where each of a day's sums lies. e is the grid's residual (0 where missing), r the readings' residual, C a
 /// covariate, and S the row-by-column splines.
 struct SumsLayout {

@@ -85,7 +85,7 @@ std::vector<Trace> exercise(const Backend& backend, const LatticeSpec& spec) {
   lattice->sweep(chain, input, means, sums);
   keep_step("a Gibbs sweep");
   input.law.relaxation = 0.7F;
-  input = {input.law, input.seed, input.sweep + 1, &shift, true, Record::before_and_after, 1};
+  input = {input.law, input.seed, input.sweep + 1, &shift, SumsFor::shift, Record::before_and_after, 1};
   lattice->sweep(chain, input, means, sums);
   keep_step("an over-relaxed sweep with a shift");
   for (int moment = 0; moment < moment_count; ++moment) {
@@ -94,16 +94,18 @@ std::vector<Trace> exercise(const Backend& backend, const LatticeSpec& spec) {
   }
 
   lattice->prepare_transport(made_up_surface(spec, random));
-  for (const auto& [map, name] :
-       {std::pair(ModeMap::causal, "causal transport"), {ModeMap::symmetric, "symmetric transport"}}) {
-    const double log_jacobian =
-        lattice->propose(chain, {3.1F, 2.7F, -1.1F, 1.8F, 2.0F}, {4.4F, 3.2F, -1.9F, 1.5F, 1.7F}, map, means, sums);
+  for (const auto& [map, sums_for, name] : {std::tuple(ModeMap::causal, SumsFor::shift, "causal transport"),
+                                            {ModeMap::symmetric, SumsFor::variances, "symmetric transport"}}) {
+    const double log_jacobian = lattice->propose(chain, {3.1F, 2.7F, -1.1F, 1.8F, 2.0F},
+                                                 {4.4F, 3.2F, -1.9F, 1.5F, 1.7F}, map, means, sums_for, sums);
     lattice->accept(chain);
     keep_step(name);
     traces.push_back({fmt::format("the Jacobian of {}", name), {log_jacobian}});
   }
   lattice->release_transport();
-  lattice->sweep(chain, {.law = input.law, .seed = input.seed, .sweep = input.sweep + 1}, means, sums);
+  lattice->sweep(chain,
+                 {.law = input.law, .seed = input.seed, .sweep = input.sweep + 1, .sums_for = SumsFor::variances},
+                 means, sums);
   keep_step("a sweep that follows transport");
   return traces;
 }

@@ -68,7 +68,7 @@ struct SweepInput {
   std::uint32_t seed = 0;
   std::uint32_t sweep = 0;         ///< counts the noise
   const Surface* shift = nullptr;  ///< subtracted from Z first
-  bool shift_sums = false;         ///< also take the sums that only the shift move needs
+  SumsFor sums_for = SumsFor::coefficients;
   Record record = Record::nothing;
   std::uint64_t recorded = 0;  ///< draws that the lane's moments hold already
 };
@@ -125,7 +125,7 @@ class Lattice {
   /// Carries the field from one law to another, mode by mode, into the lane's scratch.
   /// Gives the sums of the result, and returns the logarithm of the map's Jacobian.
   virtual double propose(int chain, const SpectralLaw& from, const SpectralLaw& to, ModeMap map, const Means& means,
-                         Sums& sums) = 0;
+                         SumsFor sums_for, Sums& sums) = 0;
   /// Makes the lane's latest proposal the chain's field.
   virtual void accept(int chain) = 0;
   /// Gives back the memory that only transport needs.

@@ -83,7 +83,7 @@ class CpuLattice final : public backend::Lattice {
   }
 
   double propose(int chain, const backend::SpectralLaw& from, const backend::SpectralLaw& to, backend::ModeMap map,
-                 const Means& means, Sums& sums) override {
+                 const Means& means, backend::SumsFor sums_for, Sums& sums) override {
     const Spectrum& spectrum = spectrum_.value();  // NOLINT(bugprone-unchecked-optional-access): it throws
     const float* field = fields_[chain].data();
     float* proposal = lane_of(chain).proposal.data();
@@ -95,7 +95,7 @@ class CpuLattice final : public backend::Lattice {
     for_each(chain, static_cast<int>(shares.size()), [&](int block, float* scratch) {
       shares[block] = kernels_.recolour({spectrum, proposal, from, to, map}, std::size_t{mode_block} * block, scratch);
     });
-    const SweepInput input{.shift_sums = true};
+    const SweepInput input{.sums_for = sums_for};
     const Pass pass = pass_over(proposal, chain, input, means, sums);
     // A day is measured while it is in the cache, as soon as the days beside it are whole.
     const std::vector<int> starts = runs_of_days();

@@ -16,10 +16,11 @@ void add_reading_sums(const Pass& pass, int day) {
     const double residual = reading.current(pass.means.imputed.data()) - level_at(pass, day, index) - pass.field[index];
     square += residual * residual;
     total += residual;
+    if (pass.input.sums_for == backend::SumsFor::variances) continue;
     for (int k = 0; k < layout.covariates; ++k) {
       out[layout.reading_covariates() + k] += residual * data.covariates[k].data()[index];
     }
-    if (!pass.input.shift_sums) continue;
+    if (pass.input.sums_for != backend::SumsFor::shift) continue;
     const auto& down = spec.row_splines.at[reading.row];
     const auto& across = spec.col_splines.at[reading.col];
     for (int j = 0; j < 3; ++j) {

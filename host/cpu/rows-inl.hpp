@@ -56,13 +56,19 @@ HWY_NOINLINE float* expand_columns(const LatticeData& data, const backend::Surfa
   const int across = data.spec.col_splines.count;
   float* table = pool.take(data.spec.row_splines.count);
   const float* coefficients = &surface.splines[static_cast<std::size_t>(day) * data.spec.splines()];
-  for (int spline = 0; spline < data.spec.row_splines.count; ++spline, coefficients += across) {
+  const int down = data.spec.row_splines.count;
+  const float* basis = data.col_basis.data();
+  const std::ptrdiff_t pitch = data.row.pitch();
+  // Two splines at a time share their loads. With an odd count, the last is done twice.
+  for (int first = 0; first < down; first += 2) {
+    const std::array<std::ptrdiff_t, 2> pair{first, std::min(first + 1, down - 1)};
     for_each_vector(data.row, [&](int at) HWY_ATTR {
-      Vec sum = splat(0);
+      std::array<Vec, 2> sums{splat(0), splat(0)};
       for (int k = 0; k < across; ++k) {
-        sum = hn::MulAdd(splat(coefficients[k]), load(data.col_basis.data() + data.start(0, k) + at), sum);
+        const Vec weights = load(basis + k * pitch + at);
+        for (int i = 0; i < 2; ++i) sums[i] = hn::MulAdd(splat(coefficients[pair[i] * across + k]), weights, sums[i]);
       }
-      store(sum, table + data.start(0, spline) + at);
+      for (int i = 0; i < 2; ++i) store(sums[i], table + pair[i] * pitch + at);
     });
   }
   return table;
@@ -84,8 +90,11 @@ HWY_INLINE const float* add_covariates(const LatticeData& data, std::size_t star
 /// same splines, which saves most of the table's loads and stores.
 class Spreader {
  public:
-  Spreader(const LatticeData& data, RowPool& pool)
-      : data_(data), table_(pool.take_zeroed(data.spec.row_splines.count)), rows_(pool.take_zeroed(batch)) {}
+  /// One that will not be `used` saves clearing its rows.
+  Spreader(const LatticeData& data, RowPool& pool, bool used)
+      : data_(data),
+        table_(used ? pool.take_zeroed(data.spec.row_splines.count) : nullptr),
+        rows_(used ? pool.take_zeroed(batch) : nullptr) {}
 
   /// Where the values of `row` go. Rows come in order.
   HWY_INLINE float* slot_for(int row) {

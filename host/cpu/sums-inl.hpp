@@ -14,16 +14,25 @@ namespace aerofuse::cpu::HWY_NAMESPACE {
 
 template <int Neighbours>
 class DaySums {
+  using SumsFor = backend::SumsFor;
+
  public:
   DaySums(const Pass& pass, int day, RowPool& pool)
-      : pass_(pass), data_(pass.data), day_(day), out_(pass.sums.on(day)), errors_(data_, pool), roughs_(data_, pool) {
+      : pass_(pass),
+        data_(pass.data),
+        day_(day),
+        out_(pass.sums.on(day)),
+        errors_(data_, pool, takes(SumsFor::coefficients)),
+        roughs_(data_, pool, takes(SumsFor::shift)) {
     std::fill_n(out_, pass.sums.layout.size(), 0.0);
   }
 
   /// `target` is the grid less its offset, and `beside` is Z[t-1] + Z[t+1].
   HWY_INLINE void add_row(int row, const float* target, const float* beside) {
-    if (pass_.input.shift_sums) return add_cells<true, true>(row, target, beside);
-    day_ % 2 == 1 ? add_cells<true, false>(row, target, beside) : add_cells<false, false>(row, target, beside);
+    if (takes(SumsFor::shift)) return add_cells<true, SumsFor::shift>(row, target, beside);
+    if (!takes(SumsFor::coefficients)) return add_cells<true, SumsFor::variances>(row, target, beside);
+    day_ % 2 == 1 ? add_cells<true, SumsFor::coefficients>(row, target, beside)
+                  : add_cells<false, SumsFor::coefficients>(row, target, beside);
   }
 
   HWY_NOINLINE void finish() {
@@ -32,8 +41,8 @@ class DaySums {
     out_[Layout::field_square] = square_.total.value();
     out_[Layout::field_lagged] = day_ % 2 == 1 ? lagged_.total.value() : 0;
     out_[Layout::grid_square] = misfit_.total.value();
-    contract_columns(errors_.finish(), out_ + Layout::grid_splines());
-    if (pass_.input.shift_sums) contract_columns(roughs_.finish(), out_ + pass_.sums.layout.field_splines());
+    if (takes(SumsFor::coefficients)) contract_columns(errors_.finish(), out_ + Layout::grid_splines());
+    if (takes(SumsFor::shift)) contract_columns(roughs_.finish(), out_ + pass_.sums.layout.field_splines());
     add_reading_sums(pass_, day_);
   }
 
@@ -45,12 +54,14 @@ class DaySums {
     Total total;
   };
 
-  template <bool Lagged, bool ForShift>
+  [[nodiscard]] HWY_INLINE bool takes(SumsFor sums) const { return pass_.input.sums_for >= sums; }
+
+  template <bool Lagged, SumsFor For>
   HWY_NOINLINE void add_cells(int row, const float* target, const float* beside) {
     constexpr int phases = phase_count(Neighbours);
     constexpr int reach = backend::reach(Neighbours);
-    float* const errors = errors_.slot_for(row);
-    float* const roughs = ForShift ? roughs_.slot_for(row) : nullptr;
+    float* const errors = For >= SumsFor::coefficients ? errors_.slot_for(row) : nullptr;
+    float* const roughs = For == SumsFor::shift ? roughs_.slot_for(row) : nullptr;
     std::array<const float*, 2 * reach + 1> rows{};
     for (int step = -reach; step <= reach; ++step)
       rows[step + reach] = row_or_zeros(data_, pass_.field, day_, row + step);
@@ -77,15 +88,15 @@ class DaySums {
       }
 #pragma GCC unroll 5
       for (int phase = 0; phase < phases; ++phase) {
-        store(error[phase], errors + phase * layout.width + i);
-        if constexpr (ForShift) store(rough[phase], roughs + phase * layout.width + i);
+        if constexpr (For >= SumsFor::coefficients) store(error[phase], errors + phase * layout.width + i);
+        if constexpr (For == SumsFor::shift) store(rough[phase], roughs + phase * layout.width + i);
       }
     }
     square_.partial = square;
     lagged_.partial = lagged;
     misfit_.partial = misfit;
     if (row % 4 == 3) flush();
-    if (!data_.covariates.empty()) add_covariate_row(row, errors, roughs);
+    if (For >= SumsFor::coefficients && !data_.covariates.empty()) add_covariate_row(row, errors, roughs);
   }
 
   HWY_INLINE void flush() {
@@ -111,7 +122,7 @@ class DaySums {
     for (int k = 0; k < layout.covariates; ++k) {
       const auto on = [&](int day) HWY_ATTR { return row_or_zeros(data_, data_.covariates[k].data(), day, row); };
       out_[layout.grid_covariates() + k] += dot(on(day_), errors);
-      if (!pass_.input.shift_sums) continue;
+      if (!takes(SumsFor::shift)) continue;
       out_[layout.field_covariates() + k] += dot(on(day_), roughs);
       out_[layout.lagged_covariates() + k] += dot(on(day_ - 1), roughs) + dot(on(day_ + 1), roughs);
     }

@@ -39,7 +39,8 @@ KernelCases::KernelCases(const backend::Backend& backend, Shape shape, int neigh
 }
 
 void KernelCases::sweep(Record record, bool shifts) {
-  input_ = {input_.law, 1, input_.sweep + 1, shifts ? &shift_ : nullptr, shifts, record, input_.recorded + 2};
+  const backend::SumsFor sums_for = shifts ? backend::SumsFor::shift : backend::SumsFor::coefficients;
+  input_ = {input_.law, 1, input_.sweep + 1, shifts ? &shift_ : nullptr, sums_for, record, input_.recorded + 2};
   lattice_->sweep(0, input_, means_, sums_);
 }
 
@@ -51,7 +52,7 @@ std::vector<KernelCases::Case> KernelCases::cases() {
           {"sweep with shift", 12, [this] { sweep(Record::nothing, true); }},
           {"transport", 36, [this] {
              lattice_->propose(0, {16.8F, 14.5F, -5.8F, 2, 2}, {16.9F, 14.6F, -5.9F, 2, 2}, backend::ModeMap::symmetric,
-                               means_, sums_);
+                               means_, backend::SumsFor::shift, sums_);
            }}};
 }
 

@@ -53,9 +53,9 @@ TEST(CpuKernels, TransportIsUndoneByItsReverse) {
   const backend::SpectralLaw there{3.13F, 2.72F, -1.12F, 1.81F, 2.01F};
   backend::Sums sums;
   for (const auto map : {backend::ModeMap::causal, backend::ModeMap::symmetric}) {
-    const double out = lattice->propose(0, here, there, map, means, sums);
+    const double out = lattice->propose(0, here, there, map, means, backend::SumsFor::variances, sums);
     lattice->accept(0);
-    const double back = lattice->propose(0, there, here, map, means, sums);
+    const double back = lattice->propose(0, there, here, map, means, backend::SumsFor::variances, sums);
     lattice->accept(0);
     EXPECT_LT(out, -1000);
     EXPECT_NEAR(out + back, 0, 0.01);

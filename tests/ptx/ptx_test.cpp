@@ -58,14 +58,16 @@ class PaperLattice {
   }
 
   Work sweep(const std::string& label, backend::Record record) {
-    lattice_->sweep(0, {{{0.35F, 3}, {0.4F, 3}, 2, 9, 0.5F}, 1, 1, &means_.offset, true, record}, means_, sums_);
+    lattice_->sweep(0, {{{0.35F, 3}, {0.4F, 3}, 2, 9, 0.5F}, 1, 1, &means_.offset, backend::SumsFor::shift, record},
+                    means_, sums_);
     return work_since(label, static_cast<double>(shape.cells()));
   }
 
   Work transforms() {
     lattice_->prepare_transport(means_.offset);
     ptx::take_tallies();
-    lattice_->propose(0, {3, 2.7F, -1.1F, 2, 2}, {3.1F, 2.8F, -1.2F, 2, 2}, backend::ModeMap::symmetric, means_, sums_);
+    lattice_->propose(0, {3, 2.7F, -1.1F, 2, 2}, {3.1F, 2.8F, -1.2F, 2, 2}, backend::ModeMap::symmetric, means_,
+                      backend::SumsFor::shift, sums_);
     return work_since("transport", static_cast<double>(shape.cells()), "multiply");
   }
 

@@ -67,7 +67,7 @@ class PlainLattice final : public backend::Lattice {
       }
     }
     if (input.record != backend::Record::nothing) record(chain, means, ++draws);
-    measure(field, input.shift_sums, means, sums);
+    measure(field, input.sums_for, means, sums);
   }
 
   void prepare_transport(const backend::Surface& offset) override {
@@ -80,7 +80,7 @@ class PlainLattice final : public backend::Lattice {
   }
 
   double propose(int chain, const backend::SpectralLaw& from, const backend::SpectralLaw& to, backend::ModeMap map,
-                 const Means& means, backend::Sums& sums) override {
+                 const Means& means, backend::SumsFor sums_for, backend::Sums& sums) override {
     Array modes = transform(array(LatticeArray::field, chain));
     double log_jacobian = 0;
     using Series = Eigen::Map<Eigen::VectorXd, 0, Eigen::InnerStride<>>;
@@ -107,7 +107,7 @@ class PlainLattice final : public backend::Lattice {
       log_jacobian += log_ratio(old_law, new_law);
     }
     proposals_[chain % spec_.lanes] = transform(modes);
-    measure(proposals_[chain % spec_.lanes], true, means, sums);
+    measure(proposals_[chain % spec_.lanes], sums_for, means, sums);
     return log_jacobian;
   }
 
@@ -219,11 +219,11 @@ class PlainLattice final : public backend::Lattice {
     }
   }
 
-  void measure(const Array& field, bool shift_sums, const Means& means, backend::Sums& sums) {
+  void measure(const Array& field, backend::SumsFor sums_for, const Means& means, backend::Sums& sums) {
     sums.resize(spec_, traced_.size());
     std::ranges::fill(sums.days, 0);
     const SumsLayout layout = sums.layout;
-    const double wanted = shift_sums ? 1 : 0;
+    const double wanted = sums_for == backend::SumsFor::shift ? 1 : 0;
     for (const Cell& cell : cells_) {
       double* out = sums.on(cell.step);
       const double value = field[index(cell)];
@@ -240,6 +240,7 @@ class PlainLattice final : public backend::Lattice {
       out[SumsLayout::field_lagged] += cell.step % 2 * rough * beside(field, cell);
       out[SumsLayout::grid_square] += error * error;
       out[SumsLayout::reading_total] += residuals;
+      if (sums_for == backend::SumsFor::variances) continue;
       for_each_spline(cell, [&](int spline, double weight) {
         out[SumsLayout::grid_splines() + spline] += weight * error;
         out[layout.field_splines() + spline] += wanted * weight * rough;

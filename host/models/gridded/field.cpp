@@ -36,12 +36,21 @@ void Chain::archive(Archive& archive) {
   archive.values(alpha.data(), alpha.size());
 }
 
+backend::Surface surface_of(const GridDesign& grid, const Vector& mu, const Matrix& beta, const Vector& alpha) {
+  backend::Surface surface{std::vector<float>(mu.size() * beta.cols()), {alpha.begin(), alpha.end()}};
+  for (Eigen::Index day = 0; day < mu.size(); ++day) {
+    const backend::SplineStencil& stencil = grid.time_splines.at[day];
+    const auto term = [&](int k) { return double{stencil.weight[k]} * beta.row(stencil.index[k]).array(); };
+    // The splines add up to 1, so mu can join their coefficients.
+    Eigen::Map<Eigen::RowVectorXf>(&surface.splines[day * beta.cols()], beta.cols()) =
+        (term(0) + term(1) + term(2) + mu[day]).cast<float>();
+  }
+  return surface;
+}
+
 backend::Means means_of(const Posterior& posterior, const Chain& chain) {
-  // The splines add up to 1, so mu can join their coefficients.
-  const Matrix offset = (posterior.grid.time_basis * chain.beta).colwise() + chain.mu;
-  return {{chain.mu.begin(), chain.mu.end()},
-          {{offset.data(), offset.data() + offset.size()}, {chain.alpha.begin(), chain.alpha.end()}},
-          chain.imputed};
+  return {
+      {chain.mu.begin(), chain.mu.end()}, surface_of(posterior.grid, chain.mu, chain.beta, chain.alpha), chain.imputed};
 }
 
 void sweep_field(const Posterior& posterior, Chain& chain, const SweepSettings& settings) {
@@ -55,7 +64,7 @@ void sweep_field(const Posterior& posterior, Chain& chain, const SweepSettings& 
                                   .seed = posterior.seed,
                                   .sweep = chain.sweeps++,
                                   .shift = chain.shift.splines.empty() ? nullptr : &chain.shift,
-                                  .shift_sums = settings.shift_sums,
+                                  .sums_for = settings.sums_for,
                                   .record = settings.record,
                                   .recorded = settings.recorded};
   posterior.lattice.sweep(chain.index, input, means_of(posterior, chain), chain.sums);
@@ -85,7 +94,7 @@ Vector position_of(const Posterior& posterior, const Scalars& scalars, const std
 }
 
 Candidate propose_position(const Posterior& posterior, const Chain& chain, const std::vector<Scalar>& moved,
-                           const Vector& position, std::optional<backend::ModeMap> map) {
+                           const Vector& position, std::optional<backend::ModeMap> map, backend::SumsFor sums_for) {
   constexpr double never = -std::numeric_limits<double>::infinity();
   Candidate candidate{chain.scalars};
   for (Eigen::Index i = 0; i < position.size(); ++i) {
@@ -99,7 +108,7 @@ Candidate propose_position(const Posterior& posterior, const Chain& chain, const
   const backend::SpectralLaw from = spectral_law(posterior, chain.scalars);
   const backend::SpectralLaw to = spectral_law(posterior, candidate.scalars);
   candidate.rise += posterior.lattice.propose(chain.index, from, to, map ? *map : best_map(posterior, from, to),
-                                              means_of(posterior, chain), candidate.sums);
+                                              means_of(posterior, chain), sums_for, candidate.sums);
   candidate.rise += log_likelihood(posterior, candidate.scalars, candidate.sums) -
                     log_likelihood(posterior, chain.scalars, chain.sums);
   if (!std::isfinite(candidate.rise)) candidate.rise = never;
@@ -113,11 +122,11 @@ void accept_candidate(const Posterior& posterior, Chain& chain, Candidate candid
 }
 
 bool transport_field(const Posterior& posterior, Chain& chain, const std::vector<Scalar>& moved,
-                     const mcmc::Proposal& proposal) {
+                     const mcmc::Proposal& proposal, backend::SumsFor sums_for) {
   // A quarter of the proposals fail. Aiming across the centre makes up for that, but keeps a chain's distance from it.
   constexpr double reflection = 0.2;
   const auto move = proposal(position_of(posterior, chain.scalars, moved), chain.random, reflection);
-  Candidate candidate = propose_position(posterior, chain, moved, move.position);
+  Candidate candidate = propose_position(posterior, chain, moved, move.position, {}, sums_for);
   const bool accepted = std::log(chain.random.uniform()) < candidate.rise + move.log_ratio;
   if (accepted) accept_candidate(posterior, chain, std::move(candidate));
   return accepted;

@@ -47,7 +47,7 @@ struct Chain {
 
 struct SweepSettings {
   double relaxation = 0;
-  bool shift_sums = false;
+  backend::SumsFor sums_for = backend::SumsFor::coefficients;
   backend::Record record = backend::Record::nothing;
   std::uint64_t recorded = 0;
 };
@@ -56,7 +56,7 @@ void sweep_field(const Posterior& posterior, Chain& chain, const SweepSettings& 
 
 /// Proposes new values of the `moved` scalars, and carries the field along so that its whitened modes stay put.
 bool transport_field(const Posterior& posterior, Chain& chain, const std::vector<Scalar>& moved,
-                     const mcmc::Proposal& proposal);
+                     const mcmc::Proposal& proposal, backend::SumsFor sums_for = backend::SumsFor::shift);
 
 /// tau_x and tau_y.
 void draw_error_variances(const Posterior& posterior, Chain& chain);
@@ -74,6 +74,8 @@ void impute_censored(const Posterior& posterior, Chain& chain);
 
 /// w at a traced cell.
 double latent_at(const Posterior& posterior, const Chain& chain, int traced);
+/// mu + D beta + C alpha
+backend::Surface surface_of(const GridDesign& grid, const Vector& mu, const Matrix& beta, const Vector& alpha);
 backend::Means means_of(const Posterior& posterior, const Chain& chain);
 
 // The parts of transport, which the search for a start also uses.
@@ -91,7 +93,8 @@ struct Candidate {
 
 /// Without a `map`, it takes the one that suits the step.
 Candidate propose_position(const Posterior& posterior, const Chain& chain, const std::vector<Scalar>& moved,
-                           const Vector& position, std::optional<backend::ModeMap> map = {});
+                           const Vector& position, std::optional<backend::ModeMap> map = {},
+                           backend::SumsFor sums_for = backend::SumsFor::shift);
 /// The candidate must be the lane's latest.
 void accept_candidate(const Posterior& posterior, Chain& chain, Candidate candidate);
 

@@ -11,6 +11,7 @@ namespace {
 
 using backend::LatticeArray;
 using backend::Record;
+using backend::SumsFor;
 using mcmc::Role;
 
 void archive_array(Archive& archive, const Posterior& posterior, LatticeArray kind, int index) {
@@ -127,10 +128,10 @@ std::vector<GriddedSampler::Round> GriddedSampler::rounds() const {
   return rounds;
 }
 
-void GriddedSampler::sweep(Chain& chain, Record record, bool shift_sums) {
+void GriddedSampler::sweep(Chain& chain, Record record, SumsFor sums_for) {
   std::uint64_t& recorded = recorded_[chain.index % recorded_.size()];
   if (!settings_.records_moments) record = Record::nothing;
-  sweep_field(posterior_, chain, {relaxation_, shift_sums, record, recorded});
+  sweep_field(posterior_, chain, {relaxation_, sums_for, record, recorded});
   if (record != Record::nothing) recorded += record == Record::after ? 1 : 2;
 }
 
@@ -157,9 +158,11 @@ void GriddedSampler::move_field(Chain& chain, const mcmc::Iteration& iteration, 
   Record record = round.last && iteration.kept >= 0 ? Record::after : Record::nothing;
   if (settings_.published && iteration.kept >= 0 && iteration.unthinned)
     record = iteration.kept % 2 == 0 ? Record::before_and_after : Record::nothing;
-  sweep(chain, record, round.coefficients && !settings_.published);
+  SumsFor sums_for = settings_.published ? SumsFor::coefficients : SumsFor::shift;
+  if (!round.coefficients) sums_for = SumsFor::variances;
+  sweep(chain, record, sums_for);
   if (round.last) keep_field(chain, iteration.kept);
-  logs_[chain.index].accepted = !round.transport || transport_field(posterior_, chain, moved_, proposal_);
+  logs_[chain.index].accepted = !round.transport || transport_field(posterior_, chain, moved_, proposal_, sums_for);
 }
 
 void GriddedSampler::draw_parameters(Chain& chain, Round round) {

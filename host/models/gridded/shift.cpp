@@ -180,13 +180,13 @@ class Shift {
     chain_.mu += mu_change;
     chain_.beta += beta_change;
     chain_.alpha += alpha_change;
-    const Matrix surface = (grid_.time_basis * beta_change).colwise() + mu_change;
-    chain_.shift = {{surface.data(), surface.data() + surface.size()}, {alpha_change.begin(), alpha_change.end()}};
+    chain_.shift = surface_of(grid_, mu_change, beta_change, alpha_change);
     const auto& traced = posterior_.readings.observations.traced;
     for (Eigen::Index i = 0; i < std::ssize(traced); ++i) {
       double change = posterior_.readings.traced_covariates.row(i).dot(alpha_change);
-      for_each_spline(grid_.spec, traced[i].row, traced[i].col,
-                      [&](int spline, double weight) { change += weight * surface(traced[i].step, spline); });
+      for_each_spline(grid_.spec, traced[i].row, traced[i].col, [&](int spline, double weight) {
+        change += weight * chain_.shift.splines[traced[i].step * splines_ + spline];
+      });
       chain_.sums.traced[i] -= static_cast<float>(change);
     }
   }

@@ -11,7 +11,7 @@ namespace {
 
 /// Lets the field and the coefficients settle at the chain's scalars, and ends with fresh sums.
 void settle(const Posterior& posterior, Chain& chain, int rounds) {
-  const SweepSettings settings{best_relaxation(posterior, chain.scalars), true};
+  const SweepSettings settings{best_relaxation(posterior, chain.scalars), backend::SumsFor::shift};
   for (int round = 0; round < rounds; ++round) {
     pulse();
     sweep_field(posterior, chain, settings);
@@ -28,7 +28,7 @@ void settle(const Posterior& posterior, Chain& chain, int rounds) {
 void recolour(const Posterior& posterior, Chain& chain, const backend::SpectralLaw& from) {
   pulse();
   posterior.lattice.propose(chain.index, from, spectral_law(posterior, chain.scalars), backend::ModeMap::causal,
-                            means_of(posterior, chain), chain.sums);
+                            means_of(posterior, chain), backend::SumsFor::shift, chain.sums);
   posterior.lattice.accept(chain.index);
 }
 

@@ -65,7 +65,7 @@ class World {
   }
 
   /// A sweep with a relaxation of -1 applies a pending shift and takes the sums, and changes nothing else.
-  void refresh() { sweep_field(*posterior, chain, {.relaxation = -1, .shift_sums = true}); }
+  void refresh() { sweep_field(*posterior, chain, {.relaxation = -1, .sums_for = backend::SumsFor::shift}); }
 
   /// The functions whose means must not change. They read the lattice's field, and none of its sums.
   std::vector<double> statistics() {
@@ -266,7 +266,7 @@ Move random_walk_by(backend::ModeMap map) {
 }
 
 void whole_iteration(Posterior& posterior, Chain& chain) {
-  sweep_field(posterior, chain, {0.7, true});
+  sweep_field(posterior, chain, {0.7, backend::SumsFor::shift});
   transport(posterior, chain);
   draw_error_variances(posterior, chain);
   draw_rho_and_tau_z(posterior, chain);
