@@ -5,6 +5,7 @@
 #include "core/operation.hpp"
 #include "mcmc/linear.hpp"
 #include "mcmc/nonnegative.hpp"
+#include "mcmc/quadratic.hpp"
 #include "spatial/dense.hpp"
 
 namespace aerofuse::mcmc {
@@ -20,31 +21,63 @@ double robust_sd(Vector values) {
   return (values[values.size() * 9 / 10] - values[values.size() / 10]) / 2.56;
 }
 
-/// A constant, the scores, the lower triangle of their products, and how far each coordinate is into either tail.
+/// A quadratic's terms in the scores, and how far each coordinate is into either tail.
 Vector correcting_terms(const Vector& scores, const Vector& standard) {
-  const Index size = scores.size();
-  Vector terms((size + 1) * (size + 2) / 2 + 2 * size);
-  terms[0] = 1;
-  terms.segment(1, size) = scores;
-  for (Index i = 0, next = 1 + size; i < size; next += ++i) terms.segment(next, i + 1) = scores[i] * scores.head(i + 1);
-  terms.tail(2 * size) << 4 * (standard.array() - 1.5).max(0).min(4), 4 * (-standard.array() - 1.5).max(0).min(4);
+  const Vector products = quadratic_terms(scores);
+  Vector terms(products.size() + 2 * standard.size());
+  terms << products, 4 * (standard.array() - 1.5).max(0).min(4), 4 * (-standard.array() - 1.5).max(0).min(4);
   return terms;
 }
 
+/// A point counts for less the further it lies below the top.
+double trust_at(double depth) { return 1 / (1 + std::max(depth - 10, 0.0) / 3); }
+
 }  // namespace
 
-Surrogate::Surrogate(const Peak& peak, const Sketcher& sketch, const Vector& counts, int steps)
+Surrogate::Surrogate(const Peak& peak, int steps)
     : middle_(peak.position),
       spread_(peak.covariance.diagonal().cwiseSqrt()),
-      correction_(0 * correcting_terms(middle_, middle_)),
+
       proposal_(peak.position, peak.covariance, 8, 0.7),
-      steps_(steps) {
+      steps_(steps) {}
+
+Surrogate::Surrogate(const Peak& peak, const Sketcher& sketch, const Vector& counts, int steps)
+    : Surrogate(peak, steps) {
   const Index size = peak.position.size();
+  correction_ = 0 * correcting_terms(middle_, middle_);
   centre_on(peak.position, sketch);
   whiten_scores(peak.covariance);
   guessed_weights_ = (Vector(size + 2 * counts.size()) << Vector::Zero(size), counts / 4, counts / 4).finished();
   weights_ = guessed_weights_;
   weights_.head(size).setConstant(0.3);
+}
+
+std::optional<Surrogate> Surrogate::quadratic(const Peak& peak, const Sketcher& sketch, int steps) {
+  const Index size = peak.position.size();
+  Matrix root = peak.covariance;
+  if (!spatial::cholesky(root)) return {};
+  root.triangularView<Eigen::StrictlyUpper>().setZero();
+  // At the peak, a score counts standard deviations along a column of the root.
+  const Sketch here = sketch(peak.position);
+  Matrix slopes(size, size);
+  Vector prior_slope(size);
+  for (Index k = 0; k < size; ++k) {
+    constexpr double step = 1e-4;
+    const Sketch beside = sketch(peak.position + step * root.col(k));
+    slopes.col(k) = (beside.natural - here.natural) / step;
+    prior_slope[k] = (beside.log_prior - here.log_prior) / step;
+  }
+  const Vector units = slopes.rowwise().norm().cwiseInverse();
+  slopes = units.asDiagonal() * slopes;
+  Matrix factor = spatial::cross_product(slopes, slopes);
+  if (!factor.allFinite() || !spatial::cholesky(factor)) return {};
+  Surrogate made(peak, steps);
+  made.centre_ = peak.position;
+  made.origin_ = here.natural;
+  made.to_scores_ = slopes.transpose() * units.asDiagonal();
+  spatial::solve(factor, made.to_scores_);
+  made.correction_ = quadratic_with(-prior_slope, Matrix::Identity(size, size));
+  return made;
 }
 
 void Surrogate::centre_on(const Vector& position, const Sketcher& sketch) {
@@ -84,6 +117,10 @@ Surrogate::Point Surrogate::point_at(Vector position, const Sketcher& sketch) co
   offsets << known.effects, known.natural;
   offsets -= origin_;
   Vector scores = to_scores_.lazyProduct(offsets);
+  if (is_quadratic()) {
+    const double height = known.log_prior + quadratic_terms(scores).dot(correction_);
+    return {std::move(position), known.log_prior, {}, std::move(scores), std::isnan(height) ? -HUGE_VAL : height};
+  }
   // Heavy-tailed ones of the scores, and those of mean squares a little below and above the peak's variances.
   constexpr double tilt = 0.1;
   const auto logs = offsets.head(known.effects.size()).array();
@@ -120,6 +157,18 @@ Proposal::Move Surrogate::operator()(const Vector& from, const Sketcher& sketch,
   return {std::move(point.position), power * (before - point.height)};
 }
 
+void Surrogate::rescore(std::vector<Point>& points, Matrix visited, const Sketcher& sketch) {
+  centre_on(centre_, sketch);
+  for (auto column : visited.colwise()) column = point_at(column, sketch).scores;
+  visited.colwise() -= Vector(visited.rowwise().mean());
+  whiten_scores(spatial::product(visited, visited.transpose()) / visited.cols());
+  for (Point& point : points) {
+    const double height = point.height;
+    point = point_at(point.position, sketch);
+    point.height = height;
+  }
+}
+
 void Surrogate::fit(const std::vector<Point>& points) {
   const Index count = std::ssize(points);
   const double top = std::ranges::max_element(points, {}, &Point::height)->height;
@@ -128,8 +177,7 @@ void Surrogate::fit(const std::vector<Point>& points) {
   Matrix falling(count, weights_.size());
   Matrix terms(count, correction_.size());
   for (Index k = 0; k < count; ++k) {
-    // A point counts for less the further it lies below the top.
-    trust[k] = 1 / (1 + std::max(top - points[k].height - 10, 0.0) / 3);
+    trust[k] = trust_at(top - points[k].height);
     left[k] = trust[k] * (points[k].height - top - points[k].log_prior);
     falling.row(k) = trust[k] * points[k].falling;
     terms.row(k) = trust[k] * correcting_terms(points[k].scores, standardised(points[k].position));
@@ -150,6 +198,19 @@ void Surrogate::fit(const std::vector<Point>& points) {
   spatial::require_cholesky(gram);
   correction_ = spatial::cross_product(terms, left);
   spatial::solve(gram, correction_);
+}
+
+void Surrogate::fit_quadratic(const std::vector<Point>& points) {
+  const double top = std::ranges::max_element(points, {}, &Point::height)->height;
+  Matrix scores(centre_.size(), std::ssize(points));
+  Vector heights(scores.cols());
+  Vector trust(scores.cols());
+  for (Index k = 0; k < scores.cols(); ++k) {
+    scores.col(k) = points[k].scores;
+    heights[k] = points[k].height - top - points[k].log_prior;
+    trust[k] = trust_at(top - points[k].height);
+  }
+  correction_ = fit_concave(scores, heights, trust, correction_, 0.01);
 }
 
 Matrix Surrogate::learn_proposal(const Sketcher& sketch, Random& random) {
@@ -194,9 +255,26 @@ Matrix Surrogate::explore(const Sketcher& sketch, Random& random) const {
   return positions;
 }
 
-void Surrogate::train(const LogDensities& log_densities, const Sketcher& sketch, Random& random, int most_rounds) {
+std::vector<Surrogate::Point> Surrogate::survey(const LogDensities& log_densities, const Sketcher& sketch,
+                                                Random& random) const {
+  Matrix positions(centre_.size(), correction_.size() * 3 / 2);
+  for (auto position : positions.colwise()) position = proposal_.scatter(0.6, random);
+  const Vector found = log_densities(positions);
+  std::vector<Point> points;
+  for (Index k = 0; k < found.size(); ++k) {
+    if (std::isfinite(found[k])) points.emplace_back(point_at(positions.col(k), sketch)).height = found[k];
+  }
+  return points;
+}
+
+bool Surrogate::train(const LogDensities& log_densities, const Sketcher& sketch, Random& random, int most_rounds) {
   constexpr double close_enough = 0.7;
   std::vector<Point> points;
+  if (is_quadratic()) {
+    points = survey(log_densities, sketch, random);
+    if (std::ssize(points) < correction_.size()) return false;
+    fit_quadratic(points);
+  }
   Matrix visited = learn_proposal(sketch, random);
   for (int round = 0; round < most_rounds; ++round) {
     const Matrix positions = explore(sketch, random);
@@ -208,22 +286,20 @@ void Surrogate::train(const LogDensities& log_densities, const Sketcher& sketch,
       errors[k] = found[k] - std::exchange(point.height, found[k]);
       points.push_back(std::move(point));
     }
-    if (points.empty()) return;
-    centre_on(std::ranges::max_element(points, {}, &Point::height)->position, sketch);
+    if (points.empty()) return false;
+    centre_ = std::ranges::max_element(points, {}, &Point::height)->position;
     middle_ = visited.rowwise().mean();
     spread_ = ((visited.colwise() - middle_).rowwise().norm() / std::sqrt(visited.cols())).cwiseMax(1e-9);
-    for (auto column : visited.colwise()) column = point_at(column, sketch).scores;
-    visited.colwise() -= Vector(visited.rowwise().mean());
-    whiten_scores(spatial::product(visited, visited.transpose()) / visited.cols());
-    for (Point& point : points) {
-      const double height = point.height;
-      point = point_at(point.position, sketch);
-      point.height = height;
+    if (is_quadratic()) {
+      fit_quadratic(points);
+    } else {
+      rescore(points, visited, sketch);
+      fit(points);
     }
-    fit(points);
     visited = learn_proposal(sketch, random);
-    if (robust_sd(errors.head(errors.size() / 2)) < close_enough && robust_sd(errors) < 2 * close_enough) return;
+    if (robust_sd(errors.head(errors.size() / 2)) < close_enough && robust_sd(errors) < 2 * close_enough) return true;
   }
+  return false;
 }
 
 void Surrogate::archive(Archive& archive) {

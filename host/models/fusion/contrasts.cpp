@@ -76,4 +76,33 @@ Vector contrast_counts(const Network& network, bool proxy) {
   return (Vector(counts.size() + distance_count + 1) << counts.reshaped(), sites.head<distance_count>(), 0).finished();
 }
 
+double lagged_coordinate(const Values& values, int slot) {
+  const auto lasting = [&](Slot sd, Slot rho) { return squared(values[sd]) * values[rho]; };
+  const auto fresh = [&](Slot sd, Slot rho) { return squared(values[sd]) * (1 - values[rho]); };
+  switch (slot) {
+    case day_rho:
+      return fresh(day_sd, day_rho);
+    case long_sd:
+      return std::log(fresh(long_sd, long_rho));
+    case long_rho:
+      return std::log(lasting(long_sd, long_rho));
+    case local_slope_sd:
+    case site_short_sd:
+    case site_sd:
+      return squared(values[slot]);
+    case short_sd:
+      return fresh(short_sd, short_rho);
+    case short_rho:
+      return lasting(short_sd, short_rho);
+    case own_sd:
+      return lasting(own_sd, own_rho);
+    case own_rho:
+      return lasting(own_sd, own_rho) * values[own_rho];
+    case noise_sd:
+      return squared(values[noise_sd]) + squared(values[own_sd]);
+    default:
+      return std::log(values[slot]);
+  }
+}
+
 }  // namespace aerofuse::models::fusion

@@ -20,15 +20,17 @@ void Walk::fit(const Vector& centre, const Matrix& covariance) {
   if (sites() > 0) proposals_[1] = {centre.tail(sites()), covariance.bottomRightCorner(sites(), sites()), 5, steps_[1]};
 }
 
-mcmc::Sketcher Walk::sketcher(const Design& design, const Priors& priors) const {
-  return [&design, &priors, position = peak_.position](const Vector& head) mutable {
+mcmc::Sketcher Walk::sketcher(const Design& design, const Priors& priors, bool quadratic) const {
+  return [&design, &priors, quadratic, position = peak_.position](const Vector& head) mutable {
     position.head(head.size()) = head;
     const Values values = priors.values_at(position);
     const Vector natural = Vector::NullaryExpr(head.size(), [&](Index k) {
       const int slot = priors.free[k];
+      if (quadratic) return lagged_coordinate(values, slot);
       if (slot == long_range || slot == short_range) return head[k];
       return priors.table[slot].name.ends_with("_sd") ? squared(values[slot]) : values[slot];
     });
+    if (quadratic) return mcmc::Sketch{priors.log_density(values), {}, natural};
     return mcmc::Sketch{priors.log_density(values),
                         contrast_variances(values, design.network.width, priors.proxy).log(), natural};
   };
@@ -36,19 +38,32 @@ mcmc::Sketcher Walk::sketcher(const Design& design, const Priors& priors) const 
 
 void Walk::train(const Workbench& bench, const Priors& priors, Random& random, int most_rounds) {
   if (dailies_ == 0) return;
-  const mcmc::Sketcher sketch = sketcher(bench.design, priors);
+
   // The steps on the surrogate take a fraction of the time of the pass over the readings that follows them.
   const double work =
       static_cast<double>(bench.design.z.size()) + std::pow(bench.design.network.site_count(), 3) / 1.5e4;
-  surrogate_ = {{centre_.head(guided()), covariance_.topLeftCorner(guided(), guided())},
-                sketch,
-                contrast_counts(bench.design.network, priors.proxy),
-                static_cast<int>(std::clamp(work / 9, 150.0, 5000.0))};
+  const int steps = static_cast<int>(std::clamp(work / 9, 150.0, 5000.0));
+
   const auto of_heads = [&](const Matrix& heads) {
     Matrix positions = centre_.replicate(1, heads.cols());
-    positions.topRows(guided()) = heads;
+    positions.topRows(heads.rows()) = heads;
     return bench.log_posterior(priors)(positions);
   };
+  if (nearly_gaussian() && most_rounds > 0) {
+    const mcmc::Sketcher lagged = sketcher(bench.design, priors, true);
+    if (auto quadratic = mcmc::Surrogate::quadratic({centre_, covariance_}, lagged, steps);
+        quadratic && quadratic->train(of_heads, lagged, random, std::min(most_rounds, 6))) {
+      surrogate_ = std::move(*quadratic);
+      return;
+    }
+  }
+  const mcmc::Sketcher sketch = sketcher(bench.design, priors, false);
+  // Many readings pin the ranges, so the site slots trade with none, and would only make this one harder to fit.
+  const Index guided = nearly_gaussian() ? dailies_ : centre_.size();
+  surrogate_ = {{centre_.head(guided), covariance_.topLeftCorner(guided, guided)},
+                sketch,
+                contrast_counts(bench.design.network, priors.proxy),
+                steps};
   surrogate_.train(of_heads, sketch, random, most_rounds);
 }
 
@@ -65,9 +80,11 @@ bool Walk::step(Move move, const Workbench& bench, const Priors& priors, int lan
       chain.evidence ? *chain.evidence : chain.evidence.emplace(bench.evidence(priors, before, lane));
   if ((move == Move::site ? sites() : dailies_) == 0) return false;
   Vector position = chain.position;
-  auto moved = move == Move::site ? position.tail(sites()) : position.head(move == Move::daily ? dailies_ : guided());
+  auto moved =
+      move == Move::site ? position.tail(sites()) : position.head(move == Move::daily ? dailies_ : surrogate_.size());
   const mcmc::Proposal::Move proposed = [&] {
-    if (move == Move::guided) return surrogate_(moved, sketcher(bench.design, priors), chain.random);
+    if (move == Move::guided)
+      return surrogate_(moved, sketcher(bench.design, priors, guided_by_quadratic()), chain.random);
     const mcmc::Proposal& proposal = proposals_[static_cast<int>(move)];
     return chain.random.uniform() < (move == Move::site ? 0.15 : 0.5) ? proposal.nearby(moved, chain.random)
                                                                       : proposal(moved, chain.random);

@@ -28,6 +28,7 @@ class Walk {
 
   /// Fits the surrogate, which guided moves need.
   void train(const Workbench& bench, const Priors& priors, Random& random, int most_rounds);
+  [[nodiscard]] bool guided_by_quadratic() const { return surrogate_.is_quadratic(); }
   /// A start about `spread` standard deviations from the peak.
   [[nodiscard]] Vector scatter(double spread, Random& random) const;
   /// Returns whether the chain moved.
@@ -50,11 +51,9 @@ class Walk {
   };
 
   void fit(const Vector& centre, const Matrix& covariance);
-  [[nodiscard]] mcmc::Sketcher sketcher(const Design& design, const Priors& priors) const;
+  [[nodiscard]] mcmc::Sketcher sketcher(const Design& design, const Priors& priors, bool quadratic) const;
+  [[nodiscard]] bool nearly_gaussian() const { return degrees_of_freedom_ > 10; }
   [[nodiscard]] Index sites() const { return peak_.position.size() - dailies_; }
-  /// How many slots a guided move takes. A posterior that is all but Gaussian has its ranges pinned by the readings, so
-  /// the site slots trade with none, and would only make the surrogate harder to fit.
-  [[nodiscard]] Index guided() const { return degrees_of_freedom_ > 10 ? dailies_ : peak_.position.size(); }
 
   mcmc::Peak peak_;
   Index dailies_ = 0;

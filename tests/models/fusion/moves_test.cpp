@@ -66,6 +66,18 @@ struct Case {
   Walk walk;
 };
 
+struct Tape final : Archive {
+  [[nodiscard]] bool restoring() const override { return rewound; }
+  void transfer(std::span<std::byte> bytes) override {
+    if (!rewound) return void(held.insert(held.end(), bytes.begin(), bytes.end()));
+    for (std::byte& byte : bytes) byte = held.at(next++);
+  }
+
+  std::vector<std::byte> held;
+  std::size_t next = 0;
+  bool rewound = false;
+};
+
 double drift(Move move, bool scaled = true) {
   return test::largest_drift(
       4000, [&](const Random& random) { return std::make_unique<Case>(random, scaled); },
@@ -92,6 +104,35 @@ TEST(FusionMoves, TheGuidedOneDoesSoWithASurrogateOfOtherReadings) {
   };
   EXPECT_LT(drift_when(true), test::drift_limit);
   EXPECT_GT(drift_when(false), test::drift_limit);
+}
+
+// So tight a prior makes the posterior of a few readings as Gaussian as that of many.
+TEST(FusionMoves, AQuadraticSurrogateGuidesThemAndIsRestoredWhole) {
+  Case one(Random(5, 0, Purpose::host), true);
+  const Values values = one.priors.values_at(one.chain.position);
+  for (const int slot : one.priors.free) {
+    mcmc::Prior& prior = one.priors.table[slot].prior;
+    prior.first = prior.family == mcmc::Family::lognormal ? std::log(values[slot]) : values[slot];
+    prior.second /= 50;
+  }
+  const Index size = one.chain.position.size();
+  mcmc::Peak peak{one.chain.position, 4e-4 * Matrix::Identity(size, size)};
+  mcmc::refine(peak, one.bench->log_posterior(one.priors));
+  Walk trained(peak, one.priors, 30, 1);
+  trained.train(*one.bench, one.priors, one.chain.random, 3);
+  EXPECT_TRUE(trained.guided_by_quadratic());
+  Tape tape;
+  trained.archive(tape);
+  tape.rewound = true;
+  one.walk.archive(tape);
+  Chain twin = one.chain;
+  int taken = 0;
+  for (int step = 0; step < 100; ++step) {
+    taken += trained.step(Move::guided, *one.bench, one.priors, 0, one.chain) ? 1 : 0;
+    one.walk.step(Move::guided, *one.bench, one.priors, 0, twin);
+  }
+  EXPECT_GT(taken, 70);
+  EXPECT_EQ(twin.position, one.chain.position);
 }
 
 TEST(FusionMoves, WouldBeCaughtIfTheyForgotTheScales) { EXPECT_GT(drift(Move::daily, false), test::drift_limit); }
