@@ -5,8 +5,9 @@
 namespace aerofuse::models::fusion {
 
 /// In plain words: the scale, how much the proxy helps, and how far and how long errors reach. `values` are the
-/// posterior means, and `step` names a step of the timeline, as "day".
-std::vector<std::string> findings_of(const Workbench& bench, const Priors& priors, const Values& values,
-                                     const std::string& step);
+/// posterior means, and `step` names a step of the timeline, as "day". `learner` holds the sites from which the
+/// parameters were learned, since the proxy's worth takes another search for a peak.
+std::vector<std::string> findings_of(const Design& whole, const Workbench& learner, const Priors& priors,
+                                     const Values& values, const std::string& step);
 
 }  // namespace aerofuse::models::fusion

@@ -162,7 +162,7 @@ class FusionFit final : public Fit {
   }
 
   [[nodiscard]] std::vector<std::string> findings(const mcmc::Draws* draws) const override {
-    return findings_of(sampler_.bench(), sampler_.own_priors(), sampler_.states(*draws, {}, 1)[0],
+    return findings_of(design(), sampler_.learner(), sampler_.own_priors(), sampler_.states(*draws, {}, 1)[0],
                        problem_.timeline[0].days() == 1 ? "day" : "period");
   }
 

@@ -38,13 +38,14 @@ class Sampler final : public mcmc::Sampler {
   void archive_scaling(Archive& archive);
   /// Before the start, its design has no scaling.
   [[nodiscard]] const Workbench& bench() const { return *bench_; }
+  /// Of the sites from which the parameters are learned.
+  [[nodiscard]] const Workbench& learner() const { return part_bench_ ? *part_bench_ : *bench_; }
   [[nodiscard]] const Priors& own_priors() const { return priors_; }
   /// `count` draws, evenly spaced by their weights; for a count of 1, their mean.
   [[nodiscard]] std::vector<Values> states(const mcmc::Draws& draws, std::span<const double> weights, int count) const;
 
  private:
   void rescale(const Scaling& scaling);
-  [[nodiscard]] const Workbench& learner() const { return part_bench_ ? *part_bench_ : *bench_; }
   /// The daily terms are drawn given the step's nearest readings alone, and the rest is at its mean.
   [[nodiscard]] std::vector<double> draw_traced(const Values& values, const DailyEvidence& daily, const Evidence& whole,
                                                 Random& random) const;
