@@ -48,6 +48,8 @@ def test_ctrl_c_from_another_thread_stops_a_fit_that_can_be_resumed(tmp_path):
             if list(folder.glob("checkpoint*")):
                 return os.kill(os.getpid(), signal.SIGINT)
 
+    # A shell's background job starts with the signal ignored.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     done = threading.Event()
     threading.Thread(target=interrupt).start()
     try:
@@ -55,6 +57,7 @@ def test_ctrl_c_from_another_thread_stops_a_fit_that_can_be_resumed(tmp_path):
             aerofuse.fit("gridded", **JUNE, draws=1_000_000, warmup=10, checkpoint_every=1, out=folder)
     finally:
         done.set()
+        signal.signal(signal.SIGINT, handler)
     assert "resume" in stop.value.__notes__[0]
     with warnings.catch_warnings(action="ignore"):
         assert aerofuse.resume(folder, target_ess=10).posterior.sizes["draw"] > 0
