@@ -68,7 +68,8 @@ TEST_P(Stored, EachPointModelPredictsAsItDidAndIsExtended) {
 
 // summary.csv and predicted.csv are what that release gave when it was told to finish with the draws that it had.
 TEST_P(Stored, AnInterruptedRunKeepsItsDrawsAndCarriesOn) {
-  for (const auto& [name, draws] : {std::pair{"interrupted-gridded", 1}, {"interrupted-downscaler", 6}}) {
+  for (const auto& [name, draws] :
+       {std::pair{"interrupted-gridded", 1}, {"interrupted-downscaler", 6}, {"interrupted-fusion", 92}}) {
     SCOPED_TRACE(name);
     const std::string own = name;
     test::fs::copy(folder / own / "run", folder / own / "carried-on");
