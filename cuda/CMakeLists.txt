@@ -44,10 +44,10 @@ if(AEROFUSE_WERROR)
 endif()
 
 # A module, so that the program starts at once, and also where there is no CUDA.
-add_library(aerofuse_cuda MODULE $<TARGET_OBJECTS:cuda_objects> nvcc/sparse_library.cpp)
-set_target_properties(aerofuse_cuda PROPERTIES LINKER_LANGUAGE CUDA CUDA_RUNTIME_LIBRARY Static CXX_VISIBILITY_PRESET hidden
-  BUILD_RPATH ${CUDAToolkit_LIBRARY_DIR} INSTALL_RPATH ${CUDAToolkit_LIBRARY_DIR})
-target_include_directories(aerofuse_cuda PRIVATE ${PROJECT_SOURCE_DIR}/host)
+add_library(aerofuse_cuda MODULE $<TARGET_OBJECTS:cuda_objects> nvcc/grouping.cu nvcc/sparse_library.cpp)
+set_target_properties(aerofuse_cuda PROPERTIES CUDA_STANDARD 20 CUDA_RUNTIME_LIBRARY Static CXX_VISIBILITY_PRESET hidden
+  CUDA_VISIBILITY_PRESET hidden BUILD_RPATH ${CUDAToolkit_LIBRARY_DIR} INSTALL_RPATH ${CUDAToolkit_LIBRARY_DIR})
+target_include_directories(aerofuse_cuda PRIVATE . nvcc ${PROJECT_SOURCE_DIR}/host)
 target_link_libraries(aerofuse_cuda PRIVATE CUDA::toolkit ${CMAKE_DL_LIBS})
 
 if(AEROFUSE_TESTS)

@@ -363,7 +363,17 @@ class CudaBackend final : public backend::Backend {
  public:
   CudaBackend() {
     int devices = 0;
-    check(cudaGetDeviceCount(&devices), "find a device");
+    const cudaError_t status = cudaGetDeviceCount(&devices);
+    // The runtime gives one error for an old driver and for none, but with none the driver's version is 0.
+    if (int driver = 0;
+        status == cudaErrorInsufficientDriver && cudaDriverGetVersion(&driver) == cudaSuccess && driver > 0) {
+      throw backend::Unusable("the NVIDIA driver is too old: it supports CUDA " + std::to_string(driver / 1000) + "." +
+                              std::to_string(driver % 1000 / 10) + ", and this build needs CUDA " +
+                              std::to_string(CUDART_VERSION / 1000) + ", which takes driver " +
+                              (CUDART_VERSION >= 13000 ? "580" : "525") + " or later");
+    }
+    if (status == cudaErrorInsufficientDriver) throw std::runtime_error("there is no NVIDIA driver");
+    check(status, "find a device");
     if (devices == 0) throw std::runtime_error("CUDA found no device");
     check(cudaGetDeviceProperties(&properties_, 0), "query the device");
   }
@@ -406,7 +416,11 @@ class CudaBackend final : public backend::Backend {
   }
   [[nodiscard]] std::unique_ptr<backend::Vecchia> make_vecchia(std::shared_ptr<const backend::VecchiaSpec> spec,
                                                                int /*threads*/) const override {
-    return cuda::make_vecchia(std::move(spec), sparse_);
+    return cuda::make_vecchia(spec);
+  }
+  [[nodiscard]] std::unique_ptr<backend::Likelihood> make_likelihood(
+      std::shared_ptr<const backend::LikelihoodSpec> spec, int /*threads*/) const override {
+    return cuda::make_likelihood(std::move(spec));
   }
 
  private:

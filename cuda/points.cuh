@@ -3,8 +3,8 @@
 // What the CUDA back end makes for the point models.
 
 #include "backend/areal.hpp"
+#include "backend/likelihood.hpp"
 #include "backend/prediction.hpp"
-#include "backend/vecchia.hpp"
 #include "resources.cuh"
 
 namespace aerofuse::cuda {
@@ -15,8 +15,8 @@ std::unique_ptr<backend::ArealField> make_areal_field(const backend::ArealSpec& 
 std::unique_ptr<backend::PredictionBuffer> make_prediction_buffer(const backend::PredictionSpec& spec);
 std::unique_ptr<backend::Kriger> prepare(const backend::DenseKriging& kriging);
 std::unique_ptr<backend::Kriger> prepare(const backend::TaperedKriging& kriging, std::shared_ptr<SparseHandle> sparse);
-std::unique_ptr<backend::Vecchia> make_vecchia(std::shared_ptr<const backend::VecchiaSpec> spec,
-                                               std::shared_ptr<SparseHandle> sparse);
+std::unique_ptr<backend::Vecchia> make_vecchia(const std::shared_ptr<const backend::VecchiaSpec>& spec);
+std::unique_ptr<backend::Likelihood> make_likelihood(std::shared_ptr<const backend::LikelihoodSpec> spec);
 
 constexpr unsigned item_threads = 128;
 

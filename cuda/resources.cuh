@@ -31,6 +31,9 @@ inline const char* obstacle_behind(cudaError_t status) {
     case cudaErrorCallRequiresNewerDriver:
     case cudaErrorJitCompilerNotFound:
       return "the card's driver is too old for this build";
+    case cudaErrorSystemDriverMismatch:
+    case cudaErrorCompatNotSupportedOnDevice:
+      return "the NVIDIA driver's library does not match its kernel module, as after an upgrade without a restart";
     default:
       return nullptr;
   }

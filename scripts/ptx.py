@@ -163,6 +163,8 @@ def body_of(text: str) -> Iterator[str]:
                 guard = parts.pop(0)[1:] if piece.startswith("@") else ""
                 condition = f"if ({'!' * guard.count('!')}{typed('pred', guard.lstrip('!'))}) " if guard else ""
                 operands = re.findall(r"<[^>]*>|[^,]+", "".join(parts[1:]))
+                in_double = ".f64" in parts[0] and not parts[0].startswith(("ld.", "st.", "mov."))
+                yield "++tally.doubles;" * in_double
                 yield f"++tally.instructions; {condition}{{ {statement(parts[0], operands)} }}"
         except (KeyError, ValueError):
             sys.exit(f"Unknown in PTX: `{piece}`. Add it to scripts/ptx.py.")

@@ -42,7 +42,10 @@ endif()
 # The real .cu files, on the emulator.
 find_package(Boost REQUIRED CONFIG COMPONENTS context)
 set_source_files_properties(${cuda_sources} PROPERTIES LANGUAGE CXX COMPILE_OPTIONS "-xc++;-Wno-unknown-pragmas")
-set(emulator_sources emulator/cusparse.cpp emulator/runtime.cpp emulator/threads.cpp)
+set(emulator_sources emulator/cusparse.cpp emulator/runtime.cpp emulator/threads.cpp emulator/thrust.cpp)
+# From CUDA 13 on, Thrust has a folder of its own.
+list(TRANSFORM CUDAToolkit_INCLUDE_DIRS APPEND /cccl OUTPUT_VARIABLE thrust_folders)
+list(APPEND CUDAToolkit_INCLUDE_DIRS ${thrust_folders})
 
 function(add_emulated_backend name kind)
   add_library(${name} ${kind} ${cuda_sources} ${emulator_sources})
@@ -78,5 +81,6 @@ set_source_files_properties(translated.cpp PROPERTIES COMPILE_OPTIONS "-w;-fwrap
 add_test_program(ptx_tests ptx/*.cpp)
 target_sources(ptx_tests PRIVATE translated.cpp ${emulator_sources} $<TARGET_OBJECTS:cuda_objects>)
 set_target_properties(ptx_tests PROPERTIES LINKER_LANGUAGE CXX CUDA_RUNTIME_LIBRARY None)
+target_include_directories(ptx_tests PRIVATE emulator ${PROJECT_SOURCE_DIR}/cuda)
 target_include_directories(ptx_tests SYSTEM PRIVATE ${CUDAToolkit_INCLUDE_DIRS})
 target_link_libraries(ptx_tests PRIVATE Boost::context)

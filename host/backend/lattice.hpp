@@ -136,10 +136,11 @@ class Lattice {
 };
 
 /// The families of kernels. A device is checked on those that a run will use.
-enum class Kernels : std::uint8_t { lattice, maps, tapered_maps, areal, vecchia };
+enum class Kernels : std::uint8_t { lattice, maps, tapered_maps, areal, vecchia, likelihood };
 
 inline std::vector<Kernels> all_kernels() {
-  return {Kernels::lattice, Kernels::maps, Kernels::tapered_maps, Kernels::areal, Kernels::vecchia};
+  return {Kernels::lattice, Kernels::maps,    Kernels::tapered_maps,
+          Kernels::areal,   Kernels::vecchia, Kernels::likelihood};
 }
 
 class ArealField;
@@ -151,6 +152,8 @@ struct DenseKriging;
 struct TaperedKriging;
 class Vecchia;
 struct VecchiaSpec;
+class Likelihood;
+struct LikelihoodSpec;
 
 class Backend {
  public:
@@ -167,13 +170,15 @@ class Backend {
   /// Fields and moments start at zero.
   [[nodiscard]] virtual std::unique_ptr<Lattice> make_lattice(const LatticeSpec& spec) const = 0;
 
-  // For the point models: see areal.hpp, prediction.hpp and vecchia.hpp.
+  // For the point models: see areal.hpp, prediction.hpp, vecchia.hpp and likelihood.hpp.
   [[nodiscard]] virtual std::unique_ptr<ArealField> make_areal_field(const ArealSpec& spec) const = 0;
   [[nodiscard]] virtual std::unique_ptr<PredictionBuffer> make_prediction_buffer(const PredictionSpec& spec) const = 0;
   [[nodiscard]] virtual std::unique_ptr<Kriger> prepare(DenseKriging kriging) const = 0;
   [[nodiscard]] virtual std::unique_ptr<Kriger> prepare(TaperedKriging kriging) const = 0;
   [[nodiscard]] virtual std::unique_ptr<Vecchia> make_vecchia(std::shared_ptr<const VecchiaSpec> spec,
                                                               int threads) const = 0;
+  [[nodiscard]] virtual std::unique_ptr<Likelihood> make_likelihood(std::shared_ptr<const LikelihoodSpec> spec,
+                                                                    int threads) const = 0;
 };
 
 }  // namespace aerofuse::backend

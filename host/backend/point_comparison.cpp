@@ -3,6 +3,7 @@
 #include "backend/areal.hpp"
 #include "backend/comparison.hpp"
 #include "backend/conditioning.hpp"
+#include "backend/likelihood.hpp"
 #include "backend/prediction.hpp"
 #include "core/random.hpp"
 
@@ -136,9 +137,8 @@ void exercise_areal(const Backend& backend, int rows, int cols, std::vector<Trac
 }
 
 /// An irregular calendar, with two readings of one site on some steps.
-void exercise_vecchia(const Backend& backend, int sites, int steps, std::vector<Trace>& traces) {
-  MadeUp made;
-  VecchiaSpec spec{.columns = 2};
+VecchiaSpec made_up_readings(int sites, int steps, MadeUp& made) {
+  VecchiaSpec spec;
   const std::vector<Location> places = made.locations(sites);
   for (int site = 0; site < sites; ++site) {
     for (int step = 0; step < steps; ++step) {
@@ -146,20 +146,49 @@ void exercise_vecchia(const Backend& backend, int sites, int steps, std::vector<
         const int with_gaps = step + step / 3;
         spec.rows.push_back(
             {places[site].centre, static_cast<float>(with_gaps), made.normal(1), std::exp(made.normal(0.3)), site});
-        spec.values.insert(spec.values.end(), {made.normal(1), made.normal(1)});
       }
     }
   }
   spec.pattern = std::make_shared<VecchiaPattern>(condition(spec.rows, {7, 3}));
-  const auto vecchia = backend.make_vecchia(std::make_shared<VecchiaSpec>(spec), 1 + sites % 2);
-  const DailyLaw whole{{0.3F, 0, 0.5F}, 0.05F, {0.5F, 0.005F, 0.3F}, 0.04F, {0.2F, 0.04F, 1}, {0.1F, 0, 0.1F}, 0.2F};
-  for (const DailyLaw& law : {whole, DailyLaw{.wide = {2, 0.01F, 0}}}) {
-    traces.push_back({"the log determinant of Vecchia's factor", {vecchia->factor(law)}});
-    std::vector<float> weights(spec.pattern->members.size());
+  return spec;
+}
+
+constexpr Covariance every_term{{0.3F, 0, 0.5F}, 0.05F, {0.5F, 0.005F, 0.3F}, 0.04F, {0.2F, 0.04F, 1},
+                                {0.1F, 0, 0.1F}, 0.2F};
+
+void exercise_vecchia(const Backend& backend, int sites, int steps, std::vector<Trace>& traces) {
+  MadeUp made;
+  const auto spec = std::make_shared<VecchiaSpec>(made_up_readings(sites, steps, made));
+  const auto vecchia = backend.make_vecchia(spec, 1 + sites % 2);
+  for (const Covariance& covariance : {every_term, Covariance{.wide = {2, 0.01F, 0}, .noise = 1}}) {
+    traces.push_back({"the log determinant of Vecchia's factor", {vecchia->factor(covariance)}});
+    std::vector<float> weights(spec->pattern->members.size());
     vecchia->read(weights);
     traces.push_back({"Vecchia's factor", {weights.begin(), weights.end()}});
-    traces.push_back({"the sums of Vecchia's factor", std::vector<double>(spec.gram_size() * spec.gram_size())});
-    vecchia->gram(traces.back().values);
+  }
+}
+
+/// The first of the columns is constant at each site.
+void exercise_likelihood(const Backend& backend, int sites, int steps, int count, std::vector<Trace>& traces) {
+  MadeUp made;
+  const VecchiaSpec readings = made_up_readings(sites, steps, made);
+  std::vector<double> values;
+  for (const VecchiaRow& row : readings.rows)
+    values.insert(values.end(), {1 + 0.1 * (row.site % 3), made.normal(1), made.normal(1), 2 + made.normal(1)});
+  std::vector<ParameterSet> sets(count,
+                                 {every_term, {.wide = {0.2F, 0.005F}, .narrow = {0.1F, 0.04F}, .own = {0.05F}}});
+  for (ParameterSet& set : sets) {
+    for (Covariance* of : {&set.of_readings, &set.of_sites}) {
+      for (Decay* decay : {&of->day, &of->wide, &of->narrow, &of->own}) {
+        for (float* value : {&decay->variance, &decay->per_km, &decay->per_step}) *value *= std::exp(made.normal(0.3));
+      }
+    }
+  }
+  for (const bool site_effects : {true, false}) {
+    const auto spec = std::make_shared<LikelihoodSpec>(plan_likelihood(readings, values, site_effects));
+    traces.push_back({site_effects ? "likelihoods with site effects" : "likelihoods without site effects",
+                      std::vector<double>(sets.size() * spec->result_size())});
+    backend.make_likelihood(spec, 1 + sites % 2)->evaluate(sets, traces.back().values);
   }
 }
 
@@ -173,6 +202,7 @@ std::vector<Trace> exercise_points(const Backend& backend, int places, int sites
     exercise_buffer(backend, places, sites, draws, wants(Kernels::tapered_maps), traces);
   if (wants(Kernels::areal)) exercise_areal(backend, draws, sites + 1, traces);
   if (wants(Kernels::vecchia)) exercise_vecchia(backend, sites, std::min(draws, 9), traces);
+  if (wants(Kernels::likelihood)) exercise_likelihood(backend, sites, std::min(draws, 9), draws, traces);
   return traces;
 }
 

@@ -3,8 +3,8 @@
 // What the CPU back end makes for the point models.
 
 #include "backend/areal.hpp"
+#include "backend/likelihood.hpp"
 #include "backend/prediction.hpp"
-#include "backend/vecchia.hpp"
 
 namespace aerofuse::cpu {
 
@@ -13,5 +13,6 @@ std::unique_ptr<backend::PredictionBuffer> make_prediction_buffer(const backend:
 std::unique_ptr<backend::Kriger> prepare(backend::DenseKriging kriging);
 std::unique_ptr<backend::Kriger> prepare(backend::TaperedKriging kriging);
 std::unique_ptr<backend::Vecchia> make_vecchia(std::shared_ptr<const backend::VecchiaSpec> spec, int threads);
+std::unique_ptr<backend::Likelihood> make_likelihood(std::shared_ptr<const backend::LikelihoodSpec> spec, int threads);
 
 }  // namespace aerofuse::cpu

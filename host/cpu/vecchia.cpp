@@ -1,27 +1,110 @@
-#include <cblas.h>
+// One Vecchia factor. Each vector lane takes one reading's small Cholesky factor.
 
-#include <algorithm>
 #include <numeric>
 #include <utility>
 
 #include "cpu/points.hpp"
-#include "cpu/vecchia_kernels.hpp"
 
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "cpu/vecchia.cpp"
+#include <hwy/foreach_target.h>
+// foreach_target.h must come first.
+#include <hwy/highway.h>
+
+#include "cpu/small_factor-inl.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace aerofuse::cpu::HWY_NAMESPACE {
+namespace {
+
+/// One member of each lane's row. Padding is not `live`, and is independent of the rest.
+struct Member {
+  using Lanes = std::array<float, lanes>;
+  Lanes x, y, z, step, proxy, site, live, inverse_scale;
+};
+
+HWY_INLINE Vec load(const Member::Lanes& values) { return HWY_NAMESPACE::load(values.data()); }
+
+/// Lanes past `end` repeat the last row. Padding in front fills `side` slots.
+HWY_INLINE void gather(const backend::VecchiaSpec& spec, int first, int end, int side, Member* members) {
+  const int width = spec.pattern->width;
+  for (int lane = 0; lane < lanes; ++lane) {
+    const int* indices = &spec.pattern->members[std::size_t{1} * std::min(first + lane, end - 1) * width];
+    for (int slot = 0; slot < side; ++slot) {
+      const int index = slot < side - width ? -1 : indices[slot - (side - width)];
+      const backend::VecchiaRow& row = spec.rows[index >= 0 ? index : indices[width - 1]];
+      Member& member = members[slot];
+      member.x[lane] = row.place.x;
+      member.y[lane] = row.place.y;
+      member.z[lane] = row.place.z;
+      member.step[lane] = row.step;
+      member.proxy[lane] = row.proxy;
+      member.site[lane] = static_cast<float>(row.site);
+      member.live[lane] = index >= 0 ? 1 : 0;
+      member.inverse_scale[lane] = row.inverse_scale;
+    }
+  }
+}
+
+HWY_INLINE Vec covariance(const Covariance& of, const Member& a, const Member& b) {
+  const Vec x = load(a.x) - load(b.x);
+  const Vec y = load(a.y) - load(b.y);
+  const Vec z = load(a.z) - load(b.z);
+  const Vec lag = hn::Abs(load(a.step) - load(b.step));
+  const Lagged time = hn::AllTrue(Floats(), lag == splat(0)) ? at_no_lag(of) : at_lag(of, lag);
+  const Vec sum =
+      shared_covariance(time, at_distance(of, hn::Sqrt(x * x + y * y + z * z)), load(a.proxy) * load(b.proxy)) +
+      hn::IfThenElseZero(load(a.site) == load(b.site), time.own);
+  return sum * (load(a.live) * load(b.live));
+}
+
+/// Rows `first` to `end` of U, into `weights`, which holds all rows.
+HWY_FLATTEN void factor_rows(const backend::VecchiaSpec& spec, const backend::Covariance& given, int first, int end,
+                             float* weights) {
+  const int width = spec.pattern->width;
+  const int side = (width + tile_side - 1) / tile_side * tile_side;
+  const Covariance of = in_lanes([&](std::size_t /*lane*/) { return given; });
+  const Vectors<Member> members(side);
+  const Vectors<Vec> square(std::size_t{1} * side * side);
+  const Vectors<Vec> last(side);
+  for (int row = first; row < end; row += lanes) {
+    gather(spec, row, end, side, members.data());
+    for (int i = 0; i < side; ++i) {
+      for (int j = 0; j < i; ++j) square[i * side + j] = covariance(of, members[i], members[j]);
+      square[i * side + i] = reading_variance(of, load(members[i].proxy) * load(members[i].proxy));
+    }
+    last_row_of_inverse_factor(square.data(), side, 0, last.data());
+    for (int slot = 0; slot < width; ++slot) {
+      Member::Lanes scaled;
+      store(last[side - width + slot] * load(members[side - width + slot].inverse_scale), scaled.data());
+      for (int lane = 0; lane < std::min(lanes, end - row); ++lane)
+        weights[std::size_t{1} * (row + lane) * width + slot] = scaled[lane];
+    }
+  }
+}
+
+}  // namespace
+}  // namespace aerofuse::cpu::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
 namespace aerofuse::cpu {
 namespace {
+
+HWY_EXPORT(factor_rows);
 
 class CpuVecchia final : public backend::Vecchia {
  public:
   CpuVecchia(std::shared_ptr<const backend::VecchiaSpec> spec, int threads)
       : spec_(std::move(spec)), pattern_(*spec_->pattern), threads_(threads), weights_(pattern_.members.size()) {}
 
-  double factor(const backend::DailyLaw& law) override {
+  double factor(const backend::Covariance& covariance) override {
     constexpr int batch = 512;
     std::vector<double> logs((pattern_.rows() + batch - 1) / batch);
 #pragma omp parallel for schedule(dynamic) num_threads(threads_) if (threads_ > 1)
     for (int first = 0; first < pattern_.rows(); first += batch) {
       const int end = std::min(first + batch, pattern_.rows());
-      factor_rows(*spec_, law, first, end, weights_.data());
+      HWY_DYNAMIC_DISPATCH(factor_rows)(*spec_, covariance, first, end, weights_.data());
       double sum = 0;
       for (std::size_t row = first; std::cmp_less(row, end); ++row)
         sum += std::log(double{weights_[(row + 1) * pattern_.width - 1]});
@@ -31,66 +114,13 @@ class CpuVecchia final : public backend::Vecchia {
     return std::isfinite(total) ? -2 * total : NAN;
   }
 
-  /// The blocks are added in order, so the sums do not depend on the threads.
-  void gram(std::span<double> square) override {
-    std::ranges::fill(square, 0);
-    const int batch = threads_ > 1 ? 16 * threads_ : 1;
-    products_.resize(batch);
-    for (int first = 0; first < pattern_.sites(); first += batch) {
-      const int end = std::min(first + batch, pattern_.sites());
-      if (threads_ == 1) {
-        multiply_block(first, products_[0]);
-      } else {
-#pragma omp parallel for schedule(dynamic) num_threads(threads_)
-        for (int site = first; site < end; ++site) multiply_block(site, products_[site - first]);
-      }
-      for (int site = first; site < end; ++site) add_block(site, products_[site - first], square);
-    }
-  }
-
   void read(std::span<float> weights) override { std::ranges::copy(weights_, weights.begin()); }
 
  private:
-  /// B'B, where B is the site's rows of U [H X].
-  void multiply_block(int site, std::vector<double>& product) const {
-    const int touched = pattern_.touched_by(site);
-    const std::size_t columns = spec_->columns;
-    const int size = touched + spec_->columns;
-    const int rows = pattern_.first_row[site + 1] - pattern_.first_row[site];
-    thread_local std::vector<double> block;
-    block.assign(static_cast<std::size_t>(rows) * size, 0);
-    for (std::size_t row = 0; std::cmp_less(row, rows); ++row) {
-      const std::size_t first = (pattern_.first_row[site] + row) * pattern_.width;
-      const float* weights = &weights_[first];
-      const int* members = &pattern_.members[first];
-      double* into = &block[row * size];
-      for (int slot = 0; slot < pattern_.width; ++slot) into[pattern_.block_columns[first + slot]] += weights[slot];
-      for (std::size_t column = 0; column < columns; ++column) {
-        double sum = 0;
-        for (int slot = 0; slot < pattern_.width; ++slot)
-          sum += weights[slot] * spec_->values[std::max(members[slot], 0) * columns + column];
-        into[touched + column] = sum;
-      }
-    }
-    product.resize(static_cast<std::size_t>(size) * size);
-    cblas_dsyrk(CblasColMajor, CblasLower, CblasNoTrans, size, rows, 1, block.data(), size, 0, product.data(), size);
-  }
-
-  void add_block(int site, const std::vector<double>& product, std::span<double> square) const {
-    std::vector<std::size_t> indices(pattern_.touched_by(site) + spec_->columns);
-    for (int k = 0; k < std::ssize(indices); ++k) indices[k] = spec_->gram_index(site, k);
-    for (std::size_t col = 0; col < indices.size(); ++col) {
-      double* into = &square[indices[col] * spec_->gram_size()];
-      for (std::size_t row = col; row < indices.size(); ++row)
-        into[indices[row]] += product[col * indices.size() + row];
-    }
-  }
-
   std::shared_ptr<const backend::VecchiaSpec> spec_;
   const backend::VecchiaPattern& pattern_;
   int threads_;
   std::vector<float> weights_;
-  std::vector<std::vector<double>> products_;
 };
 
 }  // namespace
@@ -100,3 +130,4 @@ std::unique_ptr<backend::Vecchia> make_vecchia(std::shared_ptr<const backend::Ve
 }
 
 }  // namespace aerofuse::cpu
+#endif

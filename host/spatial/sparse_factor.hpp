@@ -14,6 +14,8 @@ class SparseFactor {
   [[nodiscard]] Vector times(const Vector& vector) const;
   /// U'U vector
   [[nodiscard]] Vector precision_times(const Vector& vector) const;
+  /// [H C]' U'U [H C], with H the sites' indicators, and C given as (column, row).
+  [[nodiscard]] Matrix gram(const Matrix& columns) const;
   [[nodiscard]] float weight(std::size_t member) const { return weights_[member]; }
 
  private:

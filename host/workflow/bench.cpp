@@ -4,6 +4,7 @@
 
 #include "backend/areal.hpp"
 #include "backend/conditioning.hpp"
+#include "backend/likelihood.hpp"
 #include "config/flags.hpp"
 #include "config/settings.hpp"
 #include "core/error.hpp"
@@ -54,7 +55,7 @@ Json time_kernels(const runtime::Machine& machine, Shape shape, int neighbours, 
 constexpr int point_draws = 100;
 
 std::shared_ptr<const backend::VecchiaSpec> every_site_daily(const models::Locations& sites, int days) {
-  backend::VecchiaSpec spec{.columns = 1, .values = std::vector<double>(sites.size() * days, 1)};
+  backend::VecchiaSpec spec;
   for (int site = 0; const int place : backend::max_min_order(sites)) {
     for (int day = 0; day < days; ++day)
       spec.rows.push_back({sites[place].centre, static_cast<float>(day), 1, 1, site});
@@ -64,8 +65,8 @@ std::shared_ptr<const backend::VecchiaSpec> every_site_daily(const models::Locat
   return std::make_shared<backend::VecchiaSpec>(std::move(spec));
 }
 
-/// The point models' kernels, on the problem's cells and sites. A value is one cell in one draw, or for Vecchia's
-/// factor one reading.
+/// The point models' kernels, on the problem's cells and sites. A value is one cell in one draw, or one
+/// reading under one set of parameters.
 Json time_point_kernels(const Problem& problem, const runtime::Machine& machine, Observer& observer) {
   const models::Places cells{.locations = spatial::cell_locations(problem.grid.geometry, 1)};
   const models::Locations sites = models::places_of(problem.readings.rows);
@@ -74,7 +75,7 @@ Json time_point_kernels(const Problem& problem, const runtime::Machine& machine,
   Json rows = Json::array();
   const auto cell_count = static_cast<double>(cells.size());
   const auto add = [&](const char* name, double values, const std::function<void()>& run) {
-    step_of_phase(observer, "timing maps", static_cast<double>(rows.size()), 6);
+    step_of_phase(observer, "timing maps", static_cast<double>(rows.size()), 7);
     const double seconds = median_seconds(run);
     rows.push_back({{"kernel", name}, {"milliseconds", 1e3 * seconds}, {"values_per_second", values / seconds}});
   };
@@ -100,11 +101,19 @@ Json time_point_kernels(const Problem& problem, const runtime::Machine& machine,
   });
   const auto spec = every_site_daily(sites, shape.days);
   const auto vecchia = machine.backend().make_vecchia(spec, machine.threads);
-  const backend::DailyLaw law{{0.3F, 0, 0.5F}, 0.05F, {0.5F, 0.005F, 0.5F}, 0.05F, {0.2F, 0.04F, 1},
-                              {0.1F, 0, 0.3F}, 0.1F};
-  std::vector<double> square(spec->gram_size() * spec->gram_size());
+  const backend::Covariance law{{0.3F, 0, 0.5F}, 0.05F, {0.5F, 0.005F, 0.5F}, 0.05F, {0.2F, 0.04F, 1},
+                                {0.1F, 0, 0.3F}, 0.1F};
   add("Vecchia factor", static_cast<double>(spec->rows.size()), [&] { vecchia->factor(law); });
-  add("Vecchia sums", static_cast<double>(spec->rows.size()), [&] { vecchia->gram(square); });
+  const std::vector<backend::ParameterSet> sets(64, {law, {.wide = law.wide, .narrow = law.narrow, .own = law.own}});
+  std::vector<double> values(2 * spec->rows.size());
+  for (double& value : values) value = random.normal();
+  const auto plan = std::make_shared<backend::LikelihoodSpec>(backend::plan_likelihood(*spec, values, true));
+  const auto likelihood = machine.backend().make_likelihood(plan, machine.threads);
+  std::vector<double> results(sets.size() * plan->result_size());
+  // One likelihood alone, which leaves most of the hardware idle, and then a batch.
+  add("Vecchia sums", static_cast<double>(spec->rows.size()), [&] { likelihood->evaluate({sets.data(), 1}, results); });
+  add("likelihoods", static_cast<double>(spec->rows.size() * sets.size()),
+      [&] { likelihood->evaluate(sets, results); });
   return rows;
 }
 

@@ -197,6 +197,13 @@ class OnTheEmulator : public Program {
       "--out run ";
 };
 
+TEST_F(OnTheEmulator, ADriverThatIsTooOldIsNamedAndNoDriverIsNoDevice) {
+  EXPECT_THAT(run_with("DRIVER=11040", "doctor").out, HasSubstr("driver is too old: it supports CUDA 11.4"));
+  EXPECT_THAT(run_with("DRIVER=11040", fit("--draws 5 --out run")).err,
+              HasSubstr("The CPU is used, since the NVIDIA driver"));
+  EXPECT_THAT(run_with("DRIVER=0", fit("--draws 5 --out other")).err, testing::Not(HasSubstr("driver")));
+}
+
 TEST_F(OnTheEmulator, ABusyFullOrOldCardIsCalledSo) {
   // The runtime's numbers for these errors.
   for (const auto& [error, words] :

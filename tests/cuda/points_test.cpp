@@ -2,6 +2,8 @@
 
 #include <cusparse.h>
 
+#include "backend/conditioning.hpp"
+#include "backend/likelihood.hpp"
 #include "backend/module.hpp"
 #include "backend/prediction.hpp"
 #include "config/settings.hpp"
@@ -111,9 +113,46 @@ TEST(CudaPointModels, FusionSamplesOnTheDevice) {
   const auto host = cpu::make_backend();
   emulator::take_counts();
   const std::vector<float> found = maps_on(*host, "fusion", *emulated());
-  EXPECT_GT(emulator::take_counts().library_calls, 100);
+  EXPECT_GT(emulator::take_counts().kernels, 100);
   const std::vector<float> expected = maps_on(*host, "fusion", *host);
   for (std::size_t cell = 0; cell < 40; ++cell) EXPECT_NEAR(found[cell] / expected[cell], 1, 0.1) << cell;
+}
+
+TEST(CudaLikelihood, SendsOnlyTheSetsAndTakesOnlyTheirResults) {
+  backend::VecchiaSpec readings;
+  std::vector<double> values;
+  for (int site = 0; site < 30; ++site) {
+    for (int step = 0; step < 3; ++step) {
+      readings.rows.push_back({{6371, static_cast<float>(site * 37 % 100), static_cast<float>(site * 5)},
+                               static_cast<float>(step),
+                               0,
+                               1,
+                               site});
+      values.insert(values.end(), {1, std::sin(site + 2 * step)});
+    }
+  }
+  readings.pattern = std::make_shared<backend::VecchiaPattern>(backend::condition(readings.rows, {5, 2}));
+  const auto spec = std::make_shared<backend::LikelihoodSpec>(backend::plan_likelihood(readings, values, true));
+  const std::vector<backend::ParameterSet> sets(
+      5, {{.wide = {1, 0.01F, 0.5F}, .noise = 0.2F}, {.wide = {0.3F, 0.01F}, .noise = 0.1F}});
+  const auto likelihood = emulated()->make_likelihood(spec, 1);
+  std::vector<double> results(sets.size() * spec->result_size());
+  likelihood->evaluate(sets, results);
+  const std::vector<double> first = results;
+  emulator::take_counts();
+  likelihood->evaluate(sets, results);
+  const emulator::Counts counts = emulator::take_counts();
+  EXPECT_EQ(results, first) << "in another order of threads";
+  EXPECT_EQ(counts.uploaded_bytes, sets.size() * sizeof(backend::ParameterSet));
+  EXPECT_EQ(counts.downloaded_bytes, results.size() * sizeof(double));
+  EXPECT_EQ(counts.allocations, 0);
+  EXPECT_EQ(counts.waits, 1);
+  for (const int barrier : {0, 1}) {
+    emulator::drop_barrier(barrier);
+    likelihood->evaluate(sets, results);
+    EXPECT_NE(results, first) << "without barrier " << barrier;
+  }
+  emulator::drop_barrier(-1);
 }
 
 TEST(CusparseDoubles, EnforceTheLibrarysRules) {

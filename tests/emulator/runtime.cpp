@@ -129,7 +129,15 @@ const char* cudaGetErrorString(cudaError_t error) {
   return error == cudaErrorMemoryAllocation ? "out of memory" : "the call breaks a rule of the runtime";
 }
 
+cudaError_t cudaDriverGetVersion(int* version) {
+  const char* given = std::getenv("AEROFUSE_EMULATOR_DRIVER");
+  *version = given != nullptr ? static_cast<int>(std::strtol(given, nullptr, 10)) : CUDART_VERSION;
+  return cudaSuccess;
+}
+
 cudaError_t cudaGetDeviceCount(int* count) {
+  if (int driver = 0; cudaDriverGetVersion(&driver) == cudaSuccess && driver / 1000 < CUDART_VERSION / 1000)
+    return cudaErrorInsufficientDriver;
   *count = 1;
   // Lets a test of the whole program meet a device that computes wrongly.
   if (const char* index = std::getenv("AEROFUSE_EMULATOR_DROP_BARRIER")) {

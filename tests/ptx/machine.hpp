@@ -25,6 +25,7 @@ struct Tally {
   std::int64_t instructions = 0;
   std::int64_t global_loads = 0;
   std::int64_t fmas = 0;
+  std::int64_t doubles = 0;  ///< those that compute in double, which most cards do slowly
 };
 
 using Kernel = void (*)(const uint64_t* arguments, Tally& tally);

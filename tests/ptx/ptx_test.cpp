@@ -1,6 +1,7 @@
 // nvcc's own output, executed and counted. The counts that it prints are those of docs/gpu.md.
 
 #include "backend/conditioning.hpp"
+#include "backend/likelihood.hpp"
 #include "backend/module.hpp"
 #include "core/random.hpp"
 #include "ptx/machine.hpp"
@@ -17,6 +18,7 @@ struct Work {
   double instructions = 0;
   double global_loads = 0;
   double fmas = 0;
+  double doubles = 0;
 };
 
 /// For each of `items`, in the kernels whose names begin with `prefix`.
@@ -25,11 +27,12 @@ Work work_since(const std::string& label, double items, const std::string& prefi
   for (const auto& [name, tally] : ptx::take_tallies()) {
     if (tally.instructions == 0) continue;
     const Work work{static_cast<double>(tally.instructions) / items, static_cast<double>(tally.global_loads) / items,
-                    static_cast<double>(tally.fmas) / items};
-    fmt::print("{:22}{:22}{:9.1f} instructions{:9.1f} global loads{:9.1f} FMAs\n", label, name, work.instructions,
-               work.global_loads, work.fmas);
+                    static_cast<double>(tally.fmas) / items, static_cast<double>(tally.doubles) / items};
+    fmt::print("{:22}{:22}{:9.1f} instructions{:9.1f} global loads{:9.1f} FMAs{:9.1f} in double\n", label, name,
+               work.instructions, work.global_loads, work.fmas, work.doubles);
     if (name.starts_with(prefix))
-      all = {all.instructions + work.instructions, all.global_loads + work.global_loads, all.fmas + work.fmas};
+      all = {all.instructions + work.instructions, all.global_loads + work.global_loads, all.fmas + work.fmas,
+             all.doubles + work.doubles};
   }
   return all;
 }
@@ -106,9 +109,9 @@ TEST(Ptx, OfTheTransformIsMostlyFmas) {
   EXPECT_GT(needed / work.instructions, 0.7);
 }
 
-TEST(Ptx, OfVecchiasFactorIsWithinItsLimits) {
+TEST(Ptx, OfALikelihoodIsWithinItsLimits) {
   Random random(1, 0, Purpose::sample);
-  backend::VecchiaSpec spec{.columns = 1};
+  backend::VecchiaSpec spec;
   for (int site = 0; site < 100; ++site) {
     const backend::Vector3 place{6371, static_cast<float>(300 * random.normal()),
                                  static_cast<float>(300 * random.normal())};
@@ -116,15 +119,18 @@ TEST(Ptx, OfVecchiasFactorIsWithinItsLimits) {
       if (random.uniform() < 0.67) spec.rows.push_back({place, static_cast<float>(step), 0, 1, site});
     }
   }
-  spec.values.assign(spec.rows.size(), 1);
+  std::vector<double> values;
+  for (std::size_t row = 0; row < spec.rows.size(); ++row) values.insert(values.end(), {1, random.normal()});
   spec.pattern = std::make_shared<backend::VecchiaPattern>(backend::condition(spec.rows, {}));
-  const auto vecchia = device()->make_vecchia(std::make_shared<backend::VecchiaSpec>(spec), 1);
+  const auto plan = std::make_shared<backend::LikelihoodSpec>(backend::plan_likelihood(spec, values, true));
+  const backend::ParameterSet set{{{0.3F, 0, 0.5F}, 0, {0.5F, 0.005F, 0.3F}, 0, {0.2F, 0.04F, 1}, {}, 0.2F},
+                                  {.wide = {0.1F, 0.005F}, .own = {0.05F}}};
+  std::vector<double> results(plan->result_size());
   ptx::take_tallies();
-  EXPECT_TRUE(
-      std::isfinite(vecchia->factor({{0.3F, 0, 0.5F}, 0, {0.5F, 0.005F, 0.3F}, 0, {0.2F, 0.04F, 1}, {}, 0.2F})));
-  std::vector<double> square(spec.gram_size() * spec.gram_size());
-  vecchia->gram(square);
+  device()->make_likelihood(plan, 1)->evaluate({&set, 1}, results);
+  EXPECT_TRUE(std::isfinite(results[0]));
   const Work work = work_since("fusion's likelihood", static_cast<double>(spec.rows.size()));
+  EXPECT_LT(work.doubles, 0.001 * work.instructions);
   EXPECT_LT(work.instructions, 36000);
   EXPECT_LT(work.global_loads, 2800);
 }

@@ -2,7 +2,7 @@
 
 // The fusion model's covariance, written out from its definition for dense algebra.
 
-#include "models/fusion/evidence.hpp"
+#include "models/fusion/likelihood/likelihood.hpp"
 
 namespace aerofuse::models::fusion {
 
@@ -24,6 +24,19 @@ inline std::vector<Point> points_of(const Design& design) {
         {{row.place}, static_cast<int>(row.step), row.site, 1 / row.inverse_scale, design.x.col(index), row.proxy});
   }
   return points;
+}
+
+/// `site` is -1 for a cell, and else stands for the place unless that is one of the design's.
+inline Point point_at(const Design& design, const Features& features, const Reading& target, int site) {
+  const Spot spot(design, spatial::location_at(target.place), true);
+  Vector x(design.terms.count());
+  design.terms.fill(features.at({&target, 1}).data(), x.data());
+  return {spot.place,
+          target.cell.step,
+          site >= 0 && spot.site >= 0 ? spot.site : site,
+          spot.scale * design.scaling.at_step(target.cell.step),
+          x,
+          design.terms.proxy_in(x.data())};
 }
 
 /// Without the noise. The coefficients are in it, by their priors' sds.
@@ -61,6 +74,22 @@ inline double dense_log_likelihood(const Design& design, const Priors& priors, c
   Vector white = design.z - spatial::cross_product(design.x, prior.mean);
   spatial::whiten(factor, white);
   return -(spatial::log_determinant(factor) + white.squaredNorm()) / 2;
+}
+
+/// The posterior mean and covariance of z, without the noise.
+inline std::pair<Vector, Matrix> dense_posterior(const Design& design, const Priors& priors, const Values& values,
+                                                 const std::vector<Point>& wanted) {
+  const CoefficientPrior prior(design.terms, priors, values);
+  const std::vector<Point> readings = points_of(design);
+  Matrix factor = readings_covariance(values, prior.sd, readings);
+  spatial::require_cholesky(factor);
+  Matrix cross = dense_covariance(values, prior.sd, readings, wanted);
+  Vector white = design.z - design.x.transpose() * prior.mean;
+  spatial::whiten(factor, cross);
+  spatial::whiten(factor, white);
+  Vector means = spatial::cross_product(cross, white);
+  for (Index k = 0; k < means.size(); ++k) means[k] += wanted[k].x.dot(prior.mean);
+  return {means, dense_covariance(values, prior.sd, wanted, wanted) - spatial::cross_product(cross, cross)};
 }
 
 }  // namespace aerofuse::models::fusion

@@ -3,8 +3,9 @@
 // The point models' kernels, written as plainly as they can be, in double.
 
 #include "backend/areal.hpp"
+#include "backend/likelihood.hpp"
 #include "backend/prediction.hpp"
-#include "backend/vecchia.hpp"
+#include "spatial/dense.hpp"
 
 namespace aerofuse::reference {
 
@@ -13,9 +14,11 @@ std::unique_ptr<backend::PredictionBuffer> make_prediction_buffer(const backend:
 std::unique_ptr<backend::Kriger> prepare(backend::DenseKriging kriging);
 std::unique_ptr<backend::Kriger> prepare(backend::TaperedKriging kriging);
 std::unique_ptr<backend::Vecchia> make_vecchia(std::shared_ptr<const backend::VecchiaSpec> spec);
+std::unique_ptr<backend::Likelihood> make_likelihood(std::shared_ptr<const backend::LikelihoodSpec> spec);
 
-/// Without the noise and the scales.
-double plain_covariance(const backend::DailyLaw& law, const backend::VecchiaRow& a, const backend::VecchiaRow& b);
+/// A row of Vecchia's factor, whose members end with the reading itself. NaN if their covariance is not definite.
+spatial::Vector plain_weights(const backend::Covariance& law, std::span<const backend::VecchiaRow> rows,
+                              std::span<const int> members);
 
 /// The mean of exp(-d / range) over every pair of the two locations' points.
 double block_correlation(const backend::Location& a, const backend::Location& b, double range);

@@ -29,7 +29,7 @@ Approximation::Approximation(const backend::Backend& backend, const spatial::Loc
   spec_ = std::make_shared<backend::VecchiaSpec>(std::move(spec));
 }
 
-std::pair<SparseFactor, double> Approximation::factor(const backend::DailyLaw& law) const {
+std::pair<SparseFactor, double> Approximation::factor(const backend::Covariance& law) const {
   std::unique_lock lock(mutex_);
   if (idle_.empty()) idle_.push_back(backend_.make_vecchia(spec_, 1));
   std::unique_ptr<backend::Vecchia> own = std::move(idle_.back());

@@ -19,7 +19,7 @@ class Approximation {
                 const std::vector<int>& day_of_row);
 
   /// U, and the log determinant of the covariance. Chains may call this at once.
-  [[nodiscard]] std::pair<spatial::SparseFactor, double> factor(const backend::DailyLaw& law) const;
+  [[nodiscard]] std::pair<spatial::SparseFactor, double> factor(const backend::Covariance& law) const;
   [[nodiscard]] spatial::Vector whitened(const spatial::SparseFactor& factor, const spatial::Vector& vector) const;
   [[nodiscard]] spatial::Vector weighted(const spatial::SparseFactor& factor, const spatial::Vector& vector) const;
   /// Z' U'U Z, where Z has a column for each place's intercept and then, with `proxy`, one for its slope.

@@ -258,7 +258,7 @@ class Downscaler::DailyPredictor {
     return values;
   }
 
-  /// What the doubt about the site effects adds.
+  /// What the uncertainty of the site effects adds.
   [[nodiscard]] std::vector<float> lasting_variances(const std::vector<float>& proxy) const {
     const double c1 = values_.row(c1_sq).cwiseSqrt().mean();
     const double mixed = values_.row(c2).mean();

@@ -1,0 +1,91 @@
+// A reading's covariances with its neighbours, and their Cholesky factor, in vector lanes. Included once for each
+// instruction set.
+#if defined(AEROFUSE_CPU_SMALL_FACTOR_INL) == defined(HWY_TARGET_TOGGLE)
+#ifdef AEROFUSE_CPU_SMALL_FACTOR_INL
+#undef AEROFUSE_CPU_SMALL_FACTOR_INL
+#else
+#define AEROFUSE_CPU_SMALL_FACTOR_INL
+#endif
+
+#include <hwy/aligned_allocator.h>
+
+#include <algorithm>
+#include <bit>
+
+#include "backend/likelihood.hpp"
+#include "cpu/vector-inl.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace aerofuse::cpu::HWY_NAMESPACE {
+
+using Real = Vec;
+using backend::tile_side;
+
+/// exp(-exponent), as backend::decayed. It is exactly 1 at 0.
+HWY_INLINE Vec decayed(Vec exponent) {
+  const Vec power = hn::Min(exponent, splat(backend::deepest_decay)) * splat(-1.44269504F);
+  // Adding 1.5 * 2^23 rounds to an integer, and leaves it in the low bits.
+  const Vec rounded = power + splat(12582912.0F);
+  const Vec rest = polynomial(Abreast<1>{power - (rounded - splat(12582912.0F))}, 1, 6.931469776e-01F, 2.402224208e-01F,
+                              5.550733744e-02F, 9.671512661e-03F, 1.326472690e-03F)[0];
+  return hn::BitCast(Floats(), hn::BitCast(Words(), rest) + hn::ShiftLeft<23>(hn::BitCast(Words(), rounded)));
+}
+
+HWY_INLINE Vec inverse_root(Vec value) { return splat(1) / hn::Sqrt(value); }
+
+#include "backend/covariance-inl.hpp"
+#include "backend/tiles-inl.hpp"
+
+/// Room for vectors, or for structs of them.
+template <class T>
+class Vectors {
+ public:
+  explicit Vectors(std::size_t count) : floats_(hwy::AllocateAligned<float>((count + 1) * sizeof(T) / sizeof(float))) {}
+
+  [[nodiscard]] T* data() const { return reinterpret_cast<T*>(floats_.get()); }
+  T& operator[](std::size_t index) const { return data()[index]; }
+  void clear(std::size_t count) const { std::fill_n(floats_.get(), count * sizeof(T) / sizeof(float), 0.0F); }
+
+ private:
+  hwy::AlignedFreeUniquePtr<float[]> floats_;  // NOLINT(modernize-avoid-c-arrays)
+};
+
+/// Each lane takes `of_lane(lane)`.
+template <class OfLane>
+HWY_INLINE Covariance in_lanes(const OfLane& of_lane) {
+  constexpr std::size_t count = sizeof(backend::Covariance) / sizeof(float);
+  std::array<float, count * lanes> floats{};
+  for (std::size_t lane = 0; lane < lanes; ++lane) {
+    const auto own = std::bit_cast<std::array<float, count>>(of_lane(lane));
+    for (std::size_t k = 0; k < count; ++k) floats[k * lanes + lane] = own[k];
+  }
+  return std::bit_cast<Covariance>(floats);
+}
+
+/// `square` holds the lower triangle of a covariance, row after row, from `first` on. Its side and `first` are whole
+/// tiles. Gives the last row of the inverse of its Cholesky factor.
+HWY_INLINE void last_row_of_inverse_factor(Vec* square, int side, int first, Vec* HWY_RESTRICT weights) {
+  const auto rows = [&](int row) { return Rows{square + row * side, side}; };
+  for (int col = first; col < side; col += tile_side) {
+    factor_tile<true>(rows(col), rows(col), first, col);
+    for (int row = col + tile_side; row < side; row += tile_side) factor_tile<false>(rows(row), rows(col), first, col);
+  }
+  for (int col = side - tile_side; col >= first; col -= tile_side) {
+    Abreast<tile_side> sums{splat(0), splat(0), splat(col + tile_side == side ? 1 : 0)};
+    for (int row = side - 1; row >= col + tile_side; --row) {
+      AEROFUSE_UNROLL
+      for (int j = 0; j < tile_side; ++j) sums[j] = hn::NegMulAdd(square[row * side + col + j], weights[row], sums[j]);
+    }
+    AEROFUSE_UNROLL
+    for (int i = tile_side - 1; i >= 0; --i) {
+      const Vec weight = weights[col + i] = sums[i] * rows(col).at(i, col + i);
+      AEROFUSE_UNROLL
+      for (int j = 0; j < i; ++j) sums[j] = hn::NegMulAdd(rows(col).at(i, col + j), weight, sums[j]);
+    }
+  }
+}
+
+}  // namespace aerofuse::cpu::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif
