@@ -9,6 +9,9 @@
 
 namespace aerofuse {
 
+/// In 2, a sampler that takes pools of candidates keeps another state, and its draws have statistics.
+constexpr int checkpoint_version = 2;
+
 /// Saves or restores a state through one description of it, so that the two cannot drift apart.
 /// Whatever goes through here is part of the checkpoint format.
 class Archive {
@@ -16,6 +19,8 @@ class Archive {
   virtual ~Archive() = default;
 
   [[nodiscard]] virtual bool restoring() const = 0;
+  /// The format that is being read or written.
+  [[nodiscard]] virtual int version() const { return checkpoint_version; }
   virtual void transfer(std::span<std::byte> bytes) = 0;
 
   /// Values whose count both sides know.

@@ -98,7 +98,10 @@ void Draws::archive(Archive& archive) {
     count_ = 0;
     for (int draw = 0; draw < total; commit(++draw)) {
       for (int chain = 0; chain < chains_; ++chain) {
-        archive.values(row.data(), row.size());
+        std::ranges::fill(row, NAN);
+        for (const Block& block : blocks_) {
+          if (block.since_format <= archive.version()) archive.values(row.data() + block.first, block.size());
+        }
         set(chain, draw, row);
       }
     }

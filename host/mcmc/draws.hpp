@@ -36,6 +36,7 @@ struct Block {
   int first = 0;               ///< its first column
   std::string prior_name;      ///< the name by which --prior sets its prior, if that is not its own
   std::optional<Scale> scale;  ///< of a block of predictions
+  int since_format = 1;        ///< draws from an older checkpoint have NaN for it
 
   [[nodiscard]] int size() const;
   /// As in mu[3] or beta[0,1,2].

@@ -13,6 +13,18 @@ Eigen::VectorXd standard_normals(Eigen::Index count, Random& random);
 Eigen::VectorXd draw_gaussian(Eigen::MatrixXd& precision, const Eigen::VectorXd& linear, Random& random,
                               double relaxation = 0);
 
+template <class Matrix>
+void archive_matrix(Archive& archive, Matrix& matrix) {
+  Eigen::Index rows = matrix.rows();
+  Eigen::Index cols = matrix.cols();
+  archive(rows, cols);
+  matrix.resize(rows, cols);
+  archive.values(matrix.data(), matrix.size());
+}
+
+/// rows rows'
+Eigen::MatrixXd outer_square(const Eigen::MatrixXd& rows);
+
 struct Eigensystem {
   Eigen::VectorXd values;  ///< rising
   Eigen::MatrixXd vectors;

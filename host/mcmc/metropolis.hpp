@@ -9,9 +9,6 @@
 
 namespace aerofuse::mcmc {
 
-/// A model's scalar parameters, in its own order.
-using Values = std::vector<double>;
-
 /// Updates a few parameters together, under a likelihood from which Gaussian unknowns have been integrated out.
 /// The chains share it, and pool what they learn in warm-up.
 class Metropolis {

@@ -35,22 +35,25 @@ class Slopes {
   Vector curvature_;
 };
 
+/// A guess at the covariance, made as narrow as the conditional variances that were measured.
+Matrix within_curvatures(Matrix covariance, const Vector& variances) {
+  if (covariance.size() == 0 || !spatial::cholesky(covariance)) return variances.asDiagonal();
+  spatial::invert(covariance);
+  covariance.diagonal() = covariance.diagonal().cwiseMax(variances.cwiseInverse() - covariance.diagonal());
+  if (!spatial::cholesky(covariance)) return variances.asDiagonal();
+  spatial::invert(covariance);
+  return covariance;
+}
+
 /// The best of a few lengths of the step, and its height; a length of 0 if none rises.
 std::pair<double, double> search_line(const Vector& position, double height, const Vector& step,
                                       const LogDensities& log_densities) {
-  const auto best_of = [&](double first, double second) {
-    const Vector heights =
-        log_densities((Matrix(position.size(), 2) << position + first * step, position + second * step).finished());
-    return heights[0] >= heights[1] ? std::pair(first, heights[0]) : std::pair(second, heights[1]);
-  };
-  for (const double length : {1.0, 0.15, 0.02}) {
-    auto best = best_of(length, 0.4 * length);
-    if (best.first == 1 && best.second > height && step.cwiseAbs().maxCoeff() < 0.25) {
-      if (const auto longer = best_of(2, 4); longer.second > best.second) best = longer;
-    }
-    if (best.second > height) return best;
-  }
-  return {0, height};
+  Eigen::RowVectorXd lengths(8);
+  lengths << 1, 0.6, 0.35, 0.15, 0.06, 0.015, 1.7, 3.5;
+  lengths = lengths.cwiseMin(1 / std::min(step.cwiseAbs().maxCoeff(), 1.0));
+  Index best = 0;
+  const double reached = log_densities(position.replicate(1, lengths.size()) + step * lengths).maxCoeff(&best);
+  return reached > height ? std::pair(lengths[best], reached) : std::pair(0.0, height);
 }
 
 }  // namespace
@@ -61,7 +64,7 @@ void climb(Peak& peak, const LogDensities& log_densities, double tolerance) {
   double height = log_densities(peak.position)[0];
   Slopes slopes(peak.position.size());
   Vector slope = slopes.at(peak.position, height, log_densities, true);
-  if (peak.covariance.size() == 0) peak.covariance = slopes.variances().asDiagonal();
+  peak.covariance = within_curvatures(std::move(peak.covariance), slopes.variances());
   for (int count = 1, small_gains = 0; count <= most_steps; ++count) {
     Vector step = spatial::product(peak.covariance, slope);
     step /= std::max(1.0, step.cwiseAbs().maxCoeff());
@@ -120,6 +123,14 @@ double refine(Peak& peak, const LogDensities& log_densities) {
   const Vector step = spatial::product(axes, distance);
   peak.position += search_line(peak.position, heights[0], step, log_densities).first * step;
   return std::max(distance.norm(), bends.array().log().abs().maxCoeff());
+}
+
+Matrix scatter(const Peak& peak, int count, Random& random) {
+  const Eigensystem system = eigensystem_of(peak.covariance);
+  const Index size = peak.position.size();
+  const Matrix noise = standard_normals(size * count, random).reshaped(size, count);
+  return spatial::product(system.vectors * system.values.cwiseAbs().cwiseSqrt().asDiagonal(), noise).colwise() +
+         peak.position;
 }
 
 }  // namespace aerofuse::mcmc

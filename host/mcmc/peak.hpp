@@ -5,6 +5,8 @@
 #include <Eigen/Core>
 #include <functional>
 
+#include "core/random.hpp"
+
 namespace aerofuse::mcmc {
 
 /// At each column, so that they can be worked out at once. Minus infinity where a position is impossible.
@@ -21,5 +23,8 @@ void climb(Peak& peak, const LogDensities& log_densities, double tolerance);
 /// Measures the curvature over a standard deviation each way, and takes Newton's step. Returns how wrong the peak was:
 /// the larger of that step's length in standard deviations, and the log of the worst ratio of variances.
 double refine(Peak& peak, const LogDensities& log_densities);
+
+/// Draws from its Gaussian, one in each column.
+Eigen::MatrixXd scatter(const Peak& peak, int count, Random& random);
 
 }  // namespace aerofuse::mcmc

@@ -9,6 +9,9 @@
 
 namespace aerofuse::mcmc {
 
+/// A model's scalar parameters, in its own order.
+using Values = std::vector<double>;
+
 /// The open range that a parameter may take, and a smooth map from it to the whole line.
 struct Support {
   double low = -std::numeric_limits<double>::infinity();

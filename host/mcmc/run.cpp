@@ -59,6 +59,28 @@ Plan plan_for(const SamplingSettings& settings, const Sampler& sampler, bool jud
 
 Run::Run(Sampler& sampler, Plan plan)
     : sampler_(sampler), plan_(std::move(plan)), draws_(sampler.blocks(), plan_.chains, plan_.scratch_folder) {
+  plan_first_check();
+}
+
+void Run::keep_latest(int count) {
+  Draws kept(sampler_.blocks(), plan_.chains, plan_.scratch_folder);
+  std::vector<std::vector<double>> columns;
+  for (int column = 0; column < draws_.columns() && count > 0; ++column) columns.push_back(draws_.column(column));
+  std::vector<double> row(columns.size());
+  for (int draw = 0; draw < count; kept.commit(++draw)) {
+    for (int chain = 0; chain < plan_.chains; ++chain) {
+      const int index = (chain + 1) * draws_.count() - count + draw;
+      std::ranges::transform(columns, row.begin(), [&](const std::vector<double>& column) { return column[index]; });
+      kept.set(chain, draw, row);
+    }
+  }
+  draws_ = std::move(kept);
+  done_ = std::min(done_, iterations_for(count));
+  plan_first_check();
+  next_check_ = std::max(next_check_, count + 1);
+}
+
+void Run::plan_first_check() {
   double ess = 0;
   for (const Criterion& criterion : plan_.criteria) ess = std::max(ess, criterion.ess);
   next_check_ = static_cast<int>(std::min<double>(plan_.max_draws, std::max(50.0, ess / plan_.chains)));
@@ -117,6 +139,8 @@ bool Run::finished() {
   if (done_ < iterations_for(next_check_)) return false;
   if (criteria_met()) return true;
   next_check_ = draws_.count() + draws_.count() / 8 + 1;
+  if (const long settled = sampler_.settled_iterations() / plan_.thin; settled < draws_.count())
+    keep_latest(static_cast<int>(settled));
   return false;
 }
 
@@ -145,8 +169,19 @@ void Run::advance(Observer& observer, const std::function<void()>& save, double 
   Stopwatch since_save;
   Stopwatch watch;
   const auto on_poll = [&] { tell_if_slow(observer, watch.seconds()); };
+  if (started_ && sampler_.must_restart() && !finished()) {
+    started_ = false;
+    // Draws that have not converged would only have to be outweighed.
+    if (!plan_.draws) {
+      observer.note("The run was begun by an earlier sampler, whose draws have not converged. They count as warm-up.");
+      keep_latest(0);
+    }
+  }
   if (!started_) {
-    const Grace none(0, on_poll);
+    const Grace none(0, [&] {
+      observer.progress("starting", sampler_.share_of_start(), 1);
+      on_poll();
+    });
     observer.progress("starting", 0, 1);
     sampler_.start();
     started_ = true;

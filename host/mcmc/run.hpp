@@ -76,6 +76,9 @@ class Run {
   [[nodiscard]] long expected_iterations() const;
   /// Once, if the pace so far or the work in hand, which has taken `pending` seconds, foretells a long run.
   void tell_if_slow(Observer& observer, double pending);
+  /// The draws before those count as warm-up.
+  void keep_latest(int count);
+  void plan_first_check();
   void iterate(long count);
   bool finished();
   bool criteria_met();

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <limits>
 #include <optional>
 #include <span>
 #include <vector>
@@ -43,6 +44,13 @@ class Sampler {
 
   /// Puts every chain at its start. Not called for a run that is restored.
   virtual void start() = 0;
+  /// How much of the start is done, from 0 to 1. It is asked while `start` runs.
+  [[nodiscard]] virtual double share_of_start() const { return 0; }
+  /// Whether it was restored from the state of a sampler that it has replaced, and so must start before it moves.
+  [[nodiscard]] virtual bool must_restart() const { return false; }
+  /// How many of its latest iterations have come since it last found that its warm-up had fallen short. A run that has
+  /// no set length, and has not converged, counts those before them as warm-up.
+  [[nodiscard]] virtual long settled_iterations() const { return std::numeric_limits<long>::max(); }
   virtual void transition(int chain, const Iteration& iteration) = 0;
   /// One iteration of each of a lane's chains. A sampler may interleave their work, if no draw changes by it.
   virtual void transitions(std::span<const int> chains, const Iteration& iteration) {

@@ -62,9 +62,10 @@ class Saver final : public Archive {
 
 class Restorer final : public Archive {
  public:
-  Restorer(const File& file, std::size_t position) : file_(file), position_(position) {}
+  Restorer(const File& file, std::size_t position, int version) : file_(file), position_(position), version_(version) {}
 
   [[nodiscard]] bool restoring() const override { return true; }
+  [[nodiscard]] int version() const override { return version_; }
   void transfer(std::span<std::byte> bytes) override {
     if (bytes.size() > ahead_.size() - used_) {
       if (bytes.size() >= chunk_bytes || position_ + bytes.size() > file_.size()) {
@@ -83,6 +84,7 @@ class Restorer final : public Archive {
  private:
   const File& file_;
   std::size_t position_;
+  int version_;
   std::vector<std::byte> ahead_;
   std::size_t used_ = 0;
 };
@@ -123,7 +125,7 @@ void read_checkpoint(const std::filesystem::path& path, const std::function<void
     refuse("{} has format version {}, from a later release. Use that release, or a newer one.", path.string(), version);
   if (version < 1 || !is_whole(file))
     refuse("{} is truncated or damaged. Restore it from a copy, or fit again with --overwrite.", path.string());
-  Restorer restorer(file, line.size() + 1);
+  Restorer restorer(file, line.size() + 1, static_cast<int>(version));
   describe(restorer);
 }
 

@@ -11,8 +11,6 @@
 
 namespace aerofuse::io {
 
-constexpr int checkpoint_version = 1;
-
 void write_checkpoint(Staging& staging, const std::filesystem::path& path,
                       const std::function<void(Archive&)>& describe);
 
