@@ -71,18 +71,18 @@ struct StepTable {
 using TakeStep = std::function<void(int, const Planes&)>;
 
 /// A place through a run of steps, of which the first is `start.cell.step`. A feature that is NaN comes from its grid.
-struct Spell {
+struct Residence {
   Reading start;
   int steps = 1;
 };
 
-/// Takes one draw's true values in a spell, at the steps from `step` on. NaN is a value that the model cannot give.
-using TakeDrawn = std::function<void(std::size_t spell, int draw, int step, std::span<const float> values)>;
+/// Takes one draw's true values in a residence, at the steps from `step` on. NaN is a value that the model cannot give.
+using TakeDrawn = std::function<void(std::size_t residence, int draw, int step, std::span<const float> values)>;
 
-/// A model bound to a task. `draws` are its sampler's, or null if it has none.
-class Fit {
+/// The half of a fit that makes its draws.
+class Sampling {
  public:
-  virtual ~Fit() = default;
+  virtual ~Sampling() = default;
 
   /// Null for a method that needs no sampling.
   virtual mcmc::Sampler* sampler() { return nullptr; }
@@ -92,6 +92,14 @@ class Fit {
   /// What the user should know of how the data and the defaults were taken.
   [[nodiscard]] virtual std::vector<std::string> notes() const { return {}; }
   [[nodiscard]] virtual std::vector<std::string> warnings(const mcmc::Draws* /*draws*/) const { return {}; }
+  /// How many copies of the whole grid its state takes on the disk.
+  [[nodiscard]] virtual double stored_grids() const { return 0; }
+};
+
+/// The half that turns them into maps and forecasts. `draws` are the sampler's, or null if there is none.
+class Prediction {
+ public:
+  virtual ~Prediction() = default;
 
   /// One for each target. `weights` are the draws', or empty.
   virtual std::vector<Forecast> forecast(const mcmc::Draws* draws, std::span<const double> weights) = 0;
@@ -111,19 +119,22 @@ class Fit {
   [[nodiscard]] virtual int joint_draws() const { return 0; }
   /// Gives each step of them, as (draw, cell) on the data's scale, under each quantity's `draws_name`.
   virtual void map_draws(const TakeStep& /*take*/) {}
-  /// How many copies of the whole grid its state takes on the disk.
-  [[nodiscard]] virtual double stored_grids() const { return 0; }
   /// Saves or restores all that a point model's `forecast` needs. Once restored, it takes no draws.
   virtual void archive_latent(Archive& /*archive*/) {}
   /// As `forecast` does once restored, but at these targets.
   virtual std::vector<Forecast> forecast_at(std::span<const Reading> /*targets*/) { return {}; }
-  /// How many joint draws to make in these spells: `wanted` if it has so many, and more where they are cheap.
-  [[nodiscard]] virtual int spell_draws(std::span<const Spell> /*spells*/, int /*wanted*/) const { return 0; }
+  /// How many joint draws to make in these residences: `wanted` if it has so many, and more where they are cheap.
+  [[nodiscard]] virtual int residence_draws(std::span<const Residence> /*residences*/, int /*wanted*/) const {
+    return 0;
+  }
   /// Joint draws at points, once restored. Calls come one at a time, in the same order on any number of threads.
-  virtual void draw_spells(std::span<const Spell> /*spells*/, int /*draws*/, const TakeDrawn& /*take*/) {}
+  virtual void draw_residences(std::span<const Residence> /*residences*/, int /*draws*/, const TakeDrawn& /*take*/) {}
   /// For each of these readings, a forecast made without it. Empty where that is not cheap.
   virtual std::vector<Forecast> left_out(std::span<const Reading> /*readings*/) { return {}; }
 };
+
+/// A model bound to a task.
+class Fit : public Sampling, public Prediction {};
 
 /// A model bound to a problem. It keeps what fits can share, such as the grid on the device, so only the latest
 /// fit may sample or map; earlier ones can still forecast from their draws.

@@ -14,9 +14,28 @@ def test_it_beats_kriging_on_a_month_and_covers(tmp_path):
     scores = pd.read_csv(tmp_path / "scores.csv", index_col="method")
     assert scores["rmse"]["fusion"] < 4.10
     assert scores["crps"]["fusion"] < 2.07
+    assert scores["rmse"]["fusion"] < scores["rmse"]["ordinary-kriging"]
+    assert scores["crps"]["fusion"] < scores["crps"]["ordinary-kriging"]
     assert 0.85 < scores["coverage"]["fusion"] < 0.94
     tenths = pd.read_csv(tmp_path / "calibration.csv").query("method == 'fusion'")
     np.testing.assert_allclose(np.average(tenths["coverage"], weights=tenths["n"]), scores["coverage"]["fusion"])
+
+
+def test_a_real_winter_month_converges_by_arviz_too(tmp_path):
+    flags = ["--monitors", DATA / "beijing-2015/monitors.csv", "--proxy", "cmaq", "--to", "2015-11-30"]
+    aerofuse("fit", *flags, "--max-draws", 2000, "--out", tmp_path)
+    assert "converged = true" in (tmp_path / "run.toml").read_text()
+    run = arviz.from_netcdf(tmp_path / "posterior.nc")
+    assert float(arviz.rhat(run).to_array().max()) < 1.01
+    assert float(arviz.ess(run).to_array().min()) > 400
+    assert set(run.sample_stats) == {"lp", "log_weight", "pool_efficiency", "peak"}
+    assert np.isfinite(run.sample_stats.to_array()).all()
+
+
+def test_a_rival_peak_is_reported(tmp_path):
+    grid = ["--grid", next(DATA.glob("conus-2016/dailyavg*")), "--variable", "PM25_FRM"]
+    aerofuse("fit", *grid, "--monitors", DATA / "conus-2016/daily_88101_20160115.zip", "--out", tmp_path)
+    assert "second peak, where long_range" in (tmp_path / "report.html").read_text()
 
 
 def test_a_clouds_edge_leaves_no_seam(tmp_path):

@@ -4,9 +4,9 @@
 #include "core/memory.hpp"
 #include "core/text.hpp"
 #include "models/common.hpp"
-#include "models/fusion/findings.hpp"
-#include "models/fusion/prediction.hpp"
-#include "models/fusion/sampler.hpp"
+#include "models/fusion/inference/findings.hpp"
+#include "models/fusion/inference/sampler.hpp"
+#include "models/fusion/prediction/prediction.hpp"
 
 namespace aerofuse::models::fusion {
 namespace {
@@ -19,7 +19,8 @@ struct FusionSettings {
       : uses_proxy(!flags.on("no-proxy")),
         conditioning{static_cast<int>(flags.numbers("conditioning").at(0)),
                      static_cast<int>(flags.numbers("conditioning").at(1))},
-        learning_sites(flags.integer("learning-sites")) {
+        learning_sites(flags.integer("learning-sites")),
+        learning_readings(flags.list("learning-readings").empty() ? 60'000 : flags.integer("learning-readings")) {
     if (!uses_proxy && !flags.text("proxy").empty()) refuse("Give --proxy or --no-proxy, not both.");
     if (flags.numbers("conditioning") !=
             std::vector<double>{1.0 * conditioning.same_step, 1.0 * conditioning.earlier} ||
@@ -30,9 +31,10 @@ struct FusionSettings {
   bool uses_proxy;
   backend::Conditioning conditioning;
   int learning_sites;
+  int learning_readings;
 };
 
-void check_readings(const std::vector<Reading>& readings, const Settings& settings, int threads) {
+void check_readings(const std::vector<Reading>& readings, const Settings& settings) {
   if (settings.detection_limit)
     refuse("fusion takes zero and negative readings as they are, and censors none. Leave out --detection-limit.");
   const auto [least, most] = std::ranges::minmax(readings, {}, &Reading::value);
@@ -46,25 +48,22 @@ void check_readings(const std::vector<Reading>& readings, const Settings& settin
   if (index.places().size() > most_sites)
     refuse("fusion takes at most {} sites, and these readings are from {}. Cut out a region with --bbox.", most_sites,
            index.places().size());
-  const int chains = settings.sampling.chains;
-  const auto sites = static_cast<double>(index.places().size());
-  const double learned = std::min<double>(sites, FusionSettings(settings.flags).learning_sites);
-  const double for_chains = (3.0 * chains + 4.0 * std::min(threads, chains) + 3) * squared(learned);
-  require_memory(8 * std::max(for_chains, 14 * squared(sites)), available_memory(),
-                 fmt::format("A fit of {} sites with {}", index.places().size(), count_of(chains, "chain")),
-                 "this machine");
+  require_memory(8 * 14 * squared(static_cast<double>(index.places().size())), available_memory(),
+                 fmt::format("A fit of {} sites", index.places().size()), "this machine");
 }
 
-/// A few rows, spread through the list, at which all the features are known.
-std::vector<Reading> traced_among(const std::vector<Reading>& rows, const Features& features) {
-  constexpr std::size_t wanted = 8;
-  std::vector<Reading> traced;
-  for (std::size_t k = 0, count = std::min(wanted, rows.size()); k < count; ++k) {
-    const Reading& row = rows[rows.size() * (2 * k + 1) / (2 * count)];
-    if (std::ranges::none_of(features.at({&row, 1}), [](const Filled& one) { return std::isnan(one.value); }))
-      traced.push_back(row);
-  }
-  return traced;
+/// With a twentieth of the probability, it shows in the summaries.
+bool matters(const mcmc::Rival& rival) { return rival.log_odds > -3; }
+
+std::string describe_part(const Network& whole, const Network& part) {
+  const auto steps = [](const Network& of) { return (of.first_row >= 0).colwise().any().count(); };
+  std::string text = fmt::format("The parameters are learned from {} of the {} sites, and from {} of the {} readings.",
+                                 part.site_count(), whole.site_count(), part.row_count(), whole.row_count());
+  if (steps(part) < steps(whole))
+    text += fmt::format(" Those are of {} of the {} dates, in whole weeks that are spread over the run.", steps(part),
+                        steps(whole));
+  return text +
+         " Maps and predictions use every reading. To learn from more, raise --learning-sites or --learning-readings.";
 }
 
 class FusionFit final : public Fit {
@@ -73,10 +72,9 @@ class FusionFit final : public Fit {
       : problem_(problem),
         machine_(machine),
         groundwork_(groundwork),
-        warm_(groundwork->pilot),
-        sampler_(groundwork, task.settings,
-                 traced_among(judges_targets(task) ? task.targets : task.readings, *groundwork->features),
-                 judges_targets(task) ? mcmc::Role::target : mcmc::Role::field, machine),
+        warm_(!groundwork->experience.lessons.empty()),
+        sampler_(groundwork, task.settings, judges_targets(task) ? task.targets : task.readings,
+                 judges_targets(task) ? mcmc::Role::target : mcmc::Role::field),
         settings_(std::move(task.settings)),
         targets_(std::move(task.targets)) {
     const Structure structure = design().structure();
@@ -91,17 +89,22 @@ class FusionFit final : public Fit {
 
   mcmc::Sampler* sampler() override { return &sampler_; }
   [[nodiscard]] bool starts_warm() const override { return warm_; }
-  [[nodiscard]] std::vector<std::string> warnings(const mcmc::Draws* /*draws*/) const override { return warnings_; }
+  [[nodiscard]] std::vector<std::string> warnings(const mcmc::Draws* /*draws*/) const override {
+    std::vector<std::string> all = warnings_;
+    for (const mcmc::Rival& rival : sampler_.rivals()) {
+      if (matters(rival)) all.push_back(describe_rival(sampler_.own_priors(), rival));
+    }
+    return all;
+  }
+  [[nodiscard]] FlagWords chosen() const override {
+    return {{"learning-readings", {fmt::format("{}", FusionSettings(settings_.flags).learning_readings)}}};
+  }
 
   [[nodiscard]] std::vector<std::string> notes() const override {
     std::vector<std::string> notes;
     const Features& features = *groundwork_->features;
     const Terms& terms = design().terms;
-    if (const std::optional<Network>& part = groundwork_->part)
-      notes.push_back(
-          fmt::format("The parameters are learned from {} of the {} sites, in clusters all over the "
-                      "network; --learning-sites sets how many. Maps and predictions use every site.",
-                      part->site_count(), design().network.site_count()));
+    if (groundwork_->part) notes.push_back(describe_part(design().network, *groundwork_->part));
     for (Index k = 0; k < features.count(); ++k) {
       bool used = false;
       for (Index term = 1; term < terms.count(); ++term) used = used || terms.feature_of(term) == k;
@@ -131,12 +134,12 @@ class FusionFit final : public Fit {
     return forecast_left_out(fitted(nullptr, {}), readings);
   }
 
-  [[nodiscard]] int spell_draws(std::span<const Spell> spells, int wanted) const override {
-    return std::max(wanted, affordable_draws(design().network, spells));
+  [[nodiscard]] int residence_draws(std::span<const Residence> residences, int wanted) const override {
+    return std::max(wanted, affordable_draws(design().network, residences));
   }
 
-  void draw_spells(std::span<const Spell> spells, int draws, const TakeDrawn& take) override {
-    draw_points(fitted(nullptr, {}), problem_, spells, draws, settings_.sampling.seed, take);
+  void draw_residences(std::span<const Residence> residences, int draws, const TakeDrawn& take) override {
+    draw_points(fitted(nullptr, {}), problem_, residences, draws, settings_.sampling.seed, take);
   }
 
   [[nodiscard]] double reading_variance(const mcmc::Draws* draws) const override {
@@ -162,8 +165,13 @@ class FusionFit final : public Fit {
   }
 
   [[nodiscard]] std::vector<std::string> findings(const mcmc::Draws* draws) const override {
-    return findings_of(design(), sampler_.learner(), sampler_.own_priors(), sampler_.states(*draws, {}, 1)[0],
-                       problem_.timeline[0].days() == 1 ? "day" : "period");
+    std::vector<std::string> findings =
+        findings_of(design(), groundwork_->likelihood(), sampler_.own_priors(), sampler_.states(*draws, {}, 1)[0],
+                    problem_.timeline[0].days() == 1 ? "day" : "period");
+    for (const mcmc::Rival& rival : sampler_.rivals()) {
+      if (!matters(rival)) findings.push_back(describe_rival(sampler_.own_priors(), rival));
+    }
+    return findings;
   }
 
   [[nodiscard]] int joint_draws() const override { return settings_.save_draws; }
@@ -180,10 +188,10 @@ class FusionFit final : public Fit {
  private:
   static bool judges_targets(const Task& task) { return !task.wants_surface && !task.targets.empty(); }
 
-  [[nodiscard]] const Design& design() const { return sampler_.bench().design; }
+  [[nodiscard]] const Design& design() const { return *groundwork_->design; }
 
-  /// The doubt about the parameters matters less the more readings there are, while each state costs more. Where only a
-  /// few could be afforded, the posterior mean does better than they would.
+  /// The uncertainty of the parameters matters less the more readings there are, while each state costs more. Where
+  /// only a few could be afforded, the posterior mean does better than they would.
   [[nodiscard]] int state_count() const {
     const auto rows = static_cast<double>(design().network.row_count());
     const auto sites = static_cast<double>(design().network.site_count());
@@ -194,7 +202,7 @@ class FusionFit final : public Fit {
 
   Fitted fitted(const mcmc::Draws* draws, std::span<const double> weights) {
     if (draws != nullptr) states_ = sampler_.states(*draws, weights, state_count());
-    return {sampler_.bench(), sampler_.own_priors(), *groundwork_->features, states_, machine_, settings_.level};
+    return {design(), sampler_.own_priors(), *groundwork_->features, states_, machine_, settings_.level};
   }
 
   const Problem& problem_;
@@ -216,15 +224,21 @@ class FusionModel final : public Model {
     const Settings& settings = task.settings;
     const FusionSettings own(settings.flags);
     const auto power = settings.transform_given ? std::optional(power_of(settings.transform)) : std::nullopt;
-    check_readings(task.readings, settings, machine_.threads);
+    check_readings(task.readings, settings);
     if (!features_) features_ = std::make_shared<Features>(problem_, own.uses_proxy, machine_.threads);
     if (!task.warm || !groundwork_ || groundwork_->power != power || flags_ != settings.flags) {
       groundwork_.reset();
-      groundwork_ = std::make_shared<Groundwork>(Groundwork{
-          features_, Network(task.readings, static_cast<int>(problem_.timeline.size()), *features_, own.conditioning),
-          power});
-      if (groundwork_->network.site_count() > own.learning_sites)
-        groundwork_->part.emplace(groundwork_->network, own.learning_sites);
+      groundwork_ = std::make_shared<Groundwork>(
+          Groundwork{machine_,
+                     features_,
+                     Network(task.readings, static_cast<int>(problem_.timeline.size()), *features_, own.conditioning),
+                     {},
+                     power});
+      const Network& network = groundwork_->network;
+      groundwork_->design = std::make_unique<Design>(network, *features_, Scaling{});
+      if (network.site_count() > own.learning_sites || network.row_count() > own.learning_readings)
+        groundwork_->part.emplace(network, own.learning_sites, own.learning_readings);
+      if (groundwork_->part && groundwork_->part->row_count() == network.row_count()) groundwork_->part.reset();
       flags_ = settings.flags;
     }
     return std::make_unique<FusionFit>(problem_, machine_, groundwork_, std::move(task));
@@ -262,10 +276,17 @@ ModelType model_type() {
                             .most = most_sites,
                             .usual = "1200",
                             .in_older_runs = "8000"};
+  const Flag learning_readings{
+      .name = "learning-readings",
+      .shape = "N",
+      .help = "Learn the parameters from whole weeks with about N readings; 60000 if not given",
+      .least = 1000,
+      .most = 1e9,
+      .in_older_runs = "1000000000"};
   const MapLabel filled{filled_variable, "Gaps that were filled in",          "spread",
                         {0, 1.8},        {{"0", "seen"}, {"1", "filled in"}}, true};
   return {.name = "fusion",
-          .flags = {covariates_flag, proxy_flag, no_proxy_flag, conditioning, learning_sites},
+          .flags = {covariates_flag, proxy_flag, no_proxy_flag, conditioning, learning_sites, learning_readings},
           .parameters = parameter_table(),
           .inputs = inputs_for,
           .needs_grid = false,
@@ -276,7 +297,7 @@ ModelType model_type() {
           .predicts = Predicts::from_states,
           .labels = {.maps = {filled}},
           .simulator = {.draw = simulate, .least_sites = 40},
-          .kernels = {backend::Kernels::maps, backend::Kernels::vecchia}};
+          .kernels = {backend::Kernels::maps, backend::Kernels::vecchia, backend::Kernels::likelihood}};
 }
 
 }  // namespace aerofuse::models::fusion

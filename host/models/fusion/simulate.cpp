@@ -4,7 +4,7 @@
 #include "core/power_scale.hpp"
 #include "models/common.hpp"
 #include "models/fusion/fusion.hpp"
-#include "models/fusion/prior_draw.hpp"
+#include "models/fusion/prediction/prior_draw.hpp"
 
 namespace aerofuse::models::fusion {
 namespace {

@@ -51,24 +51,24 @@ Gathered gather(const Problem& problem, std::span<const Reading> targets, const 
   return gathered;
 }
 
-/// Numbers the places. Spells at one place share a number, unless they give a step different features.
-std::vector<std::size_t> rows_for(std::span<const Spell> spells) {
-  const auto clash = [](const Spell& a, const Spell& b) {
+/// Numbers the places. Residences at one place share a number, unless they give a step different features.
+std::vector<std::size_t> rows_for(std::span<const Residence> residences) {
+  const auto clash = [](const Residence& a, const Residence& b) {
     return a.start.cell.step < b.start.cell.step + b.steps && b.start.cell.step < a.start.cell.step + a.steps &&
            !std::ranges::equal(a.start.features, b.start.features,
                                [](double x, double y) { return x == y || (std::isnan(x) && std::isnan(y)); });
   };
   std::map<LonLat, std::vector<std::size_t>> at_place;
-  std::vector<std::vector<const Spell*>> members;
+  std::vector<std::vector<const Residence*>> members;
   std::vector<std::size_t> rows;
-  for (const Spell& spell : spells) {
-    std::vector<std::size_t>& known = at_place[spell.start.place];
+  for (const Residence& residence : residences) {
+    std::vector<std::size_t>& known = at_place[residence.start.place];
     const auto free = std::ranges::find_if(known, [&](std::size_t row) {
-      return std::ranges::none_of(members[row], [&](const Spell* other) { return clash(spell, *other); });
+      return std::ranges::none_of(members[row], [&](const Residence* other) { return clash(residence, *other); });
     });
     rows.push_back(free != known.end() ? *free : known.emplace_back(members.size()));
     members.resize(std::max(members.size(), rows.back() + 1));
-    members[rows.back()].push_back(&spell);
+    members[rows.back()].push_back(&residence);
   }
   return rows;
 }
@@ -134,23 +134,23 @@ class PointFit final : public Fit {
     return forecast_weighted(targets, {});
   }
 
-  [[nodiscard]] int spell_draws(std::span<const Spell> spells, int wanted) const override {
+  [[nodiscard]] int residence_draws(std::span<const Residence> residences, int wanted) const override {
     double values = 0;
-    for (const Spell& spell : spells) values += spell.steps;
-    const double usual =
-        std::clamp(std::min(2e8 / values, buffer_size / static_cast<double>(spells.size())), 1.0 * least_draws, 1000.0);
+    for (const Residence& residence : residences) values += residence.steps;
+    const double usual = std::clamp(std::min(2e8 / values, buffer_size / static_cast<double>(residences.size())),
+                                    1.0 * least_draws, 1000.0);
     return static_cast<int>(mcmc::spaced_out(sampler_->states[0], std::max(wanted, static_cast<int>(usual))).size());
   }
 
-  void draw_spells(std::span<const Spell> spells, int draws, const TakeDrawn& take) override {
+  void draw_residences(std::span<const Residence> residences, int draws, const TakeDrawn& take) override {
     // What lasts is drawn once for a set of places, so each step has them all.
-    const std::vector<std::size_t> row_of = rows_for(spells);
+    const std::vector<std::size_t> row_of = rows_for(residences);
     std::vector<Reading> rows(std::ranges::max(row_of) + 1);
     std::vector<std::vector<std::size_t>> by_step(problem_.timeline.size());
-    for (std::size_t index = 0; index < spells.size(); ++index) {
-      const Spell& spell = spells[index];
-      rows[row_of[index]] = spell.start;
-      for (int k = 0; k < spell.steps; ++k) by_step[spell.start.cell.step + k].push_back(index);
+    for (std::size_t index = 0; index < residences.size(); ++index) {
+      const Residence& residence = residences[index];
+      rows[row_of[index]] = residence.start;
+      for (int k = 0; k < residence.steps; ++k) by_step[residence.start.cell.step + k].push_back(index);
     }
     std::vector<std::size_t> all(rows.size());
     std::iota(all.begin(), all.end(), 0);
@@ -160,7 +160,7 @@ class PointFit final : public Fit {
     for (int step = 0; step < std::ssize(by_step); ++step) {
       pulse();
       if (by_step[step].empty()) continue;
-      for (const std::size_t k : by_step[step]) rows[row_of[k]] = spells[k].start;
+      for (const std::size_t k : by_step[step]) rows[row_of[k]] = residences[k].start;
       for (Reading& row : rows) {
         row.cell.step = step;
         data::complete_features(problem_, row);
@@ -168,7 +168,7 @@ class PointFit final : public Fit {
       const Gathered gathered = gather(problem_, rows, all);
       const Planes planes = predictions.at(gathered.places);
       for (const std::size_t k : planes.empty() ? std::span<std::size_t>() : by_step[step]) {
-        const std::span<const float> drawn = planes.at(draws_name(problem_.readings, spells[k].start.quantity));
+        const std::span<const float> drawn = planes.at(draws_name(problem_.readings, residences[k].start.quantity));
         for (int draw = 0; draw < draws; ++draw)
           take(k, draw, step, drawn.subspan(gathered.targets[row_of[k]].second * draws + draw, 1));
       }

@@ -16,7 +16,7 @@ namespace aerofuse::workflow {
 namespace {
 
 using models::Forecast;
-using models::Spell;
+using models::Residence;
 
 /// Forecasts that are made at once, and the most that are made for the exact means of averages.
 constexpr std::size_t batch_targets = 2'000'000;
@@ -253,8 +253,8 @@ class Answerer {
     }
   }
 
-  [[nodiscard]] int count_draws(std::span<const Spell> spells, const std::string& run) const {
-    const int draws = predictor_.spell_draws(spells, saved_);
+  [[nodiscard]] int count_draws(std::span<const Residence> residences, const std::string& run) const {
+    const int draws = predictor_.residence_draws(residences, saved_);
     const std::string way = predictor_.by_cell ? fmt::format("Fit a model with --save-draws {}", std::max(saved_, 100))
                                                : "Run the fit longer";
     if (draws < saved_ || (draws < 2 && !statistic_.is_mean()))
@@ -266,7 +266,7 @@ class Answerer {
 
   /// False if the run has none.
   bool take_draws(int longest, const std::string& run) {
-    std::vector<Spell> spells;
+    std::vector<Residence> residences;
     std::vector<std::pair<std::size_t, Reach>> uses;
     double values = 0;
     for (std::size_t answer = 0; answer < answers_.size(); ++answer) {
@@ -275,19 +275,19 @@ class Answerer {
         check_features(out_.questions.rows[stay.row], reach);
         for (Reading start = target_at(stay.row, reach.first); std::cmp_less(start.quantity, quantities_);
              ++start.quantity) {
-          spells.push_back({start, reach.count});
+          residences.push_back({start, reach.count});
           uses.emplace_back(answer * quantities_ + start.quantity, reach);
           values += reach.count;
         }
       });
     }
-    const int draws = count_draws(spells, run);
+    const int draws = count_draws(residences, run);
     if (draws < 2 && saved_ == 0) return false;
     Tallies tallies(statistic_, answers_.size() * quantities_, draws, longest);
     double done = 0;
     double told = -HUGE_VAL;
-    predictor_.draw(spells, draws, [&](std::size_t spell, int draw, int step, std::span<const float> drawn) {
-      const auto& [series, reach] = uses[spell];
+    predictor_.draw(residences, draws, [&](std::size_t residence, int draw, int step, std::span<const float> drawn) {
+      const auto& [series, reach] = uses[residence];
       for (const float value : drawn) {
         tallies.add(series, draw, value / divisor(series / quantities_, step), reach.days_in(problem_.timeline[step]));
         ++step;

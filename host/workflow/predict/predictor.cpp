@@ -11,7 +11,7 @@ namespace aerofuse::workflow {
 namespace {
 
 using models::Forecast;
-using models::Spell;
+using models::Residence;
 
 /// Each target gets its cell's values.
 std::vector<Forecast> from_surface(io::StoredMaps& surface, std::span<const Reading> targets,
@@ -54,7 +54,7 @@ class FromMaps final : public Predictor {
     return from_surface(*surface_, targets, settings_, noise, observer_);
   }
 
-  int spell_draws(std::span<const Spell> /*spells*/, int /*wanted*/) override {
+  int residence_draws(std::span<const Residence> /*residences*/, int /*wanted*/) override {
     if (!run_.has(io::draws_name)) return 0;
     draws_ = run_.maps(io::draws_name);
     if (draws_->shape.days != surface_->shape.days || draws_->shape.plane() != surface_->shape.plane())
@@ -63,20 +63,20 @@ class FromMaps final : public Predictor {
     return draws_->draws;
   }
 
-  void draw(std::span<const Spell> spells, int draws, const models::TakeDrawn& take) override {
+  void draw(std::span<const Residence> residences, int draws, const models::TakeDrawn& take) override {
     const Shape shape = surface_->shape;
     std::vector<float> plane(shape.plane());
     for (int step = 0; step < shape.days; ++step) {
       std::vector<std::pair<std::size_t, std::size_t>> cells;
-      for (std::size_t k = 0; k < spells.size(); ++k) {
-        const Cell cell = spells[k].start.cell;
-        if (cell.row >= 0 && step >= cell.step && step < cell.step + spells[k].steps)
+      for (std::size_t k = 0; k < residences.size(); ++k) {
+        const Cell cell = residences[k].start.cell;
+        if (cell.row >= 0 && step >= cell.step && step < cell.step + residences[k].steps)
           cells.emplace_back(k, shape.index(0, cell.row, cell.col));
       }
       for (int draw = 0; draw < draws && !cells.empty(); ++draw) {
         pulse();
         draws_->read("concentration", step, draw, plane);
-        for (const auto& [spell, cell] : cells) take(spell, draw, step, {&plane[cell], 1});
+        for (const auto& [residence, cell] : cells) take(residence, draw, step, {&plane[cell], 1});
       }
     }
   }
@@ -106,14 +106,16 @@ class FromStates final : public Predictor {
   }
 
   std::vector<Forecast> forecast(std::span<const Reading> targets) override { return fit_->forecast_at(targets); }
-  int spell_draws(std::span<const Spell> spells, int wanted) override { return fit_->spell_draws(spells, wanted); }
-  void draw(std::span<const Spell> spells, int draws, const models::TakeDrawn& take) override {
-    fit_->draw_spells(spells, draws, take);
+  int residence_draws(std::span<const Residence> residences, int wanted) override {
+    return fit_->residence_draws(residences, wanted);
+  }
+  void draw(std::span<const Residence> residences, int draws, const models::TakeDrawn& take) override {
+    fit_->draw_residences(residences, draws, take);
   }
 
  private:
   std::unique_ptr<models::Model> model_;
-  std::unique_ptr<models::Fit> fit_;
+  std::unique_ptr<models::Prediction> fit_;
 };
 
 }  // namespace

@@ -13,8 +13,8 @@ class Predictor {
 
   /// As a Fit's.
   virtual std::vector<models::Forecast> forecast(std::span<const Reading> targets) = 0;
-  virtual int spell_draws(std::span<const models::Spell> spells, int wanted) = 0;
-  virtual void draw(std::span<const models::Spell> spells, int draws, const models::TakeDrawn& take) = 0;
+  virtual int residence_draws(std::span<const models::Residence> residences, int wanted) = 0;
+  virtual void draw(std::span<const models::Residence> residences, int draws, const models::TakeDrawn& take) = 0;
 
   Problem problem;  ///< with only a timeline and a geometry, for maps
   data::Inputs inputs;

@@ -2,7 +2,7 @@
 
 #include <gtest/gtest.h>
 
-#include "models/fusion/prediction.hpp"
+#include "models/fusion/prediction/prediction.hpp"
 #include "models/fusion/small_problem.hpp"
 
 namespace aerofuse::models::fusion {
@@ -14,29 +14,12 @@ class FusionAlgebra : public testing::TestWithParam<backend::Conditioning> {
     return mcmc::with_priors(parameter_table(), {{"proxy_slope", {mcmc::Family::normal, 0.4, 0.3}}});
   }
 
-  /// The posterior mean and covariance of z.
   [[nodiscard]] std::pair<Vector, Matrix> dense_posterior(const std::vector<Point>& wanted) const {
-    Matrix factor = readings_covariance(values, prior.sd, readings);
-    spatial::require_cholesky(factor);
-    Matrix cross = dense_covariance(values, prior.sd, readings, wanted);
-    Vector white = design.z - design.x.transpose() * prior.mean;
-    spatial::whiten(factor, cross);
-    spatial::whiten(factor, white);
-    Vector means = spatial::cross_product(cross, white);
-    for (Index k = 0; k < means.size(); ++k) means[k] += wanted[k].x.dot(prior.mean);
-    return {means, dense_covariance(values, prior.sd, wanted, wanted) - spatial::cross_product(cross, cross)};
+    return fusion::dense_posterior(design, priors, values, wanted);
   }
 
   [[nodiscard]] Point point_at(const Reading& target, int site) const {
-    const Spot spot(design, spatial::location_at(target.place), true);
-    Vector x(design.terms.count());
-    design.terms.fill(small.features.at({&target, 1}).data(), x.data());
-    return {spot.place,
-            target.cell.step,
-            site >= 0 && spot.site >= 0 ? spot.site : site,
-            spot.scale * design.scaling.at_step(target.cell.step),
-            x,
-            design.terms.proxy_in(x.data())};
+    return fusion::point_at(design, small.features, target, site);
   }
 
   [[nodiscard]] std::vector<Point> cells() const {
@@ -53,8 +36,7 @@ class FusionAlgebra : public testing::TestWithParam<backend::Conditioning> {
   [[nodiscard]] double standardised(double latent) const { return (latent - design.centre) / design.sd; }
 
   SmallProblem small{GetParam()};
-  Workbench bench{small.design(), small.machine, 1};
-  const Design& design = bench.design;
+  Design design = small.design();
   Priors priors{table(), design.structure()};
   Values values{0.3, 0.6, 0.15, 0.6, 150, 0.7, 0.2, 0.4, 30, 0.4, 0.25, 0.8, 0.3, 0.35, 0.2, 0.25, 0.15};
   std::vector<Values> states{values};
@@ -66,7 +48,7 @@ class FusionAlgebra : public testing::TestWithParam<backend::Conditioning> {
     EXPECT_GT(found / exact, GetParam().same_step == 40 ? 0.998 : 0.97);
     EXPECT_LT(found / exact, 1 + excess);
   }
-  Fitted fitted{bench, priors, small.features, states, small.machine, 0.9};
+  Fitted fitted{design, priors, small.features, states, small.machine, 0.9};
 };
 
 // Means do not depend on the conditioning sets, which only speed their solve.
@@ -77,7 +59,7 @@ INSTANTIATE_TEST_SUITE_P(Sets, FusionAlgebra,
 TEST_P(FusionAlgebra, TheLikelihoodIsExactWithFullSetsAlone) {
   ASSERT_EQ(design.terms.count(), 5);
   const double exact = dense_log_likelihood(design, priors, values);
-  const double error = std::abs(bench.evidence(priors, values, 0).second.log_likelihood() - exact);
+  const double error = std::abs(Likelihood(design, small.machine).regression(priors, values).log_likelihood() - exact);
   EXPECT_EQ(error < 1e-3, GetParam().same_step == 40) << error;
 }
 
@@ -137,21 +119,21 @@ TEST_P(FusionAlgebra, DrawsAtHomesGiveTheMeansOfStaysAndOfAMover) {
   constexpr int count = 4000;
   // A home, a monitor, and one who moves from that home to another.
   constexpr std::array<std::array<int, 3>, 4> stays{{{20, 0, 6}, {1, 0, 6}, {20, 0, 2}, {21, 2, 4}}};
-  std::vector<Spell> spells;
+  std::vector<Residence> residences;
   std::vector<Point> points;
   std::vector<Index> offsets;
   for (const auto& [place, first, steps] : stays) {
     Reading row{.place = test::place_number(place), .cell = {first, place % 2, place % 3}, .features = {NAN, NAN}};
-    spells.push_back({row, steps});
+    residences.push_back({row, steps});
     offsets.push_back(std::ssize(points) - first);
     for (; row.cell.step < first + steps; ++row.cell.step) points.push_back(point_at(row, place));
   }
   const auto [means, covariance] = dense_posterior(points);
   Matrix draws = Matrix::Constant(means.size(), count, NAN);
-  draw_points(fitted, small.problem, spells, count, 3,
-              [&](std::size_t spell, int draw, int step, std::span<const float> drawn) {
+  draw_points(fitted, small.problem, residences, count, 3,
+              [&](std::size_t residence, int draw, int step, std::span<const float> drawn) {
                 for (const float value : drawn)
-                  draws(offsets[spell] + step++, draw) = (value - design.centre) / design.sd;
+                  draws(offsets[residence] + step++, draw) = (value - design.centre) / design.sd;
               });
   draws.colwise() -= means;
   const Vector sds = covariance.diagonal().cwiseSqrt();

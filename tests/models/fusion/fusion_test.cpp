@@ -118,6 +118,43 @@ TEST_F(Fusion, IsValidatedAndSwept) {
   EXPECT_GT(number(second, "surface_change"), 0);
 }
 
+TEST_F(Fusion, ASweepKeepsRunsThatAreWholeAndAgreeWithFreshFits) {
+  Options options = quick(20, 30);
+  options.chains = 4;
+  options.draws = 200;
+  options.save_draws.reset();
+  Options swept = into(options, "swept");
+  swept.vary = {"long_range=lognormal(3,0.1);lognormal(5,0.1)"};
+  swept.keep_runs = true;
+  sweep(swept, heard);
+  EXPECT_EQ(read_csv(folder / "swept/sweep.csv").at(1).at("reached_by"), "warm start");
+  options.priors = {"long_range=lognormal(5,0.1)"};
+  fit(options, heard);
+  const auto kept = read_csv(folder / "swept/runs/1/summary.csv");
+  for (std::size_t i = 0; const test::Row& fresh : read_csv(folder / "run/summary.csv")) {
+    const test::Row& row = kept.at(i++);
+    EXPECT_NE(row.at("mean"), fresh.at("mean")) << "it built on the first setting";
+    EXPECT_NEAR(number(row, "mean"), number(fresh, "mean"),
+                5 * std::hypot(number(row, "mcse_mean"), number(fresh, "mcse_mean")));
+  }
+  predict(folder / "swept/runs/1", options.monitors[0], {.out = folder / "at.csv"}, heard);
+  EXPECT_EQ(resume(folder / "swept/runs/0", {.draws = 210}, heard).draws, 210);
+  swept.keep_runs = false;
+  swept.overwrite = true;
+  sweep(swept, heard);
+  EXPECT_FALSE(test::fs::exists(folder / "swept/runs"));
+}
+
+TEST_F(Fusion, LearnsFromWholeWeeksAndSaysSo) {
+  Options options = simulate_into_data({.model = "fusion", .size = {140, 20, 20}, .sites = 60});
+  options.save_draws = 0;
+  options.draws = 100;
+  options.model_flags["learning-readings"] = {"2000"};
+  for (const auto& [name, error] : errors(fit(options, heard))) EXPECT_LT(error, 3.5) << name;
+  EXPECT_THAT(heard.notes, testing::ContainsRegex("of (63|70|77|84) of the 140 dates, in whole weeks"));
+  EXPECT_NEAR(coverage(), 0.9, 0.05);
+}
+
 /// Readings near zero, some below it; a proxy with clouds; and a covariate with gaps.
 arrays::Data untidy(int days, int sites) {
   constexpr int side = 10;

@@ -1,4 +1,4 @@
-#include "models/fusion/gaps.hpp"
+#include "models/fusion/likelihood/gaps.hpp"
 
 #include <gtest/gtest.h>
 
@@ -28,11 +28,11 @@ TEST(FilledGrid, KeepsWhatIsSeenAndJoinsItWithoutAStep) {
   for (int cell = 0; cell < side * side; ++cell) {
     const Filled one = filled.at(3, cell);
     EXPECT_NEAR(one.value, truth(3, cell / side, cell % side), std::isnan(grid.plane(3)[cell]) ? 0.2 : 0) << cell;
-    EXPECT_EQ(one.doubt > 0, std::isnan(grid.plane(3)[cell]));
+    EXPECT_EQ(one.variance > 0, std::isnan(grid.plane(3)[cell]));
     EXPECT_NEAR(filled.at(7, cell).value, one.usual, 0.2);
   }
-  EXPECT_GT(filled.at(3, 12 * side + 12).doubt, 2 * filled.at(3, 7 * side + 12).doubt);
-  EXPECT_GT(filled.at(7, 0).doubt, filled.at(3, 12 * side + 12).doubt);
+  EXPECT_GT(filled.at(3, 12 * side + 12).variance, 2 * filled.at(3, 7 * side + 12).variance);
+  EXPECT_GT(filled.at(7, 0).variance, filled.at(3, 12 * side + 12).variance);
 }
 
 TEST(FilledColumn, TakesThePlacesLevelAndTheStepsDeparture) {
@@ -48,7 +48,7 @@ TEST(FilledColumn, TakesThePlacesLevelAndTheStepsDeparture) {
   for (int i = 0; i < 30; ++i) {
     const int step = i / 5;
     EXPECT_NEAR(filled[i].value, 10 * (i % 5) + step * step, 0.01);
-    EXPECT_EQ(filled[i].doubt > 0, std::isnan(rows[i].features[0]));
+    EXPECT_EQ(filled[i].variance > 0, std::isnan(rows[i].features[0]));
   }
   // One value at a new place says how that place differs from site 0, whatever the step.
   const Reading home{.place = {-83, 34}, .cell = {5}, .features = {7 + 25}};

@@ -3,7 +3,7 @@
 // A problem small enough for dense algebra.
 
 #include "cpu/backend.hpp"
-#include "models/fusion/pilot.hpp"
+#include "models/fusion/inference/pilot.hpp"
 #include "reference/fusion.hpp"
 #include "support/processes.hpp"
 

@@ -1,0 +1,135 @@
+#include "models/fusion/inference/pilot.hpp"
+
+#include "core/operation.hpp"
+#include "core/parallel.hpp"
+#include "models/fusion/prediction/evidence.hpp"
+
+namespace aerofuse::models::fusion {
+namespace {
+
+/// Each reading's error given those before it, in standard deviations, at k = 1.
+Vector innovations(const Design& design, const Priors& priors, const Values& values, const runtime::Machine& machine) {
+  const spatial::SparseFactor factor = daily_factor(design, values, machine);
+  const Evidence evidence(design, priors, values, factor);
+  const Vector coefficients = evidence.regression().coefficients();
+  const Vector effects = evidence.site_effects(coefficients);
+  Vector residuals = design.z - spatial::cross_product(design.x, coefficients);
+  for (Index row = 0; row < residuals.size(); ++row) residuals[row] -= effects[design.row(row).site];
+  return factor.times(residuals);
+}
+
+/// Mean squares by step, shrunk toward the whole as far as their spread is only chance.
+std::vector<double> step_scales(const Network& network, const Eigen::ArrayXd& squares) {
+  Eigen::ArrayXd sums = Eigen::ArrayXd::Zero(network.steps);
+  Eigen::ArrayXd counts = sums;
+  for (Index row = 0; row < squares.size(); ++row) {
+    sums[static_cast<Index>(network.rows[row].step)] += squares[row];
+    counts[static_cast<Index>(network.rows[row].step)] += 1;
+  }
+  constexpr double prior_readings = 20;
+  const Eigen::ArrayXd scales = ((sums / squares.mean() + prior_readings) / (counts + prior_readings)).sqrt();
+  return {scales.begin(), scales.end()};
+}
+
+/// Kriges the logs of the sites' mean squares, with the range and the variances that are likeliest among a few.
+void set_place_scales(const Network& network, const Eigen::ArrayXd& squares, Scaling& scaling, int threads) {
+  const Index sites = network.site_count();
+  Vector logs(sites);
+  Vector errors(sites);
+  for (Index site = 0; site < sites; ++site) {
+    const int first = network.pattern->first_row[site];
+    const double count = network.pattern->first_row[site + 1] - first;
+    // One average reading is added, which keeps a few small errors from giving a wild logarithm.
+    logs[site] = std::log((squares.segment(first, static_cast<Index>(count)).sum() / squares.mean() + 1) / (count + 1));
+    errors[site] = 3 / (count + 1);
+  }
+  const double precision = (errors.array() + 0.1).inverse().sum();
+  logs.array() -= (logs.array() / (errors.array() + 0.1)).sum() / precision;
+  struct Trial {
+    double range, sill, nugget;
+    double log_likelihood = -HUGE_VAL;
+    Vector weights;
+  };
+  std::vector<Trial> trials;
+  for (const double range : {network.width / 20, network.width / 5}) {
+    for (const double sill : {0.02, 0.1, 0.4}) {
+      for (const double nugget : {0.05, 0.25}) trials.push_back({range, sill, nugget});
+    }
+  }
+  run_tasks(static_cast<int>(trials.size()), std::min(threads, 4), [&](int k) {
+    pulse();
+    Trial& trial = trials[k];
+    Matrix factor = trial.sill * (network.distances * static_cast<float>(-1 / trial.range)).exp().cast<double>();
+    factor.diagonal().array() += errors.array() + trial.nugget;
+    spatial::require_cholesky(factor);
+    trial.weights = logs;
+    spatial::solve(factor, trial.weights);
+    trial.log_likelihood = -(spatial::log_determinant(factor) + logs.dot(trial.weights)) / 2;
+  });
+  const Trial& best = *std::ranges::max_element(trials, {}, &Trial::log_likelihood);
+  scaling.range = best.range;
+  for (const double weight : best.weights) scaling.weights.push_back(static_cast<float>(best.sill * weight / 2));
+}
+
+/// Small conditioning sets are several times as quick, and find nearly the same peak.
+Network coarsened(Network network) {
+  if (network.row_count() > 3000)
+    network.pattern = std::make_shared<backend::VecchiaPattern>(backend::condition(network.rows, {9, 3}));
+  return network;
+}
+
+}  // namespace
+
+mcmc::Summit rough_summit(const Likelihood& likelihood, const Priors& priors, const mcmc::Summit& from) {
+  const mcmc::Target target = likelihood.target(priors);
+  mcmc::Peak peak = from.in(priors.space);
+  mcmc::climb(
+      peak, [&](const Matrix& positions) { return target.log_posterior(positions); },
+      std::max(0.02, 5e-5 * static_cast<double>(likelihood.design().z.size())));
+  return {priors.space, peak};
+}
+
+Pilot run_pilot(const Network& whole, const std::optional<Network>& part, const Features& features,
+                const std::optional<Scaling>& given, const runtime::Machine& machine,
+                const std::function<void(double)>& tell) {
+  const Network network = coarsened(whole);
+  const std::optional<Network> coarse_part = part ? std::optional(coarsened(*part)) : std::nullopt;
+  const auto learner = [&](const Scaling& scaling) {
+    Design design(network, features, scaling);
+    return Likelihood(coarse_part ? Design(design, *coarse_part) : std::move(design), machine);
+  };
+  Scaling scaling = given.value_or(Scaling{0.25});
+  std::optional<Likelihood> likelihood = learner(scaling);
+  const Priors priors(network.parameters(), likelihood->design().structure());
+  tell(0.05);
+  mcmc::Summit summit = rough_summit(*likelihood, priors, mcmc::Summit(priors.space.start()));
+  tell(0.4);
+  double best = -HUGE_VAL;
+  for (const double candidate : given ? std::vector<double>() : std::vector{0.0, 0.25, 0.5}) {
+    const Design& design = likelihood.emplace(learner({candidate})).design();
+    const double score =
+        likelihood->regression(priors, summit.values).best_scaled(static_cast<double>(design.z.size())) +
+        design.log_jacobian;
+    if (score > best) std::tie(best, scaling.power) = std::pair(score, candidate);
+  }
+  if (scaling.of_step.empty()) {
+    Eigen::ArrayXd squares = innovations({network, features, scaling}, priors, summit.values, machine).array().square();
+    scaling.of_step = step_scales(network, squares);
+    for (Index row = 0; row < squares.size(); ++row)
+      squares[row] /= squared(scaling.at_step(static_cast<int>(network.rows[row].step)));
+    set_place_scales(network, squares, scaling, machine.threads);
+    tell(0.5);
+    summit = rough_summit(likelihood.emplace(learner(scaling)), priors, summit);
+  }
+  tell(0.7);
+  Pilot pilot{scaling, {summit}};
+  // The short field may have settled as a second long one, beside another peak at the scale of the sites.
+  if (Values values = summit.values; values[short_range] > 1.5 * network.spacing && values[short_sd] > 0) {
+    values[short_range] = network.spacing / 2;
+    values[short_sd] = std::min(values[short_sd], std::max(values[own_sd], values[noise_sd]));
+    pilot.summits.push_back(rough_summit(*likelihood, priors, mcmc::Summit(values)));
+  }
+  return pilot;
+}
+
+}  // namespace aerofuse::models::fusion

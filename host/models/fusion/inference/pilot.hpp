@@ -1,0 +1,25 @@
+#pragma once
+
+// What comes before the sampling: the power, k(s, t), and where the posterior's peaks lie.
+
+#include "mcmc/pools.hpp"
+#include "models/fusion/likelihood/likelihood.hpp"
+
+namespace aerofuse::models::fusion {
+
+/// Climbs from a summit, until a step gains little for each reading.
+mcmc::Summit rough_summit(const Likelihood& likelihood, const Priors& priors, const mcmc::Summit& from);
+
+struct Pilot {
+  Scaling scaling;
+  std::vector<mcmc::Summit> summits;  ///< one or two, which may prove to be the same
+};
+
+/// Works under the default priors, so that fits under any others share its result. It keeps what `given` settles of
+/// the scaling, which is nothing, the power, or all. It learns the parameters from `part`, if there is one, and tells
+/// what share of its work is done.
+Pilot run_pilot(const Network& network, const std::optional<Network>& part, const Features& features,
+                const std::optional<Scaling>& given, const runtime::Machine& machine,
+                const std::function<void(double)>& tell);
+
+}  // namespace aerofuse::models::fusion

@@ -1,0 +1,73 @@
+#pragma once
+
+#include "mcmc/sampler.hpp"
+#include "models/fusion/inference/pilot.hpp"
+#include "models/fusion/inference/traces.hpp"
+#include "models/model.hpp"
+
+namespace aerofuse::models::fusion {
+
+/// What the fits of one set of readings share, whatever their priors.
+struct Groundwork {
+  /// Makes the designs, and forgets all that was learned under others.
+  void set_scaling(const Scaling& scaling);
+  /// Of the readings from which the parameters are learned. It is made when it is first wanted.
+  const Likelihood& likelihood();
+
+  Machine machine;
+  std::shared_ptr<const Features> features;
+  Network network;
+  std::optional<Network> part;  ///< from which the parameters are learned, where the whole is too much
+  std::optional<double> power;  ///< if the user chose it
+  bool scaled = false;
+  std::unique_ptr<Design> design;  ///< with k of 1 until it is `scaled`
+  std::unique_ptr<Likelihood> made_likelihood;
+  mcmc::Experience experience;  ///< of the latest fit
+};
+
+class Sampler final : public mcmc::Sampler {
+ public:
+  /// Predictions at some of `traced` are judged for convergence, in the given role.
+  Sampler(std::shared_ptr<Groundwork> groundwork, const Settings& settings, const std::vector<Reading>& traced,
+          mcmc::Role role);
+
+  [[nodiscard]] std::vector<mcmc::Block> blocks() const override;
+  [[nodiscard]] mcmc::Priors priors() const override;
+  [[nodiscard]] int lanes() const override { return 1; }
+  /// The chains move while the start trains their guide, which is their warm-up.
+  [[nodiscard]] int default_warmup() const override { return 0; }
+  [[nodiscard]] std::string quicker_way() const override;
+  void start() override;
+  [[nodiscard]] double share_of_start() const override;
+  [[nodiscard]] bool must_restart() const override { return !started_; }
+  [[nodiscard]] long settled_iterations() const override { return pools_.settled_draws(); }
+  void transition(int chain, const mcmc::Iteration& iteration) override;
+  void tune(int /*done*/, int /*warmup*/) override {}
+  void current_draw(int chain, std::span<double> row) const override;
+  void archive(Archive& archive) override;
+
+  /// Saves or restores the scaling alone, which is all that predictions need.
+  void archive_scaling(Archive& archive);
+  [[nodiscard]] const Priors& own_priors() const { return priors_; }
+  [[nodiscard]] const std::vector<mcmc::Rival>& rivals() const { return pools_.rivals(); }
+  /// `count` draws, evenly spaced by their weights; for a count of 1, their mean.
+  [[nodiscard]] std::vector<Values> states(const mcmc::Draws& draws, std::span<const double> weights, int count) const;
+
+ private:
+  void bind();
+
+  std::shared_ptr<Groundwork> groundwork_;
+  Structure structure_;
+  Priors priors_;
+  Traces traces_;
+  bool is_fold_;
+  mcmc::Target target_;
+  mcmc::PoolSampler pools_;
+  bool started_ = false;
+  std::atomic<double> pilot_share_ = 0;
+  std::atomic<double> training_share_ = 0;
+  Random random_;
+  std::vector<std::vector<double>> rows_;
+};
+
+}  // namespace aerofuse::models::fusion

@@ -1,0 +1,92 @@
+#pragma once
+
+// The fusion model's data: the network, and the readings on the model's scale.
+
+#include "backend/conditioning.hpp"
+#include "core/archive.hpp"
+#include "models/fusion/likelihood/terms.hpp"
+
+namespace aerofuse::models::fusion {
+
+/// Rows are in order of site and then of step, and sites in max-min order.
+struct Network {
+  Network(std::vector<Reading> readings, int step_count, const Features& features, backend::Conditioning conditioning);
+  /// At most so many of the sites, in small clusters all over the whole, so that both short and long distances are
+  /// there. Of their readings it takes about so many, in runs of seven steps that are spread over the whole.
+  Network(const Network& whole, Index most_sites, Index most_rows);
+
+  [[nodiscard]] Index site_count() const { return std::ssize(sites); }
+  [[nodiscard]] Index row_count() const { return std::ssize(rows); }
+  [[nodiscard]] std::vector<mcmc::Parameter> parameters() const { return parameter_table(width, spacing); }
+  [[nodiscard]] Eigen::ArrayXf distances_to(const Location& place) const;
+  /// The sites, nearest first.
+  [[nodiscard]] std::vector<int> nearest(const Location& place, Index count) const;
+  /// Adds the rows of a step at these sites, in their order, until there are `count` in all.
+  void take_rows(int step, std::span<const int> from, std::size_t count, std::vector<int>& taken) const;
+
+  int steps;
+  backend::Conditioning sets;
+  Locations sites;
+  Eigen::ArrayX3f coordinates;
+  Eigen::ArrayXXf distances;
+  double width;
+  double spacing;                         ///< the median distance to the nearest other site
+  std::vector<backend::VecchiaRow> rows;  ///< without proxies or scales
+  std::vector<double> values;
+  std::vector<Filled> features;  ///< (row, feature)
+  Eigen::ArrayXXi first_row;     ///< (site, step); -1 if there is none
+  std::shared_ptr<const backend::VecchiaPattern> pattern;
+  std::vector<int> rows_in_whole;  ///< empty unless this is part of a network
+
+ private:
+  void measure_sites();
+};
+
+/// What is settled before the sampling: the power, and k(s, t) as a step's factor times a place's.
+struct Scaling {
+  double power = 1;
+  std::vector<double> of_step;  ///< empty for 1
+  double range = 1;
+  std::vector<float> weights;  ///< log k(s) is the sum over sites of weight exp(-distance / range); empty for 0
+
+  [[nodiscard]] double at_step(int step) const { return of_step.empty() ? 1 : of_step[step]; }
+  [[nodiscard]] double at_place(const Eigen::ArrayXf& distances) const;
+  void archive(Archive& archive) { archive(power, of_step, range, weights); }
+};
+
+struct Design {
+  /// The network must outlive this.
+  Design(const Network& own, const Features& features, Scaling chosen);
+  /// The rows that are in `part`, on the scales of the whole. It is for the likelihood, and cannot predict.
+  Design(const Design& whole, const Network& part);
+
+  [[nodiscard]] const backend::VecchiaRow& row(Index index) const { return spec->rows[index]; }
+  /// [X z], as (column, row).
+  [[nodiscard]] Matrix columns() const { return (Matrix(x.rows() + 1, x.cols()) << x, z.transpose()).finished(); }
+  [[nodiscard]] Structure structure() const;
+  [[nodiscard]] double to_data(double standardised) const { return scale.to_data(centre + sd * standardised); }
+
+  const Network& network;
+  Scaling scaling;
+  PowerScale scale;
+  double centre = 0;  ///< z = (g - centre) / sd
+  double sd = 1;
+  double log_jacobian = 0;
+  Terms terms;
+  Vector z;
+  Matrix x;  ///< (term, row)
+  std::shared_ptr<const backend::VecchiaSpec> spec;
+};
+
+/// A place at which a prediction is wanted.
+struct Spot {
+  /// A point has a level and a daily term of its own, which average out over a cell.
+  Spot(const Design& design, const Location& where, bool point);
+
+  Location place;
+  bool is_point;
+  int site = -1;  ///< whose own terms it shares
+  double scale;   ///< k(s)
+};
+
+}  // namespace aerofuse::models::fusion

@@ -1,0 +1,60 @@
+#include "models/fusion/likelihood/parameters.hpp"
+
+namespace aerofuse::models::fusion {
+
+std::vector<mcmc::Parameter> parameter_table(double width, double spacing) {
+  const auto about = [](const char* name, double median, double log_sd) {
+    return mcmc::positive_parameter(name, mcmc::Family::lognormal, std::log(median), log_sd, median);
+  };
+  const auto correlation = [](const char* name) {
+    return mcmc::Parameter{name, {0, 1}, {mcmc::Family::normal, 0.5, 0.25, {0, 1}}, 0.5};
+  };
+  return {about("day_sd", 0.25, 0.8), correlation("day_rho"), about("slope_sd", 0.1, 0.8), about("long_sd", 0.4, 0.8),
+          about("long_range", width / 4, 0.8), correlation("long_rho"), about("local_slope_sd", 0.1, 0.8),
+          about("short_sd", 0.15, 0.6),
+          // Narrower, or it could take the place of the long field where one would do, which gives a second mode.
+          about("short_range", std::sqrt(spacing * width / 25), 0.5), correlation("short_rho"),
+          about("own_sd", 0.15, 0.8), correlation("own_rho"), about("noise_sd", 0.2, 0.8),
+          about("site_long_sd", 0.2, 0.8), about("site_short_sd", 0.12, 0.6), about("site_sd", 0.15, 0.8),
+          about("between_sd", 0.1, 0.8), mcmc::coefficient("intercept", 3), mcmc::coefficient("proxy_slope", 1),
+          mcmc::coefficient("beta", 0.5)};
+}
+
+bool Structure::uses(int slot) const {
+  switch (slot) {
+    case long_sd:
+    case long_range:
+    case short_sd:
+    case short_range:
+      return several_sites;
+    case local_slope_sd:
+      return proxy && several_sites;
+    case slope_sd:
+      return proxy && several_steps;
+    case proxy_slope:
+      return proxy;
+    case between_sd:
+      return between_terms;
+    case day_sd:
+    case day_rho:
+      return several_steps;
+    case noise_sd:
+    case intercept:
+    case beta:
+      return true;
+    default:
+      return several_steps && several_sites;
+  }
+}
+
+Priors::Priors(const std::vector<mcmc::Parameter>& given, const Structure& structure)
+    : table(given), proxy(structure.proxy) {
+  for (int slot = 0; slot < std::ssize(table); ++slot) {
+    mcmc::Parameter& parameter = table[slot];
+    if (!structure.uses(slot))
+      parameter.prior = {mcmc::Family::fixed, parameter.name.ends_with("_sd") ? 0 : parameter.start};
+  }
+  space = mcmc::Space(std::span(table).first(slot_count));
+}
+
+}  // namespace aerofuse::models::fusion

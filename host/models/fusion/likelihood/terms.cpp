@@ -1,0 +1,134 @@
+#include "models/fusion/likelihood/terms.hpp"
+
+#include "core/error.hpp"
+#include "core/text.hpp"
+#include "mcmc/draws.hpp"
+
+namespace aerofuse::models::fusion {
+
+Features::Features(const Problem& problem, bool uses_proxy, int threads) : cols_(problem.grid.geometry.cols) {
+  const std::vector<Reading>& rows = problem.readings.rows;
+  for (int k = 0; k < std::ssize(problem.readings.features); ++k) {
+    if (k == proxy_feature() && !(uses_proxy && problem.has_proxy())) continue;
+    const Feature& feature = problem.readings.features[k];
+    if (std::ranges::all_of(rows, [k](const Reading& row) { return std::isnan(row.features[k]); })) {
+      refuse("The {} {} is missing at every reading. Check it, or {}.", k == proxy_feature() ? "proxy" : "covariate",
+             quoted_text(feature.name), k == proxy_feature() ? "use --no-proxy" : "fit without it");
+    }
+    Source& source = sources_.emplace_back(Source{k, feature.name});
+    const Grid& grid = problem.source(k);
+    if (!grid.values.empty() && std::ranges::all_of(grid.values, [](float value) { return std::isnan(value); }))
+      refuse("The grid's {} is missing in every cell, so it cannot be mapped. Fit without --grid, and use `predict`.",
+             quoted_text(grid.name));
+    if (!grid.values.empty()) source.grid.emplace_back(grid, threads);
+    if (feature.in_table || feature.is_coordinate() || grid.values.empty())
+      source.column.emplace(rows, k, static_cast<int>(problem.timeline.size()));
+  }
+}
+
+bool Features::grids_have_gaps() const {
+  return std::ranges::any_of(sources_,
+                             [](const Source& source) { return !source.grid.empty() && source.grid[0].has_gaps(); });
+}
+
+bool Features::has_columns() const {
+  return std::ranges::any_of(sources_, [](const Source& source) { return source.column.has_value(); });
+}
+
+std::vector<Filled> Features::at(std::span<const Reading> rows) const {
+  std::vector<Filled> all(rows.size() * sources_.size());
+  for (std::size_t k = 0; k < sources_.size(); ++k) {
+    const auto& [feature, name, grid, column] = sources_[k];
+    const std::vector<Filled> from_column = column ? column->at(rows) : std::vector<Filled>(rows.size());
+    for (std::size_t i = 0; i < rows.size(); ++i) {
+      const Reading& row = rows[i];
+      const bool given = !std::isnan(row.features[feature]);
+      Filled& filled = all[i * sources_.size() + k];
+      if (grid.empty() ||
+          (given && column && (row.cell.row < 0 || !column->varies_in_time() || column->knows(row.place)))) {
+        filled = from_column[i];
+      } else if (row.cell.row >= 0) {
+        filled = grid[0].at(row.cell.step, row.cell.row * cols_ + row.cell.col);
+        if (given) filled = {static_cast<float>(row.features[feature]), filled.usual};
+      }
+    }
+  }
+  return all;
+}
+
+PowerScale scale_for(std::vector<double> values, double power) {
+  if (power == 1) return {};
+  std::erase_if(values, [](double value) { return value == 0 || std::isnan(value); });
+  if (values.empty()) return {power, 1};
+  const auto middle = values.begin() + std::ssize(values) / 2;
+  std::ranges::nth_element(values, middle, {}, [](double value) { return std::abs(value); });
+  return {power, std::abs(*middle) / 4};
+}
+
+Terms::Terms(const Features& features, std::span<const Filled> filled, double power) {
+  const Index count = features.count();
+  std::vector<double> values(count == 0 ? 0 : filled.size() / count);
+  const auto take = [&](Index feature, const auto& of) {
+    for (std::size_t row = 0; row < values.size(); ++row) values[row] = of(filled[row * count + feature]);
+  };
+  if (features.has_proxy()) {
+    take(0, [](const Filled& one) { return one.value; });
+    // A proxy that is often well below zero is no amount, and keeps its own scale.
+    const PowerScale scale = scale_for(values, power);
+    if (10 * std::ranges::count_if(values, [&](double value) { return value < scale.floor(); }) < std::ssize(values))
+      proxy_scale_ = scale;
+  }
+  // The variation must be more than the rounding of a float.
+  const auto varies = [&](Index feature, const auto& of) {
+    take(feature, [](const Filled& one) { return std::abs(one.value); });
+    const double size = mcmc::moments_of(values).mean;
+    take(feature, of);
+    return mcmc::moments_of(values).sd > 1e-6 * size;
+  };
+  for (const bool usual : {true, false}) {
+    for (Index feature = 0; feature < count; ++feature) {
+      Axis axis{feature, feature == 0 && features.has_proxy(), usual};
+      const bool in_space = varies(feature, [](const Filled& one) { return one.usual; });
+      const bool in_time = varies(feature, [](const Filled& one) { return one.value - one.usual; });
+      const bool wanted = usual ? in_space && (in_time || !axis.of_proxy) : in_time || (in_space && axis.of_proxy);
+      if (!wanted) continue;
+      take(feature, [&](const Filled& one) { return raw(axis, one); });
+      const mcmc::Moments moments = mcmc::moments_of(values);
+      const auto [least, most] = std::ranges::minmax(values);
+      const double margin = (most - least) / 10;
+      axes_.push_back({feature, axis.of_proxy, usual, moments.mean, moments.sd, least - margin, most + margin});
+      lasting_ += usual ? 1 : 0;
+      has_proxy_ = has_proxy_ || axis.of_proxy;
+    }
+  }
+}
+
+double Terms::raw(const Axis& axis, const Filled& filled) const {
+  if (axis.of_proxy) return proxy_scale_.to_latent(axis.usual ? filled.usual : filled.value);
+  return axis.usual ? filled.usual : double{filled.value} - filled.usual;
+}
+
+void Terms::fill(const Filled* features, double* terms) const {
+  *terms = 1;
+  for (const Axis& axis : axes_)
+    *++terms = (std::clamp(raw(axis, features[axis.feature]), axis.low, axis.high) - axis.centre) / axis.sd;
+}
+
+double Terms::gap_variance(const Filled* features, const Vector& coefficients, double slope_variance) const {
+  double sum = 0;
+  for (Index term = 1; term < count(); ++term) {
+    const Axis& axis = axes_[term - 1];
+    const Filled& filled = features[axis.feature];
+    // A feature's variance goes with its last term.
+    if (filled.variance == 0 || std::ranges::count(std::span(axes_).subspan(term), axis.feature, &Axis::feature) > 0)
+      continue;
+    const double sd = std::sqrt(filled.variance);
+    const double spread =
+        axis.of_proxy ? (proxy_scale_.to_latent(filled.value + sd) - proxy_scale_.to_latent(filled.value - sd)) / 2
+                      : sd;
+    sum += squared(spread / axis.sd) * (squared(coefficients[term]) + (axis.of_proxy ? slope_variance : 0));
+  }
+  return sum;
+}
+
+}  // namespace aerofuse::models::fusion
