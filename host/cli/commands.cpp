@@ -161,7 +161,7 @@ std::vector<Command> commands() {
       {"sweep",
        "Fit under each setting of priors or options",
        Operand::model,
-       fitting | study_group | sweep_group,
+       fitting | study_group | sweep_group | keeping_group,
        {},
        on_options(sweep)},
       {"merge",

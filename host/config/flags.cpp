@@ -161,6 +161,7 @@ std::vector<Setting> public_settings() {
       {"baselines", validate_group, &O::baselines, "A,...",
        "The baselines to score, or none; all of them if not given"},
       {"vary", sweep_group, &O::vary, "NAME=A;B;C", "A prior or an option, and its values; several give their product"},
+      {"keep-runs", keeping_group, &O::keep_runs, "", "Also write each setting as a run folder, runs/0 and on"},
       {"regions", exposure_group, &O::regions, "FILE...",
        "Polygons as GeoJSON, a shapefile or a GeoPackage; without them, the results are maps"},
       {"region-id", exposure_group, &O::region_id, "PROPERTY",

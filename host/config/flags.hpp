@@ -33,6 +33,7 @@ enum Group : std::uint32_t {  // NOLINT(cppcoreguidelines-use-enum-class): they 
   predict_group = 1U << 18U,  ///< of the model, and also of `predict`
   averages_group = 1U << 19U,
   people_group = 1U << 20U,
+  keeping_group = 1U << 21U,  ///< of a sweep, but no part of what makes two sweeps the same
 };
 
 /// What decides a fit's numbers.

@@ -118,6 +118,8 @@ struct Options {
   std::string statistic;
   std::string standard;
 
+  bool keep_runs = false;  ///< of a sweep
+
   bool operator==(const Options&) const = default;
 };
 

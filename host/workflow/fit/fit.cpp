@@ -8,104 +8,12 @@
 #include "core/operation.hpp"
 #include "core/text.hpp"
 #include "io/run/checkpoint.hpp"
-#include "io/run/folder_store.hpp"
-#include "workflow/fit/fitting.hpp"
+#include "workflow/fit/folder_fit.hpp"
 
 namespace aerofuse::workflow {
 namespace {
 
 namespace fs = std::filesystem;
-
-/// A run in progress, and a finished one. They are apart so that a new run spoils nothing until it ends.
-constexpr std::string_view unfinished_name = "checkpoint.bin";
-constexpr std::string_view finished_name = "state.bin";
-
-/// What a checkpoint holds before the chains.
-struct Preamble {
-  std::string settings;
-  std::string folder;  ///< where the run was, from which moved inputs can be found
-  std::vector<InputChecksum> inputs;
-  bool has_chains = false;
-
-  void archive(Archive& archive) { archive(settings, folder, inputs, has_chains); }
-};
-
-/// Takes a fit from its inputs, or from a checkpoint, to a finished folder.
-class FolderFit {
- public:
-  FolderFit(Options options, const io::OutputFolder& folder, Observer& observer)
-      : folder_(folder), observer_(observer), fitting_(std::move(options), observer) {
-    fitting_.record().inputs = checksums_of_inputs(fitting_.record().options);
-  }
-
-  [[nodiscard]] const std::vector<InputChecksum>& inputs() { return fitting_.record().inputs; }
-  [[nodiscard]] bool has_set_length() const { return fitting_.has_set_length(); }
-
-  void set_up() {
-    io::FileSource files = files_of(fitting_.record().options);
-    fitting_.set_up(files, folder_.path());
-    folder_.require_space(fitting_.least_space());
-  }
-
-  void restore(const fs::path& path) {
-    mcmc::Run* run = fitting_.run();
-    observer_.progress("restoring", 0, 1);
-    io::read_checkpoint(path, [&](Archive& archive) {
-      Preamble preamble;
-      archive(preamble);
-      if (preamble.has_chains) archive(*run);
-      started_ = preamble.has_chains;
-    });
-    if (const auto draws = fitting_.record().options.draws; run != nullptr && draws && *draws < run->draws().count())
-      refuse("The run has {} draws already, so --draws must be at least that.", run->draws().count());
-  }
-
-  void save_progress() {
-    io::FolderStore store(folder_.path());
-    add_checkpoint(store, unfinished_name);
-    store.publish();
-  }
-
-  FitResult finish() {
-    fitting_.sample([&] {
-      started_ = true;
-      save_progress();
-    });
-    started_ = fitting_.run() != nullptr;
-    io::FolderStore store(folder_.path());
-    FitResult result;
-    try {
-      if (started_) add_checkpoint(store, finished_name);
-      result = fitting_.write(store);
-    } catch (const Interrupted&) {
-      save_progress();
-      throw;
-    }
-    std::vector<std::string> replaced = run_files();
-    replaced.insert(replaced.end(), {std::string(finished_name), std::string(unfinished_name)});
-    store.publish(replaced);
-    // The report is made from the folder alone, so its memory need not come on top of the fit's.
-    fitting_.release();
-    observer_.progress("reporting", 0, 1);
-    write_run_report(folder_, fitting_.record().threads);
-    observer_.note(fmt::format("The results are in {}.", folder_.path().string()));
-    return result;
-  }
-
- private:
-  void add_checkpoint(io::RunStore& store, std::string_view name) {
-    store.add_state(name, [&](Archive& archive) {
-      Preamble preamble{fitting_.record().settings_text(), fs::canonical(folder_.path()).string(), inputs(), started_};
-      archive(preamble);
-      if (started_) archive(*fitting_.run());
-    });
-  }
-
-  const io::OutputFolder& folder_;
-  Observer& observer_;
-  Fitting fitting_;
-  bool started_ = false;
-};
 
 Options with_changes(Options options, const ResumeOptions& changes) {
   if (changes.target_ess || changes.max_draws) options.draws.reset();

@@ -36,11 +36,12 @@ void return_free_memory() {
 
 }  // namespace
 
-Fitting::Fitting(Options options, Observer& observer)
+Fitting::Fitting(Options options, Observer& observer, std::optional<runtime::Machine> machine)
     : observer_(observer),
       record_{std::move(options)},
-      machine_(runtime::make_machine(record_.options.backend, record_.options.threads,
-                                     models::model_type(record_.options.model).kernels, observer)) {
+      machine_(machine ? std::move(*machine)
+                       : runtime::make_machine(record_.options.backend, record_.options.threads,
+                                               models::model_type(record_.options.model).kernels, observer)) {
   record_.threads = machine_.threads;
 }
 
@@ -49,21 +50,27 @@ void Fitting::set_up(data::Source& source, const std::filesystem::path& scratch_
   const models::ModelType& type = models::model_type(options.model);
   // A device that cannot be used is known before the inputs are read.
   if (!type.baseline) machine_.backend();
-  problem_ = data::make_problem(source, config::read_settings(options), config::inputs_of(options),
-                                type.uses_grid_values, observer_);
-  options.variable = problem_.grid.name;
+  own_problem_ = data::make_problem(source, config::read_settings(options), config::inputs_of(options),
+                                    type.uses_grid_values, observer_);
   record_.seconds.emplace_back("read", watch_.lap());
+  data::require_mappable(own_problem_);
+  observer_.progress("setting up", 0, 1);
+  own_model_ = type.bind(own_problem_, machine_);
+  set_up(own_problem_, *own_model_, false, scratch_folder);
+}
 
-  data::require_mappable(problem_);
+void Fitting::set_up(Problem& problem, models::Model& model, bool warm, const std::filesystem::path& scratch_folder) {
+  Options& options = record_.options;
+  const models::ModelType& type = models::model_type(options.model);
+  problem_ = &problem;
+  options.variable = problem.grid.name;
   if (type.baseline && options.save_draws > 0)
     refuse("{} is a baseline, which has no draws. Leave out --save-draws.", options.model);
-  if (!type.baseline) record_.notes = resolve_save_draws(options, problem_);
-  observer_.progress("setting up", 0, 1);
-  model_ = type.bind(problem_, machine_);
+  if (!type.baseline) record_.notes = resolve_save_draws(options, problem);
   const models::Settings settings = config::model_settings(options);
-  models::Task task{.settings = settings, .readings = problem_.readings.rows, .wants_surface = true};
-  if (type.predicts == models::Predicts::from_states) task.targets = sample_of_readings(problem_);
-  fit_ = model_->fit(std::move(task));
+  models::Task task{.settings = settings, .readings = problem.readings.rows, .wants_surface = true, .warm = warm};
+  if (type.predicts == models::Predicts::from_states) task.targets = sample_of_readings(problem);
+  fit_ = model.fit(std::move(task));
   if (!type.baseline) options.backend = machine_.backend().name();
   if (!type.baseline) record_.device = machine_.backend().device();
   config::enter(options, fit_->chosen());
@@ -90,25 +97,25 @@ void Fitting::sample(const std::function<void()>& save) {
 
 FitResult Fitting::write(io::RunStore& store) {
   return_free_memory();
-  return write_results(store, problem_, *fit_, run_.get(), record_, observer_);
+  return write_results(store, *problem_, *fit_, run_.get(), record_, observer_);
 }
 
 void Fitting::release() {
   run_.reset();
   fit_.reset();
-  model_.reset();
-  problem_ = {};
+  own_model_.reset();
+  own_problem_ = {};
 }
 
 /// The surface, the joint draws, the final state, and the draws three times: as scratch, in the state, and in
 /// posterior.nc.
 double Fitting::least_space() const {
-  const double grid = 4 * static_cast<double>(problem_.shape().cells());
+  const double grid = 4 * static_cast<double>(problem_->shape().cells());
   const double surface = grid * static_cast<double>(fit_->variables().size() + 1);
   if (!run_) return surface;
   const mcmc::Plan& plan = run_->plan();
   const double joint =
-      record_.options.save_draws.value_or(0) * static_cast<double>(problem_.readings.quantities.size());
+      record_.options.save_draws.value_or(0) * static_cast<double>(problem_->readings.quantities.size());
   return surface + grid * (joint + fit_->stored_grids()) +
          3 * 8.0 * run_->draws().columns() * plan.chains * plan.draws.value_or(100);
 }

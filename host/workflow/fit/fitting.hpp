@@ -9,11 +9,13 @@ namespace aerofuse::workflow {
 /// One fit, from a source of data to a store of results, whichever those are.
 class Fitting {
  public:
-  /// The options have been config::prepared.
-  Fitting(Options options, Observer& observer);
+  /// The options have been config::prepared. It chooses a machine of its own, unless it is given one.
+  Fitting(Options options, Observer& observer, std::optional<runtime::Machine> machine = {});
 
   /// Everything that can refuse the inputs. Draws spill into `scratch_folder`, unless it is empty.
   void set_up(data::Source& source, const std::filesystem::path& scratch_folder);
+  /// Likewise, on a problem that has been read and a model that is bound to it. Both must outlive this.
+  void set_up(Problem& problem, models::Model& model, bool warm, const std::filesystem::path& scratch_folder);
   /// `save` is called when the state is to be checkpointed.
   void sample(const std::function<void()>& save);
   FitResult write(io::RunStore& store);
@@ -21,6 +23,7 @@ class Fitting {
   void release();
 
   [[nodiscard]] RunRecord& record() { return record_; }
+  [[nodiscard]] models::Fit& fit() { return *fit_; }
   /// Null for a baseline.
   [[nodiscard]] mcmc::Run* run() { return run_.get(); }
   /// Whether the sampler has a length of its own, and no stopping rule.
@@ -33,8 +36,9 @@ class Fitting {
   Stopwatch watch_;
   RunRecord record_;
   runtime::Machine machine_;
-  Problem problem_;
-  std::unique_ptr<models::Model> model_;
+  Problem own_problem_;
+  std::unique_ptr<models::Model> own_model_;
+  Problem* problem_ = nullptr;
   std::unique_ptr<models::Fit> fit_;
   std::unique_ptr<mcmc::Run> run_;
 };

@@ -19,7 +19,8 @@
 namespace aerofuse::workflow {
 namespace {
 
-std::map<std::string, std::string> map_attributes(const char* title, const Options& options, const models::Fit& fit) {
+std::map<std::string, std::string> map_attributes(const char* title, const Options& options,
+                                                  const models::Prediction& fit) {
   std::map<std::string, std::string> attributes = fit.attributes();
   attributes.insert({{"title", title},
                      {"model", options.model},
@@ -53,7 +54,7 @@ std::vector<std::string> cautions_about(const Problem& problem, const Bounds& bo
 }
 
 /// Returns what the surface says of the `sample`, each at its cell.
-std::vector<models::Forecast> write_surface(io::RunStore& store, const Problem& problem, models::Fit& fit,
+std::vector<models::Forecast> write_surface(io::RunStore& store, const Problem& problem, models::Prediction& fit,
                                             const mcmc::Draws* draws, const Options& options,
                                             const std::vector<Reading>& sample, Bounds& bounds, Observer& observer) {
   const std::string& units = problem.readings.units;
@@ -86,7 +87,7 @@ std::vector<models::Forecast> write_surface(io::RunStore& store, const Problem& 
   return fitted;
 }
 
-void write_joint_draws(io::RunStore& store, const Problem& problem, models::Fit& fit, const Options& options,
+void write_joint_draws(io::RunStore& store, const Problem& problem, models::Prediction& fit, const Options& options,
                        Observer& observer) {
   std::vector<io::MapVariable> variables;
   variables.reserve(std::ssize(problem.readings.quantities));
@@ -141,7 +142,7 @@ std::string priors_csv(const mcmc::Priors& priors) {
 }
 
 /// The maps, and all else that follows from the fit's predictions. Returns warnings.
-std::vector<std::string> write_predictions(io::RunStore& store, Problem& problem, models::Fit& fit,
+std::vector<std::string> write_predictions(io::RunStore& store, Problem& problem, models::Prediction& fit,
                                            const mcmc::Draws* draws, const Options& options, Observer& observer) {
   const std::vector<Reading> sample = sample_of_readings(problem);
   const bool at_points = models::model_type(options.model).predicts == models::Predicts::from_states;

@@ -35,21 +35,24 @@ Refitter::Refitter(models::Model& model, std::vector<Reading> readings, std::vec
       scratch_folder_(std::move(scratch_folder)),
       observer_(observer) {}
 
-JobResult Refitter::summarise(const Fitted& fitted, std::span<const double> weights) {
-  const mcmc::Draws* draws = fitted.run ? &fitted.run->draws() : nullptr;
-  JobResult result{.warnings = fitted.fit->warnings(draws), .forecasts = {fitted.fit->forecast(draws, weights)}};
+JobResult summarise(models::Fit& fit, const mcmc::Run* run, const mcmc::Verdict& verdict, Transform transform,
+                    std::span<const double> weights) {
+  const mcmc::Draws* draws = run != nullptr ? &run->draws() : nullptr;
+  JobResult result{.reached_by = fit.starts_warm() ? "warm start" : "cold start",
+                   .warnings = fit.warnings(draws),
+                   .forecasts = {fit.forecast(draws, weights)}};
   if (draws == nullptr) return result;
-  result.converged = fitted.verdict.converged;
-  result.r_hat = fitted.verdict.largest_r_hat;
-  result.ess = fitted.verdict.least_ess;
-
+  result.converged = verdict.converged;
+  result.r_hat = verdict.largest_r_hat;
+  result.ess = verdict.least_ess;
+  result.sampling_seconds = run->seconds().sampling;
   for (const mcmc::Block& block : draws->blocks()) {
     if (block.role == mcmc::Role::parameter && block.dimensions.empty())
       result.parameters.emplace_back(block.name, mcmc::moments_of(draws->column(block.first), weights));
     for (int cell = 0; cell < block.size() && block.role == mcmc::Role::field; ++cell) {
       const mcmc::Moments drawn = mcmc::moments_of(draws->column(block.first + cell), weights);
       if (!block.scale) fail("the predictions in {} have no scale", block.name);
-      result.field.push_back(concentration(*block.scale, drawn, fitted.settings.transform));
+      result.field.push_back(concentration(*block.scale, drawn, transform));
     }
   }
   return result;
@@ -65,7 +68,7 @@ std::optional<JobResult> Refitter::reweight(Fitted& base, const models::Settings
     const double ess = base.verdict.least_ess * weights->efficiency;
     const double shortfall = base.run->plan().criteria[0].ess / ess;
     if (shortfall <= 1) {
-      JobResult result = summarise(base, weights->values);
+      JobResult result = summarise(*base.fit, base.run.get(), base.verdict, base.settings.transform, weights->values);
       result.reached_by = "reweighting";
       result.reweighted_from = base.setting;
       result.pareto_k = weights->pareto_k;
@@ -102,9 +105,7 @@ JobResult Refitter::reach(int setting, const models::Settings& settings) {
     fitted.first_length = fitted.run->draws().count();
   }
   chains_ready_ = true;
-  JobResult result = summarise(fitted, {});
-  result.reached_by = fitted.fit->starts_warm() ? "warm start" : "cold start";
-  result.sampling_seconds = fitted.run ? fitted.run->seconds().sampling : 0;
+  JobResult result = summarise(*fitted.fit, fitted.run.get(), fitted.verdict, settings.transform);
   fitted_.push_front(std::move(fitted));
   if (fitted_.size() > kept_fits) fitted_.pop_back();
   return result;

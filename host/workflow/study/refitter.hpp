@@ -8,6 +8,10 @@
 
 namespace aerofuse::workflow {
 
+/// What a study keeps of a fit, whose `run` is null if it needs no sampling. `weights` are its draws', or empty.
+JobResult summarise(models::Fit& fit, const mcmc::Run* run, const mcmc::Verdict& verdict, Transform transform,
+                    std::span<const double> weights = {});
+
 /// Fits one set of readings under one setting after another, each by the cheapest sound way: by reweighting an
 /// earlier setting's draws, or else from the last one's chains.
 class Refitter {
@@ -30,7 +34,6 @@ class Refitter {
   };
 
   std::optional<JobResult> reweight(Fitted& base, const models::Settings& settings);
-  [[nodiscard]] static JobResult summarise(const Fitted& fitted, std::span<const double> weights);
 
   models::Model& model_;
   std::vector<Reading> readings_;

@@ -17,9 +17,10 @@
 #include "core/parallel.hpp"
 #include "core/stopwatch.hpp"
 #include "core/text.hpp"
+#include "data/features.hpp"
 #include "data/problem.hpp"
 #include "runtime/machine.hpp"
-#include "workflow/fit/results.hpp"
+#include "workflow/fit/folder_fit.hpp"
 #include "workflow/inputs.hpp"
 #include "workflow/study/folds.hpp"
 #include "workflow/study/job_observer.hpp"
@@ -68,7 +69,23 @@ struct Worker {
   std::unique_ptr<models::Model> model;
   int fold = 0;
   std::unique_ptr<Refitter> refitter;
+  bool kept_a_run = false;  ///< as the model's latest fit
 };
+
+constexpr std::string_view runs_name = "runs";
+
+/// With --overwrite. What else a user has put beside them stays.
+void remove_kept_runs(const std::filesystem::path& runs) {
+  std::error_code absent;
+  std::vector<std::string> names = run_files();
+  names.insert(names.end(), {std::string(finished_name), std::string(unfinished_name)});
+  for (const auto& entry : std::filesystem::directory_iterator(runs, absent)) {
+    if (!to_integer(entry.path().filename().string())) continue;
+    for (const std::string& name : names) std::filesystem::remove(entry.path() / name, absent);
+    std::filesystem::remove(entry.path(), absent);
+  }
+  std::filesystem::remove(runs, absent);
+}
 
 class Study {
  public:
@@ -192,20 +209,46 @@ class Study {
   /// Returns how many had finished before.
   int run_jobs(Worker& worker, int first, int end) {
     int skipped = 0;
-    for (int job = first; job < end; ++job, job_observer_.end_job()) {
-      job_observer_.begin_job();
-      if (const auto done = read_job(options_.out, plan_, job); done && done->error.empty()) {
+    for (int job = first; job < end; ++job) {
+      const bool lacks_run =
+          options_.keep_runs && job < variations_.count() && !std::filesystem::exists(run_folder(job) / "run.toml");
+      if (const auto done = read_job(options_.out, plan_, job); done && done->error.empty() && !lacks_run) {
         ++skipped;
+        job_observer_.skip_job();
         continue;
       }
+      job_observer_.begin_job();
       const Stopwatch watch;
       JobResult result = attempt(worker, plan_.first_fold() + job / variations_.count(), job % variations_.count());
       result.fingerprint = plan_.fingerprint;
       result.seconds = watch.seconds();
       const std::scoped_lock lock(files_);
       write_job(options_.out, job, result);
+      job_observer_.end_job();
     }
     return skipped;
+  }
+
+  [[nodiscard]] std::filesystem::path run_folder(int setting) const {
+    return options_.out / runs_name / std::to_string(setting);
+  }
+
+  /// A run folder needs draws of its own, so this never reweights another setting's.
+  JobResult keep_run(Worker& worker, Problem& problem, Options options, int setting) {
+    data::require_mappable(problem);
+    options.folds.clear();
+    options.test.clear();
+    const Transform transform = config::model_settings(options).transform;
+    const io::OutputFolder folder(run_folder(setting));
+    FolderFit fitting(std::move(options), folder, worker.observer, worker.machine);
+    fitting.set_up(problem, *worker.model, std::exchange(worker.kept_a_run, false));
+    JobResult result;
+    fitting.finish([&](models::Fit& fit, const mcmc::Run* run) {
+      result = summarise(fit, run, run != nullptr ? run->verdict() : mcmc::Verdict{}, transform);
+      result.forecasts = {{}};
+    });
+    worker.kept_a_run = true;
+    return result;
   }
 
   void hold_out(const Readings& readings, const Reading& reading, int fold) {
@@ -291,9 +334,9 @@ class Study {
   }
 
   /// Each choice of variable and covariates is read once.
-  const Problem& problem_for(const Options& options, Observer& observer) {
+  Problem& problem_for(const Options& options, Observer& observer) {
     const std::pair key(options.variable, config::inputs_of(options));
-    for (const auto& [known, problem] : problems_) {
+    for (auto& [known, problem] : problems_) {
       if (known == key) return problem;
     }
     // A point model's default baselines give way if they must.
@@ -317,7 +360,7 @@ class Study {
 
   JobResult run_job(Worker& worker, int fold, const Options& options, int setting) {
     std::unique_lock lock(files_);
-    const Problem& problem = problem_for(options, job_observer_);
+    Problem& problem = problem_for(options, job_observer_);
     const Problem& base = problem_for(options_, job_observer_);
     if (problem.timeline != base.timeline ||
         !std::ranges::equal(problem.readings.rows, base.readings.rows, {}, &Reading::cell, &Reading::cell)) {
@@ -343,12 +386,14 @@ class Study {
     if (&problem != worker.bound || fold != worker.fold) worker.refitter.reset();
     if (&problem != worker.bound) {
       worker.bound = nullptr;
+      worker.kept_a_run = false;
       worker.model.reset();
       worker.model = models::model_type(options.model).bind(problem, worker.machine);
       worker.bound = &problem;
     }
-    lock.unlock();
     worker.fold = fold;
+    if (options_.keep_runs && fold < 0) return keep_run(worker, problem, options, setting);
+    lock.unlock();
     if (!worker.refitter)
       worker.refitter = std::make_unique<Refitter>(*worker.model, task.readings, task.targets, worker.machine.threads,
                                                    options_.out, worker.observer);
@@ -374,6 +419,7 @@ class Study {
 void run_study(Options options, bool is_sweep, Observer& caller) {
   Operation observer(caller);
   if (!is_sweep) options.vary.clear();
+  if (!is_sweep) options.keep_runs = false;
   if (is_sweep && options.vary.empty()) refuse("Say what to vary, as with --vary 'tau_y=fixed(0.5);fixed(2)'.");
   if (!options.folds.empty() && !options.test.empty()) refuse("Give --folds or --test, not both.");
   if (!is_sweep && options.folds.empty() && options.test.empty())
@@ -389,10 +435,12 @@ void run_study(Options options, bool is_sweep, Observer& caller) {
            folder.path().string());
   };
   if (!options.overwrite && !earlier) folder.protect(study_files());
+  if (!options.overwrite && !earlier && options.keep_runs) folder.protect({std::string(runs_name)});
   if (earlier && !study.may_be(*earlier)) refuse_other();
   study.read_inputs();
   if (earlier && !study.carries_on(*earlier)) refuse_other();
   if (options.overwrite && !sharded) remove_jobs(folder.path());
+  if (options.overwrite && !sharded) remove_kept_runs(folder / runs_name);
   write_plan(folder.path(), study.plan());
   try {
     study.run(shard);

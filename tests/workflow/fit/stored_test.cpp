@@ -82,6 +82,32 @@ TEST_P(Stored, AnInterruptedRunKeepsItsDrawsAndCarriesOn) {
   }
 }
 
+TEST_P(Stored, AnInterruptedRunOfAnEarlierSamplerConverges) {
+  test::Transcript heard;
+  EXPECT_TRUE(resume(folder / "interrupted-fusion/run", {}, heard).converged);
+  EXPECT_THAT(heard.notes, testing::HasSubstr("earlier sampler"));
+  const auto found = read_csv(folder / "interrupted-fusion/run/summary.csv");
+  for (std::size_t i = 0; const test::Row& before : read_csv(folder / "interrupted-fusion/summary.csv")) {
+    EXPECT_NEAR(number(found.at(i++), "mean"), number(before, "mean"),
+                0.3 * number(before, "sd") + 4 * number(before, "mcse_mean"))
+        << before.at("parameter");
+  }
+}
+
+TEST_P(Stored, HalfASweepOfFusionIsCarriedOn) {
+  const test::fs::path own = folder / "interrupted-fusion";
+  test::Transcript heard;
+  sweep({.grid = {own / "data/grid.nc"},
+         .variable = "pm25",
+         .monitors = {own / "data/monitors.csv"},
+         .draws = 20,
+         .vary = {"noise_sd=0.1;0.3"},
+         .out = own / "sweep"},
+        heard);
+  EXPECT_THAT(heard.notes, testing::HasSubstr("Skipped 1 job"));
+  EXPECT_EQ(read_csv(own / "sweep/sweep.csv").size(), 2);
+}
+
 TEST_P(Stored, ARunGivesItsReportAndItsExposure) {
   for (const char* run : {"run", "kriging/run"}) {
     report(folder / run, silent);
