@@ -16,3 +16,6 @@ target_link_libraries(aerofuse_lapack PRIVATE aerofuse_cli)
 add_executable(fusion_benchmarks fusion.cpp)
 target_include_directories(fusion_benchmarks PRIVATE ${PROJECT_SOURCE_DIR}/tests)
 target_link_libraries(fusion_benchmarks PRIVATE aerofuse aerofuse_internals)
+
+add_executable(host_share host_share.cpp)
+target_link_libraries(host_share PRIVATE aerofuse aerofuse_internals)

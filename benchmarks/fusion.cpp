@@ -13,31 +13,25 @@
 #include "core/error.hpp"
 #include "core/stopwatch.hpp"
 #include "mcmc/draws.hpp"
-#include "models/fusion/prediction.hpp"
+#include "models/fusion/inference/pilot.hpp"
+#include "models/fusion/prediction/prediction.hpp"
 #include "workflow/inputs.hpp"
 
 namespace aerofuse::models::fusion {
 namespace {
 
-/// The best of five, on one thread.
-void print_times(const Problem& problem, const Features& features, const Machine& machine) {
+/// Of one likelihood in a batch of 64, on one thread; the best of three.
+void print_time(const Problem& problem, const Features& features, const Machine& machine) {
   const Network network(problem.readings.rows, static_cast<int>(problem.timeline.size()), features, {});
-  const Workbench bench({network, features, {.power = 0.25}}, machine, 1);
-  const Priors priors(network.parameters(), bench.design.structure());
-  const auto best_of = [](const auto& work) {
-    double best = HUGE_VAL;
-    for (int round = 0; round < 5; ++round) {
-      const Stopwatch watch;
-      work();
-      best = std::min(best, watch.seconds());
-    }
-    return best;
-  };
-  std::vector<double> square(bench.design.spec->gram_size() * bench.design.spec->gram_size());
-  const double whole = best_of([&] { return bench.evidence(priors, priors.start(), 0); });
-  const double factor = best_of([&] { bench.factor(0).factor(daily_law(priors.start())); });
-  fmt::print("{{\"likelihood\": {}, \"factor\": {}, \"sums\": {}}}\n", whole, factor,
-             best_of([&] { bench.factor(0).gram(square); }));
+  const Likelihood likelihood({network, features, {.power = 0.25}}, machine);
+  const Priors priors(network.parameters(), likelihood.design().structure());
+  double best = HUGE_VAL;
+  for (int round = 0; round < 3; ++round) {
+    const Stopwatch watch;
+    likelihood.target(priors).evaluate(std::vector(64, priors.space.start()));
+    best = std::min(best, watch.seconds() / 64);
+  }
+  fmt::print("{}\n", best);
 }
 
 /// Against dense algebra, with a fifth of the sites held out.
@@ -46,15 +40,16 @@ void print_errors(const Problem& problem, const Features& features, const Machin
   std::vector<Reading> targets;
   for (const Reading& row : problem.readings.rows) (row.site % 5 == 0 ? targets : fitted).push_back(row);
   const Network network(fitted, static_cast<int>(problem.timeline.size()), features, {});
-  const Pilot pilot = run_pilot(network, {}, features, {}, machine, 1);
-  const Workbench bench({network, features, pilot.scaling}, machine, 1);
-  const Design& design = bench.design;
+  const Pilot pilot = run_pilot(network, {}, features, {}, machine, [](double /*share*/) {});
+  const Likelihood likelihood({network, features, pilot.scaling}, machine);
+  const Design& design = likelihood.design();
   const Priors priors(network.parameters(), design.structure());
-  mcmc::Peak peak = bench.rough_peak(priors, pilot.values);
-  for (int round = 0; round < 2; ++round) mcmc::refine(peak, bench.log_posterior(priors));
+  mcmc::Peak peak = rough_summit(likelihood, priors, pilot.summits[0]).in(priors.space);
+  for (int round = 0; round < 2; ++round)
+    mcmc::refine(peak, [&](const Matrix& positions) { return likelihood.target(priors).log_posterior(positions); });
   const auto error_at = [&](const Vector& position) {
-    const Values values = priors.values_at(position);
-    return dense_log_likelihood(design, priors, values) - bench.evidence(priors, values, 0).second.log_likelihood();
+    const Values values = priors.space.values_at(position);
+    return dense_log_likelihood(design, priors, values) - likelihood.regression(priors, values).log_likelihood();
   };
   // To first order, the exact posterior's peak lies at the covariance times the error's slope.
   const Vector slope = Vector::NullaryExpr(peak.position.size(), [&](Index k) {
@@ -64,24 +59,18 @@ void print_errors(const Problem& problem, const Features& features, const Machin
   const Vector shift =
       spatial::product(peak.covariance, slope).col(0).cwiseQuotient(peak.covariance.diagonal().cwiseSqrt());
 
-  const std::vector<Values> states{priors.values_at(peak.position)};
-  const std::vector<Forecast> forecasts = forecast_points({bench, priors, features, states, machine, 0.9}, targets);
+  const std::vector<Values> states{priors.space.values_at(peak.position)};
+  const std::vector<Forecast> forecasts = forecast_points({design, priors, features, states, machine, 0.9}, targets);
   const CoefficientPrior prior(design.terms, priors, states[0]);
   const std::vector<Point> readings = points_of(design);
   Matrix factor = readings_covariance(states[0], prior.sd, readings);
   spatial::require_cholesky(factor);
   Vector white = design.z;
   spatial::whiten(factor, white);
-  const std::vector<Filled> filled = features.at(targets);
   double worst_mean = 0;
   std::vector<double> ratios;
   for (Index k = 0; k < std::ssize(targets); ++k) {
-    const Spot spot(design, spatial::location_at(targets[k].place), true);
-    Vector x(design.terms.count());
-    design.terms.fill(filled.data() + k * features.count(), x.data());
-    const int step = targets[k].cell.step;
-    const std::vector<Point> own{{spot.place, step, spot.site >= 0 ? spot.site : 1'000'000,
-                                  spot.scale * design.scaling.at_step(step), x, design.terms.proxy_in(x.data())}};
+    const std::vector<Point> own{point_at(design, features, targets[k], 1'000'000)};
     Vector cross = dense_covariance(states[0], prior.sd, readings, own);
     spatial::whiten(factor, cross);
     const double sd = std::sqrt(readings_covariance(states[0], prior.sd, own)(0, 0) - cross.squaredNorm());
@@ -112,7 +101,7 @@ int main(int argc, char** argv) try {
   Observer silent;
   const Problem problem = workflow::load_problem(config::prepared_for_fit(options), false, silent);
   const models::fusion::Features features(problem, !options.no_proxy, 1);
-  (words[1] == "time" ? models::fusion::print_times : models::fusion::print_errors)(
+  (words[1] == "time" ? models::fusion::print_time : models::fusion::print_errors)(
       problem, features, runtime::make_machine("cpu", 1, {}, silent));
 } catch (const std::exception& error) {
   std::fputs(error.what(), stderr);

@@ -2,8 +2,9 @@
 """Measures the figures of the fusion model: benchmarks/fusion.py DATA [PART...]
 
 DATA is the folder of real data that docs/models.md describes. The parts june, atlanta, ozone, china, beijing, weather
-and national validate on it, and `others` scores the other models on the same folds. The parts year, day, downscaler,
-growth, crowd and gpboost time fits, and `exact` measures the approximation. `gpboost` needs the package of that name.
+and national validate on it, and `others` scores the other models on the same folds. The parts fits, priors,
+host, year, downscaler, crowd and gpboost time fits, and `exact` measures the approximation.
+`gpboost` needs the package of that name.
 """
 
 import csv
@@ -15,6 +16,7 @@ import random
 import sys
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Callable
 from datetime import date
 from functools import partial
@@ -91,37 +93,57 @@ def year(data: Path, folder: Path) -> None:
     print(f"annual means at 100,000 homes: {in_sweeps(done.seconds)}, {done.peak_bytes / 1e9:.2f} GB", flush=True)
 
 
-def day(data: Path, folder: Path) -> None:
-    grid = ["--grid", next(data.glob("conus-2016/dailyavg*")), "--variable", "PM25_FRM"]
-    fit("one national day, mapped", folder, *grid, "--monitors", data / "conus-2016/daily_88101_20160115.zip")
+def fits(data: Path, folder: Path) -> None:
+    """Default fits on two threads, at three seeds."""
+    tables = {name: words[: words.index("--folds")] for name, words in cases(data).items()}
+    day = ["--grid", next(data.glob("conus-2016/dailyavg*")), "--variable", "PM25_FRM"]
+    tables |= {
+        "day": [*day, "--monitors", data / "conus-2016/daily_88101_20160115.zip"],
+        "november": [*tables["beijing"], "--to", "2015-11-30"],
+        "china": [*tables["china"], "--save-draws", 0],
+        "ozone-2002": ["--monitors", data / "ozone-2002/monitors.csv"],
+    }
+    for name, words in tables.items():
+        yardstick, times = scalar_sweep(), []
+        for seed in (1, 2, 3):
+            times.append(
+                aerofuse("fit", *words, "--seed", seed, "--threads", 2, "--out", folder, "--overwrite").seconds
+            )
+            if recorded(folder, "converged") != "true":
+                print(f"{name} did not converge at seed {seed}")
+        sweeps = ", ".join(f"{seconds / yardstick:.1f}" for seconds in times)
+        print(f"{name}: {sweeps} scalar sweeps of {yardstick:.3f} s", flush=True)
+
+
+def priors(data: Path, folder: Path) -> None:
+    """Sweeps of ten priors on Beijing's November, too far apart for reweighting."""
+    november = ["--monitors", data / "beijing-2015/monitors.csv", "--proxy", "cmaq", "--to", "2015-11-30"]
+    one = aerofuse("fit", *november, "--out", folder / "one").seconds
+    for name, spec in {
+        "long_range": lambda k: f"lognormal({4.2 + 0.3 * k:.1f},0.03)",
+        "noise_sd": lambda k: f"fixed({0.02 + 0.015 * k:.3f})",
+        "proxy_slope": lambda k: f"normal({0.1 * k - 0.3:.1f},0.01)",
+    }.items():
+        vary = f"{name}=" + ";".join(map(spec, range(10)))
+        took = aerofuse("sweep", *november, "--vary", vary, "--out", folder / name).seconds
+        found = Counter((row["reached_by"], row["converged"]) for row in rows_of(folder / name / "sweep.csv"))
+        print(f"{name}: {took / one:.1f} times one fit of {one:.1f} s; {dict(found)}", flush=True)
+
+
+def host(data: Path, folder: Path) -> None:
+    found = json.loads(run(BUILD / "host_share", configuration(folder, monitors=data / NATIONAL), folder).output)
+    print(f"the national fit without its likelihoods: {in_sweeps(found['host'])}; {found}")
 
 
 def downscaler(data: Path, folder: Path) -> None:
     fit("the downscaler on the national year", folder, "downscaler", "--no-proxy", "--monitors", data / NATIONAL)
 
 
-def growth(data: Path, folder: Path) -> None:
-    def iteration(*words: object) -> float:
-        aerofuse("fit", *words, "--chains", 2, "--warmup", 0, "--draws", 20, "--out", folder / "run", "--overwrite")
-        return float(recorded(folder / "run", "sampling")) / 20
-
-    short, long = (iteration("--monitors", data / NATIONAL, "--to", last) for last in ("2018-02-05", "2018-12-26"))
-    print(f"national, 36 days: {short:.3f} s an iteration; 360 days: {long / short:.1f} times that", flush=True)
-    times = []
-    for days in (300, 3000):
-        made = folder / f"data{days}"
-        aerofuse(
-            "simulate", "fusion", "--size", f"{days},30,30", "--sites", 100, "--calendar", "irregular", "--out", made
-        )
-        times.append(iteration("--monitors", made / "monitors.csv"))
-    print(f"100 simulated sites, 300 days: {times[0]:.3f} s; 3,000 days: {times[1] / times[0]:.1f} times that")
-
-
 def crowd(_: Path, folder: Path) -> None:
     made = folder / "data"
     aerofuse("simulate", "fusion", "--size", "30,200,200", "--sites", 5000, "--out", made)
     files = ["--grid", made / "grid.nc", "--monitors", made / "monitors.csv"]
-    fit("5,000 simulated sites on 30 days, mapped", folder / "run", *files, "--draws", 100, "--save-draws", 4)
+    fit("5,000 simulated sites on 30 days, mapped", folder / "run", *files, "--save-draws", 4)
     print("  largest R-hat", recorded(folder / "run", "largest_r_hat"))
 
 
@@ -162,13 +184,11 @@ def gpboost(data: Path, folder: Path) -> None:
         model.neg_log_likelihood(cov_pars=numpy.array([5.0, 30.0, scale]), y=values - values.mean())
         times.append(time.perf_counter() - start)
     own = json.loads(run(BUILD / "fusion_benchmarks", "time", configuration(folder, monitors=data / NATIONAL)).output)
-    print(
-        f"GPBoost {package.__version__}: {min(times):.2f} s; fusion: {own}; {min(times) / own['likelihood']:.1f} times"
-    )
+    print(f"GPBoost {package.__version__}: {min(times):.2f} s; fusion: {own:.3f} s; {min(times) / own:.1f} times")
 
 
 PARTS: dict[str, Callable[[Path, Path], None]] = {name: partial(validate, name) for name in cases(Path())}
-PARTS |= {part.__name__: part for part in (others, year, day, downscaler, growth, crowd, exact, gpboost)}
+PARTS |= {part.__name__: part for part in (others, fits, priors, host, year, downscaler, crowd, exact, gpboost)}
 
 if __name__ == "__main__":
     if len(sys.argv) < 2 or not set(sys.argv[2:]) <= set(PARTS):
