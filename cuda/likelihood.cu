@@ -105,7 +105,7 @@ __global__ void multiply_columns(std::size_t items, const Corner* corners, Readi
     pass.products[(patch * side * side + n) * pass.sets + set] = sums.at[n / side][n % side];
 }
 
-__global__ void add_logs(std::size_t items, const RowBlock* blocks, int sets, const float* logs, float* sums) {
+__global__ void add_row_logs(std::size_t items, const RowBlock* blocks, int sets, const float* logs, float* sums) {
   if (item_index() >= items) return;
   const RowBlock& block = blocks[item_index() / sets];
   float sum = 0;
@@ -146,14 +146,15 @@ __global__ void __launch_bounds__(item_threads) eliminate_sites(SiteMatrices of,
   for (int site = of.sites; site < of.site_bands * tile_side && thread == 0; ++site) at(site, site) = 1;
   for (int pivot = 0; pivot < of.site_bands; ++pivot) {
     const int col = pivot * tile_side;
+    // This thread made the last tile of that row itself, and so need not wait.
     if (thread == 0) factor_tile<true>(rows(pivot), rows(pivot), of.bands[pivot].first, col);
     __syncthreads();
     for (int band = pivot + 1 + thread; band < of.band_count; band += item_threads) {
       if (const int first = of.bands[band].first; first <= col)
         factor_tile<false>(rows(band), rows(pivot), max(first, of.bands[pivot].first), col);
     }
-    __syncthreads();
   }
+  __syncthreads();
   const int count = 1 + of.columns * (of.columns + 1) / 2;
   for (int index = thread; index < count; index += item_threads) {
     int column = 0;
@@ -298,7 +299,7 @@ class CudaLikelihood final : public backend::Likelihood {
       launch_items(whiten_rows, std::min(scratch_.threads(), all - done), stream_, done, readings, pass,
                    scratch_.data());
     launch_items(multiply_columns, count * patches_, stream_, corners_.data(), readings, pass);
-    launch_items(add_logs, count * spec_->blocks.size(), stream_, blocks_.data(), pass.sets, logs_.data(),
+    launch_items(add_row_logs, count * spec_->blocks.size(), stream_, blocks_.data(), pass.sets, logs_.data(),
                  products_.data() + count * patches_ * side * side);
     launch_items(add_products<float>, count * spec_->matrix_size, stream_, starts_.data(), sources_.data(), pass,
                  matrices_.data() + first * spec_->matrix_size);

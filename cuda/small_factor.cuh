@@ -73,7 +73,7 @@ __device__ inline Patch covariances(const backend::Covariance& covariance, const
         if (real[j] && (j <= i || across < down)) patch.at[i][j] = backend::covariance(covariance, own, others[j]);
       }
     }
-    if (down == across) patch.at[i][i] += covariance.noise;
+    if (down == across) patch.at[i][i] += members[down * side + i] >= 0 ? covariance.noise : 1;
   }
   return patch;
 }

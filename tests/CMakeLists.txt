@@ -62,6 +62,8 @@ add_emulated_backend(emulated_backend STATIC)
 if(AEROFUSE_SANITIZE_EMULATOR)
   target_compile_options(emulated_backend PUBLIC ${sanitizers} -g1)
   target_link_options(emulated_backend PUBLIC ${sanitizers})
+  # Thrust binds a reference to a null pointer on purpose, to pick a system by its type.
+  set_source_files_properties(emulator/thrust.cpp PROPERTIES COMPILE_OPTIONS -fno-sanitize=null)
   # Under the sanitizer Eigen would allocate in another way than the library, whose matrices these tests free.
   target_compile_definitions(emulated_backend PUBLIC EIGEN_MALLOC_ALREADY_ALIGNED=1)
 endif()

@@ -147,7 +147,7 @@ TEST(CudaLikelihood, SendsOnlyTheSetsAndTakesOnlyTheirResults) {
   EXPECT_EQ(counts.downloaded_bytes, results.size() * sizeof(double));
   EXPECT_EQ(counts.allocations, 0);
   EXPECT_EQ(counts.waits, 1);
-  for (const int barrier : {0, 1}) {
+  for (const int barrier : {0, spec->site_bands}) {
     emulator::drop_barrier(barrier);
     likelihood->evaluate(sets, results);
     EXPECT_NE(results, first) << "without barrier " << barrier;

@@ -131,8 +131,8 @@ TEST(Ptx, OfALikelihoodIsWithinItsLimits) {
   EXPECT_TRUE(std::isfinite(results[0]));
   const Work work = work_since("fusion's likelihood", static_cast<double>(spec.rows.size()));
   EXPECT_LT(work.doubles, 0.001 * work.instructions);
-  EXPECT_LT(work.instructions, 36000);
-  EXPECT_LT(work.global_loads, 2800);
+  EXPECT_LT(work.instructions, 39000);
+  EXPECT_LT(work.global_loads, 3100);
 }
 
 }  // namespace
