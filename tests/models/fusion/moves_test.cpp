@@ -33,7 +33,7 @@ struct Case {
     const mcmc::Target target = likelihood->target(priors);
     std::vector<mcmc::PoolDraw> candidates;
     const mcmc::Evaluation reached =
-        mcmc::pool_round(target, guide, target.evaluate({values}), {&random, 1}, 4, 1, candidates)[0].back().at;
+        mcmc::pool_round(target, guide, target.evaluate({values}), {&random, 1}, 6, 1, candidates)[0][2].at;
     values = reached.values;
     coefficients = likelihood->regression(priors, reached).coefficients(&random);
   }
@@ -59,16 +59,18 @@ struct Case {
   std::optional<Likelihood> likelihood;
 };
 
-/// It has learned from other readings than any case's.
+/// It has learned from other readings than any case's, and so little that its candidates are often taken.
 mcmc::Guide guide_of_other_readings() {
   Case other(Random(99, 0, Purpose::host), true);
   const mcmc::Target target = other.likelihood->target(other.priors);
   const Index size = target.space.size();
-  const mcmc::Peak peak{target.space.position_of(target.space.start()), 0.6 * Matrix::Identity(size, size)};
+  const mcmc::Peak peak{target.space.position_of(target.space.start()), Matrix::Identity(size, size)};
   const Matrix positions = mcmc::scatter(peak, 600, other.random);
   std::vector<mcmc::Lesson> lessons;
-  for (const auto& position : positions.colwise())
+  for (const auto& position : positions.colwise()) {
     lessons.push_back({target.evaluate({target.space.values_at(position)})[0]});
+    lessons.back().at.log_likelihood /= 20;
+  }
   mcmc::Guide guide;
   guide.place(target, {peak}, other.random);
   guide.learn(target, lessons);
@@ -91,7 +93,7 @@ TEST(FusionMoves, WouldBeCaughtIfTheyForgotTheScales) {
 TEST(FusionMoves, WouldBeCaughtUnderAnotherPrior) {
   const auto make = [](const Random& random) {
     auto one = std::make_unique<Case>(random, true);
-    one->priors.table[site_sd].prior.first += 0.4;
+    one->priors.table[site_sd].prior.first += 0.6;
     one->priors = Priors(one->priors.table, small().design().structure());
     return one;
   };

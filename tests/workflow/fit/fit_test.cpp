@@ -272,7 +272,7 @@ TEST_F(Fits, AreNotResumedFromChangedInputsOrADamagedState) {
   EXPECT_THAT(resuming, Refuses("state.bin", "damaged"));
   folder.write("run/state.bin", state.substr(0, state.size() - 1));
   EXPECT_THAT(resuming, Refuses("state.bin", "truncated"));
-  folder.write("run/state.bin", "aerofuse checkpoint 2\n");
+  folder.write("run/state.bin", "aerofuse checkpoint 3\n");
   EXPECT_THAT(resuming, Refuses("later release"));
   folder.write("run/state.bin", state);
   folder.write("data/monitors.csv", contents(options.monitors[0]) + "\n");
