@@ -210,7 +210,7 @@ struct Assembly {
       for (int col = block.touched; col <= row; ++col)
         entry_at[row * stride + col] = spec.matrix_size + 1 + column * (column + 1) / 2 + column - (row - col);
     }
-    for (std::uint16_t top = 0; top < size; top += side) {
+    for (std::uint16_t top = 0; top < static_cast<std::uint16_t>(size); top += side) {
       for (std::uint16_t left = 0; left <= top; left += side) {
         const std::size_t before = entries.size();
         for (int n = 0; n < side * side; ++n) {

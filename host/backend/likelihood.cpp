@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <numeric>
+#include <utility>
 
 #include "backend/conditioning.hpp"
 #include "core/operation.hpp"
@@ -81,11 +82,11 @@ void describe_block(const std::vector<int>& positions, const std::vector<Vector3
     if (members[at] < 0) continue;
     columns[at] = static_cast<std::uint16_t>(column_of[spec.rows[members[at]].site]);
     char* line = &meet[columns[at] * sites.size()];
-    for (std::size_t other = at + 1, start = at - at % spec.width; other-- > start && members[other] >= 0;)
-      line[columns[other]] = 1;
+    for (std::size_t end = at + 1, start = at - at % spec.width; end > start && members[end - 1] >= 0; --end)
+      line[columns[end - 1]] = 1;
   }
   block.first_pair = static_cast<int>(spec.pairs.size());
-  for (std::uint16_t later = 0; later < sites.size(); ++later) {
+  for (std::uint16_t later = 0; later < static_cast<std::uint16_t>(sites.size()); ++later) {
     for (std::uint16_t earlier = 0; earlier <= later; ++earlier) {
       if (meet[later * sites.size() + earlier] == 0 && meet[earlier * sites.size() + later] == 0) continue;
       spec.pairs.push_back({later, earlier, static_cast<float>(chord(places[sites[later]], places[sites[earlier]]))});

@@ -52,7 +52,7 @@ Surrogate::Surrogate(const Matrix& features, Index axes, const Vector& heights, 
   const double error_sd = std::sqrt(
       (spatial::cross_product(design, coefficients) - trust.cwiseProduct((heights.array() - highest_).matrix()))
           .squaredNorm() /
-      std::max(static_cast<double>(design.cols() - design.rows() / 2), 0.25 * static_cast<double>(design.cols())));
+      std::max(static_cast<double>(2 * design.cols() - design.rows()) / 2, 0.25 * static_cast<double>(design.cols())));
   Random random(0, 0, Purpose::sample);
   Matrix errors = standard_normals(design.rows() * error_draws, random).reshaped(design.rows(), error_draws);
   spatial::whiten_transposed(precision, errors);

@@ -21,6 +21,7 @@ Target target_of(const LogLikelihood& log_likelihood, const std::vector<Paramete
   return {Space(table),
           [log_likelihood](std::vector<Values> batch) {
             std::vector<Evaluation> found;
+            found.reserve(batch.size());
             for (Values& values : batch) found.push_back({values, log_likelihood(values), {values[0] + values[1]}});
             return found;
           },
@@ -131,8 +132,9 @@ Moments exact(const Target& target) {
   std::vector<double> weights;
   const double top = target.log_posterior(Eigen::Vector3d::Zero())[0];
   double total = 0;
-  for (double a = -4; a < 3; a += 0.008) {
-    for (double b = -4; b < 3; b += 0.008) {
+  const Eigen::VectorXd grid = Eigen::VectorXd::LinSpaced(876, -4, 3);
+  for (const double a : grid) {
+    for (const double b : grid) {
       logs.push_back(a);
       total += weights.emplace_back(std::exp(target.log_posterior(Eigen::Vector3d(a, b, 0))[0] - top));
     }

@@ -33,7 +33,7 @@ struct Case {
     const mcmc::Target target = likelihood->target(priors);
     std::vector<mcmc::PoolDraw> candidates;
     const mcmc::Evaluation reached =
-        mcmc::pool_round(target, guide, target.evaluate({values}), {&random, 1}, 6, 1, candidates)[0][2].at;
+        mcmc::pool_round(target, guide, target.evaluate({values}), {&random, 1}, 16, 1, candidates)[0][7].at;
     values = reached.values;
     coefficients = likelihood->regression(priors, reached).coefficients(&random);
   }
@@ -79,7 +79,7 @@ mcmc::Guide guide_of_other_readings() {
 
 double drift(const std::function<std::unique_ptr<Case>(const Random&)>& make) {
   static const mcmc::Guide guide = guide_of_other_readings();
-  return test::largest_drift(4000, make, [&](Case& one) { one.move(guide); });
+  return test::largest_drift(6000, make, [&](Case& one) { one.move(guide); });
 }
 
 TEST(FusionMoves, LeaveTheJointDistributionAsItIs) {

@@ -76,6 +76,7 @@ TEST_P(FusionNetwork, HasThePosteriorAndThePredictionsOfDenseAlgebra) {
   const std::vector<Values> states = sampler.states(run.draws(), {}, 8);
   const std::vector<Forecast> forecasts = forecast_points({design, priors, *features, states, machine, 0.9}, targets);
   std::vector<Point> points;
+  points.reserve(targets.size());
   for (const Reading& target : targets) points.push_back(point_at(design, *features, target, 1000 + target.site));
   Eigen::ArrayXd means = Eigen::ArrayXd::Zero(std::ssize(points));
   Eigen::ArrayXd squares = means;

@@ -52,7 +52,7 @@ Regression::Regression(CoefficientPrior prior, double log_determinant, const Mat
   definite_ = std::isfinite(squares_ + log_determinant_) && squares_ > 0;
 }
 
-Regression::Regression(CoefficientPrior prior, std::span<const double> results)
+Regression::Regression(const CoefficientPrior& prior, std::span<const double> results)
     : Regression(prior, results[0], unpacked(results.subspan(1), prior.sd.size() + 1)) {}
 
 Vector Regression::coefficients(Random* random) const {

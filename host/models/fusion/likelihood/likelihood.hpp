@@ -25,7 +25,7 @@ class Regression {
   /// With S the covariance of z given the coefficients, `gram` is [X z]' S^-1 [X z].
   Regression(CoefficientPrior prior, double log_determinant, const Matrix& gram);
   /// From the back end's results for one parameter set.
-  Regression(CoefficientPrior prior, std::span<const double> results);
+  Regression(const CoefficientPrior& prior, std::span<const double> results);
 
   /// Of z, up to a constant; minus infinity if the values are impossible.
   [[nodiscard]] double log_likelihood() const { return definite_ ? -(log_determinant_ + squares_) / 2 : -HUGE_VAL; }

@@ -1,5 +1,7 @@
 #include "models/fusion/likelihood/spectrum.hpp"
 
+#include <utility>
+
 namespace aerofuse::models::fusion {
 namespace {
 
