@@ -422,10 +422,12 @@ class CudaBackend final : public backend::Backend {
       std::shared_ptr<const backend::LikelihoodSpec> spec, int /*threads*/) const override {
     return cuda::make_likelihood(std::move(spec));
   }
+  [[nodiscard]] const backend::Predictor& predictor() const override { return *predictor_; }
 
  private:
   cudaDeviceProp properties_{};
   std::shared_ptr<SparseHandle> sparse_ = std::make_shared<SparseHandle>();
+  std::unique_ptr<backend::Predictor> predictor_ = make_predictor(sparse_);
 };
 
 }  // namespace

@@ -4,7 +4,7 @@
 
 #include "backend/areal.hpp"
 #include "backend/likelihood.hpp"
-#include "backend/prediction.hpp"
+#include "backend/predictor.hpp"
 #include "resources.cuh"
 
 namespace aerofuse::cuda {
@@ -17,6 +17,9 @@ std::unique_ptr<backend::Kriger> prepare(const backend::DenseKriging& kriging);
 std::unique_ptr<backend::Kriger> prepare(const backend::TaperedKriging& kriging, std::shared_ptr<SparseHandle> sparse);
 std::unique_ptr<backend::Vecchia> make_vecchia(const std::shared_ptr<const backend::VecchiaSpec>& spec);
 std::unique_ptr<backend::Likelihood> make_likelihood(std::shared_ptr<const backend::LikelihoodSpec> spec);
+std::unique_ptr<backend::Predictor> make_predictor(std::shared_ptr<SparseHandle> sparse);
+std::vector<float> local_variances(const backend::Neighbourhoods& near, const backend::ParameterSet& covariances,
+                                   std::span<const float> triangles);
 
 constexpr unsigned item_threads = 128;
 
@@ -28,6 +31,15 @@ void launch_items(void (*kernel)(std::size_t, Parameters...), std::size_t items,
 }
 
 __device__ inline std::size_t item_index() { return std::size_t{blockIdx.x} * item_threads + threadIdx.x; }
+
+/// cos(2 pi cycles)
+__device__ inline float cosine(float cycles) {
+#ifdef __CUDA_ARCH__
+  return cospif(2 * cycles);
+#else
+  return cosf(6.28318531F * (cycles - rintf(cycles)));
+#endif
+}
 
 /// A run of a buffer's places, and where a kriger leaves its results for them, on the device.
 struct PlaceTile {

@@ -57,14 +57,6 @@ __global__ void draw_waves(std::size_t items, const float* weights, uint2 key, b
   waves[item_index()] = backend::wave_from(weights[item_index()], words.x, words.y);
 }
 
-__device__ float cosine(float cycles) {
-#ifdef __CUDA_ARCH__
-  return cospif(2 * cycles);
-#else
-  return cosf(6.28318531F * (cycles - rintf(cycles)));
-#endif
-}
-
 /// A wave's mean over `side` points that are `cycles` apart, relative to its value midway.
 __device__ float damping(float cycles, int side) {
   auto sum = static_cast<float>(side % 2);

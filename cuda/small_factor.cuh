@@ -126,9 +126,9 @@ __device__ inline void substitute(const Triangle& lower, int patches, int across
   lower.line(across, across, 0) = {weights[0], weights[1], weights[2], weights[3]};
 }
 
-/// Leaves the reading's row of U, without the scales, as the first lines of the patches on the diagonal.
-__device__ inline void factor(const backend::Covariance& covariance, const backend::VecchiaRow* rows, Members members,
-                              const Triangle& lower) {
+/// Cholesky's factor of the members' covariance.
+__device__ inline void decompose(const backend::Covariance& covariance, const backend::VecchiaRow* rows,
+                                 Members members, const Triangle& lower) {
   for (int down = 0; down < members.patches; ++down) {
     for (int across = 0; across <= down; ++across) {
       Patch patch = covariances(covariance, rows, members, down, across);
@@ -138,6 +138,12 @@ __device__ inline void factor(const backend::Covariance& covariance, const backe
       lower.store(down, across, patch);
     }
   }
+}
+
+/// Leaves the reading's row of U, without the scales, as the first lines of the patches on the diagonal.
+__device__ inline void factor(const backend::Covariance& covariance, const backend::VecchiaRow* rows, Members members,
+                              const Triangle& lower) {
+  decompose(covariance, rows, members, lower);
   for (int across = members.patches - 1; across >= 0; --across) substitute(lower, members.patches, across);
 }
 
@@ -155,14 +161,18 @@ __device__ void for_each_weight(Members members, const Triangle& lower, const Vi
   }
 }
 
+inline std::size_t lines_for(int width) {
+  const std::size_t patches = (width + side - 1) / side;
+  return patches * (patches + 1) / 2 * side;
+}
+
 /// Room for the triangles of as many threads as one launch takes.
 class Scratch {
  public:
   Scratch() = default;
   Scratch(int width, std::size_t most_threads) {
     constexpr std::size_t most_lines = std::size_t{1} << 23U;
-    const std::size_t patches = (width + side - 1) / side;
-    const std::size_t lines = patches * (patches + 1) / 2 * side;
+    const std::size_t lines = lines_for(width);
     threads_ = std::clamp<std::size_t>(most_lines / lines, 1, most_threads);
     lines_ = DeviceArray<float4>(threads_ * lines);
   }

@@ -66,8 +66,8 @@ foreach(library aerofuse_objects aerofuse aerofuse_shared)
   target_link_libraries(${library} PRIVATE aerofuse_internals)
 endforeach()
 if(NOT AEROFUSE_SANITIZE)
-  set_source_files_properties(cpu/kernels.cpp cpu/likelihood.cpp cpu/prediction.cpp cpu/vecchia.cpp spatial/dense.cpp
-    spatial/panels.cpp PROPERTIES COMPILE_OPTIONS -O3)
+  set_source_files_properties(cpu/kernels.cpp cpu/likelihood.cpp cpu/prediction.cpp cpu/predictor.cpp cpu/vecchia.cpp
+    spatial/dense.cpp spatial/panels.cpp PROPERTIES COMPILE_OPTIONS -O3)
   # The kernels interleave independent chains by hand, which these passes would undo.
   set_property(SOURCE cpu/kernels.cpp APPEND PROPERTY
     COMPILE_OPTIONS "$<$<CXX_COMPILER_ID:GNU>:-fno-tree-ter;-fno-tree-reassoc>")

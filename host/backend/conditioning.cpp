@@ -1,11 +1,41 @@
 #include "backend/conditioning.hpp"
 
 #include <algorithm>
+#include <queue>
+#include <utility>
 
+#include "core/neighbour_search.hpp"
 #include "core/operation.hpp"
 
 namespace aerofuse::backend {
 namespace {
+
+NeighbourSearch::Point point_of(Vector3 place) { return {place.x, place.y, place.z}; }
+
+/// The sites before `end`, from the nearest on. They are looked for only as far as they are wanted.
+class NearSites {
+ public:
+  NearSites(const NeighbourSearch& search, int from, int end, int first_reach)
+      : search_(search), from_(from), end_(end), reach_(first_reach) {}
+
+  /// -1 past the last.
+  int operator[](std::size_t index) {
+    for (; index >= sites_.size() && std::ssize(sites_) < end_; reach_ *= 3) {
+      sites_.clear();
+      for (const auto [distance, site] : search_.nearest(search_.point(from_), reach_)) {
+        if (site < end_) sites_.push_back(site);
+      }
+    }
+    return index < sites_.size() ? sites_[index] : -1;
+  }
+
+ private:
+  const NeighbourSearch& search_;
+  int from_;
+  int end_;
+  std::size_t reach_;
+  std::vector<int> sites_;
+};
 
 /// Finds the rows of a step, site by site.
 class Calendar {
@@ -25,10 +55,11 @@ class Calendar {
   }
 
   /// Adds rows before `end` that `taken` lacks, in the order of `sites`, until it has `count`.
-  void take(long rank, const std::vector<int>& sites, int end, std::size_t count, std::vector<int>& taken) const {
-    for (auto site = sites.begin(); site != sites.end() && taken.size() < count; ++site) {
-      for (int row = first_[rank * sites_ + *site];
-           row >= 0 && row < end && taken.size() < count && rows_[row].site == *site && rows_[row].step == steps_[rank];
+  void take(long rank, NearSites& sites, int end, std::size_t count, std::vector<int>& taken) const {
+    for (int k = 0; taken.size() < count && sites[k] >= 0; ++k) {
+      const int site = sites[k];
+      for (int row = first_[rank * sites_ + site];
+           row >= 0 && row < end && taken.size() < count && rows_[row].site == site && rows_[row].step == steps_[rank];
            ++row) {
         if (taken.empty() || taken[0] != row) taken.push_back(row);
       }
@@ -42,44 +73,44 @@ class Calendar {
   std::vector<int> first_;  ///< (rank, site)
 };
 
-std::vector<int> by_distance(std::span<const VecchiaRow> rows, const VecchiaPattern& pattern, int from) {
-  std::vector<std::pair<double, int>> found;
-  found.reserve(pattern.sites());
-  for (int site = 0; site < pattern.sites(); ++site)
-    found.emplace_back(chord(rows[pattern.first_row[site]].place, rows[pattern.first_row[from]].place), site);
-  std::ranges::sort(found);
-  std::vector<int> sites(found.size());
-  std::ranges::transform(found, sites.begin(), &std::pair<double, int>::second);
-  return sites;
-}
-
-void add_block(std::span<const VecchiaRow> rows, int site, VecchiaPattern& pattern) {
+/// `columns` has -1 for each site, and is left so.
+void add_block(std::span<const VecchiaRow> rows, int site, std::vector<int>& columns, VecchiaPattern& pattern) {
   const auto members =
       std::span(pattern.members).subspan(static_cast<std::size_t>(pattern.first_row[site]) * pattern.width);
-  std::vector<int> columns(pattern.sites(), -1);
   for (const int member : members) {
-    if (member >= 0) columns[rows[member].site] = 0;
+    if (member >= 0 && std::exchange(columns[rows[member].site], 0) < 0) pattern.touched.push_back(rows[member].site);
   }
-  for (int other = 0, next = 0; other < pattern.sites(); ++other) {
-    if (columns[other] < 0) continue;
-    columns[other] = next++;
-    pattern.touched.push_back(other);
-  }
+  const auto touched = std::span(pattern.touched).subspan(pattern.first_touched.back());
+  std::ranges::sort(touched);
+  for (int k = 0; k < std::ssize(touched); ++k) columns[touched[k]] = k;
   pattern.first_touched.push_back(static_cast<int>(pattern.touched.size()));
   for (const int member : members) pattern.block_columns.push_back(member < 0 ? 0 : columns[rows[member].site]);
+  for (const int other : touched) columns[other] = -1;
 }
 
 }  // namespace
 
 std::vector<int> max_min_order(std::span<const Location> places) {
+  std::vector<NeighbourSearch::Point> points;
+  // Of equal gaps, the first place's is taken.
+  std::priority_queue<std::pair<double, int>> widest;
+  for (const Location& place : places) {
+    widest.emplace(HUGE_VAL, -static_cast<int>(points.size()));
+    points.push_back(point_of(place.centre));
+  }
+  const NeighbourSearch search(std::move(points));
   std::vector<int> order;
   std::vector<double> gaps(places.size(), HUGE_VAL);
-  while (order.size() < places.size()) {
-    const auto next = static_cast<int>(std::ranges::max_element(gaps) - gaps.begin());
+  while (!widest.empty()) {
+    const auto [gap, next] = std::pair(widest.top().first, -widest.top().second);
+    widest.pop();
+    if (gaps[next] < gap) {
+      widest.emplace(gaps[next], -next);
+      continue;
+    }
     order.push_back(next);
-    for (std::size_t i = 0; i < places.size(); ++i)
-      gaps[i] = std::min(gaps[i], chord(places[i].centre, places[next].centre));
-    gaps[next] = -1;
+    for (const auto [distance, other] : search.within(search.point(next), gap))
+      gaps[other] = std::min(gaps[other], distance);
   }
   return order;
 }
@@ -94,11 +125,19 @@ VecchiaPattern condition(std::span<const VecchiaRow> rows, Conditioning conditio
   const int earlier = one_step ? 0 : conditioning.earlier;
   pattern.width = std::min(conditioning.same_step + earlier + 1, count);
   std::vector<int> taken;
-  for (int site = 0; site < pattern.sites(); ++site) {
+  std::vector<int> columns(pattern.sites(), -1);
+  std::vector<NeighbourSearch::Point> points(pattern.sites());
+  for (const VecchiaRow& row : rows) points[row.site] = point_of(row.place);
+  const NeighbourSearch all(points);
+  NeighbourSearch first({});
+  for (int site = 0, end = 0; site < pattern.sites(); ++site) {
     pulse();
-    const std::vector<int> near = by_distance(rows, pattern, site);
-    std::vector<int> near_before = near;
-    std::erase_if(near_before, [&](int other) { return other > site; });
+    if (site == end) {
+      end = std::min(end + end / 2 + 16, pattern.sites());
+      first = NeighbourSearch({points.begin(), points.begin() + end});
+    }
+    NearSites near(all, site, pattern.sites(), 4 * earlier + 1);
+    NearSites near_before(first, site, site + 1, 3 * conditioning.same_step + 1);
     for (int row = pattern.first_row[site]; row < pattern.first_row[site + 1]; ++row) {
       taken.clear();
       int latest = row;
@@ -117,7 +156,7 @@ VecchiaPattern condition(std::span<const VecchiaRow> rows, Conditioning conditio
       taken.push_back(row);
       pattern.members.insert(pattern.members.end(), taken.begin(), taken.end());
     }
-    add_block(rows, site, pattern);
+    add_block(rows, site, columns, pattern);
   }
   return pattern;
 }

@@ -21,6 +21,11 @@ AEROFUSE_HOST_DEVICE float decayed(float exponent) {
 
 #include "backend/covariance-inl.hpp"
 
+struct ParameterSet {
+  Covariance of_readings;
+  Covariance of_sites;
+};
+
 struct VecchiaRow {
   Vector3 place;
   float step = 0;

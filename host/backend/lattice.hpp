@@ -136,11 +136,11 @@ class Lattice {
 };
 
 /// The families of kernels. A device is checked on those that a run will use.
-enum class Kernels : std::uint8_t { lattice, maps, tapered_maps, areal, vecchia, likelihood };
+enum class Kernels : std::uint8_t { lattice, maps, tapered_maps, areal, vecchia, likelihood, predictor };
 
 inline std::vector<Kernels> all_kernels() {
-  return {Kernels::lattice, Kernels::maps,    Kernels::tapered_maps,
-          Kernels::areal,   Kernels::vecchia, Kernels::likelihood};
+  return {Kernels::lattice, Kernels::maps,       Kernels::tapered_maps, Kernels::areal,
+          Kernels::vecchia, Kernels::likelihood, Kernels::predictor};
 }
 
 class ArealField;
@@ -151,6 +151,7 @@ class Kriger;
 struct DenseKriging;
 struct TaperedKriging;
 class Vecchia;
+class Predictor;
 struct VecchiaSpec;
 class Likelihood;
 struct LikelihoodSpec;
@@ -170,7 +171,7 @@ class Backend {
   /// Fields and moments start at zero.
   [[nodiscard]] virtual std::unique_ptr<Lattice> make_lattice(const LatticeSpec& spec) const = 0;
 
-  // For the point models: see areal.hpp, prediction.hpp, vecchia.hpp and likelihood.hpp.
+  // For the point models: see areal.hpp, prediction.hpp, vecchia.hpp, likelihood.hpp and predictor.hpp.
   [[nodiscard]] virtual std::unique_ptr<ArealField> make_areal_field(const ArealSpec& spec) const = 0;
   [[nodiscard]] virtual std::unique_ptr<PredictionBuffer> make_prediction_buffer(const PredictionSpec& spec) const = 0;
   [[nodiscard]] virtual std::unique_ptr<Kriger> prepare(DenseKriging kriging) const = 0;
@@ -179,6 +180,7 @@ class Backend {
                                                               int threads) const = 0;
   [[nodiscard]] virtual std::unique_ptr<Likelihood> make_likelihood(std::shared_ptr<const LikelihoodSpec> spec,
                                                                     int threads) const = 0;
+  [[nodiscard]] virtual const Predictor& predictor() const = 0;
 };
 
 }  // namespace aerofuse::backend

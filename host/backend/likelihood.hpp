@@ -17,11 +17,6 @@ namespace aerofuse::backend {
 
 constexpr int tile_side = 3;
 
-struct ParameterSet {
-  Covariance of_readings;
-  Covariance of_sites;
-};
-
 /// Some rows of one site. Their members lie at a few sites, which are the block's own columns.
 struct RowBlock {
   int first_row;

@@ -4,7 +4,7 @@
 #include "backend/comparison.hpp"
 #include "backend/conditioning.hpp"
 #include "backend/likelihood.hpp"
-#include "backend/prediction.hpp"
+#include "backend/predictor.hpp"
 #include "core/random.hpp"
 
 namespace aerofuse::backend {
@@ -156,6 +156,8 @@ VecchiaSpec made_up_readings(int sites, int steps, MadeUp& made) {
 constexpr Covariance every_term{{0.3F, 0, 0.5F}, 0.05F, {0.5F, 0.005F, 0.3F}, 0.04F, {0.2F, 0.04F, 1},
                                 {0.1F, 0, 0.1F}, 0.2F};
 
+constexpr ParameterSet with_site_effects{every_term, {.wide = {0.2F, 0.005F}, .narrow = {0.1F, 0.04F}, .own = {0.05F}}};
+
 void exercise_vecchia(const Backend& backend, int sites, int steps, std::vector<Trace>& traces) {
   MadeUp made;
   const auto spec = std::make_shared<VecchiaSpec>(made_up_readings(sites, steps, made));
@@ -175,8 +177,7 @@ void exercise_likelihood(const Backend& backend, int sites, int steps, int count
   std::vector<double> values;
   for (const VecchiaRow& row : readings.rows)
     values.insert(values.end(), {1 + 0.1 * (row.site % 3), made.normal(1), made.normal(1), 2 + made.normal(1)});
-  std::vector<ParameterSet> sets(count,
-                                 {every_term, {.wide = {0.2F, 0.005F}, .narrow = {0.1F, 0.04F}, .own = {0.05F}}});
+  std::vector<ParameterSet> sets(count, with_site_effects);
   for (ParameterSet& set : sets) {
     for (Covariance* of : {&set.of_readings, &set.of_sites}) {
       for (Decay* decay : {&of->day, &of->wide, &of->narrow, &of->own}) {
@@ -192,6 +193,113 @@ void exercise_likelihood(const Backend& backend, int sites, int steps, int count
   }
 }
 
+/// On the sphere, in a patch that is wide enough for some to be far from others.
+std::vector<Vector3> scattered(int count, MadeUp& made) {
+  std::vector<Vector3> all(count);
+  for (Vector3& place : all) {
+    place = {6371, static_cast<float>(900 * made.random.uniform()), made.normal(40)};
+    place = 6371 / std::sqrt(dot(place, place)) * place;
+  }
+  return all;
+}
+
+void exercise_sums(const Predictor& predictor, int places, int sites, int columns, std::vector<Trace>& traces) {
+  MadeUp made;
+  const std::vector<Vector3> sources = scattered(4 * sites, made);
+  const int padded = padded_columns(columns);
+  Fields fields{padded + column_multiple,
+                {{0.004F, padded + column_multiple, made.normals(sources.size() * (padded + column_multiple), 0.1)},
+                 {0.03F, padded, made.normals(sources.size() * padded, 0.1)}},
+                {{sources[0], {}, padded, made.normals(2UL * 9 * padded, 0.3)}}};
+  for (int wave = 0; wave < 9; ++wave)
+    fields.of_waves[0].frequencies.push_back({made.normal(0.005), made.normal(0.005), made.normal(0.005)});
+  const std::vector<float> sums = predictor.sums(plan_sums(sources, scattered(places, made)), fields);
+  traces.push_back(
+      {"sums over sites and waves", {sums.begin(), sums.begin() + std::ptrdiff_t{places} * fields.columns}});
+}
+
+void exercise_solver(const Backend& backend, int sites, int steps, std::vector<Trace>& traces) {
+  MadeUp made;
+  const auto readings = std::make_shared<VecchiaSpec>(made_up_readings(std::min(sites, 40), steps, made));
+  const VecchiaPattern& pattern = *readings->pattern;
+  std::vector<Vector3> places(pattern.sites());
+  const auto vecchia = backend.make_vecchia(readings, 1);
+  vecchia->factor(every_term);
+  std::vector<float> weights(pattern.members.size());
+  vecchia->read(weights);
+  SparseRows effects;
+  SparseRows factor;
+  std::vector<double> residuals;
+  for (const VecchiaRow& row : readings->rows) {
+    places[row.site] = row.place;
+    effects.columns.insert(effects.columns.end(), {row.site, pattern.sites(), pattern.sites() + 1});
+    effects.values.insert(effects.values.end(), {1, 1, row.proxy});
+    effects.starts.push_back(static_cast<int>(effects.columns.size()));
+    for (std::size_t at = residuals.size() * pattern.width, end = at + pattern.width; at < end; ++at) {
+      if (pattern.members[at] < 0) continue;
+      factor.columns.push_back(pattern.members[at]);
+      factor.values.push_back(weights[at]);
+    }
+    factor.starts.push_back(static_cast<int>(factor.columns.size()));
+    residuals.push_back(made.normal(1));
+  }
+  SparseRows covariance{std::vector<int>(pattern.sites() + 2), {pattern.sites() + 1}, {1e-4}};
+  covariance.starts.push_back(1);
+  const auto solver = backend.predictor().solver(
+      std::make_shared<KrigingSystem>(KrigingSystem{readings,
+                                                    std::make_shared<SumPlan>(plan_sums(places)),
+                                                    std::make_shared<SparseRows>(effects),
+                                                    steps + steps / 3,
+                                                    true,
+                                                    with_site_effects,
+                                                    {0.5, 0.2},
+                                                    factor,
+                                                    covariance}),
+      1 + sites % 2);
+  double error = solver->start(residuals);
+  for (int step = 0; step < 60 && error > 1e-10; ++step) error = solver->step();
+  const Expansion found = solver->finish();
+  traces.push_back({"kriged coefficients", found.coefficients});
+  for (const std::vector<float>* part : {&found.day, &found.wide.weights, &found.narrow.weights, &found.own.weights})
+    traces.push_back({"kriging weights", {part->begin(), part->end()}});
+}
+
+/// Two tiles, of which one is not wanted on a step, and has no reading on another.
+void exercise_variances(const Predictor& predictor, int places, int sites, int steps, std::vector<Trace>& traces) {
+  MadeUp made;
+  const VecchiaSpec readings = made_up_readings(std::min(sites, 11), steps, made);
+  const std::vector<float> terms_of_rows = made.normals(2 * readings.rows.size(), 1);
+  const int count = std::min(places, 40) + 1;
+  const std::vector<float> terms_of_spots = made.normals(2UL * 3 * count, 1);
+  Neighbourhoods near{.rows = readings.rows,
+                      .terms_of_rows = terms_of_rows,
+                      .terms = 2,
+                      .proxy_term = 1,
+                      .first_step = 1,
+                      .step_scales = {1, 0.7F, 1.3F},
+                      .terms_of_spots = terms_of_spots,
+                      .tiles = {{0, count - 1}, {count - 1, 1}},
+                      .sites = readings.pattern->sites(),
+                      .width = std::min(10, readings.pattern->rows())};
+  for (const Location& place : made.locations(count))
+    near.spots.push_back({place.centre, std::exp(made.normal(0.3)), near.spots.size() % 2 == 0 ? Spot::cell : -1});
+  near.spots[0] = {readings.rows[0].place, 1, 0};
+  for (int k = 0; k < 2 * near.sites; ++k)
+    near.site_rows.push_back(
+        {.place = readings.rows[readings.pattern->first_row[k % near.sites]].place, .site = k % near.sites});
+  near.counts = {near.width, near.width / 2, 1, -1, 0, near.width};
+  for (const int members : near.counts) {
+    for (int slot = 0; slot < near.width; ++slot) {
+      const int row = slot * readings.pattern->rows() / near.width;
+      near.members.push_back(slot < near.width - members ? -1 : row);
+      near.member_sites.push_back(readings.rows[row].site);
+    }
+  }
+  const std::vector<float> parts =
+      predictor.variances(near, with_site_effects, made.normals(2UL * tile_floats(near.sites, near.terms), 0.3));
+  traces.push_back({"the variances of predictions", {parts.begin(), parts.end()}});
+}
+
 }  // namespace
 
 std::vector<Trace> exercise_points(const Backend& backend, int places, int sites, int draws,
@@ -203,6 +311,11 @@ std::vector<Trace> exercise_points(const Backend& backend, int places, int sites
   if (wants(Kernels::areal)) exercise_areal(backend, draws, sites + 1, traces);
   if (wants(Kernels::vecchia)) exercise_vecchia(backend, sites, std::min(draws, 9), traces);
   if (wants(Kernels::likelihood)) exercise_likelihood(backend, sites, std::min(draws, 9), draws, traces);
+  if (wants(Kernels::predictor)) {
+    exercise_sums(backend.predictor(), std::min(places, 700), sites, 9 * std::min(draws, 9), traces);
+    exercise_solver(backend, sites, std::min(draws, 9), traces);
+    exercise_variances(backend.predictor(), places, sites, std::min(draws, 9), traces);
+  }
   return traces;
 }
 

@@ -232,6 +232,7 @@ class CpuBackend final : public backend::Backend {
       std::shared_ptr<const backend::LikelihoodSpec> spec, int threads) const override {
     return cpu::make_likelihood(std::move(spec), threads);
   }
+  [[nodiscard]] const backend::Predictor& predictor() const override { return cpu::predictor(); }
 };
 
 }  // namespace

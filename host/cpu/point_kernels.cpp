@@ -101,13 +101,6 @@ void correlate(const Location& place, const SiteArrays& sites, float range, floa
   }
 }
 
-/// cos(2 pi cycles), as the sine of what is left of a quarter turn.
-HWY_INLINE Vec cosine(Vec cycles) {
-  const Vec angle = splat(6.28318531F) * (splat(0.25F) - hn::Abs(cycles - hn::Round(cycles)));
-  return angle * polynomial(Abreast<1>{angle * angle}, 1, -1.0F / 6, 1.0F / 120, -1.0F / 5040, 1.0F / 362880,
-                            -1.0F / 39916800)[0];
-}
-
 /// A wave's mean over `side` points that are `cycles` apart, relative to its value midway.
 HWY_INLINE Vec damping(Vec cycles, int side) {
   Vec sum = splat(static_cast<float>(side % 2));

@@ -4,7 +4,7 @@
 
 #include "backend/areal.hpp"
 #include "backend/likelihood.hpp"
-#include "backend/prediction.hpp"
+#include "backend/predictor.hpp"
 
 namespace aerofuse::cpu {
 
@@ -14,5 +14,6 @@ std::unique_ptr<backend::Kriger> prepare(backend::DenseKriging kriging);
 std::unique_ptr<backend::Kriger> prepare(backend::TaperedKriging kriging);
 std::unique_ptr<backend::Vecchia> make_vecchia(std::shared_ptr<const backend::VecchiaSpec> spec, int threads);
 std::unique_ptr<backend::Likelihood> make_likelihood(std::shared_ptr<const backend::LikelihoodSpec> spec, int threads);
+const backend::Predictor& predictor();
 
 }  // namespace aerofuse::cpu

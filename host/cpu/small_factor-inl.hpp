@@ -62,14 +62,80 @@ HWY_INLINE Covariance in_lanes(const OfLane& of_lane) {
   return std::bit_cast<Covariance>(floats);
 }
 
+/// In each lane, the covariance of some readings. Padding in front fills whole tiles, and is independent of the rest.
+class SmallSquares {
+ public:
+  using Lanes = std::array<float, lanes>;
+  struct Member {
+    Lanes x, y, z, step, proxy, site, live, inverse_scale;
+  };
+
+  explicit SmallSquares(int count)
+      : width(count),
+        side((width + tile_side - 1) / tile_side * tile_side),
+        members(side),
+        square(std::size_t{1} * side * side) {}
+
+  /// `indices_of(lane)` points to `width` rows, or -1 for none.
+  template <class IndicesOf>
+  HWY_INLINE void fill(const Covariance& of, const backend::VecchiaRow* rows, const IndicesOf& indices_of) {
+    for (int lane = 0; lane < lanes; ++lane) {
+      const int* indices = indices_of(lane);
+      for (int slot = 0; slot < side; ++slot) {
+        const int index = slot < side - width ? -1 : indices[slot - (side - width)];
+        const backend::VecchiaRow& row = rows[std::max(index >= 0 ? index : indices[width - 1], 0)];
+        Member& member = members[slot];
+        member.x[lane] = row.place.x;
+        member.y[lane] = row.place.y;
+        member.z[lane] = row.place.z;
+        member.step[lane] = row.step;
+        member.proxy[lane] = row.proxy;
+        member.site[lane] = static_cast<float>(row.site);
+        member.live[lane] = index >= 0 ? 1 : 0;
+        member.inverse_scale[lane] = row.inverse_scale;
+      }
+    }
+    for (int i = 0; i < side; ++i) {
+      for (int j = 0; j < i; ++j) square[i * side + j] = covariance(of, members[i], members[j]);
+      square[i * side + i] = reading_variance(of, in(members[i].proxy) * in(members[i].proxy));
+    }
+  }
+
+  int width;
+  int side;
+  Vectors<Member> members;
+  Vectors<Vec> square;
+
+ private:
+  static HWY_INLINE Vec in(const Lanes& values) { return load(values.data()); }
+
+  static HWY_INLINE Vec covariance(const Covariance& of, const Member& a, const Member& b) {
+    const Vec x = in(a.x) - in(b.x);
+    const Vec y = in(a.y) - in(b.y);
+    const Vec z = in(a.z) - in(b.z);
+    const Vec lag = hn::Abs(in(a.step) - in(b.step));
+    const Lagged time = hn::AllTrue(Floats(), lag == splat(0)) ? at_no_lag(of) : at_lag(of, lag);
+    const Vec sum =
+        shared_covariance(time, at_distance(of, hn::Sqrt(x * x + y * y + z * z)), in(a.proxy) * in(b.proxy)) +
+        hn::IfThenElseZero(in(a.site) == in(b.site), time.own);
+    return sum * (in(a.live) * in(b.live));
+  }
+};
+
 /// `square` holds the lower triangle of a covariance, row after row, from `first` on. Its side and `first` are whole
-/// tiles. Gives the last row of the inverse of its Cholesky factor.
-HWY_INLINE void last_row_of_inverse_factor(Vec* square, int side, int first, Vec* HWY_RESTRICT weights) {
+/// tiles. It becomes its Cholesky factor.
+HWY_INLINE void factor_square(Vec* square, int side, int first) {
   const auto rows = [&](int row) { return Rows{square + row * side, side}; };
   for (int col = first; col < side; col += tile_side) {
     factor_tile<true>(rows(col), rows(col), first, col);
     for (int row = col + tile_side; row < side; row += tile_side) factor_tile<false>(rows(row), rows(col), first, col);
   }
+}
+
+/// Likewise, and gives the last row of the inverse of that factor.
+HWY_INLINE void last_row_of_inverse_factor(Vec* square, int side, int first, Vec* HWY_RESTRICT weights) {
+  factor_square(square, side, first);
+  const auto rows = [&](int row) { return Rows{square + row * side, side}; };
   for (int col = side - tile_side; col >= first; col -= tile_side) {
     Abreast<tile_side> sums{splat(0), splat(0), splat(col + tile_side == side ? 1 : 0)};
     for (int row = side - 1; row >= col + tile_side; --row) {

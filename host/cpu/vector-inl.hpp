@@ -76,6 +76,13 @@ HWY_INLINE Abreast<Count> exponential(Abreast<Count> x) {
 
 HWY_INLINE Vec exponential(Vec x) { return exponential(Abreast<1>{x})[0]; }
 
+/// cos(2 pi cycles), as the sine of what is left of a quarter turn.
+HWY_INLINE Vec cosine(Vec cycles) {
+  const Vec angle = splat(6.28318531F) * (splat(0.25F) - hn::Abs(cycles - hn::Round(cycles)));
+  return angle * polynomial(Abreast<1>{angle * angle}, 1, -1.0F / 6, 1.0F / 120, -1.0F / 5040, 1.0F / 362880,
+                            -1.0F / 39916800)[0];
+}
+
 /// A sum in double of short partial sums in float.
 class Total {
  public:

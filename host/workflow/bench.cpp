@@ -5,6 +5,7 @@
 #include "backend/areal.hpp"
 #include "backend/conditioning.hpp"
 #include "backend/likelihood.hpp"
+#include "backend/predictor.hpp"
 #include "config/flags.hpp"
 #include "config/settings.hpp"
 #include "core/error.hpp"
@@ -75,7 +76,7 @@ Json time_point_kernels(const Problem& problem, const runtime::Machine& machine,
   Json rows = Json::array();
   const auto cell_count = static_cast<double>(cells.size());
   const auto add = [&](const char* name, double values, const std::function<void()>& run) {
-    step_of_phase(observer, "timing maps", static_cast<double>(rows.size()), 7);
+    step_of_phase(observer, "timing maps", static_cast<double>(rows.size()), 9);
     const double seconds = median_seconds(run);
     rows.push_back({{"kernel", name}, {"milliseconds", 1e3 * seconds}, {"values_per_second", values / seconds}});
   };
@@ -114,6 +115,21 @@ Json time_point_kernels(const Problem& problem, const runtime::Machine& machine,
   add("Vecchia sums", static_cast<double>(spec->rows.size()), [&] { likelihood->evaluate({sets.data(), 1}, results); });
   add("likelihoods", static_cast<double>(spec->rows.size() * sets.size()),
       [&] { likelihood->evaluate(sets, results); });
+  const auto centres = [](const models::Locations& places) {
+    std::vector<backend::Vector3> all(places.size());
+    std::ranges::transform(places, all.begin(), &backend::Location::centre);
+    return all;
+  };
+  constexpr int columns = backend::padded_columns(point_draws);
+  const backend::SumPlan sums = backend::plan_sums(centres(sites), centres(cells.locations));
+  const backend::Fields of_sites{columns, {{0.005F, columns, std::vector<float>(sites.size() * columns, 1)}}};
+  const backend::Fields of_waves{columns,
+                                 {},
+                                 {{sites[0].centre, std::vector(192, backend::Vector3{0.01F, 0, 0}), columns,
+                                   std::vector<float>(384UL * columns, 1)}}};
+  for (const auto& [name, fields] : {std::pair{"sums over sites", &of_sites}, {"sums over waves", &of_waves}})
+    add(name, cell_count * columns,
+        [&, fields = fields] { std::ignore = machine.backend().predictor().sums(sums, *fields); });
   return rows;
 }
 

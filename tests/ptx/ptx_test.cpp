@@ -3,6 +3,7 @@
 #include "backend/conditioning.hpp"
 #include "backend/likelihood.hpp"
 #include "backend/module.hpp"
+#include "backend/predictor.hpp"
 #include "core/random.hpp"
 #include "ptx/machine.hpp"
 #include "support/lattices.hpp"
@@ -133,6 +134,34 @@ TEST(Ptx, OfALikelihoodIsWithinItsLimits) {
   EXPECT_LT(work.doubles, 0.001 * work.instructions);
   EXPECT_LT(work.instructions, 39000);
   EXPECT_LT(work.global_loads, 3100);
+}
+
+TEST(Ptx, OfThePredictorIsWithinItsLimits) {
+  constexpr int places = 128;
+  constexpr int columns = 128;
+  const backend::SumPlan plan{.place_count = places, .targets = std::vector(places, backend::Vector3{6371, 1, 2})};
+  const backend::WaveField waves{
+      {}, std::vector(192, backend::Vector3{0.01F, 0, 0}), columns, std::vector(384UL * columns, 1.0F)};
+  ptx::take_tallies();
+  EXPECT_TRUE(std::isfinite(device()->predictor().sums(plan, {columns, {}, {waves}})[0]));
+  EXPECT_LT(work_since("a multiply-add of a sum", 384.0 * places * columns).instructions, 3);
+
+  backend::Neighbourhoods near{.step_scales = std::vector(4, 1.0F),
+                               .spots = std::vector(places, backend::Spot{{6371, 1, 2}}),
+                               .tiles = {{0, places}},
+                               .sites = 48,
+                               .width = 32,
+                               .counts = std::vector(4, 32)};
+  for (int site = 0; site < near.sites; ++site)
+    near.site_rows.push_back({{6371, static_cast<float>(9 * site), 0}, site < 24 ? 0.0F : 1.0F, 0, 1, site});
+  for (int slot = 0; slot < 4 * near.width; ++slot) near.members.push_back(slot % near.width);
+  const std::vector<float> ones(4UL * places, 1);
+  near.member_sites = near.members;
+  near.rows = near.site_rows;
+  near.terms_of_rows = near.terms_of_spots = ones;
+  const std::vector<float> triangles(backend::tile_floats(near.sites, near.terms), 0.01F);
+  EXPECT_GT(device()->predictor().variances(near, {{.wide = {1, 0.01F, 0.5F}, .noise = 0.1F}}, triangles)[0], 0);
+  EXPECT_LT(work_since("a variance", 4 * places).instructions, 60000);
 }
 
 }  // namespace

@@ -28,13 +28,14 @@ inline std::vector<Point> points_of(const Design& design) {
 
 /// `site` is -1 for a cell, and else stands for the place unless that is one of the design's.
 inline Point point_at(const Design& design, const Features& features, const Reading& target, int site) {
-  const Spot spot(design, spatial::location_at(target.place), true);
+  const Location place = spatial::location_at(target.place);
+  const int own = design.network.site_at(place);
   Vector x(design.terms.count());
   design.terms.fill(features.at({&target, 1}).data(), x.data());
-  return {spot.place,
+  return {place,
           target.cell.step,
-          site >= 0 && spot.site >= 0 ? spot.site : site,
-          spot.scale * design.scaling.at_step(target.cell.step),
+          site >= 0 && own >= 0 ? own : site,
+          design.scale_at(place) * design.scaling.at_step(target.cell.step),
           x,
           design.terms.proxy_in(x.data())};
 }

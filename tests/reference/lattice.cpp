@@ -331,6 +331,7 @@ class PlainBackend final : public backend::Backend {
       std::shared_ptr<const backend::LikelihoodSpec> spec, int /*threads*/) const override {
     return reference::make_likelihood(std::move(spec));
   }
+  [[nodiscard]] const backend::Predictor& predictor() const override { return reference::predictor(); }
 
  private:
   Colouring colouring_;

@@ -4,7 +4,7 @@
 
 #include "backend/areal.hpp"
 #include "backend/likelihood.hpp"
-#include "backend/prediction.hpp"
+#include "backend/predictor.hpp"
 #include "spatial/dense.hpp"
 
 namespace aerofuse::reference {
@@ -15,6 +15,7 @@ std::unique_ptr<backend::Kriger> prepare(backend::DenseKriging kriging);
 std::unique_ptr<backend::Kriger> prepare(backend::TaperedKriging kriging);
 std::unique_ptr<backend::Vecchia> make_vecchia(std::shared_ptr<const backend::VecchiaSpec> spec);
 std::unique_ptr<backend::Likelihood> make_likelihood(std::shared_ptr<const backend::LikelihoodSpec> spec);
+const backend::Predictor& predictor();
 
 /// A row of Vecchia's factor, whose members end with the reading itself. NaN if their covariance is not definite.
 spatial::Vector plain_weights(const backend::Covariance& law, std::span<const backend::VecchiaRow> rows,

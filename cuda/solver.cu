@@ -1,0 +1,207 @@
+// The predictor's sums and conjugate gradients. cuSPARSE takes the products with the sparse factor.
+
+#include "backend/solver.hpp"
+#include "points.cuh"
+#include "sparse.cuh"
+
+namespace aerofuse::cuda {
+namespace {
+
+using backend::block_targets;
+using backend::SparseRows;
+using backend::SumBlock;
+using backend::SumProduct;
+
+constexpr int side = 16;  ///< of a block of threads, and the sources of one step of a product
+constexpr int patch = block_targets / side;
+
+struct SumTiles {
+  float multiples[side][block_targets];  // NOLINT(modernize-avoid-c-arrays)
+  float values[side][block_targets];     // NOLINT(modernize-avoid-c-arrays)
+};
+
+__device__ float multiple_of(const SumProduct& product, const SumBlock& block, int source, int target) {
+  if (product.kind == SumProduct::Kind::stored)
+    return product.multiples[block.first_multiple + source * block.targets + target];
+  const backend::Vector3 place = product.targets[product.row(block.first_target + target)] - product.origin;
+  if (product.kind == SumProduct::Kind::decay) {
+    const backend::Vector3 gap = place - product.sources[product.row(block.first_source + source)];
+    return backend::decayed(sqrtf(dot(gap, gap)) * product.per_km);
+  }
+  const float cycles = dot(place, product.sources[source / 2]);
+  return cosine(cycles - rintf(cycles) - (source % 2 == 0 ? 0 : 0.25F));
+}
+
+/// A block of threads takes one block of the plan, and `block_targets` of its columns.
+__global__ void __launch_bounds__(side* side) add_blocks(SumProduct product) {
+  auto& shared = shared_memory<SumTiles>();
+  const auto x = static_cast<int>(threadIdx.x);
+  const auto y = static_cast<int>(threadIdx.y);
+  const SumBlock block = product.block(static_cast<int>(blockIdx.x));
+  const int first_column = static_cast<int>(blockIdx.y) * block_targets;
+  float sums[patch][patch] = {};  // NOLINT(modernize-avoid-c-arrays)
+  for (int start = 0; start < block.sources; start += side) {
+    const bool within = start + y < block.sources;
+    const std::size_t row = within ? product.row(block.first_source + start + y) : 0;
+    for (int at = x; at < block_targets; at += side) {
+      shared.multiples[y][at] = within && at < block.targets ? multiple_of(product, block, start + y, at) : 0;
+      shared.values[y][at] =
+          within && first_column + at < product.columns ? product.in[row * product.columns + first_column + at] : 0;
+    }
+    __syncthreads();
+    for (int step = 0; step < side; ++step) {
+#pragma unroll
+      for (int n = 0; n < patch * patch; ++n)
+        sums[n / patch][n % patch] +=
+            shared.multiples[step][y + n / patch * side] * shared.values[step][x + n % patch * side];
+    }
+    __syncthreads();
+  }
+#pragma unroll
+  for (int n = 0; n < patch * patch; ++n) {
+    const int target = y + n / patch * side;
+    const int column = first_column + x + n % patch * side;
+    if (target < block.targets && column < product.columns)
+      product.out[std::size_t{1} * product.row(block.first_target + target) * product.out_columns + column] +=
+          sums[n / patch][n % patch];
+  }
+}
+
+template <class Step>
+__global__ void take_step(std::size_t items, Step step) {
+  if (item_index() < items) step(item_index());
+}
+
+/// With rising columns, whatever their order was.
+SparseRows transposed(const SparseRows& rows, std::size_t columns) {
+  SparseRows made{std::vector<int>(columns + 1), rows.columns, rows.values};
+  for (const int column : rows.columns) ++made.starts[column + 1];
+  std::partial_sum(made.starts.begin(), made.starts.end(), made.starts.begin());
+  std::vector<int> next = made.starts;
+  for (int row = 0; row < rows.rows(); ++row) {
+    for (int at = rows.starts[row]; at < rows.starts[row + 1]; ++at) {
+      const int to = next[rows.columns[at]]++;
+      made.columns[to] = row;
+      made.values[to] = rows.values[at];
+    }
+  }
+  return made;
+}
+
+/// As backend/solver.hpp asks.
+class Card {
+ public:
+  template <class T>
+  using Array = DeviceArray<T>;
+  template <class T>
+  using View = DeviceArray<T>;
+
+  struct Doubles {
+    DenseMatrix matrix;
+    [[nodiscard]] double* data() const { return matrix.values.data(); }
+  };
+
+  /// The matrix, and then its transpose if that is wanted.
+  using Sparse = std::vector<std::pair<SparseMatrix, DeviceArray<std::byte>>>;
+
+  explicit Card(std::shared_ptr<SparseHandle> library) : library_(std::move(library)) {}
+
+  template <class T>
+  [[nodiscard]] Array<T> zeros(std::size_t count) const {
+    Array<T> array(count);
+    clear(array.data(), count);
+    return array;
+  }
+  [[nodiscard]] Doubles doubles(std::size_t count) const {
+    return {DenseMatrix(zeros<double>(count), static_cast<int>(count), 1)};
+  }
+  [[nodiscard]] Sparse sparse(const SparseRows& rows, std::size_t columns, bool both_ways) const {
+    Sparse made;
+    const SparseRows other = transposed(rows, columns);
+    const auto add = [&](const SparseRows& one, std::size_t its_columns) {
+      made.emplace_back(SparseMatrix(one, static_cast<int>(its_columns), SparseUse::product, stream_),
+                        DeviceArray<std::byte>());
+    };
+    add(transposed(other, rows.rows()), columns);
+    if (both_ways) add(other, rows.rows());
+    return made;
+  }
+  template <class T>
+  [[nodiscard]] View<T> view(const std::vector<T>& values) const {
+    return {values, stream_};
+  }
+  template <class T>
+  void clear(T* first, std::size_t count) const {
+    stream_.clear(first, count * sizeof(T));
+  }
+  template <class T>
+  void write(T* to, std::span<const T> values) const {
+    stream_.upload(to, values.data(), values.size_bytes());
+    wait();
+  }
+  template <class T>
+  [[nodiscard]] std::vector<T> read(const T* first, std::size_t count) const {
+    std::vector<T> values(count);
+    stream_.download(values.data(), first, count * sizeof(T));
+    wait();
+    return values;
+  }
+  [[nodiscard]] std::vector<float> take(const Array<float>& array, std::size_t count) const {
+    return read(array.data(), count);
+  }
+  void wait() const { stream_.wait(); }
+
+  void multiply(Sparse& sparse, bool is_transposed, const Doubles& in, const Doubles& out) const {
+    auto& [matrix, buffer] = sparse[is_transposed ? 1 : 0];
+    cuda::multiply(*library_, matrix, in.matrix, out.matrix, buffer, stream_);
+  }
+
+  void run(const SumProduct& product) const {
+    launch(add_blocks,
+           {{static_cast<unsigned>(product.block_count), blocks_for(product.columns, block_targets)},
+            {side, side},
+            sizeof(SumTiles)},
+           stream_.get(), product);
+  }
+
+  template <class Step>
+  void for_each(std::size_t count, const Step& step) const {
+    launch_items(take_step<Step>, count, stream_, step);
+  }
+
+ private:
+  std::shared_ptr<SparseHandle> library_;
+  Stream stream_;
+};
+
+class CudaPredictor final : public backend::Predictor {
+ public:
+  explicit CudaPredictor(std::shared_ptr<SparseHandle> library) : library_(std::move(library)) {}
+
+  [[nodiscard]] std::unique_ptr<backend::Solver> solver(std::shared_ptr<const backend::KrigingSystem> system,
+                                                        int /*threads*/) const override {
+    return std::make_unique<backend::ConjugateGradients<Card>>(Card(library_), std::move(system));
+  }
+
+  [[nodiscard]] std::vector<float> sums(const backend::SumPlan& plan, const backend::Fields& fields) const override {
+    Card card(library_);
+    return backend::PlannedSums(card, plan).of(fields);
+  }
+
+  [[nodiscard]] std::vector<float> variances(const backend::Neighbourhoods& near,
+                                             const backend::ParameterSet& covariances,
+                                             std::span<const float> triangles) const override {
+    return local_variances(near, covariances, triangles);
+  }
+
+ private:
+  std::shared_ptr<SparseHandle> library_;
+};
+
+}  // namespace
+
+std::unique_ptr<backend::Predictor> make_predictor(std::shared_ptr<SparseHandle> sparse) {
+  return std::make_unique<CudaPredictor>(std::move(sparse));
+}
+
+}  // namespace aerofuse::cuda

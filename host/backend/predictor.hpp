@@ -1,0 +1,110 @@
+#pragma once
+
+// Kriging in space and time with the covariance of covariance-inl.hpp: the solves, the sums and the variances.
+
+#include "backend/prediction.hpp"
+#include "backend/sums.hpp"
+#include "backend/vecchia.hpp"
+
+namespace aerofuse::backend {
+
+/// The readings' covariance is S = X B X' + H C H' + D, with X the regression's terms, H the sites' indicators, and C
+/// and D the site effects' and the daily covariances. With Z = [H X], conjugate gradients take Q - Q Z V Z' Q for its
+/// inverse, where Q = U'U. A rough V or U costs time, and not accuracy.
+struct KrigingSystem {
+  std::shared_ptr<const VecchiaSpec> readings;
+  std::shared_ptr<const SumPlan> among_sites;
+  std::shared_ptr<const SparseRows> effects;  ///< Z, with rising columns
+  int steps = 1;
+  bool has_slopes = false;
+  ParameterSet covariances;
+  std::vector<double> prior_variances;  ///< B
+  SparseRows factor;                    ///< U, with its columns in any order
+  SparseRows effects_covariance;        ///< V
+};
+
+/// A field as a sum over the sites: each term is its correlations with them, times these weights. A site's row has the
+/// weight of its site effect, then one for each step, and in `wide` one for each step's slope, if there are slopes.
+struct Expansion {
+  int steps = 0;
+  std::vector<double> coefficients;
+  std::vector<float> day;  ///< the terms that all sites share, as a row of `wide`
+  SiteField wide;
+  SiteField narrow;
+  SiteField own;  ///< for the site alone
+};
+
+/// Solves for S^-1 r. Its errors are r' S^-1 r of what is left, as far as it knows.
+class Solver {
+ public:
+  virtual ~Solver() = default;
+
+  virtual double start(std::span<const double> residuals) = 0;
+  virtual double step() = 0;
+  /// What kriging the residuals adds to the field.
+  virtual Expansion finish() = 0;
+};
+
+/// Places that lie close enough to be kriged from the same readings.
+struct Tile {
+  int first_spot;
+  int spots;
+};
+
+/// A place at which a variance is wanted.
+struct Spot {
+  static constexpr int cell = -2;  ///< as a site: it has no terms of its own
+
+  Vector3 place;
+  float scale = 1;  ///< of the daily terms
+  int site = -1;    ///< whose own terms it shares
+};
+
+/// The daily terms are kriged from a few readings, and the site effects from the sites of a tile. The error that this
+/// leaves is a contrast of those sites' effects and the coefficients, whose posterior covariance is given.
+struct Neighbourhoods {
+  std::span<const VecchiaRow> rows;
+  std::span<const float> terms_of_rows;  ///< (row, term)
+  int terms = 1;
+  int proxy_term = -1;
+  int first_step = 0;
+  std::vector<float> step_scales;  ///< which multiply the spots'
+  std::vector<Spot> spots;
+  std::span<const float> terms_of_spots;  ///< (term, step, spot)
+  std::vector<Tile> tiles;
+  int sites = 0;                      ///< in each tile
+  std::vector<VecchiaRow> site_rows;  ///< (tile, site)
+  int width = 1;
+  std::vector<int> counts;        ///< of readings, as (tile, step); -1 where nothing is wanted
+  std::vector<int> members;       ///< (tile, step, slot), after any padding of -1
+  std::vector<int> member_sites;  ///< likewise, among the tile's
+
+  [[nodiscard]] int steps() const { return static_cast<int>(step_scales.size()); }
+};
+
+/// Each tile has two lower triangles, row after row: L^-1, where L L' is its sites' prior covariance, and R, where R'R
+/// is the posterior covariance of their effects and then the coefficients.
+AEROFUSE_HOST_DEVICE int triangle_size(int side) { return side * (side + 1) / 2; }
+AEROFUSE_HOST_DEVICE int tile_floats(int sites, int terms) {
+  return triangle_size(sites) + triangle_size(sites + terms);
+}
+
+/// The parts of a variance: from the site effects and the coefficients; from the daily terms; and the sum of the
+/// squared kriging weights, by which the neighbours' own terms and noise come in.
+constexpr int variance_parts = 3;
+
+/// Any number of threads may call it at once.
+class Predictor {
+ public:
+  virtual ~Predictor() = default;
+
+  [[nodiscard]] virtual std::unique_ptr<Solver> solver(std::shared_ptr<const KrigingSystem> system,
+                                                       int threads) const = 0;
+  /// As (place, column), which other rows may follow.
+  [[nodiscard]] virtual std::vector<float> sums(const SumPlan& plan, const Fields& fields) const = 0;
+  /// As (part, step, spot), and 0 where nothing is wanted.
+  [[nodiscard]] virtual std::vector<float> variances(const Neighbourhoods& near, const ParameterSet& covariances,
+                                                     std::span<const float> triangles) const = 0;
+};
+
+}  // namespace aerofuse::backend
