@@ -100,6 +100,8 @@ struct ModelType {
   /// Convergence is judged on the predictions alone, since the data leave some parameters to their priors.
   bool judged_by_predictions = false;
   Predicts predicts = Predicts::from_surface;
+  bool draws_on_demand = false;   ///< its stored states give joint draws of the cells
+  bool lends_parameters = false;  ///< to a later fit, through Task::lender
   std::function<std::vector<ExtraColumn>(const FlagValues&)> extra_columns = [](const FlagValues&) {
     return std::vector<ExtraColumn>();
   };

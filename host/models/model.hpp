@@ -39,6 +39,7 @@ struct Forecast {
   Truth truth;                   ///< from the point models alone
   bool without_proxy = false;    ///< it comes from a fallback, since the proxy is missing there
   std::vector<Echo> echoes;      ///< the rest of the error is new each day
+  bool extrapolated = false;     ///< a feature there lies beyond the range that the fit allows it
 };
 
 /// A variable of surface.nc.
@@ -51,6 +52,8 @@ struct SurfaceVariable {
 /// One step of each layer, by name.
 using Planes = std::map<std::string, std::vector<float>>;
 
+class Prediction;
+
 /// The readings to fit, and the places at which forecasts will be wanted. The targets' values are withheld.
 struct Task {
   Settings settings;
@@ -60,6 +63,8 @@ struct Task {
   bool wants_surface = false;
   /// The model's latest fit had the same readings, so its chains may serve as starts.
   bool warm = false;
+  /// A restored fit of the same model, whose parameters it takes.
+  const Prediction* lender = nullptr;
 };
 
 /// A table that a model adds to its run folder, with a row for each step.
@@ -69,6 +74,8 @@ struct StepTable {
 };
 
 using TakeStep = std::function<void(int, const Planes&)>;
+/// Gives a step of some joint draws, as (draw, cell), until it is called again. It is quickest in the steps' order.
+using DrawnStep = std::function<std::span<const float>(int step)>;
 
 /// A place through a run of steps, of which the first is `start.cell.step`. A feature that is NaN comes from its grid.
 struct Residence {
@@ -119,10 +126,17 @@ class Prediction {
   [[nodiscard]] virtual int joint_draws() const { return 0; }
   /// Gives each step of them, as (draw, cell) on the data's scale, under each quantity's `draws_name`.
   virtual void map_draws(const TakeStep& /*take*/) {}
+  /// Any number of them, once restored, where ModelType::draws_on_demand says so.
+  virtual DrawnStep draws_of_cells(int /*count*/) { return {}; }
+  /// What must go with every prediction that is made from it.
+  [[nodiscard]] virtual std::vector<std::string> caveats() const { return {}; }
   /// Saves or restores all that a point model's `forecast` needs. Once restored, it takes no draws.
   virtual void archive_latent(Archive& /*archive*/) {}
-  /// As `forecast` does once restored, but at these targets.
-  virtual std::vector<Forecast> forecast_at(std::span<const Reading> /*targets*/) { return {}; }
+  /// As `forecast` does once restored, but at these targets. It may `tell` what share is done.
+  virtual std::vector<Forecast> forecast_at(std::span<const Reading> /*targets*/,
+                                            const std::function<void(double)>& /*tell*/) {
+    return {};
+  }
   /// How many joint draws to make in these residences: `wanted` if it has so many, and more where they are cheap.
   [[nodiscard]] virtual int residence_draws(std::span<const Residence> /*residences*/, int /*wanted*/) const {
     return 0;

@@ -17,6 +17,60 @@ Vector SparseFactor::times(const Vector& vector) const {
   });
 }
 
+Matrix SparseFactor::times_rows(const Matrix& vectors) const {
+  Matrix white(vectors.rows(), vectors.cols());
+  for (Index row = 0; row < white.rows(); ++row) white.row(row) = times(vectors.row(row));
+  return white;
+}
+
+backend::SparseRows SparseFactor::rows() const {
+  backend::SparseRows made;
+  made.columns.reserve(weights_.size());
+  made.values.reserve(weights_.size());
+  for (std::size_t at = 0; at < weights_.size(); made.starts.push_back(static_cast<int>(made.columns.size()))) {
+    for (const std::size_t end = at + pattern_->width; at < end; ++at) {
+      if (pattern_->members[at] < 0) continue;
+      made.columns.push_back(pattern_->members[at]);
+      made.values.push_back(weights_[at]);
+    }
+  }
+  return made;
+}
+
+Vector SparseFactor::precision_diagonal(const Matrix& columns, const Matrix& covariance) const {
+  const backend::VecchiaPattern& pattern = *pattern_;
+  const Matrix white = times_rows(columns);
+  std::vector<int> site_of;
+  for (int site = 0; site < pattern.sites(); ++site) site_of.resize(pattern.first_row[site + 1], site);
+  // Where in U each site's readings stand.
+  std::vector<std::vector<int>> uses(pattern.sites());
+  for (int at = 0; at < std::ssize(weights_); ++at) {
+    if (pattern.members[at] >= 0) uses[site_of[pattern.members[at]]].push_back(at);
+  }
+  Vector diagonal = Vector::Zero(pattern.rows());
+  for (int site = 0; site < pattern.sites(); ++site) {
+    const int first = pattern.first_row[site];
+    Matrix sums = Matrix::Zero(covariance.rows(), pattern.first_row[site + 1] - first);
+    for (const int at : uses[site]) {
+      const int row = at / pattern.width;
+      auto sum = sums.col(pattern.members[at] - first);
+      diagonal[pattern.members[at]] += double{weights_[at]} * weights_[at];
+      sum.tail(columns.rows()) += weights_[at] * white.col(row);
+      for (int other = row * pattern.width; other < (row + 1) * pattern.width; ++other)
+        sum[site_of[std::max(pattern.members[other], 0)]] += double{weights_[at]} * weights_[other];
+    }
+    const Vector sizes = sums.cwiseAbs().rowwise().sum();
+    std::vector<Index> touched;
+    for (Index index = 0; index < sizes.size(); ++index) {
+      if (sizes[index] > 0) touched.push_back(index);
+    }
+    sums = sums(touched, Eigen::all).eval();
+    diagonal.segment(first, sums.cols()) -=
+        product(covariance(touched, touched), sums).cwiseProduct(sums).colwise().sum();
+  }
+  return diagonal;
+}
+
 Vector SparseFactor::precision_times(const Vector& vector) const {
   const Index width = pattern_->width;
   const Vector white = times(vector);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "backend/prediction.hpp"
 #include "backend/vecchia.hpp"
 #include "spatial/dense.hpp"
 
@@ -12,10 +13,16 @@ class SparseFactor {
 
   /// U vector
   [[nodiscard]] Vector times(const Vector& vector) const;
+  /// Likewise for each row of `vectors`.
+  [[nodiscard]] Matrix times_rows(const Matrix& vectors) const;
   /// U'U vector
   [[nodiscard]] Vector precision_times(const Vector& vector) const;
   /// [H C]' U'U [H C], with H the sites' indicators, and C given as (column, row).
   [[nodiscard]] Matrix gram(const Matrix& columns) const;
+  /// The diagonal of Q - Q [H C] V [H C]' Q, with Q = U'U.
+  [[nodiscard]] Vector precision_diagonal(const Matrix& columns, const Matrix& covariance) const;
+  /// U, with its columns in no order.
+  [[nodiscard]] backend::SparseRows rows() const;
   [[nodiscard]] float weight(std::size_t member) const { return weights_[member]; }
 
  private:

@@ -4,6 +4,7 @@
 #include "core/memory.hpp"
 #include "core/text.hpp"
 #include "models/common.hpp"
+#include "models/fusion/inference/borrowing.hpp"
 #include "models/fusion/inference/findings.hpp"
 #include "models/fusion/inference/sampler.hpp"
 #include "models/fusion/prediction/prediction.hpp"
@@ -11,7 +12,8 @@
 namespace aerofuse::models::fusion {
 namespace {
 
-constexpr std::size_t most_sites = 8000;
+/// Draws of the parameters that a run keeps for its predictions.
+constexpr int stored_states = 256;
 
 /// The model's own flags.
 struct FusionSettings {
@@ -43,13 +45,6 @@ void check_readings(const std::vector<Reading>& readings, const Settings& settin
            least.value, most.value);
   if (2 * std::ranges::count_if(readings, [](const Reading& row) { return row.value < 0; }) > std::ssize(readings))
     refuse("Most of the readings are negative, and fusion is for concentrations. Use downscaler or kriging.");
-  spatial::PlaceIndex index;
-  for (const Reading& reading : readings) index.number_of(reading.place);
-  if (index.places().size() > most_sites)
-    refuse("fusion takes at most {} sites, and these readings are from {}. Cut out a region with --bbox.", most_sites,
-           index.places().size());
-  require_memory(8 * 14 * squared(static_cast<double>(index.places().size())), available_memory(),
-                 fmt::format("A fit of {} sites", index.places().size()), "this machine");
 }
 
 /// With a twentieth of the probability, it shows in the summaries.
@@ -66,6 +61,15 @@ std::string describe_part(const Network& whole, const Network& part) {
          " Maps and predictions use every reading. To learn from more, raise --learning-sites or --learning-readings.";
 }
 
+std::string describe_extrapolation(std::size_t count, std::size_t cells, const Features& features) {
+  const bool only_proxy = features.has_proxy() && features.count() == 1;
+  return fmt::format(
+      "In {} of the map's {} values ({:.2g}%), {} lies beyond the range that the monitors saw. The estimate does not "
+      "follow it further, and the interval is wider there. `extrapolated` in surface.nc marks them.",
+      count, cells, 100.0 * static_cast<double>(count) / static_cast<double>(cells),
+      only_proxy ? "the proxy" : "the proxy or a covariate");
+}
+
 class FusionFit final : public Fit {
  public:
   FusionFit(const Problem& problem, const Machine& machine, const std::shared_ptr<Groundwork>& groundwork, Task task)
@@ -75,8 +79,13 @@ class FusionFit final : public Fit {
         warm_(!groundwork->experience.lessons.empty()),
         sampler_(groundwork, task.settings, judges_targets(task) ? task.targets : task.readings,
                  judges_targets(task) ? mcmc::Role::target : mcmc::Role::field),
+        priors_(sampler_.own_priors()),
         settings_(std::move(task.settings)),
         targets_(std::move(task.targets)) {
+    if (task.lender != nullptr) {
+      take_parameters_of(dynamic_cast<const FusionFit&>(*task.lender));
+      return;
+    }
     const Structure structure = design().structure();
     const std::vector<mcmc::Parameter> table = parameter_table();
     const bool has_beta = design().terms.count() > design().terms.lasting() + (structure.proxy ? 1 : 0);
@@ -87,24 +96,26 @@ class FusionFit final : public Fit {
     }
   }
 
-  mcmc::Sampler* sampler() override { return &sampler_; }
+  mcmc::Sampler* sampler() override { return borrowed_ ? nullptr : &sampler_; }
   [[nodiscard]] bool starts_warm() const override { return warm_; }
   [[nodiscard]] std::vector<std::string> warnings(const mcmc::Draws* /*draws*/) const override {
     std::vector<std::string> all = warnings_;
     for (const mcmc::Rival& rival : sampler_.rivals()) {
       if (matters(rival)) all.push_back(describe_rival(sampler_.own_priors(), rival));
     }
+    if (extrapolated_ > 0) all.push_back(describe_extrapolation(extrapolated_, problem_.shape().cells(), features()));
     return all;
   }
   [[nodiscard]] FlagWords chosen() const override {
+    if (borrowed_) return {};
     return {{"learning-readings", {fmt::format("{}", FusionSettings(settings_.flags).learning_readings)}}};
   }
 
   [[nodiscard]] std::vector<std::string> notes() const override {
     std::vector<std::string> notes;
-    const Features& features = *groundwork_->features;
+    const Features& features = this->features();
     const Terms& terms = design().terms;
-    if (groundwork_->part) notes.push_back(describe_part(design().network, *groundwork_->part));
+    if (groundwork_->part && !borrowed_) notes.push_back(describe_part(design().network, *groundwork_->part));
     for (Index k = 0; k < features.count(); ++k) {
       bool used = false;
       for (Index term = 1; term < terms.count(); ++term) used = used || terms.feature_of(term) == k;
@@ -126,8 +137,9 @@ class FusionFit final : public Fit {
     return forecast_points(fitted(draws, weights), targets_);
   }
 
-  std::vector<Forecast> forecast_at(std::span<const Reading> targets) override {
-    return forecast_points(fitted(nullptr, {}), targets);
+  std::vector<Forecast> forecast_at(std::span<const Reading> targets,
+                                    const std::function<void(double)>& tell) override {
+    return forecast_points(fitted(nullptr, {}), targets, tell);
   }
 
   std::vector<Forecast> left_out(std::span<const Reading> readings) override {
@@ -143,7 +155,7 @@ class FusionFit final : public Fit {
   }
 
   [[nodiscard]] double reading_variance(const mcmc::Draws* draws) const override {
-    return squared(design().sd * sampler_.states(*draws, {}, 1)[0][noise_sd]);
+    return squared(design().sd * usual_values(draws)[noise_sd]);
   }
 
   [[nodiscard]] std::vector<SurfaceVariable> variables() const override {
@@ -151,23 +163,34 @@ class FusionFit final : public Fit {
     if (groundwork_->features->grids_have_gaps())
       variables.push_back(
           {filled_variable, "1 where the proxy or a covariate is missing, and was filled in", Scale::ratio});
+    if (features().count() > 0)
+      variables.push_back({extrapolated_variable,
+                           "1 where the proxy or a covariate lies outside the range that the fit allows it",
+                           Scale::ratio});
     return variables;
   }
 
   [[nodiscard]] std::map<std::string, std::string> attributes() const override {
     return {{"transform", "power"},
             {"transform_power", fmt::format("{}", design().scale.power)},
-            {"transform_shift", fmt::format("{}", design().scale.shift)}};
+            {"transform_shift", fmt::format("{}", design().scale.shift)},
+            {"parameters_of_maps", state_count() == 1 ? "posterior mean" : "posterior draws"}};
   }
 
   void map(const mcmc::Draws* draws, const TakeStep& take) override {
-    map_cells(fitted(draws, {}), problem_.grid.geometry, take);
+    extrapolated_ = 0;
+    map_cells(fitted(draws, {}), problem_.grid.geometry, [&](int step, const Planes& planes) {
+      if (planes.contains(extrapolated_variable))
+        extrapolated_ += std::ranges::count(planes.at(extrapolated_variable), 1);
+      take(step, planes);
+    });
   }
 
   [[nodiscard]] std::vector<std::string> findings(const mcmc::Draws* draws) const override {
     std::vector<std::string> findings =
-        findings_of(design(), groundwork_->likelihood(), sampler_.own_priors(), sampler_.states(*draws, {}, 1)[0],
+        findings_of(design(), borrowed_ ? nullptr : &groundwork_->likelihood(), priors_, usual_values(draws),
                     problem_.timeline[0].days() == 1 ? "day" : "period");
+    std::ranges::copy(caveats(), std::back_inserter(findings));
     for (const mcmc::Rival& rival : sampler_.rivals()) {
       if (!matters(rival)) findings.push_back(describe_rival(sampler_.own_priors(), rival));
     }
@@ -177,18 +200,63 @@ class FusionFit final : public Fit {
   [[nodiscard]] int joint_draws() const override { return settings_.save_draws; }
 
   void map_draws(const TakeStep& take) override {
-    draw_cells(fitted(nullptr, {}), problem_.grid.geometry, settings_.save_draws, settings_.sampling.seed, take);
+    const DrawnStep drawn = draws_of_cells(settings_.save_draws);
+    Planes planes;
+    for (int step = 0; step < std::ssize(problem_.timeline); ++step) {
+      const std::span<const float> values = drawn(step);
+      planes["concentration"].assign(values.begin(), values.end());
+      take(step, planes);
+    }
+  }
+
+  DrawnStep draws_of_cells(int count) override {
+    return draw_cells(fitted(nullptr, {}), problem_.grid.geometry, count, settings_.sampling.seed);
+  }
+
+  [[nodiscard]] std::vector<std::string> caveats() const override {
+    if (priors_.space.size() == 0 || (state_count() > 1 && states_.size() > 1)) return {};
+    return {states_.size() > 1
+                ? "The maps and single predictions are at the posterior mean of the parameters, since a "
+                  "mixture of draws would take too long. Joint draws, and so the intervals of averages, are "
+                  "spread over their posterior."
+                : "Only the posterior mean of the parameters was kept, so no interval has their "
+                  "uncertainty. A new fit keeps it."};
   }
 
   void archive_latent(Archive& archive) override {
+    if (archive.restoring()) fitted_.reset();
     sampler_.archive_scaling(archive);
     archive(states_);
+    // A run that borrows has its lender's.
+    for (int slot = intercept; slot <= beta && archive.version() > 1; ++slot) {
+      mcmc::Prior& prior = priors_.table[slot].prior;
+      bool fixed = prior.fixed();
+      archive(fixed, prior.first, prior.second);
+      prior.family = fixed ? mcmc::Family::fixed : mcmc::Family::normal;
+    }
   }
 
  private:
   static bool judges_targets(const Task& task) { return !task.wants_surface && !task.targets.empty(); }
 
   [[nodiscard]] const Design& design() const { return *groundwork_->design; }
+  [[nodiscard]] const Features& features() const { return *groundwork_->features; }
+  [[nodiscard]] Party party() const { return {problem_, features(), groundwork_->network}; }
+  [[nodiscard]] Values usual_values(const mcmc::Draws* draws) const {
+    return draws != nullptr ? sampler_.states(*draws, {}, 1)[0] : mean_of(states_);
+  }
+
+  void take_parameters_of(const FusionFit& lender) {
+    // A run that has borrowed lends what it was given, whatever its own readings could tell apart.
+    const Values values = mean_of(lender.states_);
+    check_loan(lender.party(), {.several_steps = values[day_sd] > 0, .several_sites = values[long_sd] > 0}, party());
+    borrowed_ = true;
+    states_ = lender.states_;
+    priors_ = lender.priors_;
+    Loan loan = borrow(lender.design(), priors_, values, party(), machine_);
+    groundwork_->set_scaling(loan.scaling);
+    warnings_ = std::move(loan.warnings);
+  }
 
   /// The uncertainty of the parameters matters less the more readings there are, while each state costs more. Where
   /// only a few could be afforded, the posterior mean does better than they would.
@@ -197,12 +265,24 @@ class FusionFit final : public Fit {
     const auto sites = static_cast<double>(design().network.site_count());
     const double for_cells = std::max(2e7 / static_cast<double>(problem_.shape().cells() + 1), rows < 2000 ? 8.0 : 0.0);
     const double count = std::min({32.0, 1e5 / rows, for_cells, 2e10 / std::pow(sites, 3)});
-    return count < 6 ? 1 : static_cast<int>(count);
+    return count < 6 || priors_.space.size() == 0 ? 1 : static_cast<int>(count);
   }
 
-  Fitted fitted(const mcmc::Draws* draws, std::span<const double> weights) {
-    if (draws != nullptr) states_ = sampler_.states(*draws, weights, state_count());
-    return {design(), sampler_.own_priors(), *groundwork_->features, states_, machine_, settings_.level};
+  const Fitted& fitted(const mcmc::Draws* draws, std::span<const double> weights) {
+    if (draws != nullptr) {
+      std::vector<Values> states = sampler_.states(*draws, weights, stored_states);
+      if (states != states_) fitted_.reset();
+      states_ = std::move(states);
+    }
+    if (fitted_) return *fitted_;
+    const std::size_t count = std::min<std::size_t>(state_count(), states_.size());
+    std::vector<Values> mixed;
+    mixed.reserve(count);
+    for (std::size_t k = 0; k < count; ++k)
+      mixed.push_back(count == 1 ? mean_of(states_) : states_[(2 * k + 1) * states_.size() / (2 * count)]);
+    fitted_ =
+        std::make_unique<Fitted>(design(), priors_, features(), std::move(mixed), machine_, settings_.level, states_);
+    return *fitted_;
   }
 
   const Problem& problem_;
@@ -210,10 +290,14 @@ class FusionFit final : public Fit {
   std::shared_ptr<Groundwork> groundwork_;
   bool warm_;
   Sampler sampler_;
+  Priors priors_;
   Settings settings_;
   std::vector<Reading> targets_;
   std::vector<std::string> warnings_;
+  bool borrowed_ = false;
   std::vector<Values> states_;
+  std::unique_ptr<Fitted> fitted_;
+  std::size_t extrapolated_ = 0;
 };
 
 class FusionModel final : public Model {
@@ -235,8 +319,12 @@ class FusionModel final : public Model {
                      {},
                      power});
       const Network& network = groundwork_->network;
+      require_memory(1500.0 * static_cast<double>(network.row_count()) +
+                         64.0 * network.steps * static_cast<double>(network.site_count()),
+                     available_memory(), fmt::format("A fit of {} readings", network.row_count()), "this machine");
       groundwork_->design = std::make_unique<Design>(network, *features_, Scaling{});
-      if (network.site_count() > own.learning_sites || network.row_count() > own.learning_readings)
+      if (task.lender == nullptr &&
+          (network.site_count() > own.learning_sites || network.row_count() > own.learning_readings))
         groundwork_->part.emplace(network, own.learning_sites, own.learning_readings);
       if (groundwork_->part && groundwork_->part->row_count() == network.row_count()) groundwork_->part.reset();
       flags_ = settings.flags;
@@ -273,7 +361,7 @@ ModelType model_type() {
                             .shape = "N",
                             .help = "Learn the parameters from at most N sites; maps and predictions use them all",
                             .least = 20,
-                            .most = most_sites,
+                            .most = 8000,
                             .usual = "1200",
                             .in_older_runs = "8000"};
   const Flag learning_readings{
@@ -285,6 +373,12 @@ ModelType model_type() {
       .in_older_runs = "1000000000"};
   const MapLabel filled{filled_variable, "Gaps that were filled in",          "spread",
                         {0, 1.8},        {{"0", "seen"}, {"1", "filled in"}}, true};
+  const MapLabel extrapolated{extrapolated_variable,
+                              "Beyond the monitors' range",
+                              "spread",
+                              {0, 1.8},
+                              {{"0", "within it"}, {"1", "extrapolated"}},
+                              true};
   return {.name = "fusion",
           .flags = {covariates_flag, proxy_flag, no_proxy_flag, conditioning, learning_sites, learning_readings},
           .parameters = parameter_table(),
@@ -295,9 +389,11 @@ ModelType model_type() {
           .bind = [](const Problem& problem,
                      const Machine& machine) { return std::make_unique<FusionModel>(problem, machine); },
           .predicts = Predicts::from_states,
-          .labels = {.maps = {filled}},
+          .draws_on_demand = true,
+          .lends_parameters = true,
+          .labels = {.maps = {filled, extrapolated}},
           .simulator = {.draw = simulate, .least_sites = 40},
-          .kernels = {backend::Kernels::maps, backend::Kernels::vecchia, backend::Kernels::likelihood}};
+          .kernels = {backend::Kernels::vecchia, backend::Kernels::likelihood, backend::Kernels::predictor}};
 }
 
 }  // namespace aerofuse::models::fusion

@@ -28,24 +28,32 @@ struct Fields {
 
 class World {
  public:
-  World(const Values& values, double slope, const Location& origin, int steps, Random& random)
-      : slope_(static_cast<float>(slope)),
+  World(const Values& values, double slope, const Location& origin, int steps, const backend::Backend& backend,
+        Random& random)
+      : predictor_(backend.predictor()),
+        slope_(static_cast<float>(slope)),
         proxy_(proxy_values(), origin, steps, false, random),
         rest_(values, origin, steps, false, random) {}
 
   /// The proxy is of the cells, and the rest of the places.
   [[nodiscard]] Fields at(std::span<const Location> cells, std::span<const Location> places, int first,
                           int steps) const {
-    const auto level_of = [&](const PriorDraw& draw, const Layers& layers) -> Eigen::ArrayXXf {
-      return (layers.level.colwise() + layers.lasting).rowwise() +
-             draw.day.segment(first, steps).cast<float>().transpose();
+    const auto layers_of = [&](const PriorDraw& draw, std::span<const Location> where) {
+      backend::SumPlan plan{.place_count = static_cast<int>(where.size())};
+      for (const Location& place : where) plan.targets.push_back(place.centre);
+      return Layers(predictor_, plan, fields_of(nullptr, &draw, {first, steps}, &draw == &rest_, false));
     };
-    const Eigen::ArrayXXf proxy = level_of(proxy_, proxy_.at(cells, first, steps));
-    const Layers layers = rest_.at(places, first, steps);
-    Eigen::ArrayXXf slopes =
-        (rest_.slope.segment(first, steps).cast<float>().array() + slope_).transpose().replicate(proxy.rows(), 1);
-    if (layers.slope.size() > 0) slopes += layers.slope.array();
-    return {proxy, level_of(rest_, layers) + slopes * proxy};
+    const Layers of_proxy = layers_of(proxy_, cells);
+    const Layers of_rest = layers_of(rest_, places);
+    Fields fields{Eigen::ArrayXXf(places.size(), steps), Eigen::ArrayXXf(places.size(), steps)};
+    for (int step = 0; step < steps; ++step) {
+      for (Index place = 0; place < std::ssize(places); ++place) {
+        const float proxy = of_proxy.lasting(place) + of_proxy.daily(place, first + step, 0);
+        fields.proxy(place, step) = proxy;
+        fields.truth(place, step) = of_rest.lasting(place) + of_rest.daily(place, first + step, proxy) + slope_ * proxy;
+      }
+    }
+    return fields;
   }
 
  private:
@@ -63,6 +71,7 @@ class World {
     return values;
   }
 
+  const backend::Predictor& predictor_;
   float slope_;
   PriorDraw proxy_;
   PriorDraw rest_;
@@ -83,7 +92,7 @@ void simulate(const Settings& settings, const Machine& machine, Simulation& simu
   const Locations cells = spatial::cell_locations(simulation.geometry, 1);
   const auto steps = static_cast<int>(simulation.timeline.size());
   Random random(settings.sampling.seed, 1, Purpose::simulate);
-  const World world(values, truths.at("proxy_slope"), cells[0], steps, random);
+  const World world(values, truths.at("proxy_slope"), cells[0], steps, *machine.cpu, random);
   std::vector<Reading>& rows = simulation.readings.rows;
   Locations sites(simulation.readings.sites.size(), cells[0]);
   Locations site_cells = sites;

@@ -130,7 +130,8 @@ class PointFit final : public Fit {
     return forecast_weighted(task_.targets, weights);
   }
 
-  std::vector<Forecast> forecast_at(std::span<const Reading> targets) override {
+  std::vector<Forecast> forecast_at(std::span<const Reading> targets,
+                                    const std::function<void(double)>& /*tell*/) override {
     return forecast_weighted(targets, {});
   }
 

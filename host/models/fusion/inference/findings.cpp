@@ -61,11 +61,11 @@ std::string describe_reach(const Structure& structure, const Values& values, con
 
 }  // namespace
 
-std::vector<std::string> findings_of(const Design& whole, const Likelihood& learner, const Priors& priors,
+std::vector<std::string> findings_of(const Design& whole, const Likelihood* learner, const Priors& priors,
                                      const Values& values, const std::string& step) {
   const Structure structure = whole.structure();
   std::vector<std::string> findings{describe_scale(whole)};
-  if (structure.proxy) findings.push_back(describe_proxy(learner, priors, values));
+  if (structure.proxy && learner != nullptr) findings.push_back(describe_proxy(*learner, priors, values));
   if (structure.several_sites) findings.push_back(describe_reach(structure, values, step));
   return findings;
 }

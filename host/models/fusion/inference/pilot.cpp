@@ -2,47 +2,30 @@
 
 #include "core/operation.hpp"
 #include "core/parallel.hpp"
+#include "models/fusion/likelihood/covariance.hpp"
 #include "models/fusion/prediction/evidence.hpp"
+#include "models/fusion/prediction/patches.hpp"
 
 namespace aerofuse::models::fusion {
 namespace {
 
-/// Each reading's error given those before it, in standard deviations, at k = 1.
-Vector innovations(const Design& design, const Priors& priors, const Values& values, const runtime::Machine& machine) {
-  const spatial::SparseFactor factor = daily_factor(design, values, machine);
-  const Evidence evidence(design, priors, values, factor);
-  const Vector coefficients = evidence.regression().coefficients();
-  const Vector effects = evidence.site_effects(coefficients);
-  Vector residuals = design.z - spatial::cross_product(design.x, coefficients);
-  for (Index row = 0; row < residuals.size(); ++row) residuals[row] -= effects[design.row(row).site];
-  return factor.times(residuals);
-}
-
-/// Mean squares by step, shrunk toward the whole as far as their spread is only chance.
-std::vector<double> step_scales(const Network& network, const Eigen::ArrayXd& squares) {
-  Eigen::ArrayXd sums = Eigen::ArrayXd::Zero(network.steps);
-  Eigen::ArrayXd counts = sums;
-  for (Index row = 0; row < squares.size(); ++row) {
-    sums[static_cast<Index>(network.rows[row].step)] += squares[row];
-    counts[static_cast<Index>(network.rows[row].step)] += 1;
-  }
-  constexpr double prior_readings = 20;
-  const Eigen::ArrayXd scales = ((sums / squares.mean() + prior_readings) / (counts + prior_readings)).sqrt();
-  return {scales.begin(), scales.end()};
-}
-
 /// Kriges the logs of the sites' mean squares, with the range and the variances that are likeliest among a few.
 void set_place_scales(const Network& network, const Eigen::ArrayXd& squares, Scaling& scaling, int threads) {
-  const Index sites = network.site_count();
-  Vector logs(sites);
-  Vector errors(sites);
-  for (Index site = 0; site < sites; ++site) {
+  // In a large network, each of the first sites stands for those that are nearest to it.
+  const Index sites = std::min(network.site_count(), most_dense_sites);
+  const Eigen::ArrayX3f centres = network.coordinates.topRows(sites);
+  Eigen::ArrayXd sums = Eigen::ArrayXd::Zero(sites);
+  Eigen::ArrayXd counts = sums;
+  for (Index site = 0; site < network.site_count(); ++site) {
+    Index centre = site;
+    if (site >= sites) (centres.rowwise() - network.coordinates.row(site)).square().rowwise().sum().minCoeff(&centre);
     const int first = network.pattern->first_row[site];
-    const double count = network.pattern->first_row[site + 1] - first;
-    // One average reading is added, which keeps a few small errors from giving a wild logarithm.
-    logs[site] = std::log((squares.segment(first, static_cast<Index>(count)).sum() / squares.mean() + 1) / (count + 1));
-    errors[site] = 3 / (count + 1);
+    sums[centre] += squares.segment(first, network.pattern->first_row[site + 1] - first).sum();
+    counts[centre] += network.pattern->first_row[site + 1] - first;
   }
+  // One average reading is added, which keeps a few small errors from giving a wild logarithm.
+  Vector logs = ((sums / squares.mean() + 1) / (counts + 1)).log();
+  const Vector errors = 3 / (counts + 1);
   const double precision = (errors.array() + 0.1).inverse().sum();
   logs.array() -= (logs.array() / (errors.array() + 0.1)).sum() / precision;
   struct Trial {
@@ -59,7 +42,10 @@ void set_place_scales(const Network& network, const Eigen::ArrayXd& squares, Sca
   run_tasks(static_cast<int>(trials.size()), std::min(threads, 4), [&](int k) {
     pulse();
     Trial& trial = trials[k];
-    Matrix factor = trial.sill * (network.distances * static_cast<float>(-1 / trial.range)).exp().cast<double>();
+    Matrix factor(sites, sites);
+    for (Index site = 0; site < sites; ++site)
+      factor.col(site) =
+          trial.sill * (distances_from(centres, site) * static_cast<float>(-1 / trial.range)).exp().cast<double>();
     factor.diagonal().array() += errors.array() + trial.nugget;
     spatial::require_cholesky(factor);
     trial.weights = logs;
@@ -79,6 +65,18 @@ Network coarsened(Network network) {
 }
 
 }  // namespace
+
+std::vector<double> step_scales(const Network& network, const Eigen::ArrayXd& squares) {
+  Eigen::ArrayXd sums = Eigen::ArrayXd::Zero(network.steps);
+  Eigen::ArrayXd counts = sums;
+  for (Index row = 0; row < squares.size(); ++row) {
+    sums[static_cast<Index>(network.rows[row].step)] += squares[row];
+    counts[static_cast<Index>(network.rows[row].step)] += 1;
+  }
+  constexpr double prior_readings = 20;
+  const Eigen::ArrayXd scales = ((sums + prior_readings) / (counts + prior_readings)).sqrt();
+  return {scales.begin(), scales.end()};
+}
 
 mcmc::Summit rough_summit(const Likelihood& likelihood, const Priors& priors, const mcmc::Summit& from) {
   const mcmc::Target target = likelihood.target(priors);
@@ -114,7 +112,7 @@ Pilot run_pilot(const Network& whole, const std::optional<Network>& part, const 
   }
   if (scaling.of_step.empty()) {
     Eigen::ArrayXd squares = innovations({network, features, scaling}, priors, summit.values, machine).array().square();
-    scaling.of_step = step_scales(network, squares);
+    scaling.of_step = step_scales(network, squares / squares.mean());
     for (Index row = 0; row < squares.size(); ++row)
       squares[row] /= squared(scaling.at_step(static_cast<int>(network.rows[row].step)));
     set_place_scales(network, squares, scaling, machine.threads);

@@ -10,6 +10,9 @@ namespace aerofuse::models::fusion {
 /// Climbs from a summit, until a step gains little for each reading.
 mcmc::Summit rough_summit(const Likelihood& likelihood, const Priors& priors, const mcmc::Summit& from);
 
+/// The roots of mean squares by step, shrunk toward 1 as far as their spread is only chance.
+std::vector<double> step_scales(const Network& network, const Eigen::ArrayXd& squares);
+
 struct Pilot {
   Scaling scaling;
   std::vector<mcmc::Summit> summits;  ///< one or two, which may prove to be the same

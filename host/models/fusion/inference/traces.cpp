@@ -26,9 +26,9 @@ void Traces::bind(const Design& design) {
   design_ = &design;
   for (Place& place : places_) {
     const int step = place.reading.cell.step;
-    const Spot spot(design, spatial::location_at(place.reading.place), false);
+    const Location where = spatial::location_at(place.reading.place);
     std::vector<int> near;
-    design.network.take_rows(step, design.network.nearest(spot.place, 30), 8, near);
+    design.network.take_rows(step, design.network.nearest(where, 30), 8, near);
     place.members.clear();
     place.columns.setZero(design.terms.count() + 1, std::ssize(near) + 1);
     for (const int row : near) {
@@ -37,9 +37,8 @@ void Traces::bind(const Design& design) {
     }
     double* terms = place.columns.col(std::ssize(near)).data();
     design.terms.fill(place.features.data(), terms);
-    place.members.push_back({spot.place.centre, static_cast<float>(step),
-                             static_cast<float>(design.terms.proxy_in(terms)),
-                             static_cast<float>(1 / spot.scale / design.scaling.at_step(step)), -1});
+    place.members.push_back({where.centre, static_cast<float>(step), static_cast<float>(design.terms.proxy_in(terms)),
+                             static_cast<float>(1 / design.scale_at(where) / design.scaling.at_step(step)), -1});
   }
 }
 

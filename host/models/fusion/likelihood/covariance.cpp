@@ -27,4 +27,19 @@ backend::Covariance site_covariance(const Values& values) {
           .own = decay(values[site_sd], HUGE_VAL, 1)};
 }
 
+Matrix site_covariances(const Values& values, const Eigen::ArrayX3f& coordinates) {
+  const backend::Covariance of = site_covariance(values);
+  Matrix all(coordinates.rows(), coordinates.rows());
+  Eigen::ArrayXf km;
+  const auto field = [&](const backend::Decay& decay) {
+    return decay.variance * (km * -decay.per_km).max(-backend::deepest_decay).exp();
+  };
+  for (Index site = 0; site < all.rows(); ++site) {
+    km = distances_from(coordinates, site);
+    all.col(site) = (field(of.wide) + field(of.narrow)).cast<double>();
+    all(site, site) += of.own.variance;
+  }
+  return all;
+}
+
 }  // namespace aerofuse::models::fusion

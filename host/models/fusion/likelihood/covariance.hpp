@@ -11,5 +11,14 @@ namespace aerofuse::models::fusion {
 backend::Covariance daily_covariance(const Values& values);
 /// Of site(s), which does not change with time.
 backend::Covariance site_covariance(const Values& values);
+inline backend::ParameterSet covariances_of(const Values& values) {
+  return {daily_covariance(values), site_covariance(values)};
+}
+inline Eigen::ArrayXf distances_from(const Eigen::ArrayX3f& coordinates, Index site) {
+  const auto along = [&](Index axis) { return (coordinates.col(axis) - coordinates(site, axis)).square(); };
+  return (along(0) + along(1) + along(2)).sqrt();
+}
+/// Among the effects of sites at these coordinates.
+Matrix site_covariances(const Values& values, const Eigen::ArrayX3f& coordinates);
 
 }  // namespace aerofuse::models::fusion

@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "mcmc/draws.hpp"
+#include "models/fusion/likelihood/covariance.hpp"
 
 namespace aerofuse::models::fusion {
 namespace {
@@ -15,10 +16,13 @@ std::vector<int> clustered_sites(const Network& whole, Index count) {
   std::vector<bool> taken(whole.sites.size());
   while (std::ssize(chosen) < std::min(count, whole.site_count())) {
     const Index wanted = std::min(count, std::ssize(chosen) + cluster);
-    for (const int site : whole.nearest(whole.sites[std::ssize(chosen) * whole.site_count() / count], wanted)) {
-      if (taken[site] || std::ssize(chosen) == wanted) continue;
-      taken[site] = true;
-      chosen.push_back(site);
+    const Location& seed = whole.sites[std::ssize(chosen) * whole.site_count() / count];
+    for (Index reach = 2 * cluster; std::ssize(chosen) < wanted; reach *= 4) {
+      for (const int site : whole.nearest(seed, reach)) {
+        if (taken[site] || std::ssize(chosen) == wanted) continue;
+        taken[site] = true;
+        chosen.push_back(site);
+      }
     }
   }
   return chosen;
@@ -65,22 +69,31 @@ Network::Network(std::vector<Reading> readings, int step_count, const Features& 
     values.push_back(reading.value);
   }
   features = own_features.at(readings);
-  measure_sites();
-  width = site_count() > 1 ? distances.maxCoeff() : 100;
-  Eigen::ArrayXf gaps = (distances > 0).select(distances, static_cast<float>(width)).colwise().minCoeff();
-  std::nth_element(gaps.begin(), gaps.begin() + gaps.size() / 2, gaps.end());
-  spacing = gaps[gaps.size() / 2];
+  index_sites();
+  if (site_count() > 1) {
+    // The first in max-min order are at the edges too.
+    const Eigen::ArrayX3f spread = coordinates.topRows(std::min<Index>(site_count(), 2000));
+    width = 0;
+    for (Index site = 0; site < spread.rows(); ++site)
+      width = std::max<double>(width, distances_from(spread, site).maxCoeff());
+    std::vector<double> gaps;
+    for (const Location& site : sites) gaps.push_back(backend::chord(site.centre, sites[nearest(site, 2)[1]].centre));
+    std::ranges::nth_element(gaps, gaps.begin() + std::ssize(gaps) / 2);
+    spacing = std::max(gaps[gaps.size() / 2], 1e-3);
+  }
   pattern = std::make_shared<backend::VecchiaPattern>(backend::condition(rows, conditioning));
 }
 
 Network::Network(const Network& whole, Index most_sites, Index most_rows)
+    : Network(whole, clustered_sites(whole, most_sites),
+              spread_weeks(whole, clustered_sites(whole, most_sites), most_rows)) {}
+
+Network::Network(const Network& whole, std::vector<int> chosen, const std::vector<bool>& weeks)
     : steps(whole.steps), sets(whole.sets), width(whole.width), spacing(whole.spacing) {
-  std::vector<int> chosen = clustered_sites(whole, most_sites);
-  const std::vector<bool> weeks = spread_weeks(whole, chosen, most_rows);
   const auto kept_rows = [&](int site) {
     std::vector<int> kept;
     for (int row = whole.pattern->first_row[site]; row < whole.pattern->first_row[site + 1]; ++row) {
-      if (weeks[week_of(whole.rows[row])]) kept.push_back(row);
+      if (weeks.empty() || weeks[week_of(whole.rows[row])]) kept.push_back(row);
     }
     return kept;
   };
@@ -91,6 +104,7 @@ Network::Network(const Network& whole, Index most_sites, Index most_rows)
   for (const int place : backend::max_min_order(places)) {
     const auto site = static_cast<int>(sites.size());
     sites.push_back(places[place]);
+    sites_in_whole.push_back(chosen[place]);
     for (const int row : kept_rows(chosen[place])) {
       if (int& first = first_row(site, static_cast<Index>(whole.rows[row].step)); first < 0)
         first = static_cast<int>(rows.size());
@@ -99,31 +113,30 @@ Network::Network(const Network& whole, Index most_sites, Index most_rows)
       rows_in_whole.push_back(row);
     }
   }
-  measure_sites();
+  index_sites();
   pattern = std::make_shared<backend::VecchiaPattern>(backend::condition(rows, sets));
 }
 
-void Network::measure_sites() {
+void Network::index_sites() {
   coordinates.resize(site_count(), 3);
-  for (Index site = 0; site < site_count(); ++site)
-    coordinates.row(site) << sites[site].centre.x, sites[site].centre.y, sites[site].centre.z;
-  distances.resize(site_count(), site_count());
-  for (Index site = 0; site < site_count(); ++site) distances.col(site) = distances_to(sites[site]);
+  std::vector<spatial::Point> points;
+  for (Index site = 0; site < site_count(); ++site) {
+    const auto [x, y, z] = sites[site].centre;
+    coordinates.row(site) << x, y, z;
+    points.push_back({x, y, z});
+  }
+  search_ = std::make_shared<NeighbourSearch>(std::move(points));
 }
 
-Eigen::ArrayXf Network::distances_to(const Location& place) const {
-  return ((coordinates.col(0) - place.centre.x).square() + (coordinates.col(1) - place.centre.y).square() +
-          (coordinates.col(2) - place.centre.z).square())
-      .sqrt();
+int Network::site_at(const Location& place) const {
+  const int site = nearest(place, 1)[0];
+  return backend::chord(place.centre, sites[site].centre) < 0.002 ? site : -1;
 }
 
 std::vector<int> Network::nearest(const Location& place, Index count) const {
-  const Eigen::ArrayXf away = distances_to(place);
-  std::vector<int> order(sites.size());
-  std::iota(order.begin(), order.end(), 0);
-  count = std::min(count, site_count());
-  std::ranges::partial_sort(order, order.begin() + count, {}, [&](int site) { return std::pair(away[site], site); });
-  order.resize(count);
+  std::vector<int> order;
+  for (const auto [distance, site] : search_->nearest({place.centre.x, place.centre.y, place.centre.z}, count))
+    order.push_back(site);
   return order;
 }
 
@@ -137,31 +150,30 @@ void Network::take_rows(int step, std::span<const int> from, std::size_t count, 
   }
 }
 
-double Scaling::at_place(const Eigen::ArrayXf& distances) const {
-  if (weights.empty()) return 1;
-  return std::exp(
-      (Eigen::ArrayXf::Map(weights.data(), distances.size()) * (distances * static_cast<float>(-1 / range)).exp())
-          .sum());
-}
-
 Design::Design(const Network& own, const Features& features, Scaling chosen)
-    : network(own),
+    : Standards(chosen.standards.empty()
+                    ? Standards{scale_for(own.values, chosen.power), 0, 1, Terms(features, own.features, chosen.power)}
+                    : chosen.standards[0]),
+      network(own),
       scaling(std::move(chosen)),
-      scale(scale_for(own.values, scaling.power)),
-      terms(features, own.features, scaling.power),
       z(own.row_count()),
       x(terms.count(), own.row_count()) {
+  const Index count = std::ssize(scaling.weights);
+  if (scaling.centres.empty()) centres_ = own.coordinates.topRows(count);
+  if (!scaling.centres.empty()) centres_ = Eigen::ArrayX3f::Map(scaling.centres.data(), count, 3);
   for (Index row = 0; row < z.size(); ++row) {
     z[row] = scale.to_latent(own.values[row]);
     log_jacobian += std::log(scale.slope(own.values[row]));
   }
-  const mcmc::Moments moments = mcmc::moments_of({z.data(), static_cast<std::size_t>(z.size())});
-  std::tie(centre, sd) = std::pair(moments.mean, moments.sd);
+  if (scaling.standards.empty()) {
+    const mcmc::Moments moments = mcmc::moments_of({z.data(), static_cast<std::size_t>(z.size())});
+    std::tie(centre, sd) = std::pair(moments.mean, moments.sd);
+  }
   z = (z.array() - centre) / sd;
   log_jacobian -= static_cast<double>(z.size()) * std::log(sd);
   backend::VecchiaSpec made{own.pattern, own.rows};
   for (int site = 0; site < own.site_count(); ++site) {
-    const double of_place = scaling.at_place(own.distances.col(site));
+    const double of_place = scale_at(own.sites[site]);
     const int first = own.pattern->first_row[site];
     for (int row = first; row < own.pattern->first_row[site + 1]; ++row) {
       terms.fill(own.features.data() + row * features.count(), x.col(row).data());
@@ -175,13 +187,7 @@ Design::Design(const Network& own, const Features& features, Scaling chosen)
 }
 
 Design::Design(const Design& whole, const Network& part)
-    : network(part),
-      scale(whole.scale),
-      centre(whole.centre),
-      sd(whole.sd),
-      terms(whole.terms),
-      z(whole.z(part.rows_in_whole)),
-      x(whole.x(Eigen::all, part.rows_in_whole)) {
+    : Standards(whole), network(part), z(whole.z(part.rows_in_whole)), x(whole.x(Eigen::all, part.rows_in_whole)) {
   backend::VecchiaSpec made{part.pattern};
   for (Index row = 0; row < part.row_count(); ++row) {
     const Index source = part.rows_in_whole[row];
@@ -196,10 +202,36 @@ Structure Design::structure() const {
           terms.lasting() > 1};
 }
 
-Spot::Spot(const Design& design, const Location& where, bool point) : place(where), is_point(point) {
-  const Eigen::ArrayXf distances = design.network.distances_to(where);
-  scale = design.scaling.at_place(distances);
-  if (Index nearest = 0; point && distances.minCoeff(&nearest) < 0.002F) site = static_cast<int>(nearest);
+double Design::scale_at(const Location& place) const {
+  const Eigen::ArrayXf km = ((centres_.col(0) - place.centre.x).square() + (centres_.col(1) - place.centre.y).square() +
+                             (centres_.col(2) - place.centre.z).square())
+                                .sqrt();
+  return std::exp(
+      (Eigen::ArrayXf::Map(scaling.weights.data(), km.size()) * (km * static_cast<float>(-1 / scaling.range)).exp())
+          .sum());
+}
+
+Eigen::ArrayXf Design::scales_at(std::span<const backend::Vector3> places, const backend::Predictor& predictor) const {
+  if (scaling.weights.empty()) return Eigen::ArrayXf::Ones(std::ssize(places));
+  constexpr int columns = backend::column_multiple;
+  std::vector<backend::Vector3> sources;
+  backend::SiteField field{static_cast<float>(1 / scaling.range), columns};
+  for (Index k = 0; k < centres_.rows(); ++k) {
+    sources.push_back({centres_(k, 0), centres_(k, 1), centres_(k, 2)});
+    field.weights.push_back(scaling.weights[k]);
+    field.weights.resize((k + 1) * columns);
+  }
+  const std::vector<float> sums = predictor.sums(backend::plan_sums(sources, places), {columns, {std::move(field)}});
+  return Eigen::ArrayXXf::Map(sums.data(), columns, std::ssize(places)).row(0).exp();
+}
+
+Scaling Design::lent_scaling() const {
+  return {scaling.power,
+          {},
+          scaling.range,
+          scaling.weights,
+          {centres_.data(), centres_.data() + centres_.size()},
+          {static_cast<const Standards&>(*this)}};
 }
 
 }  // namespace aerofuse::models::fusion

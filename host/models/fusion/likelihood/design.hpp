@@ -3,7 +3,7 @@
 // The fusion model's data: the network, and the readings on the model's scale.
 
 #include "backend/conditioning.hpp"
-#include "core/archive.hpp"
+#include "backend/predictor.hpp"
 #include "models/fusion/likelihood/terms.hpp"
 
 namespace aerofuse::models::fusion {
@@ -14,11 +14,14 @@ struct Network {
   /// At most so many of the sites, in small clusters all over the whole, so that both short and long distances are
   /// there. Of their readings it takes about so many, in runs of seven steps that are spread over the whole.
   Network(const Network& whole, Index most_sites, Index most_rows);
+  /// Those sites, in the weeks that are marked, or in all if none is listed.
+  Network(const Network& whole, std::vector<int> chosen, const std::vector<bool>& weeks);
 
   [[nodiscard]] Index site_count() const { return std::ssize(sites); }
   [[nodiscard]] Index row_count() const { return std::ssize(rows); }
   [[nodiscard]] std::vector<mcmc::Parameter> parameters() const { return parameter_table(width, spacing); }
-  [[nodiscard]] Eigen::ArrayXf distances_to(const Location& place) const;
+  /// The site within two metres; -1 if there is none.
+  [[nodiscard]] int site_at(const Location& place) const;
   /// The sites, nearest first.
   [[nodiscard]] std::vector<int> nearest(const Location& place, Index count) const;
   /// Adds the rows of a step at these sites, in their order, until there are `count` in all.
@@ -28,18 +31,30 @@ struct Network {
   backend::Conditioning sets;
   Locations sites;
   Eigen::ArrayX3f coordinates;
-  Eigen::ArrayXXf distances;
-  double width;
-  double spacing;                         ///< the median distance to the nearest other site
+  double width = 100;
+  double spacing = 100;                   ///< the median distance to the nearest other site
   std::vector<backend::VecchiaRow> rows;  ///< without proxies or scales
   std::vector<double> values;
   std::vector<Filled> features;  ///< (row, feature)
   Eigen::ArrayXXi first_row;     ///< (site, step); -1 if there is none
   std::shared_ptr<const backend::VecchiaPattern> pattern;
   std::vector<int> rows_in_whole;  ///< empty unless this is part of a network
+  std::vector<int> sites_in_whole;
 
  private:
-  void measure_sites();
+  void index_sites();
+
+  std::shared_ptr<const NeighbourSearch> search_;
+};
+
+/// How readings become z, and features x.
+struct Standards {
+  PowerScale scale;
+  double centre = 0;  ///< z = (g - centre) / sd
+  double sd = 1;
+  Terms terms;
+
+  void archive(Archive& archive) { archive(scale.power, scale.shift, centre, sd, terms); }
 };
 
 /// What is settled before the sampling: the power, and k(s, t) as a step's factor times a place's.
@@ -47,14 +62,18 @@ struct Scaling {
   double power = 1;
   std::vector<double> of_step;  ///< empty for 1
   double range = 1;
-  std::vector<float> weights;  ///< log k(s) is the sum over sites of weight exp(-distance / range); empty for 0
+  std::vector<float> weights;        ///< log k(s) is the sum over centres of weight exp(-distance / range); empty for 0
+  std::vector<float> centres;        ///< (axis, centre); empty for the network's first sites
+  std::vector<Standards> standards;  ///< another run's, if it has them
 
   [[nodiscard]] double at_step(int step) const { return of_step.empty() ? 1 : of_step[step]; }
-  [[nodiscard]] double at_place(const Eigen::ArrayXf& distances) const;
-  void archive(Archive& archive) { archive(power, of_step, range, weights); }
+  void archive(Archive& archive) {
+    archive(power, of_step, range, weights);
+    if (archive.version() > 1) archive(centres, standards);
+  }
 };
 
-struct Design {
+struct Design : Standards {
   /// The network must outlive this.
   Design(const Network& own, const Features& features, Scaling chosen);
   /// The rows that are in `part`, on the scales of the whole. It is for the likelihood, and cannot predict.
@@ -64,29 +83,23 @@ struct Design {
   /// [X z], as (column, row).
   [[nodiscard]] Matrix columns() const { return (Matrix(x.rows() + 1, x.cols()) << x, z.transpose()).finished(); }
   [[nodiscard]] Structure structure() const;
+  /// k(s)
+  [[nodiscard]] double scale_at(const Location& place) const;
+  [[nodiscard]] Eigen::ArrayXf scales_at(std::span<const backend::Vector3> places,
+                                         const backend::Predictor& predictor) const;
+  /// All that another run needs to be on the same scales, but for its own steps' k.
+  [[nodiscard]] Scaling lent_scaling() const;
   [[nodiscard]] double to_data(double standardised) const { return scale.to_data(centre + sd * standardised); }
 
   const Network& network;
   Scaling scaling;
-  PowerScale scale;
-  double centre = 0;  ///< z = (g - centre) / sd
-  double sd = 1;
   double log_jacobian = 0;
-  Terms terms;
   Vector z;
   Matrix x;  ///< (term, row)
   std::shared_ptr<const backend::VecchiaSpec> spec;
-};
 
-/// A place at which a prediction is wanted.
-struct Spot {
-  /// A point has a level and a daily term of its own, which average out over a cell.
-  Spot(const Design& design, const Location& where, bool point);
-
-  Location place;
-  bool is_point;
-  int site = -1;  ///< whose own terms it shares
-  double scale;   ///< k(s)
+ private:
+  Eigen::ArrayX3f centres_;  ///< of k(s)
 };
 
 }  // namespace aerofuse::models::fusion

@@ -68,11 +68,10 @@ Matrix Regression::covariance_root() const {
   return root;
 }
 
-void require_definite(const Regression& regression) {
-  if (!std::isfinite(regression.log_likelihood()))
-    refuse(
-        "The readings' covariance is singular, as it is when they have almost no noise. Keep noise_sd from zero, as "
-        "with --prior 'noise_sd=fixed(0.05)'.");
+void refuse_singular() {
+  refuse(
+      "The readings' covariance is singular, as it is when they have almost no noise. Keep noise_sd from zero, as "
+      "with --prior 'noise_sd=fixed(0.05)'.");
 }
 
 Likelihood::Likelihood(Design design, const runtime::Machine& machine) : design_(std::move(design)) {

@@ -48,8 +48,10 @@ class Regression {
   Vector pull_;
 };
 
-/// Refuses a regression whose covariance is singular.
-void require_definite(const Regression& regression);
+[[noreturn]] void refuse_singular();
+inline void require_definite(const Regression& regression) {
+  if (!std::isfinite(regression.log_likelihood())) refuse_singular();
+}
 
 class Likelihood {
  public:

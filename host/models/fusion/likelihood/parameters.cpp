@@ -20,6 +20,16 @@ std::vector<mcmc::Parameter> parameter_table(double width, double spacing) {
           mcmc::coefficient("beta", 0.5)};
 }
 
+Values mean_of(const std::vector<Values>& states) {
+  // Counted from the first, so that a fixed parameter keeps its very value.
+  Values mean = states[0];
+  for (const Values& state : states) {
+    for (int slot = 0; slot < slot_count; ++slot)
+      mean[slot] += (state[slot] - states[0][slot]) / static_cast<double>(states.size());
+  }
+  return mean;
+}
+
 bool Structure::uses(int slot) const {
   switch (slot) {
     case long_sd:

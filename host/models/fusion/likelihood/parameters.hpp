@@ -68,6 +68,8 @@ struct Priors {
   mcmc::Space space;  ///< of the slots before the coefficients
 };
 
+Values mean_of(const std::vector<Values>& states);
+
 inline double squared(double value) { return value * value; }
 
 }  // namespace aerofuse::models::fusion

@@ -108,27 +108,27 @@ double Terms::raw(const Axis& axis, const Filled& filled) const {
   return axis.usual ? filled.usual : double{filled.value} - filled.usual;
 }
 
-void Terms::fill(const Filled* features, double* terms) const {
-  *terms = 1;
-  for (const Axis& axis : axes_)
-    *++terms = (std::clamp(raw(axis, features[axis.feature]), axis.low, axis.high) - axis.centre) / axis.sd;
-}
-
-double Terms::gap_variance(const Filled* features, const Vector& coefficients, double slope_variance) const {
-  double sum = 0;
+bool Terms::fill(const Filled* features, double* terms, double* variances) const {
+  bool held = false;
+  terms[0] = 1;
   for (Index term = 1; term < count(); ++term) {
     const Axis& axis = axes_[term - 1];
     const Filled& filled = features[axis.feature];
-    // A feature's variance goes with its last term.
-    if (filled.variance == 0 || std::ranges::count(std::span(axes_).subspan(term), axis.feature, &Axis::feature) > 0)
-      continue;
-    const double sd = std::sqrt(filled.variance);
-    const double spread =
-        axis.of_proxy ? (proxy_scale_.to_latent(filled.value + sd) - proxy_scale_.to_latent(filled.value - sd)) / 2
-                      : sd;
-    sum += squared(spread / axis.sd) * (squared(coefficients[term]) + (axis.of_proxy ? slope_variance : 0));
+    const double value = raw(axis, filled);
+    const double within = std::clamp(value, axis.low, axis.high);
+    terms[term] = (within - axis.centre) / axis.sd;
+    held = held || value < axis.low || value > axis.high;
+    if (variances == nullptr) continue;
+    double spread = 0;
+    // A filled value's variance goes with the feature's last term.
+    if (filled.variance > 0 && std::ranges::count(std::span(axes_).subspan(term), axis.feature, &Axis::feature) == 0) {
+      spread = std::sqrt(filled.variance);
+      if (axis.of_proxy)
+        spread = (proxy_scale_.to_latent(filled.value + spread) - proxy_scale_.to_latent(filled.value - spread)) / 2;
+    }
+    variances[term] = (squared(spread) + squared(value - within)) / squared(axis.sd);
   }
-  return sum;
+  return held;
 }
 
 }  // namespace aerofuse::models::fusion

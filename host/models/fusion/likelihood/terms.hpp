@@ -2,6 +2,7 @@
 
 // From the proxy and the covariates to x, the terms of the regression.
 
+#include "core/archive.hpp"
 #include "core/power_scale.hpp"
 #include "models/fusion/likelihood/gaps.hpp"
 #include "models/fusion/likelihood/parameters.hpp"
@@ -46,6 +47,7 @@ PowerScale scale_for(std::vector<double> values, double power);
 /// values. Each is standardised, and held near the range that the monitors saw. Those that do not vary are left out.
 class Terms {
  public:
+  Terms() = default;
   /// `filled` is (row, feature), at the readings.
   Terms(const Features& features, std::span<const Filled> filled, double power);
 
@@ -56,20 +58,23 @@ class Terms {
   [[nodiscard]] bool is_of_proxy(Index term) const { return term > 0 && axes_[term - 1].of_proxy; }
   [[nodiscard]] Index feature_of(Index term) const { return axes_[term - 1].feature; }
 
-  void fill(const Filled* features, double* terms) const;
+  /// Returns whether any was held to its range. `variances` takes the square of what each has lost by that, plus the
+  /// variance of a value that was filled in.
+  bool fill(const Filled* features, double* terms, double* variances = nullptr) const;
   [[nodiscard]] double proxy_in(const double* terms) const { return has_proxy_ ? terms[lasting_] : 0; }
-  /// The variance that filled gaps add. `slope_variance` is that of the proxy's slope about its coefficient.
-  [[nodiscard]] double gap_variance(const Filled* features, const Vector& coefficients, double slope_variance) const;
+  void archive(Archive& archive) { archive(proxy_scale_.power, proxy_scale_.shift, axes_, lasting_, has_proxy_); }
 
  private:
   struct Axis {
-    Index feature;
-    bool of_proxy;
-    bool usual;
+    Index feature = 0;
+    bool of_proxy = false;
+    bool usual = false;
     double centre = 0;
     double sd = 1;
     double low = 0;
     double high = 0;
+
+    void archive(Archive& archive) { archive(feature, of_proxy, usual, centre, sd, low, high); }
   };
 
   [[nodiscard]] double raw(const Axis& axis, const Filled& filled) const;

@@ -1,6 +1,7 @@
 #include "models/fusion/prediction/evidence.hpp"
 
 #include "models/fusion/likelihood/covariance.hpp"
+#include "models/fusion/prediction/patches.hpp"
 
 namespace aerofuse::models::fusion {
 
@@ -16,21 +17,24 @@ Evidence::Evidence(const Design& design, const Priors& priors, const Values& val
   const Matrix within = gram.bottomRightCorner(columns, columns) - spatial::cross_product(means_, means_);
   spatial::whiten_transposed(errors_, means_);
   spatial::invert(errors_);
-  factor_ = errors_;
-  for (int site = 0; site < sites; ++site)
-    factor_.col(site) += site_covariances(values, design.network.distances.col(site), site);
+  factor_ = errors_ + site_covariances(values, design.network.coordinates);
   definite = definite && spatial::cholesky(factor_);
   whitened_ = means_;
   spatial::whiten(factor_, whitened_);
-  require_definite(regression_.emplace(CoefficientPrior(design.terms, priors, values), definite ? 0 : NAN,
-                                       within + spatial::cross_product(whitened_, whitened_)));
+  regression_ = std::make_unique<Regression>(CoefficientPrior(design.terms, priors, values), definite ? 0 : NAN,
+                                             within + spatial::cross_product(whitened_, whitened_));
+  require_definite(*regression_);
 }
 
-Vector Evidence::site_effects(const Vector& coefficients) const {
+Vector Evidence::residuals(const Design& design) const {
+  const Vector coefficients = regression_->coefficients();
   const Vector less_regression = (Vector(coefficients.size() + 1) << -coefficients, 1).finished();
   Vector weights = spatial::product(whitened_, less_regression);
   spatial::whiten_transposed(factor_, weights);
-  return spatial::product(means_, less_regression) - spatial::product(errors_, weights);
+  const Vector effects = spatial::product(means_, less_regression) - spatial::product(errors_, weights);
+  Vector left = design.z - spatial::cross_product(design.x, coefficients);
+  for (Index row = 0; row < left.size(); ++row) left[row] -= effects[design.row(row).site];
+  return left;
 }
 
 Matrix Evidence::covariance() const {
@@ -48,20 +52,40 @@ Matrix Evidence::covariance() const {
   return all;
 }
 
-spatial::SparseFactor daily_factor(const Design& design, const Values& values, const runtime::Machine& machine) {
-  const auto vecchia = machine.backend().make_vecchia(design.spec, machine.threads);
-  vecchia->factor(daily_covariance(values));
+spatial::SparseFactor daily_factor(const Design& design, const Values& values, const backend::Backend& backend,
+                                   int threads) {
+  const auto vecchia = backend.make_vecchia(design.spec, threads);
+  if (std::isnan(vecchia->factor(daily_covariance(values)))) refuse_singular();
   return {design.network.pattern, *vecchia};
 }
 
-Vector site_covariances(const Values& values, const Eigen::ArrayXf& distances, int same_site) {
-  const backend::Covariance of = site_covariance(values);
-  const auto field = [&](const backend::Decay& decay) -> Vector {
-    return decay.variance * (distances * -decay.per_km).max(-backend::deepest_decay).exp().cast<double>();
-  };
-  Vector covariances = field(of.wide) + field(of.narrow);
-  if (same_site >= 0) covariances[same_site] += of.own.variance;
-  return covariances;
+Matrix covariance_without_sites(const Design& design, const CoefficientPrior& prior,
+                                const spatial::SparseFactor& factor) {
+  const Matrix white = factor.times_rows(design.columns());
+  const Regression regression(prior, 0, spatial::product(white, white.transpose()));
+  require_definite(regression);
+  const Matrix root = regression.covariance_root();
+  return spatial::cross_product(root, root);
+}
+
+Vector innovations(const Design& design, const Priors& priors, const Values& values, const runtime::Machine& machine) {
+  const backend::Backend& backend = machine.backend();
+  const Patches patches(design, machine.threads);
+  return patches.by_reading(1, machine.threads, [&](const Design& part) -> Matrix {
+    const spatial::SparseFactor factor = daily_factor(part, values, backend, patches.is_whole() ? machine.threads : 1);
+    return factor.times(Evidence(part, priors, values, factor).residuals(part));
+  });
+}
+
+// With P the readings' precision and m their prior mean, the error is (P (z - m))_i / P_ii, and its variance 1 / P_ii.
+// By Woodbury's identity P = Q - Q Z V Z' Q, with V the posterior covariance of the effects of Z = [H X].
+Matrix left_out_errors(const Design& design, const Priors& priors, const Values& values,
+                       const spatial::SparseFactor& factor) {
+  const Evidence evidence(design, priors, values, factor);
+  const Vector precisions = factor.precision_diagonal(design.x, evidence.covariance());
+  return (Matrix(design.z.size(), 2) << factor.precision_times(evidence.residuals(design)).cwiseQuotient(precisions),
+          precisions.cwiseInverse())
+      .finished();
 }
 
 }  // namespace aerofuse::models::fusion

@@ -14,9 +14,8 @@ class Evidence {
   /// Refuses values under which the covariance is singular.
   Evidence(const Design& design, const Priors& priors, const Values& values, const spatial::SparseFactor& factor);
 
-  [[nodiscard]] const Regression& regression() const { return *regression_; }
-  /// Their mean, given the coefficients.
-  [[nodiscard]] Vector site_effects(const Vector& coefficients) const;
+  /// What is left of z by the posterior means of the site effects and the coefficients.
+  [[nodiscard]] Vector residuals(const Design& design) const;
   /// The posterior covariance of the site effects, and then the coefficients.
   [[nodiscard]] Matrix covariance() const;
 
@@ -25,13 +24,22 @@ class Evidence {
   Matrix means_;     ///< G^-1 H'Q [X z]
   Matrix factor_;    ///< of the means' covariance
   Matrix whitened_;  ///< the means
-  std::optional<Regression> regression_;
+  std::unique_ptr<Regression> regression_;
 };
 
 /// Vecchia's factor of the part in brackets.
-spatial::SparseFactor daily_factor(const Design& design, const Values& values, const runtime::Machine& machine);
+spatial::SparseFactor daily_factor(const Design& design, const Values& values, const backend::Backend& backend,
+                                   int threads);
 
-/// Of site(s) with the site effects, from its distances to the sites.
-Vector site_covariances(const Values& values, const Eigen::ArrayXf& distances, int same_site);
+/// The coefficients' posterior covariance, as it would be with no site effects.
+Matrix covariance_without_sites(const Design& design, const CoefficientPrior& prior,
+                                const spatial::SparseFactor& factor);
+
+/// Each reading's error given those before it and the site effects, in standard deviations.
+Vector innovations(const Design& design, const Priors& priors, const Values& values, const runtime::Machine& machine);
+
+/// For each reading, its error given all the others, and that error's variance.
+Matrix left_out_errors(const Design& design, const Priors& priors, const Values& values,
+                       const spatial::SparseFactor& factor);
 
 }  // namespace aerofuse::models::fusion

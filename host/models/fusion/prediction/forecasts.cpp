@@ -1,149 +1,194 @@
 #include "core/parallel.hpp"
+#include "models/fusion/prediction/band.hpp"
+#include "models/fusion/prediction/evidence.hpp"
 #include "models/fusion/prediction/prediction.hpp"
-#include "models/fusion/prediction/variances.hpp"
 
 namespace aerofuse::models::fusion {
 namespace {
 
-/// Sums over the states, on the standardised scale.
-struct Mixture {
-  double mean = 0;
-  double square = 0;
-  double noise = 0;  ///< of the reading
-  double lasting = 0;
-  double own = 0;
-  double own_rho = 0;  ///< times `own`, and likewise below
-  double spatial = 0;
-  double spatial_rho = 0;
+/// Means over the states, on the standardised scale.
+class Mixture {
+ public:
+  /// `spacings` are to the nearest site.
+  Mixture(const Fitted& fitted, const Course& course, Eigen::ArrayXf spacings)
+      : fitted_(fitted), course_(course), spacings_(std::move(spacings)) {
+    sums_.setZero(spacings_.size(), column_count);
+  }
+
+  void add(const Values& values, const StateMoments& moments) {
+    const auto of = [&](Slot slot) { return static_cast<float>(values[slot]); };
+    const auto variance = [&](Slot slot) { return of(slot) * of(slot); };
+    // Each field's part in the error is as its variance that the nearest site does not share.
+    const auto unshared = [&](Slot sd, Slot range) -> Eigen::ArrayXf {
+      return variance(sd) * spacings_ / (spacings_ + of(range));
+    };
+    const Eigen::ArrayXf of_long = unshared(long_sd, long_range);
+    const Eigen::ArrayXf of_short = unshared(short_sd, short_range);
+    const Eigen::ArrayXf rhos =
+        (of_long * of(long_rho) + of_short * of(short_rho) + 1e-20F * of(day_rho)) / (of_long + of_short + 1e-20F);
+    const Eigen::ArrayXf noises = variance(noise_sd) * course_.scales.square();
+    const Eigen::ArrayXf fading = (moments.daily - noises * moments.borrowed).max(0);
+    const Eigen::ArrayXf owns = fading.min(variance(own_sd) * course_.scales.square() * (1 + moments.borrowed));
+    if (firsts_.size() == 0) firsts_ = moments.means;
+    sums_.col(offset) += moments.means - firsts_;
+    sums_.col(square) += (moments.means - firsts_).square() + moments.total;
+    sums_.col(noise) += noises;
+    sums_.col(lasting) += moments.lasting;
+    sums_.col(own) += owns;
+    sums_.col(own_times_rho) += owns * of(own_rho);
+    sums_.col(spatial) += fading - owns;
+    sums_.col(spatial_times_rho) += (fading - owns) * rhos;
+  }
+
+  [[nodiscard]] Forecast forecast(Index item, double z, int step_days) const {
+    const auto mean = [&](Column column) { return sums_(item, column) / static_cast<double>(fitted_.states.size()); };
+    const double variance = mean(square) - squared(mean(offset));
+    const LatentLaw truth = fitted_.law(firsts_[item] + mean(offset), variance);
+    const LatentLaw reading = fitted_.law(firsts_[item] + mean(offset), variance + mean(noise));
+    const double total = variance + mean(noise);
+    const auto part = [&](Column share, Column times_rho) {
+      return Echo{mean(share) / total, mean(share) > 0 ? std::pow(mean(times_rho) / mean(share), 1.0 / step_days) : 0};
+    };
+    return {.mean = reading.mean(),
+            .law = reading,
+            .truth = {truth.mean(), truth.sd(), truth.at(-z), truth.at(z)},
+            .echoes = {{mean(lasting) / total, 1}, part(own, own_times_rho), part(spatial, spatial_times_rho)},
+            .extrapolated = course_.extrapolated[item]};
+  }
+
+ private:
+  // NOLINTNEXTLINE(*-use-enum-class): these index columns
+  enum Column : std::uint8_t {
+    offset,
+    square,
+    noise,
+    lasting,
+    own,
+    own_times_rho,
+    spatial,
+    spatial_times_rho,
+    column_count
+  };
+
+  const Fitted& fitted_;
+  const Course& course_;
+  Eigen::ArrayXf spacings_;
+  Eigen::ArrayXf firsts_;  ///< the first state's means, from which the others' are counted
+  Eigen::ArrayXXf sums_;
 };
 
-/// Adds one state's predictions at the rows of one place.
-void add_state(const Fitted& fitted, const Values& values, const Solved& solved, const Spot& spot,
-               std::span<const Reading> targets, std::span<const Filled> filled, const std::vector<Index>& rows,
-               std::vector<Mixture>& mixtures) {
-  const Design& design = fitted.design;
-  const Expansion& field = solved.mean;
-  const Neighbourhood near(design, values, solved.covariance, {&spot, 1});
-  const Eigen::ArrayXf distances = design.network.distances_to(spot.place);
-  const auto correlations = [&](Slot range) -> Eigen::VectorXf {
-    return (distances * static_cast<float>(-1 / values[range])).max(-backend::deepest_decay).exp();
-  };
-  const Eigen::VectorXf with_long = correlations(long_range);
-  const Eigen::VectorXf with_short = correlations(short_range);
-  const double lasting = site_covariances(values, distances, spot.site).dot(field.of_site.cast<double>());
-  // Each field's part in the error is as its variance that the nearest other site does not share.
-  const double spacing = distances.minCoeff() + 0.01;
-  const double of_long = squared(values[long_sd]) * -std::expm1(-spacing / values[long_range]);
-  const double of_short = squared(values[short_sd]) * -std::expm1(-spacing / values[short_range]);
-  const double rho = of_long + of_short > 0
-                         ? (of_long * values[long_rho] + of_short * values[short_rho]) / (of_long + of_short)
-                         : values[day_rho];
-  Matrix terms(design.terms.count(), 1);
-  for (const Index row : rows) {
-    const int step = targets[row].cell.step;
-    const Filled* features = filled.data() + row * fitted.features.count();
-    design.terms.fill(features, terms.data());
-    double daily = field.day[step] + with_long.dot(field.of_long.col(step)) + with_short.dot(field.of_short.col(step));
-    if (spot.site >= 0) daily += field.own(spot.site, step);
-    if (design.terms.has_proxy())
-      daily +=
-          design.terms.proxy_in(terms.data()) * (field.slope[step] + with_long.dot(field.of_local_slope.col(step)));
-    const double scale = spot.scale * design.scaling.at_step(step);
-    const double mean = terms.col(0).dot(field.coefficients) + lasting + scale * daily;
-    const Variances variances = near.at(step, terms);
-    const double noise = squared(scale * values[noise_sd]);
-    const double fading = std::max(variances.daily[0] - noise * variances.borrowed[0], 0.0);
-    const double own = std::min(fading, squared(scale * values[own_sd]) * (1 + variances.borrowed[0]));
-    Mixture& sum = mixtures[row];
-    sum.mean += mean;
-    sum.square += mean * mean + variances.lasting[0] + variances.daily[0] +
-                  gap_variance(design.terms, features, values, field.coefficients, scale);
-    sum.noise += noise;
-    sum.lasting += variances.lasting[0];
-    sum.own += own;
-    sum.own_rho += own * values[own_rho];
-    sum.spatial += fading - own;
-    sum.spatial_rho += (fading - own) * rho;
+/// Targets that are predicted together, as some places through a run of steps.
+struct Group {
+  Locations places;
+  std::vector<std::vector<Index>> targets;  ///< by place, with no step twice
+  Steps steps;
+};
+
+Group group_of(std::span<const Reading> targets, std::vector<Index> rows) {
+  const auto key = [&](Index row) { return std::pair(targets[row].place, targets[row].cell.step); };
+  std::ranges::stable_sort(rows, {}, key);
+  const auto [first, last] = std::ranges::minmax(rows, {}, [&](Index row) { return targets[row].cell.step; });
+  Group group{.steps = {targets[first].cell.step, targets[last].cell.step + 1 - targets[first].cell.step}};
+  for (std::size_t k = 0, first_here = 0, place = 0; k < rows.size(); ++k) {
+    if (k > 0 && targets[rows[k]].place != targets[rows[k - 1]].place) first_here = group.places.size();
+    place = k > 0 && key(rows[k]) == key(rows[k - 1]) ? place + 1 : first_here;
+    if (place == group.places.size()) {
+      group.places.push_back(spatial::location_at(targets[rows[k]].place));
+      group.targets.emplace_back();
+    }
+    group.targets[place].push_back(rows[k]);
   }
+  return group;
 }
 
-Forecast forecast_of(const Fitted& fitted, const Mixture& sum, double z, int step_days) {
-  const auto states = static_cast<double>(fitted.states.size());
-  const double mean = sum.mean / states;
-  const double variance = sum.square / states - mean * mean;
-  const LatentLaw truth = fitted.law(mean, variance);
-  const LatentLaw reading = fitted.law(mean, variance + sum.noise / states);
-  const double total = states * variance + sum.noise;
-  const auto part = [&](double own, double weighted_rho) {
-    return Echo{own / total, own > 0 ? std::pow(weighted_rho / own, 1.0 / step_days) : 0};
+/// One group if the places have most of the steps, as monitors do, and else one for each step.
+std::vector<Group> groups_of(std::span<const Reading> targets, const std::vector<Index>& rows) {
+  Group whole = group_of(targets, rows);
+  if (whole.places.size() * whole.steps.count <= 8 * rows.size()) return {std::move(whole)};
+  std::map<int, std::vector<Index>> by_step;
+  for (const Index row : rows) by_step[targets[row].cell.step].push_back(row);
+  std::vector<Group> groups;
+  groups.reserve(by_step.size());
+  for (auto& [step, own] : by_step) groups.push_back(group_of(targets, std::move(own)));
+  return groups;
+}
+
+void forecast_band(const Fitted& fitted, const Group& group, const Band& band, std::span<const Reading> targets,
+                   std::span<const Filled> filled, std::vector<Forecast>& forecasts) {
+  const Network& network = fitted.design.network;
+  const auto item_of = [&](int place, Index row) {
+    return Index{targets[row].cell.step - group.steps.first} * band.size() + place;
   };
-  return {.mean = reading.mean(),
-          .law = reading,
-          .truth = {truth.mean(), truth.sd(), truth.at(-z), truth.at(z)},
-          .echoes = {{sum.lasting / total, 1}, part(sum.own, sum.own_rho), part(sum.spatial, sum.spatial_rho)}};
+  Course course(fitted.design, Index{band.size()} * group.steps.count);
+  Eigen::ArrayXf spacings(band.size());
+  for (int place = 0; place < band.size(); ++place) {
+    const Location& where = group.places[band.members[place]];
+    spacings[place] =
+        static_cast<float>(0.01 + backend::chord(where.centre, network.sites[network.nearest(where, 1)[0]].centre));
+    for (const Index row : group.targets[band.members[place]])
+      course.set(item_of(place, row), band.spots[place], place, targets[row].cell.step,
+                 filled.data() + row * fitted.features.count());
+  }
+  Mixture mixture(fitted, course, spacings.replicate(group.steps.count, 1));
+  band.for_each_state(course, group.steps,
+                      [&](const Values& values, const StateMoments& moments) { mixture.add(values, moments); });
+  const double z = normal_quantile((1 + fitted.level) / 2);
+  for (int place = 0; place < band.size(); ++place) {
+    for (const Index row : group.targets[band.members[place]])
+      forecasts[row] = mixture.forecast(item_of(place, row), z, targets[row].period.days());
+  }
 }
 
 }  // namespace
 
-std::vector<Solved> solve_states(const Fitted& fitted) {
-  std::vector<Solved> solved(fitted.states.size());
-  Machine machine = fitted.machine;
-  machine.threads = std::max(1, machine.threads / static_cast<int>(solved.size()));
-  run_tasks(static_cast<int>(solved.size()), std::min(fitted.machine.threads, 4), [&](int state) {
-    const Posterior posterior(fitted.design, fitted.priors, fitted.states[state], machine);
-    solved[state] = {posterior.mean(), posterior.covariance()};
-  });
-  return solved;
-}
-
-std::vector<Forecast> forecast_points(const Fitted& fitted, std::span<const Reading> targets) {
+std::vector<Forecast> forecast_points(const Fitted& fitted, std::span<const Reading> targets,
+                                      const std::function<void(double)>& tell) {
   const std::vector<Filled> filled = fitted.features.at(targets);
   const Index count = fitted.features.count();
-  std::map<LonLat, std::vector<Index>> by_place;
+  std::vector<Index> rows;
   for (Index row = 0; row < std::ssize(targets); ++row) {
     if (std::ranges::none_of(std::span(filled).subspan(row * count, count),
                              [](const Filled& one) { return std::isnan(one.value); }))
-      by_place[targets[row].place].push_back(row);
+      rows.push_back(row);
   }
   std::vector<Forecast> forecasts(targets.size());
-  if (by_place.empty()) return forecasts;
-  const std::vector<std::pair<LonLat, std::vector<Index>>> places(by_place.begin(), by_place.end());
-  const std::vector<Solved> solved = solve_states(fitted);
-  const double z = normal_quantile((1 + fitted.level) / 2);
-  std::vector<Mixture> mixtures(targets.size());
-  run_tasks(static_cast<int>(places.size()), fitted.machine.threads, [&](int k) {
-    const auto& [place, rows] = places[k];
-    const Spot spot(fitted.design, spatial::location_at(place), true);
-    for (std::size_t state = 0; state < solved.size(); ++state)
-      add_state(fitted, fitted.states[state], solved[state], spot, targets, filled, rows, mixtures);
-    for (const Index row : rows) forecasts[row] = forecast_of(fitted, mixtures[row], z, targets[row].period.days());
-  });
+  if (rows.empty()) return forecasts;
+  fitted.solved();
+  const std::vector<Group> groups = groups_of(targets, rows);
+  std::vector<std::pair<const Group*, std::vector<int>>> bands;
+  for (const Group& group : groups) {
+    const std::size_t size = std::clamp(30'000 / group.steps.count, 16, 2048);
+    for (std::vector<int>& places : split_places(group.places, size)) bands.emplace_back(&group, std::move(places));
+  }
+  make_and_take(
+      static_cast<int>(bands.size()), fitted.machine.threads,
+      [&](int k, int /*slot*/) {
+        const auto& [group, places] = bands[k];
+        forecast_band(fitted, *group, Band(fitted, group->places, places, true), targets, filled, forecasts);
+      },
+      [&](int k, int /*slot*/) {
+        if (tell) tell((k + 1.0) / static_cast<double>(bands.size()));
+      });
   return forecasts;
 }
 
-// With Q the readings' precision and m their prior mean, z_i given the rest has mean z_i - (Q (z - m))_i / Q_ii and
-// variance 1 / Q_ii. Each Q_ii takes a pass over all the readings.
 std::vector<Forecast> forecast_left_out(const Fitted& fitted, std::span<const Reading> readings) {
   const Design& design = fitted.design;
   const Network& network = design.network;
-  const Posterior posterior(fitted.design, fitted.priors, fitted.states[0], fitted.machine);
-  const Vector weights = posterior.precondition(design.z - spatial::cross_product(design.x, posterior.prior().mean));
-  const double pass =
-      static_cast<double>(network.row_count()) + squared(static_cast<double>(network.site_count())) / 50;
-  const auto count = static_cast<std::size_t>(std::clamp(4e7 / pass, 1.0, static_cast<double>(readings.size())));
-  std::vector<Forecast> forecasts(readings.size());
-  run_tasks(static_cast<int>(count), fitted.machine.threads, [&](int k) {
-    const std::size_t index = k * readings.size() / count;
-    const Reading& reading = readings[index];
-    std::vector<int> rows;
-    network.take_rows(reading.cell.step, network.nearest(spatial::location_at(reading.place), 1), SIZE_MAX, rows);
-    // A second monitor at the site would give the reading away.
-    if (rows.size() != 1) return;
-    const int row = rows[0];
-    const double precision = posterior.precondition(Vector::Unit(weights.size(), row))[row];
-    const LatentLaw law = fitted.law(design.z[row] - weights[row] / precision, 1 / precision);
-    forecasts[index] = {.mean = law.mean(), .law = law};
+  const Values values = mean_of(fitted.states);
+  const Matrix errors = fitted.patches.by_reading(2, fitted.machine.threads, [&](const Design& part) {
+    return left_out_errors(part, fitted.priors, values, daily_factor(part, values, fitted.machine.backend(), 1));
   });
+  std::vector<Forecast> forecasts(readings.size());
+  for (std::size_t index = 0; index < readings.size(); ++index) {
+    std::vector<int> rows;
+    network.take_rows(readings[index].cell.step, network.nearest(spatial::location_at(readings[index].place), 1),
+                      SIZE_MAX, rows);
+    // A second monitor at the site would give the reading away.
+    if (rows.size() != 1) continue;
+    const LatentLaw law = fitted.law(design.z[rows[0]] - errors(rows[0], 0), errors(rows[0], 1));
+    forecasts[index] = {.mean = law.mean(), .law = law};
+  }
   return forecasts;
 }
 

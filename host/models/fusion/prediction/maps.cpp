@@ -1,16 +1,12 @@
 // Maps and joint draws, a run of steps at a time, so that memory does not grow with the length of the run.
 
 #include "core/memory.hpp"
-#include "core/operation.hpp"
 #include "core/parallel.hpp"
-#include "models/fusion/prediction/joint_draw.hpp"
-#include "models/fusion/prediction/site_sums.hpp"
-#include "models/fusion/prediction/variances.hpp"
+#include "models/fusion/prediction/band.hpp"
+#include "models/fusion/prediction/prediction.hpp"
 
 namespace aerofuse::models::fusion {
 namespace {
-
-constexpr Index band_cells = 1024;
 
 /// Even runs, each with at most so many values.
 std::vector<Steps> runs_of(int steps, double values_in_step, double most_values) {
@@ -23,227 +19,198 @@ std::vector<Steps> runs_of(int steps, double values_in_step, double most_values)
 /// A grid's cells, each taken at its centre.
 class Cells {
  public:
-  Cells(const Fitted& fitted, const Geometry& geometry)
-      : places(spatial::cell_locations(geometry, 1)), fitted_(fitted) {
-    spots.reserve(places.size());
-    for (const Location& place : places) {
-      pulse();
-      spots.emplace_back(fitted.design, place, false);
+  Cells(const Fitted& fitted, const Geometry& geometry) : count(std::ssize(geometry.centres)), fitted_(fitted) {
+    const Locations places = spatial::cell_locations(geometry, 1);
+    const std::vector<std::vector<int>> parts = split_into_bands(places);
+    bands_.resize(parts.size());
+    run_tasks(static_cast<int>(parts.size()), fitted.machine.threads,
+              [&](int k) { bands_[k] = std::make_unique<Band>(fitted, places, parts[k], false); });
+  }
+
+  /// On any thread.
+  void for_each_band(const std::function<void(const Band&)>& visit) const {
+    run_tasks(static_cast<int>(bands_.size()), fitted_.machine.threads, [&](int k) { visit(*bands_[k]); });
+  }
+
+  [[nodiscard]] Course course(const Band& band, Steps steps) const {
+    Course made(fitted_.design, Index{band.size()} * steps.count);
+    std::vector<Filled> features(fitted_.features.count());
+    Index item = 0;
+    for (int step = steps.first; step < steps.first + steps.count; ++step) {
+      for (int place = 0; place < band.size(); ++place) {
+        fitted_.features.in_cell(step, band.members[place], features);
+        made.set(item++, band.spots[place], place, step, features.data());
+      }
     }
+    return made;
   }
 
-  [[nodiscard]] Index count() const { return std::ssize(places); }
-
-  /// Calls `visit(first, places)` for each band of cells, on any thread.
-  template <class Visit>
-  void for_each_band(const Visit& visit) const {
-    run_tasks(static_cast<int>((count() + band_cells - 1) / band_cells), fitted_.machine.threads, [&](int band) {
-      visit(band * band_cells,
-            std::span(places).subspan(band * band_cells, std::min(band_cells, count() - band * band_cells)));
-    });
-  }
-
-  /// What the fields of a band have in common on one step.
-  struct Slice {
-    int step;
-    Eigen::MatrixXf terms;  ///< (cell, term)
-    Eigen::ArrayXf scales;
-    std::vector<Filled> features;  ///< (cell, feature)
-  };
-
-  [[nodiscard]] Slice slice(Index first, Index size, int step) const {
-    const Design& design = fitted_.design;
-    const Index features = fitted_.features.count();
-    Slice slice{step, Eigen::MatrixXf(size, design.terms.count()), Eigen::ArrayXf(size),
-                std::vector<Filled>(size * features)};
-    Vector terms(design.terms.count());
-    for (Index k = 0; k < size; ++k) {
-      fitted_.features.in_cell(step, first + k, std::span(slice.features).subspan(k * features, features));
-      design.terms.fill(slice.features.data() + k * features, terms.data());
-      slice.terms.row(k) = terms.cast<float>();
-      slice.scales[k] = static_cast<float>(spots[first + k].scale * design.scaling.at_step(step));
-    }
-    return slice;
-  }
-
-  /// On the standardised scale. `column` is the step's in the layers.
-  [[nodiscard]] Eigen::ArrayXf values(const Slice& slice, const Expansion& field, const Layers& layers,
-                                      Index column) const {
-    const Terms& terms = fitted_.design.terms;
-    Eigen::ArrayXf daily = layers.level.col(column).array() + static_cast<float>(field.day[slice.step]);
-    if (terms.has_proxy())
-      daily += slice.terms.col(terms.lasting()).array() *
-               (layers.slope.col(column).array() + static_cast<float>(field.slope[slice.step]));
-    Eigen::ArrayXf sum = layers.lasting.array() + slice.scales * daily;
-    for (Index term = 0; term < terms.count(); ++term)
-      sum += static_cast<float>(field.coefficients[term]) * slice.terms.col(term).array();
-    return sum;
-  }
-
-  [[nodiscard]] Eigen::ArrayXf gap_variances(const Slice& slice, const Values& values,
-                                             const Vector& coefficients) const {
-    return Eigen::ArrayXf::NullaryExpr(slice.scales.size(), [&](Index k) {
-      return static_cast<float>(gap_variance(fitted_.design.terms, slice.features.data() + k * fitted_.features.count(),
-                                             values, coefficients, slice.scales[k]));
-    });
-  }
-
-  Locations places;
-  std::vector<Spot> spots;
+  Index count;
 
  private:
   const Fitted& fitted_;
+  std::vector<std::unique_ptr<Band>> bands_;
 };
 
-/// Sums over the states, as (cell, step).
-struct Moments {
-  Eigen::ArrayXXf means;
-  Eigen::ArrayXXf squares;
-};
-
-void add_means(const Fitted& fitted, const Cells& cells, const Values& values, const Expansion& field, Steps steps,
-               Moments& sums) {
-  const SiteSums site_sums(fitted, values, {&field}, steps);
-  cells.for_each_band([&](Index first, std::span<const Location> places) {
-    const Layers layers = site_sums.at(places)[0];
-    for (int column = 0; column < steps.count; ++column) {
-      const Cells::Slice slice = cells.slice(first, std::ssize(places), steps.first + column);
-      const Eigen::ArrayXf means = cells.values(slice, field, layers, column);
-      sums.means.col(column).segment(first, means.size()) += means;
-      auto squares = sums.squares.col(column).segment(first, means.size());
-      squares += means.square();
-      if (fitted.features.grids_have_gaps()) squares += cells.gap_variances(slice, values, field.coefficients);
-    }
-  });
+/// Of the terms that are each point's alone.
+Eigen::ArrayXf within_cell(const Values& values, const Eigen::ArrayXf& scales) {
+  return static_cast<float>(squared(values[site_sd])) + static_cast<float>(squared(values[own_sd])) * scales.square();
 }
 
-void add_variances(const Fitted& fitted, const Cells& cells, const std::vector<int>& tile,
-                   const std::vector<Solved>& solved, Steps steps, Moments& sums) {
+/// The mean concentration of the points in a cell, given its value and their variance about it, both standardised.
+/// With b = 1 + power g, that is E b^(1 / power) - shift, and a little more where some points are held at zero.
+Eigen::ArrayXf cell_means(const Design& design, const Eigen::ArrayXf& values, const Eigen::ArrayXf& variances) {
+  const PowerScale& scale = design.scale;
+  const auto power = static_cast<float>(scale.power);
+  const auto sd = static_cast<float>(design.sd);
+  const Eigen::ArrayXf latent = static_cast<float>(design.centre) + sd * values;
+  const Eigen::ArrayXf spread = sd * sd * variances;
+  Eigen::ArrayXf means = (1 + power * latent).max(0);
+  if (power == 0) means = (latent + spread / 2).exp();
+  if (power == 0.5F) means = means.square() + spread / 4;
+  if (power == 0.25F) means = (means.square() + 3 * spread / 16).square() - 6 * (spread / 16).square();
+  means = (means - static_cast<float>(scale.shift)).max(0);
+  const auto zero = static_cast<float>(scale.to_latent(0));
+  if ((latent - zero).abs2().minCoeff() > 9 * spread.maxCoeff() || spread.maxCoeff() == 0) return means;
+  // Within 1% of E max(Z - x, 0), for x > 0.
+  const Eigen::ArrayXf x = ((latent - zero).abs() * (spread + 1e-30F).rsqrt()).min(8);
+  return means + static_cast<float>(0.3989 / scale.slope(0)) * spread.sqrt() * (x * (-1.2533F - 0.31F * x)).exp();
+}
+
+/// By Gauss and Hermite's rule with seven points.
+Eigen::ArrayXf cell_sds(const Design& design, const Eigen::ArrayXf& means, const Eigen::ArrayXf& sds,
+                        const Eigen::ArrayXf& within, const Eigen::ArrayXf& medians) {
+  Eigen::ArrayXf first = Eigen::ArrayXf::Zero(means.size());
+  Eigen::ArrayXf second = first;
+  for (const auto& [z, weight] :
+       {std::pair{1.1544054F, 0.24012318F}, {2.3667594F, 0.030757124F}, {3.7504397F, 0.00054826886F}}) {
+    for (const float node : {-z, z}) {
+      const Eigen::ArrayXf offsets = cell_means(design, means + node * sds, within) - medians;
+      first += weight * offsets;
+      second += weight * offsets.square();
+    }
+  }
+  return (second - first.square()).max(0).sqrt();
+}
+
+/// A band's part of some steps' planes.
+void map_band(const Fitted& fitted, const Band& band, const Course& course, Steps steps, std::vector<Planes>& planes) {
   const Design& design = fitted.design;
-  std::vector<Spot> spots;
-  spots.reserve(tile.size());
-  for (const int cell : tile) spots.push_back(cells.spots[cell]);
-  std::vector<Neighbourhood> by_state;
-  by_state.reserve(solved.size());
-  for (std::size_t state = 0; state < solved.size(); ++state)
-    by_state.emplace_back(design, fitted.states[state], solved[state].covariance, spots);
-  Matrix terms(design.terms.count(), std::ssize(tile));
+  const auto share = static_cast<float>(1.0 / static_cast<double>(fitted.states.size()));
+  Eigen::ArrayXf firsts;
+  Eigen::ArrayXf offsets = Eigen::ArrayXf::Zero(course.scales.size());
+  Eigen::ArrayXf squares = offsets;
+  Eigen::ArrayXf within = offsets;
+  band.for_each_state(course, steps, [&](const Values& values, const StateMoments& moments) {
+    if (firsts.size() == 0) firsts = moments.means;
+    offsets += share * (moments.means - firsts);
+    squares += share * ((moments.means - firsts).square() + moments.total);
+    within += share * within_cell(values, course.scales);
+  });
+  const auto z = static_cast<float>(normal_quantile((1 + fitted.level) / 2));
   std::vector<Filled> features(fitted.features.count());
-  for (int column = 0; column < steps.count; ++column) {
-    for (Index k = 0; k < terms.cols(); ++k) {
-      fitted.features.in_cell(steps.first + column, tile[k], features);
-      design.terms.fill(features.data(), terms.col(k).data());
-    }
-    for (const Neighbourhood& near : by_state) {
-      const Variances variances = near.at(steps.first + column, terms);
-      sums.squares(tile, column) += (variances.lasting + variances.daily).cast<float>();
-    }
+  for (int step = 0; step < steps.count; ++step) {
+    const Index first = Index{step} * band.size();
+    const auto items = Eigen::seqN(first, band.size());
+    const auto put = [&](const char* name, const auto& value_at) {
+      const auto plane = planes[step].find(name);
+      for (int place = 0; place < band.size() && plane != planes[step].end(); ++place)
+        plane->second[band.members[place]] = static_cast<float>(value_at(place));
+    };
+    const Eigen::ArrayXf means = firsts(items) + offsets(items);
+    const Eigen::ArrayXf sds = (squares(items) - offsets(items).square()).max(0).sqrt();
+    const Eigen::ArrayXf own = within(items);
+    const Eigen::ArrayXf medians = cell_means(design, means, own);
+    put("mean", [&](int k) { return fitted.law(means[k], sds[k] * sds[k] + own[k]).mean(); });
+    put("sd", cell_sds(design, means, sds, own, medians));
+    put("lower", cell_means(design, means - z * sds, own));
+    put("upper", cell_means(design, means + z * sds, own));
+    put("median", medians);
+    put("latent_mean", [&](int k) { return design.centre + design.sd * means[k]; });
+    put("latent_sd", [&](int k) { return design.sd * sds[k]; });
+    put(extrapolated_variable, [&](int k) { return course.extrapolated[first + k]; });
+    put(filled_variable, [&](int k) {
+      fitted.features.in_cell(steps.first + step, band.members[k], features);
+      return std::ranges::any_of(features, [](const Filled& one) { return one.variance > 0; });
+    });
   }
 }
 
-Planes planes_of(const Fitted& fitted, const Cells& cells, const Moments& sums, int column, int step) {
-  const double z = normal_quantile((1 + fitted.level) / 2);
-  const auto states = static_cast<double>(fitted.states.size());
-  Planes planes;
-  const auto plane = [&](const char* name) {
-    planes[name].resize(cells.count());
-    return planes[name].data();
-  };
-  const std::array into{plane("mean"),   plane("sd"),          plane("lower"),    plane("upper"),
-                        plane("median"), plane("latent_mean"), plane("latent_sd")};
-  float* filled = fitted.features.grids_have_gaps() ? plane(filled_variable) : nullptr;
-  cells.for_each_band([&](Index first, std::span<const Location> places) {
-    std::vector<Filled> features(fitted.features.count());
-    for (Index cell = first; cell < first + std::ssize(places); ++cell) {
-      const double mean = sums.means(cell, column) / states;
-      const LatentLaw law = fitted.law(mean, sums.squares(cell, column) / states - mean * mean);
-      const std::array values{law.mean(), law.sd(), law.at(-z), law.at(z), law.at(0), law.centre, law.spread};
-      for (std::size_t k = 0; k < values.size(); ++k) into.at(k)[cell] = static_cast<float>(values.at(k));
-      if (filled == nullptr) continue;
-      fitted.features.in_cell(step, cell, features);
-      filled[cell] = std::ranges::any_of(features, [](const Filled& one) { return one.variance > 0; }) ? 1 : 0;
-    }
-  });
-  return planes;
-}
+class CellDraws {
+ public:
+  CellDraws(const Fitted& fitted, const Geometry& geometry, int count, std::uint32_t seed)
+      : fitted_(fitted), cells_(fitted, geometry), count_(count) {
+    constexpr double most_values = 2e8;
+    const Network& network = fitted.design.network;
+    const double in_step = static_cast<double>(cells_.count) * count;
+    require_memory(4 * std::max(in_step, std::min(most_values, in_step * network.steps)) +
+                       16.0 * count * network.steps * static_cast<double>(network.site_count() + 400),
+                   available_memory(), "So many joint draws", "this machine");
+    runs_ = runs_of(network.steps, in_step, most_values);
+    draws_ = joint_draws(fitted, 0, count, count, seed, false);
+  }
 
-/// The draws of one state, into each step's (draw, cell).
-void paint_draws(const Fitted& fitted, const Cells& cells, const Values& values, std::span<const JointDraw> draws,
-                 Index first_draw, Steps steps, std::vector<std::vector<float>>& by_step) {
-  std::vector<const Expansion*> fields;
-  for (const JointDraw& draw : draws) fields.push_back(&draw.correction);
-  const SiteSums site_sums(fitted, values, fields, steps);
-  const Design& design = fitted.design;
-  cells.for_each_band([&](Index first, std::span<const Location> places) {
-    std::vector<Layers> layers = site_sums.at(places);
-    for (std::size_t k = 0; k < draws.size(); ++k)
-      layers[k].add(draws[k].prior.at(0).at(places, steps.first, steps.count));
-    for (int column = 0; column < steps.count; ++column) {
-      const Cells::Slice slice = cells.slice(first, std::ssize(places), steps.first + column);
-      for (Index k = 0; k < std::ssize(draws); ++k) {
-        Eigen::ArrayXf drawn = cells.values(slice, *fields[k], layers[k], column);
-        if (layers[k].unit.size() > 0)
-          drawn +=
-              cells.gap_variances(slice, values, fields[k]->coefficients).sqrt() * layers[k].unit.col(column).array();
-        std::ranges::transform(drawn, &by_step[column][(first_draw + k) * cells.count() + first],
-                               [&](float value) { return static_cast<float>(design.to_data(value)); });
+  std::span<const float> at(int step) {
+    if (step < held_.first || step >= held_.first + held_.count)
+      paint(*std::ranges::find_if(runs_, [&](Steps run) { return step < run.first + run.count; }));
+    return by_step_[step - held_.first];
+  }
+
+ private:
+  void paint(Steps steps) {
+    const Design& design = fitted_.design;
+    held_ = {};
+    by_step_.resize(steps.count);
+    for (std::vector<float>& values : by_step_) values.resize(cells_.count * count_);
+    cells_.for_each_band([&](const Band& band) {
+      std::vector<Course> courses;
+      courses.reserve(steps.count);
+      for (int step = 0; step < steps.count; ++step) courses.push_back(cells_.course(band, {steps.first + step, 1}));
+      const bool with_unit_field = std::ranges::any_of(courses, &Course::has_feature_variances);
+      for (int k = 0; k < count_; ++k) {
+        const JointDraw& draw = draws_[k];
+        const Layers layers = band.layers(draw.fields(steps, design.terms.has_proxy(), with_unit_field));
+        for (int step = 0; step < steps.count; ++step) {
+          const Course& course = courses[step];
+          const Eigen::ArrayXf drawn =
+              cell_means(design, course.drawn(layers, draw), within_cell(*draw.values, course.scales));
+          float* plane = &by_step_[step][k * cells_.count];
+          for (int place = 0; place < band.size(); ++place) plane[band.members[place]] = drawn[place];
+        }
       }
-    }
-  });
-}
+    });
+    held_ = steps;
+  }
+
+  const Fitted& fitted_;
+  Cells cells_;
+  int count_;
+  std::vector<Steps> runs_;
+  std::vector<JointDraw> draws_;
+  Steps held_{};
+  std::vector<std::vector<float>> by_step_;  ///< as (draw, cell)
+};
 
 }  // namespace
 
 void map_cells(const Fitted& fitted, const Geometry& geometry, const TakeStep& take) {
-  const Network& network = fitted.design.network;
   const Cells cells(fitted, geometry);
-  const std::vector<std::vector<int>> tiles = tiles_of(network, cells.places);
-  const std::vector<Solved> solved = solve_states(fitted);
-  for (const Steps steps : runs_of(network.steps, static_cast<double>(cells.count()), 1e7)) {
-    Moments sums{Eigen::ArrayXXf::Zero(cells.count(), steps.count), Eigen::ArrayXXf::Zero(cells.count(), steps.count)};
-    for (std::size_t state = 0; state < solved.size(); ++state)
-      add_means(fitted, cells, fitted.states[state], solved[state].mean, steps, sums);
-    run_tasks(static_cast<int>(tiles.size()), fitted.machine.threads,
-              [&](int tile) { add_variances(fitted, cells, tiles[tile], solved, steps, sums); });
-    for (int column = 0; column < steps.count; ++column)
-      take(steps.first + column, planes_of(fitted, cells, sums, column, steps.first + column));
+  fitted.solved();
+  Planes blank;
+  for (const char* name : {"mean", "sd", "lower", "upper", "median", "latent_mean", "latent_sd"})
+    blank[name].resize(cells.count);
+  if (fitted.features.grids_have_gaps()) blank[filled_variable].resize(cells.count);
+  if (fitted.features.count() > 0) blank[extrapolated_variable].resize(cells.count);
+  std::vector<Planes> planes;
+  for (const Steps steps : runs_of(fitted.design.network.steps, static_cast<double>(cells.count), 5e6)) {
+    planes.resize(steps.count, blank);
+    cells.for_each_band([&](const Band& band) { map_band(fitted, band, cells.course(band, steps), steps, planes); });
+    for (int step = 0; step < steps.count; ++step) take(steps.first + step, planes[step]);
   }
 }
 
-void draw_cells(const Fitted& fitted, const Geometry& geometry, int count, std::uint32_t seed, const TakeStep& take) {
-  constexpr double most_values = 2.6e8;
-  const Network& network = fitted.design.network;
-  const Cells cells(fitted, geometry);
-  const double in_step = static_cast<double>(cells.count()) * count;
-  require_memory(4 * std::max(in_step, std::min(most_values, in_step * network.steps)) +
-                     16.0 * count * network.steps * static_cast<double>(network.site_count() + 400),
-                 available_memory(), "This --save-draws", "this machine");
-  const int states = std::min(count, static_cast<int>(fitted.states.size()));
-  const auto first_of = [&](int state) { return count * state / states; };
-  std::vector<JointDraw> draws(count);
-  for (int state = 0; state < states; ++state) {
-    const Posterior posterior(fitted.design, fitted.priors, fitted.states[state], fitted.machine);
-    run_tasks(first_of(state + 1) - first_of(state), fitted.machine.threads, [&](int k) {
-      const int draw = first_of(state) + k;
-      draws[draw] = draw_one(fitted, posterior, fitted.states[state], Random(seed, draw, Purpose::predict), false);
-    });
-  }
-  std::vector<std::vector<float>> by_step;
-  Planes planes;
-  for (const Steps steps : runs_of(network.steps, in_step, most_values)) {
-    by_step.resize(steps.count);
-    for (std::vector<float>& values : by_step) values.resize(cells.count() * count);
-    for (int state = 0; state < states; ++state) {
-      paint_draws(fitted, cells, fitted.states[state],
-                  std::span(draws).subspan(first_of(state), first_of(state + 1) - first_of(state)), first_of(state),
-                  steps, by_step);
-    }
-    for (int column = 0; column < steps.count; ++column) {
-      planes["concentration"].swap(by_step[column]);
-      take(steps.first + column, planes);
-      planes["concentration"].swap(by_step[column]);
-    }
-  }
+DrawnStep draw_cells(const Fitted& fitted, const Geometry& geometry, int count, std::uint32_t seed) {
+  return [draws = std::make_shared<CellDraws>(fitted, geometry, count, seed)](int step) { return draws->at(step); };
 }
 
 }  // namespace aerofuse::models::fusion

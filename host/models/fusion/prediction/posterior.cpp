@@ -2,136 +2,174 @@
 
 #include "core/error.hpp"
 #include "core/operation.hpp"
+#include "core/parallel.hpp"
+#include "mcmc/linear.hpp"
+#include "models/fusion/likelihood/covariance.hpp"
+#include "models/fusion/prediction/evidence.hpp"
 
 namespace aerofuse::models::fusion {
 namespace {
 
-/// Each row times the covariance sd^2 rho^|lag| of the steps, by a pass each way.
-Matrix through_time(const Matrix& by_step, double sd, double rho) {
-  Matrix result = by_step;
-  for (Index step = 1; step < result.cols(); ++step) result.col(step) += rho * result.col(step - 1);
-  Vector later = Vector::Zero(result.rows());
-  for (Index step = result.cols() - 2; step >= 0; --step) {
-    later = rho * (later + by_step.col(step + 1));
-    result.col(step) += later;
+/// Each solve holds a copy of the factor.
+constexpr int most_solves_at_once = 4;
+
+/// As rows of the last of `size` columns.
+backend::SparseRows in_last_rows(const Matrix& square, Index size) {
+  const Index first = size - square.rows();
+  backend::SparseRows rows{std::vector<int>(first + 1), {}, {square.data(), square.data() + square.size()}};
+  for (Index row = 0; row < square.rows(); ++row) {
+    for (Index col = first; col < size; ++col) rows.columns.push_back(static_cast<int>(col));
+    rows.starts.push_back(static_cast<int>(rows.columns.size()));
   }
-  return sd * sd * result;
+  return rows;
 }
 
-Index step_of(const backend::VecchiaRow& row) { return static_cast<Index>(row.step); }
+/// Kriges any residuals at one state.
+class Kriging {
+ public:
+  Kriging(const Fitted& fitted, const Values& values, int threads) : prior(fitted.design.terms, fitted.priors, values) {
+    const Design& design = fitted.design;
+    const spatial::SparseFactor factor = daily_factor(design, values, fitted.machine.backend(), threads);
+    covariance = fitted.patches.is_whole() ? Evidence(design, fitted.priors, values, factor).covariance()
+                                           : covariance_without_sites(design, prior, factor);
+    const Vector variances = prior.sd.cwiseAbs2();
+    solver_ = fitted.predictor().solver(
+        std::make_shared<backend::KrigingSystem>(backend::KrigingSystem{
+            design.spec, fitted.among_sites, fitted.effects, design.network.steps, design.terms.has_proxy(),
+            covariances_of(values), std::vector(variances.begin(), variances.end()), factor.rows(),
+            in_last_rows(covariance, design.network.site_count() + design.terms.count())}),
+        threads);
+  }
+
+  /// With `coefficients` added to what it finds.
+  backend::Expansion of(const Vector& residuals, const Vector& coefficients) {
+    constexpr int most_steps = 1000;
+    // The error left in a prediction is about the root of this, in its own standard deviations.
+    const double tolerance = 1e-6 * static_cast<double>(residuals.size());
+    double error = solver_->start({residuals.data(), static_cast<std::size_t>(residuals.size())});
+    for (int step = 0; !(error < tolerance); ++step) {
+      pulse();
+      if (step == most_steps || std::isnan(error))
+        fail(
+            "The kriging weights could not be solved for. Raise --conditioning, or keep noise_sd from zero with a "
+            "--prior.");
+      error = solver_->step();
+    }
+    backend::Expansion found = solver_->finish();
+    Vector::Map(found.coefficients.data(), coefficients.size()) += coefficients;
+    return found;
+  }
+
+  CoefficientPrior prior;
+  Matrix covariance;  ///< of the coefficients, after the site effects if the network is one patch
+
+ private:
+  std::unique_ptr<backend::Solver> solver_;
+};
+
+JointDraw draw_one(const Fitted& fitted, Kriging& kriging, const Values& values, Random random, bool for_points) {
+  const Design& design = fitted.design;
+  const Network& network = design.network;
+  const Steps all{0, network.steps};
+  JointDraw draw{
+      &values, std::make_unique<PriorDraw>(values, network.sites[0], network.steps, design.terms.count() > 1, random)};
+  const Layers layers(fitted.predictor(), *fitted.among_sites,
+                      fields_of(nullptr, draw.prior.get(), all, design.terms.has_proxy(), false));
+  const Eigen::MatrixXf own =
+      autoregressions(network.site_count(), network.steps, values[own_sd], values[own_rho], random);
+  const Vector white = values[site_sd] * mcmc::standard_normals(network.site_count(), random);
+  const Vector coefficients =
+      kriging.prior.mean + kriging.prior.sd.cwiseProduct(mcmc::standard_normals(design.x.rows(), random));
+  Vector missed = design.z - spatial::cross_product(design.x, coefficients);
+  for (Index index = 0; index < missed.size(); ++index) {
+    const backend::VecchiaRow& row = design.row(index);
+    const auto step = static_cast<int>(row.step);
+    const double daily =
+        layers.daily(row.site, step, row.proxy) + own(row.site, step) + values[noise_sd] * random.normal();
+    missed[index] -= layers.lasting(row.site) + white[row.site] + daily / row.inverse_scale;
+  }
+  draw.correction = kriging.of(missed, coefficients);
+  backend::SiteField& alone = draw.correction.own;
+  if (!for_points) {
+    alone = {};
+    return draw;
+  }
+  auto by_site = Eigen::MatrixXf::Map(alone.weights.data(), alone.columns, network.site_count());
+  by_site.row(0) += white.cast<float>();
+  by_site.middleRows(1, network.steps) += own.transpose();
+  return draw;
+}
 
 }  // namespace
 
-/// As Expansion.
-struct Posterior::Sums {
-  Vector coefficients, day, slope, of_site;
-  Matrix of_long, of_local_slope, of_short, own;
-};
-
-Posterior::Posterior(const Design& design, const Priors& priors, const Values& values, const runtime::Machine& machine)
-    : design_(design),
-      values_(values),
-      prior_(design.terms, priors, values),
-      factor_(daily_factor(design, values, machine)),
-      covariance_(Evidence(design, priors, values, factor_).covariance()),
-      long_correlations_((design_.network.distances.cast<double>() / -values_[long_range]).max(-100).exp()),
-      short_correlations_((design_.network.distances.cast<double>() / -values_[short_range]).max(-100).exp()) {}
-
-Posterior::Sums Posterior::sums_of(const Vector& weights) const {
-  const Network& network = design_.network;
-  const bool proxy = design_.terms.has_proxy();
-  Vector of_site = Vector::Zero(network.site_count());
-  Matrix level = Matrix::Zero(network.site_count(), network.steps);
-  Matrix slope = Matrix::Zero(proxy ? network.site_count() : 0, network.steps);
-  for (Index index = 0; index < weights.size(); ++index) {
-    const backend::VecchiaRow& row = design_.row(index);
-    of_site[row.site] += weights[index];
-    level(row.site, step_of(row)) += weights[index] / row.inverse_scale;
-    if (proxy) slope(row.site, step_of(row)) += weights[index] / row.inverse_scale * row.proxy;
+Fitted::Fitted(const Design& own, const Priors& own_priors, const Features& own_features,
+               std::vector<Values> own_states, runtime::Machine own_machine, double own_level,
+               std::vector<Values> for_draws)
+    : design(own),
+      priors(own_priors),
+      features(own_features),
+      states(std::move(own_states)),
+      drawn_states(for_draws.empty() ? states : std::move(for_draws)),
+      machine(std::move(own_machine)),
+      level(own_level),
+      patches(own, machine.threads),
+      terms_of_rows(own.x.cast<float>()) {
+  machine.backend();
+  for (const Location& site : own.network.sites) sites.push_back(site.centre);
+  among_sites = std::make_shared<backend::SumPlan>(backend::plan_sums(sites));
+  backend::SparseRows rows;
+  for (Index row = 0; row < own.x.cols(); ++row) {
+    rows.columns.push_back(own.row(row).site);
+    rows.values.push_back(1);
+    for (Index term = 0; term < own.x.rows(); ++term) {
+      rows.columns.push_back(static_cast<int>(std::ssize(sites) + term));
+      rows.values.push_back(own.x(term, row));
+    }
+    rows.starts.push_back(static_cast<int>(rows.columns.size()));
   }
-  const Values& at = values_;
-  return {prior_.sd.cwiseAbs2().cwiseProduct(spatial::product(design_.x, weights).col(0)),
-          through_time(level.colwise().sum(), at[day_sd], at[day_rho]).transpose(),
-          through_time(slope.colwise().sum(), at[slope_sd], at[day_rho]).transpose(),
-          of_site,
-          through_time(level, at[long_sd], at[long_rho]),
-          through_time(slope, at[local_slope_sd], at[long_rho]),
-          through_time(level, at[short_sd], at[short_rho]),
-          through_time(level, at[own_sd], at[own_rho])};
+  effects = std::make_shared<backend::SparseRows>(std::move(rows));
 }
 
-Vector Posterior::covariance_times(const Vector& weights) const {
-  const Sums sums = sums_of(weights);
-  const bool proxy = design_.terms.has_proxy();
-  const Matrix level = spatial::product(long_correlations_, sums.of_long) +
-                       spatial::product(short_correlations_, sums.of_short) + sums.own;
-  const Matrix slope = proxy ? spatial::product(long_correlations_, sums.of_local_slope) : Matrix();
-  const Vector of_site = squared(values_[site_long_sd]) * spatial::product(long_correlations_, sums.of_site) +
-                         squared(values_[site_short_sd]) * spatial::product(short_correlations_, sums.of_site) +
-                         squared(values_[site_sd]) * sums.of_site;
-  Vector result = spatial::cross_product(design_.x, sums.coefficients);
-  for (Index index = 0; index < result.size(); ++index) {
-    const backend::VecchiaRow& row = design_.row(index);
-    const Index step = step_of(row);
-    double daily =
-        sums.day[step] + level(row.site, step) + squared(values_[noise_sd]) * weights[index] / row.inverse_scale;
-    if (proxy) daily += row.proxy * (sums.slope[step] + slope(row.site, step));
-    result[index] += of_site[row.site] + daily / row.inverse_scale;
-  }
-  return result;
+const std::vector<Solved>& Fitted::solved() const {
+  if (!solved_.empty()) return solved_;
+  std::vector<Solved> all(states.size());
+  const int threads = std::max(1, machine.threads / static_cast<int>(all.size()));
+  run_tasks(static_cast<int>(all.size()), std::min(machine.threads, most_solves_at_once), [&](int state) {
+    const Values& values = states[state];
+    Kriging kriging(*this, values, threads);
+    all[state].mean = kriging.of(design.z - spatial::cross_product(design.x, kriging.prior.mean), kriging.prior.mean);
+    all[state].covariances.resize(patches.count());
+    run_tasks(patches.count(), threads, [&](int patch) {
+      const Design& part = patches.design(patch);
+      const auto of_part = [&] {
+        return Evidence(part, priors, values, daily_factor(part, values, machine.backend(), 1)).covariance();
+      };
+      all[state].covariances[patch] = (patches.is_whole() ? kriging.covariance : of_part()).cast<float>();
+    });
+  });
+  return solved_ = std::move(all);
 }
 
-Vector Posterior::precondition(const Vector& residuals) const {
-  const Index terms = design_.x.rows();
-  const Vector weighted = factor_.precision_times(residuals);
-  Vector sums = Vector::Zero(covariance_.rows());
-  for (Index row = 0; row < weighted.size(); ++row) sums[design_.row(row).site] += weighted[row];
-  sums.tail(terms) = spatial::product(design_.x, weighted);
-  const Vector effects = spatial::product(covariance_, sums);
-  Vector left = residuals - spatial::cross_product(design_.x, effects.tail(terms));
-  for (Index row = 0; row < left.size(); ++row) left[row] -= effects[design_.row(row).site];
-  return factor_.precision_times(left);
-}
-
-Expansion Posterior::kriged(const Vector& residuals) const {
-  constexpr int most_steps = 1000;
-  // The error left in a prediction is about the root of this, in its own standard deviations.
-  const double tolerance = 1e-6 * static_cast<double>(residuals.size());
-  Vector weights = Vector::Zero(residuals.size());
-  Vector left = residuals;
-  Vector direction = weights;
-  double before = 1;
-  for (int step = 0;; ++step) {
-    pulse();
-    const Vector turned = precondition(left);
-    const double error = left.dot(turned);
-    if (error < tolerance) break;
-    if (step == most_steps || std::isnan(error))
-      fail(
-          "The kriging weights could not be solved for. Raise --conditioning, or keep noise_sd from zero with a "
-          "--prior.");
-    direction = turned + error / std::exchange(before, error) * direction;
-    const Vector image = covariance_times(direction);
-    const double length = error / direction.dot(image);
-    weights += length * direction;
-    left -= length * image;
-  }
-  // A last plain step settles the directions with the widest priors, which magnify what is left.
-  const Sums sums = sums_of(weights + precondition(left));
-  return {sums.coefficients,
-          sums.day,
-          sums.slope,
-          sums.of_site.cast<float>(),
-          sums.of_long.cast<float>(),
-          sums.of_local_slope.cast<float>(),
-          sums.of_short.cast<float>(),
-          sums.own.cast<float>()};
-}
-
-Expansion Posterior::mean() const {
-  Expansion expansion = kriged(design_.z - spatial::cross_product(design_.x, prior_.mean));
-  expansion.coefficients += prior_.mean;
-  return expansion;
+std::vector<JointDraw> joint_draws(const Fitted& fitted, int first, int end, int count, std::uint32_t seed,
+                                   bool for_points) {
+  // A state's factor costs as much as a solve, so many draws share a few dozen states.
+  const long states = std::min<long>({count, std::ssize(fitted.drawn_states), 32});
+  const auto state_of = [&](long draw) {
+    return (2 * (draw * states / count) + 1) * std::ssize(fitted.drawn_states) / (2 * states);
+  };
+  const int threads = std::min(fitted.machine.threads, most_solves_at_once);
+  std::vector<JointDraw> draws(end - first);
+  run_tasks(threads, threads, [&](int share) {
+    std::optional<Kriging> kriging;
+    const int own_first = first + (end - first) * share / threads;
+    for (int draw = own_first; draw < first + (end - first) * (share + 1) / threads; ++draw) {
+      const Values& values = fitted.drawn_states[state_of(draw)];
+      if (!kriging || state_of(draw) != state_of(draw - 1))
+        kriging.emplace(fitted, values, fitted.machine.threads / threads);
+      draws[draw - first] = draw_one(fitted, *kriging, values, Random(seed, draw, Purpose::predict), for_points);
+    }
+  });
+  return draws;
 }
 
 }  // namespace aerofuse::models::fusion

@@ -1,52 +1,68 @@
 #pragma once
 
-// The field given the readings and one state of the parameters. The mean is exact: conjugate gradients solve the whole
-// system, with Vecchia's factor only to speed them, so no choice of neighbours can leave a seam in a map.
+// The field given the readings. Its mean is exact: conjugate gradients solve the whole system, with Vecchia's factor
+// only to speed them, so no choice of neighbours can leave a seam in a map.
 
-#include "models/fusion/prediction/evidence.hpp"
+#include "core/latent_law.hpp"
+#include "models/fusion/likelihood/likelihood.hpp"
+#include "models/fusion/prediction/patches.hpp"
+#include "models/fusion/prediction/prior_draw.hpp"
 
 namespace aerofuse::models::fusion {
 
-/// A field as a sum over the sites: each term is its correlations with them, times these weights.
-struct Expansion {
-  Vector coefficients;
-  Vector day;  ///< day(t) itself, and likewise slope(t)
-  Vector slope;
-  Eigen::VectorXf of_site;  ///< for site(s), before its variances
-  // As (site, step).
-  Eigen::MatrixXf of_long;
-  Eigen::MatrixXf of_local_slope;  ///< empty without a proxy
-  Eigen::MatrixXf of_short;
-  Eigen::MatrixXf own;
+/// What predictions need of one state.
+struct Solved {
+  backend::Expansion mean;
+  std::vector<Eigen::MatrixXf> covariances;  ///< by patch: of its site effects, and then the coefficients
 };
 
-class Posterior {
+/// A design, and the states of its parameters that predictions mix. The arguments must outlive it.
+class Fitted {
  public:
-  /// The design must outlive this.
-  Posterior(const Design& design, const Priors& priors, const Values& values, const runtime::Machine& machine);
+  /// Joint draws are spread over `for_draws`, if there are any.
+  Fitted(const Design& own, const Priors& own_priors, const Features& own_features, std::vector<Values> own_states,
+         runtime::Machine own_machine, double own_level, std::vector<Values> for_draws = {});
 
-  /// The posterior mean.
-  [[nodiscard]] Expansion mean() const;
-  /// What kriging these residuals at the readings adds to a field.
-  [[nodiscard]] Expansion kriged(const Vector& residuals) const;
-  /// Vecchia's precision, with the site effects and the coefficients brought in by Woodbury's identity.
-  [[nodiscard]] Vector precondition(const Vector& residuals) const;
-  /// Of the site effects, and then the coefficients.
-  [[nodiscard]] const Matrix& covariance() const { return covariance_; }
-  [[nodiscard]] const CoefficientPrior& prior() const { return prior_; }
+  /// By state. They are worked out at the first call, which must be on one thread.
+  const std::vector<Solved>& solved() const;  // NOLINT(modernize-use-nodiscard)
+  [[nodiscard]] const backend::Predictor& predictor() const { return machine.backend().predictor(); }
+  /// From a mean and a variance on the standardised scale.
+  [[nodiscard]] LatentLaw law(double mean, double variance) const {
+    return {Transform::power, design.centre + design.sd * mean, design.sd * std::sqrt(std::max(variance, 0.0)), 0,
+            design.scale};
+  }
+
+  const Design& design;
+  const Priors& priors;
+  const Features& features;
+  std::vector<Values> states;
+  std::vector<Values> drawn_states;
+  runtime::Machine machine;
+  double level;
+  Patches patches;
+  std::vector<backend::Vector3> sites;
+  Eigen::MatrixXf terms_of_rows;  ///< (term, row)
+  std::shared_ptr<const backend::SumPlan> among_sites;
+  std::shared_ptr<const backend::SparseRows> effects;
 
  private:
-  struct Sums;
-  [[nodiscard]] Sums sums_of(const Vector& weights) const;
-  [[nodiscard]] Vector covariance_times(const Vector& weights) const;
-
-  const Design& design_;
-  Values values_;
-  CoefficientPrior prior_;
-  spatial::SparseFactor factor_;
-  Matrix covariance_;
-  Matrix long_correlations_;
-  Matrix short_correlations_;
+  mutable std::vector<Solved> solved_;
 };
+
+/// By Matheron's rule: a draw from the prior, plus the kriging of what it misses at the readings.
+struct JointDraw {
+  const Values* values = nullptr;
+  std::unique_ptr<PriorDraw> prior;
+  /// With the prior's coefficients added in, and for points its terms that are each site's alone.
+  backend::Expansion correction;
+
+  [[nodiscard]] StepFields fields(Steps steps, bool has_slopes, bool with_unit_field) const {
+    return fields_of(&correction, prior.get(), steps, has_slopes, with_unit_field);
+  }
+};
+
+/// Those from `first` to `end`, among `count` that are spread over the states.
+std::vector<JointDraw> joint_draws(const Fitted& fitted, int first, int end, int count, std::uint32_t seed,
+                                   bool for_points);
 
 }  // namespace aerofuse::models::fusion

@@ -1,7 +1,5 @@
 #include "models/fusion/prediction/prior_draw.hpp"
 
-#include <numbers>
-
 #include "spatial/correlations.hpp"
 
 namespace aerofuse::models::fusion {
@@ -9,6 +7,41 @@ namespace {
 
 constexpr Index wave_count = 192;
 constexpr Index amplitudes = 2 * wave_count;
+
+backend::Waves waves_for(const Location& origin, double range, Random& random) {
+  return spatial::make_waves(origin, std::array{static_cast<float>(range)}, std::array{1.0F}, HUGE_VAL, wave_count,
+                             random);
+}
+
+/// Each layer is (wave, step), or empty for zeros.
+backend::WaveField wave_field(const backend::Waves& waves, const Eigen::MatrixXf& lasting,
+                              const std::vector<const Eigen::MatrixXf*>& layers, Steps steps) {
+  const int columns = backend::padded_columns(1 + steps.count * static_cast<int>(layers.size()));
+  backend::WaveField field{waves.origin, waves.frequencies, columns, std::vector<float>(amplitudes * columns)};
+  auto weights = Eigen::MatrixXf::Map(field.weights.data(), columns, amplitudes);
+  weights.row(0) = lasting.transpose();
+  for (Index layer = 0; layer < std::ssize(layers); ++layer) {
+    if (layers[layer]->size() > 0)
+      weights.middleRows(1 + layer * steps.count, steps.count) =
+          layers[layer]->middleCols(steps.first, steps.count).transpose();
+  }
+  for (Index wave = 0; wave < amplitudes; ++wave) weights.col(wave) *= waves.weights[wave / 2];
+  return field;
+}
+
+/// From rows that have `all_steps` for each layer.
+std::vector<float> cut_to_steps(const std::vector<float>& rows, int columns, int all_steps, int layers, Steps steps,
+                                int new_columns) {
+  const Index count = std::ssize(rows) / columns;
+  std::vector<float> cut(count * new_columns);
+  for (Index row = 0; row < count; ++row) {
+    cut[row * new_columns] = rows[row * columns];
+    for (Index layer = 0; layer < layers; ++layer)
+      std::copy_n(&rows[row * columns + 1 + layer * all_steps + steps.first], steps.count,
+                  &cut[row * new_columns + 1 + layer * steps.count]);
+  }
+  return cut;
+}
 
 }  // namespace
 
@@ -24,51 +57,44 @@ Eigen::MatrixXf autoregressions(Index count, Index steps, double sd, double rho,
   return series;
 }
 
-PriorDraw::Waves::Waves(const Location& origin, double range, Random& random)
-    : waves(spatial::make_waves(origin, std::array{static_cast<float>(range)}, std::array{1.0F}, HUGE_VAL, wave_count,
-                                random)) {}
-
-Eigen::MatrixXf PriorDraw::Waves::at(std::span<const Location> places) const {
-  Eigen::ArrayX3f offsets(std::ssize(places), 3);
-  for (Index k = 0; k < offsets.rows(); ++k) {
-    const backend::Vector3 offset = places[k].centre - waves.origin;
-    offsets.row(k) << offset.x, offset.y, offset.z;
-  }
-  Eigen::MatrixXf values(offsets.rows(), amplitudes);
-  Eigen::ArrayXf angles(offsets.rows());
-  for (Index wave = 0; wave < wave_count; ++wave) {
-    const backend::Vector3 frequency = waves.frequencies[wave];
-    angles = frequency.x * offsets.col(0) + frequency.y * offsets.col(1) + frequency.z * offsets.col(2);
-    angles = (angles - angles.rint()) * (2 * std::numbers::pi_v<float>);
-    values.col(2 * wave) = waves.weights[wave] * angles.cos();
-    values.col(2 * wave + 1) = waves.weights[wave] * angles.sin();
-  }
-  return values;
-}
-
 PriorDraw::PriorDraw(const Values& values, const Location& origin, int steps, bool with_unit_field, Random& random)
-    : day(autoregressions(1, steps, values[day_sd], values[day_rho], random).transpose().cast<double>()),
-      slope(autoregressions(1, steps, values[slope_sd], values[day_rho], random).transpose().cast<double>()),
-      long_waves_(origin, values[long_range], random),
-      short_waves_(origin, values[short_range], random),
-      site_long_(autoregressions(amplitudes, 1, values[site_long_sd], 0, random)),
-      site_short_(autoregressions(amplitudes, 1, values[site_short_sd], 0, random)),
-      long_(autoregressions(amplitudes, steps, values[long_sd], values[long_rho], random)),
-      short_(autoregressions(amplitudes, steps, values[short_sd], values[short_rho], random)),
-      local_slope_(autoregressions(values[local_slope_sd] > 0 ? amplitudes : 0, steps, values[local_slope_sd],
-                                   values[long_rho], random)),
-      unit_(autoregressions(with_unit_field ? amplitudes : 0, steps, 1, values[long_rho], random)) {}
+    : day(autoregressions(1, steps, values[day_sd], values[day_rho], random)),
+      slope(autoregressions(1, steps, values[slope_sd], values[day_rho], random)),
+      long_waves(waves_for(origin, values[long_range], random)),
+      short_waves(waves_for(origin, values[short_range], random)),
+      site_long(autoregressions(amplitudes, 1, values[site_long_sd], 0, random)),
+      site_short(autoregressions(amplitudes, 1, values[site_short_sd], 0, random)),
+      of_long(autoregressions(amplitudes, steps, values[long_sd], values[long_rho], random)),
+      of_short(autoregressions(amplitudes, steps, values[short_sd], values[short_rho], random)),
+      local_slope(autoregressions(values[local_slope_sd] > 0 ? amplitudes : 0, steps, values[local_slope_sd],
+                                  values[long_rho], random)),
+      unit(autoregressions(with_unit_field ? amplitudes : 0, steps, 1, values[long_rho], random)) {}
 
-Layers PriorDraw::at(std::span<const Location> places, int first_step, int steps) const {
-  const Eigen::MatrixXf long_waves = long_waves_.at(places);
-  const Eigen::MatrixXf short_waves = short_waves_.at(places);
-  const auto field = [&](const Eigen::MatrixXf& waves, const Eigen::MatrixXf& by_step) {
-    return by_step.size() == 0 ? Eigen::MatrixXf()
-                               : spatial::float_product(waves, by_step.middleCols(first_step, steps));
-  };
-  return {spatial::float_product(long_waves, site_long_) + spatial::float_product(short_waves, site_short_),
-          field(long_waves, long_) + field(short_waves, short_), field(long_waves, local_slope_),
-          field(long_waves, unit_)};
+StepFields fields_of(const backend::Expansion* kriged, const PriorDraw* prior, Steps steps, bool has_slopes,
+                     bool with_unit_field) {
+  const int layers = has_slopes ? 2 : 1;
+  const int columns = backend::padded_columns(1 + steps.count * (layers + (with_unit_field ? 1 : 0)));
+  StepFields made{steps, has_slopes, {columns}, std::vector<float>(columns)};
+  if (kriged != nullptr) {
+    made.coefficients = kriged->coefficients;
+    made.day = cut_to_steps(kriged->day, kriged->wide.columns, kriged->steps, layers, steps, columns);
+    for (const auto& [field, count] : {std::pair{&kriged->wide, layers}, {&kriged->narrow, 1}}) {
+      const int own = backend::padded_columns(1 + steps.count * count);
+      made.fields.of_sites.push_back(
+          {field->per_km, own, cut_to_steps(field->weights, field->columns, kriged->steps, count, steps, own)});
+    }
+  }
+  if (prior == nullptr) return made;
+  std::vector of_long{&prior->of_long};
+  if (has_slopes) of_long.push_back(&prior->local_slope);
+  if (with_unit_field) of_long.push_back(&prior->unit);
+  made.fields.of_waves = {wave_field(prior->long_waves, prior->site_long, of_long, steps),
+                          wave_field(prior->short_waves, prior->site_short, {&prior->of_short}, steps)};
+  for (int step = 0; step < steps.count; ++step) {
+    made.day[1 + step] += prior->day(0, steps.first + step);
+    if (has_slopes) made.day[1 + steps.count + step] += prior->slope(0, steps.first + step);
+  }
+  return made;
 }
 
 }  // namespace aerofuse::models::fusion

@@ -1,59 +1,80 @@
 #pragma once
 
-// A draw of the spatial terms from their prior, as sums of random waves whose amplitudes are AR(1) in time. Each draw
-// has waves of its own, so over the draws the covariance is the model's exactly.
+// The spatial terms as the back end sums them: over the sites for a kriged field, and over waves for a draw from the
+// prior. Each draw has waves of its own, whose amplitudes are AR(1) in time, so over the draws the covariance is the
+// model's exactly.
 
+#include "backend/predictor.hpp"
 #include "core/random.hpp"
 #include "models/fusion/likelihood/parameters.hpp"
 
 namespace aerofuse::models::fusion {
 
-/// The spatial terms at some places, as (place, step).
-struct Layers {
-  Eigen::VectorXf lasting;  ///< site(s), without the white term
-  Eigen::MatrixXf level;    ///< long and short
-  Eigen::MatrixXf slope;    ///< empty without a local slope
-  Eigen::MatrixXf unit;     ///< a further field like `long`, of variance 1; empty unless asked for
-
-  /// Adds a draw from the prior to its correction.
-  void add(Layers prior) {
-    lasting += prior.lasting;
-    level += prior.level;
-    if (prior.slope.size() > 0) slope += prior.slope;
-    unit = std::move(prior.unit);
-  }
+struct Steps {
+  int first;
+  int count;
 };
 
 /// Stationary AR(1) series, one in each row.
 Eigen::MatrixXf autoregressions(Index count, Index steps, double sd, double rho, Random& random);
 
-class PriorDraw {
- public:
+struct PriorDraw {
   PriorDraw(const Values& values, const Location& origin, int steps, bool with_unit_field, Random& random);
 
-  [[nodiscard]] Layers at(std::span<const Location> places, int first_step, int steps) const;
+  Eigen::MatrixXf day;
+  Eigen::MatrixXf slope;
+  backend::Waves long_waves;
+  backend::Waves short_waves;
+  // The amplitudes, as (wave, step).
+  Eigen::MatrixXf site_long;
+  Eigen::MatrixXf site_short;
+  Eigen::MatrixXf of_long;
+  Eigen::MatrixXf of_short;
+  Eigen::MatrixXf local_slope;
+  Eigen::MatrixXf unit;  ///< of a further field like `long`, with a variance of 1
+};
 
-  Vector day;
-  Vector slope;
+/// A field through a run of steps. Its columns are site(s), the levels, any slopes, and any unit field.
+struct StepFields {
+  Steps steps;
+  bool has_slopes;
+  backend::Fields fields;
+  std::vector<float> day;  ///< what every place adds to them
+  std::vector<double> coefficients;
+};
+
+/// The sum of those that are not null.
+StepFields fields_of(const backend::Expansion* kriged, const PriorDraw* prior, Steps steps, bool has_slopes,
+                     bool with_unit_field);
+
+/// A field at some places, without the terms that are one site's alone.
+class Layers {
+ public:
+  Layers(const backend::Predictor& predictor, const backend::SumPlan& plan, const StepFields& of)
+      : steps_(of.steps),
+        has_slopes_(of.has_slopes),
+        columns_(of.fields.columns),
+        day_(of.day),
+        sums_(predictor.sums(plan, of.fields)) {}
+
+  [[nodiscard]] float lasting(std::size_t place) const { return sums_[place * columns_]; }
+  /// The part in brackets.
+  [[nodiscard]] float daily(std::size_t place, int step, float proxy) const {
+    return at(place, step, 0) + (has_slopes_ ? proxy * at(place, step, 1) : 0);
+  }
+  [[nodiscard]] float unit(std::size_t place, int step) const { return at(place, step, has_slopes_ ? 2 : 1); }
 
  private:
-  struct Waves {
-    Waves(const Location& origin, double range, Random& random);
-    /// Weighted cosines and sines, as (place, wave).
-    [[nodiscard]] Eigen::MatrixXf at(std::span<const Location> places) const;
+  [[nodiscard]] float at(std::size_t place, int step, int layer) const {
+    const int column = 1 + layer * steps_.count + step - steps_.first;
+    return sums_[place * columns_ + column] + day_[column];
+  }
 
-    backend::Waves waves;
-  };
-
-  Waves long_waves_;
-  Waves short_waves_;
-  // The amplitudes, as (wave, step).
-  Eigen::MatrixXf site_long_;
-  Eigen::MatrixXf site_short_;
-  Eigen::MatrixXf long_;
-  Eigen::MatrixXf short_;
-  Eigen::MatrixXf local_slope_;
-  Eigen::MatrixXf unit_;
+  Steps steps_;
+  bool has_slopes_;
+  std::size_t columns_;
+  std::vector<float> day_;
+  std::vector<float> sums_;
 };
 
 }  // namespace aerofuse::models::fusion

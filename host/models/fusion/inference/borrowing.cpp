@@ -1,0 +1,83 @@
+#include "models/fusion/inference/borrowing.hpp"
+
+#include "core/error.hpp"
+#include "core/text.hpp"
+#include "data/units.hpp"
+#include "models/fusion/inference/pilot.hpp"
+#include "models/fusion/prediction/evidence.hpp"
+
+namespace aerofuse::models::fusion {
+namespace {
+
+std::vector<std::string> covariates_of(const Features& features) {
+  std::vector<std::string> names;
+  for (Index k = features.has_proxy() ? 1 : 0; k < features.count(); ++k) names.push_back(features.name(k));
+  return names;
+}
+
+bool differ(const std::string& units, const std::string& other) {
+  return !units.empty() && !other.empty() && units != other && unit_factor(units, other, {}) != 1;
+}
+
+/// The share of the sites that are further from all the lender's than a quarter of its width.
+double share_elsewhere(const Network& lender, const Network& network) {
+  const auto count = std::ranges::count_if(network.sites, [&](const Location& site) {
+    return backend::chord(site.centre, lender.sites[lender.nearest(site, 1)[0]].centre) > lender.width / 4;
+  });
+  return static_cast<double>(count) / static_cast<double>(network.site_count());
+}
+
+}  // namespace
+
+void check_loan(const Party& lender, const Structure& lent, const Party& borrower) {
+  const Problem& theirs = lender.problem;
+  const Problem& own = borrower.problem;
+  if (differ(own.readings.units, theirs.readings.units))
+    refuse("The run of --parameters-from is in {0}, and these readings are in {1}. Give --monitor-units {0}.",
+           theirs.readings.units, own.readings.units);
+  if (lender.features.has_proxy() && !borrower.features.has_proxy())
+    refuse("The run of --parameters-from has the proxy {}. Give it here too, or fit that run with --no-proxy.",
+           quoted_text(lender.features.name(0)));
+  if (!lender.features.has_proxy() && borrower.features.has_proxy())
+    refuse("The run of --parameters-from has no proxy. Give --no-proxy here.");
+  if (lender.features.has_proxy() && differ(own.grid.units, theirs.grid.units))
+    refuse("The grid of --parameters-from is in {}, and this one is in {}. Give the same variable, or fit afresh.",
+           theirs.grid.units, own.grid.units);
+  if (const auto names = covariates_of(lender.features); names != covariates_of(borrower.features))
+    refuse("The run of --parameters-from has {}. Give the same --covariates here, in that order.",
+           names.empty() ? "no covariates" : "the covariates " + list_of(names));
+  const auto longest = [](const Problem& of) { return std::ranges::max(of.timeline, {}, &DateRange::days).days(); };
+  if (std::abs(std::log(1.0 * longest(own) / longest(theirs))) > 0.15)
+    refuse("The run of --parameters-from has steps of {}, and this one of {}. Give the same --period.",
+           count_of(longest(theirs), "day"), count_of(longest(own), "day"));
+  if ((!lent.several_steps && own.timeline.size() > 1) || (!lent.several_sites && borrower.network.site_count() > 1))
+    refuse(
+        "The run of --parameters-from has one {0}, so it knows nothing of how they differ. Borrow from one with more "
+        "{0}s.",
+        lent.several_steps ? "site" : "date");
+}
+
+Loan borrow(const Design& lender, const Priors& priors, const Values& values, const Party& borrower,
+            const runtime::Machine& machine) {
+  Loan loan{lender.lent_scaling()};
+  const Design design(borrower.network, borrower.features, loan.scaling);
+  const Eigen::ArrayXd squares = innovations(design, priors, values, machine).array().square();
+  loan.scaling.of_step = step_scales(borrower.network, squares);
+  const auto warn = [&](const std::string& why) {
+    loan.warnings.push_back(
+        fmt::format("The borrowed parameters may not suit these readings: {}. Fit them afresh, without "
+                    "--parameters-from.",
+                    why));
+  };
+  if (std::abs(std::log(squares.mean())) > 0.8 + 3 * std::sqrt(2.0 / static_cast<double>(squares.size())))
+    warn(fmt::format("each is predicted from the others with {:.2g} times the error that they expect",
+                     std::sqrt(squares.mean())));
+  if (design.z.mean() < lender.z.minCoeff() || design.z.mean() > lender.z.maxCoeff() || std::abs(design.z.mean()) > 2.5)
+    warn(fmt::format("a usual one is {:.3g}, and in that run {:.3g}", design.to_data(design.z.mean()),
+                     design.to_data(0)));
+  if (const double share = share_elsewhere(lender.network, borrower.network); share > 0.25)
+    warn(fmt::format("{:.0f}% of the sites are far from all of that run's", 100 * share));
+  return loan;
+}
+
+}  // namespace aerofuse::models::fusion

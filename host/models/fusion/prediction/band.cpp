@@ -1,0 +1,202 @@
+#include "models/fusion/prediction/band.hpp"
+
+#include "core/operation.hpp"
+#include "models/fusion/likelihood/covariance.hpp"
+
+namespace aerofuse::models::fusion {
+namespace {
+
+/// The readings that a variance is taken from grow with the conditioning sets, from these counts.
+int of_same_step(const Network& network) { return std::max(24, network.sets.same_step); }
+int of_each_side(const Network& network) { return std::max(4, network.sets.earlier - 2); }
+
+std::vector<int> rows_near(const Network& network, std::span<const int> sites, int step) {
+  constexpr int longest_lag = 30;
+  std::vector<int> rows;
+  network.take_rows(step, sites, of_same_step(network), rows);
+  for (const int way : {-1, 1}) {
+    const std::size_t wanted = rows.size() + of_each_side(network);
+    for (int other = step + way;
+         rows.size() < wanted && other >= 0 && other < network.steps && std::abs(other - step) <= longest_lag;
+         other += way)
+      network.take_rows(other, sites, wanted, rows);
+  }
+  return rows;
+}
+
+}  // namespace
+
+Course::Course(const Design& design, Index items)
+    : places(items),
+      steps(items, -1),
+      terms(Eigen::ArrayXXf::Constant(items, design.terms.count(), NAN)),
+      scales(Eigen::ArrayXf::Ones(items)),
+      extrapolated(items),
+      design_(&design),
+      room_(2 * design.terms.count()) {}
+
+void Course::set(Index item, const backend::Spot& spot, int place, int step, const Filled* features) {
+  places[item] = place;
+  steps[item] = step;
+  scales[item] = spot.scale * static_cast<float>(design_->scaling.at_step(step));
+  double* variances = &room_[terms.cols()];
+  extrapolated[item] = design_->terms.fill(features, room_.data(), variances);
+  for (Index term = 0; term < terms.cols(); ++term) {
+    terms(item, term) = static_cast<float>(room_[term]);
+    if (!(variances[term] > 0)) continue;
+    if (!has_feature_variances()) unknown_.setZero(terms.rows(), terms.cols());
+    unknown_(item, term) = static_cast<float>(variances[term]);
+  }
+}
+
+Eigen::ArrayXf Course::values(const Layers& layers, const std::vector<double>& coefficients) const {
+  const float* proxies = terms.col(design_->terms.has_proxy() ? design_->terms.lasting() : 0).data();
+  Eigen::ArrayXf sum = Eigen::ArrayXf::NullaryExpr(scales.size(), [&](Index k) {
+    return steps[k] < 0 ? NAN : layers.lasting(places[k]) + scales[k] * layers.daily(places[k], steps[k], proxies[k]);
+  });
+  for (Index term = 0; term < terms.cols(); ++term) sum += static_cast<float>(coefficients[term]) * terms.col(term);
+  return sum;
+}
+
+// A term may well go on beyond the range as it does within it. Without a limit, one wild value of a covariate would
+// take the mean of a concentration with it: all the readings together have a variance of 1.
+Eigen::ArrayXf Course::feature_variances(const Values& values, const std::vector<double>& coefficients) const {
+  Eigen::ArrayXf of_covariates = Eigen::ArrayXf::Zero(scales.size());
+  Eigen::ArrayXf of_proxy = of_covariates;
+  const auto slopes = static_cast<float>(squared(values[slope_sd]) + squared(values[local_slope_sd]));
+  for (Index term = 1; term < unknown_.cols(); ++term) {
+    const bool is_proxy = design_->terms.has_proxy() && term == design_->terms.lasting();
+    (is_proxy ? of_proxy : of_covariates) += unknown_.col(term) * (static_cast<float>(squared(coefficients[term])) +
+                                                                   (is_proxy ? slopes : 0) * scales.square());
+  }
+  return of_covariates.min(1) + of_proxy.min(9);
+}
+
+Eigen::ArrayXf Course::drawn(const Layers& layers, const JointDraw& draw) const {
+  Eigen::ArrayXf sum = values(layers, draw.correction.coefficients);
+  if (!has_feature_variances()) return sum;
+  const Eigen::ArrayXf sds = feature_variances(*draw.values, draw.correction.coefficients).sqrt();
+  for (Index k = 0; k < sum.size(); ++k) sum[k] += sds[k] > 0 ? sds[k] * layers.unit(places[k], steps[k]) : 0;
+  return sum;
+}
+
+Band::Band(const Fitted& fitted, const Locations& places, std::vector<int> indices, bool of_points) : fitted_(&fitted) {
+  const Network& network = fitted.design.network;
+  const auto has_few_sites = [&](std::span<const int> /*part*/, const Location& middle, double radius) {
+    constexpr Index most_inside = 8;
+    const std::vector<int> near = network.nearest(middle, most_inside + 1);
+    return std::ssize(near) <= most_inside ||
+           backend::chord(network.sites[near.back()].centre, middle.centre) >= 1.5 * radius;
+  };
+  Index sites = 2 * static_cast<Index>(of_same_step(network));
+  for (int patch = 0; patch < fitted.patches.count(); ++patch)
+    sites = std::min(sites, fitted.patches.design(patch).network.site_count());
+  std::vector<backend::Vector3> centres;
+  for (const std::vector<int>& tile : split_places(places, std::move(indices), has_few_sites)) {
+    pulse();
+    const Location middle = middle_of(places, tile);
+    tiles_.push_back({size(), static_cast<int>(tile.size())});
+    patches_.push_back(fitted.patches.of_site(network.nearest(middle, 1)[0]));
+    nearest_.push_back(fitted.patches.design(patches_.back()).network.nearest(middle, sites));
+    for (const int index : tile) {
+      members.push_back(index);
+      centres.push_back(places[index].centre);
+      spots.push_back({places[index].centre, 1, of_points ? network.site_at(places[index]) : backend::Spot::cell});
+    }
+  }
+  plan_ = backend::plan_sums(fitted.sites, centres);
+  const Eigen::ArrayXf scales = fitted.design.scales_at(centres, fitted.predictor());
+  for (int place = 0; place < size(); ++place) spots[place].scale = scales[place];
+}
+
+backend::Neighbourhoods Band::neighbourhoods(const Course& course, Steps steps) const {
+  const Design& design = fitted_->design;
+  const Network& network = design.network;
+  backend::Neighbourhoods near{
+      .rows = design.spec->rows,
+      .terms_of_rows = {fitted_->terms_of_rows.data(), static_cast<std::size_t>(fitted_->terms_of_rows.size())},
+      .terms = static_cast<int>(design.terms.count()),
+      .proxy_term = design.terms.has_proxy() ? static_cast<int>(design.terms.lasting()) : -1,
+      .first_step = steps.first,
+      .spots = spots,
+      .terms_of_spots = {course.terms.data(), static_cast<std::size_t>(course.terms.size())},
+      .tiles = tiles_,
+      .sites = static_cast<int>(nearest_[0].size()),
+      .width = std::min(of_same_step(network) + 2 * of_each_side(network), static_cast<int>(network.row_count()))};
+  for (int step = steps.first; step < steps.first + steps.count; ++step)
+    near.step_scales.push_back(static_cast<float>(design.scaling.at_step(step)));
+  std::vector<int> sites(near.sites);
+  std::vector<int> within_tile(network.site_count());
+  for (std::size_t tile = 0; tile < tiles_.size(); ++tile) {
+    for (int k = 0; k < near.sites; ++k) {
+      sites[k] = fitted_->patches.site_in_whole(patches_[tile], nearest_[tile][k]);
+      within_tile[sites[k]] = k;
+      near.site_rows.push_back({.place = fitted_->sites[sites[k]], .site = sites[k]});
+    }
+    for (int step = 0; step < steps.count; ++step) {
+      const auto own = std::span(course.steps).subspan(step * size() + tiles_[tile].first_spot, tiles_[tile].spots);
+      const bool wanted = std::ranges::any_of(own, [](int set) { return set >= 0; });
+      const std::vector<int> rows = wanted ? rows_near(network, sites, steps.first + step) : std::vector<int>();
+      near.counts.push_back(wanted ? static_cast<int>(rows.size()) : -1);
+      near.members.insert(near.members.end(), near.width - rows.size(), -1);
+      near.member_sites.resize(near.members.size());
+      near.members.insert(near.members.end(), rows.begin(), rows.end());
+      for (const int row : rows) near.member_sites.push_back(within_tile[design.row(row).site]);
+    }
+  }
+  return near;
+}
+
+std::vector<float> Band::triangles(const Values& values, const Solved& solved) const {
+  std::vector<float> all;
+  const auto add = [&](const Matrix& lower) {
+    for (Index row = 0; row < lower.rows(); ++row) {
+      for (Index col = 0; col <= row; ++col) all.push_back(static_cast<float>(lower(row, col)));
+    }
+  };
+  for (std::size_t tile = 0; tile < tiles_.size(); ++tile) {
+    const Network& patch = fitted_->patches.design(patches_[tile]).network;
+    Matrix prior = site_covariances(values, patch.coordinates(nearest_[tile], Eigen::all));
+    prior.diagonal() = prior.diagonal().array() * (1 + 1e-5) + 1e-12;
+    spatial::require_cholesky(prior);
+    spatial::invert_factor(prior);
+    add(prior);
+    const Eigen::MatrixXf& covariance = solved.covariances[patches_[tile]];
+    std::vector<int> kept = nearest_[tile];
+    for (Index index = patch.site_count(); index < covariance.rows(); ++index) kept.push_back(static_cast<int>(index));
+    // Cholesky's factor of the reversed matrix, reversed and transposed, is a lower R with R'R the matrix.
+    Matrix reversed = covariance(kept, kept).cast<double>().reverse();
+    reversed.diagonal() = reversed.diagonal().array() * (1 + 1e-5) + 1e-12;
+    spatial::require_cholesky(reversed);
+    add(reversed.reverse().transpose());
+  }
+  return all;
+}
+
+void Band::for_each_state(const Course& course, Steps steps,
+                          const std::function<void(const Values&, const StateMoments&)>& visit) const {
+  const backend::Neighbourhoods near = neighbourhoods(course, steps);
+  const Index items = course.scales.size();
+  for (std::size_t state = 0; state < fitted_->states.size(); ++state) {
+    pulse();
+    const Values& values = fitted_->states[state];
+    const Solved& solved = fitted_->solved()[state];
+    const std::vector<float> found =
+        fitted_->predictor().variances(near, covariances_of(values), triangles(values, solved));
+    const auto parts = Eigen::ArrayXXf::Map(found.data(), items, backend::variance_parts);
+    const backend::Expansion& mean = solved.mean;
+    StateMoments moments{
+        course.values(layers(fields_of(&mean, nullptr, steps, near.proxy_term >= 0, false)), mean.coefficients),
+        parts.col(0), parts.col(1), parts.col(2), parts.col(0) + parts.col(1)};
+    if (course.has_feature_variances()) moments.total += course.feature_variances(values, mean.coefficients);
+    for (int place = 0; place < size(); ++place) {
+      if (spots[place].site < 0) continue;
+      const float* own = &mean.own.weights[std::size_t{1} * spots[place].site * mean.own.columns];
+      for (Index item = place, step = steps.first; item < items; item += size(), ++step)
+        moments.means[item] += own[0] + course.scales[item] * own[1 + step];
+    }
+    visit(values, moments);
+  }
+}
+
+}  // namespace aerofuse::models::fusion

@@ -1,0 +1,74 @@
+#pragma once
+
+// The one predictor of maps, homes, folds and joint draws, for a band of places that lie together.
+
+#include "models/fusion/prediction/posterior.hpp"
+
+namespace aerofuse::models::fusion {
+
+/// What every state's predictions share, for each of some items: a place of a band on a step.
+class Course {
+ public:
+  /// Their terms are NaN until they are set.
+  Course(const Design& design, Index items);
+
+  void set(Index item, const backend::Spot& spot, int place, int step, const Filled* features);
+  /// On the standardised scale, without the terms that are one site's alone.
+  [[nodiscard]] Eigen::ArrayXf values(const Layers& layers, const std::vector<double>& coefficients) const;
+  /// What features add by being filled in, or beyond the monitors' range.
+  [[nodiscard]] Eigen::ArrayXf feature_variances(const Values& values, const std::vector<double>& coefficients) const;
+  [[nodiscard]] bool has_feature_variances() const { return unknown_.size() > 0; }
+  /// A joint draw's values, with those variances drawn too.
+  [[nodiscard]] Eigen::ArrayXf drawn(const Layers& layers, const JointDraw& draw) const;
+
+  std::vector<int> places;
+  std::vector<int> steps;
+  Eigen::ArrayXXf terms;  ///< (item, term)
+  Eigen::ArrayXf scales;  ///< k(s, t)
+  std::vector<bool> extrapolated;
+
+ private:
+  const Design* design_;
+  std::vector<double> room_;
+  Eigen::ArrayXXf unknown_;  ///< the variances of `terms`; empty if all are 0
+};
+
+/// One state's predictions, on the standardised scale.
+struct StateMoments {
+  Eigen::ArrayXf means;
+  Eigen::ArrayXf lasting;  ///< the variance from the site effects and the coefficients
+  Eigen::ArrayXf daily;
+  Eigen::ArrayXf borrowed;  ///< as in backend::variance_parts
+  Eigen::ArrayXf total;     ///< with the features' too
+};
+
+class Band {
+ public:
+  /// A point has a level and a daily term of its own, which average out over a cell. `fitted` must outlive this.
+  Band(const Fitted& fitted, const Locations& places, std::vector<int> indices, bool of_points);
+
+  [[nodiscard]] int size() const { return static_cast<int>(spots.size()); }
+  [[nodiscard]] Layers layers(const StepFields& fields) const { return {fitted_->predictor(), plan_, fields}; }
+  /// Calls `visit` with each state's. The course's items are (step, place), and those that were not set are passed
+  /// over.
+  void for_each_state(const Course& course, Steps steps,
+                      const std::function<void(const Values&, const StateMoments&)>& visit) const;
+
+  std::vector<int> members;  ///< the indices, in the order of its own places
+  std::vector<backend::Spot> spots;
+
+ private:
+  [[nodiscard]] backend::Neighbourhoods neighbourhoods(const Course& course, Steps steps) const;
+  [[nodiscard]] std::vector<float> triangles(const Values& values, const Solved& solved) const;
+
+  const Fitted* fitted_;
+  backend::SumPlan plan_;
+  std::vector<backend::Tile> tiles_;
+  std::vector<int> patches_;               ///< by tile
+  std::vector<std::vector<int>> nearest_;  ///< by tile, among its patch's sites
+};
+
+/// Into as many as one Band should take.
+inline std::vector<std::vector<int>> split_into_bands(const Locations& places) { return split_places(places, 2048); }
+
+}  // namespace aerofuse::models::fusion
