@@ -89,6 +89,10 @@ std::vector<Setting> public_settings() {
       {"from", files_group, &O::from, "DATE", "The first day to use"},
       {"to", files_group, &O::to, "DATE", "The last day to use"},
       {"bbox", files_group, &O::bbox, "W,S,E,N", "The region to use, in degrees", -180, 360},
+      {"resolution", files_group, &O::resolution, "KM",
+       "With no --grid: map on equal-area cells of this size, over --bbox or else around the monitors", 0.001, 1000},
+      {"exclude", files_group, &O::exclude, "FILE...",
+       "A table with any of site, date and end: readings to set aside, or days to leave out of averages"},
       {"period", files_group, &O::period, "PERIOD",
        "Average over each day, week, month, quarter, season, year, or Nd for N days"},
       {"utc-offset", files_group, &O::utc_offset, "HOURS",
@@ -142,6 +146,8 @@ std::vector<Setting> public_settings() {
       {"hide-precipitation", 0, &O::hide_precipitation},
       {"prior", structure_group, &O::priors, "NAME=SPEC",
        "normal(mean,sd), lognormal(mean,sd), gamma(shape,rate), inv_gamma(shape,scale), uniform(a,b) or fixed(value)"},
+      {"parameters-from", borrowing_group, &O::parameters_from, "RUN",
+       "Take this run's parameters, with their uncertainty, and sample nothing"},
       {"neighbours", 0, &O::neighbours},
       {"knots", 0, &O::knots},
       {"level", level_group, &O::level, "P", "The probability that an interval holds", 0.001, 0.999999, "0.9"},
@@ -166,8 +172,10 @@ std::vector<Setting> public_settings() {
        "Polygons as GeoJSON, a shapefile or a GeoPackage; without them, the results are maps"},
       {"region-id", exposure_group, &O::region_id, "PROPERTY",
        "What identifies a region; its GEOID or FIPS code, or else its id, if not given"},
-      {"population", exposure_group, &O::population, "FILE...", "A grid of people, by which the cells are weighted"},
-      {"population-variable", exposure_group, &O::population_variable, "NAME", "Its variable, if it has several"},
+      {"population", exposure_group, &O::population, "FILE...",
+       "A grid of people, or a table of places and their people, by which the cells are weighted"},
+      {"population-variable", exposure_group, &O::population_variable, "NAME",
+       "Its variable or column, if it has several"},
       {"population-kind", exposure_group, &O::population_kind, "density|count",
        "What it holds, where its units cannot tell"},
       {"population-step", exposure_group, &O::population_step, "N", "Its step, from 0; the last, if not given", 0, 1e7},
@@ -233,7 +241,8 @@ const std::vector<Setting>& settings() {
 }
 
 std::vector<const Setting*> input_settings() {
-  std::vector inputs{find_setting("grid"), find_setting("monitors"), find_setting("site-list"), find_setting("test")};
+  std::vector inputs{find_setting("grid"), find_setting("monitors"), find_setting("site-list"), find_setting("test"),
+                     find_setting("exclude")};
   for (const Setting& setting : settings()) {
     if (setting.takes_files() && !setting.models.empty()) inputs.push_back(&setting);
   }

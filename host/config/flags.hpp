@@ -34,6 +34,7 @@ enum Group : std::uint32_t {  // NOLINT(cppcoreguidelines-use-enum-class): they 
   averages_group = 1U << 19U,
   people_group = 1U << 20U,
   keeping_group = 1U << 21U,  ///< of a sweep, but no part of what makes two sweeps the same
+  borrowing_group = 1U << 22U,
 };
 
 /// What decides a fit's numbers.

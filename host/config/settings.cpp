@@ -49,6 +49,8 @@ void check_options(const Options& options) {
   const data::ReadSettings reading = read_settings(options);
   if (reading.from && reading.to && reading.from > reading.to)
     refuse("--from {} is after --to {}. Swap them.", options.from, options.to);
+  if (options.resolution && !options.grid.empty())
+    refuse("Give --grid or --resolution, not both: each sets the cells.");
   if (!options.period.empty()) make_timeline({}, options.period);
   if (const auto& box = options.bbox;
       !box.empty() && !(box[1] >= -90 && box[1] < box[3] && box[3] <= 90 && box[0] != box[2])) {
@@ -64,6 +66,16 @@ Options prepared(Options options) {
   if (options.transform.empty()) options.transform = type.default_transform;
   if (options.period.empty()) options.period = type.default_period;
   options.level = level_of(options);
+  if (options.resolution) {
+    if (!find_setting("no-proxy")->applies_to(options.model))
+      refuse("--resolution gives cells with no values, and {} needs a --grid. Give one, or fit {}.", options.model,
+             models::default_model().name);
+    if (!options.proxy.empty())
+      refuse("A map needs the proxy in every cell, and --resolution gives none. Leave out --proxy, or give a --grid.");
+    options.no_proxy = true;
+  }
+  if (!options.parameters_from.empty())
+    options.parameters_from = fs::weakly_canonical(fs::absolute(options.parameters_from));
   for (const Setting* setting : input_settings()) {
     std::vector<std::string> files = setting->get(options);
     for (std::string& file : files) {
@@ -83,7 +95,8 @@ Options with_model(Options options) {
 
 Options prepared_for_fit(const Options& given) {
   Options options = with_model(given);
-  if (models::model_type(options.model).needs_grid && options.grid.empty()) refuse("Give the grid with --grid FILE.");
+  if (models::model_type(options.model).needs_grid && options.grid.empty() && !options.resolution)
+    refuse("Give the grid with --grid FILE.");
   if (options.monitors.empty()) refuse("Give the readings with --monitors FILE.");
   return prepared(std::move(options));
 }
@@ -134,7 +147,9 @@ data::ReadSettings read_settings(const Options& options) {
           .lists_samples = type == nullptr,
           .gas = gas_named(options.pollutant, options.conditions),
           .crs = options.crs,
-          .encoding = options.encoding};
+          .encoding = options.encoding,
+          .resolution = options.resolution,
+          .exclude = options.exclude};
 }
 
 data::Inputs inputs_of(const Options& options) {

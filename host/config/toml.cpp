@@ -82,7 +82,9 @@ void apply_key(Options& options, std::string_view key, const toml::node& value, 
   }
   const Setting* setting = find_setting(key);
   if (setting == nullptr) refuse("there is no flag {}. `aerofuse fit --help` lists them.", quoted_text(key));
-  for (std::string& word : words) word = setting->takes_files() || setting->name == "out" ? locate(word, folder) : word;
+  for (std::string& word : words)
+    word = setting->takes_files() || std::holds_alternative<fs::path Options::*>(setting->member) ? locate(word, folder)
+                                                                                                  : word;
   setting->set(options, words);
 }
 
@@ -140,7 +142,9 @@ std::string record_json(const fs::path& path) {
 }
 
 double recorded_number(const std::string& text, const std::string& name, const std::string& key) {
-  return parse(text, name)["run"][key].value_or<double>(NAN);
+  const toml::table record = parse(text, name);
+  const auto value = record["run"][key];
+  return value.is_boolean() ? static_cast<double>(value.value_or(false)) : value.value_or<double>(NAN);
 }
 
 }  // namespace aerofuse::config

@@ -16,7 +16,7 @@ std::string config_text(const Options& options, unsigned groups);
 /// Quoted and escaped.
 std::string toml_string(std::string_view text);
 
-/// A number from the table [run] of a run.toml; NaN if it is not there.
+/// A number from the table [run] of a run.toml, or 1 or 0 for true or false; NaN if it is not there.
 double recorded_number(const std::string& text, const std::string& name, const std::string& key);
 
 /// A whole run.toml, as JSON.

@@ -55,6 +55,7 @@ struct Grid {
   Timeline timeline;          ///< empty if the one plane applies to every date
   std::vector<float> values;  ///< (step, row, column); NaN where missing
   bool from_hours = false;
+  bool is_blank = false;  ///< it only sets the cells
 
   [[nodiscard]] Shape shape() const {
     return {timeline.empty() ? 1 : static_cast<int>(timeline.size()), geometry.rows, geometry.cols};

@@ -107,7 +107,7 @@ void require_mappable(const Problem& problem) {
     if ((feature.required || feature.role == FeatureRole::covariate) && problem.source(k).values.empty()) {
       refuse(
           "A map needs {} in every cell, and only the readings' table has it. Add the variable {} to the grid's files, "
-          "or fit without --grid and use `predict`.",
+          "or fit without --grid or --resolution and use `predict`.",
           quoted_text(feature.name), quoted_text(feature.variable));
     }
   }

@@ -6,6 +6,7 @@
 
 #include "core/error.hpp"
 #include "core/text.hpp"
+#include "data/blank_grid.hpp"
 #include "data/cells.hpp"
 #include "data/features.hpp"
 #include "data/periods.hpp"
@@ -53,6 +54,10 @@ Readings read_within(Source& source, Sheet sheet, const ReadSettings& settings, 
   readings.set_aside("outside --bbox", [&](const Reading& row) { return !in_box(settings.bbox, row.place); });
   if (readings.rows.empty()) refuse("No reading is within --from, --to and --bbox. The readings cover {}.", extent);
   check_span(span_of(readings.rows), source.name_of(sheet));
+  if (sheet == Sheet::test) {
+    Observer silent;
+    source.exclusions().apply(readings, silent);
+  }
   return readings;
 }
 
@@ -171,6 +176,8 @@ void load_grids(Problem& problem, Source& source, const ReadSettings& settings, 
   const Readings& readings = problem.readings;
   const Daily daily = daily_named(settings.daily, readings.daily.value_or(Daily::mean));
   if (source.has_grid()) problem.grid = source.grid(settings.variable, daily, observer);
+  if (settings.resolution && source.has_grid()) refuse("Give a grid or --resolution, not both: each sets the cells.");
+  if (settings.resolution) problem.grid = blank_grid(*settings.resolution, settings.bbox, readings.rows);
   if (readings.daily && readings.daily != daily) {
     observer.warn(fmt::format("The readings are each day's {}, and stay so under --daily {}.",
                               describe(*readings.daily), settings.daily));
@@ -258,6 +265,8 @@ Problem make_problem(Source& source, const ReadSettings& settings, const Inputs&
   load_grids(problem, source, settings, inputs, observer);
   observer.progress("pairing", 0, 1);
   problem.timeline = timeline_for(problem, settings);
+  // Days that are set aside are still mapped.
+  source.exclusions().apply(problem.readings, observer);
   problem.grid = on_timeline(std::move(problem.grid), problem.timeline, rule_for(settings));
   for (Grid& covariate : problem.covariates) {
     if (!settings.adds_up)
@@ -265,7 +274,10 @@ Problem make_problem(Source& source, const ReadSettings& settings, const Inputs&
     covariate = on_timeline(std::move(covariate), problem.timeline, rule_for(settings));
   }
   pair_readings(problem, problem.readings, settings);
-  if (problem.has_grid()) {
+  if (problem.grid.is_blank) {
+    observer.note(fmt::format("Cells: {} x {}, of {:g} km.", problem.shape().rows, problem.shape().cols,
+                              problem.grid.geometry.x_step / 1000));
+  } else if (problem.has_grid()) {
     if (std::ranges::all_of(problem.grid.values, [](float value) { return std::isnan(value); })) {
       refuse("The grid's {} has no value in this region and these periods. Widen them, or lower --completeness.",
              problem.grid.name);

@@ -97,7 +97,8 @@ struct Problem {
     return feature == proxy_feature() ? grid : covariates[feature - 1];
   }
   [[nodiscard]] bool has_proxy() const {
-    return has_grid() || (!readings.features.empty() && readings.features[proxy_feature()].in_table);
+    return (has_grid() && !grid.is_blank) ||
+           (!readings.features.empty() && readings.features[proxy_feature()].in_table);
   }
   [[nodiscard]] double proxy_at(const Reading& reading) const {
     return reading.features.empty() ? grid.at(reading.cell) : reading.features[proxy_feature(reading.quantity)];

@@ -39,6 +39,8 @@ struct ReadSettings {
   std::optional<Gas> gas;
   std::string crs;
   std::string encoding;
+  std::optional<double> resolution;
+  std::vector<std::filesystem::path> exclude;
 
   static constexpr Day no_limit = 10'000'000;
   [[nodiscard]] DateRange dates() const { return {from.value_or(-no_limit), to.value_or(no_limit)}; }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "aerofuse/observer.hpp"
+#include "data/exclusions.hpp"
 #include "data/inputs.hpp"
 
 namespace aerofuse::data {
@@ -18,6 +19,7 @@ class Source {
   /// With a feature for each of `columns_for(inputs)`, and in `units` if any are given. A gauge's value is its
   /// precipitation.
   virtual Readings readings(Sheet sheet, const Inputs& inputs, const std::string& units) = 0;
+  [[nodiscard]] virtual Exclusions exclusions() const { return {}; }
 
   [[nodiscard]] virtual bool has_grid() const = 0;
   [[nodiscard]] virtual bool has_variable(const std::string& name) const = 0;

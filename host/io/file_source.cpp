@@ -5,6 +5,7 @@
 #include "data/cells.hpp"
 #include "data/regrid.hpp"
 #include "io/grids/series.hpp"
+#include "io/tables/lists.hpp"
 #include "io/tables/monitors.hpp"
 
 namespace aerofuse::io {
@@ -38,6 +39,8 @@ Readings FileSource::readings(data::Sheet sheet, const data::Inputs& inputs, con
   }
   return read_monitors(files_of(sheet), own, extras);
 }
+
+data::Exclusions FileSource::exclusions() const { return read_exclusions(settings_); }
 
 bool FileSource::has_variable(const std::string& name) const { return grid_has(settings_, name); }
 

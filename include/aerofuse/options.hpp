@@ -120,6 +120,11 @@ struct Options {
 
   bool keep_runs = false;  ///< of a sweep
 
+  // Daily work
+  std::filesystem::path parameters_from;
+  std::optional<double> resolution;  ///< km
+  std::vector<std::filesystem::path> exclude;
+
   bool operator==(const Options&) const = default;
 };
 

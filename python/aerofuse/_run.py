@@ -48,6 +48,10 @@ class Run:
         if self.settings.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
             raise InputError(f"{folder} is from a later release of aerofuse. Upgrade to open it.")
 
+    def __fspath__(self) -> str:
+        """A run can stand for its folder, as in `parameters_from`."""
+        return str(self.folder)
+
     @property
     def converged(self) -> bool:
         """Whether the chains met the criteria. True for a baseline, which has none."""
@@ -61,7 +65,8 @@ class Run:
     @cached_property
     def posterior(self) -> xr.Dataset:
         """The parameters' draws on (chain, draw, ...), as ArviZ takes them."""
-        path = self._file("posterior.nc", "A baseline has no parameters.")
+        lender = self.settings.get("parameters-from")
+        path = self._file("posterior.nc", f"It is in {lender}." if lender else "A baseline has no parameters.")
         return xr.load_dataset(path, engine="netcdf4", group="posterior")
 
     @cached_property
@@ -165,6 +170,9 @@ class Run:
         model, record = self.settings["model"], self._record
         if "converged" not in record:
             return f"This is the baseline {model}.", "It does no sampling, so there is nothing to converge."
+        if lender := self.settings.get("parameters-from"):
+            state = "converged." if self.converged else "has not converged. Do not rely on it yet."
+            return f"This {model} run borrows its parameters.", f"They are those of {lender}, which {state}"
         state = "converged." if self.converged else "has not converged. Do not rely on it yet."
         detail = f"Chains: {self.settings['chains']}, with {record['draws']:,} draws each."
         if np.isfinite(record["least_ess"]):

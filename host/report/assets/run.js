@@ -12,7 +12,11 @@ function runVerdict({ record, labels, sensitivity, map, traces }) {
   const of = run.largest_r_hat_of ?? (labels.judgedByPredictions || (run.converged && run.largest_r_hat >= 1.01) ? "the surface" : "");
   const limit = of === "the surface" ? ", among the surface's values, where the limit is 1.05," : of && ", among the parameters, where the limit is 1.01,";
   let [headline, detail] = ["This is a baseline.", "It does no sampling, so there is nothing to converge."];
-  if (sampled) {
+  const lender = record["parameters-from"];
+  if (lender) {
+    headline = run.converged ? "The parameters are borrowed." : "The parameters are borrowed from a fit that has not converged. Do not rely on them yet.";
+    detail = `They are those of ${lender}${run.converged ? ", which converged" : ""}. This run samples nothing.`;
+  } else if (sampled) {
     headline = run.converged ? "The fit converged." : "The fit has not converged. Do not rely on it yet.";
     detail = `${plural(record.chains, "chain")} of ${plural(run.draws, "draw")}. ` + (Number.isFinite(run.least_ess)
       ? `The largest R-hat is ${run.largest_r_hat.toFixed(4)}${limit} and the least effective sample size ${Math.round(run.least_ess)}.`
@@ -21,7 +25,9 @@ function runVerdict({ record, labels, sensitivity, map, traces }) {
   if (run.converged && traces.some((trace) => trace.r_hat > 1.05)) {
     detail += " The maps have settled, though the chains still differ on some of the parameters. Run it longer before you quote those; the traces below show which.";
   }
-  const next = sampled && !run.converged
+  const next = lender
+    ? ["Fit afresh from time to time, and whenever a warning says that the parameters may not suit the readings."]
+    : sampled && !run.converged
     ? [`Run it longer: aerofuse resume RUN --draws ${Math.max(1000, 4 * run.draws)}`]
     : ["See how well it predicts, beside the baselines: aerofuse validate --config RUN/run.toml --folds site:5 --out CHECK",
       decided.length > 0 && "The data leave part of the model to its priors, so other priors could move the maps and their uncertainty. aerofuse sweep measures by how much.",

@@ -1,16 +1,18 @@
 #include "workflow/exposure/averages.hpp"
 
+#include "config/settings.hpp"
 #include "core/error.hpp"
 #include "core/memory.hpp"
 #include "core/operation.hpp"
 #include "core/text.hpp"
+#include "io/tables/lists.hpp"
 #include "workflow/fit/results.hpp"
 
 namespace aerofuse::workflow {
 namespace {
 
 /// An area's weighted mean, and the share of its weight that has a value.
-std::pair<float, double> mean_over(const Area& area, const std::vector<float>& plane) {
+std::pair<float, double> mean_over(const Area& area, std::span<const float> plane) {
   double sum = 0;
   double present = 0;
   double whole = 0;
@@ -26,7 +28,11 @@ std::pair<float, double> mean_over(const Area& area, const std::vector<float>& p
 /// One window, draw by draw. Its series are the areas, and then the cells that may be an area's highest.
 struct Averages::Drawn {
   Drawn(const std::vector<Area>& areas, std::size_t cell_count, int draw_count, bool with_cells)
-      : draws(draw_count), series_of_cell(cell_count), covered(areas.size()), days_above(areas.size() * draws) {
+      : draws(draw_count),
+        series_of_cell(cell_count),
+        covered(areas.size()),
+        means(areas.size()),
+        days_above(areas.size() * draws) {
     for (const Area& area : areas) {
       for (const int cell : with_cells ? std::span(area.cells) : std::span<const int>()) {
         if (series_of_cell[cell] != 0) continue;
@@ -46,6 +52,7 @@ struct Averages::Drawn {
   std::vector<int> cells;
   std::vector<std::size_t> series_of_cell;
   std::vector<double> covered;  ///< the weight that had a value, added over the days
+  std::vector<double> means;    ///< from the surface, for a mean
   // As (series, draw).
   std::vector<float> days_above;
   std::vector<float> values;
@@ -65,15 +72,22 @@ Averages::Averages(const io::RunStore& run, const Options& options, bool of_regi
       completeness_(options.completeness),
       saved_(options.save_draws.value_or(0)),
       with_highest_(of_regions && !(options.statistic.empty() && options.standard.empty())),
-      is_standard_(!options.standard.empty()) {
+      is_standard_(!options.standard.empty()),
+      exclusions_(io::read_exclusions(config::read_settings(options))) {
   if (!run.has(io::surface_name))
-    refuse("{} was fitted without a grid, so it has no surface to average. Fit again with --grid.", run.name_of());
+    refuse("{} was fitted without a grid, so it has no surface to average. Fit again with --grid or --resolution.",
+           run.name_of());
   if (!options.by.empty()) refuse("--by is for `predict`. Leave it out.");
   const Options fitted = options_of_run(run, options);
   adds_up_ = models::model_type(fitted.model).adds_up && statistic_.is_mean();
   level = fitted.level;
   surface = run.maps(io::surface_name);
-  open_draws(run, options.quantity);
+  if (!draw_on_demand(run, fitted, options, observer)) open_draws(run, options.quantity);
+  if (const auto sites = exclusions_.unknown_sites([](const std::string&) { return false; }); !sites.empty())
+    observer.warn(
+        fmt::format("An average is over an area, so the rows of --exclude that name a site have no effect: {}. "
+                    "To leave their days out everywhere, leave the site empty.",
+                    list_of(sites, 5)));
   if (is_standard_) {
     take_standard(options, observer);
   } else {
@@ -91,6 +105,9 @@ Averages::Averages(const io::RunStore& run, const Options& options, bool of_regi
   // A week's mean says nothing of its days.
   counts_days_ = threshold && !is_standard_ && surface->timeline[0].days() == 1;
   name_results();
+  if (!stored_) return;
+  step_of_phase(observer, "drawing", 0, 1);
+  drawn_step_ = stored_->prediction().draws_of_cells(draw_count_);
 }
 
 void Averages::take_standard(const Options& options, Observer& observer) {
@@ -137,18 +154,38 @@ void Averages::name_results() {
   for (int k = 0; k < saved_; ++k) results.push_back({fmt::format("draw_{}", k), "a joint draw of the " + what, units});
 }
 
+bool Averages::draw_on_demand(const io::RunStore& run, const Options& fitted, const Options& asked,
+                              Observer& observer) {
+  const int stored = run.has(io::draws_name) ? run.maps(io::draws_name)->draws : 0;
+  if (!models::model_type(fitted.model).draws_on_demand || stored >= std::max(saved_, 2)) return false;
+  if (!asked.quantity.empty() && asked.quantity != "total")
+    refuse("{} has no species. Leave out --quantity.", run.name_of());
+  step_of_phase(observer, "reading", 0, 1);
+  stored_ = open_stored_fit(run, fitted, asked, observer);
+  const auto affordable = static_cast<int>(std::clamp(1e9 / static_cast<double>(surface->shape.cells()), 40.0, 100.0));
+  draw_count_ = std::max(saved_, affordable);
+  return true;
+}
+
+std::span<const float> Averages::plane_of(int step, int draw, std::vector<float>& room) const {
+  if (drawn_step_) return drawn_step_(step).subspan(draw * room.size(), room.size());
+  draws_->read(prefix_ + "concentration", step, draw, room);
+  return room;
+}
+
 void Averages::open_draws(const io::RunStore& run, const std::string& quantity) {
   if (!run.has(io::draws_name))
     refuse("{} has no draws.nc, and averages need joint draws. Fit a model on a grid with --save-draws 100.",
            run.name_of());
   draws_ = run.maps(io::draws_name);
-  variable_ = quantity.empty() || quantity == "total" ? "concentration" : quantity + "_concentration";
+  draw_count_ = draws_->draws;
+  prefix_ = quantity.empty() || quantity == "total" ? "" : quantity + "_";
   const std::string file = run.name_of(io::draws_name);
   std::vector<std::string> known{"total"};
   for (const std::string& name : draws_->variables) {
     if (name.ends_with("_concentration")) known.push_back(name.substr(0, name.rfind('_')));
   }
-  if (std::ranges::count(draws_->variables, variable_) == 0)
+  if (std::ranges::count(draws_->variables, prefix_ + "concentration") == 0)
     refuse("{} has no draws of {}. It has: {}.", file, quoted_text(quantity), list_of(known));
   if (draws_->shape.days != surface->shape.days || draws_->shape.plane() != surface->shape.plane())
     refuse("{} does not belong with the surface.nc beside it. Fit again with --overwrite.", file);
@@ -181,22 +218,29 @@ void Averages::tell_limits(Observer& observer) const {
   if (threshold && !is_standard_ && !counts_days_)
     observer.note("The run's steps are longer than a day, so the days above the threshold cannot be counted.");
   tell_precision(draw_count(), observer);
+  if (!exclusions_.empty())
+    observer.note("The days of --exclude are left out. They lower `covered`, and do not count against --completeness.");
 }
 
 void Averages::add_part(const DateRange& part, double weight, const std::vector<Area>& areas, Drawn& drawn,
                         Observer& observer) const {
   const std::size_t series = areas.size() + drawn.cells.size();
   Tallies tallies(statistic_, series, draw_count(), part.days());
-  std::vector<float> plane(surface->shape.plane());
+  Tallies exact(statistic_, statistic_.is_mean() ? areas.size() : 0, 1, part.days());
+  std::vector<float> room(surface->shape.plane());
   for (int step = 0; step < surface->shape.days; ++step) {
     const DateRange& own = surface->timeline[step];
-    const int days = std::min(own.last, part.last) - std::max(own.first, part.first) + 1;
+    const int days = exclusions_.days_left_of({std::max(own.first, part.first), std::min(own.last, part.last)});
     if (days <= 0) continue;
     step_of_phase(observer, "averaging", step, surface->shape.days);
     // Amounts are taken by the day.
     const auto divisor = static_cast<float>(adds_up_ ? own.days() : 1);
+    if (statistic_.is_mean()) {
+      surface->read(prefix_ + "mean", step, 0, room);
+      for (std::size_t k = 0; k < areas.size(); ++k) exact.add(k, 0, mean_over(areas[k], room).first / divisor, days);
+    }
     for (int draw = 0; draw < draw_count(); ++draw) {
-      draws_->read(variable_, step, draw, plane);
+      const std::span<const float> plane = plane_of(step, draw, room);
       for (std::size_t k = 0; k < areas.size(); ++k) {
         const auto [mean, share] = mean_over(areas[k], plane);
         tallies.add(k, draw, mean / divisor, days);
@@ -206,9 +250,11 @@ void Averages::add_part(const DateRange& part, double weight, const std::vector<
       for (const int cell : drawn.cells) tallies.add(drawn.series_of_cell[cell], draw, plane[cell] / divisor, days);
     }
   }
+  const int counted_days = exclusions_.days_left_of(part);
   for (std::size_t k = 0; k < series; ++k) {
     const double factor =
-        tallies.days(k, 0) < completeness_ * part.days() ? NAN : weight * (adds_up_ ? part.days() : 1);
+        tallies.days(k, 0) < completeness_ * counted_days ? NAN : weight * (adds_up_ ? counted_days : 1);
+    if (statistic_.is_mean() && k < areas.size()) drawn.means[k] += factor * exact.result(k, 0);
     for (int draw = 0; draw < draw_count(); ++draw)
       drawn.values[k * drawn.draws + draw] += static_cast<float>(factor * tallies.result(k, draw));
   }
@@ -228,6 +274,8 @@ std::vector<double> Averages::results_of(const Drawn& drawn, std::size_t index, 
   const std::vector<double> values = drawn.of(drawn.values, index);
   std::vector<double> row;
   add_summary(values, row);
+  // The mean of a mean needs no draws, and has none of their noise.
+  if (statistic_.is_mean()) row[0] = drawn.means[index];
   row.push_back(drawn.covered[index] / window.whole.days());
   if (threshold) row.push_back(probability_above(values));
   if (counts_days_) {

@@ -2,8 +2,9 @@
 
 // Averages over regions and periods. Each is taken within a joint draw, so the correlations of cells and days count.
 
-#include "io/run/store.hpp"
+#include "data/exclusions.hpp"
 #include "workflow/averages/periods.hpp"
+#include "workflow/fit/stored_fit.hpp"
 
 namespace aerofuse::workflow {
 
@@ -26,7 +27,7 @@ class Averages {
   /// As (result, area).
   [[nodiscard]] std::vector<std::vector<float>> over(const Window& window, const std::vector<Area>& areas,
                                                      Observer& observer) const;
-  [[nodiscard]] int draw_count() const { return draws_->draws; }
+  [[nodiscard]] int draw_count() const { return draw_count_; }
   [[nodiscard]] Timeline periods() const;
   /// Says what the averages can be trusted for.
   void tell_limits(Observer& observer) const;
@@ -43,6 +44,9 @@ class Averages {
   struct Drawn;
 
   void open_draws(const io::RunStore& run, const std::string& quantity);
+  /// Whether it will make the draws itself, since the run has too few.
+  bool draw_on_demand(const io::RunStore& run, const Options& fitted, const Options& asked, Observer& observer);
+  [[nodiscard]] std::span<const float> plane_of(int step, int draw, std::vector<float>& room) const;
   void take_standard(const Options& options, Observer& observer);
   void name_results();
   void add_part(const DateRange& part, double weight, const std::vector<Area>& areas, Drawn& drawn,
@@ -60,7 +64,11 @@ class Averages {
   bool adds_up_ = false;
   bool is_standard_;
   std::unique_ptr<io::StoredMaps> draws_;
-  std::string variable_;
+  std::string prefix_;  ///< of the quantity's variables
+  int draw_count_ = 0;
+  std::unique_ptr<StoredFit> stored_;
+  models::DrawnStep drawn_step_;
+  data::Exclusions exclusions_;
 };
 
 }  // namespace aerofuse::workflow

@@ -41,8 +41,8 @@ std::vector<int> cells_within(const spatial::Overlap& overlap, const std::vector
   return cells;
 }
 
-Regions read_areas(const Options& options, const Geometry& geometry, const std::vector<double>& weights,
-                   Observer& observer) {
+Regions read_areas(const Options& options, const Geometry& geometry, const Population& population, Observer& observer) {
+  const std::vector<double>& weights = population.by_cell;
   const spatial::Overlaps overlaps(geometry);
   Regions all;
   std::vector<Area>& areas = all.areas;
@@ -56,6 +56,12 @@ Regions read_areas(const Options& options, const Geometry& geometry, const std::
                                          [&] { return overlaps.of(region.polygons); });
       std::vector<int> cells = cells_within(overlap, weights);
       for (auto& [cell, share] : overlap.shares) share *= weights[cell];
+      if (!population.points.empty() && !overlap.shares.empty()) {
+        const auto people = population.within(region.polygons);
+        cells.assign(people.size(), 0);
+        std::ranges::transform(people, cells.begin(), &std::pair<int, double>::first);
+        overlap.shares = people.empty() ? std::vector{std::pair(overlap.shares[0].first, 0.0)} : people;
+      }
       areas.push_back(
           {region.name, std::move(overlap.shares), std::min(overlap.within_grid, 1.0), region.id, std::move(cells)});
       all.shapes.push_back(region.polygons);
@@ -227,10 +233,11 @@ void aerofuse::exposure(const std::filesystem::path& run, const Options& options
   const io::FolderStore store(run);
   const Averages averages(store, options, for_everyone || !options.regions.empty(), observer);
   const Geometry& geometry = averages.surface->geometry;
-  const std::vector<double> weights =
-      options.population.empty() ? cell_areas(geometry) : read_population(options, geometry, observer);
+  const Population population =
+      options.population.empty() ? Population{cell_areas(geometry)} : read_population(options, geometry, observer);
+  const std::vector<double>& weights = population.by_cell;
   if (for_everyone || !options.regions.empty()) {
-    write_regions(averages, for_everyone ? whole_grid(weights) : read_areas(options, geometry, weights, observer),
+    write_regions(averages, for_everyone ? whole_grid(weights) : read_areas(options, geometry, population, observer),
                   format, options, observer);
   } else if (format == Format::netcdf || format == Format::geotiff) {
     write_maps(averages, weights, format, options, observer);

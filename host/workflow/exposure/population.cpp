@@ -3,13 +3,17 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <set>
 
+#include "config/settings.hpp"
 #include "core/error.hpp"
 #include "core/operation.hpp"
 #include "core/text.hpp"
 #include "data/cells.hpp"
 #include "io/grids/grid_file.hpp"
 #include "io/grids/series.hpp"
+#include "io/input_file.hpp"
+#include "io/tables/roles.hpp"
 #include "spatial/locations.hpp"
 #include "spatial/locator.hpp"
 
@@ -65,18 +69,7 @@ std::vector<double> regridded(const std::vector<double>& people, const Geometry&
   return moved;
 }
 
-}  // namespace
-
-std::vector<double> cell_areas(const Geometry& geometry) {
-  const spatial::Corners corners(geometry);
-  std::vector<double> areas(geometry.centres.size());
-  for (int cell = 0; cell < std::ssize(areas); ++cell)
-    areas[cell] = corners.area(cell / geometry.cols, cell % geometry.cols);
-  return areas;
-}
-
-std::vector<double> read_population(const Options& options, const Geometry& cells, Observer& observer) {
-  if (options.population.size() > 1) refuse("--population takes one file, and has {}.", options.population.size());
+std::vector<double> people_of_grid(const Options& options, const Geometry& cells, Observer& observer) {
   const std::string name = options.population[0].string();
   const auto file = io::open_grid_file(options.population[0], {});
   const std::vector<std::string> variables = file->variables();
@@ -112,6 +105,97 @@ std::vector<double> read_population(const Options& options, const Geometry& cell
                   steps > 1 ? fmt::format(", at step {} of 0 to {} (--population-step)", step, steps - 1) : "",
                   same ? "" : ", and moved onto the run's cells", total / 1e6));
   return people;
+}
+
+/// A table is a grid if it has rows, columns or dates, or if it is said to hold a density, or counts on a lattice.
+bool holds_points(const Options& options) {
+  const std::filesystem::path& path = options.population[0];
+  const io::Content content = io::content_of(io::open_input(path));
+  if ((content != io::Content::text && content != io::Content::archive) || options.population_kind == "density" ||
+      options.population_step)
+    return false;
+  bool has_axes = false;
+  const data::ReadSettings settings = config::read_settings(options);
+  io::for_each_text(path, settings.encoding, [&](const std::string& name, io::Text text) {
+    io::Table table(name, std::move(text), io::ColumnFinder::header_test(settings));
+    const io::ColumnFinder find(table, settings);
+    has_axes = has_axes || (find.role("row") >= 0 && find.role("col") >= 0) || find.role("date") >= 0;
+  });
+  if (has_axes || options.population_kind.empty()) return !has_axes;
+  try {
+    const auto file = io::open_grid_file(path, {});
+    return file->variables().empty() || file->field(file->variables()[0]).geometry.centres.empty();
+  } catch (const InputError&) {
+    return true;
+  }
+}
+
+Population people_of_points(const Options& options, const Geometry& cells, Observer& observer) {
+  const std::vector<io::Crowd> crowds =
+      io::read_crowds(options.population[0], options.population_variable, config::read_settings(options), observer);
+  const spatial::Locator locate(cells);
+  Population found{std::vector<double>(cells.centres.size())};
+  double outside = 0;
+  for (const io::Crowd& crowd : crowds) {
+    pulse();
+    const std::optional<Cell> cell = locate.once(crowd.place);
+    (cell ? found.by_cell[cell->row * cells.cols + cell->col] : outside) += crowd.people;
+    if (cell) found.points.emplace_back(crowd, cell->row * cells.cols + cell->col);
+  }
+  if (found.points.empty())
+    refuse("{} has no people within the run's grid, which covers {}.", options.population[0].string(),
+           spatial::describe_extent(cells.centres));
+  std::ranges::stable_sort(found.points, {}, [](const auto& point) { return point.first.place.lat; });
+  observer.note(fmt::format("Population: {:.0f} people at {} within the run's grid.",
+                            std::accumulate(found.by_cell.begin(), found.by_cell.end(), 0.0),
+                            count_of(found.points.size(), "point")));
+  if (outside > 0) observer.warn(fmt::format("Outside the run's grid, and so left out: {:.0f} people.", outside));
+  return found;
+}
+
+}  // namespace
+
+std::vector<double> cell_areas(const Geometry& geometry) {
+  const spatial::Corners corners(geometry);
+  std::vector<double> areas(geometry.centres.size());
+  for (int cell = 0; cell < std::ssize(areas); ++cell)
+    areas[cell] = corners.area(cell / geometry.cols, cell % geometry.cols);
+  return areas;
+}
+
+std::vector<std::pair<int, double>> Population::within(const std::vector<spatial::Polygon>& region) const {
+  std::set<std::size_t> inside;
+  const auto latitude = [](const std::pair<io::Crowd, int>& point) { return point.first.place.lat; };
+  for (const spatial::Polygon& polygon : region) {
+    if (polygon.empty() || polygon[0].empty()) continue;
+    const auto [west, east] = std::ranges::minmax(polygon[0], {}, &LonLat::lon);
+    // Each edge flips the points to its west, in its own band of latitudes.
+    std::map<std::size_t, bool> flipped;
+    for (const spatial::Ring& ring : polygon) {
+      for (std::size_t k = 1; k < ring.size(); ++k) {
+        const auto [low, high] = std::ranges::minmax(ring[k - 1], ring[k], {}, &LonLat::lat);
+        auto point = std::ranges::lower_bound(points, low.lat, {}, latitude);
+        for (; point != points.end() && latitude(*point) < high.lat; ++point) {
+          const LonLat place = point->first.place;
+          const double lon = place.lon - 360 * std::floor((place.lon - west.lon) / 360);
+          if (lon < std::min(east.lon, low.lon + (high.lon - low.lon) * (place.lat - low.lat) / (high.lat - low.lat)))
+            flipped[point - points.begin()] ^= true;
+        }
+      }
+    }
+    for (const auto& [index, odd] : flipped) {
+      if (odd) inside.insert(index);
+    }
+  }
+  std::map<int, double> people;
+  for (const std::size_t index : inside) people[points[index].second] += points[index].first.people;
+  return {people.begin(), people.end()};
+}
+
+Population read_population(const Options& options, const Geometry& cells, Observer& observer) {
+  if (options.population.size() > 1) refuse("--population takes one file, and has {}.", options.population.size());
+  if (!holds_points(options)) return {people_of_grid(options, cells, observer)};
+  return people_of_points(options, cells, observer);
 }
 
 }  // namespace aerofuse::workflow

@@ -2,14 +2,23 @@
 
 #include "aerofuse/observer.hpp"
 #include "aerofuse/options.hpp"
-#include "core/grid.hpp"
+#include "io/tables/lists.hpp"
+#include "spatial/overlap.hpp"
 
 namespace aerofuse::workflow {
 
 /// In square km.
 std::vector<double> cell_areas(const Geometry& geometry);
 
-/// The people in each of a run's cells, from the grid of --population, which may be another one.
-std::vector<double> read_population(const Options& options, const Geometry& cells, Observer& observer);
+struct Population {
+  std::vector<double> by_cell;
+  std::vector<std::pair<io::Crowd, int>> points;  ///< with their cells, from south to north; none for a grid
+
+  /// The people of the points within a region, by cell.
+  [[nodiscard]] std::vector<std::pair<int, double>> within(const std::vector<spatial::Polygon>& region) const;
+};
+
+/// From the file of --population: a grid, which may be another one than the run's, or a table of points.
+Population read_population(const Options& options, const Geometry& cells, Observer& observer);
 
 }  // namespace aerofuse::workflow

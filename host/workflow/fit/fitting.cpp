@@ -12,16 +12,18 @@ namespace aerofuse::workflow {
 namespace {
 
 /// Enters the default of --save-draws, and says what more draws would cost if it is none.
-std::vector<std::string> resolve_save_draws(Options& options, const Problem& problem) {
+std::vector<std::string> resolve_save_draws(Options& options, const Problem& problem, bool on_demand) {
   constexpr double room = 100e6;
   constexpr int useful = 25;
   if (!problem.has_grid() && options.save_draws > 0)
-    refuse("--save-draws keeps draws of a surface, which needs a --grid. Give one, or leave the flag out.");
+    refuse(
+        "--save-draws keeps draws of a surface, which needs a --grid or a --resolution. Give one, or leave the flag "
+        "out.");
   if (!problem.has_grid()) options.save_draws = 0;
   if (options.save_draws) return {};
   const double bytes = 4.0 * static_cast<double>(problem.shape().cells() * problem.readings.quantities.size());
   options.save_draws = room / bytes < useful ? 0 : static_cast<int>(std::min(100.0, room / bytes));
-  if (options.save_draws > 0) return {};
+  if (options.save_draws > 0 || on_demand) return {};
   return {fmt::format(
       "No joint draws are kept, since each takes {}. `aerofuse exposure` needs them: --save-draws 50 takes {} of disk.",
       describe_bytes(bytes), describe_bytes(50 * bytes))};
@@ -50,6 +52,7 @@ void Fitting::set_up(data::Source& source, const std::filesystem::path& scratch_
   const models::ModelType& type = models::model_type(options.model);
   // A device that cannot be used is known before the inputs are read.
   if (!type.baseline) machine_.backend();
+  if (!options.parameters_from.empty()) lender_ = std::make_unique<Lender>(options, machine_);
   own_problem_ = data::make_problem(source, config::read_settings(options), config::inputs_of(options),
                                     type.uses_grid_values, observer_);
   record_.seconds.emplace_back("read", watch_.lap());
@@ -66,11 +69,18 @@ void Fitting::set_up(Problem& problem, models::Model& model, bool warm, const st
   options.variable = problem.grid.name;
   if (type.baseline && options.save_draws > 0)
     refuse("{} is a baseline, which has no draws. Leave out --save-draws.", options.model);
-  if (!type.baseline) record_.notes = resolve_save_draws(options, problem);
+  if (!type.baseline) record_.notes = resolve_save_draws(options, problem, type.draws_on_demand);
   const models::Settings settings = config::model_settings(options);
   models::Task task{.settings = settings, .readings = problem.readings.rows, .wants_surface = true, .warm = warm};
   if (type.predicts == models::Predicts::from_states) task.targets = sample_of_readings(problem);
+  if (lender_) task.lender = &lender_->fit->prediction();
   fit_ = model.fit(std::move(task));
+  if (lender_) {
+    lender_->fit.reset();
+    record_.notes.push_back(
+        fmt::format("The parameters are those of {}, with their uncertainty. Nothing is sampled.", lender_->name));
+    record_.lender = lender_.get();
+  }
   if (!type.baseline) options.backend = machine_.backend().name();
   if (!type.baseline) record_.device = machine_.backend().device();
   config::enter(options, fit_->chosen());

@@ -36,6 +36,7 @@ class Fitting {
   Stopwatch watch_;
   RunRecord record_;
   runtime::Machine machine_;
+  std::unique_ptr<Lender> lender_;
   Problem own_problem_;
   std::unique_ptr<models::Model> own_model_;
   Problem* problem_ = nullptr;

@@ -26,6 +26,7 @@ std::map<std::string, std::string> map_attributes(const char* title, const Optio
                      {"model", options.model},
                      {"transform", options.transform},
                      {"interval_level", fmt::format("{}", options.level)}});
+  if (!options.parameters_from.empty()) attributes["parameters_from"] = options.parameters_from.string();
   return attributes;
 }
 
@@ -64,7 +65,7 @@ std::vector<models::Forecast> write_surface(io::RunStore& store, const Problem& 
         variable.scale == Scale::data || (variable.scale == Scale::model && options.transform == "none");
     variables.push_back({variable.name, variable.description, in_units ? units : "1"});
   }
-  variables.push_back({"proxy", "the grid, " + problem.grid.name, problem.grid.units});
+  if (!problem.grid.is_blank) variables.push_back({"proxy", "the grid, " + problem.grid.name, problem.grid.units});
   const auto file = store.add_maps(io::surface_name, {problem.grid.geometry, problem.timeline, variables,
                                                       map_attributes("Fused surface", options, fit)});
   std::vector<models::Forecast> fitted(sample.size());
@@ -73,7 +74,7 @@ std::vector<models::Forecast> write_surface(io::RunStore& store, const Problem& 
     step_of_phase(observer, "writing", step, problem.shape().days);
     for (const auto& [name, plane] : planes) file->write(name, step, plane);
     if (planes.contains("lower")) std::ranges::for_each(planes.at("lower"), [&](float lower) { bounds.add(lower); });
-    file->write("proxy", step, {problem.grid.plane(step), problem.shape().plane()});
+    if (!problem.grid.is_blank) file->write("proxy", step, {problem.grid.plane(step), problem.shape().plane()});
     for (std::size_t i = 0; i < sample.size(); ++i) {
       if (sample[i].cell.step != step) continue;
       const auto at = [&](const char* name) -> double {
@@ -234,8 +235,8 @@ std::string record_text(const RunRecord& record, const Ledger& ledger, const std
 std::string RunRecord::settings_text() const {
   Options settings = options;
   settings.threads.reset();
-  return config::config_text(
-      settings, config::fit_groups | config::draws_group | config::machine_group | config::checkpoint_group);
+  return config::config_text(settings, config::fit_groups | config::draws_group | config::machine_group |
+                                           config::checkpoint_group | config::borrowing_group);
 }
 
 std::vector<std::string> run_files() {
@@ -325,6 +326,16 @@ FitResult write_results(io::RunStore& store, Problem& problem, models::Fit& fit,
                            verdict.converged, verdict.largest_r_hat, verdict.least_ess);
     outcome += fmt::format("largest_r_hat_of = \"the {}\"\n",
                            verdict.of_largest.role == mcmc::Role::parameter ? "parameters" : "surface");
+  }
+  if (const Lender* lender = record.lender) {
+    result.converged = lender->converged;
+    outcome += fmt::format("converged = {}\n", lender->converged);
+    for (const auto& [file, text] : lender->tables) store.add_text(file, text);
+    if (!lender->converged)
+      warnings.push_back(
+          fmt::format("NOT CONVERGED: the parameters are those of {}, which had not converged. Do not rely on "
+                      "the results yet. Carry that run on with `aerofuse resume`, and fit this one again.",
+                      lender->name));
   }
   for (const std::string& warning : warnings) observer.warn(warning);
   record.seconds.emplace_back("write", watch.seconds());

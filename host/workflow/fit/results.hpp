@@ -4,6 +4,7 @@
 #include "io/run/store.hpp"
 #include "mcmc/run.hpp"
 #include "models/description.hpp"
+#include "workflow/fit/stored_fit.hpp"
 #include "workflow/inputs.hpp"
 
 namespace aerofuse::workflow {
@@ -19,6 +20,7 @@ struct RunRecord {
   int threads = 1;
   std::vector<std::string> notes;
   std::vector<std::pair<std::string, double>> seconds;
+  const Lender* lender = nullptr;
 
   /// The flags that would make the run again.
   [[nodiscard]] std::string settings_text() const;

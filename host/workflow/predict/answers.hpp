@@ -17,6 +17,7 @@ struct Wanted {
   std::string network;
   std::vector<double> features;  ///< as in Layout::columns; NaN where missing
   std::string group;             ///< its value of --by
+  std::string site;              ///< by which --exclude may name it
 };
 
 struct Questions {

@@ -1,5 +1,7 @@
 #include "workflow/predict/forecasts.hpp"
 
+#include <set>
+
 #include "config/flags.hpp"
 #include "config/settings.hpp"
 #include "core/error.hpp"
@@ -7,6 +9,7 @@
 #include "core/operation.hpp"
 #include "core/text.hpp"
 #include "data/features.hpp"
+#include "io/tables/lists.hpp"
 #include "spatial/locator.hpp"
 #include "workflow/averages/statistic.hpp"
 #include "workflow/fit/results.hpp"
@@ -60,7 +63,7 @@ class Answerer {
   Answerer(Predictor& predictor, Predictions& predictions, const Options& fitted, const Options& asked,
            Observer& observer)
       : predictor_(predictor),
-        problem_(predictor.problem),
+        problem_(predictor.problem()),
         out_(predictions),
         answers_(predictions.answers),
         observer_(observer),
@@ -70,6 +73,7 @@ class Answerer {
         adds_up_(models::model_type(fitted.model).adds_up && statistic_.is_mean()),
         extras_(models::model_type(fitted.model).extra_columns(config::model_settings(fitted).flags)),
         quantities_(problem_.readings.quantities.size()),
+        exclusions_(io::read_exclusions(config::read_settings(asked))),
         covered_(answers_.size()) {
     statistic_.require_days(problem_.timeline);
     name_columns();
@@ -100,26 +104,45 @@ class Answerer {
     const auto empty = static_cast<std::size_t>(std::ranges::count(covered_, 0.0F));
     const std::string period = format_period({problem_.timeline.front().first, problem_.timeline.back().last});
     const bool by_cell = predictor_.by_cell;
-    if (empty == covered_.size() && !any_in_surface_) {
+    report_exclusions();
+    const char* or_excluded = exclusions_.empty() ? "" : ", or on days of --exclude";
+    if (extrapolated_ > 0)
+      observer_.warn(
+          fmt::format("For {}, the proxy or a covariate lies beyond the range that the monitors saw. The "
+                      "estimate does not follow it further, and the interval is wider.",
+                      count_of(extrapolated_, "daily prediction")));
+    for (const std::string& caveat : predictor_.caveats()) observer_.note(caveat);
+    if (empty == covered_.size() && !any_in_surface_ && exclusions_.empty()) {
       refuse(
           "No row of {} lies within the run's grid and its period, {}{}. Check the dates, and that longitude and "
           "latitude are not swapped.",
           table, period, by_cell ? "" : ", with all that the model needs");
     }
     if (empty > 0)
-      observer_.warn(fmt::format("Outside the run's grid or its period ({}){}, and so left empty: {}.", period,
+      observer_.warn(fmt::format("Outside the run's grid or its period ({}){}{}, and so left empty: {}.", period,
                                  by_cell ? "" : ", or without a covariate, a proxy or any reading in its step",
-                                 count_of(empty, "row")));
+                                 or_excluded, count_of(empty, "row")));
     if (const auto partly = std::ranges::count_if(covered_, [](float share) { return share > 0 && share < 1; });
         partly > 0)
       observer_.warn(
-          fmt::format("Taken over only some of their days, since the run ({}) lacks the rest: {}. The column "
+          fmt::format("Taken over only some of their days, since the run ({}) lacks the rest{}: {}. The column "
                       "`covered` gives the shares.",
-                      period, count_of(partly, "row")));
+                      period, exclusions_.empty() ? "" : " or --exclude lists them", count_of(partly, "row")));
   }
 
  private:
   static constexpr std::size_t usual_columns = 7;
+
+  void report_exclusions() const {
+    if (exclusions_.empty()) return;
+    std::set<std::string> sites;
+    for (const Wanted& row : out_.questions.rows) sites.insert(row.site);
+    const auto unknown = exclusions_.unknown_sites([&](const std::string& site) { return sites.contains(site); });
+    if (!unknown.empty())
+      observer_.warn(
+          fmt::format("--exclude has rows for {} that no row here has as its site, so those have no effect: {}.",
+                      count_of(unknown.size(), "name"), list_of(unknown, 5)));
+  }
 
   void name_columns() {
     std::vector<std::string> names{"mean", "sd", "lower", "upper", "reading_sd", "reading_lower", "reading_upper"};
@@ -149,8 +172,13 @@ class Answerer {
   template <class Visit>
   void for_each_stay(std::size_t answer, const Visit& visit) const {
     for (const Stay& stay : answers_.stays(answer)) {
-      const Reach reach = reach_of(problem_.timeline, stay.dates);
-      if (reach.count > 0 && out_.questions.rows[stay.row].place) visit(stay, reach);
+      const Wanted& row = out_.questions.rows[stay.row];
+      const Reach whole = reach_of(problem_.timeline, stay.dates);
+      if (!row.place) continue;
+      if (exclusions_.empty() && whole.count > 0) visit(stay, whole);
+      for (const DateRange dates : exclusions_.empty() ? Timeline() : exclusions_.left_of(whole.dates, row.site)) {
+        if (const Reach reach = reach_of(problem_.timeline, dates); reach.count > 0) visit(stay, reach);
+      }
     }
   }
 
@@ -218,8 +246,9 @@ class Answerer {
     });
   }
 
-  void take_batch(const Batch& batch) {
-    const std::vector<Forecast> forecasts = predictor_.forecast(batch.targets);
+  void take_batch(const Batch& batch, const std::function<void(double)>& tell) {
+    const std::vector<Forecast> forecasts = predictor_.forecast(batch.targets, tell);
+    extrapolated_ += std::ranges::count_if(forecasts, &Forecast::extrapolated);
     std::map<std::size_t, std::pair<double, int>> sums;
     for (std::size_t i = 0; i < forecasts.size(); ++i) {
       const auto [series, days] = batch.uses[i];
@@ -247,9 +276,12 @@ class Answerer {
       pulse();
       if (is_plain_[answer] || for_averages) add_targets(answer, batch);
       if (batch.targets.size() < batch_targets && answer + 1 < answers_.size()) continue;
-      step_of_phase(observer_, "predicting", std::exchange(done, static_cast<double>(answer)),
-                    static_cast<double>(answers_.size()));
-      if (!batch.targets.empty()) take_batch(std::exchange(batch, {}));
+      const double before = std::exchange(done, static_cast<double>(answer + 1));
+      const auto tell = [&](double share) {
+        step_of_phase(observer_, "predicting", before + share * (done - before), static_cast<double>(answers_.size()));
+      };
+      tell(0);
+      if (!batch.targets.empty()) take_batch(std::exchange(batch, {}), tell);
     }
   }
 
@@ -340,7 +372,9 @@ class Answerer {
   bool adds_up_;
   std::vector<models::ExtraColumn> extras_;
   std::size_t quantities_;
+  data::Exclusions exclusions_;
   std::vector<float> covered_;
+  std::size_t extrapolated_ = 0;
   std::vector<Cell> cells_;     ///< by row
   std::vector<bool> is_plain_;  ///< by answer: it is of one place and one step
   bool any_in_surface_ = false;
@@ -362,9 +396,9 @@ Predictions predict_rows(const io::RunStore& run, const std::string& table,
   if (!options.standard.empty()) refuse("--standard is for `exposure`. At points, use --statistic with --period year.");
   observer.progress("reading", 0, 1);
   const std::unique_ptr<Predictor> predictor = predictor_of(run, fitted, observer);
-  Predictions predictions{read_rows(layout_of(predictor->problem, predictor->inputs))};
-  predictions.answers = Answers(predictions.questions, predictor->problem.timeline, options, observer);
-  predictions.units = predictor->problem.readings.units;
+  Predictions predictions{read_rows(layout_of(predictor->problem(), predictor->inputs))};
+  predictions.answers = Answers(predictions.questions, predictor->problem().timeline, options, observer);
+  predictions.units = predictor->problem().readings.units;
   Answerer answerer(*predictor, predictions, fitted, options, observer);
   answerer.work_out(run.name_of());
   answerer.report_gaps(table);

@@ -63,6 +63,7 @@ Questions read_rows(io::Table& table, const Layout& layout, const Options& optio
   }
   const int network = layout.inputs.species.empty() ? -1 : find.named("network");
   const int group = options.by.empty() ? -1 : find.exactly(options.by);
+  const int site = options.exclude.empty() ? -1 : find.role("site");
   copied = {table.header(), extra.columns()};
   copied.numbers.insert(copied.numbers.begin(), {lon, lat});
   io::FieldReader fields(table, settings, copied.numbers, {when.date, when.end});
@@ -72,8 +73,10 @@ Questions read_rows(io::Table& table, const Layout& layout, const Options& optio
   std::size_t endless = 0;
   while (table.next()) {
     copied.add_row(table);
-    Wanted& row = questions.rows.emplace_back(Wanted{
-        .place = fields.place(lon, lat), .network = std::string(table[network]), .group = std::string(table[group])});
+    Wanted& row = questions.rows.emplace_back(Wanted{.place = fields.place(lon, lat),
+                                                     .network = std::string(table[network]),
+                                                     .group = std::string(table[group]),
+                                                     .site = std::string(table[site < 0 ? group : site])});
     if (group >= 0 && row.group.empty()) refuse("{} is empty, and --by needs it. Fill it in.", table.where(group));
     if (const auto time = when.any() ? times.read() : std::nullopt) row.dates = time->period;
     endless += row.dates && when.end >= 0 && io::is_missing(table[when.end]) ? 1 : 0;

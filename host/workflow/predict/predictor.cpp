@@ -4,8 +4,8 @@
 #include "config/toml.hpp"
 #include "core/error.hpp"
 #include "core/operation.hpp"
-#include "io/run/stored_problem.hpp"
 #include "models/lattice/cells.hpp"
+#include "workflow/fit/stored_fit.hpp"
 
 namespace aerofuse::workflow {
 namespace {
@@ -43,12 +43,15 @@ class FromMaps final : public Predictor {
         observer_(observer),
         settings_(config::model_settings(fitted)),
         surface_(run.maps(io::surface_name)) {
-    problem = {surface_->timeline, {.geometry = surface_->geometry}};
-    problem.readings.units = surface_->units;
+    problem_ = {surface_->timeline, {.geometry = surface_->geometry}};
+    problem_.readings.units = surface_->units;
     by_cell = true;
   }
 
-  std::vector<Forecast> forecast(std::span<const Reading> targets) override {
+  [[nodiscard]] const Problem& problem() const override { return problem_; }
+
+  std::vector<Forecast> forecast(std::span<const Reading> targets,
+                                 const std::function<void(double)>& /*tell*/) override {
     const double noise =
         config::recorded_number(run_.text(io::record_name), run_.name_of(io::record_name), "reading_variance");
     return from_surface(*surface_, targets, settings_, noise, observer_);
@@ -85,37 +88,33 @@ class FromMaps final : public Predictor {
   const io::RunStore& run_;
   Observer& observer_;
   models::Settings settings_;
-
+  Problem problem_;
   std::unique_ptr<io::StoredMaps> surface_;
   std::unique_ptr<io::StoredMaps> draws_;
 };
 
 class FromStates final : public Predictor {
  public:
-  FromStates(const io::RunStore& run, const Options& fitted, Observer& observer) {
-    const models::ModelType& type = models::model_type(fitted.model);
+  FromStates(const io::RunStore& run, const Options& fitted, Observer& observer)
+      : stored_(open_stored_fit(run, fitted, fitted, observer)), fit_(stored_->prediction()) {
     inputs = config::inputs_of(fitted);
-    run.restore(io::latent_name, [&](Archive& archive) {
-      io::archive_problem(archive, problem);
-      data::assign_roles(problem.readings, inputs);
-      model_ = type.bind(problem, runtime::make_machine(fitted.backend, fitted.threads, type.kernels, observer));
-      fit_ = model_->fit(
-          {.settings = config::model_settings(fitted), .readings = problem.readings.rows, .wants_surface = true});
-      fit_->archive_latent(archive);
-    });
   }
 
-  std::vector<Forecast> forecast(std::span<const Reading> targets) override { return fit_->forecast_at(targets); }
+  [[nodiscard]] const Problem& problem() const override { return stored_->problem(); }
+  [[nodiscard]] std::vector<std::string> caveats() const override { return fit_.caveats(); }
+  std::vector<Forecast> forecast(std::span<const Reading> targets, const std::function<void(double)>& tell) override {
+    return fit_.forecast_at(targets, tell);
+  }
   int residence_draws(std::span<const Residence> residences, int wanted) override {
-    return fit_->residence_draws(residences, wanted);
+    return fit_.residence_draws(residences, wanted);
   }
   void draw(std::span<const Residence> residences, int draws, const models::TakeDrawn& take) override {
-    fit_->draw_residences(residences, draws, take);
+    fit_.draw_residences(residences, draws, take);
   }
 
  private:
-  std::unique_ptr<models::Model> model_;
-  std::unique_ptr<models::Prediction> fit_;
+  std::unique_ptr<StoredFit> stored_;
+  models::Prediction& fit_;
 };
 
 }  // namespace

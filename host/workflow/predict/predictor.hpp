@@ -11,12 +11,16 @@ class Predictor {
  public:
   virtual ~Predictor() = default;
 
-  /// As a Fit's.
-  virtual std::vector<models::Forecast> forecast(std::span<const Reading> targets) = 0;
+  /// With only a timeline and a geometry, for maps.
+  [[nodiscard]] virtual const Problem& problem() const = 0;
+
+  // As a Fit's.
+  [[nodiscard]] virtual std::vector<std::string> caveats() const { return {}; }
+  virtual std::vector<models::Forecast> forecast(std::span<const Reading> targets,
+                                                 const std::function<void(double)>& tell) = 0;
   virtual int residence_draws(std::span<const models::Residence> residences, int wanted) = 0;
   virtual void draw(std::span<const models::Residence> residences, int draws, const models::TakeDrawn& take) = 0;
 
-  Problem problem;  ///< with only a timeline and a geometry, for maps
   data::Inputs inputs;
   bool by_cell = false;
 };

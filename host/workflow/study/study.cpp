@@ -427,6 +427,8 @@ void run_study(Options options, bool is_sweep, Observer& caller) {
   if (!options.folds.empty()) check_folds(options.folds);
   const Shard shard = parse_shard(options.shard);
   const bool sharded = !options.shard.empty();
+  if (!options.parameters_from.empty())
+    refuse("--parameters-from is for `fit`: each fold and setting learns its own. Leave it out.");
   Study study(config::prepared_for_fit(options), is_sweep, observer);
   const io::OutputFolder folder(options.out, sharded ? fmt::format("{}-of-{}", shard.index, shard.count) : "");
   const auto earlier = options.overwrite ? std::nullopt : read_plan(folder.path());

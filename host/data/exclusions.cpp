@@ -1,0 +1,59 @@
+#include "data/exclusions.hpp"
+
+#include <set>
+
+#include "core/error.hpp"
+#include "core/text.hpp"
+
+namespace aerofuse::data {
+
+Timeline Exclusions::left_of(DateRange dates, const std::string& site) const {
+  std::vector<DateRange> listed;
+  for (const std::string& name : {std::string(), site}) {
+    const auto found = by_site_.find(name);
+    if (found == by_site_.end()) continue;
+    std::ranges::copy_if(found->second, std::back_inserter(listed),
+                         [&](DateRange one) { return one.first <= dates.last && one.last >= dates.first; });
+  }
+  std::ranges::sort(listed, {}, &DateRange::first);
+  Timeline left;
+  for (const DateRange one : listed) {
+    if (one.first > dates.first) left.push_back({dates.first, one.first - 1});
+    dates.first = std::max(dates.first, one.last + 1);
+  }
+  if (dates.days() > 0) left.push_back(dates);
+  return left;
+}
+
+int Exclusions::days_left_of(DateRange dates, const std::string& site) const {
+  if (empty()) return std::max(dates.days(), 0);
+  int days = 0;
+  for (const DateRange run : left_of(dates, site)) days += run.days();
+  return days;
+}
+
+std::vector<std::string> Exclusions::unknown_sites(const std::function<bool(const std::string&)>& is_known) const {
+  std::vector<std::string> unknown;
+  for (const auto& [site, dates] : by_site_) {
+    if (!site.empty() && !is_known(site)) unknown.push_back(quoted_text(site));
+  }
+  return unknown;
+}
+
+void Exclusions::apply(Readings& readings, Observer& observer) const {
+  if (empty()) return;
+  const std::set<std::string> names(readings.sites.begin(), readings.sites.end());
+  const std::vector<std::string> unknown = unknown_sites([&](const std::string& site) { return names.contains(site); });
+  if (!unknown.empty())
+    observer.warn(fmt::format("--exclude names {} that the readings do not have: {}. Theirs have names such as {}.",
+                              count_of(unknown.size(), "site"), list_of(unknown, 5), quoted_text(readings.sites[0])));
+  const std::size_t before = readings.rows.size();
+  readings.set_aside("listed in --exclude", [&](const Reading& row) {
+    return days_left_of(row.period, readings.sites[row.site]) < row.period.days();
+  });
+  if (readings.rows.empty())
+    refuse("--exclude lists every reading. Check its dates, and that its sites have a column.");
+  if (readings.rows.size() == before) observer.warn("--exclude matches no reading, so none is set aside for it.");
+}
+
+}  // namespace aerofuse::data

@@ -1,0 +1,32 @@
+#pragma once
+
+// What --exclude lists: exceptional events, and a monitor's bad days.
+
+#include <functional>
+#include <map>
+
+#include "aerofuse/observer.hpp"
+#include "data/readings.hpp"
+
+namespace aerofuse::data {
+
+class Exclusions {
+ public:
+  /// An empty site stands for all.
+  void add(const std::string& site, DateRange dates) { by_site_[site].push_back(dates); }
+
+  [[nodiscard]] bool empty() const { return by_site_.empty(); }
+  /// The runs of days that are not listed, for all sites or for this one.
+  [[nodiscard]] Timeline left_of(DateRange dates, const std::string& site = {}) const;
+  [[nodiscard]] int days_left_of(DateRange dates, const std::string& site = {}) const;
+  /// Those that are named, and for which `is_known` is false.
+  [[nodiscard]] std::vector<std::string> unknown_sites(const std::function<bool(const std::string&)>& is_known) const;
+
+  /// Sets aside each reading that has any of the days, and warns of what matches none.
+  void apply(Readings& readings, Observer& observer) const;
+
+ private:
+  std::map<std::string, std::vector<DateRange>> by_site_;
+};
+
+}  // namespace aerofuse::data
