@@ -3,8 +3,8 @@
 
 DATA is the folder of real data that docs/models.md describes. The parts june, atlanta, ozone, china, beijing, weather
 and national validate on it, and `others` scores the other models on the same folds. The parts fits, priors,
-host, year, downscaler, crowd and gpboost time fits, and `exact` measures the approximation.
-`gpboost` needs the package of that name.
+host, year, nightly, homes, downscaler, crowd and gpboost time fits, and `exact` measures the approximation.
+`gpboost` needs the package of that name, and `nightly` needs xarray.
 """
 
 import csv
@@ -131,8 +131,36 @@ def priors(data: Path, folder: Path) -> None:
 
 
 def host(data: Path, folder: Path) -> None:
-    found = json.loads(run(BUILD / "host_share", configuration(folder, monitors=data / NATIONAL), folder).output)
-    print(f"the national fit without its likelihoods: {in_sweeps(found['host'])}; {found}")
+    mapped = {"grid": data / "national/12US1.nc", "no-proxy": True, "save-draws": 20}
+    for name, settings in {"fit": {}, "year, mapped,": mapped}.items():
+        path = configuration(folder, monitors=data / NATIONAL, **settings)
+        found = json.loads(run(BUILD / "host_share", path, folder).output)
+        print(f"the national {name} without the back end's work: {in_sweeps(found['host'])}; {found}", flush=True)
+
+
+def nightly(data: Path, folder: Path) -> None:
+    """California's November at 4 km, from the parameters of its first 29 days."""
+    xarray = importlib.import_module("xarray")
+    region = ["--monitors", data / NATIONAL, "--bbox", "-124.5,32.5,-114,42", "--from", "2018-11-01"]
+    month = [*region, "--to", "2018-11-30", "--resolution", 4, "--save-draws", 0]
+    aerofuse("fit", *region, "--to", "2018-11-29", "--out", folder / "before")
+    took = aerofuse("fit", *month, "--parameters-from", folder / "before", "--out", folder / "borrowed").seconds
+    aerofuse("fit", *month, "--out", folder / "fresh")
+    borrowed, fresh = (xarray.load_dataset(folder / name / "surface.nc") for name in ("borrowed", "fresh"))
+    apart = float((abs(borrowed["mean"] - fresh["mean"]) / fresh["sd"]).mean())
+    print(f"with borrowed parameters: {in_sweeps(took)}; its means are {apart:.3f} sd from a fresh fit's", flush=True)
+
+
+def homes(data: Path, folder: Path) -> None:
+    aerofuse("fit", *cases(data)["june"][:4], "--out", folder)
+    chance = random.Random(1)
+    rows = (
+        f"{chance.uniform(-85.5, -83)},{chance.uniform(32.5, 35)},2004-06-{chance.randint(1, 30):02}\n"
+        for _ in range(200_000)
+    )
+    (folder / "homes.csv").write_text("lon,lat,date\n" + "".join(rows))
+    took = aerofuse("predict", folder, "--at", folder / "homes.csv", "--out", folder / "at.csv").seconds
+    print(f"200,000 homes on a day each: {in_sweeps(took)}", flush=True)
 
 
 def downscaler(data: Path, folder: Path) -> None:
@@ -140,16 +168,23 @@ def downscaler(data: Path, folder: Path) -> None:
 
 
 def crowd(_: Path, folder: Path) -> None:
-    made = folder / "data"
-    aerofuse("simulate", "fusion", "--size", "30,200,200", "--sites", 5000, "--out", made)
-    files = ["--grid", made / "grid.nc", "--monitors", made / "monitors.csv"]
-    fit("5,000 simulated sites on 30 days, mapped", folder / "run", *files, "--save-draws", 4)
-    print("  largest R-hat", recorded(folder / "run", "largest_r_hat"))
+    for sites in (2000, 20000):
+        made = folder / f"data-{sites}"
+        aerofuse("simulate", "fusion", "--size", "30,200,200", "--sites", sites, "--out", made)
+        files = ["--grid", made / "grid.nc", "--monitors", made / "monitors.csv", "--save-draws", 0]
+        fit(f"{sites} simulated sites on 30 days, mapped", folder / "run", *files)
+        took = aerofuse("fit", *files, "--parameters-from", folder / "run", "--out", made / "map").seconds
+        print(f"  converged: {recorded(folder / 'run', 'converged')}; the map alone: {in_sweeps(took)}", flush=True)
 
 
 def configuration(folder: Path, **settings: object) -> Path:
     path = folder / "benchmark.toml"
-    path.write_text("".join(f"{name} = {json.dumps(str(value))}\n" for name, value in settings.items()))
+    path.write_text(
+        "".join(
+            f"{name} = {json.dumps(value if isinstance(value, int) else str(value))}\n"
+            for name, value in settings.items()
+        )
+    )
     return path
 
 
@@ -188,7 +223,10 @@ def gpboost(data: Path, folder: Path) -> None:
 
 
 PARTS: dict[str, Callable[[Path, Path], None]] = {name: partial(validate, name) for name in cases(Path())}
-PARTS |= {part.__name__: part for part in (others, fits, priors, host, year, downscaler, crowd, exact, gpboost)}
+PARTS |= {
+    part.__name__: part
+    for part in (others, fits, priors, host, year, nightly, homes, downscaler, crowd, exact, gpboost)
+}
 
 if __name__ == "__main__":
     if len(sys.argv) < 2 or not set(sys.argv[2:]) <= set(PARTS):

@@ -1,15 +1,17 @@
-// What is left of a fit when its likelihoods cost nothing: host_share CONFIG.toml FOLDER
+// What is left of a fit when the back end's work costs nothing: host_share CONFIG.toml FOLDER
 //
-// It fits twice. The second fit replays the likelihoods that the first recorded, so it takes the same path.
+// It fits twice. The first fit counts that work. The second replays its likelihoods, so it takes the same path, and is
+// given blank sums, variances and solves.
 
 #include <fmt/core.h>
 
 #include <fstream>
+#include <mutex>
 #include <sstream>
 
 #include "backend/areal.hpp"
 #include "backend/likelihood.hpp"
-#include "backend/prediction.hpp"
+#include "backend/predictor.hpp"
 #include "config/settings.hpp"
 #include "config/toml.hpp"
 #include "core/error.hpp"
@@ -24,8 +26,14 @@ struct Tape {
   std::vector<double> results;
   std::size_t replayed = 0;
   bool replaying = false;
-  double sets = 0;
-  std::map<int, double> rows_by_width;  ///< summed over the sets
+  std::map<std::string, double> work;
+  Expansion expansion;
+  std::mutex mutex;
+
+  void count(const std::string& name, double amount) {
+    const std::scoped_lock lock(mutex);
+    work[name] += amount;
+  }
 };
 
 class TapedLikelihood final : public Likelihood {
@@ -40,8 +48,8 @@ class TapedLikelihood final : public Likelihood {
     }
     real_->evaluate(sets, results);
     tape_.results.insert(tape_.results.end(), results.begin(), results.end());
-    tape_.sets += static_cast<double>(sets.size());
-    tape_.rows_by_width[spec_->width] += static_cast<double>(sets.size() * spec_->rows.size());
+    tape_.count("likelihoods", static_cast<double>(sets.size()));
+    tape_.count(fmt::format("rows of width {}", spec_->width), static_cast<double>(sets.size() * spec_->rows.size()));
   }
 
  private:
@@ -50,7 +58,73 @@ class TapedLikelihood final : public Likelihood {
   Tape& tape_;
 };
 
-/// The CPU's, but for its likelihoods.
+double pairs_in(const SumPlan& plan) {
+  double pairs = 0;
+  for (const SumBlock& block : plan.blocks) pairs += 1.0 * block_targets * block.sources;
+  return pairs;
+}
+
+/// A GPU takes the columns in whole tiles.
+double tiled(int columns) { return std::ceil(1.0 * columns / block_targets) * block_targets; }
+
+class TapedSolver final : public Solver {
+ public:
+  TapedSolver(const std::shared_ptr<const KrigingSystem>& system, int threads, const Predictor& real, Tape& tape)
+      : system_(system), real_(tape.replaying ? nullptr : real.solver(system, threads)), tape_(tape) {}
+
+  double start(std::span<const double> residuals) override { return real_ ? real_->start(residuals) : 0; }
+  double step() override {
+    tape_.count("steps of solves", 1);
+    tape_.count("sparse entries",
+                4.0 * static_cast<double>(system_->factor.values.size() + system_->effects->values.size()));
+    tape_.count("multiply-adds",
+                (system_->has_slopes ? 3 : 2) * tiled(system_->steps + 1) * pairs_in(*system_->among_sites));
+    return real_->step();
+  }
+  Expansion finish() override {
+    const std::scoped_lock lock(tape_.mutex);
+    if (real_) tape_.expansion = real_->finish();
+    return tape_.expansion;
+  }
+
+ private:
+  std::shared_ptr<const KrigingSystem> system_;
+  std::unique_ptr<Solver> real_;
+  Tape& tape_;
+};
+
+class TapedPredictor final : public Predictor {
+ public:
+  TapedPredictor(const Predictor& real, Tape& tape) : real_(real), tape_(tape) {}
+
+  [[nodiscard]] std::unique_ptr<Solver> solver(std::shared_ptr<const KrigingSystem> system,
+                                               int threads) const override {
+    return std::make_unique<TapedSolver>(system, threads, real_, tape_);
+  }
+  [[nodiscard]] std::vector<float> sums(const SumPlan& plan, const Fields& fields) const override {
+    if (tape_.replaying) return std::vector<float>(std::size_t{1} * plan.place_count * fields.columns);
+    for (const SiteField& field : fields.of_sites) tape_.count("multiply-adds", pairs_in(plan) * tiled(field.columns));
+    for (const WaveField& field : fields.of_waves)
+      tape_.count("multiply-adds",
+                  2 * static_cast<double>(field.frequencies.size()) * plan.place_count * tiled(field.columns));
+    tape_.count("bytes back", 4.0 * plan.place_count * fields.columns);
+    return real_.sums(plan, fields);
+  }
+  [[nodiscard]] std::vector<float> variances(const Neighbourhoods& near, const ParameterSet& covariances,
+                                             std::span<const float> triangles) const override {
+    const std::size_t items = near.spots.size() * near.steps();
+    if (tape_.replaying) return std::vector<float>(variance_parts * items, 0.1F);  // NOLINT(*-braced-init-list)
+    tape_.count("variances", static_cast<double>(items));
+    tape_.count("bytes back", 4.0 * variance_parts * static_cast<double>(items));
+    return real_.variances(near, covariances, triangles);
+  }
+
+ private:
+  const Predictor& real_;
+  Tape& tape_;
+};
+
+/// The CPU's, but for its likelihoods and its predictor.
 class TapedBackend final : public Backend {
  public:
   explicit TapedBackend(Tape& tape) : tape_(tape) {}
@@ -83,10 +157,12 @@ class TapedBackend final : public Backend {
                                                             int threads) const override {
     return std::make_unique<TapedLikelihood>(spec, cpu_->make_likelihood(spec, threads), tape_);
   }
+  [[nodiscard]] const Predictor& predictor() const override { return predictor_; }
 
  private:
   std::unique_ptr<Backend> cpu_ = cpu::make_backend();
   Tape& tape_;
+  TapedPredictor predictor_{cpu_->predictor(), tape_};
 };
 
 }  // namespace
@@ -117,8 +193,8 @@ int main(int argc, char** argv) try {
   tape.replaying = true;
   const double host = seconds_of_fit();
   if (tape.replayed != tape.results.size()) fail("the second fit took another path");
-  fmt::print(R"({{"whole": {}, "host": {}, "likelihoods": {})", whole, host, tape.sets);
-  for (const auto& [width, rows] : tape.rows_by_width) fmt::print(R"(, "rows of width {}": {})", width, rows);
+  fmt::print(R"({{"whole": {}, "host": {})", whole, host);
+  for (const auto& [name, amount] : tape.work) fmt::print(R"(, "{}": {:.4g})", name, amount);
   fmt::print("}}\n");
 } catch (const std::exception& error) {
   std::fputs(error.what(), stderr);
