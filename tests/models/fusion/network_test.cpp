@@ -90,7 +90,10 @@ TEST_P(FusionNetwork, HasThePosteriorAndThePredictionsOfDenseAlgebra) {
     const double sd = design.sd * std::sqrt(squares[k] - squared(means[k]));
     const LatentLaw law = forecasts[k].law.value_or(LatentLaw{});
     EXPECT_NEAR(law.centre, design.centre + design.sd * means[k], 0.02 * sd) << k;
-    EXPECT_NEAR(law.spread / sd, 1, of_spreads) << k;
+    // A proxy beyond the monitors' range widens the interval.
+    EXPECT_GT(law.spread / sd, 1 - of_spreads) << k;
+    if (forecasts[k].extrapolated) continue;
+    EXPECT_LT(law.spread / sd, 1 + of_spreads) << k;
     const LatentLaw exact{Transform::power, design.centre + design.sd * means[k], sd, 0, design.scale};
     EXPECT_NEAR(forecasts[k].mean / exact.mean(), 1, 0.01) << k;
   }

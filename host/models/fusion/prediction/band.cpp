@@ -10,12 +10,15 @@ namespace {
 int of_same_step(const Network& network) { return std::max(24, network.sets.same_step); }
 int of_each_side(const Network& network) { return std::max(4, network.sets.earlier - 2); }
 
-std::vector<int> rows_near(const Network& network, std::span<const int> sites, int step) {
+std::vector<int> rows_near(const Network& network, std::span<const int> sites, int step, bool of_points) {
   constexpr int longest_lag = 30;
   std::vector<int> rows;
   network.take_rows(step, sites, of_same_step(network), rows);
+  // On a step when few of these sites report, the steps beside it make up for those that lie further off.
+  const bool makes_up = of_points && std::ssize(sites) < network.site_count();
+  const std::size_t spare = makes_up ? (of_same_step(network) - rows.size()) / 2 : 0;
   for (const int way : {-1, 1}) {
-    const std::size_t wanted = rows.size() + of_each_side(network);
+    const std::size_t wanted = rows.size() + of_each_side(network) + spare;
     for (int other = step + way;
          rows.size() < wanted && other >= 0 && other < network.steps && std::abs(other - step) <= longest_lag;
          other += way)
@@ -136,7 +139,9 @@ backend::Neighbourhoods Band::neighbourhoods(const Course& course, Steps steps) 
     for (int step = 0; step < steps.count; ++step) {
       const auto own = std::span(course.steps).subspan(step * size() + tiles_[tile].first_spot, tiles_[tile].spots);
       const bool wanted = std::ranges::any_of(own, [](int set) { return set >= 0; });
-      const std::vector<int> rows = wanted ? rows_near(network, sites, steps.first + step) : std::vector<int>();
+      const std::vector<int> rows =
+          wanted ? rows_near(network, sites, steps.first + step, spots[0].site != backend::Spot::cell)
+                 : std::vector<int>();
       near.counts.push_back(wanted ? static_cast<int>(rows.size()) : -1);
       near.members.insert(near.members.end(), near.width - rows.size(), -1);
       near.member_sites.resize(near.members.size());
