@@ -12,8 +12,9 @@
 namespace aerofuse::models::fusion {
 namespace {
 
-/// Draws of the parameters that a run keeps for its predictions.
-constexpr int stored_states = 256;
+/// Draws of the parameters that a run keeps for its predictions. An odd multiple of the 32 that maps mix, so that
+/// those are evenly spaced among all the draws too.
+constexpr int stored_states = 7 * 32;
 
 /// The model's own flags.
 struct FusionSettings {
