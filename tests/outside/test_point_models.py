@@ -111,7 +111,8 @@ def test_population_weighted_exposure_equals_shapelys_overlay(conus_kriging, tmp
         people = density * shapely.area(shapely.intersection(cells, projected)) / scale / 1e6
         means = (draws["concentration"].values[0] * people).sum(axis=(1, 2)) / people.sum()
         assert found["population"][name] == pytest.approx(people.sum(), rel=0.01)
-        assert found["mean"][name] == pytest.approx(means.mean(), rel=0.003)
+        mapped = (xr.load_dataset(folder / "surface.nc")["mean"].values[0] * people).sum() / people.sum()
+        assert found["mean"][name] == pytest.approx(mapped, rel=0.003)
         assert found["sd"][name] == pytest.approx(means.std(ddof=1), rel=0.01)
         assert found["probability_above"][name] == pytest.approx((means > 9).mean(), abs=0.03)
 

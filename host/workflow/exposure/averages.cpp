@@ -275,6 +275,7 @@ std::vector<double> Averages::results_of(const Drawn& drawn, std::size_t index, 
   std::vector<double> row;
   add_summary(values, row);
   // The mean of a mean needs no draws, and has none of their noise.
+  const double noise = statistic_.is_mean() ? row[0] - drawn.means[index] : 0;
   if (statistic_.is_mean()) row[0] = drawn.means[index];
   row.push_back(drawn.covered[index] / window.whole.days());
   if (threshold) row.push_back(probability_above(values));
@@ -289,7 +290,10 @@ std::vector<double> Averages::results_of(const Drawn& drawn, std::size_t index, 
       std::ranges::transform(highest, drawn.of(drawn.values, drawn.series_of_cell[cell]), highest.begin(),
                              [](double a, double b) { return std::fmax(a, b); });
     }
+    const std::size_t mean = row.size();
     add_summary(highest, row);
+    // The highest cell shares that noise, and would otherwise come out below the mean of a small area.
+    row[mean] -= noise;
     if (threshold) row.push_back(probability_above(highest));
   }
   if (is_standard_) row.push_back(threshold.value_or(NAN));

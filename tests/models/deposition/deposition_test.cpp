@@ -73,7 +73,7 @@ TEST_F(Deposition, AddsPeriodsUpAndLearnsFromGauges) {
   EXPECT_NEAR(values("run/surface.nc", "cumulative_mean")[144] / (means[0] + means[144]), 1, 1e-5);
   EXPECT_NEAR(values("run/surface.nc", "cumulative_sd")[144] / std::hypot(sds[0], sds[144]), 1, 1e-5);
   exposure(folder / "run", {.period = "2d", .out = folder / "total.nc"}, heard);
-  EXPECT_NEAR(mean_of(values("total.nc", "mean")) / mean_of(values("run/draws.nc", "concentration")), 2, 1e-4);
+  EXPECT_NEAR(mean_of(values("total.nc", "mean")) / mean_of(means), 2, 1e-4);
 
   options.period = "2d";
   fit(options, heard);

@@ -114,7 +114,10 @@ TEST_P(Stored, ARunGivesItsReportAndItsExposure) {
     EXPECT_THAT(test::contents(folder / run / "report.html"), testing::HasSubstr("largest_r_hat"));
   }
   exposure(folder / "kriging/run", {.regions = {folder / "kriging/regions.json"}, .out = folder / "again.csv"}, silent);
-  for (const char* column : {"mean", "sd"}) expect_column("again.csv", "kriging/exposure.csv", column);
+  for (const char* column : {"sd", "lower", "upper"}) expect_column("again.csv", "kriging/exposure.csv", column);
+  // That release took the mean of the few draws, and so had their noise.
+  const test::Row before = read_csv(folder / "kriging/exposure.csv").at(0);
+  EXPECT_NEAR(number(read_csv(folder / "again.csv").at(0), "mean"), number(before, "mean"), number(before, "sd") / 2);
 }
 
 TEST_P(Stored, ConfigurationsAreRead) {
