@@ -66,7 +66,7 @@ std::vector<float> maps_on(const backend::Backend& backend, const std::string& n
                         .block_points = 2,
                         .chains = 1,
                         .warmup = 2,
-                        .draws = 4,
+                        .draws = name == "fusion" ? 40 : 4,
                         .save_draws = 2,
                         .size = {2, 4, 5},
                         .sites = 19};
@@ -101,7 +101,7 @@ TEST(CudaPointModels, MapAsTheCpuDoes) {
     const std::vector<float> found = maps_on(*device, name, name == "fusion" ? *host : *device);
     const emulator::Counts counts = emulator::take_counts();
     EXPECT_GT(counts.kernels, 0);
-    EXPECT_EQ(counts.library_calls > 0, name == "downscaler");
+    EXPECT_EQ(counts.library_calls > 0, name == "downscaler" || name == "fusion");
     const std::vector<float> expected = maps_on(*host, name, *host);
     ASSERT_EQ(found.size(), 3 * 40);
     for (std::size_t i = 0; i < found.size(); ++i)

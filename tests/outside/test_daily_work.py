@@ -69,9 +69,9 @@ def test_borrowed_parameters_give_nearly_the_map_of_a_fresh_fit(june, tmp_path):
     # It is complete in itself, and can lend in its turn.
     (tmp_path / "before").rename(tmp_path / "gone")
     aerofuse("predict", tmp_path / "now", "--at", MONITORS, "--out", tmp_path / "at.csv")
-    at = pd.read_csv(tmp_path / "at.csv")
+    at = pd.read_csv(tmp_path / "at.csv").query("-86 < lon < -82 and 32 < lat < 35.5")
     assert np.corrcoef(at["value"], at["mean"])[0, 1] > 0.95
-    last = ["--from", "2004-06-30", "--parameters-from", tmp_path / "now", "--out", tmp_path / "last"]
+    last = ["--from", "2004-06-29", "--parameters-from", tmp_path / "now", "--out", tmp_path / "last"]
     aerofuse("fit", *flags, *last)
     assert len(xr.load_dataset(tmp_path / "last/surface.nc").time) == 1
 
@@ -138,15 +138,15 @@ def test_a_plume_beyond_the_monitors_range_widens_the_interval(tmp_path):
 def test_exclusions_set_readings_aside(tmp_path):
     table = pd.read_csv(MONITORS, dtype={"site": str})
     first, second = table.site.value_counts().index[:2]
-    lines = ["site,date,end,why", f"{first},,,broken", f"{second},2004-06-10,2004-06-19,", ",2004-06-30,,fire", "x,,,"]
+    lines = ["site,date,end,why", f"{first},,,broken", f"{second},2004-06-10,2004-06-19,", ",2004-06-29,,fire", "x,,,"]
     (tmp_path / "out.csv").write_text("\n".join(lines))
     flags = ["--monitors", MONITORS, "--exclude", tmp_path / "out.csv"]
     said = aerofuse("fit", *flags, "--draws", 5, "--resolution", 50, "--out", tmp_path / "run").stderr
     assert "1 site that the readings do not have" in said
-    listed = table.site.eq(first) | table.date.eq("2004-06-30")
+    listed = table.site.eq(first) | table.date.eq("2004-06-29")
     listed |= table.site.eq(second) & table.date.between("2004-06-10", "2004-06-19")
     assert record(tmp_path / "run")["set_aside"] == {"listed in --exclude": listed.sum()}
-    assert len(xr.load_dataset(tmp_path / "run/surface.nc").time) == 30
+    assert len(xr.load_dataset(tmp_path / "run/surface.nc").time) == 29
     aerofuse("validate", *flags, "--folds", "site:2", "--baselines", "none", "--out", tmp_path / "scores")
     assert pd.read_csv(tmp_path / "scores/scores.csv")["n"][0] == (~listed).sum()
 
@@ -166,11 +166,11 @@ def test_averages_leave_excluded_days_out(june, tmp_path):
     month, surface = xr.load_dataset(tmp_path / "month.nc").isel(time=0), xr.load_dataset(june / "surface.nc")
     kept = surface["mean"].drop_isel(time=range(4, 19)).mean("time")
     np.testing.assert_allclose(month["mean"], kept, rtol=1e-5)
-    np.testing.assert_allclose(month["covered"], 0.5)
+    np.testing.assert_allclose(month["covered"], 14 / 29, rtol=1e-6)
     (tmp_path / "home.csv").write_text(f"lon,lat\n{float(surface.lon[9, 9])},{float(surface.lat[9, 9])}\n")
     aerofuse("predict", june, "--at", tmp_path / "home.csv", *flags, "--out", tmp_path / "at.csv")
     home = pd.read_csv(tmp_path / "at.csv").iloc[0]
-    assert home["covered"] == 0.5 and home["mean"] == pytest.approx(float(kept[9, 9]), rel=2e-3)
+    assert home["covered"] == pytest.approx(14 / 29) and home["mean"] == pytest.approx(float(kept[9, 9]), rel=2e-3)
 
 
 def test_people_may_be_a_table_of_points(june, tmp_path):

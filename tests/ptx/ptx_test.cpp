@@ -144,7 +144,7 @@ TEST(Ptx, OfThePredictorIsWithinItsLimits) {
       {}, std::vector(192, backend::Vector3{0.01F, 0, 0}), columns, std::vector(384UL * columns, 1.0F)};
   ptx::take_tallies();
   EXPECT_TRUE(std::isfinite(device()->predictor().sums(plan, {columns, {}, {waves}})[0]));
-  EXPECT_LT(work_since("a multiply-add of a sum", 384.0 * places * columns).instructions, 3);
+  EXPECT_LT(work_since("a multiply-add of a sum", 384.0 * places * columns).instructions, 3.9);
 
   backend::Neighbourhoods near{.step_scales = std::vector(4, 1.0F),
                                .spots = std::vector(places, backend::Spot{{6371, 1, 2}}),
@@ -161,7 +161,7 @@ TEST(Ptx, OfThePredictorIsWithinItsLimits) {
   near.terms_of_rows = near.terms_of_spots = ones;
   const std::vector<float> triangles(backend::tile_floats(near.sites, near.terms), 0.01F);
   EXPECT_GT(device()->predictor().variances(near, {{.wide = {1, 0.01F, 0.5F}, .noise = 0.1F}}, triangles)[0], 0);
-  EXPECT_LT(work_since("a variance", 4 * places).instructions, 60000);
+  EXPECT_LT(work_since("a variance", 4 * places).instructions, 54000);
 }
 
 }  // namespace

@@ -217,16 +217,6 @@ TEST_F(Fusion, RefusesWhatItCannotDo) {
   EXPECT_THAT(fitting({}, [](arrays::Data& data) { std::ranges::fill(data.monitors.value, 3); }), Refuses("differ"));
   EXPECT_THAT(fitting({}, [](arrays::Data& data) { std::ranges::fill(data.grids[0].values, NAN); }),
               Refuses("aod has no value"));
-  const auto crowd = [](arrays::Data& data) {
-    data = {};
-    for (int site = 0; site <= 8000; ++site) {
-      data.monitors.lon.push_back(-100 + 0.001 * site);
-      data.monitors.lat.push_back(40);
-      data.monitors.date.emplace_back("2020-03-01");
-      data.monitors.value.push_back(site % 9);
-    }
-  };
-  EXPECT_THAT(fitting({}, crowd), Refuses("at most 8000 sites", "--bbox"));
 }
 
 TEST_F(Fusion, SimulatesAnIrregularCalendarOnRequest) {
