@@ -40,7 +40,7 @@ void print_errors(const Problem& problem, const Features& features, const Machin
   std::vector<Reading> targets;
   for (const Reading& row : problem.readings.rows) (row.site % 5 == 0 ? targets : fitted).push_back(row);
   const Network network(fitted, static_cast<int>(problem.timeline.size()), features, {});
-  const Pilot pilot = run_pilot(network, {}, features, {}, machine, [](double /*share*/) {});
+  const Pilot pilot = run_pilot(network, {}, features, {}, {}, machine, [](double /*share*/) {});
   const Likelihood likelihood({network, features, pilot.scaling}, machine);
   const Design& design = likelihood.design();
   const Priors priors(network.parameters(), design.structure());

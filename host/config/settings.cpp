@@ -11,6 +11,8 @@ namespace {
 
 namespace fs = std::filesystem;
 
+constexpr const char* keep_repeats = "keep-repeats";
+
 std::optional<Day> day_of_flag(const std::string& text, std::string_view flag) {
   return text.empty() ? std::nullopt : std::optional(io::parse_flag_date(text, flag));
 }
@@ -102,6 +104,7 @@ Options prepared_for_fit(const Options& given) {
 }
 
 void enter_older_defaults(Options& options) {
+  options.model_flags.try_emplace(keep_repeats, std::vector<std::string>{"true"});
   for (const models::Flag& flag : models::model_type(options.model).flags) {
     const Setting* setting = find_setting(flag.name);
     if (!flag.in_older_runs.empty() && setting->get(options).empty())
@@ -109,7 +112,12 @@ void enter_older_defaults(Options& options) {
   }
 }
 
+bool keeps_repeats(const Options& options) {
+  return find_setting(keep_repeats)->get(options) == std::vector<std::string>{"true"};
+}
+
 void enter(Options& options, const models::FlagWords& chosen) {
+  options.model_flags.try_emplace(keep_repeats, std::vector<std::string>{"false"});
   for (const auto& [name, words] : chosen) find_setting(name)->set(options, words);
   // Of two priors for one parameter, the later holds.
   std::vector<std::string> priors;
@@ -122,12 +130,19 @@ void enter(Options& options, const models::FlagWords& chosen) {
 
 data::ReadSettings read_settings(const Options& options) {
   const models::ModelType* type = options.model.empty() ? nullptr : &models::model_type(options.model);
+  constexpr std::string_view prefix = "sensors.";
+  std::vector<std::string> columns;
+  std::vector<std::string> sensor_columns;
+  for (const std::string& column : options.columns) {
+    if (column.starts_with(prefix)) sensor_columns.push_back(column.substr(prefix.size()));
+    if (!column.starts_with(prefix)) columns.push_back(column);
+  }
   return {.grid = options.grid,
           .variable = options.variable,
           .monitors = options.monitors,
           .site_list = options.site_list,
           .test = options.test,
-          .columns = options.columns,
+          .columns = columns,
           .from = day_of_flag(options.from, "--from"),
           .to = day_of_flag(options.to, "--to"),
           .bbox = options.bbox,
@@ -149,7 +164,8 @@ data::ReadSettings read_settings(const Options& options) {
           .crs = options.crs,
           .encoding = options.encoding,
           .resolution = options.resolution,
-          .exclude = options.exclude};
+          .exclude = options.exclude,
+          .sensor_columns = sensor_columns};
 }
 
 data::Inputs inputs_of(const Options& options) {

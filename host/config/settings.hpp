@@ -18,6 +18,7 @@ Options with_model(Options options);
 Options prepared_for_fit(const Options& given);
 /// For the settings of a run whose chains have begun.
 void enter_older_defaults(Options& options);
+bool keeps_repeats(const Options& options);
 /// Enters the defaults that a model chose from the data.
 void enter(Options& options, const models::FlagWords& chosen);
 

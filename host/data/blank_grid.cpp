@@ -7,6 +7,7 @@
 #include "core/memory.hpp"
 #include "spatial/neighbours.hpp"
 #include "spatial/projection.hpp"
+#include "spatial/strays.hpp"
 
 namespace aerofuse::data {
 namespace {
@@ -35,6 +36,9 @@ LonLat rough_centre(const std::set<LonLat>& places) {
 Grid blank_grid(double km, const std::vector<double>& box, const std::vector<Reading>& readings) {
   std::set<LonLat> places = box.empty() ? std::set<LonLat>() : lattice_over(box);
   for (std::size_t k = 0; k < readings.size() && box.empty(); ++k) places.insert(readings[k].place);
+  for (const spatial::Stray& stray : spatial::find_strays({places.begin(), places.end()})) {
+    if (box.empty() && stray.meant) places.erase(stray.place);
+  }
   const LonLat centre = rough_centre(places);
   const double metres = 1000 * km;
   Geometry geometry{.mapping = {"lambert_azimuthal_equal_area",

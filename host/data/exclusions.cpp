@@ -40,20 +40,27 @@ std::vector<std::string> Exclusions::unknown_sites(const std::function<bool(cons
   return unknown;
 }
 
-void Exclusions::apply(Readings& readings, Observer& observer) const {
+void Exclusions::apply(Readings& readings) const {
+  readings.set_aside("listed in --exclude", [&](const Reading& row) {
+    return days_left_of(row.period, readings.sites[row.site]) < row.period.days();
+  });
+}
+
+void Exclusions::apply(Readings& readings, Readings& sensors, Observer& observer) const {
   if (empty()) return;
-  const std::set<std::string> names(readings.sites.begin(), readings.sites.end());
+  std::set<std::string> names(readings.sites.begin(), readings.sites.end());
+  names.insert(sensors.sites.begin(), sensors.sites.end());
   const std::vector<std::string> unknown = unknown_sites([&](const std::string& site) { return names.contains(site); });
   if (!unknown.empty())
     observer.warn(fmt::format("--exclude names {} that the readings do not have: {}. Theirs have names such as {}.",
                               count_of(unknown.size(), "site"), list_of(unknown, 5), quoted_text(readings.sites[0])));
-  const std::size_t before = readings.rows.size();
-  readings.set_aside("listed in --exclude", [&](const Reading& row) {
-    return days_left_of(row.period, readings.sites[row.site]) < row.period.days();
-  });
+  const std::size_t before = readings.rows.size() + sensors.rows.size();
+  apply(readings);
+  apply(sensors);
   if (readings.rows.empty())
     refuse("--exclude lists every reading. Check its dates, and that its sites have a column.");
-  if (readings.rows.size() == before) observer.warn("--exclude matches no reading, so none is set aside for it.");
+  if (readings.rows.size() + sensors.rows.size() == before)
+    observer.warn("--exclude matches no reading, so none is set aside for it.");
 }
 
 }  // namespace aerofuse::data

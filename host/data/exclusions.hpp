@@ -22,8 +22,10 @@ class Exclusions {
   /// Those that are named, and for which `is_known` is false.
   [[nodiscard]] std::vector<std::string> unknown_sites(const std::function<bool(const std::string&)>& is_known) const;
 
-  /// Sets aside each reading that has any of the days, and warns of what matches none.
-  void apply(Readings& readings, Observer& observer) const;
+  /// Sets aside each reading that has any of the days.
+  void apply(Readings& readings) const;
+  /// Likewise for both, and warns of what matches neither.
+  void apply(Readings& readings, Readings& sensors, Observer& observer) const;
 
  private:
   std::map<std::string, std::vector<DateRange>> by_site_;

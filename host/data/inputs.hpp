@@ -27,9 +27,14 @@ struct Inputs {
   std::vector<Species> species;
   bool species_are_optional = false;  ///< those that no table has are left out
   bool fills_gaps = false;            ///< so a reading that lacks a covariate is kept
+  std::vector<std::filesystem::path> sensors;
+  bool takes_sensors = false;
 
   bool operator==(const Inputs&) const = default;
 };
+
+/// The name of a sensor's one covariate.
+constexpr const char* humidity = "humidity";
 
 /// The features of readings of these quantities: the total, and then any species.
 std::vector<Feature> features_for(const Inputs& inputs, const std::vector<std::string>& quantities);

@@ -49,8 +49,7 @@ void warn_of_wild_readings(const Readings& readings, Observer& observer) {
   if (first == readings.rows.end()) return;
   observer.warn(
       fmt::format("Far outside the range of the rest, whose median is {:.3g}: {}, such as {:g} at site {} on {}. They "
-                  "are used. If they "
-                  "are codes for missing values, empty their cells.",
+                  "are not taken for missing. If they are codes for missing values, empty their cells.",
                   range.median(), count_of(std::ranges::count_if(readings.rows, is_wild), "reading"), first->value,
                   quoted_text(readings.sites[first->site]), format_day(first->period.first)));
 }

@@ -14,6 +14,7 @@
 #include "data/regrid.hpp"
 #include "data/units.hpp"
 #include "spatial/locator.hpp"
+#include "spatial/strays.hpp"
 
 namespace aerofuse::data {
 namespace {
@@ -39,7 +40,7 @@ Readings read_within(Source& source, Sheet sheet, const ReadSettings& settings, 
   Readings readings = source.readings(sheet, inputs, units);
   for (const std::string& note : readings.notes) observer.note(note);
   for (const std::string& warning : readings.warnings) observer.warn(warning);
-  warn_of_wild_readings(readings, observer);
+  if (sheet != Sheet::sensors) warn_of_wild_readings(readings, observer);
   if (!inputs.species.empty()) split_by_species(readings, inputs);
   assign_roles(readings, inputs);
   if (readings.rows.empty())
@@ -54,10 +55,7 @@ Readings read_within(Source& source, Sheet sheet, const ReadSettings& settings, 
   readings.set_aside("outside --bbox", [&](const Reading& row) { return !in_box(settings.bbox, row.place); });
   if (readings.rows.empty()) refuse("No reading is within --from, --to and --bbox. The readings cover {}.", extent);
   check_span(span_of(readings.rows), source.name_of(sheet));
-  if (sheet == Sheet::test) {
-    Observer silent;
-    source.exclusions().apply(readings, silent);
-  }
+  if (sheet == Sheet::test) source.exclusions().apply(readings);
   return readings;
 }
 
@@ -178,13 +176,14 @@ void load_grids(Problem& problem, Source& source, const ReadSettings& settings, 
   if (source.has_grid()) problem.grid = source.grid(settings.variable, daily, observer);
   if (settings.resolution && source.has_grid()) refuse("Give a grid or --resolution, not both: each sets the cells.");
   if (settings.resolution) problem.grid = blank_grid(*settings.resolution, settings.bbox, readings.rows);
+  const bool has_hours = problem.grid.from_hours || problem.sensors.from_hours;
   if (readings.daily && readings.daily != daily) {
     observer.warn(fmt::format("The readings are each day's {}, and stay so under --daily {}.",
                               describe(*readings.daily), settings.daily));
-  } else if (!settings.daily.empty() && !readings.daily && !problem.grid.from_hours) {
+  } else if (!settings.daily.empty() && !readings.daily && !has_hours) {
     observer.warn("Neither the readings nor the grid is hourly, so --daily has no effect.");
   }
-  if (settings.utc_offset && !readings.from_hours && !problem.grid.from_hours)
+  if (settings.utc_offset && !readings.from_hours && !has_hours)
     observer.warn("Neither the readings nor the grid is hourly, so --utc-offset has no effect.");
   if (!settings.grid_units.empty()) problem.grid.units = standard_units(settings.grid_units);
   const auto read_beside = [&](const Feature& feature) {
@@ -234,6 +233,66 @@ std::vector<Reading> load_gauges(const Problem& problem, Source& source, const R
   return gauges.rows;
 }
 
+/// A grid sets aside whatever lies beyond it, so with one only a slip in the coordinates is worth a word.
+void warn_of_strays(Readings& readings, bool has_grid, Observer& observer) {
+  constexpr std::size_t most_named = 5;
+  std::vector<spatial::Stray> strays = spatial::find_strays(places_of(readings.rows));
+  std::erase_if(strays, [&](const spatial::Stray& stray) { return has_grid && !stray.meant; });
+  for (std::size_t k = 0; k < std::min(strays.size(), most_named); ++k) {
+    const int site = std::ranges::find(readings.rows, strays[k].place, &Reading::place)->site;
+    std::string text =
+        fmt::format("Site {} is far from the rest. {}", quoted_text(readings.sites[site]), strays[k].describe());
+    if (k + 1 == most_named && strays.size() > most_named)
+      text += fmt::format(" Likewise far: {} more.", count_of(strays.size() - most_named, "site"));
+    observer.warn(readings.warnings.emplace_back(text));
+  }
+}
+
+/// Says whose refusals they are.
+void about_sensors(const std::function<void()>& work) {
+  try {
+    work();
+  } catch (const InputError& error) {
+    const bool names_column = std::string_view(error.what()).find("--column") != std::string_view::npos;
+    refuse("--sensors: {}{}", error.what(),
+           names_column ? " For these files, put `sensors.` before the role, as in --column sensors.value=NAME." : "");
+  }
+}
+
+/// Raw values need not be in any unit of the monitors'.
+Readings read_sensors(Source& source, const ReadSettings& settings, const std::string& units, Observer& observer) {
+  Readings sensors;
+  const Inputs inputs{.at_sites = true, .covariates = {humidity}, .fills_gaps = true};
+  about_sensors([&] { sensors = read_within(source, Sheet::sensors, settings, inputs, "", observer); });
+  const auto factor =
+      sensors.units.empty() || units.empty() ? std::nullopt : unit_factor(sensors.units, units, settings.gas);
+  if (factor) sensors.units = units;
+  std::vector<double> known;
+  for (Reading& row : sensors.rows) {
+    row.value *= factor.value_or(1);
+    double& percent = row.features.back();
+    if (percent < 0 || percent > 105) {
+      percent = NAN;
+      ++sensors.ledger.remarks["with a humidity outside 0 to 100%, which is taken for missing"];
+    }
+    if (!std::isnan(percent)) known.push_back(percent);
+  }
+  if (!known.empty() && std::ranges::max(known) <= 1.05) {
+    observer.note("The sensors' humidity is never above 1, so it is taken for a fraction.");
+    for (Reading& row : sensors.rows) row.features.back() *= 100;
+  }
+  return sensors;
+}
+
+void pair_sensors(Problem& problem, const ReadSettings& settings, Observer& observer) {
+  Readings& sensors = problem.sensors;
+  if (!sensors.rows.empty()) about_sensors([&] { pair_readings(problem, sensors, settings); });
+  if (sensors.rows.empty())
+    refuse("--sensors has no reading from {}, which the run covers. {}",
+           format_period({problem.timeline.front().first, problem.timeline.back().last}), describe_ledger(sensors));
+  observer.note("--sensors: " + describe_ledger(sensors));
+}
+
 }  // namespace
 
 std::string describe_ledger(const Readings& readings) {
@@ -262,11 +321,16 @@ Problem make_problem(Source& source, const ReadSettings& settings, const Inputs&
   Problem problem;
   observer.progress("reading tables", 0, 1);
   problem.readings = read_within(source, Sheet::monitors, settings, inputs, settings.monitor_units, observer);
+  warn_of_strays(problem.readings, source.has_grid(), observer);
+  if (source.has(Sheet::sensors)) problem.sensors = read_sensors(source, settings, problem.readings.units, observer);
+  if (!source.has(Sheet::sensors) && !settings.sensor_columns.empty())
+    refuse("--column sensors.{} is for the files of --sensors. Give those, or leave it out.",
+           settings.sensor_columns[0]);
   load_grids(problem, source, settings, inputs, observer);
   observer.progress("pairing", 0, 1);
   problem.timeline = timeline_for(problem, settings);
   // Days that are set aside are still mapped.
-  source.exclusions().apply(problem.readings, observer);
+  source.exclusions().apply(problem.readings, problem.sensors, observer);
   problem.grid = on_timeline(std::move(problem.grid), problem.timeline, rule_for(settings));
   for (Grid& covariate : problem.covariates) {
     if (!settings.adds_up)
@@ -294,7 +358,13 @@ Problem make_problem(Source& source, const ReadSettings& settings, const Inputs&
   complete_features(problem, problem.readings);
   observer.note(describe_ledger(problem.readings));
   if (source.has(Sheet::gauges)) problem.gauges = load_gauges(problem, source, settings, inputs, observer);
+  if (source.has(Sheet::sensors)) pair_sensors(problem, settings, observer);
   return problem;
+}
+
+void replace_sensors(Problem& problem, Source& source, const ReadSettings& settings, Observer& observer) {
+  problem.sensors = read_sensors(source, settings, problem.readings.units, observer);
+  pair_sensors(problem, settings, observer);
 }
 
 Readings test_readings(Source& source, const Problem& problem, const ReadSettings& settings, Inputs inputs,

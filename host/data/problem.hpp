@@ -9,6 +9,8 @@ namespace aerofuse::data {
 /// With `same_quantity`, units that cannot be converted are refused.
 Problem make_problem(Source& source, const ReadSettings& settings, const Inputs& inputs, bool same_quantity,
                      Observer& observer);
+/// With the source's own.
+void replace_sensors(Problem& problem, Source& source, const ReadSettings& settings, Observer& observer);
 /// The readings of --test, paired with the problem's grid and in its units.
 Readings test_readings(Source& source, const Problem& problem, const ReadSettings& settings, Inputs inputs,
                        Observer& observer);

@@ -91,6 +91,7 @@ struct Problem {
   std::vector<Grid> covariates;
   Readings readings;
   std::vector<Reading> gauges;  ///< of precipitation alone
+  Readings sensors;             ///< low-cost ones, whose last feature is the relative humidity
 
   /// The grid that holds a feature.
   [[nodiscard]] const Grid& source(std::size_t feature) const {

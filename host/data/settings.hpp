@@ -41,6 +41,7 @@ struct ReadSettings {
   std::string encoding;
   std::optional<double> resolution;
   std::vector<std::filesystem::path> exclude;
+  std::vector<std::string> sensor_columns;  ///< those of --column that start with "sensors.", without that
 
   static constexpr Day no_limit = 10'000'000;
   [[nodiscard]] DateRange dates() const { return {from.value_or(-no_limit), to.value_or(no_limit)}; }

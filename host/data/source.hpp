@@ -6,7 +6,7 @@
 
 namespace aerofuse::data {
 
-enum class Sheet : std::uint8_t { monitors, test, gauges };
+enum class Sheet : std::uint8_t { monitors, test, gauges, sensors };
 
 /// Where a problem's data come from: files, or arrays. It only reads; pairing, units and averaging come after.
 class Source {

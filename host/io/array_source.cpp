@@ -118,16 +118,22 @@ std::vector<double> ArrayRows::features(std::size_t row, const std::vector<Featu
   return values;
 }
 
+const arrays::Table& ArraySource::table_of(data::Sheet sheet) const {
+  if (sheet == data::Sheet::sensors) return arrays_.sensors;
+  return sheet == data::Sheet::gauges ? arrays_.gauges : arrays_.monitors;
+}
+
 bool ArraySource::has(data::Sheet sheet) const {
-  return sheet == data::Sheet::monitors || (sheet == data::Sheet::gauges && !arrays_.gauges.lon.empty());
+  return sheet == data::Sheet::monitors || (sheet != data::Sheet::test && !table_of(sheet).lon.empty());
 }
 
 std::string ArraySource::name_of(data::Sheet sheet) const {
+  if (sheet == data::Sheet::sensors) return "The table of sensors";
   return sheet == data::Sheet::gauges ? "The table of gauges" : "The table of monitors";
 }
 
 Readings ArraySource::readings(data::Sheet sheet, const data::Inputs& inputs, const std::string& units) {
-  const arrays::Table& table = sheet == data::Sheet::gauges ? arrays_.gauges : arrays_.monitors;
+  const arrays::Table& table = table_of(sheet);
   const ArrayRows rows(table, name_of(sheet));
   if (table.value.empty() || table.date.empty())
     refuse("{} has no values or no dates. Give each row both.", name_of(sheet));

@@ -42,6 +42,8 @@ class ArraySource final : public data::Source {
   Grid grid(const std::string& name, data::Daily daily, Observer& observer) override;
 
  private:
+  [[nodiscard]] const arrays::Table& table_of(data::Sheet sheet) const;
+
   const arrays::Data& arrays_;
   data::ReadSettings settings_;
 };

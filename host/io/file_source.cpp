@@ -17,13 +17,36 @@ std::vector<Instant> starts_of(const GridSeries& series) {
   return starts;
 }
 
+/// The monitors' --column and --parameter hold for the sensors too, if their files can be read so.
+Readings read_sensors(const std::vector<std::filesystem::path>& files, data::ReadSettings settings, Extras extras) {
+  settings.label_column.reset();
+  extras.humidity = static_cast<int>(extras.names.size()) - 1;
+  std::vector<std::string> own;
+  for (const std::string& column : settings.sensor_columns) {
+    const Assignment given = parse_assignment(column, "--column", "sensors.value=pm25");
+    if (given.name == data::humidity) extras.names.back() = given.value;
+    if (given.name != data::humidity) own.push_back(column);
+  }
+  const bool shares = !settings.columns.empty() || !settings.parameter.empty();
+  settings.columns.insert(settings.columns.end(), own.begin(), own.end());
+  try {
+    return read_monitors(files, settings, extras);
+  } catch (const InputError&) {
+    if (!shares) throw;
+  }
+  settings.columns = own;
+  settings.parameter.clear();
+  return read_monitors(files, settings, extras);
+}
+
 }  // namespace
 
-FileSource::FileSource(data::ReadSettings settings, std::vector<std::filesystem::path> gauges)
-    : settings_(std::move(settings)), gauges_(std::move(gauges)) {}
+FileSource::FileSource(data::ReadSettings settings, data::Inputs inputs)
+    : settings_(std::move(settings)), inputs_(std::move(inputs)) {}
 
 const std::vector<std::filesystem::path>& FileSource::files_of(data::Sheet sheet) const {
-  if (sheet == data::Sheet::gauges) return gauges_;
+  if (sheet == data::Sheet::gauges) return inputs_.gauges;
+  if (sheet == data::Sheet::sensors) return inputs_.sensors;
   return sheet == data::Sheet::test ? settings_.test : settings_.monitors;
 }
 
@@ -37,6 +60,7 @@ Readings FileSource::readings(data::Sheet sheet, const data::Inputs& inputs, con
     std::erase_if(own.columns,
                   [](const std::string& column) { return column.starts_with("value") || column.starts_with("units"); });
   }
+  if (sheet == data::Sheet::sensors) return read_sensors(inputs_.sensors, std::move(own), std::move(extras));
   return read_monitors(files_of(sheet), own, extras);
 }
 

@@ -7,10 +7,10 @@
 
 namespace aerofuse::io {
 
-/// The files that the settings name, and the model's gauges.
+/// The files that the settings name, and the model's gauges and sensors.
 class FileSource final : public data::Source {
  public:
-  explicit FileSource(data::ReadSettings settings, std::vector<std::filesystem::path> gauges = {});
+  explicit FileSource(data::ReadSettings settings, data::Inputs inputs = {});
 
   [[nodiscard]] bool has(data::Sheet sheet) const override { return !files_of(sheet).empty(); }
   [[nodiscard]] std::string name_of(data::Sheet sheet) const override { return files_of(sheet)[0].string(); }
@@ -27,7 +27,7 @@ class FileSource final : public data::Source {
   [[nodiscard]] const std::vector<std::filesystem::path>& files_of(data::Sheet sheet) const;
 
   data::ReadSettings settings_;
-  std::vector<std::filesystem::path> gauges_;
+  data::Inputs inputs_;
   std::set<std::filesystem::path> used_;
   Geometry whole_;               ///< of the grid, before --bbox
   std::vector<Instant> starts_;  ///< of its steps

@@ -65,6 +65,27 @@ struct Task {
   bool warm = false;
   /// A restored fit of the same model, whose parameters it takes.
   const Prediction* lender = nullptr;
+  /// For a fit that is to be restored: from here it takes what `archive_latent` saved before all else.
+  Archive* stored = nullptr;
+  bool has_new_sensors = false;  ///< in place of the stored ones
+  /// Takes the name of any long work before the sampling, and the share of it that is done.
+  std::function<void(std::string_view, double)> tell = [](std::string_view, double) {};
+};
+
+/// What screening made of a site, or of one reading of a site about which it has something to say.
+struct Judgement {
+  int site = 0;
+  LonLat place;
+  std::optional<Day> date;  ///< none for the whole site
+  double value = NAN;       ///< for a site, the median
+  double expected = NAN;    ///< from the readings that are not suspect
+  double weight = 1;
+  std::string finding;  ///< empty for a reading that is not suspect in itself
+};
+
+struct Screening {
+  std::vector<Judgement> monitors;
+  std::vector<Judgement> sensors;
 };
 
 /// A table that a model adds to its run folder, with a row for each step.
@@ -121,6 +142,8 @@ class Prediction {
   /// What the user should know of the surface, once it is mapped.
   [[nodiscard]] virtual std::vector<std::string> findings(const mcmc::Draws* /*draws*/) const { return {}; }
   [[nodiscard]] virtual std::vector<StepTable> tables() const { return {}; }
+  /// Empty for a model that does not screen its readings.
+  [[nodiscard]] virtual std::optional<Screening> screening() const { return {}; }
 
   /// How many joint draws of the surface there are to give: --save-draws, unless the run was too short.
   [[nodiscard]] virtual int joint_draws() const { return 0; }
@@ -166,6 +189,7 @@ struct Simulation {
   Timeline timeline;
   Readings readings;
   std::vector<std::pair<std::string, double>> parameters;
+  Readings sensors;  ///< whose one feature is the humidity
 };
 
 /// Takes one step of the simulated grids, "pm25" and any others, and of the true fields, "concentration" and others.

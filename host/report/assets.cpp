@@ -16,6 +16,7 @@ constexpr const char* script_text =
 #include "embedded/exposure.js.inc"
 #include "embedded/maps.js.inc"
 #include "embedded/run.js.inc"
+#include "embedded/screening.js.inc"
 #include "embedded/study.js.inc"
     ;
 constexpr const char* borders =

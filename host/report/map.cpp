@@ -9,6 +9,7 @@
 #include "core/text.hpp"
 #include "io/tables/dates.hpp"
 #include "report/frame.hpp"
+#include "spatial/strays.hpp"
 
 namespace aerofuse::page {
 namespace {
@@ -139,9 +140,47 @@ void add_readings(Json& map, const Json& readings, const Timeline& timeline, con
   }
 }
 
+/// The sites that screening names: monitors first, and then by their largest error. Only the first have their readings.
+Json suspects_json(const Json& columns, const Frame& frame) {
+  constexpr std::size_t most_with_rows = 300;
+  constexpr std::size_t most_rows = 30'000;
+  std::map<Json, std::vector<std::size_t>> by_site;
+  for (std::size_t row = 0; columns.is_object() && row < columns["site"].size(); ++row)
+    by_site[Json::array({columns["network"][row], columns["site"][row], columns["lon"][row], columns["lat"][row]})]
+        .push_back(row);
+  std::vector<std::tuple<bool, double, Json>> order;
+  for (const auto& [site, rows] : by_site) {
+    double error = 0;
+    for (const std::size_t row : rows) {
+      if (columns["finding"][row].is_null() || columns["expected"][row].is_null()) continue;
+      error = std::max(error, std::abs(columns["value"][row].get<double>() - columns["expected"][row].get<double>()));
+    }
+    order.emplace_back(site[0] != "monitor", -error, site);
+  }
+  std::ranges::sort(order);
+  Json suspects = Json::array();
+  for (std::size_t kept = 0; const auto& [is_sensor, error, site] : order) {
+    const std::vector<std::size_t>& rows = by_site[site];
+    const auto position = frame({site[2], site[3]}).value_or(std::array<double, 2>{NAN, NAN});
+    Json& added = suspects.emplace_back(Json{{"network", site[0]},
+                                             {"site", site[1]},
+                                             {"at", {rounded(position[0]), rounded(position[1])}},
+                                             {"whole", columns["date"][rows[0]].is_null()}});
+    if (suspects.size() > most_with_rows || (kept += rows.size()) > most_rows) continue;
+    for (const char* name : {"date", "value", "expected", "finding"}) {
+      for (const std::size_t row : rows) added["columns"][name].push_back(columns[name][row]);
+    }
+  }
+  return suspects;
+}
+
+/// But for those that a slip in their coordinates has put far away.
 std::vector<LonLat> places_of(const Json& readings) {
   std::vector<LonLat> places(readings["lon"].size());
   for (std::size_t row = 0; row < places.size(); ++row) places[row] = {readings["lon"][row], readings["lat"][row]};
+  for (const spatial::Stray& stray : spatial::find_strays(places)) {
+    if (stray.meant) std::erase(places, stray.place);
+  }
   return places;
 }
 
@@ -172,6 +211,8 @@ Json map_json(const std::filesystem::path& folder, const io::RunSurface* surface
   for (const DateRange& period : timeline) map["dates"].push_back({format_day(period.first), format_day(period.last)});
   if (surface != nullptr) add_layers(map, *surface, labels, threads);
   add_readings(map, readings, timeline, frame);
+  if (const auto path = folder / "screened_sites.csv"; std::filesystem::exists(path))
+    map["suspects"] = suspects_json(table_json(path, SIZE_MAX), frame);
   return map;
 }
 

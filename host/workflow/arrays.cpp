@@ -78,6 +78,8 @@ Run::Run(const Data& data, const Options& options, Observer& observer) {
     refuse("{} needs a grid. Give one in `grids`.", checked.model);
   if (!data.gauges.lon.empty() && config::inputs_of(checked).precipitation.empty())
     refuse("{} has no use for gauges. Leave them out.", checked.model);
+  if (!data.sensors.lon.empty() && !config::inputs_of(checked).takes_sensors)
+    refuse("{} has no use for sensors. Leave them out, or fit {}.", checked.model, models::default_model().name);
   io::ArraySource source(data, config::read_settings(checked));
   workflow::Fitting fitting(checked, operation);
   fitting.set_up(source, {});

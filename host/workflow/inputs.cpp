@@ -5,14 +5,24 @@
 #include "config/settings.hpp"
 #include "core/operation.hpp"
 #include "data/problem.hpp"
+#include "data/repeats.hpp"
 #include "io/input_file.hpp"
 #include "io/results/format.hpp"
 #include "io/run/posterior_file.hpp"
 
 namespace aerofuse::workflow {
 
+std::vector<Reading> counted(std::vector<Reading> rows, const Options& options) {
+  return config::keeps_repeats(options) ? rows : data::without_repeats(std::move(rows));
+}
+
+void warn_of_repeats(Readings& readings, const Options& options, Observer& observer) {
+  const std::string text = config::keeps_repeats(options) ? "" : data::describe_repeats(readings);
+  if (!text.empty()) observer.warn(readings.warnings.emplace_back(text));
+}
+
 io::FileSource files_of(const Options& options) {
-  return io::FileSource(config::read_settings(options), config::inputs_of(options).gauges);
+  return io::FileSource(config::read_settings(options), config::inputs_of(options));
 }
 
 Problem load_problem(const Options& options, bool same_quantity, Observer& observer) {

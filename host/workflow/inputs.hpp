@@ -6,6 +6,10 @@
 
 namespace aerofuse::workflow {
 
+/// The rows that a fit takes of these.
+std::vector<Reading> counted(std::vector<Reading> rows, const Options& options);
+void warn_of_repeats(Readings& readings, const Options& options, Observer& observer);
+
 io::FileSource files_of(const Options& options);
 
 /// Reads the files that the options name, and pairs them. With `same_quantity`, units that cannot be converted are

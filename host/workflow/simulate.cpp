@@ -40,11 +40,11 @@ Geometry simulated_geometry(const Shape& shape) {
 
 /// A fifth of the sites open or close during the run, each has one outage, and one sample in ten is lost or made up
 /// for a day late. Every site keeps a reading.
-void make_irregular(models::Simulation& simulation, Random& random) {
-  const auto days = static_cast<int>(simulation.timeline.size());
+void make_irregular(Readings& readings, const Timeline& timeline, Random& random) {
+  const auto days = static_cast<int>(timeline.size());
   const auto any_day = [&] { return static_cast<int>(random.below(days)); };
-  std::vector<std::vector<Reading>> by_site(simulation.readings.sites.size());
-  for (const Reading& row : std::exchange(simulation.readings.rows, {})) by_site[row.site].push_back(row);
+  std::vector<std::vector<Reading>> by_site(readings.sites.size());
+  for (const Reading& row : std::exchange(readings.rows, {})) by_site[row.site].push_back(row);
   for (const std::vector<Reading>& rows : by_site) {
     const double kind = random.uniform();
     const int opens = kind < 0.1 ? any_day() : 0;
@@ -58,11 +58,11 @@ void make_irregular(models::Simulation& simulation, Random& random) {
       const double luck = random.uniform();
       if (k != kept && (day < opens || day > closes || (day >= outage && day < repaired) || luck < 0.07)) continue;
       if (luck > 0.97 && day + 1 < (k + 1 < rows.size() ? rows[k + 1].cell.step : days))
-        row.period = simulation.timeline[++row.cell.step];
-      simulation.readings.rows.push_back(row);
+        row.period = timeline[++row.cell.step];
+      readings.rows.push_back(row);
     }
   }
-  std::ranges::stable_sort(simulation.readings.rows, {}, [](const Reading& row) { return row.cell.step; });
+  std::ranges::stable_sort(readings.rows, {}, [](const Reading& row) { return row.cell.step; });
 }
 
 /// The grid, and the sites' places and dates. Of ten sites, 2 report daily, 7 every third day and 1 every sixth.
@@ -70,27 +70,35 @@ models::Simulation lay_out(const Options& options) {
   const models::Simulator& simulator = models::model_type(options.model).simulator;
   if (!simulator.draw)
     refuse("{} has no model to draw from. Try `simulate {}`.", options.model, models::default_model().name);
+  if (options.sensor_count && !config::inputs_of(options).takes_sensors)
+    refuse("{} has no use for sensors. Leave out --sensor-count, or simulate {}.", options.model,
+           models::default_model().name);
   const Shape shape = options.size.empty() ? simulator.size : Shape{options.size[0], options.size[1], options.size[2]};
   io::check_grid_size("--size", shape.days, shape.rows, shape.cols);
   const int sites = options.sites.value_or(
       static_cast<int>(std::clamp<std::size_t>(shape.plane() / 50, simulator.least_sites, 1000)));
   require_memory(100.0 * static_cast<double>(shape.plane()) + 8.0 * shape.rows * shape.rows +
-                     8.0 * shape.cols * shape.cols + 100.0 * sites * shape.days,
+                     8.0 * shape.cols * shape.cols + 200.0 * (sites + options.sensor_count.value_or(0)) * shape.days,
                  available_memory(), "This simulation", "this machine");
   const Day first = to_day({2001, 1, 1}).value_or(0);
   models::Simulation simulation{simulated_geometry(shape), make_timeline({first, first + shape.days - 1}, "day")};
   const Geometry& geometry = simulation.geometry;
   const spatial::Projection projection(geometry.mapping);
   Random random(options.seed, 0, Purpose::simulate);
-  std::vector<Reading> network;
-  for (int site = 0; site < sites; ++site) {
-    const Cell cell{0, static_cast<int>(random.below(shape.rows)), static_cast<int>(random.below(shape.cols))};
-    const auto within = [&](double centre) { return centre + 0.9 * geometry.x_step * (random.uniform() - 0.5); };
-    const LonLat place = projection.inverse({within(geometry.x[cell.col]), within(geometry.y[cell.row])});
-    network.push_back(
-        {.site = site, .place = {std::round(place.lon * 1e6) / 1e6, std::round(place.lat * 1e6) / 1e6}, .cell = cell});
-    simulation.readings.sites.push_back(fmt::format("S{:04}", site));
-  }
+  const auto scatter = [&](Readings& readings, int count, char letter) {
+    std::vector<Reading> network;
+    for (int site = 0; site < count; ++site) {
+      const Cell cell{0, static_cast<int>(random.below(shape.rows)), static_cast<int>(random.below(shape.cols))};
+      const auto within = [&](double centre) { return centre + 0.9 * geometry.x_step * (random.uniform() - 0.5); };
+      const LonLat place = projection.inverse({within(geometry.x[cell.col]), within(geometry.y[cell.row])});
+      network.push_back({.site = site,
+                         .place = {std::round(place.lon * 1e6) / 1e6, std::round(place.lat * 1e6) / 1e6},
+                         .cell = cell});
+      readings.sites.push_back(fmt::format("{}{:04}", letter, site));
+    }
+    return network;
+  };
+  const std::vector<Reading> network = scatter(simulation.readings, sites, 'S');
   for (int day = 0; day < shape.days; ++day) {
     for (Reading reading : network) {
       if (day % std::array{1, 3, 3, 3, 3, 1, 3, 3, 3, 6}.at(reading.site % 10) != 0) continue;
@@ -99,7 +107,14 @@ models::Simulation lay_out(const Options& options) {
       simulation.readings.rows.push_back(reading);
     }
   }
-  if (options.calendar == "irregular") make_irregular(simulation, random);
+  if (options.calendar == "irregular") make_irregular(simulation.readings, simulation.timeline, random);
+  for (Reading reading : scatter(simulation.sensors, options.sensor_count.value_or(0), 'L')) {
+    for (reading.cell.step = 0; reading.cell.step < shape.days; ++reading.cell.step) {
+      reading.period = simulation.timeline[reading.cell.step];
+      simulation.sensors.rows.push_back(reading);
+    }
+  }
+  if (options.calendar == "irregular") make_irregular(simulation.sensors, simulation.timeline, random);
   return simulation;
 }
 
@@ -152,6 +167,7 @@ void aerofuse::simulate(const Options& options, Observer& caller) {
   models::Simulation simulation = workflow::lay_out(options);
   const io::OutputFolder folder(options.out);
   if (!options.overwrite) folder.protect({"grid.nc", "monitors.csv", "truth.nc", "truth.csv"});
+  if (!options.overwrite && options.sensor_count) folder.protect({"sensors.csv"});
   const auto steps = static_cast<double>(simulation.timeline.size());
   folder.require_space(8 * steps * static_cast<double>(simulation.geometry.centres.size()));
   io::Staging staging;
@@ -180,6 +196,8 @@ void aerofuse::simulate(const Options& options, Observer& caller) {
   for (const auto& [name, value] : simulation.parameters) parameters.text(name).number(value).end_row();
   staging.add_text(folder / "truth.csv", parameters.str());
   staging.add_text(folder / "monitors.csv", workflow::monitors_csv(simulation.readings));
+  if (options.sensor_count) staging.add_text(folder / "sensors.csv", workflow::monitors_csv(simulation.sensors));
   staging.publish();
-  observer.note(fmt::format("Wrote grid.nc, monitors.csv, truth.nc and truth.csv in {}.", folder.path().string()));
+  observer.note(fmt::format("Wrote grid.nc, monitors.csv, {}truth.nc and truth.csv in {}.",
+                            options.sensor_count ? "sensors.csv, " : "", folder.path().string()));
 }

@@ -44,7 +44,8 @@ struct Table {
 struct Data {
   std::vector<Grid> grids;  ///< the one that `variable` names, and any covariates
   Table monitors;
-  Table gauges;  ///< whose values are precipitation
+  Table gauges;   ///< whose values are precipitation
+  Table sensors;  ///< low-cost ones, with any relative humidity in the column "humidity"
 };
 
 struct Region {

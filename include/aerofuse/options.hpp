@@ -124,6 +124,8 @@ struct Options {
   std::filesystem::path parameters_from;
   std::optional<double> resolution;  ///< km
   std::vector<std::filesystem::path> exclude;
+  std::vector<std::filesystem::path> sensors;
+  std::optional<int> sensor_count;  ///< of a simulation
 
   bool operator==(const Options&) const = default;
 };

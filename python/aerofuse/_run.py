@@ -79,6 +79,11 @@ class Run:
         """The readings that were used."""
         return read_table(self._file("readings.csv", "Fit it again."))
 
+    @cached_property
+    def screening(self) -> pd.DataFrame:
+        """The suspect readings, and with no date the suspect sites, each with its weight and the finding in words."""
+        return read_table(self._file("screening.csv", "Its model does not screen the readings, or did not yet."))
+
     def predict(self, at: Input, **flags: object) -> pd.DataFrame:
         """Predicts at the rows of a table with `lon` and `lat` or with points, and perhaps `date` and `end`.
 

@@ -52,6 +52,9 @@ void archive_problem(Archive& archive, Problem& problem) {
   each(archive, readings.features, [&](Feature& feature) { archive(feature.name, feature.in_table); });
   archive_rows(archive, readings.rows);
   archive_rows(archive, problem.gauges);
+  if (archive.version() == 1) return;
+  archive(problem.sensors.sites, problem.sensors.units);
+  archive_rows(archive, problem.sensors.rows);
 }
 
 }  // namespace aerofuse::io

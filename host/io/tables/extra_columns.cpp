@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "core/error.hpp"
 #include "core/text.hpp"
@@ -60,7 +61,11 @@ ExtraReader::ExtraReader(const Table& table, const Extras& extras, Network netwo
       if (network == Network::improve) add(derived);
       add({{find.named(spellings_of(species, prefix, network)), 1}});
       add(derived);
-    } else if (std::ranges::count(table.header(), name) == 1) {
+    } else if (std::cmp_equal(k, extras.humidity) && name == data::humidity) {
+      add({{find.named("humidity rh relativehumidity relhumidity relhum rhum rhpercent humiditypercent currenthumidity "
+                       "humiditya hum"),
+            1}});
+    } else if (std::cmp_equal(k, extras.humidity) || std::ranges::count(table.header(), name) == 1) {
       add({{find.exactly(name), 1}});
     } else if (network == Network::nadp && extras.kind != Extras::Kind::plain && name == "precipitation") {
       add({{find.named("subppt"), 1}});

@@ -23,6 +23,7 @@ struct Extras {
   std::vector<std::string> names;  ///< an empty one is never found
   std::size_t species = 0;         ///< the first of the names, any of which makes a row worth keeping
   int precipitation = -1;          ///< among the names
+  int humidity = -1;               ///< likewise; under its usual name, any spelling will do
 };
 
 Extras extras_for(const data::Inputs& inputs, const std::vector<Feature>& columns);

@@ -1,13 +1,13 @@
 #include "models/fusion/fusion.hpp"
 
 #include "core/error.hpp"
-#include "core/memory.hpp"
 #include "core/text.hpp"
 #include "models/common.hpp"
 #include "models/fusion/inference/borrowing.hpp"
 #include "models/fusion/inference/findings.hpp"
 #include "models/fusion/inference/sampler.hpp"
 #include "models/fusion/prediction/prediction.hpp"
+#include "models/fusion/settings.hpp"
 
 namespace aerofuse::models::fusion {
 namespace {
@@ -15,27 +15,6 @@ namespace {
 /// Draws of the parameters that a run keeps for its predictions. An odd multiple of the 32 that maps mix, so that
 /// those are evenly spaced among all the draws too.
 constexpr int stored_states = 7 * 32;
-
-/// The model's own flags.
-struct FusionSettings {
-  explicit FusionSettings(const FlagValues& flags)
-      : uses_proxy(!flags.on("no-proxy")),
-        conditioning{static_cast<int>(flags.numbers("conditioning").at(0)),
-                     static_cast<int>(flags.numbers("conditioning").at(1))},
-        learning_sites(flags.integer("learning-sites")),
-        learning_readings(flags.list("learning-readings").empty() ? 60'000 : flags.integer("learning-readings")) {
-    if (!uses_proxy && !flags.text("proxy").empty()) refuse("Give --proxy or --no-proxy, not both.");
-    if (flags.numbers("conditioning") !=
-            std::vector<double>{1.0 * conditioning.same_step, 1.0 * conditioning.earlier} ||
-        conditioning.same_step < 1)
-      refuse("--conditioning takes two whole numbers, of which the first is at least 1, as in 20,6.");
-  }
-
-  bool uses_proxy;
-  backend::Conditioning conditioning;
-  int learning_sites;
-  int learning_readings;
-};
 
 void check_readings(const std::vector<Reading>& readings, const Settings& settings) {
   if (settings.detection_limit)
@@ -63,12 +42,12 @@ std::string describe_part(const Network& whole, const Network& part) {
 }
 
 std::string describe_extrapolation(std::size_t count, std::size_t cells, const Features& features) {
-  const bool only_proxy = features.has_proxy() && features.count() == 1;
+  std::string subject = features.has_proxy() && features.count() == 1 ? "the proxy" : "the proxy or a covariate";
+  if (features.column_of(features.count() - 1) < 0) subject = "the sensors' field or another input";
   return fmt::format(
       "In {} of the map's {} values ({:.2g}%), {} lies beyond the range that the monitors saw. The estimate does not "
       "follow it further, and the interval is wider there. `extrapolated` in surface.nc marks them.",
-      count, cells, 100.0 * static_cast<double>(count) / static_cast<double>(cells),
-      only_proxy ? "the proxy" : "the proxy or a covariate");
+      count, cells, 100.0 * static_cast<double>(count) / static_cast<double>(cells), subject);
 }
 
 class FusionFit final : public Fit {
@@ -78,6 +57,7 @@ class FusionFit final : public Fit {
         machine_(machine),
         groundwork_(groundwork),
         warm_(!groundwork->experience.lessons.empty()),
+        is_whole_fit_(task.wants_surface),
         sampler_(groundwork, task.settings, judges_targets(task) ? task.targets : task.readings,
                  judges_targets(task) ? mcmc::Role::target : mcmc::Role::field),
         priors_(sampler_.own_priors()),
@@ -101,6 +81,14 @@ class FusionFit final : public Fit {
   [[nodiscard]] bool starts_warm() const override { return warm_; }
   [[nodiscard]] std::vector<std::string> warnings(const mcmc::Draws* /*draws*/) const override {
     std::vector<std::string> all = warnings_;
+    const Selection& selection = groundwork_->selection;
+    if (std::string text = describe_suspects(selection.screened, problem_.readings, "site"); !text.empty())
+      all.push_back(std::move(text));
+    if (selection.sensors) {
+      std::string text = describe_suspects(selection.sensors->state().screened, problem_.sensors, "sensor");
+      if (!text.empty()) all.push_back(std::move(text));
+    }
+    if (selection.worth && !selection.uses_sensors) all.push_back(describe_worth(*selection.worth));
     for (const mcmc::Rival& rival : sampler_.rivals()) {
       if (matters(rival)) all.push_back(describe_rival(sampler_.own_priors(), rival));
     }
@@ -108,8 +96,10 @@ class FusionFit final : public Fit {
     return all;
   }
   [[nodiscard]] FlagWords chosen() const override {
-    if (borrowed_) return {};
-    return {{"learning-readings", {fmt::format("{}", FusionSettings(settings_.flags).learning_readings)}}};
+    const FusionSettings own(settings_.flags);
+    FlagWords words{{"trust-readings", {fmt::format("{}", own.trusts_readings)}}};
+    if (!borrowed_) words["learning-readings"] = {fmt::format("{}", own.learning.readings)};
+    return words;
   }
 
   [[nodiscard]] std::vector<std::string> notes() const override {
@@ -120,7 +110,8 @@ class FusionFit final : public Fit {
     for (Index k = 0; k < features.count(); ++k) {
       bool used = false;
       for (Index term = 1; term < terms.count(); ++term) used = used || terms.feature_of(term) == k;
-      const int column = features.has_proxy() ? static_cast<int>(k) : static_cast<int>(k) + 1;
+      const int column = features.column_of(k);
+      if (column < 0) continue;
       const std::size_t gaps = std::ranges::count_if(
           problem_.readings.rows, [&](const Reading& row) { return std::isnan(row.features[column]); });
       if (!used) {
@@ -188,14 +179,29 @@ class FusionFit final : public Fit {
   }
 
   [[nodiscard]] std::vector<std::string> findings(const mcmc::Draws* draws) const override {
+    const bool weighs_proxy = !borrowed_ && features().has_proxy() && features().column_of(0) >= 0;
     std::vector<std::string> findings =
-        findings_of(design(), borrowed_ ? nullptr : &groundwork_->likelihood(), priors_, usual_values(draws),
+        findings_of(design(), weighs_proxy ? &groundwork_->likelihood() : nullptr, priors_, usual_values(draws),
                     problem_.timeline[0].days() == 1 ? "day" : "period");
+    if (const Selection& selection = groundwork_->selection; selection.sensors) {
+      if (selection.worth && selection.uses_sensors) findings.push_back(describe_worth(*selection.worth));
+      std::ranges::copy(describe_sensors(*selection.sensors, design().network), std::back_inserter(findings));
+    }
     std::ranges::copy(caveats(), std::back_inserter(findings));
     for (const mcmc::Rival& rival : sampler_.rivals()) {
       if (!matters(rival)) findings.push_back(describe_rival(sampler_.own_priors(), rival));
     }
     return findings;
+  }
+
+  [[nodiscard]] std::optional<Screening> screening() const override {
+    const Selection& selection = groundwork_->selection;
+    return Screening{selection.screened.judgements,
+                     selection.sensors ? selection.sensors->state().screened.judgements : std::vector<Judgement>()};
+  }
+
+  [[nodiscard]] Lent lent() const {
+    return {problem_, *groundwork_, {design().lent_scaling(), priors_, mean_of(states_)}};
   }
 
   [[nodiscard]] int joint_draws() const override { return settings_.save_draws; }
@@ -226,6 +232,7 @@ class FusionFit final : public Fit {
 
   void archive_latent(Archive& archive) override {
     if (archive.restoring()) fitted_.reset();
+    if (!archive.restoring()) groundwork_->selection.save(archive);
     sampler_.archive_scaling(archive);
     archive(states_);
     // A run that borrows has its lender's.
@@ -242,19 +249,22 @@ class FusionFit final : public Fit {
 
   [[nodiscard]] const Design& design() const { return *groundwork_->design; }
   [[nodiscard]] const Features& features() const { return *groundwork_->features; }
-  [[nodiscard]] Party party() const { return {problem_, features(), groundwork_->network}; }
   [[nodiscard]] Values usual_values(const mcmc::Draws* draws) const {
     return draws != nullptr ? sampler_.states(*draws, {}, 1)[0] : mean_of(states_);
   }
 
+  [[nodiscard]] std::string describe_suspects(const Screened& screened, const Readings& of,
+                                              const std::string& noun) const {
+    const std::string text =
+        describe_screening(screened.judgements, of.sites, noun, FusionSettings(settings_.flags).trusts_readings);
+    return text.empty() ? text : text + (is_whole_fit_ ? " screening.csv says why." : " `aerofuse fit` lists them.");
+  }
+
   void take_parameters_of(const FusionFit& lender) {
-    // A run that has borrowed lends what it was given, whatever its own readings could tell apart.
-    const Values values = mean_of(lender.states_);
-    check_loan(lender.party(), {.several_steps = values[day_sd] > 0, .several_sites = values[long_sd] > 0}, party());
     borrowed_ = true;
     states_ = lender.states_;
     priors_ = lender.priors_;
-    Loan loan = borrow(lender.design(), priors_, values, party(), machine_);
+    Loan loan = borrow(lender.design(), priors_, mean_of(states_), groundwork_->network, features(), machine_);
     groundwork_->set_scaling(loan.scaling);
     warnings_ = std::move(loan.warnings);
   }
@@ -290,6 +300,7 @@ class FusionFit final : public Fit {
   Machine machine_;
   std::shared_ptr<Groundwork> groundwork_;
   bool warm_;
+  bool is_whole_fit_;
   Sampler sampler_;
   Priors priors_;
   Settings settings_;
@@ -303,31 +314,16 @@ class FusionFit final : public Fit {
 
 class FusionModel final : public Model {
  public:
-  FusionModel(const Problem& problem, Machine machine) : problem_(problem), machine_(std::move(machine)) {}
+  FusionModel(const Problem& problem, const Machine& machine)
+      : problem_(problem), machine_(machine), preparer_(problem, machine) {}
 
   std::unique_ptr<Fit> fit(Task task) override {
     const Settings& settings = task.settings;
-    const FusionSettings own(settings.flags);
-    const auto power = settings.transform_given ? std::optional(power_of(settings.transform)) : std::nullopt;
     check_readings(task.readings, settings);
-    if (!features_) features_ = std::make_shared<Features>(problem_, own.uses_proxy, machine_.threads);
-    if (!task.warm || !groundwork_ || groundwork_->power != power || flags_ != settings.flags) {
+    if (!task.warm || !groundwork_ || groundwork_->power != chosen_power(settings) || flags_ != settings.flags) {
+      const auto* lender = dynamic_cast<const FusionFit*>(task.lender);
       groundwork_.reset();
-      groundwork_ = std::make_shared<Groundwork>(
-          Groundwork{machine_,
-                     features_,
-                     Network(task.readings, static_cast<int>(problem_.timeline.size()), *features_, own.conditioning),
-                     {},
-                     power});
-      const Network& network = groundwork_->network;
-      require_memory(1500.0 * static_cast<double>(network.row_count()) +
-                         64.0 * network.steps * static_cast<double>(network.site_count()),
-                     available_memory(), fmt::format("A fit of {} readings", network.row_count()), "this machine");
-      groundwork_->design = std::make_unique<Design>(network, *features_, Scaling{});
-      if (task.lender == nullptr &&
-          (network.site_count() > own.learning_sites || network.row_count() > own.learning_readings))
-        groundwork_->part.emplace(network, own.learning_sites, own.learning_readings);
-      if (groundwork_->part && groundwork_->part->row_count() == network.row_count()) groundwork_->part.reset();
+      groundwork_ = preparer_.prepare(task, lender != nullptr ? std::optional(lender->lent()) : std::nullopt);
       flags_ = settings.flags;
     }
     return std::make_unique<FusionFit>(problem_, machine_, groundwork_, std::move(task));
@@ -336,7 +332,7 @@ class FusionModel final : public Model {
  private:
   const Problem& problem_;
   Machine machine_;
-  std::shared_ptr<const Features> features_;
+  Preparer preparer_;
   std::shared_ptr<Groundwork> groundwork_;
   FlagValues flags_;
 };
@@ -346,10 +342,25 @@ data::Inputs inputs_for(const FlagValues& flags) {
           .uses_proxy = FusionSettings(flags).uses_proxy,
           .proxy_column = flags.text("proxy"),
           .covariates = flags.list("covariates"),
-          .fills_gaps = true};
+          .fills_gaps = true,
+          .sensors = {flags.list("sensors").begin(), flags.list("sensors").end()},
+          .takes_sensors = true};
 }
 
 }  // namespace
+
+FusionSettings::FusionSettings(const FlagValues& flags)
+    : uses_proxy(!flags.on("no-proxy")),
+      conditioning{static_cast<int>(flags.numbers("conditioning").at(0)),
+                   static_cast<int>(flags.numbers("conditioning").at(1))},
+      learning{flags.integer("learning-sites")},
+      trusts_readings(flags.on("trust-readings")) {
+  if (!flags.list("learning-readings").empty()) learning.readings = flags.integer("learning-readings");
+  if (!uses_proxy && !flags.text("proxy").empty()) refuse("Give --proxy or --no-proxy, not both.");
+  if (flags.numbers("conditioning") != std::vector<double>{1.0 * conditioning.same_step, 1.0 * conditioning.earlier} ||
+      conditioning.same_step < 1)
+    refuse("--conditioning takes two whole numbers, of which the first is at least 1, as in 20,6.");
+}
 
 ModelType model_type() {
   const Flag conditioning{"conditioning",
@@ -372,6 +383,13 @@ ModelType model_type() {
       .least = 1000,
       .most = 1e9,
       .in_older_runs = "1000000000"};
+  const Flag trust{.name = "trust-readings",
+                   .help = "Give every reading its full weight; screening.csv still names the suspect ones",
+                   .in_older_runs = "true"};
+  const Flag sensors{.name = "sensors",
+                     .shape = "FILE...",
+                     .help = "Low-cost sensors, in any layout that --monitors takes; raw values will do",
+                     .also_in = AlsoIn::predict};
   const MapLabel filled{filled_variable, "Gaps that were filled in",          "spread",
                         {0, 1.8},        {{"0", "seen"}, {"1", "filled in"}}, true};
   const MapLabel extrapolated{extrapolated_variable,
@@ -381,7 +399,8 @@ ModelType model_type() {
                               {{"0", "within it"}, {"1", "extrapolated"}},
                               true};
   return {.name = "fusion",
-          .flags = {covariates_flag, proxy_flag, no_proxy_flag, conditioning, learning_sites, learning_readings},
+          .flags = {covariates_flag, proxy_flag, no_proxy_flag, conditioning, learning_sites, learning_readings, trust,
+                    sensors},
           .parameters = parameter_table(),
           .inputs = inputs_for,
           .needs_grid = false,

@@ -7,10 +7,11 @@ namespace aerofuse::models::fusion {
 ModelType model_type();
 void simulate(const Settings& settings, const Machine& machine, Simulation& simulation, const SimulatedStep& take);
 
-/// The power that a --transform stands for.
-inline double power_of(Transform transform) {
-  if (transform == Transform::log) return 0;
-  return transform == Transform::sqrt ? 0.5 : 1;
+/// The power that --transform stands for, if it is given.
+inline std::optional<double> chosen_power(const Settings& settings) {
+  if (!settings.transform_given) return {};
+  if (settings.transform == Transform::log) return 0;
+  return settings.transform == Transform::sqrt ? 0.5 : 1;
 }
 
 }  // namespace aerofuse::models::fusion

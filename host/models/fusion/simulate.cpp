@@ -77,6 +77,26 @@ class World {
   PriorDraw rest_;
 };
 
+/// Raw values are high by half, and more in humid air. Each sensor has a gain of its own, and its own humidity, as in a
+/// housing. One in fifty is stuck, one in fifty reads ten times too high, and one reading in a thousand is a spike.
+void read_by_sensors(const Eigen::ArrayXXf& truth, Readings& sensors, Random& random) {
+  const Eigen::MatrixXf gains = autoregressions(truth.rows(), 1, 0.12, 0, random);
+  const Eigen::MatrixXf of_day = autoregressions(1, truth.cols(), 12, 0.6, random);
+  const Eigen::MatrixXf of_sensor = autoregressions(truth.rows(), truth.cols(), 8, 0.8, random);
+  sensors.features = {{data::humidity}};
+  for (Reading& row : sensors.rows) {
+    const double humidity =
+        std::clamp(std::round(55.0 + of_day(0, row.cell.step) + of_sensor(row.site, row.cell.step)), 5.0, 95.0);
+    const double growth = 1 + 0.24 * humidity / (100 - humidity);
+    row.features = {humidity};
+    row.value = 1.15 * growth * truth(row.site, row.cell.step) * std::exp(gains(row.site, 0) + 0.08 * random.normal());
+    if (row.site % 50 == 24) row.value = 0;
+    if (row.site % 50 == 49) row.value *= 10;
+    if (random.uniform() < 0.001) row.value += 1000;
+    row.value = std::round(100 * row.value) / 100;
+  }
+}
+
 }  // namespace
 
 void simulate(const Settings& settings, const Machine& machine, Simulation& simulation, const SimulatedStep& take) {
@@ -84,7 +104,7 @@ void simulate(const Settings& settings, const Machine& machine, Simulation& simu
   const std::vector<mcmc::Parameter> table = parameter_table();
   Values values(slot_count);
   for (int slot = 0; slot < between_sd; ++slot) values[slot] = truths.at(table[slot].name);
-  const double power = settings.transform_given ? power_of(settings.transform) : 0.25;
+  const double power = chosen_power(settings).value_or(0.25);
   const PowerScale scale = power == 1 ? PowerScale{} : PowerScale{power, usual_value / 4};
   const double unit = 0.3 * usual_value * scale.slope(usual_value);
   const auto to_data = [&](double z) { return scale.to_data(scale.to_latent(usual_value) + unit * z); };
@@ -94,15 +114,19 @@ void simulate(const Settings& settings, const Machine& machine, Simulation& simu
   Random random(settings.sampling.seed, 1, Purpose::simulate);
   const World world(values, truths.at("proxy_slope"), cells[0], steps, *machine.cpu, random);
   std::vector<Reading>& rows = simulation.readings.rows;
-  Locations sites(simulation.readings.sites.size(), cells[0]);
-  Locations site_cells = sites;
-  for (const Reading& row : rows) {
-    sites[row.site] = spatial::location_at(row.place);
-    site_cells[row.site] = cells[static_cast<std::size_t>(row.cell.row) * simulation.geometry.cols + row.cell.col];
-  }
-  const Fields at_sites = world.at(site_cells, sites, 0, steps);
-  const Eigen::MatrixXf own = autoregressions(std::ssize(sites), steps, values[own_sd], values[own_rho], random);
-  const Eigen::MatrixXf white = autoregressions(std::ssize(sites), 1, values[site_sd], 0, random);
+  const auto fields_at = [&](const Readings& readings) {
+    Locations sites(readings.sites.size(), cells[0]);
+    Locations site_cells = sites;
+    for (const Reading& row : readings.rows) {
+      sites[row.site] = spatial::location_at(row.place);
+      site_cells[row.site] = cells[static_cast<std::size_t>(row.cell.row) * simulation.geometry.cols + row.cell.col];
+    }
+    return world.at(site_cells, sites, 0, steps);
+  };
+  const Fields at_sites = fields_at(simulation.readings);
+  const Index sites = at_sites.truth.rows();
+  const Eigen::MatrixXf own = autoregressions(sites, steps, values[own_sd], values[own_rho], random);
+  const Eigen::MatrixXf white = autoregressions(sites, 1, values[site_sd], 0, random);
   std::vector<double> drawn;
   std::vector<double> proxies;
   for (Reading& row : rows) {
@@ -111,6 +135,10 @@ void simulate(const Settings& settings, const Machine& machine, Simulation& simu
     proxies.push_back(at_sites.proxy(row.site, row.cell.step));
     row.value = to_data(drawn.back());
   }
+  if (!simulation.sensors.rows.empty())
+    read_by_sensors(
+        fields_at(simulation.sensors).truth.unaryExpr([&](float z) { return static_cast<float>(to_data(z)); }),
+        simulation.sensors, random);
   // A fit measures in standard deviations of these very readings and proxies.
   const double of_readings = rows.size() > 1 ? mcmc::moments_of(drawn).sd : 1;
   const double of_proxy = rows.size() > 1 ? mcmc::moments_of(proxies).sd : 1;

@@ -232,7 +232,7 @@ class MapView {
     if (region >= 0) parts.push(`${scene.names[region]}: ${text(scene.regions[region])}`);
     const { a, d } = this.transform();
     const near = scene.readings?.find(([site]) => Math.hypot(a * (map.sites[site][1] - col), d * (map.sites[site][2] - row)) < 7);
-    if (near) parts.push(`site ${map.sites[near[0]][0]} read ${number(near[1])}`);
+    if (near) parts.push(`site ${map.sites[near[0]][0]}${scene.key.words && scene.sitesAsValues ? `, ${text(near[1])}` : ` read ${number(near[1])}`}`);
     this.readout.textContent = parts.join("; ");
   }
 }

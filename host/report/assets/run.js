@@ -301,6 +301,7 @@ function showRun(root, data) {
     record.run.converged === false && html("p", { class: "caution" }, "The fit has not converged, so do not rely on these maps yet."),
     map && mapSection(data, layers, readings),
     runVerdict(data),
+    map && screeningSection(data),
     map && timeSection(data, layers, readings),
     leftOutSection(data),
     parameterSections(data),

@@ -5,6 +5,7 @@
 #include "config/settings.hpp"
 #include "core/error.hpp"
 #include "core/memory.hpp"
+#include "core/operation.hpp"
 #include "data/features.hpp"
 #include "data/problem.hpp"
 
@@ -57,6 +58,7 @@ void Fitting::set_up(data::Source& source, const std::filesystem::path& scratch_
                                     type.uses_grid_values, observer_);
   record_.seconds.emplace_back("read", watch_.lap());
   data::require_mappable(own_problem_);
+  warn_of_repeats(own_problem_.readings, options, observer_);
   observer_.progress("setting up", 0, 1);
   own_model_ = type.bind(own_problem_, machine_);
   set_up(own_problem_, *own_model_, false, scratch_folder);
@@ -71,7 +73,9 @@ void Fitting::set_up(Problem& problem, models::Model& model, bool warm, const st
     refuse("{} is a baseline, which has no draws. Leave out --save-draws.", options.model);
   if (!type.baseline) record_.notes = resolve_save_draws(options, problem, type.draws_on_demand);
   const models::Settings settings = config::model_settings(options);
-  models::Task task{.settings = settings, .readings = problem.readings.rows, .wants_surface = true, .warm = warm};
+  models::Task task{
+      .settings = settings, .readings = counted(problem.readings.rows, options), .wants_surface = true, .warm = warm};
+  task.tell = [&](std::string_view phase, double share) { step_of_phase(observer_, phase, share, 1); };
   if (type.predicts == models::Predicts::from_states) task.targets = sample_of_readings(problem);
   if (lender_) task.lender = &lender_->fit->prediction();
   fit_ = model.fit(std::move(task));

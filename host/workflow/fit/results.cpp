@@ -14,6 +14,7 @@
 #include "io/tables/csv_writer.hpp"
 #include "mcmc/importance.hpp"
 #include "report/report.hpp"
+#include "workflow/fit/screening_files.hpp"
 #include "workflow/study/scores.hpp"
 
 namespace aerofuse::workflow {
@@ -157,8 +158,8 @@ std::vector<std::string> write_predictions(io::RunStore& store, Problem& problem
     observer.progress("predicting", 0, 1);
     fitted = fit.forecast(draws, {});
     for (const models::Forecast& forecast : fitted) bounds.add(problem.has_grid() ? NAN : forecast.truth.lower);
-    if (const auto left_out = fit.left_out(sample); !left_out.empty())
-      store.add_text("left_out.csv", fitted_csv(problem.readings, sample, left_out));
+    if (const auto left_out = fit.left_out(problem.readings.rows); !left_out.empty())
+      store.add_text("left_out.csv", fitted_csv(problem.readings, problem.readings.rows, left_out));
     store.add_state(io::latent_name, [&](Archive& archive) {
       io::archive_problem(archive, problem);
       fit.archive_latent(archive);
@@ -166,6 +167,8 @@ std::vector<std::string> write_predictions(io::RunStore& store, Problem& problem
   }
   store.add_text("fitted.csv", fitted_csv(problem.readings, sample, fitted));
   for (const models::StepTable& table : fit.tables()) store.add_text(table.file, step_csv(table, problem.timeline));
+  if (auto screening = fit.screening())
+    write_screening(store, problem, std::move(*screening), config::keeps_repeats(options));
   return cautions_about(problem, bounds);
 }
 
@@ -240,9 +243,9 @@ std::string RunRecord::settings_text() const {
 }
 
 std::vector<std::string> run_files() {
-  std::vector<std::string> names{"run.toml",    "surface.nc",      "readings.csv", "posterior.nc",
-                                 "summary.csv", "sensitivity.csv", "priors.csv",   "fitted.csv",
-                                 "draws.nc",    "report.html",     "latent.bin",   "left_out.csv"};
+  std::vector<std::string> names{"run.toml",        "surface.nc",   "readings.csv", "posterior.nc",     "summary.csv",
+                                 "sensitivity.csv", "priors.csv",   "fitted.csv",   "draws.nc",         "report.html",
+                                 "latent.bin",      "left_out.csv", screening_name, screened_sites_name};
   for (const models::ModelType& type : models::model_types())
     std::ranges::transform(type.files, std::back_inserter(names), &models::StepFile::file);
   return names;
@@ -338,6 +341,8 @@ FitResult write_results(io::RunStore& store, Problem& problem, models::Fit& fit,
                       lender->name));
   }
   for (const std::string& warning : warnings) observer.warn(warning);
+  // These were told as the readings were read.
+  warnings.insert(warnings.begin(), problem.readings.warnings.begin(), problem.readings.warnings.end());
   record.seconds.emplace_back("write", watch.seconds());
   store.add_text("run.toml",
                  record_text(record, problem.readings.ledger, outcome + "warnings = " + toml_array(warnings) + "\n"));

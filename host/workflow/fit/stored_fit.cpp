@@ -4,28 +4,49 @@
 #include "config/settings.hpp"
 #include "config/toml.hpp"
 #include "core/error.hpp"
+#include "data/problem.hpp"
 #include "io/run/folder_store.hpp"
 #include "io/run/stored_problem.hpp"
 #include "workflow/fit/results.hpp"
 
 namespace aerofuse::workflow {
 
-StoredFit::StoredFit(const io::RunStore& run, const Options& fitted, const runtime::Machine& machine) {
+StoredFit::StoredFit(const io::RunStore& run, const Options& fitted, const runtime::Machine& machine,
+                     const std::function<void(Problem&)>& replace_sensors) {
   run.restore(io::latent_name, [&](Archive& archive) {
     io::archive_problem(archive, problem_);
     data::assign_roles(problem_.readings, config::inputs_of(fitted));
+    if (replace_sensors) replace_sensors(problem_);
     model_ = models::model_type(fitted.model).bind(problem_, machine);
-    fit_ = model_->fit(
-        {.settings = config::model_settings(fitted), .readings = problem_.readings.rows, .wants_surface = true});
+    fit_ = model_->fit({.settings = config::model_settings(fitted),
+                        .readings = counted(problem_.readings.rows, fitted),
+                        .wants_surface = true,
+                        .stored = &archive,
+                        .has_new_sensors = replace_sensors != nullptr});
     fit_->archive_latent(archive);
   });
 }
 
 std::unique_ptr<StoredFit> open_stored_fit(const io::RunStore& run, const Options& fitted, const Options& asked,
                                            Observer& observer) {
+  std::function<void(Problem&)> replace_sensors;
+  if (!asked.sensors.empty()) {
+    replace_sensors = [&](Problem& problem) {
+      if (problem.sensors.rows.empty())
+        refuse("{} was fitted without sensors, so it does not know how far to trust them. Fit again with --sensors.",
+               run.name_of());
+      Options reading = fitted;
+      reading.sensors = asked.sensors;
+      std::ranges::copy_if(asked.columns, std::back_inserter(reading.columns),
+                           [](const std::string& column) { return column.starts_with("sensors."); });
+      io::FileSource files = files_of(reading);
+      data::replace_sensors(problem, files, config::read_settings(reading), observer);
+    };
+  }
   return std::make_unique<StoredFit>(
       run, fitted,
-      runtime::make_machine(asked.backend, asked.threads, models::model_type(fitted.model).kernels, observer));
+      runtime::make_machine(asked.backend, asked.threads, models::model_type(fitted.model).kernels, observer),
+      replace_sensors);
 }
 
 Lender::Lender(const Options& options, const runtime::Machine& machine) : name(options.parameters_from.string()) {

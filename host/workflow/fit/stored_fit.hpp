@@ -10,7 +10,8 @@ namespace aerofuse::workflow {
 class StoredFit {
  public:
   /// `fitted` are the run's options.
-  StoredFit(const io::RunStore& run, const Options& fitted, const runtime::Machine& machine);
+  StoredFit(const io::RunStore& run, const Options& fitted, const runtime::Machine& machine,
+            const std::function<void(Problem&)>& replace_sensors = {});
   StoredFit(const StoredFit&) = delete;
   StoredFit& operator=(const StoredFit&) = delete;
   ~StoredFit() = default;
@@ -24,7 +25,8 @@ class StoredFit {
   std::unique_ptr<models::Prediction> fit_;
 };
 
-/// On the back end and the threads of `asked`. The observer must outlive the result.
+/// On the back end and the threads of `asked`, and with its sensors if it has any. The observer must outlive the
+/// result.
 std::unique_ptr<StoredFit> open_stored_fit(const io::RunStore& run, const Options& fitted, const Options& asked,
                                            Observer& observer);
 

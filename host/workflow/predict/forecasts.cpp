@@ -395,7 +395,7 @@ Predictions predict_rows(const io::RunStore& run, const std::string& table,
   config::check_options(fitted);
   if (!options.standard.empty()) refuse("--standard is for `exposure`. At points, use --statistic with --period year.");
   observer.progress("reading", 0, 1);
-  const std::unique_ptr<Predictor> predictor = predictor_of(run, fitted, observer);
+  const std::unique_ptr<Predictor> predictor = predictor_of(run, fitted, options, observer);
   Predictions predictions{read_rows(layout_of(predictor->problem(), predictor->inputs))};
   predictions.answers = Answers(predictions.questions, predictor->problem().timeline, options, observer);
   predictions.units = predictor->problem().readings.units;

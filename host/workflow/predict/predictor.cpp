@@ -95,8 +95,8 @@ class FromMaps final : public Predictor {
 
 class FromStates final : public Predictor {
  public:
-  FromStates(const io::RunStore& run, const Options& fitted, Observer& observer)
-      : stored_(open_stored_fit(run, fitted, fitted, observer)), fit_(stored_->prediction()) {
+  FromStates(const io::RunStore& run, const Options& fitted, const Options& asked, Observer& observer)
+      : stored_(open_stored_fit(run, fitted, asked, observer)), fit_(stored_->prediction()) {
     inputs = config::inputs_of(fitted);
   }
 
@@ -119,10 +119,11 @@ class FromStates final : public Predictor {
 
 }  // namespace
 
-std::unique_ptr<Predictor> predictor_of(const io::RunStore& run, const Options& fitted, Observer& observer) {
+std::unique_ptr<Predictor> predictor_of(const io::RunStore& run, const Options& fitted, const Options& asked,
+                                        Observer& observer) {
   if (models::model_type(fitted.model).predicts == models::Predicts::from_surface)
     return std::make_unique<FromMaps>(run, fitted, observer);
-  return std::make_unique<FromStates>(run, fitted, observer);
+  return std::make_unique<FromStates>(run, fitted, asked, observer);
 }
 
 }  // namespace aerofuse::workflow

@@ -26,6 +26,7 @@ class Predictor {
 };
 
 /// `fitted` are the run's options. The run and the observer must outlive the result.
-std::unique_ptr<Predictor> predictor_of(const io::RunStore& run, const Options& fitted, Observer& observer);
+std::unique_ptr<Predictor> predictor_of(const io::RunStore& run, const Options& fitted, const Options& asked,
+                                        Observer& observer);
 
 }  // namespace aerofuse::workflow

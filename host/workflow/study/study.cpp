@@ -135,7 +135,8 @@ class Study {
   void read_inputs() {
     if (!models::model_type(options_.model).baseline) machine_.backend();
     if (options_.variable.empty() && std::ranges::count(plan_.varied, "variable") > 0) options_ = variations_.apply(0);
-    const Readings& readings = problem_for(options_, observer_).readings;
+    Readings& readings = problem_for(options_, observer_).readings;
+    warn_of_repeats(readings, options_, observer_);
     plan_.ledger = data::describe_ledger(readings);
     if (readings.units.empty()) observer_.warn(no_units_warning);
     const Transform scale =
@@ -373,6 +374,7 @@ class Study {
     for (std::size_t i = 0; i < fold_of_row_.size(); ++i) {
       (fold < 0 || fold_of_row_[i] != fold ? task.readings : task.targets).push_back(problem.readings.rows[i]);
     }
+    task.readings = counted(std::move(task.readings), options);
     if (fold >= 0 && !options_.test.empty()) {
       task.targets = test_readings(problem, options, job_observer_).rows;
       if (task.targets.size() != plan_.rows.size())

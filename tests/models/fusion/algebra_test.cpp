@@ -159,7 +159,7 @@ TEST_P(FusionAlgebra, AReadingIsForecastFromAllTheOthers) {
   const Vector weights = spatial::product(precision, design.z - design.x.transpose() * prior.mean);
   for (std::size_t k = 0; k < rows.size(); ++k) {
     const Index row = std::ranges::find(design.network.values, rows[k].value) - design.network.values.begin();
-    ASSERT_EQ(forecasts[k].law.has_value(), rows[k].place != test::place_number(1)) << "a twin gives it away";
+    ASSERT_TRUE(forecasts[k].law.has_value());
     if (const auto& law = forecasts[k].law) {
       EXPECT_NEAR(standardised(law->centre), design.z[row] - weights[row] / precision(row, row), 2e-3);
       expect_sd(law->spread / design.sd, 1 / std::sqrt(precision(row, row)));

@@ -11,9 +11,13 @@ namespace {
 
 std::vector<std::string> covariates_of(const Features& features) {
   std::vector<std::string> names;
-  for (Index k = features.has_proxy() ? 1 : 0; k < features.count(); ++k) names.push_back(features.name(k));
+  for (Index k = features.has_proxy() ? 1 : 0; k < features.count(); ++k) {
+    if (features.column_of(k) >= 0) names.push_back(features.name(k));
+  }
   return names;
 }
+
+bool has_given_proxy(const Features& features) { return features.has_proxy() && features.column_of(0) >= 0; }
 
 bool differ(const std::string& units, const std::string& other) {
   return !units.empty() && !other.empty() && units != other && unit_factor(units, other, {}) != 1;
@@ -29,18 +33,18 @@ double share_elsewhere(const Network& lender, const Network& network) {
 
 }  // namespace
 
-void check_loan(const Party& lender, const Structure& lent, const Party& borrower) {
+void check_loan(const Party& lender, const Values& lent, const Party& borrower) {
   const Problem& theirs = lender.problem;
   const Problem& own = borrower.problem;
   if (differ(own.readings.units, theirs.readings.units))
     refuse("The run of --parameters-from is in {0}, and these readings are in {1}. Give --monitor-units {0}.",
            theirs.readings.units, own.readings.units);
-  if (lender.features.has_proxy() && !borrower.features.has_proxy())
+  if (has_given_proxy(lender.features) && !has_given_proxy(borrower.features))
     refuse("The run of --parameters-from has the proxy {}. Give it here too, or fit that run with --no-proxy.",
            quoted_text(lender.features.name(0)));
-  if (!lender.features.has_proxy() && borrower.features.has_proxy())
+  if (!has_given_proxy(lender.features) && has_given_proxy(borrower.features))
     refuse("The run of --parameters-from has no proxy. Give --no-proxy here.");
-  if (lender.features.has_proxy() && differ(own.grid.units, theirs.grid.units))
+  if (has_given_proxy(lender.features) && differ(own.grid.units, theirs.grid.units))
     refuse("The grid of --parameters-from is in {}, and this one is in {}. Give the same variable, or fit afresh.",
            theirs.grid.units, own.grid.units);
   if (const auto names = covariates_of(lender.features); names != covariates_of(borrower.features))
@@ -50,19 +54,23 @@ void check_loan(const Party& lender, const Structure& lent, const Party& borrowe
   if (std::abs(std::log(1.0 * longest(own) / longest(theirs))) > 0.15)
     refuse("The run of --parameters-from has steps of {}, and this one of {}. Give the same --period.",
            count_of(longest(theirs), "day"), count_of(longest(own), "day"));
-  if ((!lent.several_steps && own.timeline.size() > 1) || (!lent.several_sites && borrower.network.site_count() > 1))
+  // A run that has borrowed lends what it was given, whatever its own readings could tell apart.
+  const bool several_steps = lent[day_sd] > 0;
+  const auto is_elsewhere = [&](const Reading& row) { return row.place != own.readings.rows[0].place; };
+  if ((!several_steps && own.timeline.size() > 1) ||
+      (lent[long_sd] == 0 && std::ranges::any_of(own.readings.rows, is_elsewhere)))
     refuse(
         "The run of --parameters-from has one {0}, so it knows nothing of how they differ. Borrow from one with more "
         "{0}s.",
-        lent.several_steps ? "site" : "date");
+        several_steps ? "site" : "date");
 }
 
-Loan borrow(const Design& lender, const Priors& priors, const Values& values, const Party& borrower,
-            const runtime::Machine& machine) {
+Loan borrow(const Design& lender, const Priors& priors, const Values& values, const Network& network,
+            const Features& features, const runtime::Machine& machine) {
   Loan loan{lender.lent_scaling()};
-  const Design design(borrower.network, borrower.features, loan.scaling);
+  const Design design(network, features, loan.scaling);
   const Eigen::ArrayXd squares = innovations(design, priors, values, machine).array().square();
-  loan.scaling.of_step = step_scales(borrower.network, squares);
+  loan.scaling.of_step = step_scales(network, squares);
   const auto warn = [&](const std::string& why) {
     loan.warnings.push_back(
         fmt::format("The borrowed parameters may not suit these readings: {}. Fit them afresh, without "
@@ -75,7 +83,7 @@ Loan borrow(const Design& lender, const Priors& priors, const Values& values, co
   if (design.z.mean() < lender.z.minCoeff() || design.z.mean() > lender.z.maxCoeff() || std::abs(design.z.mean()) > 2.5)
     warn(fmt::format("a usual one is {:.3g}, and in that run {:.3g}", design.to_data(design.z.mean()),
                      design.to_data(0)));
-  if (const double share = share_elsewhere(lender.network, borrower.network); share > 0.25)
+  if (const double share = share_elsewhere(lender.network, network); share > 0.25)
     warn(fmt::format("{:.0f}% of the sites are far from all of that run's", 100 * share));
   return loan;
 }

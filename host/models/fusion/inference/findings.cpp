@@ -65,7 +65,7 @@ std::vector<std::string> findings_of(const Design& whole, const Likelihood* lear
                                      const Values& values, const std::string& step) {
   const Structure structure = whole.structure();
   std::vector<std::string> findings{describe_scale(whole)};
-  if (structure.proxy && learner != nullptr) findings.push_back(describe_proxy(*learner, priors, values));
+  if (learner != nullptr && structure.proxy) findings.push_back(describe_proxy(*learner, priors, values));
   if (structure.several_sites) findings.push_back(describe_reach(structure, values, step));
   return findings;
 }

@@ -54,13 +54,14 @@ void set_place_scales(const Network& network, const Eigen::ArrayXd& squares, Sca
   });
   const Trial& best = *std::ranges::max_element(trials, {}, &Trial::log_likelihood);
   scaling.range = best.range;
+  scaling.centres.assign(centres.data(), centres.data() + centres.size());
   for (const double weight : best.weights) scaling.weights.push_back(static_cast<float>(best.sill * weight / 2));
 }
 
-/// Small conditioning sets are several times as quick, and find nearly the same peak.
 Network coarsened(Network network) {
-  if (network.row_count() > 3000)
-    network.pattern = std::make_shared<backend::VecchiaPattern>(backend::condition(network.rows, {9, 3}));
+  const backend::Conditioning sets = rough_sets(network.row_count(), network.sets);
+  if (sets.same_step != network.sets.same_step || sets.earlier != network.sets.earlier)
+    network.pattern = std::make_shared<backend::VecchiaPattern>(backend::condition(network.rows, sets));
   return network;
 }
 
@@ -88,19 +89,19 @@ mcmc::Summit rough_summit(const Likelihood& likelihood, const Priors& priors, co
 }
 
 Pilot run_pilot(const Network& whole, const std::optional<Network>& part, const Features& features,
-                const std::optional<Scaling>& given, const runtime::Machine& machine,
-                const std::function<void(double)>& tell) {
+                const std::optional<Scaling>& given, const std::optional<mcmc::Summit>& near,
+                const runtime::Machine& machine, const std::function<void(double)>& tell) {
   const Network network = coarsened(whole);
   const std::optional<Network> coarse_part = part ? std::optional(coarsened(*part)) : std::nullopt;
   const auto learner = [&](const Scaling& scaling) {
     Design design(network, features, scaling);
     return Likelihood(coarse_part ? Design(design, *coarse_part) : std::move(design), machine);
   };
-  Scaling scaling = given.value_or(Scaling{0.25});
+  Scaling scaling = given.value_or(Scaling{pilot_power});
   std::optional<Likelihood> likelihood = learner(scaling);
   const Priors priors(network.parameters(), likelihood->design().structure());
   tell(0.05);
-  mcmc::Summit summit = rough_summit(*likelihood, priors, mcmc::Summit(priors.space.start()));
+  mcmc::Summit summit = rough_summit(*likelihood, priors, near.value_or(mcmc::Summit(priors.space.start())));
   tell(0.4);
   double best = -HUGE_VAL;
   for (const double candidate : given ? std::vector<double>() : std::vector{0.0, 0.25, 0.5}) {

@@ -19,10 +19,10 @@ struct Pilot {
 };
 
 /// Works under the default priors, so that fits under any others share its result. It keeps what `given` settles of
-/// the scaling, which is nothing, the power, or all. It learns the parameters from `part`, if there is one, and tells
-/// what share of its work is done.
+/// the scaling, which is nothing, the power, or all. It learns the parameters from `part`, if there is one, starting
+/// from `near`, and tells what share of its work is done.
 Pilot run_pilot(const Network& network, const std::optional<Network>& part, const Features& features,
-                const std::optional<Scaling>& given, const runtime::Machine& machine,
-                const std::function<void(double)>& tell);
+                const std::optional<Scaling>& given, const std::optional<mcmc::Summit>& near,
+                const runtime::Machine& machine, const std::function<void(double)>& tell);
 
 }  // namespace aerofuse::models::fusion

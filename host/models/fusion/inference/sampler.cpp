@@ -16,19 +16,6 @@ std::optional<Values> with_fields_swapped(Values values, const Priors& priors) {
 
 }  // namespace
 
-void Groundwork::set_scaling(const Scaling& scaling) {
-  made_likelihood.reset();
-  experience = {};
-  design = std::make_unique<Design>(network, *features, scaling);
-  scaled = true;
-}
-
-const Likelihood& Groundwork::likelihood() {
-  if (!made_likelihood)
-    made_likelihood = std::make_unique<Likelihood>(part ? Design(*design, *part) : *design, machine);
-  return *made_likelihood;
-}
-
 Sampler::Sampler(std::shared_ptr<Groundwork> groundwork, const Settings& settings, const std::vector<Reading>& traced,
                  mcmc::Role role)
     : groundwork_(std::move(groundwork)),
@@ -88,8 +75,8 @@ void Sampler::start() {
   if (shared.experience.summits.empty()) {
     std::optional<Scaling> given;
     if (shared.scaled || shared.power) given = shared.scaled ? shared.design->scaling : Scaling{*shared.power};
-    Pilot pilot = run_pilot(shared.network, shared.part, *shared.features, given, shared.machine,
-                            [&](double share) { pilot_share_ = share; });
+    Pilot pilot = run_pilot(shared.network, shared.part, *shared.features, given, shared.selection.screened.summit,
+                            shared.machine, [&](double share) { pilot_share_ = share; });
     shared.set_scaling(pilot.scaling);
     shared.experience.summits = std::move(pilot.summits);
   }

@@ -1,29 +1,11 @@
 #pragma once
 
 #include "mcmc/sampler.hpp"
-#include "models/fusion/inference/pilot.hpp"
+#include "models/fusion/inference/groundwork.hpp"
 #include "models/fusion/inference/traces.hpp"
 #include "models/model.hpp"
 
 namespace aerofuse::models::fusion {
-
-/// What the fits of one set of readings share, whatever their priors.
-struct Groundwork {
-  /// Makes the designs, and forgets all that was learned under others.
-  void set_scaling(const Scaling& scaling);
-  /// Of the readings from which the parameters are learned. It is made when it is first wanted.
-  const Likelihood& likelihood();
-
-  Machine machine;
-  std::shared_ptr<const Features> features;
-  Network network;
-  std::optional<Network> part;  ///< from which the parameters are learned, where the whole is too much
-  std::optional<double> power;  ///< if the user chose it
-  bool scaled = false;
-  std::unique_ptr<Design> design;  ///< with k of 1 until it is `scaled`
-  std::unique_ptr<Likelihood> made_likelihood;
-  mcmc::Experience experience;  ///< of the latest fit
-};
 
 class Sampler final : public mcmc::Sampler {
  public:

@@ -4,6 +4,7 @@
 
 #include "mcmc/draws.hpp"
 #include "models/fusion/likelihood/covariance.hpp"
+#include "spatial/strays.hpp"
 
 namespace aerofuse::models::fusion {
 namespace {
@@ -60,7 +61,13 @@ Network::Network(std::vector<Reading> readings, int step_count, const Features& 
     ranks[place] = static_cast<int>(sites.size());
     sites.push_back(index.places()[place]);
   }
-  std::ranges::stable_sort(readings, {}, [&](const Reading& row) { return std::pair(ranks[row.site], row.cell.step); });
+  sources.resize(readings.size());
+  std::iota(sources.begin(), sources.end(), 0);
+  std::ranges::stable_sort(sources, {},
+                           [&](int k) { return std::pair(ranks[readings[k].site], readings[k].cell.step); });
+  std::vector<Reading> ordered(readings.size());
+  std::ranges::transform(sources, ordered.begin(), [&](int k) { return std::move(readings[k]); });
+  readings = std::move(ordered);
   first_row.setConstant(site_count(), steps, -1);
   for (const Reading& reading : readings) {
     const int site = ranks[reading.site];
@@ -71,8 +78,14 @@ Network::Network(std::vector<Reading> readings, int step_count, const Features& 
   features = own_features.at(readings);
   index_sites();
   if (site_count() > 1) {
-    // The first in max-min order are at the edges too.
-    const Eigen::ArrayX3f spread = coordinates.topRows(std::min<Index>(site_count(), 2000));
+    // The first in max-min order are at the edges too. A stray would stretch the priors of the ranges.
+    std::vector<int> edges(std::min<Index>(site_count(), 2000));
+    std::iota(edges.begin(), edges.end(), 0);
+    std::vector<LonLat> places(sites.size());
+    for (std::size_t row = 0; row < rows.size(); ++row) places[rows[row].site] = readings[row].place;
+    for (const spatial::Stray& stray : spatial::find_strays(places))
+      std::erase(edges, site_at(spatial::location_at(stray.place)));
+    const Eigen::ArrayX3f spread = coordinates(edges, Eigen::all);
     width = 0;
     for (Index site = 0; site < spread.rows(); ++site)
       width = std::max<double>(width, distances_from(spread, site).maxCoeff());
@@ -148,6 +161,12 @@ void Network::take_rows(int step, std::span<const int> from, std::size_t count, 
       taken.push_back(row);
     }
   }
+}
+
+std::optional<Network> Learning::part_of(const Network& whole) const {
+  if (whole.site_count() <= sites && whole.row_count() <= readings) return {};
+  Network part(whole, sites, readings);
+  return part.row_count() < whole.row_count() ? std::optional(std::move(part)) : std::nullopt;
 }
 
 Design::Design(const Network& own, const Features& features, Scaling chosen)

@@ -35,6 +35,7 @@ struct Network {
   double spacing = 100;                   ///< the median distance to the nearest other site
   std::vector<backend::VecchiaRow> rows;  ///< without proxies or scales
   std::vector<double> values;
+  std::vector<int> sources;      ///< each row's place among the readings; empty for part of a network
   std::vector<Filled> features;  ///< (row, feature)
   Eigen::ArrayXXi first_row;     ///< (site, step); -1 if there is none
   std::shared_ptr<const backend::VecchiaPattern> pattern;
@@ -46,6 +47,23 @@ struct Network {
 
   std::shared_ptr<const NeighbourSearch> search_;
 };
+
+/// Small conditioning sets are several times as quick, and find nearly the same peak.
+inline backend::Conditioning rough_sets(Index rows, backend::Conditioning sets) {
+  return rows > 3000 ? backend::Conditioning{9, 3} : sets;
+}
+
+/// The most sites and readings from which the parameters are learned.
+struct Learning {
+  int sites = 1200;
+  int readings = 60'000;
+
+  /// None if the whole is within them.
+  [[nodiscard]] std::optional<Network> part_of(const Network& whole) const;
+};
+
+/// Of the scale on which the work starts, before a power is chosen.
+constexpr double pilot_power = 0.25;
 
 /// How readings become z, and features x.
 struct Standards {

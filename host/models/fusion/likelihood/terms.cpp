@@ -15,40 +15,55 @@ Features::Features(const Problem& problem, bool uses_proxy, int threads) : cols_
       refuse("The {} {} is missing at every reading. Check it, or {}.", k == proxy_feature() ? "proxy" : "covariate",
              quoted_text(feature.name), k == proxy_feature() ? "use --no-proxy" : "fit without it");
     }
-    Source& source = sources_.emplace_back(Source{k, feature.name});
+    Source& source = sources_.emplace_back(Source{k, feature.name, k == proxy_feature()});
     const Grid& grid = problem.source(k);
     if (!grid.values.empty() && std::ranges::all_of(grid.values, [](float value) { return std::isnan(value); }))
       refuse("The grid's {} is missing in every cell, so it cannot be mapped. Fit without --grid, and use `predict`.",
              quoted_text(grid.name));
-    if (!grid.values.empty()) source.grid.emplace_back(grid, threads);
+    if (!grid.values.empty()) source.grid = std::make_shared<FilledGrid>(grid, threads);
     if (feature.in_table || feature.is_coordinate() || grid.values.empty())
-      source.column.emplace(rows, k, static_cast<int>(problem.timeline.size()));
+      source.column = std::make_shared<FilledColumn>(rows, k, static_cast<int>(problem.timeline.size()));
   }
 }
 
-bool Features::grids_have_gaps() const {
-  return std::ranges::any_of(sources_,
-                             [](const Source& source) { return !source.grid.empty() && source.grid[0].has_gaps(); });
+Features::Features(Features given, std::shared_ptr<const DerivedFeatures> derived) : Features(std::move(given)) {
+  derived_ = std::move(derived);
+  for (int k = 0; const std::string& name : derived_->names())
+    sources_.insert(has_proxy() ? sources_.end() : sources_.begin(), {k++, name, !has_proxy()});
 }
 
-bool Features::has_columns() const {
-  return std::ranges::any_of(sources_, [](const Source& source) { return source.column.has_value(); });
+bool Features::grids_have_gaps() const {
+  return std::ranges::any_of(sources_, [](const Source& source) { return source.grid && source.grid->has_gaps(); });
+}
+
+bool Features::is_gap(int step, std::size_t cell) const {
+  return std::ranges::any_of(
+      sources_, [&](const Source& source) { return source.grid && source.grid->at(step, cell).variance > 0; });
+}
+
+bool Features::are_of_cells() const {
+  return std::ranges::all_of(sources_, [](const Source& source) { return source.grid && !source.column; });
 }
 
 std::vector<Filled> Features::at(std::span<const Reading> rows) const {
   std::vector<Filled> all(rows.size() * sources_.size());
+  const std::vector<Filled> derived = derived_ ? derived_->at(rows) : std::vector<Filled>();
   for (std::size_t k = 0; k < sources_.size(); ++k) {
-    const auto& [feature, name, grid, column] = sources_[k];
+    const auto& [feature, name, is_proxy, grid, column] = sources_[k];
+    if (sources_[k].is_derived()) {
+      for (std::size_t i = 0; i < rows.size(); ++i)
+        all[i * sources_.size() + k] = derived[i * (derived.size() / rows.size()) + feature];
+      continue;
+    }
     const std::vector<Filled> from_column = column ? column->at(rows) : std::vector<Filled>(rows.size());
     for (std::size_t i = 0; i < rows.size(); ++i) {
       const Reading& row = rows[i];
       const bool given = !std::isnan(row.features[feature]);
       Filled& filled = all[i * sources_.size() + k];
-      if (grid.empty() ||
-          (given && column && (row.cell.row < 0 || !column->varies_in_time() || column->knows(row.place)))) {
+      if (!grid || (given && column && (row.cell.row < 0 || !column->varies_in_time() || column->knows(row.place)))) {
         filled = from_column[i];
       } else if (row.cell.row >= 0) {
-        filled = grid[0].at(row.cell.step, row.cell.row * cols_ + row.cell.col);
+        filled = grid->at(row.cell.step, row.cell.row * cols_ + row.cell.col);
         if (given) filled = {static_cast<float>(row.features[feature]), filled.usual};
       }
     }

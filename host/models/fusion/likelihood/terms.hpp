@@ -9,35 +9,62 @@
 
 namespace aerofuse::models::fusion {
 
+/// Features that are worked out from other data, wherever they are wanted.
+class DerivedFeatures {
+ public:
+  virtual ~DerivedFeatures() = default;
+
+  [[nodiscard]] virtual std::vector<std::string> names() const = 0;
+  /// As (row, feature).
+  [[nodiscard]] virtual std::vector<Filled> at(std::span<const Reading> rows) const = 0;
+  /// On one thread, before `in_cell`.
+  virtual void prepare_cells() const = 0;
+  [[nodiscard]] virtual Filled in_cell(int step, std::size_t cell, int feature) const = 0;
+};
+
 /// The proxy, if it is used, and then the covariates, wherever they are wanted. No reading's value enters.
 class Features {
  public:
   /// Refuses a feature that is missing at every reading. The problem must outlive this.
   Features(const Problem& problem, bool uses_proxy, int threads);
+  /// With more covariates. If there is no proxy, the first of them is that.
+  Features(Features given, std::shared_ptr<const DerivedFeatures> derived);
 
   [[nodiscard]] Index count() const { return std::ssize(sources_); }
-  [[nodiscard]] bool has_proxy() const { return count() > 0 && sources_[0].feature == proxy_feature(); }
+  [[nodiscard]] bool has_proxy() const { return count() > 0 && sources_[0].is_proxy; }
   [[nodiscard]] const std::string& name(Index k) const { return sources_[k].name; }
+  /// Its number among the problem's features; -1 if it is derived.
+  [[nodiscard]] int column_of(Index k) const { return sources_[k].is_derived() ? -1 : sources_[k].feature; }
   [[nodiscard]] bool grids_have_gaps() const;
-  /// Whether any comes from the readings' table, and not from a grid alone.
-  [[nodiscard]] bool has_columns() const;
+  /// Whether a cell's features are those of any point in it.
+  [[nodiscard]] bool are_of_cells() const;
 
   /// As (row, feature). A value stays NaN where only a grid could give it, and the row is outside that.
   [[nodiscard]] std::vector<Filled> at(std::span<const Reading> rows) const;
-  void in_cell(int step, std::size_t cell, std::span<Filled> features) const {
-    for (std::size_t k = 0; k < sources_.size(); ++k) features[k] = sources_[k].grid.at(0).at(step, cell);
+  /// On one thread, before `in_cell`.
+  void prepare_cells() const {
+    if (derived_) derived_->prepare_cells();
   }
+  void in_cell(int step, std::size_t cell, std::span<Filled> features) const {
+    for (std::size_t k = 0; const Source& source : sources_)
+      features[k++] = source.is_derived() ? derived_->in_cell(step, cell, source.feature) : source.grid->at(step, cell);
+  }
+  [[nodiscard]] bool is_gap(int step, std::size_t cell) const;
 
  private:
   struct Source {
     int feature;
     std::string name;
-    std::vector<FilledGrid> grid;  ///< one or none
-    std::optional<FilledColumn> column;
+    bool is_proxy;
+    std::shared_ptr<const FilledGrid> grid;
+    std::shared_ptr<const FilledColumn> column;
+
+    [[nodiscard]] bool is_derived() const { return !grid && !column; }
   };
 
   std::size_t cols_;
   std::vector<Source> sources_;
+  std::shared_ptr<const DerivedFeatures> derived_;
 };
 
 /// The shift is a quarter of the median size of the values.

@@ -38,10 +38,15 @@ Course::Course(const Design& design, Index items)
       design_(&design),
       room_(2 * design.terms.count()) {}
 
-void Course::set(Index item, const backend::Spot& spot, int place, int step, const Filled* features) {
+void Course::set_at_means(Index item, const backend::Spot& spot, int place, int step) {
   places[item] = place;
   steps[item] = step;
   scales[item] = spot.scale * static_cast<float>(design_->scaling.at_step(step));
+  for (Index term = 0; term < terms.cols(); ++term) terms(item, term) = term == 0 ? 1 : 0;
+}
+
+void Course::set(Index item, const backend::Spot& spot, int place, int step, const Filled* features) {
+  set_at_means(item, spot, place, step);
   double* variances = &room_[terms.cols()];
   extrapolated[item] = design_->terms.fill(features, room_.data(), variances);
   for (Index term = 0; term < terms.cols(); ++term) {

@@ -13,6 +13,8 @@ class Course {
   Course(const Design& design, Index items);
 
   void set(Index item, const backend::Spot& spot, int place, int step, const Filled* features);
+  /// With every feature at its mean over the readings.
+  void set_at_means(Index item, const backend::Spot& spot, int place, int step);
   /// On the standardised scale, without the terms that are one site's alone.
   [[nodiscard]] Eigen::ArrayXf values(const Layers& layers, const std::vector<double>& coefficients) const;
   /// What features add by being filled in, or beyond the monitors' range.

@@ -5,11 +5,9 @@
 
 namespace aerofuse::models::fusion {
 
-Evidence::Evidence(const Design& design, const Priors& priors, const Values& values,
-                   const spatial::SparseFactor& factor) {
+Evidence::Evidence(const Design& design, const Priors& priors, const Values& values, const Matrix& gram) {
   const Index sites = design.network.site_count();
   const Index columns = design.terms.count() + 1;
-  const Matrix gram = factor.gram(design.columns());
   errors_ = gram.topLeftCorner(sites, sites);
   bool definite = spatial::cholesky(errors_);
   means_ = gram.bottomLeftCorner(columns, sites).transpose();
@@ -77,15 +75,31 @@ Vector innovations(const Design& design, const Priors& priors, const Values& val
   });
 }
 
-// With P the readings' precision and m their prior mean, the error is (P (z - m))_i / P_ii, and its variance 1 / P_ii.
 // By Woodbury's identity P = Q - Q Z V Z' Q, with V the posterior covariance of the effects of Z = [H X].
-Matrix left_out_errors(const Design& design, const Priors& priors, const Values& values,
-                       const spatial::SparseFactor& factor) {
-  const Evidence evidence(design, priors, values, factor);
-  const Vector precisions = factor.precision_diagonal(design.x, evidence.covariance());
-  return (Matrix(design.z.size(), 2) << factor.precision_times(evidence.residuals(design)).cwiseQuotient(precisions),
-          precisions.cwiseInverse())
-      .finished();
+Precision::Precision(const Design& design, const Priors& priors, const Values& values, spatial::SparseFactor factor)
+    : design_(design),
+      factor_(std::move(factor)),
+      gram_(factor_.gram(design.columns())),
+      covariance_(Evidence(design, priors, values, gram_).covariance()),
+      prior_mean_(spatial::cross_product(design.x, CoefficientPrior(design.terms, priors, values).mean)),
+      diagonal_(factor_.precision_diagonal(design.x, covariance_)) {}
+
+Vector Precision::times(const Vector& vector) const {
+  const Index terms = design_.x.rows();
+  const Vector weighted = factor_.precision_times(vector);
+  Vector sums = Vector::Zero(covariance_.rows());
+  for (Index row = 0; row < vector.size(); ++row) sums[design_.row(row).site] += weighted[row];
+  sums.tail(terms) = spatial::product(design_.x, weighted);
+  const Vector effects = spatial::product(covariance_, sums);
+  Vector left = vector - spatial::cross_product(design_.x, effects.tail(terms));
+  for (Index row = 0; row < vector.size(); ++row) left[row] -= effects[design_.row(row).site];
+  return factor_.precision_times(left);
+}
+
+Vector Precision::of_levels() const {
+  const Matrix of_sites = gram_.topLeftCorner(covariance_.rows(), design_.network.site_count());
+  return of_sites.diagonal() -
+         of_sites.cwiseProduct(spatial::product(covariance_, of_sites)).colwise().sum().transpose();
 }
 
 }  // namespace aerofuse::models::fusion

@@ -12,7 +12,10 @@ namespace aerofuse::models::fusion {
 class Evidence {
  public:
   /// Refuses values under which the covariance is singular.
-  Evidence(const Design& design, const Priors& priors, const Values& values, const spatial::SparseFactor& factor);
+  Evidence(const Design& design, const Priors& priors, const Values& values, const spatial::SparseFactor& factor)
+      : Evidence(design, priors, values, factor.gram(design.columns())) {}
+  /// From [H X z]' Q [H X z].
+  Evidence(const Design& design, const Priors& priors, const Values& values, const Matrix& gram);
 
   /// What is left of z by the posterior means of the site effects and the coefficients.
   [[nodiscard]] Vector residuals(const Design& design) const;
@@ -38,8 +41,26 @@ Matrix covariance_without_sites(const Design& design, const CoefficientPrior& pr
 /// Each reading's error given those before it and the site effects, in standard deviations.
 Vector innovations(const Design& design, const Priors& priors, const Values& values, const runtime::Machine& machine);
 
-/// For each reading, its error given all the others, and that error's variance.
-Matrix left_out_errors(const Design& design, const Priors& priors, const Values& values,
-                       const spatial::SparseFactor& factor);
+/// P, the precision of the readings. With m their prior mean, a reading's error given all the others is
+/// (P (z - m))_i / P_ii, and its variance 1 / P_ii.
+class Precision {
+ public:
+  /// The design must outlive this.
+  Precision(const Design& design, const Priors& priors, const Values& values, spatial::SparseFactor factor);
+
+  [[nodiscard]] Vector times(const Vector& vector) const;
+  [[nodiscard]] const Vector& prior_mean() const { return prior_mean_; }
+  [[nodiscard]] const Vector& diagonal() const { return diagonal_; }
+  /// h'Ph for each site, with h its indicator.
+  [[nodiscard]] Vector of_levels() const;
+
+ private:
+  const Design& design_;
+  spatial::SparseFactor factor_;
+  Matrix gram_;        ///< [Z z]' Q [Z z]
+  Matrix covariance_;  ///< V
+  Vector prior_mean_;
+  Vector diagonal_;
+};
 
 }  // namespace aerofuse::models::fusion

@@ -176,19 +176,32 @@ std::vector<Forecast> forecast_left_out(const Fitted& fitted, std::span<const Re
   const Design& design = fitted.design;
   const Network& network = design.network;
   const Values values = mean_of(fitted.states);
-  const Matrix errors = fitted.patches.by_reading(2, fitted.machine.threads, [&](const Design& part) {
-    return left_out_errors(part, fitted.priors, values, daily_factor(part, values, fitted.machine.backend(), 1));
+  const Matrix errors = fitted.patches.by_reading(2, fitted.machine.threads, [&](const Design& part) -> Matrix {
+    const Precision precision(part, fitted.priors, values, daily_factor(part, values, fitted.machine.backend(), 1));
+    const Vector variances = precision.diagonal().cwiseInverse();
+    return (Matrix(part.z.size(), 2) << precision.times(part.z - precision.prior_mean()).cwiseProduct(variances),
+            variances)
+        .finished();
   });
   std::vector<Forecast> forecasts(readings.size());
+  std::vector<std::size_t> ignored;
+  std::vector<Reading> targets;
   for (std::size_t index = 0; index < readings.size(); ++index) {
+    const Reading& reading = readings[index];
     std::vector<int> rows;
-    network.take_rows(readings[index].cell.step, network.nearest(spatial::location_at(readings[index].place), 1),
-                      SIZE_MAX, rows);
-    // A second monitor at the site would give the reading away.
-    if (rows.size() != 1) continue;
-    const LatentLaw law = fitted.law(design.z[rows[0]] - errors(rows[0], 0), errors(rows[0], 1));
+    if (const int site = network.site_at(spatial::location_at(reading.place)); site >= 0)
+      network.take_rows(reading.cell.step, {&site, 1}, SIZE_MAX, rows);
+    const auto row = std::ranges::find(rows, reading.value, [&](int one) { return network.values[one]; });
+    if (row == rows.end()) {
+      ignored.push_back(index);
+      targets.push_back(reading);
+      continue;
+    }
+    const LatentLaw law = fitted.law(design.z[*row] - errors(*row, 0), errors(*row, 1));
     forecasts[index] = {.mean = law.mean(), .law = law};
   }
+  for (std::size_t next = 0; Forecast & forecast : forecast_points(fitted, targets))
+    forecasts[ignored[next++]] = std::move(forecast);
   return forecasts;
 }
 

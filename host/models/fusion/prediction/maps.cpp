@@ -20,6 +20,7 @@ std::vector<Steps> runs_of(int steps, double values_in_step, double most_values)
 class Cells {
  public:
   Cells(const Fitted& fitted, const Geometry& geometry) : count(std::ssize(geometry.centres)), fitted_(fitted) {
+    fitted.features.prepare_cells();
     const Locations places = spatial::cell_locations(geometry, 1);
     const std::vector<std::vector<int>> parts = split_into_bands(places);
     bands_.resize(parts.size());
@@ -108,7 +109,6 @@ void map_band(const Fitted& fitted, const Band& band, const Course& course, Step
     within += share * within_cell(values, course.scales);
   });
   const auto z = static_cast<float>(normal_quantile((1 + fitted.level) / 2));
-  std::vector<Filled> features(fitted.features.count());
   for (int step = 0; step < steps.count; ++step) {
     const Index first = Index{step} * band.size();
     const auto items = Eigen::seqN(first, band.size());
@@ -129,10 +129,7 @@ void map_band(const Fitted& fitted, const Band& band, const Course& course, Step
     put("latent_mean", [&](int k) { return design.centre + design.sd * means[k]; });
     put("latent_sd", [&](int k) { return design.sd * sds[k]; });
     put(extrapolated_variable, [&](int k) { return course.extrapolated[first + k]; });
-    put(filled_variable, [&](int k) {
-      fitted.features.in_cell(steps.first + step, band.members[k], features);
-      return std::ranges::any_of(features, [](const Filled& one) { return one.variance > 0; });
-    });
+    put(filled_variable, [&](int k) { return fitted.features.is_gap(steps.first + step, band.members[k]); });
   }
 }
 

@@ -10,7 +10,7 @@ namespace aerofuse::models::fusion {
 /// `tell` takes the share of the work that is done.
 std::vector<Forecast> forecast_points(const Fitted& fitted, std::span<const Reading> targets,
                                       const std::function<void(double)>& tell = {});
-/// Of each reading given all the others.
+/// Of each reading given all the others that have weight.
 std::vector<Forecast> forecast_left_out(const Fitted& fitted, std::span<const Reading> readings);
 
 /// How many draws in these residences take a few seconds.

@@ -83,30 +83,37 @@ class Painter {
   }
 
  private:
-  /// As (step, feature), for each of the home's residences in turn.
-  [[nodiscard]] std::vector<Filled> features_at(const Home& home) const {
+  /// As (step, feature), for each residence of each home in turn.
+  [[nodiscard]] std::vector<Filled> features_at(const Band& band) const {
     const Features& features = fitted_.features;
-    const Cell cell = residences_[home.residences[0]].start.cell;
+    const auto count = static_cast<std::size_t>(features.count());
     const auto gives_none = [&](std::size_t index) {
       return std::ranges::all_of(residences_[index].start.features, [](double value) { return std::isnan(value); });
     };
-    const bool by_cell = cell.row >= 0 && !features.has_columns() && std::ranges::all_of(home.residences, gives_none);
     std::vector<Filled> filled;
     std::vector<Reading> rows;
-    for (const std::size_t index : home.residences) {
-      const Reading& start = residences_[index].start;
-      for (int step = start.cell.step; step < start.cell.step + residences_[index].steps; ++step) {
-        if (by_cell) {
-          filled.resize(filled.size() + features.count());
-          features.in_cell(step, problem_.shape().index(0, cell.row, cell.col),
-                           std::span(filled).last(features.count()));
-        } else {
+    std::vector<std::size_t> starts;  // of the rows' features
+    for (const int home : band.members) {
+      const std::vector<std::size_t>& own = homes_[home].residences;
+      const Cell cell = residences_[own[0]].start.cell;
+      const bool by_cell = cell.row >= 0 && features.are_of_cells() && std::ranges::all_of(own, gives_none);
+      for (const std::size_t index : own) {
+        const Reading& start = residences_[index].start;
+        for (int step = start.cell.step; step < start.cell.step + residences_[index].steps && count > 0; ++step) {
+          filled.resize(filled.size() + count);
+          if (by_cell) {
+            features.in_cell(step, problem_.shape().index(0, cell.row, cell.col), std::span(filled).last(count));
+            continue;
+          }
+          starts.push_back(filled.size() - count);
           rows.emplace_back(start).cell.step = step;
           data::complete_features(problem_, rows.back());
         }
       }
     }
-    return by_cell ? filled : features.at(rows);
+    const std::vector<Filled> of_rows = features.at(rows);
+    for (std::size_t row = 0; row < rows.size(); ++row) std::copy_n(&of_rows[row * count], count, &filled[starts[row]]);
+    return filled;
   }
 
   /// The white term, and then the daily one up to the home's last step. Away from the monitors they keep their prior.
@@ -131,9 +138,9 @@ class Painter {
       steps = joined(steps, homes_[home].steps);
     }
     Course course(design_, items);
+    const std::vector<Filled> filled = features_at(band);
+    const Filled* features = filled.data();
     for (int place = 0, item = 0; place < band.size(); ++place) {
-      const std::vector<Filled> filled = features_at(homes_[band.members[place]]);
-      const Filled* features = filled.data();
       for (const std::size_t index : homes_[band.members[place]].residences) {
         for (int k = 0; k < residences_[index].steps; ++k, features += fitted_.features.count())
           course.set(item++, band.spots[place], place, residences_[index].start.cell.step + k, features);

@@ -1,0 +1,96 @@
+#include "models/fusion/inference/groundwork.hpp"
+
+#include "core/error.hpp"
+#include "core/memory.hpp"
+#include "models/fusion/fusion.hpp"
+#include "models/fusion/inference/borrowing.hpp"
+#include "models/fusion/settings.hpp"
+
+namespace aerofuse::models::fusion {
+
+void Selection::save(Archive& archive) const {
+  Selection copy{{screened.ignored}, {}, uses_sensors};
+  SensorState state = uses_sensors ? sensors->state() : SensorState{};
+  archive(copy.screened.ignored, copy.uses_sensors, state);
+}
+
+void Groundwork::set_scaling(const Scaling& scaling) {
+  made_likelihood.reset();
+  experience = {};
+  design = std::make_unique<Design>(network, *features, scaling);
+  scaled = true;
+}
+
+const Likelihood& Groundwork::likelihood() {
+  if (!made_likelihood)
+    made_likelihood = std::make_unique<Likelihood>(part ? Design(*design, *part) : *design, machine);
+  return *made_likelihood;
+}
+
+void Preparer::learn_sensors(const Task& task, std::optional<SensorState> stored) {
+  const bool trusts = FusionSettings(task.settings.flags).trusts_readings;
+  if (sensors_ && trusted_ == trusts) return;
+  sensors_ = std::make_shared<SensorField>(problem_, machine_, !given_->has_proxy(), trusts, std::move(stored),
+                                           [&](double share) { task.tell("fitting the sensors", share); });
+  with_sensors_ = std::make_shared<Features>(*given_, sensors_);
+  trusted_ = trusts;
+}
+
+Selection Preparer::restore(const Task& task) {
+  Selection selection;
+  SensorState state;
+  if (task.stored->version() > 1) (*task.stored)(selection.screened.ignored, selection.uses_sensors, state);
+  if (task.has_new_sensors && !selection.uses_sensors)
+    refuse("The run found its sensors of no use, so it cannot tell how far to trust others. Fit again with these.");
+  if (selection.uses_sensors)
+    learn_sensors(task, task.has_new_sensors ? std::nullopt : std::optional(std::move(state)));
+  selection.sensors = sensors_;
+  return selection;
+}
+
+Selection Preparer::select(const Task& task, const std::optional<Lent>& lent) {
+  const FusionSettings own(task.settings.flags);
+  const auto steps = static_cast<int>(problem_.timeline.size());
+  const bool has_sensors = !problem_.sensors.rows.empty();
+  Selection selection{.uses_sensors = lent ? lent->groundwork.selection.uses_sensors : has_sensors};
+  if (selection.uses_sensors && !has_sensors)
+    refuse("The run of --parameters-from has sensors. Give --sensors here too, or borrow from a run without.");
+  if (has_sensors && !selection.uses_sensors)
+    refuse("The run of --parameters-from made no use of sensors. Leave out --sensors, or fit afresh.");
+  if (has_sensors) learn_sensors(task, {});
+  selection.sensors = sensors_;
+  const Features& features = has_sensors ? *with_sensors_ : *given_;
+  ScreeningTask screening{task.readings, problem_.readings.sites, features, steps, monitor_limits, own.learning};
+  if (lent) {
+    check_loan({lent->problem, *lent->groundwork.features}, lent->known.values, {problem_, features});
+    screening.known = lent->known;
+  }
+  Screened& screened = selection.screened =
+      screen(screening, machine_, [&](double share) { task.tell("screening", share); });
+  if (own.trusts_readings) screened.trust();
+  if (has_sensors && !lent) {
+    selection.worth =
+        weigh_sensors(screened.kept(task.readings), steps, features, *given_, own.learning, screened.summit, machine_);
+    selection.uses_sensors = selection.worth->is_real();
+  }
+  return selection;
+}
+
+std::shared_ptr<Groundwork> Preparer::prepare(const Task& task, const std::optional<Lent>& lent) {
+  const FusionSettings own(task.settings.flags);
+  const auto steps = static_cast<int>(problem_.timeline.size());
+  require_memory(1500.0 * static_cast<double>(task.readings.size()) +
+                     64.0 * steps * static_cast<double>(problem_.readings.sites.size()),
+                 available_memory(), fmt::format("A fit of {} readings", task.readings.size()), "this machine");
+  if (!given_) given_ = std::make_shared<Features>(problem_, own.uses_proxy, machine_.threads);
+  Selection selection = task.stored != nullptr ? restore(task) : select(task, lent);
+  const std::shared_ptr<const Features> features = selection.uses_sensors ? with_sensors_ : given_;
+  Network network(selection.screened.kept(task.readings), steps, *features, own.conditioning);
+  auto made = std::make_shared<Groundwork>(
+      Groundwork{machine_, features, std::move(network), {}, chosen_power(task.settings), std::move(selection)});
+  made->design = std::make_unique<Design>(made->network, *features, Scaling{});
+  if (!lent && task.stored == nullptr) made->part = own.learning.part_of(made->network);
+  return made;
+}
+
+}  // namespace aerofuse::models::fusion

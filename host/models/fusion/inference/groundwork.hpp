@@ -1,0 +1,66 @@
+#pragma once
+
+// What the fits of one set of readings share, whatever their priors.
+
+#include "models/fusion/sensors/worth.hpp"
+
+namespace aerofuse::models::fusion {
+
+/// What is settled first: which readings to believe, and whether the sensors are of use.
+struct Selection {
+  Screened screened;
+  std::shared_ptr<const SensorField> sensors;  ///< null if there are none
+  bool uses_sensors = false;
+  std::optional<Worth> worth;  ///< of the sensors, where it was weighed
+
+  /// What Preparer restores.
+  void save(Archive& archive) const;
+};
+
+struct Groundwork {
+  /// Makes the designs, and forgets all that was learned under others.
+  void set_scaling(const Scaling& scaling);
+  /// Of the readings from which the parameters are learned. It is made when it is first wanted.
+  const Likelihood& likelihood();
+
+  Machine machine;
+  std::shared_ptr<const Features> features;
+  Network network;
+  std::optional<Network> part;  ///< from which the parameters are learned, where the whole is too much
+  std::optional<double> power;  ///< if the user chose it
+  Selection selection;
+  bool scaled = false;
+  std::unique_ptr<Design> design;  ///< with k of 1 until it is `scaled`
+  std::unique_ptr<Likelihood> made_likelihood;
+  mcmc::Experience experience;  ///< of the latest fit
+};
+
+/// A run whose parameters are borrowed.
+struct Lent {
+  const Problem& problem;
+  const Groundwork& groundwork;
+  Known known;
+};
+
+/// Lays the groundwork of a problem's fits, and keeps what does not depend on which readings they have.
+class Preparer {
+ public:
+  /// The problem must outlive this.
+  Preparer(const Problem& problem, Machine machine) : problem_(problem), machine_(std::move(machine)) {}
+
+  std::shared_ptr<Groundwork> prepare(const Task& task, const std::optional<Lent>& lent);
+
+ private:
+  Selection restore(const Task& task);
+  Selection select(const Task& task, const std::optional<Lent>& lent);
+  void learn_sensors(const Task& task, std::optional<SensorState> stored);
+
+  const Problem& problem_;
+  Machine machine_;
+  std::shared_ptr<const Features> given_;
+  std::shared_ptr<const SensorField> sensors_;
+  std::shared_ptr<const Features> with_sensors_;
+  bool trusted_ = false;  ///< when the sensors were learned
+};
+
+}  // namespace aerofuse::models::fusion

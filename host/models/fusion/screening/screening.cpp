@@ -1,0 +1,182 @@
+#include "models/fusion/screening/screening.hpp"
+
+#include <fmt/core.h>
+
+#include <set>
+
+#include "core/quantile.hpp"
+#include "core/text.hpp"
+#include "spatial/strays.hpp"
+
+namespace aerofuse::models::fusion {
+namespace {
+
+std::string multiple(double value, double expected) {
+  if (value <= 0 || expected <= 0) return value > expected ? "far above" : "far below";
+  const double ratio = value / expected;
+  return ratio < 1 ? fmt::format("about {:.2g}% of", 100 * ratio)
+                   : fmt::format("about {:.{}f} times", ratio, ratio < 10 ? 1 : 0);
+}
+
+std::string describe_fault(const Fault& fault, const Judgement& of, const std::string& twin) {
+  const std::string against = multiple(of.value, of.expected) + " what the other readings lead one to expect";
+  switch (fault.kind) {
+    case Fault::Kind::stuck:
+      return fmt::format("It is stuck: {} in a row are {:g}.", count_of(std::lround(fault.size), "reading"), of.value);
+    case Fault::Kind::flat:
+      return fmt::format("It hardly moves: its readings vary {:.2g}% as much as its neighbours' do.", 100 * fault.size);
+    case Fault::Kind::twin:
+      return fmt::format("It disagrees with {}, which stands beside it and is more like their neighbours. It reads {}.",
+                         twin, against);
+    case Fault::Kind::level:
+      return fmt::format("The whole site reads {}. Check its units and its calibration.", against);
+    case Fault::Kind::erratic:
+      return fmt::format(
+          "It does not follow its neighbours: its errors are {:.1f} times as wide as theirs. Check its dates and its "
+          "coordinates.",
+          fault.size);
+    case Fault::Kind::run:
+      return fmt::format("It is {}, as are {} in a row.", against, count_of(std::lround(fault.size), "reading"));
+    case Fault::Kind::spike:
+      return fmt::format("It is {}, and nothing nearby bears it out.", against);
+    default:
+      return {};
+  }
+}
+
+void record(const Instruments& all, const Faults& faults, const std::vector<RowError>& errors,
+            const std::vector<std::string>& site_names, const std::function<void(int)>& ignore,
+            std::vector<Judgement>& judgements) {
+  for (int site = 0; site < all.count(); ++site) {
+    const Fault& of_site = faults.of_sites[site];
+    const auto own = std::span(faults.of_rows).subspan(all.first_row(site), all.rows_of(site));
+    if (!of_site && std::ranges::none_of(own, [](const Fault& fault) { return bool(fault); })) continue;
+    const auto expected = [&](int row) {
+      return errors.empty() ? NAN : (of_site ? errors[row].expected : errors[row].at_own_level);
+    };
+    const Reading& first = all.reading(all.first_row(site));
+    if (of_site) {
+      const int twin = of_site.twin < 0 ? first.site : all.reading(all.first_row(of_site.twin)).site;
+      Judgement& whole = judgements.emplace_back(
+          Judgement{first.site, first.place, {}, all.usual[site], median_of(all.over(site, expected)), 0});
+      whole.finding = describe_fault(
+          of_site, whole, twin == first.site ? "another instrument of this site" : quoted_text(site_names[twin]));
+    }
+    for (int row = all.first_row(site); row < all.end_row(site); ++row) {
+      const bool faulty = faults.has(all.network, row);
+      Judgement& one = judgements.emplace_back(Judgement{first.site, first.place, all.reading(row).period.first,
+                                                         all.value(row), expected(row), faulty ? 0.0 : 1.0});
+      if (!of_site) one.finding = describe_fault(faults.of_rows[row], one, {});
+      if (faulty) ignore(all.network.sources[row]);
+    }
+  }
+}
+
+/// One that a slip in its coordinates has put far away would be believed of the wrong place.
+void screen_places(const std::vector<Reading>& readings, Screened& screened) {
+  std::vector<LonLat> places(readings.size());
+  std::ranges::transform(readings, places.begin(), &Reading::place);
+  for (const spatial::Stray& stray : spatial::find_strays(std::move(places))) {
+    const double weight = stray.meant ? 0 : 1;
+    std::map<int, std::vector<double>> by_site;
+    for (std::size_t k = 0; k < readings.size(); ++k) {
+      const Reading& row = readings[k];
+      if (row.place != stray.place) continue;
+      screened.ignored[k] = stray.meant ? 1 : 0;
+      by_site[row.site].push_back(row.value);
+    }
+    for (const auto& [site, values] : by_site)
+      screened.judgements.push_back({site, stray.place, {}, median_of(values), NAN, weight, stray.describe()});
+  }
+}
+
+}  // namespace
+
+void Screened::trust() {
+  std::ranges::fill(ignored, 0);
+  for (Judgement& judgement : judgements) judgement.weight = 1;
+  summit.reset();
+}
+
+std::vector<Reading> Screened::kept(std::vector<Reading> readings) const {
+  for (std::size_t k = 0; k < ignored.size(); ++k) {
+    if (ignored[k] != 0) readings.at(k).site = -1;
+  }
+  std::erase_if(readings, [](const Reading& row) { return row.site < 0; });
+  return readings;
+}
+
+Screened screen(const ScreeningTask& task, const Machine& machine, const std::function<void(double)>& tell) {
+  constexpr Index least_rows = 8;
+  tell(0);
+  Screened screened{std::vector<std::uint8_t>(task.readings.size())};
+  screen_places(task.readings, screened);
+  std::vector<std::size_t> placed;
+  for (std::size_t k = 0; k < task.readings.size(); ++k) {
+    if (screened.ignored[k] == 0) placed.push_back(k);
+  }
+  const std::vector<Reading> readings = screened.kept(task.readings);
+  Instruments all(readings, task.steps, task.features);
+  FirstLook look = first_look(all);
+  tell(0.1);
+  // The parameters are learned with guesses in place of all that is in doubt.
+  Network& network = all.network;
+  for (int row = 0; row < network.row_count(); ++row) {
+    if (look.faults.has(network, row) || look.doubts.of_rows[row] || look.doubts.of_sites[network.rows[row].site])
+      network.values[row] = look.doubts.guesses[row];
+  }
+  Errors errors;
+  if (const auto [least, most] = std::ranges::minmax(network.values);
+      least < most && most > 0 && network.row_count() >= least_rows) {
+    const Design design(network, task.features, task.known ? task.known->scaling : Scaling{pilot_power});
+    const Priors priors = task.known ? task.known->priors : Priors(network.parameters(), design.structure());
+    if (!task.known) {
+      const std::optional<Network> part = task.learning.part_of(network);
+      screened.summit = rough_summit(Likelihood(part ? Design(design, *part) : design, machine), priors,
+                                     mcmc::Summit(priors.space.start()));
+    }
+    tell(0.7);
+    errors = find_errors(all, look, design, priors, task.known ? task.known->values : screened.summit->values, machine);
+    judge(all, errors, task.limits, look.faults);
+  }
+  record(
+      all, look.faults, errors.of_rows, task.site_names, [&](int k) { screened.ignored[placed[k]] = 1; },
+      screened.judgements);
+  // Faults are judged against the rest, so they cannot be most of the readings.
+  if (2 * std::ranges::count(screened.ignored, 1) > std::ssize(screened.ignored)) screened.trust();
+  return screened;
+}
+
+std::string describe_screening(const std::vector<Judgement>& judgements, const std::vector<std::string>& site_names,
+                               const std::string& noun, bool trusted) {
+  std::vector<std::string> whole;
+  std::set<int> with_readings;
+  std::size_t readings = 0;
+  const Judgement* worst = nullptr;
+  bool lost = false;
+  for (const Judgement& one : judgements) {
+    if (one.finding.empty()) continue;
+    lost = lost || one.weight == 0;
+    if (!one.date) {
+      whole.push_back(quoted_text(site_names[one.site]));
+      continue;
+    }
+    ++readings;
+    with_readings.insert(one.site);
+    if (worst == nullptr || std::abs(one.value - one.expected) > std::abs(worst->value - worst->expected)) worst = &one;
+  }
+  std::vector<std::string> parts;
+  if (!whole.empty())
+    parts.push_back(fmt::format("{} ({})", count_of(whole.size(), "whole " + noun), list_of(whole, 5)));
+  if (worst != nullptr)
+    parts.push_back(fmt::format(
+        "{} at {}, such as {:g} at {} on {}{}", count_of(readings, "reading"), count_of(with_readings.size(), noun),
+        worst->value, quoted_text(site_names[worst->site]), format_day(worst->date.value_or(0)),
+        std::isnan(worst->expected) ? "" : fmt::format(", where {:.3g} was expected", worst->expected)));
+  if (parts.empty()) return {};
+  const char* outcome = trusted ? "They keep their weight, by --trust-readings." : "They keep their weight.";
+  return fmt::format("Suspect: {}{}. {}", parts[0], parts.size() > 1 ? "; and " + parts[1] : "",
+                     lost ? "The fit gives them no weight, unless you add --trust-readings." : outcome);
+}
+
+}  // namespace aerofuse::models::fusion

@@ -1,0 +1,44 @@
+#pragma once
+
+// Finds the readings and the sites that are at fault, before any is believed.
+
+#include "models/fusion/inference/pilot.hpp"
+#include "models/fusion/screening/verdicts.hpp"
+#include "models/model.hpp"
+
+namespace aerofuse::models::fusion {
+
+/// Parameters that need not be learned.
+struct Known {
+  Scaling scaling;
+  Priors priors;
+  Values values;
+};
+
+struct Screened {
+  std::vector<std::uint8_t> ignored;  ///< by reading
+  std::vector<Judgement> judgements;
+  std::optional<mcmc::Summit> summit;  ///< of the parameters, if it learned them
+
+  /// Gives every weight back.
+  void trust();
+  [[nodiscard]] std::vector<Reading> kept(std::vector<Reading> readings) const;
+};
+
+struct ScreeningTask {
+  const std::vector<Reading>& readings;
+  const std::vector<std::string>& site_names;
+  const Features& features;
+  int steps;
+  Limits limits;
+  Learning learning;
+  std::optional<Known> known;
+};
+
+Screened screen(const ScreeningTask& task, const Machine& machine, const std::function<void(double)>& tell);
+
+/// Sums up the judgements, as a warning; empty if there are none. `noun` is "site" or "sensor".
+std::string describe_screening(const std::vector<Judgement>& judgements, const std::vector<std::string>& site_names,
+                               const std::string& noun, bool trusted);
+
+}  // namespace aerofuse::models::fusion

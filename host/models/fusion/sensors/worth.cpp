@@ -1,0 +1,97 @@
+#include "models/fusion/sensors/worth.hpp"
+
+#include <fmt/core.h>
+
+#include <set>
+
+#include "core/quantile.hpp"
+#include "core/text.hpp"
+
+namespace aerofuse::models::fusion {
+namespace {
+
+struct Pairs {
+  std::vector<std::array<double, 2>> values;  ///< a monitor's reading, and the median of the sensors near it
+  std::set<int> monitors;
+};
+
+Pairs pairs_within(const Network& sensors, const Network& monitors, double km) {
+  Pairs pairs;
+  for (int site = 0; site < monitors.site_count(); ++site) {
+    std::vector<int> near = sensors.nearest(monitors.sites[site], 5);
+    std::erase_if(near,
+                  [&](int one) { return backend::chord(sensors.sites[one].centre, monitors.sites[site].centre) > km; });
+    for (int row = monitors.pattern->first_row[site]; row < monitors.pattern->first_row[site + 1]; ++row) {
+      std::vector<int> rows;
+      sensors.take_rows(static_cast<int>(monitors.rows[row].step), near, SIZE_MAX, rows);
+      if (rows.empty()) continue;
+      std::vector<double> values(rows.size());
+      std::ranges::transform(rows, values.begin(), [&](int one) { return sensors.values[one]; });
+      pairs.values.push_back({monitors.values[row], median_of(values)});
+      pairs.monitors.insert(site);
+    }
+  }
+  return pairs;
+}
+
+std::string describe_pairs(Pairs pairs, double km) {
+  std::ranges::sort(pairs.values, {}, [](const auto& pair) { return pair[0] * std::abs(pair[1]); });
+  const auto both = Eigen::Array2Xd::Map(pairs.values[0].data(), 2, std::ssize(pairs.values));
+  const auto ratio = [&](Index count) { return both.row(1).tail(count).sum() / both.row(0).tail(count).sum(); };
+  const Eigen::Array2Xd centred = both.colwise() - both.rowwise().mean();
+  const double correlation =
+      (centred.row(0) * centred.row(1)).sum() / std::sqrt(centred.square().rowwise().sum().prod());
+  return fmt::format(
+      "Against the {} with a sensor within {:g} km, the sensors read {:.2f} times as high on the whole, and {:.2f} "
+      "times in the highest tenth of the readings. Their correlation is {:.2f}.",
+      count_of(pairs.monitors.size(), "monitor"), km, ratio(both.cols()), ratio(both.cols() / 10),
+      std::isfinite(correlation) ? correlation : 0);
+}
+
+}  // namespace
+
+Worth weigh_sensors(const std::vector<Reading>& readings, int steps, const Features& with, const Features& without,
+                    const Learning& learning, std::optional<mcmc::Summit>& summit, const Machine& machine) {
+  Worth worth{0};
+  std::vector<mcmc::Summit> summits;
+  for (const Features* features : {&with, &without}) {
+    const Network network(readings, steps, *features, rough_sets(std::ssize(readings), {20, 6}));
+    const Design design(network, *features, {pilot_power});
+    const std::optional<Network> part = learning.part_of(network);
+    const Likelihood likelihood(part ? Design(design, *part) : design, machine);
+    const Priors priors(network.parameters(), design.structure());
+    summits.push_back(rough_summit(likelihood, priors, summit.value_or(mcmc::Summit(priors.space.start()))));
+    worth.gain += (features == &with ? 1 : -1) * likelihood.regression(priors, summits.back().values).log_likelihood();
+    worth.readings = static_cast<double>(likelihood.design().z.size());
+  }
+  summit = summits[worth.is_real() ? 0 : 1];
+  return worth;
+}
+
+std::string describe_worth(const Worth& worth) {
+  if (!worth.is_real())
+    return "The sensors are not used: the monitors are predicted no better with them. Check their values, dates and "
+           "coordinates. They may also be too few, or too far from any monitor, to be judged.";
+  const double percent = -100 * std::expm1(-worth.gain / worth.readings);
+  return fmt::format(
+      "The sensors narrow the error of predicting a monitor's reading from the other readings by {}. `aerofuse "
+      "validate`, with and without them, measures the gain where there is no monitor.",
+      percent < 1 ? "less than 1%" : fmt::format("about {:.0f}%", percent));
+}
+
+std::vector<std::string> describe_sensors(const SensorField& sensors, const Network& monitors) {
+  std::vector<std::string> findings{"No monitor has a sensor within 25 km on enough days to compare the two."};
+  for (const double km : {25, 5}) {
+    if (Pairs pairs = pairs_within(sensors.network(), monitors, km); pairs.values.size() >= 20)
+      findings[0] = describe_pairs(std::move(pairs), km);
+  }
+  const double growth = sensors.growth(40, 80);
+  findings.push_back(
+      std::isnan(growth)
+          ? "The sensors have no column of humidity, or it does not vary, so none is allowed for."
+          : fmt::format("At 80% humidity a sensor reads {:.2f} times what it does at 40%, which is allowed for.",
+                        growth));
+  return findings;
+}
+
+}  // namespace aerofuse::models::fusion

@@ -1,0 +1,26 @@
+#pragma once
+
+// What the sensors are worth, by the monitors.
+
+#include "models/fusion/sensors/field.hpp"
+
+namespace aerofuse::models::fusion {
+
+/// The log of the ratio of the readings' likelihoods, each at its own peak, with the sensors and without.
+struct Worth {
+  double gain = NAN;
+  double readings = 0;
+
+  /// Chance alone gives a few units.
+  [[nodiscard]] bool is_real() const { return gain > 10; }
+};
+
+/// The climbs start from `summit`, which is left at the peak of whichever model is to be used.
+Worth weigh_sensors(const std::vector<Reading>& readings, int steps, const Features& with, const Features& without,
+                    const Learning& learning, std::optional<mcmc::Summit>& summit, const Machine& machine);
+
+std::string describe_worth(const Worth& worth);
+/// How the sensors read against the monitors that stand near them, and in humid air.
+std::vector<std::string> describe_sensors(const SensorField& sensors, const Network& monitors);
+
+}  // namespace aerofuse::models::fusion

@@ -1,0 +1,18 @@
+#pragma once
+
+#include "models/fusion/likelihood/design.hpp"
+#include "models/settings.hpp"
+
+namespace aerofuse::models::fusion {
+
+/// The model's own flags.
+struct FusionSettings {
+  explicit FusionSettings(const FlagValues& flags);
+
+  bool uses_proxy;
+  backend::Conditioning conditioning;
+  Learning learning;
+  bool trusts_readings;
+};
+
+}  // namespace aerofuse::models::fusion
