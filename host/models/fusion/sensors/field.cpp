@@ -1,5 +1,7 @@
 #include "models/fusion/sensors/field.hpp"
 
+#include <set>
+
 #include "core/error.hpp"
 #include "core/memory.hpp"
 #include "core/parallel.hpp"
@@ -68,11 +70,13 @@ SensorField::SensorField(const Problem& problem, const Machine& machine, bool is
   priors_ = std::make_unique<Priors>(network_->parameters(), design_->structure());
   fitted_ = std::make_unique<Fitted>(*design_, *priors_, *humidity_, std::vector<Values>{state_.values}, machine, 0.9);
   fitted_->solved();
-  std::vector<double> variances;
-  sample_rows(problem.readings.rows, [&](std::size_t row, const Samples& samples, Index place) {
-    variances.push_back(samples.variances(problem.readings.rows[row].cell.step, place));
-  });
-  usual_variance_ = median_of(variances);
+  std::set<LonLat> monitors;
+  for (const Reading& row : problem.readings.rows) monitors.insert(row.place);
+  Locations places;
+  for (const LonLat& place : monitors) places.push_back(spatial::location_at(place));
+  const Eigen::ArrayXXf variances = sample(places).variances;
+  for (const auto& of_step : variances.rowwise())
+    known_variances_.push_back(quantile_of({of_step.begin(), of_step.end()}, 0.9));
 }
 
 // There is a k for each step, and none by place: a noisy sensor would give its place a wider swing from day to day.
@@ -84,7 +88,8 @@ void SensorField::learn(const Machine& machine) {
   const auto climb = [&](const Design& design, const mcmc::Summit& from) {
     return rough_summit(Likelihood(part ? Design(design, *part) : design, machine), priors, from);
   };
-  const mcmc::Summit first = state_.screened.summit ? *state_.screened.summit : climb(even, mcmc::Summit(priors.space.start()));
+  const mcmc::Summit first =
+      state_.screened.summit ? *state_.screened.summit : climb(even, mcmc::Summit(priors.space.start()));
   const Eigen::ArrayXd squares = innovations(even, priors, first.values, machine).array().square();
   state_.scaling.of_step = step_scales(*network_, squares / squares.mean());
   state_.values = climb({*network_, *humidity_, state_.scaling}, first).values;
@@ -130,13 +135,16 @@ Filled SensorField::feature_at(const Samples& samples, Index place, int step, in
   // The sensors' days may be those of another time zone, so the changes to the days on each side are covariates.
   if (feature > 0)
     return {samples.means(std::clamp(step + (feature == 1 ? 1 : -1), 0, network_->steps - 1), place) - mean, 0};
-  // The monitors' own errors already hold as much of the field's as is usual at them.
-  const double sd = std::sqrt(std::max(samples.variances(step, place) - usual_variance_, 0.0));
+  // The monitors' own errors already hold as much of the field's variance as it has at them.
+  const double sd = std::sqrt(std::max(samples.variances(step, place) - known_variances_[step], 0.0));
   const auto shown = [&](double latent) { return static_cast<float>(is_proxy_ ? design_->to_data(latent) : latent); };
-  return {shown(mean), shown(samples.usual[place]), squared((shown(mean + sd) - shown(mean - sd)) / 2)};
+  return {shown(mean), shown(samples.usual[place]),
+          static_cast<float>(squared((shown(mean + sd) - shown(mean - sd)) / 2))};
 }
 
-void SensorField::sample_rows(std::span<const Reading> rows, const RowVisitor& visit) const {
+std::vector<Filled> SensorField::at(std::span<const Reading> rows) const {
+  const auto count = static_cast<int>(names().size());
+  std::vector<Filled> all(rows.size() * count);
   std::map<LonLat, std::vector<std::size_t>> by_place;
   for (std::size_t row = 0; row < rows.size(); ++row) by_place[rows[row].place].push_back(row);
   // In batches, since every step is worked out at each place.
@@ -148,17 +156,11 @@ void SensorField::sample_rows(std::span<const Reading> rows, const RowVisitor& v
     const Samples samples = sample(places);
     Index place = 0;
     for (auto one = first; one != next; ++one, ++place) {
-      for (const std::size_t row : one->second) visit(row, samples, place);
+      for (const std::size_t row : one->second) {
+        for (int k = 0; k < count; ++k) all[row * count + k] = feature_at(samples, place, rows[row].cell.step, k);
+      }
     }
   }
-}
-
-std::vector<Filled> SensorField::at(std::span<const Reading> rows) const {
-  const auto count = static_cast<int>(names().size());
-  std::vector<Filled> all(rows.size() * count);
-  sample_rows(rows, [&](std::size_t row, const Samples& samples, Index place) {
-    for (int k = 0; k < count; ++k) all[row * count + k] = feature_at(samples, place, rows[row].cell.step, k);
-  });
   return all;
 }
 

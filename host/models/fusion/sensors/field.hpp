@@ -21,8 +21,8 @@ class SensorField final : public DerivedFeatures {
  public:
   /// The problem must outlive this. It learns what is not `stored`. As a proxy the field is in the sensors' units, and
   /// as a covariate on their model's scale.
-  SensorField(const Problem& problem, const Machine& machine, bool is_proxy, bool trusts_all, std::optional<SensorState> stored,
-              const std::function<void(double)>& tell);
+  SensorField(const Problem& problem, const Machine& machine, bool is_proxy, bool trusts_all,
+              std::optional<SensorState> stored, const std::function<void(double)>& tell);
 
   [[nodiscard]] std::vector<std::string> names() const override;
   [[nodiscard]] std::vector<Filled> at(std::span<const Reading> rows) const override;
@@ -46,10 +46,7 @@ class SensorField final : public DerivedFeatures {
   [[nodiscard]] Samples sample(const Locations& places) const;
 
  private:
-  using RowVisitor = std::function<void(std::size_t row, const Samples& samples, Index place)>;
-
   void learn(const Machine& machine);
-  void sample_rows(std::span<const Reading> rows, const RowVisitor& visit) const;
   [[nodiscard]] Filled feature_at(const Samples& samples, Index place, int step, int feature) const;
 
   const Problem& problem_;
@@ -61,7 +58,7 @@ class SensorField final : public DerivedFeatures {
   std::unique_ptr<Design> design_;
   std::unique_ptr<Priors> priors_;
   std::unique_ptr<Fitted> fitted_;
-  double usual_variance_ = 0;  ///< of the field, at the monitors
+  std::vector<double> known_variances_;  ///< by step: nine tenths of the monitors have no more of the field's
   mutable Samples cells_;
 };
 
