@@ -48,10 +48,12 @@ void define_lon_lat(const NcWriter& file, const Geometry& geometry, int y, int x
     std::ranges::transform(geometry.centres, lats.begin(), &LonLat::lat);
   }
   const auto along = [&](int own) { return geometry.in_degrees() ? std::vector{own} : std::vector{y, x}; };
-  pending.emplace_back(
-      file.variable("lon", NC_DOUBLE, along(x), {{"standard_name", "longitude"}, {"units", "degrees_east"}}), lons);
-  pending.emplace_back(
-      file.variable("lat", NC_DOUBLE, along(y), {{"standard_name", "latitude"}, {"units", "degrees_north"}}), lats);
+  // CF's section 5.6 allows one variable each of these standard names, which x and y have if they are in degrees.
+  const std::string naming = geometry.in_degrees() ? "long_name" : "standard_name";
+  pending.emplace_back(file.variable("lon", NC_DOUBLE, along(x), {{naming, "longitude"}, {"units", "degrees_east"}}),
+                       lons);
+  pending.emplace_back(file.variable("lat", NC_DOUBLE, along(y), {{naming, "latitude"}, {"units", "degrees_north"}}),
+                       lats);
 }
 
 }  // namespace
@@ -67,6 +69,7 @@ MapWriter::MapWriter(Staging& staging, const std::filesystem::path& path, const 
                      const std::map<std::string, std::string>& attributes, int draws)
     : file_(staging.add(path), path, NC_64BIT_OFFSET), draws_(draws), rows_(geometry.rows), cols_(geometry.cols) {
   file_.attribute(NC_GLOBAL, "Conventions", "CF-1.8");
+  file_.attribute(NC_GLOBAL, "history", "Written by aerofuse " AEROFUSE_VERSION);
   stamp(file_);
   for (const auto& [name, text] : attributes) file_.attribute(NC_GLOBAL, name, text);
   const int time = file_.dimension("time", NC_UNLIMITED);
