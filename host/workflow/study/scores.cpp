@@ -56,7 +56,8 @@ Scores scores_of(std::span<const Scored> rows, double level) {
     scores.interval_length += (upper - lower) / count;
   }
   scores.coverage = std::isnan(scores.interval_length) ? NAN : scores.coverage / count;
-  scores.r2 = total_squares > 0 ? 1 - losses.squares / total_squares : NAN;
+  // Constant readings differ from their mean by its rounding alone.
+  scores.r2 = total_squares > 1e-20 * count * mean * mean ? 1 - losses.squares / total_squares : NAN;
   if (mean > 0) std::tie(scores.nmb, scores.nme) = std::pair(scores.bias / mean, mae / mean);
   if (fractions.second > 0) scores.fb = fractions.first / fractions.second;
   return scores;
