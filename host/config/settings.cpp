@@ -165,7 +165,8 @@ data::ReadSettings read_settings(const Options& options) {
           .encoding = options.encoding,
           .resolution = options.resolution,
           .exclude = options.exclude,
-          .sensor_columns = sensor_columns};
+          .sensor_columns = sensor_columns,
+          .pollutant = fold_name(options.pollutant) == "ozone" ? "o3" : fold_name(options.pollutant)};
 }
 
 data::Inputs inputs_of(const Options& options) {

@@ -6,6 +6,7 @@
 #include "core/error.hpp"
 #include "core/operation.hpp"
 #include "core/text.hpp"
+#include "data/pollutants.hpp"
 
 namespace aerofuse::data {
 namespace {
@@ -67,8 +68,9 @@ Instant usual_gap(std::span<const HourlySeries> all) {
                         : std::ranges::max_element(counts, {}, [](const auto& entry) { return entry.second; })->first;
 }
 
-void reduce_to_days(std::span<HourlySeries> all, const ReadSettings& settings, Daily daily, Ledger& ledger,
+void reduce_to_days(std::span<HourlySeries> all, const ReadSettings& settings, Daily daily, Readings& readings,
                     const std::function<void(std::size_t, Reading, std::size_t)>& take) {
+  Ledger& ledger = readings.ledger;
   const Instant network_gap = std::min(usual_gap(all), seconds_per_day / 2);
   for (std::size_t index = 0; index < all.size(); ++index) {
     const HourlySeries series = std::exchange(all[index], {});
@@ -81,7 +83,11 @@ void reduce_to_days(std::span<HourlySeries> all, const ReadSettings& settings, D
     const double lon = std::isnan(series.first.place.lon) ? 0 : series.first.place.lon;
     std::map<Day, DayRows> days;
     std::size_t unused = series.hours.size();
-    LocalDays reducer({0}, {std::max(step, seconds_per_hour), daily, settings.completeness},
+    const double highest = std::ranges::max(series.hours, {}, &Hour::value).value;
+    const auto exceedance = settings.keeps_exceedances
+                                ? least_exceedance(readings.pollutant, daily, readings.units, highest)
+                                : std::nullopt;
+    LocalDays reducer({0}, {std::max(step, seconds_per_hour), daily, settings.completeness, exceedance},
                       [&](Day day, std::span<const float> value) {
                         if (std::isnan(value[0]) || !days.contains(day)) return;
                         const DayRows& rows = days[day];

@@ -27,9 +27,9 @@ struct HourlySeries {
   std::vector<float> features;  ///< by hour
 };
 
-/// Gives `take` each day that is complete enough, with its series' index, and counts the rest in the ledger. It
-/// empties the series as it goes.
-void reduce_to_days(std::span<HourlySeries> all, const ReadSettings& settings, Daily daily, Ledger& ledger,
+/// Gives `take` each day that is complete enough, with its series' index, and counts the rest in the readings' ledger.
+/// It empties the series as it goes.
+void reduce_to_days(std::span<HourlySeries> all, const ReadSettings& settings, Daily daily, Readings& readings,
                     const std::function<void(std::size_t, Reading, std::size_t hours)>& take);
 
 /// The commonest time between an instrument's readings; 0 if none has two.

@@ -1,6 +1,7 @@
 #include "data/local_days.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <limits>
 
@@ -16,6 +17,10 @@ Daily daily_named(const std::string& name, Daily otherwise) {
   if (name.empty()) return otherwise;
   if (name == "mean") return Daily::mean;
   return name == "max" ? Daily::maximum : Daily::eight_hour_maximum;
+}
+
+std::string flag_for(std::optional<Daily> daily) {
+  return daily ? std::array{"mean", "mda8", "max"}.at(static_cast<std::size_t>(*daily)) : "";
 }
 
 const char* describe(Daily daily) {
@@ -38,6 +43,11 @@ void LocalDays::add(Instant start, std::span<const float> plane) {
   recent_.emplace_back(start, std::vector(plane.begin(), plane.end()));
 }
 
+float LocalDays::if_exceeds(double value) const {
+  // To the precision of a float.
+  return value * (1 + 1e-6) >= rule_.exceedance.value_or(NAN) ? static_cast<float>(value) : NAN;
+}
+
 void LocalDays::add_first_window() {
   std::vector<float> means(offsets_.size());
   for (std::size_t cell = 0; cell < means.size(); ++cell) {
@@ -48,7 +58,8 @@ void LocalDays::add_first_window() {
       total += plane[cell];
       ++hours;
     }
-    means[cell] = hours > 0 && hours >= rule_.completeness * window_hours ? static_cast<float>(total / hours) : NAN;
+    const bool complete = hours > 0 && hours >= rule_.completeness * window_hours;
+    means[cell] = complete ? static_cast<float>(total / hours) : if_exceeds(total / window_hours);
   }
   add_value(next_window_, means);
   next_window_ += seconds_per_hour;
@@ -85,8 +96,10 @@ void LocalDays::close_days_before(Day day) {
     const auto& [totals, counts] = open_.begin()->second;
     std::vector<float> values(totals.size(), NAN);
     for (std::size_t cell = 0; cell < values.size(); ++cell) {
-      if (counts[cell] > 0 && counts[cell] >= rule_.completeness * whole)
-        values[cell] = static_cast<float>(totals[cell] / (rule_.daily == Daily::mean ? counts[cell] : 1));
+      const bool is_mean = rule_.daily == Daily::mean;
+      const bool complete = counts[cell] > 0 && counts[cell] >= rule_.completeness * whole;
+      values[cell] = complete ? static_cast<float>(totals[cell] / (is_mean ? counts[cell] : 1))
+                              : if_exceeds(totals[cell] / (is_mean ? whole : 1));
     }
     take_(open_.begin()->first, values);
   }

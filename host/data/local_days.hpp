@@ -3,7 +3,9 @@
 #include <deque>
 #include <functional>
 #include <map>
+#include <optional>
 #include <span>
+#include <string>
 #include <vector>
 
 #include "core/calendar.hpp"
@@ -14,6 +16,8 @@ enum class Daily : std::uint8_t { mean, eight_hour_maximum, maximum };
 
 /// From --daily; `otherwise` if that is empty.
 Daily daily_named(const std::string& name, Daily otherwise);
+/// The reverse; empty for none.
+std::string flag_for(std::optional<Daily> daily);
 const char* describe(Daily daily);
 /// Local standard time's seconds ahead of UTC: the `stated` hours, or else by the longitude.
 int standard_offset(double lon, std::optional<double> stated);
@@ -22,6 +26,9 @@ struct DailyRule {
   Instant step = seconds_per_hour;
   Daily daily = Daily::mean;
   double completeness = 0.75;
+  /// With too few hours, a mean or a window still stands if it reaches this with zeros for the rest, and so does a day
+  /// with too few windows: 40 CFR 50, appendix N, 3.0(c), and appendix U, 3(b) and 3(d).
+  std::optional<double> exceedance;
 };
 
 /// Reduces steps within the day to a value for each local standard day, holding only the days that are still open.
@@ -47,6 +54,8 @@ class LocalDays {
   void add_value(Instant start, std::span<const float> plane);
   void add_first_window();
   [[nodiscard]] bool by_windows() const { return rule_.daily == Daily::eight_hour_maximum; }
+  /// The value if it is an exceedance, and else NaN.
+  [[nodiscard]] float if_exceeds(double value) const;
   void close_days_before(Day day);
 
   std::vector<int> offsets_;

@@ -11,6 +11,7 @@
 #include "data/features.hpp"
 #include "data/periods.hpp"
 #include "data/plausibility.hpp"
+#include "data/pollutants.hpp"
 #include "data/regrid.hpp"
 #include "data/units.hpp"
 #include "spatial/locator.hpp"
@@ -38,6 +39,7 @@ PeriodRule rule_for(const ReadSettings& settings) { return {settings.completenes
 Readings read_within(Source& source, Sheet sheet, const ReadSettings& settings, const Inputs& inputs,
                      const std::string& units, Observer& observer) {
   Readings readings = source.readings(sheet, inputs, units);
+  if (!settings.pollutant.empty()) readings.pollutant = settings.pollutant;
   for (const std::string& note : readings.notes) observer.note(note);
   for (const std::string& warning : readings.warnings) observer.warn(warning);
   if (sheet != Sheet::sensors) warn_of_wild_readings(readings, observer);
@@ -181,8 +183,12 @@ void load_grids(Problem& problem, Source& source, const ReadSettings& settings, 
     observer.warn(fmt::format("The readings are each day's {}, and stay so under --daily {}.",
                               describe(*readings.daily), settings.daily));
   } else if (!settings.daily.empty() && !readings.daily && !has_hours) {
-    observer.warn("Neither the readings nor the grid is hourly, so --daily has no effect.");
+    observer.warn(fmt::format(
+        "Neither the readings nor the grid is hourly, so --daily has no effect on their values. They are recorded as "
+        "each day's {}.",
+        describe(daily)));
   }
+  if (!readings.daily && !settings.daily.empty()) problem.readings.daily = daily;
   if (settings.utc_offset && !readings.from_hours && !has_hours)
     observer.warn("Neither the readings nor the grid is hourly, so --utc-offset has no effect.");
   if (!settings.grid_units.empty()) problem.grid.units = standard_units(settings.grid_units);
@@ -347,6 +353,9 @@ Problem make_problem(Source& source, const ReadSettings& settings, const Inputs&
              problem.grid.name);
     }
     reconcile_units(problem, settings.gas, same_quantity, observer);
+    // A grid in other units may be of another quantity.
+    if (problem.readings.pollutant.empty() && problem.grid.units == problem.readings.units)
+      problem.readings.pollutant = pollutant_in(problem.grid.name);
     warn_of_wild_cells(problem.grid, observer);
     const Shape shape = problem.shape();
     observer.note(fmt::format("Grid: {}{}, {} of {} x {} cells, {}.", problem.grid.name,

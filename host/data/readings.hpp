@@ -75,6 +75,7 @@ struct Readings {
   Ledger ledger;
   std::vector<std::string> notes;  ///< on what was taken for what
   std::vector<std::string> warnings;
+  std::string pollutant;  ///< as data::pollutant_in names it; empty if it is not known
 
   /// Sets aside the rows for which `drop` is true.
   template <class Predicate>

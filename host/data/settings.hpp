@@ -42,6 +42,8 @@ struct ReadSettings {
   std::optional<double> resolution;
   std::vector<std::filesystem::path> exclude;
   std::vector<std::string> sensor_columns;  ///< those of --column that start with "sensors.", without that
+  std::string pollutant;                    ///< as pollutant_in names it
+  bool keeps_exceedances = true;            ///< on days with too few hours
 
   static constexpr Day no_limit = 10'000'000;
   [[nodiscard]] DateRange dates() const { return {from.value_or(-no_limit), to.value_or(no_limit)}; }

@@ -20,6 +20,7 @@ std::vector<Instant> starts_of(const GridSeries& series) {
 /// The monitors' --column and --parameter hold for the sensors too, if their files can be read so.
 Readings read_sensors(const std::vector<std::filesystem::path>& files, data::ReadSettings settings, Extras extras) {
   settings.label_column.reset();
+  settings.keeps_exceedances = false;
   extras.humidity = static_cast<int>(extras.names.size()) - 1;
   std::vector<std::string> own;
   for (const std::string& column : settings.sensor_columns) {

@@ -198,7 +198,7 @@ void Gathered::add_days(const data::ReadSettings& settings, bool keeps_unplaced)
   std::set<std::uint64_t> whole_days;
   for (std::size_t i = 0; i < origins_.size(); ++i)
     whole_days.insert(key_of(origins_[i].series, readings_.rows[i].period.first));
-  data::reduce_to_days(series_, settings, daily, readings_.ledger,
+  data::reduce_to_days(series_, settings, daily, readings_,
                        [&](std::size_t series, Reading reading, std::size_t hours) {
                          if (whole_days.contains(key_of(static_cast<int>(series), reading.period.first))) {
                            readings_.ledger.set_aside["hours of a day that is also given whole"] += hours;

@@ -5,6 +5,7 @@
 
 #include "core/error.hpp"
 #include "core/text.hpp"
+#include "data/pollutants.hpp"
 #include "io/tables/unused_columns.hpp"
 
 namespace aerofuse::io {
@@ -306,6 +307,16 @@ class MonitorRows::Pass {
     opens_days_ = opens_days_ || (!time.closes_day && time.instant % seconds_per_day == 0);
   }
 
+  /// By the first row that is used.
+  void name_pollutant(const SiteColumn& column) {
+    std::vector<std::string_view> names{column.parameter};
+    for (const int parameter : at_.parameters) names.push_back(row_[parameter]);
+    if (at_.value >= 0) names.emplace_back(row_.header()[at_.value]);
+    for (const std::string_view name : names) {
+      if (readings_.pollutant.empty()) readings_.pollutant = data::pollutant_in(name);
+    }
+  }
+
   /// Returns why the row is set aside, or null.
   const char* add(const SiteColumn& column) {
     if (!parameter_wanted(column)) return "another parameter";
@@ -333,6 +344,7 @@ class MonitorRows::Pass {
     if (label_ >= 0 && !is_missing(row_[label_]))
       reading.label = 1 + number_in(all_.labels_, std::string(row_[label_]), &readings_.labels);
     origin.daily = daily_of(eight_hour_row);
+    if (!std::exchange(named_pollutant_, true)) name_pollutant(column);
     origin.one_hour_ozone = at_.network == Network::aqs && !eight_hour_row && code_of(row_[parameter_]) == "44201";
     return all_.gathered.add(std::move(reading), origin);
   }
@@ -352,6 +364,7 @@ class MonitorRows::Pass {
   bool has_clocks_ = false;
   bool closes_days_ = false;
   bool opens_days_ = false;
+  bool named_pollutant_ = false;
   std::string key_;
   Memo<std::tuple<int, LonLat, int>> identities_;
   Memo<double> factors_;
@@ -368,6 +381,7 @@ MonitorRows::MonitorRows(const data::ReadSettings& settings, Extras wanted)
   for (const std::string& name : extras.names) readings.features.push_back({name});
   if (extras.kind == Extras::Kind::species) readings.networks.clear();
   readings.units = standard_units(settings.monitor_units);
+  readings.pollutant = settings.pollutant;
 }
 
 void MonitorRows::add_table(Table& table, const MonitorLayout& layout) {
