@@ -141,6 +141,17 @@ std::string record_json(const fs::path& path) {
   return text.str();
 }
 
+std::vector<std::string> recorded_texts(const std::string& text, const std::string& name, const std::string& key) {
+  const toml::table record = parse(text, name);
+  const auto value = record["run"][key];
+  std::vector<std::string> texts;
+  if (value.is_string()) texts.push_back(value.value_or(std::string()));
+  if (const toml::array* items = value.as_array()) {
+    for (const toml::node& item : *items) texts.push_back(item.value_or(std::string()));
+  }
+  return texts;
+}
+
 double recorded_number(const std::string& text, const std::string& name, const std::string& key) {
   const toml::table record = parse(text, name);
   const auto value = record["run"][key];

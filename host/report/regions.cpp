@@ -70,10 +70,17 @@ std::string exposure_page(const io::ResultTable& table, const ExposureFacts& fac
     return column.name.starts_with("draw_") || column.name == "start" || column.name == "end";
   });
   const std::size_t stride = table.rows * columns.size() / most_numbers + 1;
-  Json data{{"kind", "exposure"},   {"what", facts.what},
-            {"units", facts.units}, {"level", facts.level},
-            {"draws", facts.draws}, {"threshold", rounded(facts.threshold.value_or(NAN), 7)},
-            {"stride", stride},     {"isStandard", facts.is_standard}};
+  Json data{{"kind", "exposure"},
+            {"what", facts.what},
+            {"units", facts.units},
+            {"level", facts.level},
+            {"draws", facts.draws},
+            {"threshold", rounded(facts.threshold.value_or(NAN), 7)},
+            {"stride", stride},
+            {"isStandard", facts.is_standard},
+            {"pollutant", facts.pollutant},
+            {"daily", facts.daily},
+            {"warnings", facts.warnings}};
   std::vector<bool> has_value(regions);
   for (std::size_t period = 0; period < periods; period += stride) {
     data["dates"].push_back({format_day(facts.periods[period].first), format_day(facts.periods[period].last)});

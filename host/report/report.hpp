@@ -40,6 +40,9 @@ struct ExposureFacts {
   std::optional<double> threshold;
   int draws;
   bool is_standard;
+  std::string pollutant;
+  std::string daily;  ///< as in --daily
+  std::vector<std::string> warnings;
 };
 
 /// The table has a row for each region and period, in that order.

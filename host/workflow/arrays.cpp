@@ -122,6 +122,8 @@ Columns Run::predict(const Table& places, const Options& options, Observer& obse
   Operation operation(observer);
   refuse_file_options(options);
   config::check_options(options);
+  if (!config::find_setting("weight")->get(options).empty() || options.by.find(',') != std::string::npos)
+    refuse("--weight, and --by with several columns, need a table in a file. Use aerofuse::predict.");
   const std::string name = "the table of places";
   const workflow::Predictions predictions = workflow::predict_rows(
       results_->store, name,

@@ -57,6 +57,13 @@ TimeColumns::TimeColumns(const ColumnFinder& find, const std::vector<std::string
   clock_is_utc = clock >= 0 && says_utc(header[clock]);
 }
 
+DateRange RowTime::local_days(int offset) const {
+  if (!zone || !has_clock) return period;
+  const Instant start = instant - *zone + offset;
+  return {day_of(start),
+          length > 0 ? day_of(start + length - 1) : std::max(period.last - period.first, 0) + day_of(start)};
+}
+
 std::optional<WrittenDate> TimeReader::from_parts() const {
   const double year = fields_.number(at_.year);
   const double month = at_.month >= 0 ? fields_.number(at_.month) : 1;
@@ -106,7 +113,9 @@ std::optional<RowTime> TimeReader::read(bool hands_over) {
   const Day last = end->month_first.value_or(0);
   if (last < day) refuse("{} is before the reading's start. Mend it.", table_.where(at_.end));
   time.period.last = std::max(day, last - (hands_over || (end->has_clock && end->seconds == 0) ? 1 : 0));
-  if (start->has_clock && end->has_clock) time.length = last * seconds_per_day + end->seconds - time.instant;
+  if (start->has_clock && end->has_clock)
+    time.length = last * seconds_per_day + end->seconds - time.instant -
+                  (start->has_zone && end->has_zone ? end->zone_seconds - start->zone_seconds : 0);
   return time;
 }
 

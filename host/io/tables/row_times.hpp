@@ -32,6 +32,9 @@ struct RowTime {
   bool has_clock = false;
   bool closes_day = false;  ///< it reads 24:00
   Instant length = 0;       ///< if both ends have a clock
+
+  /// Its days on a clock that is `offset` seconds ahead of UTC. Without a zone, they are as written.
+  [[nodiscard]] DateRange local_days(int offset) const;
 };
 
 class TimeReader {

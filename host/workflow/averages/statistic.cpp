@@ -57,10 +57,10 @@ Tallies::Tallies(Statistic statistic, std::size_t series, int draws, int most_da
   highest_.resize(days_.size() * kept_, -HUGE_VALF);
 }
 
-void Tallies::add(std::size_t series, int draw, float value, int days) {
+void Tallies::add(std::size_t series, int draw, float value, double days) {
   if (std::isnan(value)) return;
   const std::size_t index = draw * series_ + series;
-  days_[index] += days;
+  days_[index] += static_cast<float>(days);
   if (kept_ == 0) {
     sums_[index] += double{value} * days;
   } else if (const auto heap = std::span(highest_).subspan(index * kept_, kept_); value > heap[0]) {
@@ -72,8 +72,8 @@ void Tallies::add(std::size_t series, int draw, float value, int days) {
 
 double Tallies::result(std::size_t series, int draw) const {
   const std::size_t index = draw * series_ + series;
-  const int rank = statistic_.rank(days_[index]);
-  if (days_[index] < std::max(rank, 1)) return NAN;
+  const int rank = statistic_.rank(static_cast<int>(days_[index]));
+  if (days_[index] == 0 || days_[index] < static_cast<float>(rank)) return NAN;
   if (kept_ == 0) return sums_[index] / days_[index];
   const auto heap = std::span(highest_).subspan(index * kept_, kept_);
   std::vector<float> values(heap.begin(), heap.end());

@@ -39,8 +39,8 @@ class Tallies {
   Tallies(Statistic statistic, std::size_t series, int draws, int most_days);
 
   /// `value` stands for so many `days`. NaN is passed over.
-  void add(std::size_t series, int draw, float value, int days);
-  [[nodiscard]] int days(std::size_t series, int draw) const { return days_[draw * series_ + series]; }
+  void add(std::size_t series, int draw, float value, double days);
+  [[nodiscard]] double days(std::size_t series, int draw) const { return days_[draw * series_ + series]; }
   /// NaN with too few values.
   [[nodiscard]] double result(std::size_t series, int draw) const;
 
@@ -48,7 +48,7 @@ class Tallies {
   Statistic statistic_;
   std::size_t series_;
   std::size_t kept_;  ///< of the highest values
-  std::vector<int> days_;
+  std::vector<float> days_;
   std::vector<double> sums_;
   std::vector<float> highest_;  ///< a heap for each draw and series, with its least on top
 };

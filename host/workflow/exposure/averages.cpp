@@ -1,5 +1,6 @@
 #include "workflow/exposure/averages.hpp"
 
+#include "config/flags.hpp"
 #include "config/settings.hpp"
 #include "core/error.hpp"
 #include "core/memory.hpp"
@@ -27,7 +28,7 @@ std::pair<float, double> mean_over(const Area& area, std::span<const float> plan
 
 /// One window, draw by draw. Its series are the areas, and then the cells that may be an area's highest.
 struct Averages::Drawn {
-  Drawn(const std::vector<Area>& areas, std::size_t cell_count, int draw_count, bool with_cells)
+  Drawn(const std::vector<Area>& areas, std::size_t cell_count, int draw_count, bool with_cells, std::size_t years)
       : draws(draw_count),
         series_of_cell(cell_count),
         covered(areas.size()),
@@ -40,7 +41,7 @@ struct Averages::Drawn {
         cells.push_back(cell);
       }
     }
-    values.resize((areas.size() + cells.size()) * draws);
+    of_years.assign(years, std::vector<float>((areas.size() + cells.size()) * draws));
   }
 
   [[nodiscard]] std::vector<double> of(const std::vector<float>& all, std::size_t series) const {
@@ -55,11 +56,13 @@ struct Averages::Drawn {
   std::vector<double> means;    ///< from the surface, for a mean
   // As (series, draw).
   std::vector<float> days_above;
+  std::vector<std::vector<float>> of_years;
   std::vector<float> values;
+  std::vector<float> above;  ///< 1 or 0
 };
 
 std::vector<Area> each_cell(std::size_t cells, int draws) {
-  require_memory(static_cast<double>(cells) * (20.0 * draws + 400), available_memory(), "Averaging these draws",
+  require_memory(static_cast<double>(cells) * (36.0 * draws + 400), available_memory(), "Averaging these draws",
                  "this machine");
   std::vector<Area> areas(cells);
   for (std::size_t cell = 0; cell < cells; ++cell) areas[cell].weights = {{static_cast<int>(cell), 1}};
@@ -73,7 +76,9 @@ Averages::Averages(const io::RunStore& run, const Options& options, bool of_regi
       saved_(options.save_draws.value_or(0)),
       with_highest_(of_regions && !(options.statistic.empty() && options.standard.empty())),
       is_standard_(!options.standard.empty()),
-      exclusions_(io::read_exclusions(config::read_settings(options))) {
+      excludes_(!options.exclude.empty()),
+      left_out_(io::read_exclusions(config::read_settings(options))),
+      uncovered_(left_out_) {
   if (!run.has(io::surface_name))
     refuse("{} was fitted without a grid, so it has no surface to average. Fit again with --grid or --resolution.",
            run.name_of());
@@ -82,8 +87,12 @@ Averages::Averages(const io::RunStore& run, const Options& options, bool of_regi
   adds_up_ = models::model_type(fitted.model).adds_up && statistic_.is_mean();
   level = fitted.level;
   surface = run.maps(io::surface_name);
+  monitoring_ = std::make_unique<Monitoring>(run, surface->timeline);
+  for (const DateRange& gap : monitoring_->gaps) uncovered_.add("", gap);
+  if (options.standard != "ozone" && !config::find_setting("season")->get(options).empty())
+    refuse("--season is for --standard ozone. Leave it out, or use --from and --to.");
   if (!draw_on_demand(run, fitted, options, observer)) open_draws(run, options.quantity);
-  if (const auto sites = exclusions_.unknown_sites([](const std::string&) { return false; }); !sites.empty())
+  if (const auto sites = left_out_.unknown_sites([](const std::string&) { return false; }); !sites.empty())
     observer.warn(
         fmt::format("An average is over an area, so the rows of --exclude that name a site have no effect: {}. "
                     "To leave their days out everywhere, leave the site empty.",
@@ -94,8 +103,11 @@ Averages::Averages(const io::RunStore& run, const Options& options, bool of_regi
     Timeline spans = periods_for(surface->timeline, options);
     // A single day has no percentile.
     if (options.period.empty() && !statistic_.is_mean()) spans = {{spans[0].first, spans.back().last}};
-    for (const DateRange& span : spans) windows.push_back({span, {{span, 1}}});
+    for (const DateRange& span : spans) windows.push_back({span});
     what = adds_up_ ? "total" : statistic_.words();
+    monitoring_->warn_of_gaps(
+        {spans.front().first, spans.back().last},
+        "The results there are the model's guess, which would miss an episode. They lower `covered`.", observer);
   }
   statistic_.require_days(surface->timeline);
   int longest = 0;
@@ -105,6 +117,7 @@ Averages::Averages(const io::RunStore& run, const Options& options, bool of_regi
   // A week's mean says nothing of its days.
   counts_days_ = threshold && !is_standard_ && surface->timeline[0].days() == 1;
   name_results();
+  monitoring_->warn_of_fit(observer);
   if (!stored_) return;
   step_of_phase(observer, "drawing", 0, 1);
   drawn_step_ = stored_->prediction().draws_of_cells(draw_count_);
@@ -114,16 +127,24 @@ void Averages::take_standard(const Options& options, Observer& observer) {
   if (adds_up_) refuse("--standard is for concentrations in the air, and this run is of amounts. Leave it out.");
   const Standard& standard = Standard::named(options.standard);
   statistic_ = Statistic(std::string(standard.statistic));
-  windows = {standard.window(surface->timeline, options, observer)};
+  statistic_.require_days(surface->timeline);
+  standard.check(*monitoring_, observer);
+  // Days of --exclude are exceptional events, which count as monitored.
+  data::Exclusions gaps;
+  for (const DateRange& gap : monitoring_->gaps) {
+    for (const DateRange& part : left_out_.left_of(gap)) gaps.add("", part);
+  }
+  windows = {standard.window(surface->timeline, gaps, options, observer)};
+  for (const DateRange& gap : monitoring_->gaps) left_out_.add("", gap);
+  for (const DateRange& dates : windows[0].off_season) uncovered_.add("", dates);
   what = fmt::format("{}, in the form of the {}", statistic_.words(), standard.title);
-  if (threshold) return;
   std::vector<float> plane(surface->shape.plane());
   float highest = 0;
   for (int step = 0; step < surface->shape.days && highest == 0; ++step) {
     surface->read("mean", step, 0, plane);
     for (const float value : plane) highest = std::fmax(highest, value);
   }
-  threshold = standard.level_in(surface->units, highest, observer);
+  threshold = design_value_.emplace(standard, surface->units, highest, threshold, observer).level;
 }
 
 void Averages::name_results() {
@@ -139,7 +160,7 @@ void Averages::name_results() {
       results.push_back({prefix + "probability_above", "probability that " + of + " is above the threshold", "1"});
   };
   add_summary_of("", "the period's " + what);
-  results.push_back({"covered", "share of the period that has a value", "1"});
+  results.push_back({"covered", "share of the period that has a value, and readings behind it", "1"});
   add_probability("", "the period's " + what);
   if (counts_days_)
     results.insert(results.end(), {{"days_above", "expected number of days above the threshold", "1"},
@@ -203,8 +224,13 @@ Timeline Averages::periods() const {
 
 std::vector<std::vector<float>> Averages::over(const Window& window, const std::vector<Area>& areas,
                                                Observer& observer) const {
-  Drawn drawn(areas, surface->shape.plane(), draw_count(), with_highest_);
-  for (const auto& [part, weight] : window.parts) add_part(part, weight, areas, drawn, observer);
+  Drawn drawn(areas, surface->shape.plane(), draw_count(), with_highest_, window.years.size());
+  for (std::size_t year = 0; year < window.years.size(); ++year) {
+    const Timeline& parts = window.years[year].parts;
+    for (const DateRange& part : parts)
+      add_part(part, year, 1 / static_cast<double>(parts.size()), areas, drawn, observer);
+  }
+  join_years(window, drawn);
   std::vector columns(results.size(), std::vector<float>(areas.size()));
   for (std::size_t index = 0; index < areas.size(); ++index) {
     pulse();
@@ -218,20 +244,22 @@ void Averages::tell_limits(Observer& observer) const {
   if (threshold && !is_standard_ && !counts_days_)
     observer.note("The run's steps are longer than a day, so the days above the threshold cannot be counted.");
   tell_precision(draw_count(), observer);
-  if (!exclusions_.empty())
+  if (excludes_)
     observer.note("The days of --exclude are left out. They lower `covered`, and do not count against --completeness.");
 }
 
-void Averages::add_part(const DateRange& part, double weight, const std::vector<Area>& areas, Drawn& drawn,
-                        Observer& observer) const {
+void Averages::add_part(const DateRange& part, std::size_t year, double weight, const std::vector<Area>& areas,
+                        Drawn& drawn, Observer& observer) const {
   const std::size_t series = areas.size() + drawn.cells.size();
   Tallies tallies(statistic_, series, draw_count(), part.days());
   Tallies exact(statistic_, statistic_.is_mean() ? areas.size() : 0, 1, part.days());
   std::vector<float> room(surface->shape.plane());
   for (int step = 0; step < surface->shape.days; ++step) {
     const DateRange& own = surface->timeline[step];
-    const int days = exclusions_.days_left_of({std::max(own.first, part.first), std::min(own.last, part.last)});
+    const DateRange shared{std::max(own.first, part.first), std::min(own.last, part.last)};
+    const int days = left_out_.days_left_of(shared);
     if (days <= 0) continue;
+    const int covered_days = uncovered_.days_left_of(shared);
     step_of_phase(observer, "averaging", step, surface->shape.days);
     // Amounts are taken by the day.
     const auto divisor = static_cast<float>(adds_up_ ? own.days() : 1);
@@ -245,18 +273,19 @@ void Averages::add_part(const DateRange& part, double weight, const std::vector<
         const auto [mean, share] = mean_over(areas[k], plane);
         tallies.add(k, draw, mean / divisor, days);
         if (mean > threshold.value_or(NAN)) drawn.days_above[k * drawn.draws + draw] += static_cast<float>(days);
-        if (draw == 0) drawn.covered[k] += days * areas[k].within_grid * share;
+        if (draw == 0) drawn.covered[k] += covered_days * areas[k].within_grid * share;
       }
       for (const int cell : drawn.cells) tallies.add(drawn.series_of_cell[cell], draw, plane[cell] / divisor, days);
     }
   }
-  const int counted_days = exclusions_.days_left_of(part);
+  const int counted_days = left_out_.days_left_of(part);
   for (std::size_t k = 0; k < series; ++k) {
     const double factor =
         tallies.days(k, 0) < completeness_ * counted_days ? NAN : weight * (adds_up_ ? counted_days : 1);
-    if (statistic_.is_mean() && k < areas.size()) drawn.means[k] += factor * exact.result(k, 0);
+    if (statistic_.is_mean() && k < areas.size())
+      drawn.means[k] += factor * exact.result(k, 0) / static_cast<double>(drawn.of_years.size());
     for (int draw = 0; draw < draw_count(); ++draw)
-      drawn.values[k * drawn.draws + draw] += static_cast<float>(factor * tallies.result(k, draw));
+      drawn.of_years[year][k * drawn.draws + draw] += static_cast<float>(factor * tallies.result(k, draw));
   }
 }
 
@@ -264,9 +293,18 @@ void Averages::add_summary(const std::vector<double>& draws, std::vector<double>
   std::ranges::copy(summary_of(draws, level), std::back_inserter(row));
 }
 
-double Averages::probability_above(const std::vector<double>& draws) const {
-  const auto above = std::ranges::count_if(draws, [&](double value) { return value > threshold.value_or(NAN); });
-  return std::isnan(draws[0]) ? NAN : static_cast<double>(above) / draw_count();
+void Averages::join_years(const Window& window, Drawn& drawn) const {
+  drawn.values = drawn.above = drawn.of_years[0];
+  std::vector<double> years(window.years.size());
+  for (std::size_t k = 0; k < drawn.values.size(); ++k) {
+    DesignValue::Verdict verdict{drawn.values[k], drawn.values[k] > threshold.value_or(NAN)};
+    if (design_value_) {
+      std::ranges::transform(drawn.of_years, years.begin(), [k](const std::vector<float>& year) { return year[k]; });
+      verdict = design_value_->of(window, years);
+    }
+    drawn.values[k] = static_cast<float>(verdict.value);
+    drawn.above[k] = std::isnan(verdict.value) ? NAN : static_cast<float>(verdict.exceeds);
+  }
 }
 
 std::vector<double> Averages::results_of(const Drawn& drawn, std::size_t index, const Area& area,
@@ -275,26 +313,30 @@ std::vector<double> Averages::results_of(const Drawn& drawn, std::size_t index, 
   std::vector<double> row;
   add_summary(values, row);
   // The mean of a mean needs no draws, and has none of their noise.
-  const double noise = statistic_.is_mean() ? row[0] - drawn.means[index] : 0;
-  if (statistic_.is_mean()) row[0] = drawn.means[index];
-  row.push_back(drawn.covered[index] / window.whole.days());
-  if (threshold) row.push_back(probability_above(values));
+  const bool is_exact = statistic_.is_mean() && std::ranges::all_of(window.years, &Window::Year::complete);
+  const double noise = is_exact ? row[0] - drawn.means[index] : 0;
+  if (is_exact) row[0] = drawn.means[index];
+  row.push_back(drawn.covered[index] / window.days);
+  if (threshold) row.push_back(mcmc::moments_of(drawn.of(drawn.above, index)).mean);
   if (counts_days_) {
     const auto [mean, sd, lower, upper] = summary_of(drawn.of(drawn.days_above, index), level);
     for (const double count : {mean, std::floor(lower), std::ceil(upper)})
       row.push_back(std::isnan(row[0]) ? NAN : count);
   }
   if (with_highest_) {
-    std::vector<double> highest(values.size(), NAN);
-    for (const int cell : area.cells) {
-      std::ranges::transform(highest, drawn.of(drawn.values, drawn.series_of_cell[cell]), highest.begin(),
-                             [](double a, double b) { return std::fmax(a, b); });
-    }
+    const auto highest_of = [&](const std::vector<float>& all) {
+      std::vector<double> highest(values.size(), NAN);
+      for (const int cell : area.cells) {
+        std::ranges::transform(highest, drawn.of(all, drawn.series_of_cell[cell]), highest.begin(),
+                               [](double a, double b) { return std::fmax(a, b); });
+      }
+      return highest;
+    };
     const std::size_t mean = row.size();
-    add_summary(highest, row);
+    add_summary(highest_of(drawn.values), row);
     // The highest cell shares that noise, and would otherwise come out below the mean of a small area.
     row[mean] -= noise;
-    if (threshold) row.push_back(probability_above(highest));
+    if (threshold) row.push_back(mcmc::moments_of(highest_of(drawn.above)).mean);
   }
   if (is_standard_) row.push_back(threshold.value_or(NAN));
   for (int k = 0; k < saved_; ++k) row.push_back(values[saved_draw(k, saved_, draw_count())]);

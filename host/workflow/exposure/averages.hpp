@@ -3,7 +3,7 @@
 // Averages over regions and periods. Each is taken within a joint draw, so the correlations of cells and days count.
 
 #include "data/exclusions.hpp"
-#include "workflow/averages/periods.hpp"
+#include "workflow/averages/standards.hpp"
 #include "workflow/fit/stored_fit.hpp"
 
 namespace aerofuse::workflow {
@@ -28,6 +28,7 @@ class Averages {
   [[nodiscard]] std::vector<std::vector<float>> over(const Window& window, const std::vector<Area>& areas,
                                                      Observer& observer) const;
   [[nodiscard]] int draw_count() const { return draw_count_; }
+  [[nodiscard]] const Monitoring& monitoring() const { return *monitoring_; }
   [[nodiscard]] Timeline periods() const;
   /// Says what the averages can be trusted for.
   void tell_limits(Observer& observer) const;
@@ -49,12 +50,12 @@ class Averages {
   [[nodiscard]] std::span<const float> plane_of(int step, int draw, std::vector<float>& room) const;
   void take_standard(const Options& options, Observer& observer);
   void name_results();
-  void add_part(const DateRange& part, double weight, const std::vector<Area>& areas, Drawn& drawn,
+  void add_part(const DateRange& part, std::size_t year, double weight, const std::vector<Area>& areas, Drawn& drawn,
                 Observer& observer) const;
   [[nodiscard]] std::vector<double> results_of(const Drawn& drawn, std::size_t index, const Area& area,
                                                const Window& window) const;
   void add_summary(const std::vector<double>& draws, std::vector<double>& row) const;
-  [[nodiscard]] double probability_above(const std::vector<double>& draws) const;
+  void join_years(const Window& window, Drawn& drawn) const;
 
   Statistic statistic_;
   double completeness_;
@@ -68,7 +69,11 @@ class Averages {
   int draw_count_ = 0;
   std::unique_ptr<StoredFit> stored_;
   models::DrawnStep drawn_step_;
-  data::Exclusions exclusions_;
+  std::unique_ptr<Monitoring> monitoring_;
+  std::optional<DesignValue> design_value_;
+  bool excludes_;
+  data::Exclusions left_out_;   ///< of the statistic
+  data::Exclusions uncovered_;  ///< those, and the other days that add nothing to `covered`
 };
 
 }  // namespace aerofuse::workflow

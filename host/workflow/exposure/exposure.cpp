@@ -15,6 +15,7 @@
 #include "io/run/folder_store.hpp"
 #include "report/report.hpp"
 #include "spatial/locator.hpp"
+#include "workflow/averages/caveats.hpp"
 #include "workflow/exposure/averages.hpp"
 #include "workflow/exposure/population.hpp"
 #include "workflow/fit/results.hpp"
@@ -138,8 +139,23 @@ fs::path report_path(const Options& options, Observer& observer) {
   return {};
 }
 
+void warn_of_far_areas(const Averages& averages, const std::vector<Area>& areas, Observer& observer) {
+  const Monitoring& monitoring = averages.monitoring();
+  std::vector<std::string> names;
+  for (const Area& area : areas) {
+    const auto is_far = [&](const std::pair<int, double>& cell) {
+      return monitoring.nearest_km(averages.surface->geometry.centres[cell.first]) > monitoring.reach_km;
+    };
+    if (!area.weights.empty() && std::ranges::all_of(area.weights, is_far)) names.push_back(quoted_text(area.name));
+  }
+  if (!names.empty())
+    observer.warn(fmt::format("Wholly more than {:.0f} km from any site, so that no monitor speaks for them: {} ({}).",
+                              monitoring.reach_km, count_of(names.size(), "region"), list_of(names, 5)));
+}
+
 void write_regions(const Averages& averages, const Regions& regions, Format format, const Options& options,
-                   Observer& observer) {
+                   Caveats& observer) {
+  warn_of_far_areas(averages, regions.areas, observer);
   const Rows rows(averages, regions.areas, observer);
   const auto area = [&](std::size_t row) -> const Area& { return regions.areas[rows.area(row)]; };
   std::vector<io::ResultColumn> extras;
@@ -158,7 +174,9 @@ void write_regions(const Averages& averages, const Regions& regions, Format form
   if (!page.empty()) {
     staging.add_text(
         page, page::exposure_page(table, {averages.periods(), averages.what, averages.surface->units, averages.level,
-                                          averages.threshold, averages.draw_count(), !options.standard.empty()}));
+                                          averages.threshold, averages.draw_count(), !options.standard.empty(),
+                                          averages.monitoring().pollutant, data::flag_for(averages.monitoring().daily),
+                                          observer.warnings}));
   }
   staging.publish();
   if (!page.empty()) observer.note(fmt::format("Its map and table are in {}.", page.string()));
@@ -188,12 +206,13 @@ void write_cells(const Averages& averages, const std::vector<double>& people, Fo
 }
 
 void write_maps(const Averages& averages, const std::vector<double>& people, Format format, const Options& options,
-                Observer& observer) {
+                Caveats& observer) {
   const std::vector<Area> cells = each_cell(averages.surface->shape.plane(), averages.draw_count());
   io::MapLayout layout{averages.surface->geometry,
                        averages.periods(),
                        averages.results,
                        {{"title", "Exposure"},
+                        {"comment", observer.text()},
                         {"interval_level", fmt::format("{}", averages.level)},
                         {"threshold", averages.threshold ? fmt::format("{}", *averages.threshold) : ""}}};
   if (!options.population.empty()) layout.variables.push_back({"population", "people in the cell", "1"});
@@ -221,8 +240,9 @@ Format format_of(const Options& options) {
 }  // namespace aerofuse::workflow
 
 void aerofuse::exposure(const std::filesystem::path& run, const Options& options, Observer& caller) {
-  Operation observer(caller);
   using namespace workflow;
+  Operation operation(caller);
+  Caveats observer(operation);
   config::check_options(options);
   require_finished_run(run);
   io::check_output_file(options.out, options.overwrite);

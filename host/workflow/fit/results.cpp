@@ -1,6 +1,7 @@
 #include "workflow/fit/results.hpp"
 
 #include <cmath>
+#include <set>
 
 #include "config/flags.hpp"
 #include "config/settings.hpp"
@@ -14,20 +15,33 @@
 #include "io/tables/csv_writer.hpp"
 #include "mcmc/importance.hpp"
 #include "report/report.hpp"
+#include "workflow/averages/monitoring.hpp"
 #include "workflow/fit/screening_files.hpp"
 #include "workflow/study/scores.hpp"
 
 namespace aerofuse::workflow {
 namespace {
 
-std::map<std::string, std::string> map_attributes(const char* title, const Options& options,
-                                                  const models::Prediction& fit) {
-  std::map<std::string, std::string> attributes = fit.attributes();
+using Attributes = std::map<std::string, std::string>;
+
+/// What was measured, as far as that is known.
+Attributes quantity_of(const Readings& readings) {
+  Attributes known;
+  if (!readings.pollutant.empty()) known["pollutant"] = readings.pollutant;
+  if (readings.daily) known["daily"] = data::flag_for(readings.daily);
+  return known;
+}
+
+Attributes map_attributes(const char* title, const Problem& problem, const Options& options,
+                          const models::Prediction& fit, bool converged) {
+  Attributes attributes = fit.attributes();
+  attributes.merge(quantity_of(problem.readings));
   attributes.insert({{"title", title},
                      {"model", options.model},
                      {"transform", options.transform},
                      {"interval_level", fmt::format("{}", options.level)}});
   if (!options.parameters_from.empty()) attributes["parameters_from"] = options.parameters_from.string();
+  if (!converged) attributes["comment"] = "NOT CONVERGED: do not rely on these maps yet.";
   return attributes;
 }
 
@@ -45,6 +59,9 @@ std::vector<std::string> cautions_about(const Problem& problem, const Bounds& bo
   std::vector<std::string> cautions;
   if (problem.readings.units.empty()) cautions.emplace_back(no_units_warning);
   const auto& rows = problem.readings.rows;
+  std::set<LonLat> places;
+  for (const Reading& row : rows) places.insert(row.place);
+  if (std::string few = describe_few_places(places.size()); !few.empty()) cautions.push_back(std::move(few));
   const bool signed_data =
       10 * std::ranges::count_if(rows, [](const Reading& row) { return row.value < 0; }) > std::ssize(rows);
   if (bounds.negative > 0 && !signed_data)
@@ -57,7 +74,7 @@ std::vector<std::string> cautions_about(const Problem& problem, const Bounds& bo
 
 /// Returns what the surface says of the `sample`, each at its cell.
 std::vector<models::Forecast> write_surface(io::RunStore& store, const Problem& problem, models::Prediction& fit,
-                                            const mcmc::Draws* draws, const Options& options,
+                                            const mcmc::Draws* draws, const Options& options, bool converged,
                                             const std::vector<Reading>& sample, Bounds& bounds, Observer& observer) {
   const std::string& units = problem.readings.units;
   std::vector<io::MapVariable> variables;
@@ -67,8 +84,9 @@ std::vector<models::Forecast> write_surface(io::RunStore& store, const Problem& 
     variables.push_back({variable.name, variable.description, in_units ? units : "1"});
   }
   if (!problem.grid.is_blank) variables.push_back({"proxy", "the grid, " + problem.grid.name, problem.grid.units});
-  const auto file = store.add_maps(io::surface_name, {problem.grid.geometry, problem.timeline, variables,
-                                                      map_attributes("Fused surface", options, fit)});
+  const auto file =
+      store.add_maps(io::surface_name, {problem.grid.geometry, problem.timeline, variables,
+                                        map_attributes("Fused surface", problem, options, fit, converged)});
   std::vector<models::Forecast> fitted(sample.size());
   const double noise = fit.reading_variance(draws);
   fit.map(draws, [&](int step, const models::Planes& planes) {
@@ -90,7 +108,7 @@ std::vector<models::Forecast> write_surface(io::RunStore& store, const Problem& 
 }
 
 void write_joint_draws(io::RunStore& store, const Problem& problem, models::Prediction& fit, const Options& options,
-                       Observer& observer) {
+                       bool converged, Observer& observer) {
   std::vector<io::MapVariable> variables;
   variables.reserve(std::ssize(problem.readings.quantities));
   for (int quantity = 0; quantity < std::ssize(problem.readings.quantities); ++quantity)
@@ -98,7 +116,8 @@ void write_joint_draws(io::RunStore& store, const Problem& problem, models::Pred
         {models::draws_name(problem.readings, quantity), "a joint draw of the true values", problem.readings.units});
   const auto file =
       store.add_maps(io::draws_name, {problem.grid.geometry, problem.timeline, variables,
-                                      map_attributes("Joint draws of the surface", options, fit), fit.joint_draws()});
+                                      map_attributes("Joint draws of the surface", problem, options, fit, converged),
+                                      fit.joint_draws()});
   fit.map_draws([&](int step, const models::Planes& planes) {
     step_of_phase(observer, "drawing", step, problem.shape().days);
     for (const auto& [name, draws] : planes) file->write(name, step, draws);
@@ -145,15 +164,16 @@ std::string priors_csv(const mcmc::Priors& priors) {
 
 /// The maps, and all else that follows from the fit's predictions. Returns warnings.
 std::vector<std::string> write_predictions(io::RunStore& store, Problem& problem, models::Prediction& fit,
-                                           const mcmc::Draws* draws, const Options& options, Observer& observer) {
+                                           const mcmc::Draws* draws, const Options& options, bool converged,
+                                           Observer& observer) {
   const std::vector<Reading> sample = sample_of_readings(problem);
   const bool at_points = models::model_type(options.model).predicts == models::Predicts::from_states;
   std::vector<models::Forecast> fitted;
   Bounds bounds;
   if (problem.has_grid())
-    fitted = write_surface(store, problem, fit, draws, options, at_points ? std::vector<Reading>() : sample, bounds,
-                           observer);
-  if (fit.joint_draws() > 0) write_joint_draws(store, problem, fit, options, observer);
+    fitted = write_surface(store, problem, fit, draws, options, converged, at_points ? std::vector<Reading>() : sample,
+                           bounds, observer);
+  if (fit.joint_draws() > 0) write_joint_draws(store, problem, fit, options, converged, observer);
   if (at_points) {
     observer.progress("predicting", 0, 1);
     fitted = fit.forecast(draws, {});
@@ -293,15 +313,19 @@ FitResult write_results(io::RunStore& store, Problem& problem, models::Fit& fit,
   Stopwatch watch;
   FitResult result;
   const mcmc::Draws* draws = run != nullptr ? &run->draws() : nullptr;
-  const std::vector<std::string> cautions = write_predictions(store, problem, fit, draws, record.options, observer);
+  if (run != nullptr) observer.progress("summarising", 0, 1);
+  const mcmc::Verdict verdict = run != nullptr ? run->verdict() : mcmc::Verdict{};
+  const bool converged = run != nullptr ? verdict.converged : record.lender == nullptr || record.lender->converged;
+  const std::vector<std::string> cautions =
+      write_predictions(store, problem, fit, draws, record.options, converged, observer);
   for (const std::string& finding : fit.findings(draws)) observer.note(record.notes.emplace_back(finding));
   store.add_text("readings.csv", io::readings_csv(problem));
   std::vector<std::string> warnings = fit.warnings(draws);
   warnings.insert(warnings.end(), cautions.begin(), cautions.end());
   std::string outcome = fmt::format("reading_variance = {:.17e}\n", fit.reading_variance(draws));
+  for (const auto& [name, text] : quantity_of(problem.readings))
+    outcome += fmt::format("{} = {}\n", name, config::toml_string(text));
   if (run != nullptr) {
-    observer.progress("summarising", 0, 1);
-    const mcmc::Verdict verdict = run->verdict();
     result = {verdict.converged, draws->count(), {}};
     for (const mcmc::Block& block : draws->blocks()) {
       for (int element = 0; element < block.size() && block.role == mcmc::Role::parameter; ++element) {

@@ -1,8 +1,11 @@
 #include "workflow/predict/answers.hpp"
 
 #include <algorithm>
+#include <set>
 
+#include "config/flags.hpp"
 #include "core/error.hpp"
+#include "core/limits.hpp"
 #include "core/memory.hpp"
 #include "core/text.hpp"
 #include "workflow/averages/periods.hpp"
@@ -19,13 +22,40 @@ bool takes_periods(const Questions& questions, const Wanted& row, const Options&
   return !row.dates && (!questions.has_dates || !options.period.empty());
 }
 
-void refuse_overlaps(std::vector<Stay> stays, const std::string& group, const Options& options) {
-  std::ranges::sort(stays, {}, [](const Stay& stay) { return stay.dates.first; });
-  const auto clash =
-      std::ranges::adjacent_find(stays, [](const Stay& a, const Stay& b) { return b.dates.first <= a.dates.last; });
-  if (clash != stays.end())
-    refuse("--statistic {} needs one value a day, and {} has two rows for {}. Mend their dates.", options.statistic,
-           quoted_text(group), format_day(clash[1].dates.first));
+/// A history of addresses ends one stay on the day that the next begins. That day goes to the later one.
+void hand_over(std::vector<Stay>& stays) {
+  std::set<Day> firsts;
+  for (const Stay& stay : stays) {
+    if (stay.dates.days() > 1) firsts.insert(stay.dates.first);
+  }
+  for (Stay& stay : stays) stay.dates.last -= stay.dates.days() > 1 && firsts.contains(stay.dates.last) ? 1 : 0;
+}
+
+/// Cuts the stays wherever another begins or ends, and shares each day among those that have it, by their weights.
+std::vector<Stay> with_shares(std::vector<Stay> stays, const Questions& questions) {
+  std::erase_if(stays, [&](const Stay& stay) { return questions.rows[stay.row].weight == 0; });
+  std::map<Day, double> weights;
+  for (const Stay& stay : stays) weights.insert({{stay.dates.first, 0}, {stay.dates.last + 1, 0}});
+  for (const auto& [row, dates, share] : stays) {
+    for (auto cut = weights.find(dates.first); cut->first <= dates.last; ++cut)
+      cut->second += questions.rows[row].weight;
+  }
+  std::vector<Stay> shared;
+  for (const auto& [row, dates, share] : stays) {
+    for (auto cut = weights.find(dates.first); cut->first <= dates.last; ++cut)
+      shared.push_back(
+          {row, {cut->first, std::next(cut)->first - 1}, static_cast<float>(questions.rows[row].weight / cut->second)});
+  }
+  return shared;
+}
+
+/// Days before a date, as in "2" or "0-6".
+std::pair<int, int> lag_named(const std::string& text) {
+  const std::vector<std::string> ends = split(text, '-');
+  const auto [least, most] = std::pair(to_integer(ends[0]).value_or(-1), to_integer(ends.back()).value_or(-1));
+  if (ends.size() > 2 || least < 0 || most < least || most > limits::span_days)
+    refuse("--lags has {}. Give whole days before the date, or spans of them, as in 0,1,0-6.", quoted_text(text));
+  return {least, most};
 }
 
 }  // namespace
@@ -38,8 +68,13 @@ Answers::Answers(const Questions& questions, const Timeline& steps, const Option
   require_memory(100 * static_cast<double>(undated * periods.size()), available_memory(),
                  "A row for each place and period", "this machine");
   has_own_dates = undated > 0 || !options.by.empty();
+  lags_ = config::find_setting("lags")->get(options);
+  if (!lags_.empty()) {
+    add_lags(questions, options);
+    return;
+  }
   if (!options.by.empty()) {
-    add_groups(questions, periods, options);
+    add_groups(questions, periods, options, observer);
     return;
   }
   if (cuts_dates(options) && undated == 0)
@@ -64,7 +99,8 @@ void Answers::add(std::size_t row, std::span<const Stay> stays) {
   starts_.push_back(stays_.size());
 }
 
-void Answers::add_groups(const Questions& questions, const Timeline& periods, const Options& options) {
+void Answers::add_groups(const Questions& questions, const Timeline& periods, const Options& options,
+                         Observer& observer) {
   std::map<std::string_view, std::size_t> numbers;
   std::vector<std::vector<Stay>> groups;
   for (std::uint32_t index = 0; index < questions.rows.size(); ++index) {
@@ -76,26 +112,74 @@ void Answers::add_groups(const Questions& questions, const Timeline& periods, co
     groups[number].push_back({index, row.dates.value_or(DateRange{periods[0].first, periods.back().last})});
   }
   const bool is_mean = Statistic(options.statistic).is_mean();
-  for (const std::vector<Stay>& group : groups) {
-    if (!is_mean) refuse_overlaps(group, questions.rows[group[0].row].group, options);
+  std::vector<std::string> overlapping;
+  for (std::vector<Stay>& group : groups) {
+    const std::uint32_t first_row = group[0].row;
+    const std::string& name = questions.rows[first_row].group;
+    hand_over(group);
+    const std::size_t whole_stays = group.size();
+    group = with_shares(std::move(group), questions);
+    const auto clash = std::ranges::find_if(group, [](const Stay& stay) { return stay.share < 1; });
+    if (!is_mean && clash != group.end())
+      refuse("--statistic {} needs one value a day, and {} has two rows for {}. Mend their dates.", options.statistic,
+             quoted_text(name), format_day(clash->dates.first));
+    if (group.size() > whole_stays) overlapping.push_back(quoted_text(name));
     const std::size_t before = size();
     for (const DateRange& period : cuts_dates(options) ? std::span(periods) : std::span<const DateRange>()) {
       std::vector<Stay> within;
-      for (const auto& [row, dates] : group) {
+      for (const auto& [row, dates, share] : group) {
         const DateRange shared{std::max(dates.first, period.first), std::min(dates.last, period.last)};
-        if (shared.days() > 0) within.push_back({row, shared});
+        if (shared.days() > 0) within.push_back({row, shared, share});
       }
-      if (!within.empty()) add(group[0].row, within);
+      if (!within.empty()) add(first_row, within);
     }
     // One that has no day in any period still gets a row.
-    if (size() == before) add(group[0].row, cuts_dates(options) ? std::span<const Stay>() : group);
+    if (size() == before) add(first_row, cuts_dates(options) ? std::span<const Stay>() : group);
+  }
+  if (!overlapping.empty() && config::find_setting("weight")->get(options).empty())
+    observer.warn(
+        fmt::format("Stays overlap for {} ({}). Such a day counts once, in equal shares; --weight gives other shares.",
+                    count_of(overlapping.size(), "value") + " of --by", list_of(overlapping, 5)));
+}
+
+void Answers::add_lags(const Questions& questions, const Options& options) {
+  if (!questions.has_dates) refuse("--lags counts back from each row's date, and the table has none. Add them.");
+  if (cuts_dates(options)) refuse("--lags gives the days itself. Leave out --period, --from and --to.");
+  has_own_dates = true;
+  std::map<std::string_view, std::size_t> numbers;
+  std::vector<std::vector<std::uint32_t>> groups;
+  for (std::uint32_t index = 0; index < questions.rows.size(); ++index) {
+    const std::size_t number =
+        options.by.empty() ? index : numbers.try_emplace(questions.rows[index].group, groups.size()).first->second;
+    groups.resize(std::max(groups.size(), number + 1));
+    groups[number].push_back(index);
+  }
+  std::vector<std::pair<int, int>> spans(lags_.size());
+  std::ranges::transform(lags_, spans.begin(), lag_named);
+  for (const std::vector<std::uint32_t>& group : groups) {
+    const Wanted& first = questions.rows[group[0]];
+    if (first.dates && first.dates->days() > 1)
+      refuse("--lags counts back from one date, and a row runs from {}. Leave out its end.",
+             format_period(*first.dates));
+    if (std::ranges::any_of(group, [&](std::uint32_t row) { return questions.rows[row].dates != first.dates; }))
+      refuse("--lags counts back from one date, and {} has several. Add the column of dates to --by.",
+             quoted_text(first.group));
+    if (group.size() > 1 && !Statistic(options.statistic).is_mean())
+      refuse("--statistic {} needs one value a day, and {} has several rows. Leave out --by.", options.statistic,
+             quoted_text(first.group));
+    for (const auto& [least, most] : spans) {
+      std::vector<Stay> stays;
+      for (const std::uint32_t row : group) {
+        if (first.dates) stays.push_back({row, {first.dates->first - most, first.dates->first - least}});
+      }
+      add(group[0], with_shares(std::move(stays), questions));
+    }
   }
 }
 
 std::optional<DateRange> Answers::span(std::size_t answer) const {
   std::optional<DateRange> whole;
-
-  for (const auto& [row, dates] : stays(answer))
+  for (const auto& [row, dates, share] : stays(answer))
     whole = whole ? DateRange{std::min(whole->first, dates.first), std::max(whole->last, dates.last)} : dates;
   return whole;
 }

@@ -16,8 +16,9 @@ struct Wanted {
   std::optional<DateRange> dates;
   std::string network;
   std::vector<double> features;  ///< as in Layout::columns; NaN where missing
-  std::string group;             ///< its value of --by
+  std::string group;             ///< its values of --by
   std::string site;              ///< by which --exclude may name it
+  double weight = 1;
 };
 
 struct Questions {
@@ -30,6 +31,7 @@ struct Questions {
 struct Stay {
   std::uint32_t row;
   DateRange dates;
+  float share = 1;  ///< of each of them, where other rows have them too
 };
 
 /// Each answer is taken over the days of its stays. A row that has no dates to go by has an answer with none.
@@ -47,15 +49,20 @@ class Answers {
   /// From the first day of its stays to the last.
   [[nodiscard]] std::optional<DateRange> span(std::size_t answer) const;
 
+  /// As --lags has it; empty without that.
+  [[nodiscard]] std::string lag(std::size_t answer) const { return lags_.empty() ? "" : lags_[answer % lags_.size()]; }
+
   bool has_own_dates = false;  ///< they are not those of the table's rows
 
  private:
   void add(std::size_t row, std::span<const Stay> stays);
-  void add_groups(const Questions& questions, const Timeline& periods, const Options& options);
+  void add_groups(const Questions& questions, const Timeline& periods, const Options& options, Observer& observer);
+  void add_lags(const Questions& questions, const Options& options);
 
   std::vector<std::uint32_t> rows_;
   std::vector<std::size_t> starts_{0};
   std::vector<Stay> stays_;
+  std::vector<std::string> lags_;
 };
 
 }  // namespace aerofuse::workflow

@@ -13,6 +13,7 @@
 #include "spatial/locator.hpp"
 #include "workflow/averages/statistic.hpp"
 #include "workflow/fit/results.hpp"
+#include "workflow/predict/cautions.hpp"
 #include "workflow/predict/predictor.hpp"
 
 namespace aerofuse::workflow {
@@ -41,20 +42,21 @@ struct Reach {
   int first = 0;
   int count = 0;
   DateRange dates;  ///< those that count
+  double share = 1;
 
-  [[nodiscard]] int days_in(const DateRange& step) const {
-    return std::min(step.last, dates.last) - std::max(step.first, dates.first) + 1;
+  [[nodiscard]] double days_in(const DateRange& step) const {
+    return share * (std::min(step.last, dates.last) - std::max(step.first, dates.first) + 1);
   }
 };
 
-Reach reach_of(const Timeline& timeline, DateRange dates) {
+Reach reach_of(const Timeline& timeline, DateRange dates, double share) {
   // A week's sample ends on the day that the next begins.
   if (const int step = step_of(timeline, dates.first);
       step >= 0 && timeline[step].days() > 1 && dates == DateRange{timeline[step].first, timeline[step].last + 1})
     dates = timeline[step];
   const auto first = std::ranges::lower_bound(timeline, dates.first, {}, &DateRange::last);
   const auto end = std::ranges::upper_bound(timeline, dates.last, {}, &DateRange::first);
-  return {static_cast<int>(first - timeline.begin()), static_cast<int>(end - first), dates};
+  return {static_cast<int>(first - timeline.begin()), static_cast<int>(end - first), dates, share};
 }
 
 /// Works out the answers' columns. A series is one quantity of one answer.
@@ -101,7 +103,19 @@ class Answerer {
   }
 
   void report_gaps(const std::string& table) const {
-    const auto empty = static_cast<std::size_t>(std::ranges::count(covered_, 0.0F));
+    std::size_t unplaced = 0;
+    std::size_t empty = 0;
+    std::size_t partly = 0;
+    for (std::size_t answer = 0; answer < answers_.size(); ++answer) {
+      const auto lacks_place = [&](const Stay& stay) { return !out_.questions.rows[stay.row].place; };
+      if (covered_[answer] == 1) continue;
+      ++(std::ranges::any_of(answers_.stays(answer), lacks_place) ? unplaced : (covered_[answer] > 0 ? partly : empty));
+    }
+    if (unplaced == covered_.size() && std::ranges::none_of(covered_, std::identity()) && unplaced > 0)
+      refuse("No row of {} has coordinates. Fill in its longitudes and latitudes.", table);
+    if (unplaced > 0)
+      observer_.warn(fmt::format("Without coordinates, and so left empty, or taken over their other places: {}.",
+                                 count_of(unplaced, "row")));
     const std::string period = format_period({problem_.timeline.front().first, problem_.timeline.back().last});
     const bool by_cell = predictor_.by_cell;
     report_exclusions();
@@ -112,7 +126,7 @@ class Answerer {
                       "estimate does not follow it further, and the interval is wider.",
                       count_of(extrapolated_, "daily prediction")));
     for (const std::string& caveat : predictor_.caveats()) observer_.note(caveat);
-    if (empty == covered_.size() && !any_in_surface_ && exclusions_.empty()) {
+    if (std::ranges::none_of(covered_, std::identity()) && !any_in_surface_ && exclusions_.empty()) {
       refuse(
           "No row of {} lies within the run's grid and its period, {}{}. Check the dates, and that longitude and "
           "latitude are not swapped.",
@@ -122,8 +136,7 @@ class Answerer {
       observer_.warn(fmt::format("Outside the run's grid or its period ({}){}{}, and so left empty: {}.", period,
                                  by_cell ? "" : ", or without a covariate, a proxy or any reading in its step",
                                  or_excluded, count_of(empty, "row")));
-    if (const auto partly = std::ranges::count_if(covered_, [](float share) { return share > 0 && share < 1; });
-        partly > 0)
+    if (partly > 0)
       observer_.warn(
           fmt::format("Taken over only some of their days, since the run ({}) lacks the rest{}: {}. The column "
                       "`covered` gives the shares.",
@@ -173,18 +186,19 @@ class Answerer {
   void for_each_stay(std::size_t answer, const Visit& visit) const {
     for (const Stay& stay : answers_.stays(answer)) {
       const Wanted& row = out_.questions.rows[stay.row];
-      const Reach whole = reach_of(problem_.timeline, stay.dates);
+      const Reach whole = reach_of(problem_.timeline, stay.dates, stay.share);
       if (!row.place) continue;
       if (exclusions_.empty() && whole.count > 0) visit(stay, whole);
       for (const DateRange dates : exclusions_.empty() ? Timeline() : exclusions_.left_of(whole.dates, row.site)) {
-        if (const Reach reach = reach_of(problem_.timeline, dates); reach.count > 0) visit(stay, reach);
+        if (const Reach reach = reach_of(problem_.timeline, dates, stay.share); reach.count > 0) visit(stay, reach);
       }
     }
   }
 
-  [[nodiscard]] int days_of(std::size_t answer) const {
-    int days = 0;
-    for (const Stay& stay : answers_.stays(answer)) days += reach_of(problem_.timeline, stay.dates).dates.days();
+  [[nodiscard]] double days_of(std::size_t answer) const {
+    double days = 0;
+    for (const Stay& stay : answers_.stays(answer))
+      days += double{stay.share} * reach_of(problem_.timeline, stay.dates, 1).dates.days();
     return days;
   }
 
@@ -210,9 +224,13 @@ class Answerer {
     out_.columns[series % quantities_ * width + column][series / quantities_] = static_cast<float>(value);
   }
 
-  void set_covered(std::size_t series, int days) {
+  void set_covered(std::size_t series, double days) {
     const std::size_t answer = series / quantities_;
-    if (series % quantities_ == 0 && days > 0) covered_[answer] = static_cast<float>(1.0 * days / days_of(answer));
+    if (series % quantities_ == 0 && days > 0) {
+      // Shares of days add up with some rounding.
+      const double share = days / days_of(answer);
+      covered_[answer] = share > 1 - 1e-5 ? 1 : static_cast<float>(share);
+    }
   }
 
   void set_forecast(std::size_t series, const Forecast& forecast) {
@@ -229,7 +247,7 @@ class Answerer {
   /// Forecasts of single steps, which wait to be made together.
   struct Batch {
     std::vector<Reading> targets;
-    std::vector<std::pair<std::size_t, int>> uses;  ///< each one's series and days
+    std::vector<std::pair<std::size_t, double>> uses;  ///< each one's series and days
   };
 
   void add_targets(std::size_t answer, Batch& batch) {
@@ -249,7 +267,7 @@ class Answerer {
   void take_batch(const Batch& batch, const std::function<void(double)>& tell) {
     const std::vector<Forecast> forecasts = predictor_.forecast(batch.targets, tell);
     extrapolated_ += std::ranges::count_if(forecasts, &Forecast::extrapolated);
-    std::map<std::size_t, std::pair<double, int>> sums;
+    std::map<std::size_t, std::pair<double, double>> sums;
     for (std::size_t i = 0; i < forecasts.size(); ++i) {
       const auto [series, days] = batch.uses[i];
       const std::size_t answer = series / quantities_;
@@ -394,14 +412,20 @@ Predictions predict_rows(const io::RunStore& run, const std::string& table,
   std::tie(fitted.backend, fitted.threads) = std::tie(options.backend, options.threads);
   config::check_options(fitted);
   if (!options.standard.empty()) refuse("--standard is for `exposure`. At points, use --statistic with --period year.");
+  if (options.by.empty() && !config::find_setting("weight")->get(options).empty())
+    refuse("--weight shares a day among the rows of one value of --by. Give that too.");
   observer.progress("reading", 0, 1);
   const std::unique_ptr<Predictor> predictor = predictor_of(run, fitted, options, observer);
-  Predictions predictions{read_rows(layout_of(predictor->problem(), predictor->inputs))};
+  Layout layout = layout_of(predictor->problem(), predictor->inputs);
+  layout.utc_offset = fitted.utc_offset;
+  Predictions predictions{read_rows(layout)};
   predictions.answers = Answers(predictions.questions, predictor->problem().timeline, options, observer);
   predictions.units = predictor->problem().readings.units;
   Answerer answerer(*predictor, predictions, fitted, options, observer);
   answerer.work_out(run.name_of());
   answerer.report_gaps(table);
+  add_cautions(Monitoring(run, predictor->problem().timeline), io::read_exclusions(config::read_settings(options)),
+               predictions, observer);
   return predictions;
 }
 

@@ -13,7 +13,8 @@ namespace aerofuse::workflow {
 /// What the run needs of the table.
 struct Layout {
   data::Inputs inputs;
-  std::vector<Feature> columns;  ///< `required` where nothing else can stand in
+  std::vector<Feature> columns;      ///< `required` where nothing else can stand in
+  std::optional<double> utc_offset;  ///< of the run's days
 };
 
 struct Predictions {

@@ -1,10 +1,12 @@
 // `predict`: a table in, and the same table out with predictions beside it.
 
 #include "aerofuse/aerofuse.hpp"
+#include "config/flags.hpp"
 #include "config/settings.hpp"
 #include "core/error.hpp"
 #include "core/operation.hpp"
 #include "core/text.hpp"
+#include "data/local_days.hpp"
 #include "io/input_file.hpp"
 #include "io/results/table.hpp"
 #include "io/run/folder_store.hpp"
@@ -20,6 +22,7 @@ namespace {
 struct Copied {
   std::vector<std::string> names;
   std::vector<int> numbers;  ///< the columns that were read as numbers
+  std::vector<int> groups;   ///< those of --by
   char decimal = '.';
   std::string text;
   std::vector<std::size_t> starts{0};  ///< (row, column)
@@ -47,6 +50,41 @@ void check_dates(const io::Table& table, const io::TimeColumns& when, Observer& 
   }
 }
 
+/// Times with a zone are instants, unless all are midnights, which is how pandas and R write dates.
+bool has_instants(io::Table& table, io::TimeReader& times, const io::TimeColumns& when, Observer& observer) {
+  bool zoned = false;
+  bool found = false;
+  while (when.any() && !found && table.next()) {
+    const auto time = times.read();
+    zoned = zoned || (time && time->zone && time->has_clock);
+    found = time && time->zone && time->has_clock && time->instant % seconds_per_day != 0;
+  }
+  table.rewind();
+  if (zoned)
+    observer.note(found ? "Times with a zone are moved to each place's local standard day."
+                        : "The times are all midnights, so they are taken for those dates, whatever their zone.");
+  return found;
+}
+
+std::vector<int> columns_of_groups(const io::Table& table, const io::ColumnFinder& find, const std::string& by) {
+  if (by.empty()) return {};
+  if (std::ranges::count(table.header(), by) > 0) return {find.exactly(by)};
+  std::vector<int> columns;
+  for (const std::string& name : split(by, ',')) columns.push_back(find.exactly(name));
+  return columns;
+}
+
+std::string group_of(const io::Table& table, const std::vector<int>& columns) {
+  std::string group;
+  for (const int column : columns) {
+    if (table[column].empty()) refuse("{} is empty, and --by needs it. Fill it in.", table.where(column));
+    // The quotes keep "a, b" and "c" apart from "a" and "b, c".
+    const bool plain = columns.size() == 1 || table[column].find(',') == std::string_view::npos;
+    group += fmt::format("{0}{1}{2}{1}", group.empty() ? "" : ", ", plain ? "" : "\"", table[column]);
+  }
+  return group;
+}
+
 Questions read_rows(io::Table& table, const Layout& layout, const Options& options, Copied& copied,
                     Observer& observer) {
   const data::ReadSettings settings = config::read_settings(options);
@@ -62,23 +100,31 @@ Questions read_rows(io::Table& table, const Layout& layout, const Options& optio
       refuse("{} has no column {}, which the run was fitted with. Add it.", table.name(), quoted_text(extras.names[k]));
   }
   const int network = layout.inputs.species.empty() ? -1 : find.named("network");
-  const int group = options.by.empty() ? -1 : find.exactly(options.by);
+  const std::vector<int> groups = columns_of_groups(table, find, options.by);
+  const std::vector<std::string> weights = config::find_setting("weight")->get(options);
+  const int weight = weights.empty() ? -1 : find.exactly(weights[0]);
   const int site = options.exclude.empty() ? -1 : find.role("site");
-  copied = {table.header(), extra.columns()};
-  copied.numbers.insert(copied.numbers.begin(), {lon, lat});
+  copied = {table.header(), extra.columns(), groups};
+  copied.numbers.insert(copied.numbers.begin(), {lon, lat, weight});
   io::FieldReader fields(table, settings, copied.numbers, {when.date, when.end});
   io::TimeReader times(table, fields, when);
   copied.decimal = fields.decimal();
   Questions questions{.has_dates = when.any(), .has_ends = when.end >= 0};
+  const bool are_instants = has_instants(table, times, when, observer);
   std::size_t endless = 0;
   while (table.next()) {
     copied.add_row(table);
-    Wanted& row = questions.rows.emplace_back(Wanted{.place = fields.place(lon, lat),
-                                                     .network = std::string(table[network]),
-                                                     .group = std::string(table[group]),
-                                                     .site = std::string(table[site < 0 ? group : site])});
-    if (group >= 0 && row.group.empty()) refuse("{} is empty, and --by needs it. Fill it in.", table.where(group));
-    if (const auto time = when.any() ? times.read() : std::nullopt) row.dates = time->period;
+    Wanted& row =
+        questions.rows.emplace_back(Wanted{.place = fields.place(lon, lat),
+                                           .network = std::string(table[network]),
+                                           .group = group_of(table, groups),
+                                           .site = std::string(table[site < 0 && !groups.empty() ? groups[0] : site])});
+    if (weight >= 0) row.weight = fields.number(weight);
+    if (!(row.weight >= 0)) refuse("{} is no weight. Give a number of zero or more.", table.where(weight));
+    if (const auto time = when.any() ? times.read() : std::nullopt) {
+      row.dates = row.place && are_instants ? time->local_days(data::standard_offset(row.place->lon, layout.utc_offset))
+                                            : time->period;
+    }
     endless += row.dates && when.end >= 0 && io::is_missing(table[when.end]) ? 1 : 0;
     if (!row.place) continue;
     row.features = extra.read(fields);
@@ -109,7 +155,8 @@ io::ResultTable table_of(const Predictions& predictions, const Copied& copied, c
   for (std::size_t k = 0; k < predictions.names.size(); ++k) {
     const std::string& name = predictions.names[k];
     const bool is_share = name == "covered" || mentions(name, "probability") || mentions(name, "without");
-    added.push_back(io::column_of(name, predictions.columns[k], is_share ? "1" : predictions.units));
+    added.push_back(io::column_of(name, predictions.columns[k],
+                                  name == "nearest_km" ? "km" : (is_share ? "1" : predictions.units)));
   }
   const auto date = [&](const char* name, Day DateRange::*end) {
     return io::ResultColumn{name, [&answers, end](std::size_t answer) {
@@ -121,10 +168,13 @@ io::ResultTable table_of(const Predictions& predictions, const Copied& copied, c
     added.insert(added.begin() + static_cast<std::ptrdiff_t>(predictions.before_dates),
                  {date("start", &DateRange::first), date("end", &DateRange::last)});
   io::ResultTable table{"predictions", answers.size(), copied_columns(copied, answers)};
-  if (!options.by.empty())
-    table.columns = {{.name = options.by,
-                      .text = [&](std::size_t answer) { return rows[answers.row(answer)].group; },
-                      .copied_with = '.'}};
+  if (!options.by.empty()) {
+    const std::vector<io::ResultColumn> all = std::exchange(table.columns, {});
+    for (const int column : copied.groups)
+      table.columns.push_back({.name = all[column].name, .text = all[column].text, .copied_with = '.'});
+  }
+  if (answers.size() > 0 && !answers.lag(0).empty())
+    added.push_back({"lag", [&answers](std::size_t answer) { return answers.lag(answer); }});
   for (io::ResultColumn& column : table.columns) {
     if (std::ranges::count(added, column.name, &io::ResultColumn::name) > 0) column.name.insert(0, "input_");
   }

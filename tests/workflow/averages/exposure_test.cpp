@@ -30,15 +30,15 @@ class Attainment : public testing::Test {
           value(step.first, draw, cell) = static_cast<float>(level + winter + cell + random.normal());
       }
     }
-    store("ug m-3");
+    store("ug m-3", "pollutant = \"pm25\"\ndaily = \"mean\"\n");
   }
 
   float& value(Day date, int draw, int cell) { return values[((date - timeline[0].first) * draws + draw) * 2 + cell]; }
 
-  void store(const std::string& units) {
+  void store(const std::string& units, const std::string& record = {}) {
     run = std::make_unique<io::MemoryStore>();
     const Geometry geometry{.rows = 1, .cols = 2, .centres = {{0, 0}, {1, 0}}};
-    run->add_text(io::record_name, "model = \"gridded\"\n");
+    run->add_text(io::record_name, "model = \"gridded\"\n[run]\n" + record);
     const auto surface = run->add_maps(io::surface_name, {geometry, timeline, {{"mean", "", units}}});
     const auto file = run->add_maps(io::draws_name, {geometry, timeline, {{"concentration", "", units}}, {}, draws});
     for (int step = 0; step < std::ssize(timeline); ++step) {
@@ -118,6 +118,7 @@ TEST_F(Attainment, AStandardIsOfTheLastThreeYears) {
 }
 
 TEST_F(Attainment, ALevelIsInTheRunsUnits) {
+  store("ug m-3");
   EXPECT_THAT([&] { results({.standard = "ozone"}); }, Refuses("ppb", "--threshold"));
   EXPECT_THAT([&] { results({.period = "year", .standard = "ozone"}); }, Refuses("--period"));
   store("ppm");
