@@ -48,6 +48,8 @@ class Blocks {
     }
   }
 
+  [[nodiscard]] const std::vector<float>& means() const { return means_; }
+
   /// In 16 bits between the least and the greatest.
   [[nodiscard]] Json packed() const {
     float least = HUGE_VALF;
@@ -79,6 +81,14 @@ int side_for(Shape shape, std::size_t planes, double most) {
   return side;
 }
 
+/// The highest cell's value, column and row, which blocks of cells would hide.
+Json peak_of(const std::vector<float>& plane, Shape shape) {
+  const auto peak =
+      std::ranges::max_element(plane, {}, [](float value) { return std::isnan(value) ? -HUGE_VALF : value; });
+  const auto cell = peak - plane.begin();
+  return {rounded(*peak), cell % shape.cols, cell / shape.cols};
+}
+
 /// One of `count` layers: each step, and their mean.
 Json layer_json(const io::RunSurface& surface, const std::string& name, std::size_t count, std::mutex& reading) {
   const Shape shape = surface.shape();
@@ -88,14 +98,24 @@ Json layer_json(const io::RunSurface& surface, const std::string& name, std::siz
   const io::Field field = surface.field(name);
   lock.unlock();
   std::vector<float> plane(shape.plane());
+  Blocks whole({1, shape.rows, shape.cols}, 1);
+  Json peaks = Json::array();
   for (int step = 0; step < shape.days; ++step) {
     lock.lock();
     field.read(step, plane);
     lock.unlock();
     steps.add(step, plane);
     period.add(0, plane);
+    if (name != "mean") continue;
+    whole.add(0, plane);
+    peaks.push_back(peak_of(plane, shape));
   }
-  return {{"name", name}, {"units", field.units}, {"steps", steps.packed()}, {"period", period.packed()}};
+  Json layer{{"name", name}, {"units", field.units}, {"steps", steps.packed()}, {"period", period.packed()}};
+  if (name == "mean") {
+    layer["steps"]["peaks"] = std::move(peaks);
+    layer["period"]["peaks"] = Json::array({peak_of(whole.means(), shape)});
+  }
+  return layer;
 }
 
 void add_layers(Json& map, const io::RunSurface& surface, const models::ReportLabels& labels, int threads) {
@@ -208,6 +228,7 @@ Json map_json(const std::filesystem::path& folder, const io::RunSurface* surface
   const Frame frame(geometry);
   Json map = frame.base_map();
   map["layers"] = Json::array();
+  map["reachKm"] = rounded(spatial::reach_of_network(places_of(readings)));
   for (const DateRange& period : timeline) map["dates"].push_back({format_day(period.first), format_day(period.last)});
   if (surface != nullptr) add_layers(map, *surface, labels, threads);
   add_readings(map, readings, timeline, frame);

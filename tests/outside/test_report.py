@@ -175,3 +175,58 @@ def test_markup_in_a_site_a_variable_or_a_file_name_shows_as_text(browser, tmp_p
         assert f"Input grid: pm{MARKUP}" in text and f"{MARKUP}.csv" in text
         place = page.evaluate("(({ sites, cols, rows }) => [sites[0][1] / cols, 1 - sites[0][2] / rows])(data.map)")
         assert f"</script>{MARKUP}S0000" in read_at(page, *place)
+
+
+def test_a_plume_keeps_its_own_colours_and_the_page_opens_with_it(browser, tmp_path):
+    days = pd.date_range("2018-11-01", periods=20).strftime("%Y-%m-%d")
+    chance = np.random.default_rng(1)
+    rows = [
+        (
+            f"{i}{j}",
+            -122.5 + 0.5 * i,
+            37 + 0.7 * j,
+            day,
+            chance.uniform(8, 12) + smoke * 350 * np.exp(-np.hypot(i - 1, j - 4)),
+        )
+        for i in range(5)
+        for j in range(5)
+        for day in days
+        for smoke in [day == "2018-11-16"]
+    ]
+    pd.DataFrame(rows, columns=["site", "lon", "lat", "date", "PM2.5 (ug/m3)"]).to_csv(tmp_path / "m.csv", index=False)
+    flags = ["--resolution", 10, "--bbox", "-123,36.5,-117,40.5", "--draws", 10]
+    aerofuse("fit", "--monitors", tmp_path / "m.csv", *flags, "--out", tmp_path / "run")
+    peak = float(xr.load_dataset(tmp_path / "run/surface.nc")["mean"].max())
+    with opened(browser, tmp_path / "run") as page:
+        assert "PM2.5" in page.inner_text("h1") and page.input_value("#threshold") == "35"
+        assert all(text in page.inner_text("#headlines") for text in ("Worst day\n2018-11-16", f"{peak:.0f} µg/m³"))
+        page.locator("#slider").fill("15")
+        legend, figure = page.locator("canvas.key").first, page.locator("canvas.map").first
+        assert float(legend.get_attribute("aria-label").split(", ")[-1]) > 0.6 * peak
+        assert f"peak ▲ {peak:.0f}" in page.locator("figcaption").first.inner_text()
+        faded = figure.evaluate("canvas => canvas.toDataURL()")
+        page.uncheck("#fade")
+        assert figure.evaluate("canvas => canvas.toDataURL()") != faded
+        page.select_option("#colours", "aqi")
+        assert legend.get_attribute("aria-label").startswith("Good, Moderate")
+        page.select_option("#colours", "breaks")
+        page.fill("#breaks", "50, 12")
+        page.fill("#title", MARKUP)
+        assert legend.get_attribute("aria-label") == "12, 50" and page.locator("#injected").count() == 0
+        assert page.locator("figcaption").first.inner_text().startswith(MARKUP)
+    ring = [[-122.5, 39], [-121.5, 39], [-121.5, 40], [-122.5, 40], [-122.5, 39]]
+    (tmp_path / "r.json").write_text(json.dumps({"type": "Polygon", "coordinates": [ring]}))
+    (tmp_path / "p.csv").write_text("lon,lat,people\n-122,39.7,1500000\n")
+    aerofuse(
+        "exposure",
+        tmp_path / "run",
+        "--regions",
+        tmp_path / "r.json",
+        "--population",
+        tmp_path / "p.csv",
+        "--out",
+        tmp_path / "e.csv",
+    )
+    with opened(browser, tmp_path / "e.csv.html") as page:
+        assert "NOT CONVERGED" in page.inner_text("#warnings") and "weighted by population" in page.inner_text("main")
+        assert "People in regions above 35 µg/m³\n1,500,000" in page.inner_text("#headlines")

@@ -25,7 +25,7 @@ class Choice {
 
 /** A PNG of 8 inches at 300 to the inch, with the title, the legend and the credits. */
 function saveFigure(view, credit) {
-  const [margin, above, below, sharpness] = [16, 54, 74, 3];
+  const [margin, above, below, sharpness] = [16, 54, 88, 3];
   const size = view.sizeWithin(800 - 2 * margin, 860);
   const canvas = html("canvas", { width: 800 * sharpness, height: (above + size[1] + below) * sharpness });
   const context = canvas.getContext("2d");
@@ -33,11 +33,13 @@ function saveFigure(view, credit) {
   Object.assign(context, { fillStyle: "#fff" }).fillRect(0, 0, canvas.width, canvas.height);
   const write = (text, font, colour, y) =>
     Object.assign(context, { font: `${font} ${FONT}`, fillStyle: colour, textAlign: "center", textBaseline: "top" }).fillText(text, 400, y, 800 - 2 * margin);
-  const { title, units, note, key } = view.scene;
+  const { title, units, note, key, plane, fades } = view.scene;
   write(units ? `${title} (${units})` : title, "600 17px", "#1d2329", 12);
-  write(note ?? "", "13px", "#59636e", 34);
+  write([note, peakNote(view.scene)].filter(Boolean).join(", "), "13px", "#59636e", 34);
   key.draw(context, 130, above + size[1] + 12, 540);
   write(`${credit} Borders and towns: Natural Earth.`, "10px", "#59636e", above + size[1] + 54);
+  write([plane?.side > 1 && `Shown as means of ${plane.side} × ${plane.side} of the run's cells.`,
+    fades && view.informed(plane).includes(false) && `Faded beyond ${number(view.map.reachKm, 2)} km from any monitor.`].filter(Boolean).join(" "), "10px", "#59636e", above + size[1] + 68);
   context.translate(400 - size[0] / 2, above);
   view.draw(context, size);
   html("a", { href: canvas.toDataURL("image/png"), download: "aerofuse-map.png" }).click();

@@ -27,7 +27,8 @@ function number(value, digits = 3) {
   if (typeof value === "string") return value;
   if (!Number.isFinite(value)) return "";
   const size = Math.abs(value);
-  if (size !== 0 && (size < 1e-4 || size >= 1e6)) return value.toExponential(digits - 1);
+  if (size !== 0 && (size < 1e-4 || size >= 1e12)) return value.toExponential(digits - 1);
+  if (size >= 1e4) return Math.round(value).toLocaleString("en");
   return String(size >= 10 ** digits ? Math.round(value) : Number(value.toPrecision(digits)));
 }
 

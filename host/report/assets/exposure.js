@@ -25,9 +25,11 @@ class SortableTable {
 function showExposure(root, data) {
   const { labels, results, dates, map, what } = data;
   const units = prettyUnits(data.units);
+  const pollutant = pollutantOf(data.pollutant, data.units, data.daily);
+  const weighting = "population" in results[0] ? "weighted by population" : "weighted by area";
   const above = `above ${number(data.threshold, 7)}`;
   const columns = [
-    { name: "mean", heading: "estimate", tab: "Estimate", title: `The region's ${what}`, scale: "amount", units },
+    { name: "mean", heading: "estimate", tab: "Estimate", title: `The region's ${what}${pollutant.name ? ` of ${pollutant.name}` : ""}`, scale: "amount", units },
     { name: "sd", heading: "sd", tab: "Uncertainty", title: `Standard deviation of the region's ${what}`, scale: "spread", units },
     { name: "lower", heading: "lower" },
     { name: "upper", heading: "upper" },
@@ -43,7 +45,7 @@ function showExposure(root, data) {
   ].filter(({ name }) => name in results[0]);
   const layers = columns.filter((column) => column.tab).map((column) => ({ ...column, key: new Key(column.share
     ? { scale: "chance", ends: [0, 1], asPercent: true }
-    : { scale: column.scale, ends: scaleEnds(results.flatMap((period) => period[column.name])) }) }));
+    : { scale: column.scale, ends: scaleEnds(results.flatMap((period) => period[column.name])), highest: extent(results.flatMap((period) => period[column.name]))[1] }) }));
   const view = new MapView(map, { large: true });
   const sorted = new SortableTable(["region", "id", ...columns.map((column) => column.heading)],
     [String, String, ...columns.map((column) => (column.share ? percent : (value) => number(value)))]);
@@ -52,18 +54,22 @@ function showExposure(root, data) {
   const update = () => {
     const [layer, period] = [layers[choice.chosen], results[slider.value]];
     date.textContent = distinct(dates[slider.value]).join(" to ");
-    view.show({ ...layer, note: date.textContent, regions: period[layer.name], names: labels.region });
+    view.show(styling.applied({ ...layer, note: `${date.textContent}, ${weighting}`, regions: period[layer.name], names: labels.region }, layer.scale, layer.name.endsWith("mean")));
     sorted.show(labels.region.map((name, k) => [name, labels.region_id[k], ...columns.map((column) => period[column.name][k])]));
   };
   const choice = new Choice("layer", layers.map((layer) => layer.tab), update);
+  const styling = new Styling(pollutant, update);
   slider.addEventListener("input", update);
   update();
-  const caution = data.isStandard ? " These are estimates, not regulatory design values." : "";
+  const caution = (data.isStandard ? " These are estimates, not regulatory design values." : "") +
+    (data.warnings.some((text) => text.startsWith("NOT CONVERGED")) ? " The fit had not converged." : "");
   fill(root, {}, [
-    html("h1", {}, "aerofuse: exposure"),
-    aside(`The ${what}${units ? `, in ${units},` : ""} for ${plural(labels.region.length, "region")}.${caution}`),
-    atlas(view, [choice.element, [date, dates.length > 1 && slider]], `Estimated by aerofuse.${caution}`,
+    html("h1", {}, `aerofuse: exposure${pollutant.name ? ` to ${pollutant.name}` : ""}`),
+    aside(`The ${what}${units ? `, in ${units},` : ""} for ${plural(labels.region.length, "region")}, ${weighting}.${caution}`),
+    data.warnings.length > 0 && html("div", { class: "verdict doubtful", id: "warnings" }, html("strong", {}, "Warnings"), list(data.warnings)),
+    exposureHeadlines(data, units, pollutant),
+    atlas(view, [choice.element, styling.elements, [date, dates.length > 1 && slider]], `Estimated by aerofuse.${caution}`,
       aside(`Grey regions have no value.${data.stride > 1 ? ` To keep this page small, it shows one period in ${data.stride}; the table beside it has them all.` : ""}`)),
-    section("Regions", `Click a column's name to sort by it. Lower and upper are the ends of ${percent(data.level)} intervals, from ${plural(data.draws, "joint draw")}.`,
+    section("Regions", `Each region's values are ${weighting}. Click a column's name to sort by it. Lower and upper are the ends of ${percent(data.level)} intervals, from ${plural(data.draws, "joint draw")}.`,
       sorted.element)]);
 }

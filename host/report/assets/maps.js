@@ -17,7 +17,7 @@ function colourAt(scale, share) {
 }
 
 /** Planes of blocks of `side` x `side` cells, one after another. */
-function decodePlanes(map, { side, least, unit, codes }) {
+function decodePlanes(map, { side, least, unit, codes, peaks }) {
   const bytes = atob(codes);
   const values = new Float32Array(bytes.length >> 1);
   for (let i = 0; i < values.length; ++i) {
@@ -25,14 +25,14 @@ function decodePlanes(map, { side, least, unit, codes }) {
     values[i] = code === 65535 ? NaN : least + code * unit;
   }
   const columns = Math.ceil(map.cols / side);
-  return { values, side, columns, size: columns * Math.ceil(map.rows / side) };
+  return { values, side, peaks, columns, size: columns * Math.ceil(map.rows / side) };
 }
 
 /** The map's layers by name, each with its `steps` and their mean, the `period`. */
 const decodeLayers = (map) => Object.fromEntries(map.layers.map(({ name, units, steps, period }) =>
   [name, { units: prettyUnits(units), steps: decodePlanes(map, steps), period: decodePlanes(map, period) }]));
 
-const planeAt = (planes, step) => ({ ...planes, values: planes.values.subarray(step * planes.size, (step + 1) * planes.size) });
+const planeAt = (planes, step) => ({ ...planes, values: planes.values.subarray(step * planes.size, (step + 1) * planes.size), peak: planes.peaks?.[step] });
 
 /** The ends of a colour scale, which the most extreme values may pass. */
 function scaleEnds(values, signed) {
@@ -43,16 +43,26 @@ function scaleEnds(values, signed) {
   return signed ? [-size, size] : [low, high];
 }
 
-/** Classes of colour, which part at round values. `words` name the values of a layer of classes. */
+function breaksWithin([low, high], highest) {
+  const overflows = high > 0 && highest > high + 0.3 * (high - low);
+  const margin = 1e-9 * (high - low);
+  const even = ticksFor([low, high], overflows ? 8 : 12).filter((value) => value > low + margin && value < high - margin);
+  if (!overflows) return even;
+  const round = range(12).flatMap((k) => [1, 1.5, 2, 3, 5, 7].map((first) => Number((first * 10 ** (Math.floor(Math.log10(high)) + k)).toPrecision(2))));
+  const beyond = round.filter((value) => value >= high && value < highest);
+  return [...even, ...beyond.filter((_, k) => (beyond.length - 1 - k) % Math.ceil(beyond.length / 5) === 0)];
+}
+
+/** Classes of colour, which part at round values, or at the `breaks` that are given. `words` name the values of a layer of
+ * classes. Where the values go on to a `highest` far beyond the ends, so do the classes, in widening steps. */
 class Key {
-  constructor({ scale, ends, words, asPercent = false }) {
-    Object.assign(this, { words, asPercent });
-    const inside = (value) => value > ends[0] + 1e-9 * (ends[1] - ends[0]) && value < ends[1] - 1e-9 * (ends[1] - ends[0]);
+  constructor({ scale, ends, highest, words, breaks, names, colours, asPercent = false }) {
+    Object.assign(this, { words, asPercent, breaks, names, colours });
     const values = Object.keys(words ?? {}).map(Number).sort((a, b) => a - b);
-    this.breaks = words ? values.slice(1).map((value, i) => (value + values[i]) / 2) : ticksFor(ends, 12).filter(inside);
-    this.names = words && values.map((value) => words[value]);
+    this.breaks ??= words ? values.slice(1).map((value, i) => (value + values[i]) / 2) : breaksWithin(ends, highest);
+    this.names ??= words && values.map((value) => words[value]);
     const share = (k) => (words ? (values[k] - ends[0]) / (ends[1] - ends[0]) : k / Math.max(this.breaks.length, 1));
-    this.colours = range(this.breaks.length + 1).map((k) => colourAt(SCALES[scale], share(k)));
+    this.colours ??= range(this.breaks.length + 1).map((k) => colourAt(SCALES[scale], share(k)));
   }
 
   colourOf(value) {
@@ -74,12 +84,14 @@ class Key {
       context.fillStyle = `rgb(${colour})`;
       context.fillRect(left + k * each, top, each + 0.5, 12);
       context.fillStyle = "#1d2329";
-      const phase = Math.max(this.breaks.indexOf(0), 0) % stride;
-      if (k < labels.length && k % stride === phase) context.fillText(labels[k], left + (k + (this.names ? 0.5 : 1)) * each, top + 16);
+      const phase = (this.breaks.includes(0) ? this.breaks.indexOf(0) : labels.length - 1) % stride;
+      if (k < labels.length && k % stride === phase) context.fillText(labels[k], left + (k + (this.names ? 0.5 : 1)) * each, top + 16, this.names && each - 4);
     });
     Object.assign(context, { strokeStyle: "#9aa3ac", lineWidth: 1 }).strokeRect(left, top, width, 12);
   }
 }
+
+const peakNote = ({ plane }) => Number.isFinite(plane?.peak?.[0]) && `peak ▲ ${number(plane.peak[0])}`;
 
 /** A map with its legend. It shows a scene: a title, units and a key, and any of a plane, regions' values and readings. */
 class MapView {
@@ -97,7 +109,7 @@ class MapView {
 
   show(scene) {
     this.scene = scene;
-    this.caption.replaceChildren(scene.title, html("span", { class: "aside" }, ` ${[scene.units, scene.note].filter(Boolean).join(", ")}`));
+    this.caption.replaceChildren(scene.title, html("span", { class: "aside" }, ` ${[scene.units, scene.note, peakNote(scene)].filter(Boolean).join(", ")}`));
     this.canvas.setAttribute("aria-label", scene.title);
     this.legend.setAttribute("aria-label", (scene.key.names ?? scene.key.breaks.map((value) => scene.key.label(value, 7))).join(", "));
     this.cells = scene.plane && this.paintCells(scene);
@@ -151,10 +163,26 @@ class MapView {
     this.moveTo(this.zoom * factor, this.cellAt(...pixel), pixel);
   }
 
-  paintCells({ plane, key }) {
+  /** By block: whether a site is within the network's reach. */
+  informed({ side, columns, size }) {
+    const { map } = this;
+    const sites = map.sites.map(([, ...at]) => at).filter(([col]) => col !== null);
+    let last = 0;
+    const isNear = (block) => (k) => kmBetween(map, [((block % columns) + 0.5) * side, (Math.floor(block / columns) + 0.5) * side], sites[k]) < map.reachKm + (side * map.cellWidths[0]) / 2;
+    const numbers = range(sites.length);
+    this.near ??= {};
+    return (this.near[side] ??= range(size).map((block) => {
+      const found = sites.length > 0 && isNear(block)(last) ? last : numbers.findIndex(isNear(block));
+      last = Math.max(found, 0);
+      return found >= 0;
+    }));
+  }
+
+  paintCells({ plane, key, fades }) {
+    const informed = fades && this.informed(plane);
     const image = new ImageData(plane.columns, plane.size / plane.columns);
     plane.values.forEach((value, i) => {
-      if (!Number.isNaN(value)) image.data.set([...key.colourOf(value), 255], 4 * i);
+      if (!Number.isNaN(value)) image.data.set([...key.colourOf(value), !informed || informed[i] ? 255 : 70], 4 * i);
     });
     const cells = html("canvas", { width: image.width, height: image.height });
     cells.getContext("2d").putImageData(image, 0, 0);
@@ -188,6 +216,12 @@ class MapView {
       Object.assign(context, { strokeStyle: style, lineWidth: width, lineJoin: "round" }).stroke(borders);
     }
     this.drawReadings(context, size, toPixels);
+    if (this.large && peakNote(scene)) {
+      const [x, y] = toPixels(scene.plane.peak[1] + 0.5, scene.plane.peak[2] + 0.5);
+      const mark = new Path2D(`M${x},${y + 5}l5,9h-10z`);
+      Object.assign(context, { strokeStyle: "#fff", lineWidth: 2.5, fillStyle: "#111" }).stroke(mark);
+      context.fill(mark);
+    }
     if (this.large) drawTowns(context, map.towns, size, toPixels, this.drawScale(context, size, matrix));
     context.restore();
     Object.assign(context, { strokeStyle: "#9aa3ac", lineWidth: 1 }).strokeRect(0.5, 0.5, size[0] - 1, size[1] - 1);

@@ -87,14 +87,17 @@ function chanceLayer({ record }, layers, threshold, noun) {
   return { title: `Chance of being ${above}`, periodTitle: `Expected share of ${noun}s ${above}`, steps: { ...steps, values }, period: { ...steps, values: shares } };
 }
 
+const pollutantIn = ({ record, map }) => pollutantOf(record.run.pollutant, map?.units, record.run.daily);
+
 function layersToShow(data, layers, noun) {
   const { record, labels } = data;
+  const of = pollutantIn(data).name;
   if (!layers.mean) return [{ tab: labels.readings, title: labels.readings, scale: "amount", sitesAsValues: true }];
   const bias = biasLayer(data, layers);
   const uncertain = layers.sd.period.values.some(Number.isFinite);
   const species = Object.keys(layers).filter((name) => labels.bySpecies && name.endsWith("_mean"));
   return [
-    { title: "Estimate", periodTitle: "Mean estimate", ...layers.mean, scale: "amount", sitesAsValues: true },
+    { tab: "Estimate", title: of ? `Estimate of ${of}` : "Estimate", periodTitle: of ? `Mean estimate of ${of}` : "Mean estimate", ...layers.mean, scale: "amount", sitesAsValues: true },
     uncertain && { tab: "Uncertainty", title: "Standard deviation", periodTitle: `Standard deviation of one ${noun}, on average`, ...layers.sd, scale: "spread" },
     bias && { tab: layers.bias_mean ? bias.title : "Bias", ...bias, scale: "signed" },
     uncertain && { tab: "Chance of exceeding", scale: "chance", ends: [0, 1], asPercent: true, byThreshold: true },
@@ -116,7 +119,8 @@ function siteMeans(readings) {
 function keyFor(layer, planes, whole, readings) {
   if (layer.words && whole) return new Key({ scale: layer.scale, ends: [0, 1], asPercent: true });
   const ends = layer.ends ?? scaleEnds(planes?.values ?? readings.map(([, value]) => value), layer.scale === "signed");
-  return new Key({ ...layer, ends });
+  const highest = !layer.ends && layer.scale !== "signed" && extent(planes?.peaks?.map(([value]) => value) ?? planes?.values ?? readings.map(([, value]) => value))[1];
+  return new Key({ ...layer, ends, highest });
 }
 
 function mapSection(data, layers, readings) {
@@ -131,7 +135,8 @@ function mapSection(data, layers, readings) {
   const date = html("output", { id: "date" });
   const monitors = html("input", { type: "checkbox", id: "monitors", checked: "" });
   const usual = layers.mean ? ticksFor(scaleEnds(layers.mean.steps.values), 10) : [];
-  const threshold = html("input", { type: "number", id: "threshold", step: "any", value: number(usual[Math.floor(usual.length / 2)] ?? 0, 7) });
+  const threshold = html("input", { type: "number", id: "threshold", step: "any", value: pollutantIn(data).level ?? usual[Math.floor(usual.length / 2)] ?? 0 });
+  const fade = html("input", { type: "checkbox", id: "fade", checked: "" });
   const asked = html("label", {}, "threshold ", threshold);
   const remark = aside("");
   let chances = {};
@@ -148,11 +153,13 @@ function mapSection(data, layers, readings) {
     asked.hidden = !layer.byThreshold;
     // The estimate and a comparable grid share their colours.
     const coloured = layer.sitesAsValues && layers.mean ? layers.mean[whole ? "period" : "steps"] : planes;
-    view.show({ title: (whole && layer.periodTitle) || layer.title, units: layer.words ? "" : layer.units, note: whole && !layer.periodTitle ? `mean of ${dates}` : dates,
+    view.show(styling.applied({ title: (whole && layer.periodTitle) || layer.title, units: layer.words ? "" : layer.units, note: whole && !layer.periodTitle ? `mean of ${dates}` : dates,
       key: keyFor(layer, coloured, whole, whole ? everySite : readings.flat()), plane: planes && planeAt(planes, whole ? 0 : step),
-      readings: monitors.checked ? sites : [], sitesAsValues: layer.sitesAsValues });
+      readings: monitors.checked ? sites : [], sitesAsValues: layer.sitesAsValues, fades: fade.checked && Boolean(planes) }, layer.scale, layer.sitesAsValues));
     remark.textContent = [
       layers.mean ? `Circles are monitors${layer.sitesAsValues ? `, in the colour of their ${whole ? "mean " : ""}readings` : ""}. Grey is missing.` : "The run has no grid, so there is no surface. These are the readings.",
+      view.scene.fades && view.informed(planes).includes(false) && `The map is faded beyond ${number(map.reachKm, 2)} km from any monitor.`,
+      view.scene.key.names === AQI.names && `The index's categories begin at ${view.scene.key.breaks.join(", ")}${whole ? ", and are meant for single days" : ""}.`,
       "Point to read a value. Double-click to zoom, and drag to move.",
       layer.byThreshold && "These chances are approximate; aerofuse exposure --threshold takes them from the draws.",
       whole && layer.tab === "Uncertainty" && "The period's mean is known better than one of its steps; aerofuse exposure gives its uncertainty.",
@@ -160,11 +167,12 @@ function mapSection(data, layers, readings) {
   };
   const choice = new Choice("layer", shown.map((layer) => layer.tab ?? layer.title), update);
   const when = new Choice("when", ["Whole period", `One ${noun}`], update);
+  const styling = new Styling(pollutantIn(data), update);
   slider.addEventListener("input", () => when.choose(1));
-  for (const control of [slider, monitors, threshold]) control.addEventListener("input", update);
+  for (const control of [slider, monitors, threshold, fade]) control.addEventListener("input", update);
   update();
   const credit = `Estimated by aerofuse's ${record.model} model.${record.run.converged === false ? " The fit had not converged." : ""}`;
-  return atlas(view, [[choice.element, asked], [several && [when.element, slider], date, html("label", {}, monitors, " monitors")]], credit, remark);
+  return atlas(view, [[choice.element, asked], [styling.elements, layers.mean && html("label", {}, fade, " fade far from monitors")], [several && [when.element, slider], date, html("label", {}, monitors, " monitors")]], credit, remark);
 }
 
 const timesOf = (map) => map.dates.map(([first]) => Date.parse(first));
@@ -296,9 +304,10 @@ function showRun(root, data) {
   const readings = map && readingsByStep(map);
   const settings = Object.entries(record).filter(([name, value]) => name !== "run" && value !== false);
   fill(root, {}, [
-    html("h1", {}, `aerofuse: ${record.model}`),
+    html("h1", {}, `aerofuse: ${record.model}${pollutantIn(data).name ? `, ${pollutantIn(data).name}` : ""}`),
     aside([usesProxy(data) && record.variable, map && distinct([map.dates[0][0], map.dates.at(-1)[1]]).join(" to "), layers.mean && `${map.rows} × ${map.cols} cells`].filter(Boolean).join(", ")),
     record.run.converged === false && html("p", { class: "caution" }, "The fit has not converged, so do not rely on these maps yet."),
+    layers.mean && runHeadlines(data, layers, pollutantIn(data)),
     map && mapSection(data, layers, readings),
     runVerdict(data),
     map && screeningSection(data),

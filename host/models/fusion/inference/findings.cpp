@@ -42,21 +42,21 @@ std::string describe_proxy(const Likelihood& likelihood, const Priors& priors, c
 std::string describe_reach(const Structure& structure, const Values& values, const std::string& step) {
   const double total =
       squared(values[long_sd]) + squared(values[short_sd]) + squared(values[own_sd]) + squared(values[noise_sd]);
-  std::string parts;
+  std::string text = structure.several_steps
+                         ? fmt::format("Local ups and downs from {0} to {0} have these parts.", step)
+                         : "Local ups and downs have these parts.";
+  double rest = 100;
   for (const auto [sd, range, rho] : {std::array{long_sd, long_range, long_rho}, {short_sd, short_range, short_rho}}) {
-    const double percent = 100 * squared(values[sd]) / total;
+    const double percent = std::round(100 * squared(values[sd]) / total);
     if (percent < 1) continue;
-    parts += fmt::format("{:.0f}% is shared by places nearby, and is half gone at {:.0f} km{}; ", percent,
-                         std::max(std::log(2) * values[range], 1.0),
-                         structure.several_steps
-                             ? fmt::format(" or after {:.1f} {}s", std::log(0.5) / std::log(values[rho]), step)
-                             : "");
+    rest -= percent;
+    text += fmt::format(" {:.0f}% comes in patches: what a monitor says of them is half gone at {:.0f} km{}.", percent,
+                        std::max(std::log(2) * values[range], 1.0),
+                        structure.several_steps
+                            ? fmt::format(", or after {:.1f} {}s", std::log(0.5) / std::log(values[rho]), step)
+                            : "");
   }
-  return fmt::format("Of what {} leave unexplained, {}{} is one site's alone.",
-                     structure.several_steps
-                         ? fmt::format("the regression, each place's usual level and each {}'s level", step)
-                         : "the terms of the regression",
-                     parts, parts.empty() ? "nearly all" : "the rest");
+  return text + fmt::format(" {:.0f}% is seen by one monitor alone, so no map can show it.", std::max(rest, 0.0));
 }
 
 }  // namespace

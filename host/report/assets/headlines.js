@@ -1,0 +1,56 @@
+// What a report opens with: the worst day, the worst place, and who or what is above the level.
+
+function kmBetween(map, [col, row], [otherCol, otherRow]) {
+  const width = map.cellWidths[Math.min(Math.max(Math.floor((row + otherRow) / 2), 0), map.rows - 1)];
+  return Math.hypot((col - otherCol) * width, (row - otherRow) * map.cellWidths[map.rows >> 1] * map.aspect);
+}
+
+/** By the nearest town, or else by the nearest site. */
+function placeName(map, [, col, row]) {
+  const nearest = (places) => places.map(([name, ...at]) => [name, kmBetween(map, [col + 0.5, row + 0.5], at)])
+    .reduce((best, one) => (one[1] < best[1] ? one : best), ["", Infinity]);
+  const [town, site] = [nearest(map.towns), nearest(map.sites)];
+  const [name, km] = town[1] < Math.max(60, 2 * site[1]) ? town : [`site ${site[0]}`, site[1]];
+  return km < 10 ? `near ${name}` : `${number(km, 2)} km from ${name}`;
+}
+
+const headlines = (items) => html("dl", { class: "headlines", id: "headlines" }, items.filter(Boolean).map(([term, figure, detail]) =>
+  html("div", {}, html("dt", {}, term), html("dd", {}, html("strong", {}, figure), html("br"), withCode(detail)))));
+
+const highestOf = (values) => values.reduce((best, value, k) => (Number.isFinite(value) && !(value <= values[best] && values[best] !== null) ? k : best), 0);
+
+function runHeadlines({ map }, { mean: layer }, pollutant) {
+  const dateOf = (step) => distinct(map.dates[step]).join(" to ");
+  const daily = map.dates[0][0] === map.dates[0][1];
+  const amount = (value) => `${number(value)} ${layer.units}`;
+  const means = map.dates.map((_, step) => mean(planeAt(layer.steps, step).values));
+  const [worst, peak] = [highestOf(means), highestOf(layer.steps.peaks.map(([value]) => value))];
+  const above = map.dates.map((_, step) => mean(planeAt(layer.steps, step).values.map((value) => (Number.isNaN(value) ? NaN : value > pollutant.level))));
+  const days = layer.steps.peaks.filter(([value]) => value > pollutant.level).length;
+  const several = map.dates.length > 1;
+  return headlines([
+    several && [daily ? "Worst day" : "Worst period", dateOf(worst), `The map's mean was ${amount(means[worst])}.`],
+    ["Worst place", placeName(map, layer.period.peaks[0]), `${amount(layer.period.peaks[0][0])}${several ? " on average" : ""}.`],
+    several && ["Highest value", amount(layer.steps.peaks[peak][0]), `On ${dateOf(peak)}, ${placeName(map, layer.steps.peaks[peak])}.`],
+    daily && pollutant.level && [`Above ${amount(pollutant.level)}`, `${days} of ${plural(map.dates.length, "day")}`,
+      days > 0 ? `At most ${percent(above[highestOf(above)])} of the map. To count the people, run \`aerofuse exposure\` with --population.` : "No cell's estimate reaches the US standard's level."]]);
+}
+
+function exposureHeadlines({ labels, results, dates, threshold }, units, pollutant) {
+  const dateOf = (period) => distinct(dates[period]).join(" to ");
+  const daily = dates[0][0] === dates[0][1];
+  const total = (values) => values.reduce((sum, value) => sum + (value || 0), 0);
+  const people = results[0].population;
+  const weights = people ?? labels.region.map(() => 1);
+  const means = results.map((period) => total(period.mean.map((value, k) => value * weights[k])) / total(period.mean.map((value, k) => value !== null && weights[k])));
+  const ofRegions = labels.region.map((_, k) => mean(results.map((period) => period.mean[k])));
+  const [worst, place] = [highestOf(means), highestOf(ofRegions)];
+  const level = threshold ?? (daily ? pollutant.level : undefined);
+  const above = results.map((period) => total(weights.map((weight, k) => weight * (period.probability_above ? period.probability_above[k] : period.mean[k] > level))));
+  const most = highestOf(above);
+  return Number.isFinite(ofRegions[place]) && headlines([
+    dates.length > 1 && [daily ? "Worst day" : "Worst period", dateOf(worst), `${number(means[worst])} ${units} over ${people ? "the people" : "the regions"}.`],
+    ["Worst region", labels.region[place], `${number(ofRegions[place])} ${units}${dates.length > 1 ? " on average" : ""}.`],
+    level !== undefined && [`${people ? "People in regions" : "Regions"} above ${number(level, 7)} ${units}`, number(Number(above[most].toPrecision(people ? 3 : 2))),
+      `Of ${number(total(weights))}${dates.length > 1 && above[most] > 0 ? `, at the most, in ${dateOf(most)}` : ""}.${threshold === null ? "" : " Each region counts by its chance of being above."}`]]);
+}
