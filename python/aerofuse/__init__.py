@@ -15,6 +15,7 @@ from ._errors import AerofuseWarning, InputError
 
 if TYPE_CHECKING:
     from ._commands import fit, open_run, pair, resume, simulate, sweep, validate
+    from ._health import health_effect
     from ._run import Run
     from ._study import Sweep, Validation
 else:
@@ -23,7 +24,7 @@ else:
         # The `aerofuse` command must not wait for pandas and xarray to load.
         if name not in __all__:
             raise AttributeError(f"module 'aerofuse' has no attribute {name!r}")
-        return getattr(import_module("._commands", __name__), name)
+        return getattr(import_module("._health" if name == "health_effect" else "._commands", __name__), name)
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]
@@ -32,5 +33,5 @@ else:
 __version__ = _core.version()
 __all__ = [
     "AerofuseWarning", "InputError", "Run", "Sweep", "Validation",
-    "fit", "open_run", "pair", "resume", "simulate", "sweep", "validate",
+    "fit", "health_effect", "open_run", "pair", "resume", "simulate", "sweep", "validate",
 ]  # fmt: skip

@@ -83,8 +83,11 @@ def stored(keyword: str, value: object, folder: Path, crs: object, made: list[Pa
     return path.resolve()
 
 
-def call(command: str, operand: object, keywords: Mapping[str, object], inputs: Path, lasting: bool = False) -> None:
-    """Objects among the keywords become files in `inputs`. `lasting` says that the results are in the user's folder."""
+def call(
+    command: str, operand: object, keywords: Mapping[str, object], inputs: Path, lasting: bool = False
+) -> list[str]:
+    """Returns the warnings. Objects among the keywords become files in `inputs`. `lasting` says that the results are
+    in the user's folder."""
     names: dict[str, str] = {}
     made: list[Path] = []
     listener = Listener(bool(keywords.get("quiet")), names, str(inputs))
@@ -119,6 +122,7 @@ def call(command: str, operand: object, keywords: Mapping[str, object], inputs: 
         raise
     finally:
         listener.close()
+    return listener.warnings
 
 
 def call_into_folder(command: str, model: object, keywords: Mapping[str, object]) -> tuple[Path, Scratch | None]:

@@ -42,6 +42,7 @@ class Listener:
         self._bar_shown = False
         self._last_line = time.monotonic()
         self.last_words = ""
+        self.warnings: list[str] = []
 
     def note(self, text: str) -> None:
         if not self._quiet and self._passing not in self._plain(text):
@@ -50,6 +51,7 @@ class Listener:
 
     def warn(self, text: str) -> None:
         self._clear_bar()
+        self.warnings.append(self._plain(text))
         warnings.warn(self._plain(text), AerofuseWarning, stacklevel=levels_to_the_caller())
 
     def refuse(self, text: str) -> NoReturn:

@@ -50,6 +50,7 @@ def draw_map(
     axes.set_aspect(1 / np.cos(np.radians(lat.mean())))
     axes.set(xlabel="Longitude", ylabel="Latitude")
     averaged = ", averaged over its steps" if several and variable != "mean" else ""
-    axes.set_title(f"{variable}{averaged}, {span_of(surface)}", parse_math=False)
+    caution = "\nThe fit had not converged." if "NOT CONVERGED" in surface.attrs.get("comment", "") else ""
+    axes.set_title(f"{variable}{averaged}, {span_of(surface)}{caution}", parse_math=False)
     axes.figure.colorbar(mesh, ax=axes).set_label(field.attrs.get("units", ""), parse_math=False)
     return axes

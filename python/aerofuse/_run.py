@@ -14,7 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from . import _core
-from ._calls import INPUTS, Scratch, call, path_of
+from ._calls import INPUTS, Scratch, call, items_of, path_of
 from ._errors import InputError
 from ._inputs import FilePath, Input, as_frame, as_plain_table
 from ._outputs import read_maps, read_table
@@ -25,6 +25,11 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 RECORD = "run.toml"
 ROW = "aerofuse_position"
+
+
+def with_caveats(table: pd.DataFrame, caveats: list[str]) -> pd.DataFrame:
+    table.attrs = {**table.attrs, "warnings": caveats}
+    return table
 
 
 class Run:
@@ -88,34 +93,36 @@ class Run:
         """Predicts at the rows of a table with `lon` and `lat` or with points, and perhaps `date` and `end`.
 
         Takes `period`, `by`, `statistic`, `save_draws` and the other flags of `aerofuse predict`. A frame comes back
-        with its own index, columns and types, and the predictions beside them.
+        with its own index, columns and types, and the predictions beside them. Any warnings are also kept in its
+        `attrs["warnings"]`.
         """
         scratch = Scratch()
         path = scratch.path / "predicted.csv"
         refuse_out(flags)
-        by = flags.get("by")
+        by = [str(name) for name in items_of(flags["by"])] if flags.get("by") is not None else []
+        text = ["lag"] if flags.get("lags") is not None else []
         if isinstance(at, str) or hasattr(at, "__fspath__"):
-            call("predict", self.folder, {**flags, "at": at, "out": path}, scratch.path)
-            return read_table(path, text=[str(by)] if by else [])
+            caveats = call("predict", self.folder, {**flags, "at": at, "out": path}, scratch.path)
+            return with_caveats(read_table(path, text=by + text), caveats)
         frame = as_frame(at, "at")
         plain = as_plain_table(frame, "at", flags.get("crs"))
         plain[ROW] = np.arange(len(plain))
-        if by in plain.columns:
-            # Groups go as numbers, so that they come back with their own type.
-            codes, groups = pd.factorize(plain[str(by)])
-            plain[ROW] = pd.Series(codes).where(codes >= 0).astype("Int64")
-            if (codes < 0).any():
-                raise InputError(f"The column {by!r} has missing values, and by needs it. Fill them in.")
-            call("predict", self.folder, {**flags, "by": ROW, "at": plain, "out": path}, scratch.path)
-            answers = read_table(path)
-            values = groups.take(answers.pop(ROW).to_numpy())
-            answers.insert(0, f"input_{by}" if by in answers.columns else str(by), values)
-            return answers
-        call("predict", self.folder, {**flags, "at": plain, "out": path}, scratch.path)
-        answers = read_table(path)
-        added = answers.iloc[:, len(plain.columns) :]
-        rows = frame.iloc[answers[ROW].to_numpy()].rename(columns={name: f"input_{name}" for name in added.columns})
-        return rows.assign(**{name: added[name].array for name in added.columns})
+        grouped = bool(by) and set(by) <= set(plain.columns)
+        if grouped:
+            if plain[by].isna().any(axis=None):
+                raise InputError(f"by needs every value of {', '.join(map(repr, by))}, and some are missing values.")
+            # A group goes as the number of its first row, so that its values come back with their own types.
+            plain[ROW] = plain.groupby(by, sort=False)[ROW].transform("first")
+            flags = {**flags, "by": [*by, ROW] if all("," not in name for name in by) else ROW}
+        caveats = call("predict", self.folder, {**flags, "at": plain, "out": path}, scratch.path)
+        answers = read_table(path, text=text)
+        if ROW not in answers.columns:
+            return with_caveats(answers, caveats)
+        added = answers.loc[:, ROW:].iloc[:, 1:]
+        own = pd.DataFrame({name: frame.get(name, plain[name]).array for name in by}) if grouped else frame
+        rows = own.iloc[answers[ROW].to_numpy()].rename(columns={name: f"input_{name}" for name in added.columns})
+        joined = pd.concat([rows.reset_index(drop=True), added], axis="columns")
+        return with_caveats(joined if grouped else joined.set_axis(rows.index), caveats)
 
     def exposure(self, regions: Input | None = None, **flags: object) -> pd.DataFrame | xr.Dataset:
         """Averages the joint draws over regions and periods, with their uncertainty.
@@ -127,8 +134,8 @@ class Run:
         refuse_out(flags)
         is_table = regions is not None or flags.get("population") is not None
         path = scratch.path / ("exposure.csv" if is_table else "exposure.nc")
-        call("exposure", self.folder, {**flags, "regions": regions, "out": path}, scratch.path)
-        return read_table(path) if is_table else read_maps(path, scratch)
+        caveats = call("exposure", self.folder, {**flags, "regions": regions, "out": path}, scratch.path)
+        return with_caveats(read_table(path), caveats) if is_table else read_maps(path, scratch)
 
     def plot(self, variable: str = "mean", date: object = None, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Draws a variable of the surface, with the monitors: on a date, or else averaged over the run.
