@@ -1,5 +1,6 @@
 find_package(Boost 1.74 REQUIRED CONFIG)
 find_package(CLI11 REQUIRED)
+find_package(date REQUIRED)
 find_package(Eigen3 3.4 REQUIRED NO_MODULE)
 find_package(FastFloat REQUIRED)
 find_package(fmt REQUIRED)
@@ -8,7 +9,7 @@ find_package(OpenMP REQUIRED COMPONENTS CXX)
 find_package(PkgConfig REQUIRED)
 find_package(tomlplusplus REQUIRED)
 pkg_check_modules(highway REQUIRED IMPORTED_TARGET GLOBAL libhwy)
-pkg_check_modules(files REQUIRED IMPORTED_TARGET GLOBAL netcdf proj libarchive libxxhash zlib geos)
+pkg_check_modules(files REQUIRED IMPORTED_TARGET GLOBAL netcdf proj libarchive libxxhash zlib geos pugixml)
 pkg_check_modules(blas REQUIRED IMPORTED_TARGET GLOBAL openblas)
 
 find_library(udunits udunits2 REQUIRED)
@@ -56,8 +57,9 @@ target_compile_features(aerofuse PUBLIC cxx_std_20)
 add_library(aerofuse_internals INTERFACE)
 target_include_directories(aerofuse_internals INTERFACE ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(aerofuse_internals INTERFACE
-  Boost::headers Eigen3::Eigen FastFloat::fast_float fmt::fmt nlohmann_json::nlohmann_json OpenMP::OpenMP_CXX
-  PkgConfig::blas PkgConfig::files PkgConfig::highway tomlplusplus::tomlplusplus ${udunits} ${CMAKE_DL_LIBS})
+  Boost::headers date::date-tz Eigen3::Eigen FastFloat::fast_float fmt::fmt nlohmann_json::nlohmann_json
+  OpenMP::OpenMP_CXX PkgConfig::blas PkgConfig::files PkgConfig::highway tomlplusplus::tomlplusplus ${udunits}
+  ${CMAKE_DL_LIBS})
 target_include_directories(aerofuse_internals SYSTEM INTERFACE ${gdal_INCLUDE_DIRS})
 # Eigen's threads would change the order of its sums. The kernels keep vectors in structs, which sizeless ones forbid.
 target_compile_definitions(aerofuse_internals INTERFACE EIGEN_DONT_PARALLELIZE AEROFUSE_VERSION="${PROJECT_VERSION}"

@@ -54,7 +54,7 @@ std::vector<std::string> checked_words(const Setting& setting, std::vector<std::
   if (setting.is_switch()) {
     bool on = false;
     assign(setting, on, words);
-  } else if (!setting.is_list() && !setting.takes_files() && words.size() != 1) {
+  } else if (!setting.is_list() && !setting.takes_files() && !setting.repeatable() && words.size() != 1) {
     refuse("--{} takes one value, and has {}.", setting.name, words.size());
   }
   for (std::string& word : words) {
@@ -108,23 +108,58 @@ std::vector<Setting> public_settings() {
       {"variable", reading_group, &O::variable, "NAME", "The grid's variable, or a sum such as ASO4I+ASO4J"},
       {"grid-step", reading_group, &O::grid_step, "hour|day|month|year|none",
        "What a step of the grid stands for, where the file cannot tell"},
+      {"grid-start",
+       reading_group,
+       {},
+       "TIME",
+       "Dates the grid's steps afresh, from this date or UTC time, by --grid-step; files go in the order of their "
+       "names"},
+      {"grid-layer", reading_group, {}, "N", "The grid's layer, from 0; the one at the ground, if not given", 0, 1e6},
       {"site-list", reading_group, &O::site_list, "FILE...", "Coordinates, for readings that have only a site"},
       {"monitor-units", reading_group, &O::monitor_units, "UNITS",
        "The units of the results, and of readings that state none"},
       {"parameter", reading_group, &O::parameter, "CODES",
        "The parameters to keep from a table of several, by code or name, with commas between"},
+      {"keep",
+       reading_group,
+       {},
+       "COLUMN=A;B",
+       "Use only the rows with one of these values; COLUMN!=A;B leaves them out"},
       {"completeness", reading_group, &O::completeness, "SHARE", "The share of a day or a period that must have values",
        0, 1},
       {"column", table_group, &O::columns, "ROLE=NAME",
-       "Names the column for site, lon, lat, date, time, end, value, units, parameter, instrument, row or col; "
+       "Names the column for site, lon, lat, date, time, end, value, units, parameter, instrument, flag, zone, row or "
+       "col; "
        "sensors.ROLE is for --sensors, which have a humidity too"},
       {"crs", table_group, &O::crs, "CRS",
        "The coordinate system of a table's places, such as EPSG:32616; degrees if not given"},
       {"encoding", table_group, &O::encoding, "NAME",
        "A table's code page, such as GBK, where it is not Unicode or Windows-1252"},
-      {"date-order", table_group, &O::date_order, "mdy|dmy",
+      {"date-order", table_group, &O::date_order, "mdy|dmy|ymd",
        "For dates such as 03/04/2020, where the column cannot settle it"},
       {"decimal", table_group, &O::decimal, "point|comma", "The decimal mark, where the table cannot settle it"},
+      {"header-row",
+       table_group,
+       {},
+       "N",
+       "The line of a table's header, from 1; with 0 there is none, and the columns are named 1, 2 and on",
+       0,
+       1e6},
+      {"separator", table_group, {}, "comma|semicolon|tab|bar|space", "What stands between a table's fields"},
+      {"sheet",
+       table_group,
+       {},
+       "NAME",
+       "A workbook's sheet, by its name or its number from 1; all that hold tables, if not given"},
+      {"date-format", table_group, {}, "FORMAT", "How dates are written, as in '%d%b%Y:%H:%M'"},
+      {"time-zone",
+       table_group,
+       {},
+       "ZONE",
+       "Of times that state none: UTC, -05:00, America/Chicago; local takes any time for local standard time"},
+      {"stamps", table_group, {}, "start|end", "Whether a reading's time is the start or the end of its period"},
+      {"missing", table_group, {}, "A,...", "Further codes for a missing value, as in 9999,BDL"},
+      {"file-name", table_group, {}, "PATTERN", "Takes columns from a table's name, as in '{site}_*_{date}.csv'"},
       {"transform", model_group, &O::transform, "log|sqrt|none",
        "The scale on which the model works; its own, if not given"},
       {"detection-limit", model_group, &O::detection_limit, "X",
@@ -314,7 +349,9 @@ void Setting::set(Options& options, const std::vector<std::string>& words) const
   std::visit(
       [&]<class Pointer>(Pointer pointer) {
         if constexpr (std::is_same_v<Pointer, std::monostate>) {
-          options.model_flags[std::string(name)] = checked_words(*this, items);
+          std::vector<std::string>& held = options.model_flags[std::string(name)];
+          if (!repeatable()) held.clear();
+          std::ranges::copy(checked_words(*this, items), std::back_inserter(held));
         } else {
           assign(*this, options.*pointer, items);
         }

@@ -5,6 +5,7 @@
 #include "core/text.hpp"
 #include "io/input_file.hpp"
 #include "io/tables/columns.hpp"
+#include "io/tables/zones.hpp"
 
 namespace aerofuse::config {
 namespace {
@@ -36,6 +37,24 @@ models::FlagValues flag_values(const Options& options) {
   return models::FlagValues(std::move(words));
 }
 
+/// Of a flag that has no member.
+std::string word_of(std::string_view flag, const Options& options) {
+  const std::vector<std::string> words = find_setting(flag)->get(options);
+  return words.empty() ? "" : words[0];
+}
+
+std::optional<int> integer_of(std::string_view flag, const Options& options) {
+  const auto number = to_number(word_of(flag, options));
+  return number ? std::optional(static_cast<int>(*number)) : std::nullopt;
+}
+
+char separator_of(const Options& options) {
+  const std::map<std::string, char> marks{
+      {"comma", ','}, {"semicolon", ';'}, {"tab", '\t'}, {"bar", '|'}, {"space", ' '}};
+  const auto found = marks.find(word_of("separator", options));
+  return found == marks.end() ? '\0' : found->second;
+}
+
 double level_of(const Options& options) { return options.level == level_not_given ? 0.9 : options.level; }
 
 }  // namespace
@@ -59,6 +78,9 @@ void check_options(const Options& options) {
     refuse("--bbox is west,south,east,north, with south below north and both within -90 to 90.");
   }
   const io::ColumnFinder checks_the_roles({}, {}, reading);
+  if (!reading.time_zone.empty()) io::zone_of_flag(reading.time_zone);
+  if (!reading.date_format.empty() && !reading.date_order.empty())
+    refuse("--date-format gives the order too. Leave out --date-order.");
   if (!options.model.empty()) model_settings(options);
 }
 
@@ -81,7 +103,7 @@ Options prepared(Options options) {
   for (const Setting* setting : input_settings()) {
     std::vector<std::string> files = setting->get(options);
     for (std::string& file : files) {
-      io::open_input(file);
+      if (!io::is_zarr(file)) io::open_input(file);
       // A link keeps its own name, but ".." after a link to a folder must be resolved as the system does.
       file = fs::canonical(fs::absolute(file).parent_path()) / fs::path(file).filename();
     }
@@ -166,7 +188,16 @@ data::ReadSettings read_settings(const Options& options) {
           .resolution = options.resolution,
           .exclude = options.exclude,
           .sensor_columns = sensor_columns,
-          .pollutant = fold_name(options.pollutant) == "ozone" ? "o3" : fold_name(options.pollutant)};
+          .pollutant = fold_name(options.pollutant) == "ozone" ? "o3" : fold_name(options.pollutant),
+          .dialect = {integer_of("header-row", options), separator_of(options), word_of("sheet", options)},
+          .date_format = word_of("date-format", options),
+          .time_zone = word_of("time-zone", options),
+          .stamps = word_of("stamps", options),
+          .missing = find_setting("missing")->get(options),
+          .keep = find_setting("keep")->get(options),
+          .file_name = word_of("file-name", options),
+          .grid_start = word_of("grid-start", options),
+          .grid_layer = integer_of("grid-layer", options)};
 }
 
 data::Inputs inputs_of(const Options& options) {

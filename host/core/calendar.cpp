@@ -58,6 +58,12 @@ std::string format_instant(Instant instant) {
 
 std::string season_of(Day day) { return std::array{"DJF", "MAM", "JJA", "SON"}.at(to_date(day).month % 12 / 3); }
 
+DateRange days_holding(Instant start, Instant length) {
+  const Day first = day_of(start + std::min(length, seconds_per_day) / 2);
+  const Instant days = std::clamp<Instant>((length + seconds_per_day / 2) / seconds_per_day, 1, 1'000'000);
+  return {first, first + static_cast<int>(days) - 1};
+}
+
 std::string format_period(DateRange period) {
   return period.days() == 1 ? format_day(period.first) : format_day(period.first) + " to " + format_day(period.last);
 }

@@ -43,6 +43,9 @@ struct DateRange {
   bool operator==(const DateRange&) const = default;
 };
 
+/// The days that hold most of an interval, which starts by their own clock.
+DateRange days_holding(Instant start, Instant length);
+
 std::string format_period(DateRange period);
 /// Refuses a span past the limit, naming `what`.
 void check_span(DateRange span, std::string_view what);

@@ -10,6 +10,15 @@
 
 namespace aerofuse::data {
 
+/// How a table is laid out, where the user says so.
+struct Dialect {
+  std::optional<int> header_line;  ///< from 1; 0 if there is none
+  char separator = '\0';
+  std::string sheet;
+
+  bool operator==(const Dialect&) const = default;
+};
+
 /// Where the data are, and how they are read, cut and averaged. The names are the flags'.
 struct ReadSettings {
   std::vector<std::filesystem::path> grid;
@@ -44,6 +53,16 @@ struct ReadSettings {
   std::vector<std::string> sensor_columns;  ///< those of --column that start with "sensors.", without that
   std::string pollutant;                    ///< as pollutant_in names it
   bool keeps_exceedances = true;            ///< on days with too few hours
+
+  Dialect dialect;
+  std::string date_format;
+  std::string time_zone;
+  std::string stamps;
+  std::vector<std::string> missing;
+  std::vector<std::string> keep;
+  std::string file_name;
+  std::string grid_start;
+  std::optional<int> grid_layer;
 
   static constexpr Day no_limit = 10'000'000;
   [[nodiscard]] DateRange dates() const { return {from.value_or(-no_limit), to.value_or(no_limit)}; }

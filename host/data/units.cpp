@@ -23,20 +23,13 @@ std::string tidy(std::string_view units) {
   using Rule = std::pair<std::regex, const char*>;
   const auto rule = [](const char* from, const char* to) { return Rule{std::regex(from, std::regex::icase), to}; };
   static const std::vector<Rule> rules{
-      rule("µ|μ|\xB5", "u"),
-      rule("³", "3"),
-      rule("²", "2"),
-      rule("⁻", "-"),
-      rule("¹", "1"),
-      rule(R"(\*\*|\^)", ""),
+      rule("µ|μ|\xB5", "u"), rule("³", "3"), rule("²", "2"), rule("⁻", "-"), rule("¹", "1"), rule(R"(\*\*|\^)", ""),
       rule(R"(\((lc|stp|25 ?c|20 ?c|0 ?c|dry)\)|[ _-](lc|stp|sc|dry ?air|dry|air|vol)\b)", ""),
-      rule("parts ?per ?million", "ppm"),
-      rule("parts ?per ?billion", "ppb"),
-      rule("parts ?per ?trillion", "ppt"),
+      rule("parts ?per ?million", "ppm"), rule("parts ?per ?billion", "ppb"), rule("parts ?per ?trillion", "ppt"),
       rule("cubic ?met(er|re)s?", "m3"),
-      rule("^([numk]?g)m-?3$", "$1 m-3"),
-      rule("^([numk]?g|[num]?mol)(m-2|kg-1|ha-1|l-1|mol-1)$", "$1 $2"),
-      rule("^(v/v|vmr|ppv)$", "mol/mol")};
+      // Per normal or standard cubic metre.
+      rule(R"(^([numk]?g) ?(/ ?[ns]m3|/m3 ?n|[ .][ns]m-3)$)", "$1 m-3"), rule("^([numk]?g)m-?3$", "$1 m-3"),
+      rule("^([numk]?g|[num]?mol)(m-2|kg-1|ha-1|l-1|mol-1)$", "$1 $2"), rule("^(v/v|vmr|ppv)$", "mol/mol")};
   std::string text(trim(units.substr(0, 100)));
   for (const auto& [from, to] : rules) text = std::regex_replace(text, from, to);
   return std::string(trim(text));

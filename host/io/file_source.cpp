@@ -17,7 +17,7 @@ std::vector<Instant> starts_of(const GridSeries& series) {
   return starts;
 }
 
-/// The monitors' --column and --parameter hold for the sensors too, if their files can be read so.
+/// The monitors' --column, --parameter and the like hold for the sensors too, if their files can be read so.
 Readings read_sensors(const std::vector<std::filesystem::path>& files, data::ReadSettings settings, Extras extras) {
   settings.label_column.reset();
   settings.keeps_exceedances = false;
@@ -28,7 +28,8 @@ Readings read_sensors(const std::vector<std::filesystem::path>& files, data::Rea
     if (given.name == data::humidity) extras.names.back() = given.value;
     if (given.name != data::humidity) own.push_back(column);
   }
-  const bool shares = !settings.columns.empty() || !settings.parameter.empty();
+  const bool shares = !settings.columns.empty() || !settings.parameter.empty() || !settings.keep.empty() ||
+                      !settings.file_name.empty() || settings.dialect != data::Dialect{};
   settings.columns.insert(settings.columns.end(), own.begin(), own.end());
   try {
     return read_monitors(files, settings, extras);
@@ -37,6 +38,9 @@ Readings read_sensors(const std::vector<std::filesystem::path>& files, data::Rea
   }
   settings.columns = own;
   settings.parameter.clear();
+  settings.keep.clear();
+  settings.file_name.clear();
+  settings.dialect = {};
   return read_monitors(files, settings, extras);
 }
 
@@ -73,12 +77,20 @@ Grid FileSource::grid(const std::string& name, data::Daily daily, Observer& obse
   const GridSeries series(settings_, name);
   used_.insert(series.files().begin(), series.files().end());
   whole_ = series.geometry();
+  main_files_ = series.files();
   starts_ = starts_of(series);
   return series.read(settings_.dates(), daily, observer);
 }
 
 Grid FileSource::grid_beside(const std::string& name, const Geometry& cells, Observer& observer) {
   data::ReadSettings own = settings_;
+  // --grid-start and --grid-layer speak of the grid's own files.
+  data::ReadSettings of_grid = own;
+  std::erase_if(of_grid.grid, [&](const auto& path) { return std::ranges::count(main_files_, path) == 0; });
+  if ((!own.grid_start.empty() || own.grid_layer) && !grid_has(of_grid, name)) {
+    own.grid_start.clear();
+    own.grid_layer.reset();
+  }
   const GridSeries series(own, name, true);
   used_.insert(series.files().begin(), series.files().end());
   if (!data::same_cells(whole_, series.geometry())) own.bbox = data::box_around(cells, series.geometry());

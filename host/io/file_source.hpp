@@ -29,7 +29,8 @@ class FileSource final : public data::Source {
   data::ReadSettings settings_;
   data::Inputs inputs_;
   std::set<std::filesystem::path> used_;
-  Geometry whole_;               ///< of the grid, before --bbox
+  Geometry whole_;  ///< of the grid, before --bbox
+  std::vector<std::filesystem::path> main_files_;
   std::vector<Instant> starts_;  ///< of its steps
 };
 

@@ -104,8 +104,9 @@ void require_text(std::string_view bytes, const std::string& name, bool packed) 
   const Content content = content_in(bytes.substr(0, 2056));
   if (content == Content::text && !bytes.starts_with("SQLite format 3")) return;
   if (content == Content::text) refuse("{} is an SQLite database. Export its table as CSV.", name);
-  const char* what = std::array{"NetCDF", "NetCDF", "GeoTIFF", "GRIB", "HDF4", "shape", "GeoPackage", "zip or gzip"}.at(
-      static_cast<std::size_t>(content));
+  const char* what =
+      std::array{"NetCDF", "NetCDF", "GeoTIFF", "GRIB", "HDF4", "Zarr", "shape", "GeoPackage", "zip or gzip"}.at(
+          static_cast<std::size_t>(content));
   if (packed) refuse("{} is a packed {} file. Unpack it first.", name, what);
   refuse("{} is a {} file, where a table is wanted. {}.", name, what,
          is_grid(content)
@@ -197,6 +198,25 @@ void unpack(const File& file, const std::string& name, const std::string& encodi
   if (tables == 0) refuse("{} is an archive with no table in it. Check the download.", name);
 }
 
+/// Of a zip file, with the sizes that they declare, which are held to the limits.
+void for_each_member(const std::filesystem::path& path,
+                     const std::function<void(const std::string&, archive*, std::size_t)>& visit) {
+  const File file = open_input(path);
+  if (!read_bytes(file, std::min<std::size_t>(file.size(), 2)).starts_with("PK")) return;
+  const std::unique_ptr<archive, decltype(&archive_read_free)> reader(archive_read_new(), archive_read_free);
+  archive_read_support_format_zip_seekable(reader.get());
+  if (archive_read_open_fd(reader.get(), file.descriptor(), std::size_t{1} << 16U) != ARCHIVE_OK) return;
+  std::size_t allowance = allowance_for(file);
+  for (archive_entry* entry = nullptr; archive_read_next_header(reader.get(), &entry) >= ARCHIVE_WARN &&
+                                       entry != nullptr && archive_entry_pathname(entry) != nullptr;
+       entry = nullptr) {
+    const auto declared = static_cast<std::size_t>(std::max<la_int64_t>(archive_entry_size(entry), 0));
+    check_allowance(declared, allowance, path.string());
+    allowance -= declared;
+    visit(archive_entry_pathname(entry), reader.get(), declared);
+  }
+}
+
 }  // namespace
 
 File open_input(const std::filesystem::path& path) {
@@ -215,54 +235,69 @@ File open_input(const std::filesystem::path& path) {
 Content content_of(const File& file) { return content_in(read_bytes(file, std::min<std::size_t>(file.size(), 2056))); }
 
 std::string checksum_of(const std::filesystem::path& path) {
-  const File file = open_input(path);
+  std::vector<std::filesystem::path> paths{path};
+  if (is_zarr(path)) {
+    paths.assign(std::filesystem::recursive_directory_iterator(path), {});
+    std::erase_if(paths, [](const std::filesystem::path& one) { return !std::filesystem::is_regular_file(one); });
+    std::ranges::sort(paths);
+  }
   const std::unique_ptr<XXH3_state_t, decltype(&XXH3_freeState)> state(XXH3_createState(), XXH3_freeState);
   XXH3_128bits_reset(state.get());
   std::vector<std::byte> chunk(std::size_t{1} << 20U);
-  for (std::size_t offset = 0, size = file.size(); offset < size; offset += chunk.size()) {
-    const auto part = std::span(chunk).first(std::min(chunk.size(), size - offset));
-    pulse();
-    file.read(offset, part);
-    XXH3_128bits_update(state.get(), part.data(), part.size());
+  for (const std::filesystem::path& one : paths) {
+    const File file = open_input(one);
+    for (std::size_t offset = 0, size = file.size(); offset < size; offset += chunk.size()) {
+      const auto part = std::span(chunk).first(std::min(chunk.size(), size - offset));
+      pulse();
+      file.read(offset, part);
+      XXH3_128bits_update(state.get(), part.data(), part.size());
+    }
   }
   const XXH128_hash_t hash = XXH3_128bits_digest(state.get());
   return fmt::format("{:016x}{:016x}", hash.high64, hash.low64);
 }
 
-bool is_grid(Content content) { return content <= Content::hdf4; }
+bool is_grid(Content content) { return content <= Content::zarr; }
+
+bool is_zarr(const std::filesystem::path& path) {
+  std::error_code error;
+  return std::ranges::any_of(std::array{".zgroup", "zarr.json"},
+                             [&](const char* name) { return std::filesystem::is_regular_file(path / name, error); });
+}
+
+Content content_of(const std::filesystem::path& path) {
+  return is_zarr(path) ? Content::zarr : content_of(open_input(path));
+}
 
 std::vector<std::string> members_of(const std::filesystem::path& path) {
-  const File file = open_input(path);
   std::vector<std::string> members;
-  if (!read_bytes(file, std::min<std::size_t>(file.size(), 2)).starts_with("PK")) return members;
-  const std::unique_ptr<archive, decltype(&archive_read_free)> reader(archive_read_new(), archive_read_free);
-  archive_read_support_format_zip_seekable(reader.get());
-  if (archive_read_open_fd(reader.get(), file.descriptor(), std::size_t{1} << 16U) != ARCHIVE_OK) return members;
-  std::size_t allowance = allowance_for(file);
-  for (archive_entry* entry = nullptr; archive_read_next_header(reader.get(), &entry) >= ARCHIVE_WARN &&
-                                       entry != nullptr && archive_entry_pathname(entry) != nullptr;
-       entry = nullptr) {
-    const auto declared = static_cast<std::size_t>(std::max<la_int64_t>(archive_entry_size(entry), 0));
-    check_allowance(declared, allowance, path.string());
-    allowance -= declared;
-    members.emplace_back(archive_entry_pathname(entry));
-    if (members.back() != "xl/workbook.xml") continue;
-    std::string start(std::size_t{1} << 14U, '\0');
-    archive_read_data(reader.get(), start.data(), start.size());
-    if (mentions(start, "date1904=\"1\"") || mentions(start, "date1904=\"true\""))
-      refuse("{} counts its dates from 1904, and they would be read four years out. Save its sheet as CSV.",
-             path.string());
-  }
+  for_each_member(
+      path, [&](const std::string& member, archive* /*reader*/, std::size_t /*size*/) { members.push_back(member); });
   return members;
 }
 
-void for_each_text(const std::filesystem::path& path, const std::string& encoding, const TakeText& take) {
+std::string read_member(const std::filesystem::path& path, const std::string& member) {
+  std::string bytes;
+  for_each_member(path, [&](const std::string& name, archive* reader, std::size_t size) {
+    if (name != member) return;
+    // One byte more, so that the checksum is reached.
+    bytes.resize(size + 1);
+    if (!std::cmp_equal(archive_read_data(reader, bytes.data(), bytes.size()), size))
+      refuse("{} is a truncated or damaged archive. Download it again.", path.string());
+    bytes.pop_back();
+  });
+  return bytes;
+}
+
+void for_each_text(const std::filesystem::path& path, const std::string& encoding, const TakeText& take,
+                   const std::string& sheet) {
   const File file = open_input(path);
-  const Content content = content_of(file);
-  if (content == Content::archive) {
-    if (std::ranges::count(members_of(path), "xl/workbook.xml") > 0) return for_each_sheet(path, take);
-    return unpack(open_input(path), path.string(), encoding, take);
-  }
+  const bool is_archive = content_of(file) == Content::archive;
+  if (is_archive && std::ranges::count(members_of(path), "xl/workbook.xml") > 0)
+    return for_each_sheet(path, sheet, take);
+  if (!sheet.empty())
+    refuse("{} is no workbook, so it has no sheet {}. Leave out --sheet.", path.string(), quoted_text(sheet));
+  if (is_archive) return unpack(open_input(path), path.string(), encoding, take);
   check_table_size(file.size(), path.string());
   const Text bytes(file);
   require_text(bytes.view(), path.string(), false);

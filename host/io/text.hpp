@@ -22,6 +22,7 @@ class Text {
   void remove_prefix(std::size_t count) { view_.remove_prefix(count); }
 
   bool code_page_guessed = false;
+  std::string remark;  ///< on what was passed over beside it
 
  private:
   std::shared_ptr<const void> owner_;

@@ -15,9 +15,12 @@ namespace aerofuse::arrays {
 namespace {
 
 void refuse_file_options(const Options& options) {
-  constexpr std::array of_files{"column",          "date-order",     "decimal", "parameter", "utc-offset",
-                                "daily",           "grid-step",      "folds",   "out",       "population-variable",
-                                "population-kind", "population-step"};
+  constexpr std::array of_files{
+      "column",          "date-order",      "decimal",    "parameter",   "utc-offset",
+      "daily",           "grid-step",       "folds",      "out",         "population-variable",
+      "population-kind", "population-step", "grid-start", "grid-layer",  "keep",
+      "header-row",      "separator",       "sheet",      "date-format", "time-zone",
+      "stamps",          "missing",         "file-name"};
   for (const config::Setting& setting : config::settings()) {
     if ((setting.takes_files() || std::ranges::count(of_files, setting.name) > 0) && !setting.get(options).empty())
       refuse("The option {} is for files, and these data are arrays. Leave it out.", setting.name);

@@ -29,6 +29,17 @@ bool remove_grouping(std::string& text, char decimal) {
   return true;
 }
 
+/// As in "Longitude (°W)", "lon_west" or "degrees south".
+bool counts_backward(std::string name) {
+  std::ranges::replace_if(name, std::not_fn(is_letter), ' ');
+  const std::vector<std::string> words = split(lower(name), ' ');
+  const auto has = [&](std::string_view spellings) {
+    return std::ranges::any_of(words, [&](const std::string& word) { return is_one_of(word, spellings); });
+  };
+  // "Negative is west" describes the usual signs.
+  return has("w west degw s south degs longitudew lonw") && !has("e east n north negative neg minus");
+}
+
 }  // namespace
 
 bool is_missing(std::string_view text) {
@@ -65,13 +76,26 @@ std::optional<double> parse_number(std::string_view written, char decimal) {
 
 FieldReader::FieldReader(Table& table, const data::ReadSettings& settings, std::vector<int> number_columns,
                          std::vector<int> date_columns, std::string_view usual_order)
-    : table_(table), decimal_(settings.decimal == "comma" ? ',' : '.'), day_first_(settings.date_order == "dmy") {
+    : table_(table),
+      decimal_(settings.decimal == "comma" ? ',' : '.'),
+      day_first_(settings.date_order == "dmy"),
+      missing_(settings.missing),
+      date_format_(settings.date_format),
+      takes_year_first_(settings.date_order == "ymd") {
   if (!settings.crs.empty()) crs_ = in_file("--crs", [&] { return spatial::Crs(settings.crs); });
   std::erase(number_columns, -1);
   std::erase(date_columns, -1);
   if (settings.decimal.empty()) settle_decimal(number_columns);
   table_.rewind();
-  if (settings.date_order.empty() && !date_columns.empty()) settle_order(date_columns, usual_order);
+  for (const int column : number_columns) {
+    if (counts_backward(table.header()[column] + " " + table.units(column))) turned_.push_back(column);
+  }
+  if (date_columns.empty()) return;
+  if (ColumnFinder(table, {}).holds(date_columns[0], [](auto cell) { return !start_of_range(cell).empty(); }))
+    ranged_column_ = date_columns[0];
+  if (settings.date_order.empty()) settle_order(date_columns, usual_order);
+  table_.rewind();
+  if (settings.date_order.empty() && usual_order.empty()) require_year_last(date_columns);
   table_.rewind();
 }
 
@@ -101,7 +125,17 @@ void FieldReader::settle_decimal(const std::vector<int>& columns) {
 }
 
 const WrittenDate& FieldReader::written(int column) {
-  return dates_.get(table_[column], [&] { return parse_date(table_[column]); });
+  return dates_.get(table_[column], [&] {
+    const std::string_view start = column == ranged_column_ ? start_of_range(table_[column]) : "";
+    const std::string_view text = start.empty() ? table_[column] : start;
+    // --date-format need not speak of every table.
+    WrittenDate date = date_format_.empty() ? WrittenDate{} : parse_date(text, date_format_);
+    if (date.valid()) return date;
+    date = parse_date(text);
+    if (takes_year_first_ && date.has_short_year) date.month_first = date.day_first = date.year_first;
+    const bool stands = (date_format_.empty() && !takes_year_first_) || date.month_first == date.day_first;
+    return stands && (date_format_.empty() || (!date.has_short_year && !to_number(text))) ? date : WrittenDate{};
+  });
 }
 
 void FieldReader::settle_order(const std::vector<int>& columns, std::string_view usual_order) {
@@ -122,20 +156,51 @@ void FieldReader::settle_order(const std::vector<int>& columns, std::string_view
   if (doubtful.empty() || usual_order == "mdy") return;
   refuse(
       "{} may be month first or day first, and no date in the column settles it. Say which with --date-order mdy or "
-      "--date-order dmy.",
+      "--date-order dmy; or --date-order ymd, if the year is first.",
       doubtful);
 }
 
+/// Dates such as 21-07-01 and 21-07-02 lie closer together if the year is first.
+void FieldReader::require_year_last(const std::vector<int>& columns) {
+  std::array<std::pair<Day, Day>, 2> spans{std::pair{INT_MAX, INT_MIN}, {INT_MAX, INT_MIN}};
+  std::string first;
+  while (table_.next()) {
+    if (is_missing(table_[columns[0]])) continue;
+    const WrittenDate& date = written(columns[0]);
+    if (!date.year_first) return;
+    if (first.empty()) first = table_.where(columns[0]);
+    for (std::size_t k = 0;
+         const Day day : {*date.year_first, (day_first_ ? date.day_first : date.month_first).value_or(0)}) {
+      spans.at(k) = {std::min(spans.at(k).first, day), std::max(spans.at(k).second, day)};
+      ++k;
+    }
+  }
+  if (!first.empty() && spans[0].second - spans[0].first < spans[1].second - spans[1].first)
+    refuse("{} may have its year first or last. Say which with --date-order ymd or --date-order {}.", first,
+           day_first_ ? "dmy" : "mdy");
+}
+
+bool FieldReader::is_stated_missing(std::string_view cell) const {
+  return std::ranges::any_of(missing_, [&](const std::string& code) {
+    return lower(code) == lower(cell) || (to_number(code) && to_number(code) == parse_number(cell, decimal_));
+  });
+}
+
 double FieldReader::number(int column) const {
+  if (!missing_.empty() && is_stated_missing(table_[column])) return NAN;
   if (const auto value = parse_number(table_[column], decimal_)) return *value;
   if (is_missing(table_[column])) return NAN;
-  refuse("{} is not a number with a decimal {}. Mend it, or leave the cell empty.", table_.where(column),
-         decimal_ == '.' ? "point" : "comma");
+  refuse("{} is not a number with a decimal {}. Mend it; or if it stands for no value, add --missing {}.",
+         table_.where(column), decimal_ == '.' ? "point" : "comma", shell_word(table_[column].substr(0, 40)));
 }
 
 double FieldReader::coordinate(int column, char positive, char negative) const {
   std::string_view text = table_[column];
-  if (text.empty() || is_digit(text.back())) return number(column);
+  if (text.empty() || is_digit(text.back())) {
+    const double value = parse_number(text, decimal_).value_or(NAN);
+    if (std::isnan(value)) return number(column);
+    return std::ranges::count(turned_, column) > 0 && value > 0 ? -value : value;
+  }
   const bool flipped = text.back() == negative;
   if (flipped || text.back() == positive) text = trim(text.substr(0, text.size() - 1));
   if (text.ends_with("°")) text.remove_suffix(2);
@@ -195,11 +260,15 @@ std::optional<WrittenDate> FieldReader::stamp(int column) {
     date.month_first = day;
     return date;
   }
-  if (is_missing(table_[column])) return {};
+  if (is_missing(table_[column]) || is_stated_missing(table_[column])) return {};
+  if (date.year_first && !date.valid() && date_format_.empty())
+    refuse("{} is a date only with its year first. If it is, add --date-order ymd.", table_.where(column));
   if (date.valid())
     refuse("{} is not {} first, as the column is taken to be. Write all dates one way, best as in 2004-06-30.",
            table_.where(column), day_first_ ? "day" : "month");
-  refuse("{} is not a date. Write it as in 2004-06-30.", table_.where(column));
+  refuse(
+      "{} is not a date{}. Say how it is written, as with --date-format '%d%b%Y:%H:%M', or write it as in 2004-06-30.",
+      table_.where(column), date_format_.empty() ? "" : " by this --date-format");
 }
 
 }  // namespace aerofuse::io

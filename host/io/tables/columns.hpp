@@ -65,6 +65,8 @@ class FieldReader {
  private:
   void settle_decimal(const std::vector<int>& columns);
   void settle_order(const std::vector<int>& columns, std::string_view usual_order);
+  void require_year_last(const std::vector<int>& columns);
+  [[nodiscard]] bool is_stated_missing(std::string_view cell) const;
   [[nodiscard]] std::optional<LonLat> projected_place(int lon, int lat) const;
   [[nodiscard]] double coordinate(int column, char positive, char negative) const;
 
@@ -74,6 +76,11 @@ class FieldReader {
   bool year_first_ = false;  ///< by the first row alone
   bool day_first_ = false;
   Memo<WrittenDate> dates_;
+  std::vector<std::string> missing_;
+  std::string date_format_;
+  bool takes_year_first_;
+  int ranged_column_ = -1;   ///< whose times are ranges of hours
+  std::vector<int> turned_;  ///< coordinates that their names say are west or south
 };
 
 }  // namespace aerofuse::io

@@ -21,7 +21,8 @@ CsvWriter& CsvWriter::plain(std::string_view value) {
 }
 
 CsvWriter& CsvWriter::text(std::string_view value) {
-  const bool quoted = value.find_first_of(",;\"\t\r\n") != std::string_view::npos;
+  const bool quoted =
+      value.find_first_of(",;\"\t\r\n") != std::string_view::npos || (!row_started_ && value.starts_with('#'));
   plain(quoted ? "\"" : "");
   if (needs_guard(value)) out_ += '\'';
   for (const char c : value) out_.append(c == '"' ? 2 : 1, c);

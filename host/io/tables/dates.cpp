@@ -3,11 +3,13 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <map>
 #include <span>
 #include <vector>
 
 #include "core/error.hpp"
 #include "core/text.hpp"
+#include "io/tables/zones.hpp"
 
 namespace aerofuse::io {
 namespace {
@@ -49,7 +51,7 @@ bool take(std::string_view& text, std::string_view prefix) {
 /// What follows the date: nothing, or a time and perhaps a zone.
 bool parse_time(std::string_view text, WrittenDate& date) {
   text = trim(text);
-  if (take(text, "t") || take(text, "_") || take(text, ",")) text = trim(text);
+  if (take(text, "t") || take(text, "_") || take(text, ",") || take(text, ":")) text = trim(text);
   std::array<int, 3> clock{};
   for (int& part : clock) {
     const Number number = take_number(text, 2);
@@ -64,21 +66,40 @@ bool parse_time(std::string_view text, WrittenDate& date) {
     clock[0] = clock[0] % 12 + (afternoon ? 12 : 0);
   date.seconds = (clock[0] * 60 + clock[1]) * 60 + clock[2];
   text = trim(text);
-  date.has_zone = !text.empty();
-  if (take(text, "z") || take(text, "utc") || take(text, "gmt")) text = trim(text);
-  if (const bool west = take(text, "-"); west || take(text, "+")) {
-    const Number hours = take_number(text, 2);
-    take(text, ":");
-    date.zone_seconds = (west ? -60 : 60) * (hours.value * 60 + take_number(text, 2).value);
-    if (hours.digits == 0) return false;
+  if (!text.empty()) {
+    const auto zone = fixed_zone(text);
+    if (!zone) return false;
+    std::tie(date.has_zone, date.zone_seconds) = std::pair(zone->has_value(), zone->value_or(0));
   }
-  return text.empty() && date.seconds <= seconds_per_day && clock[1] < 60 && clock[2] <= 60;
+  return date.seconds <= seconds_per_day && clock[1] < 60 && clock[2] <= 60;
+}
+
+WrittenDate in_utc(double seconds) {
+  if (!(seconds >= 0 && seconds < 1e10)) return {};
+  const auto instant = static_cast<Instant>(seconds);
+  return {day_of(instant), day_of(instant), static_cast<int>(instant % seconds_per_day), 0, true, true};
+}
+
+WrittenDate whole_months(int year, int month, int count) {
+  const auto first = year < 1800 ? std::nullopt : to_day({year, month, 1});
+  return {.month_first = first, .day_first = first, .days = first ? month_start(*first, count) - *first : 1};
 }
 
 std::optional<Day> make_day(Number year, Number month, Number day) {
   if ((year.digits != 2 && year.digits != 4) || month.digits > 2 || day.digits > 2) return {};
   if (year.digits == 2) year.value += year.value < 69 ? 2000 : 1900;
   return to_day({year.value, month.value, day.value});
+}
+
+/// 2020030413, with or without minutes and seconds; or else seconds or milliseconds since 1970.
+WrittenDate parse_long_number(std::string_view text) {
+  const std::size_t digits = std::min(text.find_first_not_of("0123456789"), text.size());
+  if (digits % 2 == 0 && digits <= 14 && text.substr(0, 4) >= "1950" && text.substr(0, 4) < "2100") {
+    const WrittenDate date = parse_date(fmt::format("{} {}", text.substr(0, 8), text.substr(8)));
+    if (date.valid()) return date;
+  }
+  if (!text.starts_with('1') || (digits != 10 && digits != 13)) return {};
+  return in_utc(to_number(text).value_or(NAN) / (digits == 13 ? 1000 : 1));
 }
 
 /// 20200304, 2020064 (IOAPI's), or days since 1899-12-30, as spreadsheets count them.
@@ -103,6 +124,57 @@ WrittenDate parse_compact(Number number, std::string_view rest) {
   return date;
 }
 
+/// 2020-03, 3/2020 or March 2020. With a point it would be a number.
+WrittenDate month_in(std::string_view text, const std::vector<Number>& numbers, int named_month) {
+  if (named_month > 0)
+    return numbers.size() == 1 && numbers[0].digits == 4 ? whole_months(numbers[0].value, named_month, 1)
+                                                         : WrittenDate{};
+  if (numbers.size() != 2 || text.size() > 7 || text.find_first_of("-/") == std::string_view::npos ||
+      !is_digit(text[0]))
+    return {};
+  const bool year_first = numbers[0].digits == 4;
+  return whole_months(numbers[year_first ? 0 : 1].value, numbers[year_first ? 1 : 0].value, 1);
+}
+
+/// The parts of a date, by their codes in a format.
+class Parts {
+ public:
+  bool take_part(char code, std::string_view& text) {
+    const std::string_view word(text.begin(), std::ranges::find_if_not(text, is_letter));
+    if (code == 'b' || code == 'B' || code == 'p') {
+      text.remove_prefix(word.size());
+      if (code != 'p') return (values_['m'] = name_number(months, word)) > 0;
+      values_['p'] = word == "pm" ? 12 : 0;
+      return word == "am" || word == "pm";
+    }
+    if (code == 'z' || code == 'Z') return (zone_ = fixed_zone(std::exchange(text, {}))).has_value();
+    const Number number = take_number(text, std::map<char, int>{{'Y', 4}, {'j', 3}}.try_emplace(code, 2).first->second);
+    values_[code == 'I' ? 'H' : code] = number.value;
+    if (code == 'S' && take(text, ".")) take_number(text, 12);
+    return number.digits > 0 && (code != 'Y' || number.digits == 4);
+  }
+
+  [[nodiscard]] WrittenDate date() const {
+    const int year = has('y') ? of('y') + (of('y') < 69 ? 2000 : 1900) : of('Y');
+    WrittenDate date = whole_months(year, has('m') ? of('m') : 1, has('m') ? 1 : 12);
+    if (has('d') || has('j')) date = {has('j') ? from_day_of_year(year, of('j')) : to_day({year, of('m'), of('d')})};
+    date.day_first = date.month_first;
+    date.seconds = ((has('p') ? of('H') % 12 + of('p') : of('H')) * 60 + of('M')) * 60 + of('S');
+    date.has_clock = has('H');
+    date.has_short_year = has('y');
+    date.has_zone = zone_ && *zone_;
+    date.zone_seconds = zone_ ? zone_->value_or(0) : 0;
+    return date.seconds <= seconds_per_day && of('M') < 60 && of('S') <= 60 ? date : WrittenDate{};
+  }
+
+ private:
+  [[nodiscard]] bool has(char code) const { return values_.contains(code); }
+  [[nodiscard]] int of(char code) const { return has(code) ? values_.at(code) : 0; }
+
+  std::map<char, int> values_;
+  std::optional<std::optional<int>> zone_;
+};
+
 }  // namespace
 
 WrittenDate parse_date(std::string_view written) {
@@ -112,9 +184,10 @@ WrittenDate parse_date(std::string_view written) {
   int month = 0;
   while (numbers.size() + (month > 0 ? 1 : 0) < 3) {
     text.remove_prefix(std::min(text.find_first_not_of(" ,./-_"), text.size()));
-    if (text.empty()) return {};
+    if (text.empty()) return month_in(lowered, numbers, month);
     if (is_digit(text.front())) {
       numbers.push_back(take_number(text));
+      if (numbers[0].digits > 9) return parse_long_number(lowered);
       if (numbers.size() == 1 && month == 0 && numbers[0].digits > 4)
         return is_digit(lowered.front()) ? parse_compact(numbers[0], text) : WrittenDate{};
       for (const auto* ordinal : {"st", "nd", "rd", "th"}) take(text, ordinal);
@@ -138,8 +211,44 @@ WrittenDate parse_date(std::string_view written) {
   } else {
     date.month_first = make_day(numbers[2], numbers[0], numbers[1]);
     date.day_first = make_day(numbers[2], numbers[1], numbers[0]);
+    date.year_first = make_day(numbers[0], numbers[1], numbers[2]);
   }
+  date.has_short_year = !year_first && numbers.back().digits == 2;
   return date;
+}
+
+WrittenDate parse_date(std::string_view written, std::string_view format) {
+  if (format == "%s") return in_utc(to_number(written).value_or(NAN));
+  const std::string lowered = lower(trim(written));
+  std::string_view text = lowered;
+  Parts parts;
+  bool fits = true;
+  for (std::size_t k = 0; k < format.size(); ++k) {
+    text = trim(text);
+    if (format[k] != '%') {
+      fits = fits && (format[k] == ' ' || take(text, lower(format.substr(k, 1))));
+    } else if (++k < format.size() && std::string_view("YymbBdjHIMSpzZ").find(format[k]) != std::string_view::npos) {
+      fits = fits && parts.take_part(format[k], text);
+    } else {
+      refuse(
+          "--date-format {} has a code that is not known. Use %Y, %y, %m, %b, %d, %j, %H, %I, %M, %S, %p and %z, or %s "
+          "alone.",
+          quoted_text(format));
+    }
+  }
+  return fits && text.empty() ? parts.date() : WrittenDate{};
+}
+
+std::string_view start_of_range(std::string_view text) {
+  const std::size_t dash = text.rfind('-');
+  if (dash == std::string_view::npos) return {};
+  const std::string_view start = trim(text.substr(0, dash));
+  const WrittenDate whole = parse_date(start);
+  const auto from = whole.valid() ? whole : parse_clock(start);
+  const auto to = parse_clock(text.substr(dash + 1));
+  if (!from || !to || !from->has_clock || from->has_zone || to->has_zone) return {};
+  const Instant length = (to->seconds - from->seconds + seconds_per_day) % seconds_per_day;
+  return length > 0 && length <= 3 * seconds_per_hour ? start : std::string_view();
 }
 
 std::optional<WrittenDate> parse_clock(std::string_view text) {
@@ -152,7 +261,7 @@ std::optional<WrittenDate> parse_clock(std::string_view text) {
 
 Day parse_flag_date(std::string_view text, std::string_view flag) {
   const WrittenDate date = parse_date(text);
-  if (!date.month_first || date.month_first != date.day_first)
+  if (!date.month_first || date.month_first != date.day_first || date.days > 1)
     refuse("{} {} is not a plain date. Write it as in 2004-06-30.", flag, quoted_text(text));
   return *date.month_first;
 }

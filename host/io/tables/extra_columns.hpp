@@ -6,10 +6,9 @@
 
 #include "data/inputs.hpp"
 #include "io/tables/columns.hpp"
+#include "io/tables/providers.hpp"
 
 namespace aerofuse::io {
-
-enum class Network : std::uint8_t { plain, aqs, airdata, rsig, improve, nadp, aqs_hourly, airnow, openaq, eea };
 
 constexpr double nadp_missing = -9;
 constexpr double nadp_trace = -7;

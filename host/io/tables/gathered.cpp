@@ -5,6 +5,7 @@
 
 #include "core/error.hpp"
 #include "core/text.hpp"
+#include "data/plausibility.hpp"
 
 namespace aerofuse::io {
 namespace {
@@ -158,6 +159,54 @@ void Gathered::for_each_place(const std::function<void(Reading&)>& place) {
   }
 }
 
+void Gathered::settle_days(const data::ReadSettings& settings) {
+  for (std::size_t i = 0; i < origins_.size(); ++i) {
+    const std::optional<RowTime>& time = origins_[i].time;
+    if (!time) continue;
+    Reading& row = readings_.rows[i];
+    const int offset = data::standard_offset(std::isnan(row.place.lon) ? 0 : row.place.lon,
+                                             settings.utc_offset ? settings.utc_offset : origins_[i].utc_offset);
+    const DateRange days = time->days_of_value(offset, origins_[i].hour.by_its_end);
+    readings_.from_hours = readings_.from_hours || (time->zone && settings.utc_offset);
+    if (std::exchange(row.period, days).first != days.first)
+      ++readings_.ledger.remarks["moved to the local day that holds most of its period"];
+  }
+}
+
+/// A code among a day's hours would vanish into its mean.
+void Gathered::check_hours() {
+  std::vector<double> sample;
+  for (const data::HourlySeries& series : series_) {
+    for (std::size_t k = 0; k < series.hours.size(); k += 1 + series.hours.size() / 97)
+      sample.push_back(series.hours[k].value);
+  }
+  const data::UsualRange range(std::move(sample), 1000);
+  std::array<std::pair<std::size_t, double>, 2> found{};
+  for (data::HourlySeries& series : series_) {
+    const std::size_t width = series.first.features.size();
+    std::size_t kept = 0;
+    for (std::size_t k = 0; k < series.hours.size(); ++k) {
+      const double value = series.hours[k].value;
+      const bool is_code = range.is_code(value);
+      if (auto& kind = found.at(is_code ? 0 : 1); range.excludes(value)) kind = {kind.first + 1, value};
+      if (is_code) continue;
+      for (std::size_t j = 0; j < width; ++j) series.features[kept * width + j] = series.features[k * width + j];
+      series.hours[kept++] = series.hours[k];
+    }
+    series.hours.resize(kept);
+  }
+  if (const auto [count, value] = found[0]; count > 0) {
+    readings_.ledger.set_aside["an hour with a code such as 9999"] += count;
+    readings_.warnings.push_back(fmt::format("Taken for missing, since the median is {:.3g}: {} such as {:g}.",
+                                             range.median(), count_of(count, "hour"), value));
+  }
+  if (const auto [count, value] = found[1]; count > 0)
+    readings_.warnings.push_back(fmt::format(
+        "Far outside the range of the rest, whose median is {:.3g}: {}, such as {:g}. They go into their days. If "
+        "they are codes for missing values, add --missing {:g}.",
+        range.median(), count_of(count, "hour"), value, value));
+}
+
 void Gathered::settle_statistic() {
   if (std::ranges::count(origins_, data::Daily::eight_hour_maximum, &Origin::daily) > 0)
     drop_rows("1-hour ozone beside 8-hour maxima", [&](std::size_t i) { return origins_[i].one_hour_ozone; });
@@ -198,6 +247,7 @@ void Gathered::add_days(const data::ReadSettings& settings, bool keeps_unplaced)
   std::set<std::uint64_t> whole_days;
   for (std::size_t i = 0; i < origins_.size(); ++i)
     whole_days.insert(key_of(origins_[i].series, readings_.rows[i].period.first));
+  check_hours();
   data::reduce_to_days(series_, settings, daily, readings_,
                        [&](std::size_t series, Reading reading, std::size_t hours) {
                          if (whole_days.contains(key_of(static_cast<int>(series), reading.period.first))) {
@@ -247,6 +297,7 @@ void Gathered::drop_rows(const std::string& reason, const std::function<bool(std
 }
 
 void Gathered::finish(const data::ReadSettings& settings, bool keeps_unplaced) {
+  settle_days(settings);
   settle_statistic();
   drop_copies();
   if (!keeps_unplaced)

@@ -6,6 +6,7 @@
 #include <unordered_map>
 
 #include "data/hours.hpp"
+#include "io/tables/row_times.hpp"
 
 namespace aerofuse::io {
 
@@ -25,13 +26,13 @@ struct Origin {
   int series = 0;  ///< one for each site, instrument and parameter
   data::Hour hour{};
   bool has_clock = false;
-  bool date_alone = false;  ///< it has no clock, and no duration says that it is of a day   ///< and nothing says that
-                            ///< it lasts a day or more
+  bool date_alone = false;  ///< it has no clock, and no duration says that it is of a day
   bool within_day = false;  ///< as its table states
   std::optional<double> utc_offset;
   std::optional<Rank> rank;
   std::optional<data::Daily> daily;
   bool one_hour_ozone = false;
+  std::optional<RowTime> time;  ///< where a clock may move the reading to another day, once its place is known
 };
 
 class Gathered {
@@ -57,6 +58,8 @@ class Gathered {
   void make_hours(const std::set<int>& tables);
   void classify_table(int table);
   void require_clocks_alike(const std::string& name) const;
+  void settle_days(const data::ReadSettings& settings);
+  void check_hours();
   void settle_statistic();
   void add_days(const data::ReadSettings& settings, bool keeps_unplaced);
   void drop_copies();

@@ -1,4 +1,4 @@
-#include "io/tables/aqs_json.hpp"
+#include "io/tables/json_tables.hpp"
 
 #include <algorithm>
 #include <array>
@@ -50,14 +50,14 @@ class Records final : public nlohmann::json_sax<Json> {
 
   bool end_object() override {
     if (depth_-- != record_depth_) return true;
-    if (is_record_) {
+    if (has_mean_ && has_date_) {
       for (const std::string& field : record_) csv_.text(field);
       csv_.end_row();
       ++records_;
     }
     record_ = {};
     record_depth_ = -1;
-    is_record_ = false;
+    has_mean_ = has_date_ = false;
     return true;
   }
 
@@ -85,7 +85,8 @@ class Records final : public nlohmann::json_sax<Json> {
     if (key == keys.end()) return true;
     std::erase(value, '\0');
     record_depth_ = depth_;
-    is_record_ = is_record_ || key_ == "arithmetic_mean";
+    has_mean_ = has_mean_ || key_ == "arithmetic_mean";
+    has_date_ = has_date_ || key_ == "date_local";
     record_.at(key - keys.begin()) = std::move(value);
     return true;
   }
@@ -94,12 +95,77 @@ class Records final : public nlohmann::json_sax<Json> {
   CsvWriter csv_;
   int depth_ = 0;
   int record_depth_ = -1;
-  bool is_record_ = false;
+  bool has_mean_ = false;
+  bool has_date_ = false;
   std::size_t records_ = 0;
   std::string key_;
   std::string status_;
   std::array<std::string, keys.size()> record_;
 };
+
+using Ordered = nlohmann::ordered_json;
+using Fields = std::vector<std::pair<std::string, std::string>>;
+
+/// A field within a field is named as in date.utc.
+void flatten(const Ordered& record, const std::string& prefix, Fields& fields) {
+  for (const auto& [key, value] : record.items()) {
+    if (value.is_object()) flatten(value, prefix + key + ".", fields);
+    if (!value.is_primitive() || value.is_null()) continue;
+    fields.emplace_back(prefix + key, value.is_string() ? value.get<std::string>() : value.dump());
+    std::erase(fields.back().first, '\0');
+    std::erase(fields.back().second, '\0');
+  }
+}
+
+Fields fields_of(const Ordered& record, const std::string& name) {
+  Fields fields;
+  if (!record.contains("geometry")) {
+    flatten(record, "", fields);
+    return fields;
+  }
+  if (const Ordered own = record.value("properties", Ordered()); own.is_object()) flatten(own, "", fields);
+  const auto has = [&](std::string_view key) {
+    return std::ranges::count(fields, key, &Fields::value_type::first) > 0;
+  };
+  if (record.contains("id") && !has("id")) flatten({{"id", record["id"]}}, "", fields);
+  const Ordered& shape = record["geometry"];
+  if (shape.is_null()) return fields;
+  if (shape.at("type") != "Point")
+    refuse("{} has shapes that are not points. Regions go to `aerofuse exposure --regions`.", name);
+  // The reader holds these against any places that the properties give.
+  fields.emplace_back(has("lon") ? "longitude" : "lon", shape.at("coordinates").at(0).dump());
+  fields.emplace_back(has("lat") ? "latitude" : "lat", shape.at("coordinates").at(1).dump());
+  return fields;
+}
+
+/// Of the document, if it is a list, or else of the longest list in it.
+std::string records_to_csv(const Ordered& document, const std::string& name) {
+  const Ordered* records = document.is_array() ? &document : nullptr;
+  for (const Ordered& part : document) {
+    if (document.is_object() && part.is_array() && (records == nullptr || part.size() > records->size()))
+      records = &part;
+  }
+  if (records == nullptr || records->empty() || !std::ranges::all_of(*records, &Ordered::is_object))
+    refuse("{} is JSON with no list of records. Ask its service for CSV, or convert it, as with pandas.json_normalize.",
+           name);
+  std::map<std::string, std::size_t> columns;
+  CsvWriter csv;
+  for (const Ordered& record : *records) {
+    for (const auto& [key, value] : fields_of(record, name)) {
+      if (columns.try_emplace(key, columns.size()).second) csv.text(key);
+    }
+  }
+  if (columns.size() > limits::columns)
+    refuse("{} is past the limit of {} columns. Is this a table?", name, limits::columns);
+  csv.end_row();
+  for (const Ordered& record : *records) {
+    std::vector<std::string> row(columns.size());
+    for (auto& [key, value] : fields_of(record, name)) row[columns[key]] = std::move(value);
+    for (const std::string& field : row) csv.text(field);
+    csv.end_row();
+  }
+  return std::move(csv).str();
+}
 
 }  // namespace
 
@@ -108,10 +174,25 @@ bool looks_like_json(std::string_view text) {
   return start.starts_with('{') || (start.starts_with('[') && trim(start.substr(1)).find_first_of("{[]") == 0);
 }
 
-std::string aqs_json_to_csv(std::string_view text, const std::string& name) {
-  Records records(name);
-  Json::sax_parse(text, &records);
-  return records.finish();
+std::string json_to_csv(std::string_view text, const std::string& name) {
+  const std::string_view start = text.substr(0, 1U << 14U);
+  if (mentions(start, "\"header\"") || mentions(start, "\"arithmetic_mean\"")) {
+    Records records(name);
+    Json::sax_parse(text, &records);
+    return records.finish();
+  }
+  try {
+    return records_to_csv(Ordered::parse(text,
+                                         [&](int depth, Ordered::parse_event_t, Ordered&) {
+                                           if (depth > limits::json_depth)
+                                             refuse("{} is past the limit of {} levels of JSON. Is it the right file?",
+                                                    name, limits::json_depth);
+                                           return true;
+                                         }),
+                          name);
+  } catch (const Json::exception& error) {
+    refuse("{} is truncated or is not valid JSON ({}). Download it again.", name, quoted_text(error.what()));
+  }
 }
 
 }  // namespace aerofuse::io

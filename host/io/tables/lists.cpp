@@ -5,6 +5,7 @@
 #include "core/error.hpp"
 #include "core/text.hpp"
 #include "io/input_file.hpp"
+#include "io/tables/open_table.hpp"
 #include "io/tables/row_times.hpp"
 
 namespace aerofuse::io {
@@ -18,17 +19,6 @@ data::ReadSettings for_header(data::ReadSettings settings, const std::vector<std
   return settings;
 }
 
-bool holds_dates(Table& table, int column) {
-  table.rewind();
-  while (table.next()) {
-    const std::string_view text = table[column];
-    if (text.size() >= 8 && is_digit(text[0]) && is_digit(text.back()) &&
-        (std::ranges::count(text, '/') == 2 || (std::ranges::count(text, '-') == 2 && text[4] == '-')))
-      return true;
-  }
-  return false;
-}
-
 // A column that is passed over would widen what is excluded, so one that may be a site or a date is refused.
 void refuse_unused(Table& table, int site, const TimeColumns& when) {
   for (int column = 0; column < std::ssize(table.header()); ++column) {
@@ -37,7 +27,7 @@ void refuse_unused(Table& table, int site, const TimeColumns& when) {
     const bool may_be_site =
         site < 0 && (mentions(name, "site") || mentions(name, "station") || mentions(name, "monitor") ||
                      is_one_of(fold_name(name), "lon lat longitude latitude"));
-    if (may_be_site || ((!when.any() || when.end < 0) && holds_dates(table, column)))
+    if (may_be_site || ((!when.any() || when.end < 0) && ColumnFinder(table, {}).holds_dates(column)))
       refuse("{} has the column {}, which --exclude would pass over. Name its columns site, date and end.",
              table.name(), quoted_text(name));
   }
@@ -54,7 +44,7 @@ void add_exclusions(Table& table, const data::ReadSettings& settings, data::Excl
            list_of(table.header()));
   refuse_unused(table, site, when);
   FieldReader fields(table, settings, {}, {when.date, when.end});
-  TimeReader times(table, fields, when);
+  TimeReader times(table, fields, when, settings);
   while (table.next()) {
     DateRange dates = data::ReadSettings{}.dates();
     const auto time = when.any() ? times.read() : std::nullopt;
@@ -88,7 +78,7 @@ data::Exclusions read_exclusions(const data::ReadSettings& settings) {
   data::Exclusions exclusions;
   for (const std::filesystem::path& path : settings.exclude) {
     for_each_text(path, settings.encoding, [&](const std::string& name, Text text) {
-      Table table(name, std::move(text), ColumnFinder::header_test({}));
+      Table table = open_table(name, std::move(text), {}, Standing::other);
       add_exclusions(table, for_header(settings, table.header()), exclusions);
     });
   }
@@ -98,27 +88,32 @@ data::Exclusions read_exclusions(const data::ReadSettings& settings) {
 std::vector<Crowd> read_crowds(const std::filesystem::path& path, const std::string& variable,
                                const data::ReadSettings& settings, Observer& observer) {
   std::vector<Crowd> crowds;
-  for_each_text(path, settings.encoding, [&](const std::string& name, Text text) {
-    Table table(name, std::move(text), ColumnFinder::header_test(settings));
-    const ColumnFinder find(table, settings);
-    const int lon = find.required("lon");
-    const int lat = find.required("lat");
-    const int people = column_of_people(table, find, variable);
-    if (people >= 0 && (mentions(table.header()[people], "dens") || mentions(table.header()[people], "km")))
-      refuse("{} seems to be a density, and points need counts of people. For a grid, give --population-kind density.",
-             quoted_text(table.header()[people]));
-    observer.note(
-        people < 0 ? fmt::format("Each row of {} counts as one person.", name)
-                   : fmt::format("The people are in the column {} of {}.", quoted_text(table.header()[people]), name));
-    const FieldReader fields(table, settings, people < 0 ? std::vector{lon, lat} : std::vector{lon, lat, people}, {});
-    while (table.next()) {
-      const double count = people < 0 ? 1 : fields.number(people);
-      if (!(count >= 0)) refuse("{} is not a count of people. Mend it, or write 0.", table.where(people));
-      const std::optional<LonLat> place = fields.place(lon, lat);
-      if (!place && count > 0) refuse("{} has people and no coordinates. Mend or remove the line.", table.where());
-      if (place && count > 0) crowds.push_back({*place, count});
-    }
-  });
+  for_each_text(
+      path, settings.encoding,
+      [&](const std::string& name, Text text) {
+        Table table = open_table(name, std::move(text), settings, Standing::main);
+        const ColumnFinder find(table, settings);
+        const int lon = find.required("lon");
+        const int lat = find.required("lat");
+        const int people = column_of_people(table, find, variable);
+        if (people >= 0 && (mentions(table.header()[people], "dens") || mentions(table.header()[people], "km")))
+          refuse(
+              "{} seems to be a density, and points need counts of people. For a grid, give --population-kind density.",
+              quoted_text(table.header()[people]));
+        observer.note(people < 0 ? fmt::format("Each row of {} counts as one person.", name)
+                                 : fmt::format("The people are in the column {} of {}.",
+                                               quoted_text(table.header()[people]), name));
+        const FieldReader fields(table, settings, people < 0 ? std::vector{lon, lat} : std::vector{lon, lat, people},
+                                 {});
+        while (table.next()) {
+          const double count = people < 0 ? 1 : fields.number(people);
+          if (!(count >= 0)) refuse("{} is not a count of people. Mend it, or write 0.", table.where(people));
+          const std::optional<LonLat> place = fields.place(lon, lat);
+          if (!place && count > 0) refuse("{} has people and no coordinates. Mend or remove the line.", table.where());
+          if (place && count > 0) crowds.push_back({*place, count});
+        }
+      },
+      settings.dialect.sheet);
   return crowds;
 }
 

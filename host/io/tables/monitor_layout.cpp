@@ -10,16 +10,6 @@
 namespace aerofuse::io {
 namespace {
 
-int column_where(const std::vector<std::string>& header, bool (*test)(const std::string&)) {
-  const auto found = std::ranges::find_if(header, [&](const std::string& name) { return test(fold_name(name)); });
-  return found == header.end() ? -1 : static_cast<int>(found - header.begin());
-}
-
-int airdata_value(const std::vector<std::string>& header) {
-  return column_where(
-      header, [](const std::string& name) { return name.starts_with("daily") && name.ends_with("concentration"); });
-}
-
 /// The first column with units that does not say where or when.
 int rsig_value(const std::vector<std::string>& header) {
   for (int column = 0; column < std::ssize(header); ++column) {
@@ -30,27 +20,12 @@ int rsig_value(const std::vector<std::string>& header) {
   return -1;
 }
 
-Network network_of(const ColumnFinder& find, const std::vector<std::string>& header) {
-  if (find.named("arithmeticmean") >= 0 && find.named("statecode") >= 0 && find.named("sitenum sitenumber") >= 0)
-    return Network::aqs;
-  if (find.named("samplemeasurement") >= 0 && find.named("statecode") >= 0 && find.named("sitenum sitenumber") >= 0)
-    return Network::aqs_hourly;
-  if (find.named("validdate") >= 0 && find.named("aqsid") >= 0) return Network::airnow;
-  if (find.named("locationid") >= 0 && find.named("parameter") >= 0 && find.named("sensorsid datetimeutc") >= 0)
-    return Network::openaq;
-  if (find.named("samplingpoint") >= 0 && find.named("aggtype averagingtime") >= 0) return Network::eea;
-  if (airdata_value(header) >= 0 && find.named("poc") >= 0) return Network::airdata;
-  if (column_where(header, [](const std::string& name) { return name == "timestamputc"; }) >= 0 &&
-      find.named("station") >= 0)
-    return Network::rsig;
-  if (find.named("sitecode") >= 0 && column_where(header, [](const std::string& name) {
-                                       return name.ends_with("val") || name.ends_with("fvalue");
-                                     }) >= 0) {
-    return Network::improve;
+std::vector<int> date_columns(const ColumnFinder& find, const std::vector<std::string>& header) {
+  std::vector<int> columns;
+  for (int column = 0; column < std::ssize(header); ++column) {
+    if (find.holds_dates(column)) columns.push_back(column);
   }
-  return find.named("siteid") >= 0 && find.named("dateoff lastdate") >= 0 && find.named("ppt subppt") >= 0
-             ? Network::nadp
-             : Network::plain;
+  return columns;
 }
 
 /// It has places, and nothing like a reading's date or value. The day that a site opened is neither.
@@ -59,8 +34,10 @@ bool lists_sites(const ColumnFinder& find, const std::vector<std::string>& heade
   const bool dated = std::ranges::any_of(find.candidates("date"), [&](int column) {
     return !is_one_of(bare_name(header[column]), "start startdate begin begindate");
   });
+  const bool of_pollutant = std::ranges::any_of(header, is_pollutant_name, bare_name) &&
+                            (find.named("month") >= 0 || !date_columns(find, header).empty());
   return has("lon") && has("lat") && header.size() > 2 && !has("value") && !dated && !find.has_chosen("date") &&
-         find.named("doy dayofyear jday julianday") < 0;
+         find.named("doy dayofyear jday julianday") < 0 && !of_pollutant;
 }
 
 /// IMPROVE's MF for MF:Value.
@@ -79,32 +56,31 @@ std::string padded(std::string_view code, std::size_t width) {
 
 }  // namespace
 
-MonitorLayout::MonitorLayout(Table& table, const data::ReadSettings& settings, const Extras& extras) {
+MonitorLayout::MonitorLayout(Table& table, const data::ReadSettings& settings, const Extras& extras)
+    : provider(&provider_of(table.header())), network(provider->network) {
+  if (std::string note = add_own_site(table, settings); !note.empty()) notes.push_back(std::move(note));
   const std::vector<std::string>& header = table.header();
   const ColumnFinder find(table, settings);
-  network = network_of(find, header);
-  if (network == Network::plain && lists_sites(find, header)) {
+  if (!find.chosen("value") && find.candidates("value").empty() &&
+      (!find.candidates("site").empty() || !find.candidates("lon").empty() || find.has_chosen("site")))
+    value_columns = time_columns(header, settings);
+  if (network == Network::plain && value_columns.empty() && lists_sites(find, header)) {
     // --column may speak of the readings alone.
     const ColumnFinder usual(table, {.crs = settings.crs});
     lon = (find.has_chosen("lon") ? find : usual).required("lon");
     lat = (find.has_chosen("lat") ? find : usual).required("lat");
     return;
   }
-  times = TimeColumns(find, header);
-  if (!times.any()) times.date = find.required("date");
-  const bool by_codes = network == Network::aqs || network == Network::aqs_hourly;
-  site = by_codes ? find.named("sitenum sitenumber") : find.role("site");
-  units = find.role("units");
+  find_times(table, find, settings);
+  units = std::ranges::count(header, "status", bare_name) > 0 && find.candidates("site").empty() &&
+                  find.candidates("lon").empty()
+              ? -1
+              : find.role("units");
+  fixed_units = titled(table, "units unit");
   duration = find.named("sampleduration aggtype averagingtime averagingperiod");
   parameters = find.chosen("parameter") ? std::vector{find.role("parameter")} : find.candidates("parameter");
-  const bool placed = find.role("lon") >= 0 || find.role("lat") >= 0;
-  if (site < 0 && !placed && !find.chosen("value") && find.candidates("value").empty()) find_site_columns(table, find);
-  if (!site_columns.empty()) return;
-  // Coordinates may come from a list of sites.
-  if (site < 0 || placed) {
-    lon = find.required("lon");
-    lat = find.required("lat");
-  }
+  find_places(table, find, settings);
+  if (site < 0 && lon < 0) return;
   instruments = find.candidates("instrument");
   if (from_epa() || network == Network::aqs_hourly) instruments = {find.named("poc")};
   if (find.chosen("instrument")) instruments.push_back(find.role("instrument"));
@@ -114,7 +90,9 @@ MonitorLayout::MonitorLayout(Table& table, const data::ReadSettings& settings, c
   }
   std::erase(instruments, site);
   find_network_columns(find, header);
-  find_value(find, header, settings, extras);
+  if (value_columns.empty()) find_value(find, header, settings, extras);
+  if (value >= 0 && fixed_units.empty()) fixed_units = table.units(value);
+  if (fixed_units.empty()) fixed_units = provider->units;
   find_flags(find, header, settings.completeness);
   if (network == Network::nadp) find_nadp_columns(find, header);
   weighs_by_rain =
@@ -122,34 +100,41 @@ MonitorLayout::MonitorLayout(Table& table, const data::ReadSettings& settings, c
   if (weighs_by_rain) fixed_units = "kg ha-1";
 }
 
-void MonitorLayout::find_site_columns(const Table& table, const ColumnFinder& find) {
-  const std::vector<std::string>& header = table.header();
-  // A site's title stands over the first of its columns.
-  const auto title = [&](std::string_view spellings, std::size_t column) {
-    for (const std::vector<std::string>& row : table.titles()) {
-      if (!is_one_of(fold_name(row[0]), spellings)) continue;
-      for (std::size_t left = std::min(column, row.size() - 1); left > 0; --left) {
-        if (!row[left].empty()) return row[left];
-      }
-    }
-    return std::string();
+void MonitorLayout::find_times(const Table& table, const ColumnFinder& find, const data::ReadSettings& settings) {
+  if (!value_columns.empty() && value_columns[0].time.value_or(WrittenDate{}).valid()) return;
+  times = TimeColumns(find, table.header());
+  if (!times.any()) {
+    // Under any name, a table's only dates are its readings'.
+    const std::vector<int> dates = date_columns(find, table.header());
+    times.date = dates.size() == 1 ? dates[0] : find.required("date");
+  }
+  if (provider->zone_hours && (!times.zone || network != Network::plain))
+    times.zone = *provider->zone_hours * seconds_per_hour;
+  const bool titled_as_ends = std::ranges::any_of(table.titles(), [](const std::vector<std::string>& row) {
+    return mentions(row[0], "hour ending") || mentions(row[0], "time ending") || mentions(row[0], "period ending");
+  });
+  times.stamps_ends =
+      settings.stamps.empty() ? times.stamps_ends || provider->stamps_ends || titled_as_ends : settings.stamps == "end";
+}
+
+void MonitorLayout::find_places(const Table& table, const ColumnFinder& find, const data::ReadSettings& settings) {
+  const bool by_codes = network == Network::aqs || network == Network::aqs_hourly;
+  // --column may speak of a list of sites alone.
+  const auto has = [&](const char* role) {
+    return find.chosen(role) && settings.site_list.empty() ? find.role(role) >= 0
+                                                           : find.has_chosen(role) || !find.candidates(role).empty();
   };
-  if (parameters.empty() && find.named("type") >= 0) parameters = {find.named("type")};
-  for (int column = 0; column < std::ssize(header); ++column) {
-    if (header[column].empty() || uses(column)) continue;
-    if (is_one_of(bare_name(header[column]), "status statusunits") && !site_columns.empty()) {
-      site_columns.back().status = column;
-      continue;
-    }
-    const std::string name = title("sitename site station", column);
-    const LonLat place{to_number(title("longitude lon", column)).value_or(NAN),
-                       to_number(title("latitude lat", column)).value_or(NAN)};
-    if (std::abs(place.lon) > 180 || std::abs(place.lat) > 90)
-      refuse("{}: the place above the header of {} is not in degrees. Mend it.", table.name(),
-             quoted_text(header[column]));
-    site_columns.push_back({column, name.empty() ? header[column] : name,
-                            std::isnan(place.lon + place.lat) ? LonLat{NAN, NAN} : place,
-                            name.empty() ? "" : header[column]});
+  const bool placed = has("lon") || has("lat");
+  if (has("site") || by_codes) site = by_codes ? find.named("sitenum sitenumber") : find.role("site");
+  if (site < 0 && !placed && !find.chosen("value") && find.candidates("value").empty()) {
+    if (parameters.empty() && find.named("type") >= 0) parameters = {find.named("type")};
+    value_columns = site_columns(table, find, [&](int column) { return uses(column); });
+    if (!value_columns.empty()) return;
+  }
+  // Coordinates may come from a list of sites.
+  if (site < 0 || placed) {
+    lon = find.required("lon");
+    lat = find.required("lat");
   }
 }
 
@@ -171,7 +156,7 @@ void MonitorLayout::find_value(const ColumnFinder& find, const std::vector<std::
   if (find.chosen("value")) daily_maximum = -1;
   const std::string name = bare_name(header[value]);
   if (units < 0 && !name.empty()) units = find.named(fmt::format("{0}unit {0}units {1}unit", name, species_in(name)));
-  fixed_units = units_in_name(header[value]);
+  if (const std::string named = units_in_name(header[value]); !named.empty()) fixed_units = named;
   if (network == Network::improve && fixed_units.empty() && units < 0)
     fixed_units = name.ends_with("fval") || name.ends_with("fvalue") || name == "mtval" ? "ug m-3" : "";
   daily = daily_in_name(header[value]);
@@ -186,9 +171,7 @@ int MonitorLayout::plain_value(const ColumnFinder& find, const std::vector<std::
   }
   std::vector<int> rivals = find.candidates("value");
   std::erase_if(rivals, [&](int column) { return std::ranges::count(others, column) == 0; });
-  const auto is_pollutant = [&](int column) {
-    return is_one_of(bare_name(header[column]), "pm25 pm2p5 pm10 pm1 o3 ozone no2 nox so2 co mda8");
-  };
+  const auto is_pollutant = [&](int column) { return is_pollutant_name(bare_name(header[column])); };
   if (rivals.empty()) {
     if (others.size() == 1) return others[0];
     // Remarks are no rival to a pollutant.
@@ -212,15 +195,21 @@ int MonitorLayout::plain_value(const ColumnFinder& find, const std::vector<std::
 }
 
 void MonitorLayout::find_flags(const ColumnFinder& find, const std::vector<std::string>& header, double completeness) {
-  const std::string own = species_in(bare_name(header[value]));
-  for (int column = 0; column < std::ssize(header) && network != Network::nadp; ++column) {
+  const std::string own = value < 0 ? "" : species_in(bare_name(header[value]));
+  if (find.chosen("flag")) flags = {find.role("flag")};
+  for (int column = 0; column < std::ssize(header) && network != Network::nadp && !find.chosen("flag"); ++column) {
     std::string name = bare_name(header[column]);
     const bool of_value = !own.empty() && name.starts_with(own);
     if (of_value) name.erase(0, own.size());
-    if (column != value && (network != Network::airnow || of_value) &&
-        is_one_of(name,
-                  "validity validityindicator valid isvalid invalid status statusflag flag qc qcflag qaflag qa quality "
-                  "qualityflag"))
+    if (uses(column) || (network == Network::airnow && !of_value)) continue;
+    // One that is named after another column is that one's.
+    const bool of_another = std::ranges::any_of(header, [&](const std::string& other) {
+      const std::string prefix = bare_name(other);
+      return !of_value && prefix.size() > 1 && prefix != name && name.starts_with(prefix);
+    });
+    if (!ColumnFinder({name}, {}, {}).candidates("flag").empty() ||
+        (!name.empty() && name == provider->invalid.first) ||
+        (network == Network::plain && !of_another && holds_verdicts(find, column)))
       flags.push_back(column);
   }
   // NADP's second criterion, the share of the year with a known precipitation, is the stricter one.
@@ -232,26 +221,14 @@ void MonitorLayout::find_flags(const ColumnFinder& find, const std::vector<std::
 }
 
 void MonitorLayout::find_network_columns(const ColumnFinder& find, const std::vector<std::string>& header) {
-  if (network == Network::rsig) value = rsig_value(header);
-  if (network == Network::improve) value = find.named("mfval mfvalue");
-  if (network == Network::nadp) value = find.named("so4");
-  if (network == Network::openaq) stamps_ends = true;
-  // EEA gives every country's hours in UTC+1.
-  if (network == Network::eea) times.zone = seconds_per_hour;
-  if (network == Network::airnow) {
-    times.zone = 0;
-    utc_offset = find.named("gmtoffset");
-  }
-  if (network == Network::airdata) {
-    value = airdata_value(header);
-    source = find.named("source");
-  }
+  value = network == Network::rsig ? rsig_value(header) : column_like(header, provider->value);
+  if (network == Network::airnow) utc_offset = find.named("gmtoffset");
+  if (network == Network::airdata) source = find.named("source");
   if (network != Network::aqs && network != Network::aqs_hourly) return;
   state = find.named("statecode");
   county = find.exactly("county_code");
   standard = find.named("pollutantstandard");
   event = find.named("eventtype");
-  value = find.named("arithmeticmean samplemeasurement");
   daily_maximum = find.named("1stmaxvalue firstmaxvalue x1stmaxvalue stmaxvalue");
 }
 
@@ -272,10 +249,9 @@ void MonitorLayout::find_nadp_columns(const ColumnFinder& find, const std::vecto
 
 std::string MonitorLayout::format_name() const {
   if (is_site_list()) return "list of sites";
-  if (!site_columns.empty()) return "table with a column for each site";
-  return std::array{"plain table", "AQS daily data",  "AirData download", "RSIG export",  "IMPROVE export",
-                    "NADP table",  "AQS hourly data", "AirNow file",      "OpenAQ table", "EEA table"}
-      .at(static_cast<std::size_t>(network));
+  if (value_columns.empty() || !provider->marks.empty()) return std::string(provider->name);
+  const auto& time = value_columns[0].time;
+  return fmt::format("table with a column for each {}", !time ? "site" : (time->has_clock ? "hour" : "day"));
 }
 
 std::vector<std::pair<std::string, std::string>> MonitorLayout::roles(const std::vector<std::string>& header) const {
@@ -290,6 +266,7 @@ std::vector<std::pair<std::string, std::string>> MonitorLayout::roles(const std:
                                      {"day", times.day},
                                      {"time", times.clock},
                                      {"end", times.end},
+                                     {"zone", times.zone_column},
                                      {"value", value},
                                      {"units", units},
                                      {"parameter", first(parameters)},
@@ -301,6 +278,10 @@ std::vector<std::pair<std::string, std::string>> MonitorLayout::roles(const std:
 }
 
 bool MonitorLayout::uses(int column) const {
+  const auto has_it = [&](const ValueColumn& one) {
+    return column == one.column || column == one.status || column == one.units;
+  };
+  if (std::ranges::any_of(value_columns, has_it)) return true;
   return std::ranges::any_of(std::array{times.all(), instruments, parameters, flags,
                                         std::vector{site, lon, lat, value, units, duration, state, county, utc_offset}},
                              [&](const std::vector<int>& columns) { return std::ranges::count(columns, column) > 0; });
@@ -314,37 +295,6 @@ std::optional<data::Daily> daily_in_name(std::string_view name) {
   if (has("dailymax") || folded == "ozone1hr") return data::Daily::maximum;
   if (has("dailymean") || folded.ends_with("24hr")) return data::Daily::mean;
   return {};
-}
-
-std::optional<bool> marks_invalid(const std::string& column, std::string_view cell, Network network) {
-  const std::string name = bare_name(column);
-  const std::string text = lower(cell);
-  if (is_one_of(fold_name(text), "invalid notvalid bad rejected void fail failed")) return true;
-  if (is_missing(text) || is_one_of(text, "valid ok good pass passed verified ratified provisional")) return false;
-  // IMPROVE's V are valid and its H historical; its I are invalid and its M missing.
-  if (network == Network::improve && text.size() == 2 && is_digit(text[1])) return text[0] == 'i' || text[0] == 'm';
-  if (name.find("valid") == std::string::npos) return {};
-  const bool denies = name.ends_with("invalid");
-  if (const auto code = to_number(text)) return (*code <= 0) != denies;
-  if (is_one_of(text, "n no false f")) return !denies;
-  return is_one_of(text, "y yes true t") ? std::optional(denies) : std::nullopt;
-}
-
-Text with_airnow_header(Text text) {
-  const std::string_view start = text.view().substr(0, 1000);
-  const std::vector<std::string> fields = split(start.substr(0, start.find('\n')), '|');
-  if (fields.size() < 8 || fields[0].size() != 8 || !parse_date(fields[0]).valid()) return text;
-  TextBuilder headed;
-  const std::string daily =
-      "Valid date|AQSID|Site name|Parameter name|Reporting units|Value|Averaging period|Data source";
-  if (fields.size() == 9)
-    headed.append(
-        "Valid date|Valid time|AQSID|Site name|GMT offset|Parameter name|Reporting units|Value|Data source\n");
-  if (fields.size() == 8) headed.append(daily + "\n");
-  if (fields.size() == 13) headed.append(daily + "|AQI|AQI category|Latitude|Longitude|Full AQSID\n");
-  if (headed.size() == 0) return text;
-  headed.append(text.view());
-  return headed.finish();
 }
 
 std::string aqs_site_id(std::string_view state, std::string_view county, std::string_view site) {

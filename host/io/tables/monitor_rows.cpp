@@ -1,5 +1,7 @@
 #include "io/tables/monitor_rows.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <cmath>
 
@@ -32,9 +34,9 @@ std::string parameter_key(std::string_view text) {
   return fold_name(text).empty() ? std::string(text) : fold_name(code_of(text));
 }
 
-std::string_view usual_order(Network network) {
-  if (network == Network::plain || network == Network::openaq || network == Network::eea) return {};
-  return network == Network::aqs || network == Network::aqs_hourly || network == Network::rsig ? "ymd" : "mdy";
+bool speaks_of_zone(const std::string& text) {
+  return std::ranges::any_of(std::array{"utc", "gmt", "time zone", "timezone", "daylight"},
+                             [&](const char* word) { return mentions(text, word); });
 }
 
 int number_in(std::unordered_map<std::string, int>& numbers, const std::string& name,
@@ -56,11 +58,11 @@ class MonitorRows::Pass {
         row_(table),
         at_(layout),
         extra_(table, all.extras, layout.network),
-        fields_(table, settings_, number_columns(), {layout.times.date, layout.times.end}, usual_order(layout.network)),
-        times_(table, fields_, layout.times),
+        fields_(table, settings_, number_columns(), {layout.times.date, layout.times.end}, layout.provider->date_order),
+        times_(table, fields_, layout.times, settings_),
         parameter_(layout.parameters.empty() ? -1 : layout.parameters[0]),
-        flags_(layout.flags.size()),
-        unknown_flags_(layout.flags.size()) {
+        flags_(table, *layout.provider),
+        filter_(ColumnFinder(table, settings_), settings_.keep) {
     const ColumnFinder find(table, settings_);
     if (settings_.label_column) label_ = find.exactly(*settings_.label_column);
     if (all.extras.kind == Extras::Kind::species) network_ = find.named("network");
@@ -71,20 +73,25 @@ class MonitorRows::Pass {
 
   void run() {
     std::map<const char*, std::size_t> set_aside;
-    const std::vector<SiteColumn> columns =
-        at_.site_columns.empty() ? std::vector<SiteColumn>{{at_.value, "", {NAN, NAN}}} : at_.site_columns;
+    const std::vector<ValueColumn> columns =
+        at_.value_columns.empty() ? std::vector<ValueColumn>{{at_.value}} : at_.value_columns;
     if (columns.size() > 1) readings_.ledger.noun = "value";
     for (; row_.next(); ++index_) {
-      for (const SiteColumn& column : columns) {
+      for (const ValueColumn& column : columns) {
         ++readings_.ledger.rows;
         if (const char* reason = add(column)) ++set_aside[reason];
       }
     }
     for (const auto& [reason, count] : set_aside) readings_.ledger.set_aside[reason] += count;
-    warn_of_unknown_flags();
+    if (const std::size_t count = row_.commented_rows(); count > 0) {
+      readings_.ledger.rows += count * columns.size();
+      readings_.ledger.set_aside["in a line that begins with #"] += count * columns.size();
+    }
     // Hours that run from 1 to 24 are known by their ends.
-    const Gathered::Pairs pairs = all_.gathered.close_table(row_.name(), closes_days_ && !opens_days_);
+    const bool by_ends = closes_days_ && !opens_days_ && settings_.stamps.empty();
+    const Gathered::Pairs pairs = all_.gathered.close_table(row_.name(), by_ends);
     if (at_.network != Network::nadp) require_none_tells_apart(row_, unused_columns(), pairs);
+    warn_of_doubts();
   }
 
  private:
@@ -94,7 +101,7 @@ class MonitorRows::Pass {
   [[nodiscard]] std::vector<int> number_columns() const {
     std::vector<int> numbers = extra_.columns();
     numbers.insert(numbers.begin(), {at_.lon, at_.lat, at_.value});
-    for (const SiteColumn& column : at_.site_columns) numbers.push_back(column.column);
+    for (const ValueColumn& column : at_.value_columns) numbers.push_back(column.column);
     return numbers;
   }
 
@@ -102,22 +109,39 @@ class MonitorRows::Pass {
     const std::vector<int> numbers = number_columns();
     std::vector<int> unused;
     for (int column = 0; column < std::ssize(row_.header()); ++column) {
-      const bool describes_rows = column == at_.duration || (column == at_.times.clock && !has_clocks_);
-      if (describes_rows || (!at_.uses(column) && column != label_ && std::ranges::count(numbers, column) == 0))
+      const bool describes_rows =
+          !filter_.uses(column) && (column == at_.duration || (column == at_.times.clock && !has_clocks_));
+      if (describes_rows ||
+          (!at_.uses(column) && !filter_.uses(column) && column != label_ && std::ranges::count(numbers, column) == 0))
         unused.push_back(column);
     }
     return unused;
   }
 
-  void warn_of_unknown_flags() {
-    for (std::size_t k = 0; k < unknown_flags_.size(); ++k) {
-      if (unknown_flags_[k].size() < 2 || readings_.warnings.size() >= 5) continue;
-      unknown_flags_[k].erase("");
-      readings_.warnings.push_back(
-          fmt::format("{}: its column {} holds flags whose meaning is not known ({}), so their rows are used. Remove "
-                      "any that are invalid.",
-                      row_.name(), quoted_text(row_.header()[at_.flags[k]]),
-                      list_of({unknown_flags_[k].begin(), unknown_flags_[k].end()}, 6)));
+  void warn_of_doubts() {
+    std::vector<std::string> doubts = flags_.doubts();
+    std::ranges::move(times_.doubts(), std::back_inserter(doubts));
+    // A provider's further columns are known.
+    if (at_.provider->marks.empty()) {
+      std::vector<int> unused = unused_columns();
+      std::erase(unused, at_.times.clock);
+      std::ranges::move(describe_unused(row_, unused, at_.times), std::back_inserter(doubts));
+    }
+    if (!settings_.stamps.empty() && (!has_clocks_ || at_.times.end >= 0))
+      doubts.push_back(row_.name() +
+                       " has no times of day, or has both ends of its periods, so --stamps has no effect.");
+    for (const std::vector<std::string>& title : row_.titles()) {
+      // UK-AIR's GMT is its sites' own time.
+      if (has_local_clocks_ && settings_.time_zone.empty() && !mentions(title[0], "all data gmt") &&
+          std::ranges::any_of(title, speaks_of_zone))
+        doubts.push_back(
+            fmt::format("{}: its title {} speaks of a time zone, and its times are taken for local standard time. "
+                        "If they are not, add --time-zone.",
+                        row_.name(), quoted_text(fmt::format("{}", fmt::join(title, " ")))));
+    }
+    // Of thousands of files that are alike, a few will do.
+    for (std::string& doubt : doubts) {
+      if (readings_.warnings.size() < 8) readings_.warnings.push_back(std::move(doubt));
     }
   }
 
@@ -130,11 +154,11 @@ class MonitorRows::Pass {
   }
 
   /// Sets the reading's site and place, and returns its series.
-  int identify(const SiteColumn& column, Reading& reading) {
+  int identify(const ValueColumn& column, Reading& reading) {
     joined({at_.state, at_.county, at_.site, at_.lon, at_.lat, parameter_}, at_.instruments);
-    if (!at_.site_columns.empty()) key_.append(column.site).append("\n").append(column.parameter);
+    if (!column.site.empty()) key_.append(column.site).append("\n").append(column.parameter);
     const auto& [site, place, series] = identities_.get(key_, [&] {
-      std::string name = at_.site_columns.empty() ? std::string(row_[at_.site]) : column.site;
+      std::string name = column.site.empty() ? std::string(row_[at_.site]) : column.site;
       if (name.empty()) {
         name = fmt::format("at {} {}", row_[at_.lon], row_[at_.lat]);
       } else if (at_.state >= 0) {
@@ -158,14 +182,15 @@ class MonitorRows::Pass {
   }
 
   /// To the units of the first row that states any.
-  double unit_factor_of(const SiteColumn& column) {
+  double unit_factor_of(const ValueColumn& column) {
     const std::string_view status = row_[column.status];
-    const std::string_view cell =
-        column.status >= 0 ? trim(status.substr(std::min(status.find(' '), status.size()))) : row_[at_.units];
+    std::string_view cell = row_[at_.units];
+    if (column.units >= 0) cell = row_[column.units];
+    if (const std::size_t space = status.find(' '); space != std::string_view::npos) cell = trim(status.substr(space));
     return factors_.get(cell, [&] {
-      const std::string stated = at_.units >= 0 || column.status >= 0
-                                     ? std::string(column.status >= 0 ? split(cell, ' ')[0] : cell)
-                                     : at_.fixed_units;
+      // UK-AIR adds the method, as in "ugm-3 (FDMS)".
+      const std::string own = column.status >= 0 ? split(cell, ' ')[0] : std::string(cell);
+      const std::string stated = at_.units >= 0 || !own.empty() ? own : at_.fixed_units;
       if (stated.empty() || stated == "-") return 1.0;
       if (readings_.units.empty()) readings_.units = standard_units(stated);
       const auto factor = unit_factor(stated, readings_.units, settings_.gas);
@@ -178,7 +203,7 @@ class MonitorRows::Pass {
     });
   }
 
-  bool parameter_wanted(const SiteColumn& column) {
+  bool parameter_wanted(const ValueColumn& column) {
     const std::string_view name = parameter_ >= 0 ? row_[parameter_] : column.parameter;
     return name.empty() || wanted_.get(name, [&] {
       all_.parameters_.emplace(code_of(name));
@@ -186,7 +211,9 @@ class MonitorRows::Pass {
       all_.parameter_honoured_ = true;
       return std::ranges::any_of(split(settings_.parameter, ','), [&](const std::string& wanted) {
         const auto is_wanted = [&](std::string_view text) {
-          return code_of(text) == wanted || (!fold_name(wanted).empty() && fold_name(text) == fold_name(wanted));
+          return code_of(text) == wanted ||
+                 (!fold_name(wanted).empty() && (fold_name(text) == fold_name(wanted) ||
+                                                 fold_name(text).starts_with(fold_name(wanted) + "particulatematter")));
         };
         return is_wanted(name) ||
                std::ranges::any_of(at_.parameters, [&](int other) { return is_wanted(row_[other]); });
@@ -199,7 +226,7 @@ class MonitorRows::Pass {
     if (parameter_key(name) == all_.first_parameter_) return true;
     const std::string where = row_.where();
     while (all_.parameters_.size() < 40 && row_.next()) all_.parameters_.emplace(code_of(row_[parameter_]));
-    for (const SiteColumn& column : at_.site_columns) all_.parameters_.insert(column.parameter);
+    for (const ValueColumn& column : at_.value_columns) all_.parameters_.insert(column.parameter);
     all_.parameters_.erase("");
     refuse("{} mixes pollutants: {}. Choose with --parameter, which takes several if they are one quantity.", where,
            list_of({all_.parameters_.begin(), all_.parameters_.end()}));
@@ -230,9 +257,9 @@ class MonitorRows::Pass {
   }
 
   /// NaN if it is missing.
-  double value_of(const SiteColumn& column, bool eight_hour_row) {
+  double value_of(const ValueColumn& column, bool eight_hour_row) {
     const double value = fields_.number(eight_hour_row && at_.daily_maximum >= 0 ? at_.daily_maximum : column.column);
-    if (std::isnan(value) || is_missing_code(value)) return NAN;
+    if (std::isnan(value) || is_missing_code(value) || value == at_.provider->missing) return NAN;
     if (at_.network != Network::nadp) return value * unit_factor_of(column);
     if (value == nadp_trace && at_.fixed_units == "mm") {
       ++readings_.ledger.remarks["a trace of precipitation, taken as 0.127 mm"];
@@ -244,17 +271,10 @@ class MonitorRows::Pass {
     return value * unit_factor_of(column);
   }
 
-  bool is_invalid() {
-    bool invalid = !row_[at_.invalid].empty();
-    for (std::size_t k = 0; k < flags_.size(); ++k) {
-      const std::string_view cell = row_[at_.flags[k]];
-      invalid = invalid || flags_[k].get(cell, [&] {
-        const auto meaning = marks_invalid(row_.header()[at_.flags[k]], cell, at_.network);
-        unknown_flags_[k].emplace(meaning ? "" : cell);
-        return meaning.value_or(false);
-      });
-    }
-    return invalid;
+  bool is_invalid(const ValueColumn& column) {
+    const std::string_view status = row_[column.status];
+    return !row_[at_.invalid].empty() || flags_.marks_invalid(column.status, status.substr(0, status.find(' '))) ||
+           std::ranges::any_of(at_.flags, [&](int flag) { return flags_.marks_invalid(flag, row_[flag]); });
   }
 
   /// The `network` column; else the format, or the file's name for a plain table.
@@ -267,7 +287,7 @@ class MonitorRows::Pass {
   }
 
   /// Reads the further columns, and completes the value by them.
-  void add_extras(const SiteColumn& column, Reading& reading) {
+  void add_extras(const ValueColumn& column, Reading& reading) {
     const Extras& extras = all_.extras;
     reading.features = extra_.read(fields_);
     if (extras.kind == Extras::Kind::species) {
@@ -281,15 +301,18 @@ class MonitorRows::Pass {
     if (rain == 0 && std::isnan(reading.value)) reading.value = 0;
   }
 
-  void set_time(const RowTime& time, Origin& origin) {
+  void set_time(const RowTime& time, bool across, Origin& origin) {
     const Span stated = spans_.get(row_[at_.duration], [&] {
       const std::string name = fold_name(row_[at_.duration]);
       if (is_one_of(name, "hour hourly 1hour 1h 1hr")) return Span::hour;
       return name.starts_with("24") || is_one_of(name, "day daily week month year") ? Span::day_or_more : Span::unknown;
     });
-    const bool by_hours = at_.duration < 0 && (at_.network == Network::aqs_hourly || at_.network == Network::airnow);
+    const bool by_hours =
+        across || (at_.duration < 0 && (at_.network == Network::aqs_hourly || at_.network == Network::airnow));
     const bool long_span = time.length > 0 ? time.length > seconds_per_day / 2 : time.period.days() > 1;
     has_clocks_ = has_clocks_ || time.has_clock;
+    has_local_clocks_ = has_local_clocks_ || (time.has_clock && !time.zone && time.instant % seconds_per_day != 0);
+    if (time.has_clock && !at_.from_epa() && at_.network != Network::nadp) origin.time = time;
     origin.has_clock =
         time.has_clock && !long_span && stated != Span::day_or_more && !at_.from_epa() && at_.network != Network::nadp;
     origin.date_alone = !time.has_clock && stated == Span::unknown && !at_.from_epa() && time.period.days() == 1;
@@ -299,7 +322,7 @@ class MonitorRows::Pass {
                    origin.hour.value,
                    index_,
                    time.zone.has_value(),
-                   at_.stamps_ends,
+                   at_.times.stamps_ends && !across && at_.times.end < 0 && !at_.times.clock_is_range,
                    an_hour};
     if (at_.utc_offset >= 0 && std::abs(fields_.number(at_.utc_offset)) <= 14)
       origin.utc_offset = fields_.number(at_.utc_offset);
@@ -308,7 +331,7 @@ class MonitorRows::Pass {
   }
 
   /// By the first row that is used.
-  void name_pollutant(const SiteColumn& column) {
+  void name_pollutant(const ValueColumn& column) {
     std::vector<std::string_view> names{column.parameter};
     for (const int parameter : at_.parameters) names.push_back(row_[parameter]);
     if (at_.value >= 0) names.emplace_back(row_.header()[at_.value]);
@@ -318,7 +341,8 @@ class MonitorRows::Pass {
   }
 
   /// Returns why the row is set aside, or null.
-  const char* add(const SiteColumn& column) {
+  const char* add(const ValueColumn& column) {
+    if (!filter_.keeps(row_)) return "left out by --keep";
     if (!parameter_wanted(column)) return "another parameter";
     Origin origin{all_.tables_};
     if (at_.from_epa()) origin.rank = rank_of();
@@ -330,16 +354,16 @@ class MonitorRows::Pass {
       return "no value";
     if (std::isinf(static_cast<float>(reading.value)))
       refuse("{} is too large to be a reading. Mend it, or leave the cell empty.", row_.where(column.column));
-    if (is_invalid()) return "marked invalid";
+    if (is_invalid(column)) return "marked invalid";
     if (std::ranges::any_of(at_.percents,
                             [&](const auto& percent) { return fields_.number(percent.first) < percent.second; }))
       return "too few of its hours or weeks";
-    const auto time = times_.read(at_.network == Network::nadp);
+    const auto time = column.time ? times_.read_across(*column.time) : times_.read(at_.network == Network::nadp);
     if (!time) return "no date";
     reading.period = time->period;
     origin.series = identify(column, reading);
     origin.hour.value = reading.value;
-    set_time(*time, origin);
+    set_time(*time, column.time && !column.time->valid(), origin);
     if (all_.extras.kind == Extras::Kind::species) reading.network = network_of();
     if (label_ >= 0 && !is_missing(row_[label_]))
       reading.label = 1 + number_in(all_.labels_, std::string(row_[label_]), &readings_.labels);
@@ -358,10 +382,13 @@ class MonitorRows::Pass {
   FieldReader fields_;
   TimeReader times_;
   int parameter_;
+  FlagReader flags_;
+  RowFilter filter_;
   int label_ = -1;
   int network_ = -1;
   std::uint32_t index_ = 0;
   bool has_clocks_ = false;
+  bool has_local_clocks_ = false;
   bool closes_days_ = false;
   bool opens_days_ = false;
   bool named_pollutant_ = false;
@@ -372,8 +399,6 @@ class MonitorRows::Pass {
   Memo<Rank> ranks_;
   Memo<Span> spans_;
   Memo<std::optional<data::Daily>> dailies_;
-  std::vector<Memo<bool>> flags_;
-  std::vector<std::set<std::string>> unknown_flags_;  ///< with an empty one for those that are known
 };
 
 MonitorRows::MonitorRows(const data::ReadSettings& settings, Extras wanted)

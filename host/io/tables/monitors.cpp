@@ -6,7 +6,6 @@
 #include "core/error.hpp"
 #include "core/text.hpp"
 #include "io/input_file.hpp"
-#include "io/tables/aqs_json.hpp"
 #include "io/tables/monitor_rows.hpp"
 #include "io/tables/site_lists.hpp"
 
@@ -29,12 +28,13 @@ MonitorReader::MonitorReader(const data::ReadSettings& settings, bool places_opt
 
 MonitorReader::~MonitorReader() = default;
 
-void MonitorReader::add_file(const std::filesystem::path& path) {
-  for_each_text(path, settings_.encoding,
-                [this](const std::string& name, Text text) { add_text(name, std::move(text)); });
+void MonitorReader::add_file(const std::filesystem::path& path, Standing standing) {
+  for_each_text(
+      path, settings_.encoding, [&](const std::string& name, Text text) { add_text(name, std::move(text), standing); },
+      standing == Standing::main ? settings_.dialect.sheet : "");
 }
 
-void MonitorReader::add_text(const std::string& name, Text text) {
+void MonitorReader::add_text(const std::string& name, Text text, Standing standing) {
   State& state = *state_;
   // Of thousands of files that are alike, only the first is spoken of.
   const auto note = [&](const std::string& what) {
@@ -42,23 +42,23 @@ void MonitorReader::add_text(const std::string& name, Text text) {
   };
   if (text.code_page_guessed)
     note("it is not Unicode, and is taken for Windows-1252; --encoding names another code page");
-  const bool json = looks_like_json(text.view());
-  Table table(json ? name + " (one record a line, after a header)" : name,
-              json ? aqs_json_to_csv(text.view(), name) : with_airnow_header(std::move(text)),
-              ColumnFinder::header_test(settings_));
+  if (!text.remark.empty()) note(text.remark);
+  Table table = open_table(name, std::move(text), settings_, standing);
   const MonitorLayout layout(table, settings_, state.rows.extras);
+  std::ranges::for_each(layout.notes, note);
   TableSummary& summary = state.tables.emplace_back(
       TableSummary{name, layout.format_name(), "", table.header(), layout.roles(table.header())});
   if (layout.is_site_list())
     return state.lists.add(table, layout, FieldReader(table, settings_, {layout.lon, layout.lat}, {}), settings_);
-  summary.value_column = layout.value >= 0 ? table.header()[layout.value] : "one for each site";
+  summary.value_column = layout.value >= 0 ? table.header()[layout.value]
+                                           : (layout.value_columns[0].time ? "one for each time" : "one for each site");
   std::vector<std::string> roles;
   roles.reserve(summary.roles.size());
   for (const auto& [role, column] : summary.roles)
     roles.push_back(role == column ? role : fmt::format("{} from {}", role, quoted_text(column)));
   note(fmt::format("{}, with {}", summary.format, list_of(roles)));
-  const bool titled =
-      std::ranges::any_of(layout.site_columns, [](const SiteColumn& column) { return !std::isnan(column.place.lon); });
+  const bool titled = std::ranges::any_of(layout.value_columns,
+                                          [](const ValueColumn& column) { return !std::isnan(column.place.lon); });
   if (layout.lon < 0 && !titled && state.without_places.empty()) state.without_places = name;
   state.rows.add_table(table, layout);
 }
@@ -104,7 +104,7 @@ Readings read_monitors(const std::vector<std::filesystem::path>& files, const da
         "--column value=NAME.",
         reader.tables()[0].name, list_of(reader.tables()[0].columns));
   }
-  for (const auto& path : settings.site_list) reader.add_file(path);
+  for (const auto& path : settings.site_list) reader.add_file(path, Standing::other);
   return reader.finish();
 }
 

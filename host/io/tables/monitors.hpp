@@ -7,6 +7,7 @@
 #include "data/readings.hpp"
 #include "data/settings.hpp"
 #include "io/tables/extra_columns.hpp"
+#include "io/tables/open_table.hpp"
 
 namespace aerofuse::io {
 
@@ -28,8 +29,8 @@ class MonitorReader {
   MonitorReader& operator=(const MonitorReader&) = delete;
   ~MonitorReader();
 
-  void add_file(const std::filesystem::path& path);
-  void add_text(const std::string& name, Text text);
+  void add_file(const std::filesystem::path& path, Standing standing = Standing::main);
+  void add_text(const std::string& name, Text text, Standing standing = Standing::main);
 
   [[nodiscard]] const std::vector<TableSummary>& tables() const;
   [[nodiscard]] std::vector<LonLat> listed_places() const;

@@ -16,24 +16,32 @@ const std::map<std::string, std::string>& spellings() {
   static const std::map<std::string, std::string> table{
       {"site",
        "site siteid aqssiteid sitecode station stationid stationcode monitor monitorid aqsid statid samplingpoint "
-       "samplingpointid locationid airqualitystation id sitename stationname location locationname name code"},
-      {"lon", "lon longitude long lng sitelongitude londeg londd coordinateslongitude"},
-      {"lat", "lat latitude sitelatitude latdeg latdd coordinateslatitude"},
+       "samplingpointid locationid airqualitystation id sitename stationname location locationname name code "
+       "napsid sensorindex sensorid"},
+      {"lon",
+       "lon longitude long lng sitelongitude londeg londd coordinateslongitude longitudew longitudewest lonw "
+       "westlongitude longitudee"},
+      {"lat", "lat latitude sitelatitude latdeg latdd coordinateslatitude latitudesouth southlatitude latituden"},
       {"date",
-       "date datelocal datelst localdate dateon sampledate validdate obsdate measurementdate|"
+       "date datelocal datelst localdate dateon sampledate validdate obsdate measurementdate factdate|"
        "datetimelocal datetimelst local datetime timestamp datetimebegin datetimestart|"
-       "startdate start begin begindate starttime|"
+       "startdate start begin begindate starttime fromdate datefrom movein moveindate datestart|"
        "dateutc dategmt datetimeutc timestamputc timeutc utc|day time"},
       {"time", "time timelocal timelst localtime validtime hour starthour hr|timegmt timeutc hourutc"},
-      {"end", "end enddate dateoff lastdate datetimeend"},
+      {"end",
+       "end enddate dateoff lastdate datetimeend stopdate stop todate dateto dateend finishdate moveout moveoutdate"},
       {"value", "value conc concentration samplemeasurement mfval|obs observation observed reading measurement total"},
       {"units", "units unit unitsofmeasure unitofmeasurement reportingunits"},
       {"parameter",
        "parametercode aqsparametercode parameter parametername aqsparameterdescription pollutant airpollutant "
-       "airpollutantcode pollutantname param species specie variable component"},
+       "airpollutantcode pollutantname param paramcode species specie variable component"},
       {"instrument",
        "poc instrument instrumentid sensor sensorid sensorsid sampler monitor monitorid samplingpoint method "
        "methodcode channel replicate network"},
+      {"flag",
+       "validity validityindicator valid isvalid invalid status statusflag flag qc qcflag qaflag qa quality "
+       "qualityflag"},
+      {"zone", "timezone tz zonename tzone utcoffset"},
       {"row", "row"},
       {"col", "col column"}};
   return table;
@@ -74,7 +82,7 @@ ColumnFinder::ColumnFinder(const std::vector<std::string>& header, std::string t
     if (!spellings().contains(given.name)) {
       refuse(
           "--column has no role {}. The roles are site, lon, lat, date, time, end, value, units, parameter, "
-          "instrument, row and col.",
+          "instrument, flag, zone, row and col.",
           quoted_text(given.name));
     }
     chosen_[given.name] = given.value;
@@ -132,6 +140,24 @@ bool ColumnFinder::any_row(const std::function<bool(const Table&)>& test) const 
   for (rows_->rewind(); !found && rows_->next();) found = test(*rows_);
   rows_->rewind();
   return found;
+}
+
+bool ColumnFinder::holds(int column, const std::function<bool(std::string_view)>& test) const {
+  constexpr int sample = 200;
+  int seen = 0;
+  bool failed = false;
+  std::ignore = any_row([&](const Table& row) {
+    if (is_missing(row[column])) return false;
+    failed = !test(row[column]);
+    return ++seen == sample || failed;
+  });
+  return seen > 0 && !failed;
+}
+
+bool ColumnFinder::holds_dates(int column) const {
+  // A number is more likely a count or a code, unless it has a date's eight digits.
+  return holds(
+      column, [](std::string_view cell) { return parse_date(cell).valid() && (cell.size() == 8 || !to_number(cell)); });
 }
 
 bool ColumnFinder::alike(std::string_view a, std::string_view b, const std::string& role) {
@@ -214,8 +240,11 @@ int ColumnFinder::required(const std::string& name) const {
   if (column >= 0) return column;
   std::vector<std::string> shown(header_.size());
   std::ranges::transform(header_, shown.begin(), quoted_text);
-  refuse("{} has no column that is known as '{}'. Its columns are: {}. Name it with --column {}=NAME{}.", table_, name,
-         list_of(shown), name, name == "lon" && !has_crs_ ? ", and give --crs if the places are not in degrees" : "");
+  refuse(
+      "{} has no column that is known as '{}'. Its columns are: {}. Name it with --column {}=NAME{}.{}", table_, name,
+      list_of(shown), name, name == "lon" && !has_crs_ ? ", and give --crs if the places are not in degrees" : "",
+      rows_ != nullptr && !rows_->has_known_header() ? " If that is not its header, give --header-row or --separator."
+                                                     : "");
 }
 
 std::string units_in_name(std::string_view name) {
@@ -223,6 +252,9 @@ std::string units_in_name(std::string_view name) {
   return start == std::string_view::npos ? "" : std::string(trim(name.substr(start + 1, name.size() - start - 2)));
 }
 
-std::string bare_name(std::string_view name) { return fold_name(name.substr(0, units_start(name))); }
+// Canada's names come in two languages, as in City//Ville.
+std::string bare_name(std::string_view name) {
+  return fold_name(name.substr(0, std::min(units_start(name), name.find("//"))));
+}
 
 }  // namespace aerofuse::io

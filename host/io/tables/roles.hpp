@@ -35,6 +35,9 @@ class ColumnFinder {
   [[nodiscard]] int agreed(const std::vector<int>& columns, const std::string& role) const;
   /// Whether a test holds for any row.
   [[nodiscard]] bool any_row(const std::function<bool(const Table&)>& test) const;
+  /// Whether a column has values, and its first few hundred all pass a test.
+  [[nodiscard]] bool holds(int column, const std::function<bool(std::string_view)>& test) const;
+  [[nodiscard]] bool holds_dates(int column) const;
   /// Whether two cells give a role the same meaning.
   static bool alike(std::string_view a, std::string_view b, const std::string& role);
 

@@ -11,6 +11,11 @@ namespace {
 
 bool says_utc(const std::string& name) { return mentions(name, "utc") || mentions(name, "gmt"); }
 
+/// A bare number is hours ahead of UTC.
+Zone zone_in_cell(std::string_view cell) {
+  return zone_named(!cell.empty() && is_digit(cell[0]) ? "+" + std::string(cell) : std::string(cell));
+}
+
 /// An `end` belongs with its start. If that is not the date, they are the site's own years, or the date is in doubt.
 bool ends_another_span(const ColumnFinder& find, int date, int end) {
   const int start = find.named("startdate start begin begindate");
@@ -32,19 +37,29 @@ TimeColumns::TimeColumns(const ColumnFinder& find, const std::vector<std::string
   if (!whole_date && find.named("year yr yyyy") >= 0) {
     month = find.named("month mon mo mm");
     day = find.named(month >= 0 ? "day dd dy" : "doy dayofyear jday julianday");
-    year = day >= 0 ? find.named("year yr yyyy") : -1;
+    // A month alone will do where nothing else dates the rows.
+    year = day >= 0 || (month >= 0 && dates.empty()) ? find.named("year yr yyyy") : -1;
   }
   if (year < 0) {
     month = day = -1;
     date = find.role("date");
   }
   if (date >= 0 && end >= 0 && ends_another_span(find, date, end)) end = -1;
+  find_clock(find, header);
+  read_names(find, header);
+}
+
+void TimeColumns::find_clock(const ColumnFinder& find, const std::vector<std::string>& header) {
+  const std::vector<int> dates = find.candidates("date");
   // A clock must be in the date's own zone.
   const bool utc = date >= 0 && says_utc(header[date]);
   const bool two_zones = std::ranges::any_of(dates, [&](int column) {
     return says_utc(header[column]) != utc && bare_name(header[column]).starts_with("date");
   });
   std::vector<int> clocks = find.candidates("time");
+  for (const std::string_view spelling : {"hourending", "endinghour", "hourbeginning"}) {
+    if (const int column = find.named(spelling); column >= 0) clocks.push_back(column);
+  }
   std::erase_if(clocks, [&](int column) { return column == date || (two_zones && says_utc(header[column]) != utc); });
   std::ranges::copy_if(dates, std::back_inserter(clocks), [&](int column) {
     return column != date && (mentions(header[column], "time") || is_one_of(bare_name(header[column]), "local utc")) &&
@@ -53,8 +68,66 @@ TimeColumns::TimeColumns(const ColumnFinder& find, const std::vector<std::string
   if (find.chosen("time")) clocks = {find.role("time")};
   clock = clocks.empty() ? -1 : clocks[0];
   minute = clock >= 0 && bare_name(header[clock]).starts_with('h') ? find.named("minute minutes") : -1;
-  if (utc) zone = 0;
-  clock_is_utc = clock >= 0 && says_utc(header[clock]);
+  if (clock < 0) return;
+  clock_is_range = find.holds(clock, [](std::string_view cell) { return !start_of_range(cell).empty(); });
+  const auto share_of = [](std::string_view cell) {
+    return parse_number(cell, cell.find(',') == std::string_view::npos ? '.' : ',').value_or(NAN);
+  };
+  clock_is_fraction = find.holds(clock, [&](std::string_view cell) {
+    return share_of(cell) >= 0 && share_of(cell) <= 1;
+  }) && find.any_row([&](const Table& row) { return std::fmod(share_of(row[clock]), 1) > 0; });
+}
+
+/// As in "Time (EST)", "date_utc" or "Hour ending".
+void TimeColumns::read_names(const ColumnFinder& find, const std::vector<std::string>& header) {
+  const auto zone_in = [&](int column) -> std::optional<int> {
+    if (column < 0) return {};
+    if (const auto named = fixed_zone(units_in_name(header[column]))) return *named;
+    return says_utc(header[column]) ? std::optional(0) : std::nullopt;
+  };
+  zone = zone_in(date);
+  clock_is_utc = zone_in(clock) == 0;
+  if (!zone && !clock_is_utc) zone = zone_in(clock);
+  stamps_ends = std::ranges::any_of(std::array{date, clock},
+                                    [&](int column) { return column >= 0 && mentions(header[column], "ending"); });
+  // Beside a clock that is said to be local, or in a zone, such a column is only the site's.
+  const bool is_local = std::ranges::any_of(std::array{date, clock}, [&](int column) {
+    return column >= 0 && (mentions(header[column], "lst") || mentions(header[column], "standard"));
+  });
+  const std::vector<int> zones = find.candidates("zone");
+  if (find.chosen("zone")) {
+    zone_column = find.role("zone");
+  } else if (!zone && !is_local && !zones.empty() &&
+             find.holds(zones[0], [](auto cell) { return bool(zone_in_cell(cell)); })) {
+    zone_column = zones[0];
+  }
+}
+
+TimeReader::TimeReader(const Table& table, FieldReader& fields, const TimeColumns& at,
+                       const data::ReadSettings& settings)
+    : table_(table),
+      fields_(fields),
+      at_(at),
+      stated_zone_(settings.time_zone.empty() ? Zone() : zone_of_flag(settings.time_zone)),
+      takes_all_as_local_(stated_zone_ && !stated_zone_(0)) {}
+
+DateRange RowTime::days_of_value(int offset, bool by_its_end) const {
+  if (!has_clock) return period;
+  const Instant local = zone ? instant - *zone + offset : instant;
+  const Instant clock = instant - day_of(instant) * seconds_per_day;
+  // Midnight by any clock is how a date is written.
+  if (length > 0 && clock != 0) return length <= 36 * seconds_per_hour || zone ? days_holding(local, length) : period;
+  if (period.days() > 1 || length > 0 || closes_day) return period;
+  // So are noon and the day's last minute. Any other time in UTC, or in a far zone, may be the local midnight, which in
+  // summer, or in the west of a wide zone, comes up to three hours early.
+  const bool is_foreign = zone && (*zone == 0 || std::abs(*zone - offset) > 3 * seconds_per_hour);
+  const bool stands_for_date =
+      clock == 0 || clock >= seconds_per_day - 60 || (clock == seconds_per_day / 2 && local % seconds_per_day != 0);
+  const Instant moment =
+      is_foreign && !stands_for_date ? local + (clock % 900 == 0 ? 3 * seconds_per_hour : 0) : instant;
+  const bool at_midnight = moment - day_of(moment) * seconds_per_day <= (moment == instant ? 0 : 4 * seconds_per_hour);
+  const Day day = day_of(moment) - (by_its_end && at_midnight ? 1 : 0);
+  return {day, day};
 }
 
 DateRange RowTime::local_days(int offset) const {
@@ -67,7 +140,7 @@ DateRange RowTime::local_days(int offset) const {
 std::optional<WrittenDate> TimeReader::from_parts() const {
   const double year = fields_.number(at_.year);
   const double month = at_.month >= 0 ? fields_.number(at_.month) : 1;
-  const double day = fields_.number(at_.day);
+  const double day = at_.day >= 0 ? fields_.number(at_.day) : 1;
   if (std::isnan(year + month + day)) return {};
   const auto whole = [](double value) {
     return value == std::floor(value) && std::abs(value) < 1e4 ? static_cast<int>(value) : 0;
@@ -76,47 +149,100 @@ std::optional<WrittenDate> TimeReader::from_parts() const {
                                   : from_day_of_year(whole(year), whole(day))};
   if (!date.month_first || year < 1800)
     refuse("{}: its year, month and day make no date. Mend them; a year needs four digits.", table_.where());
+  if (at_.day < 0) date.days = month_start(*date.month_first, 1) - *date.month_first;
   return date;
 }
 
 void TimeReader::add_clock(WrittenDate& start) {
   const auto& clock = clocks_.get(table_[at_.clock], [&]() -> std::optional<WrittenDate> {
-    const WrittenDate whole = parse_date(table_[at_.clock]);
-    return whole.valid() ? whole : parse_clock(table_[at_.clock]);
+    std::string text(at_.clock_is_range ? start_of_range(table_[at_.clock]) : table_[at_.clock]);
+    if (at_.clock_is_fraction) {
+      std::ranges::replace(text, ',', '.');
+      const double share = to_number(text).value_or(-1);
+      if (share < 0 || share > 1) return {};
+      return WrittenDate{.seconds = static_cast<int>(60 * std::lround(share * 24 * 60)), .has_clock = true};
+    }
+    const WrittenDate whole = parse_date(text);
+    return whole.valid() ? whole : parse_clock(text);
   });
+  if (!clock && unread_clock_.empty() && !is_missing(table_[at_.clock])) unread_clock_ = table_.where(at_.clock);
   if (!clock || !clock->has_clock) return;
   const Day day = start.month_first.value_or(0);
   // A stamp that is days away is of something else, such as the download.
   const auto is_near = [&](const std::optional<Day>& other) { return other && std::abs(*other - day) <= 1; };
   if (clock->valid() && !is_near(clock->month_first) && !is_near(clock->day_first)) return;
   start = *clock;
-  start.has_zone = clock->has_zone || at_.clock_is_utc;
+  start.has_zone = clock->has_zone || (at_.clock_is_utc && !stated_zone_);
   if (!clock->valid()) start.month_first = day;
   if (clock->valid() && !is_near(clock->month_first)) start.month_first = clock->day_first;
   const double minutes = at_.minute >= 0 ? fields_.number(at_.minute) : 0;
   if (minutes > 0 && minutes < 60) start.seconds += static_cast<int>(60 * minutes);
 }
 
+RowTime TimeReader::time_of(const WrittenDate& start) {
+  const Day day = start.month_first.value_or(0);
+  RowTime time{{day, day + start.days - 1},
+               day * seconds_per_day + start.seconds,
+               at_.zone,
+               start.has_clock,
+               start.seconds == seconds_per_day};
+  if (!start.has_clock) return time;
+  if (start.has_zone && !takes_all_as_local_) {
+    time.zone = start.zone_seconds;
+  } else if (stated_zone_) {
+    time.zone = stated_zone_(time.instant);
+    used_stated_zone_ = true;
+  } else if (!is_missing(table_[at_.zone_column])) {
+    const Zone& zone = zones_.get(table_[at_.zone_column], [&] { return zone_in_cell(table_[at_.zone_column]); });
+    if (!zone)
+      refuse("{} is no time zone. Mend it, or give one for all the rows with --time-zone.",
+             table_.where(at_.zone_column));
+    time.zone = zone(time.instant);
+  }
+  return time;
+}
+
 std::optional<RowTime> TimeReader::read(bool hands_over) {
   std::optional<WrittenDate> start = at_.year >= 0 ? from_parts() : fields_.stamp(at_.date);
   if (!start) return {};
-  const Day day = start->month_first.value_or(0);
+  const Day written = start->month_first.value_or(0);
+  const auto end = fields_.stamp(at_.end);
+  const Day last = end ? end->month_first.value_or(0) + end->days - 1 : written;
+  // 6/15/62 is in the century that puts it before its end.
+  const Date date = last < written && start->has_short_year ? to_date(written) : Date{};
+  const Day day = date.year > 2040 ? to_day({date.year - 100, date.month, date.day}).value_or(written) : written;
+  start->month_first = day;
   // pandas writes a date as its midnight.
   if (at_.clock >= 0 && start->seconds == 0 && !start->has_zone) add_clock(*start);
-  RowTime time{{day, day},
-               start->month_first.value_or(0) * seconds_per_day + start->seconds,
-               start->has_zone ? start->zone_seconds : at_.zone,
-               start->has_clock,
-               start->seconds == seconds_per_day};
-  const auto end = fields_.stamp(at_.end);
+  RowTime time = time_of(*start);
+  time.period = {day, day + start->days - 1};
   if (!end) return time;
-  const Day last = end->month_first.value_or(0);
-  if (last < day) refuse("{} is before the reading's start. Mend it.", table_.where(at_.end));
+  if (last < day) refuse("{} is before the reading's start, {}. Mend it.", table_.where(at_.end), format_day(day));
   time.period.last = std::max(day, last - (hands_over || (end->has_clock && end->seconds == 0) ? 1 : 0));
   if (start->has_clock && end->has_clock)
     time.length = last * seconds_per_day + end->seconds - time.instant -
                   (start->has_zone && end->has_zone ? end->zone_seconds - start->zone_seconds : 0);
   return time;
+}
+
+std::optional<RowTime> TimeReader::read_across(const WrittenDate& stated) {
+  if (stated.valid()) return time_of(stated);
+  const auto row = read();
+  if (!row) return {};
+  const Day day = row->period.first + stated.days - 1;
+  // The 31st of a shorter month has no date.
+  if (day > row->period.last) return {};
+  return time_of({.month_first = day, .seconds = stated.seconds, .has_clock = stated.has_clock});
+}
+
+std::vector<std::string> TimeReader::doubts() const {
+  std::vector<std::string> all;
+  if (!unread_clock_.empty())
+    all.push_back(unread_clock_ + " is not a time of day, so such rows are taken by their dates alone.");
+  if (stated_zone_ && !used_stated_zone_)
+    all.push_back(table_.name() +
+                  " has no time without a zone, so --time-zone has no effect. --utc-offset says which days are local.");
+  return all;
 }
 
 }  // namespace aerofuse::io

@@ -3,6 +3,7 @@
 // When a row's reading was taken.
 
 #include "io/tables/columns.hpp"
+#include "io/tables/zones.hpp"
 
 namespace aerofuse::io {
 
@@ -12,7 +13,7 @@ struct TimeColumns {
   TimeColumns(const ColumnFinder& find, const std::vector<std::string>& header);
 
   [[nodiscard]] bool any() const { return date >= 0 || year >= 0; }
-  [[nodiscard]] std::vector<int> all() const { return {date, end, year, month, day, clock, minute}; }
+  [[nodiscard]] std::vector<int> all() const { return {date, end, year, month, day, clock, minute, zone_column}; }
 
   int date = -1;
   int end = -1;
@@ -21,8 +22,16 @@ struct TimeColumns {
   int day = -1;    ///< of the month, or of the year if there is no month
   int clock = -1;  ///< a time of day, or a whole stamp that has one
   int minute = -1;
+  int zone_column = -1;
   bool clock_is_utc = false;
-  std::optional<int> zone;  ///< seconds ahead of UTC, where the columns' names or the format say
+  bool clock_is_range = false;     ///< as in 13:00-14:00
+  bool clock_is_fraction = false;  ///< of a day
+  std::optional<int> zone;         ///< seconds ahead of UTC, where the columns' names or the format say
+  bool stamps_ends = false;
+
+ private:
+  void find_clock(const ColumnFinder& find, const std::vector<std::string>& header);
+  void read_names(const ColumnFinder& find, const std::vector<std::string>& header);
 };
 
 struct RowTime {
@@ -35,24 +44,36 @@ struct RowTime {
 
   /// Its days on a clock that is `offset` seconds ahead of UTC. Without a zone, they are as written.
   [[nodiscard]] DateRange local_days(int offset) const;
+  /// Likewise for a value of a day or more, which belongs to the days that hold most of it.
+  [[nodiscard]] DateRange days_of_value(int offset, bool by_its_end) const;
 };
 
 class TimeReader {
  public:
-  TimeReader(const Table& table, FieldReader& fields, const TimeColumns& at)
-      : table_(table), fields_(fields), at_(at) {}
+  TimeReader(const Table& table, FieldReader& fields, const TimeColumns& at, const data::ReadSettings& settings);
 
   /// Of the current row; empty if it has no date. With `hands_over`, the next sample starts on the day that it ends.
   std::optional<RowTime> read(bool hands_over = false);
+  /// Of a time that a header gives. If it has no date, it counts from the current row's.
+  std::optional<RowTime> read_across(const WrittenDate& stated);
+
+  /// What could not be honoured, for warnings.
+  [[nodiscard]] std::vector<std::string> doubts() const;
 
  private:
   [[nodiscard]] std::optional<WrittenDate> from_parts() const;
   void add_clock(WrittenDate& start);
+  RowTime time_of(const WrittenDate& start);
 
   const Table& table_;
   FieldReader& fields_;
   const TimeColumns& at_;
   Memo<std::optional<WrittenDate>> clocks_;
+  Memo<Zone> zones_;
+  Zone stated_zone_;
+  bool takes_all_as_local_;
+  bool used_stated_zone_ = false;
+  std::string unread_clock_;
 };
 
 }  // namespace aerofuse::io

@@ -10,15 +10,17 @@
 namespace aerofuse::io {
 namespace {
 
-/// A numeric id, less what spreadsheets, pandas and R add to it or take from it.
+/// An id, less what spreadsheets, pandas and R add to it or take from it, and in any letter case.
 std::string key_of(std::string_view id) {
+  // The EEA's readings put the country before an id that its list has alone.
+  if (id.size() > 3 && id[2] == '/' && is_letter(id[0]) && is_letter(id[1])) id.remove_prefix(3);
   std::string digits(id.substr(id.starts_with('X') ? 1 : 0));
   if (digits.ends_with(".0")) digits.resize(digits.size() - 2);
   if (std::ranges::count(digits, '-') == 2) {
     digits = aqs_site_id(digits);
     std::erase(digits, '-');
   }
-  if (digits.empty() || !std::ranges::all_of(digits, is_digit)) return std::string(id);
+  if (digits.empty() || !std::ranges::all_of(digits, is_digit)) return lower(id);
   return digits.erase(0, digits.find_first_not_of('0'));
 }
 

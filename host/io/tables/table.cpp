@@ -7,6 +7,7 @@
 #include "core/limits.hpp"
 #include "core/operation.hpp"
 #include "core/text.hpp"
+#include "data/units.hpp"
 
 namespace aerofuse::io {
 namespace {
@@ -30,42 +31,105 @@ bool needs_guard(std::string_view text) {
   return !text.empty() && std::string_view("=+-@'\t\r").find(text.front()) != std::string_view::npos;
 }
 
-Table::Table(std::string name, Text text, const HeaderTest& is_header)
+Table::Table(std::string name, Text text, const HeaderTest& is_header, const std::optional<data::Dialect>& dialect)
     : name_(std::move(name)), held_(std::move(text)), text_(held_.view()) {
-  find_header(is_header);
+  find_header(is_header, dialect.value_or(data::Dialect{}));
   while (!header_.empty() && header_.back().empty()) header_.pop_back();
-  if (header_.empty()) refuse("{} is empty. It needs a header and rows.", name_);
+  if (header_.empty())
+    refuse("{} is empty{}. It needs a header and rows.", name_,
+           dialect && dialect->header_line ? " at --header-row" : "");
   for (position_ = 0; position_ < header_start_ && split_row();) titles_.emplace_back(fields_.begin(), fields_.end());
+  if (dialect) {
+    take_units();
+    // Unless every row begins so, as with sites named #1 and #2.
+    rewind();
+    while (position_ < text_.size() && !has_notes_ && split_row()) has_notes_ = !is_commented();
+  }
   rewind();
 }
 
-void Table::find_header(const HeaderTest& is_header) {
-  char widest = ',';
-  for (std::size_t start = 0, row = 0; start < text_.size() && row < most_title_rows; ++row) {
-    for (const char delimiter : {',', ';', '\t', '|'}) {
-      delimiter_ = delimiter;
-      position_ = start;
-      if (!split_row()) continue;
-      std::vector<std::string> names(fields_.begin(), fields_.end());
-      if (names[0].starts_with('#')) names[0] = trim(fields_[0].substr(1));
-      const bool found = names.size() > 1 && is_header(names);
-      const auto named = [](const std::vector<std::string>& row) {
-        return std::ssize(row) - std::ranges::count(row, "");
-      };
-      if (found || named(names) > named(header_)) {
-        header_ = std::move(names);
-        header_start_ = start;
-        body_ = position_;
-        widest = delimiter;
-      }
-      if (found) return;
-    }
-    start = std::min(text_.find_first_not_of("\r\n", text_.find_first_of("\r\n", start)), text_.size());
-  }
-  delimiter_ = widest;
+void Table::try_header(std::size_t start, char delimiter, const HeaderTest& is_header, char& best) {
+  delimiter_ = delimiter;
+  position_ = start;
+  if (known_header_ || !split_row()) return;
+  std::vector<std::string> names(fields_.begin(), fields_.end());
+  if (names[0].starts_with('#')) names[0] = trim(fields_[0].substr(1));
+  if (delimiter == ' ' && names[0].empty()) names.erase(names.begin());
+  const std::size_t body = position_;
+  const auto named = [](const std::vector<std::string>& row) { return std::ssize(row) - std::ranges::count(row, ""); };
+  known_header_ = names.size() > 1 && is_header(names);
+  if (!known_header_ && named(names) <= named(header_)) return;
+  header_ = std::move(names);
+  std::tie(header_start_, body_, best) = std::tuple(start, body, delimiter);
 }
 
-void Table::rewind() { row_start_ = position_ = body_; }
+void Table::find_header(const HeaderTest& is_header, const data::Dialect& dialect) {
+  std::size_t first = 0;
+  for (int line = 1; line < dialect.header_line.value_or(0); ++line) {
+    first = std::min(text_.find_first_of("\r\n", first), text_.size());
+    first = std::min(first + (text_.substr(first).starts_with("\r\n") ? 2 : 1), text_.size());
+  }
+  char best = ',';
+  const auto search = [&](std::string_view delimiters, const HeaderTest& test) {
+    const std::size_t rows = dialect.header_line ? 1 : most_title_rows;
+    for (std::size_t start = first, row = 0; start < text_.size() && row < rows && !known_header_; ++row) {
+      for (const char delimiter : delimiters) try_header(start, delimiter, test, best);
+      start = std::min(text_.find_first_not_of("\r\n", text_.find_first_of("\r\n", start)), text_.size());
+    }
+  };
+  search(dialect.separator != '\0' ? std::string_view(&dialect.separator, 1) : ",;\t|", is_header);
+  // A title has spaces too, so they come last, and a header must have words of its own above a row as wide.
+  const auto is_spaced_header = [&](const std::vector<std::string>& names) {
+    const auto has_delimiter = [](std::string_view name) {
+      return name.find_first_of(",;\t|") != std::string_view::npos;
+    };
+    if (std::ranges::any_of(names, has_delimiter) || !is_header(names)) return false;
+    while (split_row() && position_ < text_.size() && is_commented()) {
+    }
+    return fields_.size() == names.size();
+  };
+  const auto before = std::tuple(header_, header_start_, body_, best);
+  if (dialect.separator == '\0' && !known_header_) search(" ", is_spaced_header);
+  if (!known_header_ && (std::get<0>(before).size() > 1 || !dialect.header_line))
+    std::tie(header_, header_start_, body_, best) = before;
+  delimiter_ = best;
+  known_header_ = known_header_ || dialect.header_line;
+  if (dialect.header_line != 0) return;
+  body_ = 0;
+  for (std::size_t column = 0; column < header_.size(); ++column) header_[column] = std::to_string(column + 1);
+}
+
+/// Loggers may add a second such row, of what was done to each column.
+void Table::take_units() {
+  const auto unbracketed = [](std::string_view field) {
+    const bool has_brackets = field.size() > 1 && (field[0] == '(' || field[0] == '[');
+    return std::string(has_brackets ? field.substr(1, field.size() - 2) : field);
+  };
+  const auto is_unit = [&](std::string_view field) {
+    const std::string text = unbracketed(field);
+    return text.size() < 30 && (text.starts_with("deg") || text == "ppb" || text == "ppm" ||
+                                (text.find_first_of("gG") != std::string::npos && unit_factor(text, "ug m-3")));
+  };
+  const auto is_value = [](std::string_view field) { return field.find_first_of("0123456789") < 2; };
+  rewind();
+  for (int row = 0; row < 2 && position_ < text_.size() && split_row(); ++row) {
+    if (std::ranges::any_of(fields_, is_value) || (row == 0 && std::ranges::none_of(fields_, is_unit))) return;
+    if (row == 0) std::ranges::transform(fields_, std::back_inserter(units_), unbracketed);
+    body_ = position_;
+  }
+}
+
+bool Table::is_commented() const { return text_[row_start_] == '#' && !fields_[0].starts_with("#N/A"); }
+
+void Table::add_column(const std::string& name, std::string value) {
+  header_.push_back(name);
+  constants_.push_back(std::move(value));
+}
+
+void Table::rewind() {
+  row_start_ = position_ = body_;
+  commented_rows_ = 0;
+}
 
 bool Table::take_quoted() {
   const std::size_t first = position_ + 1;
@@ -81,7 +145,7 @@ bool Table::take_quoted() {
     field = plain;
   }
   fields_.push_back(clean(field));
-  for (position_ = close + 1; at(position_) == ' ';) ++position_;
+  for (position_ = close + 1; at(position_) == ' ' && delimiter_ != ' ';) ++position_;
   return position_ == text_.size() || text_[position_] == delimiter_ || is_line_end(text_[position_]);
 }
 
@@ -108,6 +172,11 @@ bool Table::split_row() {
     if (fields_.size() > limits::columns)
       refuse("{} is past the limit of {} columns. Is this a table?", where(), limits::columns);
     if (text[position_] != delimiter) break;
+    if (delimiter != ' ') continue;
+    while (text[position_ + 1] == ' ') ++position_;
+    if (text[position_ + 1] != '\0' && !is_line_end(text[position_ + 1])) continue;
+    ++position_;
+    break;
   }
   if (position_ < text_.size()) ++position_;
   while (is_line_end(text[position_])) ++position_;
@@ -127,16 +196,24 @@ bool Table::next() {
           "doubled.",
           where());
     if (std::ranges::all_of(fields_, blank)) continue;
-    const auto width = std::ssize(header_);
+    const auto width = std::ssize(header_) - std::ssize(constants_);
     if (std::ssize(fields_) >= width && std::all_of(fields_.begin() + width, fields_.end(), blank)) {
       // Tables that were joined end to end repeat their header.
-      if (std::equal(header_.begin() + 1, header_.end(), fields_.begin() + 1) && fields_[0].ends_with(header_[0]))
+      if (std::equal(header_.begin() + 1, header_.begin() + width, fields_.begin() + 1) &&
+          fields_[0].ends_with(header_[0]))
         continue;
+      if (has_notes_ && is_commented()) {
+        ++commented_rows_;
+        continue;
+      }
+      fields_.resize(width);
+      fields_.insert(fields_.end(), constants_.begin(), constants_.end());
       return true;
     }
     // UK-AIR closes its tables with that word.
     if (fields_[0].starts_with('#') || (fields_[0] == "End" && position_ == text_.size())) continue;
-    refuse("{} has {} where the header has {}. {}", where(), count_of(fields_.size(), "field"), width,
+    refuse("{} has {} where the header has {}. {} If the header was mistaken, give --header-row or --separator.",
+           where(), count_of(fields_.size(), "field"), width,
            std::ssize(fields_) < width
                ? "The file may be truncated; if the line is a note, remove it or start it with #."
                : "Put quotes round any field that holds the delimiter.");

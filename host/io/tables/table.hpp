@@ -6,6 +6,7 @@
 #include <string_view>
 #include <vector>
 
+#include "data/settings.hpp"
 #include "io/text.hpp"
 
 namespace aerofuse::io {
@@ -17,12 +18,21 @@ class Table {
   using HeaderTest = std::function<bool(const std::vector<std::string>&)>;
 
   /// The header is the first row that passes the test, or else the first of the widest rows.
-  Table(std::string name, Text text, const HeaderTest& is_header);
+  /// A user's table has a `dialect`, if only an empty one. It may then have notes, and a row of units.
+  Table(std::string name, Text text, const HeaderTest& is_header, const std::optional<data::Dialect>& dialect = {});
 
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] const std::vector<std::string>& header() const { return header_; }
   /// The rows above the header.
   [[nodiscard]] const std::vector<std::vector<std::string>>& titles() const { return titles_; }
+  /// Whether the header passed the test, or was stated.
+  [[nodiscard]] bool has_known_header() const { return known_header_; }
+  /// From a row of them under the header; empty if there is none.
+  [[nodiscard]] std::string units(int column) const { return column < std::ssize(units_) ? units_[column] : ""; }
+  /// Those since the start that have all their fields, and were passed over because they begin with #.
+  [[nodiscard]] std::size_t commented_rows() const { return commented_rows_; }
+  /// Gives every row a further field.
+  void add_column(const std::string& name, std::string value);
   /// False at the end.
   bool next();
   void rewind();
@@ -41,7 +51,11 @@ class Table {
   bool take_quoted();
   /// NUL at the end.
   [[nodiscard]] char at(std::size_t position) const { return position < text_.size() ? text_[position] : '\0'; }
-  void find_header(const HeaderTest& is_header);
+  void find_header(const HeaderTest& is_header, const data::Dialect& dialect);
+  /// Takes the row at `start` for the header if it passes the test, or is the widest yet.
+  void try_header(std::size_t start, char delimiter, const HeaderTest& is_header, char& best);
+  void take_units();
+  [[nodiscard]] bool is_commented() const;
 
   std::string name_;
   Text held_;
@@ -56,6 +70,11 @@ class Table {
   std::size_t rows_seen_ = 0;
   std::vector<std::string_view> fields_;
   std::deque<std::string> unescaped_;
+  bool known_header_ = false;
+  bool has_notes_ = false;
+  std::size_t commented_rows_ = 0;
+  std::vector<std::string> units_;
+  std::vector<std::string> constants_;  ///< of the added columns
 };
 
 /// Whether a spreadsheet would take text for a formula, or would swallow its first character.

@@ -4,6 +4,7 @@
 
 #include "core/error.hpp"
 #include "core/text.hpp"
+#include "io/tables/flags.hpp"
 #include "io/tables/roles.hpp"
 
 namespace aerofuse::io {
@@ -35,10 +36,47 @@ void require_none_tells_apart(Table& table, const std::vector<int>& unused, cons
     refuse(
         "{} has several rows for one site and time, which its column {} tells apart ({}). If they are different "
         "quantities, choose with "
-        "--column {} --parameter VALUE. If they are instruments, add --column {}; if hours, --column {}.",
+        "--column {} --parameter VALUE. If they are instruments, add --column {}; if hours, --column {}. To keep one "
+        "kind, add --keep {}.",
         table.name(), quoted_text(name), list_of({kinds.begin(), kinds.end()}, 6), shell_word("parameter=" + name),
-        shell_word("instrument=" + name), shell_word("time=" + name));
+        shell_word("instrument=" + name), shell_word("time=" + name), shell_word(name + "=" + *kinds.begin()));
   }
+}
+
+std::vector<std::string> describe_unused(Table& table, const std::vector<int>& unused, const TimeColumns& when) {
+  const ColumnFinder find(table, {});
+  std::vector<std::string> warnings;
+  for (const int column : unused) {
+    const std::string& name = table.header()[column];
+    const auto warn = [&](const char* what, const char* purpose, const char* role) {
+      warnings.push_back(fmt::format("{}: its column {} holds {}, and is not used. If it {}, add --column {}.",
+                                     table.name(), quoted_text(name), what, purpose,
+                                     shell_word(fmt::format("{}={}", role, name))));
+    };
+    const auto is_clock = [](std::string_view cell) {
+      return cell.find(':') != std::string_view::npos && parse_clock(cell);
+    };
+    const auto is_zone = [](std::string_view cell) {
+      return !to_number(cell) && cell.size() > 2 && lower(cell) != "west" && zone_named(cell);
+    };
+    const auto differs = [&](const Table& row) {
+      return !ColumnFinder::alike(row[column], row[when.date], "date") &&
+             !ColumnFinder::alike(row[column], row[when.end], "end");
+    };
+    if (find.holds_dates(column)) {
+      if (!when.any()) warn("dates", "dates the rows", "date");
+      if (when.any() && find.any_row(differs))
+        when.end < 0 ? warn("dates", "ends each row's period", "end")
+                     : warn("dates", "starts each row's period", "date");
+    } else if (find.holds(column, is_zone)) {
+      warn("time zones", "is the zone of the rows' times", "zone");
+    } else if (find.holds(column, is_clock)) {
+      warn("times of day", "is each row's time", "time");
+    } else if (holds_verdicts(find, column)) {
+      warn("words such as 'invalid'", "speaks of the values", "flag");
+    }
+  }
+  return warnings;
 }
 
 }  // namespace aerofuse::io

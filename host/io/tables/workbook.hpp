@@ -4,8 +4,7 @@
 
 namespace aerofuse::io {
 
-/// Gives `take` each sheet of an xlsx workbook as CSV. Sheets of notes, which have one column or say so by their
-/// name, are passed over.
-void for_each_sheet(const std::filesystem::path& path, const TakeText& take);
+/// The sheets of an xlsx workbook, as CSV: the one that is `chosen`, or else all that have dates or places.
+void for_each_sheet(const std::filesystem::path& path, const std::string& chosen, const TakeText& take);
 
 }  // namespace aerofuse::io

@@ -13,6 +13,7 @@
 #include "io/grids/grid_file.hpp"
 #include "io/grids/series.hpp"
 #include "io/input_file.hpp"
+#include "io/tables/open_table.hpp"
 #include "io/tables/roles.hpp"
 #include "spatial/locations.hpp"
 #include "spatial/locator.hpp"
@@ -110,17 +111,20 @@ std::vector<double> people_of_grid(const Options& options, const Geometry& cells
 /// A table is a grid if it has rows, columns or dates, or if it is said to hold a density, or counts on a lattice.
 bool holds_points(const Options& options) {
   const std::filesystem::path& path = options.population[0];
-  const io::Content content = io::content_of(io::open_input(path));
+  const io::Content content = io::content_of(path);
   if ((content != io::Content::text && content != io::Content::archive) || options.population_kind == "density" ||
       options.population_step)
     return false;
   bool has_axes = false;
   const data::ReadSettings settings = config::read_settings(options);
-  io::for_each_text(path, settings.encoding, [&](const std::string& name, io::Text text) {
-    io::Table table(name, std::move(text), io::ColumnFinder::header_test(settings));
-    const io::ColumnFinder find(table, settings);
-    has_axes = has_axes || (find.role("row") >= 0 && find.role("col") >= 0) || find.role("date") >= 0;
-  });
+  io::for_each_text(
+      path, settings.encoding,
+      [&](const std::string& name, io::Text text) {
+        io::Table table = io::open_table(name, std::move(text), settings, io::Standing::main);
+        const io::ColumnFinder find(table, settings);
+        has_axes = has_axes || (find.role("row") >= 0 && find.role("col") >= 0) || find.role("date") >= 0;
+      },
+      settings.dialect.sheet);
   if (has_axes || options.population_kind.empty()) return !has_axes;
   try {
     const auto file = io::open_grid_file(path, {});

@@ -11,7 +11,9 @@
 #include "io/results/table.hpp"
 #include "io/run/folder_store.hpp"
 #include "io/tables/extra_columns.hpp"
+#include "io/tables/open_table.hpp"
 #include "io/tables/row_times.hpp"
+#include "io/tables/unused_columns.hpp"
 #include "workflow/fit/results.hpp"
 #include "workflow/predict/forecasts.hpp"
 
@@ -37,17 +39,25 @@ struct Copied {
 };
 
 /// A column that may be a date must not pass for none, since the rows would then get the whole run.
-void check_dates(const io::Table& table, const io::TimeColumns& when, Observer& observer) {
-  if (when.any()) return;
-  if (when.end >= 0)
+void check_dates(io::Table& table, const io::TimeColumns& when, const std::vector<int>& groups, Observer& observer) {
+  if (!when.any() && when.end >= 0)
     refuse("{} has the column {}, and none for the first day. Name that with --column date=NAME.", table.name(),
            quoted_text(table.header()[when.end]));
-  for (const std::string& name : table.header()) {
-    if (mentions(name, "date") || is_one_of(io::bare_name(name), "year month from to since until when"))
+  const io::ColumnFinder find(table, {});
+  std::vector<int> unused;
+  for (int column = 0; column < std::ssize(table.header()); ++column) {
+    const std::string& name = table.header()[column];
+    if (std::ranges::count(when.all(), column) + std::ranges::count(groups, column) > 0) continue;
+    if (find.holds_dates(column)) {
+      unused.push_back(column);
+    } else if (!when.any() &&
+               (mentions(name, "date") || is_one_of(io::bare_name(name), "year month from to since until when"))) {
       observer.warn(
           fmt::format("The column {} is not taken for the rows' dates. If it gives them, name it with --column.",
                       quoted_text(name)));
+    }
   }
+  for (const std::string& warning : io::describe_unused(table, unused, when)) observer.warn(warning);
 }
 
 /// Times with a zone are instants, unless all are midnights, which is how pandas and R write dates.
@@ -92,7 +102,6 @@ Questions read_rows(io::Table& table, const Layout& layout, const Options& optio
   const int lon = find.required("lon");
   const int lat = find.required("lat");
   const io::TimeColumns when(find, table.header());
-  check_dates(table, when, observer);
   const io::Extras extras = io::extras_for(layout.inputs, layout.columns);
   const io::ExtraReader extra(table, extras, io::Network::plain);
   for (std::size_t k = 0; k < layout.columns.size(); ++k) {
@@ -101,13 +110,14 @@ Questions read_rows(io::Table& table, const Layout& layout, const Options& optio
   }
   const int network = layout.inputs.species.empty() ? -1 : find.named("network");
   const std::vector<int> groups = columns_of_groups(table, find, options.by);
+  check_dates(table, when, groups, observer);
   const std::vector<std::string> weights = config::find_setting("weight")->get(options);
   const int weight = weights.empty() ? -1 : find.exactly(weights[0]);
   const int site = options.exclude.empty() ? -1 : find.role("site");
   copied = {table.header(), extra.columns(), groups};
   copied.numbers.insert(copied.numbers.begin(), {lon, lat, weight});
   io::FieldReader fields(table, settings, copied.numbers, {when.date, when.end});
-  io::TimeReader times(table, fields, when);
+  io::TimeReader times(table, fields, when, settings);
   copied.decimal = fields.decimal();
   Questions questions{.has_dates = when.any(), .has_ends = when.end >= 0};
   const bool are_instants = has_instants(table, times, when, observer);
@@ -131,6 +141,11 @@ Questions read_rows(io::Table& table, const Layout& layout, const Options& optio
     if (extras.precipitation >= 0 && row.features[extras.precipitation] < 0)
       refuse("{} has negative precipitation. Mend it, or leave the cell empty.", table.where());
   }
+  for (const std::string& doubt : times.doubts()) observer.warn(doubt);
+  if (table.commented_rows() > 0)
+    observer.warn(fmt::format("Passed over, since they begin with #: {}. Put quotes round an id that does.",
+                              count_of(table.commented_rows(), "row")));
+  if (!settings.stamps.empty()) refuse("--stamps is for readings. Give a row's days as date and end.");
   if (endless > 0) observer.warn(fmt::format("With no end, and so taken for one day: {}.", count_of(endless, "row")));
   return questions;
 }
@@ -209,13 +224,19 @@ void aerofuse::predict(const std::filesystem::path& run, const std::filesystem::
   const data::ReadSettings settings = config::read_settings(options);
   Copied copied;
   std::optional<Predictions> predictions;
-  io::for_each_text(points, settings.encoding, [&](const std::string& name, io::Text text) {
-    if (predictions) refuse("{} holds several tables. Give --at one.", points.string());
-    io::Table table(name, std::move(text), io::ColumnFinder::header_test(settings));
-    predictions = predict_rows(
-        io::FolderStore(run), name,
-        [&](const Layout& layout) { return read_rows(table, layout, options, copied, operation); }, options, operation);
-  });
+  io::for_each_text(
+      points, settings.encoding,
+      [&](const std::string& name, io::Text text) {
+        if (predictions)
+          refuse("{} holds several tables. Give --at one, or choose a sheet with --sheet.", points.string());
+        if (!text.remark.empty()) operation.note(fmt::format("{}: {}.", name, text.remark));
+        io::Table table = io::open_table(name, std::move(text), settings, io::Standing::main);
+        predictions = predict_rows(
+            io::FolderStore(run), name,
+            [&](const Layout& layout) { return read_rows(table, layout, options, copied, operation); }, options,
+            operation);
+      },
+      settings.dialect.sheet);
   if (!predictions) refuse("{} holds no table. Give --at one.", points.string());
   io::Staging staging;
   io::write_table(staging, options.out, format, table_of(*predictions, copied, options));
