@@ -22,25 +22,36 @@ spatial::Polygon polygon_from(const Json& rings) {
   for (const Json& positions : list_in(rings)) {
     spatial::Ring& ring = polygon.emplace_back();
     for (const Json& position : list_in(positions)) ring.push_back({position.at(0), position.at(1)});
-    check_ring(ring);
   }
   return polygon;
 }
 
 /// Clipping leaves lines and points in a collection, beside its polygons.
-void add_geometry(const Json& geometry, Region& region, bool in_collection = false) {
+void add_geometry(const Json& geometry, const std::optional<spatial::Crs>& crs, Region& region) {
   if (geometry.is_null()) return;
   const std::string type = geometry.at("type");
   if (type == "Polygon") {
-    region.polygons.push_back(polygon_from(geometry.at("coordinates")));
+    add_polygon(polygon_from(geometry.at("coordinates")), crs, region);
   } else if (type == "MultiPolygon") {
-    for (const Json& rings : list_in(geometry.at("coordinates"))) region.polygons.push_back(polygon_from(rings));
+    for (const Json& rings : list_in(geometry.at("coordinates"))) add_polygon(polygon_from(rings), crs, region);
   } else if (type == "GeometryCollection") {
-    for (const Json& part : list_in(geometry.at("geometries"))) add_geometry(part, region, true);
-  } else if (!in_collection || !is_one_of(type, "Point MultiPoint LineString MultiLineString")) {
-    refuse("it is a {}, which has no area. Keep polygons alone; for points, use `aerofuse predict`", quoted_text(type));
+    for (const Json& part : list_in(geometry.at("geometries"))) add_geometry(part, crs, region);
+  } else if (type == "Topology") {
+    refuse("it is TopoJSON. Convert it, as with `ogr2ogr regions.geojson FILE LAYER`");
+  } else if (!is_one_of(type, "Point MultiPoint LineString MultiLineString")) {
+    refuse("it is a {}, which GeoJSON does not have. Convert the file with `ogr2ogr`", quoted_text(type));
   }
-  std::erase_if(region.polygons, [](const spatial::Polygon& polygon) { return polygon.empty(); });
+  region.is_point_or_line = region.polygons.empty() && (mentions(type, "point") || mentions(type, "line"));
+}
+
+/// GeoJSON of 2008 could name its system, and GIS programs still write that.
+std::optional<spatial::Crs> system_in(const Json& document) {
+  const Json named = document.value("/crs/properties/name"_json_pointer, Json());
+  if (!named.is_string()) return {};
+  // PROJ's own words could name other files.
+  if (named.get<std::string>().find_first_of("+[{ ") != std::string::npos) refuse("its crs is no code such as EPSG:5070. Convert it with `ogr2ogr`");
+  const spatial::Crs crs(named.get<std::string>());
+  return crs.is_geographic() ? std::nullopt : std::optional(crs);
 }
 
 Properties properties_of(const Json& feature) {
@@ -66,11 +77,12 @@ std::vector<Region> parse_regions(std::string_view text, const std::string& file
       if (depth > limits::json_depth) refuse("it is past the limit of {} levels of JSON", limits::json_depth);
       return true;
     });
+    const std::optional<spatial::Crs> crs = system_in(document);
     const auto add = [&](const Json& feature) {
       where = file;
       Region& region = regions.emplace_back(region_with(properties_of(feature), regions.size(), id_property));
       where = fmt::format("{}, feature {}", file, quoted_text(region.name));
-      add_geometry(feature.at("type") == "Feature" ? feature.at("geometry") : feature, region);
+      add_geometry(feature.at("type") == "Feature" ? feature.at("geometry") : feature, crs, region);
     };
     if (document.at("type") != "FeatureCollection") {
       add(document);
@@ -84,6 +96,8 @@ std::vector<Region> parse_regions(std::string_view text, const std::string& file
     refuse("{}: {}.", where, error.what());
   }
   if (regions.empty()) refuse("{} has no feature. Check the file.", file);
+  if (std::ranges::all_of(regions, &Region::is_point_or_line))
+    refuse("{} has only points or lines, which have no area. For points, use `aerofuse predict`.", file);
   return regions;
 }
 

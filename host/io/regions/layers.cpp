@@ -76,12 +76,10 @@ void add_shape(OGRGeometryH shape, const std::optional<spatial::Crs>& crs, Regio
     }
     spatial::Ring& ring = polygon.emplace_back();
     for (int corner = 0; corner < calls.OGR_G_GetPointCount(part); ++corner) {
-      const spatial::MapPoint point{calls.OGR_G_GetX(part, corner), calls.OGR_G_GetY(part, corner)};
-      ring.push_back(crs ? crs->to_degrees(point) : LonLat{point.x, point.y});
+      ring.push_back({calls.OGR_G_GetX(part, corner), calls.OGR_G_GetY(part, corner)});
     }
-    check_ring(ring);
   }
-  if (!polygon.empty()) region.polygons.push_back(std::move(polygon));
+  add_polygon(std::move(polygon), crs, region);
 }
 
 }  // namespace
@@ -106,8 +104,9 @@ std::vector<Region> read_layer(const std::filesystem::path& path, const std::str
           decode_text(calls.OGR_F_GetFieldAsString(feature.get(), field), file));
     }
     Region region = in_file(file, [&] { return region_with(properties, regions.size(), id_property); });
-    if (OGRGeometryH shape = calls.OGR_F_GetGeometryRef(feature.get()))
+    if (OGRGeometryH shape = calls.OGR_F_GetGeometryRef(feature.get())) {
       in_file(fmt::format("{}, feature {}", file, quoted_text(region.name)), [&] { add_shape(shape, crs, region); });
+    }
     regions.push_back(std::move(region));
   }
   if (regions.empty()) refuse("{} has no feature. Check the file.", file);

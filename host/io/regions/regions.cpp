@@ -33,6 +33,23 @@ std::string code_of(const Properties& properties) {
   return {};
 }
 
+/// Lets the longitudes run on past 180, where a ring would otherwise go the long way round. In degrees an edge may
+/// really be long, as those of a box around the world are.
+void join_across_the_date_line(spatial::Ring& ring, bool was_projected) {
+  const auto [south, north] = std::ranges::minmax(ring, {}, &LonLat::lat);
+  if (!was_projected && north.lat - south.lat > 40) return;
+  spatial::Ring joined = ring;
+  double shift = 0;
+  for (std::size_t k = 1; k < ring.size(); ++k) {
+    const double jump = ring[k].lon - ring[k - 1].lon;
+    if (std::abs(jump) > (was_projected ? 180 : 300) && (was_projected || std::abs(jump) < 360))
+      shift -= std::copysign(360, jump);
+    joined[k].lon += shift;
+  }
+  // One that goes round a pole does not close.
+  if (shift == 0) ring = std::move(joined);
+}
+
 }  // namespace
 
 Region region_with(const Properties& properties, std::size_t position, const std::string& id_property) {
@@ -55,17 +72,30 @@ Region region_with(const Properties& properties, std::size_t position, const std
   return region;
 }
 
-void check_ring(spatial::Ring& ring) {
-  for (const LonLat& place : ring) {
-    if (!(std::abs(place.lon) <= 360 && std::abs(place.lat) <= 90)) {
-      refuse(
-          "[{}, {}] is not a longitude and a latitude, in that order. Convert the file, as with `ogr2ogr -t_srs "
-          "EPSG:4326`",
-          place.lon, place.lat);
+void add_polygon(spatial::Polygon rings, const std::optional<spatial::Crs>& crs, Region& region) {
+  for (spatial::Ring& ring : rings) {
+    for (LonLat& place : ring) {
+      const LonLat given = place;
+      if (crs) place = crs->to_degrees({given.lon, given.lat});
+      if (!(std::abs(place.lon) <= 360 && std::abs(place.lat) <= 90))
+        refuse(
+            "[{}, {}] is not a longitude and a latitude, in that order. Convert the file, as with `ogr2ogr -s_srs "
+            "ITS_SYSTEM -t_srs EPSG:4326`",
+            given.lon, given.lat);
     }
+    if (!ring.empty() && ring.front() != ring.back()) ring.push_back(ring.front());
   }
-  if (!ring.empty() && ring.front() != ring.back()) ring.push_back(ring.front());
-  if (ring.size() < 4) refuse("one of its rings has fewer than three corners");
+  // Simplifying leaves an island as a line or a point.
+  if (rings.empty() || rings[0].size() < 4) return;
+  std::erase_if(rings, [](const spatial::Ring& ring) { return ring.size() < 4; });
+  for (spatial::Ring& ring : rings) {
+    join_across_the_date_line(ring, crs && !crs->is_geographic());
+    // A hole goes with its outline.
+    const auto [west, east] = std::ranges::minmax(rings[0], {}, &LonLat::lon);
+    const double turns = std::round((ring[0].lon - (west.lon + east.lon) / 2) / 360);
+    if (east.lon - west.lon < 180) std::ranges::for_each(ring, [&](LonLat& place) { place.lon -= 360 * turns; });
+  }
+  region.polygons.push_back(std::move(rings));
 }
 
 std::vector<Region> read_regions(const std::filesystem::path& path, const std::string& id_property,

@@ -49,7 +49,10 @@ Regions read_areas(const Options& options, const Geometry& geometry, const Popul
   std::vector<Area>& areas = all.areas;
   for (const fs::path& path : options.regions) {
     const std::string file = path.string();
-    const std::vector<io::Region> regions = io::read_regions(path, options.region_id, options.encoding);
+    std::vector<io::Region> regions = io::read_regions(path, options.region_id, options.encoding);
+    if (const std::size_t count = std::erase_if(regions, std::mem_fn(&io::Region::is_point_or_line)); count > 0)
+      observer.warn(fmt::format("{}: passed over, as points or lines, which have no area: {}.", file,
+                                count_of(count, "feature")));
     for (const io::Region& region : regions) {
       step_of_phase(observer, "overlaying", static_cast<double>(&region - regions.data()),
                     static_cast<double>(regions.size()));
