@@ -11,35 +11,66 @@
 namespace aerofuse::io {
 namespace {
 
-Gdal load() {
-  void* library = dlopen(AEROFUSE_GDAL_LIBRARY, RTLD_LAZY | RTLD_LOCAL);
-  if (library == nullptr) {
+/// GDAL would turn kelvins into degrees Celsius.
+constexpr const char* units_setting = "GRIB_NORMALIZE_UNITS";
+
+void* library() {
+  static void* const loaded = dlopen(AEROFUSE_GDAL_LIBRARY, RTLD_LAZY | RTLD_LOCAL);
+  if (loaded == nullptr) {
     refuse(
-        "GeoTIFF, GRIB, HDF4, shapefiles, GeoPackages and xlsx need GDAL, and {} is not installed. Install it, or use "
+        "GeoTIFF, GRIB, HDF4, Zarr, shapefiles and GeoPackages need GDAL, and {} is not installed. Install it, or use "
         "NetCDF, GeoJSON and CSV.",
         AEROFUSE_GDAL_LIBRARY);
   }
-  const auto symbol = [&](const char* name) {
-    void* found = dlsym(library, name);
-    if (found == nullptr) fail("{} has no {}. Install a whole GDAL.", AEROFUSE_GDAL_LIBRARY, name);
-    return found;
-  };
+  return loaded;
+}
+
+void* symbol(const char* name) {
+  void* found = dlsym(library(), name);
+  if (found == nullptr) fail("{} has no {}. Install a whole GDAL.", AEROFUSE_GDAL_LIBRARY, name);
+  return found;
+}
+
+#define AEROFUSE_SYMBOL(name) reinterpret_cast<decltype(&::name)>(symbol(#name))
+
+struct ScopeCalls {
+  decltype(&CPLPushErrorHandler) push = AEROFUSE_SYMBOL(CPLPushErrorHandler);
+  decltype(&CPLPopErrorHandler) pop = AEROFUSE_SYMBOL(CPLPopErrorHandler);
+  decltype(&CPLQuietErrorHandler) quiet = AEROFUSE_SYMBOL(CPLQuietErrorHandler);
+  decltype(&CPLGetThreadLocalConfigOption) get = AEROFUSE_SYMBOL(CPLGetThreadLocalConfigOption);
+  decltype(&CPLSetThreadLocalConfigOption) set = AEROFUSE_SYMBOL(CPLSetThreadLocalConfigOption);
+};
+
+const ScopeCalls& scope_calls() {
+  static const ScopeCalls calls;
+  return calls;
+}
+
+Gdal load() {
   Gdal calls{};
-#define AEROFUSE_LOAD(name) calls.name = reinterpret_cast<decltype(calls.name)>(symbol(#name));
+#define AEROFUSE_LOAD(name) calls.name.function = AEROFUSE_SYMBOL(name);
   AEROFUSE_GDAL_FUNCTIONS(AEROFUSE_LOAD)
 #undef AEROFUSE_LOAD
-  calls.CPLSetErrorHandler(calls.CPLQuietErrorHandler);
-  calls.CPLSetConfigOption("GRIB_NORMALIZE_UNITS", "NO");
-  calls.CPLSetConfigOption("OGR_XLSX_HEADERS", "DISABLE");
-  calls.CPLSetConfigOption("OGR_XLSX_FIELD_TYPES", "STRING");
   for (const char* name : {"GDALRegister_GTiff", "GDALRegister_GRIB", "GDALRegister_HDF4", "GDALRegister_HDF4Image",
-                           "RegisterOGRShape", "RegisterOGRGeoPackage", "RegisterOGRXLSX"}) {
-    if (void* found = dlsym(library, name)) reinterpret_cast<void (*)()>(found)();
+                           "RegisterOGRShape", "RegisterOGRGeoPackage", "GDALRegister_Zarr"}) {
+    if (void* found = dlsym(library(), name)) reinterpret_cast<void (*)()>(found)();
   }
   return calls;
 }
 
 }  // namespace
+
+GdalScope::GdalScope() {
+  const ScopeCalls& calls = scope_calls();
+  if (const char* value = calls.get(units_setting, nullptr)) before_ = value;
+  calls.set(units_setting, "NO");
+  calls.push(calls.quiet);
+}
+
+GdalScope::~GdalScope() {
+  scope_calls().pop();
+  scope_calls().set(units_setting, before_ ? before_->c_str() : nullptr);
+}
 
 const Gdal& gdal() {
   static const Gdal calls = load();
@@ -48,11 +79,11 @@ const Gdal& gdal() {
 
 std::string gdal_name(const std::filesystem::path& path) { return "/." + std::filesystem::absolute(path).string(); }
 
-GdalDataset open_gdal(const std::string& name, const char* driver, const std::string& shown) {
+GdalDataset open_gdal(const std::string& name, const char* driver, const std::string& shown, unsigned flags) {
   const std::array<const char*, 2> drivers{driver, nullptr};
   gdal().CPLErrorReset();
-  void* dataset =
-      gdal().GDALOpenEx(name.c_str(), GDAL_OF_READONLY | GDAL_OF_VERBOSE_ERROR, drivers.data(), nullptr, nullptr);
+  void* dataset = gdal().GDALOpenEx(name.c_str(), GDAL_OF_READONLY | GDAL_OF_VERBOSE_ERROR | flags, drivers.data(),
+                                    nullptr, nullptr);
   if (dataset == nullptr) check_gdal(shown, false);
   gdal().CPLErrorReset();
   return {dataset, gdal().GDALClose};

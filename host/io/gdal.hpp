@@ -9,6 +9,7 @@
 
 #include <filesystem>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -18,8 +19,8 @@ namespace aerofuse::io {
 
 // clang-format off
 #define AEROFUSE_GDAL_FUNCTIONS(F) \
-  F(CPLErrorReset) F(CPLGetLastErrorMsg) F(CPLGetLastErrorType) F(CPLQuietErrorHandler) F(CPLSetConfigOption) \
-  F(CPLSetErrorHandler) F(GDALClose) F(GDALDatasetGetLayer) F(GDALDatasetGetLayerCount) F(GDALFlushRasterCache) \
+  F(CPLErrorReset) F(CPLGetLastErrorMsg) F(CPLGetLastErrorType) F(CSLDestroy) \
+  F(GDALClose) F(GDALDatasetGetLayer) F(GDALDatasetGetLayerCount) F(GDALFlushRasterCache) \
   F(GDALGetDescription) F(GDALGetGeoTransform) F(GDALGetMaskBand) F(GDALGetMaskFlags) F(GDALGetMetadata) \
   F(GDALGetMetadataItem) F(GDALGetProjectionRef) F(GDALGetRasterBand) F(GDALGetRasterColorInterpretation) \
   F(GDALGetRasterCount) F(GDALGetRasterOffset) F(GDALGetRasterScale) F(GDALGetRasterUnitType) F(GDALGetRasterXSize) \
@@ -33,11 +34,43 @@ namespace aerofuse::io {
   F(GDALSetRasterNoDataValue) F(GDALSetRasterUnitType) F(GDALSetSpatialRef) F(OGR_F_Create) F(OGR_F_SetFieldDouble) \
   F(OGR_F_SetFieldString) F(OGR_F_SetGeometryDirectly) F(OGR_Fld_Create) F(OGR_Fld_Destroy) \
   F(OGR_G_CreateGeometryFromJson) F(OGR_L_CreateFeature) F(OGR_L_CreateField) F(OGR_L_GetLayerDefn) \
-  F(OSRNewSpatialReference) F(OSRRelease) F(OSRSetAxisMappingStrategy) F(OSRSetFromUserInput)
+  F(OSRNewSpatialReference) F(OSRRelease) F(OSRSetAxisMappingStrategy) F(OSRSetFromUserInput) \
+  F(GDALAttributeGetDataType) F(GDALAttributeGetName) F(GDALAttributeReadAsDoubleArray) F(GDALAttributeReadAsString) \
+  F(GDALDatasetGetRootGroup) F(GDALDimensionGetName) F(GDALDimensionGetSize) F(GDALExtendedDataTypeCreate) \
+  F(GDALExtendedDataTypeGetClass) F(GDALExtendedDataTypeRelease) F(GDALGroupGetAttributes) F(GDALGroupGetMDArrayNames) \
+  F(GDALGroupOpenMDArray) F(GDALGroupRelease) F(GDALMDArrayGetAttributes) F(GDALMDArrayGetDimensions) \
+  F(GDALMDArrayGetNoDataValueAsDouble) F(GDALMDArrayGetOffset) F(GDALMDArrayGetScale) F(GDALMDArrayGetUnit) \
+  F(GDALMDArrayRead) F(GDALMDArrayRelease) F(GDALReleaseAttributes) F(GDALReleaseDimensions) F(GDALVersionInfo)
 // clang-format on
 
+/// While it lives, GDAL has our settings and keeps quiet, on this thread alone. Other users of it in the process, such
+/// as sf or rasterio, keep theirs.
+class GdalScope {
+ public:
+  GdalScope();
+  GdalScope(const GdalScope&) = delete;
+  GdalScope& operator=(const GdalScope&) = delete;
+  ~GdalScope();
+
+ private:
+  std::optional<std::string> before_;
+};
+
+template <class Function>
+struct GdalCall;
+
+template <class Result, class... Arguments>
+struct GdalCall<Result (*)(Arguments...)> {
+  Result operator()(Arguments... arguments) const {
+    const GdalScope scope;
+    return function(arguments...);
+  }
+
+  Result (*function)(Arguments...);
+};
+
 struct Gdal {
-#define AEROFUSE_MEMBER(name) decltype(&::name) name;  // NOLINT(bugprone-macro-parentheses)
+#define AEROFUSE_MEMBER(name) GdalCall<decltype(&::name)> name;  // NOLINT(bugprone-macro-parentheses)
   AEROFUSE_GDAL_FUNCTIONS(AEROFUSE_MEMBER)
 #undef AEROFUSE_MEMBER
 };
@@ -46,12 +79,12 @@ struct Gdal {
 const Gdal& gdal();
 
 using GdalDataset = std::shared_ptr<void>;
-using GdalFeature = std::unique_ptr<void, decltype(&OGR_F_Destroy)>;
+using GdalFeature = std::unique_ptr<void, decltype(Gdal::OGR_F_Destroy)>;
 
 /// A local file's name, in a form that GDAL cannot take for an address or an order.
 std::string gdal_name(const std::filesystem::path& path);
 /// `shown` is the name for messages.
-GdalDataset open_gdal(const std::string& name, const char* driver, const std::string& shown);
+GdalDataset open_gdal(const std::string& name, const char* driver, const std::string& shown, unsigned flags = 0);
 /// Refuses the file if GDAL has met an error since it was opened.
 void check_gdal(const std::string& shown, bool succeeded = true);
 /// Null at the end.

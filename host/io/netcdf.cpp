@@ -53,6 +53,11 @@ NcReader::NcReader(const std::filesystem::path& path, const std::string& group) 
   }
 }
 
+NcReader::NcReader(std::string name, int file, Values values)
+    : name_(std::move(name)), file_(file), id_(file), values_(std::move(values)) {
+  list_variables(id_, "");
+}
+
 void NcReader::list_variables(int group, const std::string& prefix) {
   int count = 0;
   check(nc_inq_nvars(group, &count));
@@ -150,7 +155,9 @@ std::vector<double> NcReader::read(const NcVariable& variable, const std::vector
   std::size_t size = 1;
   for (const std::size_t length : count) size *= length;
   std::vector<double> values(size);
-  if (size > 0) check(nc_get_vara_double(group_of(variable), variable.id, start.data(), count.data(), values.data()));
+  if (size > 0 && values_) values_(variable, start, count, values.data());
+  if (size > 0 && !values_)
+    check(nc_get_vara_double(group_of(variable), variable.id, start.data(), count.data(), values.data()));
   return values;
 }
 
@@ -164,9 +171,10 @@ std::size_t NcReader::bounded_size(const NcVariable& variable) const {
 }
 
 std::vector<double> NcReader::read(const NcVariable& variable) const {
-  std::vector<double> values(bounded_size(variable));
-  if (!values.empty()) check(nc_get_var_double(group_of(variable), variable.id, values.data()));
-  return values;
+  if (bounded_size(variable) == 0) return {};
+  std::vector<std::size_t> count(variable.dimensions.size());
+  std::ranges::transform(variable.dimensions, count.begin(), &NcDimension::size);
+  return read(variable, std::vector<std::size_t>(count.size()), count);
 }
 
 std::string NcReader::read_characters(const NcVariable& variable) const {

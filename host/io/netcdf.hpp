@@ -3,6 +3,7 @@
 // netCDF-C, with its failures as errors that name the file.
 
 #include <netcdf.h>
+#include <functional>
 
 #include <filesystem>
 #include <memory>
@@ -36,6 +37,10 @@ class NcReader {
  public:
   /// Reads the root, or else the named group, and those within it. A variable in one of them is named group/variable.
   explicit NcReader(const std::filesystem::path& path, const std::string& group = {});
+  using Values = std::function<void(const NcVariable&, const std::vector<std::size_t>& start,
+                                    const std::vector<std::size_t>& count, double* into)>;
+  /// Takes over an open file that holds only the description of data that are kept elsewhere.
+  NcReader(std::string name, int file, Values values);
   NcReader(const NcReader&) = delete;
   NcReader& operator=(const NcReader&) = delete;
   ~NcReader() { nc_close(file_); }
@@ -72,6 +77,7 @@ class NcReader {
   int file_ = -1;
   int id_ = -1;
   std::vector<NcVariable> variables_;
+  Values values_;
 };
 
 /// Turns stored numbers into values: fill and missing values and those out of range become NaN, and the rest are

@@ -10,8 +10,8 @@
 #include "io/grids/cadence.hpp"
 #include "io/input_file.hpp"
 #include "io/regions/regions.hpp"
-#include "io/tables/aqs_json.hpp"
 #include "io/tables/columns.hpp"
+#include "io/tables/json_tables.hpp"
 #include "io/tables/monitors.hpp"
 #include "spatial/projection.hpp"
 
@@ -52,10 +52,10 @@ void add_extent(Json& report, const std::vector<LonLat>& places) {
   report["latitude"] = lat.ends();
 }
 
-void add_times(Json& report, std::vector<io::Step> steps, const data::ReadSettings& settings) {
+void add_times(Json& report, std::vector<io::Step> steps, const data::ReadSettings& settings, int offset) {
   std::ranges::sort(steps, {}, &io::Step::start);
   steps.erase(std::ranges::unique(steps, {}, &io::Step::start).begin(), steps.end());
-  const io::Cadence cadence(steps, settings.grid_step);
+  const io::Cadence cadence(steps, settings.grid_step, offset);
   report["steps"] = steps.size();
   report["step"] = cadence.describe();
   if (cadence.kind == io::Cadence::Kind::timeless) return;
@@ -69,6 +69,7 @@ Json inspect_grid(const std::filesystem::path& path, const data::ReadSettings& s
   const auto file = io::open_grid_file(path, settings);
   Json report{{"file", path.string()}, {"kind", "grid"}, {"format", file->format()}};
   Json variables = Json::array();
+  int offset = 0;
   for (const std::string& name : file->variables()) {
     if (!settings.variable.empty() && lower(name) != lower(settings.variable)) continue;
     io::Field field = file->field(name);
@@ -80,8 +81,11 @@ Json inspect_grid(const std::filesystem::path& path, const data::ReadSettings& s
                      {"projection", geometry.has_axes() ? geometry.mapping.name : "none: 2-D coordinates"}});
       if (!geometry.mapping.parameters.empty()) report["projection_parameters"] = geometry.mapping.parameters;
       add_extent(report, geometry.centres);
+      offset = data::standard_offset(geometry.centres[geometry.rows / 2 * geometry.cols + geometry.cols / 2].lon,
+                                     settings.utc_offset);
     }
-    if (field.steps.size() > report.value("steps", 0UL) || variables.empty()) add_times(report, field.steps, settings);
+    if (field.steps.size() > report.value("steps", 0UL) || variables.empty())
+      add_times(report, field.steps, settings, offset);
     std::vector<float> plane(static_cast<std::size_t>(geometry.rows) * geometry.cols);
     field.read(0, plane);
     Range values;
@@ -90,6 +94,7 @@ Json inspect_grid(const std::filesystem::path& path, const data::ReadSettings& s
                                                  {"units", standard_units(field.units)},
                                                  {"steps", field.steps.size()},
                                                  {"first_step", values.summary()}});
+    if (field.undated_steps > 0) variable["undated_steps"] = field.undated_steps;
     if (!field.layer.empty()) variable["layer"] = field.layer;
     if (!field.notes.empty()) variable["took"] = field.notes;
     if (!field.warnings.empty()) variable["warnings"] = field.warnings;
@@ -165,14 +170,14 @@ Json inspect_readings(const std::string& name, io::Text text, const std::vector<
 /// A grid's table numbers its cells, and names no site.
 bool is_grid_table(const std::string& name, const io::Text& text, const data::ReadSettings& settings) {
   if (io::looks_like_json(text.view())) return false;
-  const io::Table start(name, text, io::ColumnFinder::header_test(settings));
+  const io::Table start = io::open_table(name, text, settings, io::Standing::other);
   const io::ColumnFinder find(start.header(), name, {});
   return !find.candidates("row").empty() && !find.candidates("col").empty() && find.candidates("site").empty();
 }
 
 bool is_geojson(std::string_view text) {
   const std::string_view start = text.substr(0, 1U << 16U);
-  return io::looks_like_json(start) && (mentions(start, "\"coordinates\"") || mentions(start, "\"featurecollection\""));
+  return io::looks_like_json(start) && (mentions(start, "polygon\"") || mentions(start, "\"topology\""));
 }
 
 }  // namespace
@@ -184,16 +189,19 @@ Json inspect(const std::vector<std::filesystem::path>& files, const Options& giv
   std::vector<std::filesystem::path> site_lists = settings.site_list;
   const auto inspect_file = [&](std::size_t i) {
     by_file[i].clear();
-    if (io::is_grid(io::content_of(io::open_input(files[i]))))
-      return by_file[i].push_back(inspect_grid(files[i], settings));
+    if (io::is_grid(io::content_of(files[i]))) return by_file[i].push_back(inspect_grid(files[i], settings));
     if (io::holds_layers(files[i]))
       return by_file[i].push_back(inspect_regions(files[i].string(), io::read_layer(files[i], given.region_id)));
-    io::for_each_text(files[i], settings.encoding, [&](const std::string& name, const io::Text& text) {
-      if (is_geojson(text.view()))
-        return by_file[i].push_back(inspect_regions(name, io::parse_regions(text.view(), name, given.region_id)));
-      by_file[i].push_back(is_grid_table(name, text, settings) ? inspect_grid(files[i], settings)
-                                                               : inspect_readings(name, text, site_lists, settings));
-    });
+    io::for_each_text(
+        files[i], settings.encoding,
+        [&](const std::string& name, const io::Text& text) {
+          if (is_geojson(text.view()))
+            return by_file[i].push_back(inspect_regions(name, io::parse_regions(text.view(), name, given.region_id)));
+          by_file[i].push_back(is_grid_table(name, text, settings)
+                                   ? inspect_grid(files[i], settings)
+                                   : inspect_readings(name, text, site_lists, settings));
+        },
+        settings.dialect.sheet);
   };
   for (std::size_t i = 0; i < files.size(); ++i) {
     inspect_file(i);

@@ -27,7 +27,7 @@ bool keep_to_the_month(const std::vector<Step>& steps) {
 
 }  // namespace
 
-Cadence::Cadence(const std::vector<Step>& steps, const std::string& stated) {
+Cadence::Cadence(const std::vector<Step>& steps, const std::string& stated, Instant offset) : local_offset(offset) {
   if (steps.empty() || stated == "none") return;
   length = std::numeric_limits<Instant>::max();
   for (std::size_t i = 1; i < steps.size(); ++i) length = std::min(length, steps[i].start - steps[i - 1].start);
@@ -66,10 +66,18 @@ Cadence::Cadence(const std::vector<Step>& steps, const std::string& stated) {
   } else {
     kind = length < shortest_day ? Kind::within_day : Kind::days;
   }
+  // A mean over a month or a year is stamped at its start, its middle or its end.
+  if ((kind == Kind::year || kind == Kind::month) && stated.empty() && steps[0].length == 0) {
+    const Day day = day_of(steps[0].start + steps[0].zone);
+    const DateRange period = period_of(steps[0]);
+    guessed_periods = day > period.first && day < period.last && std::abs(2 * day - period.first - period.last) > 3;
+  }
 }
 
 DateRange Cadence::period_of(const Step& step) const {
-  const Day day = day_of(step.start + step.zone + (step.bounded ? seconds_per_day / 2 : 0));
+  // A step that starts at midnight, or whose file has a zone of its own, keeps to that clock.
+  const Instant ahead = step.zone != 0 || step.start % seconds_per_day == 0 ? step.zone : local_offset;
+  const Day day = step.bounded ? days_holding(step.start + ahead, step.length).first : day_of(step.start + step.zone);
   if (kind == Kind::month || kind == Kind::year)
     return make_timeline({day, day}, kind == Kind::year ? "year" : "month")[0];
   return {day, day + whole_days(kind == Kind::bounded ? step.length : length) - 1};

@@ -13,7 +13,8 @@ namespace {
 
 class CfFile final : public GridFile {
  public:
-  explicit CfFile(std::unique_ptr<NcReader> file) : file_(std::move(file)), places_(*file_) {
+  CfFile(std::unique_ptr<NcReader> file, GridChoices choices)
+      : file_(std::move(file)), places_(*file_), choices_(choices) {
     if (!variables().empty()) return;
     if (const std::string kind = file_->text({}, "featureType"); !kind.empty())
       refuse("{} holds samples of the kind {}, and no grid. Save them as a table, for --monitors.", file_->name(),
@@ -53,10 +54,12 @@ class CfFile final : public GridFile {
     check_grid_size(file_->name(), 1, rows, cols);
     Field field{file_->text(variable, "units")};
     places_.place(variable, field);
-    const cf::Times times = cf::times_of(*file_, variable, on_map);
+    const cf::Times times = cf::times_of(*file_, variable, on_map, choices_.dates_afresh);
     field.steps = times.steps;
+    if (choices_.dates_afresh) field.undated_steps = times.indices.size();
     field.notes.insert(field.notes.end(), times.notes.begin(), times.notes.end());
     if (field.steps.empty()) field.coverage = coverage_by([&](const std::string& key) { return file_->text({}, key); });
+    if (field.steps.size() == 1 && !field.steps[0].bounded) take_month_of_means(field);
     std::vector<std::size_t> start(variable.dimensions.size());
     std::vector<std::size_t> count(start.size(), 1);
     int version_place = -1;
@@ -68,7 +71,11 @@ class CfFile final : public GridFile {
         // ERA5 has each step in its final version or in its early one.
         version_place = place;
       } else if (dimension.size != 1 && std::ranges::count(times.places, place) == 0) {
-        start[place] = cf::lowest_layer(*file_, variable, dimension, field);
+        if (choices_.layer && !field.layer.empty())
+          refuse("{}: {} has several dimensions beside time and the map. Cut {} to one, as with ncks -d.",
+                 file_->name(), quoted_text(name), quoted_text(dimension.name));
+        start[place] = choices_.layer ? choices_.layer_among(dimension.size, file_->name(), field)
+                                      : cf::lowest_layer(*file_, variable, dimension, field);
       }
     }
     field.read = [=, this, &variable, unpack = Unpacker(*file_, variable)](std::size_t step,
@@ -90,8 +97,24 @@ class CfFile final : public GridFile {
   }
 
  private:
+  /// NASA's monthly means have one step, early on the first day, and attributes that give the month.
+  void take_month_of_means(Field& field) const {
+    const auto range =
+        coverage_by([&](const std::string& key) { return key.starts_with("Range") ? file_->text({}, key) : ""; });
+    const Day day = day_of(field.steps[0].start);
+    if (!range || range->start != month_start(day) * seconds_per_day ||
+        range->start + range->length != month_start(day, 1) * seconds_per_day)
+      return;
+    // A step that was cut from a file of shorter ones keeps its increment, which is written HHMMSS.
+    const NcVariable* time = file_->find("time");
+    if (time != nullptr && file_->number(*time, "time_increment").value_or(HUGE_VAL) <= 240'000) return;
+    field.steps = {*range};
+    field.notes.emplace_back("its one step for the month that RangeBeginningDate and RangeEndingDate give");
+  }
+
   std::unique_ptr<NcReader> file_;
   cf::Places places_;
+  GridChoices choices_;
 };
 
 }  // namespace
@@ -111,6 +134,8 @@ std::vector<double> cf::unpacked(const NcReader& file, const NcVariable& coordin
   return values;
 }
 
-std::unique_ptr<GridFile> open_cf(std::unique_ptr<NcReader> file) { return std::make_unique<CfFile>(std::move(file)); }
+std::unique_ptr<GridFile> open_cf(std::unique_ptr<NcReader> file, GridChoices choices) {
+  return std::make_unique<CfFile>(std::move(file), choices);
+}
 
 }  // namespace aerofuse::io

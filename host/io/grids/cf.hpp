@@ -73,8 +73,8 @@ struct Times {
   std::vector<std::string> notes;
 };
 
-/// `on_map` are the places of the variable's rows and columns.
-Times times_of(const NcReader& file, const NcVariable& variable, std::array<int, 2> on_map);
+/// `on_map` are the places of the variable's rows and columns. With `undated`, there are indices and no steps.
+Times times_of(const NcReader& file, const NcVariable& variable, std::array<int, 2> on_map, bool undated);
 
 /// Its index along a dimension, which is refused if it is not vertical. The field is told what was taken.
 std::size_t lowest_layer(const NcReader& file, const NcVariable& variable, const NcDimension& dimension, Field& field);

@@ -21,6 +21,11 @@ Ground ground_by(const NcReader& file, const NcVariable& levels) {
       std::ranges::min(values) >= 0 && std::ranges::min(values) < 1 && std::ranges::max(values) <= 1.001;
   // Pressure and sigma are greatest at the ground, whatever `positive` says: GEOS-Chem's says "up".
   if (is_one_of(units, "mb pa hpa") || unit_factor(file.text(levels, "units"), "pascal")) return Ground::greatest;
+  const bool like_hectopascals = std::ranges::max(values) >= 850 && std::ranges::max(values) <= 1050 &&
+                                 is_one_of(lower(levels.leaf()), "lev level levels");
+  if (units.empty() && (mentions(words, "pres") || mentions(words, "plev") || mentions(words, "isobaric") ||
+                        (like_hectopascals && positive != "up")))
+    return Ground::greatest;
   if (unit_factor(units, "m")) return Ground::least;
   if (fractions && (mentions(words, "sigma") || mentions(words, "hybrid") ||
                     is_one_of(lower(levels.leaf()), "eta znu znw") || positive.empty()))
@@ -34,9 +39,10 @@ Ground ground_by(const NcReader& file, const NcVariable& levels) {
 
 std::size_t lowest_layer(const NcReader& file, const NcVariable& variable, const NcDimension& dimension, Field& field) {
   const std::string name = lower(dimension.name);
-  bool vertical = is_one_of(name,
-                            "lev level levels lay layer z height altitude alt plev pressure pressure_level model_level "
-                            "bottom_top bottom_top_stag sigma eta");
+  bool vertical = is_one_of(
+      name,
+      "lev level levels lay layer z height altitude alt plev pres isobaric pressure pressure_level model_level "
+      "bottom_top bottom_top_stag sigma eta");
   // The dimension's own coordinate comes first, and then any other that runs along it.
   std::vector<const NcVariable*> coordinates;
   for (const NcVariable& other : file.variables()) {
@@ -50,8 +56,10 @@ std::size_t lowest_layer(const NcReader& file, const NcVariable& variable, const
     coordinates.insert(own ? coordinates.begin() : coordinates.end(), &other);
   }
   if (!vertical || dimension.size == 0) {
-    refuse("{}: {} has the dimension {}, of {}, which is not time, height or the map. Cut it to one, as with ncks -d.",
-           file.name(), quoted_text(variable.name), quoted_text(dimension.name), dimension.size);
+    refuse(
+        "{}: {} has the dimension {}, of {}, which is not time, height or the map. Choose from it with --grid-layer N; "
+        "or if it is time, give --grid-start.",
+        file.name(), quoted_text(variable.name), quoted_text(dimension.name), dimension.size);
   }
   const auto telling = std::ranges::find_if(
       coordinates, [&](const NcVariable* levels) { return ground_by(file, *levels) != Ground::unknown; });
@@ -66,8 +74,8 @@ std::size_t lowest_layer(const NcReader& file, const NcVariable& variable, const
   field.layer = fmt::format("the lowest of {} layers (index {} of {})", dimension.size, index, dimension.name);
   if (telling == coordinates.end() && !name.starts_with("bottom_top") && !is_one_of(name, "lay height altitude alt")) {
     field.warnings.push_back(
-        fmt::format("nothing says which end of {} is the ground, and index {} is taken. If that is the top, cut the "
-                    "file to the right layer",
+        fmt::format("nothing says which end of {} is the ground, and index {} is taken. If that is the top, choose "
+                    "another with --grid-layer",
                     quoted_text(dimension.name), index));
   }
   return index;

@@ -61,24 +61,48 @@ void close_last_days(std::vector<Step>& steps) {
   }
 }
 
+/// HARP has datetime_start and datetime_stop.
+const NcVariable* other_end(const NcReader& file, const NcVariable& time, std::string_view own, const char* other) {
+  if (!time.name.ends_with(own)) return nullptr;
+  const NcVariable* found = file.find(time.name.substr(0, time.name.size() - own.size()) + other);
+  return found != nullptr && found->numeric() && file.text(*found, "units") == file.text(time, "units") ? found
+                                                                                                        : nullptr;
+}
+
+std::vector<double> edges_of(const NcReader& file, const NcVariable& time, const std::vector<double>& values) {
+  if (const NcVariable* bounds = file.find_from(time, file.text(time, "bounds"))) return file.read(*bounds);
+  const NcVariable* stop = other_end(file, time, "_start", "_stop");
+  const std::vector<double> ends = stop != nullptr ? file.read(*stop) : std::vector<double>();
+  std::vector<double> edges;
+  for (std::size_t i = 0; i < ends.size() && ends.size() == values.size(); ++i)
+    edges.insert(edges.end(), {values[i], ends[i]});
+  return edges;
+}
+
 std::vector<Step> steps_in(const NcReader& file, const NcVariable& time) {
   if (time.type == NC_CHAR) return steps_in_text(file, time);
   if (!file.text(time, "climatology").empty()) {
     refuse(
-        "{}: {} is a climatology, whose steps each stand for many years. Give the steps real dates, or drop the time "
+        "{}: {} is a climatology, whose steps each stand for many years. Give the steps real dates with --grid-start, "
+        "or drop the time "
         "axis.",
         file.name(), quoted_text(time.name));
   }
   const std::vector<double> values = unpacked(file, time, file.read(time));
-  const NcVariable* bounds = file.find_from(time, file.text(time, "bounds"));
-  const std::vector<double> edges = bounds != nullptr ? file.read(*bounds) : std::vector<double>();
+  const std::vector<double> edges = edges_of(file, time, values);
   return in_file(file.name(), [&] {
     const CfTime instant(time_units(file, time), file.text(time, "calendar"));
     std::vector<Step> steps;
     for (std::size_t i = 0; i < values.size(); ++i) {
       const bool bounded = edges.size() == 2 * values.size() && edges[2 * i + 1] > edges[2 * i];
       const Instant start = instant(bounded ? edges[2 * i] : values[i]);
-      steps.push_back({start, bounded ? instant(edges[2 * i + 1]) - start : 0, bounded, instant.zone()});
+      steps.push_back({start, bounded ? instant.length(edges[2 * i], edges[2 * i + 1]) : 0, bounded, instant.zone()});
+      if (!instant.has_thirty_day_months()) continue;
+      const std::size_t next = i > 0 ? i - 1 : values.size() > 1 ? 1 : 0;
+      if (instant.days_in(bounded ? edges[2 * i + 1] - edges[2 * i] : std::abs(values[i] - values[next])) < 29.9)
+        refuse(
+            "its calendar, '360_day', has days that no monitor does. Take monthly means of it, or convert it to the "
+            "standard calendar");
     }
     close_last_days(steps);
     return steps;
@@ -131,7 +155,25 @@ class Clock {
     return times_;
   }
 
+  /// Along the dimension that is named as time is, or else the first that is long and off the map.
+  Times undated() {
+    const auto& all = variable_.dimensions;
+    auto along =
+        std::ranges::find_if(all, [&](const NcDimension& one) { return is_off_the_map(one) && is_named_as_time(one); });
+    if (along == all.end())
+      along = std::ranges::find_if(all, [&](const NcDimension& one) { return is_off_the_map(one) && one.size > 1; });
+    if (along == all.end()) return {};
+    check_grid_size(file_.name(), along->size, 1, 1);
+    times_.places = {static_cast<int>(along - all.begin())};
+    for (std::size_t index = 0; index < along->size; ++index) times_.indices.push_back({index});
+    return times_;
+  }
+
  private:
+  static bool is_named_as_time(const NcDimension& dimension) {
+    return is_one_of(lower(dimension.name), "time t tstep valid_time date day");
+  }
+
   [[nodiscard]] bool is_off_the_map(const NcDimension& dimension) const {
     const int place = place_of(variable_, dimension.id);
     return place >= 0 && std::ranges::count(on_map_, place) == 0;
@@ -147,6 +189,7 @@ class Clock {
   [[nodiscard]] int rank_of(const NcVariable& time) const {
     const bool text = time.leaf() == "Times" && time.type == NC_CHAR && time.dimensions.size() == 2;
     const std::string units = time.numeric() ? time_units(file_, time) : "";
+    if (other_end(file_, time, "_stop", "_start") != nullptr) return -1;
     if (!text && !mentions(units, " since ") && !mentions(units, " as %y")) return -1;
     const std::span<const NcDimension> along = dimensions_of(time);
     if (!std::ranges::all_of(along, [&](const NcDimension& dimension) { return is_off_the_map(dimension); })) return -1;
@@ -157,7 +200,7 @@ class Clock {
         std::ranges::count_if(along, [](const NcDimension& dimension) { return dimension.size > 1; });
     int rank = static_cast<int>(named || usual) + 1;
     if (along.size() == 1 && time.leaf() == along[0].name) rank = 3;
-    if (text || lower(time.leaf()) == "valid_time") rank = 4;
+    if (text || lower(time.leaf()) == "valid_time" || other_end(file_, time, "_start", "_stop") != nullptr) rank = 4;
     return 5 * static_cast<int>(long_dimensions) + (is_forecast_start(file_, time) ? 0 : rank);
   }
 
@@ -169,9 +212,10 @@ class Clock {
     const NcVariable* best = ranked.empty() ? nullptr : ranked.begin()->second;
     for (const NcDimension& dimension : variable_.dimensions) {
       const bool dated = best != nullptr && (place_of(*best, dimension.id) >= 0 || dimension.size == 1);
-      if (!dated && is_off_the_map(dimension) && is_one_of(lower(dimension.name), "time t tstep valid_time date day")) {
+      if (!dated && is_off_the_map(dimension) && is_named_as_time(dimension)) {
         refuse(
-            "{}: the dimension {} has no dates. Give it a variable with units such as 'hours since 2004-06-01 00:00'.",
+            "{}: the dimension {} has no dates. Give it a variable with units such as 'hours since 2004-06-01 00:00', "
+            "or give --grid-start DATE.",
             file_.name(), quoted_text(dimension.name));
       }
     }
@@ -235,8 +279,9 @@ class Clock {
 
 }  // namespace
 
-Times times_of(const NcReader& file, const NcVariable& variable, std::array<int, 2> on_map) {
-  return Clock(file, variable, on_map).times();
+Times times_of(const NcReader& file, const NcVariable& variable, std::array<int, 2> on_map, bool undated) {
+  Clock clock(file, variable, on_map);
+  return undated ? clock.undated() : clock.times();
 }
 
 }  // namespace aerofuse::io::cf

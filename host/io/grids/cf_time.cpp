@@ -51,21 +51,35 @@ CfTime::CfTime(std::string_view units, std::string_view calendar) {
   if (std::ranges::count(origin, ' ') == 2 &&
       (origin.ends_with(" 0:00") || origin.ends_with(" 00:00") || origin.ends_with(" 0")))
     origin.erase(origin.rfind(' '));
+  // The calendar repeats after 400 years, which lets the year 0 be read.
+  const int years_added = origin.starts_with("0000") ? 400 : 0;
+  if (years_added > 0) origin[1] = '4';
   const WrittenDate written = parse_date(origin);
   if ((unit_seconds_ == 0 && unit_months_ == 0) || !written.month_first || written.month_first != written.day_first) {
-    refuse("its time units, {}, are not understood. Set them as in 'hours since 2004-06-01 00:00'", quoted_text(units));
+    refuse(
+        "its time units, {}, are not understood. Set them as in 'hours since 2004-06-01 00:00', or give --grid-start",
+        quoted_text(units));
   }
   origin_day_ = *written.month_first;
   origin_ = to_date(origin_day_);
+  origin_.year -= years_added;
+  origin_day_ -= years_added > 0 ? 146'097 : 0;
   origin_seconds_ = written.seconds - written.zone_seconds;
 
   zone_ = written.zone_seconds;
 
   const std::string kind = lower(calendar);
   if (kind == "noleap" || kind == "365_day") {
-    no_leap_ = true;
+    year_days_ = 365;
     origin_day_ = 365 * origin_.year + month_start(to_day({common_year, origin_.month, 1}).value_or(0)) -
                   to_day({common_year, 1, 1}).value_or(0) + origin_.day - 1;
+  } else if (kind == "360_day") {
+    year_days_ = 360;
+    origin_day_ = 360 * origin_.year + 30 * (origin_.month - 1) + origin_.day - 1;
+  } else if (years_added > 0 && kind != "proleptic_gregorian") {
+    refuse(
+        "its time counts from the year 0, which its calendar lacks, and tools differ by days on what that means. "
+        "Set its calendar to proleptic_gregorian, or give --grid-start");
   } else if (kind.empty() || kind == "standard" || kind == "gregorian") {
     if (origin_day_ < to_day({1582, 10, 15})) origin_day_ += julian_lag(origin_);
   } else if (kind == "julian") {
@@ -73,8 +87,9 @@ CfTime::CfTime(std::string_view units, std::string_view calendar) {
     julian_ = true;
     origin_day_ += julian_lag(origin_);
   } else if (kind != "proleptic_gregorian" && kind != "utc" && kind != "tai") {
-    refuse("its calendar, {}, has dates that no monitor does. Convert it to the standard calendar",
-           quoted_text(calendar));
+    refuse(
+        "its calendar, {}, has dates that no monitor does. Convert it to the standard calendar, or give --grid-start",
+        quoted_text(calendar));
   }
 }
 
@@ -89,18 +104,25 @@ Instant CfTime::operator()(double value) const {
   if (!(years > 1000 && years < 9000))
     refuse("its time axis holds {:g}, which is no date. The file may be damaged or unfinished", value);
   if (unit_months_ > 0) {
-    const Day first = month_start(to_day({origin_.year, origin_.month, 1}).value_or(0),
-                                  static_cast<int>(std::floor(value * unit_months_)));
+    const Day first =
+        month_start(to_day({common_year, origin_.month, 1}).value_or(0),
+                    12 * (origin_.year - common_year) + static_cast<int>(std::floor(value * unit_months_)));
     return (first + std::min(origin_.day, 28) - 1) * seconds_per_day - zone_;
   }
   const Instant instant =
       origin_day_ * seconds_per_day + 60 * std::llround((origin_seconds_ + value * unit_seconds_) / 60);
   if (julian_) return instant - julian_lag(to_date(day_of(instant))) * seconds_per_day;
-  if (!no_leap_) return instant;
+  if (year_days_ == 0) return instant;
   const Day day = day_of(instant);
   Date date = to_date(to_day({common_year, 1, 1}).value_or(0) + day % 365);
-  date.year = day / 365;
+  if (year_days_ == 360) date = {0, day % 360 / 30 + 1, std::min(day % 30 + 1, day % 360 / 30 == 1 ? 28 : 30)};
+  date.year = day / year_days_;
   return instant + (to_day(date).value_or(0) - day) * seconds_per_day;
+}
+
+Instant CfTime::length(double from, double to) const {
+  const Instant real = (*this)(to) - (*this)(from);
+  return year_days_ == 365 && days_in(to - from) < 1.01 && real > seconds_per_day ? real - seconds_per_day : real;
 }
 
 }  // namespace aerofuse::io

@@ -15,11 +15,18 @@ class CfTime {
   /// To the nearest minute, since times stored as floats are no better.
   Instant operator()(double value) const;
 
+  /// From one value to another. A calendar with no 29 February has no day of 48 hours.
+  [[nodiscard]] Instant length(double from, double to) const;
+  /// Its days are no real ones, though its months are.
+  [[nodiscard]] bool has_thirty_day_months() const { return year_days_ == 360; }
+  [[nodiscard]] double days_in(double amount) const {
+    return amount * (unit_seconds_ / seconds_per_day + 30 * unit_months_);
+  }
   /// How far the origin's clock is ahead of UTC.
   [[nodiscard]] Instant zone() const { return zone_; }
 
  private:
-  bool no_leap_ = false;
+  int year_days_ = 0;  ///< where every year has as many
   bool julian_ = false;
   bool absolute_ = false;  ///< CDO's: the number is the date, as 20040601.5
   Instant zone_ = 0;

@@ -12,9 +12,11 @@
 namespace aerofuse::io {
 
 std::unique_ptr<GridFile> open_grid_file(const std::filesystem::path& path, const data::ReadSettings& settings) {
-  const Content content = content_of(open_input(path));
+  const Content content = content_of(path);
+  const GridChoices choices{!settings.grid_start.empty(), settings.grid_layer};
+  if (content == Content::zarr) return open_cf(open_zarr(path), choices);
   if (content == Content::tiff || content == Content::grib || content == Content::hdf4)
-    return open_raster(path, content);
+    return open_raster(path, content, choices);
   if (content == Content::classic_netcdf || content == Content::hdf5) {
     auto file = std::make_unique<NcReader>(path);
     // Tools that rewrite an IOAPI file as CF keep its attributes, but not its dimensions.
@@ -22,7 +24,8 @@ std::unique_ptr<GridFile> open_grid_file(const std::filesystem::path& path, cons
         file->number({}, "GDTYP") && std::ranges::any_of(file->variables(), [](const NcVariable& variable) {
           return variable.dimensions.size() == 4 && variable.dimensions[0].name == "TSTEP";
         });
-    return ioapi || file->find("TFLAG") != nullptr ? open_ioapi(std::move(file)) : open_cf(std::move(file));
+    return ioapi || file->find("TFLAG") != nullptr ? open_ioapi(std::move(file), choices)
+                                                   : open_cf(std::move(file), choices);
   }
   std::unique_ptr<GridFile> table;
   for_each_text(path, settings.encoding, [&](const std::string& name, Text text) {
@@ -30,6 +33,13 @@ std::unique_ptr<GridFile> open_grid_file(const std::filesystem::path& path, cons
     table = open_grid_table(name, std::move(text), settings);
   });
   return table;
+}
+
+std::size_t GridChoices::layer_among(std::size_t count, const std::string& file, Field& field) const {
+  const auto index = static_cast<std::size_t>(layer.value_or(0));
+  if (index >= count) refuse("{} has {} layers, so give a --grid-layer from 0 to {}.", file, count, count - 1);
+  field.layer = fmt::format("layer {} of {}, counted from 0", index, count);
+  return index;
 }
 
 void check_grid_size(const std::string& file, std::size_t steps, std::size_t rows, std::size_t cols) {

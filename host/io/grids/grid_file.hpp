@@ -33,6 +33,7 @@ struct Field {
   std::optional<Step> coverage;    ///< with no time axis, the time that the file's attributes say it stands for
   std::vector<std::string> notes;  ///< on what was taken for what
   std::vector<std::string> warnings;
+  std::size_t undated_steps = 0;  ///< in place of `steps`, where nothing dates them, or --grid-start will
 };
 
 class GridFile {
@@ -48,9 +49,19 @@ class GridFile {
 std::unique_ptr<GridFile> open_grid_file(const std::filesystem::path& path, const data::ReadSettings& settings);
 
 class NcReader;
-std::unique_ptr<GridFile> open_ioapi(std::unique_ptr<NcReader> file);
-std::unique_ptr<GridFile> open_cf(std::unique_ptr<NcReader> file);
-std::unique_ptr<GridFile> open_raster(const std::filesystem::path& path, Content content);
+/// What the user says in place of the file.
+struct GridChoices {
+  bool dates_afresh = false;
+  std::optional<int> layer;
+
+  /// Refuses one that is not among so many.
+  [[nodiscard]] std::size_t layer_among(std::size_t count, const std::string& file, Field& field) const;
+};
+
+std::unique_ptr<NcReader> open_zarr(const std::filesystem::path& path);
+std::unique_ptr<GridFile> open_ioapi(std::unique_ptr<NcReader> file, GridChoices choices);
+std::unique_ptr<GridFile> open_cf(std::unique_ptr<NcReader> file, GridChoices choices);
+std::unique_ptr<GridFile> open_raster(const std::filesystem::path& path, Content content, GridChoices choices);
 std::unique_ptr<GridFile> open_grid_table(const std::string& name, Text text, const data::ReadSettings& settings);
 
 /// Refuses declared sizes past the limits, or of zero.

@@ -10,6 +10,7 @@
 #include "core/text.hpp"
 #include "io/grids/grid_file.hpp"
 #include "io/tables/columns.hpp"
+#include "io/tables/open_table.hpp"
 #include "spatial/neighbours.hpp"
 
 namespace aerofuse::io {
@@ -74,7 +75,7 @@ class GridTable final : public GridFile {
       return !setting.starts_with("row") && !setting.starts_with("col");
     });
     settings_.crs.clear();
-    table_ = std::make_unique<Table>(name, std::move(text), ColumnFinder::header_test(settings_));
+    table_ = std::make_unique<Table>(open_table(name, std::move(text), settings_, Standing::other));
     const ColumnFinder find(*table_, settings_);
     const bool numbered = find.role("row") >= 0 || find.role("col") >= 0;
     row_ = numbered ? find.required("row") : -1;

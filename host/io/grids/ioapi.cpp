@@ -23,7 +23,7 @@ Instant clock_seconds(double packed) {
 
 class IoapiFile final : public GridFile {
  public:
-  explicit IoapiFile(std::unique_ptr<NcReader> file) : file_(std::move(file)) {
+  IoapiFile(std::unique_ptr<NcReader> file, GridChoices choices) : file_(std::move(file)), choices_(choices) {
     if (file_->number({}, "FTYPE").value_or(1) != 1) {
       refuse("{} is an IOAPI file of type {:g}, such as a boundary file. Only gridded files (FTYPE 1) are read.",
              file_->name(), attribute("FTYPE"));
@@ -61,13 +61,16 @@ class IoapiFile final : public GridFile {
     }
     Field field{file_->text(variable, "units"), geometry(static_cast<int>(rows), static_cast<int>(cols))};
     const bool layered = variable.dimensions.size() == (is_timed(variable) ? 4 : 3);
-    if (const std::size_t layers = layered ? variable.dimensions.end()[-3].size : 1; layers > 1)
-      field.layer = fmt::format("the lowest of {} layers", layers);
-    field.read = [this, &variable, unpack = Unpacker(*file_, variable)](std::size_t step, std::span<float> plane) {
-      std::ranges::transform(plane_of(variable, step), plane.begin(),
+    const std::size_t layers = layered ? variable.dimensions.end()[-3].size : 1;
+    if (layers > 1) field.layer = fmt::format("the lowest of {} layers", layers);
+    const std::size_t layer = choices_.layer && layers > 1 ? choices_.layer_among(layers, file_->name(), field) : 0;
+    field.read = [this, &variable, layer, unpack = Unpacker(*file_, variable)](std::size_t step,
+                                                                               std::span<float> plane) {
+      std::ranges::transform(plane_of(variable, step, layer), plane.begin(),
                              [&](double stored) { return grid_value(unpack(stored)); });
     };
-    field.steps = steps(variable, count);
+    if (choices_.dates_afresh) field.undated_steps = count;
+    if (!choices_.dates_afresh) field.steps = steps(variable, count);
     if (const double behind = file_->number({}, "ITZON").value_or(0); behind != 0) set_zone(field, -behind);
     if (!field.steps.empty() && field.steps[0].zone == 0) date_local_days(field);
     for (const auto& [east, north] : {std::pair{"longitude", "latitude"}, {"LON", "LAT"}}) {
@@ -94,12 +97,14 @@ class IoapiFile final : public GridFile {
     return variable.dimensions.size() == 4 || variable.dimensions[0].name == "TSTEP";
   }
 
-  [[nodiscard]] std::vector<double> plane_of(const NcVariable& variable, std::size_t step) const {
+  [[nodiscard]] std::vector<double> plane_of(const NcVariable& variable, std::size_t step,
+                                             std::size_t layer = 0) const {
     std::vector<std::size_t> start(variable.dimensions.size());
     std::vector<std::size_t> count(start.size(), 1);
     start[0] = step;
     count.end()[-2] = variable.dimensions.end()[-2].size;
     count.back() = variable.dimensions.back().size;
+    if (layer > 0) start.end()[-3] = layer;
     return file_->read(variable, start, count);
   }
 
@@ -249,12 +254,13 @@ class IoapiFile final : public GridFile {
   }
 
   std::unique_ptr<NcReader> file_;
+  GridChoices choices_;
 };
 
 }  // namespace
 
-std::unique_ptr<GridFile> open_ioapi(std::unique_ptr<NcReader> file) {
-  return std::make_unique<IoapiFile>(std::move(file));
+std::unique_ptr<GridFile> open_ioapi(std::unique_ptr<NcReader> file, GridChoices choices) {
+  return std::make_unique<IoapiFile>(std::move(file), choices);
 }
 
 }  // namespace aerofuse::io

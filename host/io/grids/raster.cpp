@@ -4,14 +4,15 @@
 #include <array>
 #include <cmath>
 #include <ranges>
-#include <regex>
 
 #include "core/error.hpp"
 #include "core/text.hpp"
 #include "io/gdal.hpp"
+#include "io/grids/cf_time.hpp"
+#include "io/grids/dated_name.hpp"
+#include "io/grids/grib.hpp"
 #include "io/grids/grid_file.hpp"
 #include "io/grids/placement.hpp"
-#include "io/tables/dates.hpp"
 #include "spatial/crs.hpp"
 
 namespace aerofuse::io {
@@ -21,30 +22,6 @@ std::string item_of(void* object, const std::string& key) {
   const char* value = gdal().GDALGetMetadataItem(object, key.c_str(), nullptr);
   return value != nullptr ? std::string(trim(decode_text(value, key))) : "";
 }
-
-/// GRIB's read as "1625097600 sec UTC".
-Instant seconds_in(void* band, const std::string& key) {
-  return to_integer(split(item_of(band, key), ' ')[0]).value_or(0);
-}
-
-/// A name apart from the one date in it, as in pm25_2021-07-01 or MODIS's A2021182.
-struct DatedName {
-  explicit DatedName(const std::string& name) : rest(name) {
-    static const std::regex pattern(R"((^|[^0-9])((19|20)\d\d([-_.]?)\d\d\4\d\d|A(19|20)\d{5})(?![0-9]))");
-    std::smatch found;
-    if (name.size() > 255 || !std::regex_search(name, found, pattern) ||
-        std::regex_search(found.suffix().str(), pattern))
-      return;
-    day = parse_date(found.str(2).substr(found.str(2).starts_with('A') ? 1 : 0)).month_first;
-    if (!day) return;
-    rest = found.prefix().str() + found.str(1) + found.suffix().str();
-    rest.erase(rest.find_last_not_of("-_. ") + 1);
-    rest.erase(0, rest.find_first_not_of("-_. "));
-  }
-
-  std::string rest;
-  std::optional<Day> day;
-};
 
 /// With NaN where the band's mask or its valid range says that there is no value.
 void read_band(GDALRasterBandH band, const Geometry& cells, std::span<float> plane, const std::string& file) {
@@ -62,8 +39,8 @@ void read_band(GDALRasterBandH band, const Geometry& cells, std::span<float> pla
 
 class Raster final : public GridFile {
  public:
-  Raster(const std::filesystem::path& path, Content content)
-      : name_(path.string()), stem_(path.stem().string()), content_(content) {
+  Raster(const std::filesystem::path& path, Content content, GridChoices choices)
+      : name_(path.string()), stem_(path.stem().string()), content_(content), choices_(choices) {
     const char* driver = content == Content::tiff ? "GTiff" : "GRIB";
     dataset_ = open_gdal(gdal_name(path), content == Content::hdf4 ? "HDF4" : driver, name_);
     if (content == Content::hdf4) list_subdatasets();
@@ -90,9 +67,10 @@ class Raster final : public GridFile {
     Field field{.geometry = cells_of(dataset.get(), name), .steps = variable.steps};
     // The bands that make each step.
     std::vector<std::vector<int>> bands;
-    bands.reserve(variable.bands.size());
-    for (const int band : variable.bands) bands.push_back({band});
+    bands.reserve(variable.numbers.size());
+    for (const int band : variable.numbers) bands.push_back({band});
     if (bands.empty()) bands.push_back(overpasses(dataset.get(), name, field));
+    if (variable.steps.empty() && bands.size() > 1) field.undated_steps = bands.size();
     void* first = calls.GDALGetRasterBand(dataset.get(), bands[0][0]);
     if (calls.GDALGetRasterColorInterpretation(first) >= GCI_RedBand &&
         calls.GDALGetRasterColorInterpretation(first) <= GCI_AlphaBand)
@@ -107,8 +85,14 @@ class Raster final : public GridFile {
         field.units = units.starts_with('[') && units.ends_with(']') ? units.substr(1, units.size() - 2) : units;
     }
     if (is_one_of(lower(field.units), "- none")) field.units.clear();
+    // GDAL's table of NCEP's elements has a stray bracket.
+    if (field.units.starts_with('(') && std::ranges::count(field.units, '(') > std::ranges::count(field.units, ')'))
+      field.units.erase(0, 1);
+    // MODIS's land products give the number to divide by, as in 10000.
+    const bool divides = content_ == Content::hdf4 && calls.GDALGetRasterScale(first, nullptr) >= 100;
+    if (divides) field.notes.emplace_back("its scale_factor as a divisor");
     field.coverage = coverage_by(attribute);
-    if (!field.coverage && stem_.day) field.coverage = Step{*stem_.day * seconds_per_day};
+    if (!field.coverage) field.coverage = stem_.step;
     const std::vector<std::string> range = split(attribute("valid_range"), ',');
     const double least = range.size() == 2 ? to_number(range[0]).value_or(-HUGE_VAL) : -HUGE_VAL;
     const double most = range.size() == 2 ? to_number(range[1]).value_or(HUGE_VAL) : HUGE_VAL;
@@ -124,7 +108,7 @@ class Raster final : public GridFile {
         const double offset = gdal().GDALGetRasterOffset(band, nullptr);
         for (std::size_t cell = 0; cell < plane.size(); ++cell) {
           if (!(stored[cell] >= least && stored[cell] <= most)) continue;
-          plane[cell] += static_cast<float>(scale * stored[cell] + offset);
+          plane[cell] += static_cast<float>((scale * stored[cell] + offset) / (divides ? scale * scale : 1));
           ++counts[cell];
         }
       }
@@ -135,70 +119,74 @@ class Raster final : public GridFile {
   }
 
  private:
-  struct Variable {
-    std::vector<int> bands;
-    std::vector<Step> steps;
+  struct Variable : Bands {
     std::string subdataset;
   };
 
-  /// Bands whose descriptions are dates are the steps of one variable.
+  /// By its description; or as gdal_translate keeps a NetCDF's times.
+  [[nodiscard]] DatedName dated(void* band) const {
+    DatedName described(decode_text(gdal().GDALGetDescription(band), name_));
+    for (const std::string time : {"time", "valid_time", "t", "Time"}) {
+      const auto value = to_number(item_of(band, "NETCDF_DIM_" + time));
+      if (!value || described.step || choices_.dates_afresh) continue;
+      described.step = in_file(name_, [&] {
+        const CfTime instant(item_of(dataset_.get(), time + "#units"), item_of(dataset_.get(), time + "#calendar"));
+        return Step{.start = instant(*value), .zone = instant.zone()};
+      });
+    }
+    return described;
+  }
+
+  /// Bands of one name, or of dates alone, are the steps of one variable.
   void list_bands() {
     const int count = gdal().GDALGetRasterCount(dataset_.get());
     for (int band = 1; band <= count; ++band) {
       void* handle = gdal().GDALGetRasterBand(dataset_.get(), band);
       if (band > 1 && gdal().GDALGetRasterColorInterpretation(handle) == GCI_AlphaBand) continue;
-      const DatedName described(decode_text(gdal().GDALGetDescription(handle), name_));
+      const DatedName described = dated(handle);
       std::string name = described.rest;
-      if (name.empty() && (count == 1 || described.day)) name = stem_.rest;
+      if (name.empty() && (count == 1 || described.step || choices_.dates_afresh)) name = stem_.rest;
       const auto known = variables_.find(name);
-      if (name.empty() || (known != variables_.end() && (!described.day || known->second.steps.empty())))
-        name = fmt::format("band_{}", band);
-      variables_[name].bands.push_back(band);
-      if (described.day) variables_[name].steps.push_back({*described.day * seconds_per_day});
+      const bool clashes =
+          known != variables_.end() &&
+          (described.step ? known->second.steps.empty() ||
+                                std::ranges::count(known->second.steps, described.step->start, &Step::start) > 0
+                          : !known->second.steps.empty());
+      // Each keeps a name of its own too, so that one can be chosen.
+      if (!name.empty() && !described.step && known != variables_.end() && !choices_.dates_afresh)
+        variables_[fmt::format("band_{}", band)].numbers = {band};
+      if (name.empty() || clashes) name = fmt::format("band_{}", band);
+      variables_[name].numbers.push_back(band);
+      if (described.step) variables_[name].steps.push_back(*described.step);
     }
   }
 
-  /// A variable is an element at one level. Its kinds that still share a time, as an ensemble's do, are numbered.
   void list_messages() {
-    std::map<std::string, std::map<std::string, std::vector<Variable>>> elements;
-    for (int band = 1; band <= gdal().GDALGetRasterCount(dataset_.get()); ++band) {
-      void* handle = gdal().GDALGetRasterBand(dataset_.get(), band);
-      const Instant valid = seconds_in(handle, "GRIB_VALID_TIME");
-      // A mean over a time is valid at its end, and its forecast time is its start.
-      const Instant start = seconds_in(handle, "GRIB_REF_TIME") + seconds_in(handle, "GRIB_FORECAST_SECONDS");
-      const bool over_time = start < valid && is_one_of(item_of(handle, "GRIB_PDS_PDTN"), "8 9 10 11 12 42 43 46 47");
-      const Step step = over_time ? Step{start, valid - start, true} : Step{valid};
-      std::vector<Variable>& kinds = elements[item_of(handle, "GRIB_ELEMENT")][item_of(handle, "GRIB_SHORT_NAME")];
-      auto kind = std::ranges::find_if(kinds, [&](const Variable& one) {
-        return one.steps[0].length == step.length && std::ranges::count(one.steps, step.start, &Step::start) == 0;
-      });
-      if (kind == kinds.end()) kind = kinds.emplace(kind);
-      kind->bands.push_back(band);
-      kind->steps.push_back(step);
-    }
-    for (auto& [element, levels] : elements) {
-      for (auto& [level, kinds] : levels) {
-        for (std::size_t k = 0; k < kinds.size(); ++k) {
-          // GDAL writes the start of 1970 where it is given no time.
-          if (kinds[k].steps.size() == 1 && kinds[k].steps[0].start == 0) kinds[k].steps.clear();
-          variables_[fmt::format("{}{}{}", element, levels.size() > 1 ? "_" + level : "",
-                                 kinds.size() > 1 ? fmt::format("_{}", k + 1) : "")] = kinds[k];
-        }
-      }
-    }
+    const BandItem item = [&](int band, const std::string& key) {
+      return item_of(gdal().GDALGetRasterBand(dataset_.get(), band), key);
+    };
+    for (auto& [name, bands] : grib_variables(gdal().GDALGetRasterCount(dataset_.get()), item))
+      variables_[name] = {std::move(bands)};
   }
 
-  /// Their descriptions read as "[4x1200x1200] Optical_Depth_047 grid1km (16-bit integer)".
+  /// They are listed as SUBDATASET_1_NAME=..., and then as "SUBDATASET_1_DESC=[4x1200x1200] Optical_Depth_047 grid1km".
   void list_subdatasets() {
-    for (int number = 1;; ++number) {
-      const auto listed = [&](const char* part) {
-        return gdal().GDALGetMetadataItem(dataset_.get(), fmt::format("SUBDATASET_{}_{}", number, part).c_str(),
-                                          "SUBDATASETS");
-      };
-      if (listed("NAME") == nullptr || listed("DESC") == nullptr) return;
-      const std::vector<std::string> words = split(decode_text(listed("DESC"), name_), ' ');
-      const std::string name = words[std::min<std::size_t>(1, words.size() - 1)];
-      variables_[variables_.contains(name) ? fmt::format("{}_{}", name, number) : name].subdataset = listed("NAME");
+    std::string address;
+    for (char** item = gdal().GDALGetMetadata(dataset_.get(), "SUBDATASETS"); item != nullptr && *item != nullptr;
+         ++item) {
+      const std::string_view line = *item;
+      const std::string value(line.substr(line.find('=') + 1));
+      if (line.substr(0, line.find('=')).ends_with("_NAME")) {
+        address = value;
+        continue;
+      }
+      const std::vector<std::string> words = split(decode_text(value, name_), ' ');
+      std::string name = words[std::min<std::size_t>(1, words.size() - 1)];
+      // An HDF-EOS field's own name, which may have spaces, ends its address.
+      if (address.starts_with("HDF4_EOS:")) name = decode_text(address.substr(address.rfind(':') + 1), name_);
+      std::erase(name, '"');
+      variables_[variables_.contains(name) ? fmt::format("{}_{}", name, variables_.size() + 1) : name].subdataset =
+          address;
     }
   }
 
@@ -206,9 +194,10 @@ class Raster final : public GridFile {
   [[nodiscard]] std::vector<int> overpasses(void* dataset, const std::string& name, Field& field) const {
     std::vector<int> bands(gdal().GDALGetRasterCount(dataset));
     for (std::size_t k = 0; k < bands.size(); ++k) bands[k] = static_cast<int>(k) + 1;
+    if (choices_.layer && bands.size() > 1) return {bands[choices_.layer_among(bands.size(), name_, field)]};
     if (bands.size() != 1 && (bands.empty() || item_of(dataset, "Orbit_amount") != std::to_string(bands.size())))
-      refuse("{}: {} has {} layers of no known meaning. Take one out with `gdal_translate -b N`.", name_,
-             quoted_text(name), bands.size());
+      refuse("{}: {} has {} layers of no known meaning. Choose one with --grid-layer N.", name_, quoted_text(name),
+             bands.size());
     if (bands.size() > 1) field.notes.push_back(fmt::format("the mean of its {} overpasses", bands.size()));
     return bands;
   }
@@ -248,14 +237,15 @@ class Raster final : public GridFile {
   std::string name_;
   DatedName stem_;
   Content content_;
+  GridChoices choices_;
   GdalDataset dataset_;
   std::map<std::string, Variable> variables_;
 };
 
 }  // namespace
 
-std::unique_ptr<GridFile> open_raster(const std::filesystem::path& path, Content content) {
-  return std::make_unique<Raster>(path, content);
+std::unique_ptr<GridFile> open_raster(const std::filesystem::path& path, Content content, GridChoices choices) {
+  return std::make_unique<Raster>(path, content, choices);
 }
 
 }  // namespace aerofuse::io

@@ -13,7 +13,10 @@
 #include "data/cells.hpp"
 #include "data/local_days.hpp"
 #include "data/units.hpp"
+#include "io/grids/dated_name.hpp"
+#include "io/tables/dates.hpp"
 #include "spatial/locator.hpp"
+#include "spatial/neighbours.hpp"
 
 namespace aerofuse::io {
 namespace {
@@ -26,10 +29,26 @@ void allocate(Grid& grid, const std::string& file) {
   grid.values.assign(shape.cells(), NAN);
 }
 
-/// In any letter case, and with or without its groups.
+/// In any letter case, and with or without its groups, its constituent or its date.
 bool is_called(const std::string& variable, const std::string& name) {
-  return lower(trim(variable)) == lower(name) ||
+  return lower(trim(variable)) == lower(name) || lower(variable).starts_with(lower(name) + ":") ||
+         (!name.empty() && lower(DatedName(variable, true).rest) == lower(name)) ||
          lower("/" + variable).ends_with(name.starts_with('/') ? lower(name) : "/" + lower(name));
+}
+
+/// A forecast's steps widen as it goes. Four equal gaps in a row are such a rhythm, and no missing hours.
+Instant widened_length(const std::vector<Step>& steps, const Step& step) {
+  if (step.bounded || steps.size() < 5) return 0;
+  const auto gap = [&](std::ptrdiff_t k) {
+    return k >= 0 && k + 1 < std::ssize(steps) ? steps[k + 1].start - steps[k].start : 0;
+  };
+  const auto own =
+      std::min(std::ranges::lower_bound(steps, step.start, {}, &Step::start) - steps.begin(), std::ssize(steps) - 2);
+  int run = 1;
+  for (const int way : {-1, 1}) {
+    for (int k = 1; k < 4 && gap(own + way * std::ptrdiff_t{k}) == gap(own); ++k) ++run;
+  }
+  return run >= 4 && gap(own) <= 6 * seconds_per_hour ? gap(own) : 0;
 }
 
 bool is_empty(const Grid& grid, int step) {
@@ -64,7 +83,8 @@ class GridSeries::PlaneReader {
       if (conflict.empty() && !std::ranges::equal(kept, read(sources[i]), close)) {
         if (series_.timeless_) {
           refuse(
-              "{} and {} hold different values of {}, and neither has a date. Give each a time axis, or leave one out.",
+              "{} and {} hold different values of {}, and neither has a date. Give each a time axis, or date them with "
+              "--grid-start, or leave one out.",
               series_.files_[sources[i - 1].file].string(), series_.files_[sources[i].file].string(),
               quoted_text(series_.name_));
         }
@@ -112,6 +132,7 @@ GridSeries::GridSeries(const data::ReadSettings& settings, std::string variable,
     : settings_(settings), name_(std::move(variable)) {
   std::vector<std::filesystem::path> paths = settings.grid;
   std::ranges::sort(paths);
+  const bool is_unnamed = name_.empty();
   std::vector<std::string> known;
   for (const auto& path : paths) {
     const auto file = open_grid_file(path, settings);
@@ -119,7 +140,12 @@ GridSeries::GridSeries(const data::ReadSettings& settings, std::string variable,
     if (name_.empty() && variables.size() != 1)
       refuse("Choose a variable with --variable. {} has: {}.", path.string(), list_of(variables, 400));
     if (name_.empty()) name_ = variables[0];
-    if (const auto terms = terms_in(variables); !terms.empty()) add_file(path, *file, terms);
+    // A GeoTIFF's variable is named after its file, with any month, year or tile.
+    if (const std::string rest = DatedName(name_, true).rest; is_unnamed && paths.size() > 1 && name_ == path.stem())
+      name_ = rest.empty() ? name_ : rest;
+    const bool is_only_dated = is_unnamed && variables.size() == 1 && DatedName(variables[0], true).rest.empty();
+    if (const auto terms = is_only_dated ? variables : terms_in(variables); !terms.empty())
+      add_file(path, *file, terms);
     std::ranges::copy_if(variables, std::back_inserter(known),
                          [&](const std::string& name) { return std::ranges::count(known, name) == 0; });
   }
@@ -127,6 +153,12 @@ GridSeries::GridSeries(const data::ReadSettings& settings, std::string variable,
     refuse("{} no variable {}. {} variables are: {}.",
            paths.size() == 1 ? paths[0].string() + " has" : "The grid's files have", quoted_text(name_),
            paths.size() == 1 ? "Its" : "Their", list_of(known, 400));
+  }
+  if (settings.grid_layer && layer_.empty() && !is_covariate)
+    refuse("{} has only one layer of {}. Leave out --grid-layer.", files_[0].string(), quoted_text(name_));
+  if (!settings.grid_start.empty()) {
+    timeless_ = is_covariate && sources_.size() == 1;
+    if (!timeless_) date_afresh();
   }
   if (timeless_) date_by_coverage(is_covariate);
   // Of two copies of a step, the one that begins a file comes first: a run's 25th hour yields to the next run's first.
@@ -137,7 +169,36 @@ GridSeries::GridSeries(const data::ReadSettings& settings, std::string variable,
   }
 }
 
+Cadence GridSeries::cadence() const {
+  const double lon = geometry_.centres[geometry_.rows / 2 * geometry_.cols + geometry_.cols / 2].lon;
+  return {steps_, settings_.grid_step, data::standard_offset(spatial::wrap_longitude(lon), settings_.utc_offset)};
+}
+
+void GridSeries::date_afresh() {
+  const WrittenDate start = parse_date(settings_.grid_start);
+  const std::string& step = settings_.grid_step;
+  if (!start.month_first || start.month_first != start.day_first || step == "none")
+    refuse(
+        "--grid-start takes a date such as 2004-06-01, or 2004-06-01T06:00 in UTC, and a --grid-step other than none.");
+  if (step.empty() && (start.seconds > 0 || start.days > 1))
+    refuse("--grid-start is no plain date, so give --grid-step too.");
+  const Day day = *start.month_first;
+  for (int k = 0; Source & source : sources_) {
+    const Instant hours = day * seconds_per_day + start.seconds - start.zone_seconds + k * seconds_per_hour;
+    const Day days =
+        step == "month" || step == "year" ? month_start(day, std::min(k, 2400) * (step == "year" ? 12 : 1)) : day + k;
+    source.step = {step == "hour" ? hours : days * seconds_per_day};
+    ++k;
+  }
+  notes_.push_back(fmt::format("{} of one {} each from --grid-start", count_of(sources_.size(), "step"),
+                               step.empty() ? "day" : step));
+}
+
 void GridSeries::date_by_coverage(bool is_covariate) {
+  // A lone file's name may well hold the day that it was made.
+  for (std::size_t k = 0; k < files_.size() && files_.size() > 1; ++k) {
+    if (!coverages_[k]) coverages_[k] = DatedName(files_[k].stem().string(), true).step;
+  }
   if (settings_.grid_step == "none" ||
       !std::ranges::all_of(coverages_, [](const auto& coverage) { return coverage.has_value(); }))
     return;
@@ -180,16 +241,29 @@ void GridSeries::add_file(const std::filesystem::path& path, const GridFile& fil
       notes_ = field.notes;
       for (const std::string& warning : field.warnings)
         warnings_.push_back(fmt::format("{}: {}.", path.string(), warning));
-      timeless_ = field.steps.empty();
+      timeless_ = field.steps.empty() && settings_.grid_start.empty();
       geometry_ = field.geometry;
       if (geometry_.has_axes()) in_file(path.string(), [&] { spatial::fill_centres(geometry_); });
     }
     const std::string other = files_.empty() ? quoted_text(terms[0]) : files_[0].string();
     if (!in_file(path.string(), [&] { return data::same_cells(geometry_, field.geometry); })) {
-      refuse("{}: {} is on another grid than {} is ({} x {} cells against {} x {}). Regrid one, or leave it out.",
-             path.string(), quoted_text(term), other, field.geometry.rows, field.geometry.cols, geometry_.rows,
-             geometry_.cols);
+      refuse(
+          "{}: {} is on another grid than {} is ({} x {} cells against {} x {}). Regrid one, or leave it out; or if "
+          "they are tiles, merge them, as with `gdalwarp TILE... whole.tif`.",
+          path.string(), quoted_text(term), other, field.geometry.rows, field.geometry.cols, geometry_.rows,
+          geometry_.cols);
     }
+    if (field.undated_steps > 0 && settings_.grid_start.empty())
+      refuse(
+          "{}: {} has {} bands of that one name, and nothing dates them. Give --grid-start DATE, and --grid-step "
+          "unless they are days.",
+          path.string(), quoted_text(term), field.undated_steps);
+    if (const std::string& first = terms_.empty() ? term : terms_[0][&term - terms.data()];
+        first != term && mentions(first + term, ":"))
+      refuse("{} has {}, and {} has {}, which is another constituent. Name one with --variable.", path.string(), term,
+             other, first);
+    if (!settings_.grid_start.empty())
+      field.steps.resize(std::max({field.steps.size(), field.undated_steps, std::size_t{1}}));
     if (!unit_factor(field.units, units_))
       refuse("{}: {} is in {}, and {} in {}. They cannot be joined.", path.string(), quoted_text(term),
              quoted_text(field.units), other, quoted_text(units_));
@@ -208,7 +282,8 @@ void GridSeries::add_file(const std::filesystem::path& path, const GridFile& fil
   terms_.push_back(terms);
 }
 
-void GridSeries::read_days(Grid& grid, PlaneReader& reader, DateRange dates, data::Daily daily) const {
+void GridSeries::read_days(Grid& grid, PlaneReader& reader, DateRange dates, data::Daily daily,
+                           Observer& observer) const {
   const Instant length = cadence().length;
   grid.from_hours = true;
   if (daily == data::Daily::eight_hour_maximum && length != seconds_per_hour) {
@@ -230,9 +305,24 @@ void GridSeries::read_days(Grid& grid, PlaneReader& reader, DateRange dates, dat
     if (day >= span.first && day <= span.last)
       std::ranges::copy(plane, &grid.values[grid.shape().index(day - span.first, 0, 0)]);
   });
+  bool widens = false;
+  float code = 0;
   reader.for_each(
       [&](const Step& step) { return day_of(step.start) >= span.first - 1 && day_of(step.start) <= span.last + 1; },
-      [&](const Step& step, const std::vector<float>& plane) { days.add(step.start, plane); });
+      [&](const Step& step, const std::vector<float>& plane) {
+        const Instant lasts = daily == data::Daily::mean ? std::max(widened_length(steps_, step), length) : length;
+        for (Instant since = 0; since + length <= lasts; since += length) days.add(step.start + since, plane);
+        widens = widens || lasts > length;
+        if (const auto nines = std::ranges::find_if(plane, [](float value) { return value == 9999 || value == 99999; });
+            nines != plane.end())
+          code = *nines;
+      });
+  if (widens) observer.note(fmt::format("{}: its steps widen, so the later ones stand for more of their days.", name_));
+  if (code > 0)
+    observer.warn(
+        fmt::format("{} holds {:g}, which goes into its day. If it is a code for a missing value, name it in the "
+                    "file's _FillValue.",
+                    name_, code));
   days.finish();
   // The incomplete days at either end are no part of the period.
   int first = 0;
@@ -285,7 +375,7 @@ Grid GridSeries::read(DateRange dates, data::Daily daily, Observer& observer) co
     return grid;
   }
   if (steps.kind == Cadence::Kind::within_day) {
-    read_days(grid, reader, dates, daily);
+    read_days(grid, reader, dates, daily, observer);
     observer.note(fmt::format("{}: steps of {} became the {} of each local standard day.", name_,
                               steps.describe() == "hour" ? "an hour" : steps.describe(), data::describe(daily)));
   } else {
@@ -299,7 +389,7 @@ Grid GridSeries::read(DateRange dates, data::Daily daily, Observer& observer) co
     observer.warn(
         fmt::format("{}: its steps are {} apart, and are taken for means over that time. If they are single days, add "
                     "--grid-step day.",
-                    name_, steps.describe()));
+                    name_, (is_digit(steps.describe()[0]) ? "" : "a ") + steps.describe()));
   }
   if (steps.assumed)
     observer.note(fmt::format("{}: its one step is taken for {}. If it stands for more, say so with --grid-step.",

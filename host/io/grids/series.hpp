@@ -22,7 +22,7 @@ class GridSeries {
   [[nodiscard]] const std::string& units() const { return units_; }
   [[nodiscard]] const Geometry& geometry() const { return geometry_; }
   [[nodiscard]] const std::vector<Step>& steps() const { return steps_; }
-  [[nodiscard]] Cadence cadence() const { return {steps_, settings_.grid_step}; }
+  [[nodiscard]] Cadence cadence() const;
   /// The files that hold the variable.
   [[nodiscard]] const std::vector<std::filesystem::path>& files() const { return files_; }
 
@@ -40,9 +40,10 @@ class GridSeries {
   class PlaneReader;
 
   void date_by_coverage(bool is_covariate);
+  void date_afresh();
   std::vector<std::string> terms_in(const std::vector<std::string>& variables);
   void add_file(const std::filesystem::path& path, const GridFile& file, const std::vector<std::string>& terms);
-  void read_days(Grid& grid, PlaneReader& reader, DateRange dates, data::Daily daily) const;
+  void read_days(Grid& grid, PlaneReader& reader, DateRange dates, data::Daily daily, Observer& observer) const;
   void read_periods(Grid& grid, PlaneReader& reader, DateRange dates) const;
 
   const data::ReadSettings& settings_;
