@@ -3,6 +3,7 @@
 // GDAL, which is loaded when a file first needs it. It has a fixed list of drivers, none of which leaves the disk.
 
 #include <cpl_conv.h>
+#include <cpl_string.h>
 #include <gdal.h>
 #include <ogr_api.h>
 #include <ogr_srs_api.h>
@@ -56,11 +57,8 @@ class GdalScope {
   std::optional<std::string> before_;
 };
 
-template <class Function>
-struct GdalCall;
-
 template <class Result, class... Arguments>
-struct GdalCall<Result (*)(Arguments...)> {
+struct GdalCall {
   Result operator()(Arguments... arguments) const {
     const GdalScope scope;
     return function(arguments...);
@@ -69,8 +67,11 @@ struct GdalCall<Result (*)(Arguments...)> {
   Result (*function)(Arguments...);
 };
 
+template <class Result, class... Arguments>
+GdalCall<Result, Arguments...> call_for(Result (*function)(Arguments...));
+
 struct Gdal {
-#define AEROFUSE_MEMBER(name) GdalCall<decltype(&::name)> name;  // NOLINT(bugprone-macro-parentheses)
+#define AEROFUSE_MEMBER(name) decltype(call_for(&::name)) name;  // NOLINT(bugprone-macro-parentheses)
   AEROFUSE_GDAL_FUNCTIONS(AEROFUSE_MEMBER)
 #undef AEROFUSE_MEMBER
 };

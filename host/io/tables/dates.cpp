@@ -137,7 +137,7 @@ WrittenDate month_in(std::string_view text, const std::vector<Number>& numbers, 
 }
 
 /// The parts of a date, by their codes in a format.
-class Parts {
+class DateParts {
  public:
   bool take_part(char code, std::string_view& text) {
     const std::string_view word(text.begin(), std::ranges::find_if_not(text, is_letter));
@@ -221,7 +221,7 @@ WrittenDate parse_date(std::string_view written, std::string_view format) {
   if (format == "%s") return in_utc(to_number(written).value_or(NAN));
   const std::string lowered = lower(trim(written));
   std::string_view text = lowered;
-  Parts parts;
+  DateParts parts;
   bool fits = true;
   for (std::size_t k = 0; k < format.size(); ++k) {
     text = trim(text);
