@@ -128,7 +128,8 @@ std::vector<Setting> public_settings() {
       {"completeness", reading_group, &O::completeness, "SHARE", "The share of a day or a period that must have values",
        0, 1},
       {"column", table_group, &O::columns, "ROLE=NAME",
-       "Names the column for site, lon, lat, date, time, end, value, units, parameter, instrument, flag, zone, row or "
+       "Names the column for site, lon, lat, date, year, month, day, time, end, value, units, parameter, instrument, "
+       "flag, zone, row or "
        "col; "
        "sensors.ROLE is for --sensors, which have a humidity too"},
       {"crs", table_group, &O::crs, "CRS",

@@ -1,4 +1,4 @@
-// Text in any encoding, as a table of readings, as an AQS reply, and as a grid's table.
+// Text in any encoding, as a table of readings, as JSON, and as a grid's table.
 #include "io/tables/monitors.hpp"
 
 #include <cmath>

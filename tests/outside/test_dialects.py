@@ -33,11 +33,13 @@ ZONES = [(0, "")] * 3 + [(5, "Z"), (5, "+00:00"), (1, "-04:00"), (0, "EST"), (1,
 
 
 def paired(folder, words):
-    return subprocess.run([PROGRAM, "pair", *words, "--out", "-"], cwd=folder, capture_output=True, text=True, check=False)
+    return subprocess.run(
+        [PROGRAM, "pair", *words, "--out", "-"], cwd=folder, capture_output=True, text=True, check=False
+    )
 
 
 def read_with_advice(folder, words, answers):
-    """Returns the rows, and whether a flag was needed. `answers` has the words for each flag that the user could give."""
+    """Returns the rows, and whether a flag was needed. `answers` has the words for each flag that may be advised."""
     needed = False
     while (done := paired(folder, words)).returncode != 0:
         advised = [advice for advice in answers if advice in done.stderr]
@@ -178,12 +180,16 @@ def write_grid(chance, folder):
     if level == "member":
         answers["--grid-layer"] = ["--grid-layer", str(list(axes["level"]).index(0))]
     calendar = chance.choice(["standard", "gregorian", "proleptic_gregorian", "noleap", "julian", "undated"])
-    origin = chance.choice(["2021-07-01", "1970-01-01 00:00:00", "1900-1-1", "0000-01-01" if calendar == "noleap" else "2000-01-01"])
+    origin = chance.choice(
+        ["2021-07-01", "1970-01-01 00:00:00", "1900-1-1", "0000-01-01" if calendar == "noleap" else "2000-01-01"]
+    )
     units = f"{chance.choice(['hours', 'days', 'minutes'])} since {origin}"
     in_files = not hourly and chance.random() < 0.2
     bounds = None if hourly or in_files else chance.choice([None, None, (0, 24), (5, 29), (12, 35), (-1, 23)])
     if calendar == "undated" and not in_files:
-        answers["--grid-start"] = ["--grid-start", "2021-07-03T05:00", "--grid-step", "hour"] if hourly else ["--grid-start", "2021-07-03"]
+        answers["--grid-start"] = (
+            ["--grid-start", "2021-07-03T05:00", "--grid-step", "hour"] if hourly else ["--grid-start", "2021-07-03"]
+        )
     order = [0, *chance.sample([1, 2, 3], 3)]
     names = ["time", level, lat_name, lon_name]
     kept = [axis for axis in order if names[axis] and not (in_files and axis == 0)]
@@ -200,13 +206,17 @@ def write_grid(chance, folder):
 
                 def numbers(later):
                     times = [FIRST + timedelta(hours=float(hour + later)) for hour in hours]
-                    return netCDF4.date2num(times, units, calendar, has_year_zero=True if calendar == "noleap" else None)
+                    return netCDF4.date2num(
+                        times, units, calendar, has_year_zero=True if calendar == "noleap" else None
+                    )
 
                 file.createVariable("time", "f8", "time")[:] = numbers(sum(bounds) / 2 if bounds else 0)
                 file["time"].setncatts({"units": units, "calendar": calendar} | ({"bounds": "ends"} if bounds else {}))
                 if bounds:
                     file.createDimension("two", 2)
-                    file.createVariable("ends", "f8", ("time", "two"))[:] = np.column_stack([numbers(end) for end in bounds])
+                    file.createVariable("ends", "f8", ("time", "two"))[:] = np.column_stack(
+                        [numbers(end) for end in bounds]
+                    )
             shape = [values.shape[axis] for axis in kept]
             file.createVariable("pm", "f4", [names[axis] for axis in kept])[:] = values.transpose(order).reshape(shape)
     lines = [f"{site},{SITES[site][0]},{SITES[site][1]},{date},{value}\n" for site, date, value in KNOWN]
@@ -243,6 +253,18 @@ ROW = "A,-75,40,2021-07-03,8\n"
         (PLAIN[:-1] + ",kind\n" + ROW[:-1] + ",mean\nA,-75,40,2021-07-03,20,max\n", "--keep kind=mean", 8),
         (PLAIN[:-1] + ",kind\n" + ROW[:-1] + ",mean\nA,-75,40,2021-07-03,20,max\n", "--keep kind!=mean", 20),
         ("lon,lat,value\n-75,40,8\n", "--file-name {site}_*_{date}.csv", 8),
+        ("site,lon,lat,a,m,d,value\nA,-75,40,2021,7,3,8\n", "--column year=a --column month=m --column day=d", 8),
+        (PLAIN + "A,-75,40,Sat Jul 03 00:00:00 2021,8\n", "--date-format %a%b%d%H:%M:%S%Y", 8),
+        ("Missing value: -1\n" + PLAIN + ROW + "A,-75,40,2021-07-04,-1\n", "", 8),
+        ("V - valid; M - maintenance\n" + PLAIN[:-1] + ",flag\n" + ROW[:-1] + ",V\nA,-75,40,2021-07-04,9,M\n", "", 8),
+        (PLAIN[:-1] + ",aqi_level\n" + ROW[:-1] + ",Bad\n", "", 8),
+        ('{"site":"A","lon":-75,"lat":40,"date":"2021-07-03","value":8}\n{"site":"A"}\n', "", 8),
+        (
+            "Latitude,40,40\nLongitude,-75,-75\nDate,A,A\n,PM2.5,O3\n,ug/m3,ppb\n2021-07-03,8,50\n",
+            "--parameter PM2.5",
+            8,
+        ),
+        (PLAIN.replace("date", "End Time") + HOURS, "", 12.5),
         (PLAIN + HOURS, "", 11.5),
         (PLAIN + HOURS, "--stamps end", 12.5),
         (PLAIN + HOURS, "--time-zone UTC", 16.5),
@@ -258,17 +280,26 @@ def test_whatever_is_guessed_can_be_stated(text, flags, expected, tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "cell", "role"),
-    [("collected", "2021-07-09", "end"), ("clock", "Asia/Tokyo", "zone"), ("at", "13:00", "time"), ("lat_check", "bad", "flag")],
+    [
+        ("collected", "2021-07-09", "end"),
+        ("clock", "Asia/Tokyo", "zone"),
+        ("at", "13:00", "time"),
+        ("lat_check", "bad", "flag"),
+    ],
 )
 def test_an_unused_column_is_named_with_advice_that_works(name, cell, role, tmp_path):
     (tmp_path / "m.csv").write_text(f"{PLAIN[:-1]},{name}\n{ROW[:-1]},{cell}\nB,-75,41,2021-07-03,9,\n")
-    (advice,) = re.findall(rf"warning: .*'{name}'.*add (--column {role}={name})", paired(tmp_path, ["--monitors", "m.csv"]).stderr)
-    done = paired(tmp_path, ["--monitors", "m.csv", *advice.split()])
+    (advice,) = re.findall(
+        rf"warning: .*'{name}'.*add (--column '{role}={name}')", paired(tmp_path, ["--monitors", "m.csv"]).stderr
+    )
+    done = paired(tmp_path, ["--monitors", "m.csv", *shlex.split(advice)])
     assert done.returncode == 0 and "is not used" not in done.stderr
 
 
 def test_a_zarr_store_reads_as_its_netcdf_and_can_be_fitted(tmp_path):
-    words, _ = next(made for seed in range(99) if not (made := write_grid(random.Random(seed), tmp_path))[1] and "g.nc" in made[0])
+    words, _ = next(
+        made for seed in range(99) if not (made := write_grid(random.Random(seed), tmp_path))[1] and "g.nc" in made[0]
+    )
     run("gdalmdimtranslate", "-of", "Zarr", "-co", "ARRAY:COMPRESS=ZLIB", "g.nc", "g.zarr", cwd=tmp_path)
     assert paired(tmp_path, [*words[:3], "g.zarr/"]).stdout == paired(tmp_path, words).stdout != ""
     run(PROGRAM, "fit", "raw", *words[:3], "g.zarr", "--out", "run", cwd=tmp_path)
@@ -277,7 +308,8 @@ def test_a_zarr_store_reads_as_its_netcdf_and_can_be_fitted(tmp_path):
 def test_a_workbooks_sheets_formats_and_epoch(tmp_path):
     def sheet(value):
         header = "".join(f'<c t="s"><v>{k}</v></c>' for k in range(5))
-        cells = f'<c t="str"><v>A</v></c><c><v>-75</v></c><c><v>40</v></c><c s="1"><v>42918</v></c><c s="2"><v>{value}</v></c>'
+        cells = '<c t="str"><v>A</v></c><c><v>-75</v></c><c><v>40</v></c>'
+        cells += f'<c s="1"><v>42918</v></c><c s="2"><v>{value}</v></c>'
         return f"<worksheet><sheetData><row>{header}</row><row>{cells}</row></sheetData></worksheet>"
 
     with zipfile.ZipFile(tmp_path / "m.xlsx", "w") as book:
@@ -288,9 +320,13 @@ def test_a_workbooks_sheets_formats_and_epoch(tmp_path):
         strings = "".join(f"<si><r><t>{name[0]}</t></r><r><t>{name[1:]}</t></r></si>" for name in PLAIN[:-1].split(","))
         book.writestr("xl/sharedStrings.xml", f"<sst>{strings}</sst>")
         formats = '<numFmts><numFmt numFmtId="164" formatCode="[Red]0.0&quot; mg&quot;"/></numFmts>'
-        book.writestr("xl/styles.xml", f'<s>{formats}<cellXfs><xf/><xf numFmtId="14"/><xf numFmtId="164"/></cellXfs></s>')
+        book.writestr(
+            "xl/styles.xml", f'<s>{formats}<cellXfs><xf/><xf numFmtId="14"/><xf numFmtId="164"/></cellXfs></s>'
+        )
         book.writestr("xl/a.xml", sheet(7))
         book.writestr("xl/b.xml", sheet(8))
     for chosen in ("Final", 2):
-        assert pair("--monitors", tmp_path / "m.xlsx", "--sheet", chosen)[["date", "value"]].to_numpy().tolist() == [["2021-07-03", 8]]
+        assert pair("--monitors", tmp_path / "m.xlsx", "--sheet", chosen)[["date", "value"]].to_numpy().tolist() == [
+            ["2021-07-03", 8]
+        ]
     assert "raw, final" in paired(tmp_path, ["--monitors", "m.xlsx", "--sheet", "3"]).stderr

@@ -91,7 +91,7 @@ std::vector<Step> steps_in(const NcReader& file, const NcVariable& time) {
   const std::vector<double> values = unpacked(file, time, file.read(time));
   const std::vector<double> edges = edges_of(file, time, values);
   return in_file(file.name(), [&] {
-    const CfTime instant(time_units(file, time), file.text(time, "calendar"));
+    const CfTime instant(time_units(file, time), file.text(time, "calendar"), true);
     std::vector<Step> steps;
     for (std::size_t i = 0; i < values.size(); ++i) {
       const bool bounded = edges.size() == 2 * values.size() && edges[2 * i + 1] > edges[2 * i];

@@ -21,7 +21,7 @@ int julian_lag(Date date) {
 
 }  // namespace
 
-CfTime::CfTime(std::string_view units, std::string_view calendar) {
+CfTime::CfTime(std::string_view units, std::string_view calendar, bool takes_months) {
   const std::string text = lower(trim(units));
   absolute_ = text.starts_with("day as %y%m%d");
   if (absolute_) return;
@@ -73,7 +73,7 @@ CfTime::CfTime(std::string_view units, std::string_view calendar) {
     year_days_ = 365;
     origin_day_ = 365 * origin_.year + month_start(to_day({common_year, origin_.month, 1}).value_or(0)) -
                   to_day({common_year, 1, 1}).value_or(0) + origin_.day - 1;
-  } else if (kind == "360_day") {
+  } else if (kind == "360_day" && takes_months) {
     year_days_ = 360;
     origin_day_ = 360 * origin_.year + 30 * (origin_.month - 1) + origin_.day - 1;
   } else if (years_added > 0 && kind != "proleptic_gregorian") {

@@ -10,14 +10,14 @@ namespace aerofuse::io {
 /// A CF time axis, such as "hours since 1900-01-01 00:00:00". Its refusals are clauses, for `in_file`.
 class CfTime {
  public:
-  CfTime(std::string_view units, std::string_view calendar);
+  /// The calendar of 360 days has real months, but no real days, so it is refused unless the caller `takes_months`.
+  CfTime(std::string_view units, std::string_view calendar, bool takes_months = false);
 
   /// To the nearest minute, since times stored as floats are no better.
   Instant operator()(double value) const;
 
   /// From one value to another. A calendar with no 29 February has no day of 48 hours.
   [[nodiscard]] Instant length(double from, double to) const;
-  /// Its days are no real ones, though its months are.
   [[nodiscard]] bool has_thirty_day_months() const { return year_days_ == 360; }
   [[nodiscard]] double days_in(double amount) const {
     return amount * (unit_seconds_ / seconds_per_day + 30 * unit_months_);

@@ -49,7 +49,8 @@ std::optional<spatial::Crs> system_in(const Json& document) {
   const Json named = document.value("/crs/properties/name"_json_pointer, Json());
   if (!named.is_string()) return {};
   // PROJ's own words could name other files.
-  if (named.get<std::string>().find_first_of("+[{ ") != std::string::npos) refuse("its crs is no code such as EPSG:5070. Convert it with `ogr2ogr`");
+  if (named.get<std::string>().find_first_of("+[{ ") != std::string::npos)
+    refuse("its crs is no code such as EPSG:5070. Convert it with `ogr2ogr`");
   const spatial::Crs crs(named.get<std::string>());
   return crs.is_geographic() ? std::nullopt : std::optional(crs);
 }
@@ -97,7 +98,7 @@ std::vector<Region> parse_regions(std::string_view text, const std::string& file
   }
   if (regions.empty()) refuse("{} has no feature. Check the file.", file);
   if (std::ranges::all_of(regions, &Region::is_point_or_line))
-    refuse("{} has only points or lines, which have no area. For points, use `aerofuse predict`.", file);
+    refuse("{} has only Points or LineStrings, which have no area. For points, use `aerofuse predict`.", file);
   return regions;
 }
 

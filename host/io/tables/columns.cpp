@@ -6,6 +6,7 @@
 
 #include "core/error.hpp"
 #include "core/text.hpp"
+#include "io/tables/wide_tables.hpp"
 #include "spatial/neighbours.hpp"
 
 namespace aerofuse::io {
@@ -27,6 +28,21 @@ bool remove_grouping(std::string& text, char decimal) {
   text.erase(std::remove(text.begin(), text.begin() + static_cast<long>(end), mark),
              text.begin() + static_cast<long>(end));
   return true;
+}
+
+/// As in 85.5°, 85°30' or 85° 30' 15.2".
+std::optional<double> sexagesimal(std::string_view text, char decimal) {
+  const double sign = text.starts_with('-') ? -1 : 1;
+  double degrees = 0;
+  for (const auto& [mark, parts] : {std::pair<std::string_view, double>{"°", 1}, {"'", 60}, {"\"", 3600}}) {
+    const std::size_t end = std::min(text.find(mark), text.size());
+    const auto part = parse_number(trim(text.substr(0, end)), decimal);
+    if (!part || (parts > 1 && !(*part >= 0 && *part < 60))) return {};
+    degrees += std::abs(*part) / parts;
+    text = trim(text.substr(std::min(end + mark.size(), text.size())));
+    if (text.empty()) return sign * degrees;
+  }
+  return {};
 }
 
 /// As in "Longitude (°W)", "lon_west" or "degrees south".
@@ -83,6 +99,8 @@ FieldReader::FieldReader(Table& table, const data::ReadSettings& settings, std::
       date_format_(settings.date_format),
       takes_year_first_(settings.date_order == "ymd") {
   if (!settings.crs.empty()) crs_ = in_file("--crs", [&] { return spatial::Crs(settings.crs); });
+  if (std::string code = titled(table, "missing missingvalue missingdata nodata nodatavalue fillvalue"); !code.empty())
+    missing_.push_back(std::move(code));
   std::erase(number_columns, -1);
   std::erase(date_columns, -1);
   if (settings.decimal.empty()) settle_decimal(number_columns);
@@ -203,10 +221,9 @@ double FieldReader::coordinate(int column, char positive, char negative) const {
   }
   const bool flipped = text.back() == negative;
   if (flipped || text.back() == positive) text = trim(text.substr(0, text.size() - 1));
-  if (text.ends_with("°")) text.remove_suffix(2);
-  const auto value = parse_number(text, decimal_);
+  const auto value = sexagesimal(text, decimal_);
   if (!value) return number(column);
-  return flipped ? -std::abs(*value) : *value;
+  return flipped || std::ranges::count(turned_, column) > 0 ? -std::abs(*value) : *value;
 }
 
 std::optional<LonLat> FieldReader::place(int lon, int lat) const {

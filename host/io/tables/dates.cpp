@@ -141,6 +141,10 @@ class DateParts {
  public:
   bool take_part(char code, std::string_view& text) {
     const std::string_view word(text.begin(), std::ranges::find_if_not(text, is_letter));
+    if (code == 'a' || code == 'A') {
+      text.remove_prefix(word.size());
+      return name_number(weekdays, word) > 0;
+    }
     if (code == 'b' || code == 'B' || code == 'p') {
       text.remove_prefix(word.size());
       if (code != 'p') return (values_['m'] = name_number(months, word)) > 0;
@@ -227,11 +231,12 @@ WrittenDate parse_date(std::string_view written, std::string_view format) {
     text = trim(text);
     if (format[k] != '%') {
       fits = fits && (format[k] == ' ' || take(text, lower(format.substr(k, 1))));
-    } else if (++k < format.size() && std::string_view("YymbBdjHIMSpzZ").find(format[k]) != std::string_view::npos) {
+    } else if (++k < format.size() && std::string_view("YymbBdjaAHIMSpzZ").find(format[k]) != std::string_view::npos) {
       fits = fits && parts.take_part(format[k], text);
     } else {
       refuse(
-          "--date-format {} has a code that is not known. Use %Y, %y, %m, %b, %d, %j, %H, %I, %M, %S, %p and %z, or %s "
+          "--date-format {} has a code that is not known. Use %Y, %y, %m, %b, %d, %j, %a, %H, %I, %M, %S, %p and %z, "
+          "or %s "
           "alone.",
           quoted_text(format));
     }
@@ -253,6 +258,9 @@ std::string_view start_of_range(std::string_view text) {
 
 std::optional<WrittenDate> parse_clock(std::string_view text) {
   std::string lowered = lower(trim(text));
+  // As in '13:00' and 13h30.
+  std::erase(lowered, '\'');
+  if (const std::size_t h = lowered.find('h'); h == 1 || h == 2) lowered[h] = ':';
   // A spreadsheet drops the zero of 0930.
   if (lowered.size() == 3 && std::ranges::all_of(lowered, is_digit)) lowered = fmt::format("0{}", lowered);
   WrittenDate clock;

@@ -27,7 +27,7 @@ struct WrittenDate {
 /// with or without a time; and 2020-03, 2020030413 and seconds since 1970.
 WrittenDate parse_date(std::string_view text);
 
-/// By --date-format, with strptime's %Y, %y, %m, %b, %d, %j, %H, %I, %M, %S, %p, %z and %s. Refuses any other code.
+/// By --date-format, with strptime's %Y, %y, %m, %b, %d, %j, %a, %H, %I, %M, %S, %p, %z and %s. Refuses any other code.
 WrittenDate parse_date(std::string_view text, std::string_view format);
 
 /// What comes before the end of a range of hours, as in "2020-03-04 13:00-14:00". Empty if it is no such range.

@@ -20,7 +20,16 @@ bool says_valid(std::string_view word) {
 
 }  // namespace
 
-bool holds_verdicts(const ColumnFinder& find, int column) {
+Verdicts verdicts_in(const ColumnFinder& find, const std::vector<std::string>& header, int column) {
+  const auto name_has = [&](std::string_view words) {
+    return std::ranges::any_of(split(words, ' '),
+                               [&](const std::string& word) { return mentions(header[column], word); });
+  };
+  // The air may be good or bad too.
+  if (name_has("aqi index categ level class air weather")) return Verdicts::none;
+  if (name_has("exclu discard suspect outlier reject") &&
+      !find.holds(column, [](auto cell) { return is_one_of(lower(cell), "0 n no false f"); }))
+    return find.holds(column, [](auto cell) { return cell.size() <= 5; }) ? Verdicts::some : Verdicts::none;
   // The first rows tell, so that a large table is not read once for each column.
   int rows = 0;
   bool found = false;
@@ -28,12 +37,16 @@ bool holds_verdicts(const ColumnFinder& find, int column) {
     found = says_valid(row[column]) || says_invalid(row[column]);
     return found || ++rows > 1000;
   });
-  return found && find.any_row([&](const Table& row) { return says_invalid(row[column]); }) &&
-         !find.any_row([&](const Table& row) { return row[column].size() > 20 || to_number(row[column]); });
+  const auto is_other = [&](const Table& row) {
+    return !is_missing(row[column]) && !says_valid(row[column]) && !says_invalid(row[column]);
+  };
+  if (found && find.any_row(is_other)) return Verdicts::some;
+  return found && find.any_row([&](const Table& row) { return says_invalid(row[column]); }) ? Verdicts::all
+                                                                                            : Verdicts::none;
 }
 
 FlagReader::FlagReader(const Table& table, const Provider& provider) : table_(table), provider_(provider) {
-  static const std::regex entry(R"(([A-Za-z0-9*]{1,3}) ?= ?([A-Za-z]+)( [a-z]{4,})?)", std::regex::icase);
+  static const std::regex entry(R"(\b([A-Za-z0-9*]{1,3})(?: ?= ?|: | - )([A-Za-z]+)( [a-z]{4,})?)", std::regex::icase);
   for (const std::vector<std::string>& row : table.titles()) {
     for (const std::string& field : row) {
       const std::string text = lower(field.substr(0, 1000));
@@ -79,11 +92,10 @@ std::vector<std::string> FlagReader::doubts() const {
   for (auto [name, codes] : unknown_) {
     if (codes.size() < 2) continue;
     codes.erase("");
-    all.push_back(
-        fmt::format("{}: its column {} holds flags whose meaning is not known ({}), so their rows are used. "
-                    "Leave out any that are invalid, as with --keep {}.",
-                    table_.name(), quoted_text(name), list_of({codes.begin(), codes.end()}, 6),
-                    shell_word(name + "!=" + *codes.rbegin())));
+    all.push_back(fmt::format(
+        "{}: its column {} holds flags whose meaning is not known ({}), so their rows are used. "
+        "Leave out any that are invalid, as with --keep {}.",
+        table_.name(), quoted_text(name), list_of({codes.begin(), codes.end()}, 6), shell_word(name + "!=CODE")));
   }
   return all;
 }

@@ -9,8 +9,10 @@
 
 namespace aerofuse::io {
 
-/// Whether some cells say "invalid" or the like, and the rest are short words too.
-bool holds_verdicts(const ColumnFinder& find, int column);
+enum class Verdicts : std::uint8_t { none, some, all };
+
+/// How many of a column's cells say "valid", "invalid" or the like, if any says something other than the first.
+Verdicts verdicts_in(const ColumnFinder& find, const std::vector<std::string>& header, int column);
 
 class FlagReader {
  public:

@@ -181,6 +181,15 @@ std::string json_to_csv(std::string_view text, const std::string& name) {
     Json::sax_parse(text, &records);
     return records.finish();
   }
+  // A record to a line.
+  std::string joined;
+  if (const std::size_t end = trim(text).find('\n'); end != std::string_view::npos &&
+                                                     trim(trim(text).substr(0, end)).ends_with('}') &&
+                                                     trim(trim(text).substr(end)).starts_with('{')) {
+    for (const std::string& line : split(trim(text), '\n'))
+      joined += line.empty() ? "" : (joined.empty() ? "[" : ",") + line;
+    text = joined += ']';
+  }
   try {
     return records_to_csv(Ordered::parse(text,
                                          [&](int depth, Ordered::parse_event_t, Ordered&) {

@@ -35,7 +35,7 @@ bool lists_sites(const ColumnFinder& find, const std::vector<std::string>& heade
     return !is_one_of(bare_name(header[column]), "start startdate begin begindate");
   });
   const bool of_pollutant = std::ranges::any_of(header, is_pollutant_name, bare_name) &&
-                            (find.named("month") >= 0 || !date_columns(find, header).empty());
+                            (!find.candidates("month").empty() || !date_columns(find, header).empty());
   return has("lon") && has("lat") && header.size() > 2 && !has("value") && !dated && !find.has_chosen("date") &&
          find.named("doy dayofyear jday julianday") < 0 && !of_pollutant;
 }
@@ -107,6 +107,10 @@ void MonitorLayout::find_times(const Table& table, const ColumnFinder& find, con
     // Under any name, a table's only dates are its readings'.
     const std::vector<int> dates = date_columns(find, table.header());
     times.date = dates.size() == 1 ? dates[0] : find.required("date");
+    const std::string name = bare_name(table.header()[times.date]);
+    times.stamps_ends =
+        times.date == times.end || name.starts_with("end") || name.ends_with("end") || mentions(name, "ending");
+    if (times.end == times.date) times.end = -1;
   }
   if (provider->zone_hours && (!times.zone || network != Network::plain))
     times.zone = *provider->zone_hours * seconds_per_hour;
@@ -174,8 +178,14 @@ int MonitorLayout::plain_value(const ColumnFinder& find, const std::vector<std::
   const auto is_pollutant = [&](int column) { return is_pollutant_name(bare_name(header[column])); };
   if (rivals.empty()) {
     if (others.size() == 1) return others[0];
-    // Remarks are no rival to a pollutant.
+    // Remarks, flags, the weather and what describes a site are no rivals to a pollutant.
+    const std::vector<int> of_flags = find.candidates("flag");
     std::erase_if(others, [&](int column) {
+      if (std::ranges::count(of_flags, column) > 0 ||
+          is_one_of(
+              bare_name(header[column]),
+              "elevation elev altitude alt temp temperature rh humidity pressure ws wd windspeed winddirection aqi"))
+        return true;
       return !is_pollutant(column) && !find.any_row([&](const Table& row) {
         return row[column].find_first_of("0123456789") != std::string_view::npos;
       });
@@ -209,7 +219,7 @@ void MonitorLayout::find_flags(const ColumnFinder& find, const std::vector<std::
     });
     if (!ColumnFinder({name}, {}, {}).candidates("flag").empty() ||
         (!name.empty() && name == provider->invalid.first) ||
-        (network == Network::plain && !of_another && holds_verdicts(find, column)))
+        (network == Network::plain && !of_another && verdicts_in(find, header, column) == Verdicts::all))
       flags.push_back(column);
   }
   // NADP's second criterion, the share of the year with a known precipitation, is the stricter one.

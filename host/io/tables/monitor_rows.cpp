@@ -127,6 +127,10 @@ class MonitorRows::Pass {
       std::erase(unused, at_.times.clock);
       std::ranges::move(describe_unused(row_, unused, at_.times), std::back_inserter(doubts));
     }
+    if (has_far_zone_)
+      doubts.push_back(
+          row_.name() +
+          " has times in a zone far from their sites, and they are moved. If they are local, add --time-zone local.");
     if (!settings_.stamps.empty() && (!has_clocks_ || at_.times.end >= 0))
       doubts.push_back(row_.name() +
                        " has no times of day, or has both ends of its periods, so --stamps has no effect.");
@@ -187,6 +191,7 @@ class MonitorRows::Pass {
     std::string_view cell = row_[at_.units];
     if (column.units >= 0) cell = row_[column.units];
     if (const std::size_t space = status.find(' '); space != std::string_view::npos) cell = trim(status.substr(space));
+    if (cell.empty() && !column.site.empty()) cell = key_ = row_.units(column.column);
     return factors_.get(cell, [&] {
       // UK-AIR adds the method, as in "ugm-3 (FDMS)".
       const std::string own = column.status >= 0 ? split(cell, ' ')[0] : std::string(cell);
@@ -363,6 +368,9 @@ class MonitorRows::Pass {
     reading.period = time->period;
     origin.series = identify(column, reading);
     origin.hour.value = reading.value;
+    if (time->zone.value_or(0) != 0 &&
+        std::abs(std::remainder(time->zone.value_or(0) / 3600.0 - reading.place.lon / 15, 24)) > 6)
+      has_far_zone_ = true;
     set_time(*time, column.time && !column.time->valid(), origin);
     if (all_.extras.kind == Extras::Kind::species) reading.network = network_of();
     if (label_ >= 0 && !is_missing(row_[label_]))
@@ -389,6 +397,7 @@ class MonitorRows::Pass {
   std::uint32_t index_ = 0;
   bool has_clocks_ = false;
   bool has_local_clocks_ = false;
+  bool has_far_zone_ = false;
   bool closes_days_ = false;
   bool opens_days_ = false;
   bool named_pollutant_ = false;

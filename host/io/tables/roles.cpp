@@ -38,6 +38,9 @@ const std::map<std::string, std::string>& spellings() {
       {"instrument",
        "poc instrument instrumentid sensor sensorid sensorsid sampler monitor monitorid samplingpoint method "
        "methodcode channel replicate network"},
+      {"year", "year yr yyyy ano anio annee jahr"},
+      {"month", "month mon mo mm mes mois monat"},
+      {"day", "day dd dy dia jour"},
       {"flag",
        "validity validityindicator valid isvalid invalid status statusflag flag qc qcflag qaflag qa quality "
        "qualityflag"},
@@ -81,7 +84,8 @@ ColumnFinder::ColumnFinder(const std::vector<std::string>& header, std::string t
     const Assignment given = parse_assignment(setting, "--column", "value=obs_pm2p5");
     if (!spellings().contains(given.name)) {
       refuse(
-          "--column has no role {}. The roles are site, lon, lat, date, time, end, value, units, parameter, "
+          "--column has no role {}. The roles are site, lon, lat, date, year, month, day, time, end, value, units, "
+          "parameter, "
           "instrument, flag, zone, row and col.",
           quoted_text(given.name));
     }

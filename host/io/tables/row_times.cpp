@@ -34,16 +34,26 @@ TimeColumns::TimeColumns(const ColumnFinder& find, const std::vector<std::string
   const std::vector<int> dates = find.candidates("date");
   const bool whole_date =
       find.chosen("date") || (!dates.empty() && !is_one_of(bare_name(header[dates[0]]), "day time"));
-  if (!whole_date && find.named("year yr yyyy") >= 0) {
-    month = find.named("month mon mo mm");
-    day = find.named(month >= 0 ? "day dd dy" : "doy dayofyear jday julianday");
+  const auto part = [&](const char* role) {
+    const std::vector<int> columns = find.chosen(role) ? std::vector{find.role(role)} : find.candidates(role);
+    return columns.empty() ? -1 : columns[0];
+  };
+  if (find.chosen("year") || (!whole_date && part("year") >= 0)) {
+    month = part("month");
+    day = month >= 0 || find.chosen("day") ? part("day") : find.named("doy dayofyear jday julianday");
     // A month alone will do where nothing else dates the rows.
-    year = day >= 0 || (month >= 0 && dates.empty()) ? find.named("year yr yyyy") : -1;
+    year = day >= 0 || (month >= 0 && dates.empty()) ? part("year") : -1;
   }
   if (year < 0) {
     month = day = -1;
     date = find.role("date");
   }
+  // These names need not be of dates.
+  const auto if_dates = [&](const char* names) {
+    return find.named(names) >= 0 && find.holds_dates(find.named(names)) ? find.named(names) : -1;
+  };
+  if (!any()) date = if_dates("from since");
+  if (end < 0 && date >= 0) end = if_dates("to until thru through endtime stoptime");
   if (date >= 0 && end >= 0 && ends_another_span(find, date, end)) end = -1;
   find_clock(find, header);
   read_names(find, header);

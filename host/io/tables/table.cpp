@@ -7,6 +7,7 @@
 #include "core/limits.hpp"
 #include "core/operation.hpp"
 #include "core/text.hpp"
+#include "data/pollutants.hpp"
 #include "data/units.hpp"
 
 namespace aerofuse::io {
@@ -80,13 +81,18 @@ void Table::find_header(const HeaderTest& is_header, const data::Dialect& dialec
   search(dialect.separator != '\0' ? std::string_view(&dialect.separator, 1) : ",;\t|", is_header);
   // A title has spaces too, so they come last, and a header must have words of its own above a row as wide.
   const auto is_spaced_header = [&](const std::vector<std::string>& names) {
-    const auto has_delimiter = [](std::string_view name) {
-      return name.find_first_of(",;\t|") != std::string_view::npos;
+    const auto is_dating = [](const std::string& name) {
+      return is_one_of(fold_name(name), "date datetime timestamp year datelocal sampledate dateutc datetimeutc");
     };
-    if (std::ranges::any_of(names, has_delimiter) || !is_header(names)) return false;
+    const auto has_delimiter = [](std::string_view name) {
+      return name.find_first_of(",;\t|") != std::string_view::npos && !mentions(name, " ");
+    };
+    if (std::ranges::any_of(names, has_delimiter) || !(is_header(names) || std::ranges::any_of(names, is_dating)))
+      return false;
     while (split_row() && position_ < text_.size() && is_commented()) {
     }
-    return fields_.size() == names.size();
+    return fields_.size() == names.size() &&
+           std::ranges::any_of(fields_, [](auto field) { return to_number(field).has_value(); });
   };
   const auto before = std::tuple(header_, header_start_, body_, best);
   if (dialect.separator == '\0' && !known_header_) search(" ", is_spaced_header);
@@ -99,7 +105,7 @@ void Table::find_header(const HeaderTest& is_header, const data::Dialect& dialec
   for (std::size_t column = 0; column < header_.size(); ++column) header_[column] = std::to_string(column + 1);
 }
 
-/// Loggers may add a second such row, of what was done to each column.
+/// A row of pollutants may come first, and loggers add one of what was done to each column.
 void Table::take_units() {
   const auto unbracketed = [](std::string_view field) {
     const bool has_brackets = field.size() > 1 && (field[0] == '(' || field[0] == '[');
@@ -110,11 +116,22 @@ void Table::take_units() {
     return text.size() < 30 && (text.starts_with("deg") || text == "ppb" || text == "ppm" ||
                                 (text.find_first_of("gG") != std::string::npos && unit_factor(text, "ug m-3")));
   };
-  const auto is_value = [](std::string_view field) { return field.find_first_of("0123456789") < 2; };
+  const auto is_pollutant = [](std::string_view field) {
+    return field.size() < 30 && !data::pollutant_in(field).empty();
+  };
+  const auto is_value = [](std::string_view field) {
+    return to_number(field) || (!field.empty() && is_digit(field[0]) && is_digit(field.back()));
+  };
   rewind();
-  for (int row = 0; row < 2 && position_ < text_.size() && split_row(); ++row) {
-    if (std::ranges::any_of(fields_, is_value) || (row == 0 && std::ranges::none_of(fields_, is_unit))) return;
-    if (row == 0) std::ranges::transform(fields_, std::back_inserter(units_), unbracketed);
+  for (int row = 0; row < 3 && position_ < text_.size() && split_row(); ++row) {
+    if (std::ranges::any_of(fields_, is_value)) return;
+    if (units_.empty() && std::ranges::any_of(fields_, is_unit)) {
+      std::ranges::transform(fields_, std::back_inserter(units_), unbracketed);
+    } else if (row == 0 && fields_[0].empty() && std::ranges::any_of(fields_, is_pollutant)) {
+      pollutants_.assign(fields_.begin(), fields_.end());
+    } else if (units_.empty()) {
+      return;
+    }
     body_ = position_;
   }
 }

@@ -29,6 +29,10 @@ class Table {
   [[nodiscard]] bool has_known_header() const { return known_header_; }
   /// From a row of them under the header; empty if there is none.
   [[nodiscard]] std::string units(int column) const { return column < std::ssize(units_) ? units_[column] : ""; }
+  /// Likewise from a row of pollutants.
+  [[nodiscard]] std::string pollutant(int column) const {
+    return column < std::ssize(pollutants_) ? pollutants_[column] : "";
+  }
   /// Those since the start that have all their fields, and were passed over because they begin with #.
   [[nodiscard]] std::size_t commented_rows() const { return commented_rows_; }
   /// Gives every row a further field.
@@ -74,6 +78,7 @@ class Table {
   bool has_notes_ = false;
   std::size_t commented_rows_ = 0;
   std::vector<std::string> units_;
+  std::vector<std::string> pollutants_;
   std::vector<std::string> constants_;  ///< of the added columns
 };
 

@@ -72,8 +72,16 @@ std::vector<std::string> describe_unused(Table& table, const std::vector<int>& u
       warn("time zones", "is the zone of the rows' times", "zone");
     } else if (find.holds(column, is_clock)) {
       warn("times of day", "is each row's time", "time");
-    } else if (holds_verdicts(find, column)) {
-      warn("words such as 'invalid'", "speaks of the values", "flag");
+    } else if (verdicts_in(find, table.header(), column) != Verdicts::none) {
+      warnings.push_back(
+          fmt::format("{}: its column {} may say which values are invalid, and is not used. If it does, add --column "
+                      "{}, or --keep {}.",
+                      table.name(), quoted_text(name), shell_word("flag=" + name), shell_word(name + "!=WORD")));
+    } else if (is_one_of(bare_name(name), "ew ns eastwest northsouth hemisphere lonhem lathem londir latdir") &&
+               find.any_row([&](const Table& row) { return is_one_of(lower(row[column]), "w s west south"); })) {
+      warnings.push_back(fmt::format(
+          "{}: its column {} holds hemispheres, and is not used. Places in the west or south need minus signs.",
+          table.name(), quoted_text(name)));
     }
   }
   return warnings;

@@ -62,9 +62,9 @@ std::vector<ValueColumn> site_columns(const Table& table, const ColumnFinder& fi
     if (std::abs(place.lon) > 180 || std::abs(place.lat) > 90)
       refuse("{}: the place above the header of {} is not in degrees. Mend it.", table.name(),
              quoted_text(header[column]));
-    columns.push_back({column, name.empty() ? header[column] : name,
-                       std::isnan(place.lon + place.lat) ? LonLat{NAN, NAN} : place,
-                       name.empty() ? "" : std::regex_replace(header[column].substr(0, 200), markup, "")});
+    columns.push_back(
+        {column, name.empty() ? header[column] : name, std::isnan(place.lon + place.lat) ? LonLat{NAN, NAN} : place,
+         name.empty() ? table.pollutant(column) : std::regex_replace(header[column].substr(0, 200), markup, "")});
   }
   return columns;
 }
@@ -127,14 +127,17 @@ std::string add_own_site(Table& table, const data::ReadSettings& settings) {
   const ColumnFinder find(table.header(), table.name(), settings);
   const auto has = [&](const char* role) { return find.has_chosen(role) || !find.candidates(role).empty(); };
   const auto statuses = std::ranges::count(table.header(), "status", bare_name);
-  const bool titled_by_column = statuses > 1 || (statuses > 0 && !title_over(table, "", table.header().size()).empty());
+  const auto is_titled_by = [&](std::string_view labels) {
+    return !title_over(table, labels, table.header().size()).empty();
+  };
+  const bool titled_by_column = statuses > 1 || (statuses > 0 && (is_titled_by("") || is_titled_by("sitename")));
   if (has("site") || has("lon") || has("lat") || titled_by_column) return {};
   const bool has_values = has("value") || std::ranges::any_of(table.header(), is_pollutant_name, bare_name) ||
                           !provider_of(table.header()).value.empty() || !time_columns(table.header(), settings).empty();
   if (!has_values) return {};
   std::string site = titled(table, "station stationname site sitename location");
   const bool is_titled = !site.empty();
-  if (site.empty() && !title_over(table, "sitename site station", table.header().size()).empty()) return {};
+  if (site.empty() && is_titled_by("sitename site station")) return {};
   if (site.empty()) {
     const std::string leaf = leaf_of(table.name());
     site = leaf.substr(0, leaf.rfind('.'));

@@ -264,6 +264,8 @@ TEST_F(Grids, WithADamagedHeaderAreReadOrRefused) {
 }
 
 TEST(CfTimes, FollowTheirCalendars) {
+  EXPECT_EQ(format_day(day_of(CfTime("days since 0000-01-01", "360_day", true)(360 * 2020 + 59))), "2020-02-28");
+  EXPECT_EQ(format_day(day_of(CfTime("days since 0000-01-01", "proleptic_gregorian")(738337))), "2021-07-01");
   const auto when = [](const char* units, const char* calendar, double value) {
     return format_instant(CfTime(units, calendar)(value));
   };

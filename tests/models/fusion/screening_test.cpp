@@ -31,14 +31,18 @@ class DirtyNetwork : public test::PointFits {
 
   static void scale(Row& row, double factor) { row["value"] = fmt::format("{:.4g}", factor * number(row, "value")); }
 
-  /// The rows of screening.csv.
-  std::vector<Row> screened() {
+  void fit_rows() {
     std::string text = "site,lon,lat,date,value\n";
     for (const Row& row : rows)
       text += fmt::format("{},{},{},{},{}\n", row.at("site"), row.at("lon"), row.at("lat"), row.at("date"),
                           row.at("value"));
     options.monitors = {folder.write("dirty.csv", text)};
     fit(options, heard);
+  }
+
+  /// The rows of screening.csv.
+  std::vector<Row> screened() {
+    fit_rows();
     return read_csv(options.out / "screening.csv");
   }
 
@@ -107,8 +111,7 @@ TEST_F(DirtyNetwork, RepeatedRowsCountOnceInEveryModel) {
     options.model = model;
     rows = once;
     const auto fitted = [&] {
-      folder.write("run/screening.csv", "");
-      screened();
+      fit_rows();
       return test::contents(options.out / "summary.csv");
     };
     const std::string clean = fitted();

@@ -45,8 +45,8 @@ class WithSensors : public test::PointFits {
 };
 
 TEST_F(WithSensors, RawValuesMakeABetterMapBesideAGridOrAlone) {
-  for (const char* no_proxy : {"false", "true"}) {
-    options.model_flags["no-proxy"] = {no_proxy};
+  for (const bool no_proxy : {false, true}) {
+    options.no_proxy = no_proxy;
     options.sensors.clear();
     const double alone = error_of_fit();
     use();

@@ -204,8 +204,9 @@ TEST_F(Fits, PredictFromTheFolderAlone) {
   const std::string place = std::regex_replace(first.at("lon") + ";" + first.at("lat"), std::regex("\\."), ",");
   const auto points = folder.write("points", "name;lon;lat;date\nfar;1;2;2001-01-02\n=1+1;" + place + ";2001-01-02\n");
   predict(folder / "run", points, {.level = 0.5, .out = folder / "out.csv"}, heard);
-  EXPECT_THAT(contents(folder / "out.csv"), HasSubstr("name,lon,lat,date,mean,sd,lower,upper,reading_sd,reading_lower,"
-                                                      "reading_upper\nfar,1,2,2001-01-02,,,,,,,\n'=1+1,-8"));
+  EXPECT_THAT(contents(folder / "out.csv"),
+              HasSubstr("name,lon,lat,date,mean,sd,lower,upper,reading_sd,reading_lower,reading_upper,nearest_km\n"
+                        "far,1,2,2001-01-02,,,,,,,,9489.491\n'=1+1,-8"));
   const test::Row row = read_csv(folder / "out.csv").at(1);
   const Cell cell{1, std::stoi(first.at("row")), std::stoi(first.at("col"))};
   const double centre = layer("run/surface.nc", "latent_mean").at(cell);
