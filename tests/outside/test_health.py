@@ -23,7 +23,7 @@ def cohorts(fitted):
     """Each cohort's true exposures are a joint draw that the recipe is not given."""
     random = np.random.default_rng(1)
     homes = pd.DataFrame(
-        {name: random.uniform(*fitted.readings[name].agg(["min", "max"]), 2000) for name in ("lon", "lat")}
+        {name: random.uniform(*fitted.surface[name].quantile([0.1, 0.9]).to_numpy(), 2000) for name in ("lon", "lat")}
     )
     drawn = fitted.predict(homes, save_draws=len(DRAWS) + COHORTS, quiet=True)
     columns = random.permutation([name for name in drawn if name.startswith("draw_")])

@@ -95,7 +95,8 @@ MapWriter::MapWriter(Staging& staging, const std::filesystem::path& path, const 
   std::vector dimensions{time, y, x};
   if (draws > 0) {
     dimensions.insert(dimensions.begin() + 1, file_.dimension("draw", draws_));
-    pending.emplace_back(file_.variable("draw", NC_INT, {dimensions[1]}, {{"standard_name", "realization"}}), draws_);
+    pending.emplace_back(
+        file_.variable("draw", NC_INT, {dimensions[1]}, {{"standard_name", "realization"}, {"units", "1"}}), draws_);
     std::iota(pending.back().second.begin(), pending.back().second.end(), 0);
   }
   for (const MapVariable& variable : variables) {

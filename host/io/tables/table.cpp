@@ -17,6 +17,10 @@ constexpr int most_title_rows = 500;
 
 bool is_line_end(char c) { return c == '\n' || c == '\r'; }
 
+bool is_dating(const std::string& name) {
+  return is_one_of(fold_name(name), "date datetime timestamp year datelocal sampledate dateutc datetimeutc");
+}
+
 /// Trims a field, and removes what keeps a spreadsheet from evaluating it: our leading quote, or Excel's ="...".
 std::string_view clean(std::string_view field) {
   if (field.empty() || (is_digit(field.back()) && (is_digit(field.front()) || field.front() == '-'))) return field;
@@ -78,12 +82,16 @@ void Table::find_header(const HeaderTest& is_header, const data::Dialect& dialec
       start = std::min(text_.find_first_not_of("\r\n", text_.find_first_of("\r\n", start)), text_.size());
     }
   };
-  search(dialect.separator != '\0' ? std::string_view(&dialect.separator, 1) : ",;\t|", is_header);
+  const std::string_view delimiters = dialect.separator != '\0' ? std::string_view(&dialect.separator, 1) : ",;\t|";
+  search(delimiters, is_header);
+  // A wide table's header may have only its date, and be no wider than its titles.
+  if (!known_header_ && std::ranges::none_of(header_, is_dating)) {
+    search(delimiters, [&](const std::vector<std::string>& names) {
+      return is_dating(names[0]) && names.size() == header_.size();
+    });
+  }
   // A title has spaces too, so they come last, and a header must have words of its own above a row as wide.
   const auto is_spaced_header = [&](const std::vector<std::string>& names) {
-    const auto is_dating = [](const std::string& name) {
-      return is_one_of(fold_name(name), "date datetime timestamp year datelocal sampledate dateutc datetimeutc");
-    };
     const auto has_delimiter = [](std::string_view name) {
       return name.find_first_of(",;\t|") != std::string_view::npos && !mentions(name, " ");
     };

@@ -101,7 +101,9 @@ Pilot run_pilot(const Network& whole, const std::optional<Network>& part, const 
   std::optional<Likelihood> likelihood = learner(scaling);
   const Priors priors(network.parameters(), likelihood->design().structure());
   tell(0.05);
-  mcmc::Summit summit = rough_summit(*likelihood, priors, near.value_or(mcmc::Summit(priors.space.start())));
+  // With few readings a fresh climb costs little, and may come upon another peak.
+  const bool afresh = !near || network.row_count() < 1000;
+  mcmc::Summit summit = rough_summit(*likelihood, priors, afresh ? mcmc::Summit(priors.space.start()) : *near);
   tell(0.4);
   double best = -HUGE_VAL;
   for (const double candidate : given ? std::vector<double>() : std::vector{0.0, 0.25, 0.5}) {
