@@ -222,6 +222,8 @@ std::optional<RowTime> TimeReader::read(bool hands_over) {
   const Date date = last < written && start->has_short_year ? to_date(written) : Date{};
   const Day day = date.year > 2040 ? to_day({date.year - 100, date.month, date.day}).value_or(written) : written;
   start->month_first = day;
+  // A spreadsheet's number for a time has no fraction at midnight.
+  if (!start->has_clock && table_[at_.date].size() == 5 && !end) start->has_clock = true;
   // pandas writes a date as its midnight.
   if (at_.clock >= 0 && start->seconds == 0 && !start->has_zone) add_clock(*start);
   RowTime time = time_of(*start);

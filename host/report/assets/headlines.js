@@ -32,7 +32,7 @@ function runHeadlines({ map }, { mean: layer }, pollutant) {
     several && [daily ? "Worst day" : "Worst period", dateOf(worst), `The map's mean was ${amount(means[worst])}.`],
     ["Worst place", placeName(map, layer.period.peaks[0]), `${amount(layer.period.peaks[0][0])}${several ? " on average" : ""}.`],
     several && ["Highest value", amount(layer.steps.peaks[peak][0]), `On ${dateOf(peak)}, ${placeName(map, layer.steps.peaks[peak])}.`],
-    daily && pollutant.level && [`Above ${amount(pollutant.level)}`, `${days} of ${plural(map.dates.length, "day")}`,
+    daily && pollutant.level && [`Above ${amount(pollutant.level)}`, `Somewhere on ${days} of ${plural(map.dates.length, "day")}`,
       days > 0 ? `At most ${percent(above[highestOf(above)])} of the map. To count the people, run \`aerofuse exposure\` with --population.` : "No cell's estimate reaches the US standard's level."]]);
 }
 

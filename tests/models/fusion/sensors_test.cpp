@@ -65,6 +65,22 @@ TEST_F(WithSensors, RawValuesMakeABetterMapBesideAGridOrAlone) {
   EXPECT_EQ(count("The whole site reads"), 3);
 }
 
+TEST_F(WithSensors, FarFromThemAllTheIntervalWidensAndTheMeanStaysInRange) {
+  for (Row& row : sensors)
+    row["value"] = fmt::format("{}", number(row, "value") * (row["date"] == "2001-01-10" ? number(row, "value") : 1));
+  options.grid.clear();
+  options.variable.clear();
+  use();
+  fit(options, heard);
+  const auto at = folder.write("at.csv", fmt::format("lon,lat,date\n{},{},2001-01-10\n-70,36,2001-01-10\n",
+                                                     sensors[0]["lon"], sensors[0]["lat"]));
+  predict(options.out, at, {.out = folder / "found.csv"}, heard);
+  const std::vector<Row> found = read_csv(folder / "found.csv");
+  EXPECT_GT(number(found[1], "upper") / number(found[1], "lower"),
+            1.3 * number(found[0], "upper") / number(found[0], "lower"));
+  EXPECT_LT(number(found[1], "mean"), 2 * number(found[0], "mean"));
+}
+
 TEST_F(WithSensors, ShuffledOnesAreSetAside) {
   const double alone = error_of_fit();
   for (std::size_t k = 0; k < sensors.size(); ++k)

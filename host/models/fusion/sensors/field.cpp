@@ -15,6 +15,9 @@ namespace aerofuse::models::fusion {
 namespace {
 
 constexpr backend::Conditioning sensor_sets{20, 6};
+/// Of the field's variance, where all the sensors' readings together have 1. On a smoky day any more would carry the
+/// mean of a concentration far above all that was measured.
+constexpr double most_excess = 1;
 /// The field's parameters matter little, since the monitors rescale it.
 constexpr Learning sensor_learning{600, 20'000};
 
@@ -136,7 +139,7 @@ Filled SensorField::feature_at(const Samples& samples, Index place, int step, in
   if (feature > 0)
     return {samples.means(std::clamp(step + (feature == 1 ? 1 : -1), 0, network_->steps - 1), place) - mean, 0};
   // The monitors' own errors already hold as much of the field's variance as it has at them.
-  const double sd = std::sqrt(std::max(samples.variances(step, place) - known_variances_[step], 0.0));
+  const double sd = std::sqrt(std::clamp(samples.variances(step, place) - known_variances_[step], 0.0, most_excess));
   const auto shown = [&](double latent) { return static_cast<float>(is_proxy_ ? design_->to_data(latent) : latent); };
   return {shown(mean), shown(samples.usual[place]),
           static_cast<float>(squared((shown(mean + sd) - shown(mean - sd)) / 2))};
