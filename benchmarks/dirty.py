@@ -3,7 +3,7 @@
 
 DATA and SENSORS are the folders of real data that docs/models.md and docs/sensors.md describe. The part `faults` plants
 faults in real networks, `clean` counts the sites that are named without any, and `smoke` looks at the Camp Fire. The
-parts `scores` and `harm` validate with sensors, and `speed` and `crowd` time them.
+parts `scores` and `harm` validate with sensors, and `speed` and `crowd` time them. `cost` times the screening.
 """
 
 import csv
@@ -162,11 +162,11 @@ def harm(data: Path, sensors: Path, folder: Path) -> None:
     # One city's monitors stand in for sensors, with a bias and more noise.
     chance = random.Random(1)
     rows = read(data / "china-2020/monitors.csv")
-    city = sorted({row["site"] for row in rows if row["city"] == "Beijing"})[::2]
-    rest = write(folder / "m.csv", [row for row in rows if row["site"] not in city])
+    inside = sorted({row["site"] for row in rows if row["city"] == "Beijing"})[::2]
+    rest = write(folder / "m.csv", [row for row in rows if row["site"] not in inside])
     made = [row | {"value": str(1.5 * chance.lognormvariate(0, 0.1) * float(row["value"]))} for row in rows]
     print_scores("china-2020, monitors alone", folder, rest)
-    near = write(folder / "s.csv", [row for row in made if row["site"] in city])
+    near = write(folder / "s.csv", [row for row in made if row["site"] in inside])
     print_scores("  with sensors in Beijing", folder, rest, "--sensors", near)
 
 
@@ -182,6 +182,14 @@ def speed(_: Path, sensors: Path, folder: Path) -> None:
     timed("california-2020, mapped at 4 km", folder, *files, "--resolution", 4)
 
 
+def cost(data: Path, _: Path, folder: Path) -> None:
+    """The set-up holds the screening, and the reading of the files too."""
+    for name in ("atlanta/monitors_2004-06.csv", "beijing-2015/monitors.csv", "china-2020/monitors.csv", NATIONAL):
+        took = aerofuse("fit", "--monitors", data / name, "--out", folder / "run", "--overwrite").seconds
+        set_up = float(recorded(folder / "run", "set_up"))
+        print(f"{name}: the set-up adds {set_up / (took - set_up):.0%} to the rest of {took:.1f} s", flush=True)
+
+
 def crowd(_: Path, __: Path, folder: Path) -> None:
     aerofuse("simulate", "fusion", "--size", "30,200,200", "--sites", 1000, "--sensor-count", 20000, "--out", folder)
     files = [f"--{name}={folder / name}.csv" for name in ("monitors", "sensors")]
@@ -189,7 +197,7 @@ def crowd(_: Path, __: Path, folder: Path) -> None:
 
 
 PARTS: dict[str, Callable[[Path, Path, Path], None]] = {
-    part.__name__: part for part in (faults, clean, smoke, scores, harm, speed, crowd)
+    part.__name__: part for part in (faults, clean, smoke, scores, harm, speed, cost, crowd)
 }
 
 if __name__ == "__main__":

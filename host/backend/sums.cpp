@@ -171,9 +171,10 @@ class Planner {
         sources_(sites, leaf_sites, plan.sources),
         targets_(places, block_targets, plan.targets) {
     pair_up(targets_.boxes[0], sources_.boxes[0]);
-    const auto upper = sources_.levels();
-    for (auto level = upper.rbegin(); level != upper.rend(); ++level) {
-      for (const Box* box : *level) gather(*box);
+    auto upper = sources_.levels();
+    std::reverse(upper.begin(), upper.end());
+    for (const auto& level : upper) {
+      for (const Box* box : level) gather(*box);
       plan.upward.push_back(end_pass());
     }
     for (const Box& box : targets_.boxes) {

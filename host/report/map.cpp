@@ -186,7 +186,8 @@ Json suspects_json(const Json& columns, const Frame& frame) {
                                              {"site", site[1]},
                                              {"at", {rounded(position[0]), rounded(position[1])}},
                                              {"whole", columns["date"][rows[0]].is_null()}});
-    if (suspects.size() > most_with_rows || (kept += rows.size()) > most_rows) continue;
+    kept += rows.size();
+    if (suspects.size() > most_with_rows || kept > most_rows) continue;
     for (const char* name : {"date", "value", "expected", "finding"}) {
       for (const std::size_t row : rows) added["columns"][name].push_back(columns[name][row]);
     }

@@ -74,7 +74,7 @@ def health_effect(
 
 def fit_linear(x: Array, y: Array) -> tuple[Array, Array]:
     """The coefficients, and each row's precision."""
-    coefficients = np.linalg.lstsq(x, y)[0]
+    coefficients = np.linalg.lstsq(x, y)[0].astype(float)
     squares = np.sum((y - x @ coefficients) ** 2)
     if not squares > 0:
         raise InputError("The outcome is constant, or follows exactly from the rest. Check its column.")

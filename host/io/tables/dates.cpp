@@ -231,7 +231,8 @@ WrittenDate parse_date(std::string_view written, std::string_view format) {
     text = trim(text);
     if (format[k] != '%') {
       fits = fits && (format[k] == ' ' || take(text, lower(format.substr(k, 1))));
-    } else if (++k < format.size() && std::string_view("YymbBdjaAHIMSpzZ").find(format[k]) != std::string_view::npos) {
+    } else if (format.substr(k + 1, 1).find_first_of("YymbBdjaAHIMSpzZ") == 0) {
+      ++k;
       fits = fits && parts.take_part(format[k], text);
     } else {
       refuse(

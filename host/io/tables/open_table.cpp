@@ -1,5 +1,6 @@
 #include "io/tables/open_table.hpp"
 
+#include <algorithm>
 #include <regex>
 
 #include "core/error.hpp"

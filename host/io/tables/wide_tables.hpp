@@ -2,6 +2,8 @@
 
 // Tables with a column for each site, hour or day, and tables whose site is named outside their rows.
 
+#include <cmath>
+
 #include "io/tables/columns.hpp"
 
 namespace aerofuse::io {

@@ -3,6 +3,7 @@
 
 #include "io/tables/workbook.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <pugixml.hpp>
 #include <set>
@@ -198,6 +199,7 @@ bool has_dates_or_places(const std::string& csv) {
 void for_each_sheet(const std::filesystem::path& path, const std::string& chosen, const TakeText& take) {
   const Workbook book(path);
   std::vector<std::string> titles;
+  titles.reserve(book.sheets.size());
   for (const auto& [title, member] : book.sheets) titles.push_back(title);
   auto wanted = std::ranges::find(titles, lower(chosen), lower) - titles.begin();
   if (wanted == std::ssize(titles)) wanted = to_integer(chosen).value_or(0) - 1;

@@ -155,8 +155,8 @@ TEST_F(DirtyNetwork, SmokeOverARegionIsNoFault) {
 }
 
 TEST(Strays, AreThoseThatASlipWouldExplainOrThatLieFarOff) {
-  std::vector<LonLat> places;
-  for (int k = 0; k < 16; ++k) places.push_back({-84 + 0.1 * (k % 4), 33 + 0.03 * k});
+  std::vector<LonLat> places(16);
+  for (int k = 0; k < 16; ++k) places[k] = {-84 + 0.1 * (k % 4), 33 + 0.03 * k};
   EXPECT_THAT(spatial::find_strays(places), testing::IsEmpty());
   places.push_back({33.2, -83.9});
   const std::vector<spatial::Stray> strays = spatial::find_strays(places);
