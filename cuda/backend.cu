@@ -69,14 +69,41 @@ std::size_t partial_floats(const LatticeSpec& spec) {
   return segments_of(spec).size() * spec.shape.days * (Partial::covariates + 3 * spec.covariates) * spec.shape.cols;
 }
 
-std::vector<float> sine_matrix(int size) {
-  std::vector<float> matrix;
-  for (int position = 0; position < size; ++position) {
-    for (int mode = 0; mode < size; ++mode)
-      matrix.push_back(static_cast<float>(backend::sine_basis(size, position, mode)));
+/// The basis of an axis, and its transpose.
+class DeviceBasis {
+ public:
+  DeviceBasis() = default;
+  DeviceBasis(const backend::SineBasis& basis, const Stream& stream) {
+    const int size = basis.size();
+    std::vector<float> by_position(static_cast<std::size_t>(size) * size);
+    std::vector<float> by_mode(by_position.size());
+    for (int mode = 0; mode < size; ++mode) {
+      for (auto [at, end] = basis.positions_of(mode); at < end; ++at)
+        by_position[1L * at * size + mode] = by_mode[1L * mode * size + at] = static_cast<float>(basis(at, mode));
+    }
+    std::vector<Range> positions;
+    std::vector<Range> modes;
+    for (int first = 0; first < size; first += product_side) {
+      const int last = std::min(first + product_side, size) - 1;
+      positions.push_back({basis.positions_of(first).first, basis.positions_of(last).end});
+      modes.push_back({basis.modes_at(first).first, basis.modes_at(last).end});
+    }
+    by_position_ = {by_position, stream};
+    by_mode_ = {by_mode, stream};
+    positions_ = {positions, stream};
+    modes_ = {modes, stream};
   }
-  return matrix;
-}
+
+  [[nodiscard]] BandedFactor factor(bool on_left, bool to_modes) const {
+    return {(on_left == to_modes ? by_mode_ : by_position_).data(), (to_modes ? positions_ : modes_).data()};
+  }
+
+ private:
+  DeviceArray<float> by_position_;
+  DeviceArray<float> by_mode_;
+  DeviceArray<Range> positions_;  ///< of each block of modes
+  DeviceArray<Range> modes_;      ///< at each block of positions
+};
 
 /// Byte offsets in the block that goes to the device, after its Control.
 struct InputLayout {
@@ -168,8 +195,9 @@ class CudaLattice final : public backend::Lattice {
     accept(chain);
   }
 
-  void prepare_transport(const backend::Surface& offset) override {
+  void prepare_transport(const backend::Surface& offset, int tile) override {
     if (residual_.data() == nullptr) allocate_transport();
+    if (std::exchange(tile_, tile) != tile) upload_bases();
     Lane& lane = lanes_[0];
     stage(0, {{}, offset, {}});
     lane.input.upload(stream());
@@ -244,22 +272,21 @@ class CudaLattice final : public backend::Lattice {
     return lanes_.at(index / backend::moment_count).moments.data() + index % backend::moment_count * cells_;
   }
 
+  void upload_bases() {
+    const backend::SineBasis down(spec_.shape.rows, tile_);
+    const backend::SineBasis across(spec_.shape.cols, tile_);
+    const std::vector<double> eigenvalues = backend::mode_eigenvalues(spec_.neighbours, down, across);
+    eigenvalues_ = {std::vector<float>(eigenvalues.begin(), eigenvalues.end()), stream()};
+    row_basis_ = {down, stream()};
+    col_basis_ = {across, stream()};
+    for (Lane& lane : lanes_) lane.propose = {};
+  }
+
   void allocate_transport() {
-    const Shape shape = spec_.shape;
-    std::vector<float> eigenvalues;
-    for (int row = 0; row < shape.rows; ++row) {
-      for (int col = 0; col < shape.cols; ++col) {
-        eigenvalues.push_back(
-            static_cast<float>(backend::mode_eigenvalue(spec_.neighbours, shape.rows, shape.cols, row, col)));
-      }
-    }
-    eigenvalues_ = {eigenvalues, stream()};
-    row_basis_ = {sine_matrix(shape.rows), stream()};
-    col_basis_ = {sine_matrix(shape.cols), stream()};
     residual_ = DeviceArray<float>(cells_);
     for (Lane& lane : lanes_) {
       lane.middle = DeviceArray<float>(cells_);
-      lane.mode_logs = DeviceArray<double>(blocks_for(shape.plane(), 32));
+      lane.mode_logs = DeviceArray<double>(blocks_for(spec_.shape.plane(), 32));
     }
   }
 
@@ -333,8 +360,11 @@ class CudaLattice final : public backend::Lattice {
   }
 
   [[nodiscard]] TransportView transport_of(const Lane& lane) const {
-    return {row_basis_.data(), col_basis_.data(),  eigenvalues_.data(),
-            residual_.data(),  lane.middle.data(), lane.mode_logs.data()};
+    const auto towards = [&](bool modes) {
+      return Transformation{row_basis_.factor(true, modes), col_basis_.factor(false, modes)};
+    };
+    return {towards(true),    towards(false),     eigenvalues_.data(),
+            residual_.data(), lane.middle.data(), lane.mode_logs.data()};
   }
 
   LatticeSpec spec_;
@@ -353,8 +383,9 @@ class CudaLattice final : public backend::Lattice {
   DeviceArray<int> row_start_;
   DeviceArray<Cell> traced_;
   std::size_t traced_count_ = 0;
-  DeviceArray<float> row_basis_;
-  DeviceArray<float> col_basis_;
+  int tile_ = -1;
+  DeviceBasis row_basis_;
+  DeviceBasis col_basis_;
   DeviceArray<float> eigenvalues_;
   DeviceArray<float> residual_;
 };
@@ -387,7 +418,7 @@ class CudaBackend final : public backend::Backend {
     const int arrays = 2 + spec.covariates + spec.chains + spec.lanes * (backend::moment_count + 2);
     const double per_lane = static_cast<double>(sizeof(Surfaces) * table_size(spec)) / sizeof(float) +
                             static_cast<double>(partial_floats(spec));
-    const double bases = 1.0 * shape.rows * shape.rows + 1.0 * shape.cols * shape.cols + 1.0 * shape.rows * shape.cols;
+    const double bases = 2.0 * shape.rows * shape.rows + 2.0 * shape.cols * shape.cols + 1.0 * shape.rows * shape.cols;
     return sizeof(float) * (static_cast<double>(shape.cells()) * arrays + per_lane * spec.lanes + bases);
   }
 

@@ -104,9 +104,24 @@ struct View {
   float* traced_values;
 };
 
+/// Of the block of a product that one block of threads makes.
+constexpr int product_side = 64;
+
+/// A basis as a factor of a product, and the terms that are not 0 for each block of the result.
+struct BandedFactor {
+  const float* matrix;
+  const Range* bands;
+};
+
+/// The factors on either side of a day.
+struct Transformation {
+  BandedFactor left;
+  BandedFactor right;
+};
+
 struct TransportView {
-  const float* row_basis;
-  const float* col_basis;
+  Transformation to_modes;
+  Transformation to_cells;
   const float* eigenvalues;
   float* residual;
   float* middle;  ///< the lane's second scratch array

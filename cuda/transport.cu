@@ -1,6 +1,6 @@
 // Spectral transport: two matrix products to the sine modes, each mode's recursion through time, and two back.
 // The products are written here because loading cuBLAS would add most of a second to every start.
-// Per cell: 4 (rows + cols) flops, and 76 bytes.
+// Per cell: 76 bytes, and 4 (rows + cols) flops, or fewer if the bases are in tiles.
 
 #include "mode_maps.cuh"
 #include "warp_sums.cuh"
@@ -9,7 +9,7 @@ namespace aerofuse::cuda {
 namespace {
 
 constexpr int block_threads = 256;
-constexpr int tile_side = 64;
+constexpr int tile_side = product_side;
 constexpr int tile_depth = 8;
 constexpr int thread_side = 8;
 constexpr int product_threads = tile_side * tile_side / (thread_side * thread_side);
@@ -37,6 +37,8 @@ struct Product {
   int depth;
   int cols;
   bool add_field;
+  const Range* bands;
+  bool bands_by_row;
 };
 
 struct alignas(16) ProductTile {
@@ -125,11 +127,12 @@ __global__ void __launch_bounds__(product_threads)
   Fetcher fetcher(product, product.left.in(*control, batch) + first_row * product.depth, rows,
                   product.right.in(*control, batch) + first_col, cols);
   float sums[thread_side][thread_side] = {};  // NOLINT(modernize-avoid-c-arrays)
-  fetcher.fetch(0);
-  for (int first = tile_depth; first < product.depth + tile_depth; first += tile_depth) {
+  const Range band = product.bands[product.bands_by_row ? blockIdx.x / across % down : blockIdx.x % across];
+  fetcher.fetch(band.first);
+  for (int first = band.first + tile_depth; first < band.end + tile_depth; first += tile_depth) {
     fetcher.put(tile);
     __syncthreads();
-    if (first < product.depth) fetcher.fetch(first);
+    if (first < band.end) fetcher.fetch(first);
     if (works) {
 #pragma unroll
       for (int k = 0; k < tile_depth; ++k) {
@@ -165,24 +168,17 @@ void enqueue_product(const View& view, const Product& product, unsigned batches,
          across, down);
 }
 
-/// The transform is its own inverse.
-void enqueue_transform(const View& view, const TransportView& transport, Operand in, float* out, bool add_field,
-                       cudaStream_t stream) {
+void enqueue_transform(const View& view, const Transformation& by, Operand in, float* middle, float* out,
+                       bool add_field, cudaStream_t stream) {
   const Shape shape = view.shape;
   const auto rows = static_cast<std::size_t>(shape.rows);
-  enqueue_product(
-      view,
-      {in, {transport.col_basis, Source::fixed, 0}, transport.middle, rows * shape.days, shape.cols, shape.cols, false},
-      1, stream);
-  enqueue_product(view,
-                  {{transport.row_basis, Source::fixed, 0},
-                   {transport.middle, Source::fixed, shape.plane()},
-                   out,
-                   rows,
-                   shape.rows,
-                   shape.cols,
-                   add_field},
-                  shape.days, stream);
+  const Operand left{by.left.matrix, Source::fixed, 0};
+  const Operand right{by.right.matrix, Source::fixed, 0};
+  const Operand days{middle, Source::fixed, shape.plane()};
+  enqueue_product(view, {in, right, middle, rows * shape.days, shape.cols, shape.cols, false, by.right.bands, false}, 1,
+                  stream);
+  enqueue_product(view, {left, days, out, rows, shape.rows, shape.cols, add_field, by.left.bands, true}, shape.days,
+                  stream);
 }
 
 /// A thread takes one mode.
@@ -223,17 +219,18 @@ __global__ void take_residual(View view, float* residual) {
 void enqueue_residual(const View& view, const TransportView& transport, cudaStream_t stream) {
   launch(take_residual, {blocks_for(view.shape.cells(), block_threads), block_threads, 0}, stream, view,
          transport.residual);
-  enqueue_transform(view, transport, {transport.residual, Source::fixed, 0}, transport.residual, false, stream);
+  enqueue_transform(view, transport.to_modes, {transport.residual, Source::fixed, 0}, transport.middle,
+                    transport.residual, false, stream);
 }
 
 void enqueue_transport(const View& view, const TransportView& transport, cudaStream_t stream) {
-  enqueue_transform(view, transport, {nullptr, Source::field, 0}, nullptr, false, stream);
+  enqueue_transform(view, transport.to_modes, {nullptr, Source::field, 0}, transport.middle, nullptr, false, stream);
   const std::size_t modes = view.shape.plane();
   launch(recolour, {blocks_for(modes, block_threads), block_threads, sizeof(WarpSums<block_threads / warp_threads>)},
          stream, view, transport);
   launch(add_logs, {1, warp_threads, sizeof(WarpSums<1>)}, stream, transport.mode_logs, blocks_for(modes, warp_threads),
          view.log_jacobian);
-  enqueue_transform(view, transport, {nullptr, Source::next, 0}, nullptr, true, stream);
+  enqueue_transform(view, transport.to_cells, {nullptr, Source::next, 0}, transport.middle, nullptr, true, stream);
 }
 
 }  // namespace aerofuse::cuda

@@ -93,9 +93,11 @@ std::vector<Trace> exercise(const Backend& backend, const LatticeSpec& spec) {
                chain % spec.lanes * moment_count + moment);
   }
 
-  lattice->prepare_transport(made_up_surface(spec, random));
-  for (const auto& [map, sums_for, name] : {std::tuple(ModeMap::causal, SumsFor::shift, "causal transport"),
-                                            {ModeMap::symmetric, SumsFor::variances, "symmetric transport"}}) {
+  // These tiles are short enough for a small lattice to have several.
+  for (const auto& [map, tile, sums_for, name] :
+       {std::tuple(ModeMap::causal, 0, SumsFor::shift, "causal transport"),
+        {ModeMap::symmetric, spec.shape.cols < 96 ? 4 : 32, SumsFor::variances, "symmetric transport in tiles"}}) {
+    lattice->prepare_transport(made_up_surface(spec, random), tile);
     const double log_jacobian = lattice->propose(chain, {3.1F, 2.7F, -1.1F, 1.8F, 2.0F},
                                                  {4.4F, 3.2F, -1.9F, 1.5F, 1.7F}, map, means, sums_for, sums);
     lattice->accept(chain);

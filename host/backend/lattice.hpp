@@ -120,8 +120,9 @@ class Lattice {
   /// Updates every cell once, even days and then odd days, colour by colour, and takes the sums of the result.
   virtual void sweep(int chain, const SweepInput& input, const Means& means, Sums& sums) = 0;
 
-  /// Takes the sine transform of the grid less `offset`, which `propose` needs. No lane may be running.
-  virtual void prepare_transport(const Surface& offset) = 0;
+  /// Chooses the SineBasis of both axes, and takes the modes of the grid less `offset`, which `propose` needs. No lane
+  /// may be running.
+  virtual void prepare_transport(const Surface& offset, int tile) = 0;
   /// Carries the field from one law to another, mode by mode, into the lane's scratch.
   /// Gives the sums of the result, and returns the logarithm of the map's Jacobian.
   virtual double propose(int chain, const SpectralLaw& from, const SpectralLaw& to, ModeMap map, const Means& means,

@@ -66,8 +66,8 @@ class CpuLattice final : public backend::Lattice {
     gather_traced(pass);
   }
 
-  void prepare_transport(const backend::Surface& offset) override {
-    if (!spectrum_) spectrum_.emplace(data_);
+  void prepare_transport(const backend::Surface& offset, int tile) override {
+    if (!spectrum_ || spectrum_->tile != tile) spectrum_.emplace(data_, tile);
     for (Lane& lane : lanes_) {
       if (lane.proposal.empty()) lane.proposal = data_.new_array();
     }

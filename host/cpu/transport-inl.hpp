@@ -19,6 +19,7 @@ struct Strided {
   [[nodiscard]] HWY_INLINE T* row(int index) const { return data + index * stride; }
 };
 
+/// One side is a banded basis. `bands` has the terms that are not 0, for each row or each column of the result.
 struct Product {
   Strided<const float> left;
   Strided<const float> right;
@@ -26,26 +27,41 @@ struct Product {
   int rows;
   int depth;
   int cols;  ///< rounded up to whole vectors
+  const std::vector<Band>& bands;
+  bool bands_by_row;
+
+  /// Of `count` rows or columns. Bands only ever move on, and columns past the last have none.
+  [[nodiscard]] HWY_INLINE Band band_of(int first, int count) const {
+    const auto known = static_cast<int>(bands.size());
+    return first < known ? Band{bands[first].first, bands[std::min(first + count, known) - 1].end} : Band{0, 0};
+  }
+  [[nodiscard]] HWY_INLINE Band of_columns(int first, int count) const {
+    return bands_by_row ? Band{0, depth} : band_of(first, count);
+  }
 };
 
 /// `Width` vectors of every row of a product. Six rows of two vectors fill the sixteen registers of AVX2.
 template <int Width>
 HWY_NOINLINE void multiply_panel(const Product& product, int col, float* HWY_RESTRICT panel) {
   constexpr int height = 6;
-  const std::ptrdiff_t depth = product.depth;
-  for (int k = 0; k < depth; ++k) {
+  const Band of_panel = product.of_columns(col, Width * lanes);
+  for (int k = of_panel.first; k < of_panel.end; ++k) {
     for (long v = 0; v < Width; ++v)
       store(load(product.right.row(k) + col + v * lanes), panel + (v + long{k} * Width) * lanes);
   }
-  for (int first = 0; first < product.rows; first += height) {
+  const Strided<const float> left_rows = product.left;
+  const Strided<float> out_rows = product.out;
+  const int rows = product.rows;
+  for (int first = 0; first < rows; first += height) {
+    const Band band = product.bands_by_row ? product.band_of(first, height) : of_panel;
     std::array<const float*, height> left{};
     std::array<std::array<Vec, Width>, height> sums;
 #pragma GCC unroll 6
     for (int i = 0; i < height; ++i) {
-      left[i] = product.left.row(std::min(first + i, product.rows - 1));
+      left[i] = left_rows.row(std::min(first + i, rows - 1));
       for (int v = 0; v < Width; ++v) sums[i][v] = splat(0);
     }
-    for (std::ptrdiff_t k = 0; k < depth; ++k) {
+    for (std::ptrdiff_t k = band.first; k < band.end; ++k) {
 #pragma GCC unroll 6
       for (int i = 0; i < height; ++i) {
         const Vec factor = splat(left[i][k]);
@@ -55,22 +71,30 @@ HWY_NOINLINE void multiply_panel(const Product& product, int col, float* HWY_RES
     }
 #pragma GCC unroll 6
     for (int i = 0; i < height; ++i) {
-      float* out = product.out.row(std::min(first + i, product.rows - 1)) + col;
+      float* out = out_rows.row(std::min(first + i, rows - 1)) + col;
       for (long v = 0; v < Width; ++v) store(sums[i][v], out + v * lanes);
     }
   }
 }
 
-HWY_INLINE void multiply(const Product& product, float* panel) {
-  int col = 0;
+/// The vectors of a run that has one band.
+HWY_INLINE void multiply_run(const Product& product, int col, int end, float* panel) {
   if constexpr (lanes == line_floats) {
     // AVX-512 has twice the registers. No panel of one vector is left over, which would be bound by its loads.
-    for (int left = 0; (left = (product.cols - col + lanes - 1) / lanes) > 2; col += (left % 4 == 0 ? 4 : 3) * lanes) {
+    for (int left = 0; (left = (end - col + lanes - 1) / lanes) > 2; col += (left % 4 == 0 ? 4 : 3) * lanes) {
       left % 4 == 0 ? multiply_panel<4>(product, col, panel) : multiply_panel<3>(product, col, panel);
     }
   }
-  for (; col + lanes < product.cols; col += 2 * lanes) multiply_panel<2>(product, col, panel);
-  if (col < product.cols) multiply_panel<1>(product, col, panel);
+  for (; col + lanes < end; col += 2 * lanes) multiply_panel<2>(product, col, panel);
+  if (col < end) multiply_panel<1>(product, col, panel);
+}
+
+HWY_INLINE void multiply(const Product& product, float* panel) {
+  for (int col = 0, end = 0; col < product.cols; col = end) {
+    const Band band = product.of_columns(col, lanes);
+    for (end = col + lanes; end < product.cols && product.of_columns(end, lanes) == band;) end += lanes;
+    multiply_run(product, col, end, panel);
+  }
 }
 
 /// Applies the half bases of both axes to a day in two phases. `in` and `out` may be the same memory.
@@ -84,7 +108,14 @@ HWY_NOINLINE void apply_halves(const Spectrum& spectrum, bool to_modes, const fl
   for (int phase = 0; phase < 2; ++phase) {
     const int first = phase * spectrum.row.width;
     const float* right = (to_modes ? across.to_mode : across.to_cell)[phase].data();
-    multiply({{in + first, pitch}, {right, across.stride}, {middle, pitch}, rows, across.count[phase], across.count[0]},
+    multiply({{in + first, pitch},
+              {right, across.stride},
+              {middle, pitch},
+              rows,
+              across.count[phase],
+              across.count[0],
+              (to_modes ? across.positions_of : across.modes_at)[phase],
+              false},
              panel);
     for (int parity = 0; parity < 2; ++parity) {
       const float* left = (to_modes ? down.to_cell : down.to_mode)[parity].data();
@@ -93,7 +124,9 @@ HWY_NOINLINE void apply_halves(const Spectrum& spectrum, bool to_modes, const fl
                 {out + parity * pitch + first, 2 * pitch},
                 down.count[parity],
                 down.count[parity],
-                across.count[0]},
+                across.count[0],
+                (to_modes ? down.positions_of : down.modes_at)[parity],
+                true},
                panel);
     }
   }
@@ -137,7 +170,7 @@ HWY_NOINLINE void rearrange(const LatticeData& data, const RowLayout& from_layou
   }
 }
 
-/// (rows + cols) flops a cell.
+/// (rows + cols) flops a cell, or four times the tile.
 HWY_NOINLINE void analyse(const Spectrum& spectrum, const float* plane, float* modes, float* scratch) {
   const LatticeData& data = spectrum.data;
   if (data.row.phases != 2) {

@@ -35,7 +35,7 @@ KernelCases::KernelCases(const backend::Backend& backend, Shape shape, int neigh
   shift_.splines.assign(static_cast<std::size_t>(shape.days) * spec.splines(), 1e-3F);
   means_ = {std::vector<float>(shape.days), shift_, {}};
   input_.law = {{0.345F, 16.8F}, {0.4F, 14.5F}, 2, 25, 0};
-  lattice_->prepare_transport(means_.offset);
+  lattice_->prepare_transport(means_.offset, 32);
 }
 
 void KernelCases::sweep(Record record, bool shifts) {

@@ -2,6 +2,7 @@
 
 #include <set>
 
+#include "backend/sine_basis.hpp"
 #include "core/random.hpp"
 #include "cpu/backend.hpp"
 #include "support/lattices.hpp"
@@ -35,6 +36,22 @@ TEST(CpuKernels, GiveTheSameBitsOnAnyNumberOfThreads) {
 }
 
 // Metropolis needs the way back to undo the way there. In floats, and over a million cells, that is not a given.
+TEST(SineBasis, IsOrthonormalAndZeroOutsideItsBands) {
+  for (const auto& [size, tile] : {std::pair(1, 0), {37, 0}, {12, 4}, {13, 4}, {14, 4}, {111, 32}, {112, 32}}) {
+    const backend::SineBasis basis(size, tile);
+    for (int a = 0; a < size; ++a) {
+      for (int b = 0; b < size; ++b) {
+        double product = 0;
+        for (int at = 0; at < size; ++at) product += basis(at, a) * basis(at, b);
+        ASSERT_NEAR(product, a == b ? 1 : 0, 1e-12) << size << " " << tile;
+        const auto holds = [](backend::SineBasis::Range range, int i) { return i >= range.first && i < range.end; };
+        ASSERT_EQ(holds(basis.positions_of(b), a), holds(basis.modes_at(a), b));
+        ASSERT_TRUE(holds(basis.positions_of(b), a) || basis(a, b) == 0);
+      }
+    }
+  }
+}
+
 TEST(CpuKernels, TransportIsUndoneByItsReverse) {
   const auto spec = test::lattice_spec({100, 101, 99}, 4);
   const auto lattice = cpu::make_backend()->make_lattice(spec);
@@ -48,11 +65,12 @@ TEST(CpuKernels, TransportIsUndoneByItsReverse) {
   }
   lattice->observe({.row_start = std::vector<int>(days.size() * spec.shape.rows + 1)});
   const backend::Means means{std::vector<float>(days.size()), {std::vector<float>(days.size() * spec.splines())}};
-  lattice->prepare_transport(means.offset);
   const backend::SpectralLaw here{3.1F, 2.7F, -1.1F, 1.8F, 2.0F};
   const backend::SpectralLaw there{3.13F, 2.72F, -1.12F, 1.81F, 2.01F};
   backend::Sums sums;
-  for (const auto map : {backend::ModeMap::causal, backend::ModeMap::symmetric}) {
+  using enum backend::ModeMap;
+  for (const auto& [map, tile] : {std::pair(causal, 0), {symmetric, 0}, {causal, 32}, {symmetric, 32}}) {
+    lattice->prepare_transport(means.offset, tile);
     const double out = lattice->propose(0, here, there, map, means, backend::SumsFor::variances, sums);
     lattice->accept(0);
     const double back = lattice->propose(0, there, here, map, means, backend::SumsFor::variances, sums);

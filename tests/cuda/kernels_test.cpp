@@ -45,7 +45,7 @@ TEST(CudaKernels, NeedNoMoreMemoryThanTheySay) {
   const auto spec = test::lattice_spec({6, 90, 80}, 4, 1);
   const auto cuda = emulated();
   const auto lattice = cuda->make_lattice(spec);
-  lattice->prepare_transport({std::vector<float>(6UL * spec.splines()), {0}});
+  lattice->prepare_transport({std::vector<float>(6UL * spec.splines()), {0}}, 0);
   EXPECT_NEAR(static_cast<double>(emulator::bytes_allocated()) / cuda->bytes_needed(spec), 1, 0.01);
 }
 

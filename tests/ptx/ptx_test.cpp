@@ -67,12 +67,12 @@ class PaperLattice {
     return work_since(label, static_cast<double>(shape.cells()));
   }
 
-  Work transforms() {
-    lattice_->prepare_transport(means_.offset);
+  Work transforms(int tile) {
+    lattice_->prepare_transport(means_.offset, tile);
     ptx::take_tallies();
     lattice_->propose(0, {3, 2.7F, -1.1F, 2, 2}, {3.1F, 2.8F, -1.2F, 2, 2}, backend::ModeMap::symmetric, means_,
                       backend::SumsFor::shift, sums_);
-    return work_since("transport", static_cast<double>(shape.cells()), "multiply");
+    return work_since(tile > 0 ? "transport in tiles" : "transport", static_cast<double>(shape.cells()), "multiply");
   }
 
  private:
@@ -103,11 +103,12 @@ TEST(Ptx, OfADefaultSweepWithItsSumsIsWithinItsLimits) {
 }
 
 TEST(Ptx, OfTheTransformIsMostlyFmas) {
-  const Work work = PaperLattice(4).transforms();
+  const Work work = PaperLattice(4).transforms(0);
   // Those that fill out a tile do not count.
   const double needed = 2 * (PaperLattice::shape.rows + PaperLattice::shape.cols);
   EXPECT_GE(work.fmas, needed);
   EXPECT_GT(needed / work.instructions, 0.7);
+  EXPECT_LT(PaperLattice(4).transforms(32).instructions, 0.6 * work.instructions);
 }
 
 TEST(Ptx, OfALikelihoodIsWithinItsLimits) {

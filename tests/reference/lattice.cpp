@@ -70,24 +70,26 @@ class PlainLattice final : public backend::Lattice {
     measure(field, input.sums_for, means, sums);
   }
 
-  void prepare_transport(const backend::Surface& offset) override {
+  void prepare_transport(const backend::Surface& offset, int tile) override {
+    down_ = basis(shape_.rows, tile);
+    across_ = basis(shape_.cols, tile);
     Array residual;
     for (const Cell& cell : cells_) {
       const double value = array(LatticeArray::grid, 0)[index(cell)] - surface(offset, cell);
       residual.push_back(std::isnan(value) ? 0 : value);
     }
-    residual_ = transform(residual);
+    residual_ = transform(residual, down_, across_);
   }
 
   double propose(int chain, const backend::SpectralLaw& from, const backend::SpectralLaw& to, backend::ModeMap map,
                  const Means& means, backend::SumsFor sums_for, backend::Sums& sums) override {
-    Array modes = transform(array(LatticeArray::field, chain));
+    Array modes = transform(array(LatticeArray::field, chain), down_, across_);
     double log_jacobian = 0;
     using Series = Eigen::Map<Eigen::VectorXd, 0, Eigen::InnerStride<>>;
     const Eigen::InnerStride<> stride(static_cast<Eigen::Index>(shape_.plane()));
     for (int mode = 0; mode < shape_.rows * shape_.cols; ++mode) {
-      const double eigenvalue =
-          backend::mode_eigenvalue(spec_.neighbours, shape_.rows, shape_.cols, mode / shape_.cols, mode % shape_.cols);
+      const double eigenvalue = backend::mode_eigenvalue(spec_.neighbours, adjacency(down_.col(mode / shape_.cols)),
+                                                         adjacency(across_.col(mode % shape_.cols)));
       Series series(&modes[mode], shape_.days, stride);
       const Eigen::VectorXd residual = Series(&residual_[mode], shape_.days, stride);
       const Eigen::MatrixXd before = precision(from, eigenvalue);
@@ -106,7 +108,7 @@ class PlainLattice final : public backend::Lattice {
       series = new_law.solve(to.data * residual) + new_law.matrixU().solve(white);
       log_jacobian += log_ratio(old_law, new_law);
     }
-    proposals_[chain % spec_.lanes] = transform(modes);
+    proposals_[chain % spec_.lanes] = transform(modes, down_.transpose(), across_.transpose());
     measure(proposals_[chain % spec_.lanes], sums_for, means, sums);
     return log_jacobian;
   }
@@ -257,18 +259,25 @@ class PlainLattice final : public backend::Lattice {
     std::ranges::transform(traced_, sums.traced.begin(), [&](Cell cell) { return field[index(cell)]; });
   }
 
-  static Eigen::MatrixXd basis(int size) {
-    return Eigen::MatrixXd::NullaryExpr(size, size, [size](Eigen::Index position, Eigen::Index mode) {
-      return backend::sine_basis(size, static_cast<int>(position), static_cast<int>(mode));
+  /// (position, mode)
+  static Eigen::MatrixXd basis(int size, int tile) {
+    return Eigen::MatrixXd::NullaryExpr(size, size, [=](Eigen::Index position, Eigen::Index mode) {
+      return backend::SineBasis(size, tile)(static_cast<int>(position), static_cast<int>(mode));
     });
   }
 
-  [[nodiscard]] Array transform(Array values) const {
-    const Eigen::MatrixXd down = basis(shape_.rows);
-    const Eigen::MatrixXd across = basis(shape_.cols);
+  static backend::SineBasis::Adjacency adjacency(const Eigen::VectorXd& mode) {
+    const auto lagged = [&](Eigen::Index steps) {
+      const Eigen::Index count = std::max<Eigen::Index>(mode.size() - steps, 0);
+      return 2 * mode.head(count).dot(mode.tail(count));
+    };
+    return {lagged(1), lagged(2)};
+  }
+
+  [[nodiscard]] Array transform(Array values, const Eigen::MatrixXd& down, const Eigen::MatrixXd& across) const {
     for (int day = 0; day < shape_.days; ++day) {
       Eigen::Map<Eigen::MatrixXd> plane(&values[shape_.index(day, 0, 0)], shape_.cols, shape_.rows);
-      plane = across * plane * down;
+      plane = across.transpose() * plane * down;
     }
     return values;
   }
@@ -294,6 +303,8 @@ class PlainLattice final : public backend::Lattice {
   std::map<std::pair<LatticeArray, int>, Array> arrays_;
   std::vector<std::vector<backend::LatticeReading>> readings_;
   std::vector<Cell> traced_;
+  Eigen::MatrixXd down_;
+  Eigen::MatrixXd across_;
   Array residual_;
   std::vector<Array> proposals_;
 };

@@ -117,7 +117,8 @@ void GriddedSampler::start() {
 
 void GriddedSampler::centre_transport() {
   transport_offset_ = means_of(posterior_, chains_[0]).offset;
-  posterior_.lattice.prepare_transport(transport_offset_);
+  transport_tile_ = best_tile(posterior_, chains_[0].scalars);
+  posterior_.lattice.prepare_transport(transport_offset_, transport_tile_);
 }
 
 std::vector<GriddedSampler::Round> GriddedSampler::rounds() const {
@@ -236,6 +237,7 @@ void GriddedSampler::tune(int done, int warmup) {
 void GriddedSampler::archive(Archive& archive) {
   archive(logs_, recorded_, proposal_, transport_offset_.splines, transport_offset_.covariates, relaxation_, rho_step_,
           sweeps_per_transport_);
+  if (archive.version() >= 2) archive(transport_tile_);
   for (Chain& chain : chains_) {
     chain.archive(archive);
     archive_array(archive, posterior_, LatticeArray::field, chain.index);
@@ -244,7 +246,7 @@ void GriddedSampler::archive(Archive& archive) {
     if (recorded_[index / backend::moment_count] > 0) archive_array(archive, posterior_, LatticeArray::moment, index);
   }
   if (settings_.joint_draws > 0) archive(fields_);
-  if (archive.restoring() && transports()) posterior_.lattice.prepare_transport(transport_offset_);
+  if (archive.restoring() && transports()) posterior_.lattice.prepare_transport(transport_offset_, transport_tile_);
 }
 
 }  // namespace aerofuse::models::gridded

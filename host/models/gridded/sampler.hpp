@@ -88,6 +88,7 @@ class GriddedSampler final : public mcmc::Sampler {
   // Tuned in the warm-up, and then fixed.
   mcmc::Proposal proposal_;
   backend::Surface transport_offset_;
+  int transport_tile_ = 0;
   double relaxation_ = 0;
   double rho_step_;
   int sweeps_per_transport_;

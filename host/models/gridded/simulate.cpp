@@ -22,10 +22,9 @@ class PlaneDraws {
     if (exact_modes_) {
       down_ = basis(shape.rows);
       across_ = basis(shape.cols);
-      scales_ = Matrix::NullaryExpr(shape.rows, shape.cols, [&](Eigen::Index row, Eigen::Index col) {
-        return 1 / std::sqrt(backend::mode_eigenvalue(neighbours, shape.rows, shape.cols, static_cast<int>(row),
-                                                      static_cast<int>(col)));
-      });
+      const std::vector<double> eigenvalues =
+          backend::mode_eigenvalues(neighbours, backend::SineBasis(shape.rows), backend::SineBasis(shape.cols));
+      scales_ = Eigen::Map<const Matrix>(eigenvalues.data(), shape.rows, shape.cols).cwiseSqrt().cwiseInverse();
       return;
     }
     std::vector<Eigen::Triplet<double>> entries;
@@ -53,7 +52,7 @@ class PlaneDraws {
  private:
   static Matrix basis(int size) {
     return Matrix::NullaryExpr(size, size, [size](Eigen::Index position, Eigen::Index mode) {
-      return backend::sine_basis(size, static_cast<int>(position), static_cast<int>(mode));
+      return backend::SineBasis(size)(static_cast<int>(position), static_cast<int>(mode));
     });
   }
 

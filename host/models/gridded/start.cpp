@@ -25,6 +25,10 @@ void settle(const Posterior& posterior, Chain& chain, int rounds) {
   sweep_field(posterior, chain, settings);
 }
 
+void prepare_transport(const Posterior& posterior, const Chain& chain) {
+  posterior.lattice.prepare_transport(means_of(posterior, chain).offset, best_tile(posterior, chain.scalars));
+}
+
 void recolour(const Posterior& posterior, Chain& chain, const backend::SpectralLaw& from) {
   pulse();
   posterior.lattice.propose(chain.index, from, spectral_law(posterior, chain.scalars), backend::ModeMap::causal,
@@ -59,7 +63,7 @@ mcmc::Proposal find_mode(const Posterior& posterior, Chain& chain, int most_step
   mcmc::Proposal fit;
   for (int step = 0; step < most_steps; ++step) {
     settle(posterior, chain, settling);
-    posterior.lattice.prepare_transport(means_of(posterior, chain).offset);
+    prepare_transport(posterior, chain);
     if (moved.empty()) continue;
     const Vector here = position_of(posterior, chain.scalars, moved);
     // Differences need one map throughout, and this one serves steps of any length.
@@ -113,15 +117,27 @@ double proposal_tails(const Posterior& posterior) { return nearly_gaussian(poste
 double best_relaxation(const Posterior& posterior, const Scalars& scalars) {
   const backend::LatticeSpec& spec = posterior.grid.spec;
   const backend::SpectralLaw law = spectral_law(posterior, scalars);
+  const auto second_mode = [](int size) { return backend::SineBasis(size).adjacency(std::min(1, size - 1)); };
   const double eigenvalue =
-      backend::mode_eigenvalue(spec.neighbours, spec.shape.rows, spec.shape.cols, std::min(1, spec.shape.rows - 1),
-                               std::min(1, spec.shape.cols - 1));
+      backend::mode_eigenvalue(spec.neighbours, second_mode(spec.shape.rows), second_mode(spec.shape.cols));
   const double slowest = eigenvalue * (law.inner - 2.0 * std::abs(law.beside)) + law.ridge;
   // Young's optimum for successive over-relaxation, from the spectral radius of the Jacobi iteration.
   const double radius = 1 - std::min(1.0, slowest / (spec.neighbours * double{law.inner} + law.ridge));
   const double young = std::max(0.0, 2 / (1 + std::sqrt(1 - radius * radius)) - 1);
   // A little past it the slow waves swing, and are uncorrelated with their past sooner than they would die away.
   return std::min(std::pow(young, 0.7), 0.8);
+}
+
+int best_tile(const Posterior& posterior, const Scalars& scalars) {
+  const backend::LatticeSpec& spec = posterior.grid.spec;
+  // Ls is about `spread` times the Laplacian, so what the grid says of a cell reaches this many cells from it.
+  const double spread = spec.neighbours == 4 ? 1 : spec.neighbours - 5;
+  const double reach = std::sqrt(spread / (scalars[tau_z] * spectral_law(posterior, scalars).ridge));
+  // Tiles add about 6 (reach / tile)^2 to the precision of the scalars given the whitened field, and to nothing else.
+  for (int tile = 32; 3 * tile <= std::max(spec.shape.rows, spec.shape.cols); tile *= 2) {
+    if (tile >= 11 * reach) return tile;
+  }
+  return 0;
 }
 
 void set_first_guess(const Posterior& posterior, Chain& chain) {
@@ -139,7 +155,7 @@ void set_first_guess(const Posterior& posterior, Chain& chain) {
 
 mcmc::Proposal start_cold(const Posterior& posterior, std::span<Chain> chains) {
   Chain& first = chains[0];
-  posterior.lattice.prepare_transport(means_of(posterior, first).offset);
+  prepare_transport(posterior, first);
   draw_field_afresh(posterior, first);
   settle(posterior, first, 3);
   mcmc::Proposal fit = find_mode(posterior, first, 20, 3);
@@ -158,7 +174,7 @@ mcmc::Proposal start_cold(const Posterior& posterior, std::span<Chain> chains) {
 mcmc::Proposal start_warm(const Posterior& posterior, std::span<Chain> chains) {
   // Sweeping with a relaxation of -1 applies a pending shift, and changes nothing else.
   for (Chain& chain : chains) sweep_field(posterior, chain, {.relaxation = -1});
-  posterior.lattice.prepare_transport(means_of(posterior, chains[0]).offset);
+  prepare_transport(posterior, chains[0]);
   const auto move_to = [&](Chain& chain, const auto& set_scalars) {
     const backend::SpectralLaw from = spectral_law(posterior, chain.scalars);
     set_scalars();

@@ -18,6 +18,9 @@ double proposal_tails(const Posterior& posterior);
 /// The over-relaxation that damps the slowest mode that the shift move leaves.
 double best_relaxation(const Posterior& posterior, const Scalars& scalars);
 
+/// The least tile in which transport mixes nearly as well as with whole axes; 0 if it needs those.
+int best_tile(const Posterior& posterior, const Scalars& scalars);
+
 /// Gives a chain the right sizes, and values guessed from the data.
 void set_first_guess(const Posterior& posterior, Chain& chain);
 

@@ -27,6 +27,7 @@ constexpr double detection_limit = 0.8;
 struct Scenario {
   Shape shape{4, 3, 4};
   int neighbours = 4;
+  int tile = 0;
   std::array<Prior, 4> priors{
       Prior{Family::inv_gamma, 6, 1.5, mcmc::positive}, Prior{Family::inv_gamma, 6, 3, mcmc::positive},
       Prior{Family::inv_gamma, 6, 8, mcmc::positive}, Prior{Family::uniform, 0.1, 0.9, {0.1, 0.9}}};
@@ -60,7 +61,7 @@ class World {
     posterior.emplace(Posterior{*grid_design_, *reading_design_, scenario.priors, scenario.mu, scenario.beta,
                                 scenario.alpha, *lattice_, seed});
     lattice_->prepare_transport(
-        {std::vector<float>(static_cast<std::size_t>(shape_.days) * spec_.splines(), 0.1F), {0, 0}});
+        {std::vector<float>(static_cast<std::size_t>(shape_.days) * spec_.splines(), 0.1F), {0, 0}}, scenario.tile);
     refresh();
   }
 
@@ -326,6 +327,12 @@ TEST(Moves, TransportUnderOtherFamilies) { EXPECT_LT(worst_drift(with_other_fami
 TEST(Moves, TransportByEachMap) {
   EXPECT_LT(worst_drift({}, random_walk_by(backend::ModeMap::causal)), passes);
   EXPECT_LT(worst_drift({}, random_walk_by(backend::ModeMap::symmetric)), passes);
+}
+
+TEST(Moves, TransportInTiles) {
+  EXPECT_LT(worst_drift({.shape = {2, 2, 13}, .tile = 4}, transport), passes);
+  EXPECT_LT(worst_drift({.shape = {2, 12, 3}, .neighbours = 8, .tile = 4}, random_walk_by(backend::ModeMap::symmetric)),
+            passes);
 }
 
 TEST(Moves, WithFixedCoefficients) {
