@@ -181,11 +181,8 @@ class CudaLattice final : public backend::Lattice {
     control.law = input.law;
     control.seed = input.seed;
     control.sweep = input.sweep;
-
     control.sums_for = input.sums_for;
-    std::uint64_t draws = input.recorded;
-    if (input.record == backend::Record::before_and_after) control.before_weight = 1 / static_cast<float>(++draws);
-    if (input.record != backend::Record::nothing) control.after_weight = 1 / static_cast<float>(++draws);
+    control.moment_weight = input.moment_weight;
     if (input.shift != nullptr) {
       stage_surface(lane, inputs_.shift, *input.shift);
     } else {

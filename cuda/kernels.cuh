@@ -17,9 +17,7 @@ struct Control {
   std::uint32_t seed;
   std::uint32_t chain;
   std::uint32_t sweep;
-  float before_weight;  ///< of a draw in the running moments; 0 if it is not recorded
-  float after_weight;
-
+  float moment_weight;
   backend::SumsFor sums_for;
   float* field;
   float* next;  ///< where a sweep or a proposal leaves its result

@@ -239,7 +239,7 @@ class TileSweep {
     for (int k = 0; k < thread_rows; ++k) {
       if (k >= first && k < end) next[(top + k) * view_.shape.cols + col] = tile_.innovation[y_ + k][x_] += lagged_[k];
     }
-    if (control_.after_weight > 0) record(max(first, 0), min(end, thread_rows), col);
+    if (control_.moment_weight > 0) record(max(first, 0), min(end, thread_rows), col);
   }
 
  private:
@@ -253,13 +253,11 @@ class TileSweep {
     tile_.updates[y_ + k][x_] = update;
   }
 
-  /// Adds the draws before and after the sweep to one pair of running moments.
-  __device__ void record_pair(float* stored_mean, float before, float after) const {
+  __device__ void record_pair(float* stored_mean, float draw) const {
     float* stored_variance = stored_mean + view_.shape.cells();
     float mean = *stored_mean;
     float variance = *stored_variance;
-    if (control_.before_weight > 0) backend::add_draw(before, control_.before_weight, mean, variance);
-    backend::add_draw(after, control_.after_weight, mean, variance);
+    backend::add_draw(draw, control_.moment_weight, mean, variance);
     *stored_mean = mean;
     *stored_variance = variance;
   }
@@ -273,18 +271,11 @@ class TileSweep {
 #pragma unroll 1
     for (int k = first; k < end; ++k, cell += view_.shape.cols, moments += view_.shape.cols, drawn += tile_cols) {
       const float level = day_level + covariate_part(view_, view_.offset.covariates, corner_.day, cell);
-      float before = 0;
-      float value_before = 0;
-      if (control_.before_weight > 0) {
-        const Known old = day_.known_at(corner_.row + y_ + k, col);
-        before = level + old.innovation + old.lagged;
-        value_before = backend::recorded_value(view_.transform, view_.centre, before);
-      }
-      const float after = level + *drawn;
-      record_pair(moments + backend::latent_mean * view_.shape.cells(), before, after);
+      const float latent = level + *drawn;
+      record_pair(moments + backend::latent_mean * view_.shape.cells(), latent);
       if (view_.transform == Transform::none) continue;
-      record_pair(moments + backend::value_mean * view_.shape.cells(), value_before,
-                  backend::recorded_value(view_.transform, view_.centre, after));
+      record_pair(moments + backend::value_mean * view_.shape.cells(),
+                  backend::recorded_value(view_.transform, view_.centre, latent));
     }
   }
 

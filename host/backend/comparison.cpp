@@ -80,12 +80,11 @@ std::vector<Trace> exercise(const Backend& backend, const LatticeSpec& spec) {
     traces.push_back({"the traced cells after " + step, {sums.traced.begin(), sums.traced.end()}});
   };
 
-  SweepInput input{
-      .law = {{0.35F, 3.1F}, {0.4F, 2.7F}, 2.0F, 9.0F, 0.0F}, .seed = 7, .sweep = 3, .record = Record::after};
+  SweepInput input{.law = {{0.35F, 3.1F}, {0.4F, 2.7F}, 2.0F, 9.0F, 0.0F}, .seed = 7, .sweep = 3, .moment_weight = 1};
   lattice->sweep(chain, input, means, sums);
   keep_step("a Gibbs sweep");
   input.law.relaxation = 0.7F;
-  input = {input.law, input.seed, input.sweep + 1, &shift, SumsFor::shift, Record::before_and_after, 1};
+  input = {input.law, input.seed, input.sweep + 1, &shift, SumsFor::shift, 0.5F};
   lattice->sweep(chain, input, means, sums);
   keep_step("an over-relaxed sweep with a shift");
   for (int moment = 0; moment < moment_count; ++moment) {

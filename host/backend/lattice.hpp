@@ -60,17 +60,13 @@ struct Means {
   std::vector<float> imputed;
 };
 
-/// Which states a sweep adds to the running moments. Taking two at every other sweep halves their traffic.
-enum class Record : std::uint8_t { nothing, after, before_and_after };
-
 struct SweepInput {
   SweepLaw law{};
   std::uint32_t seed = 0;
   std::uint32_t sweep = 0;         ///< counts the noise
   const Surface* shift = nullptr;  ///< subtracted from Z first
   SumsFor sums_for = SumsFor::coefficients;
-  Record record = Record::nothing;
-  std::uint64_t recorded = 0;  ///< draws that the lane's moments hold already
+  float moment_weight = 0;  ///< of the result in the lane's running moments: 1 / their draws, or 0 to leave them alone
 };
 
 struct Sums {

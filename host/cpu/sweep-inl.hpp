@@ -28,18 +28,10 @@ HWY_NOINLINE void shift_day(const Pass& pass, int day, float* scratch) {
   for (int row = 0; row < pass.data.spec.shape.rows; ++row) shift_row(pass, day, row, table);
 }
 
-/// Adds one draw, or two, to a running mean and variance: backend::add_draw, with a pair pooled first.
-template <backend::Record Draws>
-HWY_INLINE void add_draws(Vec before, Vec after, Vec weight, float* mean, float* variance) {
-  Vec deviation = after - load(mean);
-  Vec spread = load(variance);
-  if constexpr (Draws == backend::Record::before_and_after) {
-    const Vec half_gap = splat(0.5F) * (before - after);
-    deviation += half_gap;
-    spread = hn::MulAdd(weight, hn::MulSub(half_gap, half_gap, spread), spread);
-  } else {
-    spread = hn::NegMulAdd(weight, spread, spread);
-  }
+/// backend::add_draw
+HWY_INLINE void add_draw(Vec draw, Vec weight, float* mean, float* variance) {
+  const Vec deviation = draw - load(mean);
+  const Vec spread = hn::NegMulAdd(weight, load(variance), load(variance));
   store(hn::MulAdd(weight, deviation, load(mean)), mean);
   store(hn::MulAdd(hn::NegMulAdd(weight, weight, weight) * deviation, deviation, spread), variance);
 }
@@ -55,12 +47,10 @@ struct RowResult {
 };
 
 /// Stores a row, and adds it to the running moments.
-template <Transform Scale, backend::Record Draws>
+template <Transform Scale>
 HWY_NOINLINE void record_row(const Pass& pass, const RowResult result) {
   const LatticeData& data = pass.data;
-  constexpr bool both = Draws == backend::Record::before_and_after;
-  constexpr float count = both ? 2 : 1;
-  const Vec weight = splat(count / (static_cast<float>(pass.input.recorded) + count));
+  const Vec weight = splat(pass.input.moment_weight);
   const Vec centre = splat(data.spec.centre);
   const auto value_of = [&](Vec latent) HWY_ATTR {
     if constexpr (Scale == Transform::log) return exponential(latent);
@@ -75,13 +65,11 @@ HWY_NOINLINE void record_row(const Pass& pass, const RowResult result) {
     for (int k = 0; k < (Scale == Transform::none ? 2 : 4); ++k) fetch_soon(moments[k] + ahead + at);
     const Vec known = splat(result.level) + load(result.covariate_part + at);
     const Vec drawn = hn::MulAdd(splat(result.lag), load(result.beside + at), load(result.innovation + at));
-    const Vec before = known + load(field + at);
     store(drawn, field + at);
-    add_draws<Draws>(before, known + drawn, weight, moments[backend::latent_mean] + at,
-                     moments[backend::latent_variance] + at);
+    add_draw(known + drawn, weight, moments[backend::latent_mean] + at, moments[backend::latent_variance] + at);
     if constexpr (Scale != Transform::none)
-      add_draws<Draws>(value_of(before), value_of(known + drawn), weight, moments[backend::value_mean] + at,
-                       moments[backend::value_variance] + at);
+      add_draw(value_of(known + drawn), weight, moments[backend::value_mean] + at,
+               moments[backend::value_variance] + at);
   });
 }
 
@@ -259,8 +247,7 @@ class DaySweep {
   }
 
   HWY_INLINE void write_back(int row) {
-    if (pass_.input.record == backend::Record::after) return record<backend::Record::after>(row);
-    if (pass_.input.record == backend::Record::before_and_after) return record<backend::Record::before_and_after>(row);
+    if (pass_.input.moment_weight > 0) return record(row);
     float* field = pass_.field + data_.start(day_, row);
     const float* beside = slot(beside_, row);
     const float* innovation = slot(innovation_, row);
@@ -270,7 +257,6 @@ class DaySweep {
     });
   }
 
-  template <backend::Record Draws>
   HWY_INLINE void record(int row) {
     const std::size_t start = data_.start(day_, row);
     const RowResult result{
@@ -282,11 +268,11 @@ class DaySweep {
         start};
     switch (data_.spec.transform) {
       case Transform::log:
-        return record_row<Transform::log, Draws>(pass_, result);
+        return record_row<Transform::log>(pass_, result);
       case Transform::sqrt:
-        return record_row<Transform::sqrt, Draws>(pass_, result);
+        return record_row<Transform::sqrt>(pass_, result);
       default:
-        return record_row<Transform::none, Draws>(pass_, result);
+        return record_row<Transform::none>(pass_, result);
     }
   }
 

@@ -102,7 +102,7 @@ void Run::iterate(long count) {
     for (long index = done_; index < done_ + count; ++index) {
       const long sampled = index + 1 - plan_.warmup;
       const int kept = sampled > 0 && sampled % plan_.thin == 0 ? static_cast<int>(sampled / plan_.thin - 1) : -1;
-      sampler_.transitions(chains, {sampled <= 0, kept, plan_.thin == 1 && plan_.warmup > 0});
+      sampler_.transitions(chains, {sampled <= 0, kept, plan_.thin});
       if (kept < 0) continue;
       for (const int chain : chains) {
         sampler_.current_draw(chain, row);

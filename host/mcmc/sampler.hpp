@@ -15,8 +15,7 @@ namespace aerofuse::mcmc {
 struct Iteration {
   bool warming_up = false;
   int kept = -1;  ///< its index among the kept draws, or -1
-  /// Whether the iterations on both sides of it are kept or belong to the warm-up's end.
-  bool unthinned = false;
+  int thin = 1;
 };
 
 /// A model's chains. Chain c runs in lane c % lanes(); lanes may run at once, and a lane's chains take turns.

@@ -6,8 +6,6 @@
 
 namespace aerofuse::runtime {
 
-using backend::Record;
-
 KernelCases::KernelCases(const backend::Backend& backend, Shape shape, int neighbours, int threads) {
   const auto splines = [](int size) { return backend::axis_splines(size, backend::default_knots(size)); };
   const backend::LatticeSpec spec{.shape = shape,
@@ -38,18 +36,18 @@ KernelCases::KernelCases(const backend::Backend& backend, Shape shape, int neigh
   lattice_->prepare_transport(means_.offset, 32);
 }
 
-void KernelCases::sweep(Record record, bool shifts) {
+void KernelCases::sweep(float moment_weight, bool shifts) {
   const backend::SumsFor sums_for = shifts ? backend::SumsFor::shift : backend::SumsFor::coefficients;
-  input_ = {input_.law, 1, input_.sweep + 1, shifts ? &shift_ : nullptr, sums_for, record, input_.recorded + 2};
+  input_ = {input_.law, 1, input_.sweep + 1, shifts ? &shift_ : nullptr, sums_for, moment_weight};
   lattice_->sweep(0, input_, means_, sums_);
 }
 
 std::vector<KernelCases::Case> KernelCases::cases() {
   return {{"memory floor", 12, [this] { lattice_->run_floor(backend::Floor::memory); }},
           {"noise floor", 0, [this] { lattice_->run_floor(backend::Floor::noise); }},
-          {"sweep", 12, [this] { sweep(Record::nothing, false); }},
-          {"sweep with moments", 44, [this] { sweep(Record::before_and_after, false); }},
-          {"sweep with shift", 12, [this] { sweep(Record::nothing, true); }},
+          {"sweep", 12, [this] { sweep(0, false); }},
+          {"sweep with moments", 44, [this] { sweep(0.01F, false); }},
+          {"sweep with shift", 12, [this] { sweep(0, true); }},
           {"transport", 36, [this] {
              lattice_->propose(0, {16.8F, 14.5F, -5.8F, 2, 2}, {16.9F, 14.6F, -5.9F, 2, 2}, backend::ModeMap::symmetric,
                                means_, backend::SumsFor::shift, sums_);

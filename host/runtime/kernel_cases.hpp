@@ -24,7 +24,7 @@ class KernelCases {
   std::vector<Case> cases();
 
  private:
-  void sweep(backend::Record record, bool shifts);
+  void sweep(float moment_weight, bool shifts);
 
   std::unique_ptr<backend::Lattice> lattice_;
   backend::Means means_;

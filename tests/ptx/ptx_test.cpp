@@ -61,8 +61,9 @@ class PaperLattice {
     ptx::take_tallies();
   }
 
-  Work sweep(const std::string& label, backend::Record record) {
-    lattice_->sweep(0, {{{0.35F, 3}, {0.4F, 3}, 2, 9, 0.5F}, 1, 1, &means_.offset, backend::SumsFor::shift, record},
+  Work sweep(const std::string& label, float moment_weight) {
+    lattice_->sweep(0,
+                    {{{0.35F, 3}, {0.4F, 3}, 2, 9, 0.5F}, 1, 1, &means_.offset, backend::SumsFor::shift, moment_weight},
                     means_, sums_);
     return work_since(label, static_cast<double>(shape.cells()));
   }
@@ -95,11 +96,11 @@ TEST(Ptx, OfEveryKernelAgreesWithTheReference) {
 // The limits on instructions are shares of what the kernels of release 0.1.0 take, counted in this way.
 TEST(Ptx, OfADefaultSweepWithItsSumsIsWithinItsLimits) {
   PaperLattice lattice(4);
-  const Work plain = lattice.sweep("sweep", backend::Record::nothing);
+  const Work plain = lattice.sweep("sweep", 0);
   EXPECT_LT(plain.instructions, 0.4 * 890.6);
   EXPECT_LT(plain.global_loads, 20);
-  EXPECT_LT(lattice.sweep("with moments", backend::Record::after).instructions, 0.46 * 986.6);
-  EXPECT_LT(PaperLattice(12).sweep("12 neighbours", backend::Record::nothing).instructions, 0.4 * 1555.9);
+  EXPECT_LT(lattice.sweep("with moments", 0.5F).instructions, 0.46 * 986.6);
+  EXPECT_LT(PaperLattice(12).sweep("12 neighbours", 0).instructions, 0.4 * 1555.9);
 }
 
 TEST(Ptx, OfTheTransformIsMostlyFmas) {

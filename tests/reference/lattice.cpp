@@ -58,15 +58,13 @@ class PlainLattice final : public backend::Lattice {
     if (input.shift != nullptr) {
       for (const Cell& cell : cells_) field[index(cell)] -= surface(*input.shift, cell);
     }
-    std::uint64_t draws = input.recorded;
-    if (input.record == backend::Record::before_and_after) record(chain, means, ++draws);
     for (int turn = 0; turn < 2 * backend::colour_count(spec_.neighbours); ++turn) {
       const Array before = field;
       for (const Cell& cell : cells_) {
         if (turn_of(cell) == turn) field[index(cell)] = draw(before, cell, chain, input, means);
       }
     }
-    if (input.record != backend::Record::nothing) record(chain, means, ++draws);
+    if (input.moment_weight > 0) record(chain, means, 1 / double{input.moment_weight});
     measure(field, input.sums_for, means, sums);
   }
 
@@ -204,11 +202,11 @@ class PlainLattice final : public backend::Lattice {
            std::sqrt((1 - k * k) / precision) * (cell.row % 2 == 0 ? pair.first : pair.second);
   }
 
-  void record(int chain, const Means& means, std::uint64_t draws) {
+  void record(int chain, const Means& means, double draws) {
     const auto add = [&](int first, std::size_t at, double value) {
       double& mean = array(LatticeArray::moment, chain % spec_.lanes * backend::moment_count + first)[at];
       double& variance = array(LatticeArray::moment, chain % spec_.lanes * backend::moment_count + first + 1)[at];
-      const double share = 1 / static_cast<double>(draws);
+      const double share = 1 / draws;
       variance = (1 - share) * (variance + share * (value - mean) * (value - mean));
       mean += share * (value - mean);
     };

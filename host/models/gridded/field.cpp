@@ -65,8 +65,7 @@ void sweep_field(const Posterior& posterior, Chain& chain, const SweepSettings& 
                                   .sweep = chain.sweeps++,
                                   .shift = chain.shift.splines.empty() ? nullptr : &chain.shift,
                                   .sums_for = settings.sums_for,
-                                  .record = settings.record,
-                                  .recorded = settings.recorded};
+                                  .moment_weight = settings.moment_weight};
   posterior.lattice.sweep(chain.index, input, means_of(posterior, chain), chain.sums);
   chain.shift = {};
   if (!within_floats(at) || !std::isfinite(log_likelihood(posterior, at, chain.sums))) {

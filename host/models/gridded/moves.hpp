@@ -48,8 +48,7 @@ struct Chain {
 struct SweepSettings {
   double relaxation = 0;
   backend::SumsFor sums_for = backend::SumsFor::coefficients;
-  backend::Record record = backend::Record::nothing;
-  std::uint64_t recorded = 0;
+  float moment_weight = 0;
 };
 
 void sweep_field(const Posterior& posterior, Chain& chain, const SweepSettings& settings);

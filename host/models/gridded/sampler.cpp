@@ -10,7 +10,6 @@ namespace aerofuse::models::gridded {
 namespace {
 
 using backend::LatticeArray;
-using backend::Record;
 using backend::SumsFor;
 using mcmc::Role;
 
@@ -129,11 +128,10 @@ std::vector<GriddedSampler::Round> GriddedSampler::rounds() const {
   return rounds;
 }
 
-void GriddedSampler::sweep(Chain& chain, Record record, SumsFor sums_for) {
-  std::uint64_t& recorded = recorded_[chain.index % recorded_.size()];
-  if (!settings_.records_moments) record = Record::nothing;
-  sweep_field(posterior_, chain, {relaxation_, sums_for, record, recorded});
-  if (record != Record::nothing) recorded += record == Record::after ? 1 : 2;
+bool GriddedSampler::records(const mcmc::Iteration& iteration) const {
+  // The published sampler's fields are alike for ten iterations or more. Even a short run records two, for a variance.
+  const int stride = settings_.published ? std::max(1, 8 / iteration.thin) : 1;
+  return settings_.records_moments && iteration.kept >= 0 && (iteration.kept % stride == 0 || iteration.kept == 1);
 }
 
 void GriddedSampler::keep_field(const Chain& chain, int kept) {
@@ -156,12 +154,11 @@ void GriddedSampler::keep_field(const Chain& chain, int kept) {
 }
 
 void GriddedSampler::move_field(Chain& chain, const mcmc::Iteration& iteration, Round round) {
-  Record record = round.last && iteration.kept >= 0 ? Record::after : Record::nothing;
-  if (settings_.published && iteration.kept >= 0 && iteration.unthinned)
-    record = iteration.kept % 2 == 0 ? Record::before_and_after : Record::nothing;
+  std::uint64_t& recorded = recorded_[chain.index % recorded_.size()];
+  const float moment_weight = round.last && records(iteration) ? 1 / static_cast<float>(++recorded) : 0;
   SumsFor sums_for = settings_.published ? SumsFor::coefficients : SumsFor::shift;
   if (!round.coefficients) sums_for = SumsFor::variances;
-  sweep(chain, record, sums_for);
+  sweep_field(posterior_, chain, {relaxation_, sums_for, moment_weight});
   if (round.last) keep_field(chain, iteration.kept);
   logs_[chain.index].accepted = !round.transport || transport_field(posterior_, chain, moved_, proposal_, sums_for);
 }

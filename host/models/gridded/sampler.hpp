@@ -66,7 +66,8 @@ class GriddedSampler final : public mcmc::Sampler {
 
   /// Of an iteration: it repeats what is cheap, and does what is costly once.
   [[nodiscard]] std::vector<Round> rounds() const;
-  void sweep(Chain& chain, backend::Record record, backend::SumsFor sums_for);
+  /// Whether an iteration's field joins the running moments.
+  [[nodiscard]] bool records(const mcmc::Iteration& iteration) const;
   /// Straight after a sweep, when the lattice holds the chain's own field.
   void keep_field(const Chain& chain, int kept);
   /// The two halves of a round. The second leaves the lattice alone.
