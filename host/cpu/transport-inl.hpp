@@ -19,6 +19,19 @@ struct Strided {
   [[nodiscard]] HWY_INLINE T* row(int index) const { return data + index * stride; }
 };
 
+/// Fetches two planes that will be needed next, a few lines at a time, while the products keep the processor busy.
+struct Lookahead {
+  std::array<const float*, 2> planes;
+  std::size_t size;
+  std::size_t done = 0;
+
+  HWY_INLINE void step() {
+    for (int line = 0; line < 3 && done < size; ++line, done += line_floats) {
+      for (const float* plane : planes) fetch_soon(plane + done);
+    }
+  }
+};
+
 /// One side is a banded basis. `bands` has the terms that are not 0, for each row or each column of the result.
 struct Product {
   Strided<const float> left;
@@ -29,6 +42,7 @@ struct Product {
   int cols;  ///< rounded up to whole vectors
   const std::vector<Band>& bands;
   bool bands_by_row;
+  Lookahead& ahead;
 
   /// Of `count` rows or columns. Bands only ever move on, and columns past the last have none.
   [[nodiscard]] HWY_INLINE Band band_of(int first, int count) const {
@@ -53,6 +67,7 @@ HWY_NOINLINE void multiply_panel(const Product& product, int col, float* HWY_RES
   const Strided<float> out_rows = product.out;
   const int rows = product.rows;
   for (int first = 0; first < rows; first += height) {
+    product.ahead.step();
     const Band band = product.bands_by_row ? product.band_of(first, height) : of_panel;
     std::array<const float*, height> left{};
     std::array<std::array<Vec, Width>, height> sums;
@@ -98,7 +113,8 @@ HWY_INLINE void multiply(const Product& product, float* panel) {
 }
 
 /// Applies the half bases of both axes to a day in two phases. `in` and `out` may be the same memory.
-HWY_NOINLINE void apply_halves(const Spectrum& spectrum, bool to_modes, const float* in, float* out, RowPool pool) {
+HWY_NOINLINE void apply_halves(const Spectrum& spectrum, bool to_modes, const float* in, float* out, RowPool pool,
+                               Lookahead ahead) {
   const std::ptrdiff_t pitch = spectrum.data.row.pitch();
   const int rows = spectrum.data.spec.shape.rows;
   const HalfBases& across = spectrum.across;
@@ -115,7 +131,8 @@ HWY_NOINLINE void apply_halves(const Spectrum& spectrum, bool to_modes, const fl
               across.count[phase],
               across.count[0],
               (to_modes ? across.positions_of : across.modes_at)[phase],
-              false},
+              false,
+              ahead},
              panel);
     for (int parity = 0; parity < 2; ++parity) {
       const float* left = (to_modes ? down.to_cell : down.to_mode)[parity].data();
@@ -126,7 +143,8 @@ HWY_NOINLINE void apply_halves(const Spectrum& spectrum, bool to_modes, const fl
                 down.count[parity],
                 across.count[0],
                 (to_modes ? down.positions_of : down.modes_at)[parity],
-                true},
+                true,
+                ahead},
                panel);
     }
   }
@@ -178,14 +196,15 @@ HWY_NOINLINE void analyse(const Spectrum& spectrum, const float* plane, float* m
     rearrange(data, data.row, spectrum.row, modes, scratch);
     plane = modes;
   }
-  apply_halves(spectrum, true, plane, modes, {scratch, data.row});
+  apply_halves(spectrum, true, plane, modes, {scratch, data.row},
+               {{plane + data.plane, modes + data.plane}, data.plane});
   butterflies(spectrum, modes, scratch);
 }
 
 HWY_NOINLINE void synthesise(const Spectrum& spectrum, const float* plane, float* modes, float* scratch) {
   const LatticeData& data = spectrum.data;
   butterflies(spectrum, modes, scratch);
-  apply_halves(spectrum, false, modes, modes, {scratch, data.row});
+  apply_halves(spectrum, false, modes, modes, {scratch, data.row}, {{plane, modes + data.plane}, data.plane});
   if (data.row.phases != 2) rearrange(data, spectrum.row, data.row, modes, scratch);
   for (std::size_t at = 0; at < data.plane; at += lanes) store(load(modes + at) + load(plane + at), modes + at);
 }
