@@ -41,13 +41,14 @@ Eigen::VectorXd Proposal::scatter(double spread, Random& random) const {
   return centre_ + offset.cwiseMax(-2).cwiseMin(2);
 }
 
-void Proposal::learn(const Eigen::MatrixXd& positions, double firmness) {
+void Proposal::learn(const Eigen::MatrixXd& positions, double firmness, double widening) {
   constexpr double inertia = 10;
   const auto count = static_cast<double>(positions.cols());
   centre_ = (inertia * centre_ + positions.rowwise().sum()) / (inertia + count);
   const Eigen::MatrixXd deviations = positions.colwise() - centre_;
-  set_covariance((firmness * root_.lazyProduct(root_.transpose()) + deviations.lazyProduct(deviations.transpose())) /
-                 (firmness + count));
+  set_covariance(
+      (firmness * root_.lazyProduct(root_.transpose()) + widening * deviations.lazyProduct(deviations.transpose())) /
+      (firmness + count));
 }
 
 void Proposal::tune_step(double acceptance) { step_ = std::clamp(step_ * std::exp(2 * (acceptance - 0.3)), 1e-3, 1.0); }

@@ -29,8 +29,10 @@ class Proposal {
   /// A point about `spread` standard deviations from the centre.
   Eigen::VectorXd scatter(double spread, Random& random) const;
   /// Fits the t to positions, one per column; few of them move it only a little. The covariance that it has counts as
-  /// `firmness` positions.
-  void learn(const Eigen::MatrixXd& positions, double firmness = 10);
+  /// `firmness` positions, and theirs is multiplied by `widening`.
+  void learn(const Eigen::MatrixXd& positions, double firmness = 10, double widening = 1);
+  /// Whether it draws from the t afresh.
+  [[nodiscard]] bool leaps() const { return step_ == 1; }
   void tune_step(double acceptance);
   [[nodiscard]] Eigen::VectorXd scales() const { return root_.rowwise().norm(); }
   void archive(Archive& archive);

@@ -138,7 +138,7 @@ bool Run::finished() {
   if (done_ >= iterations_for(plan_.max_draws)) return true;
   if (done_ < iterations_for(next_check_)) return false;
   if (criteria_met()) return true;
-  next_check_ = draws_.count() + draws_.count() / 8 + 1;
+  next_check_ = draws_.count() + draws_.count() / sampler_.check_divisor() + 1;
   if (const long settled = sampler_.settled_iterations() / plan_.thin; settled < draws_.count())
     keep_latest(static_cast<int>(settled));
   return false;

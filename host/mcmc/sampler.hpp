@@ -30,6 +30,9 @@ class Sampler {
   [[nodiscard]] virtual int default_warmup() const = 0;
   /// Empty if the run's length should follow its convergence.
   [[nodiscard]] virtual std::optional<int> default_draws() const { return {}; }
+  /// A run that has not converged is checked again when it has grown by one part in this many. The largest of many
+  /// R-hats wanders, so where iterations cost far more than checks, it pays to look often.
+  [[nodiscard]] virtual int check_divisor() const { return 8; }
 
   /// Whether convergence is judged on the predictions alone, since the data leave some parameters to their priors.
   [[nodiscard]] virtual bool judged_by_predictions() const { return false; }

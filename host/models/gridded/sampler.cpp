@@ -44,11 +44,7 @@ GriddedSampler::GriddedSampler(const Posterior& posterior, std::vector<Chain>& c
               mcmc::Thinned<std::vector<float>>(
                   2 * ((settings_.joint_draws + posterior.grid.spec.chains - 1) / posterior.grid.spec.chains))),
       proposal_(proposal_tails(posterior)),
-      rho_step_(std::min(0.3, 2 / std::sqrt(static_cast<double>(posterior.grid.spec.shape.cells())))),
-      // Transport costs more sweeps the longer the sides are, and pays only once the field has been refreshed.
-      // An even number of over-relaxed shifts would bring the coefficients back to where they were.
-      sweeps_per_transport_(posterior.grid.spec.shape.rows + posterior.grid.spec.shape.cols < 750 ? 3 : 5) {
-  if (moved_.empty()) sweeps_per_transport_ = 1;
+      rho_step_(std::min(0.3, 2 / std::sqrt(static_cast<double>(posterior.grid.spec.shape.cells())))) {
   for (int chain = 0; chain < posterior.grid.spec.chains && !warm_; ++chain)
     set_first_guess(posterior, chains_.emplace_back(posterior.seed, chain));
 }
@@ -104,14 +100,31 @@ std::optional<int> GriddedSampler::default_draws() const {
   return settings_.published ? std::optional(5000) : std::nullopt;
 }
 
+int GriddedSampler::check_divisor() const {
+  const auto parameters = static_cast<std::size_t>(chains_[0].mu.size() + chains_[0].beta.size());
+  return posterior_.grid.spec.shape.cells() > 2000 * parameters ? 64 : Sampler::check_divisor();
+}
+
 void GriddedSampler::start() {
   proposal_ = warm_ ? start_warm(posterior_, chains_) : start_cold(posterior_, chains_);
-  if (!settings_.published) relaxation_ = best_relaxation(posterior_, chains_[0].scalars);
   if (transports()) {
     centre_transport();
   } else {
     posterior_.lattice.release_transport();
   }
+  if (!settings_.published) choose_sweeps();
+}
+
+void GriddedSampler::choose_sweeps() {
+  const Scalars& scalars = chains_[0].scalars;
+  const Shape shape = posterior_.grid.spec.shape;
+  if (transports()) {
+    const bool settles_fast = sweep_decay(posterior_, scalars) < 0.5 && !dense_draws_dominate(posterior_);
+    sweeps_per_transport_ = settles_fast ? 2 : 3;
+    // Over whole axes, transport costs more sweeps the longer they are.
+    if (transport_tile_ == 0 && shape.rows + shape.cols >= 750) sweeps_per_transport_ = 5;
+  }
+  relaxation_ = best_relaxation(posterior_, scalars, sweeps_per_transport_);
 }
 
 void GriddedSampler::centre_transport() {
@@ -121,10 +134,13 @@ void GriddedSampler::centre_transport() {
 }
 
 std::vector<GriddedSampler::Round> GriddedSampler::rounds() const {
-  if (!transports()) return {{.last = true}};
+  if (!transports()) return {{.last = true, .shift_relaxation = relaxation_ / 2}};
+  // A second over-relaxed shift would bring the coefficients back to where they were.
+  if (sweeps_per_transport_ == 2) return {{.shift_relaxation = 0.9}, {.transport = true, .last = true}};
   const bool sparing = dense_draws_dominate(posterior_);
-  std::vector<Round> rounds(sparing ? 6 : sweeps_per_transport_, {.transport = sparing, .coefficients = !sparing});
-  rounds.back() = {.transport = true, .last = true};
+  std::vector<Round> rounds(sparing ? 6 : sweeps_per_transport_,
+                            {.transport = sparing, .coefficients = !sparing, .shift_relaxation = relaxation_});
+  rounds.back() = {.transport = true, .last = true, .shift_relaxation = relaxation_};
   return rounds;
 }
 
@@ -172,8 +188,7 @@ void GriddedSampler::draw_parameters(Chain& chain, Round round) {
     draw_rho_and_tau_z(posterior_, chain);
   }
   if (round.coefficients) draw_coefficients(posterior_, chain);
-  if (round.coefficients && !settings_.published)
-    shift_coefficients(posterior_, chain, sweeps_per_transport_ > 2 ? relaxation_ : relaxation_ / 2);
+  if (round.coefficients && !settings_.published) shift_coefficients(posterior_, chain, round.shift_relaxation);
   impute_censored(posterior_, chain);
 }
 
@@ -213,7 +228,8 @@ void GriddedSampler::learn_from_warmup() {
   Eigen::MatrixXd positions(size, recent * std::ssize(logs_));
   double* out = positions.data();
   for (const Log& log : logs_) out = std::copy(log.positions.end() - recent * size, log.positions.end(), out);
-  proposal_.learn(positions, nearly_gaussian(posterior_) ? 100 : 10);
+  // The start's curvature is a good guide, unless the readings hold the field so tightly that the steps were cut.
+  proposal_.learn(positions, nearly_gaussian(posterior_) && proposal_.leaps() ? 100 : 10, proposal_widening);
 }
 
 void GriddedSampler::tune(int done, int warmup) {
@@ -224,7 +240,7 @@ void GriddedSampler::tune(int done, int warmup) {
     rho_step_ = std::min(1.0, rho_step_ * std::exp((acceptance - 0.44) * std::min(1.0, 100.0 / done)));
     return;
   }
-  relaxation_ = best_relaxation(posterior_, chains_[0].scalars);
+  choose_sweeps();
   if (!transports()) return;
   proposal_.tune_step(acceptance);
   if (done >= 2 * mcmc::tuning_interval) learn_from_warmup();

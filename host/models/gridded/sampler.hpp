@@ -28,6 +28,7 @@ class GriddedSampler final : public mcmc::Sampler {
   [[nodiscard]] int lanes() const override { return posterior_.grid.spec.lanes; }
   [[nodiscard]] int default_warmup() const override;
   [[nodiscard]] std::optional<int> default_draws() const override;
+  [[nodiscard]] int check_divisor() const override;
 
   [[nodiscard]] std::string way_to_converge() const override {
     return settings_.published ? "use --sampler fast" : Sampler::way_to_converge();
@@ -62,6 +63,7 @@ class GriddedSampler final : public mcmc::Sampler {
     bool transport = false;
     bool coefficients = true;
     bool last = false;
+    double shift_relaxation = 0;
   };
 
   /// Of an iteration: it repeats what is cheap, and does what is costly once.
@@ -73,6 +75,7 @@ class GriddedSampler final : public mcmc::Sampler {
   /// The two halves of a round. The second leaves the lattice alone.
   void move_field(Chain& chain, const mcmc::Iteration& iteration, Round round);
   void draw_parameters(Chain& chain, Round round);
+  void choose_sweeps();
   void learn_from_warmup();
   void centre_transport();
   [[nodiscard]] bool transports() const { return !settings_.published && !moved_.empty(); }
@@ -92,7 +95,7 @@ class GriddedSampler final : public mcmc::Sampler {
   int transport_tile_ = 0;
   double relaxation_ = 0;
   double rho_step_;
-  int sweeps_per_transport_;
+  int sweeps_per_transport_ = 1;
 };
 
 }  // namespace aerofuse::models::gridded

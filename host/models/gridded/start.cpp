@@ -81,7 +81,8 @@ mcmc::Proposal find_mode(const Posterior& posterior, Chain& chain, int most_step
       break;
     }
     // The steps see the scalars given the whitened field, which is narrower than their posterior.
-    fit = {position_of(posterior, chain.scalars, moved), 1.4 * newton.covariance, proposal_tails(posterior)};
+    fit = {position_of(posterior, chain.scalars, moved), 1.25 * proposal_widening * newton.covariance,
+           proposal_tails(posterior)};
     spacing = (2 * fit.scales()).cwiseMax(1e-3).cwiseMin(0.3);
     if (newton.gain < 2 * static_cast<double>(size)) break;
   }
@@ -114,7 +115,7 @@ bool nearly_gaussian(const Posterior& posterior) { return posterior.grid.spec.sh
 
 double proposal_tails(const Posterior& posterior) { return nearly_gaussian(posterior) ? 20 : 8; }
 
-double best_relaxation(const Posterior& posterior, const Scalars& scalars) {
+double sweep_decay(const Posterior& posterior, const Scalars& scalars) {
   const backend::LatticeSpec& spec = posterior.grid.spec;
   const backend::SpectralLaw law = spectral_law(posterior, scalars);
   const auto second_mode = [](int size) { return backend::SineBasis(size).adjacency(std::min(1, size - 1)); };
@@ -123,9 +124,13 @@ double best_relaxation(const Posterior& posterior, const Scalars& scalars) {
   const double slowest = eigenvalue * (law.inner - 2.0 * std::abs(law.beside)) + law.ridge;
   // Young's optimum for successive over-relaxation, from the spectral radius of the Jacobi iteration.
   const double radius = 1 - std::min(1.0, slowest / (spec.neighbours * double{law.inner} + law.ridge));
-  const double young = std::max(0.0, 2 / (1 + std::sqrt(1 - radius * radius)) - 1);
-  // A little past it the slow waves swing, and are uncorrelated with their past sooner than they would die away.
-  return std::min(std::pow(young, 0.7), 0.8);
+  return std::max(0.0, 2 / (1 + std::sqrt(1 - radius * radius)) - 1);
+}
+
+double best_relaxation(const Posterior& posterior, const Scalars& scalars, int sweeps) {
+  // Past Young's optimum the slow waves swing, and are uncorrelated with their past sooner than they would die away.
+  // The fewer sweeps there are between draws, the faster they must swing.
+  return std::min(std::pow(sweep_decay(posterior, scalars), sweeps == 2 ? 0.27 : 0.7), 0.8);
 }
 
 int best_tile(const Posterior& posterior, const Scalars& scalars) {

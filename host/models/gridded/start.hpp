@@ -15,8 +15,14 @@ bool nearly_gaussian(const Posterior& posterior);
 /// The degrees of freedom of transport's proposal.
 double proposal_tails(const Posterior& posterior);
 
-/// The over-relaxation that damps the slowest mode that the shift move leaves.
-double best_relaxation(const Posterior& posterior, const Scalars& scalars);
+/// The proposal's covariance over the posterior's. One that is too narrow leaves a chain stuck in a tail, and can
+/// double the length of a run, while this much too wide costs little.
+constexpr double proposal_widening = 1.3;
+
+/// What a sweep leaves, at best, of the slowest mode that the shift move does not reach.
+double sweep_decay(const Posterior& posterior, const Scalars& scalars);
+/// The over-relaxation for draws that are this many sweeps apart.
+double best_relaxation(const Posterior& posterior, const Scalars& scalars, int sweeps = 3);
 
 /// The least tile in which transport mixes nearly as well as with whole axes; 0 if it needs those.
 int best_tile(const Posterior& posterior, const Scalars& scalars);
