@@ -64,10 +64,11 @@ struct Strip {
 /// or column it repeats that one, whose results are dropped.
 class Fetcher {
  public:
-  __device__ Fetcher(const Product& product, const float* left, int rows, const float* right, int cols)
-      : depth_(product.depth), right_(right + min(thread_, cols - 1)), right_stride_(product.cols) {
+  __device__ Fetcher(const Product& product, const float* left, int rows, const float* right, int cols, int depth)
+      : depth_(depth), right_(right + min(thread_, cols - 1)), right_stride_(product.cols) {
 #pragma unroll
-    for (int j = 0; j < tile_depth; ++j) left_[j] = left + min(line() + j * tile_depth, rows - 1) * depth_ + along();
+    for (int j = 0; j < tile_depth; ++j)
+      left_[j] = left + min(line() + j * tile_depth, rows - 1) * product.depth + along();
   }
 
   __device__ void fetch(int first) {
@@ -124,15 +125,16 @@ __global__ void __launch_bounds__(product_threads)
   const auto y = static_cast<int>(threadIdx.x / warp_threads * 32 + threadIdx.x / 8 % 4 * 4);
   const auto x = static_cast<int>(threadIdx.x % 8 * 4);
   const bool works = y / 32 * 32 < rows;
-  Fetcher fetcher(product, product.left.in(*control, batch) + first_row * product.depth, rows,
-                  product.right.in(*control, batch) + first_col, cols);
-  float sums[thread_side][thread_side] = {};  // NOLINT(modernize-avoid-c-arrays)
   const Range band = product.bands[product.bands_by_row ? blockIdx.x / across % down : blockIdx.x % across];
-  fetcher.fetch(band.first);
-  for (int first = band.first + tile_depth; first < band.end + tile_depth; first += tile_depth) {
+  const int depth = band.end - band.first;
+  Fetcher fetcher(product, product.left.in(*control, batch) + first_row * product.depth + band.first, rows,
+                  product.right.in(*control, batch) + (band.first * product.cols + first_col), cols, depth);
+  float sums[thread_side][thread_side] = {};  // NOLINT(modernize-avoid-c-arrays)
+  fetcher.fetch(0);
+  for (int first = tile_depth; first < depth + tile_depth; first += tile_depth) {
     fetcher.put(tile);
     __syncthreads();
-    if (first < band.end) fetcher.fetch(first);
+    if (first < depth) fetcher.fetch(first);
     if (works) {
 #pragma unroll
       for (int k = 0; k < tile_depth; ++k) {
