@@ -22,6 +22,7 @@ from pathlib import Path
 
 BUILD = Path(__file__).resolve().parent.parent / "build"
 PAPER = (365, 213, 188)
+SEEDS = (77, 78, 79)
 Size = tuple[int, int, int]
 
 
@@ -94,7 +95,11 @@ def iteration(folder: Path) -> None:
 
 
 def fit(folder: Path) -> None:
-    data = simulate(folder, PAPER)
+    for seed in SEEDS:
+        default_fit(folder, simulate(folder, PAPER, "--sites", 600, "--seed", seed))
+
+
+def default_fit(folder: Path, data: list[object]) -> None:
     before = scalar_sweep()
     fitted = aerofuse("fit", *data, "--threads", 2, "--out", folder / "run", "--overwrite")
     unit = (before + scalar_sweep()) / 2
@@ -113,10 +118,14 @@ def fit(folder: Path) -> None:
 
 def host(folder: Path) -> None:
     """The paper's coefficients on a lattice so small that nearly all the time is the host's."""
-    data = simulate(folder, (365, 10, 10), "--sites", 60)
-    took = aerofuse("fit", *data, "--knots", "8,8,7", "--threads", 1, "--out", folder / "run", "--overwrite").seconds
-    print(f"the host's share: {took:.1f} s, or {took / scalar_sweep():.0f} scalar sweeps,", end=" ")
-    print(f"{recorded(folder / 'run', 'draws')} draws a chain")
+    for seed in SEEDS:
+        data = simulate(folder, (365, 10, 10), "--sites", 60, "--seed", seed)
+        fitted = aerofuse("fit", *data, "--knots", "8,8,7", "--threads", 1, "--out", folder / "run", "--overwrite")
+        print(
+            f"the host's share: {fitted.seconds:.1f} s, or {fitted.seconds / scalar_sweep():.0f} scalar sweeps,",
+            end=" ",
+        )
+        print(f"{recorded(folder / 'run', 'draws')} draws a chain")
 
 
 def scaling(folder: Path) -> None:
