@@ -187,7 +187,8 @@ std::vector<Setting> public_settings() {
        .help = "Count a row each time, though it exactly repeats an earlier one",
        .changes_readings = true},
       {"prior", structure_group, &O::priors, "NAME=SPEC",
-       "normal(mean,sd), lognormal(mean,sd), gamma(shape,rate), inv_gamma(shape,scale), uniform(a,b) or fixed(value)"},
+       "A parameter's prior: normal(mean,sd), half_normal(sd), lognormal(mean,sd), gamma(shape,rate), "
+       "inv_gamma(shape,scale), uniform(a,b) or fixed(value)"},
       {"parameters-from", borrowing_group, &O::parameters_from, "RUN",
        "Take this run's parameters, with their uncertainty, and sample nothing"},
       {"neighbours", 0, &O::neighbours},

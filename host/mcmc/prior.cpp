@@ -10,12 +10,16 @@
 namespace aerofuse::mcmc {
 namespace {
 
-constexpr std::array<std::string_view, 6> family_names{"normal", "lognormal", "gamma", "inv_gamma", "uniform", "fixed"};
+constexpr std::array<std::string_view, 7> family_names{"normal",  "lognormal", "gamma",      "inv_gamma",
+                                                       "uniform", "fixed",     "half_normal"};
+
+bool takes_one_argument(Family family) { return family == Family::fixed || family == Family::half_normal; }
 
 std::string_view broken_rule(const Prior& prior) {
   switch (prior.family) {
     case Family::normal:
     case Family::lognormal:
+    case Family::half_normal:
       return prior.second > 1e-100 && prior.second < 1e100 ? ""
                                                            : "its sd must be positive, and within 1e-100 and 1e100";
     case Family::gamma:
@@ -52,6 +56,8 @@ double Prior::log_density(double value) const {
   switch (family) {
     case Family::normal:
       return -0.5 * std::pow((value - first) / second, 2);
+    case Family::half_normal:
+      return -0.5 * std::pow(value / first, 2);
     case Family::lognormal:
       return -0.5 * std::pow((std::log(value) - first) / second, 2) - std::log(value);
     case Family::gamma:
@@ -71,6 +77,8 @@ double Prior::relative_width() const {
       return second;
     case Family::uniform:
       return (second - first) / std::abs(second + first);
+    case Family::half_normal:
+      return 1;
     case Family::fixed:
       return 0;
     default:
@@ -84,30 +92,33 @@ double Prior::start_near(double guess) const {
     const std::array centres{first, std::exp(first), first / second, second / first, (first + second) / 2};
     guess = centres.at(static_cast<std::size_t>(family));
   }
+  if (family == Family::half_normal && !(support.holds(guess) && guess < 3 * first)) guess = support.low + first / 2;
   return support.holds(guess) ? guess : support.from_line(0);
 }
 
 std::string Prior::text() const {
   const std::string_view name = family_names.at(static_cast<std::size_t>(family));
-  return fixed() ? fmt::format("{}({})", name, first) : fmt::format("{}({},{})", name, first, second);
+  return takes_one_argument(family) ? fmt::format("{}({})", name, first)
+                                    : fmt::format("{}({},{})", name, first, second);
 }
 
 Prior parse_prior(std::string_view name, std::string_view text, Support allowed) {
   const std::size_t open = text.find('(');
-  const auto* family = std::ranges::find(family_names, lower(trim(text.substr(0, open))));
+  const auto* found = std::ranges::find(family_names, fold_name(text.substr(0, open)), fold_name);
+  const auto family = static_cast<Family>(found - family_names.begin());
   std::vector<double> arguments;
   if (open != std::string_view::npos && text.ends_with(')')) {
     for (const auto& part : split(text.substr(open + 1, text.size() - open - 2), ','))
       arguments.push_back(to_number(part).value_or(NAN));
   }
-  if (family == family_names.end() || arguments.size() != (*family == "fixed" ? 1 : 2) ||
+  if (found == family_names.end() || arguments.size() != (takes_one_argument(family) ? 1 : 2) ||
       std::isnan(arguments.front() + arguments.back())) {
     refuse(
-        "The prior of {}, {}, is not understood. Use normal(mean,sd), lognormal(mean,sd), gamma(shape,rate), "
-        "inv_gamma(shape,scale), uniform(a,b) or fixed(value).",
+        "The prior of {}, {}, is not understood. Use normal(mean,sd), half_normal(sd), lognormal(mean,sd), "
+        "gamma(shape,rate), inv_gamma(shape,scale), uniform(a,b) or fixed(value).",
         name, quoted_text(text));
   }
-  Prior prior{static_cast<Family>(family - family_names.begin()), arguments.front(), arguments.back(), allowed};
+  Prior prior{family, arguments.front(), arguments.back(), allowed};
   if (const auto rule = broken_rule(prior); !rule.empty())
     refuse("The prior of {}, {}, is not valid: {}.", name, text, rule);
   if (prior.family == Family::uniform) {

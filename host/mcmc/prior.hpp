@@ -26,7 +26,7 @@ struct Support {
 
 constexpr Support positive{.low = 0};
 
-enum class Family : std::uint8_t { normal, lognormal, gamma, inv_gamma, uniform, fixed };
+enum class Family : std::uint8_t { normal, lognormal, gamma, inv_gamma, uniform, fixed, half_normal };
 
 struct Prior {
   Family family = Family::normal;

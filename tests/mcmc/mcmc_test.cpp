@@ -93,11 +93,11 @@ TEST(Diagnostics, FindTheKnownEffectiveSize) {
 
 TEST(Priors, ReadBackWhatTheyWrite) {
   test::expect_property([] {
-    const Prior prior{static_cast<Family>(*rc::gen::inRange(0, 6)), *rc::gen::inRange(1, 1000) / 7.0,
+    const Prior prior{static_cast<Family>(*rc::gen::inRange(0, 7)), *rc::gen::inRange(1, 1000) / 7.0,
                       *rc::gen::inRange(1000, 100000) / 3.0};
     const Prior read = parse_prior("x", prior.text(), positive);
     RC_ASSERT(read.family == prior.family && read.first == prior.first &&
-              (prior.fixed() || read.second == prior.second));
+              (prior.family >= Family::fixed || read.second == prior.second));
   });
 }
 
@@ -107,10 +107,10 @@ TEST(Priors, NameWhatIsWrong) {
   };
   EXPECT_THAT(parse("sigma=fixed(1)"), Refuses("sigma", "tau, rho, mu"));
   EXPECT_THAT(parse("tau"), Refuses("not a name and a value"));
-  for (const char* setting :
-       {"tau=cauchy(0,1)", "tau=gamma(1)", "tau=gamma(1,2", "tau=gamma(a,2)", "tau=fixed(nan)", "tau=fixed()"})
+  for (const char* setting : {"tau=cauchy(0,1)", "tau=gamma(1)", "tau=gamma(1,2", "tau=gamma(a,2)", "tau=fixed(nan)",
+                              "tau=fixed()", "tau=half_normal(0,1)"})
     EXPECT_THAT(parse(setting), Refuses("not understood"));
-  for (const char* setting : {"tau=gamma(0,1)", "mu=normal(0,0)", "rho=uniform(1,0)"})
+  for (const char* setting : {"tau=gamma(0,1)", "mu=normal(0,0)", "rho=uniform(1,0)", "tau=HalfNormal(0)"})
     EXPECT_THAT(parse(setting), Refuses("not valid"));
   for (const char* setting : {"tau=fixed(0)", "rho=fixed(1)", "rho=uniform(2,3)"})
     EXPECT_THAT(parse(setting), Refuses("outside its range"));
@@ -122,6 +122,7 @@ TEST(Priors, HaveTheStatedMeans) {
   for (const auto& [text, mean] : {std::pair{"gamma(3,2)", 1.5},
                                    {"inv_gamma(5,8)", 2},
                                    {"lognormal(0,0.5)", std::exp(0.125)},
+                                   {"half_normal(0.5)", std::sqrt(0.5 / std::numbers::pi)},
                                    {"uniform(1,4)", 2.5},
                                    {"normal(0,1)", std::sqrt(2 / std::numbers::pi)}}) {
     const Prior prior = parse_prior("x", text, positive);

@@ -259,9 +259,10 @@ function leftOutSection({ leftOut, map }) {
 
 /** The log density of a prior such as "gamma(5,0.05)", up to a constant. */
 function priorLogDensity(text) {
-  const [, family, a, b] = /(\w+)\((.*),(.*)\)/.exec(text ?? "") ?? [];
+  const [, family, a, b] = /(\w+)\(([^,]*),?(.*)\)/.exec(text ?? "") ?? [];
   return {
     normal: (x) => -0.5 * ((x - a) / b) ** 2,
+    half_normal: (x) => (x < 0 ? -Infinity : -0.5 * (x / a) ** 2),
     lognormal: (x) => -0.5 * ((Math.log(x) - a) / b) ** 2 - Math.log(x),
     gamma: (x) => (a - 1) * Math.log(x) - b * x,
     inv_gamma: (x) => -(Number(a) + 1) * Math.log(x) - b / x,
