@@ -30,6 +30,7 @@ add_test_program(unit_tests core/*.cpp cpu/*.cpp io/*.cpp mcmc/*.cpp models/*.cp
 target_compile_definitions(unit_tests PRIVATE AEROFUSE_STORED_RUNS="${CMAKE_CURRENT_SOURCE_DIR}/stored")
 
 add_test_program(program_tests cli/*.cpp)
+target_link_libraries(program_tests PRIVATE aerofuse_commands)
 target_compile_definitions(program_tests PRIVATE AEROFUSE_BUILD="${PROJECT_BINARY_DIR}")
 add_executable(aerofuse_with_toy toy/toy_model.cpp)
 target_link_libraries(aerofuse_with_toy PRIVATE aerofuse_cli)

@@ -4,16 +4,25 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <atomic>
 #include <csignal>
+#include <ctime>
 
 namespace aerofuse::cli {
 namespace {
 
-volatile std::sig_atomic_t stop_signals = 0;
+/// `timeout` and batch systems signal the process and then its group, so signals this close together are one request.
+constexpr double seconds_of_one_request = 2;
+
+std::atomic<double> requested_at = -1;
+static_assert(decltype(requested_at)::is_always_lock_free);
 
 extern "C" void request_stop(int /*signal*/) {
-  if (stop_signals != 0) _exit(130);
-  stop_signals = 1;
+  timespec clock{};
+  clock_gettime(CLOCK_MONOTONIC, &clock);
+  const double now = static_cast<double>(clock.tv_sec) + 1e-9 * static_cast<double>(clock.tv_nsec);
+  double first = -1;
+  if (!requested_at.compare_exchange_strong(first, now) && now - first > seconds_of_one_request) _exit(130);
 }
 
 }  // namespace
@@ -33,7 +42,7 @@ Console::Console(bool quiet) : quiet_(quiet), terminal_(isatty(STDERR_FILENO) !=
   std::signal(SIGXFSZ, SIG_IGN);
 }
 
-bool Console::stop_requested() { return stop_signals != 0; }
+bool Console::stop_requested() { return requested_at >= 0; }
 
 void Console::clear_bar() {
   if (bar_shown_) std::fputs("\r\x1B[K", stderr);

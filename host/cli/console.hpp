@@ -11,7 +11,8 @@ namespace aerofuse::cli {
 /// Speaks on standard error: with a bar on a terminal, and with a line now and then in a log.
 class Console final : public Observer {
  public:
-  /// From here on, SIGINT and SIGTERM ask the work to stop. A second one ends the program at once.
+  /// From here on, SIGINT and SIGTERM ask the work to stop. One that comes two seconds after the first ends the program
+  /// at once.
   explicit Console(bool quiet);
   Console(const Console&) = delete;
   Console& operator=(const Console&) = delete;
