@@ -2,7 +2,9 @@
 
 #include <fmt/format.h>
 
-#include "config/flags.hpp"
+#include <map>
+
+#include "cli/help.hpp"
 #include "core/text.hpp"
 #include "models/description.hpp"
 
@@ -15,16 +17,10 @@ std::string in_roff(std::string_view text) {
   return escaped;
 }
 
-std::vector<std::string> flags_of(const Command& command) {
-  std::vector<std::string> flags{"--help"};
-  for (const char* name : {"at", "json"}) {
-    if (command.takes(name)) flags.push_back(fmt::format("--{}", name));
-  }
-  if (command.takes_config()) flags.emplace_back("--config");
-  for (const config::Setting& setting : config::settings()) {
-    if (command.takes(setting.name)) flags.push_back(fmt::format("--{}", setting.name));
-  }
-  return flags;
+std::string flag_names(const Command& command) {
+  std::string names = "--help";
+  for (const FlagHelp& flag : flags_of(command)) names += " --" + flag.name;
+  return names;
 }
 
 std::vector<std::string> model_names(bool with_baselines) {
@@ -55,20 +51,18 @@ is one of: {}.
 .SH COMMANDS
 )",
                                  version(), in_roff(list_of(model_names(true))));
+  std::map<std::string, FlagHelp> flags;
   constexpr std::array operands{"", " MODEL", " FOLDER", " FILE..."};
   for (const Command& command : commands) {
     page += fmt::format(".TP\n\\fB{}\\fI{}\\fR\n{}.\n.br\n{}\n", command.name,
                         operands.at(static_cast<std::size_t>(command.operand)), in_roff(command.summary),
-                        in_roff(fmt::format("{}", fmt::join(flags_of(command), " "))));
+                        in_roff(flag_names(command)));
+    for (const FlagHelp& flag : flags_of(command)) flags.try_emplace(flag.name, flag);
   }
   page += ".SH FLAGS\n";
-  const auto add_flag = [&](std::string_view name, std::string_view shape, const std::string& help) {
-    page += fmt::format(".TP\n\\fB\\-\\-{}\\fR \\fI{}\\fR\n{}.\n", in_roff(name), in_roff(shape), in_roff(help));
-  };
-  add_flag("config", "FILE", "TOML with any of the flags; the command line wins");
-  add_flag("at", "FILE", "A table with lon, lat and date");
-  add_flag("json", "", "Print JSON");
-  for (const config::Setting& setting : config::settings()) add_flag(setting.name, setting.shape, setting.full_help());
+  for (const auto& [name, flag] : flags)
+    page +=
+        fmt::format(".TP\n\\fB\\-\\-{}\\fR \\fI{}\\fR\n{}.\n", in_roff(name), in_roff(flag.shape), in_roff(flag.help));
   return page + R"(.SH EXIT STATUS
 0 when done, 2 for wrong usage or input, 130 when interrupted, and 1 for any other failure.
 .SH SEE ALSO
@@ -87,7 +81,7 @@ std::string bash_completion(const std::vector<Command>& commands) {
   std::string flags;
   for (const Command& command : commands) {
     names.push_back(command.name);
-    flags += fmt::format("      {}) words='{}' ;;\n", command.name, fmt::join(flags_of(command), " "));
+    flags += fmt::format("      {}) words='{}' ;;\n", command.name, flag_names(command));
     if (command.operand == Operand::model)
       choices +=
           fmt::format("    {}) words='{}' ;;\n", command.name, fmt::join(model_names(command.name != "simulate"), " "));

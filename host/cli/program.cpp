@@ -7,8 +7,8 @@
 #include <algorithm>
 
 #include "cli/console.hpp"
+#include "cli/help.hpp"
 #include "cli/words.hpp"
-#include "config/flags.hpp"
 #include "core/error.hpp"
 #include "core/operation.hpp"
 #include "core/text.hpp"
@@ -17,26 +17,22 @@
 namespace aerofuse::cli {
 namespace {
 
-void add_setting(CLI::App& app, const config::Setting& setting, Words& words) {
-  const std::string name(setting.name);
-  const std::vector<std::string> usual =
-      setting.usual.empty() ? setting.get({}) : std::vector{std::string(setting.usual)};
-  const std::string help = setting.full_help() + (usual.empty() || setting.is_switch() ? "" : " [" + usual[0] + "]");
-  if (setting.is_switch()) {
-    app.add_flag_callback(
-        "--" + name, [&words, name] { words.flags[name] = {"true"}; }, help);
-    return;
-  }
-  CLI::Option* option = app.add_option("--" + name, help)->each([&words, name](const std::string& word) {
+CLI::Option* add_flag(CLI::App& app, const FlagHelp& flag, Words& words) {
+  const std::string& name = flag.name;
+  if (name == "at") return app.add_option("--at", words.call.points, flag.help)->required();
+  if (name == "config") return app.add_option("--config", words.config, flag.help);
+  if (name == "json") return app.add_flag("--json", words.call.json, flag.help);
+  if (flag.setting->is_switch())
+    return app.add_flag_callback(
+        "--" + name, [&words, name] { words.flags[name] = {"true"}; }, flag.help);
+  CLI::Option* option = app.add_option("--" + name, flag.help)->each([&words, name](const std::string& word) {
     words.flags[name].push_back(word);
   });
-  option->type_size(1)->option_text(std::string(setting.shape));
-  if (setting.takes_files()) {
-    option->expected(1, CLI::detail::expected_max_vector_size)->allow_extra_args()->take_all();
-  } else {
-    // Of a flag that is given twice, the later holds.
-    option->expected(1)->take_all();
-  }
+  option->type_size(1);
+  if (flag.setting->takes_files())
+    return option->expected(1, CLI::detail::expected_max_vector_size)->allow_extra_args()->take_all();
+  // Of a flag that is given twice, the later holds.
+  return option->expected(1)->take_all();
 }
 
 void add_command(CLI::App& parent, const Command& command, Words& words) {
@@ -55,17 +51,8 @@ void add_command(CLI::App& parent, const Command& command, Words& words) {
         ->required();
   if (command.operand == Operand::files)
     app.add_option("FILE", words.call.operands, "Grids, tables of readings, and lists of sites")->required();
-  if (command.takes("at"))
-    app.add_option("--at", words.call.points, "A table with lon and lat, and perhaps date and end")
-        ->option_text("FILE")
-        ->required();
-  for (const config::Setting& setting : config::settings()) {
-    if (command.takes(setting.name)) add_setting(app, setting, words);
-  }
-  if (command.takes("json")) app.add_flag("--json", words.call.json, "Print JSON");
-  if (command.takes_config()) {
-    app.add_option("--config", words.config, "TOML with any of the flags; the command line wins")->option_text("FILE");
-  }
+  for (const FlagHelp& flag : flags_of(command))
+    add_flag(app, flag, words)->option_text(flag.shape)->group(flag.section);
 }
 
 void execute(const Command& command, Words words) {
