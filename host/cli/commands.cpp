@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "cli/console.hpp"
+#include "cli/demo.hpp"
 #include "cli/manual.hpp"
 #include "cli/printing.hpp"
 #include "config/flags.hpp"
@@ -23,32 +24,6 @@ namespace {
 using namespace config;
 
 bool was_given(const Invocation& call, std::string_view flag) { return std::ranges::count(call.given, flag) > 0; }
-
-void run_demo(const Invocation& call, Observer& observer) {
-  std::filesystem::path folder = call.options.out;
-  if (folder.empty()) {
-    folder = "aerofuse-demo";
-    for (int number = 2; std::filesystem::exists(folder) && !call.options.overwrite; ++number)
-      folder = fmt::format("aerofuse-demo-{}", number);
-  }
-  Options options = call.options;
-  options.model = models::demo_model().name;
-  options.out = folder / "data";
-  simulate(options, observer);
-  options.grid = {folder / "data" / "grid.nc"};
-  options.monitors = {folder / "data" / "monitors.csv"};
-  options.out = folder / "run";
-  std::string text = fmt::format("{:<10} {:>10} {:>10}", "parameter", "mean", "sd");
-  for (const Estimate& estimate : fit(options, observer).estimates) {
-    if (!estimate.parameter.ends_with(']'))
-      text += fmt::format("\n{:<10} {:>10.4f} {:>10.4f}", estimate.parameter, estimate.mean, estimate.sd);
-  }
-  print_line(
-      stdout,
-      fmt::format("{}\nOpen {} in a browser. The daily maps are in {}, and the values behind the simulation in {}.",
-                  text, (options.out / "report.html").string(), (options.out / "surface.nc").string(),
-                  (folder / "data" / "truth.csv").string()));
-}
 
 void run_resume(const Invocation& call, Observer& observer) {
   const Options& options = call.options;

@@ -32,9 +32,13 @@ TEST_F(Program, RunsItsDemoAndSaysWhereTheResultsAre) {
   const Outcome demo = run(folder, "demo");
   EXPECT_EQ(demo.status, 0);
   EXPECT_THAT(demo.out, HasSubstr("aerofuse-demo/run/surface.nc"));
-  EXPECT_THAT(demo.err, HasSubstr("Converged"));
-  for (const char* file : {"surface.nc", "posterior.nc", "summary.csv", "run.toml"})
+  EXPECT_THAT(demo.out, testing::StartsWith("Open aerofuse-demo/fusion/report.html"));
+  EXPECT_THAT(demo.err,
+              testing::AllOf(HasSubstr("Converged"), testing::Not(testing::ContainsRegex("NOT CONVERGED|fit fusion"))));
+  for (const char* file : {"surface.nc", "posterior.nc", "summary.csv", "run.toml", "report.html"}) {
     EXPECT_TRUE(fs::exists(folder / "aerofuse-demo/run" / file));
+    EXPECT_TRUE(fs::exists(folder / "aerofuse-demo/fusion" / file));
+  }
   EXPECT_EQ(run(folder, "demo --out aerofuse-demo").status, 2);
 }
 
@@ -45,6 +49,7 @@ TEST_F(Program, ExplainsEachCommand) {
     EXPECT_EQ(help.status, 0);
     EXPECT_THAT(help.out, HasSubstr("Usage: aerofuse " + command));
   }
+  EXPECT_THAT(run(folder, "fit --help").out, testing::ContainsRegex("Common:\n  --monitors.*Sampling:\n  --chains"));
 }
 
 TEST_F(Program, RefusesWrongUsageBeforeAnyWork) {
@@ -123,7 +128,9 @@ TEST_F(Program, SavesOnASignalAndSurvivesAKillAtAnyMoment) {
   Process second(folder, "resume run");
   wait_for("run/checkpoint.bin", fs::file_size(folder / "run/checkpoint.bin") + 1);
   second.signal(SIGTERM);
-  EXPECT_EQ(second.wait().status, 130);
+  std::this_thread::sleep_for(std::chrono::microseconds(200));
+  second.signal(SIGTERM);
+  EXPECT_THAT(second.wait(), testing::FieldsAre(130, "", HasSubstr("aerofuse resume run")));
   // Half the kills come while a checkpoint is being written, and the others after ever longer waits.
   const auto saving = [&] { return std::distance(fs::directory_iterator(folder / "run"), {}) > 1; };
   for (int kill = 0; kill < 12 && fs::exists(folder / "run/checkpoint.bin"); ++kill) {
