@@ -1,5 +1,7 @@
 #include "io/netcdf.hpp"
 
+#include <dlfcn.h>
+
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -38,9 +40,22 @@ double default_fill(nc_type type) {
 
 }  // namespace
 
+void silence_hdf5() {
+  using SetPrinter = int (*)(std::int64_t stack, void* printer, void* data);
+  // A process may hold several HDF5s, so it is sought among netCDF's own libraries.
+  static const SetPrinter set_printer = [] {
+    Dl_info netcdf{};
+    if (dladdr(reinterpret_cast<void*>(&nc_inq_libvers), &netcdf) == 0) return SetPrinter();
+    void* library = dlopen(netcdf.dli_fname, RTLD_LAZY | RTLD_NOLOAD);
+    return reinterpret_cast<SetPrinter>(library != nullptr ? dlsym(library, "H5Eset_auto2") : nullptr);
+  }();
+  if (set_printer != nullptr) set_printer(0, nullptr, nullptr);
+}
+
 NcReader::NcReader(const std::filesystem::path& path, const std::string& group) : name_(path.string()) {
   const File file = open_input(path);
   if (content_of(file) == Content::classic_netcdf) check_classic_length(file, name_);
+  silence_hdf5();
   // netCDF-C fetches whatever looks like a URL, which a canonical path never does.
   check(nc_open(std::filesystem::canonical(path).c_str(), NC_NOWRITE, &file_));
   id_ = file_;
@@ -209,6 +224,7 @@ double Unpacker::operator()(double stored) const {
 
 NcWriter::NcWriter(const std::filesystem::path& path, std::filesystem::path shown, int format)
     : shown_(std::move(shown)) {
+  silence_hdf5();
   check(
       nc_create(std::filesystem::weakly_canonical(std::filesystem::absolute(path)).c_str(), NC_CLOBBER | format, &id_));
   file_ = {new int(id_), [](const int* id) {

@@ -14,6 +14,9 @@
 
 namespace aerofuse::io {
 
+/// Call it before a file is opened. netCDF-C turns off HDF5's printing of errors, but only on the first thread.
+void silence_hdf5();
+
 struct NcDimension {
   int id;
   std::string name;

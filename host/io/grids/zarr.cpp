@@ -20,6 +20,7 @@ class Description {
  public:
   explicit Description(std::string shown) : shown_(std::move(shown)) {
     static std::atomic<int> count;
+    silence_hdf5();
     check(nc_create(fmt::format("aerofuse-zarr-{}", count++).c_str(), NC_DISKLESS | NC_NETCDF4, &file_));
   }
   Description(const Description&) = delete;
