@@ -168,6 +168,10 @@ class Prediction {
   virtual void draw_residences(std::span<const Residence> /*residences*/, int /*draws*/, const TakeDrawn& /*take*/) {}
   /// For each of these readings, a forecast made without it. Empty where that is not cheap.
   virtual std::vector<Forecast> left_out(std::span<const Reading> /*readings*/) { return {}; }
+  /// Once restored: how many draws of the parameters `left_out_under` has.
+  [[nodiscard]] virtual int left_out_draws() const { return 0; }
+  /// As `left_out`, under one of those. A reading that the fit gave no weight has no law.
+  virtual std::vector<Forecast> left_out_under(std::span<const Reading> /*readings*/, int /*draw*/) { return {}; }
 };
 
 /// A model bound to a task.

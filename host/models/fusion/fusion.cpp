@@ -138,6 +138,12 @@ class FusionFit final : public Fit {
     return forecast_left_out(fitted(nullptr, {}), readings);
   }
 
+  [[nodiscard]] int left_out_draws() const override { return static_cast<int>(states_.size()); }
+
+  std::vector<Forecast> left_out_under(std::span<const Reading> readings, int draw) override {
+    return forecast_left_out(fitted(nullptr, {}), states_.at(draw), readings);
+  }
+
   [[nodiscard]] int residence_draws(std::span<const Residence> residences, int wanted) const override {
     return std::max(wanted, affordable_draws(design().network, residences));
   }

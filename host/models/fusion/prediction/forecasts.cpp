@@ -172,33 +172,40 @@ std::vector<Forecast> forecast_points(const Fitted& fitted, std::span<const Read
   return forecasts;
 }
 
-std::vector<Forecast> forecast_left_out(const Fitted& fitted, std::span<const Reading> readings) {
+std::vector<Forecast> forecast_left_out(const Fitted& fitted, const Values& values, std::span<const Reading> readings) {
   const Design& design = fitted.design;
   const Network& network = design.network;
-  const Values values = mean_of(fitted.states);
+  const int threads = fitted.patches.is_whole() ? fitted.machine.threads : 1;
   const Matrix errors = fitted.patches.by_reading(2, fitted.machine.threads, [&](const Design& part) -> Matrix {
-    const Precision precision(part, fitted.priors, values, daily_factor(part, values, fitted.machine.backend(), 1));
+    const Precision precision(part, fitted.priors, values,
+                              daily_factor(part, values, fitted.machine.backend(), threads));
     const Vector variances = precision.diagonal().cwiseInverse();
     return (Matrix(part.z.size(), 2) << precision.times(part.z - precision.prior_mean()).cwiseProduct(variances),
             variances)
         .finished();
   });
   std::vector<Forecast> forecasts(readings.size());
-  std::vector<std::size_t> ignored;
-  std::vector<Reading> targets;
   for (std::size_t index = 0; index < readings.size(); ++index) {
     const Reading& reading = readings[index];
     std::vector<int> rows;
     if (const int site = network.site_at(spatial::location_at(reading.place)); site >= 0)
       network.take_rows(reading.cell.step, {&site, 1}, SIZE_MAX, rows);
     const auto row = std::ranges::find(rows, reading.value, [&](int one) { return network.values[one]; });
-    if (row == rows.end()) {
-      ignored.push_back(index);
-      targets.push_back(reading);
-      continue;
-    }
+    if (row == rows.end()) continue;
     const LatentLaw law = fitted.law(design.z[*row] - errors(*row, 0), errors(*row, 1));
     forecasts[index] = {.mean = law.mean(), .law = law};
+  }
+  return forecasts;
+}
+
+std::vector<Forecast> forecast_left_out(const Fitted& fitted, std::span<const Reading> readings) {
+  std::vector<Forecast> forecasts = forecast_left_out(fitted, mean_of(fitted.states), readings);
+  std::vector<std::size_t> ignored;
+  std::vector<Reading> targets;
+  for (std::size_t index = 0; index < readings.size(); ++index) {
+    if (forecasts[index].law) continue;
+    ignored.push_back(index);
+    targets.push_back(readings[index]);
   }
   for (std::size_t next = 0; Forecast & forecast : forecast_points(fitted, targets))
     forecasts[ignored[next++]] = std::move(forecast);
