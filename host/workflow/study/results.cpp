@@ -229,7 +229,12 @@ class Results {
   void warn_about(int setting, const std::string& prefix) const {
     if (const std::string error = error_of(setting); !error.empty()) return observer_.warn(prefix + "failed. " + error);
     const auto jobs = jobs_of(setting);
-    for (const std::string& warning : jobs[0]->warnings) observer_.warn(prefix + warning);
+    for (const std::string& warning : jobs[0]->warnings) {
+      const bool of_all = std::ranges::all_of(std::span(jobs_).first(plan_.settings.size()), [&](const JobResult& job) {
+        return std::ranges::count(job.warnings, warning) > 0;
+      });
+      if (!of_all || setting == 0) observer_.warn(of_all ? warning : prefix + warning);
+    }
     if (const auto count = std::ranges::count(jobs, false, &JobResult::converged); count > 0) {
       observer_.warn(
           fmt::format("{}NOT CONVERGED in {} of {}. Raise --max-draws or --draws, and run it again with --overwrite.",
@@ -395,20 +400,23 @@ std::vector<std::string> study_files() {
           "differences.csv", "best.toml", "report.html",     "calibration.csv",    "scores_of_means.csv"};
 }
 
-void write_study_report(const io::OutputFolder& folder, const StudyPlan& plan) {
+page::StudyFacts study_facts(const std::filesystem::path& folder, const StudyPlan& plan) {
   page::StudyFacts facts{plan.is_sweep, plan.methods[0], plan.level,      plan.folds.size(),
                          plan.varied,   plan.ledger,     plan.job_count()};
   facts.baseline_scale = plan.baseline_scale;
   for (int job = 0; job < plan.job_count(); ++job) {
-    const auto result = read_job(folder.path(), plan, job);
+    const auto result = read_job(folder, plan, job);
     if (!result)
-      refuse("{} is not finished. Run the same command again, or `aerofuse merge` after its shares.",
-             folder.path().string());
+      refuse("{} is not finished. Run the same command again, or `aerofuse merge` after its shares.", folder.string());
     facts.unconverged += result->converged ? 0 : 1;
     facts.failed += result->error.empty() ? 0 : 1;
     if (job == 0) facts.warnings = result->warnings;
   }
-  io::write_output_file(folder / "report.html", page::study_page(folder.path(), facts));
+  return facts;
+}
+
+void write_study_report(const io::OutputFolder& folder, const StudyPlan& plan) {
+  io::write_output_file(folder / "report.html", page::study_page(folder.path(), study_facts(folder.path(), plan)));
 }
 
 void write_study_results(const io::OutputFolder& folder, const StudyPlan& plan, Observer& observer) {

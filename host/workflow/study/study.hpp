@@ -12,6 +12,7 @@
 #include "aerofuse/observer.hpp"
 #include "io/output.hpp"
 #include "models/model.hpp"
+#include "report/report.hpp"
 
 namespace aerofuse::workflow {
 
@@ -82,6 +83,8 @@ std::vector<std::string> study_files();
 /// Joins all the jobs into tables. Refuses if any is missing.
 void write_study_results(const io::OutputFolder& folder, const StudyPlan& plan, Observer& observer);
 
+/// Refuses if any job is missing.
+page::StudyFacts study_facts(const std::filesystem::path& folder, const StudyPlan& plan);
 /// From those tables and the jobs.
 void write_study_report(const io::OutputFolder& folder, const StudyPlan& plan);
 
