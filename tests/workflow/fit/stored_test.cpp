@@ -149,5 +149,56 @@ TEST_P(Stored, ASweepIsMergedAgain) {
   for (const char* column : {"rmse", "crps", "tau_z_mean"}) expect_column("sweep/sweep.csv", "sweep/sweep.csv", column);
 }
 
+class StoredSecond : public Stored {
+ protected:
+  void expect_predictions(const std::string& run, const std::string& at, const std::string& stored) {
+    predict(folder / run, folder / at, {.out = folder / "again.csv", .overwrite = true}, silent);
+    for (const char* column : {"mean", "reading_sd"}) expect_column("again.csv", stored, column, 5e-3);
+  }
+};
+
+INSTANTIATE_TEST_SUITE_P(Formats, StoredSecond, testing::Values("format-2"));
+
+TEST_P(StoredSecond, ARunWithSensorsSuspectsAndExclusionsPredictsAsItDidAndIsExtended) {
+  expect_predictions("sensors/run", "homes.csv", "sensors/predicted.csv");
+  resume(folder / "sensors/run", {}, silent);
+  expect_column("sensors/run/summary.csv", "sensors/run/summary.csv", "mean");
+  expect_column("sensors/run/screening.csv", "sensors/run/screening.csv", "weight");
+  expect_predictions("sensors/run", "homes.csv", "sensors/predicted.csv");
+  EXPECT_EQ(resume(folder / "sensors/run", {.draws = 12}, silent).draws, 12);
+}
+
+TEST_P(StoredSecond, ARunThatBorrowedNeedsNoLender) {
+  test::fs::remove_all(folder / "sweep");
+  expect_predictions("borrowed/run", "late.csv", "borrowed/predicted.csv");
+  exposure(folder / "borrowed/run", {.period = "7d", .out = folder / "cells.csv"}, silent);
+  expect_column("cells.csv", "borrowed/exposure.csv", "mean");
+  report(folder / "borrowed/run", silent);
+  EXPECT_THAT(test::contents(folder / "borrowed/run/report.html"), testing::HasSubstr("parameters-from"));
+}
+
+TEST_P(StoredSecond, ASweepsKeptRunPredictsAndLends) {
+  merge(folder / "sweep", silent);
+  expect_column("sweep/sweep.csv", "sweep/sweep.csv", "long_sd_mean");
+  expect_predictions("sweep/runs/1", "homes.csv", "sweep/predicted.csv");
+  Options options = read_config(folder / "borrowed/run/run.toml");
+  options.monitors = {folder / "data/monitors.csv"};
+  options.parameters_from = folder / "sweep/runs/1";
+  options.out = folder / "afresh";
+  fit(options, silent);
+  expect_predictions("afresh", "late.csv", "borrowed/predicted.csv");
+}
+
+TEST_P(StoredSecond, AnInterruptedRunKeepsItsDrawsAndCarriesOn) {
+  for (const auto& [own, draws] : std::map<std::string, int>{{"interrupted-gridded", 1}, {"interrupted-fusion", 5}}) {
+    SCOPED_TRACE(own);
+    test::fs::copy(folder / own / "run", folder / own / "carried-on");
+    resume(folder / own / "run", {.draws = draws}, silent);
+    expect_column(own + "/run/summary.csv", own + "/summary.csv", "mean");
+    expect_predictions(own + "/run", "homes.csv", own + "/predicted.csv");
+    EXPECT_EQ(resume(folder / own / "carried-on", {.draws = draws + 2}, silent).draws, draws + 2);
+  }
+}
+
 }  // namespace
 }  // namespace aerofuse
