@@ -3,10 +3,12 @@
 #include <nanobind/nanobind.h>
 #include <nanobind/stl/pair.h>
 #include <nanobind/stl/string.h>
+#include <nanobind/stl/string_view.h>
 #include <nanobind/stl/vector.h>
 
 #include <exception>
 
+#include "cli/help.hpp"
 #include "cli/phase_meter.hpp"
 #include "cli/program.hpp"
 #include "cli/words.hpp"
@@ -14,14 +16,18 @@
 #include "core/error.hpp"
 #include "core/operation.hpp"
 #include "core/text.hpp"
+#include "report/content.hpp"
+#include "workflow/fit/left_out.hpp"
 #include "workflow/fit/results.hpp"
+#include "workflow/study/study.hpp"
 
 namespace aerofuse {
 namespace {
 
 namespace nb = nanobind;
 
-using Keywords = std::vector<std::pair<std::string, std::vector<nb::bytes>>>;
+template <class Word>
+using Keywords = std::vector<std::pair<std::string, std::vector<Word>>>;
 
 std::vector<std::string> strings_of(const std::vector<nb::bytes>& words) {
   std::vector<std::string> strings;
@@ -91,22 +97,31 @@ class Relay final : public Observer {
   Stopwatch since_asked_;
 };
 
+cli::Command command_named(const std::string& name) {
+  for (cli::Command& command : cli::commands()) {
+    if (command.name == name) return std::move(command);
+  }
+  fail("there is no command {}", name);
+}
+
+std::string keyword_of(std::string flag) {
+  std::ranges::replace(flag, '-', '_');
+  return flag == "from" ? "from_" : flag;
+}
+
 const config::Setting& setting_of(const cli::Command& command, const std::string& keyword) {
   const config::Setting* found = config::find_setting(keyword);
   if (found != nullptr && command.takes(found->name)) return *found;
   std::vector<std::string> names;
-  for (const config::Setting& setting : config::settings()) {
-    if (command.takes(setting.name)) std::ranges::replace(names.emplace_back(setting.name), '-', '_');
-  }
+  for (const cli::FlagHelp& flag : cli::flags_of(command)) names.push_back(keyword_of(flag.name));
   const std::string nearest = nearest_spelling(keyword, names);
-  refuse("{} does not take {}.{} It takes: {}.", command.name, quoted_text(keyword),
-         nearest.empty() ? "" : fmt::format(" Did you mean {}?", nearest), list_of(names));
+  refuse("{} does not take {}.{} Its help lists what it takes.", command.name, quoted_text(keyword),
+         nearest.empty() ? "" : fmt::format(" Did you mean {}?", nearest));
 }
 
-cli::Words words_of(const cli::Command& command, const Keywords& keywords) {
+cli::Words words_of(const cli::Command& command, const Keywords<std::string>& keywords) {
   cli::Words words;
-  for (const auto& [keyword, given] : keywords) {
-    const std::vector<std::string> values = strings_of(given);
+  for (const auto& [keyword, values] : keywords) {
     const std::string joined = fmt::format("{}", fmt::join(values, ","));
     if (joined.find('\0') != std::string::npos) refuse("{} holds a NUL character. Take it out.", keyword);
     if (keyword == "at" && command.takes("at")) {
@@ -123,19 +138,13 @@ cli::Words words_of(const cli::Command& command, const Keywords& keywords) {
   return words;
 }
 
-void call(const std::string& name, const std::vector<nb::bytes>& operands, const Keywords& keywords,
-          nb::handle listener) {
-  const std::vector<cli::Command> all = cli::commands();
-  const auto command = std::ranges::find(all, name, &cli::Command::name);
-  if (command == all.end() || (command->operand == cli::Operand::folder && operands.size() != 1))
-    fail("there is no command {} with {}", name, count_of(operands.size(), "operand"));
+/// Does the work without the GIL, and has the listener raise its errors.
+void relayed(nb::handle listener, const std::function<void(Observer&)>& work) {
   Relay relay(listener);
   try {
-    cli::Words words = words_of(*command, keywords);
-    words.call.operands = strings_of(operands);
     const nb::gil_scoped_release released;
     Operation operation(relay);
-    command->run(cli::understand(*command, std::move(words)), operation);
+    work(operation);
   } catch (const Interrupted& stop) {
     listener.attr("stopped")(text_of(stop.what()));
     if (!relay.raised()) throw;
@@ -145,6 +154,56 @@ void call(const std::string& name, const std::vector<nb::bytes>& operands, const
     if (!relay.raised()) listener.attr("fail")(text_of(error.what()));
   }
   if (relay.raised()) std::rethrow_exception(relay.raised());
+}
+
+void call(const std::string& name, const std::vector<nb::bytes>& operands, const Keywords<nb::bytes>& keywords,
+          nb::handle listener) {
+  const cli::Command command = command_named(name);
+  if (command.operand == cli::Operand::folder && operands.size() != 1) fail("{} takes one folder", name);
+  Keywords<std::string> given;
+  for (const auto& [keyword, values] : keywords) given.emplace_back(keyword, strings_of(values));
+  const std::vector<std::string> places = strings_of(operands);
+  relayed(listener, [&](Observer& observer) {
+    cli::Words words = words_of(command, given);
+    words.call.operands = places;
+    command.run(cli::understand(command, std::move(words)), observer);
+  });
+}
+
+nb::list flags(const std::string& command) {
+  nb::list rows;
+  for (const cli::FlagHelp& flag : cli::flags_of(command_named(command))) {
+    const bool numeric = flag.setting != nullptr && flag.setting->is_numeric();
+    rows.append(nb::make_tuple(keyword_of(flag.name), flag.shape, flag.help, flag.section, numeric));
+  }
+  return rows;
+}
+
+template <class T>
+nb::bytes bytes_of(const std::vector<T>& values) {
+  return nb::bytes(values.data(), values.size() * sizeof(T));
+}
+
+nb::tuple left_out(const nb::bytes& run, int draws, nb::handle listener) {
+  const std::string folder = run.c_str();
+  workflow::LeftOutDraws found;
+  relayed(listener, [&](Observer& observer) { found = workflow::left_out_draws(folder, draws, observer); });
+  return nb::make_tuple(bytes_of(found.rows), bytes_of(found.log_densities), bytes_of(found.replicates));
+}
+
+nb::bytes study(const nb::bytes& path, nb::handle listener) {
+  const std::string folder = path.c_str();
+  std::string text;
+  relayed(listener, [&](Observer& /*observer*/) {
+    const auto plan = workflow::read_plan(folder);
+    if (!plan) refuse("{} has no plan.json. Give the --out of a `validate` or a `sweep`.", folder);
+    const page::StudyFacts facts = workflow::study_facts(folder, *plan);
+    const page::Json json{{"model", facts.model},   {"level", facts.level},      {"folds", facts.folds},
+                          {"varied", facts.varied}, {"fits", facts.fits},        {"unconverged", facts.unconverged},
+                          {"failed", facts.failed}, {"warnings", facts.warnings}};
+    text = json.dump(-1, ' ', true, page::Json::error_handler_t::replace);
+  });
+  return nb::bytes(text.data(), text.size());
 }
 
 int program(const std::vector<nb::bytes>& arguments) {
@@ -161,6 +220,11 @@ int program(const std::vector<nb::bytes>& arguments) {
 NB_MODULE(_core, module) {  // NOLINT: nanobind's macro
   using namespace aerofuse;
   module.def("call", &call);
+  module.def("flags", &flags);
+  module.def("left_out", &left_out);
+  module.def("study", &study);
+  module.def("study_files", &workflow::study_files);
+  module.def("borders", &page::border_text);
   module.def("program", &program);
   module.def("version", &version);
   module.def("run_files", &workflow::run_files);

@@ -3,7 +3,7 @@
     run = aerofuse.fit("fusion", grid=data_array, monitors=data_frame, seed=1)
     run.surface["mean"], run.summary, run.predict(homes), run.plot()
 
-Keywords are the program's flags, with underscores for dashes and `from_` for `--from`. `aerofuse COMMAND --help` lists
+Keywords are the program's flags, with underscores for dashes and `from_` for `--from`. Each function's help lists
 them. An input is a path, or an xarray, pandas or GeoPandas object, or a list of those.
 """
 
@@ -14,7 +14,7 @@ from . import _core
 from ._errors import AerofuseWarning, InputError
 
 if TYPE_CHECKING:
-    from ._commands import fit, open_run, pair, resume, simulate, sweep, validate
+    from ._commands import fit, merge, open_run, pair, resume, simulate, sweep, validate
     from ._health import health_effect
     from ._run import Run
     from ._study import Sweep, Validation
@@ -33,5 +33,5 @@ else:
 __version__ = _core.version()
 __all__ = [
     "AerofuseWarning", "InputError", "Run", "Sweep", "Validation",
-    "fit", "health_effect", "open_run", "pair", "resume", "simulate", "sweep", "validate",
+    "fit", "health_effect", "merge", "open_run", "pair", "resume", "simulate", "sweep", "validate",
 ]  # fmt: skip

@@ -5,7 +5,6 @@ import hashlib
 import os
 import shutil
 import tempfile
-import threading
 import weakref
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -16,19 +15,19 @@ import pandas as pd
 
 from . import _core
 from ._errors import InputError
+from ._flags import SCRATCH_PREFIX
 from ._inputs import write_input
 from ._listener import Listener
+from ._lock import netcdf_lock
 
 INPUTS = "inputs"
-# NetCDF's library is not safe for threads.
-one_at_a_time = threading.RLock()
 
 
 class Scratch:
     """A temporary folder, which goes when this object does."""
 
     def __init__(self) -> None:
-        self.path = Path(tempfile.mkdtemp(prefix="aerofuse-")).resolve()
+        self.path = Path(tempfile.mkdtemp(prefix=SCRATCH_PREFIX)).resolve()
         weakref.finalize(self, remove_own_folder, self.path, os.getpid())
 
 
@@ -109,7 +108,7 @@ def call(
     try:
         given = {keyword: flag(keyword, value) for keyword, value in keywords.items() if value is not None}
         operands = [] if operand is None else [os.fsencode(word_of(operand, "The first argument"))]
-        with one_at_a_time:
+        with netcdf_lock:
             _core.call(command, operands, [(k, [os.fsencode(w) for w in v]) for k, v in given.items()], listener)
     except InputError:
         for path in reversed(made):
@@ -123,6 +122,11 @@ def call(
     finally:
         listener.close()
     return listener.warnings
+
+
+def refuse_out(keywords: Mapping[str, object]) -> None:
+    if "out" in keywords:
+        raise InputError("The result is returned, so there is no out. Write it with to_csv, to_file or to_netcdf.")
 
 
 def call_into_folder(command: str, model: object, keywords: Mapping[str, object]) -> tuple[Path, Scratch | None]:

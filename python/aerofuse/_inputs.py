@@ -1,18 +1,15 @@
 """Writes xarray, pandas and GeoPandas objects as files, so that the program's own readers judge them."""
 
 import json
-import os
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ._errors import InputError
-
-FilePath: TypeAlias = str | os.PathLike[str]
-Input: TypeAlias = FilePath | xr.DataArray | xr.Dataset | pd.DataFrame
+from ._lock import netcdf_lock
 
 GRID_KEYWORDS = ("grid", "population")
 # Packing is left out: it would round values that were changed after they were read.
@@ -23,9 +20,11 @@ def write_input(keyword: str, value: object, stem: Path, crs: object) -> Path:
     """Returns the file: `stem`, with the suffix of its format. `crs` is the call's, if it has one."""
     if keyword in GRID_KEYWORDS and isinstance(value, xr.DataArray | xr.Dataset):
         path = stem.with_suffix(".nc")
-        dataset = as_dataset(value, keyword)
         try:
-            dataset.to_netcdf(path, engine="netcdf4")
+            with netcdf_lock:
+                as_dataset(value, keyword).to_netcdf(path, engine="netcdf4")
+        except InputError:
+            raise
         except (TypeError, ValueError) as error:
             raise InputError(f"{keyword} is not a grid that NetCDF can hold: {error}") from error
     elif keyword == "regions":
@@ -96,10 +95,11 @@ def unpack_valid_range(variable: xr.Variable) -> None:
 
 
 def as_frame(table: object, keyword: str) -> pd.DataFrame:
-    if isinstance(table, xr.DataArray):
-        return table.to_dataframe(name=table.name or "value")
-    if isinstance(table, xr.Dataset):
-        return table.to_dataframe()
+    if isinstance(table, xr.DataArray | xr.Dataset):
+        with netcdf_lock:
+            return (
+                table.to_dataframe(table.name or "value") if isinstance(table, xr.DataArray) else table.to_dataframe()
+            )
     if isinstance(table, pd.Series):
         return table.to_frame(name=table.name or "value")
     if isinstance(table, pd.DataFrame):

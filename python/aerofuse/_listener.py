@@ -10,6 +10,7 @@ from html import escape
 from typing import Any, NoReturn
 
 from ._errors import AerofuseWarning, InputError
+from ._flags import in_keywords
 
 BAR_WIDTH = 30
 SECONDS_BETWEEN_LOG_LINES = 15
@@ -31,7 +32,7 @@ class Listener:
     """`names` says what to call, in messages, each file that the user never named. Notes of other files in
     `passing`, a folder that may not outlast the call, are left out."""
 
-    def __init__(self, quiet: bool, names: Mapping[str, str], passing: str) -> None:
+    def __init__(self, quiet: bool, names: Mapping[str, str] | None = None, passing: str = "") -> None:
         self._quiet = quiet
         self._names = names
         self._passing = passing
@@ -45,7 +46,7 @@ class Listener:
         self.warnings: list[str] = []
 
     def note(self, text: str) -> None:
-        if not self._quiet and self._passing not in self._plain(text):
+        if not self._quiet and not (self._passing and self._passing in self._plain(text)):
             self._clear_bar()
             self._write(self._plain(text) + "\n")
 
@@ -81,9 +82,9 @@ class Listener:
             self._show("")
 
     def _plain(self, text: str) -> str:
-        for path, name in self._names.items():
+        for path, name in (self._names or {}).items():
             text = text.replace(path, name)
-        return re.sub(r"[\x00-\x09\x0b-\x1f\x7f]", "?", text)
+        return re.sub(r"[\x00-\x09\x0b-\x1f\x7f]", "?", in_keywords(text))
 
     def _show(self, html: str) -> None:
         from IPython.display import HTML, display

@@ -7,11 +7,14 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
+from ._lock import netcdf_lock
+
 TEXT = ("site", "region", "region_id", "method", "parameter", "prior", "quantity", "network")
 DATES = ("date", "start", "end")
 MOST_BYTES_TO_LOAD = 256e6
 
-# Maps that are read on demand may outlive their run, so their folder stays until Python exits.
+# Maps that are read on demand may outlive their run, so their folder stays until Python exits. So does their
+# file, which the garbage collector would close on any thread.
 kept_until_exit: list[object] = []
 
 
@@ -24,22 +27,30 @@ def read_table(path: Path, text: Collection[str] = ()) -> pd.DataFrame:
     """Only an empty cell is missing, so a site may be called NA or 007."""
     kinds = dict.fromkeys((*TEXT, *DATES, *text), str)
     table = pd.read_csv(path, dtype=kinds, keep_default_na=False, na_values=[""], low_memory=False)
-    table.columns = pd.Index(unguarded(pd.Series(table.columns)).array)
-    for name in table.columns:
-        if pd.api.types.is_string_dtype(table[name].dropna()):
-            table[name] = unguarded(table[name])
+    columns = {}
+    for name, (_, column) in zip(unguarded(pd.Series(table.columns)), table.items(), strict=True):
+        if pd.api.types.is_string_dtype(column.dropna()):
+            column = unguarded(column)
         if name in DATES and name not in text:
             # A user's own dates may be written in any way, and then stay text.
             with suppress(ValueError):
-                table[name] = pd.to_datetime(table[name], format="%Y-%m-%d")
-    return table
+                column = pd.to_datetime(column, format="%Y-%m-%d")
+        columns[name] = column
+    # Made afresh, it is in few blocks, and pandas does not warn when a column is added to hundreds of draws.
+    return pd.DataFrame(columns).copy()
 
 
 def read_maps(path: Path, owner: object) -> xr.Dataset:
     """`owner` keeps the file in being."""
-    maps = xr.open_dataset(path, engine="netcdf4", decode_coords="all", decode_timedelta=False)
-    if maps.nbytes > MOST_BYTES_TO_LOAD:
-        kept_until_exit.append(owner)
-        return maps
-    with maps:
-        return maps.load()
+    with netcdf_lock:
+        maps = xr.open_dataset(path, engine="netcdf4", decode_coords="all", decode_timedelta=False, lock=netcdf_lock)
+        if maps.nbytes > MOST_BYTES_TO_LOAD:
+            kept_until_exit.append((owner, maps))
+            return maps
+        with maps:
+            return maps.load()
+
+
+def read_group(path: Path, group: str) -> xr.Dataset:
+    with netcdf_lock:
+        return xr.load_dataset(path, engine="netcdf4", group=group)

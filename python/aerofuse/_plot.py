@@ -1,5 +1,6 @@
-"""One map of a run."""
+"""A run's map, and a study's chart."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,10 @@ import pandas as pd
 import xarray as xr
 from matplotlib import pyplot
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from numpy.typing import NDArray
 
+from . import _core
 from ._errors import InputError
 
 
@@ -29,6 +33,20 @@ def span_of(surface: xr.Dataset) -> str:
     return f"{first}" if first == last else f"{first} to {last}"
 
 
+@cache
+def borders() -> list[NDArray[np.float64]]:
+    """Coasts, countries, and North America's states, as longitudes and latitudes. They are the report's."""
+    rows = (row.split() for row in _core.borders().splitlines() if row and not row.startswith("#"))
+    return [np.array(row, dtype=float).reshape(-1, 2).cumsum(axis=0) / 100 for row in rows]
+
+
+def draw_borders(axes: Axes) -> None:
+    corners = np.sort([axes.get_xlim(), axes.get_ylim()]).T
+    lines = (line + np.array([turn, 0]) for line in borders() for turn in (-360, 0, 360))
+    near = [line for line in lines if (line.max(axis=0) >= corners[0]).all() and (line.min(axis=0) <= corners[1]).all()]
+    axes.add_collection(LineCollection(near, colors="0.15", linewidths=0.6, zorder=1, label="_borders"), autolim=False)
+
+
 def draw_map(
     surface: xr.Dataset, sites: pd.DataFrame, variable: str, date: object, axes: Axes | None, style: dict[str, Any]
 ) -> Axes:
@@ -46,11 +64,26 @@ def draw_map(
 
     axes = axes or pyplot.subplots(layout="constrained")[1]
     mesh = axes.pcolormesh(lon, lat, plane.to_numpy(), **{"shading": "nearest", **style})
-    axes.scatter(site_lon, sites["lat"], s=10, facecolors="white", edgecolors="black", linewidths=0.5)
+    axes.scatter(site_lon, sites["lat"], s=10, facecolors="white", edgecolors="black", linewidths=0.5, zorder=2)
+    draw_borders(axes)
     axes.set_aspect(1 / np.cos(np.radians(lat.mean())))
     axes.set(xlabel="Longitude", ylabel="Latitude")
     averaged = ", averaged over its steps" if several and variable != "mean" else ""
     caution = "\nThe fit had not converged." if "NOT CONVERGED" in surface.attrs.get("comment", "") else ""
     axes.set_title(f"{variable}{averaged}, {span_of(surface)}{caution}", parse_math=False)
     axes.figure.colorbar(mesh, ax=axes).set_label(field.attrs.get("units", ""), parse_math=False)
+    return axes
+
+
+def draw_dots(values: "pd.Series[Any]", errors: "pd.Series[Any]", title: str, label: str, axes: Axes | None) -> Axes:
+    """A row for each entry of their index."""
+    axes = axes or pyplot.subplots(figsize=(7.5, min(1.5 + 0.3 * len(values), 30)), layout="constrained")[1]
+    rows = np.arange(len(values))
+    axes.errorbar(values.to_numpy(float), rows, xerr=errors.fillna(0).to_numpy(float), fmt="o", capsize=3)
+    names = [", ".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in values.index]
+    axes.set_yticks(rows, names, parse_math=False)
+    axes.set_ylim(len(values) - 0.5, -0.5)
+    axes.set_xlabel(label, parse_math=False)
+    axes.set_title(title, parse_math=False, fontsize="medium")
+    axes.grid(axis="x", alpha=0.3)
     return axes

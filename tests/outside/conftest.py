@@ -3,10 +3,12 @@
 import io
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
 
+import arviz  # noqa: F401  (its first import of a day writes a file, over which the workers would race)
 import pandas as pd
 import pytest
 
@@ -24,6 +26,7 @@ CONUS = [
     *("--grid", next(DATA.glob("conus-2016/dailyavg*")), "--variable", "PM25_FRM"),
     *("--monitors", DATA / "conus-2016/daily_88101_20160115.zip"),
 ]
+PAGES = [*sorted((ROOT / "docs").glob("*.md")), ROOT / "README.md"]
 
 
 def pytest_collection_modifyitems(items):
@@ -39,6 +42,13 @@ def run(*words, **settings):
 
 def aerofuse(*words):
     return run(PROGRAM, *words)
+
+
+def manual_blocks(languages):
+    """Blocks fenced as sh, python or r need only the demo. Those that need the user's own files are indented."""
+    return [
+        block for page in PAGES for block in re.findall(rf"^```({languages})\n(.*?)^```", page.read_text(), re.S | re.M)
+    ]
 
 
 def inspect(*words):

@@ -63,6 +63,42 @@ def test_ctrl_c_from_another_thread_stops_a_fit_that_can_be_resumed(tmp_path):
         assert aerofuse.resume(folder, target_ess=10).posterior.sizes["draw"] > 0
 
 
+THREADS = f"""
+import concurrent.futures, copy, warnings
+import aerofuse, pandas, xarray
+from aerofuse import _outputs
+warnings.simplefilter("ignore")
+grid = xarray.load_dataset("{DATA}/atlanta/modis_2004-06.nc", decode_coords="all")["cmaq"][:3]
+monitors = pandas.read_csv("{JUNE["monitors"]}").query("date < '2004-06-04'")
+fit = lambda: aerofuse.fit("gridded", grid=grid, monitors=monitors, draws=5, warmup=2, quiet=True)
+run = fit()
+
+run.save("kept")
+_outputs.MOST_BYTES_TO_LOAD = 0
+lazy = aerofuse.open_run("kept").surface
+_outputs.MOST_BYTES_TO_LOAD = 1e9
+calls = [
+    lambda: float(aerofuse.pair(grid=grid, monitors=monitors, quiet=True).proxy.sum()),
+    lambda: float(aerofuse.open_run(run).surface["mean"].sum()),
+    lambda: float(aerofuse.open_run(run).posterior["rho"].sum()),
+    lambda: float(aerofuse.pair(grid=grid * 2, monitors=monitors, quiet=True).proxy.sum()),
+    lambda: float(copy.deepcopy(lazy)["mean"].sum()),
+] * 59 + [lambda: float(fit().surface["sd"].sum())] * 5
+with concurrent.futures.ThreadPoolExecutor(4) as pool:
+    found = list(pool.map(lambda call: call(), calls))
+expected = {{call: call() for call in set(calls)}}
+assert found == [expected[call] for call in calls]
+"""
+
+
+@pytest.mark.parametrize("turn", range(int(os.environ.get("AEROFUSE_THREAD_TURNS", 2))))
+def test_three_hundred_calls_from_four_threads_agree_and_leave_nothing(turn, tmp_path):
+    (tmp_path / "temporary").mkdir()
+    done = run(sys.executable, "-c", THREADS, cwd=tmp_path, env=WITH_PACKAGE | {"TMPDIR": str(tmp_path / "temporary")})
+    assert done.stderr == ""
+    assert not list((tmp_path / "temporary").iterdir())
+
+
 def test_a_terminal_shows_a_bar():
     reader, terminal = pty.openpty()
     with subprocess.Popen([sys.executable, "-c", FIT], stderr=terminal, env=WITH_PACKAGE) as child:

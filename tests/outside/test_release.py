@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from conftest import ATLANTA, CONUS, PROGRAM, ROOT, WITH_PACKAGE, run
+from conftest import ATLANTA, CONUS, PAGES, PROGRAM, ROOT, WITH_PACKAGE, manual_blocks, run
 from shapely import box
 
 
@@ -51,16 +51,12 @@ def test_the_man_page_renders_and_the_shell_completes(package):
         assert run("bash", "-c", script, "bash", completion, "aerofuse", *typed.split()).stdout.strip() == offered
 
 
-PAGES = [*sorted((ROOT / "docs").glob("*.md")), ROOT / "README.md"]
 RUNNERS = {"sh": ["bash", "-euc"], "python": [sys.executable, "-c"], "r": ["Rscript", "-e"]}
 
 
 def test_the_manuals_commands_run(tmp_path):
-    """Blocks fenced as sh, python or r need only the demo. Those that need the user's own files are indented."""
     environment = WITH_PACKAGE | {"PATH": f"{PROGRAM.parent}:{os.environ['PATH']}"}
-    blocks = [
-        found for page in PAGES for found in re.findall(r"^```(sh|python|r)\n(.*?)^```", page.read_text(), re.S | re.M)
-    ]
+    blocks = manual_blocks("sh|python|r")
     assert len(blocks) >= 10
     for language, text in blocks:
         run(*RUNNERS[language], text, cwd=tmp_path, env=environment)
