@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shutil
 import zipfile
 from pathlib import Path
@@ -9,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import xarray
-from conftest import DATA, ROOT, aerofuse, run
+from conftest import DATA, ROOT, aerofuse, manual_blocks, run
 
 # As the rest of CI builds, so that its compiles serve here too.
 SAME_FLAGS = "-DAEROFUSE_WERROR=ON -DCMAKE_CXX_COMPILER=/usr/bin/c++"
@@ -49,8 +50,17 @@ def expected(tmp_path_factory):
 
 def install(folder, source, **environment):
     run("/usr/bin/python3", "-m", "venv", folder / "venv")
-    run(folder / "venv/bin/pip", "install", "--no-compile", source, "pyproj", env=os.environ | environment)
+    run(folder / "venv/bin/pip", "install", "--no-compile", source, "arviz<1", "pyproj", env=os.environ | environment)
     return folder / "venv/bin"
+
+
+def run_the_manual(programs, folder):
+    folder.mkdir()
+    environment = os.environ | {"PATH": f"{programs}:/usr/bin:/bin", "MPLBACKEND": "agg"}
+    environment.pop("PYTHONPATH", None)
+    for language, text in manual_blocks("sh|python"):
+        run(*(["bash", "-euc"] if language == "sh" else ["python", "-c"]), text, cwd=folder, env=environment)
+    assert (folder / "aerofuse-demo/fusion/report.html").exists()
 
 
 def bare_system(root):
@@ -90,6 +100,7 @@ def test_the_wheel_works_with_none_of_debians_packages(wheel, expected, tmp_path
     run(*inside, programs / "python", "-c", FIT)
     pd.testing.assert_frame_equal(pd.read_csv(home / "summary.csv"), expected)
     assert "report.html" in run(*inside, programs / "aerofuse", "demo").stdout
+    run_the_manual(programs, tmp_path / "manual")
     if (ROOT / "build/libaerofuse_cuda.so").exists():
         assert "there is no CUDA module" not in run(*inside, programs / "aerofuse", "doctor").stdout
         (module,) = home.rglob("libaerofuse_cuda.so")
@@ -109,9 +120,22 @@ def test_the_wheel_lists_a_licence_for_each_library(wheel):
             line.split(": ") for line in archive.read(listing).decode().splitlines() if line.count(": ") == 1
         )
     libraries = [Path(name).name for name in names if name.startswith("aerofuse.libs/lib")]
-    assert len(libraries) > 10
+    assert len(libraries) > 10 and not any("jbig" in library for library in libraries)
     for library in libraries:
-        assert listing.replace("README", packages[library].split()[0]) in names
+        assert (
+            library.startswith(("libtiff", "libcurl"))
+            or listing.replace("README", packages[library].split()[0]) in names
+        )
+    if "aerofuse/libaerofuse_cuda.so" in names:
+        with zipfile.ZipFile(wheel) as archive:
+            assert b"Duane Merrill" in archive.read(listing.replace("README", "CUB"))
+            assert b"D. E. Shaw Research" in archive.read(listing.replace("README", "Philox"))
+
+
+@pytest.mark.parametrize(("package", "why"), [("libjbig0", "under the GPL"), ("libreadline8", "Read its licence")])
+def test_the_wheels_build_stops_at_the_gpl_and_at_what_it_does_not_know(package, why):
+    with pytest.raises(SystemExit, match=why):
+        runpy.run_path(ROOT / "scripts/packaging/licences.py")["terms_of"](package)
 
 
 def test_pip_builds_it_from_a_git_url(expected, tmp_path):
@@ -119,6 +143,7 @@ def test_pip_builds_it_from_a_git_url(expected, tmp_path):
     programs = install(tmp_path, f"git+{ROOT.as_uri()}", **cached)
     run(programs / "python", "-c", FIT, cwd=tmp_path)
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "summary.csv"), expected)
+    run_the_manual(programs, tmp_path / "manual")
 
 
 @pytest.mark.skipif(not (ROOT / "build/libaerofuse_cuda.so").exists(), reason="needs the CUDA toolkit")
