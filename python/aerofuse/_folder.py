@@ -21,10 +21,8 @@ def run_files() -> list[str]:
     return [*_core.run_files(), "state.bin", "checkpoint.bin"]
 
 
-def results_in(folder: Path) -> list[Path]:
-    """The program's own files, by their paths within the folder. Records come last, the folder's own at the end."""
-    patterns = [*run_files(), *_core.study_files(), STUDY_RECORD, "jobs/[0-9]*.json"]
-    patterns += [f"runs/[0-9]*/{name}" for name in run_files()]
+def matches_in(folder: Path, patterns: list[str]) -> list[Path]:
+    """By their paths within the folder. Records come last, the folder's own at the end."""
     found = {path.relative_to(folder) for pattern in patterns for path in folder.glob(pattern)}
     return sorted(found, key=lambda path: (path.name in (RUN_RECORD, STUDY_RECORD), -len(path.parts)))
 
@@ -53,11 +51,13 @@ class Results(ABC):
             return target
         if target.exists() and not target.is_dir():
             raise InputError(f"{target} is a file. Name a folder.")
-        earlier = results_in(target)
+        if (target / RUN_RECORD).exists() and RUN_RECORD not in self._own_files():
+            raise InputError(f"{target} holds a run, which would hide these results. Name another folder.")
+        earlier = matches_in(target, self._own_files())
         if earlier and not overwrite:
             raise InputError(f"{target} holds results already. Name another folder, or give overwrite=True.")
         target.mkdir(parents=True, exist_ok=True)
-        names = results_in(self.folder)
+        names = matches_in(self.folder, self._own_files())
         with tempfile.TemporaryDirectory(prefix=".", dir=target) as staging:
             copies = [Path(staging, str(k)) for k in range(len(names))]
             for name, copy in zip(names, copies, strict=True):
@@ -74,6 +74,10 @@ class Results(ABC):
                 (target / name).parent.mkdir(parents=True, exist_ok=True)
                 copy.rename(target / name)
         return target
+
+    @abstractmethod
+    def _own_files(self) -> list[str]:
+        """Patterns of those that the program writes for results of this kind."""
 
     @abstractmethod
     def _verdict(self) -> tuple[str, str]:

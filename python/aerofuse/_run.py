@@ -13,7 +13,7 @@ from ._arviz import as_arviz, groups_of
 from ._calls import Scratch, call, items_of, refuse_out
 from ._errors import InputError
 from ._flags import in_keywords, takes_flags_of
-from ._folder import RUN_RECORD, Results
+from ._folder import RUN_RECORD, Results, run_files
 from ._inputs import as_frame, as_plain_table
 from ._keywords import ExposureKeywords, PredictKeywords
 from ._outputs import read_group, read_maps, read_table
@@ -163,6 +163,9 @@ class Run(Results):
         from ._plot import draw_map
 
         return draw_map(self.surface, self.readings[["lon", "lat"]].drop_duplicates(), variable, date, ax, style)
+
+    def _own_files(self) -> list[str]:
+        return run_files()
 
     def _verdict(self) -> tuple[str, str]:
         model, record = self.settings["model"], self._record

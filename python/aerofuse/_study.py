@@ -13,7 +13,7 @@ from . import _core
 from ._calls import Scratch
 from ._errors import InputError
 from ._flags import in_keywords
-from ._folder import RUN_RECORD, STUDY_RECORD, Results
+from ._folder import RUN_RECORD, STUDY_RECORD, Results, run_files
 from ._listener import Listener
 from ._outputs import read_table
 from ._run import Run
@@ -57,6 +57,14 @@ class Study(Results):
     def _table(self, name: str) -> pd.DataFrame:
         why = "It needs folds=." if self._finished else "It is not finished: call it again, or merge its shards."
         return read_table(self._file(f"{name}.csv", why))
+
+    def _own_files(self) -> list[str]:
+        return [
+            *_core.study_files(),
+            STUDY_RECORD,
+            "jobs/[0-9]*.json",
+            *(f"runs/[0-9]*/{name}" for name in run_files()),
+        ]
 
     def _verdict(self) -> tuple[str, str]:
         if not self._finished:

@@ -85,6 +85,12 @@ def test_sensors_exclusions_and_borrowing_take_objects(tmp_path):
     assert np.isfinite(maps[1].to_arviz(draws=3).log_likelihood["value"]).all()
 
 
+def test_saving_a_run_leaves_files_that_are_not_a_runs(run, tmp_path):
+    (tmp_path / "predictions.csv").write_text("mine")
+    run.save(run.save(tmp_path), overwrite=True)
+    assert (tmp_path / "predictions.csv").read_text() == "mine"
+
+
 def test_a_validation_is_shown_drawn_and_opened_again(june, tmp_path):
     check = aerofuse.validate("gridded", **june, **SHORT, folds="site:2")
     assert "ordinary-kriging" in repr(check) and "did not converge" in check._repr_html_() and not check.converged
