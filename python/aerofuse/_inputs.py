@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ._errors import InputError
-from ._lock import netcdf_lock
+from ._lock import reading_arrays
 
 GRID_KEYWORDS = ("grid", "population")
 # Packing is left out: it would round values that were changed after they were read.
@@ -21,7 +21,7 @@ def write_input(keyword: str, value: object, stem: Path, crs: object) -> Path:
     if keyword in GRID_KEYWORDS and isinstance(value, xr.DataArray | xr.Dataset):
         path = stem.with_suffix(".nc")
         try:
-            with netcdf_lock:
+            with reading_arrays():
                 as_dataset(value, keyword).to_netcdf(path, engine="netcdf4")
         except InputError:
             raise
@@ -96,7 +96,7 @@ def unpack_valid_range(variable: xr.Variable) -> None:
 
 def as_frame(table: object, keyword: str) -> pd.DataFrame:
     if isinstance(table, xr.DataArray | xr.Dataset):
-        with netcdf_lock:
+        with reading_arrays():
             return (
                 table.to_dataframe(table.name or "value") if isinstance(table, xr.DataArray) else table.to_dataframe()
             )

@@ -1,7 +1,10 @@
 """NetCDF's library is not safe for threads, so whatever reaches it holds one lock."""
 
 import os
+import sys
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 
 
 class NetcdfLock:
@@ -31,3 +34,11 @@ class NetcdfLock:
 
 
 netcdf_lock = NetcdfLock()
+
+
+@contextmanager
+def reading_arrays() -> Iterator[None]:
+    """For a user's arrays, which may be read on demand. Dask's own threads would wait for the lock for ever."""
+    dask = sys.modules.get("dask")
+    with netcdf_lock, dask.config.set(scheduler="synchronous") if dask else nullcontext():
+        yield
