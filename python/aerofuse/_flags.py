@@ -110,7 +110,7 @@ def as_keyword(found: re.Match[str]) -> str:
         return f"{keyword}=True{rest}"
     if word and word[0] == "'":
         return f"{keyword}={word}"
-    is_value = word and (word in shape.split("|") or word == "none" or re.search(r"[\d=:/]|^[A-Z_,]{2,}$|^N$", word))
+    is_value = word and (word in (*shape.split("|"), "none", "site") or re.search(r"[\d=:/]|^[A-Z_,]{2,}$|^N$", word))
     return f"{keyword}={as_argument(word)}" if is_value else f"{keyword}={rest}"
 
 

@@ -69,6 +69,7 @@ def test_mypy_checks_a_users_script(tmp_path):
 MESSAGES = {
     "Choose one with --variable.": "Choose one with variable=.",
     "Give --from and --to, or --overwrite.": "Give from_= and to=, or overwrite=True.",
+    "As with --folds site or --test FILE.": "As with folds='site' or test=FILE.",
     "--draws 0 is out of range.": "draws=0 is out of range.",
     "Use --decimal comma or --column lon=NAME.": "Use decimal='comma' or column='lon=NAME'.",
     "--period 'fortnight' is not known; --grid-step says": "period='fortnight' is not known; grid_step= says",
