@@ -195,9 +195,7 @@ nb::bytes study(const nb::bytes& path, nb::handle listener) {
   const std::string folder = path.c_str();
   std::string text;
   relayed(listener, [&](Observer& /*observer*/) {
-    const auto plan = workflow::read_plan(folder);
-    if (!plan) refuse("{} has no plan.json. Give the --out of a `validate` or a `sweep`.", folder);
-    const page::StudyFacts facts = workflow::study_facts(folder, *plan);
+    const page::StudyFacts facts = workflow::study_facts(folder, workflow::require_plan(folder));
     const page::Json json{{"model", facts.model},   {"level", facts.level},      {"folds", facts.folds},
                           {"varied", facts.varied}, {"fits", facts.fits},        {"unconverged", facts.unconverged},
                           {"failed", facts.failed}, {"warnings", facts.warnings}};

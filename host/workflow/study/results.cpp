@@ -431,9 +431,8 @@ void write_study_results(const io::OutputFolder& folder, const StudyPlan& plan, 
 
 void aerofuse::merge(const std::filesystem::path& folder, Observer& caller) {
   Operation observer(caller);
-  const auto plan = workflow::read_plan(folder);
-  if (!plan) refuse("{} has no plan.json. Give the --out of a `validate` or a `sweep`.", folder.string());
-  workflow::write_study_results(io::OutputFolder(folder), *plan, observer);
+  const workflow::StudyPlan plan = workflow::require_plan(folder);
+  workflow::write_study_results(io::OutputFolder(folder), plan, observer);
 }
 
 void aerofuse::report(const std::filesystem::path& folder, Observer& caller) {

@@ -95,6 +95,12 @@ std::optional<StudyPlan> read_plan(const fs::path& folder) {
   });
 }
 
+StudyPlan require_plan(const fs::path& folder) {
+  auto plan = read_plan(folder);
+  if (!plan) refuse("{} has no plan.json. Give the --out of a `validate` or a `sweep`.", folder.string());
+  return std::move(*plan);
+}
+
 void write_job(const fs::path& folder, int job, const JobResult& result) {
   Json json{{"fingerprint", result.fingerprint},
             {"error", result.error},

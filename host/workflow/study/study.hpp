@@ -73,6 +73,7 @@ struct JobResult {
 void write_plan(const std::filesystem::path& folder, const StudyPlan& plan);
 /// Empty if the folder has none.
 std::optional<StudyPlan> read_plan(const std::filesystem::path& folder);
+StudyPlan require_plan(const std::filesystem::path& folder);
 void write_job(const std::filesystem::path& folder, int job, const JobResult& result);
 /// Empty unless the job was done under this plan.
 std::optional<JobResult> read_job(const std::filesystem::path& folder, const StudyPlan& plan, int job);
