@@ -72,8 +72,10 @@ __device__ inline Patch covariances(const backend::Covariance& covariance, const
       for (int j = 0; j < side; ++j) {
         if (real[j] && (j <= i || across < down)) patch.at[i][j] = backend::covariance(covariance, own, others[j]);
       }
+      if (down == across) patch.at[i][i] += covariance.noise + own.local_variance;
+    } else if (down == across) {
+      patch.at[i][i] = 1;
     }
-    if (down == across) patch.at[i][i] += members[down * side + i] >= 0 ? covariance.noise : 1;
   }
   return patch;
 }

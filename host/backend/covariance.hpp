@@ -32,6 +32,7 @@ struct VecchiaRow {
   float proxy = 0;
   float inverse_scale = 1;  ///< the reading is its scale times the process
   int site = 0;
+  float local_variance = 0;  ///< what this reading alone has beside the noise
 };
 
 /// Without the noise and the scales.

@@ -23,6 +23,11 @@ double positive_moment(double centre, double spread, int order) {
 
 /// E[Y] and E[Y^2] under a power.
 std::pair<double, double> power_moments(const LatentLaw& law) {
+  if (const auto [probability, centre, spread] = law.alternative; probability > 0) {
+    const auto usual = power_moments({law.transform, law.centre, law.spread, 0, law.scale});
+    const auto other = power_moments({law.transform, centre, spread, 0, law.scale});
+    return {std::lerp(usual.first, other.first, probability), std::lerp(usual.second, other.second, probability)};
+  }
   const auto [power, shift] = law.scale;
   if (!(law.spread > 0)) return {law.at(0), law.at(0) * law.at(0)};
   const double z = (law.centre - law.scale.to_latent(0)) / law.spread;
@@ -51,6 +56,23 @@ std::pair<double, double> power_moments(const LatentLaw& law) {
   return {std::max(sums.first, 0.0), sums.second};
 }
 
+double mixture_below(const LatentLaw& law, double latent) {
+  const auto [probability, centre, spread] = law.alternative;
+  const double usual = normal_cdf((latent - law.centre) / law.spread);
+  return probability > 0 ? std::lerp(usual, normal_cdf((latent - centre) / spread), probability) : usual;
+}
+
+/// It lies between the two Gaussians' own.
+double mixture_quantile(const LatentLaw& law, double z) {
+  auto [low, high] = std::minmax({law.centre + z * law.spread, law.alternative.centre + z * law.alternative.spread});
+  const double wanted = normal_cdf(z);
+  for (int halving = 0; halving < 24; ++halving) {
+    const double middle = (low + high) / 2;
+    (mixture_below(law, middle) < wanted ? low : high) = middle;
+  }
+  return (low + high) / 2;
+}
+
 }  // namespace
 
 double normal_cdf(double z) { return std::erfc(-z / sqrt2) / 2; }
@@ -58,15 +80,14 @@ double normal_cdf(double z) { return std::erfc(-z / sqrt2) / 2; }
 double normal_quantile(double probability) { return -sqrt2 * boost::math::erfc_inv(2 * probability); }
 
 double LatentLaw::at(double z) const {
-  if (transform == Transform::power) return scale.to_data(centre + z * spread);
+  if (transform == Transform::power) return scale.to_data(alternative.probability > 0 ? mixture_quantile(*this, z) : centre + z * spread);
   if (zero == 0) return to_data_scale(transform, centre + z * spread);
   const double probability = normal_cdf(z);
   return probability <= zero ? 0 : std::exp(centre + spread * normal_quantile((probability - zero) / (1 - zero)));
 }
 
 double LatentLaw::below(double value) const {
-  return normal_cdf(
-      ((transform == Transform::power ? scale.to_latent(value) : to_model_scale(transform, value)) - centre) / spread);
+  return mixture_below(*this, transform == Transform::power ? scale.to_latent(value) : to_model_scale(transform, value));
 }
 
 double LatentLaw::mean() const {

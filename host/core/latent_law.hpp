@@ -15,6 +15,12 @@ struct LatentLaw {
   double spread = 0;  ///< the standard deviation
   double zero = 0;    ///< under log, the probability of exactly zero; the Gaussian has the rest
   PowerScale scale;   ///< under `power`
+  /// Under `power`, another Gaussian that holds instead with some probability.
+  struct Alternative {
+    double probability = 0;
+    double centre = 0;
+    double spread = 0;
+  } alternative;
 
   [[nodiscard]] double mean() const;
   [[nodiscard]] double sd() const;

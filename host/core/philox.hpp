@@ -35,7 +35,8 @@ enum class Purpose : std::uint8_t {
   sample = 5,
   waves = 6,
   areal = 7,
-  predict = 8
+  predict = 8,
+  local_events = 9
 };
 
 }  // namespace aerofuse

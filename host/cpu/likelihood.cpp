@@ -155,7 +155,7 @@ class BlockSums {
         }
       }
       pairs[i] = pair_with[own_column];
-      line[i] = reading_variance(covariance, proxy * proxy);
+      line[i] = reading_variance(covariance, proxy * proxy) + splat(spec_.rows[members[i]].local_variance);
     }
   }
 

@@ -67,7 +67,7 @@ class SmallSquares {
  public:
   using Lanes = std::array<float, lanes>;
   struct Member {
-    Lanes x, y, z, step, proxy, site, live, inverse_scale;
+    Lanes x, y, z, step, proxy, site, live, inverse_scale, local_variance;
   };
 
   explicit SmallSquares(int count)
@@ -93,11 +93,12 @@ class SmallSquares {
         member.site[lane] = static_cast<float>(row.site);
         member.live[lane] = index >= 0 ? 1 : 0;
         member.inverse_scale[lane] = row.inverse_scale;
+        member.local_variance[lane] = row.local_variance;
       }
     }
     for (int i = 0; i < side; ++i) {
       for (int j = 0; j < i; ++j) square[i * side + j] = covariance(of, members[i], members[j]);
-      square[i * side + i] = reading_variance(of, in(members[i].proxy) * in(members[i].proxy));
+      square[i * side + i] = reading_variance(of, in(members[i].proxy) * in(members[i].proxy)) + in(members[i].local_variance);
     }
   }
 

@@ -83,9 +83,21 @@ struct Judgement {
   std::string finding;  ///< empty for a reading that is not suspect in itself
 };
 
+/// A monitor's reading that is far from the estimate for its region, and is believed about its own place.
+struct Event {
+  int site = 0;
+  LonLat place;
+  DateRange period;
+  double value = NAN;
+  double regional = NAN;
+  double reach_km = 0;  ///< within which it moves the intervals
+};
+
 struct Screening {
   std::vector<Judgement> monitors;
   std::vector<Judgement> sensors;
+  std::vector<Event> events;
+  bool uses_sensors = false;
 };
 
 /// A table that a model adds to its run folder, with a row for each step.

@@ -14,6 +14,7 @@ struct Point {
   double scale;
   Vector x;
   double proxy;
+  double local_variance = 0;
 };
 
 inline std::vector<Point> points_of(const Design& design) {
@@ -21,7 +22,7 @@ inline std::vector<Point> points_of(const Design& design) {
   for (Index index = 0; index < design.z.size(); ++index) {
     const backend::VecchiaRow& row = design.row(index);
     points.push_back(
-        {{row.place}, static_cast<int>(row.step), row.site, 1 / row.inverse_scale, design.x.col(index), row.proxy});
+        {{row.place}, static_cast<int>(row.step), row.site, 1 / row.inverse_scale, design.x.col(index), row.proxy, row.local_variance});
   }
   return points;
 }
@@ -64,7 +65,7 @@ inline Matrix dense_covariance(const Values& at, const Vector& sds, const std::v
 
 inline Matrix readings_covariance(const Values& at, const Vector& sds, const std::vector<Point>& points) {
   Matrix covariance = dense_covariance(at, sds, points, points);
-  for (Index i = 0; i < covariance.rows(); ++i) covariance(i, i) += squared(points[i].scale * at[noise_sd]);
+  for (Index i = 0; i < covariance.rows(); ++i) covariance(i, i) += squared(points[i].scale) * (squared(at[noise_sd]) + points[i].local_variance);
   return covariance;
 }
 

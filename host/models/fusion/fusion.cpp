@@ -45,8 +45,8 @@ std::string describe_extrapolation(std::size_t count, std::size_t cells, const F
   std::string subject = features.has_proxy() && features.count() == 1 ? "the proxy" : "the proxy or a covariate";
   if (features.column_of(features.count() - 1) < 0) subject = "the sensors' field or another input";
   return fmt::format(
-      "In {} of the map's {} values ({:.2g}%), {} lies beyond the range that the monitors saw. The estimate does not "
-      "follow it further, and the interval is wider there. `extrapolated` in surface.nc marks them.",
+      "In {} of the map's {} values ({:.2g}%), {} lies beyond the range that the monitors saw, so "
+      "the interval is wider there. `extrapolated` in surface.nc marks them.",
       count, cells, 100.0 * static_cast<double>(count) / static_cast<double>(cells), subject);
 }
 
@@ -92,7 +92,6 @@ class FusionFit final : public Fit {
     for (const mcmc::Rival& rival : sampler_.rivals()) {
       if (matters(rival)) all.push_back(describe_rival(sampler_.own_priors(), rival));
     }
-    if (extrapolated_ > 0) all.push_back(describe_extrapolation(extrapolated_, problem_.shape().cells(), features()));
     return all;
   }
   [[nodiscard]] FlagWords chosen() const override {
@@ -141,7 +140,7 @@ class FusionFit final : public Fit {
   [[nodiscard]] int left_out_draws() const override { return static_cast<int>(states_.size()); }
 
   std::vector<Forecast> left_out_under(std::span<const Reading> readings, int draw) override {
-    return forecast_left_out(fitted(nullptr, {}), states_.at(draw), readings);
+    return forecast_left_out(fitted(nullptr, {}), states_.at(draw), readings, false);
   }
 
   [[nodiscard]] int residence_draws(std::span<const Residence> residences, int wanted) const override {
@@ -163,7 +162,7 @@ class FusionFit final : public Fit {
           {filled_variable, "1 where the proxy or a covariate is missing, and was filled in", Scale::ratio});
     if (features().count() > 0)
       variables.push_back({extrapolated_variable,
-                           "1 where the proxy or a covariate lies outside the range that the fit allows it",
+                           "1 where the proxy or a covariate lies outside the range that the monitors saw",
                            Scale::ratio});
     return variables;
   }
@@ -193,6 +192,7 @@ class FusionFit final : public Fit {
       if (selection.worth && selection.uses_sensors) findings.push_back(describe_worth(*selection.worth));
       std::ranges::copy(describe_sensors(*selection.sensors, design().network), std::back_inserter(findings));
     }
+    if (extrapolated_ > 0) findings.push_back(describe_extrapolation(extrapolated_, problem_.shape().cells(), features()));
     std::ranges::copy(caveats(), std::back_inserter(findings));
     for (const mcmc::Rival& rival : sampler_.rivals()) {
       if (!matters(rival)) findings.push_back(describe_rival(sampler_.own_priors(), rival));
@@ -203,7 +203,7 @@ class FusionFit final : public Fit {
   [[nodiscard]] std::optional<Screening> screening() const override {
     const Selection& selection = groundwork_->selection;
     return Screening{selection.screened.judgements,
-                     selection.sensors ? selection.sensors->state().screened.judgements : std::vector<Judgement>()};
+                     selection.sensors ? selection.sensors->state().screened.judgements : std::vector<Judgement>(), notable_events(), selection.uses_sensors};
   }
 
   [[nodiscard]] Lent lent() const {
@@ -248,6 +248,8 @@ class FusionFit final : public Fit {
       archive(fixed, prior.first, prior.second);
       prior.family = fixed ? mcmc::Family::fixed : mcmc::Family::normal;
     }
+    if (!events_) events_.emplace();
+    if (archive.version() > 2) archive(*events_);
   }
 
  private:
@@ -266,11 +268,25 @@ class FusionFit final : public Fit {
     return text.empty() ? text : text + (is_whole_fit_ ? " screening.csv says why." : " `aerofuse fit` lists them.");
   }
 
+  [[nodiscard]] std::vector<Event> notable_events() const {
+    std::map<LonLat, int> at_places;
+    for (const Reading& row : problem_.readings.rows) at_places.try_emplace(row.place, row.site);
+    std::map<int, std::pair<LonLat, int>> of_sites;
+    for (const auto& one : at_places) of_sites.try_emplace(design().network.site_at(spatial::location_at(one.first)), one);
+    std::vector<Event> notable;
+    for (const LocalEvent& event : fitted_->events.all()) {
+      const auto [place, site] = of_sites.at(event.site);
+      if (event.notable)
+        notable.push_back({site, place, problem_.timeline[event.step], event.value, event.regional, event.extent(0.05)});
+    }
+    return notable;
+  }
+
   void take_parameters_of(const FusionFit& lender) {
     borrowed_ = true;
     states_ = lender.states_;
     priors_ = lender.priors_;
-    Loan loan = borrow(lender.design(), priors_, mean_of(states_), groundwork_->network, features(), machine_);
+    Loan loan = borrow(lender.design(), priors_, mean_of(states_), groundwork_->sound ? *groundwork_->sound : groundwork_->network, features(), machine_);
     groundwork_->set_scaling(loan.scaling);
     warnings_ = std::move(loan.warnings);
   }
@@ -288,7 +304,10 @@ class FusionFit final : public Fit {
   const Fitted& fitted(const mcmc::Draws* draws, std::span<const double> weights) {
     if (draws != nullptr) {
       std::vector<Values> states = sampler_.states(*draws, weights, stored_states);
-      if (states != states_) fitted_.reset();
+      if (states != states_) {
+        fitted_.reset();
+        events_.reset();
+      }
       states_ = std::move(states);
     }
     if (fitted_) return *fitted_;
@@ -299,6 +318,8 @@ class FusionFit final : public Fit {
       mixed.push_back(count == 1 ? mean_of(states_) : states_[(2 * k + 1) * states_.size() / (2 * count)]);
     fitted_ =
         std::make_unique<Fitted>(design(), priors_, features(), std::move(mixed), machine_, settings_.level, states_);
+    if (!events_) events_ = find_local_events(design(), fitted_->at_readings());
+    fitted_->events = LocalEvents(design(), *events_);
     return *fitted_;
   }
 
@@ -315,6 +336,7 @@ class FusionFit final : public Fit {
   bool borrowed_ = false;
   std::vector<Values> states_;
   std::unique_ptr<Fitted> fitted_;
+  std::optional<std::vector<LocalEvent>> events_;  ///< under those states
   std::size_t extrapolated_ = 0;
 };
 
@@ -390,7 +412,7 @@ ModelType model_type() {
       .most = 1e9,
       .in_older_runs = "1000000000"};
   const Flag trust{.name = "trust-readings",
-                   .help = "Give every reading its full weight; screening.csv still names the suspect ones",
+                   .help = "Give suspect readings their full weight beyond their own places too; screening.csv still names them",
                    .in_older_runs = "true"};
   const Flag sensors{.name = "sensors",
                      .shape = "FILE...",

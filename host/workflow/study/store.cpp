@@ -17,12 +17,13 @@ fs::path job_path(const fs::path& folder, int job) { return folder / "jobs" / fm
 
 double number_in(const Json& value) { return value.is_null() ? NAN : value.get<double>(); }
 
-/// The mean; then the transform, or a power and its shift, and the law; then each echo.
+/// The mean; then the transform, or a power, its shift and any alternative, and the law; then each echo.
 Json json_of(const models::Forecast& forecast) {
   if (!forecast.law) return Json::array({forecast.mean});
   const LatentLaw& law = *forecast.law;
   Json row{forecast.mean, static_cast<int>(law.transform), law.centre, law.spread, law.zero};
   if (law.transform == Transform::power) row[1] = {law.scale.power, law.scale.shift};
+  if (const auto [probability, centre, spread] = law.alternative; probability > 0) row[1].push_back({probability, centre, spread});
   for (const models::Echo& echo : forecast.echoes) {
     row.push_back(echo.share);
     row.push_back(echo.rho);
@@ -37,6 +38,7 @@ models::Forecast forecast_in(const Json& row) {
   forecast.law = {scale.is_array() ? Transform::power : static_cast<Transform>(scale.get<int>()), number_in(row.at(2)),
                   number_in(row.at(3)), row.size() > 4 ? number_in(row.at(4)) : 0,
                   scale.is_array() ? PowerScale{scale.at(0), scale.at(1)} : PowerScale{}};
+  if (scale.size() > 2) forecast.law->alternative = {scale[2].at(0), scale[2].at(1), scale[2].at(2)};
   for (std::size_t k = 5; k < row.size(); k += 2)
     forecast.echoes.push_back({number_in(row.at(k)), number_in(row.at(k + 1))});
   return forecast;

@@ -23,6 +23,11 @@ bool differ(const std::string& units, const std::string& other) {
   return !units.empty() && !other.empty() && units != other && unit_factor(units, other, {}) != 1;
 }
 
+bool has_several_places(const Problem& problem) {
+  const std::vector<Reading>& rows = problem.readings.rows;
+  return std::ranges::any_of(rows, [&](const Reading& row) { return row.place != rows[0].place; });
+}
+
 /// The share of the sites that are further from all the lender's than a quarter of its width.
 double share_elsewhere(const Network& lender, const Network& network) {
   const auto count = std::ranges::count_if(network.sites, [&](const Location& site) {
@@ -56,9 +61,8 @@ void check_loan(const Party& lender, const Values& lent, const Party& borrower) 
            count_of(longest(theirs), "day"), count_of(longest(own), "day"));
   // A run that has borrowed lends what it was given, whatever its own readings could tell apart.
   const bool several_steps = lent[day_sd] > 0;
-  const auto is_elsewhere = [&](const Reading& row) { return row.place != own.readings.rows[0].place; };
-  if ((!several_steps && own.timeline.size() > 1) ||
-      (lent[long_sd] == 0 && std::ranges::any_of(own.readings.rows, is_elsewhere)))
+  const bool several_sites = lent[long_sd] > 0 && (has_several_places(theirs) || lent[long_sd] != parameter_table()[long_sd].start);
+  if ((!several_steps && own.timeline.size() > 1) || (!several_sites && has_several_places(own)))
     refuse(
         "The run of --parameters-from has one {0}, so it knows nothing of how they differ. Borrow from one with more "
         "{0}s.",

@@ -9,9 +9,9 @@
 namespace aerofuse::models::fusion {
 
 void Selection::save(Archive& archive) const {
-  Selection copy{{screened.ignored}, {}, uses_sensors};
+  Selection copy{{screened.ignored, screened.departures}, {}, uses_sensors};
   SensorState state = uses_sensors ? sensors->state() : SensorState{};
-  archive(copy.screened.ignored, copy.uses_sensors, state);
+  archive(copy.screened.ignored, copy.uses_sensors, state, copy.screened.departures);
 }
 
 void Groundwork::set_scaling(const Scaling& scaling) {
@@ -19,6 +19,11 @@ void Groundwork::set_scaling(const Scaling& scaling) {
   experience = {};
   design = std::make_unique<Design>(network, *features, scaling);
   scaled = true;
+}
+
+Pilot Groundwork::pilot(const std::optional<Scaling>& given, const std::function<void(double)>& tell) const {
+  const std::optional<Network> own_part = sound ? learning.part_of(*sound) : std::nullopt;
+  return run_pilot(sound ? *sound : network, sound ? own_part : part, *features, given, selection.screened.summit, machine, tell);
 }
 
 const Likelihood& Groundwork::likelihood() {
@@ -40,6 +45,7 @@ Selection Preparer::restore(const Task& task) {
   Selection selection;
   SensorState state;
   if (task.stored->version() > 1) (*task.stored)(selection.screened.ignored, selection.uses_sensors, state);
+  if (task.stored->version() > 2) (*task.stored)(selection.screened.departures);
   if (task.has_new_sensors && !selection.uses_sensors)
     refuse("The run found its sensors of no use, so it cannot tell how far to trust others. Fit again with these.");
   if (selection.uses_sensors)
@@ -70,7 +76,7 @@ Selection Preparer::select(const Task& task, const std::optional<Lent>& lent) {
   if (own.trusts_readings) screened.trust();
   if (has_sensors && !lent) {
     selection.worth =
-        weigh_sensors(screened.kept(task.readings), steps, features, *given_, own.learning, screened.summit, machine_);
+        weigh_sensors(screened.sound(task.readings), steps, features, *given_, own.learning, screened.summit, machine_);
     selection.uses_sensors = selection.worth->is_real();
   }
   return selection;
@@ -85,9 +91,14 @@ std::shared_ptr<Groundwork> Preparer::prepare(const Task& task, const std::optio
   if (!given_) given_ = std::make_shared<Features>(problem_, own.uses_proxy, machine_.threads);
   Selection selection = task.stored != nullptr ? restore(task) : select(task, lent);
   const std::shared_ptr<const Features> features = selection.uses_sensors ? with_sensors_ : given_;
-  Network network(selection.screened.kept(task.readings), steps, *features, own.conditioning);
+  const Screened& screened = selection.screened;
+  Network network = screened.network_of(task.readings, steps, *features, own.conditioning);
+  std::optional<Network> sound;
+  if (!screened.departures.empty() && task.stored == nullptr)
+    sound.emplace(screened.sound(task.readings), steps, *features,
+                  lent ? own.conditioning : rough_sets(network.row_count(), own.conditioning));
   auto made = std::make_shared<Groundwork>(
-      Groundwork{machine_, features, std::move(network), {}, chosen_power(task.settings), std::move(selection)});
+      Groundwork{machine_, features, std::move(network), std::move(sound), {}, chosen_power(task.settings), std::move(selection), own.learning});
   made->design = std::make_unique<Design>(made->network, *features, Scaling{});
   if (!lent && task.stored == nullptr) made->part = own.learning.part_of(made->network);
   return made;

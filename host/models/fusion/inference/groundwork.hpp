@@ -20,15 +20,20 @@ struct Selection {
 struct Groundwork {
   /// Makes the designs, and forgets all that was learned under others.
   void set_scaling(const Scaling& scaling);
+  /// From the readings that have their full weight.
+  [[nodiscard]] Pilot pilot(const std::optional<Scaling>& given, const std::function<void(double)>& tell) const;
   /// Of the readings from which the parameters are learned. It is made when it is first wanted.
   const Likelihood& likelihood();
 
   Machine machine;
   std::shared_ptr<const Features> features;
   Network network;
+  /// Without the suspects, if there are any. It settles the power and k.
+  std::optional<Network> sound;
   std::optional<Network> part;  ///< from which the parameters are learned, where the whole is too much
   std::optional<double> power;  ///< if the user chose it
   Selection selection;
+  Learning learning;
   bool scaled = false;
   std::unique_ptr<Design> design;  ///< with k of 1 until it is `scaled`
   std::unique_ptr<Likelihood> made_likelihood;

@@ -75,8 +75,7 @@ void Sampler::start() {
   if (shared.experience.summits.empty()) {
     std::optional<Scaling> given;
     if (shared.scaled || shared.power) given = shared.scaled ? shared.design->scaling : Scaling{*shared.power};
-    Pilot pilot = run_pilot(shared.network, shared.part, *shared.features, given, shared.selection.screened.summit,
-                            shared.machine, [&](double share) { pilot_share_ = share; });
+    Pilot pilot = shared.pilot(given, [&](double share) { pilot_share_ = share; });
     shared.set_scaling(pilot.scaling);
     shared.experience.summits = std::move(pilot.summits);
   }
@@ -121,10 +120,12 @@ void Sampler::archive_scaling(Archive& archive) {
   if (archive.restoring()) groundwork_->set_scaling(scaling);
 }
 
-// What follows the scaling in format 1 is the state of another sampler. Nothing comes after it, so it is left unread.
+// What follows the scaling in format 1 is the state of another sampler. In format 2 it is of another likelihood, if any
+// reading is suspect or there is one site. Nothing comes after it, so it is left unread.
 void Sampler::archive(Archive& archive) {
   archive_scaling(archive);
-  if (archive.version() > 1) archive(started_);
+  const bool was_alike = groundwork_->network.departures.empty() && structure_.several_sites;
+  if (archive.version() > (was_alike ? 1 : 2)) archive(started_);
   if (started_) archive(pools_, random_);
   if (started_ && archive.restoring()) bind();
 }

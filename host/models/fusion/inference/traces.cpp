@@ -55,7 +55,7 @@ void Traces::append(const Values& values, const Vector& coefficients, Random& ra
         const backend::VecchiaRow& b = place.members[j];
         factor(i, j) =
             backend::covariance(lasting, a, b) +
-            (backend::covariance(daily, a, b) + (i == j ? daily.noise : 0)) / a.inverse_scale / b.inverse_scale;
+            (backend::covariance(daily, a, b) + (i == j ? daily.noise + a.local_variance : 0)) / a.inverse_scale / b.inverse_scale;
       }
     }
     factor.diagonal() *= 1 + 1e-5;

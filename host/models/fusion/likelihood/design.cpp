@@ -49,10 +49,26 @@ std::vector<bool> spread_weeks(const Network& whole, const std::vector<int>& sit
   return taken;
 }
 
+/// Suspect readings have no say in them.
+Standards standards_of(const Network& network, const Features& features, double power) {
+  std::vector<double> values;
+  std::vector<Filled> filled;
+  for (Index row = 0; row < network.row_count(); ++row) {
+    if (network.departure(row)) continue;
+    values.push_back(network.values[row]);
+    const auto own = std::span(network.features).subspan(row * features.count(), features.count());
+    filled.insert(filled.end(), own.begin(), own.end());
+  }
+  const PowerScale scale = scale_for(values, power);
+  for (double& value : values) value = scale.to_latent(value);
+  const mcmc::Moments moments = mcmc::moments_of(values);
+  return {scale, moments.mean, moments.sd, Terms(features, filled, power)};
+}
+
 }  // namespace
 
 Network::Network(std::vector<Reading> readings, int step_count, const Features& own_features,
-                 backend::Conditioning conditioning)
+                 backend::Conditioning conditioning, std::span<const Departure> of_readings)
     : steps(step_count), sets(conditioning) {
   spatial::PlaceIndex index;
   for (Reading& reading : readings) reading.site = index.number_of(reading.place);
@@ -69,8 +85,11 @@ Network::Network(std::vector<Reading> readings, int step_count, const Features& 
   std::ranges::transform(sources, ordered.begin(), [&](int k) { return std::move(readings[k]); });
   readings = std::move(ordered);
   first_row.setConstant(site_count(), steps, -1);
+  for (std::size_t k = 0; k < of_readings.size(); ++k) departures.push_back(of_readings[sources[k]]);
+  cells.resize(sites.size());
   for (const Reading& reading : readings) {
     const int site = ranks[reading.site];
+    cells[site] = reading.cell;
     if (int& first = first_row(site, reading.cell.step); first < 0) first = static_cast<int>(rows.size());
     rows.push_back({.place = sites[site].centre, .step = static_cast<float>(reading.cell.step), .site = site});
     values.push_back(reading.value);
@@ -170,9 +189,7 @@ std::optional<Network> Learning::part_of(const Network& whole) const {
 }
 
 Design::Design(const Network& own, const Features& features, Scaling chosen)
-    : Standards(chosen.standards.empty()
-                    ? Standards{scale_for(own.values, chosen.power), 0, 1, Terms(features, own.features, chosen.power)}
-                    : chosen.standards[0]),
+    : Standards(chosen.standards.empty() ? standards_of(own, features, chosen.power) : chosen.standards[0]),
       network(own),
       scaling(std::move(chosen)),
       z(own.row_count()),
@@ -183,10 +200,6 @@ Design::Design(const Network& own, const Features& features, Scaling chosen)
   for (Index row = 0; row < z.size(); ++row) {
     z[row] = scale.to_latent(own.values[row]);
     log_jacobian += std::log(scale.slope(own.values[row]));
-  }
-  if (scaling.standards.empty()) {
-    const mcmc::Moments moments = mcmc::moments_of({z.data(), static_cast<std::size_t>(z.size())});
-    std::tie(centre, sd) = std::pair(moments.mean, moments.sd);
   }
   z = (z.array() - centre) / sd;
   log_jacobian -= static_cast<double>(z.size()) * std::log(sd);
@@ -200,6 +213,10 @@ Design::Design(const Network& own, const Features& features, Scaling chosen)
       made.rows[row].proxy = static_cast<float>(terms.proxy_in(x.col(row).data()));
       made.rows[row].inverse_scale =
           static_cast<float>(1 / of_place / scaling.at_step(static_cast<int>(own.rows[row].step)));
+      if (const Departure departure = own.departure(row)) {
+        const double size = z[row] - (scale.to_latent(departure.expected) - centre) / sd;
+        made.rows[row].local_variance = static_cast<float>(departure.variance(size) * squared(made.rows[row].inverse_scale));
+      }
     }
   }
   spec = std::make_shared<backend::VecchiaSpec>(std::move(made));

@@ -8,9 +8,26 @@
 
 namespace aerofuse::models::fusion {
 
+/// How a suspect reading departs from what the rest expect. Beyond its own place it counts as if it had a Student's t
+/// error with four degrees of freedom, and those that depart together count as one.
+struct Departure {
+  static constexpr double tail = 5;  ///< the degrees of freedom, plus 1
+
+  float expected = 0;
+  float shared_by = 0;  ///< readings; 0 for one that is not suspect
+  float reach = 0;      ///< of its local event, in km, at the most
+
+  explicit operator bool() const { return shared_by > 0; }
+  /// What it adds to the variance, in the square of the units of its `size`.
+  [[nodiscard]] double variance(double size) const { return shared_by * std::max(size * size, 1.0) / tail; }
+  void archive(Archive& archive) { archive(expected, shared_by, reach); }
+};
+
 /// Rows are in order of site and then of step, and sites in max-min order.
 struct Network {
-  Network(std::vector<Reading> readings, int step_count, const Features& features, backend::Conditioning conditioning);
+  /// `of_readings` is empty, or has one for each.
+  Network(std::vector<Reading> readings, int step_count, const Features& features, backend::Conditioning conditioning,
+          std::span<const Departure> of_readings = {});
   /// At most so many of the sites, in small clusters all over the whole, so that both short and long distances are
   /// there. Of their readings it takes about so many, in runs of seven steps that are spread over the whole.
   Network(const Network& whole, Index most_sites, Index most_rows);
@@ -20,6 +37,7 @@ struct Network {
   [[nodiscard]] Index site_count() const { return std::ssize(sites); }
   [[nodiscard]] Index row_count() const { return std::ssize(rows); }
   [[nodiscard]] std::vector<mcmc::Parameter> parameters() const { return parameter_table(width, spacing); }
+  [[nodiscard]] Departure departure(Index row) const { return departures.empty() ? Departure{} : departures[row]; }
   /// The site within two metres; -1 if there is none.
   [[nodiscard]] int site_at(const Location& place) const;
   /// The sites, nearest first.
@@ -35,6 +53,8 @@ struct Network {
   double spacing = 100;                   ///< the median distance to the nearest other site
   std::vector<backend::VecchiaRow> rows;  ///< without proxies or scales
   std::vector<double> values;
+  std::vector<Departure> departures;  ///< empty if no reading is suspect, and for part of a network
+  std::vector<Cell> cells;  ///< by site; empty for part of a network
   std::vector<int> sources;      ///< each row's place among the readings; empty for part of a network
   std::vector<Filled> features;  ///< (row, feature)
   Eigen::ArrayXXi first_row;     ///< (site, step); -1 if there is none

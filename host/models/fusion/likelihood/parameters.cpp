@@ -59,10 +59,12 @@ bool Structure::uses(int slot) const {
 
 Priors::Priors(const std::vector<mcmc::Parameter>& given, const Structure& structure)
     : table(given), proxy(structure.proxy) {
+  Structure spread = structure;
+  spread.several_sites = true;
   for (int slot = 0; slot < std::ssize(table); ++slot) {
     mcmc::Parameter& parameter = table[slot];
     if (!structure.uses(slot))
-      parameter.prior = {mcmc::Family::fixed, parameter.name.ends_with("_sd") ? 0 : parameter.start};
+      parameter.prior = {mcmc::Family::fixed, parameter.name.ends_with("_sd") && !spread.uses(slot) ? 0 : parameter.start};
   }
   space = mcmc::Space(std::span(table).first(slot_count));
 }

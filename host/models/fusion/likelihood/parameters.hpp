@@ -60,7 +60,8 @@ struct Structure {
 };
 
 struct Priors {
-  /// The table's, with the slots that the structure has no use for held where they do nothing.
+  /// The table's, with the slots that the structure has no use for held where they do nothing. One site cannot
+  /// show how places differ, and yet they do, so those slots are held at their priors' medians.
   Priors(const std::vector<mcmc::Parameter>& table, const Structure& structure);
 
   std::vector<mcmc::Parameter> table;

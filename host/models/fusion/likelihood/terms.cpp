@@ -65,6 +65,8 @@ std::vector<Filled> Features::at(std::span<const Reading> rows) const {
       } else if (row.cell.row >= 0) {
         filled = grid->at(row.cell.step, row.cell.row * cols_ + row.cell.col);
         if (given) filled = {static_cast<float>(row.features[feature]), filled.usual};
+      } else if (given) {
+        filled.value = filled.usual = static_cast<float>(row.features[feature]);
       }
     }
   }
@@ -111,7 +113,7 @@ Terms::Terms(const Features& features, std::span<const Filled> filled, double po
       const mcmc::Moments moments = mcmc::moments_of(values);
       const auto [least, most] = std::ranges::minmax(values);
       const double margin = (most - least) / 10;
-      axes_.push_back({feature, axis.of_proxy, usual, moments.mean, moments.sd, least - margin, most + margin});
+      axes_.push_back({feature, axis.of_proxy, usual, moments.mean, moments.sd, least - margin, most + margin, features.is_amount(feature)});
       lasting_ += usual ? 1 : 0;
       has_proxy_ = has_proxy_ || axis.of_proxy;
     }
@@ -124,15 +126,18 @@ double Terms::raw(const Axis& axis, const Filled& filled) const {
 }
 
 bool Terms::fill(const Filled* features, double* terms, double* variances) const {
-  bool held = false;
+  // Beyond the range, the slope is taken to be known to within this share of itself.
+  constexpr double doubt = 0.2;
+  bool beyond = false;
   terms[0] = 1;
   for (Index term = 1; term < count(); ++term) {
     const Axis& axis = axes_[term - 1];
     const Filled& filled = features[axis.feature];
     const double value = raw(axis, filled);
     const double within = std::clamp(value, axis.low, axis.high);
-    terms[term] = (within - axis.centre) / axis.sd;
-    held = held || value < axis.low || value > axis.high;
+    terms[term] = ((axis.followed ? value : within) - axis.centre) / axis.sd;
+    // Monitors are seldom at the cleanest places, though they see days that are as clean.
+    beyond = beyond || (!(axis.followed && axis.usual) && (value < axis.low || value > axis.high));
     if (variances == nullptr) continue;
     double spread = 0;
     // A filled value's variance goes with the feature's last term.
@@ -141,9 +146,9 @@ bool Terms::fill(const Filled* features, double* terms, double* variances) const
       if (axis.of_proxy)
         spread = (proxy_scale_.to_latent(filled.value + spread) - proxy_scale_.to_latent(filled.value - spread)) / 2;
     }
-    variances[term] = (squared(spread) + squared(value - within)) / squared(axis.sd);
+    variances[term] = (squared(spread) + squared((axis.followed ? doubt : 1) * (value - within))) / squared(axis.sd);
   }
-  return held;
+  return beyond;
 }
 
 }  // namespace aerofuse::models::fusion

@@ -35,6 +35,10 @@ class Features {
   [[nodiscard]] const std::string& name(Index k) const { return sources_[k].name; }
   /// Its number among the problem's features; -1 if it is derived.
   [[nodiscard]] int column_of(Index k) const { return sources_[k].is_derived() ? -1 : sources_[k].feature; }
+  /// Whether it stands for the concentration itself, as the proxy and the first derived feature do.
+  [[nodiscard]] bool is_amount(Index k) const {
+    return sources_[k].is_proxy || (sources_[k].is_derived() && sources_[k].feature == 0);
+  }
   [[nodiscard]] bool grids_have_gaps() const;
   /// Whether a cell's features are those of any point in it.
   [[nodiscard]] bool are_of_cells() const;
@@ -71,7 +75,8 @@ class Features {
 PowerScale scale_for(std::vector<double> values, double power);
 
 /// x is a constant, the features' usual values at the place, the proxy, and the covariates' departures from their usual
-/// values. Each is standardised, and held near the range that the monitors saw. Those that do not vary are left out.
+/// values. Each is standardised. A covariate is held near the range that the monitors saw, while the proxy and the sensors' field
+/// are followed beyond it. Those that do not vary are left out.
 class Terms {
  public:
   Terms() = default;
@@ -85,7 +90,7 @@ class Terms {
   [[nodiscard]] bool is_of_proxy(Index term) const { return term > 0 && axes_[term - 1].of_proxy; }
   [[nodiscard]] Index feature_of(Index term) const { return axes_[term - 1].feature; }
 
-  /// Returns whether any was held to its range. `variances` takes the square of what each has lost by that, plus the
+  /// Returns whether a feature lies beyond its range. `variances` takes what that leaves unknown of each term, plus the
   /// variance of a value that was filled in.
   bool fill(const Filled* features, double* terms, double* variances = nullptr) const;
   [[nodiscard]] double proxy_in(const double* terms) const { return has_proxy_ ? terms[lasting_] : 0; }
@@ -100,8 +105,13 @@ class Terms {
     double sd = 1;
     double low = 0;
     double high = 0;
+    bool followed = of_proxy;
 
-    void archive(Archive& archive) { archive(feature, of_proxy, usual, centre, sd, low, high); }
+    void archive(Archive& archive) {
+      archive(feature, of_proxy, usual, centre, sd, low, high);
+      if (archive.version() > 2) archive(followed);
+      followed = followed || of_proxy;
+    }
   };
 
   [[nodiscard]] double raw(const Axis& axis, const Filled& filled) const;

@@ -40,11 +40,15 @@ class Mixture {
     sums_.col(spatial_times_rho) += (fading - owns) * rhos;
   }
 
-  [[nodiscard]] Forecast forecast(Index item, double z, int step_days) const {
+  [[nodiscard]] Forecast forecast(Index item, double z, int step_days, const Exposed* exposed) const {
     const auto mean = [&](Column column) { return sums_(item, column) / static_cast<double>(fitted_.states.size()); };
     const double variance = mean(square) - squared(mean(offset));
-    const LatentLaw truth = fitted_.law(firsts_[item] + mean(offset), variance);
-    const LatentLaw reading = fitted_.law(firsts_[item] + mean(offset), variance + mean(noise));
+    LatentLaw truth = fitted_.law(firsts_[item] + mean(offset), variance);
+    LatentLaw reading = fitted_.law(firsts_[item] + mean(offset), variance + mean(noise));
+    if (exposed != nullptr) {
+      truth = fitted_.events.mixed(truth, *exposed, false);
+      reading = fitted_.events.mixed(reading, *exposed, true);
+    }
     const double total = variance + mean(noise);
     const auto part = [&](Column share, Column times_rho) {
       return Echo{mean(share) / total, mean(share) > 0 ? std::pow(mean(times_rho) / mean(share), 1.0 / step_days) : 0};
@@ -134,8 +138,11 @@ void forecast_band(const Fitted& fitted, const Group& group, const Band& band, s
                       [&](const Values& values, const StateMoments& moments) { mixture.add(values, moments); });
   const double z = normal_quantile((1 + fitted.level) / 2);
   for (int place = 0; place < band.size(); ++place) {
-    for (const Index row : group.targets[band.members[place]])
-      forecasts[row] = mixture.forecast(item_of(place, row), z, targets[row].period.days());
+    const std::vector<Exposed> exposed = fitted.events.at_point(group.places[band.members[place]], group.steps.first, group.steps.count);
+    for (const Index row : group.targets[band.members[place]]) {
+      const auto found = std::ranges::find(exposed, targets[row].cell.step, &Exposed::step);
+      forecasts[row] = mixture.forecast(item_of(place, row), z, targets[row].period.days(), found == exposed.end() ? nullptr : &*found);
+    }
   }
 }
 
@@ -172,7 +179,7 @@ std::vector<Forecast> forecast_points(const Fitted& fitted, std::span<const Read
   return forecasts;
 }
 
-std::vector<Forecast> forecast_left_out(const Fitted& fitted, const Values& values, std::span<const Reading> readings) {
+std::vector<Forecast> forecast_left_out(const Fitted& fitted, const Values& values, std::span<const Reading> readings, bool as_if_sound) {
   const Design& design = fitted.design;
   const Network& network = design.network;
   const int threads = fitted.patches.is_whole() ? fitted.machine.threads : 1;
@@ -192,14 +199,17 @@ std::vector<Forecast> forecast_left_out(const Fitted& fitted, const Values& valu
       network.take_rows(reading.cell.step, {&site, 1}, SIZE_MAX, rows);
     const auto row = std::ranges::find(rows, reading.value, [&](int one) { return network.values[one]; });
     if (row == rows.end()) continue;
-    const LatentLaw law = fitted.law(design.z[*row] - errors(*row, 0), errors(*row, 1));
+    const backend::VecchiaRow& own = design.row(*row);
+    const double local = as_if_sound ? own.local_variance / squared(own.inverse_scale) : 0;
+    const double variance = std::max(errors(*row, 1) - local, squared(values[noise_sd] / own.inverse_scale));
+    const LatentLaw law = fitted.law(design.z[*row] - errors(*row, 0), variance);
     forecasts[index] = {.mean = law.mean(), .law = law};
   }
   return forecasts;
 }
 
 std::vector<Forecast> forecast_left_out(const Fitted& fitted, std::span<const Reading> readings) {
-  std::vector<Forecast> forecasts = forecast_left_out(fitted, mean_of(fitted.states), readings);
+  std::vector<Forecast> forecasts = forecast_left_out(fitted, mean_of(fitted.states), readings, true);
   std::vector<std::size_t> ignored;
   std::vector<Reading> targets;
   for (std::size_t index = 0; index < readings.size(); ++index) {

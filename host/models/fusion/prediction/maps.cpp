@@ -19,7 +19,7 @@ std::vector<Steps> runs_of(int steps, double values_in_step, double most_values)
 /// A grid's cells, each taken at its centre.
 class Cells {
  public:
-  Cells(const Fitted& fitted, const Geometry& geometry) : count(std::ssize(geometry.centres)), fitted_(fitted) {
+  Cells(const Fitted& fitted, const Geometry& geometry) : count(std::ssize(geometry.centres)), exposed(fitted.events.in_cells(geometry)), fitted_(fitted) {
     fitted.features.prepare_cells();
     const Locations places = spatial::cell_locations(geometry, 1);
     const std::vector<std::vector<int>> parts = split_into_bands(places);
@@ -47,6 +47,7 @@ class Cells {
   }
 
   Index count;
+  std::vector<std::vector<Exposed>> exposed;  ///< by step
 
  private:
   const Fitted& fitted_;
@@ -133,10 +134,29 @@ void map_band(const Fitted& fitted, const Band& band, const Course& course, Step
   }
 }
 
+/// The regional law is taken about the cell's median, which allows for the differences within it.
+void add_event(const Fitted& fitted, const Exposed& exposed, Planes& planes) {
+  const auto at = [&](const char* name) -> float& { return planes.at(name)[exposed.cell]; };
+  const PowerScale& scale = fitted.design.scale;
+  const LatentLaw law = fitted.events.mixed({Transform::power, scale.to_latent(at("median")), at("latent_sd"), 0, scale}, exposed, false);
+  const auto [probability, centre, spread] = law.alternative;
+  const auto mix = [&, probability = probability](float& mean, float& sd, double own_mean, double own_sd) {
+    sd = static_cast<float>(std::sqrt(std::lerp(squared(sd), squared(own_sd), probability) +
+                                      probability * (1 - probability) * squared(own_mean - mean)));
+    mean = static_cast<float>(std::lerp(double{mean}, own_mean, probability));
+  };
+  const LatentLaw inside{Transform::power, centre, spread, 0, scale};
+  mix(at("mean"), at("sd"), inside.mean(), inside.sd());
+  mix(at("latent_mean"), at("latent_sd"), centre, spread);
+  const double z = normal_quantile((1 + fitted.level) / 2);
+  for (const auto& [name, distance] : {std::pair{"lower", -z}, {"median", 0.0}, {"upper", z}})
+    at(name) = static_cast<float>(law.at(distance));
+}
+
 class CellDraws {
  public:
   CellDraws(const Fitted& fitted, const Geometry& geometry, int count, std::uint32_t seed)
-      : fitted_(fitted), cells_(fitted, geometry), count_(count) {
+      : fitted_(fitted), cells_(fitted, geometry), count_(count), seed_(seed) {
     constexpr double most_values = 2e8;
     const Network& network = fitted.design.network;
     const double in_step = static_cast<double>(cells_.count) * count;
@@ -176,12 +196,21 @@ class CellDraws {
         }
       }
     });
+    run_tasks(steps.count, fitted_.machine.threads, [&](int step) {
+      for (const Exposed& exposed : cells_.exposed[steps.first + step]) {
+        for (int k = 0; k < count_; ++k) {
+          float& value = by_step_[step][k * cells_.count + exposed.cell];
+          value = fitted_.events.drawn(value, exposed, seed_, k);
+        }
+      }
+    });
     held_ = steps;
   }
 
   const Fitted& fitted_;
   Cells cells_;
   int count_;
+  std::uint32_t seed_;
   std::vector<Steps> runs_;
   std::vector<JointDraw> draws_;
   Steps held_{};
@@ -202,7 +231,10 @@ void map_cells(const Fitted& fitted, const Geometry& geometry, const TakeStep& t
   for (const Steps steps : runs_of(fitted.design.network.steps, static_cast<double>(cells.count), 5e6)) {
     planes.resize(steps.count, blank);
     cells.for_each_band([&](const Band& band) { map_band(fitted, band, cells.course(band, steps), steps, planes); });
-    for (int step = 0; step < steps.count; ++step) take(steps.first + step, planes[step]);
+    for (int step = 0; step < steps.count; ++step) {
+      for (const Exposed& exposed : cells.exposed[steps.first + step]) add_event(fitted, exposed, planes[step]);
+      take(steps.first + step, planes[step]);
+    }
   }
 }
 

@@ -84,8 +84,8 @@ JointDraw draw_one(const Fitted& fitted, Kriging& kriging, const Values& values,
   for (Index index = 0; index < missed.size(); ++index) {
     const backend::VecchiaRow& row = design.row(index);
     const auto step = static_cast<int>(row.step);
-    const double daily =
-        layers.daily(row.site, step, row.proxy) + own(row.site, step) + values[noise_sd] * random.normal();
+    const double noise = std::sqrt(squared(values[noise_sd]) + row.local_variance) * random.normal();
+    const double daily = layers.daily(row.site, step, row.proxy) + own(row.site, step) + noise;
     missed[index] -= layers.lasting(row.site) + white[row.site] + daily / row.inverse_scale;
   }
   draw.correction = kriging.of(missed, coefficients);
@@ -148,6 +148,25 @@ const std::vector<Solved>& Fitted::solved() const {
     });
   });
   return solved_ = std::move(all);
+}
+
+RegionalEstimate Fitted::at_readings() const {
+  RegionalEstimate sums{Vector::Zero(design.z.size()), Vector::Zero(design.z.size())};
+  for (const Solved& state : solved()) {
+    const backend::Expansion& mean = state.mean;
+    const Layers layers(predictor(), *among_sites, fields_of(&mean, nullptr, {0, design.network.steps}, design.terms.has_proxy(), false));
+    const Vector regression = spatial::cross_product(design.x, Vector(Vector::Map(mean.coefficients.data(), design.x.rows())));
+    for (Index index = 0; index < regression.size(); ++index) {
+      const backend::VecchiaRow& row = design.row(index);
+      const auto step = static_cast<int>(row.step);
+      const float* own = &mean.own.weights[std::size_t{1} * row.site * mean.own.columns];
+      const double shared = regression[index] + layers.lasting(row.site) + layers.daily(row.site, step, row.proxy) / row.inverse_scale;
+      sums.of_cells[index] += shared;
+      sums.of_sites[index] += shared + own[0] + own[1 + step] / row.inverse_scale;
+    }
+  }
+  const auto count = static_cast<double>(states.size());
+  return {sums.of_cells / count, sums.of_sites / count};
 }
 
 std::vector<JointDraw> joint_draws(const Fitted& fitted, int first, int end, int count, std::uint32_t seed,

@@ -5,6 +5,7 @@
 
 #include "core/latent_law.hpp"
 #include "models/fusion/likelihood/likelihood.hpp"
+#include "models/fusion/prediction/local_events.hpp"
 #include "models/fusion/prediction/patches.hpp"
 #include "models/fusion/prediction/prior_draw.hpp"
 
@@ -25,6 +26,8 @@ class Fitted {
 
   /// By state. They are worked out at the first call, which must be on one thread.
   const std::vector<Solved>& solved() const;  // NOLINT(modernize-use-nodiscard)
+  /// The mean over the states. Likewise on one thread.
+  [[nodiscard]] RegionalEstimate at_readings() const;
   [[nodiscard]] const backend::Predictor& predictor() const { return machine.backend().predictor(); }
   /// From a mean and a variance on the standardised scale.
   [[nodiscard]] LatentLaw law(double mean, double variance) const {
@@ -44,6 +47,7 @@ class Fitted {
   Eigen::MatrixXf terms_of_rows;  ///< (term, row)
   std::shared_ptr<const backend::SumPlan> among_sites;
   std::shared_ptr<const backend::SparseRows> effects;
+  LocalEvents events{design};  ///< none until they are set
 
  private:
   mutable std::vector<Solved> solved_;

@@ -160,7 +160,22 @@ class Painter {
               design_.to_data(shared[item] + own[0] + course.scales[item] * own[1 + course.steps[item]]));
       }
     }
+    add_events(band, first, painted);
     return painted;
+  }
+
+  void add_events(const Band& band, int first, Eigen::ArrayXXf& painted) const {
+    for (Index item = 0; const int home : band.members) {
+      for (const std::size_t index : homes_[home].residences) {
+        const int first_step = residences_[index].start.cell.step;
+        for (const Exposed& exposed : fitted_.events.at_point(places_[home], first_step, residences_[index].steps)) {
+          auto values = painted.row(item + exposed.step - first_step);
+          for (int k = 0; k < values.size() && !std::isnan(values[k]); ++k)
+            values[k] = fitted_.events.drawn(values[k], exposed, seed_, first + k);
+        }
+        item += residences_[index].steps;
+      }
+    }
   }
 
   const Fitted& fitted_;

@@ -48,11 +48,13 @@ class Sifting {
       measure();
       if (pass == most_passes || !reconsider()) break;
     }
-    return Matrix::NullaryExpr(read_.size(), 5, [&](Index row, Index column) {
+    return Matrix::NullaryExpr(read_.size(), 6, [&](Index row, Index column) {
       const int site = site_of(row);
       const double own = read_[row] - errors_[row];
+      const double sd = design_.sd / std::sqrt(precision_.diagonal()[row]) * all_.scale.slope(design_.to_data(own)) /
+                        design_.scale.slope(design_.to_data(own));
       return std::array{design_.to_data(doubted_sites_[site] ? filled_[row] : own), design_.to_data(own), sizes_[row],
-                        doubted_rows_[row] ? 1.0 : 0.0, doubted_sites_[site] ? level_sizes_[site] : 0.0}
+                        doubted_rows_[row] ? 1.0 : 0.0, sd, doubted_sites_[site] ? level_sizes_[site] : 0.0}
           .at(column);
     });
   }
@@ -183,13 +185,13 @@ Errors find_errors(const Instruments& instruments, const FirstLook& look, const 
                    const Values& values, const runtime::Machine& machine) {
   const backend::Backend& backend = machine.backend();
   const Patches patches(design, machine.threads);
-  const Matrix found = patches.by_reading(5, machine.threads, [&](const Design& part) {
+  const Matrix found = patches.by_reading(6, machine.threads, [&](const Design& part) {
     return Sifting(instruments, look, part, priors, values, backend, patches.is_whole() ? machine.threads : 1).run();
   });
   Errors errors{std::vector<RowError>(found.rows()), std::vector<double>(instruments.count())};
   for (Index row = 0; row < found.rows(); ++row) {
-    errors.of_rows[row] = {found(row, 0), found(row, 1), found(row, 2), found(row, 3) > 0};
-    errors.of_sites[design.row(row).site] = found(row, 4);
+    errors.of_rows[row] = {found(row, 0), found(row, 1), found(row, 2), found(row, 3) > 0, found(row, 4)};
+    errors.of_sites[design.row(row).site] = found(row, 5);
   }
   return errors;
 }

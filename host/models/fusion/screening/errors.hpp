@@ -13,6 +13,7 @@ struct RowError {
   double at_own_level;
   double size;  ///< in standard deviations, about the site's own level
   bool doubted;
+  double sd;  ///< of what is expected, on the instruments' scale
 };
 
 struct Errors {

@@ -54,14 +54,24 @@ void find_flat(const Instruments& all, Faults& faults) {
   }
 }
 
-/// The median of the nearest five of its step. The site's own usual value makes up for any short of three.
-double guess_at(const Instruments& all, const Faults& faults, int row) {
+/// The median of the nearest five of its step. `usual` makes up for any short of three.
+double guess_at(const Instruments& all, const Faults& faults, int row, double usual) {
   const int site = all.network.rows[row].site;
   std::vector<double> values;
   for (const int other : all.neighbours[site]) {
     const int near = all.network.first_row(other, all.step_of(row));
     if (near >= 0 && !faults.has(all.network, near)) values.push_back(all.value(near));
     if (values.size() == 5) break;
+  }
+  if (values.size() < 3) values.resize(3, usual);
+  return median_of(std::move(values));
+}
+
+/// Of the nearest five sites. A site that reports on more days than they do cannot be judged by its own.
+double usual_around(const Instruments& all, int site) {
+  std::vector<double> values;
+  for (const int other : all.neighbours[site]) {
+    if (values.size() < 5) values.push_back(all.usual[other]);
   }
   if (values.size() < 3) values.resize(3, all.usual[site]);
   return median_of(std::move(values));
@@ -110,24 +120,30 @@ FirstLook first_look(const Instruments& all) {
   find_flat(all, faults);
   std::vector<double> errors(rows);
   std::vector<double> offsets(all.count());
+  std::vector<double> regional(rows);  // the guesses of a site whose own level is in doubt
   for (int site = 0; site < all.count(); ++site) {
     pulse();
+    const double around = usual_around(all, site);
     offsets[site] = median_of(all.over(site, [&](int row) {
-      doubts.guesses[row] = guess_at(all, faults, row);
-      return errors[row] = all.scale.to_latent(all.value(row)) - all.scale.to_latent(doubts.guesses[row]);
+      doubts.guesses[row] = guess_at(all, faults, row, all.usual[site]);
+      regional[row] = guess_at(all, faults, row, around);
+      errors[row] = all.scale.to_latent(all.value(row)) - all.scale.to_latent(doubts.guesses[row]);
+      return all.scale.to_latent(all.value(row)) - all.scale.to_latent(regional[row]);
     }));
   }
   find_twins(all, offsets, faults);
-  find_faint(all, doubts.guesses, faults);
+  find_faint(all, regional, faults);
   const double of_rows = robust_sd(errors);
   const double of_sites = std::max(robust_sd(offsets), of_rows / 2);
   for (int site = 0; site < all.count(); ++site) {
     const double ratio = median_of(all.over(site, [&](int row) {
       doubts.of_rows[row] = std::abs(errors[row]) > 4 * of_rows && all.apart(all.value(row), doubts.guesses[row]) > 2;
-      return all.times(all.value(row), doubts.guesses[row]);
+      return all.times(all.value(row), regional[row]);
     }));
     doubts.of_sites[site] =
         all.rows_of(site) >= 3 && std::abs(offsets[site]) > 4 * of_sites && std::max(ratio, 1 / ratio) > 2;
+    if (doubts.of_sites[site] || faults.of_sites[site])
+      std::copy_n(&regional[all.first_row(site)], all.rows_of(site), &doubts.guesses[all.first_row(site)]);
   }
   return look;
 }

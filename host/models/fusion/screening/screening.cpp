@@ -6,6 +6,7 @@
 
 #include "core/quantile.hpp"
 #include "core/text.hpp"
+#include "models/fusion/prediction/local_events.hpp"
 #include "spatial/strays.hpp"
 
 namespace aerofuse::models::fusion {
@@ -29,10 +30,10 @@ std::string describe_fault(const Fault& fault, const Judgement& of, const std::s
       return fmt::format("It disagrees with {}, which stands beside it and is more like their neighbours. It reads {}.",
                          twin, against);
     case Fault::Kind::level:
-      return fmt::format("The whole site reads {}. Check its units and its calibration.", against);
+      return fmt::format("The whole site reads {}. Unless its air was so, check its units and its calibration.", against);
     case Fault::Kind::erratic:
       return fmt::format(
-          "It does not follow its neighbours: its errors are {:.1f} times as wide as theirs. Check its dates and its "
+          "It does not follow its neighbours: its errors are {:.1f} times as wide as theirs. Unless its air was so, check its dates and its "
           "coordinates.",
           fault.size);
     case Fault::Kind::run:
@@ -44,31 +45,50 @@ std::string describe_fault(const Fault& fault, const Judgement& of, const std::s
   }
 }
 
-void record(const Instruments& all, const Faults& faults, const std::vector<RowError>& errors,
-            const std::vector<std::string>& site_names, const std::function<void(int)>& ignore,
-            std::vector<Judgement>& judgements) {
+/// How far what a suspect reads may reach, in km. A steady multiple of what is expected is more likely the instrument's
+/// than the air's, and so is one reading alone.
+float reach_of(const Instruments& all, const Fault& fault, int site, const std::vector<RowError>& errors) {
+  constexpr float of_instrument = 0.3F;
+  if (fault.kind == Fault::Kind::spike) return 1;
+  if (fault.kind != Fault::Kind::level && fault.kind != Fault::Kind::erratic) return of_instrument;
+  const std::vector<double> logs =
+      all.over(site, [&](int row) { return std::log(all.times(all.value(row), errors[row].expected)); });
+  return robust_sd(logs) < 0.3 * std::abs(median_of(logs)) ? of_instrument : widest_event;
+}
+
+/// `take` has each suspect reading's place among the readings, and no departure if it is to have no weight.
+void record(const Instruments& all, const Faults& faults, const std::vector<RowError>& errors, const ScreeningTask& task,
+            const std::function<void(int, Departure)>& take, std::vector<Judgement>& judgements) {
   for (int site = 0; site < all.count(); ++site) {
     const Fault& of_site = faults.of_sites[site];
     const auto own = std::span(faults.of_rows).subspan(all.first_row(site), all.rows_of(site));
     if (!of_site && std::ranges::none_of(own, [](const Fault& fault) { return bool(fault); })) continue;
-    const auto expected = [&](int row) {
-      return errors.empty() ? NAN : (of_site ? errors[row].expected : errors[row].at_own_level);
-    };
+    const auto expected = [&](int row) { return of_site ? errors[row].expected : errors[row].at_own_level; };
+    const float site_reach = of_site ? reach_of(all, of_site, site, errors) : 0;
     const Reading& first = all.reading(all.first_row(site));
-    if (of_site) {
-      const int twin = of_site.twin < 0 ? first.site : all.reading(all.first_row(of_site.twin)).site;
-      Judgement& whole = judgements.emplace_back(
-          Judgement{first.site, first.place, {}, all.usual[site], median_of(all.over(site, expected)), 0});
-      whole.finding = describe_fault(
-          of_site, whole, twin == first.site ? "another instrument of this site" : quoted_text(site_names[twin]));
-    }
+    std::vector<double> weights;
     for (int row = all.first_row(site); row < all.end_row(site); ++row) {
-      const bool faulty = faults.has(all.network, row);
-      Judgement& one = judgements.emplace_back(Judgement{first.site, first.place, all.reading(row).period.first,
-                                                         all.value(row), expected(row), faulty ? 0.0 : 1.0});
-      if (!of_site) one.finding = describe_fault(faults.of_rows[row], one, {});
-      if (faulty) ignore(all.network.sources[row]);
+      const Fault& of_row = faults.of_rows[row];
+      Judgement& one = judgements.emplace_back(
+          Judgement{first.site, first.place, all.reading(row).period.first, all.value(row), expected(row)});
+      if (!of_site) one.finding = describe_fault(of_row, one, {});
+      if (!of_site && !of_row) continue;
+      Departure departure;
+      if (task.limits.believed && of_row.kind != Fault::Kind::stuck && of_site.kind != Fault::Kind::stuck) {
+        const double count = of_site ? all.rows_of(site) : std::max(of_row.size, 1.0);
+        departure = {static_cast<float>(one.expected), static_cast<float>(count),
+                     of_site ? site_reach : reach_of(all, of_row, site, errors)};
+      }
+      const double size = (all.scale.to_latent(one.value) - all.scale.to_latent(one.expected)) / errors[row].sd;
+      one.weight = weights.emplace_back(departure ? 1 / (1 + departure.variance(size)) : 0);
+      take(all.network.sources[row], departure);
     }
+    if (!of_site) continue;
+    const int twin = of_site.twin < 0 ? first.site : all.reading(all.first_row(of_site.twin)).site;
+    Judgement& whole = judgements.emplace_back(
+        Judgement{first.site, first.place, {}, all.usual[site], median_of(all.over(site, expected)), median_of(weights)});
+    whole.finding = describe_fault(
+        of_site, whole, twin == first.site ? "another instrument of this site" : quoted_text(task.site_names[twin]));
   }
 }
 
@@ -94,13 +114,23 @@ void screen_places(const std::vector<Reading>& readings, Screened& screened) {
 
 void Screened::trust() {
   std::ranges::fill(ignored, 0);
+  departures.clear();
   for (Judgement& judgement : judgements) judgement.weight = 1;
   summit.reset();
 }
 
-std::vector<Reading> Screened::kept(std::vector<Reading> readings) const {
+Network Screened::network_of(std::vector<Reading> readings, int steps, const Features& features,
+                             backend::Conditioning sets) const {
+  std::vector<Departure> kept;
+  for (std::size_t k = 0; k < departures.size(); ++k) {
+    if (ignored[k] == 0) kept.push_back(departures[k]);
+  }
+  return {Screened{ignored}.sound(std::move(readings)), steps, features, sets, kept};
+}
+
+std::vector<Reading> Screened::sound(std::vector<Reading> readings) const {
   for (std::size_t k = 0; k < ignored.size(); ++k) {
-    if (ignored[k] != 0) readings.at(k).site = -1;
+    if (ignored[k] != 0 || (!departures.empty() && departures[k])) readings.at(k).site = -1;
   }
   std::erase_if(readings, [](const Reading& row) { return row.site < 0; });
   return readings;
@@ -115,7 +145,7 @@ Screened screen(const ScreeningTask& task, const Machine& machine, const std::fu
   for (std::size_t k = 0; k < task.readings.size(); ++k) {
     if (screened.ignored[k] == 0) placed.push_back(k);
   }
-  const std::vector<Reading> readings = screened.kept(task.readings);
+  const std::vector<Reading> readings = screened.sound(task.readings);
   Instruments all(readings, task.steps, task.features);
   FirstLook look = first_look(all);
   tell(0.1);
@@ -125,7 +155,9 @@ Screened screen(const ScreeningTask& task, const Machine& machine, const std::fu
     if (look.faults.has(network, row) || look.doubts.of_rows[row] || look.doubts.of_sites[network.rows[row].site])
       network.values[row] = look.doubts.guesses[row];
   }
+  // Too few readings for a model leave only the guesses.
   Errors errors;
+  for (const double guess : look.doubts.guesses) errors.of_rows.push_back({guess, guess, 0, false, 1});
   if (const auto [least, most] = std::ranges::minmax(network.values);
       least < most && most > 0 && network.row_count() >= least_rows) {
     const Design design(network, task.features, task.known ? task.known->scaling : Scaling{pilot_power});
@@ -139,11 +171,17 @@ Screened screen(const ScreeningTask& task, const Machine& machine, const std::fu
     errors = find_errors(all, look, design, priors, task.known ? task.known->values : screened.summit->values, machine);
     judge(all, errors, task.limits, look.faults);
   }
-  record(
-      all, look.faults, errors.of_rows, task.site_names, [&](int k) { screened.ignored[placed[k]] = 1; },
-      screened.judgements);
+  std::size_t suspects = std::ranges::count(screened.ignored, 1);
+  const auto take = [&](int k, Departure departure) {
+    ++suspects;
+    screened.ignored[placed[k]] = departure ? 0 : 1;
+    if (!departure) return;
+    screened.departures.resize(task.readings.size());
+    screened.departures[placed[k]] = departure;
+  };
+  record(all, look.faults, errors.of_rows, task, take, screened.judgements);
   // Faults are judged against the rest, so they cannot be most of the readings.
-  if (2 * std::ranges::count(screened.ignored, 1) > std::ssize(screened.ignored)) screened.trust();
+  if (2 * suspects > task.readings.size()) screened.trust();
   return screened;
 }
 
@@ -154,9 +192,11 @@ std::string describe_screening(const std::vector<Judgement>& judgements, const s
   std::size_t readings = 0;
   const Judgement* worst = nullptr;
   bool lost = false;
+  bool local = false;
   for (const Judgement& one : judgements) {
     if (one.finding.empty()) continue;
     lost = lost || one.weight == 0;
+    local = local || (one.weight > 0 && one.weight < 1);
     if (!one.date) {
       whole.push_back(quoted_text(site_names[one.site]));
       continue;
@@ -174,9 +214,12 @@ std::string describe_screening(const std::vector<Judgement>& judgements, const s
         worst->value, quoted_text(site_names[worst->site]), format_day(worst->date.value_or(0)),
         std::isnan(worst->expected) ? "" : fmt::format(", where {:.3g} was expected", worst->expected)));
   if (parts.empty()) return {};
-  const char* outcome = trusted ? "They keep their weight, by --trust-readings." : "They keep their weight.";
-  return fmt::format("Suspect: {}{}. {}", parts[0], parts.size() > 1 ? "; and " + parts[1] : "",
-                     lost ? "The fit gives them no weight, unless you add --trust-readings." : outcome);
+  std::string outcome = trusted ? "They keep their weight, by --trust-readings." : "They keep their weight.";
+  if (lost) outcome = "The fit gives them no weight, unless you add --trust-readings.";
+  if (local)
+    outcome = fmt::format("Each is believed about its own place, and counts for little beyond it{}. --exclude sets a faulty one aside.",
+                          lost ? ", but a stuck or misplaced one has no weight" : "");
+  return fmt::format("Suspect: {}{}. {}", parts[0], parts.size() > 1 ? "; and " + parts[1] : "", outcome);
 }
 
 }  // namespace aerofuse::models::fusion

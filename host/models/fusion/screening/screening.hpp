@@ -1,6 +1,6 @@
 #pragma once
 
-// Finds the readings and the sites that are at fault, before any is believed.
+// Finds the suspect readings and sites, before any is believed about more than its own place.
 
 #include "models/fusion/inference/pilot.hpp"
 #include "models/fusion/screening/verdicts.hpp"
@@ -17,12 +17,17 @@ struct Known {
 
 struct Screened {
   std::vector<std::uint8_t> ignored;  ///< by reading
+  std::vector<Departure> departures;  ///< likewise; empty if there is none
   std::vector<Judgement> judgements;
   std::optional<mcmc::Summit> summit;  ///< of the parameters, if it learned them
 
   /// Gives every weight back.
   void trust();
-  [[nodiscard]] std::vector<Reading> kept(std::vector<Reading> readings) const;
+  /// Of the readings that have any weight.
+  [[nodiscard]] Network network_of(std::vector<Reading> readings, int steps, const Features& features,
+                                   backend::Conditioning sets) const;
+  /// Those that have their full weight.
+  [[nodiscard]] std::vector<Reading> sound(std::vector<Reading> readings) const;
 };
 
 struct ScreeningTask {

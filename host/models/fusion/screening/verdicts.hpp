@@ -1,7 +1,7 @@
 #pragma once
 
-// Which of the doubtful readings and sites are faults. The air itself can be extreme, so a monitor has the benefit of
-// the doubt. A sensor, which has many others to stand in for it, has less.
+// Which of the doubtful readings and sites are suspect. The air itself can be extreme, so a monitor has the benefit of
+// the doubt, and even a suspect one is believed about its own place. A sensor has many others to stand in for it.
 
 #include "models/fusion/screening/errors.hpp"
 
@@ -16,10 +16,11 @@ struct Limits {
   double level_error;
   double level_ratio;
   double spread;  ///< of a site's errors, to that of its neighbours'
+  bool believed;  ///< about its own place, though suspect
 };
 
-constexpr Limits monitor_limits{5, 300, 2.5, 10, 25, 6, 2.4, 4};
-constexpr Limits sensor_limits{4, 0, 2, 6, 10, 4, 1.8, 3};
+constexpr Limits monitor_limits{5, 300, 2.5, 10, 25, 6, 2.4, 4, true};
+constexpr Limits sensor_limits{4, 0, 2, 6, 10, 4, 1.8, 3, false};
 
 void judge(const Instruments& instruments, const Errors& errors, const Limits& limits, Faults& faults);
 

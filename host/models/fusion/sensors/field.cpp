@@ -65,7 +65,7 @@ SensorField::SensorField(const Problem& problem, const Machine& machine, bool is
                              [&](double share) { tell(0.5 * share); });
     if (trusts_all) state_.screened.trust();
   }
-  network_ = std::make_unique<Network>(state_.screened.kept(rows), steps, *humidity_, sensor_sets);
+  network_ = std::make_unique<Network>(state_.screened.sound(rows), steps, *humidity_, sensor_sets);
   tell(0.6);
   if (!stored) learn(machine);
   tell(0.8);
