@@ -25,13 +25,13 @@ using namespace config;
 
 bool was_given(const Invocation& call, std::string_view flag) { return std::ranges::count(call.given, flag) > 0; }
 
-void run_resume(const Invocation& call, Observer& observer) {
+FitResult run_resume(const Invocation& call, Observer& observer) {
   const Options& options = call.options;
   ResumeOptions changes{.draws = options.draws, .threads = options.threads};
   if (was_given(call, "target-ess")) changes.target_ess = options.target_ess;
   if (was_given(call, "max-draws")) changes.max_draws = options.max_draws;
   if (was_given(call, "checkpoint-every")) changes.checkpoint_every = options.checkpoint_every;
-  resume(call.operands[0], changes, observer);
+  return resume(call.operands[0], changes, observer);
 }
 
 void run_predict(const Invocation& call, Observer& observer) {
@@ -79,7 +79,7 @@ std::vector<Command> commands() {
   constexpr unsigned fitting = fit_groups | machine_group | output_group;
   constexpr unsigned inputs = reading_group | table_group;
   const auto on_options = [](auto* work) {
-    return [work](const Invocation& call, Observer& observer) { work(call.options, observer); };
+    return [work](const Invocation& call, Observer& observer) { return work(call.options, observer); };
   };
   return {
       {"demo",
@@ -112,7 +112,7 @@ std::vector<Command> commands() {
       {"fit",
        "Fit a model or a baseline, and write a run folder",
        Operand::model,
-       fitting | draws_group | checkpoint_group | borrowing_group,
+       fitting | draws_group | checkpoint_group | single_fit_group,
        {},
        on_options(fit)},
       {"resume",
@@ -124,7 +124,8 @@ std::vector<Command> commands() {
       {"predict",
        "Predict at the rows of a table, or average over their days, from a run",
        Operand::folder,
-       table_group | level_group | output_group | predict_group | averages_group | people_group | draws_group,
+       table_group | level_group | output_group | predict_group | averages_group | people_group | draws_group |
+           seed_group,
        {"at", "period", "from", "to", "exclude", "threads", "backend"},
        run_predict},
       {"validate",
@@ -148,7 +149,7 @@ std::vector<Command> commands() {
       {"exposure",
        "Average a run over regions and periods, with their uncertainty",
        Operand::folder,
-       exposure_group | table_group | averages_group | draws_group | level_group | output_group,
+       exposure_group | table_group | averages_group | draws_group | level_group | seed_group | output_group,
        {"period", "from", "to", "exclude", "completeness", "threads", "backend"},
        [](const Invocation& call, Observer& observer) { exposure(call.operands[0], call.options, observer); }},
       {"report",

@@ -24,7 +24,7 @@ constexpr std::array sections{
     Section{"Scoring", "", config::study_group | config::validate_group | config::sweep_group | config::keeping_group},
     Section{"Simulation", "", config::simulate_group},
     Section{"Model and results", "",
-            config::model_group | config::structure_group | config::borrowing_group | config::level_group |
+            config::model_group | config::structure_group | config::single_fit_group | config::level_group |
                 config::draws_group},
     Section{"Sampling", "", config::sampling_group | config::length_group | config::seed_group},
     Section{"Days, units and readings to use", "parameter keep keep-repeats completeness monitor-units",

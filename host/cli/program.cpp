@@ -55,12 +55,13 @@ void add_command(CLI::App& parent, const Command& command, Words& words) {
     add_flag(app, flag, words)->option_text(flag.shape)->group(flag.section);
 }
 
-void execute(const Command& command, Words words) {
+int execute(const Command& command, Words words) {
   const Invocation call = understand(command, std::move(words));
   Console console(call.options.quiet);
   Operation operation(console);
-  command.run(call, operation);
+  const int status = command.run(call, operation);
   if (std::fflush(stdout) != 0 || std::ferror(stdout) != 0) fail("Cannot write to standard output.");
+  return status;
 }
 
 /// The command or the flag of `app` that is spelled most like `word`; empty if none is near.
@@ -103,8 +104,7 @@ int run(int argc, char** argv) {
            app.get_subcommands().empty() ? "" : app.get_subcommands()[0]->get_name() + " ");
   }
   if (app.get_subcommands().empty()) refuse("Name a command. Try `aerofuse demo`, or `aerofuse --help` for them all.");
-  execute(*std::ranges::find(all, app.get_subcommands()[0]->get_name(), &Command::name), std::move(words));
-  return 0;
+  return execute(*std::ranges::find(all, app.get_subcommands()[0]->get_name(), &Command::name), std::move(words));
 }
 
 int stop_with(std::string_view text, int status) {

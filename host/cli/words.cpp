@@ -6,10 +6,10 @@
 namespace aerofuse::cli {
 namespace {
 
-/// What a configuration says of a fit's draws and dates is not asked of the fit's averages.
+/// What a configuration says of a fit's draws, seed and dates is not asked of the fit's averages.
 bool stored_by_a_fit(const Command& command, const Options& stored, std::string_view flag) {
   const bool of_a_fit = command.operand == Operand::folder && !(stored.model.empty() && stored.monitors.empty());
-  return of_a_fit && (flag == "save-draws" || (command.takes("at") && is_one_of(flag, "period from to")));
+  return of_a_fit && (is_one_of(flag, "save-draws seed") || (command.takes("at") && is_one_of(flag, "period from to")));
 }
 
 }  // namespace

@@ -189,8 +189,12 @@ std::vector<Setting> public_settings() {
       {"prior", structure_group, &O::priors, "NAME=SPEC",
        "A parameter's prior: normal(mean,sd), half_normal(sd), lognormal(mean,sd), gamma(shape,rate), "
        "inv_gamma(shape,scale), uniform(a,b) or fixed(value)"},
-      {"parameters-from", borrowing_group, &O::parameters_from, "RUN",
+      {"parameters-from", single_fit_group, &O::parameters_from, "RUN",
        "Take this run's parameters, with their uncertainty, and sample nothing"},
+      {"reach", single_fit_group, &O::reach, "KM",
+       "How far from a site an estimate is given where no grid informs it; 100 or more, by the sites' spacing, if not "
+       "given",
+       0.001, 1e5},
       {"neighbours", 0, &O::neighbours},
       {"knots", 0, &O::knots},
       {"level", level_group, &O::level, "P", "The probability that an interval holds", 0.001, 0.999999, "0.9"},
@@ -203,7 +207,8 @@ std::vector<Setting> public_settings() {
       {"max-draws", length_group, &O::max_draws, "N", "Without --draws, stop here even if not converged", 1, 1e7},
       {"save-draws", draws_group, &O::save_draws, "N",
        "Joint draws to keep: in a fit's draws.nc, where up to 100 small ones are kept unasked, or as columns", 0, 1e4},
-      {"seed", seed_group, &O::seed, "N", "Of all random numbers", 0, 4294967295.0},
+      {"seed", seed_group, &O::seed, "N", "Of all random numbers; runs of different data never share theirs", 0,
+       4294967295.0},
       {"folds", study_group, &O::folds, "FOLDS", "site, site:K, row:K, day:K, block:K or column:NAME"},
       {"test", study_group, &O::test, "FILE...", "Score on these readings, in place of folds"},
       {"shard", study_group, &O::shard, "I/N", "Run share I of N, from 0; then join the shares with merge"},

@@ -33,8 +33,8 @@ enum Group : std::uint32_t {  // NOLINT(cppcoreguidelines-use-enum-class): they 
   predict_group = 1U << 18U,  ///< of the model, and also of `predict`
   averages_group = 1U << 19U,
   people_group = 1U << 20U,
-  keeping_group = 1U << 21U,  ///< of a sweep, but no part of what makes two sweeps the same
-  borrowing_group = 1U << 22U,
+  keeping_group = 1U << 21U,     ///< of a sweep, but no part of what makes two sweeps the same
+  single_fit_group = 1U << 22U,  ///< of a fit, and of no study
 };
 
 /// What decides a fit's numbers.

@@ -205,6 +205,10 @@ data::Inputs inputs_of(const Options& options) {
   return models::model_type(options.model).inputs(flag_values(options));
 }
 
+bool follows_proxy(const Options& options) {
+  return !models::model_type(options.model).ignores_grid && inputs_of(options).uses_proxy;
+}
+
 models::Settings model_settings(const Options& options) {
   return {transform_named(options.transform),
           options.detection_limit,

@@ -26,5 +26,7 @@ data::ReadSettings read_settings(const Options& options);
 /// With no model named, a reading stands for its cell.
 data::Inputs inputs_of(const Options& options);
 models::Settings model_settings(const Options& options);
+/// Whether a proxy, if there is one, informs the estimates far from any site.
+bool follows_proxy(const Options& options);
 
 }  // namespace aerofuse::config

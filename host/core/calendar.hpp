@@ -40,6 +40,7 @@ struct DateRange {
   Day last = 0;
 
   [[nodiscard]] int days() const { return last - first + 1; }
+  [[nodiscard]] bool overlaps(DateRange other) const { return first <= other.last && other.first <= last; }
   bool operator==(const DateRange&) const = default;
 };
 

@@ -30,11 +30,17 @@ File::File(const std::filesystem::path& path, int flags, const std::filesystem::
          std::generic_category().message(code));
 }
 
-File File::scratch(const std::filesystem::path& folder) {
+std::optional<File> File::nameless(const std::filesystem::path& folder) {
   File file;
   file.path_ = folder;
-  file.descriptor_ = open(folder.c_str(), O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
-  if (file.descriptor_ >= 0) return file;
+  file.descriptor_ = open(folder.c_str(), O_TMPFILE | O_RDWR | O_CLOEXEC, 0666);
+  return file.descriptor_ >= 0 ? std::optional(std::move(file)) : std::nullopt;
+}
+
+File File::scratch(const std::filesystem::path& folder) {
+  if (std::optional<File> made = nameless(folder)) return std::move(*made);
+  File file;
+  file.path_ = folder;
   // Some file systems, such as NFS, need a name. If a kill leaves it behind, the next run in the folder clears it.
   std::string name = (folder / ".XXXXXX").string().append(unfinished_suffix);
   file.descriptor_ = mkostemps(name.data(), static_cast<int>(unfinished_suffix.size()), O_CLOEXEC);

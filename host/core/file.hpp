@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <filesystem>
+#include <optional>
 #include <span>
 #include <string_view>
 
@@ -18,6 +19,8 @@ class File {
   File(const std::filesystem::path& path, int flags, const std::filesystem::path& shown = {});
   /// A file with no name, which goes when it is closed.
   static File scratch(const std::filesystem::path& folder);
+  /// Likewise, but with the usual permissions, and it may be linked to a name. None if the file system cannot.
+  static std::optional<File> nameless(const std::filesystem::path& folder);
   File(File&& other) noexcept;
   File& operator=(File&& other) noexcept;
   ~File();

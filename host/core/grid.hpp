@@ -55,7 +55,9 @@ struct Grid {
   Timeline timeline;          ///< empty if the one plane applies to every date
   std::vector<float> values;  ///< (step, row, column); NaN where missing
   bool from_hours = false;
-  bool is_blank = false;  ///< it only sets the cells
+  bool is_blank = false;   ///< it only sets the cells
+  bool of_maxima = false;  ///< its hours became 8-hour maxima
+  bool had_codes = false;  ///< such as 9999, which are now missing
 
   [[nodiscard]] Shape shape() const {
     return {timeline.empty() ? 1 : static_cast<int>(timeline.size()), geometry.rows, geometry.cols};

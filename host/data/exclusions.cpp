@@ -41,7 +41,7 @@ std::vector<std::string> Exclusions::unknown_sites(const std::function<bool(cons
 }
 
 void Exclusions::apply(Readings& readings) const {
-  readings.set_aside("listed in --exclude", [&](const Reading& row) {
+  readings.withhold("listed in --exclude", [&](const Reading& row) {
     return days_left_of(row.period, readings.sites[row.site]) < row.period.days();
   });
 }

@@ -97,6 +97,11 @@ void reduce_to_days(std::span<HourlySeries> all, const ReadSettings& settings, D
                         reading.value = to_number(fmt::format("{}", value[0])).value_or(value[0]);
                         std::ranges::transform(rows.sums, rows.present, reading.features.begin(), std::divides());
                         unused -= rows.count;
+                        if (daily == Daily::mean &&
+                            static_cast<double>(rows.count * step) < settings.completeness * seconds_per_day) {
+                          ++ledger.remarks["a high day with too few hours, as the mean of those that it has"];
+                          readings.differs_from_format_2 = true;
+                        }
                         take(index, std::move(reading), rows.count);
                       });
     for (const auto& [start, total] :

@@ -43,9 +43,14 @@ void LocalDays::add(Instant start, std::span<const float> plane) {
   recent_.emplace_back(start, std::vector(plane.begin(), plane.end()));
 }
 
-float LocalDays::if_exceeds(double value) const {
+bool LocalDays::exceeds(double value) const {
   // To the precision of a float.
-  return value * (1 + 1e-6) >= rule_.exceedance.value_or(NAN) ? static_cast<float>(value) : NAN;
+  return value * (1 + 1e-6) >= rule_.exceedance.value_or(NAN);
+}
+
+float LocalDays::mean_if_it_stands(double total, int count, double whole) const {
+  const bool stands = count > 0 && (count >= rule_.completeness * whole || exceeds(total / whole));
+  return stands ? static_cast<float>(total / count) : NAN;
 }
 
 void LocalDays::add_first_window() {
@@ -58,8 +63,7 @@ void LocalDays::add_first_window() {
       total += plane[cell];
       ++hours;
     }
-    const bool complete = hours > 0 && hours >= rule_.completeness * window_hours;
-    means[cell] = complete ? static_cast<float>(total / hours) : if_exceeds(total / window_hours);
+    means[cell] = mean_if_it_stands(total, hours, window_hours);
   }
   add_value(next_window_, means);
   next_window_ += seconds_per_hour;
@@ -96,10 +100,11 @@ void LocalDays::close_days_before(Day day) {
     const auto& [totals, counts] = open_.begin()->second;
     std::vector<float> values(totals.size(), NAN);
     for (std::size_t cell = 0; cell < values.size(); ++cell) {
-      const bool is_mean = rule_.daily == Daily::mean;
-      const bool complete = counts[cell] > 0 && counts[cell] >= rule_.completeness * whole;
-      values[cell] = complete ? static_cast<float>(totals[cell] / (is_mean ? counts[cell] : 1))
-                              : if_exceeds(totals[cell] / (is_mean ? whole : 1));
+      if (rule_.daily == Daily::mean) {
+        values[cell] = mean_if_it_stands(totals[cell], counts[cell], whole);
+      } else if (counts[cell] > 0 && (counts[cell] >= rule_.completeness * whole || exceeds(totals[cell]))) {
+        values[cell] = static_cast<float>(totals[cell]);
+      }
     }
     take_(open_.begin()->first, values);
   }

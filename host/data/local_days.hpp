@@ -27,7 +27,8 @@ struct DailyRule {
   Daily daily = Daily::mean;
   double completeness = 0.75;
   /// With too few hours, a mean or a window still stands if it reaches this with zeros for the rest, and so does a day
-  /// with too few windows: 40 CFR 50, appendix N, 3.0(c), and appendix U, 3(b) and 3(d).
+  /// with too few windows: 40 CFR 50, appendix N, 3.0(c), and appendix U, 3(b) and 3(d). Its value is of the hours that
+  /// it has.
   std::optional<double> exceedance;
 };
 
@@ -54,8 +55,9 @@ class LocalDays {
   void add_value(Instant start, std::span<const float> plane);
   void add_first_window();
   [[nodiscard]] bool by_windows() const { return rule_.daily == Daily::eight_hour_maximum; }
-  /// The value if it is an exceedance, and else NaN.
-  [[nodiscard]] float if_exceeds(double value) const;
+  /// The mean of so many values if they are enough of the `whole`, or an exceedance even so; and else NaN.
+  [[nodiscard]] float mean_if_it_stands(double total, int count, double whole) const;
+  [[nodiscard]] bool exceeds(double value) const;
   void close_days_before(Day day);
 
   std::vector<int> offsets_;

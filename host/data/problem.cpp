@@ -42,7 +42,7 @@ Readings read_within(Source& source, Sheet sheet, const ReadSettings& settings, 
   if (!settings.pollutant.empty()) readings.pollutant = settings.pollutant;
   for (const std::string& note : readings.notes) observer.note(note);
   for (const std::string& warning : readings.warnings) observer.warn(warning);
-  if (sheet != Sheet::sensors) warn_of_wild_readings(readings, observer);
+  if (sheet != Sheet::sensors) check_readings(readings, observer);
   if (!inputs.species.empty()) split_by_species(readings, inputs);
   assign_roles(readings, inputs);
   if (readings.rows.empty())
@@ -56,6 +56,7 @@ Readings read_within(Source& source, Sheet sheet, const ReadSettings& settings, 
   });
   readings.set_aside("outside --bbox", [&](const Reading& row) { return !in_box(settings.bbox, row.place); });
   if (readings.rows.empty()) refuse("No reading is within --from, --to and --bbox. The readings cover {}.", extent);
+  if (sheet == Sheet::monitors && !settings.lists_samples) check_dates(readings, settings, observer);
   check_span(span_of(readings.rows), source.name_of(sheet));
   if (sheet == Sheet::test) source.exclusions().apply(readings);
   return readings;
@@ -175,7 +176,14 @@ void load_grids(Problem& problem, Source& source, const ReadSettings& settings, 
                 Observer& observer) {
   const Readings& readings = problem.readings;
   const Daily daily = daily_named(settings.daily, readings.daily.value_or(Daily::mean));
-  if (source.has_grid()) problem.grid = source.grid(settings.variable, daily, observer);
+  if (source.has_grid()) {
+    const bool is_stated = readings.daily || !settings.daily.empty();
+    const std::optional<Daily> usual =
+        readings.pollutant.empty() ? std::nullopt : std::optional(usual_daily(readings.pollutant));
+    problem.grid = source.grid(settings.variable, is_stated ? daily : usual, observer);
+    check_cells(problem.grid, observer);
+    if (problem.grid.had_codes || (problem.grid.of_maxima && !is_stated)) problem.readings.differs_from_format_2 = true;
+  }
   if (settings.resolution && source.has_grid()) refuse("Give a grid or --resolution, not both: each sets the cells.");
   if (settings.resolution) problem.grid = blank_grid(*settings.resolution, settings.bbox, readings.rows);
   const bool has_hours = problem.grid.from_hours || problem.sensors.from_hours;
@@ -335,6 +343,10 @@ Problem make_problem(Source& source, const ReadSettings& settings, const Inputs&
   load_grids(problem, source, settings, inputs, observer);
   observer.progress("pairing", 0, 1);
   problem.timeline = timeline_for(problem, settings);
+  if (const Day last = problem.timeline.back().last; !settings.lists_samples && settings.to.value_or(last) > last)
+    observer.warn(problem.readings.warnings.emplace_back(fmt::format(
+        "The {} on {}, and so does the run, though --to is {}.",
+        problem.grid.timeline.empty() ? "readings end" : "grid ends", format_day(last), format_day(*settings.to))));
   // Days that are set aside are still mapped.
   source.exclusions().apply(problem.readings, problem.sensors, observer);
   problem.grid = on_timeline(std::move(problem.grid), problem.timeline, rule_for(settings));
@@ -356,7 +368,6 @@ Problem make_problem(Source& source, const ReadSettings& settings, const Inputs&
     // A grid in other units may be of another quantity.
     if (problem.readings.pollutant.empty() && problem.grid.units == problem.readings.units)
       problem.readings.pollutant = pollutant_in(problem.grid.name);
-    warn_of_wild_cells(problem.grid, observer);
     const Shape shape = problem.shape();
     observer.note(fmt::format("Grid: {}{}, {} of {} x {} cells, {}.", problem.grid.name,
                               problem.grid.units.empty() ? "" : " in " + problem.grid.units,

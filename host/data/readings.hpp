@@ -75,7 +75,19 @@ struct Readings {
   Ledger ledger;
   std::vector<std::string> notes;  ///< on what was taken for what
   std::vector<std::string> warnings;
-  std::string pollutant;  ///< as data::pollutant_in names it; empty if it is not known
+  std::string pollutant;          ///< as data::pollutant_in names it; empty if it is not known
+  std::vector<Reading> withheld;  ///< set aside by --exclude or as codes, which leaves the air there unknown
+  /// The release that wrote checkpoints of that format read these otherwise, so its chains are of other data.
+  bool differs_from_format_2 = false;
+
+  /// Sets aside the rows for which `drop` is true, and keeps them as withheld. Returns how many there are.
+  template <class Predicate>
+  std::size_t withhold(const std::string& reason, const Predicate& drop) {
+    const std::size_t before = withheld.size();
+    std::ranges::copy_if(rows, std::back_inserter(withheld), drop);
+    set_aside(reason, drop);
+    return withheld.size() - before;
+  }
 
   /// Sets aside the rows for which `drop` is true.
   template <class Predicate>

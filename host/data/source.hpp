@@ -24,7 +24,8 @@ class Source {
   [[nodiscard]] virtual bool has_grid() const = 0;
   [[nodiscard]] virtual bool has_variable(const std::string& name) const = 0;
   /// By day or by longer period, within the dates and the box that are wanted. An empty name is the only variable's.
-  virtual Grid grid(const std::string& name, Daily daily, Observer& observer) = 0;
+  /// With no `daily`, hours become what is usual for the pollutant that the name tells of.
+  virtual Grid grid(const std::string& name, std::optional<Daily> daily, Observer& observer) = 0;
   /// A further variable, which covers the cells of the grid, though its own may be other ones.
   virtual Grid grid_beside(const std::string& name, const Geometry& /*cells*/, Observer& observer) {
     return grid(name, Daily::mean, observer);

@@ -176,7 +176,7 @@ bool ArraySource::has_variable(const std::string& name) const {
   return std::ranges::count(arrays_.grids, name, &arrays::Grid::name) > 0;
 }
 
-Grid ArraySource::grid(const std::string& name, data::Daily /*daily*/, Observer& /*observer*/) {
+Grid ArraySource::grid(const std::string& name, std::optional<data::Daily> /*daily*/, Observer& /*observer*/) {
   const bool only = name.empty() && arrays_.grids.size() == 1;
   if (!only && std::ranges::count(arrays_.grids, name, &arrays::Grid::name) != 1) {
     std::vector<std::string> names(arrays_.grids.size());

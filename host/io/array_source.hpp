@@ -39,7 +39,7 @@ class ArraySource final : public data::Source {
 
   [[nodiscard]] bool has_grid() const override { return !arrays_.grids.empty(); }
   [[nodiscard]] bool has_variable(const std::string& name) const override;
-  Grid grid(const std::string& name, data::Daily daily, Observer& observer) override;
+  Grid grid(const std::string& name, std::optional<data::Daily> daily, Observer& observer) override;
 
  private:
   [[nodiscard]] const arrays::Table& table_of(data::Sheet sheet) const;

@@ -73,7 +73,7 @@ data::Exclusions FileSource::exclusions() const { return read_exclusions(setting
 
 bool FileSource::has_variable(const std::string& name) const { return grid_has(settings_, name); }
 
-Grid FileSource::grid(const std::string& name, data::Daily daily, Observer& observer) {
+Grid FileSource::grid(const std::string& name, std::optional<data::Daily> daily, Observer& observer) {
   const GridSeries series(settings_, name);
   used_.insert(series.files().begin(), series.files().end());
   whole_ = series.geometry();

@@ -19,7 +19,7 @@ class FileSource final : public data::Source {
 
   [[nodiscard]] bool has_grid() const override { return !settings_.grid.empty(); }
   [[nodiscard]] bool has_variable(const std::string& name) const override;
-  Grid grid(const std::string& name, data::Daily daily, Observer& observer) override;
+  Grid grid(const std::string& name, std::optional<data::Daily> daily, Observer& observer) override;
   Grid grid_beside(const std::string& name, const Geometry& cells, Observer& observer) override;
   void require_all_used(const std::string& variable) const override;
 

@@ -1,6 +1,6 @@
 #pragma once
 
-// Results appear whole or not at all: each is written under a hidden name, synced, and then renamed.
+// Results appear whole or not at all. Each is written where no other user can read it, synced, and then put in place.
 
 #include <cstdio>
 #include <filesystem>
@@ -21,15 +21,26 @@ class Staging {
   Staging& operator=(const Staging&) = delete;
   ~Staging();
 
-  /// Where to write what will become `target`.
+  /// Where to write what will become `target`: a file in a private folder beside it. If a kill leaves that folder, the
+  /// next command that writes there removes it.
   std::filesystem::path add(const std::filesystem::path& target);
+  /// Likewise, for a writer that only opens the path. Where the file system allows, the file has no name, so a kill
+  /// leaves nothing.
+  std::filesystem::path add_nameless(const std::filesystem::path& target);
   void add_text(const std::filesystem::path& target, std::string_view text);
   [[nodiscard]] std::vector<std::filesystem::path> targets() const;
   /// In the order of adding.
   void publish();
 
  private:
-  std::vector<std::pair<std::filesystem::path, std::filesystem::path>> files_;
+  struct Staged {
+    std::filesystem::path target;
+    std::filesystem::path path;
+    std::filesystem::path folder;  ///< empty for a file with no name
+    File held;                     ///< that file, or else the folder, which is locked
+  };
+
+  std::vector<Staged> files_;
 };
 
 /// Standard output, which is "-", or a pipe or a device.
@@ -48,8 +59,23 @@ class TextOutput {
   std::unique_ptr<FILE, int (*)(FILE*)> stream_;
 };
 
-/// Refuses a file that exists, unless it may be replaced, or that could not be written. "-" is standard output.
-void check_output_file(const std::filesystem::path& path, bool overwrite);
+/// A command's claim to its --out, for as long as the object lives. "-" is standard output.
+class OutputFile {
+ public:
+  /// Refuses a file that exists, unless it may be replaced, that could not be written, or that another command is to
+  /// write.
+  OutputFile(std::filesystem::path path, bool overwrite);
+  /// Refuses likewise, since a command on another machine may not have seen the claim.
+  void publish(Staging& staging) const;
+
+ private:
+  void require_free() const;
+
+  std::filesystem::path path_;
+  bool overwrite_;
+  File claim_;
+};
+
 void write_output_file(const std::filesystem::path& path, std::string_view text);
 
 /// A folder of results that this process alone may write, for as long as the object lives.

@@ -89,7 +89,8 @@ struct ModelType {
   bool needs_grid = true;
   /// Whether it takes the grid's values for the readings' quantity, so that their units must agree.
   bool uses_grid_values = true;
-  bool adds_up = false;  ///< its values are amounts, so a period's is the sum of its days'
+  bool ignores_grid = false;  ///< its estimates are of the readings alone, even beside a grid
+  bool adds_up = false;       ///< its values are amounts, so a period's is the sum of its days'
   std::string default_period;
   std::string default_transform = "none";  ///< empty if the model chooses from the data
   /// The scale of the baselines that it is compared with, where its own would not do.

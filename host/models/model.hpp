@@ -97,7 +97,6 @@ struct Screening {
   std::vector<Judgement> monitors;
   std::vector<Judgement> sensors;
   std::vector<Event> events;
-  bool uses_sensors = false;
 };
 
 /// A table that a model adds to its run folder, with a row for each step.
@@ -156,6 +155,7 @@ class Prediction {
   [[nodiscard]] virtual std::vector<StepTable> tables() const { return {}; }
   /// Empty for a model that does not screen its readings.
   [[nodiscard]] virtual std::optional<Screening> screening() const { return {}; }
+  [[nodiscard]] virtual bool uses_sensors() const { return false; }
 
   /// How many joint draws of the surface there are to give: --save-draws, unless the run was too short.
   [[nodiscard]] virtual int joint_draws() const { return 0; }

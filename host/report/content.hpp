@@ -7,6 +7,7 @@
 
 #include "io/run/run_surface.hpp"
 #include "models/description.hpp"
+#include "spatial/reach.hpp"
 
 namespace aerofuse::page {
 
@@ -14,6 +15,10 @@ using Json = nlohmann::json;
 
 /// The whole page, around its data.
 std::string assemble_page(const Json& data);
+
+/// With the files in its texts called by their names alone. A report is passed on, and a path tells of its author's
+/// machine.
+Json without_folders(Json data);
 
 /// Coasts and borders, a line to a row: hundredths of a degree, as a longitude and a latitude and then as steps.
 std::string_view border_text();
@@ -29,7 +34,7 @@ Json table_json(const std::filesystem::path& path, std::size_t most_rows, const 
 
 /// The surface's layers, the readings and the borders, in one frame of cells. `surface` is null for a run with no grid.
 Json map_json(const std::filesystem::path& folder, const io::RunSurface* surface, const models::ReportLabels& labels,
-              int threads);
+              const spatial::Reach& reach, int threads);
 
 /// Thinned chains of the scalar parameters, and of those elements of the others that have converged worst.
 Json traces_json(const std::filesystem::path& folder);

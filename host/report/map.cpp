@@ -81,8 +81,9 @@ int side_for(Shape shape, std::size_t planes, double most) {
   return side;
 }
 
-/// The highest cell's value, column and row, which blocks of cells would hide.
-Json peak_of(const std::vector<float>& plane, Shape shape) {
+/// The highest cell's value, column and row, which blocks of cells would hide. Those `beyond` reach do not count.
+Json peak_of(std::vector<float> plane, Shape shape, const std::vector<int>& beyond) {
+  for (const int cell : beyond) plane[cell] = NAN;
   const auto peak =
       std::ranges::max_element(plane, {}, [](float value) { return std::isnan(value) ? -HUGE_VALF : value; });
   const auto cell = peak - plane.begin();
@@ -90,7 +91,8 @@ Json peak_of(const std::vector<float>& plane, Shape shape) {
 }
 
 /// One of `count` layers: each step, and their mean.
-Json layer_json(const io::RunSurface& surface, const std::string& name, std::size_t count, std::mutex& reading) {
+Json layer_json(const io::RunSurface& surface, const std::string& name, std::size_t count,
+                const std::vector<int>& beyond, std::mutex& reading) {
   const Shape shape = surface.shape();
   Blocks steps(shape, side_for(shape, count * shape.days, most_values));
   Blocks period({1, shape.rows, shape.cols}, side_for(shape, count, most_for_the_period));
@@ -108,17 +110,26 @@ Json layer_json(const io::RunSurface& surface, const std::string& name, std::siz
     period.add(0, plane);
     if (name != "mean") continue;
     whole.add(0, plane);
-    peaks.push_back(peak_of(plane, shape));
+    peaks.push_back(peak_of(plane, shape, beyond));
   }
   Json layer{{"name", name}, {"units", field.units}, {"steps", steps.packed()}, {"period", period.packed()}};
   if (name == "mean") {
     layer["steps"]["peaks"] = std::move(peaks);
-    layer["period"]["peaks"] = Json::array({peak_of(whole.means(), shape)});
+    layer["period"]["peaks"] = Json::array({peak_of(whole.means(), shape, beyond)});
   }
   return layer;
 }
 
-void add_layers(Json& map, const io::RunSurface& surface, const models::ReportLabels& labels, int threads) {
+void add_layers(Json& map, const io::RunSurface& surface, const models::ReportLabels& labels,
+                const spatial::Reach& reach, int threads) {
+  const std::vector<int> beyond = reach.cells_beyond(surface.geometry);
+  // As runs of cells: the first, and the one after the last.
+  std::vector<std::array<int, 2>> runs;
+  for (const int cell : beyond) {
+    if (runs.empty() || runs.back()[1] != cell) runs.push_back({cell, cell});
+    ++runs.back()[1];
+  }
+  map["beyondReach"] = runs;
   std::vector<std::string> names;
   for (const char* name : {"mean", "sd", "proxy", "bias_mean"}) {
     if (surface.has(name)) names.emplace_back(name);
@@ -134,7 +145,7 @@ void add_layers(Json& map, const io::RunSurface& surface, const models::ReportLa
   std::vector<Json> layers(names.size());
   std::mutex reading;
   run_tasks(static_cast<int>(names.size()), threads,
-            [&](int k) { layers[k] = layer_json(surface, names[k], names.size(), reading); });
+            [&](int k) { layers[k] = layer_json(surface, names[k], names.size(), beyond, reading); });
   map["layers"] = std::move(layers);
 }
 
@@ -220,7 +231,7 @@ Timeline timeline_of(const Json& readings) {
 }  // namespace
 
 Json map_json(const std::filesystem::path& folder, const io::RunSurface* surface, const models::ReportLabels& labels,
-              int threads) {
+              const spatial::Reach& reach, int threads) {
   const Json readings =
       table_json(folder / "readings.csv", most_readings, {"site", "lon", "lat", "date", "end", "value", "quantity"});
   if (!readings.is_object()) return {};
@@ -229,9 +240,9 @@ Json map_json(const std::filesystem::path& folder, const io::RunSurface* surface
   const Frame frame(geometry);
   Json map = frame.base_map();
   map["layers"] = Json::array();
-  map["reachKm"] = rounded(spatial::reach_of_network(places_of(readings)));
+  map["reachKm"] = rounded(reach.km);
   for (const DateRange& period : timeline) map["dates"].push_back({format_day(period.first), format_day(period.last)});
-  if (surface != nullptr) add_layers(map, *surface, labels, threads);
+  if (surface != nullptr) add_layers(map, *surface, labels, reach, threads);
   add_readings(map, readings, timeline, frame);
   if (const auto path = folder / "screened_sites.csv"; std::filesystem::exists(path))
     map["suspects"] = suspects_json(table_json(path, SIZE_MAX), frame);

@@ -80,7 +80,7 @@ std::string exposure_page(const io::ResultTable& table, const ExposureFacts& fac
             {"isStandard", facts.is_standard},
             {"pollutant", facts.pollutant},
             {"daily", facts.daily},
-            {"warnings", facts.warnings}};
+            {"warnings", without_folders(facts.warnings)}};
   std::vector<bool> has_value(regions);
   for (std::size_t period = 0; period < periods; period += stride) {
     data["dates"].push_back({format_day(facts.periods[period].first), format_day(facts.periods[period].last)});

@@ -115,8 +115,17 @@ Json traces_json(const fs::path& folder) {
   return traces;
 }
 
-std::string run_page(const fs::path& folder, const std::string& record, int threads) {
-  const Json settings = Json::parse(record);
+std::string run_page(const fs::path& folder, const std::string& record, const spatial::Reach& reach, int threads) {
+  Json settings = Json::parse(record);
+  // A setting that is a path is one whole, though its folders may be gone.
+  for (Json& setting : settings) {
+    for (Json& word : setting) {
+      if (word.is_string() && word.get_ref<std::string&>().starts_with('/'))
+        word = fs::path(word.get<std::string>()).filename().string();
+    }
+  }
+  settings["run"].erase("inputs");
+  settings = without_folders(std::move(settings));
   const models::ModelType& type = models::model_type(settings.value("model", ""));
   Json tables = Json::array();
   for (const models::StepFile& file : type.files)
@@ -127,7 +136,7 @@ std::string run_page(const fs::path& folder, const std::string& record, int thre
       {{"kind", "run"},
        {"record", settings},
        {"labels", labels_json(type)},
-       {"map", map_json(folder, surface ? &*surface : nullptr, type.labels, threads)},
+       {"map", map_json(folder, surface ? &*surface : nullptr, type.labels, reach, threads)},
        {"traces", traces_json(folder)},
        {"fitted", table_json(folder / "fitted.csv", 6000)},
        {"leftOut", table_json(folder / "left_out.csv", 6000)},
@@ -142,18 +151,18 @@ std::string study_page(const fs::path& folder, const StudyFacts& facts) {
        {"level", facts.level},
        {"folds", facts.folds},
        {"varied", facts.varied},
-       {"ledger", facts.ledger},
+       {"ledger", without_folders(facts.ledger)},
        {"fits", facts.fits},
        {"unconverged", facts.unconverged},
        {"failed", facts.failed},
-       {"warnings", facts.warnings},
+       {"warnings", without_folders(facts.warnings)},
        {"baselineScale", facts.baseline_scale},
        {"tenths", table_json(folder / "calibration.csv", SIZE_MAX)},
        {"means", table_json(folder / "scores_of_means.csv", SIZE_MAX)},
        {"scores", table_json(folder / "scores.csv", SIZE_MAX)},
        {"differences", table_json(folder / "differences.csv", SIZE_MAX)},
        {"seasons", table_json(folder / "scores_by_season.csv", SIZE_MAX)},
-       {"sweep", table_json(folder / "sweep.csv", SIZE_MAX)},
+       {"sweep", without_folders(table_json(folder / "sweep.csv", SIZE_MAX))},
        {"predictions", table_json(folder / "predictions.csv", 60000,
                                   {"method", "setting", "site", "date", "value", "mean", "probability", "quantity"})}});
 }

@@ -8,11 +8,13 @@
 #include <vector>
 
 #include "io/results/table.hpp"
+#include "spatial/reach.hpp"
 
 namespace aerofuse::page {
 
 /// `record` is the folder's run.toml, as JSON.
-std::string run_page(const std::filesystem::path& folder, const std::string& record, int threads);
+std::string run_page(const std::filesystem::path& folder, const std::string& record, const spatial::Reach& reach,
+                     int threads);
 
 /// What a study's tables do not hold.
 struct StudyFacts {

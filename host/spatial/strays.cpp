@@ -71,20 +71,4 @@ std::vector<Stray> find_strays(std::vector<LonLat> places) {
   return strays;
 }
 
-double reach_of_network(std::vector<LonLat> places) {
-  constexpr double least = 100;
-  std::ranges::sort(places);
-  places.erase(std::unique(places.begin(), places.end()), places.end());
-  if (places.size() < 2) return least;
-  std::vector<Point> points(places.size());
-  std::ranges::transform(places, points.begin(), to_point);
-  const NeighbourSearch search(points);
-  std::vector<double> gaps(points.size());
-  std::ranges::transform(points, gaps.begin(), [&](const Point& point) {
-    return distance(point, points[search.nearest(point, 2)[1].index]);
-  });
-  // One site far away does not carry the rest's reach with it.
-  return std::max(least, 2 * std::min(quantile_of(gaps, 0.95), 5 * median_of(gaps)));
-}
-
 }  // namespace aerofuse::spatial

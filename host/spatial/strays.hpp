@@ -21,8 +21,4 @@ struct Stray {
 /// A place may come more than once. Fewer than four have no strays.
 std::vector<Stray> find_strays(std::vector<LonLat> places);
 
-/// The km within which a network speaks for a place: twice the 95th percentile of the distances from each of its
-/// places to the next, and at least 100.
-double reach_of_network(std::vector<LonLat> places);
-
 }  // namespace aerofuse::spatial

@@ -44,12 +44,16 @@ std::vector<InputChecksum> checksums_of_inputs(const Options& options) {
 void aerofuse::pair(const Options& options, Observer& observer) {
   Operation operation(observer);
   config::check_options(options);
-  io::check_output_file(options.out, options.overwrite);
+  const io::OutputFile out(options.out, options.overwrite);
   io::format_for(options.out, {io::Format::csv}, "The paired readings");
   data::Inputs inputs = config::inputs_of(options);
   // Covariates are shown as a model of points would have them.
   if (!inputs.at_sites && !inputs.covariates.empty()) inputs.at_sites = inputs.fills_gaps = true;
   io::FileSource files = workflow::files_of(options);
-  io::write_output_file(options.out, io::readings_csv(data::make_problem(files, config::read_settings(options), inputs,
-                                                                         false, operation)));
+  const Problem problem = data::make_problem(files, config::read_settings(options), inputs, false, operation);
+  io::Staging staging;
+  const io::TextOutput text(staging, options.out);
+  text.write(io::readings_csv(problem));
+  text.close();
+  out.publish(staging);
 }

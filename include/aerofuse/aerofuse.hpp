@@ -31,6 +31,8 @@ struct FitResult {
   bool converged = true;
   int draws = 0;  ///< per chain; 0 for a baseline
   std::vector<Estimate> estimates;
+  /// It has not converged, though no number of draws was set for it. The program then exits with status 3.
+  bool fell_short = false;
 };
 
 /// Writes a run folder at `options.out`.

@@ -126,6 +126,7 @@ struct Options {
   std::vector<std::filesystem::path> exclude;
   std::vector<std::filesystem::path> sensors;
   std::optional<int> sensor_count;  ///< of a simulation
+  std::optional<double> reach;      ///< km
 
   bool operator==(const Options&) const = default;
 };

@@ -9,7 +9,7 @@ import xarray as xr
 
 from ._lock import netcdf_lock
 
-TEXT = ("site", "region", "region_id", "method", "parameter", "prior", "quantity", "network")
+TEXT = ("site", "region", "region_id", "method", "parameter", "prior", "quantity", "network", "caveats")
 DATES = ("date", "start", "end")
 MOST_BYTES_TO_LOAD = 256e6
 
@@ -35,7 +35,7 @@ def read_table(path: Path, text: Collection[str] = ()) -> pd.DataFrame:
             # A user's own dates may be written in any way, and then stay text.
             with suppress(ValueError):
                 column = pd.to_datetime(column, format="%Y-%m-%d")
-        columns[name] = column
+        columns[name] = column.fillna("") if name == "caveats" else column
     # Made afresh, it is in few blocks, and pandas does not warn when a column is added to hundreds of draws.
     return pd.DataFrame(columns).copy()
 

@@ -11,7 +11,8 @@
 #include "core/operation.hpp"
 #include "core/text.hpp"
 #include "data/cells.hpp"
-#include "data/local_days.hpp"
+#include "data/plausibility.hpp"
+#include "data/pollutants.hpp"
 #include "data/units.hpp"
 #include "io/grids/dated_name.hpp"
 #include "io/tables/dates.hpp"
@@ -287,9 +288,13 @@ void GridSeries::read_days(Grid& grid, PlaneReader& reader, DateRange dates, dat
   const Instant length = cadence().length;
   grid.from_hours = true;
   if (daily == data::Daily::eight_hour_maximum && length != seconds_per_hour) {
-    refuse("The daily 8-hour maximum needs hourly steps, and {} has steps of {}. Use --daily mean.", files_[0].string(),
-           cadence().describe());
+    if (!settings_.daily.empty())
+      refuse("The daily 8-hour maximum needs hourly steps, and {} has steps of {}. Use --daily mean.",
+             files_[0].string(), cadence().describe());
+    daily = data::Daily::mean;
   }
+  observer.note(fmt::format("{}: its steps became the {} of each local standard day.", name_, describe(daily)));
+  grid.of_maxima = daily == data::Daily::eight_hour_maximum;
   std::vector<int> offsets;
   offsets.reserve(grid.geometry.centres.size());
   for (const LonLat& place : grid.geometry.centres) {
@@ -306,23 +311,18 @@ void GridSeries::read_days(Grid& grid, PlaneReader& reader, DateRange dates, dat
       std::ranges::copy(plane, &grid.values[grid.shape().index(day - span.first, 0, 0)]);
   });
   bool widens = false;
-  float code = 0;
+  std::size_t codes = 0;
   reader.for_each(
       [&](const Step& step) { return day_of(step.start) >= span.first - 1 && day_of(step.start) <= span.last + 1; },
-      [&](const Step& step, const std::vector<float>& plane) {
+      [&](const Step& step, std::vector<float> plane) {
+        codes += data::blank_codes(plane);
         const Instant lasts = daily == data::Daily::mean ? std::max(widened_length(steps_, step), length) : length;
         for (Instant since = 0; since + length <= lasts; since += length) days.add(step.start + since, plane);
         widens = widens || lasts > length;
-        if (const auto nines = std::ranges::find_if(plane, [](float value) { return value == 9999 || value == 99999; });
-            nines != plane.end())
-          code = *nines;
       });
   if (widens) observer.note(fmt::format("{}: its steps widen, so the later ones stand for more of their days.", name_));
-  if (code > 0)
-    observer.warn(
-        fmt::format("{} holds {:g}, which goes into its day. If it is a code for a missing value, name it in the "
-                    "file's _FillValue.",
-                    name_, code));
+  if (codes > 0) observer.warn(data::describe_codes(name_, codes));
+  grid.had_codes = codes > 0;
   days.finish();
   // The incomplete days at either end are no part of the period.
   int first = 0;
@@ -360,7 +360,8 @@ void GridSeries::read_periods(Grid& grid, PlaneReader& reader, DateRange dates) 
                   });
 }
 
-Grid GridSeries::read(DateRange dates, data::Daily daily, Observer& observer) const {
+Grid GridSeries::read(DateRange dates, std::optional<data::Daily> wanted, Observer& observer) const {
+  const data::Daily daily = wanted.value_or(data::usual_daily(data::pollutant_in(name_)));
   const data::Window window = data::window_of(geometry_, settings_.bbox);
   Grid grid{name_, units_, data::cut(geometry_, window), {}, {}};
   PlaneReader reader(*this, window, observer);

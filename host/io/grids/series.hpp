@@ -27,7 +27,7 @@ class GridSeries {
   [[nodiscard]] const std::vector<std::filesystem::path>& files() const { return files_; }
 
   /// By day or by longer period, within `dates` and --bbox.
-  Grid read(DateRange dates, data::Daily daily, Observer& observer) const;
+  Grid read(DateRange dates, std::optional<data::Daily> daily, Observer& observer) const;
 
  private:
   /// Where a step is stored.

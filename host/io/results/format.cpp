@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <regex>
 
 #include "core/error.hpp"
 #include "core/text.hpp"
@@ -10,13 +11,17 @@ namespace aerofuse::io {
 namespace {
 
 /// In the order of Format.
-constexpr std::array<std::string_view, 5> endings{".csv", ".nc .nc4 .ncf .netcdf .cdf", ".tif .tiff .geotiff .gtiff",
-                                                  ".gpkg", ".geojson .json"};
-constexpr std::string_view other_formats =
-    ".shp .shz .dbf .gdb .fgb .gml .kml .kmz .gpx .topojson .geojsonl .jsonl .mbtiles .sqlite .db .xlsx .xls .ods .tsv "
-    ".parquet .geoparquet .feather .arrow .rds .rda .rdata .dta .sav .sas7bdat .xpt .mat .npy .npz .pkl .zarr .grib "
-    ".grib2 .grb .grb2 .hdf .hdf5 .h5 .he5 .asc .img .vrt .cog .jp2 .png .jpg .jpeg .gif .svg .pdf .html .htm .xml .gz "
-    ".bz2 .xz .zst .zip .tar .7z";
+constexpr std::array<std::string_view, 5> endings{".csv .txt", ".nc .nc4 .ncf .netcdf .cdf",
+                                                  ".tif .tiff .geotiff .gtiff", ".gpkg", ".geojson .json"};
+
+/// Any word does, but for a few that say nothing. A number, a version such as .v2 and mktemp's ten characters are no
+/// words.
+bool names_a_format(const std::string& ending) {
+  static const std::regex word(R"(\.(?!v[0-9]+$)(?=.*[a-z])[a-z0-9]{1,9})");
+  return is_one_of(ending, ".geoparquet .flatgeobuf .geopackage .geojsonseq") ||
+         (ending.size() <= 10 && std::regex_match(ending, word) &&
+          !is_one_of(ending, ".dat .out .tmp .temp .part .new"));
+}
 
 }  // namespace
 
@@ -29,7 +34,7 @@ Format format_for(const std::filesystem::path& path, std::initializer_list<Forma
     if (promises(names)) return format;
     choices.push_back(split(names, ' ')[0]);
   }
-  if (promises(other_formats) || std::ranges::any_of(endings, promises))
+  if (!ending.empty() && names_a_format(ending))
     refuse("{} cannot be written as {}, which the name {} promises. End the name in {}{}.", what, ending, path.string(),
            choices.size() > 1 ? "one of " : "", list_of(choices));
   return *possible.begin();

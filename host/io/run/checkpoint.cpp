@@ -108,7 +108,7 @@ bool is_whole(const File& file) {
 
 void write_checkpoint(Staging& staging, const std::filesystem::path& path,
                       const std::function<void(Archive&)>& describe) {
-  Saver saver(File(staging.add(path), O_WRONLY | O_CREAT | O_TRUNC, path));
+  Saver saver(File(staging.add_nameless(path), O_WRONLY | O_CREAT | O_TRUNC, path));
   std::string line = fmt::format("{}{}\n", signature, checkpoint_version);
   saver.values(line.data(), line.size());
   describe(saver);

@@ -92,7 +92,12 @@ void FolderStore::add_posterior(const mcmc::Draws& draws, const Problem& problem
 
 bool FolderStore::has(std::string_view name) const { return fs::exists(folder_ / name); }
 
-std::string FolderStore::text(std::string_view name) const { return read_small_text(folder_ / name); }
+std::string FolderStore::text(std::string_view name) const {
+  const File file = open_input(folder_ / name);
+  std::string bytes(file.size(), '\0');
+  file.read(0, std::as_writable_bytes(std::span(bytes)));
+  return decode_text(std::move(bytes), name_of(name));
+}
 
 std::unique_ptr<StoredMaps> FolderStore::maps(std::string_view name) const {
   if (name == draws_name) return std::make_unique<DrawsFile>(folder_ / name);

@@ -6,6 +6,7 @@
 #include "core/error.hpp"
 #include "core/text.hpp"
 #include "data/plausibility.hpp"
+#include "data/pollutants.hpp"
 
 namespace aerofuse::io {
 namespace {
@@ -187,7 +188,8 @@ void Gathered::check_hours() {
     std::size_t kept = 0;
     for (std::size_t k = 0; k < series.hours.size(); ++k) {
       const double value = series.hours[k].value;
-      const bool is_code = range.is_code(value);
+      const bool is_code = range.is_code(value) || range.is_far_below_zero(value);
+      readings_.differs_from_format_2 = readings_.differs_from_format_2 || range.is_far_below_zero(value);
       if (auto& kind = found.at(is_code ? 0 : 1); range.excludes(value)) kind = {kind.first + 1, value};
       if (is_code) continue;
       for (std::size_t j = 0; j < width; ++j) series.features[kept * width + j] = series.features[k * width + j];
@@ -231,7 +233,10 @@ void Gathered::add_days(const data::ReadSettings& settings, bool keeps_unplaced)
         "column that tells its instruments apart with --column instrument=NAME.",
         doubtful_table_);
   }
-  const data::Daily daily = data::daily_named(settings.daily, readings_.daily.value_or(data::Daily::mean));
+  const bool is_hourly = stated || data::usual_gap(series_) <= seconds_per_hour;
+  const data::Daily usual = is_hourly && origins_.empty() ? data::usual_daily(readings_.pollutant) : data::Daily::mean;
+  const data::Daily daily = data::daily_named(settings.daily, readings_.daily.value_or(usual));
+  readings_.differs_from_format_2 = settings.daily.empty() && usual != data::Daily::mean;
   if (readings_.daily && readings_.daily != daily)
     refuse(
         "--daily {} makes another quantity of the hours in {} than the other readings are: each day's {}. Leave one "

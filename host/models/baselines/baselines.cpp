@@ -182,6 +182,7 @@ std::vector<ModelType> model_types() {
                      .baseline = true,
                      .inputs = cell_inputs,
                      .uses_grid_values = baseline.data != Data::readings,
+                     .ignores_grid = baseline.data == Data::readings,
                      .bind = [&baseline](const Problem& problem, const Machine&) {
                        return std::make_unique<BaselineModel>(baseline, problem);
                      }});

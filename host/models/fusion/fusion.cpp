@@ -192,7 +192,8 @@ class FusionFit final : public Fit {
       if (selection.worth && selection.uses_sensors) findings.push_back(describe_worth(*selection.worth));
       std::ranges::copy(describe_sensors(*selection.sensors, design().network), std::back_inserter(findings));
     }
-    if (extrapolated_ > 0) findings.push_back(describe_extrapolation(extrapolated_, problem_.shape().cells(), features()));
+    if (extrapolated_ > 0)
+      findings.push_back(describe_extrapolation(extrapolated_, problem_.shape().cells(), features()));
     std::ranges::copy(caveats(), std::back_inserter(findings));
     for (const mcmc::Rival& rival : sampler_.rivals()) {
       if (!matters(rival)) findings.push_back(describe_rival(sampler_.own_priors(), rival));
@@ -203,8 +204,11 @@ class FusionFit final : public Fit {
   [[nodiscard]] std::optional<Screening> screening() const override {
     const Selection& selection = groundwork_->selection;
     return Screening{selection.screened.judgements,
-                     selection.sensors ? selection.sensors->state().screened.judgements : std::vector<Judgement>(), notable_events(), selection.uses_sensors};
+                     selection.sensors ? selection.sensors->state().screened.judgements : std::vector<Judgement>(),
+                     notable_events()};
   }
+
+  [[nodiscard]] bool uses_sensors() const override { return groundwork_->selection.uses_sensors; }
 
   [[nodiscard]] Lent lent() const {
     return {problem_, *groundwork_, {design().lent_scaling(), priors_, mean_of(states_)}};
@@ -272,12 +276,14 @@ class FusionFit final : public Fit {
     std::map<LonLat, int> at_places;
     for (const Reading& row : problem_.readings.rows) at_places.try_emplace(row.place, row.site);
     std::map<int, std::pair<LonLat, int>> of_sites;
-    for (const auto& one : at_places) of_sites.try_emplace(design().network.site_at(spatial::location_at(one.first)), one);
+    for (const auto& one : at_places)
+      of_sites.try_emplace(design().network.site_at(spatial::location_at(one.first)), one);
     std::vector<Event> notable;
     for (const LocalEvent& event : fitted_->events.all()) {
       const auto [place, site] = of_sites.at(event.site);
       if (event.notable)
-        notable.push_back({site, place, problem_.timeline[event.step], event.value, event.regional, event.extent(0.05)});
+        notable.push_back(
+            {site, place, problem_.timeline[event.step], event.value, event.regional, event.extent(0.05)});
     }
     return notable;
   }
@@ -286,7 +292,8 @@ class FusionFit final : public Fit {
     borrowed_ = true;
     states_ = lender.states_;
     priors_ = lender.priors_;
-    Loan loan = borrow(lender.design(), priors_, mean_of(states_), groundwork_->sound ? *groundwork_->sound : groundwork_->network, features(), machine_);
+    Loan loan = borrow(lender.design(), priors_, mean_of(states_),
+                       groundwork_->sound ? *groundwork_->sound : groundwork_->network, features(), machine_);
     groundwork_->set_scaling(loan.scaling);
     warnings_ = std::move(loan.warnings);
   }
@@ -411,9 +418,10 @@ ModelType model_type() {
       .least = 1000,
       .most = 1e9,
       .in_older_runs = "1000000000"};
-  const Flag trust{.name = "trust-readings",
-                   .help = "Give suspect readings their full weight beyond their own places too; screening.csv still names them",
-                   .in_older_runs = "true"};
+  const Flag trust{
+      .name = "trust-readings",
+      .help = "Give suspect readings their full weight beyond their own places too; screening.csv still names them",
+      .in_older_runs = "true"};
   const Flag sensors{.name = "sensors",
                      .shape = "FILE...",
                      .help = "Low-cost sensors, in any layout that --monitors takes; raw values will do",

@@ -88,10 +88,9 @@ class GriddedFit final : public Fit {
     const auto empty = (resident_->design.gram.count + readings_.gram.count).cwiseEqual(0).count();
     if (empty > 0 && !posterior_.mu.fixed()) {
       warnings.push_back(
-          fmt::format("On {} there is neither a grid value nor a reading, so the level rests on the prior of mu. Under "
-                      "log, concentrations are left "
-                      "missing where latent_sd is above {}.",
-                      count_of(empty, "day"), widest_log_sd));
+          fmt::format("On {} there is neither a grid value nor a reading, so the level rests on the prior of mu. "
+                      "Concentrations are left missing where latent_sd is above {:.3g}.",
+                      count_of(empty, "day"), widest_sd(resident_->design)));
     }
     return warnings;
   }
@@ -105,7 +104,7 @@ class GriddedFit final : public Fit {
       const mcmc::Moments latent = mcmc::moments_of(draws->column("target", static_cast<int>(target)), weights);
       const LatentLaw law{transform_, latent.mean, std::sqrt(latent.sd * latent.sd + noise)};
       forecasts.push_back(
-          transform_ == Transform::log && latent.sd > widest_log_sd
+          latent.sd > widest_sd(resident_->design)
               ? Forecast{}
               : Forecast{.mean = law.mean(), .law = law, .echoes = {{std::pow(latent.sd / law.spread, 2), rho}}});
     }

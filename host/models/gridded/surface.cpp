@@ -135,9 +135,9 @@ void map_surface(const Posterior& posterior, const GriddedSampler& sampler, cons
       plane("sd") = scale * value.variance.sqrt();
     }
     plane("cv") = (plane("mean") > 0).select(plane("sd") / plane("mean"), NAN);
-    if (spec.transform == Transform::log && plane("latent_sd").maxCoeff() > widest_log_sd) {
+    if (const auto widest = static_cast<float>(widest_sd(posterior.grid)); plane("latent_sd").maxCoeff() > widest) {
       for (const char* name : {"mean", "sd", "median", "lower", "upper", "cv"})
-        plane(name) = (plane("latent_sd") > widest_log_sd).select(NAN, plane(name));
+        plane(name) = (plane("latent_sd") > widest).select(NAN, plane(name));
     }
     bias.fill(day, planes["bias_mean"], planes["bias_sd"]);
   };

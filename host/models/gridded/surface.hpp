@@ -5,8 +5,10 @@
 
 namespace aerofuse::models::gridded {
 
-/// Under log, a cell whose latent sd is above this has no concentration worth the name, and is left missing.
-constexpr double widest_log_sd = 5;
+/// A cell whose latent sd is above this has no concentration worth the name, and is left missing.
+inline double widest_sd(const GridDesign& grid) {
+  return grid.spec.transform == Transform::log ? 5 : 5 * (std::abs(grid.spec.centre) + std::sqrt(grid.variance));
+}
 
 std::vector<SurfaceVariable> surface_variables();
 

@@ -239,6 +239,7 @@ ModelType type_of(bool melding) {
                        return data::Inputs{.at_sites = true, .covariates = flags.list("covariates")};
                      },
                  .needs_grid = melding,
+                 .ignores_grid = !melding,
                  // Each step is fitted on its own, so one will do; and melding's cost is cubic in the cells.
                  .simulator = {std::bind_front(simulate, melding), melding ? Shape{1, 24, 24} : Shape{1, 48, 48}, 120},
                  .kernels = {backend::Kernels::maps}};

@@ -39,7 +39,7 @@ function saveFigure(view, credit) {
   key.draw(context, 130, above + size[1] + 12, 540);
   write(`${credit} Borders and towns: Natural Earth.`, "10px", "#59636e", above + size[1] + 54);
   write([plane?.side > 1 && `Shown as means of ${plane.side} × ${plane.side} of the run's cells.`,
-    fades && view.informed(plane).includes(false) && `Faded beyond ${number(view.map.reachKm, 2)} km from any monitor.`].filter(Boolean).join(" "), "10px", "#59636e", above + size[1] + 68);
+    fades && informedBlocks(view.map, plane).includes(false) && `Faded beyond ${number(view.map.reachKm, 2)} km from any site.`].filter(Boolean).join(" "), "10px", "#59636e", above + size[1] + 68);
   context.translate(400 - size[0] / 2, above);
   view.draw(context, size);
   html("a", { href: canvas.toDataURL("image/png"), download: "aerofuse-map.png" }).click();

@@ -5,6 +5,19 @@ function kmBetween(map, [col, row], [otherCol, otherRow]) {
   return Math.hypot((col - otherCol) * width, (row - otherRow) * map.cellWidths[map.rows >> 1] * map.aspect);
 }
 
+/** By block: whether any of its cells is within the reach of a monitor or a sensor. */
+function informedBlocks(map, { side, columns, size }) {
+  map.informed ??= {};
+  if (map.informed[side]) return map.informed[side];
+  const beyond = new Uint8Array(map.rows * map.cols);
+  for (const [first, end] of map.beyondReach ?? []) beyond.fill(1, first, end);
+  const blocks = new Array(size).fill(false);
+  beyond.forEach((far, cell) => {
+    if (!far) blocks[Math.floor(cell / map.cols / side) * columns + Math.floor((cell % map.cols) / side)] = true;
+  });
+  return (map.informed[side] = blocks);
+}
+
 /** By the nearest town, or else by the nearest site. */
 function placeName(map, [, col, row]) {
   const nearest = (places) => places.map(([name, ...at]) => [name, kmBetween(map, [col + 0.5, row + 0.5], at)])
@@ -23,17 +36,20 @@ function runHeadlines({ map }, { mean: layer }, pollutant) {
   const dateOf = (step) => distinct(map.dates[step]).join(" to ");
   const daily = map.dates[0][0] === map.dates[0][1];
   const amount = (value) => `${number(value)} ${layer.units}`;
-  const means = map.dates.map((_, step) => mean(planeAt(layer.steps, step).values));
+  const informed = informedBlocks(map, planeAt(layer.steps, 0));
+  const nearSites = (step) => planeAt(layer.steps, step).values.filter((_, block) => informed[block]);
+  const where = informed.includes(false) ? ` within ${number(map.reachKm, 2)} km of a site` : "";
+  const means = map.dates.map((_, step) => mean(nearSites(step)));
   const [worst, peak] = [highestOf(means), highestOf(layer.steps.peaks.map(([value]) => value))];
-  const above = map.dates.map((_, step) => mean(planeAt(layer.steps, step).values.map((value) => (Number.isNaN(value) ? NaN : value > pollutant.level))));
+  const above = map.dates.map((_, step) => mean(nearSites(step).map((value) => (Number.isNaN(value) ? NaN : value > pollutant.level))));
   const days = layer.steps.peaks.filter(([value]) => value > pollutant.level).length;
   const several = map.dates.length > 1;
   return headlines([
-    several && [daily ? "Worst day" : "Worst period", dateOf(worst), `The map's mean was ${amount(means[worst])}.`],
+    several && [daily ? "Worst day" : "Worst period", dateOf(worst), `The map's mean${where} was ${amount(means[worst])}.`],
     ["Worst place", placeName(map, layer.period.peaks[0]), `${amount(layer.period.peaks[0][0])}${several ? " on average" : ""}.`],
     several && ["Highest value", amount(layer.steps.peaks[peak][0]), `On ${dateOf(peak)}, ${placeName(map, layer.steps.peaks[peak])}.`],
     daily && pollutant.level && [`Above ${amount(pollutant.level)}`, `Somewhere on ${days} of ${plural(map.dates.length, "day")}`,
-      days > 0 ? `At most ${percent(above[highestOf(above)])} of the map. To count the people, run \`aerofuse exposure\` with --population.` : "No cell's estimate reaches the US standard's level."]]);
+      days > 0 ? `At most ${percent(above[highestOf(above)])} of the map${where}. To count the people, run \`aerofuse exposure\` with --population.` : "No cell's estimate reaches the US standard's level."]]);
 }
 
 function exposureHeadlines({ labels, results, dates, threshold }, units, pollutant) {

@@ -163,23 +163,8 @@ class MapView {
     this.moveTo(this.zoom * factor, this.cellAt(...pixel), pixel);
   }
 
-  /** By block: whether a site is within the network's reach. */
-  informed({ side, columns, size }) {
-    const { map } = this;
-    const sites = map.sites.map(([, ...at]) => at).filter(([col]) => col !== null);
-    let last = 0;
-    const isNear = (block) => (k) => kmBetween(map, [((block % columns) + 0.5) * side, (Math.floor(block / columns) + 0.5) * side], sites[k]) < map.reachKm + (side * map.cellWidths[0]) / 2;
-    const numbers = range(sites.length);
-    this.near ??= {};
-    return (this.near[side] ??= range(size).map((block) => {
-      const found = sites.length > 0 && isNear(block)(last) ? last : numbers.findIndex(isNear(block));
-      last = Math.max(found, 0);
-      return found >= 0;
-    }));
-  }
-
   paintCells({ plane, key, fades }) {
-    const informed = fades && this.informed(plane);
+    const informed = fades && informedBlocks(this.map, plane);
     const image = new ImageData(plane.columns, plane.size / plane.columns);
     plane.values.forEach((value, i) => {
       if (!Number.isNaN(value)) image.data.set([...key.colourOf(value), !informed || informed[i] ? 255 : 70], 4 * i);

@@ -158,7 +158,7 @@ function mapSection(data, layers, readings) {
       readings: monitors.checked ? sites : [], sitesAsValues: layer.sitesAsValues, fades: fade.checked && Boolean(planes) }, layer.scale, layer.sitesAsValues));
     remark.textContent = [
       layers.mean ? `Circles are monitors${layer.sitesAsValues ? `, in the colour of their ${whole ? "mean " : ""}readings` : ""}. Grey is missing.` : "The run has no grid, so there is no surface. These are the readings.",
-      view.scene.fades && view.informed(planes).includes(false) && `The map is faded beyond ${number(map.reachKm, 2)} km from any monitor.`,
+      view.scene.fades && informedBlocks(map, planes).includes(false) && `The map is faded beyond ${number(map.reachKm, 2)} km from any site.`,
       view.scene.key.names === AQI.names && `The index's categories begin at ${view.scene.key.breaks.join(", ")}${whole ? ", and are meant for single days" : ""}.`,
       "Point to read a value. Double-click to zoom, and drag to move.",
       layer.byThreshold && "These chances are approximate; aerofuse exposure --threshold takes them from the draws.",

@@ -29,7 +29,7 @@ function screeningSection({ map, record }) {
   const findings = suspects.flatMap(({ site, network, rows }) => rows.filter((row) => row.finding)
     .map((row) => [`${site}`, network, row.date ?? "all", row.value, row.expected, row.finding]));
   const charts = suspects.slice(0, MOST_CHARTED).map((suspect) => suspectChart(suspect, prettyUnits(map.units)));
-  const outcome = record["trust-readings"] ? "They keep their weight, by --trust-readings." : "screening.csv gives the weight of each.";
+  const outcome = record["trust-readings"] ? "They keep their weight, by --trust-readings." : "Unless it is stuck or misplaced, a monitor is still believed about its own place. screening.csv gives the weight of each elsewhere.";
   return section("Screening", `These readings and sites are suspect. ${outcome} What is expected comes from the readings that are not suspect.` +
     (suspects.length > MOST_CHARTED ? ` The charts show the first ${MOST_CHARTED} of ${plural(suspects.length, "site")}, monitors first.` : ""),
   view.element, html("div", { class: "panels" }, charts),

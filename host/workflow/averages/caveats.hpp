@@ -1,33 +1,58 @@
 #pragma once
 
-#include <string>
-#include <vector>
+// The column `caveats`: what qualifies one row of a result.
 
-#include "aerofuse/observer.hpp"
+#include <cstdint>
+#include <string>
+
+#include "io/run/store.hpp"
+#include "models/model.hpp"
+#include "spatial/neighbours.hpp"
 
 namespace aerofuse::workflow {
 
-/// Passes on all that it hears, and keeps the warnings, so that they can go into the results too.
-class Caveats final : public Observer {
+/// Any of the bits of `caveat`.
+using Caveats = std::uint8_t;
+
+namespace caveat {
+constexpr Caveats unconverged = 1U << 0U;
+constexpr Caveats no_readings = 1U << 1U;
+constexpr Caveats local_event = 1U << 2U;
+constexpr Caveats readings_set_aside = 1U << 3U;
+constexpr Caveats extrapolated = 1U << 4U;
+constexpr Caveats beyond_reach = 1U << 5U;
+constexpr Caveats few_sites = 1U << 6U;
+constexpr Caveats unsuited_parameters = 1U << 7U;
+}  // namespace caveat
+
+/// As in "unconverged;no-readings".
+std::string words_for(Caveats caveats);
+
+constexpr const char* site_caveats_name = "caveats.csv";
+/// The local events, and the readings that were withheld from the model.
+std::string site_caveats_csv(const Readings& readings, const std::vector<models::Event>& events);
+
+/// The caveats that hold around one site for some days.
+class SiteCaveats {
  public:
-  explicit Caveats(Observer& observer) : observer_(observer) {}
+  explicit SiteCaveats(const io::RunStore& run);
 
-  void note(std::string_view text) override { observer_.note(text); }
-  void warn(std::string_view text) override { observer_.warn(warnings.emplace_back(text)); }
-  void progress(std::string_view phase, double done, double total) override { observer_.progress(phase, done, total); }
-  bool stop_requested() override { return observer_.stop_requested(); }
+  [[nodiscard]] Caveats at(LonLat place, DateRange dates) const;
 
-  /// For an attribute of a file.
-  [[nodiscard]] std::string text() const {
-    std::string joined;
-    for (const std::string& warning : warnings) joined += (joined.empty() ? "" : "\n") + warning;
-    return joined;
-  }
-
-  std::vector<std::string> warnings;
+  struct Entry {
+    DateRange dates;
+    double km;
+    Caveats caveat;
+  };
+  struct Site {
+    LonLat place;
+    std::vector<Entry> entries;
+  };
+  std::vector<Site> sites;
 
  private:
-  Observer& observer_;
+  NeighbourSearch search_{std::vector<spatial::Point>()};
+  double farthest_ = 0;
 };
 
 }  // namespace aerofuse::workflow

@@ -2,14 +2,45 @@
 
 #include <set>
 
+#include "config/settings.hpp"
 #include "config/toml.hpp"
 #include "core/error.hpp"
 #include "core/text.hpp"
 #include "data/pollutants.hpp"
+#include "io/run/stored_problem.hpp"
 #include "io/tables/columns.hpp"
-#include "spatial/strays.hpp"
 
 namespace aerofuse::workflow {
+namespace {
+
+/// A short spell is the schedule's, unless the days around it have readings day after day.
+Timeline outages_among(const Timeline& spells, DateRange whole) {
+  constexpr int longest_between_samples = 5;
+  constexpr int least_in_a_row = 3;
+  Timeline outages;
+  for (std::size_t k = 0; k < spells.size(); ++k) {
+    const int before = spells[k].first - (k > 0 ? spells[k - 1].last + 1 : whole.first);
+    const int after = (k + 1 < spells.size() ? spells[k + 1].first - 1 : whole.last) - spells[k].last;
+    // A side that the run's end cuts short cannot tell.
+    const bool daily = std::max(before, after) >= least_in_a_row && (before >= least_in_a_row || k == 0) &&
+                       (after >= least_in_a_row || k + 1 == spells.size());
+    if (daily || spells[k].days() > longest_between_samples) outages.push_back(spells[k]);
+  }
+  return outages;
+}
+
+/// None if the fit made no use of them.
+std::vector<LonLat> places_of_sensors(const io::RunStore& run, const Options& flags, const Problem* problem) {
+  const double used = config::recorded_number(run.text(io::record_name), run.name_of(io::record_name), "uses_sensors");
+  if (used == 0 || (std::isnan(used) && flags.sensors.empty())) return {};
+  if (problem != nullptr) return places_of(problem->sensors);
+  Problem stored;
+  if (run.has(io::latent_name))
+    run.restore(io::latent_name, [&](Archive& archive) { io::archive_problem(archive, stored); });
+  return places_of(stored.sensors);
+}
+
+}  // namespace
 
 std::string describe_few_places(std::size_t places) {
   if (places == 0 || places >= 4) return {};
@@ -19,9 +50,14 @@ std::string describe_few_places(std::size_t places) {
       count_of(places, "place"));
 }
 
-Monitoring::Monitoring(const io::RunStore& run, const Timeline& steps) {
-  constexpr int longest_between_samples = 5;
-  read_record(run);
+std::vector<LonLat> places_of(const Readings& readings) {
+  std::set<LonLat> places;
+  for (const Reading& row : readings.rows) places.insert(row.place);
+  return {places.begin(), places.end()};
+}
+
+Monitoring::Monitoring(const io::RunStore& run, const Timeline& steps, const Problem* problem) : at_sites(run) {
+  const Options flags = read_record(run);
   if (!run.has("readings.csv")) return;
   io::Table table(run.name_of("readings.csv"), run.text("readings.csv"), [](const auto&) { return true; });
   const io::ColumnFinder find(table, {});
@@ -40,24 +76,32 @@ Monitoring::Monitoring(const io::RunStore& run, const Timeline& steps) {
     monitored.add("", {first, last});
     if (const int step = step_of(steps, (first + last) / 2); step >= 0) monitored.add("", steps[step]);
   }
-  gaps = monitored.left_of({steps.front().first, steps.back().last});
-  std::erase_if(gaps, [](const DateRange& gap) { return gap.days() <= longest_between_samples; });
-  if (places.empty()) return;
-  std::ranges::transform(places, std::back_inserter(places_), spatial::to_point);
-  search_.emplace(places_);
-  reach_km = spatial::reach_of_network({places.begin(), places.end()});
-  if (std::string few = describe_few_places(places.size()); !few.empty()) warnings_.push_back(std::move(few));
+  if (!steps.empty()) {
+    const DateRange whole{steps.front().first, steps.back().last};
+    unmonitored_ = monitored.left_of(whole);
+    gaps = outages_among(unmonitored_, whole);
+  }
+  reach = {{places.begin(), places.end()}, places_of_sensors(run, flags, problem), flags.reach};
+  ends_at_reach = !config::follows_proxy(flags) || std::ranges::count(table.header(), "proxy") == 0;
+  if (std::string few = describe_few_places(places.size()); !few.empty()) {
+    warnings_.push_back(std::move(few));
+    of_fit |= caveat::few_sites;
+  }
 }
 
-void Monitoring::read_record(const io::RunStore& run) {
+Options Monitoring::read_record(const io::RunStore& run) {
   const std::string record = run.text(io::record_name);
   const std::string name = run.name_of(io::record_name);
-  if (config::recorded_number(record, name, "converged") == 0)
+  if (config::recorded_number(record, name, "converged") == 0) {
+    of_fit |= caveat::unconverged;
     warnings_.push_back(fmt::format(
         "NOT CONVERGED: {} had not converged, so do not rely on these results yet. Its report says how to go on.",
         run.folder().empty() ? "the run" : run.name_of()));
+  }
   for (const std::string& warning : config::recorded_texts(record, name, "warnings")) {
-    if (warning.starts_with("The borrowed parameters")) warnings_.push_back(warning);
+    if (!warning.starts_with("The borrowed parameters")) continue;
+    warnings_.push_back(warning);
+    of_fit |= caveat::unsuited_parameters;
   }
   // A run that has no record of these may have been told them.
   Options flags;
@@ -66,14 +110,17 @@ void Monitoring::read_record(const io::RunStore& run) {
   for (const std::string& text : config::recorded_texts(record, name, "pollutant")) pollutant = text;
   for (const std::string& text : config::recorded_texts(record, name, "daily")) flags.daily = text;
   if (!flags.daily.empty()) daily = data::daily_named(flags.daily, data::Daily::mean);
+  return flags;
 }
 
-double Monitoring::nearest_km(LonLat place) const {
-  constexpr double diameter = 2 * 6371;
-  if (!search_) return NAN;
-  const spatial::Point point = spatial::to_point(place);
-  const double chord = spatial::distance(point, places_[search_->nearest(point, 1)[0].index]);
-  return diameter * std::asin(std::min(chord / diameter, 1.0));
+bool Monitoring::lacks_readings(DateRange dates) const {
+  const auto next_of = [&](const Timeline& spells) {
+    return std::ranges::lower_bound(spells, dates.first, {}, &DateRange::last);
+  };
+  const auto gap = next_of(gaps);
+  const auto idle = next_of(unmonitored_);
+  return (gap != gaps.end() && gap->overlaps(dates)) ||
+         (idle != unmonitored_.end() && idle->first <= dates.first && dates.last <= idle->last);
 }
 
 void Monitoring::warn_of_fit(Observer& observer) const {

@@ -2,37 +2,45 @@
 
 // Where and when a finished run had readings, and what its fit warned of. Each is a caveat on what is made from it.
 
+#include "aerofuse/options.hpp"
 #include "data/exclusions.hpp"
 #include "io/run/store.hpp"
-#include "spatial/neighbours.hpp"
+#include "spatial/reach.hpp"
+#include "workflow/averages/caveats.hpp"
 
 namespace aerofuse::workflow {
 
 /// Empty unless the places are too few to show how the concentration varies between them.
 std::string describe_few_places(std::size_t places);
 
+std::vector<LonLat> places_of(const Readings& readings);
+
 class Monitoring {
  public:
-  Monitoring(const io::RunStore& run, const Timeline& steps);
+  /// `problem` is the run's, if it has been opened already.
+  Monitoring(const io::RunStore& run, const Timeline& steps, const Problem* problem = nullptr);
 
-  /// Along the Earth's surface. NaN if the run has lost its readings.
-  [[nodiscard]] double nearest_km(LonLat place) const;
+  /// Whether these days reach into a gap, or all lie between samples.
+  [[nodiscard]] bool lacks_readings(DateRange dates) const;
   /// Repeats those of the fit's warnings that bear on every result.
   void warn_of_fit(Observer& observer) const;
   /// Of the gaps within these days. `outcome` says what becomes of them.
   void warn_of_gaps(DateRange dates, std::string_view outcome, Observer& observer) const;
 
-  /// Spells with no reading at any site. The days between the samples of a 1-in-6 schedule are none.
+  /// Spells with no reading at any site. The days between the samples of a 1-in-3 or 1-in-6 schedule are none.
   Timeline gaps;
-  double reach_km = HUGE_VAL;
+  spatial::Reach reach{{}, {}, {}};
+  bool ends_at_reach = false;  ///< no proxy informs the estimates, so there are none beyond it
+  Caveats of_fit = 0;
+  SiteCaveats at_sites;
   std::string pollutant;  ///< as data::pollutant_in names it
   std::optional<data::Daily> daily;
 
  private:
-  void read_record(const io::RunStore& run);
+  /// Returns its flags.
+  Options read_record(const io::RunStore& run);
 
-  std::vector<spatial::Point> places_;
-  std::optional<spatial::NeighbourSearch> search_;
+  Timeline unmonitored_;  ///< with those between samples
   std::vector<std::string> warnings_;
 };
 

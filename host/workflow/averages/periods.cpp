@@ -7,12 +7,19 @@
 #include "io/tables/dates.hpp"
 
 namespace aerofuse::workflow {
+namespace {
+
+DateRange dates_asked(DateRange otherwise, const Options& options) {
+  return {options.from.empty() ? otherwise.first : io::parse_flag_date(options.from, "--from"),
+          options.to.empty() ? otherwise.last : io::parse_flag_date(options.to, "--to")};
+}
+
+}  // namespace
 
 Timeline periods_for(const Timeline& steps, const Options& options) {
   const DateRange whole{steps.front().first, steps.back().last};
-  const Day from = options.from.empty() ? whole.first : io::parse_flag_date(options.from, "--from");
-  const DateRange span{std::max(from, whole.first),
-                       options.to.empty() ? whole.last : std::min(whole.last, io::parse_flag_date(options.to, "--to"))};
+  const auto [from, to] = dates_asked(whole, options);
+  const DateRange span{std::max(from, whole.first), std::min(to, whole.last)};
   if (span.first > span.last) refuse("--from and --to leave out the whole run, which covers {}.", format_period(whole));
   check_span({from, span.last}, "--from and the run");
   Timeline periods = options.period.empty() ? steps : make_timeline({from, span.last}, options.period);
@@ -22,6 +29,26 @@ Timeline periods_for(const Timeline& steps, const Options& options) {
   std::erase_if(periods, [&](const DateRange& period) { return period.last < span.first || period.first > span.last; });
   for (DateRange& period : periods) period = {std::max(period.first, span.first), std::min(period.last, span.last)};
   return periods;
+}
+
+Timeline periods_as_asked(const Timeline& steps, const Options& options) {
+  const Timeline cut = periods_for(steps, options);
+  const DateRange asked = dates_asked({cut.front().first, cut.back().last}, options);
+  check_span(asked, "--from and --to");
+  if (options.period.empty()) return {asked};
+  Timeline periods = make_timeline(asked, options.period);
+  for (DateRange& period : periods) period = {std::max(period.first, asked.first), std::min(period.last, asked.last)};
+  std::erase_if(periods, [&](const DateRange& period) {
+    return !period.overlaps({cut.front().first, cut.back().last});
+  });
+  return periods;
+}
+
+void warn_of_dates_beyond(const Timeline& steps, const Options& options, std::string_view outcome, Observer& observer) {
+  const DateRange whole{steps.front().first, steps.back().last};
+  if (const DateRange asked = dates_asked(whole, options); asked.first < whole.first || asked.last > whole.last)
+    observer.warn(fmt::format("--from and --to ask for {}, and the run covers only {}. {}", format_period(asked),
+                              format_period(whole), outcome));
 }
 
 }  // namespace aerofuse::workflow

@@ -9,6 +9,10 @@ namespace aerofuse::workflow {
 
 /// By --period, or else the run's own steps, cut to the run and to --from and --to.
 Timeline periods_for(const Timeline& steps, const Options& options);
+/// By --period, or else one for all the days. They keep any days of --from and --to that the run lacks.
+Timeline periods_as_asked(const Timeline& steps, const Options& options);
+/// Of a --from or a --to that lies beyond the run. `outcome` says what becomes of those days.
+void warn_of_dates_beyond(const Timeline& steps, const Options& options, std::string_view outcome, Observer& observer);
 
 /// A result is the mean over the years of the mean over their parts of a statistic. Most have one of each.
 struct Window {

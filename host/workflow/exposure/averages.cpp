@@ -7,6 +7,7 @@
 #include "core/operation.hpp"
 #include "core/text.hpp"
 #include "io/tables/lists.hpp"
+#include "spatial/locator.hpp"
 #include "workflow/fit/results.hpp"
 
 namespace aerofuse::workflow {
@@ -22,6 +23,16 @@ std::pair<float, double> mean_over(const Area& area, std::span<const float> plan
     if (!std::isnan(plane[cell])) std::tie(sum, present) = std::pair(sum + weight * plane[cell], present + weight);
   }
   return present > 0 ? std::pair(static_cast<float>(sum / present), present / whole) : std::pair(NAN, 0.0);
+}
+
+/// The weighted mean of a function of its cells; 0 if it has no weight.
+template <class Of>
+double share_of(const Area& area, const Of& of) {
+  double sum = 0;
+  double whole = 0;
+  for (const auto& [cell, weight] : area.weights)
+    std::tie(sum, whole) = std::pair(sum + weight * of(cell), whole + weight);
+  return whole > 0 ? sum / whole : 0;
 }
 
 }  // namespace
@@ -88,10 +99,22 @@ Averages::Averages(const io::RunStore& run, const Options& options, bool of_regi
   level = fitted.level;
   surface = run.maps(io::surface_name);
   monitoring_ = std::make_unique<Monitoring>(run, surface->timeline);
+  beyond_.resize(surface->shape.plane());
+  for (const int cell : monitoring_->reach.cells_beyond(surface->geometry)) beyond_[cell] = true;
+  const spatial::Locator locator(surface->geometry);
+  for (const SiteCaveats::Site& site : monitoring_->at_sites.sites) {
+    const std::optional<Cell> cell = locator.once(site.place);
+    cells_of_sites_.push_back(cell ? cell->row * surface->shape.cols + cell->col : -1);
+  }
+  warn_of_dates_beyond(surface->timeline, options, "The results are of the days that it has, as `start` and `end` say.",
+                       observer);
   for (const DateRange& gap : monitoring_->gaps) uncovered_.add("", gap);
   if (options.standard != "ozone" && !config::find_setting("season")->get(options).empty())
     refuse("--season is for --standard ozone. Leave it out, or use --from and --to.");
-  if (!draw_on_demand(run, fitted, options, observer)) open_draws(run, options.quantity);
+  if (!draw_on_demand(run, fitted, options, observer)) {
+    open_draws(run, options.quantity);
+    warn_of_idle_seed(options, observer);
+  }
   if (const auto sites = left_out_.unknown_sites([](const std::string&) { return false; }); !sites.empty())
     observer.warn(
         fmt::format("An average is over an area, so the rows of --exclude that name a site have no effect: {}. "
@@ -178,7 +201,9 @@ void Averages::name_results() {
 bool Averages::draw_on_demand(const io::RunStore& run, const Options& fitted, const Options& asked,
                               Observer& observer) {
   const int stored = run.has(io::draws_name) ? run.maps(io::draws_name)->draws : 0;
-  if (!models::model_type(fitted.model).draws_on_demand || stored >= std::max(saved_, 2)) return false;
+  if (!models::model_type(fitted.model).draws_on_demand ||
+      (stored >= std::max(saved_, 2) && asked.seed == Options().seed))
+    return false;
   if (!asked.quantity.empty() && asked.quantity != "total")
     refuse("{} has no species. Leave out --quantity.", run.name_of());
   step_of_phase(observer, "reading", 0, 1);
@@ -188,10 +213,27 @@ bool Averages::draw_on_demand(const io::RunStore& run, const Options& fitted, co
   return true;
 }
 
-std::span<const float> Averages::plane_of(int step, int draw, std::vector<float>& room) const {
-  if (drawn_step_) return drawn_step_(step).subspan(draw * room.size(), room.size());
-  draws_->read(prefix_ + "concentration", step, draw, room);
+std::span<const float> Averages::plane_of(int step, int draw, std::span<const int> blanks,
+                                          std::vector<float>& room) const {
+  if (drawn_step_) {
+    const std::span<const float> plane = drawn_step_(step).subspan(draw * room.size(), room.size());
+    if (blanks.empty()) return plane;
+    std::ranges::copy(plane, room.begin());
+  } else {
+    draws_->read(prefix_ + "concentration", step, draw, room);
+  }
+  for (const int cell : blanks) room[cell] = NAN;
   return room;
+}
+
+std::vector<int> Averages::read_means(int step, std::vector<float>& means) const {
+  surface->read(prefix_ + "mean", step, 0, means);
+  std::vector<int> blanks;
+  for (int cell = 0; cell < std::ssize(means); ++cell) {
+    if (monitoring_->ends_at_reach && beyond_[cell]) means[cell] = NAN;
+    if (std::isnan(means[cell])) blanks.push_back(cell);
+  }
+  return blanks;
 }
 
 void Averages::open_draws(const io::RunStore& run, const std::string& quantity) {
@@ -240,6 +282,50 @@ std::vector<std::vector<float>> Averages::over(const Window& window, const std::
   return columns;
 }
 
+double Averages::beyond_reach(const Area& area) const {
+  return share_of(area, [&](int cell) { return beyond_[cell] ? 1.0 : 0.0; });
+}
+
+std::vector<Caveats> Averages::caveats_over(const Window& window, const std::vector<Area>& areas) const {
+  // Of an area's cells and days: a few at the edge of their range hardly move its average.
+  constexpr double least_extrapolated = 0.01;
+  Caveats of_all = monitoring_->of_fit;
+  std::vector<Caveats> of_cells(surface->shape.plane());
+  std::vector<float> extrapolated(of_cells.size());
+  std::vector<float> plane(of_cells.size());
+  const bool is_marked = std::ranges::count(surface->variables, "extrapolated") > 0;
+  // A standard leaves the gaps out, and those within its seasons qualify it.
+  data::Exclusions off_season;
+  for (const DateRange& dates : window.off_season) off_season.add("", dates);
+  for (const DateRange dates : is_standard_ ? off_season.left_of(window.whole) : Timeline()) {
+    if (monitoring_->lacks_readings(dates)) of_all |= caveat::no_readings;
+  }
+  int steps = 0;
+  for (const DateRange dates : left_out_.left_of(window.whole)) {
+    if (!is_standard_ && monitoring_->lacks_readings(dates)) of_all |= caveat::no_readings;
+    for (std::size_t site = 0; site < cells_of_sites_.size(); ++site) {
+      for (const SiteCaveats::Entry& entry : monitoring_->at_sites.sites[site].entries) {
+        if (cells_of_sites_[site] >= 0 && entry.dates.overlaps(dates)) of_cells[cells_of_sites_[site]] |= entry.caveat;
+      }
+    }
+    for (int step = 0; step < surface->shape.days && is_marked; ++step) {
+      if (!surface->timeline[step].overlaps(dates)) continue;
+      surface->read("extrapolated", step, 0, plane);
+      std::ranges::transform(extrapolated, plane, extrapolated.begin(),
+                             [](float sum, float one) { return sum + (one > 0 ? 1.0F : 0.0F); });
+      ++steps;
+    }
+  }
+  std::vector<Caveats> found(areas.size(), of_all);
+  for (std::size_t k = 0; k < areas.size(); ++k) {
+    for (const auto& [cell, weight] : areas[k].weights) found[k] |= of_cells[cell];
+    if (share_of(areas[k], [&](int cell) { return extrapolated[cell]; }) > least_extrapolated * steps)
+      found[k] |= caveat::extrapolated;
+    if (beyond_reach(areas[k]) > (monitoring_->ends_at_reach ? 0 : 0.5)) found[k] |= caveat::beyond_reach;
+  }
+  return found;
+}
+
 void Averages::tell_limits(Observer& observer) const {
   if (threshold && !is_standard_ && !counts_days_)
     observer.note("The run's steps are longer than a day, so the days above the threshold cannot be counted.");
@@ -263,12 +349,12 @@ void Averages::add_part(const DateRange& part, std::size_t year, double weight, 
     step_of_phase(observer, "averaging", step, surface->shape.days);
     // Amounts are taken by the day.
     const auto divisor = static_cast<float>(adds_up_ ? own.days() : 1);
+    const std::vector<int> blanks = read_means(step, room);
     if (statistic_.is_mean()) {
-      surface->read(prefix_ + "mean", step, 0, room);
       for (std::size_t k = 0; k < areas.size(); ++k) exact.add(k, 0, mean_over(areas[k], room).first / divisor, days);
     }
     for (int draw = 0; draw < draw_count(); ++draw) {
-      const std::span<const float> plane = plane_of(step, draw, room);
+      const std::span<const float> plane = plane_of(step, draw, blanks, room);
       for (std::size_t k = 0; k < areas.size(); ++k) {
         const auto [mean, share] = mean_over(areas[k], plane);
         tallies.add(k, draw, mean / divisor, days);

@@ -27,6 +27,10 @@ class Averages {
   /// As (result, area).
   [[nodiscard]] std::vector<std::vector<float>> over(const Window& window, const std::vector<Area>& areas,
                                                      Observer& observer) const;
+  /// By area.
+  [[nodiscard]] std::vector<Caveats> caveats_over(const Window& window, const std::vector<Area>& areas) const;
+  /// The share of its weight.
+  [[nodiscard]] double beyond_reach(const Area& area) const;
   [[nodiscard]] int draw_count() const { return draw_count_; }
   [[nodiscard]] const Monitoring& monitoring() const { return *monitoring_; }
   [[nodiscard]] Timeline periods() const;
@@ -47,7 +51,11 @@ class Averages {
   void open_draws(const io::RunStore& run, const std::string& quantity);
   /// Whether it will make the draws itself, since the run has too few.
   bool draw_on_demand(const io::RunStore& run, const Options& fitted, const Options& asked, Observer& observer);
-  [[nodiscard]] std::span<const float> plane_of(int step, int draw, std::vector<float>& room) const;
+  /// With NaN in the `blanks`.
+  [[nodiscard]] std::span<const float> plane_of(int step, int draw, std::span<const int> blanks,
+                                                std::vector<float>& room) const;
+  /// Reads a step's means, and returns the cells that have no estimate.
+  std::vector<int> read_means(int step, std::vector<float>& means) const;
   void take_standard(const Options& options, Observer& observer);
   void name_results();
   void add_part(const DateRange& part, std::size_t year, double weight, const std::vector<Area>& areas, Drawn& drawn,
@@ -70,6 +78,8 @@ class Averages {
   std::unique_ptr<StoredFit> stored_;
   models::DrawnStep drawn_step_;
   std::unique_ptr<Monitoring> monitoring_;
+  std::vector<bool> beyond_;         ///< by cell: it is beyond the sites' reach
+  std::vector<int> cells_of_sites_;  ///< of those with caveats of their own; -1 outside the grid
   std::optional<DesignValue> design_value_;
   bool excludes_;
   data::Exclusions left_out_;   ///< of the statistic

@@ -15,7 +15,7 @@
 #include "io/run/folder_store.hpp"
 #include "report/report.hpp"
 #include "spatial/locator.hpp"
-#include "workflow/averages/caveats.hpp"
+#include "workflow/averages/warning_log.hpp"
 #include "workflow/exposure/averages.hpp"
 #include "workflow/exposure/population.hpp"
 #include "workflow/fit/results.hpp"
@@ -105,7 +105,10 @@ class Rows {
       : averages_(averages), count_(areas.size() * averages.windows.size()) {
     require_memory(4 * static_cast<double>(count_ * averages.results.size()), available_memory(), "This table",
                    "this machine");
-    for (const Window& window : averages.windows) results_.push_back(averages.over(window, areas, observer));
+    for (const Window& window : averages.windows) {
+      results_.push_back(averages.over(window, areas, observer));
+      caveats_.push_back(averages.caveats_over(window, areas));
+    }
   }
 
   [[nodiscard]] std::size_t area(std::size_t row) const { return row / results_.size(); }
@@ -124,6 +127,8 @@ class Rows {
            .units = averages_.results[k].units});
       if (k + 1 == averages_.plain_results) table.columns.insert(table.columns.end(), extras.begin(), extras.end());
     }
+    table.columns.push_back(
+        {"caveats", [this](std::size_t row) { return words_for(caveats_[row % results_.size()][area(row)]); }});
     return table;
   }
 
@@ -131,6 +136,7 @@ class Rows {
   const Averages& averages_;
   std::size_t count_;
   std::vector<std::vector<std::vector<float>>> results_;  ///< (window, result, area)
+  std::vector<std::vector<Caveats>> caveats_;             ///< (window, area)
 };
 
 /// Beside the table, as in counties.csv.html; empty if there is to be none.
@@ -146,18 +152,18 @@ void warn_of_far_areas(const Averages& averages, const std::vector<Area>& areas,
   const Monitoring& monitoring = averages.monitoring();
   std::vector<std::string> names;
   for (const Area& area : areas) {
-    const auto is_far = [&](const std::pair<int, double>& cell) {
-      return monitoring.nearest_km(averages.surface->geometry.centres[cell.first]) > monitoring.reach_km;
-    };
-    if (!area.weights.empty() && std::ranges::all_of(area.weights, is_far)) names.push_back(quoted_text(area.name));
+    if (averages.beyond_reach(area) > (monitoring.ends_at_reach ? 0 : 1 - 1e-9))
+      names.push_back(quoted_text(area.name));
   }
-  if (!names.empty())
-    observer.warn(fmt::format("Wholly more than {:.0f} km from any site, so that no monitor speaks for them: {} ({}).",
-                              monitoring.reach_km, count_of(names.size(), "region"), list_of(names, 5)));
+  if (names.empty()) return;
+  observer.warn(fmt::format("{} more than {:.0f} km from any site, so that no monitor speaks for them: {} ({}).{}",
+                            monitoring.ends_at_reach ? "Wholly or partly" : "Wholly", monitoring.reach.km,
+                            count_of(names.size(), "region"), list_of(names, 5),
+                            monitoring.ends_at_reach ? " Those parts have no estimate, and lower `covered`." : ""));
 }
 
 void write_regions(const Averages& averages, const Regions& regions, Format format, const Options& options,
-                   Caveats& observer) {
+                   io::Staging& staging, WarningLog& observer) {
   warn_of_far_areas(averages, regions.areas, observer);
   const Rows rows(averages, regions.areas, observer);
   const auto area = [&](std::size_t row) -> const Area& { return regions.areas[rows.area(row)]; };
@@ -171,7 +177,6 @@ void write_regions(const Averages& averages, const Regions& regions, Format form
   extras.push_back({"region_id", [&](std::size_t row) { return area(row).id; }});
   io::ResultTable table = rows.table({{"region", [&](std::size_t row) { return area(row).name; }}}, extras);
   table.polygons = [&](std::size_t row) { return regions.shapes[rows.area(row)]; };
-  io::Staging staging;
   io::write_table(staging, options.out, format, table);
   const fs::path page = report_path(options, observer);
   if (!page.empty()) {
@@ -181,12 +186,10 @@ void write_regions(const Averages& averages, const Regions& regions, Format form
                                           averages.monitoring().pollutant, data::flag_for(averages.monitoring().daily),
                                           observer.warnings}));
   }
-  staging.publish();
-  if (!page.empty()) observer.note(fmt::format("Its map and table are in {}.", page.string()));
 }
 
 void write_cells(const Averages& averages, const std::vector<double>& people, Format format, const Options& options,
-                 Observer& observer) {
+                 io::Staging& staging, Observer& observer) {
   const Geometry& geometry = averages.surface->geometry;
   const Rows rows(averages, each_cell(geometry.centres.size(), averages.draw_count()), observer);
   const auto cell = [&](std::size_t row) { return static_cast<int>(rows.area(row)); };
@@ -203,13 +206,11 @@ void write_cells(const Averages& averages, const std::vector<double>& people, Fo
                                      extras);
   const spatial::Overlaps outlines(geometry);
   table.polygons = [&](std::size_t row) { return std::vector<spatial::Polygon>{{outlines.outline(cell(row))}}; };
-  io::Staging staging;
   io::write_table(staging, options.out, format, table);
-  staging.publish();
 }
 
 void write_maps(const Averages& averages, const std::vector<double>& people, Format format, const Options& options,
-                Caveats& observer) {
+                io::Staging& staging, WarningLog& observer) {
   const std::vector<Area> cells = each_cell(averages.surface->shape.plane(), averages.draw_count());
   io::MapLayout layout{averages.surface->geometry,
                        averages.periods(),
@@ -219,7 +220,6 @@ void write_maps(const Averages& averages, const std::vector<double>& people, For
                         {"interval_level", fmt::format("{}", averages.level)},
                         {"threshold", averages.threshold ? fmt::format("{}", *averages.threshold) : ""}}};
   if (!options.population.empty()) layout.variables.push_back({"population", "people in the cell", "1"});
-  io::Staging staging;
   const auto file = (format == Format::geotiff ? io::open_geotiff : io::open_map_file)(staging, options.out, layout);
   for (int step = 0; step < std::ssize(averages.windows); ++step) {
     const auto results = averages.over(averages.windows[step], cells, observer);
@@ -227,7 +227,6 @@ void write_maps(const Averages& averages, const std::vector<double>& people, For
     if (!options.population.empty()) file->write("population", step, std::vector<float>(people.begin(), people.end()));
   }
   file->close();
-  staging.publish();
 }
 
 Format format_of(const Options& options) {
@@ -245,10 +244,10 @@ Format format_of(const Options& options) {
 void aerofuse::exposure(const std::filesystem::path& run, const Options& options, Observer& caller) {
   using namespace workflow;
   Operation operation(caller);
-  Caveats observer(operation);
+  WarningLog observer(operation);
   config::check_options(options);
   require_finished_run(run);
-  io::check_output_file(options.out, options.overwrite);
+  const io::OutputFile out(options.out, options.overwrite);
   const Format format = format_of(options);
   io::check_writable(options.out, format);
   if (!options.region_id.empty() && options.regions.empty()) refuse("--region-id needs --regions.");
@@ -259,13 +258,17 @@ void aerofuse::exposure(const std::filesystem::path& run, const Options& options
   const Population population =
       options.population.empty() ? Population{cell_areas(geometry)} : read_population(options, geometry, observer);
   const std::vector<double>& weights = population.by_cell;
+  io::Staging staging;
   if (for_everyone || !options.regions.empty()) {
     write_regions(averages, for_everyone ? whole_grid(weights) : read_areas(options, geometry, population, observer),
-                  format, options, observer);
+                  format, options, staging, observer);
   } else if (format == Format::netcdf || format == Format::geotiff) {
-    write_maps(averages, weights, format, options, observer);
+    write_maps(averages, weights, format, options, staging, observer);
   } else {
-    write_cells(averages, weights, format, options, observer);
+    write_cells(averages, weights, format, options, staging, observer);
   }
+  const std::vector<std::filesystem::path> written = staging.targets();
+  out.publish(staging);
+  if (written.size() > 1) observer.note(fmt::format("Its map and table are in {}.", written.back().string()));
   averages.tell_limits(observer);
 }

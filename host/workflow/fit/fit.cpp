@@ -97,6 +97,7 @@ FitResult resume(const std::filesystem::path& run, const ResumeOptions& changes,
   if (preamble.has_chains) config::enter_older_defaults(options);
   follow_inputs(options, preamble.folder, run);
   FolderFit fitting(config::prepared_for_fit(with_changes(options, changes)), folder, observer);
+  fitting.carry_on_stream(preamble);
   for (std::size_t i = 0; i < preamble.inputs.size(); ++i) {
     if (fitting.inputs().at(i).checksum == preamble.inputs[i].checksum) continue;
     refuse(

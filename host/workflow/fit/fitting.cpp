@@ -8,6 +8,7 @@
 #include "core/operation.hpp"
 #include "data/features.hpp"
 #include "data/problem.hpp"
+#include "workflow/fit/stream.hpp"
 
 namespace aerofuse::workflow {
 namespace {
@@ -72,7 +73,8 @@ void Fitting::set_up(Problem& problem, models::Model& model, bool warm, const st
   if (type.baseline && options.save_draws > 0)
     refuse("{} is a baseline, which has no draws. Leave out --save-draws.", options.model);
   if (!type.baseline) record_.notes = resolve_save_draws(options, problem, type.draws_on_demand);
-  const models::Settings settings = config::model_settings(options);
+  models::Settings settings = config::model_settings(options);
+  if (has_own_stream) settings.sampling.seed += stream_of(problem);
   models::Task task{
       .settings = settings, .readings = counted(problem.readings.rows, options), .wants_surface = true, .warm = warm};
   task.tell = [&](std::string_view phase, double share) { step_of_phase(observer_, phase, share, 1); };

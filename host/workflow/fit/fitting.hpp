@@ -30,6 +30,9 @@ class Fitting {
   [[nodiscard]] bool has_set_length() const { return run_ && fit_->sampler()->default_draws(); }
   /// Bytes of disk that the results take, at least.
   [[nodiscard]] double least_space() const;
+  [[nodiscard]] const Problem& problem() const { return *problem_; }
+
+  bool has_own_stream = true;  ///< of random numbers; see stream_of
 
  private:
   Observer& observer_;

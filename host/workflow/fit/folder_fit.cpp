@@ -29,8 +29,13 @@ void FolderFit::restore(const std::filesystem::path& path) {
   io::read_checkpoint(path, [&](Archive& archive) {
     Preamble preamble;
     archive(preamble);
-    if (preamble.has_chains) archive(*run);
     started_ = preamble.has_chains;
+    if (started_ && archive.version() < 3 && fitting_.problem().readings.differs_from_format_2) {
+      observer_.warn(
+          "The run was begun by an earlier release, which read these inputs otherwise. Its chains start again.");
+      started_ = false;
+    }
+    if (started_) archive(*run);
   });
   if (const auto draws = fitting_.record().options.draws; run != nullptr && draws && *draws < run->draws().count())
     refuse("The run has {} draws already, so --draws must be at least that.", run->draws().count());
@@ -72,7 +77,7 @@ FitResult FolderFit::finish(const std::function<void(models::Fit&, const mcmc::R
 void FolderFit::add_checkpoint(io::RunStore& store, std::string_view name) {
   store.add_state(name, [&](Archive& archive) {
     Preamble preamble{fitting_.record().settings_text(), std::filesystem::canonical(folder_.path()).string(), inputs(),
-                      started_};
+                      started_, fitting_.has_own_stream};
     archive(preamble);
     if (started_) archive(*fitting_.run());
   });

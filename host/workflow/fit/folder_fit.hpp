@@ -15,8 +15,12 @@ struct Preamble {
   std::string folder;  ///< where the run was, from which moved inputs can be found
   std::vector<InputChecksum> inputs;
   bool has_chains = false;
+  bool has_own_stream = false;
 
-  void archive(Archive& archive) { archive(settings, folder, inputs, has_chains); }
+  void archive(Archive& archive) {
+    archive(settings, folder, inputs, has_chains);
+    if (archive.version() > 2) archive(has_own_stream);
+  }
 };
 
 /// Takes a fit from its inputs, or from a checkpoint, to a finished folder.
@@ -29,6 +33,8 @@ class FolderFit {
   [[nodiscard]] const std::vector<InputChecksum>& inputs() { return fitting_.record().inputs; }
   [[nodiscard]] bool has_set_length() const { return fitting_.has_set_length(); }
 
+  /// Before `set_up`.
+  void carry_on_stream(const Preamble& of) { fitting_.has_own_stream = of.has_own_stream || !of.has_chains; }
   void set_up();
   /// On a problem that has been read, and a model that is bound to it. Both must outlive this.
   void set_up(Problem& problem, models::Model& model, bool warm);

@@ -1,7 +1,6 @@
 #include "workflow/fit/results.hpp"
 
 #include <cmath>
-#include <set>
 
 #include "config/flags.hpp"
 #include "config/settings.hpp"
@@ -10,12 +9,14 @@
 #include "core/operation.hpp"
 #include "core/stopwatch.hpp"
 #include "core/text.hpp"
+#include "io/run/folder_store.hpp"
 #include "io/run/posterior_file.hpp"
 #include "io/run/stored_problem.hpp"
 #include "io/tables/csv_writer.hpp"
 #include "mcmc/importance.hpp"
 #include "report/report.hpp"
 #include "workflow/averages/monitoring.hpp"
+#include "workflow/fit/blanks.hpp"
 #include "workflow/fit/screening_files.hpp"
 #include "workflow/study/scores.hpp"
 
@@ -40,7 +41,7 @@ Attributes map_attributes(const char* title, const Problem& problem, const Optio
                      {"model", options.model},
                      {"transform", options.transform},
                      {"interval_level", fmt::format("{}", options.level)}});
-  if (!options.parameters_from.empty()) attributes["parameters_from"] = options.parameters_from.string();
+  if (!options.parameters_from.empty()) attributes["parameters_from"] = options.parameters_from.filename().string();
   if (!converged) attributes["comment"] = "NOT CONVERGED: do not rely on these maps yet.";
   return attributes;
 }
@@ -59,9 +60,8 @@ std::vector<std::string> cautions_about(const Problem& problem, const Bounds& bo
   std::vector<std::string> cautions;
   if (problem.readings.units.empty()) cautions.emplace_back(no_units_warning);
   const auto& rows = problem.readings.rows;
-  std::set<LonLat> places;
-  for (const Reading& row : rows) places.insert(row.place);
-  if (std::string few = describe_few_places(places.size()); !few.empty()) cautions.push_back(std::move(few));
+  if (std::string few = describe_few_places(places_of(problem.readings).size()); !few.empty())
+    cautions.push_back(std::move(few));
   const bool signed_data =
       10 * std::ranges::count_if(rows, [](const Reading& row) { return row.value < 0; }) > std::ssize(rows);
   if (bounds.negative > 0 && !signed_data)
@@ -75,7 +75,8 @@ std::vector<std::string> cautions_about(const Problem& problem, const Bounds& bo
 /// Returns what the surface says of the `sample`, each at its cell.
 std::vector<models::Forecast> write_surface(io::RunStore& store, const Problem& problem, models::Prediction& fit,
                                             const mcmc::Draws* draws, const Options& options, bool converged,
-                                            const std::vector<Reading>& sample, Bounds& bounds, Observer& observer) {
+                                            const std::vector<Reading>& sample, Bounds& bounds, Blanks& blanks,
+                                            Observer& observer) {
   const std::string& units = problem.readings.units;
   std::vector<io::MapVariable> variables;
   for (const models::SurfaceVariable& variable : fit.variables()) {
@@ -91,7 +92,8 @@ std::vector<models::Forecast> write_surface(io::RunStore& store, const Problem& 
   const double noise = fit.reading_variance(draws);
   fit.map(draws, [&](int step, const models::Planes& planes) {
     step_of_phase(observer, "writing", step, problem.shape().days);
-    for (const auto& [name, plane] : planes) file->write(name, step, plane);
+    for (const auto& [name, plane] : planes) file->write(name, step, blanks.in_surface(plane));
+    if (fit.joint_draws() > 0) blanks.add(step, planes.at("mean"));
     if (planes.contains("lower")) std::ranges::for_each(planes.at("lower"), [&](float lower) { bounds.add(lower); });
     if (!problem.grid.is_blank) file->write("proxy", step, {problem.grid.plane(step), problem.shape().plane()});
     for (std::size_t i = 0; i < sample.size(); ++i) {
@@ -108,7 +110,7 @@ std::vector<models::Forecast> write_surface(io::RunStore& store, const Problem& 
 }
 
 void write_joint_draws(io::RunStore& store, const Problem& problem, models::Prediction& fit, const Options& options,
-                       bool converged, Observer& observer) {
+                       bool converged, Blanks& blanks, Observer& observer) {
   std::vector<io::MapVariable> variables;
   variables.reserve(std::ssize(problem.readings.quantities));
   for (int quantity = 0; quantity < std::ssize(problem.readings.quantities); ++quantity)
@@ -120,7 +122,7 @@ void write_joint_draws(io::RunStore& store, const Problem& problem, models::Pred
                                       fit.joint_draws()});
   fit.map_draws([&](int step, const models::Planes& planes) {
     step_of_phase(observer, "drawing", step, problem.shape().days);
-    for (const auto& [name, draws] : planes) file->write(name, step, draws);
+    for (const auto& [name, draws] : planes) file->write(name, step, blanks.in_draws(step, draws));
   });
   file->close();
 }
@@ -165,15 +167,15 @@ std::string priors_csv(const mcmc::Priors& priors) {
 /// The maps, and all else that follows from the fit's predictions. Returns warnings.
 std::vector<std::string> write_predictions(io::RunStore& store, Problem& problem, models::Prediction& fit,
                                            const mcmc::Draws* draws, const Options& options, bool converged,
-                                           Observer& observer) {
+                                           Blanks& blanks, Observer& observer) {
   const std::vector<Reading> sample = sample_of_readings(problem);
   const bool at_points = models::model_type(options.model).predicts == models::Predicts::from_states;
   std::vector<models::Forecast> fitted;
   Bounds bounds;
   if (problem.has_grid())
     fitted = write_surface(store, problem, fit, draws, options, converged, at_points ? std::vector<Reading>() : sample,
-                           bounds, observer);
-  if (fit.joint_draws() > 0) write_joint_draws(store, problem, fit, options, converged, observer);
+                           bounds, blanks, observer);
+  if (fit.joint_draws() > 0) write_joint_draws(store, problem, fit, options, converged, blanks, observer);
   if (at_points) {
     observer.progress("predicting", 0, 1);
     fitted = fit.forecast(draws, {});
@@ -187,8 +189,11 @@ std::vector<std::string> write_predictions(io::RunStore& store, Problem& problem
   }
   store.add_text("fitted.csv", fitted_csv(problem.readings, sample, fitted));
   for (const models::StepTable& table : fit.tables()) store.add_text(table.file, step_csv(table, problem.timeline));
-  if (auto screening = fit.screening())
-    write_screening(store, problem, std::move(*screening), config::keeps_repeats(options));
+  std::optional<models::Screening> screening = fit.screening();
+  const std::vector<models::Event> events = screening ? std::move(screening->events) : std::vector<models::Event>();
+  if (!events.empty() || !problem.readings.withheld.empty())
+    store.add_text(site_caveats_name, site_caveats_csv(problem.readings, events));
+  if (screening) write_screening(store, problem, std::move(*screening), config::keeps_repeats(options));
   return cautions_about(problem, bounds);
 }
 
@@ -259,13 +264,14 @@ std::string RunRecord::settings_text() const {
   Options settings = options;
   settings.threads.reset();
   return config::config_text(settings, config::fit_groups | config::draws_group | config::machine_group |
-                                           config::checkpoint_group | config::borrowing_group);
+                                           config::checkpoint_group | config::single_fit_group);
 }
 
 std::vector<std::string> run_files() {
-  std::vector<std::string> names{"run.toml",        "surface.nc",   "readings.csv", "posterior.nc",     "summary.csv",
-                                 "sensitivity.csv", "priors.csv",   "fitted.csv",   "draws.nc",         "report.html",
-                                 "latent.bin",      "left_out.csv", screening_name, screened_sites_name};
+  std::vector<std::string> names{"run.toml",     "surface.nc",        "readings.csv",   "posterior.nc",
+                                 "summary.csv",  "sensitivity.csv",   "priors.csv",     "fitted.csv",
+                                 "draws.nc",     "report.html",       "latent.bin",     "left_out.csv",
+                                 screening_name, screened_sites_name, site_caveats_name};
   for (const models::ModelType& type : models::model_types())
     std::ranges::transform(type.files, std::back_inserter(names), &models::StepFile::file);
   return names;
@@ -276,7 +282,15 @@ Options options_of_run(const io::RunStore& run, const Options& asked) {
   config::apply_config(fitted, run.text(io::record_name), run.name_of(io::record_name), run.folder());
   config::enter_older_defaults(fitted);
   if (asked.level != level_not_given) fitted.level = asked.level;
+  // Far apart, since places and sites add their own numbers to the seed.
+  fitted.seed += (asked.seed - Options().seed) * 0x9E3779B9U;
   return fitted;
+}
+
+void warn_of_idle_seed(const Options& asked, Observer& observer) {
+  if (asked.seed != Options().seed)
+    observer.warn(
+        "--seed has no effect, since the draws are those that the fit kept. For others, fit again with that seed.");
 }
 
 void require_finished_run(const std::filesystem::path& folder) {
@@ -304,8 +318,9 @@ std::vector<Reading> sample_of_readings(const Problem& problem) {
 }
 
 void write_run_report(const io::OutputFolder& folder, int threads) {
-  io::write_output_file(folder / "report.html",
-                        page::run_page(folder.path(), config::record_json(folder / "run.toml"), threads));
+  const Monitoring monitoring(io::FolderStore(folder.path()), {});
+  io::write_output_file(folder / "report.html", page::run_page(folder.path(), config::record_json(folder / "run.toml"),
+                                                               monitoring.reach, threads));
 }
 
 FitResult write_results(io::RunStore& store, Problem& problem, models::Fit& fit, const mcmc::Run* run, RunRecord record,
@@ -316,13 +331,16 @@ FitResult write_results(io::RunStore& store, Problem& problem, models::Fit& fit,
   if (run != nullptr) observer.progress("summarising", 0, 1);
   const mcmc::Verdict verdict = run != nullptr ? run->verdict() : mcmc::Verdict{};
   const bool converged = run != nullptr ? verdict.converged : record.lender == nullptr || record.lender->converged;
+  Blanks blanks(problem, record.options, fit.uses_sensors());
   const std::vector<std::string> cautions =
-      write_predictions(store, problem, fit, draws, record.options, converged, observer);
+      write_predictions(store, problem, fit, draws, record.options, converged, blanks, observer);
+  if (!blanks.note.empty()) observer.note(record.notes.emplace_back(blanks.note));
   for (const std::string& finding : fit.findings(draws)) observer.note(record.notes.emplace_back(finding));
   store.add_text("readings.csv", io::readings_csv(problem));
   std::vector<std::string> warnings = fit.warnings(draws);
   warnings.insert(warnings.end(), cautions.begin(), cautions.end());
   std::string outcome = fmt::format("reading_variance = {:.17e}\n", fit.reading_variance(draws));
+  if (!problem.sensors.rows.empty()) outcome += fmt::format("uses_sensors = {}\n", fit.uses_sensors());
   for (const auto& [name, text] : quantity_of(problem.readings))
     outcome += fmt::format("{} = {}\n", name, config::toml_string(text));
   if (run != nullptr) {
@@ -364,6 +382,7 @@ FitResult write_results(io::RunStore& store, Problem& problem, models::Fit& fit,
                       "the results yet. Carry that run on with `aerofuse resume`, and fit this one again.",
                       lender->name));
   }
+  result.fell_short = !result.converged && !record.options.draws;
   for (const std::string& warning : warnings) observer.warn(warning);
   // These were told as the readings were read.
   warnings.insert(warnings.begin(), problem.readings.warnings.begin(), problem.readings.warnings.end());

@@ -29,8 +29,10 @@ struct RunRecord {
 /// The files that a fit of any model may write.
 std::vector<std::string> run_files();
 void require_finished_run(const std::filesystem::path& folder);
-/// The flags of a finished run, with the level that `asked` gives, if it gives one.
+/// The flags of a finished run, with the level that `asked` gives, if it gives one, and a seed that follows from both.
 Options options_of_run(const io::RunStore& run, const Options& asked);
+/// For a command that takes the draws of draws.nc.
+void warn_of_idle_seed(const Options& asked, Observer& observer);
 /// The readings of fitted.csv: all, or some from a few dozen steps.
 std::vector<Reading> sample_of_readings(const Problem& problem);
 void write_run_report(const io::OutputFolder& folder, int threads);

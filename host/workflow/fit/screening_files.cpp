@@ -13,8 +13,8 @@ void write_screening(io::RunStore& store, const Problem& problem, models::Screen
     for (const auto [index, by_chance] : data::find_repeats(readings.rows)) {
       const Reading& row = readings.rows[index];
       if (!by_chance)
-        judgements.push_back({row.site, row.place, row.period.first, row.value, NAN, weight_of_repeats,
-                              "It exactly repeats an earlier row."});
+        judgements.push_back(
+            {row.site, row.place, row.period.first, row.value, NAN, weight_of_repeats, repeat_finding});
     }
     std::ranges::stable_sort(judgements, {}, [](const auto& one) { return std::pair(one.site, one.date); });
     for (const models::Judgement& one : judgements) {
@@ -24,7 +24,7 @@ void write_screening(io::RunStore& store, const Problem& problem, models::Screen
             .text(one.date ? format_day(*one.date) : "")
             .number(static_cast<float>(one.value))
             .number(static_cast<float>(one.expected))
-            .number(one.weight)
+            .number(static_cast<float>(one.weight))
             .text(one.finding);
       };
       if (!one.finding.empty()) add_to(suspects).end_row();

@@ -8,6 +8,7 @@
 #include "io/run/folder_store.hpp"
 #include "io/run/stored_problem.hpp"
 #include "workflow/fit/results.hpp"
+#include "workflow/fit/stream.hpp"
 
 namespace aerofuse::workflow {
 
@@ -18,7 +19,9 @@ StoredFit::StoredFit(const io::RunStore& run, const Options& fitted, const runti
     data::assign_roles(problem_.readings, config::inputs_of(fitted));
     if (replace_sensors) replace_sensors(problem_);
     model_ = models::model_type(fitted.model).bind(problem_, machine);
-    fit_ = model_->fit({.settings = config::model_settings(fitted),
+    models::Settings settings = config::model_settings(fitted);
+    settings.sampling.seed += stream_of(problem_);
+    fit_ = model_->fit({.settings = std::move(settings),
                         .readings = counted(problem_.readings.rows, fitted),
                         .wants_surface = true,
                         .stored = &archive,

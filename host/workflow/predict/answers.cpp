@@ -22,6 +22,17 @@ bool takes_periods(const Questions& questions, const Wanted& row, const Options&
   return !row.dates && (!questions.has_dates || !options.period.empty());
 }
 
+/// In a history of addresses, a stay with no end lasts until the next begins, or else to the `last` day.
+void carry_on(std::vector<Stay>& stays, const Questions& questions, Day last) {
+  std::set<Day> firsts;
+  for (const Stay& stay : stays) firsts.insert(stay.dates.first);
+  for (Stay& stay : stays) {
+    if (!questions.rows[stay.row].lacks_end) continue;
+    const auto next = firsts.upper_bound(stay.dates.first);
+    stay.dates.last = next != firsts.end() ? *next - 1 : std::max(last, stay.dates.last);
+  }
+}
+
 /// A history of addresses ends one stay on the day that the next begins. That day goes to the later one.
 void hand_over(std::vector<Stay>& stays) {
   std::set<Day> firsts;
@@ -61,8 +72,9 @@ std::pair<int, int> lag_named(const std::string& text) {
 }  // namespace
 
 Answers::Answers(const Questions& questions, const Timeline& steps, const Options& options, Observer& observer) {
-  Timeline periods = periods_for(steps, options);
-  if (options.period.empty()) periods = {{periods[0].first, periods.back().last}};
+  const Timeline periods = periods_as_asked(steps, options);
+  warn_of_dates_beyond(steps, options,
+                       "The other days lower `covered`, and a period that is wholly among them has no row.", observer);
   const auto undated = static_cast<std::size_t>(
       std::ranges::count_if(questions.rows, [&](const Wanted& row) { return takes_periods(questions, row, options); }));
   require_memory(100 * static_cast<double>(undated * periods.size()), available_memory(),
@@ -116,6 +128,7 @@ void Answers::add_groups(const Questions& questions, const Timeline& periods, co
   for (std::vector<Stay>& group : groups) {
     const std::uint32_t first_row = group[0].row;
     const std::string& name = questions.rows[first_row].group;
+    carry_on(group, questions, periods.back().last);
     hand_over(group);
     const std::size_t whole_stays = group.size();
     group = with_shares(std::move(group), questions);

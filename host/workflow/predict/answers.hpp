@@ -19,6 +19,7 @@ struct Wanted {
   std::string group;             ///< its values of --by
   std::string site;              ///< by which --exclude may name it
   double weight = 1;
+  bool lacks_end = false;  ///< though the table has a column for it
 };
 
 struct Questions {

@@ -22,11 +22,10 @@ namespace {
 using models::Forecast;
 using models::Residence;
 
-/// Forecasts that are made at once, and the most that are made for the exact means of averages.
+/// Forecasts that are made at once.
 constexpr std::size_t batch_targets = 2'000'000;
-constexpr double most_for_exact_means = 3e5;
 
-Layout layout_of(const Problem& problem, const data::Inputs& inputs) {
+Layout layout_of(const Problem& problem, const data::Inputs& inputs, const Options& fitted) {
   Layout layout{inputs, data::features_for(inputs, problem.readings.quantities)};
   for (std::size_t k = 0; k < layout.columns.size(); ++k) {
     Feature& column = layout.columns[k];
@@ -34,6 +33,10 @@ Layout layout_of(const Problem& problem, const data::Inputs& inputs) {
                                                           : column.role == FeatureRole::covariate;
     column.required = wanted && problem.source(k).values.empty() && !column.is_coordinate();
   }
+  layout.utc_offset = fitted.utc_offset;
+  if (!layout.columns.empty() && layout.columns[proxy_feature()].name.empty() && problem.has_proxy() &&
+      config::follows_proxy(fitted))
+    layout.grid_proxy = problem.grid.name;
   return layout;
 }
 
@@ -62,9 +65,10 @@ Reach reach_of(const Timeline& timeline, DateRange dates, double share) {
 /// Works out the answers' columns. A series is one quantity of one answer.
 class Answerer {
  public:
-  Answerer(Predictor& predictor, Predictions& predictions, const Options& fitted, const Options& asked,
-           Observer& observer)
+  Answerer(Predictor& predictor, const Monitoring& monitoring, Predictions& predictions, const Options& fitted,
+           const Options& asked, Observer& observer)
       : predictor_(predictor),
+        monitoring_(monitoring),
         problem_(predictor.problem()),
         out_(predictions),
         answers_(predictions.answers),
@@ -78,6 +82,7 @@ class Answerer {
         exclusions_(io::read_exclusions(config::read_settings(asked))),
         covered_(answers_.size()) {
     statistic_.require_days(problem_.timeline);
+    out_.caveats.resize(answers_.size());
     name_columns();
     locate();
   }
@@ -95,8 +100,9 @@ class Answerer {
     if (!statistic_.is_mean() && (longest == 1 || (longest > 0 && statistic_.rank(longest) > longest)))
       refuse("--statistic takes the {} of a row's days, and no row has more than {}. Give rows an `end`, or use --by.",
              statistic_.words(), count_of(longest, "day"));
-    const bool drawn = (averaged_steps > 0 || (saved_ > 0 && longest > 0)) && take_draws(longest, run);
-    take_forecasts(statistic_.is_mean() && (!drawn || averaged_steps <= most_for_exact_means));
+    if (averaged_steps > 0 || (saved_ > 0 && longest > 0)) take_draws(longest, run);
+    // Any other statistic comes from the draws, and needs the forecasts only to tell where they are extrapolated.
+    take_forecasts(statistic_.is_mean() || predictor_.may_extrapolate());
     if (averaged_steps == 0 && !answers_.has_own_dates && !out_.questions.has_ends) return;
     out_.names.insert(out_.names.begin() + static_cast<std::ptrdiff_t>(out_.before_dates), "covered");
     out_.columns.insert(out_.columns.begin() + static_cast<std::ptrdiff_t>(out_.before_dates), covered_);
@@ -108,7 +114,8 @@ class Answerer {
     std::size_t partly = 0;
     for (std::size_t answer = 0; answer < answers_.size(); ++answer) {
       const auto lacks_place = [&](const Stay& stay) { return !out_.questions.rows[stay.row].place; };
-      if (covered_[answer] == 1) continue;
+      const auto is_cut_off = [&](const Stay& stay) { return cut_off_[stay.row]; };
+      if (covered_[answer] == 1 || std::ranges::any_of(answers_.stays(answer), is_cut_off)) continue;
       ++(std::ranges::any_of(answers_.stays(answer), lacks_place) ? unplaced : (covered_[answer] > 0 ? partly : empty));
     }
     if (unplaced == covered_.size() && std::ranges::none_of(covered_, std::identity()) && unplaced > 0)
@@ -122,11 +129,12 @@ class Answerer {
     const char* or_excluded = exclusions_.empty() ? "" : ", or on days of --exclude";
     if (extrapolated_ > 0)
       observer_.warn(
-          fmt::format("For {}, the proxy or a covariate lies beyond the range that the monitors saw. The "
-                      "estimate does not follow it further, and the interval is wider.",
+          fmt::format("For {}, the proxy or a covariate lies beyond the range that the monitors saw, so "
+                      "the interval is wider.",
                       count_of(extrapolated_, "daily prediction")));
     for (const std::string& caveat : predictor_.caveats()) observer_.note(caveat);
-    if (std::ranges::none_of(covered_, std::identity()) && !any_in_surface_ && exclusions_.empty()) {
+    if (std::ranges::none_of(covered_, std::identity()) && !any_in_surface_ && exclusions_.empty() &&
+        std::ranges::count(cut_off_, true) == 0) {
       refuse(
           "No row of {} lies within the run's grid and its period, {}{}. Check the dates, and that longitude and "
           "latitude are not swapped.",
@@ -179,6 +187,7 @@ class Answerer {
     for (const Wanted& row : out_.questions.rows) {
       pulse();
       cells_.push_back((cell_at && row.place ? (*cell_at)(*row.place) : std::nullopt).value_or(Cell{0, -1, -1}));
+      cut_off_.push_back(monitoring_.ends_at_reach && row.place && !monitoring_.reach.holds(*row.place));
     }
   }
 
@@ -187,7 +196,7 @@ class Answerer {
     for (const Stay& stay : answers_.stays(answer)) {
       const Wanted& row = out_.questions.rows[stay.row];
       const Reach whole = reach_of(problem_.timeline, stay.dates, stay.share);
-      if (!row.place) continue;
+      if (!row.place || cut_off_[stay.row]) continue;
       if (exclusions_.empty() && whole.count > 0) visit(stay, whole);
       for (const DateRange dates : exclusions_.empty() ? Timeline() : exclusions_.left_of(whole.dates, row.site)) {
         if (const Reach reach = reach_of(problem_.timeline, dates, stay.share); reach.count > 0) visit(stay, reach);
@@ -272,10 +281,11 @@ class Answerer {
       const auto [series, days] = batch.uses[i];
       const std::size_t answer = series / quantities_;
       const double mean = forecasts[i].truth.mean;
+      if (forecasts[i].extrapolated) out_.caveats[answer] |= caveat::extrapolated;
       if (is_plain_[answer]) {
         set_forecast(series, forecasts[i]);
         set_covered(series, std::isnan(forecasts[i].mean) ? 0 : days);
-      } else if (!std::isnan(mean)) {
+      } else if (statistic_.is_mean() && !std::isnan(mean)) {
         sums[series].first += days * mean / divisor(answer, batch.targets[i].cell.step);
         sums[series].second += days;
       }
@@ -314,8 +324,7 @@ class Answerer {
     return draws;
   }
 
-  /// False if the run has none.
-  bool take_draws(int longest, const std::string& run) {
+  void take_draws(int longest, const std::string& run) {
     std::vector<Residence> residences;
     std::vector<std::pair<std::size_t, Reach>> uses;
     double values = 0;
@@ -332,7 +341,7 @@ class Answerer {
       });
     }
     const int draws = count_draws(residences, run);
-    if (draws < 2 && saved_ == 0) return false;
+    if (draws < 2 && saved_ == 0) return;
     Tallies tallies(statistic_, answers_.size() * quantities_, draws, longest);
     double done = 0;
     double told = -HUGE_VAL;
@@ -347,7 +356,6 @@ class Answerer {
     });
     for (std::size_t series = 0; series < answers_.size() * quantities_; ++series) set_drawn(series, tallies, draws);
     tell_precision(draws, observer_);
-    return true;
   }
 
   void check_features(const Wanted& row, const Reach& reach) {
@@ -380,6 +388,7 @@ class Answerer {
   }
 
   Predictor& predictor_;
+  const Monitoring& monitoring_;
   const Problem& problem_;
   Predictions& out_;
   const Answers& answers_;
@@ -394,6 +403,7 @@ class Answerer {
   std::vector<float> covered_;
   std::size_t extrapolated_ = 0;
   std::vector<Cell> cells_;     ///< by row
+  std::vector<bool> cut_off_;   ///< by row: it is beyond the sites' reach, and no proxy informs it
   std::vector<bool> is_plain_;  ///< by answer: it is of one place and one step
   bool any_in_surface_ = false;
   bool warned_of_proxy_ = false;
@@ -416,16 +426,15 @@ Predictions predict_rows(const io::RunStore& run, const std::string& table,
     refuse("--weight shares a day among the rows of one value of --by. Give that too.");
   observer.progress("reading", 0, 1);
   const std::unique_ptr<Predictor> predictor = predictor_of(run, fitted, options, observer);
-  Layout layout = layout_of(predictor->problem(), predictor->inputs);
-  layout.utc_offset = fitted.utc_offset;
-  Predictions predictions{read_rows(layout)};
-  predictions.answers = Answers(predictions.questions, predictor->problem().timeline, options, observer);
-  predictions.units = predictor->problem().readings.units;
-  Answerer answerer(*predictor, predictions, fitted, options, observer);
+  const Problem& problem = predictor->problem();
+  Predictions predictions{read_rows(layout_of(problem, predictor->inputs, fitted))};
+  predictions.answers = Answers(predictions.questions, problem.timeline, options, observer);
+  predictions.units = problem.readings.units;
+  const Monitoring monitoring(run, problem.timeline, &problem);
+  Answerer answerer(*predictor, monitoring, predictions, fitted, options, observer);
   answerer.work_out(run.name_of());
   answerer.report_gaps(table);
-  add_cautions(Monitoring(run, predictor->problem().timeline), io::read_exclusions(config::read_settings(options)),
-               predictions, observer);
+  add_cautions(monitoring, io::read_exclusions(config::read_settings(options)), predictions, observer);
   return predictions;
 }
 

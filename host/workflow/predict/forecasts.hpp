@@ -6,6 +6,7 @@
 
 #include "io/run/store.hpp"
 #include "models/description.hpp"
+#include "workflow/averages/caveats.hpp"
 #include "workflow/predict/answers.hpp"
 
 namespace aerofuse::workflow {
@@ -15,6 +16,8 @@ struct Layout {
   data::Inputs inputs;
   std::vector<Feature> columns;      ///< `required` where nothing else can stand in
   std::optional<double> utc_offset;  ///< of the run's days
+  /// The grid's variable, if that is the run's proxy. A column of that name, or `proxy`, stands in for the grid.
+  std::optional<std::string> grid_proxy;
 };
 
 struct Predictions {
@@ -24,6 +27,7 @@ struct Predictions {
   std::vector<std::vector<float>> columns;  ///< each with a value for every answer, or NaN
   std::size_t before_dates = 0;             ///< the answers' own dates come after so many columns
   std::string units;
+  std::vector<Caveats> caveats;  ///< by answer
 };
 
 /// `table` names the rows in messages.

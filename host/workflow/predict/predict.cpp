@@ -14,6 +14,7 @@
 #include "io/tables/open_table.hpp"
 #include "io/tables/row_times.hpp"
 #include "io/tables/unused_columns.hpp"
+#include "io/tables/wide_tables.hpp"
 #include "workflow/fit/results.hpp"
 #include "workflow/predict/forecasts.hpp"
 
@@ -95,6 +96,24 @@ std::string group_of(const io::Table& table, const std::vector<int>& columns) {
   return group;
 }
 
+/// The column that stands in for the grid; empty if there is none. One with a pollutant's plain name holds readings.
+std::string proxy_column(const io::Table& table, const std::string& variable, Observer& observer) {
+  for (const std::string& wanted : {std::string("proxy"), fold_name(variable)}) {
+    const auto found = std::ranges::find(table.header(), wanted, fold_name);
+    if (wanted.empty() || found == table.header().end()) continue;
+    if (io::is_pollutant_name(wanted) || is_one_of(wanted, "value mean")) {
+      observer.warn(fmt::format(
+          "The column {} may hold readings, so the proxy is the run's grid. If it is the proxy, name it `proxy`.",
+          quoted_text(*found)));
+      return {};
+    }
+    observer.note(
+        fmt::format("The proxy is the column {}, and the run's grid where that is empty.", quoted_text(*found)));
+    return *found;
+  }
+  return {};
+}
+
 Questions read_rows(io::Table& table, const Layout& layout, const Options& options, Copied& copied,
                     Observer& observer) {
   const data::ReadSettings settings = config::read_settings(options);
@@ -102,7 +121,8 @@ Questions read_rows(io::Table& table, const Layout& layout, const Options& optio
   const int lon = find.required("lon");
   const int lat = find.required("lat");
   const io::TimeColumns when(find, table.header());
-  const io::Extras extras = io::extras_for(layout.inputs, layout.columns);
+  io::Extras extras = io::extras_for(layout.inputs, layout.columns);
+  if (layout.grid_proxy) extras.names[proxy_feature()] = proxy_column(table, *layout.grid_proxy, observer);
   const io::ExtraReader extra(table, extras, io::Network::plain);
   for (std::size_t k = 0; k < layout.columns.size(); ++k) {
     if (layout.columns[k].required && !extra.has(k))
@@ -135,7 +155,8 @@ Questions read_rows(io::Table& table, const Layout& layout, const Options& optio
       row.dates = row.place && are_instants ? time->local_days(data::standard_offset(row.place->lon, layout.utc_offset))
                                             : time->period;
     }
-    endless += row.dates && when.end >= 0 && io::is_missing(table[when.end]) ? 1 : 0;
+    row.lacks_end = row.dates && when.end >= 0 && io::is_missing(table[when.end]);
+    endless += row.lacks_end ? 1 : 0;
     if (!row.place) continue;
     row.features = extra.read(fields);
     if (extras.precipitation >= 0 && row.features[extras.precipitation] < 0)
@@ -146,7 +167,12 @@ Questions read_rows(io::Table& table, const Layout& layout, const Options& optio
     observer.warn(fmt::format("Passed over, since they begin with #: {}. Put quotes round an id that does.",
                               count_of(table.commented_rows(), "row")));
   if (!settings.stamps.empty()) refuse("--stamps is for readings. Give a row's days as date and end.");
-  if (endless > 0) observer.warn(fmt::format("With no end, and so taken for one day: {}.", count_of(endless, "row")));
+  if (endless > 0)
+    observer.warn(fmt::format("With no end, and so taken {}: {}.",
+                              groups.empty() || !config::find_setting("lags")->get(options).empty()
+                                  ? "for one day"
+                                  : "to last until the next stay, or to the run's end",
+                              count_of(endless, "row")));
   return questions;
 }
 
@@ -190,6 +216,7 @@ io::ResultTable table_of(const Predictions& predictions, const Copied& copied, c
   }
   if (answers.size() > 0 && !answers.lag(0).empty())
     added.push_back({"lag", [&answers](std::size_t answer) { return answers.lag(answer); }});
+  added.push_back({"caveats", [&predictions](std::size_t answer) { return words_for(predictions.caveats[answer]); }});
   for (io::ResultColumn& column : table.columns) {
     if (std::ranges::count(added, column.name, &io::ResultColumn::name) > 0) column.name.insert(0, "input_");
   }
@@ -217,7 +244,7 @@ void aerofuse::predict(const std::filesystem::path& run, const std::filesystem::
   Operation operation(observer);
   config::check_options(options);
   require_finished_run(run);
-  io::check_output_file(options.out, options.overwrite);
+  const io::OutputFile out(options.out, options.overwrite);
   const Format format = io::format_for(options.out, {Format::csv, Format::geopackage, Format::geojson, Format::netcdf},
                                        "Predictions at points");
   io::check_writable(options.out, format);
@@ -240,5 +267,5 @@ void aerofuse::predict(const std::filesystem::path& run, const std::filesystem::
   if (!predictions) refuse("{} holds no table. Give --at one.", points.string());
   io::Staging staging;
   io::write_table(staging, options.out, format, table_of(*predictions, copied, options));
-  staging.publish();
+  out.publish(staging);
 }

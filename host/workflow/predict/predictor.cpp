@@ -5,7 +5,7 @@
 #include "core/error.hpp"
 #include "core/operation.hpp"
 #include "models/lattice/cells.hpp"
-#include "workflow/fit/stored_fit.hpp"
+#include "workflow/fit/results.hpp"
 
 namespace aerofuse::workflow {
 namespace {
@@ -69,6 +69,7 @@ class FromMaps final : public Predictor {
   void draw(std::span<const Residence> residences, int draws, const models::TakeDrawn& take) override {
     const Shape shape = surface_->shape;
     std::vector<float> plane(shape.plane());
+    std::vector<float> means(shape.plane());
     for (int step = 0; step < shape.days; ++step) {
       std::vector<std::pair<std::size_t, std::size_t>> cells;
       for (std::size_t k = 0; k < residences.size(); ++k) {
@@ -76,6 +77,8 @@ class FromMaps final : public Predictor {
         if (cell.row >= 0 && step >= cell.step && step < cell.step + residences[k].steps)
           cells.emplace_back(k, shape.index(0, cell.row, cell.col));
       }
+      if (!cells.empty()) surface_->read("mean", step, 0, means);
+      std::erase_if(cells, [&](const auto& one) { return std::isnan(means[one.second]); });
       for (int draw = 0; draw < draws && !cells.empty(); ++draw) {
         pulse();
         draws_->read("concentration", step, draw, plane);
@@ -121,9 +124,10 @@ class FromStates final : public Predictor {
 
 std::unique_ptr<Predictor> predictor_of(const io::RunStore& run, const Options& fitted, const Options& asked,
                                         Observer& observer) {
-  if (models::model_type(fitted.model).predicts == models::Predicts::from_surface)
-    return std::make_unique<FromMaps>(run, fitted, observer);
-  return std::make_unique<FromStates>(run, fitted, asked, observer);
+  if (models::model_type(fitted.model).predicts == models::Predicts::from_states)
+    return std::make_unique<FromStates>(run, fitted, asked, observer);
+  warn_of_idle_seed(asked, observer);
+  return std::make_unique<FromMaps>(run, fitted, observer);
 }
 
 }  // namespace aerofuse::workflow

@@ -14,6 +14,10 @@ class Predictor {
   /// With only a timeline and a geometry, for maps.
   [[nodiscard]] virtual const Problem& problem() const = 0;
 
+  [[nodiscard]] bool may_extrapolate() const {
+    return !by_cell && (problem().has_proxy() || !inputs.covariates.empty() || !problem().sensors.rows.empty());
+  }
+
   // As a Fit's.
   [[nodiscard]] virtual std::vector<std::string> caveats() const { return {}; }
   virtual std::vector<models::Forecast> forecast(std::span<const Reading> targets,
