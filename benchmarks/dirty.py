@@ -2,8 +2,8 @@
 """Measures screening and the use of sensors: benchmarks/dirty.py DATA SENSORS [PART...]
 
 DATA and SENSORS are the folders of real data that docs/models.md and docs/sensors.md describe. The part `faults` plants
-faults in real networks, `clean` counts the sites that are named without any, and `smoke` looks at the Camp Fire. The
-parts `scores` and `harm` validate with sensors, and `speed` and `crowd` time them. `cost` times the screening.
+faults in real networks, and `clean` counts the sites that are named without any. The parts `scores` and `harm`
+validate with sensors, and `speed` and `crowd` time them. `cost` times the screening.
 """
 
 import csv
@@ -12,6 +12,7 @@ import random
 import statistics
 import sys
 import tempfile
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 
@@ -20,7 +21,6 @@ from figures import aerofuse, recorded, rows_of, scalar_sweep
 Rows = list[dict[str, str]]
 Words = list[object]
 NATIONAL = "national/aqs_pm25_2018.csv.gz"
-CALIFORNIA = ["--bbox", "-124.5,32.5,-114,42", "--from", "2018-11-01", "--to", "2018-11-30"]
 
 
 def read(path: Path) -> Rows:
@@ -94,8 +94,14 @@ def faults(data: Path, _: Path, folder: Path) -> None:
         rows = [row for row in rows if row["site"] not in sites[::3]]
         clean = validated(folder, "--monitors", write(folder / "fit.csv", rows), "--test", test)
         long_enough = [site for site in sites if sum(row["site"] == site for row in rows) >= 10]
-        for planted in [[kind] for kind in kinds] + [["spike", "high", "stuck", "twin", "repeats", "sign"]]:
-            chosen = dict(zip(chance.sample(long_enough, len(planted)), planted, strict=True))
+        cases = [
+            dict(zip(chance.sample(long_enough, len(planted)), planted, strict=True))
+            for planted in [[kind] for kind in kinds] + [["spike", "high", "stuck", "twin", "repeats", "sign"]]
+        ]
+        # A site that reports on days when few others do is the hardest to judge.
+        cases += [{site: "high"} for site, _ in Counter(row["site"] for row in rows).most_common(3)]
+        for chosen in cases:
+            planted = list(chosen.values())
             dirty = [row for row in rows if row["site"] not in chosen]
             dirty += [row for site, kind in chosen.items() for row in plant(kind, rows, site, chance)]
             found = validated(folder, "--monitors", write(folder / "fit.csv", dirty), "--test", test)
@@ -114,23 +120,14 @@ def clean(data: Path, sensors: Path, folder: Path) -> None:
     tables += [f"{name}/monitors.csv" for name in ("beijing-2015", "china-2020", "ozone-2002", "ozone-2005")]
     for path in [data / table for table in tables] + sorted(sensors.glob("*/monitors.csv.gz")):
         named = named_sites(folder, "--monitors", path)
-        lost = sum(row["weight"] == "0" and row["date"] != "" for row in rows_of(folder / "run/screened_sites.csv"))
+        lost = sum(float(row["weight"]) < 1 and row["date"] != "" for row in rows_of(folder / "run/screened_sites.csv"))
         rows = read(path)
         seconds = float(recorded(folder / "run", "set_up"))
         print(
             f"{path.parent.name}/{path.name}: {len(named)} of {len({row['site'] for row in rows})} sites are named, "
-            f"and {lost} of {len(rows)} readings lose their weight; the set-up takes {seconds:.2f} s",
+            f"and {lost} of {len(rows)} readings are suspect; the set-up takes {seconds:.2f} s",
             flush=True,
         )
-
-
-def smoke(data: Path, _: Path, folder: Path) -> None:
-    aerofuse("fit", "--monitors", data / NATIONAL, *CALIFORNIA, "--out", folder / "run")
-    worst = max(rows_of(folder / "run/left_out.csv"), key=lambda row: float(row["value"]))
-    at = write(folder / "at.csv", [{name: worst[name] for name in ("lon", "lat", "date")}])
-    aerofuse("predict", folder / "run", "--at", at, "--out", folder / "found.csv")
-    print(f"where a monitor read {worst['value']}, the estimate is {rows_of(folder / 'found.csv')[0]['mean']}")
-    print(f"{len(rows_of(folder / 'run/screening.csv'))} rows are in screening.csv")
 
 
 def print_scores(label: str, folder: Path, monitors: Path, *words: object) -> None:
@@ -197,7 +194,7 @@ def crowd(_: Path, __: Path, folder: Path) -> None:
 
 
 PARTS: dict[str, Callable[[Path, Path, Path], None]] = {
-    part.__name__: part for part in (faults, clean, smoke, scores, harm, speed, cost, crowd)
+    part.__name__: part for part in (faults, clean, scores, harm, speed, cost, crowd)
 }
 
 if __name__ == "__main__":

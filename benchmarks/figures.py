@@ -39,7 +39,8 @@ def run(*words: object) -> Finished:
         assert child.stdout is not None
         output = child.stdout.read()
         _, status, usage = os.wait4(child.pid, 0)
-    if status != 0:
+    # With 3 a fit has not converged, which its record says too.
+    if os.waitstatus_to_exitcode(status) not in (0, 3):
         sys.exit(f"This failed: {words}")
     return Finished(time.perf_counter() - start, 1024 * usage.ru_maxrss, output)
 

@@ -182,7 +182,7 @@ class Prediction {
   virtual std::vector<Forecast> left_out(std::span<const Reading> /*readings*/) { return {}; }
   /// Once restored: how many draws of the parameters `left_out_under` has.
   [[nodiscard]] virtual int left_out_draws() const { return 0; }
-  /// As `left_out`, under one of those. A reading that the fit gave no weight has no law.
+  /// As `left_out`, under one of those. A reading that lacks its full weight has no law.
   virtual std::vector<Forecast> left_out_under(std::span<const Reading> /*readings*/, int /*draw*/) { return {}; }
 };
 

@@ -97,7 +97,7 @@ class Run(Results):
         """The run as ArviZ takes it. For fusion it has what `arviz.loo` and `arviz.plot_ppc` need.
 
         Its `log_likelihood` and `posterior_predictive` are of each reading given all the others, under so many `draws`
-        of the parameters, up to 224. Readings that screening set aside are not among them.
+        of the parameters, up to 224. Suspect readings are not among them.
         """
         if draws < 1:
             raise InputError("draws must be at least 1.")

@@ -50,6 +50,12 @@ std::string describe_extrapolation(std::size_t count, std::size_t cells, const F
       count, cells, 100.0 * static_cast<double>(count) / static_cast<double>(cells), subject);
 }
 
+/// What is added to the Gaussian field, at the monitors and far from them.
+struct Additions {
+  std::vector<LocalEvent> events;
+  FarField far_field;
+};
+
 class FusionFit final : public Fit {
  public:
   FusionFit(const Problem& problem, const Machine& machine, const std::shared_ptr<Groundwork>& groundwork, Task task)
@@ -252,8 +258,8 @@ class FusionFit final : public Fit {
       archive(fixed, prior.first, prior.second);
       prior.family = fixed ? mcmc::Family::fixed : mcmc::Family::normal;
     }
-    if (!events_) events_.emplace();
-    if (archive.version() > 2) archive(*events_);
+    if (!additions_) additions_.emplace();
+    if (archive.version() > 2) archive(additions_->events, additions_->far_field);
   }
 
  private:
@@ -313,7 +319,7 @@ class FusionFit final : public Fit {
       std::vector<Values> states = sampler_.states(*draws, weights, stored_states);
       if (states != states_) {
         fitted_.reset();
-        events_.reset();
+        additions_.reset();
       }
       states_ = std::move(states);
     }
@@ -325,8 +331,13 @@ class FusionFit final : public Fit {
       mixed.push_back(count == 1 ? mean_of(states_) : states_[(2 * k + 1) * states_.size() / (2 * count)]);
     fitted_ =
         std::make_unique<Fitted>(design(), priors_, features(), std::move(mixed), machine_, settings_.level, states_);
-    if (!events_) events_ = find_local_events(design(), fitted_->at_readings());
-    fitted_->events = LocalEvents(design(), *events_);
+    if (!additions_) {
+      const RegionalEstimate estimate = fitted_->at_readings();
+      additions_ = {find_local_events(design(), estimate),
+                    find_far_field(design(), estimate.of_fields, mean_of(states_)[long_range])};
+    }
+    fitted_->events = LocalEvents(design(), additions_->events);
+    fitted_->far_field = additions_->far_field;
     return *fitted_;
   }
 
@@ -343,7 +354,7 @@ class FusionFit final : public Fit {
   bool borrowed_ = false;
   std::vector<Values> states_;
   std::unique_ptr<Fitted> fitted_;
-  std::optional<std::vector<LocalEvent>> events_;  ///< under those states
+  std::optional<Additions> additions_;  ///< under those states
   std::size_t extrapolated_ = 0;
 };
 

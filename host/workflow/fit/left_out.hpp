@@ -11,7 +11,7 @@
 namespace aerofuse::workflow {
 
 struct LeftOutDraws {
-  std::vector<int> rows;             ///< of readings.csv: those that have weight in the fit
+  std::vector<int> rows;             ///< of readings.csv: those that have their full weight in the fit
   std::vector<float> log_densities;  ///< (draw, row), on the data's scale
   std::vector<float> replicates;     ///< (draw, row)
 };

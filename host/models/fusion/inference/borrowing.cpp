@@ -61,7 +61,8 @@ void check_loan(const Party& lender, const Values& lent, const Party& borrower) 
            count_of(longest(theirs), "day"), count_of(longest(own), "day"));
   // A run that has borrowed lends what it was given, whatever its own readings could tell apart.
   const bool several_steps = lent[day_sd] > 0;
-  const bool several_sites = lent[long_sd] > 0 && (has_several_places(theirs) || lent[long_sd] != parameter_table()[long_sd].start);
+  const bool several_sites =
+      lent[long_sd] > 0 && (has_several_places(theirs) || lent[long_sd] != unlearned_sd(long_sd));
   if ((!several_steps && own.timeline.size() > 1) || (!several_sites && has_several_places(own)))
     refuse(
         "The run of --parameters-from has one {0}, so it knows nothing of how they differ. Borrow from one with more "

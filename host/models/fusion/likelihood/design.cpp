@@ -188,6 +188,20 @@ std::optional<Network> Learning::part_of(const Network& whole) const {
   return part.row_count() < whole.row_count() ? std::optional(std::move(part)) : std::nullopt;
 }
 
+Eigen::ArrayXf decaying_sums(const Eigen::ArrayX3f& centres, std::span<const float> weights, double range,
+                             std::span<const backend::Vector3> places, const backend::Predictor& predictor) {
+  constexpr int columns = backend::column_multiple;
+  std::vector<backend::Vector3> sources;
+  backend::SiteField field{static_cast<float>(1 / range), columns};
+  for (Index k = 0; k < std::ssize(weights); ++k) {
+    sources.push_back({centres(k, 0), centres(k, 1), centres(k, 2)});
+    field.weights.push_back(weights[k]);
+    field.weights.resize((k + 1) * columns);
+  }
+  const std::vector<float> sums = predictor.sums(backend::plan_sums(sources, places), {columns, {std::move(field)}});
+  return Eigen::ArrayXXf::Map(sums.data(), columns, std::ssize(places)).row(0);
+}
+
 Design::Design(const Network& own, const Features& features, Scaling chosen)
     : Standards(chosen.standards.empty() ? standards_of(own, features, chosen.power) : chosen.standards[0]),
       network(own),
@@ -198,7 +212,7 @@ Design::Design(const Network& own, const Features& features, Scaling chosen)
   if (scaling.centres.empty()) centres_ = own.coordinates.topRows(count);
   if (!scaling.centres.empty()) centres_ = Eigen::ArrayX3f::Map(scaling.centres.data(), count, 3);
   for (Index row = 0; row < z.size(); ++row) {
-    z[row] = scale.to_latent(own.values[row]);
+    z[row] = scale.to_latent(own.values[row] / own.departure(row).multiple);
     log_jacobian += std::log(scale.slope(own.values[row]));
   }
   z = (z.array() - centre) / sd;
@@ -215,7 +229,8 @@ Design::Design(const Network& own, const Features& features, Scaling chosen)
           static_cast<float>(1 / of_place / scaling.at_step(static_cast<int>(own.rows[row].step)));
       if (const Departure departure = own.departure(row)) {
         const double size = z[row] - (scale.to_latent(departure.expected) - centre) / sd;
-        made.rows[row].local_variance = static_cast<float>(departure.variance(size) * squared(made.rows[row].inverse_scale));
+        made.rows[row].local_variance =
+            static_cast<float>(departure.variance(size) * squared(made.rows[row].inverse_scale));
       }
     }
   }
@@ -249,16 +264,7 @@ double Design::scale_at(const Location& place) const {
 
 Eigen::ArrayXf Design::scales_at(std::span<const backend::Vector3> places, const backend::Predictor& predictor) const {
   if (scaling.weights.empty()) return Eigen::ArrayXf::Ones(std::ssize(places));
-  constexpr int columns = backend::column_multiple;
-  std::vector<backend::Vector3> sources;
-  backend::SiteField field{static_cast<float>(1 / scaling.range), columns};
-  for (Index k = 0; k < centres_.rows(); ++k) {
-    sources.push_back({centres_(k, 0), centres_(k, 1), centres_(k, 2)});
-    field.weights.push_back(scaling.weights[k]);
-    field.weights.resize((k + 1) * columns);
-  }
-  const std::vector<float> sums = predictor.sums(backend::plan_sums(sources, places), {columns, {std::move(field)}});
-  return Eigen::ArrayXXf::Map(sums.data(), columns, std::ssize(places)).row(0).exp();
+  return decaying_sums(centres_, scaling.weights, scaling.range, places, predictor).exp();
 }
 
 Scaling Design::lent_scaling() const {

@@ -14,13 +14,14 @@ struct Departure {
   static constexpr double tail = 5;  ///< the degrees of freedom, plus 1
 
   float expected = 0;
+  float multiple = 1;   ///< that it is of the air around, if that is steady; it then still tells of the ups and downs
   float shared_by = 0;  ///< readings; 0 for one that is not suspect
   float reach = 0;      ///< of its local event, in km, at the most
 
   explicit operator bool() const { return shared_by > 0; }
   /// What it adds to the variance, in the square of the units of its `size`.
   [[nodiscard]] double variance(double size) const { return shared_by * std::max(size * size, 1.0) / tail; }
-  void archive(Archive& archive) { archive(expected, shared_by, reach); }
+  void archive(Archive& archive) { archive(expected, multiple, shared_by, reach); }
 };
 
 /// Rows are in order of site and then of step, and sites in max-min order.
@@ -54,10 +55,10 @@ struct Network {
   std::vector<backend::VecchiaRow> rows;  ///< without proxies or scales
   std::vector<double> values;
   std::vector<Departure> departures;  ///< empty if no reading is suspect, and for part of a network
-  std::vector<Cell> cells;  ///< by site; empty for part of a network
-  std::vector<int> sources;      ///< each row's place among the readings; empty for part of a network
-  std::vector<Filled> features;  ///< (row, feature)
-  Eigen::ArrayXXi first_row;     ///< (site, step); -1 if there is none
+  std::vector<Cell> cells;            ///< by site; empty for part of a network
+  std::vector<int> sources;           ///< each row's place among the readings; empty for part of a network
+  std::vector<Filled> features;       ///< (row, feature)
+  Eigen::ArrayXXi first_row;          ///< (site, step); -1 if there is none
   std::shared_ptr<const backend::VecchiaPattern> pattern;
   std::vector<int> rows_in_whole;  ///< empty unless this is part of a network
   std::vector<int> sites_in_whole;
@@ -110,6 +111,10 @@ struct Scaling {
     if (archive.version() > 1) archive(centres, standards);
   }
 };
+
+/// At each place, the sum of weight exp(-distance / range) over as many of the first centres as have weights.
+Eigen::ArrayXf decaying_sums(const Eigen::ArrayX3f& centres, std::span<const float> weights, double range,
+                             std::span<const backend::Vector3> places, const backend::Predictor& predictor);
 
 struct Design : Standards {
   /// The network must outlive this.

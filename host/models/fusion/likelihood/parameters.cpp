@@ -20,6 +20,11 @@ std::vector<mcmc::Parameter> parameter_table(double width, double spacing) {
           mcmc::coefficient("beta", 0.5)};
 }
 
+double unlearned_sd(Slot slot) {
+  const mcmc::Prior prior = parameter_table()[slot].prior;
+  return std::exp(prior.first + squared(prior.second) / 2);
+}
+
 Values mean_of(const std::vector<Values>& states) {
   // Counted from the first, so that a fixed parameter keeps its very value.
   Values mean = states[0];
@@ -63,8 +68,10 @@ Priors::Priors(const std::vector<mcmc::Parameter>& given, const Structure& struc
   spread.several_sites = true;
   for (int slot = 0; slot < std::ssize(table); ++slot) {
     mcmc::Parameter& parameter = table[slot];
-    if (!structure.uses(slot))
-      parameter.prior = {mcmc::Family::fixed, parameter.name.ends_with("_sd") && !spread.uses(slot) ? 0 : parameter.start};
+    if (structure.uses(slot)) continue;
+    const bool is_size = parameter.name.ends_with("_sd");
+    const double of_one_site = is_size ? unlearned_sd(static_cast<Slot>(slot)) : parameter.start;
+    parameter.prior = {mcmc::Family::fixed, is_size && !spread.uses(slot) ? 0 : of_one_site};
   }
   space = mcmc::Space(std::span(table).first(slot_count));
 }

@@ -61,7 +61,7 @@ struct Structure {
 
 struct Priors {
   /// The table's, with the slots that the structure has no use for held where they do nothing. One site cannot
-  /// show how places differ, and yet they do, so those slots are held at their priors' medians.
+  /// show how places differ, and yet they do, so those slots are held at their default priors' means.
   Priors(const std::vector<mcmc::Parameter>& table, const Structure& structure);
 
   std::vector<mcmc::Parameter> table;
@@ -69,6 +69,8 @@ struct Priors {
   mcmc::Space space;  ///< of the slots before the coefficients
 };
 
+/// The mean of its default prior.
+double unlearned_sd(Slot slot);
 Values mean_of(const std::vector<Values>& states);
 
 inline double squared(double value) { return value * value; }

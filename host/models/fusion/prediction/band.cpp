@@ -29,26 +29,31 @@ std::vector<int> rows_near(const Network& network, std::span<const int> sites, i
 
 }  // namespace
 
-Course::Course(const Design& design, Index items)
+Course::Course(const Fitted& fitted, Index items)
     : places(items),
       steps(items, -1),
-      terms(Eigen::ArrayXXf::Constant(items, design.terms.count(), NAN)),
+      terms(Eigen::ArrayXXf::Constant(items, fitted.design.terms.count(), NAN)),
       scales(Eigen::ArrayXf::Ones(items)),
       extrapolated(items),
-      design_(&design),
-      room_(2 * design.terms.count()) {}
+      design_(&fitted.design),
+      far_field_(&fitted.far_field),
+      far_(Eigen::ArrayXf::Zero(far_field_->weights.empty() ? 0 : items)),
+      room_(2 * fitted.design.terms.count()) {}
 
-void Course::set_at_means(Index item, const backend::Spot& spot, int place, int step) {
+void Course::set_at_means(Index item, const Band& band, int place, int step) {
   places[item] = place;
   steps[item] = step;
-  scales[item] = spot.scale * static_cast<float>(design_->scaling.at_step(step));
+  scales[item] = band.spots[place].scale * static_cast<float>(design_->scaling.at_step(step));
   for (Index term = 0; term < terms.cols(); ++term) terms(item, term) = term == 0 ? 1 : 0;
 }
 
-void Course::set(Index item, const backend::Spot& spot, int place, int step, const Filled* features) {
-  set_at_means(item, spot, place, step);
+void Course::set(Index item, const Band& band, int place, int step, const Filled* features) {
+  set_at_means(item, band, place, step);
   double* variances = &room_[terms.cols()];
   extrapolated[item] = design_->terms.fill(features, room_.data(), variances);
+  if (far_.size() > 0)
+    far_[item] = band.remoteness[place] *
+                 static_cast<float>(far_field_->intercept + far_field_->slope * design_->terms.proxy_in(room_.data()));
   for (Index term = 0; term < terms.cols(); ++term) {
     terms(item, term) = static_cast<float>(room_[term]);
     if (!(variances[term] > 0)) continue;
@@ -63,6 +68,7 @@ Eigen::ArrayXf Course::values(const Layers& layers, const std::vector<double>& c
     return steps[k] < 0 ? NAN : layers.lasting(places[k]) + scales[k] * layers.daily(places[k], steps[k], proxies[k]);
   });
   for (Index term = 0; term < terms.cols(); ++term) sum += static_cast<float>(coefficients[term]) * terms.col(term);
+  if (far_.size() > 0) sum += far_;
   return sum;
 }
 
@@ -115,6 +121,7 @@ Band::Band(const Fitted& fitted, const Locations& places, std::vector<int> indic
   plan_ = backend::plan_sums(fitted.sites, centres);
   const Eigen::ArrayXf scales = fitted.design.scales_at(centres, fitted.predictor());
   for (int place = 0; place < size(); ++place) spots[place].scale = scales[place];
+  remoteness = fitted.far_field.shares_at(network, centres, fitted.predictor());
 }
 
 backend::Neighbourhoods Band::neighbourhoods(const Course& course, Steps steps) const {

@@ -6,15 +6,17 @@
 
 namespace aerofuse::models::fusion {
 
+class Band;
+
 /// What every state's predictions share, for each of some items: a place of a band on a step.
 class Course {
  public:
   /// Their terms are NaN until they are set.
-  Course(const Design& design, Index items);
+  Course(const Fitted& fitted, Index items);
 
-  void set(Index item, const backend::Spot& spot, int place, int step, const Filled* features);
+  void set(Index item, const Band& band, int place, int step, const Filled* features);
   /// With every feature at its mean over the readings.
-  void set_at_means(Index item, const backend::Spot& spot, int place, int step);
+  void set_at_means(Index item, const Band& band, int place, int step);
   /// On the standardised scale, without the terms that are one site's alone.
   [[nodiscard]] Eigen::ArrayXf values(const Layers& layers, const std::vector<double>& coefficients) const;
   /// What features add by being filled in, or beyond the monitors' range.
@@ -31,6 +33,8 @@ class Course {
 
  private:
   const Design* design_;
+  const FarField* far_field_;
+  Eigen::ArrayXf far_;  ///< what the far field adds; empty if there is none
   std::vector<double> room_;
   Eigen::ArrayXXf unknown_;  ///< the variances of `terms`; empty if all are 0
 };
@@ -58,6 +62,7 @@ class Band {
 
   std::vector<int> members;  ///< the indices, in the order of its own places
   std::vector<backend::Spot> spots;
+  Eigen::ArrayXf remoteness;  ///< each one's share of the far field
 
  private:
   [[nodiscard]] backend::Neighbourhoods neighbourhoods(const Course& course, Steps steps) const;

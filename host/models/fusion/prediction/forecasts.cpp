@@ -123,14 +123,14 @@ void forecast_band(const Fitted& fitted, const Group& group, const Band& band, s
   const auto item_of = [&](int place, Index row) {
     return Index{targets[row].cell.step - group.steps.first} * band.size() + place;
   };
-  Course course(fitted.design, Index{band.size()} * group.steps.count);
+  Course course(fitted, Index{band.size()} * group.steps.count);
   Eigen::ArrayXf spacings(band.size());
   for (int place = 0; place < band.size(); ++place) {
     const Location& where = group.places[band.members[place]];
     spacings[place] =
         static_cast<float>(0.01 + backend::chord(where.centre, network.sites[network.nearest(where, 1)[0]].centre));
     for (const Index row : group.targets[band.members[place]])
-      course.set(item_of(place, row), band.spots[place], place, targets[row].cell.step,
+      course.set(item_of(place, row), band, place, targets[row].cell.step,
                  filled.data() + row * fitted.features.count());
   }
   Mixture mixture(fitted, course, spacings.replicate(group.steps.count, 1));
@@ -138,10 +138,12 @@ void forecast_band(const Fitted& fitted, const Group& group, const Band& band, s
                       [&](const Values& values, const StateMoments& moments) { mixture.add(values, moments); });
   const double z = normal_quantile((1 + fitted.level) / 2);
   for (int place = 0; place < band.size(); ++place) {
-    const std::vector<Exposed> exposed = fitted.events.at_point(group.places[band.members[place]], group.steps.first, group.steps.count);
+    const std::vector<Exposed> exposed =
+        fitted.events.at_point(group.places[band.members[place]], group.steps.first, group.steps.count);
     for (const Index row : group.targets[band.members[place]]) {
       const auto found = std::ranges::find(exposed, targets[row].cell.step, &Exposed::step);
-      forecasts[row] = mixture.forecast(item_of(place, row), z, targets[row].period.days(), found == exposed.end() ? nullptr : &*found);
+      forecasts[row] = mixture.forecast(item_of(place, row), z, targets[row].period.days(),
+                                        found == exposed.end() ? nullptr : &*found);
     }
   }
 }
@@ -179,7 +181,8 @@ std::vector<Forecast> forecast_points(const Fitted& fitted, std::span<const Read
   return forecasts;
 }
 
-std::vector<Forecast> forecast_left_out(const Fitted& fitted, const Values& values, std::span<const Reading> readings, bool as_if_sound) {
+std::vector<Forecast> forecast_left_out(const Fitted& fitted, const Values& values, std::span<const Reading> readings,
+                                        bool with_suspects) {
   const Design& design = fitted.design;
   const Network& network = design.network;
   const int threads = fitted.patches.is_whole() ? fitted.machine.threads : 1;
@@ -198,9 +201,9 @@ std::vector<Forecast> forecast_left_out(const Fitted& fitted, const Values& valu
     if (const int site = network.site_at(spatial::location_at(reading.place)); site >= 0)
       network.take_rows(reading.cell.step, {&site, 1}, SIZE_MAX, rows);
     const auto row = std::ranges::find(rows, reading.value, [&](int one) { return network.values[one]; });
-    if (row == rows.end()) continue;
+    if (row == rows.end() || (network.departure(*row) && !with_suspects)) continue;
     const backend::VecchiaRow& own = design.row(*row);
-    const double local = as_if_sound ? own.local_variance / squared(own.inverse_scale) : 0;
+    const double local = own.local_variance / squared(own.inverse_scale);
     const double variance = std::max(errors(*row, 1) - local, squared(values[noise_sd] / own.inverse_scale));
     const LatentLaw law = fitted.law(design.z[*row] - errors(*row, 0), variance);
     forecasts[index] = {.mean = law.mean(), .law = law};

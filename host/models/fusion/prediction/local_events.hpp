@@ -32,6 +32,7 @@ struct LocalEvent {
 struct RegionalEstimate {
   Vector of_cells;
   Vector of_sites;
+  Vector of_fields;  ///< the part of a cell's that differs between places with the same x
 };
 
 /// In order of site and then of step.

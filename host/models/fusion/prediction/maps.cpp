@@ -19,7 +19,8 @@ std::vector<Steps> runs_of(int steps, double values_in_step, double most_values)
 /// A grid's cells, each taken at its centre.
 class Cells {
  public:
-  Cells(const Fitted& fitted, const Geometry& geometry) : count(std::ssize(geometry.centres)), exposed(fitted.events.in_cells(geometry)), fitted_(fitted) {
+  Cells(const Fitted& fitted, const Geometry& geometry)
+      : count(std::ssize(geometry.centres)), exposed(fitted.events.in_cells(geometry)), fitted_(fitted) {
     fitted.features.prepare_cells();
     const Locations places = spatial::cell_locations(geometry, 1);
     const std::vector<std::vector<int>> parts = split_into_bands(places);
@@ -34,13 +35,13 @@ class Cells {
   }
 
   [[nodiscard]] Course course(const Band& band, Steps steps) const {
-    Course made(fitted_.design, Index{band.size()} * steps.count);
+    Course made(fitted_, Index{band.size()} * steps.count);
     std::vector<Filled> features(fitted_.features.count());
     Index item = 0;
     for (int step = steps.first; step < steps.first + steps.count; ++step) {
       for (int place = 0; place < band.size(); ++place) {
         fitted_.features.in_cell(step, band.members[place], features);
-        made.set(item++, band.spots[place], place, step, features.data());
+        made.set(item++, band, place, step, features.data());
       }
     }
     return made;
@@ -138,7 +139,8 @@ void map_band(const Fitted& fitted, const Band& band, const Course& course, Step
 void add_event(const Fitted& fitted, const Exposed& exposed, Planes& planes) {
   const auto at = [&](const char* name) -> float& { return planes.at(name)[exposed.cell]; };
   const PowerScale& scale = fitted.design.scale;
-  const LatentLaw law = fitted.events.mixed({Transform::power, scale.to_latent(at("median")), at("latent_sd"), 0, scale}, exposed, false);
+  const LatentLaw law =
+      fitted.events.mixed({Transform::power, scale.to_latent(at("median")), at("latent_sd"), 0, scale}, exposed, false);
   const auto [probability, centre, spread] = law.alternative;
   const auto mix = [&, probability = probability](float& mean, float& sd, double own_mean, double own_sd) {
     sd = static_cast<float>(std::sqrt(std::lerp(squared(sd), squared(own_sd), probability) +

@@ -151,22 +151,29 @@ const std::vector<Solved>& Fitted::solved() const {
 }
 
 RegionalEstimate Fitted::at_readings() const {
-  RegionalEstimate sums{Vector::Zero(design.z.size()), Vector::Zero(design.z.size())};
+  const Vector zeros = Vector::Zero(design.z.size());
+  RegionalEstimate sums{zeros, zeros, zeros};
   for (const Solved& state : solved()) {
     const backend::Expansion& mean = state.mean;
-    const Layers layers(predictor(), *among_sites, fields_of(&mean, nullptr, {0, design.network.steps}, design.terms.has_proxy(), false));
-    const Vector regression = spatial::cross_product(design.x, Vector(Vector::Map(mean.coefficients.data(), design.x.rows())));
+    const Layers layers(predictor(), *among_sites,
+                        fields_of(&mean, nullptr, {0, design.network.steps}, design.terms.has_proxy(), false));
+    const Vector regression =
+        spatial::cross_product(design.x, Vector(Vector::Map(mean.coefficients.data(), design.x.rows())));
     for (Index index = 0; index < regression.size(); ++index) {
       const backend::VecchiaRow& row = design.row(index);
       const auto step = static_cast<int>(row.step);
       const float* own = &mean.own.weights[std::size_t{1} * row.site * mean.own.columns];
-      const double shared = regression[index] + layers.lasting(row.site) + layers.daily(row.site, step, row.proxy) / row.inverse_scale;
+      const double shared =
+          regression[index] + layers.lasting(row.site) + layers.daily(row.site, step, row.proxy) / row.inverse_scale;
+      const double of_day =
+          mean.day[1 + step] + (design.terms.has_proxy() ? row.proxy * mean.day[1 + mean.steps + step] : 0);
       sums.of_cells[index] += shared;
+      sums.of_fields[index] += shared - regression[index] - of_day / row.inverse_scale;
       sums.of_sites[index] += shared + own[0] + own[1 + step] / row.inverse_scale;
     }
   }
   const auto count = static_cast<double>(states.size());
-  return {sums.of_cells / count, sums.of_sites / count};
+  return {sums.of_cells / count, sums.of_sites / count, sums.of_fields / count};
 }
 
 std::vector<JointDraw> joint_draws(const Fitted& fitted, int first, int end, int count, std::uint32_t seed,

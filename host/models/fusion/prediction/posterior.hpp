@@ -5,6 +5,7 @@
 
 #include "core/latent_law.hpp"
 #include "models/fusion/likelihood/likelihood.hpp"
+#include "models/fusion/prediction/far_field.hpp"
 #include "models/fusion/prediction/local_events.hpp"
 #include "models/fusion/prediction/patches.hpp"
 #include "models/fusion/prediction/prior_draw.hpp"
@@ -47,7 +48,9 @@ class Fitted {
   Eigen::MatrixXf terms_of_rows;  ///< (term, row)
   std::shared_ptr<const backend::SumPlan> among_sites;
   std::shared_ptr<const backend::SparseRows> effects;
-  LocalEvents events{design};  ///< none until they are set
+  // Neither adds anything until it is set.
+  LocalEvents events{design};
+  FarField far_field;
 
  private:
   mutable std::vector<Solved> solved_;

@@ -12,9 +12,9 @@ std::vector<Forecast> forecast_points(const Fitted& fitted, std::span<const Read
                                       const std::function<void(double)>& tell = {});
 /// Of each reading given all the others that have weight.
 std::vector<Forecast> forecast_left_out(const Fitted& fitted, std::span<const Reading> readings);
-/// Under these values of the parameters, and only of the readings that have weight. A suspect's law has its departure's
-/// variance, unless it is taken `as_if_sound`.
-std::vector<Forecast> forecast_left_out(const Fitted& fitted, const Values& values, std::span<const Reading> readings, bool as_if_sound);
+/// Under these values of the parameters, and only of the readings that have their full weight, or `with_suspects` any.
+std::vector<Forecast> forecast_left_out(const Fitted& fitted, const Values& values, std::span<const Reading> readings,
+                                        bool with_suspects);
 
 /// How many draws in these residences take a few seconds.
 int affordable_draws(const Network& network, std::span<const Residence> residences);

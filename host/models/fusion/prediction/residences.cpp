@@ -137,13 +137,13 @@ class Painter {
       items += homes_[home].values;
       steps = joined(steps, homes_[home].steps);
     }
-    Course course(design_, items);
+    Course course(fitted_, items);
     const std::vector<Filled> filled = features_at(band);
     const Filled* features = filled.data();
     for (int place = 0, item = 0; place < band.size(); ++place) {
       for (const std::size_t index : homes_[band.members[place]].residences) {
         for (int k = 0; k < residences_[index].steps; ++k, features += fitted_.features.count())
-          course.set(item++, band.spots[place], place, residences_[index].start.cell.step + k, features);
+          course.set(item++, band, place, residences_[index].start.cell.step + k, features);
       }
     }
     Eigen::ArrayXXf painted(items, draws.size());

@@ -6,7 +6,7 @@
 
 #include "core/quantile.hpp"
 #include "core/text.hpp"
-#include "models/fusion/prediction/local_events.hpp"
+#include "models/fusion/screening/spells.hpp"
 #include "spatial/strays.hpp"
 
 namespace aerofuse::models::fusion {
@@ -30,10 +30,12 @@ std::string describe_fault(const Fault& fault, const Judgement& of, const std::s
       return fmt::format("It disagrees with {}, which stands beside it and is more like their neighbours. It reads {}.",
                          twin, against);
     case Fault::Kind::level:
-      return fmt::format("The whole site reads {}. Unless its air was so, check its units and its calibration.", against);
+      return fmt::format("The whole site reads {}. Unless its air was so, check its units and its calibration.",
+                         against);
     case Fault::Kind::erratic:
       return fmt::format(
-          "It does not follow its neighbours: its errors are {:.1f} times as wide as theirs. Unless its air was so, check its dates and its "
+          "It does not follow its neighbours: its errors are {:.1f} times as wide as theirs. Unless its air was so, "
+          "check its dates and its "
           "coordinates.",
           fault.size);
     case Fault::Kind::run:
@@ -45,48 +47,40 @@ std::string describe_fault(const Fault& fault, const Judgement& of, const std::s
   }
 }
 
-/// How far what a suspect reads may reach, in km. A steady multiple of what is expected is more likely the instrument's
-/// than the air's, and so is one reading alone.
-float reach_of(const Instruments& all, const Fault& fault, int site, const std::vector<RowError>& errors) {
-  constexpr float of_instrument = 0.3F;
-  if (fault.kind == Fault::Kind::spike) return 1;
-  if (fault.kind != Fault::Kind::level && fault.kind != Fault::Kind::erratic) return of_instrument;
-  const std::vector<double> logs =
-      all.over(site, [&](int row) { return std::log(all.times(all.value(row), errors[row].expected)); });
-  return robust_sd(logs) < 0.3 * std::abs(median_of(logs)) ? of_instrument : widest_event;
-}
-
 /// `take` has each suspect reading's place among the readings, and no departure if it is to have no weight.
-void record(const Instruments& all, const Faults& faults, const std::vector<RowError>& errors, const ScreeningTask& task,
-            const std::function<void(int, Departure)>& take, std::vector<Judgement>& judgements) {
+void record(const Instruments& all, const Faults& faults, const std::vector<RowError>& errors,
+            const ScreeningTask& task, const std::function<void(int, Departure)>& take,
+            std::vector<Judgement>& judgements) {
+  std::vector<Departure> departures(errors.size());
+  std::vector<double> weights(errors.size());
   for (int site = 0; site < all.count(); ++site) {
+    const std::vector<Spell> spells = spells_of(all, faults, site);
+    if (spells.empty()) continue;
     const Fault& of_site = faults.of_sites[site];
-    const auto own = std::span(faults.of_rows).subspan(all.first_row(site), all.rows_of(site));
-    if (!of_site && std::ranges::none_of(own, [](const Fault& fault) { return bool(fault); })) continue;
     const auto expected = [&](int row) { return of_site ? errors[row].expected : errors[row].at_own_level; };
-    const float site_reach = of_site ? reach_of(all, of_site, site, errors) : 0;
+    for (const Spell& spell : spells) {
+      if (task.limits.believed && spell.fault.kind != Fault::Kind::stuck)
+        weigh(all, spell, errors, expected, departures, weights);
+    }
     const Reading& first = all.reading(all.first_row(site));
-    std::vector<double> weights;
     for (int row = all.first_row(site); row < all.end_row(site); ++row) {
-      const Fault& of_row = faults.of_rows[row];
-      Judgement& one = judgements.emplace_back(
-          Judgement{first.site, first.place, all.reading(row).period.first, all.value(row), expected(row)});
-      if (!of_site) one.finding = describe_fault(of_row, one, {});
-      if (!of_site && !of_row) continue;
-      Departure departure;
-      if (task.limits.believed && of_row.kind != Fault::Kind::stuck && of_site.kind != Fault::Kind::stuck) {
-        const double count = of_site ? all.rows_of(site) : std::max(of_row.size, 1.0);
-        departure = {static_cast<float>(one.expected), static_cast<float>(count),
-                     of_site ? site_reach : reach_of(all, of_row, site, errors)};
-      }
-      const double size = (all.scale.to_latent(one.value) - all.scale.to_latent(one.expected)) / errors[row].sd;
-      one.weight = weights.emplace_back(departure ? 1 / (1 + departure.variance(size)) : 0);
-      take(all.network.sources[row], departure);
+      if (faults.of_rows[row].kind == Fault::Kind::stuck)
+        std::tie(departures[row], weights[row]) = std::pair(Departure{}, 0);
+      const bool suspect = faults.has(all.network, row);
+      Judgement& one = judgements.emplace_back(Judgement{first.site, first.place, all.reading(row).period.first,
+                                                         all.value(row), expected(row), suspect ? weights[row] : 1});
+      if (!of_site) one.finding = describe_fault(faults.of_rows[row], one, {});
+      if (suspect) take(all.network.sources[row], departures[row]);
     }
     if (!of_site) continue;
     const int twin = of_site.twin < 0 ? first.site : all.reading(all.first_row(of_site.twin)).site;
-    Judgement& whole = judgements.emplace_back(
-        Judgement{first.site, first.place, {}, all.usual[site], median_of(all.over(site, expected)), median_of(weights)});
+    Judgement& whole =
+        judgements.emplace_back(Judgement{first.site,
+                                          first.place,
+                                          {},
+                                          all.usual[site],
+                                          median_of(all.over(site, expected)),
+                                          median_of(all.over(site, [&](int row) { return weights[row]; }))});
     whole.finding = describe_fault(
         of_site, whole, twin == first.site ? "another instrument of this site" : quoted_text(task.site_names[twin]));
   }
@@ -217,8 +211,9 @@ std::string describe_screening(const std::vector<Judgement>& judgements, const s
   std::string outcome = trusted ? "They keep their weight, by --trust-readings." : "They keep their weight.";
   if (lost) outcome = "The fit gives them no weight, unless you add --trust-readings.";
   if (local)
-    outcome = fmt::format("Each is believed about its own place, and counts for little beyond it{}. --exclude sets a faulty one aside.",
-                          lost ? ", but a stuck or misplaced one has no weight" : "");
+    outcome = fmt::format(
+        "Each is believed about its own place, and counts for little beyond it{}. --exclude sets a faulty one aside.",
+        lost ? ", but a stuck or misplaced one has no weight" : "");
   return fmt::format("Suspect: {}{}. {}", parts[0], parts.size() > 1 ? "; and " + parts[1] : "", outcome);
 }
 

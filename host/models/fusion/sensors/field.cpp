@@ -119,9 +119,9 @@ SensorField::Samples SensorField::sample(const Locations& places) const {
   run_tasks(static_cast<int>(parts.size()), fitted_->machine.threads, [&](int k) {
     // As of a cell: what is one sensor's alone is its bias.
     const Band band(*fitted_, places, parts[k], false);
-    Course course(*design_, Index{band.size()} * steps.count);
+    Course course(*fitted_, Index{band.size()} * steps.count);
     for (int item = 0; item < course.scales.size(); ++item)
-      course.set_at_means(item, band.spots[item % band.size()], item % band.size(), item / band.size());
+      course.set_at_means(item, band, item % band.size(), item / band.size());
     band.for_each_state(course, steps, [&](const Values& /*values*/, const StateMoments& moments) {
       samples.means(Eigen::all, band.members) = moments.means.reshaped(band.size(), steps.count).transpose();
       samples.variances(Eigen::all, band.members) = moments.total.reshaped(band.size(), steps.count).transpose();
