@@ -66,16 +66,16 @@ __device__ inline Patch covariances(const backend::Covariance& covariance, const
   Patch patch{};
 #pragma unroll
   for (int i = 0; i < side; ++i) {
+    float diagonal = 1;
     if (const int member = members[down * side + i]; member >= 0) {
       const backend::VecchiaRow own = rows[member];
 #pragma unroll
       for (int j = 0; j < side; ++j) {
         if (real[j] && (j <= i || across < down)) patch.at[i][j] = backend::covariance(covariance, own, others[j]);
       }
-      if (down == across) patch.at[i][i] += covariance.noise + own.local_variance;
-    } else if (down == across) {
-      patch.at[i][i] = 1;
+      diagonal = covariance.noise + own.local_variance;
     }
+    if (down == across) patch.at[i][i] += diagonal;
   }
   return patch;
 }

@@ -80,7 +80,7 @@ __global__ void prepare_spots(std::size_t items, Near near, Covariance of_sites)
 }
 
 /// For each tile, on some steps from `step` on.
-__global__ void __launch_bounds__(item_threads)
+__global__ void __launch_bounds__(item_threads, 1)
     factor_steps(std::size_t items, Near near, int step, int tiles, Covariance daily, float4* factors) {
   if (item_index() >= items) return;
   const auto index = static_cast<int>(item_index());

@@ -144,9 +144,8 @@ VecchiaSpec made_up_readings(int sites, int steps, MadeUp& made) {
     for (int step = 0; step < steps; ++step) {
       for (std::size_t left = step == site % steps ? 1 + site % 2 : made.random.below(2); left > 0; --left) {
         const int with_gaps = step + step / 3;
-        spec.rows.push_back(
-            {places[site].centre, static_cast<float>(with_gaps), made.normal(1), std::exp(made.normal(0.3)), site,
- spec.rows.size() % 5 == 3 ? 2.5F : 0});
+        spec.rows.push_back({places[site].centre, static_cast<float>(with_gaps), made.normal(1),
+                             std::exp(made.normal(0.3)), site, spec.rows.size() % 5 == 3 ? 2.5F : 0});
       }
     }
   }

@@ -199,7 +199,8 @@ struct Gather {
     const float scale = 1 / row.inverse_scale;
     float daily = series.day[column] + shared[column] + own[column];
     if (series.has_slopes) daily += row.proxy * (series.day[column + series.steps] + shared[column + series.steps]);
-    out[index] += (shared[0] + own[0] + scale * daily) + weights[index] * ((noise + row.local_variance) * scale * scale);
+    out[index] +=
+        (shared[0] + own[0] + scale * daily) + weights[index] * ((noise + row.local_variance) * scale * scale);
   }
 };
 

@@ -80,14 +80,16 @@ double normal_cdf(double z) { return std::erfc(-z / sqrt2) / 2; }
 double normal_quantile(double probability) { return -sqrt2 * boost::math::erfc_inv(2 * probability); }
 
 double LatentLaw::at(double z) const {
-  if (transform == Transform::power) return scale.to_data(alternative.probability > 0 ? mixture_quantile(*this, z) : centre + z * spread);
+  if (transform == Transform::power)
+    return scale.to_data(alternative.probability > 0 ? mixture_quantile(*this, z) : centre + z * spread);
   if (zero == 0) return to_data_scale(transform, centre + z * spread);
   const double probability = normal_cdf(z);
   return probability <= zero ? 0 : std::exp(centre + spread * normal_quantile((probability - zero) / (1 - zero)));
 }
 
 double LatentLaw::below(double value) const {
-  return mixture_below(*this, transform == Transform::power ? scale.to_latent(value) : to_model_scale(transform, value));
+  return mixture_below(*this,
+                       transform == Transform::power ? scale.to_latent(value) : to_model_scale(transform, value));
 }
 
 double LatentLaw::mean() const {

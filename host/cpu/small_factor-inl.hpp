@@ -98,7 +98,8 @@ class SmallSquares {
     }
     for (int i = 0; i < side; ++i) {
       for (int j = 0; j < i; ++j) square[i * side + j] = covariance(of, members[i], members[j]);
-      square[i * side + i] = reading_variance(of, in(members[i].proxy) * in(members[i].proxy)) + in(members[i].local_variance);
+      square[i * side + i] =
+          reading_variance(of, in(members[i].proxy) * in(members[i].proxy)) + in(members[i].local_variance);
     }
   }
 

@@ -20,14 +20,15 @@ fs::path folder_of(const fs::path& file) { return file.has_parent_path() ? file.
 constexpr std::string_view staging_prefix = ".aerofuse-partial-";
 
 /// What killed commands left half written. A living one holds the lock of its folder.
-void clear_leftovers(const fs::path& folder) {
+void clear_leftovers(const fs::path& folder, bool is_ours_alone) {
   std::error_code error;
   for (const auto& entry : fs::directory_iterator(folder, error)) {
     if (!entry.path().filename().string().starts_with(staging_prefix)) continue;
     const int descriptor = open(entry.path().c_str(), O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
     if (descriptor < 0) continue;
-    // One that is still empty may not have been locked yet.
-    if (!fs::is_empty(entry.path(), error) && flock(descriptor, LOCK_EX | LOCK_NB) == 0)
+    // One that is new and empty may not have been locked yet.
+    const bool is_new = fs::file_time_type::clock::now() - entry.last_write_time(error) < std::chrono::minutes(1);
+    if ((is_ours_alone || !is_new || !fs::is_empty(entry.path(), error)) && flock(descriptor, LOCK_EX | LOCK_NB) == 0)
       fs::remove_all(entry.path(), error);
     close(descriptor);
   }
@@ -120,7 +121,7 @@ OutputFile::OutputFile(fs::path path, bool overwrite) : path_(std::move(path)), 
       other.l_type != F_UNLCK)
     refuse("Another command is about to write {}. Wait for it, or choose another --out.", path_.string());
   require_free();
-  clear_leftovers(folder);
+  clear_leftovers(folder, false);
 }
 
 void OutputFile::require_free() const {
@@ -170,7 +171,7 @@ OutputFolder::OutputFolder(fs::path path, const std::string& share) : path_(std:
     lock(share_lock_, LOCK_EX, path_);
     return;
   }
-  clear_leftovers(path_);
+  clear_leftovers(path_, true);
   for (const auto& entry : fs::directory_iterator(path_, error)) {
     if (entry.path().string().ends_with(unfinished_suffix)) fs::remove(entry.path(), error);
   }

@@ -120,6 +120,17 @@ std::optional<std::array<double, 2>> Locator::among_centres(const NeighbourSearc
   return {{exact_row, exact_col}};
 }
 
+std::vector<int> cells_of_sites(const Geometry& geometry, std::span<const LonLat> places) {
+  std::vector<int> cells(places.size());
+  if (geometry.centres.size() == 1) return cells;
+  const Locator locator(geometry);
+  std::ranges::transform(places, cells.begin(), [&](LonLat place) {
+    const std::optional<Cell> cell = locator.once(place);
+    return cell ? cell->row * geometry.cols + cell->col : -1;
+  });
+  return cells;
+}
+
 std::string describe_extent(std::span<const LonLat> places) {
   if (places.empty()) return "nowhere";
   const auto [west, east] = std::ranges::minmax(places, {}, &LonLat::lon);

@@ -32,6 +32,9 @@ class Locator {
   std::map<LonLat, std::optional<Cell>> known_;
 };
 
+/// Within the plane, or -1. A run's only cell may have no stated size, and it then holds all of the run's sites.
+std::vector<int> cells_of_sites(const Geometry& geometry, std::span<const LonLat> places);
+
 /// As in "longitude -86.1 to -80.2, latitude 30.0 to 35.9".
 std::string describe_extent(std::span<const LonLat> places);
 

@@ -52,9 +52,8 @@ bool Reach::holds(LonLat place) const { return !(arc_to_nearest(all_, place) > k
 
 std::vector<int> Reach::cells_beyond(const Geometry& geometry) const {
   std::vector<bool> has_site(geometry.centres.size());
-  const Locator locator(geometry);
-  for (const LonLat place : places_) {
-    if (const auto cell = locator.once(place)) has_site[std::size_t{1} * cell->row * geometry.cols + cell->col] = true;
+  for (const int cell : cells_of_sites(geometry, places_)) {
+    if (cell >= 0) has_site[cell] = true;
   }
   std::vector<int> beyond;
   for (int cell = 0; cell < std::ssize(geometry.centres); ++cell) {

@@ -142,7 +142,7 @@ class _Out(TypedDict, total=False):
     learning_readings: Integer | None
     """fusion: Learn the parameters from whole weeks with about N readings; 60000 if not given."""
     trust_readings: bool | None
-    """fusion: Give every reading its full weight; screening.csv still names the suspect ones."""
+    """fusion: Give suspect readings their full weight beyond their own places too; screening.csv still names them."""
     daily_field: Literal["exact", "vecchia"] | None
     """downscaler: How each day's field is computed; if not given, exactly unless that would be slow."""
 
@@ -153,8 +153,6 @@ class _Overwrite(TypedDict, total=False):
     prior: Named | None
     """A parameter's prior: normal(mean,sd), half_normal(sd), lognormal(mean,sd), gamma(shape,rate),
     inv_gamma(shape,scale), uniform(a,b) or fixed(value)."""
-    seed: Integer | None
-    """Of all random numbers [1]."""
     no_daily_field: bool | None
     """downscaler: The published model, with no field of each day's own."""
     block_points: Integer | None
@@ -173,6 +171,9 @@ class _Config(TypedDict, total=False):
 class _ParametersFrom(TypedDict, total=False):
     parameters_from: FilePath | None
     """Take this run's parameters, with their uncertainty, and sample nothing."""
+    reach: Number | None
+    """How far from a site an estimate is given where no grid informs it; 100 or more, by the sites' spacing, if not
+    given."""
 
 
 class _Level(TypedDict, total=False):
@@ -194,6 +195,11 @@ class _Draws(TypedDict, total=False):
     """Without draws=, stop at this effective sample size, with R-hat under 1.01 [400]."""
     max_draws: Integer | None
     """Without draws=, stop here even if not converged [20000]."""
+
+
+class _Seed(TypedDict, total=False):
+    seed: Integer | None
+    """Of all random numbers; runs of different data never share theirs [1]."""
 
 
 class _Completeness(TypedDict, total=False):
@@ -284,20 +290,20 @@ class _Population(TypedDict, total=False):
 
 
 class FitKeywords(
-    _Monitors, _Sensors, _From, _Out, _Overwrite, _Config, _ParametersFrom, _Level, _SaveDraws, _Draws, _Completeness,
-    _Threads, _CheckpointEvery, _Quiet
+    _Monitors, _Sensors, _From, _Out, _Overwrite, _Config, _ParametersFrom, _Level, _SaveDraws, _Draws, _Seed,
+    _Completeness, _Threads, _CheckpointEvery, _Quiet
 ): ...
 
 
 class ValidateKeywords(
-    _Monitors, _Sensors, _From, _Out, _Overwrite, _Config, _Level, _Draws, _Completeness, _Threads, _Quiet, _Folds,
-    _Baselines
+    _Monitors, _Sensors, _From, _Out, _Overwrite, _Config, _Level, _Draws, _Seed, _Completeness, _Threads, _Quiet,
+    _Folds, _Baselines
 ): ...
 
 
 class SweepKeywords(
-    _Monitors, _Sensors, _From, _Out, _Overwrite, _Config, _Level, _Draws, _Completeness, _Threads, _Quiet, _Folds,
-    _Vary
+    _Monitors, _Sensors, _From, _Out, _Overwrite, _Config, _Level, _Draws, _Seed, _Completeness, _Threads, _Quiet,
+    _Folds, _Vary
 ): ...
 
 
@@ -307,7 +313,7 @@ class PairKeywords(
 
 
 class SimulateKeywords(
-    _Overwrite, _Config, _Quiet, _Size
+    _Overwrite, _Config, _Seed, _Quiet, _Size
 ): ...
 
 
@@ -322,10 +328,10 @@ class MergeKeywords(
 
 
 class PredictKeywords(
-    _Sensors, _From, _Config, _Level, _SaveDraws, _Threads, _Quiet, _Statistic, _By
+    _Sensors, _From, _Config, _Level, _SaveDraws, _Seed, _Threads, _Quiet, _Statistic, _By
 ): ...
 
 
 class ExposureKeywords(
-    _From, _Config, _Level, _SaveDraws, _Completeness, _Threads, _Quiet, _Statistic, _Population
+    _From, _Config, _Level, _SaveDraws, _Seed, _Completeness, _Threads, _Quiet, _Statistic, _Population
 ): ...

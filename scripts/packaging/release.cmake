@@ -13,7 +13,7 @@ install(TARGETS aerofuse_shared EXPORT aerofuse INCLUDES DESTINATION ${CMAKE_INS
 install(DIRECTORY include/aerofuse TYPE INCLUDE)
 install(FILES ${generated}/aerofuse.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
 install(FILES ${generated}/aerofuse DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
-install(FILES README.md LICENSE TYPE DOC)
+install(FILES README.md CHANGELOG.md LICENSE TYPE DOC)
 install(DIRECTORY docs TYPE DOC)
 if(TARGET aerofuse_cuda)
   install(TARGETS aerofuse_cuda DESTINATION ${CMAKE_INSTALL_LIBDIR}/aerofuse)

@@ -42,6 +42,17 @@ TEST_F(Program, RunsItsDemoAndSaysWhereTheResultsAre) {
   EXPECT_EQ(run(folder, "demo --out aerofuse-demo").status, 2);
 }
 
+TEST_F(Program, ExitsWithThreeWhenItMeantToConvergeAndHasNot) {
+  const std::string fusion = std::string("fit") + inputs;
+  EXPECT_EQ(run(folder, fusion + "--draws 10 --out short").status, 0);
+  EXPECT_EQ(run(folder, fusion + "--parameters-from short --out borrowed").status, 3);
+  EXPECT_EQ(run(folder, fusion + "--max-draws 20 --out capped").status, 3);
+  EXPECT_TRUE(fs::exists(folder / "capped/surface.nc"));
+  EXPECT_EQ(run(folder, "resume capped --max-draws 30").status, 3);
+  EXPECT_EQ(run(folder, "resume capped --max-draws 5000").status, 0);
+  EXPECT_EQ(run(folder, fusion + "--parameters-from capped --out sound").status, 0);
+}
+
 TEST_F(Program, ExplainsEachCommand) {
   for (const std::string command : {"demo", "simulate", "inspect", "pair", "fit", "resume", "predict", "validate",
                                     "sweep", "merge", "bench", "doctor"}) {

@@ -31,5 +31,28 @@ TEST(PowerLaws, HaveTheMomentsAndScoreOfTheirQuantiles) {
   }
 }
 
+TEST(PowerLaws, WithAnAlternativeAreTheMixtureOfTheTwo) {
+  constexpr PowerScale scale{0.25, 2};
+  const LatentLaw usual{Transform::power, scale.to_latent(9), 0.3, 0, scale};
+  const LatentLaw other{Transform::power, scale.to_latent(168), 0.2, 0, scale};
+  LatentLaw law = usual;
+  law.alternative = {0.3, other.centre, other.spread};
+  EXPECT_NEAR(law.mean(), 0.7 * usual.mean() + 0.3 * other.mean(), 1e-9);
+  EXPECT_NEAR(law.below(60), 0.7, 1e-6);
+  EXPECT_NEAR(law.at(normal_quantile(0.35)), 9, 1e-3);
+  EXPECT_NEAR(law.at(normal_quantile(0.85)), 168, 1e-2);
+  constexpr int count = 20'000;
+  double square = 0;
+  double crps = 0;
+  for (int i = 0; i < count; ++i) {
+    const double probability = (i + 0.5) / count;
+    const double value = law.at(normal_quantile(probability));
+    square += value * value / count;
+    crps += 2 * ((value > 50 ? 1 : 0) - probability) * (value - 50) / count;
+  }
+  EXPECT_NEAR(law.sd(), std::sqrt(square - law.mean() * law.mean()), 0.05);
+  EXPECT_NEAR(law.crps(50), crps, 0.03 * crps);
+}
+
 }  // namespace
 }  // namespace aerofuse

@@ -30,8 +30,8 @@ PAGES = [*sorted((ROOT / "docs").glob("*.md")), ROOT / "README.md"]
 
 
 def pytest_collection_modifyitems(items):
-    """The wheel's tests take longest, so they start first."""
-    items.sort(key=lambda item: item.path.name != "test_wheel.py")
+    """The longest files start first."""
+    items.sort(key=lambda item: item.path.name not in ("test_wheel.py", "test_worst_days.py"))
 
 
 def run(*words, **settings):

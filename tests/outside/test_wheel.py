@@ -13,7 +13,7 @@ import xarray
 from conftest import DATA, ROOT, aerofuse, manual_blocks, run
 
 # As the rest of CI builds, so that its compiles serve here too.
-SAME_FLAGS = "-DAEROFUSE_WERROR=ON -DCMAKE_CXX_COMPILER=/usr/bin/c++"
+SAME_FLAGS = "-DAEROFUSE_WERROR=ON -DCMAKE_CUDA_ARCHITECTURES=90 -DCMAKE_CXX_COMPILER=/usr/bin/c++"
 GRID = DATA / "atlanta/modis_2004-06.nc"
 MONITORS = DATA / "atlanta/monitors_2004-06.csv"
 # The other wheels load their own NetCDF, HDF5, PROJ and OpenBLAS first, and are used again afterwards.

@@ -21,8 +21,13 @@ inline std::vector<Point> points_of(const Design& design) {
   std::vector<Point> points;
   for (Index index = 0; index < design.z.size(); ++index) {
     const backend::VecchiaRow& row = design.row(index);
-    points.push_back(
-        {{row.place}, static_cast<int>(row.step), row.site, 1 / row.inverse_scale, design.x.col(index), row.proxy, row.local_variance});
+    points.push_back({{row.place},
+                      static_cast<int>(row.step),
+                      row.site,
+                      1 / row.inverse_scale,
+                      design.x.col(index),
+                      row.proxy,
+                      row.local_variance});
   }
   return points;
 }
@@ -65,7 +70,8 @@ inline Matrix dense_covariance(const Values& at, const Vector& sds, const std::v
 
 inline Matrix readings_covariance(const Values& at, const Vector& sds, const std::vector<Point>& points) {
   Matrix covariance = dense_covariance(at, sds, points, points);
-  for (Index i = 0; i < covariance.rows(); ++i) covariance(i, i) += squared(points[i].scale) * (squared(at[noise_sd]) + points[i].local_variance);
+  for (Index i = 0; i < covariance.rows(); ++i)
+    covariance(i, i) += squared(points[i].scale) * (squared(at[noise_sd]) + points[i].local_variance);
   return covariance;
 }
 

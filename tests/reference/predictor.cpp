@@ -39,8 +39,8 @@ class DenseSolver final : public backend::Solver {
     const auto& [daily, lasting] = system_->covariances;
     factor_ = Matrix::NullaryExpr(x_.rows(), x_.rows(), [&](Index i, Index j) {
       return between(lasting, rows_[i], rows_[j]) + x_.row(i).cwiseProduct(x_.row(j)).dot(prior()) +
-             (between(daily, rows_[i], rows_[j]) + (i == j ? daily.noise + rows_[i].local_variance : 0)) / rows_[i].inverse_scale /
-                 rows_[j].inverse_scale;
+             (between(daily, rows_[i], rows_[j]) + (i == j ? daily.noise + rows_[i].local_variance : 0)) /
+                 rows_[i].inverse_scale / rows_[j].inverse_scale;
     });
     spatial::require_cholesky(factor_);
   }
@@ -124,7 +124,8 @@ std::array<double, backend::variance_parts> parts_at(const backend::Neighbourhoo
   contrast << spatial::cross_product(whitener, white), terms;
   const auto member = [&](Index i) { return near.rows[near.members[first + i]]; };
   Matrix factor = Matrix::NullaryExpr(count, count, [&](Index i, Index j) {
-    return between(set.of_readings, member(i), member(j)) + (i == j ? set.of_readings.noise + member(i).local_variance : 0);
+    return between(set.of_readings, member(i), member(j)) +
+           (i == j ? set.of_readings.noise + member(i).local_variance : 0);
   });
   const Vector cross = Vector::NullaryExpr(count, [&](Index i) { return between(set.of_readings, own, member(i)); });
   Vector weights = cross;

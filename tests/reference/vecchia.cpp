@@ -51,7 +51,8 @@ spatial::Vector plain_weights(const backend::Covariance& law, std::span<const ba
     if (members[i] < 0 || members[j] < 0) return i == j ? 1 : 0;
     const backend::VecchiaRow& a = rows[members[i]];
     const backend::VecchiaRow& b = rows[members[j]];
-    return (plain_covariance(law, a, b) + (i == j ? law.noise + a.local_variance : 0)) / a.inverse_scale / b.inverse_scale;
+    return (plain_covariance(law, a, b) + (i == j ? law.noise + a.local_variance : 0)) / a.inverse_scale /
+           b.inverse_scale;
   });
   if (!spatial::cholesky(among)) return spatial::Vector::Constant(width, NAN);
   spatial::Vector weights = spatial::Vector::Unit(width, width - 1);

@@ -89,8 +89,8 @@ class GriddedFit final : public Fit {
     if (empty > 0 && !posterior_.mu.fixed()) {
       warnings.push_back(
           fmt::format("On {} there is neither a grid value nor a reading, so the level rests on the prior of mu. "
-                      "Concentrations are left missing where latent_sd is above {:.3g}.",
-                      count_of(empty, "day"), widest_sd(resident_->design)));
+                      "Unless that is narrow, their concentrations are left missing.",
+                      count_of(empty, "day")));
     }
     return warnings;
   }
@@ -102,9 +102,10 @@ class GriddedFit final : public Fit {
     std::vector<Forecast> forecasts;
     for (std::size_t target = 0; target < targets_; ++target) {
       const mcmc::Moments latent = mcmc::moments_of(draws->column("target", static_cast<int>(target)), weights);
+      const int day = readings_.observations.traced[readings_.observations.censored + target].step;
       const LatentLaw law{transform_, latent.mean, std::sqrt(latent.sd * latent.sd + noise)};
       forecasts.push_back(
-          latent.sd > widest_sd(resident_->design)
+          latent.sd > widest_sd(posterior_, day)
               ? Forecast{}
               : Forecast{.mean = law.mean(), .law = law, .echoes = {{std::pow(latent.sd / law.spread, 2), rho}}});
     }

@@ -135,7 +135,7 @@ void map_surface(const Posterior& posterior, const GriddedSampler& sampler, cons
       plane("sd") = scale * value.variance.sqrt();
     }
     plane("cv") = (plane("mean") > 0).select(plane("sd") / plane("mean"), NAN);
-    if (const auto widest = static_cast<float>(widest_sd(posterior.grid)); plane("latent_sd").maxCoeff() > widest) {
+    if (const auto widest = static_cast<float>(widest_sd(posterior, day)); plane("latent_sd").maxCoeff() > widest) {
       for (const char* name : {"mean", "sd", "median", "lower", "upper", "cv"})
         plane(name) = (plane("latent_sd") > widest).select(NAN, plane(name));
     }

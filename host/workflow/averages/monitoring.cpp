@@ -113,14 +113,14 @@ Options Monitoring::read_record(const io::RunStore& run) {
   return flags;
 }
 
+bool Monitoring::has_gap(DateRange dates) const {
+  const auto gap = std::ranges::lower_bound(gaps, dates.first, {}, &DateRange::last);
+  return gap != gaps.end() && gap->overlaps(dates);
+}
+
 bool Monitoring::lacks_readings(DateRange dates) const {
-  const auto next_of = [&](const Timeline& spells) {
-    return std::ranges::lower_bound(spells, dates.first, {}, &DateRange::last);
-  };
-  const auto gap = next_of(gaps);
-  const auto idle = next_of(unmonitored_);
-  return (gap != gaps.end() && gap->overlaps(dates)) ||
-         (idle != unmonitored_.end() && idle->first <= dates.first && dates.last <= idle->last);
+  const int idle = step_of(unmonitored_, dates.first);
+  return has_gap(dates) || (idle >= 0 && dates.last <= unmonitored_[idle].last);
 }
 
 void Monitoring::warn_of_fit(Observer& observer) const {

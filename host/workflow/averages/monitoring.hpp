@@ -20,6 +20,7 @@ class Monitoring {
   /// `problem` is the run's, if it has been opened already.
   Monitoring(const io::RunStore& run, const Timeline& steps, const Problem* problem = nullptr);
 
+  [[nodiscard]] bool has_gap(DateRange dates) const;
   /// Whether these days reach into a gap, or all lie between samples.
   [[nodiscard]] bool lacks_readings(DateRange dates) const;
   /// Repeats those of the fit's warnings that bear on every result.

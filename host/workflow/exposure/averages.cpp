@@ -101,11 +101,9 @@ Averages::Averages(const io::RunStore& run, const Options& options, bool of_regi
   monitoring_ = std::make_unique<Monitoring>(run, surface->timeline);
   beyond_.resize(surface->shape.plane());
   for (const int cell : monitoring_->reach.cells_beyond(surface->geometry)) beyond_[cell] = true;
-  const spatial::Locator locator(surface->geometry);
-  for (const SiteCaveats::Site& site : monitoring_->at_sites.sites) {
-    const std::optional<Cell> cell = locator.once(site.place);
-    cells_of_sites_.push_back(cell ? cell->row * surface->shape.cols + cell->col : -1);
-  }
+  std::vector<LonLat> places;
+  std::ranges::transform(monitoring_->at_sites.sites, std::back_inserter(places), &SiteCaveats::Site::place);
+  cells_of_sites_ = spatial::cells_of_sites(surface->geometry, places);
   warn_of_dates_beyond(surface->timeline, options, "The results are of the days that it has, as `start` and `end` say.",
                        observer);
   for (const DateRange& gap : monitoring_->gaps) uncovered_.add("", gap);

@@ -74,9 +74,9 @@ void Fitting::set_up(Problem& problem, models::Model& model, bool warm, const st
     refuse("{} is a baseline, which has no draws. Leave out --save-draws.", options.model);
   if (!type.baseline) record_.notes = resolve_save_draws(options, problem, type.draws_on_demand);
   models::Settings settings = config::model_settings(options);
-  if (has_own_stream) settings.sampling.seed += stream_of(problem);
-  models::Task task{
-      .settings = settings, .readings = counted(problem.readings.rows, options), .wants_surface = true, .warm = warm};
+  std::vector<Reading> rows = counted(problem.readings.rows, options);
+  if (has_own_stream) settings.sampling.seed += stream_of(problem, rows);
+  models::Task task{.settings = settings, .readings = std::move(rows), .wants_surface = true, .warm = warm};
   task.tell = [&](std::string_view phase, double share) { step_of_phase(observer_, phase, share, 1); };
   if (type.predicts == models::Predicts::from_states) task.targets = sample_of_readings(problem);
   if (lender_) task.lender = &lender_->fit->prediction();

@@ -20,9 +20,10 @@ StoredFit::StoredFit(const io::RunStore& run, const Options& fitted, const runti
     if (replace_sensors) replace_sensors(problem_);
     model_ = models::model_type(fitted.model).bind(problem_, machine);
     models::Settings settings = config::model_settings(fitted);
-    settings.sampling.seed += stream_of(problem_);
+    std::vector<Reading> rows = counted(problem_.readings.rows, fitted);
+    settings.sampling.seed += stream_of(problem_, rows);
     fit_ = model_->fit({.settings = std::move(settings),
-                        .readings = counted(problem_.readings.rows, fitted),
+                        .readings = std::move(rows),
                         .wants_surface = true,
                         .stored = &archive,
                         .has_new_sensors = replace_sensors != nullptr});

@@ -41,30 +41,20 @@ void add_distances(const Monitoring& monitoring, Predictions& predictions, Obser
                                              : "No monitor speaks for them, so check their coordinates."));
 }
 
-void take_out_gaps(const Monitoring& monitoring, const data::Exclusions& exclusions, Predictions& predictions,
-                   Observer& observer) {
-  const Answers& answers = predictions.answers;
+void take_out_gaps(const Monitoring& monitoring, Predictions& predictions, Observer& observer) {
   const auto covered =
       static_cast<std::size_t>(std::ranges::find(predictions.names, "covered") - predictions.names.begin());
   std::size_t count = 0;
   DateRange touched{INT_MAX, INT_MIN};
-  for (std::size_t answer = 0; answer < answers.size() && !monitoring.gaps.empty(); ++answer) {
-    double days = 0;
-    double in_gaps = 0;
-    for (const auto& [row, dates, share] : answers.stays(answer)) {
-      days += double{share} * dates.days();
-      for (const DateRange& gap : monitoring.gaps) {
-        const DateRange shared{std::max(gap.first, dates.first), std::min(gap.last, dates.last)};
-        if (shared.days() <= 0) continue;
-        in_gaps += double{share} * exclusions.days_left_of(shared, predictions.questions.rows[row].site);
-        touched = {std::min(touched.first, shared.first), std::max(touched.last, shared.last)};
-      }
-    }
-    if (in_gaps == 0 || std::isnan(predictions.columns[0][answer])) continue;
+  for (std::size_t answer = 0; answer < predictions.answers.size(); ++answer) {
+    if (predictions.in_gaps[answer] == 0) continue;
     ++count;
+    const DateRange span = predictions.answers.span(answer).value_or(touched);
+    touched = {std::min(touched.first, span.first), std::max(touched.last, span.last)};
     if (covered == predictions.names.size()) continue;
+    // Shares of days add up with some rounding.
     float& share = predictions.columns[covered][answer];
-    share = std::max(share - static_cast<float>(in_gaps / days), 0.0F);
+    share = std::max(std::round((share - predictions.in_gaps[answer]) * 1e5F) / 1e5F, 0.0F);
   }
   if (count > 0)
     monitoring.warn_of_gaps(
@@ -87,7 +77,7 @@ void add_caveats(const Monitoring& monitoring, const data::Exclusions& exclusion
       for (const DateRange dates : exclusions.left_of(stay.dates, row.site)) {
         if (monitoring.lacks_readings(dates)) caveats |= caveat::no_readings;
         if (row.place) caveats |= monitoring.at_sites.at(*row.place, dates);
-        in_gap = in_gap || std::ranges::any_of(monitoring.gaps, [&](DateRange gap) { return gap.overlaps(dates); });
+        in_gap = in_gap || monitoring.has_gap(dates);
       }
     }
     between_samples += (caveats & caveat::no_readings) != 0 && !in_gap ? 1 : 0;
@@ -101,7 +91,7 @@ void add_caveats(const Monitoring& monitoring, const data::Exclusions& exclusion
 
 void add_cautions(const Monitoring& monitoring, const data::Exclusions& exclusions, Predictions& predictions,
                   Observer& observer) {
-  take_out_gaps(monitoring, exclusions, predictions, observer);
+  take_out_gaps(monitoring, predictions, observer);
   add_distances(monitoring, predictions, observer);
   add_caveats(monitoring, exclusions, predictions, observer);
   monitoring.warn_of_fit(observer);

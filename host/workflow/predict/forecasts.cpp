@@ -83,6 +83,7 @@ class Answerer {
         covered_(answers_.size()) {
     statistic_.require_days(problem_.timeline);
     out_.caveats.resize(answers_.size());
+    out_.in_gaps.resize(answers_.size());
     name_columns();
     locate();
   }
@@ -242,6 +243,12 @@ class Answerer {
     }
   }
 
+  /// Of days that have a value.
+  void count_gap(std::size_t series, int step, double days) {
+    if (series % quantities_ == 0 && monitoring_.has_gap(problem_.timeline[step]))
+      out_.in_gaps[series / quantities_] += static_cast<float>(days / days_of(series / quantities_));
+  }
+
   void set_forecast(std::size_t series, const Forecast& forecast) {
     const double z = normal_quantile((1 + level_) / 2);
     const LatentLaw law = forecast.law.value_or(LatentLaw{Transform::none, NAN, NAN});
@@ -282,6 +289,8 @@ class Answerer {
       const std::size_t answer = series / quantities_;
       const double mean = forecasts[i].truth.mean;
       if (forecasts[i].extrapolated) out_.caveats[answer] |= caveat::extrapolated;
+      if (!std::isnan(mean) && (is_plain_[answer] || statistic_.is_mean()))
+        count_gap(series, batch.targets[i].cell.step, days);
       if (is_plain_[answer]) {
         set_forecast(series, forecasts[i]);
         set_covered(series, std::isnan(forecasts[i].mean) ? 0 : days);
@@ -349,6 +358,8 @@ class Answerer {
       const auto& [series, reach] = uses[residence];
       for (const float value : drawn) {
         tallies.add(series, draw, value / divisor(series / quantities_, step), reach.days_in(problem_.timeline[step]));
+        if (draw == 0 && !std::isnan(value) && !statistic_.is_mean() && !is_plain_[series / quantities_])
+          count_gap(series, step, reach.days_in(problem_.timeline[step]));
         ++step;
       }
       done += static_cast<double>(drawn.size());

@@ -28,6 +28,7 @@ struct Predictions {
   std::size_t before_dates = 0;             ///< the answers' own dates come after so many columns
   std::string units;
   std::vector<Caveats> caveats;  ///< by answer
+  std::vector<float> in_gaps;    ///< likewise: the share of its days that have a value, and no reading
 };
 
 /// `table` names the rows in messages.

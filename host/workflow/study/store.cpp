@@ -23,7 +23,8 @@ Json json_of(const models::Forecast& forecast) {
   const LatentLaw& law = *forecast.law;
   Json row{forecast.mean, static_cast<int>(law.transform), law.centre, law.spread, law.zero};
   if (law.transform == Transform::power) row[1] = {law.scale.power, law.scale.shift};
-  if (const auto [probability, centre, spread] = law.alternative; probability > 0) row[1].push_back({probability, centre, spread});
+  if (const auto [probability, centre, spread] = law.alternative; probability > 0)
+    row[1].push_back({probability, centre, spread});
   for (const models::Echo& echo : forecast.echoes) {
     row.push_back(echo.share);
     row.push_back(echo.rho);

@@ -162,7 +162,8 @@ TEST_P(FusionAlgebra, AReadingIsForecastFromAllTheOthers) {
     ASSERT_TRUE(forecasts[k].law.has_value());
     if (const auto& law = forecasts[k].law) {
       EXPECT_NEAR(standardised(law->centre), design.z[row] - weights[row] / precision(row, row), 2e-3);
-      expect_sd(law->spread / design.sd, 1 / std::sqrt(precision(row, row)));
+      const double local = readings[row].local_variance * squared(readings[row].scale);
+      expect_sd(law->spread / design.sd, std::sqrt(1 / precision(row, row) - local));
     }
   }
 }

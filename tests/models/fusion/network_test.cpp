@@ -42,8 +42,8 @@ TEST_P(FusionNetwork, HasThePosteriorAndThePredictionsOfDenseAlgebra) {
   }
   const Machine machine{[cpu = std::shared_ptr(cpu::make_backend())]() -> const backend::Backend& { return *cpu; }};
   const auto features = std::make_shared<Features>(problem, true, 1);
-  const auto shared =
-      std::make_shared<Groundwork>(Groundwork{machine, features, Network(readings, days, *features, sets), {}, 0.0});
+  const auto shared = std::make_shared<Groundwork>(
+      Groundwork{machine, features, Network(readings, days, *features, sets), {}, {}, 0.0});
   shared->design = std::make_unique<Design>(shared->network, *features, Scaling{});
   ASSERT_NEAR(shared->network.site_count(), 150, 10);
   Sampler sampler(shared, Settings(), readings, mcmc::Role::field);

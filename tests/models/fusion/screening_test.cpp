@@ -63,7 +63,8 @@ class DirtyNetwork : public test::PointFits {
     for (const Row& suspect : suspects) {
       EXPECT_EQ(suspect.at("site"), site);
       EXPECT_EQ(suspect.at("network"), "monitor");
-      EXPECT_EQ(number(suspect, "weight"), 0);
+      EXPECT_LT(number(suspect, "weight"), 0.1);
+      EXPECT_EQ(number(suspect, "weight") == 0, words == "stuck");
       EXPECT_THAT(suspect.at("finding"), HasSubstr(words));
     }
     EXPECT_THAT(heard.warnings, HasSubstr(site));

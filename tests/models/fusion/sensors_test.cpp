@@ -70,6 +70,7 @@ TEST_F(WithSensors, FarFromThemAllTheIntervalWidensAndTheMeanStaysInRange) {
     row["value"] = fmt::format("{}", number(row, "value") * (row["date"] == "2001-01-10" ? number(row, "value") : 1));
   options.grid.clear();
   options.variable.clear();
+  options.reach = 2000;
   use();
   fit(options, heard);
   const auto at = folder.write("at.csv", fmt::format("lon,lat,date\n{},{},2001-01-10\n-70,36,2001-01-10\n",

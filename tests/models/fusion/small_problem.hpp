@@ -9,14 +9,14 @@
 
 namespace aerofuse::models::fusion {
 
-/// Step 2 has no reading, site 6 has only one, and site 1 has two monitors.
+/// Step 2 has no reading, site 6 has only one, site 1 has two monitors, and two readings are suspect.
 struct SmallProblem {
   static constexpr int steps = 6;
 
   explicit SmallProblem(backend::Conditioning conditioning = {40, 40})
       : problem(made_up()),
         features(problem, true, 1),
-        network(problem.readings.rows, steps, features, conditioning),
+        network(problem.readings.rows, steps, features, conditioning, departures(problem)),
         machine{[cpu = std::shared_ptr(cpu::make_backend())]() -> const backend::Backend& { return *cpu; }} {}
 
   static Problem made_up() {
@@ -43,6 +43,12 @@ struct SmallProblem {
       }
     }
     return made;
+  }
+
+  static std::vector<Departure> departures(const Problem& of) {
+    std::vector<Departure> all(of.readings.rows.size());
+    all.at(4) = all.at(17) = {.expected = 42, .shared_by = 2, .reach = 1};
+    return all;
   }
 
   [[nodiscard]] Design design(bool scaled = true) const {

@@ -70,7 +70,7 @@ TEST_F(Fits, WithManySplinesAgreeWithThePublishedSampler) {
   options.draws = 500;
   const FitResult fast = fit(into(options, "fast"), heard);
   options.sampler = "published";
-  options.draws = 3500;
+  options.draws = 7000;
   const FitResult published = fit(into(options, "published"), heard);
   ASSERT_GT(fast.estimates.size(), 216);
   for (std::size_t i = 0; i < fast.estimates.size(); ++i) {
@@ -205,8 +205,8 @@ TEST_F(Fits, PredictFromTheFolderAlone) {
   const auto points = folder.write("points", "name;lon;lat;date\nfar;1;2;2001-01-02\n=1+1;" + place + ";2001-01-02\n");
   predict(folder / "run", points, {.level = 0.5, .out = folder / "out.csv"}, heard);
   EXPECT_THAT(contents(folder / "out.csv"),
-              HasSubstr("name,lon,lat,date,mean,sd,lower,upper,reading_sd,reading_lower,reading_upper,nearest_km\n"
-                        "far,1,2,2001-01-02,,,,,,,,9489.491\n'=1+1,-8"));
+              HasSubstr("name,lon,lat,date,mean,sd,lower,upper,reading_sd,reading_lower,reading_upper,nearest_km,"
+                        "caveats\nfar,1,2,2001-01-02,,,,,,,,9489.491,\"unconverged;beyond-reach\"\n'=1+1,-8"));
   const test::Row row = read_csv(folder / "out.csv").at(1);
   const Cell cell{1, std::stoi(first.at("row")), std::stoi(first.at("col"))};
   const double centre = layer("run/surface.nc", "latent_mean").at(cell);
@@ -273,7 +273,7 @@ TEST_F(Fits, AreNotResumedFromChangedInputsOrADamagedState) {
   EXPECT_THAT(resuming, Refuses("state.bin", "damaged"));
   folder.write("run/state.bin", state.substr(0, state.size() - 1));
   EXPECT_THAT(resuming, Refuses("state.bin", "truncated"));
-  folder.write("run/state.bin", "aerofuse checkpoint 3\n");
+  folder.write("run/state.bin", "aerofuse checkpoint 99\n");
   EXPECT_THAT(resuming, Refuses("later release"));
   folder.write("run/state.bin", state);
   folder.write("data/monitors.csv", contents(options.monitors[0]) + "\n");

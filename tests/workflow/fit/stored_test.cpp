@@ -163,7 +163,9 @@ TEST_P(StoredSecond, ARunWithSensorsSuspectsAndExclusionsPredictsAsItDidAndIsExt
   expect_predictions("sensors/run", "homes.csv", "sensors/predicted.csv");
   resume(folder / "sensors/run", {}, silent);
   expect_column("sensors/run/summary.csv", "sensors/run/summary.csv", "mean");
-  expect_column("sensors/run/screening.csv", "sensors/run/screening.csv", "weight");
+  expect_column("sensors/run/screening.csv", "sensors/run/screening.csv", "value");
+  for (const test::Row& suspect : read_csv(folder / "sensors/run/screening.csv"))
+    EXPECT_LT(number(suspect, "weight"), 0.01);
   expect_predictions("sensors/run", "homes.csv", "sensors/predicted.csv");
   EXPECT_EQ(resume(folder / "sensors/run", {.draws = 12}, silent).draws, 12);
 }

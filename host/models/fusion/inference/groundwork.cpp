@@ -23,7 +23,8 @@ void Groundwork::set_scaling(const Scaling& scaling) {
 
 Pilot Groundwork::pilot(const std::optional<Scaling>& given, const std::function<void(double)>& tell) const {
   const std::optional<Network> own_part = sound ? learning.part_of(*sound) : std::nullopt;
-  return run_pilot(sound ? *sound : network, sound ? own_part : part, *features, given, selection.screened.summit, machine, tell);
+  return run_pilot(sound ? *sound : network, sound ? own_part : part, *features, given, selection.screened.summit,
+                   machine, tell);
 }
 
 const Likelihood& Groundwork::likelihood() {
@@ -97,8 +98,14 @@ std::shared_ptr<Groundwork> Preparer::prepare(const Task& task, const std::optio
   if (!screened.departures.empty() && task.stored == nullptr)
     sound.emplace(screened.sound(task.readings), steps, *features,
                   lent ? own.conditioning : rough_sets(network.row_count(), own.conditioning));
-  auto made = std::make_shared<Groundwork>(
-      Groundwork{machine_, features, std::move(network), std::move(sound), {}, chosen_power(task.settings), std::move(selection), own.learning});
+  auto made = std::make_shared<Groundwork>(Groundwork{machine_,
+                                                      features,
+                                                      std::move(network),
+                                                      std::move(sound),
+                                                      {},
+                                                      chosen_power(task.settings),
+                                                      std::move(selection),
+                                                      own.learning});
   made->design = std::make_unique<Design>(made->network, *features, Scaling{});
   if (!lent && task.stored == nullptr) made->part = own.learning.part_of(made->network);
   return made;

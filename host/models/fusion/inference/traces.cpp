@@ -53,9 +53,9 @@ void Traces::append(const Values& values, const Vector& coefficients, Random& ra
       for (Index j = 0; j <= i; ++j) {
         const backend::VecchiaRow& a = place.members[i];
         const backend::VecchiaRow& b = place.members[j];
-        factor(i, j) =
-            backend::covariance(lasting, a, b) +
-            (backend::covariance(daily, a, b) + (i == j ? daily.noise + a.local_variance : 0)) / a.inverse_scale / b.inverse_scale;
+        factor(i, j) = backend::covariance(lasting, a, b) +
+                       (backend::covariance(daily, a, b) + (i == j ? daily.noise + a.local_variance : 0)) /
+                           a.inverse_scale / b.inverse_scale;
       }
     }
     factor.diagonal() *= 1 + 1e-5;

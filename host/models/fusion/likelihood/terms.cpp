@@ -113,7 +113,8 @@ Terms::Terms(const Features& features, std::span<const Filled> filled, double po
       const mcmc::Moments moments = mcmc::moments_of(values);
       const auto [least, most] = std::ranges::minmax(values);
       const double margin = (most - least) / 10;
-      axes_.push_back({feature, axis.of_proxy, usual, moments.mean, moments.sd, least - margin, most + margin, features.is_amount(feature)});
+      axes_.push_back({feature, axis.of_proxy, usual, moments.mean, moments.sd, least - margin, most + margin,
+                       features.is_amount(feature)});
       lasting_ += usual ? 1 : 0;
       has_proxy_ = has_proxy_ || axis.of_proxy;
     }

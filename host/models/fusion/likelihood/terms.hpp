@@ -75,8 +75,8 @@ class Features {
 PowerScale scale_for(std::vector<double> values, double power);
 
 /// x is a constant, the features' usual values at the place, the proxy, and the covariates' departures from their usual
-/// values. Each is standardised. A covariate is held near the range that the monitors saw, while the proxy and the sensors' field
-/// are followed beyond it. Those that do not vary are left out.
+/// values. Each is standardised. A covariate is held near the range that the monitors saw, while the proxy and the
+/// sensors' field are followed beyond it. Those that do not vary are left out.
 class Terms {
  public:
   Terms() = default;

@@ -38,7 +38,9 @@ LocalEvent event_at(const Design& design, const RegionalEstimate& estimate, std:
   double value = 0;
   for (const int row : rows) value += std::max(network.values[row], 0.0) / static_cast<double>(rows.size());
   // In units of what a monitor may err by, which is a fifth.
-  const auto gap = [&](double regional) { return std::abs(value - regional) / std::max(std::max(value, regional) / 5, least); };
+  const auto gap = [&](double regional) {
+    return std::abs(value - regional) / std::max(std::max(value, regional) / 5, least);
+  };
   const double regional = std::ranges::max(
       {design.to_data(estimate.of_cells[rows[0]]), design.to_data(estimate.of_sites[rows[0]])}, {}, gap);
   const double probability = suspect ? 1 : std::clamp((gap(regional) - 1) / 0.4, 0.0, 1.0);
@@ -114,7 +116,10 @@ std::vector<LocalEvent> find_local_events(const Design& design, const RegionalEs
 }
 
 LocalEvents::LocalEvents(const Design& design, std::vector<LocalEvent> events)
-    : design_(&design), events_(std::move(events)), sites_(sites_with(events_)), search_(search_among(design.network, sites_)) {}
+    : design_(&design),
+      events_(std::move(events)),
+      sites_(sites_with(events_)),
+      search_(search_among(design.network, sites_)) {}
 
 std::span<const LocalEvent> LocalEvents::of_site(int site, int first_step, int steps) const {
   const auto at = [&](int step) {
@@ -156,12 +161,14 @@ std::vector<std::vector<Exposed>> LocalEvents::in_cells(const Geometry& geometry
       for (const auto [km, cell] : cells.within(point_at_site(network, site), event.extent(least_probability))) {
         // The root of the mean square distance to the cell's points.
         const double probability = event.probability_at(std::sqrt(km * km + area / 6));
-        if (probability > least_probability) exposed.push_back({&event, event.step, static_cast<std::size_t>(cell), probability});
+        if (probability > least_probability)
+          exposed.push_back({&event, event.step, static_cast<std::size_t>(cell), probability});
       }
     }
   }
   for (std::vector<Exposed>& exposed : by_step)
-    keep_first(exposed, [](const Exposed& one) { return one.probability * squared(one.event->value - one.event->regional); });
+    keep_first(exposed,
+               [](const Exposed& one) { return one.probability * squared(one.event->value - one.event->regional); });
   return by_step;
 }
 
@@ -178,7 +185,8 @@ float LocalEvents::drawn(float regional, const Exposed& exposed, std::uint32_t s
   const auto number = static_cast<std::uint32_t>(exposed.event - events_.data());
   const LatentLaw::Alternative law = mixed({}, exposed, false).alternative;
   return static_cast<float>(design_->scale.to_data(
-      law.centre + law.spread * Random(seed + number, ~static_cast<std::uint32_t>(draw), Purpose::local_events).normal()));
+      law.centre +
+      law.spread * Random(seed + number, ~static_cast<std::uint32_t>(draw), Purpose::local_events).normal()));
 }
 
 }  // namespace aerofuse::models::fusion

@@ -53,8 +53,12 @@ class Sifting {
       const double own = read_[row] - errors_[row];
       const double sd = design_.sd / std::sqrt(precision_.diagonal()[row]) * all_.scale.slope(design_.to_data(own)) /
                         design_.scale.slope(design_.to_data(own));
-      return std::array{design_.to_data(doubted_sites_[site] ? filled_[row] : own), design_.to_data(own), sizes_[row],
-                        doubted_rows_[row] ? 1.0 : 0.0, sd, doubted_sites_[site] ? level_sizes_[site] : 0.0}
+      return std::array{design_.to_data(doubted_sites_[site] ? filled_[row] : own),
+                        design_.to_data(own),
+                        sizes_[row],
+                        doubted_rows_[row] ? 1.0 : 0.0,
+                        sd,
+                        doubted_sites_[site] ? level_sizes_[site] : 0.0}
           .at(column);
     });
   }

@@ -27,8 +27,9 @@ Ratios ratios_of(const Instruments& all, const std::vector<int>& rows, const std
 }
 
 /// In km. One reading alone may be the instrument's doing, and a very steady multiple most likely is.
-float reach_of(Fault::Kind kind, const Ratios& ratios) {
-  if (kind == Fault::Kind::spike) return 1;
+float reach_of(const Spell& spell, const Ratios& ratios) {
+  const Fault::Kind kind = spell.fault.kind;
+  if (kind == Fault::Kind::spike) return spell.end - spell.first == 1 ? 1 : widest_event;
   const bool may_be_air = kind == Fault::Kind::level || kind == Fault::Kind::erratic;
   return may_be_air && ratios.unsteadiness > 0.2 ? widest_event : 0.3F;
 }
@@ -58,7 +59,7 @@ void weigh(const Instruments& all, const Spell& spell, const std::vector<RowErro
     const bool departs = std::ranges::binary_search(rows, row);
     const Departure& departure =
         departures[row] = {static_cast<float>(expected(row)), static_cast<float>(departs ? multiple : 1),
-                           departs && shares(row) ? sharing : 1, reach_of(spell.fault.kind, ratios)};
+                           departs && shares(row) ? sharing : 1, reach_of(spell, ratios)};
     // The part of its departure that counts.
     const double seen = size_of(row, departure.multiple);
     const double left = departure.multiple == 1 ? 1 : std::clamp(std::abs(seen / size_of(row, 1)), 1e-3, 1.0);
@@ -72,8 +73,7 @@ std::vector<Spell> spells_of(const Instruments& all, const Faults& faults, int s
   for (int row = all.first_row(site); row < all.end_row(site); ++row) {
     const Fault& fault = faults.of_rows[row];
     if (!fault) continue;
-    const bool goes_on = !spells.empty() && spells.back().end == row && spells.back().fault.kind == fault.kind &&
-                         fault.kind != Fault::Kind::spike;
+    const bool goes_on = !spells.empty() && spells.back().end == row && spells.back().fault.kind == fault.kind;
     if (!goes_on) spells.push_back({row, row, fault});
     ++spells.back().end;
   }

@@ -68,7 +68,9 @@ class Judge {
              std::abs(all_.step_of(other) - all_.step_of(row)) <= 1 && is_raised(other);
     };
     double needed = may_be_smoke(row) ? limits_.ratio_in_smoke : limits_.ratio;
-    if (!has_witness(row) && (goes_on(row - 1) || goes_on(row + 1))) needed = limits_.ratio_in_spell;
+    // A spell at one monitor alone is believed there though it is suspect, so it needs less benefit of the doubt.
+    if (!has_witness(row) && (goes_on(row - 1) || goes_on(row + 1)))
+      needed = limits_.believed && !may_be_smoke(row) ? 2 * limits_.ratio : limits_.ratio_in_spell;
     return ratio > needed && all_.times(all_.value(row), all_.usual[site]) > 1.5;
   }
 
