@@ -14,8 +14,9 @@ namespace fs = std::filesystem;
 
 constexpr const char* keep_repeats = "keep-repeats";
 
-std::optional<Day> day_of_flag(const std::string& text, std::string_view flag) {
-  return text.empty() ? std::nullopt : std::optional(io::parse_flag_date(text, flag));
+Interval dates_of(const Options& options) {
+  return {options.from.empty() ? all_time.start : io::parse_flag_date(options.from, "--from").start,
+          options.to.empty() ? all_time.end : io::parse_flag_date(options.to, "--to").end};
 }
 
 void check_setting(const Setting& setting, const Options& options) {
@@ -68,8 +69,7 @@ void check_options(const Options& options) {
   }
   for (const Setting& setting : settings()) check_setting(setting, options);
   const data::ReadSettings reading = read_settings(options);
-  if (reading.from && reading.to && reading.from > reading.to)
-    refuse("--from {} is after --to {}. Swap them.", options.from, options.to);
+  if (reading.dates.empty()) refuse("--from {} is after --to {}. Swap them.", options.from, options.to);
   if (options.resolution && !options.grid.empty())
     refuse("Give --grid or --resolution, not both: each sets the cells.");
   if (!options.period.empty()) make_timeline({}, options.period);
@@ -165,8 +165,7 @@ data::ReadSettings read_settings(const Options& options) {
           .site_list = options.site_list,
           .test = options.test,
           .columns = columns,
-          .from = day_of_flag(options.from, "--from"),
-          .to = day_of_flag(options.to, "--to"),
+          .dates = dates_of(options),
           .bbox = options.bbox,
           .period = options.period,
           .utc_offset = options.utc_offset,

@@ -56,19 +56,23 @@ std::string format_instant(Instant instant) {
   return fmt::format("{} {:02}:{:02}", format_day(day_of(instant)), minutes / 60, minutes % 60);
 }
 
-std::string season_of(Day day) { return std::array{"DJF", "MAM", "JJA", "SON"}.at(to_date(day).month % 12 / 3); }
+std::string season_of(Instant instant) {
+  return std::array{"DJF", "MAM", "JJA", "SON"}.at(to_date(day_of(instant)).month % 12 / 3);
+}
 
-DateRange days_holding(Instant start, Instant length) {
-  const Day first = day_of(start + std::min(length, seconds_per_day) / 2);
+Interval days_holding(Instant start, Instant length) {
+  const Instant first = midnight_of(day_of(start + std::min(length, seconds_per_day) / 2));
   const Instant days = std::clamp<Instant>((length + seconds_per_day / 2) / seconds_per_day, 1, 1'000'000);
-  return {first, first + static_cast<int>(days) - 1};
+  return {first, first + days * seconds_per_day};
 }
 
-std::string format_period(DateRange period) {
-  return period.days() == 1 ? format_day(period.first) : format_day(period.first) + " to " + format_day(period.last);
+Interval month_holding(Instant instant) { return make_timeline({instant, instant + 1}, "month")[0]; }
+
+std::string format_period(Interval period) {
+  return period.days() == 1 ? format_start(period) : format_start(period) + " to " + format_end(period);
 }
 
-void check_span(DateRange span, std::string_view what) {
+void check_span(Interval span, std::string_view what) {
   if (span.days() <= limits::span_days) return;
   refuse(
       "The dates in {} run from {}, past the limit of {} days (200 years). Mend the stray date, or cut with --from and "
@@ -76,19 +80,14 @@ void check_span(DateRange span, std::string_view what) {
       what, format_period(span), limits::span_days);
 }
 
-int step_of(const Timeline& timeline, Day day) {
-  const auto found = std::ranges::lower_bound(timeline, day, {}, &DateRange::last);
-  return found != timeline.end() && found->first <= day ? static_cast<int>(found - timeline.begin()) : -1;
-}
-
-Timeline make_timeline(DateRange span, std::string_view kind) {
+Timeline make_timeline(Interval span, std::string_view kind) {
   Timeline timeline;
   if (is_one_of(kind, "month quarter season year")) {
-    const int month = to_date(span.first).month;
+    const int month = to_date(first_day(span)).month;
     const int length = kind == "year" ? 12 : 1 + 2 * static_cast<int>(kind != "month");
-    for (Day first = month_start(span.first, kind == "season" ? -(month % 3) : -((month - 1) % length));
-         first <= span.last; first = month_start(first, length)) {
-      timeline.push_back({first, month_start(first, length) - 1});
+    for (Day first = month_start(first_day(span), kind == "season" ? -(month % 3) : -((month - 1) % length));
+         midnight_of(first) < span.end; first = month_start(first, length)) {
+      timeline.push_back(days_from(first, month_start(first, length) - 1));
     }
     return timeline;
   }
@@ -98,9 +97,8 @@ Timeline make_timeline(DateRange span, std::string_view kind) {
     refuse("--period {} is not known. Use day, week, month, quarter, season, year, or a count of days such as 28d.",
            quoted_text(kind));
   }
-  for (Day first = span.first; first <= span.last; first += static_cast<int>(length)) {
-    timeline.push_back({first, first + static_cast<int>(length) - 1});
-  }
+  for (Instant start = midnight_of(first_day(span)); start < span.end; start = timeline.back().end)
+    timeline.emplace_back(start, start + length * seconds_per_day);
   return timeline;
 }
 

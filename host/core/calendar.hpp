@@ -1,20 +1,17 @@
 #pragma once
 
-#include <cstdint>
+// Dates, for the edges of the program: readers, writers, messages, and the rules that speak of calendar months.
+
 #include <optional>
 #include <string>
 #include <string_view>
-#include <vector>
+
+#include "core/interval.hpp"
 
 namespace aerofuse {
 
 /// Days since 1970-01-01.
 using Day = int;
-/// Seconds since 1970-01-01 00:00 UTC.
-using Instant = std::int64_t;
-
-constexpr Instant seconds_per_hour = 3600;
-constexpr Instant seconds_per_day = 24 * seconds_per_hour;
 
 struct Date {
   int year;
@@ -29,35 +26,30 @@ Date to_date(Day day);
 /// The first day of the month that is `later` months after the one that holds `day`.
 Day month_start(Day day, int later = 0);
 Day day_of(Instant instant);
-std::string format_day(Day day);
-std::string format_instant(Instant instant);
+constexpr Instant midnight_of(Day day) { return day * seconds_per_day; }
+
+/// With both of those days.
+constexpr Interval days_from(Day first, Day last) { return {midnight_of(first), midnight_of(last + 1)}; }
+constexpr Interval whole_day(Day day) { return days_from(day, day); }
+inline Day first_day(Interval period) { return day_of(period.start); }
+inline Day last_day(Interval period) { return day_of(period.end - 1); }
+/// The days that hold most of a time, which starts by their own clock.
+Interval days_holding(Instant start, Instant length);
+Interval month_holding(Instant instant);
 /// DJF, MAM, JJA or SON.
-std::string season_of(Day day);
+std::string season_of(Instant instant);
 
-/// Days from `first` to `last`, both included.
-struct DateRange {
-  Day first = 0;
-  Day last = 0;
-
-  [[nodiscard]] int days() const { return last - first + 1; }
-  [[nodiscard]] bool overlaps(DateRange other) const { return first <= other.last && other.first <= last; }
-  bool operator==(const DateRange&) const = default;
-};
-
-/// The days that hold most of an interval, which starts by their own clock.
-DateRange days_holding(Instant start, Instant length);
-
-std::string format_period(DateRange period);
+std::string format_day(Day day);
+std::string format_day(Instant instant) = delete;
+std::string format_instant(Instant instant);
+/// As a table has them in its columns `date` and `end`.
+inline std::string format_start(Interval period) { return format_day(first_day(period)); }
+inline std::string format_end(Interval period) { return format_day(last_day(period)); }
+std::string format_period(Interval period);
 /// Refuses a span past the limit, naming `what`.
-void check_span(DateRange span, std::string_view what);
-
-/// Periods in order, which do not overlap.
-using Timeline = std::vector<DateRange>;
-
-/// The index of the period that holds a day, or -1.
-int step_of(const Timeline& timeline, Day day);
+void check_span(Interval span, std::string_view what);
 
 /// Periods that cover `span`, of a kind as in --period. Weeks and "Nd" count from the span's first day.
-Timeline make_timeline(DateRange span, std::string_view kind);
+Timeline make_timeline(Interval span, std::string_view kind);
 
 }  // namespace aerofuse

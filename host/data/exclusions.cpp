@@ -7,28 +7,27 @@
 
 namespace aerofuse::data {
 
-Timeline Exclusions::left_of(DateRange dates, const std::string& site) const {
-  std::vector<DateRange> listed;
+Timeline Exclusions::left_of(Interval dates, const std::string& site) const {
+  std::vector<Interval> listed;
   for (const std::string& name : {std::string(), site}) {
     const auto found = by_site_.find(name);
     if (found == by_site_.end()) continue;
-    std::ranges::copy_if(found->second, std::back_inserter(listed),
-                         [&](DateRange one) { return one.first <= dates.last && one.last >= dates.first; });
+    std::ranges::copy_if(found->second, std::back_inserter(listed), [&](Interval one) { return one.overlaps(dates); });
   }
-  std::ranges::sort(listed, {}, &DateRange::first);
+  std::ranges::sort(listed);
   Timeline left;
-  for (const DateRange one : listed) {
-    if (one.first > dates.first) left.push_back({dates.first, one.first - 1});
-    dates.first = std::max(dates.first, one.last + 1);
+  for (const Interval one : listed) {
+    if (one.start > dates.start) left.emplace_back(dates.start, one.start);
+    dates.start = std::max(dates.start, one.end);
   }
-  if (dates.days() > 0) left.push_back(dates);
+  if (!dates.empty()) left.push_back(dates);
   return left;
 }
 
-int Exclusions::days_left_of(DateRange dates, const std::string& site) const {
-  if (empty()) return std::max(dates.days(), 0);
-  int days = 0;
-  for (const DateRange run : left_of(dates, site)) days += run.days();
+double Exclusions::days_left_of(Interval dates, const std::string& site) const {
+  if (empty()) return dates.days();
+  double days = 0;
+  for (const Interval run : left_of(dates, site)) days += run.days();
   return days;
 }
 

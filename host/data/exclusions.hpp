@@ -13,12 +13,12 @@ namespace aerofuse::data {
 class Exclusions {
  public:
   /// An empty site stands for all.
-  void add(const std::string& site, DateRange dates) { by_site_[site].push_back(dates); }
+  void add(const std::string& site, Interval dates) { by_site_[site].push_back(dates); }
 
   [[nodiscard]] bool empty() const { return by_site_.empty(); }
-  /// The runs of days that are not listed, for all sites or for this one.
-  [[nodiscard]] Timeline left_of(DateRange dates, const std::string& site = {}) const;
-  [[nodiscard]] int days_left_of(DateRange dates, const std::string& site = {}) const;
+  /// The parts that are not listed, for all sites or for this one.
+  [[nodiscard]] Timeline left_of(Interval dates, const std::string& site = {}) const;
+  [[nodiscard]] double days_left_of(Interval dates, const std::string& site = {}) const;
   /// Those that are named, and for which `is_known` is false.
   [[nodiscard]] std::vector<std::string> unknown_sites(const std::function<bool(const std::string&)>& is_known) const;
 
@@ -28,7 +28,7 @@ class Exclusions {
   void apply(Readings& readings, Readings& sensors, Observer& observer) const;
 
  private:
-  std::map<std::string, std::vector<DateRange>> by_site_;
+  std::map<std::string, std::vector<Interval>> by_site_;
 };
 
 }  // namespace aerofuse::data

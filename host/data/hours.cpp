@@ -92,7 +92,7 @@ void reduce_to_days(std::span<HourlySeries> all, const ReadSettings& settings, D
                         if (std::isnan(value[0]) || !days.contains(day)) return;
                         const DayRows& rows = days[day];
                         Reading reading = series.first;
-                        reading.period = {day, day};
+                        reading.period = whole_day(day);
                         // By way of its digits, so that 12.3 does not become 12.30000019.
                         reading.value = to_number(fmt::format("{}", value[0])).value_or(value[0]);
                         std::ranges::transform(rows.sums, rows.present, reading.features.begin(), std::divides());

@@ -8,11 +8,9 @@
 namespace aerofuse::data {
 namespace {
 
-int overlap(DateRange a, DateRange b) { return std::max(0, std::min(a.last, b.last) - std::max(a.first, b.first) + 1); }
-
 struct DayTotal {
   double sum = 0;
-  int count = 0;
+  double count = 0;
 };
 
 /// The median gap between a site's days, and at most 6, the sparsest schedule in use.
@@ -28,7 +26,7 @@ std::map<Day, DayTotal> by_day(const std::vector<Reading>& rows, PeriodRule rule
   std::map<Day, DayTotal> days;
   for (const Reading& row : rows) {
     const double value = std::invoke(of, row) / (rule.adds_up ? row.period.days() : 1);
-    for (Day day = row.period.first; day <= row.period.last && !std::isnan(value); ++day)
+    for (Day day = first_day(row.period); midnight_of(day) < row.period.end && !std::isnan(value); ++day)
       days[day] = {days[day].sum + value, days[day].count + 1};
   }
   return days;
@@ -37,7 +35,7 @@ std::map<Day, DayTotal> by_day(const std::vector<Reading>& rows, PeriodRule rule
 std::map<int, DayTotal> by_period(const std::map<Day, DayTotal>& days, const Timeline& timeline) {
   std::map<int, DayTotal> periods;
   for (const auto& [day, total] : days) {
-    if (const int step = step_of(timeline, day); step >= 0)
+    if (const int step = step_of(timeline, midnight_of(day)); step >= 0)
       periods[step] = {periods[step].sum + total.sum / total.count, periods[step].count + 1};
   }
   return periods;
@@ -50,11 +48,11 @@ Grid on_timeline(Grid grid, const Timeline& timeline, PeriodRule rule) {
   const std::size_t plane = grid.shape().plane();
   std::vector<float> values;
   values.reserve(plane * timeline.size());
-  for (const DateRange& period : timeline) {
+  for (const Interval& period : timeline) {
     pulse();
     std::vector<DayTotal> totals(plane);
     for (int step = 0; step < std::ssize(grid.timeline); ++step) {
-      const int days = overlap(period, grid.timeline[step]);
+      const double days = intersection(period, grid.timeline[step]).days();
       for (std::size_t cell = 0; cell < plane && days > 0; ++cell) {
         if (const double value = grid.plane(step)[cell]; !std::isnan(value))
           totals[cell] = {totals[cell].sum + days * value / (rule.adds_up ? grid.timeline[step].days() : 1),
@@ -82,13 +80,13 @@ void average_readings(Readings& readings, const Timeline& timeline, PeriodRule r
     std::map<int, DayTotal> periods = by_period(days, timeline);
     const int schedule = schedule_of(days);
     std::erase_if(periods, [&](const auto& entry) {
-      const int scheduled = timeline[entry.first].days() / schedule;
+      const double scheduled = std::floor(timeline[entry.first].days() / schedule);
       return entry.second.count < rule.completeness * scheduled;
     });
     std::map<int, int> labels;
     for (const Reading& row : rows) {
-      const auto first = periods.lower_bound(std::max(0, step_of(timeline, row.period.first)));
-      const bool used = first != periods.end() && overlap(timeline[first->first], row.period) > 0;
+      const auto first = periods.lower_bound(std::max(0, step_of(timeline, row.period.start)));
+      const bool used = first != periods.end() && timeline[first->first].overlaps(row.period);
       if (used) labels.try_emplace(first->first, row.label);
       ++(used ? readings.ledger.remarks[rule.adds_up ? "added up over a period" : "averaged over a period"]
               : readings.ledger.set_aside["an incomplete period"]);
@@ -107,7 +105,7 @@ void average_readings(Readings& readings, const Timeline& timeline, PeriodRule r
         mean.features[k] = features[k].contains(step) ? scale * features[k][step].sum / features[k][step].count : NAN;
     }
   }
-  std::ranges::stable_sort(readings.rows, {}, [](const Reading& reading) { return reading.period.first; });
+  std::ranges::stable_sort(readings.rows, {}, [](const Reading& reading) { return reading.period.start; });
 }
 
 }  // namespace aerofuse::data

@@ -18,7 +18,7 @@ bool is_among(double value, std::span<const float> codes) {
 
 std::string describe_reading(const Readings& readings, const Reading& row) {
   return fmt::format("{:g} at site {} on {}", row.value, quoted_text(readings.sites[row.site]),
-                     format_day(row.period.first));
+                     format_start(row.period));
 }
 
 UsualRange range_of_cells(std::span<const float> values) {
@@ -77,21 +77,19 @@ void check_readings(Readings& readings, Observer& observer) {
 
 void check_dates(Readings& readings, const ReadSettings& settings, Observer& observer) {
   constexpr std::size_t least_readings = 5;
-  constexpr int least_gap = 300;
+  constexpr Instant least_gap = 300 * seconds_per_day;
   if (readings.rows.size() < least_readings) return;
   Timeline dates(readings.rows.size());
   std::ranges::transform(readings.rows, dates.begin(), &Reading::period);
-  std::ranges::sort(dates, {}, &DateRange::first);
+  std::ranges::sort(dates);
   // From the bulk of the readings outward, up to a gap that is longer than the bulk itself.
   std::size_t first = 1 + dates.size() / 50;
   std::size_t last = dates.size() - 1 - first;
-  const int gap = std::max(least_gap, dates[last].last - dates[first].first);
-  while (first > 0 && dates[first].first - dates[first - 1].last <= gap) --first;
-  while (last + 1 < dates.size() && dates[last + 1].first - dates[last].last <= gap) ++last;
-  const DateRange bulk{settings.from.value_or(dates[first].first), settings.to.value_or(dates[last].last)};
-  const auto is_stray = [&](const Reading& row) {
-    return row.period.last < bulk.first || row.period.first > bulk.last;
-  };
+  const Instant gap = std::max(least_gap, dates[last].end - dates[first].start);
+  while (first > 0 && dates[first].start - dates[first - 1].end < gap) --first;
+  while (last + 1 < dates.size() && dates[last + 1].start - dates[last].end < gap) ++last;
+  const Interval bulk = settings.dates_or(hull(dates[first], dates[last]));
+  const auto is_stray = [&](const Reading& row) { return !row.period.overlaps(bulk); };
   const auto stray = std::ranges::find_if(readings.rows, is_stray);
   if (stray == readings.rows.end()) return;
   observer.warn(readings.warnings.emplace_back(

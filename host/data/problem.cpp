@@ -20,14 +20,6 @@
 namespace aerofuse::data {
 namespace {
 
-constexpr Day no_limit = ReadSettings::no_limit;
-
-DateRange span_of(const std::vector<Reading>& rows) {
-  DateRange span{no_limit, -no_limit};
-  for (const Reading& row : rows) span = {std::min(span.first, row.period.first), std::max(span.last, row.period.last)};
-  return span;
-}
-
 std::vector<LonLat> places_of(const std::vector<Reading>& rows) {
   std::vector<LonLat> places(rows.size());
   std::ranges::transform(rows, places.begin(), &Reading::place);
@@ -50,10 +42,8 @@ Readings read_within(Source& source, Sheet sheet, const ReadSettings& settings, 
            describe_ledger(readings));
   const std::string extent = fmt::format("{}, from {}", spatial::describe_extent(places_of(readings.rows)),
                                          format_period(span_of(readings.rows)));
-  const DateRange dates = settings.dates();
-  readings.set_aside("outside --from and --to", [&](const Reading& row) {
-    return row.period.last < dates.first || row.period.first > dates.last;
-  });
+  readings.set_aside("outside --from and --to",
+                     [&](const Reading& row) { return !row.period.overlaps(settings.dates); });
   readings.set_aside("outside --bbox", [&](const Reading& row) { return !in_box(settings.bbox, row.place); });
   if (readings.rows.empty()) refuse("No reading is within --from, --to and --bbox. The readings cover {}.", extent);
   if (sheet == Sheet::monitors && !settings.lists_samples) check_dates(readings, settings, observer);
@@ -77,22 +67,15 @@ Readings read_within(Source& source, Sheet sheet, const ReadSettings& settings, 
     advice = "The places agree, so look at the dates; for a grid of one step, see --grid-step.";
   refuse(
       "No reading lies within the grid and its period. The grid covers {}, from {}. The readings cover {}, from {}. {}",
-      spatial::describe_extent(problem.grid.geometry.centres),
-      format_period({problem.timeline.front().first, problem.timeline.back().last}), spatial::describe_extent(places),
-      format_period(span_of(readings.rows)), advice);
-}
-
-/// A sample of several days belongs to the step that holds its middle.
-int step_for(const Timeline& timeline, const Reading& reading) {
-  return step_of(timeline, reading.period.first + (reading.period.days() - 1) / 2);
+      spatial::describe_extent(problem.grid.geometry.centres), format_period(span_of(problem.timeline)),
+      spatial::describe_extent(places), format_period(span_of(readings.rows)), advice);
 }
 
 void pair_readings(const Problem& problem, Readings& readings, const ReadSettings& settings) {
   const Timeline& timeline = problem.timeline;
   const auto out_of_period = [&](const Reading& row) {
-    return settings.period.empty()
-               ? step_for(timeline, row) < 0
-               : row.period.last < timeline.front().first || row.period.first > timeline.back().last;
+    return settings.period.empty() ? step_of(timeline, row.period.middle()) < 0
+                                   : !row.period.overlaps(span_of(timeline));
   };
   if (problem.has_grid()) {
     spatial::Locator locate(problem.grid.geometry);
@@ -112,7 +95,8 @@ void pair_readings(const Problem& problem, Readings& readings, const ReadSetting
   if (problem.has_grid()) locate.emplace(problem.grid.geometry);
   for (Reading& row : readings.rows) {
     if (locate) row.cell = (*locate)(row.place).value_or(Cell{});
-    row.cell.step = step_for(timeline, row);
+    // A sample of several days belongs to the step that holds its middle.
+    row.cell.step = step_of(timeline, row.period.middle());
     // `pair` alone lists the samples as they are.
     if (!locate && settings.lists_samples) continue;
     if (row.period.days() > 1 && timeline[row.cell.step].days() == 1) {
@@ -218,18 +202,14 @@ void load_grids(Problem& problem, Source& source, const ReadSettings& settings, 
 Timeline timeline_for(const Problem& problem, const ReadSettings& settings) {
   const Timeline& own = problem.grid.timeline;
   if (settings.period.empty() && !own.empty()) return own;
-  DateRange span = own.empty() ? span_of(problem.readings.rows) : DateRange{own.front().first, own.back().last};
-  const DateRange dates = settings.dates();
-  span = {std::max(span.first, dates.first), std::min(span.last, dates.last)};
+  const Interval span = intersection(own.empty() ? span_of(problem.readings.rows) : span_of(own), settings.dates);
   if (settings.period.empty()) return make_timeline(span, "day");
-  if (settings.period_is_default &&
-      span.days() < make_timeline({span.first, span.first + 366}, settings.period)[0].days())
-    return {span};
+  if (settings.period_is_default && span.length() < make_timeline(span, settings.period)[0].length()) return {span};
   // Weeks count from --from, even where the data start later.
-  const DateRange counted{settings.from.value_or(span.first), span.last};
+  const Interval counted{settings.dates_or(span).start, span.end};
   check_span(counted, "--from and the data");
   Timeline timeline = make_timeline(counted, settings.period);
-  std::erase_if(timeline, [&](const DateRange& period) { return period.last < span.first; });
+  std::erase_if(timeline, [&](const Interval& period) { return period.end <= span.start; });
   return timeline;
 }
 
@@ -302,8 +282,8 @@ void pair_sensors(Problem& problem, const ReadSettings& settings, Observer& obse
   Readings& sensors = problem.sensors;
   if (!sensors.rows.empty()) about_sensors([&] { pair_readings(problem, sensors, settings); });
   if (sensors.rows.empty())
-    refuse("--sensors has no reading from {}, which the run covers. {}",
-           format_period({problem.timeline.front().first, problem.timeline.back().last}), describe_ledger(sensors));
+    refuse("--sensors has no reading from {}, which the run covers. {}", format_period(span_of(problem.timeline)),
+           describe_ledger(sensors));
   observer.note("--sensors: " + describe_ledger(sensors));
 }
 
@@ -343,16 +323,15 @@ Problem make_problem(Source& source, const ReadSettings& settings, const Inputs&
   load_grids(problem, source, settings, inputs, observer);
   observer.progress("pairing", 0, 1);
   problem.timeline = timeline_for(problem, settings);
-  if (const Day last = problem.timeline.back().last; !settings.lists_samples && settings.to.value_or(last) > last)
+  if (const Interval run = span_of(problem.timeline); !settings.lists_samples && settings.dates_or(run).end > run.end)
     observer.warn(problem.readings.warnings.emplace_back(fmt::format(
         "The {} on {}, and so does the run, though --to is {}.",
-        problem.grid.timeline.empty() ? "readings end" : "grid ends", format_day(last), format_day(*settings.to))));
+        problem.grid.timeline.empty() ? "readings end" : "grid ends", format_end(run), format_end(settings.dates))));
   // Days that are set aside are still mapped.
   source.exclusions().apply(problem.readings, problem.sensors, observer);
   problem.grid = on_timeline(std::move(problem.grid), problem.timeline, rule_for(settings));
   for (Grid& covariate : problem.covariates) {
-    if (!settings.adds_up)
-      stretch_years(covariate, {problem.timeline.front().first, problem.timeline.back().last}, observer);
+    if (!settings.adds_up) stretch_years(covariate, span_of(problem.timeline), observer);
     covariate = on_timeline(std::move(covariate), problem.timeline, rule_for(settings));
   }
   pair_readings(problem, problem.readings, settings);
@@ -372,8 +351,7 @@ Problem make_problem(Source& source, const ReadSettings& settings, const Inputs&
     observer.note(fmt::format("Grid: {}{}, {} of {} x {} cells, {}.", problem.grid.name,
                               problem.grid.units.empty() ? "" : " in " + problem.grid.units,
                               count_of(shape.days, problem.timeline[0].days() == 1 ? "day" : "period"), shape.rows,
-                              shape.cols,
-                              format_period({problem.timeline.front().first, problem.timeline.back().last})));
+                              shape.cols, format_period(span_of(problem.timeline))));
   }
   complete_features(problem, problem.readings);
   observer.note(describe_ledger(problem.readings));

@@ -14,7 +14,7 @@ namespace aerofuse {
 struct Reading {
   int site = 0;  ///< in Readings::sites
   LonLat place;
-  DateRange period;
+  Interval period;
   double value = 0;
   int label = 0;     ///< in Readings::labels
   Cell cell;         ///< the step, row and column, once it is paired
@@ -23,6 +23,12 @@ struct Reading {
   /// For the point models, in the order of Readings::features. NaN where missing.
   std::vector<double> features;
 };
+
+inline Interval span_of(const std::vector<Reading>& rows) {
+  Interval span = no_time;
+  for (const Reading& row : rows) span = hull(span, row.period);
+  return span;
+}
 
 /// What became of a table's rows. Each is either kept or set aside under one reason.
 struct Ledger {

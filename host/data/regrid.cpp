@@ -104,13 +104,13 @@ Grid on_cells(Grid source, const Geometry& cells, Observer& observer) {
   return grid;
 }
 
-void stretch_years(Grid& grid, DateRange span, Observer& observer) {
+void stretch_years(Grid& grid, Interval span, Observer& observer) {
   Timeline& own = grid.timeline;
-  if (own.empty() || own[0].days() < 365 || (own[0].first <= span.first && own.back().last >= span.last)) return;
+  if (own.empty() || own[0].days() < 365 || span_of(own).holds(span)) return;
   observer.note(fmt::format("{} covers {}. Its nearest year is used for the dates beyond that.", grid.name,
-                            format_period({own[0].first, own.back().last})));
-  own[0].first = std::min(own[0].first, span.first);
-  own.back().last = std::max(own.back().last, span.last);
+                            format_period(span_of(own))));
+  own[0].start = std::min(own[0].start, span.start);
+  own.back().end = std::max(own.back().end, span.end);
 }
 
 }  // namespace aerofuse::data

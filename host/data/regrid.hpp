@@ -15,6 +15,6 @@ std::vector<double> box_around(const Geometry& cells, const Geometry& source);
 Grid on_cells(Grid source, const Geometry& cells, Observer& observer);
 
 /// Where its steps are years or longer, the first and the last also stand for any dates of `span` beyond them.
-void stretch_years(Grid& grid, DateRange span, Observer& observer);
+void stretch_years(Grid& grid, Interval span, Observer& observer);
 
 }  // namespace aerofuse::data

@@ -10,7 +10,7 @@ namespace aerofuse::data {
 
 std::vector<Repeat> find_repeats(std::span<const Reading> rows) {
   const auto series = [&](std::size_t k) { return std::tuple(rows[k].place, rows[k].quantity, rows[k].network); };
-  const auto sample = [&](std::size_t k) { return std::tuple(series(k), rows[k].period.first, rows[k].period.last); };
+  const auto sample = [&](std::size_t k) { return std::tuple(series(k), rows[k].period); };
   std::vector<std::size_t> order(rows.size());
   std::iota(order.begin(), order.end(), 0);
   std::ranges::sort(order, {}, [&](std::size_t k) { return std::tuple(sample(k), rows[k].value, k); });
@@ -51,7 +51,7 @@ std::string describe_repeats(const Readings& readings) {
   const Reading& first = readings.rows[repeats[0].row];
   return fmt::format("Exact repeats of an earlier row, which count once: {}, such as {:g} at site {} on {}.",
                      count_of(repeats.size(), "reading"), first.value, quoted_text(readings.sites[first.site]),
-                     format_day(first.period.first));
+                     format_start(first.period));
 }
 
 }  // namespace aerofuse::data

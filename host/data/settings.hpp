@@ -27,8 +27,7 @@ struct ReadSettings {
   std::vector<std::filesystem::path> site_list;
   std::vector<std::filesystem::path> test;
   std::vector<std::string> columns;
-  std::optional<Day> from;
-  std::optional<Day> to;
+  Interval dates = all_time;  ///< of --from and --to
   std::vector<double> bbox;
   std::string period;
   std::optional<double> utc_offset;
@@ -64,8 +63,12 @@ struct ReadSettings {
   std::string grid_start;
   std::optional<int> grid_layer;
 
-  static constexpr Day no_limit = 10'000'000;
-  [[nodiscard]] DateRange dates() const { return {from.value_or(-no_limit), to.value_or(no_limit)}; }
+  [[nodiscard]] bool has_from() const { return dates.start > all_time.start; }
+  [[nodiscard]] bool has_to() const { return dates.end < all_time.end; }
+  /// `otherwise` gives the ends that --from and --to do not.
+  [[nodiscard]] Interval dates_or(Interval otherwise) const {
+    return {has_from() ? dates.start : otherwise.start, has_to() ? dates.end : otherwise.end};
+  }
 };
 
 }  // namespace aerofuse::data

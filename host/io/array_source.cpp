@@ -91,13 +91,13 @@ std::optional<LonLat> ArrayRows::place(std::size_t row) const {
   return LonLat{place.lon > 180 ? place.lon - 360 : place.lon, place.lat};
 }
 
-std::optional<DateRange> ArrayRows::period(std::size_t row) const {
+std::optional<Interval> ArrayRows::period(std::size_t row) const {
   if (table_.date.empty() || table_.date[row].empty()) return {};
   const std::string where = fmt::format("{}, row {}:", name_, row);
-  const Day first = parse_flag_date(table_.date[row], where);
-  const Day last = table_.end.empty() || table_.end[row].empty() ? first : parse_flag_date(table_.end[row], where);
+  const Interval first = parse_flag_date(table_.date[row], where);
+  const Interval last = table_.end.empty() || table_.end[row].empty() ? first : parse_flag_date(table_.end[row], where);
   if (last < first) refuse("{} its end is before its date. Mend it.", where);
-  return DateRange{first, last};
+  return hull(first, last);
 }
 
 double ArrayRows::checked(double number, const std::string& column, std::size_t row) const {
@@ -190,7 +190,7 @@ Grid ArraySource::grid(const std::string& name, std::optional<data::Daily> /*dai
   if (given.values.size() != shape.cells())
     refuse("{} has {}, and its {} x {} x {} cells need one each.", shown, count_of(given.values.size(), "value"),
            shape.days, shape.rows, shape.cols);
-  std::vector<Day> days(given.dates.size());
+  Timeline days(given.dates.size());
   std::ranges::transform(given.dates, days.begin(),
                          [&](const std::string& date) { return parse_flag_date(date, shown + ":"); });
   if (std::ranges::adjacent_find(days, std::greater_equal()) != days.end())
@@ -199,10 +199,9 @@ Grid ArraySource::grid(const std::string& name, std::optional<data::Daily> /*dai
   const data::Window window = data::window_of(whole, settings_.bbox);
   Grid grid{given.name, standard_units(given.units), data::cut(whole, window)};
   if (!days.empty()) {
-    const DateRange span{std::max(days.front(), settings_.dates().first),
-                         std::min(days.back(), settings_.dates().last)};
-    if (span.first > span.last)
-      refuse("{} has no step within --from and --to. It covers {}.", shown, format_period({days.front(), days.back()}));
+    const Interval span = intersection(span_of(days), settings_.dates);
+    if (span.empty())
+      refuse("{} has no step within --from and --to. It covers {}.", shown, format_period(span_of(days)));
     check_span(span, shown);
     grid.timeline = make_timeline(span, "day");
   }
@@ -211,7 +210,7 @@ Grid ArraySource::grid(const std::string& name, std::optional<data::Daily> /*dai
   grid.values.assign(grid.shape().cells(), NAN);
   for (int from = 0; from < shape.days; ++from) {
     pulse();
-    const int step = days.empty() ? 0 : step_of(grid.timeline, days[from]);
+    const int step = days.empty() ? 0 : step_of(grid.timeline, days[from].start);
     for (int row = 0; row < window.rows && step >= 0; ++row) {
       for (int col = 0; col < window.cols; ++col)
         grid.values[grid.shape().index(step, row, col)] =

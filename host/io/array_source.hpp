@@ -15,7 +15,7 @@ class ArrayRows {
   [[nodiscard]] std::size_t size() const { return table_.lon.size(); }
   /// Each is empty if it is missing.
   [[nodiscard]] std::optional<LonLat> place(std::size_t row) const;
-  [[nodiscard]] std::optional<DateRange> period(std::size_t row) const;
+  [[nodiscard]] std::optional<Interval> period(std::size_t row) const;
   /// NaN if it is missing, as under a code such as -999.
   [[nodiscard]] double value(std::size_t row) const { return checked(table_.value[row], "value", row); }
   [[nodiscard]] std::vector<double> features(std::size_t row, const std::vector<Feature>& columns) const;

@@ -79,7 +79,7 @@ Grid FileSource::grid(const std::string& name, std::optional<data::Daily> daily,
   whole_ = series.geometry();
   main_files_ = series.files();
   starts_ = starts_of(series);
-  return series.read(settings_.dates(), daily, observer);
+  return series.read(settings_.dates, daily, observer);
 }
 
 Grid FileSource::grid_beside(const std::string& name, const Geometry& cells, Observer& observer) {
@@ -98,7 +98,7 @@ Grid FileSource::grid_beside(const std::string& name, const Geometry& cells, Obs
   if (starts_of(series) != starts_) own.grid_step.clear();
   // A year stands in for those that are missing, so none is left out.
   const bool yearly = series.cadence().length >= 365 * seconds_per_day;
-  return series.read(yearly ? data::ReadSettings{}.dates() : own.dates(), data::Daily::mean, observer);
+  return series.read(yearly ? all_time : own.dates, data::Daily::mean, observer);
 }
 
 void FileSource::require_all_used(const std::string& variable) const {

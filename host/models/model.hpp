@@ -76,9 +76,9 @@ struct Task {
 struct Judgement {
   int site = 0;
   LonLat place;
-  std::optional<Day> date;  ///< none for the whole site
-  double value = NAN;       ///< for a site, the median
-  double expected = NAN;    ///< from the readings that are not suspect
+  std::optional<Interval> period;  ///< none for the whole site
+  double value = NAN;              ///< for a site, the median
+  double expected = NAN;           ///< from the readings that are not suspect
   double weight = 1;
   std::string finding;  ///< empty for a reading that is not suspect in itself
 };
@@ -87,7 +87,7 @@ struct Judgement {
 struct Event {
   int site = 0;
   LonLat place;
-  DateRange period;
+  Interval period;
   double value = NAN;
   double regional = NAN;
   double reach_km = 0;  ///< within which it moves the intervals

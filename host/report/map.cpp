@@ -4,6 +4,7 @@
 #include <boost/archive/iterators/base64_from_binary.hpp>
 #include <boost/archive/iterators/transform_width.hpp>
 #include <mutex>
+#include <set>
 
 #include "core/parallel.hpp"
 #include "core/text.hpp"
@@ -150,6 +151,13 @@ void add_layers(Json& map, const io::RunSurface& surface, const models::ReportLa
 }
 
 /// Each reading of the total, as its site, its step and its value.
+Interval period_in(const Json& readings, std::size_t row) {
+  const auto day = [&](const char* name) {
+    return io::parse_flag_date(readings[name][row].get<std::string>(), "readings.csv");
+  };
+  return hull(day("date"), day(readings.contains("end") ? "end" : "date"));
+}
+
 void add_readings(Json& map, const Json& readings, const Timeline& timeline, const Frame& frame) {
   std::map<Json, std::size_t> sites;
   map["sites"] = map["readings"] = Json::array();
@@ -162,11 +170,9 @@ void add_readings(Json& map, const Json& readings, const Timeline& timeline, con
       const auto position = frame(place).value_or(std::array<double, 2>{NAN, NAN});
       map["sites"].push_back({readings["site"][row], rounded(position[0]), rounded(position[1])});
     }
-    const Day first = io::parse_flag_date(readings["date"][row].get<std::string>(), "readings.csv");
-    const Day last =
-        readings.contains("end") ? io::parse_flag_date(readings["end"][row].get<std::string>(), "readings.csv") : first;
-    for (const Json& value :
-         {Json(site->second), Json(step_of(timeline, (first + last) / 2)), rounded(readings["value"][row], 4)})
+
+    for (const Json& value : {Json(site->second), Json(step_of(timeline, period_in(readings, row).middle())),
+                              rounded(readings["value"][row], 4)})
       map["readings"].push_back(value);
   }
 }
@@ -217,14 +223,12 @@ std::vector<LonLat> places_of(const Json& readings) {
 }
 
 Timeline timeline_of(const Json& readings) {
-  std::map<Day, Day> periods;
-  for (std::size_t row = 0; row < readings["date"].size(); ++row) {
-    const Day first = io::parse_flag_date(readings["date"][row].get<std::string>(), "readings.csv");
-    periods[first] =
-        readings.contains("end") ? io::parse_flag_date(readings["end"][row].get<std::string>(), "readings.csv") : first;
-  }
+  std::set<Interval> periods;
+  for (std::size_t row = 0; row < readings["date"].size(); ++row) periods.insert(period_in(readings, row));
   Timeline timeline;
-  for (const auto& [first, last] : periods) timeline.push_back({first, last});
+  for (const Interval period : periods) {
+    if (timeline.empty() || period.start >= timeline.back().end) timeline.push_back(period);
+  }
   return timeline;
 }
 
@@ -241,7 +245,7 @@ Json map_json(const std::filesystem::path& folder, const io::RunSurface* surface
   Json map = frame.base_map();
   map["layers"] = Json::array();
   map["reachKm"] = rounded(reach.km);
-  for (const DateRange& period : timeline) map["dates"].push_back({format_day(period.first), format_day(period.last)});
+  for (const Interval& period : timeline) map["dates"].push_back({format_start(period), format_end(period)});
   if (surface != nullptr) add_layers(map, *surface, labels, reach, threads);
   add_readings(map, readings, timeline, frame);
   if (const auto path = folder / "screened_sites.csv"; std::filesystem::exists(path))

@@ -117,7 +117,7 @@ Grid Run::surface(const std::string& variable) const {
     grid.lon.push_back(centre.lon);
     grid.lat.push_back(centre.lat);
   }
-  for (const DateRange& step : maps->layout.timeline) grid.dates.push_back(format_day(step.first));
+  for (const Interval& step : maps->layout.timeline) grid.dates.push_back(format_start(step));
   return grid;
 }
 
@@ -138,8 +138,8 @@ Columns Run::predict(const Table& places, const Options& options, Observer& obse
   for (std::size_t answer = 0; answer < predictions.answers.size() && predictions.answers.has_own_dates; ++answer) {
     const auto span = predictions.answers.span(answer);
     columns["row"].push_back(static_cast<double>(predictions.answers.row(answer)));
-    columns["start"].push_back(span ? 1.0 * span->first : NAN);
-    columns["end"].push_back(span ? 1.0 * span->last : NAN);
+    columns["start"].push_back(span ? 1.0 * first_day(*span) : NAN);
+    columns["end"].push_back(span ? 1.0 * last_day(*span) : NAN);
   }
   return columns;
 }
@@ -160,8 +160,8 @@ Exposure Run::exposure(const std::vector<Region>& regions, const Options& option
   for (std::size_t area = 0; area < areas.size(); ++area) {
     for (std::size_t period = 0; period < by_period.size(); ++period) {
       table.region.push_back(regions.empty() ? std::to_string(area) : areas[area].name);
-      table.start.push_back(format_day(averages.windows[period].whole.first));
-      table.end.push_back(format_day(averages.windows[period].whole.last));
+      table.start.push_back(format_start(averages.windows[period].whole));
+      table.end.push_back(format_end(averages.windows[period].whole));
       for (std::size_t k = 0; k < averages.results.size(); ++k)
         table.columns[averages.results[k].name].push_back(by_period[period][k][area]);
     }

@@ -62,7 +62,7 @@ void add_times(Json& report, std::vector<io::Step> steps, const data::ReadSettin
   report["first_step"] = format_instant(steps.front().start);
   report["last_step"] = format_instant(steps.back().start);
   if (cadence.kind != io::Cadence::Kind::within_day)
-    report["period"] = format_period({cadence.period_of(steps.front()).first, cadence.period_of(steps.back()).last});
+    report["period"] = format_period(hull(cadence.period_of(steps.front()), cadence.period_of(steps.back())));
 }
 
 Json inspect_grid(const std::filesystem::path& path, const data::ReadSettings& settings) {
@@ -141,11 +141,11 @@ Json inspect_readings(const std::string& name, io::Text text, const std::vector<
   const Readings readings = reader.finish();
   Range values;
   std::set<int> sites;
-  std::set<Day> days;
+
   for (const Reading& reading : readings.rows) {
     values.add(reading.value);
     sites.insert(reading.site);
-    days.insert({reading.period.first, reading.period.last});
+
     if (!std::isnan(reading.place.lon)) places.push_back(reading.place);
   }
   report.update({{"value_column", table.value_column},
@@ -156,7 +156,7 @@ Json inspect_readings(const std::string& name, io::Text text, const std::vector<
   if (readings.daily) report["statistic"] = fmt::format("daily {}", describe(*readings.daily));
   for (const auto& [role, column] : table.roles) report["roles"][role] = column;
   if (!readings.warnings.empty()) report["warnings"] = readings.warnings;
-  if (!days.empty()) report["period"] = format_period({*days.begin(), *days.rbegin()});
+  if (!readings.rows.empty()) report["period"] = format_period(span_of(readings.rows));
   add_extent(report, places);
   if (places.size() < readings.rows.size())
     report["readings_without_coordinates"] = readings.rows.size() - places.size();

@@ -81,7 +81,8 @@ models::Simulation lay_out(const Options& options) {
                      8.0 * shape.cols * shape.cols + 200.0 * (sites + options.sensor_count.value_or(0)) * shape.days,
                  available_memory(), "This simulation", "this machine");
   const Day first = to_day({2001, 1, 1}).value_or(0);
-  models::Simulation simulation{simulated_geometry(shape), make_timeline({first, first + shape.days - 1}, "day")};
+  models::Simulation simulation{simulated_geometry(shape),
+                                make_timeline(days_from(first, first + shape.days - 1), "day")};
   const Geometry& geometry = simulation.geometry;
   const spatial::Projection projection(geometry.mapping);
   Random random(options.seed, 0, Purpose::simulate);
@@ -130,7 +131,7 @@ std::string monitors_csv(const Readings& readings) {
     csv.text(readings.sites[row.site])
         .number(row.place.lon)
         .number(row.place.lat)
-        .text(format_day(row.period.first))
+        .text(format_start(row.period))
         .number(row.value);
     for (const double value : row.features) csv.number(value);
     if (wide) csv.text(readings.networks[row.network]);

@@ -82,7 +82,7 @@ TEST(Calendar, KnowsLeapYears) {
 TEST(Calendar, MakesPeriods) {
   const auto periods = [](const char* kind) {
     std::vector<std::string> texts;
-    for (const DateRange& period : make_timeline({*to_day({2020, 2, 20}), *to_day({2020, 3, 1})}, kind))
+    for (const Interval& period : make_timeline(days_from(*to_day({2020, 2, 20}), *to_day({2020, 3, 1})), kind))
       texts.push_back(format_period(period));
     return texts;
   };

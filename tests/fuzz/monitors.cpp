@@ -21,7 +21,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     fuzz::require(rows == readings.ledger.rows || (readings.daily && rows < readings.ledger.rows));
     for (const Reading& row : readings.rows) {
       fuzz::require(std::isfinite(row.value) && std::abs(row.place.lon) <= 180 && std::abs(row.place.lat) <= 90);
-      fuzz::require(row.period.first <= row.period.last);
+      fuzz::require(!row.period.empty());
     }
   });
   fuzz::read_or_refuse([&] {

@@ -33,7 +33,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     const std::string written = mcmc::parse_prior("tau", text, mcmc::positive).text();
     fuzz::require(mcmc::parse_prior("tau", written, mcmc::positive).text() == written);
   });
-  fuzz::read_or_refuse([&] { make_timeline({0, 400}, text); });
+  fuzz::read_or_refuse([&] { make_timeline(days_from(0, 400), text); });
   fuzz::read_or_refuse([&] { workflow::check_folds(text); });
   fuzz::read_or_refuse([&] {
     Options options;

@@ -69,35 +69,38 @@ Cadence::Cadence(const std::vector<Step>& steps, const std::string& stated, Inst
   // A mean over a month or a year is stamped at its start, its middle or its end.
   if ((kind == Kind::year || kind == Kind::month) && stated.empty() && steps[0].length == 0) {
     const Day day = day_of(steps[0].start + steps[0].zone);
-    const DateRange period = period_of(steps[0]);
-    guessed_periods = day > period.first && day < period.last && std::abs(2 * day - period.first - period.last) > 3;
+    const Interval period = period_of(steps[0]);
+    guessed_periods = day > first_day(period) && day < last_day(period) &&
+                      std::abs(2 * day - first_day(period) - last_day(period)) > 3;
   }
 }
 
-DateRange Cadence::period_of(const Step& step) const {
+Interval Cadence::period_of(const Step& step) const {
   // A step that starts at midnight, or whose file has a zone of its own, keeps to that clock.
   const Instant ahead = step.zone != 0 || step.start % seconds_per_day == 0 ? step.zone : local_offset;
-  const Day day = step.bounded ? days_holding(step.start + ahead, step.length).first : day_of(step.start + step.zone);
+  const Day day =
+      step.bounded ? first_day(days_holding(step.start + ahead, step.length)) : day_of(step.start + step.zone);
   if (kind == Kind::month || kind == Kind::year)
-    return make_timeline({day, day}, kind == Kind::year ? "year" : "month")[0];
-  return {day, day + whole_days(kind == Kind::bounded ? step.length : length) - 1};
+    return make_timeline(whole_day(day), kind == Kind::year ? "year" : "month")[0];
+  return days_from(day, day + whole_days(kind == Kind::bounded ? step.length : length) - 1);
 }
 
 Timeline Cadence::timeline(const std::vector<Step>& steps) const {
-  const DateRange span{period_of(steps.front()).first, period_of(steps.back()).last};
+  const Interval span{period_of(steps.front()).start, period_of(steps.back()).end};
   if (kind == Kind::month || kind == Kind::year) return make_timeline(span, kind == Kind::year ? "year" : "month");
   if (kind == Kind::days && whole_days(length) == 1) return make_timeline(span, "day");
   Timeline periods;
   for (const Step& step : steps) {
-    const DateRange period = period_of(step);
-    if (!periods.empty())
-      periods.back().last = std::max(periods.back().first, std::min(periods.back().last, period.first - 1));
+    const Interval period = period_of(step);
+    const auto end_latest_at = [&](Instant end) {
+      periods.back().end = std::max(periods.back().start + seconds_per_day, end);
+    };
+    if (!periods.empty()) end_latest_at(std::min(periods.back().end, period.start));
     // A gap of a whole step or more is a missing step. A shorter one, as between quarters, belongs to the step before.
-    while (!periods.empty() && period.first - periods.back().last > period.days())
-      periods.push_back({periods.back().last + 1, periods.back().last + period.days()});
-    if (!periods.empty() && kind != Kind::bounded)
-      periods.back().last = std::max(periods.back().first, period.first - 1);
-    if (periods.empty() || period.first > periods.back().last) periods.push_back(period);
+    while (!periods.empty() && period.start - periods.back().end >= period.length())
+      periods.push_back({periods.back().end, periods.back().end + period.length()});
+    if (!periods.empty() && kind != Kind::bounded) end_latest_at(period.start);
+    if (periods.empty() || period.start >= periods.back().end) periods.push_back(period);
   }
   return periods;
 }

@@ -17,7 +17,7 @@ struct Cadence {
   Cadence(const std::vector<Step>& steps, const std::string& stated, Instant offset = 0);
 
   /// The days of a step that lasts a day or more.
-  [[nodiscard]] DateRange period_of(const Step& step) const;
+  [[nodiscard]] Interval period_of(const Step& step) const;
   /// Every period from the first step's to the last's, whether or not it has a step.
   [[nodiscard]] Timeline timeline(const std::vector<Step>& steps) const;
   [[nodiscard]] std::string describe() const;

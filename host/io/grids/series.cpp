@@ -23,7 +23,7 @@ namespace aerofuse::io {
 namespace {
 
 void allocate(Grid& grid, const std::string& file) {
-  if (!grid.timeline.empty()) check_span({grid.timeline.front().first, grid.timeline.back().last}, file);
+  if (!grid.timeline.empty()) check_span(span_of(grid.timeline), file);
   const Shape shape = grid.shape();
   require_memory(4.0 * static_cast<double>(shape.cells()), available_memory(),
                  fmt::format("Reading {} x {} x {} cells", shape.days, shape.rows, shape.cols), "this machine");
@@ -283,7 +283,7 @@ void GridSeries::add_file(const std::filesystem::path& path, const GridFile& fil
   terms_.push_back(terms);
 }
 
-void GridSeries::read_days(Grid& grid, PlaneReader& reader, DateRange dates, data::Daily daily,
+void GridSeries::read_days(Grid& grid, PlaneReader& reader, Interval dates, data::Daily daily,
                            Observer& observer) const {
   const Instant length = cadence().length;
   grid.from_hours = true;
@@ -293,27 +293,30 @@ void GridSeries::read_days(Grid& grid, PlaneReader& reader, DateRange dates, dat
              files_[0].string(), cadence().describe());
     daily = data::Daily::mean;
   }
-  observer.note(fmt::format("{}: its steps became the {} of each local standard day.", name_, describe(daily)));
+  observer.note(fmt::format("{}: steps of {} became the {} of each local standard day.", name_,
+                            length == seconds_per_hour ? "an hour" : cadence().describe(), describe(daily)));
   grid.of_maxima = daily == data::Daily::eight_hour_maximum;
   std::vector<int> offsets;
   offsets.reserve(grid.geometry.centres.size());
   for (const LonLat& place : grid.geometry.centres) {
     offsets.push_back(data::standard_offset(place.lon, settings_.utc_offset));
   }
-  const DateRange span{std::max(dates.first, day_of(steps_.front().start) - 1),
-                       std::min(dates.last, day_of(steps_.back().start) + 1)};
+  const Interval span =
+      intersection(dates, days_from(day_of(steps_.front().start) - 1, day_of(steps_.back().start) + 1));
   check_span(span, files_[0].string());
   grid.timeline = make_timeline(span, "day");
   if (grid.timeline.empty()) return;
   allocate(grid, files_[0].string());
   data::LocalDays days(offsets, {length, daily, settings_.completeness}, [&](Day day, std::span<const float> plane) {
-    if (day >= span.first && day <= span.last)
-      std::ranges::copy(plane, &grid.values[grid.shape().index(day - span.first, 0, 0)]);
+    if (const int step = step_of(grid.timeline, midnight_of(day)); step >= 0)
+      std::ranges::copy(plane, &grid.values[grid.shape().index(step, 0, 0)]);
   });
   bool widens = false;
   std::size_t codes = 0;
   reader.for_each(
-      [&](const Step& step) { return day_of(step.start) >= span.first - 1 && day_of(step.start) <= span.last + 1; },
+      [&](const Step& step) {
+        return step.start >= span.start - seconds_per_day && step.start < span.end + seconds_per_day;
+      },
       [&](const Step& step, std::vector<float> plane) {
         codes += data::blank_codes(plane);
         const Instant lasts = daily == data::Daily::mean ? std::max(widened_length(steps_, step), length) : length;
@@ -326,7 +329,7 @@ void GridSeries::read_days(Grid& grid, PlaneReader& reader, DateRange dates, dat
   days.finish();
   // The incomplete days at either end are no part of the period.
   int first = 0;
-  int end = span.days();
+  auto end = static_cast<int>(grid.timeline.size());
   while (first < end && is_empty(grid, first)) ++first;
   while (first < end && is_empty(grid, end - 1)) --end;
   if (first == end) {
@@ -339,18 +342,17 @@ void GridSeries::read_days(Grid& grid, PlaneReader& reader, DateRange dates, dat
   const auto plane = static_cast<long>(grid.shape().plane());
   grid.values.resize(plane * end);
   grid.values.erase(grid.values.begin(), grid.values.begin() + plane * first);
-  grid.timeline = make_timeline({span.first + first, span.first + end - 1}, "day");
+  grid.timeline = Timeline(grid.timeline.begin() + first, grid.timeline.begin() + end);
 }
 
-void GridSeries::read_periods(Grid& grid, PlaneReader& reader, DateRange dates) const {
+void GridSeries::read_periods(Grid& grid, PlaneReader& reader, Interval dates) const {
   const Cadence steps = cadence();
   grid.timeline = steps.timeline(steps_);
-  std::erase_if(grid.timeline,
-                [&](const DateRange& period) { return period.last < dates.first || period.first > dates.last; });
+  std::erase_if(grid.timeline, [&](const Interval& period) { return !period.overlaps(dates); });
   if (grid.timeline.empty()) return;
   allocate(grid, files_[0].string());
   int latest = -1;
-  const auto index_of = [&](const Step& step) { return step_of(grid.timeline, steps.period_of(step).first); };
+  const auto index_of = [&](const Step& step) { return step_of(grid.timeline, steps.period_of(step).start); };
   reader.for_each([&](const Step& step) { return index_of(step) >= 0; },
                   [&](const Step& step, const std::vector<float>& plane) {
                     if (index_of(step) == latest)
@@ -360,7 +362,7 @@ void GridSeries::read_periods(Grid& grid, PlaneReader& reader, DateRange dates) 
                   });
 }
 
-Grid GridSeries::read(DateRange dates, std::optional<data::Daily> wanted, Observer& observer) const {
+Grid GridSeries::read(Interval dates, std::optional<data::Daily> wanted, Observer& observer) const {
   const data::Daily daily = wanted.value_or(data::usual_daily(data::pollutant_in(name_)));
   const data::Window window = data::window_of(geometry_, settings_.bbox);
   Grid grid{name_, units_, data::cut(geometry_, window), {}, {}};
@@ -377,8 +379,7 @@ Grid GridSeries::read(DateRange dates, std::optional<data::Daily> wanted, Observ
   }
   if (steps.kind == Cadence::Kind::within_day) {
     read_days(grid, reader, dates, daily, observer);
-    observer.note(fmt::format("{}: steps of {} became the {} of each local standard day.", name_,
-                              steps.describe() == "hour" ? "an hour" : steps.describe(), data::describe(daily)));
+
   } else {
     read_periods(grid, reader, dates);
   }

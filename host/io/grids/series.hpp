@@ -27,7 +27,7 @@ class GridSeries {
   [[nodiscard]] const std::vector<std::filesystem::path>& files() const { return files_; }
 
   /// By day or by longer period, within `dates` and --bbox.
-  Grid read(DateRange dates, std::optional<data::Daily> daily, Observer& observer) const;
+  Grid read(Interval dates, std::optional<data::Daily> daily, Observer& observer) const;
 
  private:
   /// Where a step is stored.
@@ -43,8 +43,8 @@ class GridSeries {
   void date_afresh();
   std::vector<std::string> terms_in(const std::vector<std::string>& variables);
   void add_file(const std::filesystem::path& path, const GridFile& file, const std::vector<std::string>& terms);
-  void read_days(Grid& grid, PlaneReader& reader, DateRange dates, data::Daily daily, Observer& observer) const;
-  void read_periods(Grid& grid, PlaneReader& reader, DateRange dates) const;
+  void read_days(Grid& grid, PlaneReader& reader, Interval dates, data::Daily daily, Observer& observer) const;
+  void read_periods(Grid& grid, PlaneReader& reader, Interval dates) const;
 
   const data::ReadSettings& settings_;
   std::string name_;

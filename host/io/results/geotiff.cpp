@@ -82,15 +82,15 @@ class GeoTiff final : public MapSink {
       if (!text.empty()) gdal().GDALSetMetadataItem(dataset_.get(), name.c_str(), text.c_str(), nullptr);
     }
     for (int step = 0; step < std::ssize(layout.timeline); ++step) {
-      const DateRange& period = layout.timeline[step];
+      const Interval& period = layout.timeline[step];
       for (int k = 0; k < std::ssize(variables_); ++k) {
         GDALRasterBandH own = band(step, k);
-        const std::string when = layout.timeline.size() > 1 ? " " + format_day(period.first) : "";
+        const std::string when = layout.timeline.size() > 1 ? " " + format_start(period) : "";
         gdal().GDALSetDescription(own, (variables_[k].name + when).c_str());
         gdal().GDALSetRasterNoDataValue(own, NAN);
         gdal().GDALSetRasterUnitType(own, variables_[k].units.c_str());
-        gdal().GDALSetMetadataItem(own, "start", format_day(period.first).c_str(), nullptr);
-        gdal().GDALSetMetadataItem(own, "end", format_day(period.last).c_str(), nullptr);
+        gdal().GDALSetMetadataItem(own, "start", format_start(period).c_str(), nullptr);
+        gdal().GDALSetMetadataItem(own, "end", format_end(period).c_str(), nullptr);
       }
     }
   }

@@ -110,7 +110,8 @@ MapWriter::MapWriter(Staging& staging, const std::filesystem::path& path, const 
   file_.end_definitions();
   for (const auto& [variable, values] : pending) file_.write(variable, values);
   for (std::size_t step = 0; step < timeline.size(); ++step) {
-    const std::array<double, 2> bounds{1.0 * timeline[step].first, timeline[step].last + 1.0};
+    const std::array<double, 2> bounds{static_cast<double>(timeline[step].start) / seconds_per_day,
+                                       static_cast<double>(timeline[step].end) / seconds_per_day};
     file_.write(times, {step}, {1}, bounds.data());
     file_.write(time_bounds, {step, 0}, {1, 2}, bounds.data());
   }

@@ -23,7 +23,7 @@ int define_dimension(const NcWriter& group, const mcmc::Dimension& dimension, co
   }
   std::iota(values.begin(), values.end(), 0);
   for (int k = 0; k < dimension.size && time; ++k)
-    values[k] = problem.timeline[names.empty() ? k : std::stoi(names[k])].first;
+    values[k] = first_day(problem.timeline[names.empty() ? k : std::stoi(names[k])]);
   group.write(group.variable(dimension.name, NC_INT, {id}, {{"units", time ? "days since 1970-01-01" : ""}}), values);
   return id;
 }
@@ -64,7 +64,7 @@ void write_readings(const NcWriter& group, const Readings& readings) {
   write("value", readings.units, [](const Reading& reading) { return reading.value; });
   write("lon", "degrees_east", [](const Reading& reading) { return reading.place.lon; });
   write("lat", "degrees_north", [](const Reading& reading) { return reading.place.lat; });
-  write("date", "days since 1970-01-01", [](const Reading& reading) { return 1.0 * reading.period.first; });
+  write("date", "days since 1970-01-01", [](const Reading& reading) { return 1.0 * first_day(reading.period); });
   std::vector<std::string> sites(readings.rows.size());
   std::ranges::transform(readings.rows, sites.begin(),
                          [&](const Reading& reading) { return readings.sites[reading.site]; });
@@ -122,11 +122,11 @@ std::string readings_csv(const Problem& problem) {
     csv.text(readings.sites[reading.site])
         .number(reading.place.lon)
         .number(reading.place.lat)
-        .text(format_day(reading.period.first))
+        .text(format_start(reading.period))
         .number(reading.value);
     if (problem.has_proxy()) csv.number(static_cast<float>(problem.proxy_at(reading)));
     if (problem.has_grid()) csv.integer(reading.cell.row).integer(reading.cell.col);
-    if (ends) csv.text(format_day(reading.period.last));
+    if (ends) csv.text(format_end(reading.period));
     if (several) csv.text(readings.quantities[reading.quantity]).text(readings.networks[reading.network]);
     for (std::size_t k = readings.quantities.size(); k < readings.features.size(); ++k) csv.number(reading.features[k]);
     csv.end_row();

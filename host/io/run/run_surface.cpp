@@ -12,7 +12,7 @@ RunSurface::RunSurface(const std::filesystem::path& path) : path_(path), file_(o
   geometry = mean.geometry;
   if (geometry.has_axes()) spatial::fill_centres(geometry);
   units = mean.units;
-  for (const Step& step : mean.steps) timeline.push_back({day_of(step.start), day_of(step.start + step.length) - 1});
+  for (const Step& step : mean.steps) timeline.emplace_back(step.start, step.start + step.length);
 }
 
 bool RunSurface::has(const std::string& name) const { return std::ranges::count(file_->variables(), name) > 0; }

@@ -11,8 +11,17 @@ void each(Archive& archive, std::vector<T>& items, const Describe& describe) {
   for (T& item : items) describe(item);
 }
 
+/// Before format 3, a period was its first and its last day.
+void archive_period(Archive& archive, Interval& period) {
+  if (archive.version() > 2) return archive(period.start, period.end);
+  Day first = 0;
+  Day last = 0;
+  archive(first, last);
+  period = days_from(first, last);
+}
+
 void archive_timeline(Archive& archive, Timeline& timeline) {
-  each(archive, timeline, [&](DateRange& period) { archive(period.first, period.last); });
+  each(archive, timeline, [&](Interval& period) { archive_period(archive, period); });
 }
 
 void archive_grid(Archive& archive, Grid& grid) {
@@ -36,8 +45,9 @@ void archive_grid(Archive& archive, Grid& grid) {
 
 void archive_rows(Archive& archive, std::vector<Reading>& rows) {
   each(archive, rows, [&](Reading& row) {
-    archive(row.site, row.place.lon, row.place.lat, row.period.first, row.period.last, row.value, row.cell.step,
-            row.cell.row, row.cell.col, row.quantity, row.network, row.features);
+    archive(row.site, row.place.lon, row.place.lat);
+    archive_period(archive, row.period);
+    archive(row.value, row.cell.step, row.cell.row, row.cell.col, row.quantity, row.network, row.features);
   });
 }
 

@@ -268,11 +268,11 @@ std::optional<WrittenDate> parse_clock(std::string_view text) {
   return parse_time(lowered, clock) && clock.has_clock ? std::optional(clock) : std::nullopt;
 }
 
-Day parse_flag_date(std::string_view text, std::string_view flag) {
+Interval parse_flag_date(std::string_view text, std::string_view flag) {
   const WrittenDate date = parse_date(text);
   if (!date.month_first || date.month_first != date.day_first || date.days > 1)
     refuse("{} {} is not a plain date. Write it as in 2004-06-30.", flag, quoted_text(text));
-  return *date.month_first;
+  return whole_day(*date.month_first);
 }
 
 }  // namespace aerofuse::io

@@ -36,7 +36,7 @@ std::string_view start_of_range(std::string_view text);
 /// A time of day alone: 13:30, 1330, 1:30 PM or 13. Empty if it is none of those.
 std::optional<WrittenDate> parse_clock(std::string_view text);
 
-/// For a flag, where no column can settle the order.
-Day parse_flag_date(std::string_view text, std::string_view flag);
+/// One day. It is for a flag, where no column can settle the order.
+Interval parse_flag_date(std::string_view text, std::string_view flag);
 
 }  // namespace aerofuse::io

@@ -36,7 +36,7 @@ const char* Gathered::add(Reading reading, const Origin& origin) {
   }
   if (origin.rank) {
     if (const auto [entry, fresh] =
-            ranked_days_.try_emplace(key_of(origin.series, reading.period.first), origins_.size());
+            ranked_days_.try_emplace(key_of(origin.series, first_day(reading.period)), origins_.size());
         !fresh) {
       if (origins_[entry->second].rank < origin.rank) {
         readings_.rows[entry->second] = std::move(reading);
@@ -74,7 +74,7 @@ void Gathered::make_hours(const std::set<int>& tables) {
   if (tables.contains(static_cast<int>(names_.size())) && tables.size() == 1) return;
   first_row_ = std::ranges::find(origins_, static_cast<int>(names_.size()), &Origin::table) - origins_.begin();
   for (std::size_t i = 0; i < origins_.size(); ++i) {
-    if (origins_[i].rank) ranked_days_[key_of(origins_[i].series, readings_.rows[i].period.first)] = i;
+    if (origins_[i].rank) ranked_days_[key_of(origins_[i].series, first_day(readings_.rows[i].period))] = i;
   }
 }
 
@@ -139,10 +139,10 @@ Gathered::Pairs Gathered::close_table(const std::string& name, bool by_ends) {
   }
   std::map<int, std::vector<data::Hour>> days;
   for (std::size_t i = first_row_; i < origins_.size(); ++i) {
-    const DateRange period = readings_.rows[i].period;
+    const Interval period = readings_.rows[i].period;
     if (!origins_[i].rank)
-      days[origins_[i].series].push_back(
-          {period.first * Instant{100'000} + period.days(), origins_[i].hour.value, origins_[i].hour.row});
+      days[origins_[i].series].push_back({Instant{100'000} * first_day(period) + period.length() / seconds_per_day,
+                                          origins_[i].hour.value, origins_[i].hour.row});
   }
   for (auto& [series, rows] : days) gather(std::move(rows));
   names_.push_back(name);
@@ -167,9 +167,9 @@ void Gathered::settle_days(const data::ReadSettings& settings) {
     Reading& row = readings_.rows[i];
     const int offset = data::standard_offset(std::isnan(row.place.lon) ? 0 : row.place.lon,
                                              settings.utc_offset ? settings.utc_offset : origins_[i].utc_offset);
-    const DateRange days = time->days_of_value(offset, origins_[i].hour.by_its_end);
+    const Interval days = time->days_of_value(offset, origins_[i].hour.by_its_end);
     readings_.from_hours = readings_.from_hours || (time->zone && settings.utc_offset);
-    if (std::exchange(row.period, days).first != days.first)
+    if (std::exchange(row.period, days).start != days.start)
       ++readings_.ledger.remarks["moved to the local day that holds most of its period"];
   }
 }
@@ -251,11 +251,11 @@ void Gathered::add_days(const data::ReadSettings& settings, bool keeps_unplaced)
                                        : "Their clock states no zone, and is taken for that time."));
   std::set<std::uint64_t> whole_days;
   for (std::size_t i = 0; i < origins_.size(); ++i)
-    whole_days.insert(key_of(origins_[i].series, readings_.rows[i].period.first));
+    whole_days.insert(key_of(origins_[i].series, first_day(readings_.rows[i].period)));
   check_hours();
   data::reduce_to_days(series_, settings, daily, readings_,
                        [&](std::size_t series, Reading reading, std::size_t hours) {
-                         if (whole_days.contains(key_of(static_cast<int>(series), reading.period.first))) {
+                         if (whole_days.contains(key_of(static_cast<int>(series), first_day(reading.period)))) {
                            readings_.ledger.set_aside["hours of a day that is also given whole"] += hours;
                          } else if (std::isnan(reading.place.lon) && !keeps_unplaced) {
                            readings_.ledger.set_aside["no coordinates"] += hours;
@@ -273,7 +273,7 @@ void Gathered::drop_copies() {
     if (!origins_[i].rank) order.push_back(i);
   }
   std::ranges::sort(order, {}, [&](std::size_t i) {
-    return std::tuple(rows[i].site, rows[i].period.first, std::isnan(rows[i].value) ? HUGE_VAL : rows[i].value, i);
+    return std::tuple(rows[i].site, rows[i].period.start, std::isnan(rows[i].value) ? HUGE_VAL : rows[i].value, i);
   });
   std::vector<bool> repeated(rows.size());
   for (std::size_t k = 1, first = order.empty() ? 0 : order[0]; k < order.size(); ++k) {

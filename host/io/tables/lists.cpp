@@ -46,11 +46,11 @@ void add_exclusions(Table& table, const data::ReadSettings& settings, data::Excl
   FieldReader fields(table, settings, {}, {when.date, when.end});
   TimeReader times(table, fields, when, settings);
   while (table.next()) {
-    DateRange dates = data::ReadSettings{}.dates();
+    Interval dates = all_time;
     const auto time = when.any() ? times.read() : std::nullopt;
     const auto end = time || when.end < 0 ? std::nullopt : fields.time(when.end);
     if (time) dates = time->period;
-    if (end) dates.last = day_of(*end);
+    if (end) dates.end = whole_day(day_of(*end)).end;
     if (!time && !end && is_missing(table[site]))
       refuse("{} has neither a site nor a date, and would exclude everything. Mend or remove the line.", table.where());
     exclusions.add(is_missing(table[site]) ? "" : std::string(table[site]), dates);

@@ -121,7 +121,7 @@ TimeReader::TimeReader(const Table& table, FieldReader& fields, const TimeColumn
       stated_zone_(settings.time_zone.empty() ? Zone() : zone_of_flag(settings.time_zone)),
       takes_all_as_local_(stated_zone_ && !stated_zone_(0)) {}
 
-DateRange RowTime::days_of_value(int offset, bool by_its_end) const {
+Interval RowTime::days_of_value(int offset, bool by_its_end) const {
   if (!has_clock) return period;
   const Instant local = zone ? instant - *zone + offset : instant;
   const Instant clock = instant - day_of(instant) * seconds_per_day;
@@ -137,14 +137,13 @@ DateRange RowTime::days_of_value(int offset, bool by_its_end) const {
       is_foreign && !stands_for_date ? local + (clock % 900 == 0 ? 3 * seconds_per_hour : 0) : instant;
   const bool at_midnight = moment - day_of(moment) * seconds_per_day <= (moment == instant ? 0 : 4 * seconds_per_hour);
   const Day day = day_of(moment) - (by_its_end && at_midnight ? 1 : 0);
-  return {day, day};
+  return whole_day(day);
 }
 
-DateRange RowTime::local_days(int offset) const {
+Interval RowTime::local_days(int offset) const {
   if (!zone || !has_clock) return period;
   const Instant start = instant - *zone + offset;
-  return {day_of(start),
-          length > 0 ? day_of(start + length - 1) : std::max(period.last - period.first, 0) + day_of(start)};
+  return days_from(day_of(start), day_of(start + (length > 0 ? length - 1 : period.length() - seconds_per_day)));
 }
 
 std::optional<WrittenDate> TimeReader::from_parts() const {
@@ -191,10 +190,7 @@ void TimeReader::add_clock(WrittenDate& start) {
 
 RowTime TimeReader::time_of(const WrittenDate& start) {
   const Day day = start.month_first.value_or(0);
-  RowTime time{{day, day + start.days - 1},
-               day * seconds_per_day + start.seconds,
-               at_.zone,
-               start.has_clock,
+  RowTime time{days_from(day, day + start.days - 1), day * seconds_per_day + start.seconds, at_.zone, start.has_clock,
                start.seconds == seconds_per_day};
   if (!start.has_clock) return time;
   if (start.has_zone && !takes_all_as_local_) {
@@ -227,10 +223,10 @@ std::optional<RowTime> TimeReader::read(bool hands_over) {
   // pandas writes a date as its midnight.
   if (at_.clock >= 0 && start->seconds == 0 && !start->has_zone) add_clock(*start);
   RowTime time = time_of(*start);
-  time.period = {day, day + start->days - 1};
+  time.period = days_from(day, day + start->days - 1);
   if (!end) return time;
   if (last < day) refuse("{} is before the reading's start, {}. Mend it.", table_.where(at_.end), format_day(day));
-  time.period.last = std::max(day, last - (hands_over || (end->has_clock && end->seconds == 0) ? 1 : 0));
+  time.period = days_from(day, std::max(day, last - (hands_over || (end->has_clock && end->seconds == 0) ? 1 : 0)));
   if (start->has_clock && end->has_clock)
     time.length = last * seconds_per_day + end->seconds - time.instant -
                   (start->has_zone && end->has_zone ? end->zone_seconds - start->zone_seconds : 0);
@@ -241,9 +237,9 @@ std::optional<RowTime> TimeReader::read_across(const WrittenDate& stated) {
   if (stated.valid()) return time_of(stated);
   const auto row = read();
   if (!row) return {};
-  const Day day = row->period.first + stated.days - 1;
+  const Day day = first_day(row->period) + stated.days - 1;
   // The 31st of a shorter month has no date.
-  if (day > row->period.last) return {};
+  if (day > last_day(row->period)) return {};
   return time_of({.month_first = day, .seconds = stated.seconds, .has_clock = stated.has_clock});
 }
 

@@ -35,7 +35,7 @@ struct TimeColumns {
 };
 
 struct RowTime {
-  DateRange period;     ///< by the dates as they are written
+  Interval period;      ///< by the dates as they are written
   Instant instant = 0;  ///< by the clock as it is written
   std::optional<int> zone;
   bool has_clock = false;
@@ -43,9 +43,9 @@ struct RowTime {
   Instant length = 0;       ///< if both ends have a clock
 
   /// Its days on a clock that is `offset` seconds ahead of UTC. Without a zone, they are as written.
-  [[nodiscard]] DateRange local_days(int offset) const;
+  [[nodiscard]] Interval local_days(int offset) const;
   /// Likewise for a value of a day or more, which belongs to the days that hold most of it.
-  [[nodiscard]] DateRange days_of_value(int offset, bool by_its_end) const;
+  [[nodiscard]] Interval days_of_value(int offset, bool by_its_end) const;
 };
 
 class TimeReader {

@@ -22,7 +22,7 @@ using ByPlace = std::map<LonLat, std::vector<SiteCaveats::Entry>>;
 /// `entry_of` has the row's dates, and may decline it. Its table is one of the run's own.
 void read_entries(const io::RunStore& run, const char* name, ByPlace& by_place,
                   const std::function<std::optional<SiteCaveats::Entry>(
-                      DateRange, const std::function<std::string_view(const char*)>&)>& entry_of) {
+                      Interval, const std::function<std::string_view(const char*)>&)>& entry_of) {
   if (!run.has(name)) return;
   io::Table table(run.name_of(name), run.text(name), [](const auto&) { return true; });
   const auto column = [&](const char* title) {
@@ -33,8 +33,8 @@ void read_entries(const io::RunStore& run, const char* name, ByPlace& by_place,
   const auto [lon, lat, date, end] = std::array{column("lon"), column("lat"), column("date"), column("end")};
   while (table.next()) {
     if (table[date].empty()) continue;
-    const DateRange dates{fields.written(date).month_first.value_or(0),
-                          fields.written(end < 0 ? date : end).month_first.value_or(0)};
+    const Interval dates = days_from(fields.written(date).month_first.value_or(0),
+                                     fields.written(end < 0 ? date : end).month_first.value_or(0));
     if (const auto entry = entry_of(dates, [&](const char* title) { return table[column(title)]; }))
       by_place[{fields.number(lon), fields.number(lat)}].push_back(*entry);
   }
@@ -53,7 +53,7 @@ std::string site_caveats_csv(const Readings& readings, const std::vector<models:
   io::CsvWriter csv{"caveat", "site", "lon", "lat", "date", "end", "value", "regional", "km"};
   const auto add = [&](Caveats caveat, const models::Event& event) {
     csv.text(words_for(caveat)).text(readings.sites[event.site]).number(event.place.lon).number(event.place.lat);
-    csv.text(format_day(event.period.first)).text(format_day(event.period.last));
+    csv.text(format_start(event.period)).text(format_end(event.period));
     for (const double number : {event.value, event.regional, event.reach_km}) csv.number(static_cast<float>(number));
     csv.end_row();
   };
@@ -65,12 +65,12 @@ std::string site_caveats_csv(const Readings& readings, const std::vector<models:
 
 SiteCaveats::SiteCaveats(const io::RunStore& run) {
   ByPlace by_place;
-  read_entries(run, site_caveats_name, by_place, [](DateRange dates, const auto& field) {
+  read_entries(run, site_caveats_name, by_place, [](Interval dates, const auto& field) {
     const bool is_event = field("caveat") == words_for(caveat::local_event);
     return Entry{dates, to_number(field("km")).value_or(0),
                  is_event ? caveat::local_event : caveat::readings_set_aside};
   });
-  read_entries(run, screened_sites_name, by_place, [](DateRange dates, const auto& field) {
+  read_entries(run, screened_sites_name, by_place, [](Interval dates, const auto& field) {
     const bool lost = field("weight") == "0" && field("network") == "monitor" && field("finding") != repeat_finding;
     return lost ? std::optional(Entry{dates, set_aside_km, caveat::readings_set_aside}) : std::nullopt;
   });
@@ -83,7 +83,7 @@ SiteCaveats::SiteCaveats(const io::RunStore& run) {
   search_ = NeighbourSearch(std::move(points));
 }
 
-Caveats SiteCaveats::at(LonLat place, DateRange dates) const {
+Caveats SiteCaveats::at(LonLat place, Interval dates) const {
   Caveats found = 0;
   for (const auto [km, site] : search_.within(spatial::to_point(place), farthest_)) {
     for (const Entry& entry : sites[site].entries) {

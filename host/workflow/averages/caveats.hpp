@@ -37,10 +37,10 @@ class SiteCaveats {
  public:
   explicit SiteCaveats(const io::RunStore& run);
 
-  [[nodiscard]] Caveats at(LonLat place, DateRange dates) const;
+  [[nodiscard]] Caveats at(LonLat place, Interval dates) const;
 
   struct Entry {
-    DateRange dates;
+    Interval dates;
     double km;
     Caveats caveat;
   };

@@ -14,13 +14,13 @@ namespace aerofuse::workflow {
 namespace {
 
 /// A short spell is the schedule's, unless the days around it have readings day after day.
-Timeline outages_among(const Timeline& spells, DateRange whole) {
+Timeline outages_among(const Timeline& spells, Interval whole) {
   constexpr int longest_between_samples = 5;
   constexpr int least_in_a_row = 3;
   Timeline outages;
   for (std::size_t k = 0; k < spells.size(); ++k) {
-    const int before = spells[k].first - (k > 0 ? spells[k - 1].last + 1 : whole.first);
-    const int after = (k + 1 < spells.size() ? spells[k + 1].first - 1 : whole.last) - spells[k].last;
+    const double before = Interval(k > 0 ? spells[k - 1].end : whole.start, spells[k].start).days();
+    const double after = Interval(spells[k].end, k + 1 < spells.size() ? spells[k + 1].start : whole.end).days();
     // A side that the run's end cuts short cannot tell.
     const bool daily = std::max(before, after) >= least_in_a_row && (before >= least_in_a_row || k == 0) &&
                        (after >= least_in_a_row || k + 1 == spells.size());
@@ -65,19 +65,20 @@ Monitoring::Monitoring(const io::RunStore& run, const Timeline& steps, const Pro
   const int end = static_cast<int>(std::ranges::find(table.header(), "end") - table.header().begin());
   io::FieldReader fields(table, {.date_order = "mdy", .decimal = "point"}, {}, {});
   std::set<LonLat> places;
-  std::set<std::pair<Day, Day>> periods;
+  std::set<Interval> periods;
   while (table.next()) {
     places.insert({fields.number(columns[0]), fields.number(columns[1])});
     const Day first = fields.written(columns[2]).month_first.value_or(0);
-    periods.emplace(first, end < std::ssize(table.header()) ? fields.written(end).month_first.value_or(first) : first);
+    periods.insert(
+        days_from(first, end < std::ssize(table.header()) ? fields.written(end).month_first.value_or(first) : first));
   }
   data::Exclusions monitored;
-  for (const auto& [first, last] : periods) {
-    monitored.add("", {first, last});
-    if (const int step = step_of(steps, (first + last) / 2); step >= 0) monitored.add("", steps[step]);
+  for (const Interval period : periods) {
+    monitored.add("", period);
+    if (const int step = step_of(steps, period.middle()); step >= 0) monitored.add("", steps[step]);
   }
   if (!steps.empty()) {
-    const DateRange whole{steps.front().first, steps.back().last};
+    const Interval whole = span_of(steps);
     unmonitored_ = monitored.left_of(whole);
     gaps = outages_among(unmonitored_, whole);
   }
@@ -113,26 +114,24 @@ Options Monitoring::read_record(const io::RunStore& run) {
   return flags;
 }
 
-bool Monitoring::has_gap(DateRange dates) const {
-  const auto gap = std::ranges::lower_bound(gaps, dates.first, {}, &DateRange::last);
-  return gap != gaps.end() && gap->overlaps(dates);
+bool Monitoring::has_gap(Interval dates) const {
+  const int gap = first_after(gaps, dates.start);
+  return gap < std::ssize(gaps) && gaps[gap].overlaps(dates);
 }
 
-bool Monitoring::lacks_readings(DateRange dates) const {
-  const int idle = step_of(unmonitored_, dates.first);
-  return has_gap(dates) || (idle >= 0 && dates.last <= unmonitored_[idle].last);
+bool Monitoring::lacks_readings(Interval dates) const {
+  const int idle = step_of(unmonitored_, dates.start);
+  return has_gap(dates) || (idle >= 0 && unmonitored_[idle].holds(dates));
 }
 
 void Monitoring::warn_of_fit(Observer& observer) const {
   for (const std::string& warning : warnings_) observer.warn(warning);
 }
 
-void Monitoring::warn_of_gaps(DateRange dates, std::string_view outcome, Observer& observer) const {
+void Monitoring::warn_of_gaps(Interval dates, std::string_view outcome, Observer& observer) const {
   std::vector<std::string> spells;
   std::size_t days = 0;
-  for (const DateRange& gap : gaps) {
-    const DateRange shared{std::max(gap.first, dates.first), std::min(gap.last, dates.last)};
-    if (shared.days() <= 0) continue;
+  for (const Interval shared : within(gaps, dates)) {
     spells.push_back(format_period(shared));
     days += shared.days();
   }

@@ -20,13 +20,13 @@ class Monitoring {
   /// `problem` is the run's, if it has been opened already.
   Monitoring(const io::RunStore& run, const Timeline& steps, const Problem* problem = nullptr);
 
-  [[nodiscard]] bool has_gap(DateRange dates) const;
+  [[nodiscard]] bool has_gap(Interval dates) const;
   /// Whether these days reach into a gap, or all lie between samples.
-  [[nodiscard]] bool lacks_readings(DateRange dates) const;
+  [[nodiscard]] bool lacks_readings(Interval dates) const;
   /// Repeats those of the fit's warnings that bear on every result.
   void warn_of_fit(Observer& observer) const;
   /// Of the gaps within these days. `outcome` says what becomes of them.
-  void warn_of_gaps(DateRange dates, std::string_view outcome, Observer& observer) const;
+  void warn_of_gaps(Interval dates, std::string_view outcome, Observer& observer) const;
 
   /// Spells with no reading at any site. The days between the samples of a 1-in-3 or 1-in-6 schedule are none.
   Timeline gaps;

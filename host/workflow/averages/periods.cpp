@@ -4,49 +4,36 @@
 
 #include "core/error.hpp"
 #include "core/text.hpp"
-#include "io/tables/dates.hpp"
 
 namespace aerofuse::workflow {
-namespace {
 
-DateRange dates_asked(DateRange otherwise, const Options& options) {
-  return {options.from.empty() ? otherwise.first : io::parse_flag_date(options.from, "--from"),
-          options.to.empty() ? otherwise.last : io::parse_flag_date(options.to, "--to")};
-}
-
-}  // namespace
-
-Timeline periods_for(const Timeline& steps, const Options& options) {
-  const DateRange whole{steps.front().first, steps.back().last};
-  const auto [from, to] = dates_asked(whole, options);
-  const DateRange span{std::max(from, whole.first), std::min(to, whole.last)};
-  if (span.first > span.last) refuse("--from and --to leave out the whole run, which covers {}.", format_period(whole));
-  check_span({from, span.last}, "--from and the run");
-  Timeline periods = options.period.empty() ? steps : make_timeline({from, span.last}, options.period);
-  if (!options.period.empty() && periods[0].days() + 3 < steps[0].days())
-    refuse("--period {} is shorter than the run's own steps, of {}. Choose a longer one, or fit again.", options.period,
+Timeline periods_for(const Timeline& steps, const data::ReadSettings& asked) {
+  const Interval span = intersection(span_of(steps), asked.dates);
+  if (span.empty()) refuse("--from and --to leave out the whole run, which covers {}.", format_period(span_of(steps)));
+  const Interval counted{asked.dates_or(span).start, span.end};
+  check_span(counted, "--from and the run");
+  if (asked.period.empty()) return within(steps, span);
+  const Timeline periods = make_timeline(counted, asked.period);
+  if (periods[0].days() + 3 < steps[0].days())
+    refuse("--period {} is shorter than the run's own steps, of {}. Choose a longer one, or fit again.", asked.period,
            count_of(steps[0].days(), "day"));
-  std::erase_if(periods, [&](const DateRange& period) { return period.last < span.first || period.first > span.last; });
-  for (DateRange& period : periods) period = {std::max(period.first, span.first), std::min(period.last, span.last)};
+  return within(periods, span);
+}
+
+Timeline periods_as_asked(const Timeline& steps, const data::ReadSettings& asked) {
+  const Interval cut = span_of(periods_for(steps, asked));
+  const Interval span = asked.dates_or(cut);
+  check_span(span, "--from and --to");
+  if (asked.period.empty()) return {span};
+  Timeline periods = within(make_timeline(span, asked.period), span);
+  std::erase_if(periods, [&](Interval period) { return !period.overlaps(cut); });
   return periods;
 }
 
-Timeline periods_as_asked(const Timeline& steps, const Options& options) {
-  const Timeline cut = periods_for(steps, options);
-  const DateRange asked = dates_asked({cut.front().first, cut.back().last}, options);
-  check_span(asked, "--from and --to");
-  if (options.period.empty()) return {asked};
-  Timeline periods = make_timeline(asked, options.period);
-  for (DateRange& period : periods) period = {std::max(period.first, asked.first), std::min(period.last, asked.last)};
-  std::erase_if(periods, [&](const DateRange& period) {
-    return !period.overlaps({cut.front().first, cut.back().last});
-  });
-  return periods;
-}
-
-void warn_of_dates_beyond(const Timeline& steps, const Options& options, std::string_view outcome, Observer& observer) {
-  const DateRange whole{steps.front().first, steps.back().last};
-  if (const DateRange asked = dates_asked(whole, options); asked.first < whole.first || asked.last > whole.last)
+void warn_of_dates_beyond(const Timeline& steps, const data::ReadSettings& settings, std::string_view outcome,
+                          Observer& observer) {
+  const Interval whole = span_of(steps);
+  if (const Interval asked = settings.dates_or(whole); !whole.holds(asked))
     observer.warn(fmt::format("--from and --to ask for {}, and the run covers only {}. {}", format_period(asked),
                               format_period(whole), outcome));
 }

@@ -5,6 +5,7 @@
 #include <map>
 
 #include "config/flags.hpp"
+#include "config/settings.hpp"
 #include "core/error.hpp"
 #include "core/text.hpp"
 #include "data/units.hpp"
@@ -21,28 +22,23 @@ constexpr std::array standards{
     Standard{"pm25-24h", "24-hour PM2.5 standard", "pm25", Daily::mean, "p98", "year", 35, 1, "ug m-3"},
     Standard{"ozone", "8-hour ozone standard", "o3", Daily::eight_hour_maximum, "high4", "year", 70, 1, "ppb"}};
 
-DateRange months_of(int year, int first, int last) {
+Interval months_of(int year, int first, int last) {
   const Day start = to_day({year, 1, 1}).value_or(0);
-  return {month_start(start, first - 1), month_start(start, last) - 1};
+  return {midnight_of(month_start(start, first - 1)), midnight_of(month_start(start, last))};
 }
-
-DateRange shared_days(DateRange a, DateRange b) { return {std::max(a.first, b.first), std::min(a.last, b.last)}; }
 
 /// The days of a run that have readings.
 struct Monitored {
-  DateRange span;
+  Interval span;
   const data::Exclusions* gaps;
 
-  [[nodiscard]] int in(DateRange dates) const {
-    const DateRange shared = shared_days(dates, span);
-    return shared.days() > 0 ? gaps->days_left_of(shared) : 0;
-  }
+  [[nodiscard]] double in(Interval dates) const { return gaps->days_left_of(intersection(dates, span)); }
 };
 
 struct Candidate {
   Timeline parts;
-  DateRange season;
-  int monitored = 0;  ///< of the season's days
+  Interval season;
+  double monitored = 0;  ///< of the season's days
   bool complete = false;
   bool may_count = false;
 };
@@ -63,10 +59,9 @@ void set_ozone_seasons(Candidates& years, const Monitored& monitored, const std:
   while (given.empty() && first > 1 && is_usual(first - 1)) --first;
   while (given.empty() && last < 12 && is_usual(last + 1)) ++last;
   for (auto& [number, year] : years) {
-    const DateRange least = months_of(number, 5, 9);
-    const DateRange within = shared_days(months_of(number, first, last), monitored.span);
-    year.season = given.empty() ? DateRange{std::min(least.first, within.first), std::max(least.last, within.last)}
-                                : months_of(number, first, last);
+    const Interval least = months_of(number, 5, 9);
+    const Interval within = intersection(months_of(number, first, last), monitored.span);
+    year.season = given.empty() ? hull(least, within) : months_of(number, first, last);
   }
 }
 
@@ -75,9 +70,9 @@ void judge_year(const Standard& standard, int number, const Monitored& monitored
   year.monitored = monitored.in(year.season);
   year.complete = 4 * year.monitored >= 3 * year.season.days();
   // A year that the run barely reaches into is none of its years.
-  year.may_count = year.monitored > 0 && 2 * shared_days(year.season, monitored.span).days() >= year.season.days();
+  year.may_count = year.monitored > 0 && 2 * intersection(year.season, monitored.span).days() >= year.season.days();
   for (int month = 1; month < 12 && standard.pollutant == "pm25"; month += 3) {
-    const DateRange quarter = months_of(number, month, month + 2);
+    const Interval quarter = months_of(number, month, month + 2);
     year.complete = year.complete && 4 * monitored.in(quarter) >= 3 * quarter.days();
     year.may_count = year.may_count && (standard.within == "year" || monitored.in(quarter) >= 11);
   }
@@ -100,15 +95,15 @@ void keep_best_three(Candidates& years) {
 /// With no complete year, those that are about as full as any stand in.
 void keep_fullest(Candidates& years, const Monitored& monitored) {
   const auto days = [&](const auto& year) { return monitored.in(months_of(year.first, 1, 12)); };
-  const int fullest = days(*std::ranges::max_element(years, {}, days));
+  const double fullest = days(*std::ranges::max_element(years, {}, days));
   if (fullest == 0) refuse("No site has a reading within --from and --to. Widen them.");
   std::erase_if(years, [&](const auto& year) { return 4 * days(year) < 3 * fullest; });
   while (years.size() > 3) years.erase(years.begin());
   for (auto& [number, year] : years) {
     // A few days of a quarter do not stand for it.
-    const int longest =
-        monitored.in(std::ranges::max(year.parts, {}, [&](DateRange part) { return monitored.in(part); }));
-    std::erase_if(year.parts, [&](const DateRange& part) { return 4 * monitored.in(part) < longest; });
+    const double longest =
+        monitored.in(std::ranges::max(year.parts, {}, [&](Interval part) { return monitored.in(part); }));
+    std::erase_if(year.parts, [&](const Interval& part) { return 4 * monitored.in(part) < longest; });
   }
 }
 
@@ -166,17 +161,17 @@ Window Standard::window(const Timeline& steps, const data::Exclusions& gaps, Opt
   if (!options.period.empty() || !options.statistic.empty())
     refuse("--standard has a statistic and periods of its own. Leave out --statistic and --period.");
   options.period = within;
-  const Timeline parts = periods_for(steps, options);
-  const Monitored monitored{{parts.front().first, parts.back().last}, &gaps};
+  const Timeline parts = periods_for(steps, config::read_settings(options));
+  const Monitored monitored{span_of(parts), &gaps};
   Candidates years;
-  for (const DateRange& part : parts) years[to_date(part.first).year].parts.push_back(part);
+  for (const Interval& part : parts) years[to_date(first_day(part)).year].parts.push_back(part);
   for (auto& [number, year] : years) year.season = months_of(number, 1, 12);
   const bool is_ozone = pollutant == "o3";
   if (is_ozone) set_ozone_seasons(years, monitored, config::find_setting("season")->get(options));
   for (auto& [number, year] : years) judge_year(*this, number, monitored, year);
   const bool any_complete = std::ranges::any_of(years, [](const auto& year) { return year.second.complete; });
   any_complete ? keep_best_three(years) : keep_fullest(years, monitored);
-  Window window{{years.begin()->second.parts[0].first, years.rbegin()->second.parts.back().last}, {}, 0};
+  Window window{hull(years.begin()->second.parts[0], years.rbegin()->second.parts.back()), {}, 0};
   data::Exclusions seasons;
   for (const auto& [number, year] : years) {
     window.years.push_back({year.parts, year.complete || !any_complete});

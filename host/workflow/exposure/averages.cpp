@@ -104,9 +104,9 @@ Averages::Averages(const io::RunStore& run, const Options& options, bool of_regi
   std::vector<LonLat> places;
   std::ranges::transform(monitoring_->at_sites.sites, std::back_inserter(places), &SiteCaveats::Site::place);
   cells_of_sites_ = spatial::cells_of_sites(surface->geometry, places);
-  warn_of_dates_beyond(surface->timeline, options, "The results are of the days that it has, as `start` and `end` say.",
-                       observer);
-  for (const DateRange& gap : monitoring_->gaps) uncovered_.add("", gap);
+  warn_of_dates_beyond(surface->timeline, config::read_settings(options),
+                       "The results are of the days that it has, as `start` and `end` say.", observer);
+  for (const Interval& gap : monitoring_->gaps) uncovered_.add("", gap);
   if (options.standard != "ozone" && !config::find_setting("season")->get(options).empty())
     refuse("--season is for --standard ozone. Leave it out, or use --from and --to.");
   if (!draw_on_demand(run, fitted, options, observer)) {
@@ -121,17 +121,17 @@ Averages::Averages(const io::RunStore& run, const Options& options, bool of_regi
   if (is_standard_) {
     take_standard(options, observer);
   } else {
-    Timeline spans = periods_for(surface->timeline, options);
+    Timeline spans = periods_for(surface->timeline, config::read_settings(options));
     // A single day has no percentile.
-    if (options.period.empty() && !statistic_.is_mean()) spans = {{spans[0].first, spans.back().last}};
-    for (const DateRange& span : spans) windows.push_back({span});
+    if (options.period.empty() && !statistic_.is_mean()) spans = {span_of(spans)};
+    for (const Interval& span : spans) windows.push_back({span});
     what = adds_up_ ? "total" : statistic_.words();
     monitoring_->warn_of_gaps(
-        {spans.front().first, spans.back().last},
-        "The results there are the model's guess, which would miss an episode. They lower `covered`.", observer);
+        span_of(spans), "The results there are the model's guess, which would miss an episode. They lower `covered`.",
+        observer);
   }
   statistic_.require_days(surface->timeline);
-  int longest = 0;
+  double longest = 0;
   for (const Window& window : windows) longest = std::max(longest, window.whole.days());
   if (statistic_.rank(longest) > longest)
     refuse("There is no {} among {}. Choose a longer --period.", statistic_.words(), count_of(longest, "day"));
@@ -152,12 +152,12 @@ void Averages::take_standard(const Options& options, Observer& observer) {
   standard.check(*monitoring_, observer);
   // Days of --exclude are exceptional events, which count as monitored.
   data::Exclusions gaps;
-  for (const DateRange& gap : monitoring_->gaps) {
-    for (const DateRange& part : left_out_.left_of(gap)) gaps.add("", part);
+  for (const Interval& gap : monitoring_->gaps) {
+    for (const Interval& part : left_out_.left_of(gap)) gaps.add("", part);
   }
   windows = {standard.window(surface->timeline, gaps, options, observer)};
-  for (const DateRange& gap : monitoring_->gaps) left_out_.add("", gap);
-  for (const DateRange& dates : windows[0].off_season) uncovered_.add("", dates);
+  for (const Interval& gap : monitoring_->gaps) left_out_.add("", gap);
+  for (const Interval& dates : windows[0].off_season) uncovered_.add("", dates);
   what = fmt::format("{}, in the form of the {}", statistic_.words(), standard.title);
   std::vector<float> plane(surface->shape.plane());
   float highest = 0;
@@ -267,7 +267,7 @@ std::vector<std::vector<float>> Averages::over(const Window& window, const std::
   Drawn drawn(areas, surface->shape.plane(), draw_count(), with_highest_, window.years.size());
   for (std::size_t year = 0; year < window.years.size(); ++year) {
     const Timeline& parts = window.years[year].parts;
-    for (const DateRange& part : parts)
+    for (const Interval& part : parts)
       add_part(part, year, 1 / static_cast<double>(parts.size()), areas, drawn, observer);
   }
   join_years(window, drawn);
@@ -294,12 +294,12 @@ std::vector<Caveats> Averages::caveats_over(const Window& window, const std::vec
   const bool is_marked = std::ranges::count(surface->variables, "extrapolated") > 0;
   // A standard leaves the gaps out, and those within its seasons qualify it.
   data::Exclusions off_season;
-  for (const DateRange& dates : window.off_season) off_season.add("", dates);
-  for (const DateRange dates : is_standard_ ? off_season.left_of(window.whole) : Timeline()) {
+  for (const Interval& dates : window.off_season) off_season.add("", dates);
+  for (const Interval dates : is_standard_ ? off_season.left_of(window.whole) : Timeline()) {
     if (monitoring_->lacks_readings(dates)) of_all |= caveat::no_readings;
   }
   int steps = 0;
-  for (const DateRange dates : left_out_.left_of(window.whole)) {
+  for (const Interval dates : left_out_.left_of(window.whole)) {
     if (!is_standard_ && monitoring_->lacks_readings(dates)) of_all |= caveat::no_readings;
     for (std::size_t site = 0; site < cells_of_sites_.size(); ++site) {
       for (const SiteCaveats::Entry& entry : monitoring_->at_sites.sites[site].entries) {
@@ -332,18 +332,18 @@ void Averages::tell_limits(Observer& observer) const {
     observer.note("The days of --exclude are left out. They lower `covered`, and do not count against --completeness.");
 }
 
-void Averages::add_part(const DateRange& part, std::size_t year, double weight, const std::vector<Area>& areas,
+void Averages::add_part(const Interval& part, std::size_t year, double weight, const std::vector<Area>& areas,
                         Drawn& drawn, Observer& observer) const {
   const std::size_t series = areas.size() + drawn.cells.size();
   Tallies tallies(statistic_, series, draw_count(), part.days());
   Tallies exact(statistic_, statistic_.is_mean() ? areas.size() : 0, 1, part.days());
   std::vector<float> room(surface->shape.plane());
   for (int step = 0; step < surface->shape.days; ++step) {
-    const DateRange& own = surface->timeline[step];
-    const DateRange shared{std::max(own.first, part.first), std::min(own.last, part.last)};
-    const int days = left_out_.days_left_of(shared);
+    const Interval& own = surface->timeline[step];
+    const Interval shared = intersection(own, part);
+    const double days = left_out_.days_left_of(shared);
     if (days <= 0) continue;
-    const int covered_days = uncovered_.days_left_of(shared);
+    const double covered_days = uncovered_.days_left_of(shared);
     step_of_phase(observer, "averaging", step, surface->shape.days);
     // Amounts are taken by the day.
     const auto divisor = static_cast<float>(adds_up_ ? own.days() : 1);
@@ -362,7 +362,7 @@ void Averages::add_part(const DateRange& part, std::size_t year, double weight, 
       for (const int cell : drawn.cells) tallies.add(drawn.series_of_cell[cell], draw, plane[cell] / divisor, days);
     }
   }
-  const int counted_days = left_out_.days_left_of(part);
+  const double counted_days = left_out_.days_left_of(part);
   for (std::size_t k = 0; k < series; ++k) {
     const double factor =
         tallies.days(k, 0) < completeness_ * counted_days ? NAN : weight * (adds_up_ ? counted_days : 1);

@@ -58,7 +58,7 @@ class Averages {
   std::vector<int> read_means(int step, std::vector<float>& means) const;
   void take_standard(const Options& options, Observer& observer);
   void name_results();
-  void add_part(const DateRange& part, std::size_t year, double weight, const std::vector<Area>& areas, Drawn& drawn,
+  void add_part(const Interval& part, std::size_t year, double weight, const std::vector<Area>& areas, Drawn& drawn,
                 Observer& observer) const;
   [[nodiscard]] std::vector<double> results_of(const Drawn& drawn, std::size_t index, const Area& area,
                                                const Window& window) const;

@@ -118,8 +118,8 @@ class Rows {
                                       const std::vector<io::ResultColumn>& extras) const {
     io::ResultTable table{"exposure", count_, std::move(labels)};
     const auto period = [this](std::size_t row) { return averages_.windows[row % results_.size()].whole; };
-    table.columns.push_back({"start", [period](std::size_t row) { return format_day(period(row).first); }});
-    table.columns.push_back({"end", [period](std::size_t row) { return format_day(period(row).last); }});
+    table.columns.push_back({"start", [period](std::size_t row) { return format_start(period(row)); }});
+    table.columns.push_back({"end", [period](std::size_t row) { return format_end(period(row)); }});
     for (std::size_t k = 0; k < averages_.results.size(); ++k) {
       table.columns.push_back(
           {.name = averages_.results[k].name,

@@ -135,7 +135,7 @@ std::string fitted_csv(const Readings& readings, const std::vector<Reading>& sam
     csv.text(readings.sites[row.site])
         .number(row.place.lon)
         .number(row.place.lat)
-        .text(format_day(row.period.first))
+        .text(format_start(row.period))
         .text(readings.quantities[row.quantity]);
     csv.number(row.value)
         .number(static_cast<float>(fitted[i].mean))
@@ -151,7 +151,7 @@ std::string step_csv(const models::StepTable& table, const Timeline& timeline) {
   for (const auto& [name, values] : table.columns) csv.text(name);
   csv.end_row();
   for (std::size_t step = 0; step < timeline.size(); ++step) {
-    csv.text(format_day(timeline[step].first));
+    csv.text(format_start(timeline[step]));
     for (const auto& [name, values] : table.columns) csv.number(static_cast<float>(values[step]));
     csv.end_row();
   }

@@ -13,15 +13,14 @@ void write_screening(io::RunStore& store, const Problem& problem, models::Screen
     for (const auto [index, by_chance] : data::find_repeats(readings.rows)) {
       const Reading& row = readings.rows[index];
       if (!by_chance)
-        judgements.push_back(
-            {row.site, row.place, row.period.first, row.value, NAN, weight_of_repeats, repeat_finding});
+        judgements.push_back({row.site, row.place, row.period, row.value, NAN, weight_of_repeats, repeat_finding});
     }
-    std::ranges::stable_sort(judgements, {}, [](const auto& one) { return std::pair(one.site, one.date); });
+    std::ranges::stable_sort(judgements, {}, [](const auto& one) { return std::pair(one.site, one.period); });
     for (const models::Judgement& one : judgements) {
       const auto add_to = [&](io::CsvWriter& csv) -> io::CsvWriter& {
         return csv.text(readings.sites[one.site])
             .text(network)
-            .text(one.date ? format_day(*one.date) : "")
+            .text(one.period ? format_start(*one.period) : "")
             .number(static_cast<float>(one.value))
             .number(static_cast<float>(one.expected))
             .number(static_cast<float>(one.weight))

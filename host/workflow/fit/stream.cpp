@@ -14,7 +14,8 @@ std::uint32_t stream_of(const Problem& problem, const std::vector<Reading>& rows
   std::uint32_t sum = 0;
   for (const Reading& row : rows) {
     const std::uint32_t proxy = problem.has_proxy() ? leading_bits(problem.proxy_at(row)) : 0;
-    sum += Philox::generate({leading_bits(row.value), proxy, static_cast<std::uint32_t>(row.period.first), 0}, 0, 0)[0];
+    sum += Philox::generate(
+        {leading_bits(row.value), proxy, static_cast<std::uint32_t>(row.period.start / seconds_per_day), 0}, 0, 0)[0];
   }
   return sum;
 }

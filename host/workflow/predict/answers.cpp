@@ -4,6 +4,7 @@
 #include <set>
 
 #include "config/flags.hpp"
+#include "config/settings.hpp"
 #include "core/error.hpp"
 #include "core/limits.hpp"
 #include "core/memory.hpp"
@@ -22,40 +23,41 @@ bool takes_periods(const Questions& questions, const Wanted& row, const Options&
   return !row.dates && (!questions.has_dates || !options.period.empty());
 }
 
-/// In a history of addresses, a stay with no end lasts until the next begins, or else to the `last` day.
-void carry_on(std::vector<Stay>& stays, const Questions& questions, Day last) {
-  std::set<Day> firsts;
-  for (const Stay& stay : stays) firsts.insert(stay.dates.first);
+/// In a history of addresses, a stay with no end lasts until the next begins, or else until `end`.
+void carry_on(std::vector<Stay>& stays, const Questions& questions, Instant end) {
+  std::set<Instant> starts;
+  for (const Stay& stay : stays) starts.insert(stay.dates.start);
   for (Stay& stay : stays) {
     if (!questions.rows[stay.row].lacks_end) continue;
-    const auto next = firsts.upper_bound(stay.dates.first);
-    stay.dates.last = next != firsts.end() ? *next - 1 : std::max(last, stay.dates.last);
+    const auto next = starts.upper_bound(stay.dates.start);
+    stay.dates.end = next != starts.end() ? *next : std::max(end, stay.dates.end);
   }
 }
 
 /// A history of addresses ends one stay on the day that the next begins. That day goes to the later one.
 void hand_over(std::vector<Stay>& stays) {
-  std::set<Day> firsts;
+  std::set<Instant> starts;
   for (const Stay& stay : stays) {
-    if (stay.dates.days() > 1) firsts.insert(stay.dates.first);
+    if (stay.dates.days() > 1) starts.insert(stay.dates.start);
   }
-  for (Stay& stay : stays) stay.dates.last -= stay.dates.days() > 1 && firsts.contains(stay.dates.last) ? 1 : 0;
+  for (Stay& stay : stays) {
+    if (stay.dates.days() > 1 && starts.contains(stay.dates.end - seconds_per_day)) stay.dates.end -= seconds_per_day;
+  }
 }
 
-/// Cuts the stays wherever another begins or ends, and shares each day among those that have it, by their weights.
+/// Cuts the stays wherever another begins or ends, and shares each part among those that have it, by their weights.
 std::vector<Stay> with_shares(std::vector<Stay> stays, const Questions& questions) {
   std::erase_if(stays, [&](const Stay& stay) { return questions.rows[stay.row].weight == 0; });
-  std::map<Day, double> weights;
-  for (const Stay& stay : stays) weights.insert({{stay.dates.first, 0}, {stay.dates.last + 1, 0}});
+  std::map<Instant, double> weights;
+  for (const Stay& stay : stays) weights.insert({{stay.dates.start, 0}, {stay.dates.end, 0}});
   for (const auto& [row, dates, share] : stays) {
-    for (auto cut = weights.find(dates.first); cut->first <= dates.last; ++cut)
-      cut->second += questions.rows[row].weight;
+    for (auto cut = weights.find(dates.start); cut->first < dates.end; ++cut) cut->second += questions.rows[row].weight;
   }
   std::vector<Stay> shared;
   for (const auto& [row, dates, share] : stays) {
-    for (auto cut = weights.find(dates.first); cut->first <= dates.last; ++cut)
+    for (auto cut = weights.find(dates.start); cut->first < dates.end; ++cut)
       shared.push_back(
-          {row, {cut->first, std::next(cut)->first - 1}, static_cast<float>(questions.rows[row].weight / cut->second)});
+          {row, {cut->first, std::next(cut)->first}, static_cast<float>(questions.rows[row].weight / cut->second)});
   }
   return shared;
 }
@@ -72,8 +74,8 @@ std::pair<int, int> lag_named(const std::string& text) {
 }  // namespace
 
 Answers::Answers(const Questions& questions, const Timeline& steps, const Options& options, Observer& observer) {
-  const Timeline periods = periods_as_asked(steps, options);
-  warn_of_dates_beyond(steps, options,
+  const Timeline periods = periods_as_asked(steps, config::read_settings(options));
+  warn_of_dates_beyond(steps, config::read_settings(options),
                        "The other days lower `covered`, and a period that is wholly among them has no row.", observer);
   const auto undated = static_cast<std::size_t>(
       std::ranges::count_if(questions.rows, [&](const Wanted& row) { return takes_periods(questions, row, options); }));
@@ -98,7 +100,7 @@ Answers::Answers(const Questions& questions, const Timeline& steps, const Option
   for (std::uint32_t index = 0; index < questions.rows.size(); ++index) {
     const Wanted& row = questions.rows[index];
     if (takes_periods(questions, row, options)) {
-      for (const DateRange& period : periods) add(index, std::array{Stay{index, period}});
+      for (const Interval& period : periods) add(index, std::array{Stay{index, period}});
     } else {
       row.dates ? add(index, std::array{Stay{index, *row.dates}}) : add(index, {});
     }
@@ -121,28 +123,27 @@ void Answers::add_groups(const Questions& questions, const Timeline& periods, co
       refuse("A row of {} has no date, so its weight is not known. Give it one.", quoted_text(row.group));
     const std::size_t number = numbers.try_emplace(row.group, groups.size()).first->second;
     groups.resize(numbers.size());
-    groups[number].push_back({index, row.dates.value_or(DateRange{periods[0].first, periods.back().last})});
+    groups[number].push_back({index, row.dates.value_or(span_of(periods))});
   }
   const bool is_mean = Statistic(options.statistic).is_mean();
   std::vector<std::string> overlapping;
   for (std::vector<Stay>& group : groups) {
     const std::uint32_t first_row = group[0].row;
     const std::string& name = questions.rows[first_row].group;
-    carry_on(group, questions, periods.back().last);
+    carry_on(group, questions, periods.back().end);
     hand_over(group);
     const std::size_t whole_stays = group.size();
     group = with_shares(std::move(group), questions);
     const auto clash = std::ranges::find_if(group, [](const Stay& stay) { return stay.share < 1; });
     if (!is_mean && clash != group.end())
       refuse("--statistic {} needs one value a day, and {} has two rows for {}. Mend their dates.", options.statistic,
-             quoted_text(name), format_day(clash->dates.first));
+             quoted_text(name), format_start(clash->dates));
     if (group.size() > whole_stays) overlapping.push_back(quoted_text(name));
     const std::size_t before = size();
-    for (const DateRange& period : cuts_dates(options) ? std::span(periods) : std::span<const DateRange>()) {
+    for (const Interval& period : cuts_dates(options) ? std::span(periods) : std::span<const Interval>()) {
       std::vector<Stay> within;
       for (const auto& [row, dates, share] : group) {
-        const DateRange shared{std::max(dates.first, period.first), std::min(dates.last, period.last)};
-        if (shared.days() > 0) within.push_back({row, shared, share});
+        if (dates.overlaps(period)) within.push_back({row, intersection(dates, period), share});
       }
       if (!within.empty()) add(first_row, within);
     }
@@ -183,17 +184,18 @@ void Answers::add_lags(const Questions& questions, const Options& options) {
     for (const auto& [least, most] : spans) {
       std::vector<Stay> stays;
       for (const std::uint32_t row : group) {
-        if (first.dates) stays.push_back({row, {first.dates->first - most, first.dates->first - least}});
+        if (first.dates)
+          stays.push_back(
+              {row, {first.dates->start - most * seconds_per_day, first.dates->end - least * seconds_per_day}});
       }
       add(group[0], with_shares(std::move(stays), questions));
     }
   }
 }
 
-std::optional<DateRange> Answers::span(std::size_t answer) const {
-  std::optional<DateRange> whole;
-  for (const auto& [row, dates, share] : stays(answer))
-    whole = whole ? DateRange{std::min(whole->first, dates.first), std::max(whole->last, dates.last)} : dates;
+std::optional<Interval> Answers::span(std::size_t answer) const {
+  std::optional<Interval> whole;
+  for (const auto& [row, dates, share] : stays(answer)) whole = hull(whole.value_or(no_time), dates);
   return whole;
 }
 

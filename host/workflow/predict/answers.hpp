@@ -13,7 +13,7 @@ namespace aerofuse::workflow {
 /// A row of the table at which predictions are wanted.
 struct Wanted {
   std::optional<LonLat> place;
-  std::optional<DateRange> dates;
+  std::optional<Interval> dates;
   std::string network;
   std::vector<double> features;  ///< as in Layout::columns; NaN where missing
   std::string group;             ///< its values of --by
@@ -31,7 +31,7 @@ struct Questions {
 /// Some of a row's days.
 struct Stay {
   std::uint32_t row;
-  DateRange dates;
+  Interval dates;
   float share = 1;  ///< of each of them, where other rows have them too
 };
 
@@ -48,7 +48,7 @@ class Answers {
     return std::span(stays_).subspan(starts_[answer], starts_[answer + 1] - starts_[answer]);
   }
   /// From the first day of its stays to the last.
-  [[nodiscard]] std::optional<DateRange> span(std::size_t answer) const;
+  [[nodiscard]] std::optional<Interval> span(std::size_t answer) const;
 
   /// As --lags has it; empty without that.
   [[nodiscard]] std::string lag(std::size_t answer) const { return lags_.empty() ? "" : lags_[answer % lags_.size()]; }

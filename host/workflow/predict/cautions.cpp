@@ -45,12 +45,11 @@ void take_out_gaps(const Monitoring& monitoring, Predictions& predictions, Obser
   const auto covered =
       static_cast<std::size_t>(std::ranges::find(predictions.names, "covered") - predictions.names.begin());
   std::size_t count = 0;
-  DateRange touched{INT_MAX, INT_MIN};
+  Interval touched = no_time;
   for (std::size_t answer = 0; answer < predictions.answers.size(); ++answer) {
     if (predictions.in_gaps[answer] == 0) continue;
     ++count;
-    const DateRange span = predictions.answers.span(answer).value_or(touched);
-    touched = {std::min(touched.first, span.first), std::max(touched.last, span.last)};
+    touched = hull(touched, predictions.answers.span(answer).value_or(no_time));
     if (covered == predictions.names.size()) continue;
     // Shares of days add up with some rounding.
     float& share = predictions.columns[covered][answer];
@@ -74,7 +73,7 @@ void add_caveats(const Monitoring& monitoring, const data::Exclusions& exclusion
     caveats |= monitoring.of_fit;
     for (const Stay& stay : predictions.answers.stays(answer)) {
       const Wanted& row = predictions.questions.rows[stay.row];
-      for (const DateRange dates : exclusions.left_of(stay.dates, row.site)) {
+      for (const Interval dates : exclusions.left_of(stay.dates, row.site)) {
         if (monitoring.lacks_readings(dates)) caveats |= caveat::no_readings;
         if (row.place) caveats |= monitoring.at_sites.at(*row.place, dates);
         in_gap = in_gap || monitoring.has_gap(dates);

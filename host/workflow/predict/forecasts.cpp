@@ -44,22 +44,21 @@ Layout layout_of(const Problem& problem, const data::Inputs& inputs, const Optio
 struct Reach {
   int first = 0;
   int count = 0;
-  DateRange dates;  ///< those that count
+  Interval dates;  ///< those that count
   double share = 1;
 
-  [[nodiscard]] double days_in(const DateRange& step) const {
-    return share * (std::min(step.last, dates.last) - std::max(step.first, dates.first) + 1);
-  }
+  [[nodiscard]] double days_in(const Interval& step) const { return share * intersection(step, dates).days(); }
 };
 
-Reach reach_of(const Timeline& timeline, DateRange dates, double share) {
+Reach reach_of(const Timeline& timeline, Interval dates, double share) {
   // A week's sample ends on the day that the next begins.
-  if (const int step = step_of(timeline, dates.first);
-      step >= 0 && timeline[step].days() > 1 && dates == DateRange{timeline[step].first, timeline[step].last + 1})
+  if (const int step = step_of(timeline, dates.start);
+      step >= 0 && timeline[step].days() > 1 &&
+      dates == Interval{timeline[step].start, timeline[step].end + seconds_per_day})
     dates = timeline[step];
-  const auto first = std::ranges::lower_bound(timeline, dates.first, {}, &DateRange::last);
-  const auto end = std::ranges::upper_bound(timeline, dates.last, {}, &DateRange::first);
-  return {static_cast<int>(first - timeline.begin()), static_cast<int>(end - first), dates, share};
+  const int first = first_after(timeline, dates.start);
+  const auto end = std::ranges::lower_bound(timeline, dates.end, {}, &Interval::start) - timeline.begin();
+  return {first, static_cast<int>(end - first), dates, share};
 }
 
 /// Works out the answers' columns. A series is one quantity of one answer.
@@ -124,7 +123,7 @@ class Answerer {
     if (unplaced > 0)
       observer_.warn(fmt::format("Without coordinates, and so left empty, or taken over their other places: {}.",
                                  count_of(unplaced, "row")));
-    const std::string period = format_period({problem_.timeline.front().first, problem_.timeline.back().last});
+    const std::string period = format_period(span_of(problem_.timeline));
     const bool by_cell = predictor_.by_cell;
     report_exclusions();
     const char* or_excluded = exclusions_.empty() ? "" : ", or on days of --exclude";
@@ -199,7 +198,7 @@ class Answerer {
       const Reach whole = reach_of(problem_.timeline, stay.dates, stay.share);
       if (!row.place || cut_off_[stay.row]) continue;
       if (exclusions_.empty() && whole.count > 0) visit(stay, whole);
-      for (const DateRange dates : exclusions_.empty() ? Timeline() : exclusions_.left_of(whole.dates, row.site)) {
+      for (const Interval dates : exclusions_.empty() ? Timeline() : exclusions_.left_of(whole.dates, row.site)) {
         if (const Reach reach = reach_of(problem_.timeline, dates, stay.share); reach.count > 0) visit(stay, reach);
       }
     }

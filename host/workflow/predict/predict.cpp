@@ -199,15 +199,15 @@ io::ResultTable table_of(const Predictions& predictions, const Copied& copied, c
     added.push_back(io::column_of(name, predictions.columns[k],
                                   name == "nearest_km" ? "km" : (is_share ? "1" : predictions.units)));
   }
-  const auto date = [&](const char* name, Day DateRange::*end) {
-    return io::ResultColumn{name, [&answers, end](std::size_t answer) {
+  const auto date = [&](const char* name, std::string (*format)(Interval)) {
+    return io::ResultColumn{name, [&answers, format](std::size_t answer) {
                               const auto span = answers.span(answer);
-                              return span ? format_day((*span).*end) : "";
+                              return span ? format(*span) : "";
                             }};
   };
   if (answers.has_own_dates)
     added.insert(added.begin() + static_cast<std::ptrdiff_t>(predictions.before_dates),
-                 {date("start", &DateRange::first), date("end", &DateRange::last)});
+                 {date("start", format_start), date("end", format_end)});
   io::ResultTable table{"predictions", answers.size(), copied_columns(copied, answers)};
   if (!options.by.empty()) {
     const std::vector<io::ResultColumn> all = std::exchange(table.columns, {});

@@ -45,7 +45,8 @@ std::array<Coverage, 10> coverage_by_tenth(std::span<const Scored> entries, doub
   return tenths;
 }
 
-std::pair<double, double> interval_of_mean(std::span<const Scored> entries, std::span<const Day> dates, double level) {
+std::pair<double, double> interval_of_mean(std::span<const Scored> entries, std::span<const Instant> starts,
+                                           double level) {
   double variance = 0;
   double if_in_step = 0;
   std::vector<double> carried;
@@ -56,7 +57,7 @@ std::pair<double, double> interval_of_mean(std::span<const Scored> entries, std:
     if_in_step += sd;
     carried.resize(echoes.size());
     for (std::size_t k = 0; k < echoes.size(); ++k) {
-      if (i > 0) carried[k] *= std::pow(echoes[k].rho, dates[i] - dates[i - 1]);
+      if (i > 0) carried[k] *= std::pow(echoes[k].rho, Interval(starts[i - 1], starts[i]).days());
       const double part = sd * std::sqrt(echoes[k].share);
       variance += 2 * part * carried[k];
       carried[k] += part;
@@ -82,24 +83,24 @@ std::pair<double, double> interval_of_mean(std::span<const Scored> entries, std:
 Coverage coverage_of_means(std::span<const Scored> entries, std::span<const HeldOut> rows, bool by_month,
                            double level) {
   constexpr std::size_t least_readings = 5;
-  std::map<std::pair<std::string_view, Day>, std::vector<std::size_t>> groups;
+  std::map<std::pair<std::string_view, Instant>, std::vector<std::size_t>> groups;
   for (std::size_t i = 0; i < rows.size(); ++i)
-    groups[{rows[i].site, by_month ? month_start(rows[i].date) : 0}].push_back(i);
+    groups[{rows[i].site, by_month ? month_holding(rows[i].start).start : 0}].push_back(i);
   Tally tally;
   for (auto& [key, group] : groups) {
     if (group.size() < least_readings) continue;
-    std::ranges::stable_sort(group, {}, [&](std::size_t i) { return rows[i].date; });
+    std::ranges::stable_sort(group, {}, [&](std::size_t i) { return rows[i].start; });
     std::vector<Scored> own;
-    std::vector<Day> dates;
+    std::vector<Instant> starts;
     double value = 0;
     double mean = 0;
     for (const std::size_t i : group) {
       own.push_back(entries[i]);
-      dates.push_back(rows[i].date);
+      starts.push_back(rows[i].start);
       value += entries[i].value / static_cast<double>(group.size());
       mean += entries[i].forecast.mean / static_cast<double>(group.size());
     }
-    tally.add(value, mean, interval_of_mean(own, dates, level));
+    tally.add(value, mean, interval_of_mean(own, starts, level));
   }
   return tally.result();
 }

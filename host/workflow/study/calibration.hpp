@@ -17,7 +17,8 @@ struct Coverage {
 std::array<Coverage, 10> coverage_by_tenth(std::span<const Scored> entries, double level);
 
 /// The interval for the mean of some readings at one place, which are in order of date.
-std::pair<double, double> interval_of_mean(std::span<const Scored> entries, std::span<const Day> dates, double level);
+std::pair<double, double> interval_of_mean(std::span<const Scored> entries, std::span<const Instant> starts,
+                                           double level);
 
 /// Of each site's mean over a month, or over the whole run, where it has five readings or more.
 Coverage coverage_of_means(std::span<const Scored> entries, std::span<const HeldOut> rows, bool by_month, double level);

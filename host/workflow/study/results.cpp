@@ -114,7 +114,7 @@ class Results {
     }
     write_predictions(contests, "method", plan_.methods);
     write_scores(contests, "scores_by_site.csv", "site", [](const HeldOut& row) { return row.site; });
-    write_scores(contests, "scores_by_season.csv", "season", [](const HeldOut& row) { return season_of(row.date); });
+    write_scores(contests, "scores_by_season.csv", "season", [](const HeldOut& row) { return season_of(row.start); });
     write_calibration(contests);
     io::CsvWriter differences;
     end_row(differences.text("method").text("best").text("score").text("difference").text("standard_error"),
@@ -277,7 +277,7 @@ class Results {
               .text(row.site)
               .number(row.lon)
               .number(row.lat)
-              .text(format_day(row.date));
+              .text(format_day(day_of(row.start)));
           for (const double value : {row.value, forecast.mean, law.sd(), law.at(-z), law.at(z), law.centre, law.spread,
                                      probability_below(forecast, row.value)})
             csv.number(value);

@@ -75,7 +75,7 @@ void write_plan(const fs::path& folder, const StudyPlan& plan) {
   for (const StudySetting& setting : plan.settings)
     json["settings"].push_back({{"values", setting.values}, {"config", setting.config}});
   for (const HeldOut& row : plan.rows)
-    json["rows"].push_back({row.site, row.lon, row.lat, row.date, row.value, row.fold, row.quantity});
+    json["rows"].push_back({row.site, row.lon, row.lat, day_of(row.start), row.value, row.fold, row.quantity});
   std::error_code error;
   if (fs::create_directories(folder / "jobs", error); error) fail_to_write(folder / "jobs", error.value());
   store(folder / "plan.json", std::move(json));
@@ -90,8 +90,8 @@ std::optional<StudyPlan> read_plan(const fs::path& folder) {
     for (const Json& setting : json.at("settings"))
       plan.settings.push_back({setting.at("values"), setting.at("config")});
     for (const Json& row : json.at("rows"))
-      plan.rows.push_back(
-          {row.at(0), row.at(1), row.at(2), row.at(3), row.at(4), row.at(5), row.size() > 6 ? row.at(6) : ""});
+      plan.rows.push_back({row.at(0), row.at(1), row.at(2), midnight_of(row.at(3)), row.at(4), row.at(5),
+                           row.size() > 6 ? row.at(6) : ""});
     plan.ledger = json.value("ledger", "");
     plan.baseline_scale = json.value("baseline_scale", "");
     return plan;

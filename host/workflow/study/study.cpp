@@ -124,7 +124,7 @@ class Study {
   /// do not say which flag a file came by, so there the rows that were read and held out must tell.
   bool carries_on(const StudyPlan& earlier) {
     if (earlier.fingerprint == plan_.fingerprint) return true;
-    const auto key = [](const HeldOut& row) { return std::tie(row.site, row.date, row.value, row.fold); };
+    const auto key = [](const HeldOut& row) { return std::tie(row.site, row.start, row.value, row.fold); };
     if (!may_be(earlier) || earlier.ledger != plan_.ledger ||
         !std::ranges::equal(earlier.rows, plan_.rows, {}, key, key))
       return false;
@@ -253,7 +253,7 @@ class Study {
   }
 
   void hold_out(const Readings& readings, const Reading& reading, int fold) {
-    plan_.rows.push_back({readings.sites[reading.site], reading.place.lon, reading.place.lat, reading.period.first,
+    plan_.rows.push_back({readings.sites[reading.site], reading.place.lon, reading.place.lat, reading.period.start,
                           reading.value, fold,
                           readings.quantities.size() > 1 ? readings.quantities[reading.quantity] : ""});
   }

@@ -20,7 +20,7 @@ struct HeldOut {
   std::string site;
   double lon;
   double lat;
-  Day date;
+  Instant start;
   double value;
   int fold;
   std::string quantity;  ///< empty unless there are several

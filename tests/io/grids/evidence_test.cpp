@@ -18,20 +18,19 @@ class GridEvidence : public test::InFolder {
  protected:
   Grid read(const Dataset& dataset, const std::string& variable = "pm25") {
     const data::ReadSettings settings{.grid = {dataset.write(folder / "grid.nc")}};
-    return GridSeries(settings, variable).read(settings.dates(), data::Daily::mean, heard);
+    return GridSeries(settings, variable).read(settings.dates, data::Daily::mean, heard);
   }
 };
 
 TEST_F(GridEvidence, AForecastIsDatedByWhenItHolds) {
   Dataset forecast = small_cf({0, 1});
   forecast.variables["valid_time"] = {{"time"}, {2, 3}, {{"units", "days since 2020-02-27"}}};
-  EXPECT_EQ(format_day(read(forecast).timeline.at(0).first), "2020-02-29");
+  EXPECT_EQ(format_start(read(forecast).timeline.at(0)), "2020-02-29");
   EXPECT_THAT(heard.notes, testing::HasSubstr("valid_time"));
 }
 
 TEST_F(GridEvidence, AClockAheadOfUtcKeepsItsDates) {
-  EXPECT_EQ(format_day(read(small_cf({0, 1}, "days since 2020-02-27 00:00 +08:00")).timeline.at(0).first),
-            "2020-02-27");
+  EXPECT_EQ(format_start(read(small_cf({0, 1}, "days since 2020-02-27 00:00 +08:00")).timeline.at(0)), "2020-02-27");
 }
 
 TEST_F(GridEvidence, TheLowestLayerIsFoundByItsCoordinate) {

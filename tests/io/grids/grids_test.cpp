@@ -38,7 +38,7 @@ class Grids : public testing::Test {
 
   Grid read(const data::ReadSettings& settings, bool eight_hours = false) {
     return GridSeries(settings, settings.variable)
-        .read({-100000, 100000}, eight_hours ? data::Daily::eight_hour_maximum : data::Daily::mean, heard);
+        .read(all_time, eight_hours ? data::Daily::eight_hour_maximum : data::Daily::mean, heard);
   }
 
   Problem paired(const data::ReadSettings& settings) {
@@ -145,7 +145,7 @@ TEST_F(Grids, AddTermsAndConvertUnits) {
 TEST_F(Grids, AreCutToAPeriodAndARegion) {
   const std::optional<Day> day = to_day({2020, 2, 28});
   const Problem cut =
-      problem(files({small_cf({0, 1, 2})}, {.from = day, .to = day, .bbox = {-85.2, 33.4, -83.6, 34.2}}));
+      problem(files({small_cf({0, 1, 2})}, {.dates = days_from(*day, *day), .bbox = {-85.2, 33.4, -83.6, 34.2}}));
   EXPECT_THAT(cut.grid.values, ElementsAre(112, 113));
   EXPECT_EQ(readings_csv(cut), "site,lon,lat,date,value,proxy,row,col\nC,-84.5,33.5,2020-02-28,50,113,0,1\n");
 }
@@ -164,7 +164,7 @@ TEST_F(Grids, OfHoursBecomeLocalStandardDays) {
   // At 86 W the day runs from 06:00 UTC, so its mean hour is 17.5; the third day has only 18 hours, and the first 6.
   const data::ReadSettings settings = files({small_cf(counting(72), "hours since 2020-02-27")});
   const Grid grid = read(settings);
-  EXPECT_EQ(format_period({grid.timeline.front().first, grid.timeline.back().last}), "2020-02-27 to 2020-02-29");
+  EXPECT_EQ(format_period(span_of(grid.timeline)), "2020-02-27 to 2020-02-29");
   EXPECT_EQ((std::array{grid.at({0, 0, 0}), grid.at({2, 0, 0})}), (std::array<float, 2>{1751, 6251}));
   EXPECT_EQ(read({.grid = settings.grid, .completeness = 0.8}).timeline.size(), 2);
   EXPECT_EQ(read({.grid = settings.grid, .utc_offset = 0}).at({0, 0, 0}), 1151);
@@ -205,7 +205,7 @@ TEST_F(Grids, OfCmaqHaveTheirOriginAtACornerAndCountThe25thHourOnce) {
   for (double& value : next.variables["O3"].values) value += 2400;
   const Grid grid = read(files({next, small_ioapi(2020059, 25, 1)}, {.utc_offset = 0}));
   EXPECT_EQ(grid.units, "ppm");
-  EXPECT_EQ(format_day(grid.timeline.at(1).first), "2020-02-29");
+  EXPECT_EQ(format_start(grid.timeline.at(1)), "2020-02-29");
   EXPECT_EQ((std::array{grid.at({0, 1, 2}), grid.at({1, 0, 0})}), (std::array<float, 2>{1163, 3551}));
   EXPECT_NEAR(grid.geometry.centre(0, 1).lon, -97, 1e-9);
   EXPECT_NEAR(grid.geometry.centre(0, 1).lat, 40, 1e-9);

@@ -80,7 +80,7 @@ TEST(Tables, GiveTheSameReadingsHoweverTheyWereSaved) {
 TEST(Tables, AskWhereTheyAreAmbiguous) {
   const std::string dates = "site,lon,lat,date,value\nA,1,2,03/04/2020,5\n";
   EXPECT_THAT(reading(dates), Refuses("t.csv, line 2", "03/04/2020", "--date-order"));
-  EXPECT_EQ(read(dates, {.date_order = "dmy"}).rows[0].period.first, to_day({2020, 4, 3}));
+  EXPECT_EQ(first_day(read(dates, {.date_order = "dmy"}).rows[0].period), to_day({2020, 4, 3}));
   EXPECT_THAT(reading(dates + "A,1,2,13/04/2020,5\nA,1,2,04/14/2020,5\n"), Refuses("line 4", "day first"));
   const std::string numbers = "site;lon;lat;date;value\nA;1;2;2020-01-01;1,234\n";
   EXPECT_THAT(reading(numbers), Refuses("1,234", "--decimal"));
@@ -282,7 +282,7 @@ TEST(Properties, AnyTextAndNumberReadBackAsWritten) {
     const std::string site(trim((*text_of("ab1=+-@'\",;| \t\r\n#<")).substr(0, 6)));
     const double value = *rc::gen::inRange(-9000, 1'000'000'000) / 101.0;
     RC_PRE(!site.empty());
-    const Readings written{.sites = {site}, .rows = {{0, {-84.25, 33}, {7, 7}, value}}};
+    const Readings written{.sites = {site}, .rows = {{0, {-84.25, 33}, whole_day(7), value}}};
     const Readings found = read(readings_csv({.readings = written}));
     RC_ASSERT(found.sites == written.sites);
     RC_ASSERT(found.rows.at(0).value == value);

@@ -70,7 +70,7 @@ TEST_P(FusionAlgebra, ForecastsAtHomesAndAtMonitors) {
   for (const int place : {1, 6, 20, 21}) {
     for (int step = 0; step < SmallProblem::steps; ++step) {
       targets.push_back({.place = test::place_number(place),
-                         .period = {step, step},
+                         .period = whole_day(step),
                          .cell = {step, place % 2, place % 3},
                          .features = {NAN, NAN}});
       points.push_back(point_at(targets.back(), place));

@@ -13,7 +13,7 @@ float truth(int step, int row, int col) {
 
 /// Step 3 has a square cloud, and step 7 is all cloud.
 Grid cloudy() {
-  Grid grid{.geometry = {side, side}, .timeline = make_timeline({0, 29}, "day")};
+  Grid grid{.geometry = {side, side}, .timeline = make_timeline(days_from(0, 29), "day")};
   for (int i = 0; i < 30 * side * side; ++i) {
     const Cell cell{i / (side * side), i / side % side, i % side};
     const bool cloud = cell.step == 7 || (cell.step == 3 && std::abs(cell.row - 12) < 6 && std::abs(cell.col - 12) < 6);

@@ -22,7 +22,7 @@ struct SmallProblem {
   static Problem made_up() {
     Geometry geometry{.rows = 2, .cols = 3};
     for (int cell = 0; cell < 6; ++cell) geometry.centres.push_back(test::place_number(10 + cell));
-    Problem made{make_timeline({0, steps - 1}, "day")};
+    Problem made{make_timeline(days_from(0, steps - 1), "day")};
     made.grid = {.name = "pm25", .geometry = geometry, .timeline = made.timeline};
     made.covariates = {made.grid};
     Random random(5, 0, Purpose::simulate);
@@ -36,7 +36,7 @@ struct SmallProblem {
         if ((site == 6 && step != 0) || (site % 2 == 0 && site > 0 && site < 6 && step % 2 == 1)) continue;
         const Cell cell{step, site % 2, site % 3};
         made.readings.rows.push_back({.place = test::place_number(site),
-                                      .period = {step, step},
+                                      .period = whole_day(step),
                                       .value = 50 + 4 * random.normal(),
                                       .cell = cell,
                                       .features = {made.grid.at(cell), made.covariates[0].at(cell)}});

@@ -170,7 +170,7 @@ class World {
   void draw_data() {
     const Vector truth = true_field();
     grid_ = truth + bias() + std::sqrt(chain.scalars[tau_y]) * standard_normals(truth.size(), random_);
-    problem_.timeline = make_timeline({0, shape_.days - 1}, "day");
+    problem_.timeline = make_timeline(days_from(0, shape_.days - 1), "day");
     const auto as_grid = [&](const Vector& values) {
       return Grid{{}, {}, {shape_.rows, shape_.cols}, problem_.timeline, {values.begin(), values.end()}};
     };

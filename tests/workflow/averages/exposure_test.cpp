@@ -24,16 +24,18 @@ class Attainment : public testing::Test {
     Random random(2, 0, Purpose::simulate);
     for (int draw = 0; draw < draws; ++draw) {
       const double level = 9 + 2 * random.normal();
-      for (const DateRange& step : timeline) {
-        const double winter = to_date(step.first).month < 3 ? 4 : 0;
+      for (const Interval& step : timeline) {
+        const double winter = to_date(first_day(step)).month < 3 ? 4 : 0;
         for (const int cell : {0, 1})
-          value(step.first, draw, cell) = static_cast<float>(level + winter + cell + random.normal());
+          value(first_day(step), draw, cell) = static_cast<float>(level + winter + cell + random.normal());
       }
     }
     store("ug m-3", "pollutant = \"pm25\"\ndaily = \"mean\"\n");
   }
 
-  float& value(Day date, int draw, int cell) { return values[((date - timeline[0].first) * draws + draw) * 2 + cell]; }
+  float& value(Day date, int draw, int cell) {
+    return values[((date - first_day(timeline[0])) * draws + draw) * 2 + cell];
+  }
 
   void store(const std::string& units, const std::string& record = {}) {
     run = std::make_unique<io::MemoryStore>();
@@ -42,8 +44,8 @@ class Attainment : public testing::Test {
     const auto surface = run->add_maps(io::surface_name, {geometry, timeline, {{"mean", "", units}}});
     const auto file = run->add_maps(io::draws_name, {geometry, timeline, {{"concentration", "", units}}, {}, draws});
     for (int step = 0; step < std::ssize(timeline); ++step) {
-      surface->write("mean", step, {&value(timeline[step].first, 0, 0), 2});
-      file->write("concentration", step, {&value(timeline[step].first, 0, 0), std::size_t{2} * draws});
+      surface->write("mean", step, {&value(first_day(timeline[step]), 0, 0), 2});
+      file->write("concentration", step, {&value(first_day(timeline[step]), 0, 0), std::size_t{2} * draws});
     }
   }
 
@@ -65,7 +67,7 @@ class Attainment : public testing::Test {
     return all;
   }
 
-  Timeline timeline = make_timeline({day(2016, 12), day(2021, 1) - 1}, "day");
+  Timeline timeline = make_timeline(days_from(day(2016, 12), day(2021, 1) - 1), "day");
   std::vector<float> values = std::vector<float>(timeline.size() * draws * 2);
   std::unique_ptr<io::MemoryStore> run;
   test::Transcript heard;

@@ -27,7 +27,7 @@ class ThreeYears : public testing::Test {
     const auto draws = run.add_maps(io::draws_name, {geometry, timeline, {{"concentration", "", units}}, {}, 2});
     std::string readings = "site,lon,lat,date,value\n";
     for (int step = 0; step < std::ssize(timeline); ++step) {
-      const Day date = timeline[step].first;
+      const Day date = first_day(timeline[step]);
       const std::vector<float> both(2, static_cast<float>(value(to_date(date))));
       surface->write("mean", step, std::span(both).first(1));
       draws->write("concentration", step, both);
@@ -55,17 +55,17 @@ class ThreeYears : public testing::Test {
 
   void use_ozone_seasons() {
     std::tie(record, units) = std::pair("pollutant = \"o3\"\ndaily = \"mda8\"\n", "ppb");
-    span = {day(2019, 5), day(2021, 9, 30)};
+    span = days_from(day(2019, 5), day(2021, 9, 30));
     is_monitored = [](Day date) { return to_date(date).month >= 5 && to_date(date).month <= 9; };
   }
 
-  void lose(DateRange dates) {
-    is_monitored = [dates, before = is_monitored](Day date) {
-      return before(date) && (date < dates.first || date > dates.last);
+  void lose(Day first, Day last) {
+    is_monitored = [first, last, before = is_monitored](Day date) {
+      return before(date) && (date < first || date > last);
     };
   }
 
-  DateRange span{day(2019, 1), day(2021, 12, 31)};
+  Interval span = days_from(day(2019, 1), day(2021, 12, 31));
   std::string record = "pollutant = \"pm25\"\ndaily = \"mean\"\n";
   std::string units = "ug m-3";
   std::function<bool(Day)> is_monitored = [](Day) { return true; };
@@ -89,12 +89,12 @@ TEST_F(ThreeYears, OzoneIsOfItsSeasonsAndIsTruncatedTwice) {
 
 TEST_F(ThreeYears, ASeasonNeedsThreeQuartersOfItsDaysUnlessItShowsAnExceedance) {
   use_ozone_seasons();
-  lose({day(2020, 8), day(2020, 8) + 37});  // 115 of 153 are left, which is 75.2%
+  lose(day(2020, 8), day(2020, 8) + 37);  // 115 of 153 are left, which is 75.2%
   auto found = ozone({66, 60, 69});
   EXPECT_NEAR(found["mean"], 65, 1e-4);
   EXPECT_NEAR(found["covered"], 421 / 459.0, 1e-6);
   EXPECT_EQ(heard.warnings, "");
-  lose({day(2020, 8), day(2020, 8) + 38});
+  lose(day(2020, 8), day(2020, 8) + 38);
   EXPECT_NEAR(ozone({66, 60, 69})["mean"], 67.5, 1e-4);
   EXPECT_THAT(heard.warnings, testing::AllOf(HasSubstr("from 2 years"), HasSubstr("2020 (114 of 153 days)")));
   EXPECT_NEAR(ozone({66, 81, 69})["mean"], 72, 1e-4);
@@ -102,8 +102,8 @@ TEST_F(ThreeYears, ASeasonNeedsThreeQuartersOfItsDaysUnlessItShowsAnExceedance) 
 
 TEST_F(ThreeYears, TheSeasonsTogetherNeedNinetyPercentAndTheirMonthsCanBeGiven) {
   use_ozone_seasons();
-  lose({day(2020, 8), day(2020, 8, 23)});
-  lose({day(2021, 8), day(2021, 8, 23)});  // 413 of 459 is 89.98%
+  lose(day(2020, 8), day(2020, 8, 23));
+  lose(day(2021, 8), day(2021, 8, 23));  // 413 of 459 is 89.98%
   ozone({60, 60, 60});
   EXPECT_THAT(heard.warnings, HasSubstr("90% is needed"));
   options.model_flags["season"] = {"3", "10"};
@@ -130,9 +130,9 @@ TEST_F(ThreeYears, ThePercentileRoundsToAUnitAndEachQuarterMustBeComplete) {
   };
   EXPECT_EQ(daily({35.4, 35.5, 35.5})["probability_above"], 0);
   EXPECT_EQ(daily({35.4, 35.5, 35.6})["probability_above"], 1);
-  lose({day(2020, 7), day(2020, 7, 23)});  // 69 of 92 is 75%
+  lose(day(2020, 7), day(2020, 7, 23));  // 69 of 92 is 75%
   EXPECT_NEAR(daily({20, 25, 20})["mean"], 22, 1e-4);
-  lose({day(2020, 7), day(2020, 7, 24)});
+  lose(day(2020, 7), day(2020, 7, 24));
   EXPECT_NEAR(daily({20, 25, 20})["mean"], 20, 1e-4);
   EXPECT_THAT(heard.warnings, HasSubstr("some quarter in 2020"));
   EXPECT_NEAR(daily({20, 37, 20})["mean"], 26, 1e-4) << "a year that exceeds counts, though it is incomplete";

@@ -20,7 +20,7 @@ struct Sample {
         const LatentLaw law{Transform::log, 2 + 0.3 * random.normal(), 0.4};
         const double error = std::sqrt(0.2) * lasting + std::sqrt(0.5) * fading + std::sqrt(0.3) * random.normal();
         entries.push_back({law.at(error), {.mean = law.mean(), .law = law, .echoes = told}});
-        rows.push_back({.site = std::to_string(site), .date = day});
+        rows.push_back({.site = std::to_string(site), .start = midnight_of(day)});
       }
     }
   }

@@ -55,7 +55,7 @@ void check_loan(const Party& lender, const Values& lent, const Party& borrower) 
   if (const auto names = covariates_of(lender.features); names != covariates_of(borrower.features))
     refuse("The run of --parameters-from has {}. Give the same --covariates here, in that order.",
            names.empty() ? "no covariates" : "the covariates " + list_of(names));
-  const auto longest = [](const Problem& of) { return std::ranges::max(of.timeline, {}, &DateRange::days).days(); };
+  const auto longest = [](const Problem& of) { return std::ranges::max(of.timeline, {}, &Interval::days).days(); };
   if (std::abs(std::log(1.0 * longest(own) / longest(theirs))) > 0.15)
     refuse("The run of --parameters-from has steps of {}, and this one of {}. Give the same --period.",
            count_of(longest(theirs), "day"), count_of(longest(own), "day"));

@@ -29,14 +29,19 @@ std::vector<int> clustered_sites(const Network& whole, Index count) {
   return chosen;
 }
 
-int week_of(const backend::VecchiaRow& row) { return static_cast<int>(row.step) / 7; }
+/// Long enough to show how errors last: a week, and at least seven steps.
+int steps_in_block(Instant step_length) {
+  return static_cast<int>(std::max<Instant>(7 * seconds_per_day / step_length, 7));
+}
 
-/// A week is taken if that brings the count of rows nearer to its share of all those so far.
-std::vector<bool> spread_weeks(const Network& whole, const std::vector<int>& sites, Index most_rows) {
-  std::vector<double> counts(whole.steps / 7 + 1);
+int block_of(const Network& whole, int row) { return static_cast<int>(whole.rows[row].step) / whole.block_steps; }
+
+/// A block of steps is taken if that brings the count of rows nearer to its share of all those so far.
+std::vector<bool> spread_blocks(const Network& whole, const std::vector<int>& sites, Index most_rows) {
+  std::vector<double> counts(whole.steps / whole.block_steps + 1);
   for (const int site : sites) {
     for (int row = whole.pattern->first_row[site]; row < whole.pattern->first_row[site + 1]; ++row)
-      ++counts[week_of(whole.rows[row])];
+      ++counts[block_of(whole, row)];
   }
   const double share = static_cast<double>(most_rows) / std::accumulate(counts.begin(), counts.end(), 0.0);
   std::vector<bool> taken;
@@ -69,7 +74,7 @@ Standards standards_of(const Network& network, const Features& features, double 
 
 Network::Network(std::vector<Reading> readings, int step_count, const Features& own_features,
                  backend::Conditioning conditioning, std::span<const Departure> of_readings)
-    : steps(step_count), sets(conditioning) {
+    : steps(step_count), block_steps(steps_in_block(own_features.step_length())), sets(conditioning) {
   spatial::PlaceIndex index;
   for (Reading& reading : readings) reading.site = index.number_of(reading.place);
   std::vector<int> ranks(index.places().size());
@@ -118,14 +123,14 @@ Network::Network(std::vector<Reading> readings, int step_count, const Features& 
 
 Network::Network(const Network& whole, Index most_sites, Index most_rows)
     : Network(whole, clustered_sites(whole, most_sites),
-              spread_weeks(whole, clustered_sites(whole, most_sites), most_rows)) {}
+              spread_blocks(whole, clustered_sites(whole, most_sites), most_rows)) {}
 
-Network::Network(const Network& whole, std::vector<int> chosen, const std::vector<bool>& weeks)
-    : steps(whole.steps), sets(whole.sets), width(whole.width), spacing(whole.spacing) {
+Network::Network(const Network& whole, std::vector<int> chosen, const std::vector<bool>& blocks)
+    : steps(whole.steps), block_steps(whole.block_steps), sets(whole.sets), width(whole.width), spacing(whole.spacing) {
   const auto kept_rows = [&](int site) {
     std::vector<int> kept;
     for (int row = whole.pattern->first_row[site]; row < whole.pattern->first_row[site + 1]; ++row) {
-      if (weeks.empty() || weeks[week_of(whole.rows[row])]) kept.push_back(row);
+      if (blocks.empty() || blocks[block_of(whole, row)]) kept.push_back(row);
     }
     return kept;
   };

@@ -30,10 +30,10 @@ struct Network {
   Network(std::vector<Reading> readings, int step_count, const Features& features, backend::Conditioning conditioning,
           std::span<const Departure> of_readings = {});
   /// At most so many of the sites, in small clusters all over the whole, so that both short and long distances are
-  /// there. Of their readings it takes about so many, in runs of seven steps that are spread over the whole.
+  /// there. Of their readings it takes about so many, in blocks of steps that are spread over the whole.
   Network(const Network& whole, Index most_sites, Index most_rows);
-  /// Those sites, in the weeks that are marked, or in all if none is listed.
-  Network(const Network& whole, std::vector<int> chosen, const std::vector<bool>& weeks);
+  /// Those sites, in the blocks that are marked, or in all if none is listed.
+  Network(const Network& whole, std::vector<int> chosen, const std::vector<bool>& blocks);
 
   [[nodiscard]] Index site_count() const { return std::ssize(sites); }
   [[nodiscard]] Index row_count() const { return std::ssize(rows); }
@@ -47,6 +47,7 @@ struct Network {
   void take_rows(int step, std::span<const int> from, std::size_t count, std::vector<int>& taken) const;
 
   int steps;
+  int block_steps;  ///< of which a part takes all or none
   backend::Conditioning sets;
   Locations sites;
   Eigen::ArrayX3f coordinates;

@@ -6,7 +6,8 @@
 
 namespace aerofuse::models::fusion {
 
-Features::Features(const Problem& problem, bool uses_proxy, int threads) : cols_(problem.grid.geometry.cols) {
+Features::Features(const Problem& problem, bool uses_proxy, int threads)
+    : step_length_(problem.timeline[0].length()), cols_(problem.grid.geometry.cols) {
   const std::vector<Reading>& rows = problem.readings.rows;
   for (int k = 0; k < std::ssize(problem.readings.features); ++k) {
     if (k == proxy_feature() && !(uses_proxy && problem.has_proxy())) continue;

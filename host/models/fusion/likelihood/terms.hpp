@@ -30,6 +30,7 @@ class Features {
   /// With more covariates. If there is no proxy, the first of them is that.
   Features(Features given, std::shared_ptr<const DerivedFeatures> derived);
 
+  [[nodiscard]] Instant step_length() const { return step_length_; }
   [[nodiscard]] Index count() const { return std::ssize(sources_); }
   [[nodiscard]] bool has_proxy() const { return count() > 0 && sources_[0].is_proxy; }
   [[nodiscard]] const std::string& name(Index k) const { return sources_[k].name; }
@@ -66,6 +67,7 @@ class Features {
     [[nodiscard]] bool is_derived() const { return !grid && !column; }
   };
 
+  Instant step_length_;
   std::size_t cols_;
   std::vector<Source> sources_;
   std::shared_ptr<const DerivedFeatures> derived_;

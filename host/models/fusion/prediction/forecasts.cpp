@@ -40,7 +40,7 @@ class Mixture {
     sums_.col(spatial_times_rho) += (fading - owns) * rhos;
   }
 
-  [[nodiscard]] Forecast forecast(Index item, double z, int step_days, const Exposed* exposed) const {
+  [[nodiscard]] Forecast forecast(Index item, double z, double step_days, const Exposed* exposed) const {
     const auto mean = [&](Column column) { return sums_(item, column) / static_cast<double>(fitted_.states.size()); };
     const double variance = mean(square) - squared(mean(offset));
     LatentLaw truth = fitted_.law(firsts_[item] + mean(offset), variance);

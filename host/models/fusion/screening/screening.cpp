@@ -67,7 +67,7 @@ void record(const Instruments& all, const Faults& faults, const std::vector<RowE
       if (faults.of_rows[row].kind == Fault::Kind::stuck)
         std::tie(departures[row], weights[row]) = std::pair(Departure{}, 0);
       const bool suspect = faults.has(all.network, row);
-      Judgement& one = judgements.emplace_back(Judgement{first.site, first.place, all.reading(row).period.first,
+      Judgement& one = judgements.emplace_back(Judgement{first.site, first.place, all.reading(row).period,
                                                          all.value(row), expected(row), suspect ? weights[row] : 1});
       if (!of_site) one.finding = describe_fault(faults.of_rows[row], one, {});
       if (suspect) take(all.network.sources[row], departures[row]);
@@ -191,7 +191,7 @@ std::string describe_screening(const std::vector<Judgement>& judgements, const s
     if (one.finding.empty()) continue;
     lost = lost || one.weight == 0;
     local = local || (one.weight > 0 && one.weight < 1);
-    if (!one.date) {
+    if (!one.period) {
       whole.push_back(quoted_text(site_names[one.site]));
       continue;
     }
@@ -205,7 +205,7 @@ std::string describe_screening(const std::vector<Judgement>& judgements, const s
   if (worst != nullptr)
     parts.push_back(fmt::format(
         "{} at {}, such as {:g} at {} on {}{}", count_of(readings, "reading"), count_of(with_readings.size(), noun),
-        worst->value, quoted_text(site_names[worst->site]), format_day(worst->date.value_or(0)),
+        worst->value, quoted_text(site_names[worst->site]), format_start(worst->period.value_or(Interval{})),
         std::isnan(worst->expected) ? "" : fmt::format(", where {:.3g} was expected", worst->expected)));
   if (parts.empty()) return {};
   std::string outcome = trusted ? "They keep their weight, by --trust-readings." : "They keep their weight.";
