@@ -4,9 +4,6 @@
 
 #include <fmt/core.h>
 
-#include <fstream>
-#include <sstream>
-
 #include "config/settings.hpp"
 #include "config/toml.hpp"
 #include "core/blas.hpp"
@@ -94,13 +91,10 @@ int main(int argc, char** argv) try {
   if (words.size() != 3 || (words[1] != "time" && words[1] != "exact"))
     throw InputError("Usage: fusion_benchmarks time|exact CONFIG.toml");
   const SerialBlas serial;
-  Options options;
-  std::ostringstream text;
-  text << std::ifstream(words[2]).rdbuf();
-  config::apply_config(options, text.str(), words[2], {});
+  const Flags flags = config::read_flags(words[2]);
   Observer silent;
-  const Problem problem = workflow::load_problem(config::prepared_for_fit(options), false, silent);
-  const models::fusion::Features features(problem, !options.no_proxy, 1);
+  const Problem problem = workflow::load_problem(config::prepared_for_fit(flags), false, silent);
+  const models::fusion::Features features(problem, !flags.on("no-proxy"), 1);
   (words[1] == "time" ? models::fusion::print_time : models::fusion::print_errors)(
       problem, features, runtime::make_machine("cpu", 1, {}, silent));
 } catch (const std::exception& error) {

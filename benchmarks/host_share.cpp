@@ -5,9 +5,7 @@
 
 #include <fmt/core.h>
 
-#include <fstream>
 #include <mutex>
-#include <sstream>
 
 #include "backend/areal.hpp"
 #include "backend/likelihood.hpp"
@@ -172,10 +170,7 @@ int main(int argc, char** argv) try {
   using namespace aerofuse;
   const std::vector<std::string> words(argv, argv + argc);
   if (words.size() != 3) throw InputError("Usage: host_share CONFIG.toml FOLDER");
-  Options options;
-  std::ostringstream text;
-  text << std::ifstream(words[1]).rdbuf();
-  config::apply_config(options, text.str(), words[1], {});
+  const Flags flags = config::read_flags(words[1]);
   Observer silent;
   Operation operation(silent);
   backend::Tape tape;
@@ -184,7 +179,7 @@ int main(int argc, char** argv) try {
   const auto seconds_of_fit = [&] {
     const Stopwatch watch;
     const runtime::Machine machine{[&]() -> const backend::Backend& { return taped; }, 2, cpu::make_backend()};
-    workflow::FolderFit fit(config::prepared_for_fit(options), folder, operation, machine);
+    workflow::FolderFit fit(config::prepared_for_fit(flags), folder, operation, machine);
     fit.set_up();
     if (!fit.finish().converged) fail("the fit did not converge");
     return watch.seconds();

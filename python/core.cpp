@@ -8,10 +8,10 @@
 
 #include <exception>
 
-#include "cli/help.hpp"
+#include "cli/commands.hpp"
 #include "cli/phase_meter.hpp"
 #include "cli/program.hpp"
-#include "cli/words.hpp"
+
 #include "config/flags.hpp"
 #include "core/error.hpp"
 #include "core/operation.hpp"
@@ -104,36 +104,30 @@ cli::Command command_named(const std::string& name) {
   fail("there is no command {}", name);
 }
 
-std::string keyword_of(std::string flag) {
-  std::ranges::replace(flag, '-', '_');
-  return flag == "from" ? "from_" : flag;
+std::string keyword_of(const Flag& flag) {
+  std::string keyword(flag.name);
+  std::ranges::replace(keyword, '-', '_');
+  return keyword == "from" ? "from_" : keyword;
 }
 
-const config::Setting& setting_of(const cli::Command& command, const std::string& keyword) {
-  const config::Setting* found = config::find_setting(keyword);
-  if (found != nullptr && command.takes(found->name)) return *found;
+const Flag& flag_of(const cli::Command& command, const std::string& keyword) {
+  const Flag* found = config::find_flag(keyword);
+  if (found != nullptr && command.takes(*found)) return *found;
   std::vector<std::string> names;
-  for (const cli::FlagHelp& flag : cli::flags_of(command)) names.push_back(keyword_of(flag.name));
+  for (const Flag& flag : command.flags()) names.push_back(keyword_of(flag));
   const std::string nearest = nearest_spelling(keyword, names);
   refuse("{} does not take {}.{} Its help lists what it takes.", command.name, quoted_text(keyword),
          nearest.empty() ? "" : fmt::format(" Did you mean {}?", nearest));
 }
 
-cli::Words words_of(const cli::Command& command, const Keywords<std::string>& keywords) {
-  cli::Words words;
+FlagWords words_of(const cli::Command& command, const Keywords<std::string>& keywords) {
+  FlagWords words;
   for (const auto& [keyword, values] : keywords) {
     const std::string joined = fmt::format("{}", fmt::join(values, ","));
     if (joined.find('\0') != std::string::npos) refuse("{} holds a NUL character. Take it out.", keyword);
-    if (keyword == "at" && command.takes("at")) {
-      words.call.points = joined;
-    } else if (keyword == "config" && command.takes_config()) {
-      words.config = joined;
-    } else {
-      const config::Setting& setting = setting_of(command, keyword);
-      const bool several = setting.repeatable() || setting.takes_files();
-      if (!words.flags.emplace(setting.name, several ? values : std::vector{joined}).second)
-        refuse("{} is given twice, under two spellings. Give it once.", keyword);
-    }
+    const Flag& flag = flag_of(command, keyword);
+    if (!words.emplace(flag.name, flag.repeatable() || flag.takes_files() ? values : Words{joined}).second)
+      refuse("{} is given twice, under two spellings. Give it once.", keyword);
   }
   return words;
 }
@@ -164,18 +158,15 @@ void call(const std::string& name, const std::vector<nb::bytes>& operands, const
   for (const auto& [keyword, values] : keywords) given.emplace_back(keyword, strings_of(values));
   const std::vector<std::string> places = strings_of(operands);
   relayed(listener, [&](Observer& observer) {
-    cli::Words words = words_of(command, given);
-    words.call.operands = places;
-    command.run(cli::understand(command, std::move(words)), observer);
+    command.run(command.understand({words_of(command, given), places}), places, observer);
   });
 }
 
 nb::list flags(const std::string& command) {
   nb::list rows;
-  for (const cli::FlagHelp& flag : cli::flags_of(command_named(command))) {
-    const bool numeric = flag.setting != nullptr && flag.setting->is_numeric();
-    rows.append(nb::make_tuple(keyword_of(flag.name), flag.shape, flag.help, flag.section, numeric));
-  }
+  for (const Flag& flag : command_named(command).flags())
+    rows.append(nb::make_tuple(keyword_of(flag), flag.shape, cli::help_of(flag), cli::title_of(flag.section),
+                               flag.is_numeric()));
   return rows;
 }
 
@@ -227,7 +218,7 @@ NB_MODULE(_core, module) {  // NOLINT: nanobind's macro
   module.def("version", &version);
   module.def("run_files", &workflow::run_files);
   module.def("takes_files", [](const std::string& keyword) {
-    const config::Setting* setting = config::find_setting(keyword);
-    return keyword == "at" || (setting != nullptr && setting->takes_files());
+    const Flag* flag = config::find_flag(keyword);
+    return keyword == "at" || (flag != nullptr && flag->takes_files());
   });
 }

@@ -6,7 +6,7 @@
 #include "cli/demo.hpp"
 #include "cli/manual.hpp"
 #include "cli/printing.hpp"
-#include "config/flags.hpp"
+
 #include "core/error.hpp"
 #include "core/memory.hpp"
 #include "core/parallel.hpp"
@@ -16,29 +16,13 @@
 #include "models/description.hpp"
 #include "runtime/machine.hpp"
 #include "workflow/bench.hpp"
+#include "workflow/commands.hpp"
 #include "workflow/inspect.hpp"
 
 namespace aerofuse::cli {
 namespace {
 
-using namespace config;
-
-bool was_given(const Invocation& call, std::string_view flag) { return std::ranges::count(call.given, flag) > 0; }
-
-FitResult run_resume(const Invocation& call, Observer& observer) {
-  const Options& options = call.options;
-  ResumeOptions changes{.draws = options.draws, .threads = options.threads};
-  if (was_given(call, "target-ess")) changes.target_ess = options.target_ess;
-  if (was_given(call, "max-draws")) changes.max_draws = options.max_draws;
-  if (was_given(call, "checkpoint-every")) changes.checkpoint_every = options.checkpoint_every;
-  return resume(call.operands[0], changes, observer);
-}
-
-void run_predict(const Invocation& call, Observer& observer) {
-  predict(call.operands[0], call.points, call.options, observer);
-}
-
-void run_doctor(const Invocation& /*call*/, Observer& /*observer*/) {
+void run_doctor() {
   print_line(stdout, fmt::format("aerofuse {}\ncpu:  {}, {}, {} of memory free", version(),
                                  cpu::make_backend()->device(), count_of(available_threads(), "thread"),
                                  describe_bytes(static_cast<double>(available_memory()))));
@@ -66,120 +50,73 @@ void print_report(const nlohmann::ordered_json& found, bool json,
   print_line(stdout, json ? found.dump(2, ' ', true, nlohmann::json::error_handler_t::replace) : as_text(found));
 }
 
-}  // namespace
-
-bool Command::takes(std::string_view flag) const {
-  const Setting* setting = find_setting(flag);
-  return std::ranges::count(extra_flags, flag) > 0 || (setting != nullptr && (setting->group & groups) != 0);
+/// The exit status is 0, unless a fit has fallen short of converging.
+template <class Work>
+auto with_status(Work work) {
+  return [work](const Flags& flags, const Words& operands, Observer& observer) {
+    if constexpr (std::is_void_v<decltype(work(flags, operands, observer))>) {
+      work(flags, operands, observer);
+      return 0;
+    } else {
+      return work(flags, operands, observer).fell_short ? 3 : 0;
+    }
+  };
 }
 
-bool Command::takes_config() const { return (groups & (output_group | table_group)) != 0; }
+auto on_flags(auto work) {
+  return with_status([work](const Flags& flags, const Words&, Observer& observer) { return work(flags, observer); });
+}
+
+auto on_run(auto work) {
+  return with_status(
+      [work](const Flags& flags, const Words& run, Observer& observer) { return work(run[0], flags, observer); });
+}
+
+auto on_folder(auto work) {
+  return with_status([work](const Flags&, const Words& folder, Observer& observer) { work(folder[0], observer); });
+}
+
+auto on_nothing(auto work) {
+  return with_status([work](const Flags&, const Words&, Observer&) { work(); });
+}
+
+auto as_study(bool is_sweep) {
+  return on_flags(
+      [is_sweep](const Flags& flags, Observer& observer) { workflow::run_study(flags, is_sweep, observer); });
+}
+
+void run_inspect(const Flags& flags, const Words& files, Observer& /*observer*/) {
+  print_report(workflow::inspect({files.begin(), files.end()}, flags), flags.on("json"), inspection_text);
+}
+
+void run_bench(const Flags& flags, Observer& observer) {
+  print_report(workflow::bench(flags, observer), flags.on("json"), bench_text);
+}
+
+}  // namespace
 
 std::vector<Command> commands() {
-  constexpr unsigned fitting = fit_groups | machine_group | output_group;
-  constexpr unsigned inputs = reading_group | table_group;
-  const auto on_options = [](auto* work) {
-    return [work](const Invocation& call, Observer& observer) { return work(call.options, observer); };
-  };
+  using enum Operand;
   return {
-      {"demo",
-       "Simulate a small region and fit it",
-       Operand::none,
-       machine_group | seed_group | output_group,
-       {},
-       run_demo},
-      {"simulate",
-       "Draw a grid and monitors from a model",
-       Operand::model,
-       simulate_group | structure_group | seed_group | output_group,
-       {},
-       on_options(simulate)},
-      {"inspect",
-       "Say what is understood of grids and tables",
-       Operand::files,
-       inputs,
-       {"json", "quiet"},
-       [](const Invocation& call, Observer&) {
-         print_report(workflow::inspect({call.operands.begin(), call.operands.end()}, call.options), call.json,
-                      inspection_text);
-       }},
-      {"pair",
-       "Write the cleaned readings, with the grid's value at each",
-       Operand::none,
-       files_group | inputs | output_group,
-       {},
-       on_options(pair)},
-      {"fit",
-       "Fit a model or a baseline, and write a run folder",
-       Operand::model,
-       fitting | draws_group | checkpoint_group | single_fit_group,
-       {},
-       on_options(fit)},
-      {"resume",
-       "Carry on an interrupted run, or extend a finished one",
-       Operand::folder,
-       length_group | checkpoint_group,
-       {"threads", "quiet"},
-       run_resume},
-      {"predict",
-       "Predict at the rows of a table, or average over their days, from a run",
-       Operand::folder,
-       table_group | level_group | output_group | predict_group | averages_group | people_group | draws_group |
-           seed_group,
-       {"at", "period", "from", "to", "exclude", "threads", "backend"},
-       run_predict},
-      {"validate",
-       "Cross-validate a model and the baselines on the same folds",
-       Operand::model,
-       fitting | study_group | validate_group,
-       {},
-       on_options(validate)},
-      {"sweep",
-       "Fit under each setting of priors or options",
-       Operand::model,
-       fitting | study_group | sweep_group | keeping_group,
-       {},
-       on_options(sweep)},
-      {"merge",
-       "Join the shares of a validate or a sweep",
-       Operand::folder,
-       0,
-       {"quiet"},
-       [](const Invocation& call, Observer& observer) { merge(call.operands[0], observer); }},
-      {"exposure",
-       "Average a run over regions and periods, with their uncertainty",
-       Operand::folder,
-       exposure_group | table_group | averages_group | draws_group | level_group | seed_group | output_group,
-       {"period", "from", "to", "exclude", "completeness", "threads", "backend"},
-       [](const Invocation& call, Observer& observer) { exposure(call.operands[0], call.options, observer); }},
-      {"report",
-       "Write a folder's report.html again",
-       Operand::folder,
-       0,
-       {"quiet"},
-       [](const Invocation& call, Observer& observer) { report(call.operands[0], observer); }},
-      {"bench",
-       "Measure this machine's throughput, beside its limits",
-       Operand::none,
-       machine_group | simulate_group,
-       {"neighbours", "draws", "warmup", "quiet", "json"},
-       [](const Invocation& call, Observer& observer) {
-         print_report(workflow::bench(call.options, observer), call.json, bench_text);
-       }},
-      {"doctor", "List the back ends, and check a GPU against the CPU", Operand::none, 0, {}, run_doctor},
-      {"manual",
-       "Print the man page",
-       Operand::none,
-       0,
-       {},
-       [](const Invocation&, Observer&) { print_verbatim(man_page(commands())); }},
-      {"completion",
-       "Print the completion script for bash",
-       Operand::none,
-       0,
-       {},
-       [](const Invocation&, Observer&) { print_verbatim(bash_completion(commands())); }},
-  };
+      {"demo", "Simulate a small region and fit it", none, in::demo, on_flags(run_demo)},
+      {"simulate", "Draw a grid and monitors from a model", model, in::simulate, on_flags(workflow::simulate)},
+      {"inspect", "Say what is understood of grids and tables", files, in::inspect, with_status(run_inspect)},
+      {"pair", "Write the cleaned readings, with the grid's value at each", none, in::pair, on_flags(workflow::pair)},
+      {"fit", "Fit a model or a baseline, and write a run folder", model, in::fit, on_flags(workflow::fit)},
+      {"resume", "Carry on an interrupted run, or extend a finished one", folder, in::resume, on_run(workflow::resume)},
+      {"predict", "Predict at the rows of a table, or average over their days, from a run", folder, in::predict,
+       on_run(workflow::predict)},
+      {"validate", "Cross-validate a model and the baselines on the same folds", model, in::validate, as_study(false)},
+      {"sweep", "Fit under each setting of priors or options", model, in::sweep, as_study(true)},
+      {"merge", "Join the shares of a validate or a sweep", folder, in::merge, on_folder(merge)},
+      {"exposure", "Average a run over regions and periods, with their uncertainty", folder, in::exposure,
+       on_run(workflow::exposure)},
+      {"report", "Write a folder's report.html again", folder, in::report, on_folder(report)},
+      {"bench", "Measure this machine's throughput, beside its limits", none, in::bench, on_flags(run_bench)},
+      {"doctor", "List the back ends, and check a GPU against the CPU", none, 0, on_nothing(run_doctor)},
+      {"manual", "Print the man page", none, 0, on_nothing([] { print_verbatim(man_page(commands())); })},
+      {"completion", "Print the completion script for bash", none, 0,
+       on_nothing([] { print_verbatim(bash_completion(commands())); })}};
 }
 
 }  // namespace aerofuse::cli

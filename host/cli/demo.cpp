@@ -4,6 +4,7 @@
 
 #include "cli/console.hpp"
 #include "models/description.hpp"
+#include "workflow/commands.hpp"
 
 namespace aerofuse::cli {
 namespace {
@@ -20,30 +21,30 @@ class WithoutNotes final : public Observer {
   Observer& observer_;
 };
 
-std::filesystem::path demo_folder(const Options& options) {
-  if (!options.out.empty()) return options.out;
+std::filesystem::path demo_folder(const Flags& flags) {
+  if (flags.has("out")) return flags.path("out");
   std::filesystem::path folder = "aerofuse-demo";
-  for (int number = 2; std::filesystem::exists(folder) && !options.overwrite; ++number)
+  for (int number = 2; std::filesystem::exists(folder) && !flags.on("overwrite"); ++number)
     folder = fmt::format("aerofuse-demo-{}", number);
   return folder;
 }
 
 }  // namespace
 
-void run_demo(const Invocation& call, Observer& observer) {
-  const std::filesystem::path folder = demo_folder(call.options);
+void run_demo(const Flags& given, Observer& observer) {
+  const std::filesystem::path folder = demo_folder(given);
   const std::string& usual = models::default_model().name;
   const std::string& source = models::demo_model().name;
-  Options options = call.options;
-  const auto with = [&](const std::string& model, const std::string& subfolder) -> const Options& {
-    options.model = model;
-    options.out = folder / subfolder;
-    return options;
+  Flags flags = given;
+  const auto with = [&](const std::string& model, const std::string& subfolder) -> const Flags& {
+    flags.model = model;
+    flags.put("out", {folder / subfolder});
+    return flags;
   };
-  simulate(with(source, "data"), observer);
-  options.grid = {folder / "data" / "grid.nc"};
-  options.monitors = {folder / "data" / "monitors.csv"};
-  fit(with(usual, usual), observer);
+  workflow::simulate(with(source, "data"), observer);
+  flags.put("grid", {folder / "data" / "grid.nc"});
+  flags.put("monitors", {folder / "data" / "monitors.csv"});
+  workflow::fit(with(usual, usual), observer);
 
   std::string text = fmt::format(
       "Open {} in a browser. It is the fit of {}, the default model, whose daily maps are in {}.\n\n"
@@ -52,7 +53,7 @@ void run_demo(const Invocation& call, Observer& observer) {
       (folder / usual / "report.html").string(), usual, (folder / usual / "surface.nc").string(), source,
       (folder / "run" / "surface.nc").string(), (folder / "data" / "truth.csv").string(), "parameter", "mean", "sd");
   WithoutNotes brief(observer);
-  for (const Estimate& estimate : fit(with(source, "run"), brief).estimates) {
+  for (const Estimate& estimate : workflow::fit(with(source, "run"), brief).estimates) {
     if (!estimate.parameter.ends_with(']'))
       text += fmt::format("\n{:<10} {:>10.4f} {:>10.4f}", estimate.parameter, estimate.mean, estimate.sd);
   }

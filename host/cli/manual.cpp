@@ -4,7 +4,7 @@
 
 #include <map>
 
-#include "cli/help.hpp"
+#include "config/flags.hpp"
 #include "core/text.hpp"
 #include "models/description.hpp"
 
@@ -19,7 +19,7 @@ std::string in_roff(std::string_view text) {
 
 std::string flag_names(const Command& command) {
   std::string names = "--help";
-  for (const FlagHelp& flag : flags_of(command)) names += " --" + flag.name;
+  for (const Flag& flag : command.flags()) names.append(" --").append(flag.name);
   return names;
 }
 
@@ -51,20 +51,20 @@ is one of: {}.
 .SH COMMANDS
 )",
                                  version(), in_roff(list_of(model_names(true))));
-  std::map<std::string, FlagHelp> flags;
+  std::map<std::string_view, Flag> flags;
   constexpr std::array operands{"", " MODEL", " FOLDER", " FILE..."};
   for (const Command& command : commands) {
     page += fmt::format(".TP\n\\fB{}\\fI{}\\fR\n{}.\n.br\n{}\n", command.name,
                         operands.at(static_cast<std::size_t>(command.operand)), in_roff(command.summary),
                         in_roff(flag_names(command)));
-    for (const FlagHelp& flag : flags_of(command)) flags.try_emplace(flag.name, flag);
+    for (const Flag& flag : command.flags()) flags.try_emplace(flag.name, flag);
   }
   page += ".SH FLAGS\n";
   for (const auto& [name, flag] : flags)
-    page +=
-        fmt::format(".TP\n\\fB\\-\\-{}\\fR \\fI{}\\fR\n{}.\n", in_roff(name), in_roff(flag.shape), in_roff(flag.help));
+    page += fmt::format(".TP\n\\fB\\-\\-{}\\fR \\fI{}\\fR\n{}.\n", in_roff(name), in_roff(flag.shape),
+                        in_roff(help_of(flag)));
   return page + R"(.SH EXIT STATUS
-0 when done, 2 for wrong usage or input, 130 when interrupted, and 1 for any other failure.
+0 when done, 2 for wrong usage or input, 3 when a fit has not converged, 130 when interrupted, and 1 for any other failure.
 .SH SEE ALSO
 The manual, in
 .IR share/doc/aerofuse .
@@ -73,9 +73,9 @@ The manual, in
 
 std::string bash_completion(const std::vector<Command>& commands) {
   std::string choices;
-  for (const config::Setting& setting : config::settings()) {
-    if (setting.shape.find('|') != std::string_view::npos)
-      choices += fmt::format("    --{}) words='{}' ;;\n", setting.name, fmt::join(split(setting.shape, '|'), " "));
+  for (const Flag& flag : config::flag_table()) {
+    if (flag.shape.find('|') != std::string_view::npos)
+      choices += fmt::format("    --{}) words='{}' ;;\n", flag.name, fmt::join(split(flag.shape, '|'), " "));
   }
   std::vector<std::string> names;
   std::string flags;

@@ -6,9 +6,8 @@
 #include <CLI/CLI.hpp>
 #include <algorithm>
 
+#include "cli/commands.hpp"
 #include "cli/console.hpp"
-#include "cli/help.hpp"
-#include "cli/words.hpp"
 #include "core/error.hpp"
 #include "core/operation.hpp"
 #include "core/text.hpp"
@@ -17,49 +16,48 @@
 namespace aerofuse::cli {
 namespace {
 
-CLI::Option* add_flag(CLI::App& app, const FlagHelp& flag, Words& words) {
-  const std::string& name = flag.name;
-  if (name == "at") return app.add_option("--at", words.call.points, flag.help)->required();
-  if (name == "config") return app.add_option("--config", words.config, flag.help);
-  if (name == "json") return app.add_flag("--json", words.call.json, flag.help);
-  if (flag.setting->is_switch())
+CLI::Option* add_flag(CLI::App& app, const Flag& flag, Call& call) {
+  const std::string name(flag.name);
+  const std::string help = help_of(flag);
+  if (flag.is_switch())
     return app.add_flag_callback(
-        "--" + name, [&words, name] { words.flags[name] = {"true"}; }, flag.help);
-  CLI::Option* option = app.add_option("--" + name, flag.help)->each([&words, name](const std::string& word) {
-    words.flags[name].push_back(word);
+        "--" + name, [&call, name] { call.flags[name] = {"true"}; }, help);
+  CLI::Option* option = app.add_option("--" + name, help)->each([&call, name](const std::string& word) {
+    call.flags[name].push_back(word);
   });
+  option->required(name == "at");
   option->type_size(1);
-  if (flag.setting->takes_files())
+  if (flag.takes_files())
     return option->expected(1, CLI::detail::expected_max_vector_size)->allow_extra_args()->take_all();
   // Of a flag that is given twice, the later holds.
   return option->expected(1)->take_all();
 }
 
-void add_command(CLI::App& parent, const Command& command, Words& words) {
+void add_command(CLI::App& parent, const Command& command, Call& call) {
   CLI::App& app = *parent.add_subcommand(command.name, command.summary);
   if (command.operand == Operand::model) {
     std::vector<std::string> names;
     for (const models::ModelType& type : models::model_types()) {
       if (command.name != "simulate" || type.simulator.draw) names.push_back(type.name);
     }
-    app.add_option("MODEL", words.call.operands, list_of(names))->expected(1)->allow_extra_args(false);
+    app.add_option("MODEL", call.operands, list_of(names))->expected(1)->allow_extra_args(false);
   }
   if (command.operand == Operand::folder)
-    app.add_option("FOLDER", words.call.operands, "The --out of the earlier command")
+    app.add_option("FOLDER", call.operands, "The --out of the earlier command")
         ->expected(1)
         ->allow_extra_args(false)
         ->required();
   if (command.operand == Operand::files)
-    app.add_option("FILE", words.call.operands, "Grids, tables of readings, and lists of sites")->required();
-  for (const FlagHelp& flag : flags_of(command))
-    add_flag(app, flag, words)->option_text(flag.shape)->group(flag.section);
+    app.add_option("FILE", call.operands, "Grids, tables of readings, and lists of sites")->required();
+  for (const Flag& flag : command.flags())
+    add_flag(app, flag, call)->option_text(std::string(flag.shape))->group(title_of(flag.section));
 }
 
-int execute(const Command& command, Words words) {
-  const Invocation call = understand(command, std::move(words));
-  Console console(call.options.quiet);
+int execute(const Command& command, const Call& call) {
+  const Flags flags = command.understand(call);
+  Console console(flags.on("quiet"));
   Operation operation(console);
-  const int status = command.run(call, operation);
+  const int status = command.run(flags, call.operands, operation);
   if (std::fflush(stdout) != 0 || std::ferror(stdout) != 0) fail("Cannot write to standard output.");
   return status;
 }
@@ -92,8 +90,8 @@ int run(int argc, char** argv) {
   app.require_subcommand(0, 1);
   app.get_formatter()->column_width(40);
   const std::vector<Command> all = commands();
-  Words words;
-  for (const Command& command : all) add_command(app, command, words);
+  Call call;
+  for (const Command& command : all) add_command(app, command, call);
   try {
     app.parse(argc, argv);
   } catch (const CLI::ParseError& error) {
@@ -104,7 +102,7 @@ int run(int argc, char** argv) {
            app.get_subcommands().empty() ? "" : app.get_subcommands()[0]->get_name() + " ");
   }
   if (app.get_subcommands().empty()) refuse("Name a command. Try `aerofuse demo`, or `aerofuse --help` for them all.");
-  return execute(*std::ranges::find(all, app.get_subcommands()[0]->get_name(), &Command::name), std::move(words));
+  return execute(*std::ranges::find(all, app.get_subcommands()[0]->get_name(), &Command::name), call);
 }
 
 int stop_with(std::string_view text, int status) {

@@ -1,40 +1,67 @@
-#include "cli/words.hpp"
+// A command's flags: how they are shown, and how a call's words are understood.
 
+#include <array>
+
+#include "cli/commands.hpp"
 #include "config/flags.hpp"
+#include "config/toml.hpp"
 #include "core/text.hpp"
 
 namespace aerofuse::cli {
 namespace {
 
 /// What a configuration says of a fit's draws, seed and dates is not asked of the fit's averages.
-bool stored_by_a_fit(const Command& command, const Options& stored, std::string_view flag) {
-  const bool of_a_fit = command.operand == Operand::folder && !(stored.model.empty() && stored.monitors.empty());
-  return of_a_fit && (is_one_of(flag, "save-draws seed") || (command.takes("at") && is_one_of(flag, "period from to")));
+bool stored_by_a_fit(const Command& command, const Flags& stored, std::string_view flag) {
+  const bool of_a_fit = command.operand == Operand::folder && (!stored.model.empty() || stored.has("monitors"));
+  return of_a_fit &&
+         (is_one_of(flag, "save-draws seed") || (command.bit == in::predict && is_one_of(flag, "period from to")));
 }
 
 }  // namespace
 
-Invocation understand(const Command& command, Words words) {
-  Invocation& call = words.call;
-  if (!words.config.empty()) {
+std::vector<Flag> Command::flags() const {
+  std::vector<Flag> taken = config::flag_table();
+  std::erase_if(taken, [&](const Flag& flag) { return !takes(flag); });
+  return taken;
+}
+
+Flags Command::understand(const Call& call) const {
+  Flags understood = config::default_flags();
+  if (call.flags.contains("config")) {
     // A configuration may serve several commands, and each takes from it only its own flags.
-    const Options stored = read_config(words.config);
-    if (command.operand == Operand::model) call.options.model = stored.model;
-    for (const config::Setting& setting : config::settings()) {
-      const std::vector<std::string> values = setting.get(stored);
-      if (!command.takes(setting.name) || values == setting.get({})) continue;
-      if (stored_by_a_fit(command, stored, setting.name)) continue;
-      setting.set(call.options, values);
-      call.given.emplace_back(setting.name);
+    const Flags stored = config::read_flags(call.flags.at("config").back());
+    if (operand == Operand::model) understood.model = stored.model;
+    for (const Flag& flag : flags()) {
+      if (stored.given(flag.name) && !stored_by_a_fit(*this, stored, flag.name))
+        understood.put(flag.name, stored.list(flag.name));
     }
   }
-  for (const auto& [name, values] : words.flags) {
-    const config::Setting& setting = *config::find_setting(name);
-    setting.set(call.options, setting.repeatable() || setting.takes_files() ? values : std::vector{values.back()});
-    call.given.push_back(name);
+  for (const auto& [name, words] : call.flags) {
+    const Flag& flag = *config::find_flag(name);
+    config::set_flag(understood, flag, flag.repeatable() || flag.takes_files() ? words : Words{words.back()});
   }
-  if (command.operand == Operand::model && !call.operands.empty()) call.options.model = call.operands[0];
-  return std::move(call);
+  if (operand == Operand::model && !call.operands.empty()) understood.model = call.operands[0];
+  return understood;
+}
+
+std::string help_of(const Flag& flag) {
+  const std::vector<std::string> models = config::models_with(flag);
+  return (models.empty() ? "" : list_of(models) + ": ") + std::string(flag.help) +
+         (flag.usual.empty() ? "" : " [" + std::string(flag.usual) + "]");
+}
+
+std::string title_of(Section section) {
+  return std::array{"Common",
+                    "Averages",
+                    "Scoring",
+                    "Simulation",
+                    "Model and results",
+                    "Sampling",
+                    "Days, units and readings to use",
+                    "Files that need explaining",
+                    "For some models only",
+                    "Running"}
+      .at(static_cast<std::size_t>(section));
 }
 
 }  // namespace aerofuse::cli

@@ -1,12 +1,9 @@
 #include "config/toml.hpp"
 
-#include <toml++/toml.h>
-
 #include <algorithm>
 #include <cmath>
 #include <sstream>
 
-#include "aerofuse/aerofuse.hpp"
 #include "config/flags.hpp"
 #include "core/error.hpp"
 #include "core/limits.hpp"
@@ -18,26 +15,6 @@ namespace aerofuse::config {
 namespace {
 
 namespace fs = std::filesystem;
-
-toml::table parse(std::string text, const std::string& name) {
-  // Old Macs end lines with a lone CR, which TOML does not allow.
-  for (std::size_t i = 0; i < text.size(); ++i) text[i] = text[i] == '\r' && text[i + 1] != '\n' ? '\n' : text[i];
-  // The parser bounds the depth of values, but not of dotted keys, whose tables it frees by recursion.
-  for (const std::string& line : split(text, '\n')) {
-    const std::string key = line.substr(0, line.find_first_of("=#"));
-    if (!key.starts_with('"') && std::ranges::count(key, '.') > limits::json_depth)
-      refuse("{} is past the limit of {} levels of keys. Is it the right file?", name, limits::json_depth);
-  }
-  try {
-    return toml::parse(text);
-  } catch (const toml::parse_error& error) {
-    const bool backslash = error.description().find("escape") != std::string_view::npos ||
-                           error.description().find("unicode") != std::string_view::npos;
-    refuse("{}, line {}, is not valid TOML: {}. {}", name, error.source().begin.line, error.description(),
-           backslash ? "Write a path with forward slashes, or in single quotes."
-                     : "Write each flag as name = value, with text in straight quotes.");
-  }
-}
 
 void add_words(const toml::node& node, const std::string& prefix, std::vector<std::string>& words) {
   if (const auto* array = node.as_array()) {
@@ -73,101 +50,91 @@ std::string locate(std::string path, const fs::path& folder) {
   return folder / path;
 }
 
-void apply_key(Options& options, std::string_view key, const toml::node& value, const fs::path& folder) {
-  std::vector<std::string> words;
+void apply_key(Flags& flags, std::string_view key, const toml::node& value, const fs::path& folder) {
+  Words words;
   add_words(value, "", words);
   if (key == "model" && words.size() == 1) {
-    options.model = words[0];
+    flags.model = words[0];
     return;
   }
-  const Setting* setting = find_setting(key);
-  if (setting == nullptr) refuse("there is no flag {}. `aerofuse fit --help` lists them.", quoted_text(key));
-  for (std::string& word : words)
-    word = setting->takes_files() || std::holds_alternative<fs::path Options::*>(setting->member) ? locate(word, folder)
-                                                                                                  : word;
-  setting->set(options, words);
+  const Flag* flag = key == "config" ? nullptr : find_flag(key);
+  if (flag == nullptr) refuse("there is no flag {}. `aerofuse fit --help` lists them.", quoted_text(key));
+  for (std::string& word : words) word = flag->is_path() ? locate(word, folder) : word;
+  set_flag(flags, *flag, words);
+}
+
+void add_value(const Flag& flag, const std::string& word, toml::array& values) {
+  if (flag.is_switch()) return values.push_back(word == "true");
+  if (!flag.is_numeric()) return values.push_back(word);
+  if (const auto whole = to_integer(word)) return values.push_back(*whole);
+  values.push_back(to_number(word).value_or(NAN));
 }
 
 }  // namespace
 
-void apply_config(Options& options, const std::string& text, const std::string& name, const fs::path& folder) {
-  const toml::table table = parse(text, name);
+toml::table parse_toml(std::string text, const std::string& name) {
+  // Old Macs end lines with a lone CR, which TOML does not allow.
+  for (std::size_t i = 0; i < text.size(); ++i) text[i] = text[i] == '\r' && text[i + 1] != '\n' ? '\n' : text[i];
+  // The parser bounds the depth of values, but not of dotted keys, whose tables it frees by recursion.
+  for (const std::string& line : split(text, '\n')) {
+    const std::string key = line.substr(0, line.find_first_of("=#"));
+    if (!key.starts_with('"') && std::ranges::count(key, '.') > limits::json_depth)
+      refuse("{} is past the limit of {} levels of keys. Is it the right file?", name, limits::json_depth);
+  }
+  try {
+    return toml::parse(text);
+  } catch (const toml::parse_error& error) {
+    const bool backslash = error.description().find("escape") != std::string_view::npos ||
+                           error.description().find("unicode") != std::string_view::npos;
+    refuse("{}, line {}, is not valid TOML: {}. {}", name, error.source().begin.line, error.description(),
+           backslash ? "Write a path with forward slashes, or in single quotes."
+                     : "Write each flag as name = value, with text in straight quotes.");
+  }
+}
+
+std::string toml_text(const toml::table& table) {
+  Words words;
+  add_words(table, "", words);
+  for (const std::string& word : words) {
+    if (const std::string read = io::decode_text(word, "A name"); read != word)
+      refuse("{} is not in UTF-8, so it cannot be recorded. Rename it.", quoted_text(read));
+  }
+  using enum toml::format_flags;
+  std::ostringstream text;
+  text << toml::toml_formatter(table, allow_unicode_strings | indent_array_elements) << '\n';
+  return text.str();
+}
+
+Flags flags_in(const toml::table& table, const std::string& name, const fs::path& folder) {
   if (const auto version = table["format_version"].value_or(0L); version > io::run_format_version) {
     refuse("{} has format version {}, from a later release. Use that release, or a newer one.", name, version);
   }
+  Flags flags = default_flags();
   for (const auto& [key, value] : table) {
     try {
-      if (key != "run" && key != "format_version") apply_key(options, key.str(), value, folder);
+      if (key != "run" && key != "format_version") apply_key(flags, key.str(), value, folder);
     } catch (const InputError& error) {
       refuse("{}, line {}: {}", name, key.source().begin.line, error.what());
     }
   }
+  return flags;
 }
 
-std::string toml_string(std::string_view text) {
-  std::string quoted = "\"";
-  for (const char c : text) {
-    if (c == '"' || c == '\\') quoted += '\\';
-    quoted += static_cast<unsigned char>(c) < ' ' || c == 0x7F ? fmt::format("\\u{:04X}", static_cast<int>(c))
-                                                               : std::string(1, c);
+Flags read_flags(const fs::path& path) {
+  return flags_in(parse_toml(io::read_small_text(path), path.string()), path.string(), path.parent_path());
+}
+
+toml::table config_table(const Flags& flags, unsigned commands) {
+  toml::table table{{"format_version", io::run_format_version}, {"model", flags.model}};
+  for (const Flag& flag : flag_table()) {
+    if ((flag.commands & commands) != commands || !flags.has(flag.name) || !applies_to(flag, flags.model) ||
+        is_one_of(flag.name, "out overwrite config quiet threads"))
+      continue;
+    toml::array values;
+    for (const std::string& word : flags.list(flag.name)) add_value(flag, word, values);
+    flag.takes_several() ? table.insert(flag.name, std::move(values)) : table.insert(flag.name, values[0]);
   }
-  if (io::decode_text(quoted, "A name") != quoted)
-    refuse("{} is not in UTF-8, so it cannot be recorded. Rename it.",
-           quoted_text(io::decode_text(std::string(text), "A name")));
-  return quoted + '"';
-}
-
-std::string config_text(const Options& options, unsigned groups) {
-  std::string text =
-      fmt::format("format_version = {}\nmodel = {}\n", io::run_format_version, toml_string(options.model));
-  for (const Setting& setting : settings()) {
-    std::vector<std::string> words = setting.get(options);
-    if ((setting.group & groups) == 0 || words.empty() || !setting.applies_to(options.model)) continue;
-    for (std::string& word : words) word = setting.is_numeric() || setting.is_switch() ? word : toml_string(word);
-    std::string value = setting.is_list() ? "[" + list_of(words, words.size()) + "]" : words[0];
-    if (setting.repeatable() || setting.takes_files()) {
-      value = "[\n";
-      for (const std::string& word : words) value += "  " + word + ",\n";
-      value += "]";
-    }
-    text += fmt::format("{} = {}\n", setting.name, value);
-  }
-  return text;
-}
-
-std::string record_json(const fs::path& path) {
-  std::ostringstream text;
-  text << toml::json_formatter(parse(io::read_small_text(path), path.string()));
-  return text.str();
-}
-
-std::vector<std::string> recorded_texts(const std::string& text, const std::string& name, const std::string& key) {
-  const toml::table record = parse(text, name);
-  const auto value = record["run"][key];
-  std::vector<std::string> texts;
-  if (value.is_string()) texts.push_back(value.value_or(std::string()));
-  if (const toml::array* items = value.as_array()) {
-    for (const toml::node& item : *items) texts.push_back(item.value_or(std::string()));
-  }
-  return texts;
-}
-
-double recorded_number(const std::string& text, const std::string& name, const std::string& key) {
-  const toml::table record = parse(text, name);
-  const auto value = record["run"][key];
-  return value.is_boolean() ? static_cast<double>(value.value_or(false)) : value.value_or<double>(NAN);
+  return table;
 }
 
 }  // namespace aerofuse::config
-
-namespace aerofuse {
-
-const char* version() { return AEROFUSE_VERSION; }
-
-Options read_config(const std::filesystem::path& path) {
-  Options options;
-  config::apply_config(options, io::read_small_text(path), path.string(), path.parent_path());
-  return options;
-}
-
-}  // namespace aerofuse

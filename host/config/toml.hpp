@@ -1,28 +1,21 @@
 #pragma once
 
-#include <string>
+#include <toml++/toml.h>
 
-#include "aerofuse/options.hpp"
+#include "core/flags.hpp"
 
 namespace aerofuse::config {
 
-/// Sets what the TOML text sets. Relative paths start from `folder`. The table [run] is a record, and is passed over.
-void apply_config(Options& options, const std::string& text, const std::string& name,
-                  const std::filesystem::path& folder);
+toml::table parse_toml(std::string text, const std::string& name);
+/// Refuses text that is not UTF-8, which TOML cannot hold.
+std::string toml_text(const toml::table& table);
 
-/// The format version, the model, and the settings of these groups that have a value.
-std::string config_text(const Options& options, unsigned groups);
+/// Relative paths start from `folder`. The table [run] is a record, and is passed over.
+Flags flags_in(const toml::table& table, const std::string& name, const std::filesystem::path& folder);
+Flags read_flags(const std::filesystem::path& path);
 
-/// Quoted and escaped.
-std::string toml_string(std::string_view text);
-
-/// A number from the table [run] of a run.toml, or 1 or 0 for true or false; NaN if it is not there.
-double recorded_number(const std::string& text, const std::string& name, const std::string& key);
-
-/// Likewise a text, or a list of texts; none if it is not there.
-std::vector<std::string> recorded_texts(const std::string& text, const std::string& name, const std::string& key);
-
-/// A whole run.toml, as JSON.
-std::string record_json(const std::filesystem::path& path);
+/// The format version, the model, and those flags with a value that all these commands take, and that bear on the
+/// results.
+toml::table config_table(const Flags& flags, unsigned commands);
 
 }  // namespace aerofuse::config

@@ -12,23 +12,21 @@ namespace aerofuse::config {
 namespace {
 
 /// What changes the readings would make the settings' scores incomparable.
-bool can_vary(const Setting& setting) {
-  constexpr unsigned groups = model_group | structure_group | sampling_group | length_group | seed_group;
-  if (setting.changes_readings) return false;
-  return ((setting.group & groups) != 0 && !setting.repeatable()) || !setting.models.empty() ||
-         setting.name == "variable";
+bool can_vary(const Flag& flag) {
+  if (flag.changes_readings || (flag.commands & in::sweep) == 0 || flag.name == "level") return false;
+  return ((flag.section == Section::model || flag.section == Section::sampling) && !flag.repeatable()) ||
+         !models_with(flag).empty() || flag.name == "variable";
 }
 
 }  // namespace
 
-Variations::Variations(const Options& options) : options_(options) {
+Variations::Variations(const Flags& flags) : flags_(flags) {
   std::vector<std::string> allowed;
-  for (const mcmc::Parameter& parameter : models::model_type(options.model).parameters)
-    allowed.push_back(parameter.name);
-  for (const Setting& setting : settings()) {
-    if (can_vary(setting) && setting.applies_to(options.model)) allowed.emplace_back(setting.name);
+  for (const mcmc::Parameter& parameter : models::model_type(flags.model).parameters) allowed.push_back(parameter.name);
+  for (const Flag& flag : flag_table()) {
+    if (can_vary(flag) && applies_to(flag, flags.model)) allowed.emplace_back(flag.name);
   }
-  for (const std::string& flag : options.vary) {
+  for (const std::string& flag : flags.list("vary")) {
     const Assignment given = parse_assignment(flag, "--vary", "tau_y=fixed(0.5);fixed(2)");
     const auto name = std::ranges::find(allowed, fold_name(given.name), fold_name);
     if (name == allowed.end())
@@ -38,7 +36,7 @@ Variations::Variations(const Options& options) : options_(options) {
     names_.push_back(*name);
     std::vector<std::string>& values = values_.emplace_back(split(given.value, ';'));
     // An empty list is a value.
-    if (const Setting* option = find_setting(*name); option == nullptr || !option->is_list() || option->is_numeric())
+    if (const Flag* option = find_flag(*name); option == nullptr || !option->is_list() || option->is_numeric())
       std::erase(values, "");
     if (values.empty()) refuse("--vary gives {} no value. List them with ; between.", *name);
     if (values.size() * count_ > limits::sweep_settings)
@@ -57,20 +55,20 @@ std::vector<std::string> Variations::values(int setting) const {
   return chosen;
 }
 
-Options Variations::apply(int setting) const {
-  Options options = options_;
+Flags Variations::apply(int setting) const {
+  Flags flags = flags_;
   const std::vector<std::string> chosen = values(setting);
   for (std::size_t i = 0; i < names_.size(); ++i) {
-    if (const Setting* option = find_setting(names_[i])) {
-      option->set(options, {chosen[i]});
+    if (const Flag* option = find_flag(names_[i])) {
+      set_flag(flags, *option, {chosen[i]});
     } else {
       // A bare number holds the parameter there.
-      options.priors.push_back(
-          fmt::format("{}={}", names_[i], to_number(chosen[i]) ? "fixed(" + chosen[i] + ")" : chosen[i]));
+      set_flag(flags, *find_flag("prior"),
+               {fmt::format("{}={}", names_[i], to_number(chosen[i]) ? "fixed(" + chosen[i] + ")" : chosen[i])});
     }
   }
-  check_options(options);
-  return options;
+  check_flags(flags);
+  return flags;
 }
 
 }  // namespace aerofuse::config

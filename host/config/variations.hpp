@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "aerofuse/options.hpp"
+#include "core/flags.hpp"
 
 namespace aerofuse::config {
 
@@ -11,15 +11,15 @@ namespace aerofuse::config {
 class Variations {
  public:
   /// Refuses a name that cannot be varied. A bad value is found only by `apply`, so that it fails alone.
-  explicit Variations(const Options& options);
+  explicit Variations(const Flags& flags);
 
   [[nodiscard]] const std::vector<std::string>& names() const { return names_; }
   [[nodiscard]] int count() const { return count_; }
   [[nodiscard]] std::vector<std::string> values(int setting) const;
-  [[nodiscard]] Options apply(int setting) const;
+  [[nodiscard]] Flags apply(int setting) const;
 
  private:
-  Options options_;
+  Flags flags_;
   std::vector<std::string> names_;
   std::vector<std::vector<std::string>> values_;
   int count_ = 1;

@@ -5,7 +5,8 @@
 #include <string>
 #include <vector>
 
-#include "core/calendar.hpp"
+#include "core/flags.hpp"
+#include "core/interval.hpp"
 #include "data/units.hpp"
 
 namespace aerofuse::data {
@@ -19,49 +20,50 @@ struct Dialect {
   bool operator==(const Dialect&) const = default;
 };
 
-/// Where the data are, and how they are read, cut and averaged. The names are the flags'.
+/// Where the data are, and how they are read, cut and averaged. config::read_settings sets those that need parsing.
 struct ReadSettings {
-  std::vector<std::filesystem::path> grid;
-  std::string variable;
-  std::vector<std::filesystem::path> monitors;
-  std::vector<std::filesystem::path> site_list;
-  std::vector<std::filesystem::path> test;
+  Flags flags;
+  std::vector<std::filesystem::path> grid = flags.paths("grid");
+  std::string variable = flags.text("variable");
+  std::vector<std::filesystem::path> monitors = flags.paths("monitors");
+  std::vector<std::filesystem::path> site_list = flags.paths("site-list");
+  std::vector<std::filesystem::path> test = flags.paths("test");
   std::vector<std::string> columns;
   Interval dates = all_time;  ///< of --from and --to
-  std::vector<double> bbox;
-  std::string period;
-  std::optional<double> utc_offset;
-  std::string daily;
-  double completeness = 0.75;
-  std::string grid_step;
-  std::string grid_units;
-  std::string monitor_units;
-  std::string parameter;
-  std::string date_order;
-  std::string decimal;
+  std::vector<double> bbox = flags.numbers("bbox");
+  std::string period = flags.text("period");
+  std::optional<double> utc_offset = flags.optional("utc-offset");
+  std::string daily = flags.text("daily");
+  double completeness = flags.optional("completeness").value_or(0.75);
+  std::string grid_step = flags.text("grid-step");
+  std::string grid_units = flags.text("grid-units");
+  std::string monitor_units = flags.text("monitor-units");
+  std::string parameter = flags.text("parameter");
+  std::string date_order = flags.text("date-order");
+  std::string decimal = flags.text("decimal");
   std::optional<std::string> label_column;  ///< that names each reading's fold
   bool period_is_default = false;           ///< so that data of a shorter span need not fill it
   bool adds_up = false;                     ///< the values are amounts over their spans
   bool lists_samples = false;               ///< with no grid, samples of several days stay as they are
 
-  std::optional<Gas> gas;
-  std::string crs;
-  std::string encoding;
-  std::optional<double> resolution;
-  std::vector<std::filesystem::path> exclude;
+  std::optional<Gas> gas = gas_named(flags.text("pollutant"), flags.numbers("conditions"));
+  std::string crs = flags.text("crs");
+  std::string encoding = flags.text("encoding");
+  std::optional<double> resolution = flags.optional("resolution");
+  std::vector<std::filesystem::path> exclude = flags.paths("exclude");
   std::vector<std::string> sensor_columns;  ///< those of --column that start with "sensors.", without that
   std::string pollutant;                    ///< as pollutant_in names it
   bool keeps_exceedances = true;            ///< on days with too few hours
 
   Dialect dialect;
-  std::string date_format;
-  std::string time_zone;
-  std::string stamps;
-  std::vector<std::string> missing;
-  std::vector<std::string> keep;
-  std::string file_name;
-  std::string grid_start;
-  std::optional<int> grid_layer;
+  std::string date_format = flags.text("date-format");
+  std::string time_zone = flags.text("time-zone");
+  std::string stamps = flags.text("stamps");
+  std::vector<std::string> missing = flags.list("missing");
+  std::vector<std::string> keep = flags.list("keep");
+  std::string file_name = flags.text("file-name");
+  std::string grid_start = flags.text("grid-start");
+  std::optional<int> grid_layer = flags.optional<int>("grid-layer");
 
   [[nodiscard]] bool has_from() const { return dates.start > all_time.start; }
   [[nodiscard]] bool has_to() const { return dates.end < all_time.end; }

@@ -5,7 +5,7 @@
 
 namespace aerofuse::mcmc {
 
-/// The names are the flags'. What is empty is left to the sampler.
+/// What is empty is left to the sampler.
 struct SamplingSettings {
   int chains = 4;
   std::optional<int> warmup;

@@ -16,7 +16,8 @@ inline constexpr Flag covariates_flag{
     .name = "covariates",
     .shape = "A,...",
     .help = "Variables of the grid's files that enter the mean; for a point model also columns, lon or lat",
-    .also_in = AlsoIn::pair};
+    .commands = in::pair,
+    .section = Section::common};
 inline constexpr Flag proxy_flag{"proxy", "COLUMN", "The column of the readings that holds the proxy"};
 inline constexpr Flag no_proxy_flag{"no-proxy", "", "Leave out the model or satellite values"};
 

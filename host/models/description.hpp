@@ -4,29 +4,11 @@
 // ModelType, and adds a line to registry.cpp.
 
 #include <deque>
-#include <limits>
 
 #include "data/inputs.hpp"
 #include "models/model.hpp"
 
 namespace aerofuse::models {
-
-/// The commands that take a flag, beside `fit`, `validate` and `sweep`.
-enum class AlsoIn : std::uint8_t { none, simulate, pair, predict };
-
-struct Flag {
-  std::string_view name;
-  /// What stands for the value in help. Empty is a switch, "a|b" a choice, "N" or "K" a whole number, "A,B" a list
-  /// of that length, "A,..." one of any length, "a,b..." any of those words, and "FILE..." several files.
-  std::string_view shape;
-  std::string_view help;
-  double least = -std::numeric_limits<double>::infinity();  ///< finite for a number
-  double most = std::numeric_limits<double>::infinity();
-  std::string_view usual;  ///< the default, unless Options has a member for the flag
-  AlsoIn also_in = AlsoIn::none;
-  bool changes_readings = false;   ///< so a sweep cannot vary it: the scores would not be comparable
-  std::string_view in_older_runs;  ///< its value in a stored run from before there was such a flag
-};
 
 /// What a finished run predicts from.
 enum class Predicts : std::uint8_t {
@@ -85,7 +67,7 @@ struct ModelType {
   /// Only their names and ranges count here: priors and starts follow the data.
   std::vector<mcmc::Parameter> parameters;
 
-  std::function<data::Inputs(const FlagValues&)> inputs = [](const FlagValues&) { return data::Inputs{}; };
+  std::function<data::Inputs(const Flags&)> inputs = [](const Flags&) { return data::Inputs{}; };
   bool needs_grid = true;
   /// Whether it takes the grid's values for the readings' quantity, so that their units must agree.
   bool uses_grid_values = true;
@@ -103,7 +85,7 @@ struct ModelType {
   Predicts predicts = Predicts::from_surface;
   bool draws_on_demand = false;   ///< its stored states give joint draws of the cells
   bool lends_parameters = false;  ///< to a later fit, through Task::lender
-  std::function<std::vector<ExtraColumn>(const FlagValues&)> extra_columns = [](const FlagValues&) {
+  std::function<std::vector<ExtraColumn>(const Flags&)> extra_columns = [](const Flags&) {
     return std::vector<ExtraColumn>();
   };
   std::vector<StepFile> files;

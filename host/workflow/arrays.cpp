@@ -1,6 +1,7 @@
 #include "aerofuse/arrays.hpp"
 
 #include "config/flags.hpp"
+#include "config/options.hpp"
 #include "config/settings.hpp"
 #include "core/error.hpp"
 #include "core/operation.hpp"
@@ -14,17 +15,19 @@
 namespace aerofuse::arrays {
 namespace {
 
-void refuse_file_options(const Options& options) {
+Flags flags_without_files(const Options& given) {
+  Flags flags = config::flags_of(given);
   constexpr std::array of_files{
       "column",          "date-order",      "decimal",    "parameter",   "utc-offset",
       "daily",           "grid-step",       "folds",      "out",         "population-variable",
       "population-kind", "population-step", "grid-start", "grid-layer",  "keep",
       "header-row",      "separator",       "sheet",      "date-format", "time-zone",
       "stamps",          "missing",         "file-name"};
-  for (const config::Setting& setting : config::settings()) {
-    if ((setting.takes_files() || std::ranges::count(of_files, setting.name) > 0) && !setting.get(options).empty())
-      refuse("The option {} is for files, and these data are arrays. Leave it out.", setting.name);
+  for (const Flag& flag : config::flag_table()) {
+    if ((flag.takes_files() || std::ranges::count(of_files, flag.name) > 0) && flags.has(flag.name))
+      refuse("The option {} is for files, and these data are arrays. Leave it out.", flag.name);
   }
+  return flags;
 }
 
 /// The rows' values of --by.
@@ -75,8 +78,7 @@ struct Run::Results {
 
 Run::Run(const Data& data, const Options& options, Observer& observer) {
   Operation operation(observer);
-  refuse_file_options(options);
-  const Options checked = config::prepared(config::with_model(options));
+  const Flags checked = config::prepared(flags_without_files(options));
   if (models::model_type(checked.model).needs_grid && data.grids.empty())
     refuse("{} needs a grid. Give one in `grids`.", checked.model);
   if (!data.gauges.lon.empty() && config::inputs_of(checked).precipitation.empty())
@@ -123,15 +125,15 @@ Grid Run::surface(const std::string& variable) const {
 
 Columns Run::predict(const Table& places, const Options& options, Observer& observer) const {
   Operation operation(observer);
-  refuse_file_options(options);
-  config::check_options(options);
-  if (!config::find_setting("weight")->get(options).empty() || options.by.find(',') != std::string::npos)
+  const Flags flags = flags_without_files(options);
+  config::check_flags(flags);
+  if (flags.has("weight") || options.by.find(',') != std::string::npos)
     refuse("--weight, and --by with several columns, need a table in a file. Use aerofuse::predict.");
   const std::string name = "the table of places";
   const workflow::Predictions predictions = workflow::predict_rows(
       results_->store, name,
-      [&](const workflow::Layout& layout) { return rows_of(places, "The table of places", layout, options.by); },
-      options, operation);
+      [&](const workflow::Layout& layout) { return rows_of(places, "The table of places", layout, options.by); }, flags,
+      operation);
   Columns columns;
   for (std::size_t k = 0; k < predictions.names.size(); ++k)
     columns[predictions.names[k]].assign(predictions.columns[k].begin(), predictions.columns[k].end());
@@ -146,9 +148,9 @@ Columns Run::predict(const Table& places, const Options& options, Observer& obse
 
 Exposure Run::exposure(const std::vector<Region>& regions, const Options& options, Observer& observer) const {
   Operation operation(observer);
-  refuse_file_options(options);
-  config::check_options(options);
-  const workflow::Averages averages(results_->store, options, !regions.empty(), operation);
+  const Flags flags = flags_without_files(options);
+  config::check_flags(flags);
+  const workflow::Averages averages(results_->store, flags, !regions.empty(), operation);
   const std::size_t cells = averages.surface->shape.plane();
   std::vector<workflow::Area> areas;
   if (regions.empty()) areas = workflow::each_cell(cells, averages.draw_count());

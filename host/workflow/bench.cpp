@@ -6,7 +6,7 @@
 #include "backend/conditioning.hpp"
 #include "backend/likelihood.hpp"
 #include "backend/predictor.hpp"
-#include "config/flags.hpp"
+
 #include "config/settings.hpp"
 #include "core/error.hpp"
 #include "core/operation.hpp"
@@ -76,7 +76,7 @@ Json time_point_kernels(const Problem& problem, const runtime::Machine& machine,
   Json rows = Json::array();
   const auto cell_count = static_cast<double>(cells.size());
   const auto add = [&](const char* name, double values, const std::function<void()>& run) {
-    step_of_phase(observer, "timing maps", static_cast<double>(rows.size()), 9);
+    step_of_phase(observer, "timing maps", static_cast<double>(rows.size()), 8);
     const double seconds = median_seconds(run);
     rows.push_back({{"kernel", name}, {"milliseconds", 1e3 * seconds}, {"values_per_second", values / seconds}});
   };
@@ -111,8 +111,7 @@ Json time_point_kernels(const Problem& problem, const runtime::Machine& machine,
   const auto plan = std::make_shared<backend::LikelihoodSpec>(backend::plan_likelihood(*spec, values, true));
   const auto likelihood = machine.backend().make_likelihood(plan, machine.threads);
   std::vector<double> results(sets.size() * plan->result_size());
-  // One likelihood alone, which leaves most of the hardware idle, and then a batch.
-  add("Vecchia sums", static_cast<double>(spec->rows.size()), [&] { likelihood->evaluate({sets.data(), 1}, results); });
+
   add("likelihoods", static_cast<double>(spec->rows.size() * sets.size()),
       [&] { likelihood->evaluate(sets, results); });
   const auto centres = [](const models::Locations& places) {
@@ -133,9 +132,9 @@ Json time_point_kernels(const Problem& problem, const runtime::Machine& machine,
   return rows;
 }
 
-Json time_sampler(const Problem& problem, const runtime::Machine& machine, const Options& options, Observer& observer) {
-  const models::ModelType& type = models::model_type(options.model);
-  const models::Settings settings = config::model_settings(options);
+Json time_sampler(const Problem& problem, const runtime::Machine& machine, const Flags& flags, Observer& observer) {
+  const models::ModelType& type = models::model_type(flags.model);
+  const models::Settings settings = config::model_settings(flags);
   const auto model = type.bind(problem, machine);
   const auto fit = model->fit({.settings = settings, .readings = problem.readings.rows, .wants_surface = true});
   mcmc::Run run(*fit->sampler(), mcmc::plan_for(settings.sampling, *fit->sampler(), false, machine.threads));
@@ -149,8 +148,8 @@ Json time_sampler(const Problem& problem, const runtime::Machine& machine, const
                        {verdict.summaries[block->first + element].convergence.ess_bulk, block->element_name(element)});
     }
   }
-  return {{"sampler", config::find_setting(type.benchmark.flag)->get(options)[0]},
-          {"draws", run.draws().count() * options.chains},
+  return {{"sampler", flags.text(type.benchmark.flag)},
+          {"draws", run.draws().count() * flags.number<int>("chains")},
           {"seconds", run.seconds().sampling},
           {"worst_parameter", worst.second},
           {"ess", worst.first},
@@ -159,44 +158,44 @@ Json time_sampler(const Problem& problem, const runtime::Machine& machine, const
 
 }  // namespace
 
-Json bench(const Options& options, Observer& caller) {
+Json bench(const Flags& flags, Observer& caller) {
   Operation observer(caller);
-  const Shape shape =
-      options.size.empty() ? Shape{365, 213, 188} : Shape{options.size[0], options.size[1], options.size[2]};
-  Options sampling = options;
+  const Shape shape = size_or(flags, {365, 213, 188});
+  Flags sampling = flags;
   const models::ModelType& type =
       *std::ranges::find_if(models::model_types(), [](const auto& one) { return !one.benchmark.cases.empty(); });
   sampling.model = type.name;
   sampling = config::prepared(sampling);
   io::check_grid_size("--size", shape.days, shape.rows, shape.cols);
-  sampling.size = {std::min(30, shape.days), std::min(100, shape.rows), std::min(100, shape.cols)};
-  sampling.sites = options.sites.value_or(150);
+  const std::array size{std::min(30, shape.days), std::min(100, shape.rows), std::min(100, shape.cols)};
+  sampling.put("size", {std::to_string(size[0]), std::to_string(size[1]), std::to_string(size[2])});
+  sampling.put_number("sites", flags.optional<int>("sites").value_or(150));
 
   const Problem problem = simulated_problem(sampling);
 
   const runtime::Machine chosen =
-      runtime::make_machine(options.backend, options.threads, backend::all_kernels(), observer);
+      runtime::make_machine(flags.text("backend"), flags.optional<int>("threads"), backend::all_kernels(), observer);
   std::vector<runtime::Machine> machines{chosen};
   const auto cpu = cpu::make_backend();
-  if (options.backend == "auto" && chosen.backend().name() != "cpu")
+  if (flags.text("backend") == "auto" && chosen.backend().name() != "cpu")
     machines.push_back({[&]() -> const backend::Backend& { return *cpu; }, chosen.threads, chosen.cpu});
   Json backends = Json::array();
   for (const runtime::Machine& machine : machines) {
     Json report{{"backend", machine.backend().name()},
                 {"device", machine.backend().device()},
                 {"threads", machine.threads},
-                {"kernels", time_kernels(machine, shape, options.neighbours, observer)},
+                {"kernels", time_kernels(machine, shape, flags.number<int>("neighbours"), observer)},
                 {"point_kernels", time_point_kernels(problem, machine, observer)}};
     for (const auto& [sampler, draws] : type.benchmark.cases) {
-      config::find_setting(type.benchmark.flag)->set(sampling, {sampler});
-      sampling.draws = options.draws.value_or(draws);
+      sampling.put(type.benchmark.flag, {sampler});
+      sampling.put_number("draws", flags.optional<int>("draws").value_or(draws));
       report["samplers"].push_back(time_sampler(problem, machine, sampling, observer));
     }
     backends.push_back(std::move(report));
   }
   return {{"kernel_size", {shape.days, shape.rows, shape.cols}},
-          {"sampler_size", sampling.size},
-          {"point_size", {point_draws, sampling.size[1], sampling.size[2]}},
+          {"sampler_size", size},
+          {"point_size", {point_draws, size[1], size[2]}},
           {"backends", std::move(backends)}};
 }
 

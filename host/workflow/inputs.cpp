@@ -1,6 +1,5 @@
 #include "workflow/inputs.hpp"
 
-#include "aerofuse/aerofuse.hpp"
 #include "config/flags.hpp"
 #include "config/settings.hpp"
 #include "core/operation.hpp"
@@ -9,51 +8,52 @@
 #include "io/input_file.hpp"
 #include "io/results/format.hpp"
 #include "io/run/posterior_file.hpp"
+#include "workflow/commands.hpp"
 
 namespace aerofuse::workflow {
 
-std::vector<Reading> counted(std::vector<Reading> rows, const Options& options) {
-  return config::keeps_repeats(options) ? rows : data::without_repeats(std::move(rows));
+std::vector<Reading> counted(std::vector<Reading> rows, const Flags& flags) {
+  return flags.on("keep-repeats") ? rows : data::without_repeats(std::move(rows));
 }
 
-void warn_of_repeats(Readings& readings, const Options& options, Observer& observer) {
-  const std::string text = config::keeps_repeats(options) ? "" : data::describe_repeats(readings);
+void warn_of_repeats(Readings& readings, const Flags& flags, Observer& observer) {
+  const std::string text = flags.on("keep-repeats") ? "" : data::describe_repeats(readings);
   if (!text.empty()) observer.warn(readings.warnings.emplace_back(text));
 }
 
-io::FileSource files_of(const Options& options) {
-  return io::FileSource(config::read_settings(options), config::inputs_of(options));
+io::FileSource files_of(const Flags& flags) {
+  return io::FileSource(config::read_settings(flags), config::inputs_of(flags));
 }
 
-Problem load_problem(const Options& options, bool same_quantity, Observer& observer) {
-  io::FileSource files = files_of(options);
-  return data::make_problem(files, config::read_settings(options), config::inputs_of(options), same_quantity, observer);
+Problem load_problem(const Flags& flags, bool same_quantity, Observer& observer) {
+  io::FileSource files = files_of(flags);
+  return data::make_problem(files, config::read_settings(flags), config::inputs_of(flags), same_quantity, observer);
 }
 
-std::vector<InputChecksum> checksums_of_inputs(const Options& options) {
+std::vector<InputChecksum> checksums_of_inputs(const Flags& flags) {
   std::vector<InputChecksum> checksums;
-  for (const config::Setting* setting : config::input_settings()) {
-    for (const std::string& path : setting->get(options))
-      checksums.push_back({path, io::checksum_of(path), std::string(setting->name)});
+  for (const std::string_view name : config::input_flags()) {
+    for (const std::string& path : flags.list(name))
+      checksums.push_back({path, io::checksum_of(path), std::string(name)});
   }
   return checksums;
 }
 
-}  // namespace aerofuse::workflow
-
-void aerofuse::pair(const Options& options, Observer& observer) {
+void pair(const Flags& flags, Observer& observer) {
   Operation operation(observer);
-  config::check_options(options);
-  const io::OutputFile out(options.out, options.overwrite);
-  io::format_for(options.out, {io::Format::csv}, "The paired readings");
-  data::Inputs inputs = config::inputs_of(options);
+  config::check_flags(flags);
+  const io::OutputFile out(flags.path("out"), flags.on("overwrite"));
+  io::format_for(flags.path("out"), {io::Format::csv}, "The paired readings");
+  data::Inputs inputs = config::inputs_of(flags);
   // Covariates are shown as a model of points would have them.
   if (!inputs.at_sites && !inputs.covariates.empty()) inputs.at_sites = inputs.fills_gaps = true;
-  io::FileSource files = workflow::files_of(options);
-  const Problem problem = data::make_problem(files, config::read_settings(options), inputs, false, operation);
+  io::FileSource files = files_of(flags);
+  const Problem problem = data::make_problem(files, config::read_settings(flags), inputs, false, operation);
   io::Staging staging;
-  const io::TextOutput text(staging, options.out);
+  const io::TextOutput text(staging, flags.path("out"));
   text.write(io::readings_csv(problem));
   text.close();
   out.publish(staging);
 }
+
+}  // namespace aerofuse::workflow

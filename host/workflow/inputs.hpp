@@ -1,20 +1,20 @@
 #pragma once
 
-#include "aerofuse/options.hpp"
 #include "core/archive.hpp"
+#include "core/flags.hpp"
 #include "io/file_source.hpp"
 
 namespace aerofuse::workflow {
 
 /// The rows that a fit takes of these.
-std::vector<Reading> counted(std::vector<Reading> rows, const Options& options);
-void warn_of_repeats(Readings& readings, const Options& options, Observer& observer);
+std::vector<Reading> counted(std::vector<Reading> rows, const Flags& flags);
+void warn_of_repeats(Readings& readings, const Flags& flags, Observer& observer);
 
-io::FileSource files_of(const Options& options);
+io::FileSource files_of(const Flags& flags);
 
-/// Reads the files that the options name, and pairs them. With `same_quantity`, units that cannot be converted are
+/// Reads the files that the flags name, and pairs them. With `same_quantity`, units that cannot be converted are
 /// refused.
-Problem load_problem(const Options& options, bool same_quantity, Observer& observer);
+Problem load_problem(const Flags& flags, bool same_quantity, Observer& observer);
 
 struct InputChecksum {
   std::string path;
@@ -24,6 +24,6 @@ struct InputChecksum {
   void archive(Archive& archive) { archive(path, checksum); }
 };
 
-std::vector<InputChecksum> checksums_of_inputs(const Options& options);
+std::vector<InputChecksum> checksums_of_inputs(const Flags& flags);
 
 }  // namespace aerofuse::workflow

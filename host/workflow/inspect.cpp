@@ -182,8 +182,8 @@ bool is_geojson(std::string_view text) {
 
 }  // namespace
 
-Json inspect(const std::vector<std::filesystem::path>& files, const Options& given) {
-  config::check_options(given);
+Json inspect(const std::vector<std::filesystem::path>& files, const Flags& given) {
+  config::check_flags(given);
   const data::ReadSettings settings = config::read_settings(given);
   std::vector<Json> by_file(files.size(), Json::array());
   std::vector<std::filesystem::path> site_lists = settings.site_list;
@@ -191,12 +191,14 @@ Json inspect(const std::vector<std::filesystem::path>& files, const Options& giv
     by_file[i].clear();
     if (io::is_grid(io::content_of(files[i]))) return by_file[i].push_back(inspect_grid(files[i], settings));
     if (io::holds_layers(files[i]))
-      return by_file[i].push_back(inspect_regions(files[i].string(), io::read_layer(files[i], given.region_id)));
+      return by_file[i].push_back(
+          inspect_regions(files[i].string(), io::read_layer(files[i], given.text("region-id"))));
     io::for_each_text(
         files[i], settings.encoding,
         [&](const std::string& name, const io::Text& text) {
           if (is_geojson(text.view()))
-            return by_file[i].push_back(inspect_regions(name, io::parse_regions(text.view(), name, given.region_id)));
+            return by_file[i].push_back(
+                inspect_regions(name, io::parse_regions(text.view(), name, given.text("region-id"))));
           by_file[i].push_back(is_grid_table(name, text, settings)
                                    ? inspect_grid(files[i], settings)
                                    : inspect_readings(name, text, site_lists, settings));

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "aerofuse/aerofuse.hpp"
 #include "config/settings.hpp"
 #include "core/error.hpp"
 #include "core/memory.hpp"
@@ -14,6 +13,7 @@
 #include "io/tables/csv_writer.hpp"
 #include "runtime/machine.hpp"
 #include "spatial/projection.hpp"
+#include "workflow/commands.hpp"
 
 namespace aerofuse::workflow {
 namespace {
@@ -66,26 +66,27 @@ void make_irregular(Readings& readings, const Timeline& timeline, Random& random
 }
 
 /// The grid, and the sites' places and dates. Of ten sites, 2 report daily, 7 every third day and 1 every sixth.
-models::Simulation lay_out(const Options& options) {
-  const models::Simulator& simulator = models::model_type(options.model).simulator;
+models::Simulation lay_out(const Flags& flags) {
+  const models::Simulator& simulator = models::model_type(flags.model).simulator;
   if (!simulator.draw)
-    refuse("{} has no model to draw from. Try `simulate {}`.", options.model, models::default_model().name);
-  if (options.sensor_count && !config::inputs_of(options).takes_sensors)
-    refuse("{} has no use for sensors. Leave out --sensor-count, or simulate {}.", options.model,
+    refuse("{} has no model to draw from. Try `simulate {}`.", flags.model, models::default_model().name);
+  if (flags.optional<int>("sensor-count") && !config::inputs_of(flags).takes_sensors)
+    refuse("{} has no use for sensors. Leave out --sensor-count, or simulate {}.", flags.model,
            models::default_model().name);
-  const Shape shape = options.size.empty() ? simulator.size : Shape{options.size[0], options.size[1], options.size[2]};
+  const Shape shape = size_or(flags, simulator.size);
   io::check_grid_size("--size", shape.days, shape.rows, shape.cols);
-  const int sites = options.sites.value_or(
+  const int sites = flags.optional<int>("sites").value_or(
       static_cast<int>(std::clamp<std::size_t>(shape.plane() / 50, simulator.least_sites, 1000)));
   require_memory(100.0 * static_cast<double>(shape.plane()) + 8.0 * shape.rows * shape.rows +
-                     8.0 * shape.cols * shape.cols + 200.0 * (sites + options.sensor_count.value_or(0)) * shape.days,
+                     8.0 * shape.cols * shape.cols +
+                     200.0 * (sites + flags.optional<int>("sensor-count").value_or(0)) * shape.days,
                  available_memory(), "This simulation", "this machine");
   const Day first = to_day({2001, 1, 1}).value_or(0);
   models::Simulation simulation{simulated_geometry(shape),
                                 make_timeline(days_from(first, first + shape.days - 1), "day")};
   const Geometry& geometry = simulation.geometry;
   const spatial::Projection projection(geometry.mapping);
-  Random random(options.seed, 0, Purpose::simulate);
+  Random random(flags.number<std::uint32_t>("seed"), 0, Purpose::simulate);
   const auto scatter = [&](Readings& readings, int count, char letter) {
     std::vector<Reading> network;
     for (int site = 0; site < count; ++site) {
@@ -108,14 +109,14 @@ models::Simulation lay_out(const Options& options) {
       simulation.readings.rows.push_back(reading);
     }
   }
-  if (options.calendar == "irregular") make_irregular(simulation.readings, simulation.timeline, random);
-  for (Reading reading : scatter(simulation.sensors, options.sensor_count.value_or(0), 'L')) {
+  if (flags.text("calendar") == "irregular") make_irregular(simulation.readings, simulation.timeline, random);
+  for (Reading reading : scatter(simulation.sensors, flags.optional<int>("sensor-count").value_or(0), 'L')) {
     for (reading.cell.step = 0; reading.cell.step < shape.days; ++reading.cell.step) {
       reading.period = simulation.timeline[reading.cell.step];
       simulation.sensors.rows.push_back(reading);
     }
   }
-  if (options.calendar == "irregular") make_irregular(simulation.sensors, simulation.timeline, random);
+  if (flags.text("calendar") == "irregular") make_irregular(simulation.sensors, simulation.timeline, random);
   return simulation;
 }
 
@@ -142,33 +143,34 @@ std::string monitors_csv(const Readings& readings) {
 
 }  // namespace
 
-Problem simulated_problem(const Options& options) {
-  models::Simulation simulation = lay_out(options);
+Shape size_or(const Flags& flags, Shape usual) {
+  const std::vector<double> size = flags.numbers("size");
+  return size.empty() ? usual : Shape{static_cast<int>(size[0]), static_cast<int>(size[1]), static_cast<int>(size[2])};
+}
+
+Problem simulated_problem(const Flags& flags) {
+  models::Simulation simulation = lay_out(flags);
   Problem problem{simulation.timeline, {"pm25", units, simulation.geometry, simulation.timeline, {}}};
   require_memory(4.0 * static_cast<double>(problem.shape().cells()), available_memory(), "This simulation",
                  "this machine");
   problem.grid.values.reserve(problem.shape().cells());
   Observer silent;
-  models::model_type(options.model)
-      .simulator.draw(
-          config::model_settings(options),
-          runtime::make_machine(options.backend, options.threads, models::model_type(options.model).kernels, silent),
-          simulation, [&](int, const models::Planes& grids, const models::Planes&) {
-            std::ranges::copy(grids.at("pm25"), std::back_inserter(problem.grid.values));
-          });
+  models::model_type(flags.model)
+      .simulator.draw(config::model_settings(flags), config::machine_for(flags, flags.model, silent), simulation,
+                      [&](int, const models::Planes& grids, const models::Planes&) {
+                        std::ranges::copy(grids.at("pm25"), std::back_inserter(problem.grid.values));
+                      });
   problem.readings = std::move(simulation.readings);
   return problem;
 }
 
-}  // namespace aerofuse::workflow
-
-void aerofuse::simulate(const Options& options, Observer& caller) {
+void simulate(const Flags& flags, Observer& caller) {
   Operation observer(caller);
-  config::check_options(options);
-  models::Simulation simulation = workflow::lay_out(options);
-  const io::OutputFolder folder(options.out);
-  if (!options.overwrite) folder.protect({"grid.nc", "monitors.csv", "truth.nc", "truth.csv"});
-  if (!options.overwrite && options.sensor_count) folder.protect({"sensors.csv"});
+  config::check_flags(flags);
+  models::Simulation simulation = lay_out(flags);
+  const io::OutputFolder folder(flags.path("out"));
+  if (!flags.on("overwrite")) folder.protect({"grid.nc", "monitors.csv", "truth.nc", "truth.csv"});
+  if (!flags.on("overwrite") && flags.optional<int>("sensor-count")) folder.protect({"sensors.csv"});
   const auto steps = static_cast<double>(simulation.timeline.size());
   folder.require_space(8 * steps * static_cast<double>(simulation.geometry.centres.size()));
   io::Staging staging;
@@ -177,28 +179,28 @@ void aerofuse::simulate(const Options& options, Observer& caller) {
                          const models::Planes& planes) {
     if (!file) {
       std::vector<io::MapVariable> variables;
-      for (const auto& [variable, plane] : planes) variables.push_back({variable, description, workflow::units});
+      for (const auto& [variable, plane] : planes) variables.push_back({variable, description, units});
       file.emplace(staging, folder / name, simulation.geometry, simulation.timeline, variables,
-                   std::map<std::string, std::string>{{"title", "Simulated from the model " + options.model}});
+                   std::map<std::string, std::string>{{"title", "Simulated from the model " + flags.model}});
     }
     for (const auto& [variable, plane] : planes) file->write(variable, step, plane);
   };
-  models::model_type(options.model)
-      .simulator.draw(
-          config::model_settings(options),
-          runtime::make_machine(options.backend, options.threads, models::model_type(options.model).kernels, observer),
-          simulation, [&](int step, const models::Planes& grids, const models::Planes& truths) {
-            step_of_phase(observer, "simulating", step, steps);
-            write(files[0], "grid.nc", "simulated model output", step, grids);
-            write(files[1], "truth.nc", "the true concentration", step, truths);
-          });
+  models::model_type(flags.model)
+      .simulator.draw(config::model_settings(flags), config::machine_for(flags, flags.model, observer), simulation,
+                      [&](int step, const models::Planes& grids, const models::Planes& truths) {
+                        step_of_phase(observer, "simulating", step, steps);
+                        write(files[0], "grid.nc", "simulated model output", step, grids);
+                        write(files[1], "truth.nc", "the true concentration", step, truths);
+                      });
   for (const auto& file : files) file->close();
   io::CsvWriter parameters{"parameter", "value"};
   for (const auto& [name, value] : simulation.parameters) parameters.text(name).number(value).end_row();
   staging.add_text(folder / "truth.csv", parameters.str());
-  staging.add_text(folder / "monitors.csv", workflow::monitors_csv(simulation.readings));
-  if (options.sensor_count) staging.add_text(folder / "sensors.csv", workflow::monitors_csv(simulation.sensors));
+  staging.add_text(folder / "monitors.csv", monitors_csv(simulation.readings));
+  if (flags.optional<int>("sensor-count")) staging.add_text(folder / "sensors.csv", monitors_csv(simulation.sensors));
   staging.publish();
   observer.note(fmt::format("Wrote grid.nc, monitors.csv, {}truth.nc and truth.csv in {}.",
-                            options.sensor_count ? "sensors.csv, " : "", folder.path().string()));
+                            flags.optional<int>("sensor-count") ? "sensors.csv, " : "", folder.path().string()));
 }
+
+}  // namespace aerofuse::workflow

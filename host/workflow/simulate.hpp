@@ -1,11 +1,13 @@
 #pragma once
 
-#include "aerofuse/options.hpp"
+#include "core/flags.hpp"
 #include "models/model.hpp"
 
 namespace aerofuse::workflow {
 
 /// A simulated problem that never touches the disk.
-Problem simulated_problem(const Options& options);
+Problem simulated_problem(const Flags& flags);
+/// That of --size, if it is given.
+Shape size_or(const Flags& flags, Shape usual);
 
 }  // namespace aerofuse::workflow

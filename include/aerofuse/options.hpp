@@ -9,10 +9,6 @@
 
 namespace aerofuse {
 
-/// The default of Options::level. It stands for 0.9, but `predict` and `exposure` can tell it from a 0.9 that was
-/// asked for, and then take the level of the run.
-constexpr double level_not_given = 0.9 + 0x1p-53;
-
 /// The program's flags, under the same names; `aerofuse COMMAND --help` describes them. An empty value takes the
 /// default. Later releases add members, so set them by name.
 struct Options {
@@ -48,7 +44,7 @@ struct Options {
   std::string transform;
   std::optional<double> detection_limit;
   std::vector<std::string> priors;  ///< each "NAME=SPEC"; of two for one name, the later holds
-  double level = level_not_given;
+  std::optional<double> level;
   int neighbours = 4;
   std::vector<int> knots;  ///< days, rows, columns
   std::string sampler = "fast";
@@ -101,7 +97,7 @@ struct Options {
   bool overwrite = false;
   bool quiet = false;  ///< for the program; the library speaks only through an Observer
 
-  /// A model's flags that have no member above: each by its name without the dashes, with its words, or "true".
+  /// Any flag that has no member: each by its name without the dashes, with its words, or "true".
   std::map<std::string, std::vector<std::string>> model_flags;
 
   std::string calendar;  ///< of a simulation: "regular" or "irregular"

@@ -3,6 +3,7 @@
 #include <gtest/gtest.h>
 
 #include "backend/module.hpp"
+#include "config/options.hpp"
 #include "config/settings.hpp"
 #include "cpu/backend.hpp"
 #include "emulator/device.hpp"
@@ -19,9 +20,11 @@ class Fitted {
   Fitted(const backend::Backend& backend, const Options& options, const Problem& problem)
       : model(models::model_type("gridded").bind(problem,
                                                  {[&backend]() -> const backend::Backend& { return backend; }, 2})),
-        fit(model->fit(
-            {.settings = config::model_settings(options), .readings = problem.readings.rows, .wants_surface = true})),
-        run(*fit->sampler(), mcmc::plan_for(config::model_settings(options).sampling, *fit->sampler(), false, 2)) {
+        fit(model->fit({.settings = config::model_settings(config::flags_of(options)),
+                        .readings = problem.readings.rows,
+                        .wants_surface = true})),
+        run(*fit->sampler(),
+            mcmc::plan_for(config::model_settings(config::flags_of(options)).sampling, *fit->sampler(), false, 2)) {
     advance_to(*options.draws);
   }
 
@@ -64,7 +67,7 @@ class EmulatedFit : public testing::TestWithParam<const char*> {
                   .draws = 10,
                   .size = {3, 9, 11},
                   .sites = 12};
-  Problem problem = workflow::simulated_problem(options);
+  Problem problem = workflow::simulated_problem(config::flags_of(options));
   std::unique_ptr<backend::Backend> cuda{aerofuse_make_backend(backend::interface_version)};
 };
 

@@ -6,6 +6,7 @@
 #include "backend/likelihood.hpp"
 #include "backend/module.hpp"
 #include "backend/prediction.hpp"
+#include "config/options.hpp"
 #include "config/settings.hpp"
 #include "cpu/backend.hpp"
 #include "mcmc/run.hpp"
@@ -70,16 +71,18 @@ std::vector<float> maps_on(const backend::Backend& backend, const std::string& n
                         .save_draws = 2,
                         .size = {2, 4, 5},
                         .sites = 19};
-  Problem problem = workflow::simulated_problem(options);
+  Problem problem = workflow::simulated_problem(config::flags_of(options));
   problem.readings.features.insert(problem.readings.features.begin(), {"pm25"});
   problem.covariates.resize(problem.readings.features.size() - 1);
   for (Reading& row : problem.readings.rows) row.features.insert(row.features.begin(), problem.grid.at(row.cell));
   const backend::Backend* in_use = &for_sampling;
   const auto model = models::model_type(name).bind(
       problem, {[&]() -> const backend::Backend& { return *in_use; }, 1, cpu::make_backend()});
-  const auto fit = model->fit(
-      {.settings = config::model_settings(options), .readings = problem.readings.rows, .wants_surface = true});
-  mcmc::Run run(*fit->sampler(), mcmc::plan_for(config::model_settings(options).sampling, *fit->sampler(), false, 1));
+  const auto fit = model->fit({.settings = config::model_settings(config::flags_of(options)),
+                               .readings = problem.readings.rows,
+                               .wants_surface = true});
+  mcmc::Run run(*fit->sampler(),
+                mcmc::plan_for(config::model_settings(config::flags_of(options)).sampling, *fit->sampler(), false, 1));
   Observer silent;
   run.advance(silent);
   in_use = &backend;

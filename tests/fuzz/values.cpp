@@ -36,9 +36,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   fuzz::read_or_refuse([&] { make_timeline(days_from(0, 400), text); });
   fuzz::read_or_refuse([&] { workflow::check_folds(text); });
   fuzz::read_or_refuse([&] {
-    Options options;
-    config::apply_config(options, io::decode_text(text, "input"), "input", "");
-    config::check_options(options);
+    config::check_flags(config::flags_in(config::parse_toml(io::decode_text(text, "input"), "input"), "input", ""));
   });
   fuzz::read_or_refuse([&] { io::parse_regions(text, "input"); });
   return 0;

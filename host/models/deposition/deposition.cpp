@@ -137,7 +137,7 @@ Assembly assemble(const Problem& problem, const Machine& machine, const Task& ta
   return assembly;
 }
 
-data::Inputs inputs_for(const FlagValues& flags) {
+data::Inputs inputs_for(const Flags& flags) {
   const std::string column = flags.text("precipitation");
   const std::vector<std::string>& gauges = flags.list("gauges");
   return {.at_sites = true,
@@ -145,7 +145,7 @@ data::Inputs inputs_for(const FlagValues& flags) {
           .gauges = {gauges.begin(), gauges.end()}};
 }
 
-std::vector<ExtraColumn> extra_columns(const FlagValues& /*flags*/) {
+std::vector<ExtraColumn> extra_columns(const Flags& /*flags*/) {
   return {{"probability_of_zero", [](const Forecast& forecast) { return forecast.law ? forecast.law->zero : 0; }}};
 }
 
@@ -162,7 +162,7 @@ ModelType model_type() {
                                  .changes_readings = true},
                                 {.name = "hide-precipitation",
                                  .help = "Predict as if precipitation were unknown there",
-                                 .also_in = AlsoIn::predict}};
+                                 .commands = in::predict}};
   return point_model({.name = "deposition",
                       .flags = flags,
                       .parameters = parameter_table(),

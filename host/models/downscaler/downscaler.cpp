@@ -17,7 +17,7 @@ constexpr double no_reach = 1e-3;
 
 /// The model's own flags.
 struct DownscalerSettings {
-  explicit DownscalerSettings(const FlagValues& flags)
+  explicit DownscalerSettings(const Flags& flags)
       : covariates(flags.list("covariates")),
         slope_covariates(flags.list("slope-covariates")),
         taper(flags.numbers("taper")),
@@ -191,7 +191,7 @@ Assembly assemble(const Problem& problem, const Machine& machine, const Task& ta
   return assembly;
 }
 
-data::Inputs inputs_for(const FlagValues& flags) {
+data::Inputs inputs_for(const Flags& flags) {
   const DownscalerSettings own(flags);
   data::Inputs inputs{
       .at_sites = true, .uses_proxy = !own.no_proxy, .proxy_column = flags.text("proxy"), .covariates = own.covariates};
@@ -201,7 +201,7 @@ data::Inputs inputs_for(const FlagValues& flags) {
   return inputs;
 }
 
-std::vector<ExtraColumn> extra_columns(const FlagValues& flags) {
+std::vector<ExtraColumn> extra_columns(const Flags& flags) {
   if (flags.on("no-proxy")) return {};
   return {{"without_proxy", [](const Forecast& forecast) { return forecast.without_proxy ? 1.0 : 0.0; }}};
 }
@@ -218,7 +218,7 @@ ModelType model_type() {
       {"no-taper", "", "Plain exponential covariances"},
       {.name = "no-daily-field",
        .help = "The published model, with no field of each day's own",
-       .also_in = AlsoIn::simulate},
+       .commands = in::simulate},
       {.name = "daily-field",
        .shape = "exact|vecchia",
        .help = "How each day's field is computed; if not given, exactly unless that would be slow",

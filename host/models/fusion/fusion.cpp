@@ -380,10 +380,10 @@ class FusionModel final : public Model {
   Machine machine_;
   Preparer preparer_;
   std::shared_ptr<Groundwork> groundwork_;
-  FlagValues flags_;
+  Flags flags_;
 };
 
-data::Inputs inputs_for(const FlagValues& flags) {
+data::Inputs inputs_for(const Flags& flags) {
   return {.at_sites = true,
           .uses_proxy = FusionSettings(flags).uses_proxy,
           .proxy_column = flags.text("proxy"),
@@ -395,13 +395,13 @@ data::Inputs inputs_for(const FlagValues& flags) {
 
 }  // namespace
 
-FusionSettings::FusionSettings(const FlagValues& flags)
+FusionSettings::FusionSettings(const Flags& flags)
     : uses_proxy(!flags.on("no-proxy")),
       conditioning{static_cast<int>(flags.numbers("conditioning").at(0)),
                    static_cast<int>(flags.numbers("conditioning").at(1))},
-      learning{flags.integer("learning-sites")},
+      learning{flags.number<int>("learning-sites")},
       trusts_readings(flags.on("trust-readings")) {
-  if (!flags.list("learning-readings").empty()) learning.readings = flags.integer("learning-readings");
+  if (!flags.list("learning-readings").empty()) learning.readings = flags.number<int>("learning-readings");
   if (!uses_proxy && !flags.text("proxy").empty()) refuse("Give --proxy or --no-proxy, not both.");
   if (flags.numbers("conditioning") != std::vector<double>{1.0 * conditioning.same_step, 1.0 * conditioning.earlier} ||
       conditioning.same_step < 1)
@@ -436,7 +436,8 @@ ModelType model_type() {
   const Flag sensors{.name = "sensors",
                      .shape = "FILE...",
                      .help = "Low-cost sensors, in any layout that --monitors takes; raw values will do",
-                     .also_in = AlsoIn::predict};
+                     .commands = in::predict,
+                     .section = Section::common};
   const MapLabel filled{filled_variable, "Gaps that were filled in",          "spread",
                         {0, 1.8},        {{"0", "seen"}, {"1", "filled in"}}, true};
   const MapLabel extrapolated{extrapolated_variable,

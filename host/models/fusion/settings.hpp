@@ -7,7 +7,7 @@ namespace aerofuse::models::fusion {
 
 /// The model's own flags.
 struct FusionSettings {
-  explicit FusionSettings(const FlagValues& flags);
+  explicit FusionSettings(const Flags& flags);
 
   bool uses_proxy;
   backend::Conditioning conditioning;

@@ -269,8 +269,8 @@ class GriddedModel final : public Model {
 
 }  // namespace
 
-GriddedSettings::GriddedSettings(const FlagValues& flags, const Shape& shape)
-    : neighbours(flags.integer("neighbours")), published(flags.text("sampler") == "published") {
+GriddedSettings::GriddedSettings(const Flags& flags, const Shape& shape)
+    : neighbours(flags.number<int>("neighbours")), published(flags.text("sampler") == "published") {
   for (const double count : flags.numbers("knots")) knots.push_back(static_cast<int>(count));
   if (knots.empty()) {
     knots = {backend::default_knots(shape.days), backend::default_knots(shape.rows),
@@ -290,17 +290,22 @@ GriddedSettings::GriddedSettings(const FlagValues& flags, const Shape& shape)
 ModelType model_type() {
   return {.name = "gridded",
           .flags = {covariates_flag,
-                    {"sampler", "fast|published", "The converging sampler, or the paper's"},
+                    {.name = "sampler",
+                     .shape = "fast|published",
+                     .help = "The converging sampler, or the paper's",
+                     .usual = "fast"},
                     {.name = "neighbours",
                      .shape = "4|8|12",
                      .help = "The cells that each cell depends on",
-                     .also_in = AlsoIn::simulate},
+                     .least = 4,
+                     .usual = "4",
+                     .commands = in::simulate | in::bench},
                     {.name = "knots",
                      .shape = "T,Y,X",
                      .help = "The bias's splines along each axis; a 24th of its length, within 4 to 8, if not given",
                      .least = 1,
                      .most = 4096,
-                     .also_in = AlsoIn::simulate}},
+                     .commands = in::simulate}},
           .parameters = parameter_table(),
           .inputs = cell_inputs,
           .default_transform = "log",

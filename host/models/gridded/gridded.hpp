@@ -10,7 +10,7 @@ ModelType model_type();
 /// The model's own flags.
 struct GriddedSettings {
   /// Checks the knots against the lattice, or else chooses them.
-  GriddedSettings(const FlagValues& flags, const Shape& shape);
+  GriddedSettings(const Flags& flags, const Shape& shape);
 
   std::vector<int> knots;  ///< days, rows, columns
   int neighbours;

@@ -11,12 +11,12 @@ namespace {
 
 /// The models' own flags.
 struct KrigingSettings {
-  KrigingSettings(const FlagValues& flags, bool with_cells)
+  KrigingSettings(const Flags& flags, bool with_cells)
       : melding(with_cells),
         covariates(flags.list("covariates")),
-        block_points(flags.integer("block-points")),
-        bias_degree(melding ? flags.integer("bias-degree") : 0),
-        coarsen(melding ? flags.integer("coarsen") : 1) {}
+        block_points(flags.number<int>("block-points")),
+        bias_degree(melding ? flags.number<int>("bias-degree") : 0),
+        coarsen(melding ? flags.number<int>("coarsen") : 1) {}
 
   bool melding;
   std::vector<std::string> covariates;
@@ -225,27 +225,28 @@ Assembly assemble(const Problem& problem, const Machine& machine, const Task& ta
 }
 
 ModelType type_of(bool melding) {
-  ModelType type{.name = melding ? "melding" : "kriging",
-                 .flags = {covariates_flag,
-                           {.name = "block-points",
-                            .shape = "K",
-                            .help = "K x K evenly spaced points stand for a cell",
-                            .least = 1,
-                            .most = 32,
-                            .also_in = AlsoIn::simulate}},
-                 .parameters = parameter_table(melding),
-                 .inputs =
-                     [](const FlagValues& flags) {
-                       return data::Inputs{.at_sites = true, .covariates = flags.list("covariates")};
-                     },
-                 .needs_grid = melding,
-                 .ignores_grid = !melding,
-                 // Each step is fitted on its own, so one will do; and melding's cost is cubic in the cells.
-                 .simulator = {std::bind_front(simulate, melding), melding ? Shape{1, 24, 24} : Shape{1, 48, 48}, 120},
-                 .kernels = {backend::Kernels::maps}};
+  ModelType type{
+      .name = melding ? "melding" : "kriging",
+      .flags = {covariates_flag,
+                {.name = "block-points",
+                 .shape = "K",
+                 .help = "K x K evenly spaced points stand for a cell",
+                 .least = 1,
+                 .most = 32,
+                 .usual = "4",
+                 .commands = in::simulate}},
+      .parameters = parameter_table(melding),
+      .inputs =
+          [](const Flags& flags) { return data::Inputs{.at_sites = true, .covariates = flags.list("covariates")}; },
+      .needs_grid = melding,
+      .ignores_grid = !melding,
+      // Each step is fitted on its own, so one will do; and melding's cost is cubic in the cells.
+      .simulator = {std::bind_front(simulate, melding), melding ? Shape{1, 24, 24} : Shape{1, 48, 48}, 120},
+      .kernels = {backend::Kernels::maps}};
   if (melding) {
-    type.flags.insert(type.flags.end(), {{"bias-degree", "N", "Of the polynomial in the grid's additive bias", 0, 3},
-                                         {"coarsen", "K", "Take the grid as data in means of K x K cells", 1, 1e4}});
+    type.flags.insert(type.flags.end(),
+                      {{"bias-degree", "N", "Of the polynomial in the grid's additive bias", 0, 3, "1"},
+                       {"coarsen", "K", "Take the grid as data in means of K x K cells", 1, 1e4, "1"}});
     type.labels.bias = "Additive bias of the grid";
   } else {
     type.labels.maps = {{"flagged",

@@ -10,7 +10,7 @@ void simulate(bool melding, const Settings& settings, const Machine& machine, Si
   std::map<std::string, double> usual{{"sigma", 0.5}, {"inverse_sill", 0.25}, {"range", 100}, {"beta", 10}};
   if (melding) usual.insert({{"a", 2}, {"b", 0.7}, {"sigma_delta", 0.3}});
   auto truth = true_values(settings, usual);
-  const Locations places = cells_and_sites(simulation, settings.flags.integer("block-points"));
+  const Locations places = cells_and_sites(simulation, settings.flags.number<int>("block-points"));
   const std::size_t cells = simulation.geometry.centres.size();
   Random random(settings.sampling.seed, 1, Purpose::simulate);
   auto reading = simulation.readings.rows.begin();

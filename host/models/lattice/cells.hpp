@@ -7,7 +7,7 @@
 namespace aerofuse::models {
 
 /// A reading stands for its cell, and --covariates names grids.
-inline data::Inputs cell_inputs(const FlagValues& flags) { return {.covariates = flags.list("covariates")}; }
+inline data::Inputs cell_inputs(const Flags& flags) { return {.covariates = flags.list("covariates")}; }
 
 /// What a surface holds for one cell on one step.
 struct CellSummary {

@@ -30,7 +30,7 @@ std::vector<data::Species> species_of(const std::vector<std::string>& words) {
   return all;
 }
 
-data::Inputs inputs_for(const FlagValues& flags) {
+data::Inputs inputs_for(const Flags& flags) {
   const std::vector<std::string> usual{"sulfate", "nitrate", "ammonium", "soil", "carbon"};
   const std::vector<std::string>& given = flags.list("species");
   return {.at_sites = true,

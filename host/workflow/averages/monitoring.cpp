@@ -3,12 +3,13 @@
 #include <set>
 
 #include "config/settings.hpp"
-#include "config/toml.hpp"
+
 #include "core/error.hpp"
 #include "core/text.hpp"
 #include "data/pollutants.hpp"
 #include "io/run/stored_problem.hpp"
 #include "io/tables/columns.hpp"
+#include "workflow/fit/record.hpp"
 
 namespace aerofuse::workflow {
 namespace {
@@ -30,9 +31,8 @@ Timeline outages_among(const Timeline& spells, Interval whole) {
 }
 
 /// None if the fit made no use of them.
-std::vector<LonLat> places_of_sensors(const io::RunStore& run, const Options& flags, const Problem* problem) {
-  const double used = config::recorded_number(run.text(io::record_name), run.name_of(io::record_name), "uses_sensors");
-  if (used == 0 || (std::isnan(used) && flags.sensors.empty())) return {};
+std::vector<LonLat> places_of_sensors(const io::RunStore& run, const StoredRecord& record, const Problem* problem) {
+  if (!record.outcome["uses_sensors"].value_or(record.flags.has("sensors"))) return {};
   if (problem != nullptr) return places_of(problem->sensors);
   Problem stored;
   if (run.has(io::latent_name))
@@ -57,7 +57,8 @@ std::vector<LonLat> places_of(const Readings& readings) {
 }
 
 Monitoring::Monitoring(const io::RunStore& run, const Timeline& steps, const Problem* problem) : at_sites(run) {
-  const Options flags = read_record(run);
+  const StoredRecord record(run);
+  take_record(run, record);
   if (!run.has("readings.csv")) return;
   io::Table table(run.name_of("readings.csv"), run.text("readings.csv"), [](const auto&) { return true; });
   const io::ColumnFinder find(table, {});
@@ -82,36 +83,32 @@ Monitoring::Monitoring(const io::RunStore& run, const Timeline& steps, const Pro
     unmonitored_ = monitored.left_of(whole);
     gaps = outages_among(unmonitored_, whole);
   }
-  reach = {{places.begin(), places.end()}, places_of_sensors(run, flags, problem), flags.reach};
-  ends_at_reach = !config::follows_proxy(flags) || std::ranges::count(table.header(), "proxy") == 0;
+  reach = {{places.begin(), places.end()}, places_of_sensors(run, record, problem), record.flags.optional("reach")};
+  ends_at_reach = !config::follows_proxy(record.flags) || std::ranges::count(table.header(), "proxy") == 0;
   if (std::string few = describe_few_places(places.size()); !few.empty()) {
     warnings_.push_back(std::move(few));
     of_fit |= caveat::few_sites;
   }
 }
 
-Options Monitoring::read_record(const io::RunStore& run) {
-  const std::string record = run.text(io::record_name);
-  const std::string name = run.name_of(io::record_name);
-  if (config::recorded_number(record, name, "converged") == 0) {
+void Monitoring::take_record(const io::RunStore& run, const StoredRecord& record) {
+  if (!record.outcome["converged"].value_or(true)) {
     of_fit |= caveat::unconverged;
     warnings_.push_back(fmt::format(
         "NOT CONVERGED: {} had not converged, so do not rely on these results yet. Its report says how to go on.",
         run.folder().empty() ? "the run" : run.name_of()));
   }
-  for (const std::string& warning : config::recorded_texts(record, name, "warnings")) {
+  const auto warnings = record.outcome["warnings"];
+  for (std::size_t k = 0; warnings[k]; ++k) {
+    const std::string warning = warnings[k].value_or("");
     if (!warning.starts_with("The borrowed parameters")) continue;
     warnings_.push_back(warning);
     of_fit |= caveat::unsuited_parameters;
   }
   // A run that has no record of these may have been told them.
-  Options flags;
-  config::apply_config(flags, record, name, run.folder());
-  pollutant = data::pollutant_in(flags.pollutant);
-  for (const std::string& text : config::recorded_texts(record, name, "pollutant")) pollutant = text;
-  for (const std::string& text : config::recorded_texts(record, name, "daily")) flags.daily = text;
-  if (!flags.daily.empty()) daily = data::daily_named(flags.daily, data::Daily::mean);
-  return flags;
+  pollutant = record.outcome["pollutant"].value_or(data::pollutant_in(record.flags.text("pollutant")));
+  if (const std::string name = record.outcome["daily"].value_or(record.flags.text("daily")); !name.empty())
+    daily = data::daily_named(name, data::Daily::mean);
 }
 
 bool Monitoring::has_gap(Interval dates) const {

@@ -2,7 +2,6 @@
 
 // Where and when a finished run had readings, and what its fit warned of. Each is a caveat on what is made from it.
 
-#include "aerofuse/options.hpp"
 #include "data/exclusions.hpp"
 #include "io/run/store.hpp"
 #include "spatial/reach.hpp"
@@ -14,6 +13,8 @@ namespace aerofuse::workflow {
 std::string describe_few_places(std::size_t places);
 
 std::vector<LonLat> places_of(const Readings& readings);
+
+struct StoredRecord;
 
 class Monitoring {
  public:
@@ -38,8 +39,7 @@ class Monitoring {
   std::optional<data::Daily> daily;
 
  private:
-  /// Returns its flags.
-  Options read_record(const io::RunStore& run);
+  void take_record(const io::RunStore& run, const StoredRecord& record);
 
   Timeline unmonitored_;  ///< with those between samples
   std::vector<std::string> warnings_;

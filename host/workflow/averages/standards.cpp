@@ -4,7 +4,6 @@
 #include <cmath>
 #include <map>
 
-#include "config/flags.hpp"
 #include "config/settings.hpp"
 #include "core/error.hpp"
 #include "core/text.hpp"
@@ -156,18 +155,19 @@ void Standard::check(const Monitoring& run, Observer& observer) const {
         run.daily ? "its pollutant" : "what its daily values are", describe(daily), pollutant, flags));
 }
 
-Window Standard::window(const Timeline& steps, const data::Exclusions& gaps, Options options,
+Window Standard::window(const Timeline& steps, const data::Exclusions& gaps, const Flags& flags,
                         Observer& observer) const {
-  if (!options.period.empty() || !options.statistic.empty())
+  if (flags.has("period") || flags.has("statistic"))
     refuse("--standard has a statistic and periods of its own. Leave out --statistic and --period.");
-  options.period = within;
-  const Timeline parts = periods_for(steps, config::read_settings(options));
+  data::ReadSettings asked = config::read_settings(flags);
+  asked.period = within;
+  const Timeline parts = periods_for(steps, asked);
   const Monitored monitored{span_of(parts), &gaps};
   Candidates years;
   for (const Interval& part : parts) years[to_date(first_day(part)).year].parts.push_back(part);
   for (auto& [number, year] : years) year.season = months_of(number, 1, 12);
   const bool is_ozone = pollutant == "o3";
-  if (is_ozone) set_ozone_seasons(years, monitored, config::find_setting("season")->get(options));
+  if (is_ozone) set_ozone_seasons(years, monitored, flags.list("season"));
   for (auto& [number, year] : years) judge_year(*this, number, monitored, year);
   const bool any_complete = std::ranges::any_of(years, [](const auto& year) { return year.second.complete; });
   any_complete ? keep_best_three(years) : keep_fullest(years, monitored);

@@ -23,7 +23,7 @@ struct Standard {
   /// Refuses a run of another pollutant or daily statistic, and warns if it cannot tell.
   void check(const Monitoring& run, Observer& observer) const;
   /// The three years in a row that the monitors cover best. A day of `gaps` counts against its year.
-  [[nodiscard]] Window window(const Timeline& steps, const data::Exclusions& gaps, Options options,
+  [[nodiscard]] Window window(const Timeline& steps, const data::Exclusions& gaps, const Flags& flags,
                               Observer& observer) const;
 };
 

@@ -1,6 +1,5 @@
 #include "workflow/exposure/averages.hpp"
 
-#include "config/flags.hpp"
 #include "config/settings.hpp"
 #include "core/error.hpp"
 #include "core/memory.hpp"
@@ -80,23 +79,23 @@ std::vector<Area> each_cell(std::size_t cells, int draws) {
   return areas;
 }
 
-Averages::Averages(const io::RunStore& run, const Options& options, bool of_regions, Observer& observer)
-    : threshold(options.threshold),
-      statistic_(options.statistic),
-      completeness_(options.completeness),
-      saved_(options.save_draws.value_or(0)),
-      with_highest_(of_regions && !(options.statistic.empty() && options.standard.empty())),
-      is_standard_(!options.standard.empty()),
-      excludes_(!options.exclude.empty()),
-      left_out_(io::read_exclusions(config::read_settings(options))),
+Averages::Averages(const io::RunStore& run, const Flags& flags, bool of_regions, Observer& observer)
+    : threshold(flags.optional("threshold")),
+      statistic_(flags.text("statistic")),
+      completeness_(flags.number("completeness")),
+      saved_(flags.optional<int>("save-draws").value_or(0)),
+      with_highest_(of_regions && !(!flags.has("statistic") && !flags.has("standard"))),
+      is_standard_(flags.has("standard")),
+      excludes_(flags.has("exclude")),
+      left_out_(io::read_exclusions(config::read_settings(flags))),
       uncovered_(left_out_) {
   if (!run.has(io::surface_name))
     refuse("{} was fitted without a grid, so it has no surface to average. Fit again with --grid or --resolution.",
            run.name_of());
-  if (!options.by.empty()) refuse("--by is for `predict`. Leave it out.");
-  const Options fitted = options_of_run(run, options);
+  if (flags.has("by")) refuse("--by is for `predict`. Leave it out.");
+  const Flags fitted = flags_of_run(run, flags);
   adds_up_ = models::model_type(fitted.model).adds_up && statistic_.is_mean();
-  level = fitted.level;
+  level = fitted.number("level");
   surface = run.maps(io::surface_name);
   monitoring_ = std::make_unique<Monitoring>(run, surface->timeline);
   beyond_.resize(surface->shape.plane());
@@ -104,14 +103,14 @@ Averages::Averages(const io::RunStore& run, const Options& options, bool of_regi
   std::vector<LonLat> places;
   std::ranges::transform(monitoring_->at_sites.sites, std::back_inserter(places), &SiteCaveats::Site::place);
   cells_of_sites_ = spatial::cells_of_sites(surface->geometry, places);
-  warn_of_dates_beyond(surface->timeline, config::read_settings(options),
+  warn_of_dates_beyond(surface->timeline, config::read_settings(flags),
                        "The results are of the days that it has, as `start` and `end` say.", observer);
   for (const Interval& gap : monitoring_->gaps) uncovered_.add("", gap);
-  if (options.standard != "ozone" && !config::find_setting("season")->get(options).empty())
+  if (flags.text("standard") != "ozone" && flags.has("season"))
     refuse("--season is for --standard ozone. Leave it out, or use --from and --to.");
-  if (!draw_on_demand(run, fitted, options, observer)) {
-    open_draws(run, options.quantity);
-    warn_of_idle_seed(options, observer);
+  if (!draw_on_demand(run, fitted, flags, observer)) {
+    open_draws(run, flags.text("quantity"));
+    warn_of_idle_seed(flags, observer);
   }
   if (const auto sites = left_out_.unknown_sites([](const std::string&) { return false; }); !sites.empty())
     observer.warn(
@@ -119,11 +118,11 @@ Averages::Averages(const io::RunStore& run, const Options& options, bool of_regi
                     "To leave their days out everywhere, leave the site empty.",
                     list_of(sites, 5)));
   if (is_standard_) {
-    take_standard(options, observer);
+    take_standard(flags, observer);
   } else {
-    Timeline spans = periods_for(surface->timeline, config::read_settings(options));
+    Timeline spans = periods_for(surface->timeline, config::read_settings(flags));
     // A single day has no percentile.
-    if (options.period.empty() && !statistic_.is_mean()) spans = {span_of(spans)};
+    if (!flags.has("period") && !statistic_.is_mean()) spans = {span_of(spans)};
     for (const Interval& span : spans) windows.push_back({span});
     what = adds_up_ ? "total" : statistic_.words();
     monitoring_->warn_of_gaps(
@@ -144,9 +143,9 @@ Averages::Averages(const io::RunStore& run, const Options& options, bool of_regi
   drawn_step_ = stored_->prediction().draws_of_cells(draw_count_);
 }
 
-void Averages::take_standard(const Options& options, Observer& observer) {
+void Averages::take_standard(const Flags& flags, Observer& observer) {
   if (adds_up_) refuse("--standard is for concentrations in the air, and this run is of amounts. Leave it out.");
-  const Standard& standard = Standard::named(options.standard);
+  const Standard& standard = Standard::named(flags.text("standard"));
   statistic_ = Statistic(std::string(standard.statistic));
   statistic_.require_days(surface->timeline);
   standard.check(*monitoring_, observer);
@@ -155,7 +154,7 @@ void Averages::take_standard(const Options& options, Observer& observer) {
   for (const Interval& gap : monitoring_->gaps) {
     for (const Interval& part : left_out_.left_of(gap)) gaps.add("", part);
   }
-  windows = {standard.window(surface->timeline, gaps, options, observer)};
+  windows = {standard.window(surface->timeline, gaps, flags, observer)};
   for (const Interval& gap : monitoring_->gaps) left_out_.add("", gap);
   for (const Interval& dates : windows[0].off_season) uncovered_.add("", dates);
   what = fmt::format("{}, in the form of the {}", statistic_.words(), standard.title);
@@ -196,13 +195,11 @@ void Averages::name_results() {
   for (int k = 0; k < saved_; ++k) results.push_back({fmt::format("draw_{}", k), "a joint draw of the " + what, units});
 }
 
-bool Averages::draw_on_demand(const io::RunStore& run, const Options& fitted, const Options& asked,
-                              Observer& observer) {
+bool Averages::draw_on_demand(const io::RunStore& run, const Flags& fitted, const Flags& asked, Observer& observer) {
   const int stored = run.has(io::draws_name) ? run.maps(io::draws_name)->draws : 0;
-  if (!models::model_type(fitted.model).draws_on_demand ||
-      (stored >= std::max(saved_, 2) && asked.seed == Options().seed))
+  if (!models::model_type(fitted.model).draws_on_demand || (stored >= std::max(saved_, 2) && asked.is_usual("seed")))
     return false;
-  if (!asked.quantity.empty() && asked.quantity != "total")
+  if (asked.has("quantity") && asked.text("quantity") != "total")
     refuse("{} has no species. Leave out --quantity.", run.name_of());
   step_of_phase(observer, "reading", 0, 1);
   stored_ = open_stored_fit(run, fitted, asked, observer);

@@ -22,7 +22,7 @@ std::vector<Area> each_cell(std::size_t cells, int draws);
 class Averages {
  public:
   /// The run must outlive it. `of_regions` adds the results for an area's highest cell, where a statistic is named.
-  Averages(const io::RunStore& run, const Options& options, bool of_regions, Observer& observer);
+  Averages(const io::RunStore& run, const Flags& flags, bool of_regions, Observer& observer);
 
   /// As (result, area).
   [[nodiscard]] std::vector<std::vector<float>> over(const Window& window, const std::vector<Area>& areas,
@@ -50,13 +50,13 @@ class Averages {
 
   void open_draws(const io::RunStore& run, const std::string& quantity);
   /// Whether it will make the draws itself, since the run has too few.
-  bool draw_on_demand(const io::RunStore& run, const Options& fitted, const Options& asked, Observer& observer);
+  bool draw_on_demand(const io::RunStore& run, const Flags& fitted, const Flags& asked, Observer& observer);
   /// With NaN in the `blanks`.
   [[nodiscard]] std::span<const float> plane_of(int step, int draw, std::span<const int> blanks,
                                                 std::vector<float>& room) const;
   /// Reads a step's means, and returns the cells that have no estimate.
   std::vector<int> read_means(int step, std::vector<float>& means) const;
-  void take_standard(const Options& options, Observer& observer);
+  void take_standard(const Flags& flags, Observer& observer);
   void name_results();
   void add_part(const Interval& part, std::size_t year, double weight, const std::vector<Area>& areas, Drawn& drawn,
                 Observer& observer) const;

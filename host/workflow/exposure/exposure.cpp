@@ -16,6 +16,7 @@
 #include "report/report.hpp"
 #include "spatial/locator.hpp"
 #include "workflow/averages/warning_log.hpp"
+#include "workflow/commands.hpp"
 #include "workflow/exposure/averages.hpp"
 #include "workflow/exposure/population.hpp"
 #include "workflow/fit/results.hpp"
@@ -42,14 +43,14 @@ std::vector<int> cells_within(const spatial::Overlap& overlap, const std::vector
   return cells;
 }
 
-Regions read_areas(const Options& options, const Geometry& geometry, const Population& population, Observer& observer) {
+Regions read_areas(const Flags& flags, const Geometry& geometry, const Population& population, Observer& observer) {
   const std::vector<double>& weights = population.by_cell;
   const spatial::Overlaps overlaps(geometry);
   Regions all;
   std::vector<Area>& areas = all.areas;
-  for (const fs::path& path : options.regions) {
+  for (const fs::path& path : flags.paths("regions")) {
     const std::string file = path.string();
-    std::vector<io::Region> regions = io::read_regions(path, options.region_id, options.encoding);
+    std::vector<io::Region> regions = io::read_regions(path, flags.text("region-id"), flags.text("encoding"));
     if (const std::size_t count = std::erase_if(regions, std::mem_fn(&io::Region::is_point_or_line)); count > 0)
       observer.warn(fmt::format("{}: passed over, as points or lines, which have no area: {}.", file,
                                 count_of(count, "feature")));
@@ -140,10 +141,10 @@ class Rows {
 };
 
 /// Beside the table, as in counties.csv.html; empty if there is to be none.
-fs::path report_path(const Options& options, Observer& observer) {
-  if (options.regions.empty() || io::is_stream(options.out)) return {};
-  fs::path page = options.out.string() + ".html";
-  if (options.overwrite || !fs::exists(page)) return page;
+fs::path report_path(const Flags& flags, Observer& observer) {
+  if (!flags.has("regions") || io::is_stream(flags.path("out"))) return {};
+  fs::path page = flags.text("out") + ".html";
+  if (flags.on("overwrite") || !fs::exists(page)) return page;
   observer.warn(fmt::format("No report is written, since {} exists. Add --overwrite to replace it.", page.string()));
   return {};
 }
@@ -162,7 +163,7 @@ void warn_of_far_areas(const Averages& averages, const std::vector<Area>& areas,
                             monitoring.ends_at_reach ? " Those parts have no estimate, and lower `covered`." : ""));
 }
 
-void write_regions(const Averages& averages, const Regions& regions, Format format, const Options& options,
+void write_regions(const Averages& averages, const Regions& regions, Format format, const Flags& flags,
                    io::Staging& staging, WarningLog& observer) {
   warn_of_far_areas(averages, regions.areas, observer);
   const Rows rows(averages, regions.areas, observer);
@@ -173,22 +174,22 @@ void write_regions(const Averages& averages, const Regions& regions, Format form
     for (const auto& [cell, weight] : area(row).weights) sum += weight;
     return std::round(sum);
   };
-  if (!options.population.empty()) extras.push_back({.name = "population", .number = people, .single = false});
+  if (flags.has("population")) extras.push_back({.name = "population", .number = people, .single = false});
   extras.push_back({"region_id", [&](std::size_t row) { return area(row).id; }});
   io::ResultTable table = rows.table({{"region", [&](std::size_t row) { return area(row).name; }}}, extras);
   table.polygons = [&](std::size_t row) { return regions.shapes[rows.area(row)]; };
-  io::write_table(staging, options.out, format, table);
-  const fs::path page = report_path(options, observer);
+  io::write_table(staging, flags.path("out"), format, table);
+  const fs::path page = report_path(flags, observer);
   if (!page.empty()) {
     staging.add_text(
         page, page::exposure_page(table, {averages.periods(), averages.what, averages.surface->units, averages.level,
-                                          averages.threshold, averages.draw_count(), !options.standard.empty(),
+                                          averages.threshold, averages.draw_count(), flags.has("standard"),
                                           averages.monitoring().pollutant, data::flag_for(averages.monitoring().daily),
                                           observer.warnings}));
   }
 }
 
-void write_cells(const Averages& averages, const std::vector<double>& people, Format format, const Options& options,
+void write_cells(const Averages& averages, const std::vector<double>& people, Format format, const Flags& flags,
                  io::Staging& staging, Observer& observer) {
   const Geometry& geometry = averages.surface->geometry;
   const Rows rows(averages, each_cell(geometry.centres.size(), averages.draw_count()), observer);
@@ -197,7 +198,7 @@ void write_cells(const Averages& averages, const std::vector<double>& people, Fo
     return io::ResultColumn{.name = name, .number = std::move(value), .single = false};
   };
   std::vector<io::ResultColumn> extras;
-  if (!options.population.empty())
+  if (flags.has("population"))
     extras.push_back(exact("population", [&](std::size_t row) { return people[cell(row)]; }));
   io::ResultTable table = rows.table({exact("lon", [&](std::size_t row) { return geometry.centres[cell(row)].lon; }),
                                       exact("lat", [&](std::size_t row) { return geometry.centres[cell(row)].lat; }),
@@ -206,10 +207,10 @@ void write_cells(const Averages& averages, const std::vector<double>& people, Fo
                                      extras);
   const spatial::Overlaps outlines(geometry);
   table.polygons = [&](std::size_t row) { return std::vector<spatial::Polygon>{{outlines.outline(cell(row))}}; };
-  io::write_table(staging, options.out, format, table);
+  io::write_table(staging, flags.path("out"), format, table);
 }
 
-void write_maps(const Averages& averages, const std::vector<double>& people, Format format, const Options& options,
+void write_maps(const Averages& averages, const std::vector<double>& people, Format format, const Flags& flags,
                 io::Staging& staging, WarningLog& observer) {
   const std::vector<Area> cells = each_cell(averages.surface->shape.plane(), averages.draw_count());
   io::MapLayout layout{averages.surface->geometry,
@@ -219,56 +220,56 @@ void write_maps(const Averages& averages, const std::vector<double>& people, For
                         {"comment", observer.text()},
                         {"interval_level", fmt::format("{}", averages.level)},
                         {"threshold", averages.threshold ? fmt::format("{}", *averages.threshold) : ""}}};
-  if (!options.population.empty()) layout.variables.push_back({"population", "people in the cell", "1"});
-  const auto file = (format == Format::geotiff ? io::open_geotiff : io::open_map_file)(staging, options.out, layout);
+  if (flags.has("population")) layout.variables.push_back({"population", "people in the cell", "1"});
+  const auto file =
+      (format == Format::geotiff ? io::open_geotiff : io::open_map_file)(staging, flags.path("out"), layout);
   for (int step = 0; step < std::ssize(averages.windows); ++step) {
     const auto results = averages.over(averages.windows[step], cells, observer);
     for (std::size_t k = 0; k < results.size(); ++k) file->write(layout.variables[k].name, step, results[k]);
-    if (!options.population.empty()) file->write("population", step, std::vector<float>(people.begin(), people.end()));
+    if (flags.has("population")) file->write("population", step, std::vector<float>(people.begin(), people.end()));
   }
   file->close();
 }
 
-Format format_of(const Options& options) {
-  if (!options.regions.empty())
-    return io::format_for(options.out, {Format::csv, Format::geopackage, Format::geojson, Format::netcdf},
+Format format_of(const Flags& flags) {
+  if (flags.has("regions"))
+    return io::format_for(flags.path("out"), {Format::csv, Format::geopackage, Format::geojson, Format::netcdf},
                           "A table of regions");
-  if (options.out == "-") return Format::csv;
-  return io::format_for(options.out,
+  if (flags.path("out") == "-") return Format::csv;
+  return io::format_for(flags.path("out"),
                         {Format::netcdf, Format::geotiff, Format::geopackage, Format::geojson, Format::csv}, "Maps");
 }
 
 }  // namespace
-}  // namespace aerofuse::workflow
-
-void aerofuse::exposure(const std::filesystem::path& run, const Options& options, Observer& caller) {
-  using namespace workflow;
+void exposure(const std::filesystem::path& run, const Flags& flags, Observer& caller) {
   Operation operation(caller);
   WarningLog observer(operation);
-  config::check_options(options);
+  config::check_flags(flags);
   require_finished_run(run);
-  const io::OutputFile out(options.out, options.overwrite);
-  const Format format = format_of(options);
-  io::check_writable(options.out, format);
-  if (!options.region_id.empty() && options.regions.empty()) refuse("--region-id needs --regions.");
-  const bool for_everyone = options.regions.empty() && !options.population.empty() && format == Format::csv;
+  const io::OutputFile out(flags.path("out"), flags.on("overwrite"));
+  const Format format = format_of(flags);
+  io::check_writable(flags.path("out"), format);
+  if (flags.has("region-id") && !flags.has("regions")) refuse("--region-id needs --regions.");
+  const bool for_everyone = !flags.has("regions") && flags.has("population") && format == Format::csv;
   const io::FolderStore store(run);
-  const Averages averages(store, options, for_everyone || !options.regions.empty(), observer);
+  const Averages averages(store, flags, for_everyone || flags.has("regions"), observer);
   const Geometry& geometry = averages.surface->geometry;
   const Population population =
-      options.population.empty() ? Population{cell_areas(geometry)} : read_population(options, geometry, observer);
+      !flags.has("population") ? Population{cell_areas(geometry)} : read_population(flags, geometry, observer);
   const std::vector<double>& weights = population.by_cell;
   io::Staging staging;
-  if (for_everyone || !options.regions.empty()) {
-    write_regions(averages, for_everyone ? whole_grid(weights) : read_areas(options, geometry, population, observer),
-                  format, options, staging, observer);
+  if (for_everyone || flags.has("regions")) {
+    write_regions(averages, for_everyone ? whole_grid(weights) : read_areas(flags, geometry, population, observer),
+                  format, flags, staging, observer);
   } else if (format == Format::netcdf || format == Format::geotiff) {
-    write_maps(averages, weights, format, options, staging, observer);
+    write_maps(averages, weights, format, flags, staging, observer);
   } else {
-    write_cells(averages, weights, format, options, staging, observer);
+    write_cells(averages, weights, format, flags, staging, observer);
   }
   const std::vector<std::filesystem::path> written = staging.targets();
   out.publish(staging);
   if (written.size() > 1) observer.note(fmt::format("Its map and table are in {}.", written.back().string()));
   averages.tell_limits(observer);
 }
+
+}  // namespace aerofuse::workflow

@@ -22,8 +22,8 @@ namespace aerofuse::workflow {
 namespace {
 
 /// Square km in the area that a density is for; 0 for counts.
-double area_of_unit(const Options& options, const std::string& units, const std::string& file) {
-  if (options.population_kind == "count") return 0;
+double area_of_unit(const Flags& flags, const std::string& units, const std::string& file) {
+  if (flags.text("population-kind") == "count") return 0;
   std::string text = lower(units);
   std::erase_if(text, [](char c) { return c == ' ' || c == '*' || c == '^' || c == '.' || c == '_'; });
   const auto has = [&](std::initializer_list<const char*> words) {
@@ -33,7 +33,7 @@ double area_of_unit(const Options& options, const std::string& units, const std:
   if (has({"mi2", "mi-2", "sqmi", "squaremile"})) return 2.589988;
   if (has({"/ha", "ha-1", "hectare"})) return 0.01;
   if (has({"/m2", "m-2", "squaremet"})) return 1e-6;
-  if (options.population_kind == "density") return 1;
+  if (flags.text("population-kind") == "density") return 1;
   if (has({"person", "people", "count", "inhabitant"}) && !has({"/", "-", "dens"})) return 0;
   refuse(
       "{} is in {}, which could be a count of people or a density. Say which with --population-kind count or density.",
@@ -70,23 +70,23 @@ std::vector<double> regridded(const std::vector<double>& people, const Geometry&
   return moved;
 }
 
-std::vector<double> people_of_grid(const Options& options, const Geometry& cells, Observer& observer) {
-  const std::string name = options.population[0].string();
-  const auto file = io::open_grid_file(options.population[0], {});
+std::vector<double> people_of_grid(const Flags& flags, const Geometry& cells, Observer& observer) {
+  const std::string name = flags.path("population").string();
+  const auto file = io::open_grid_file(flags.path("population"), {});
   const std::vector<std::string> variables = file->variables();
   const std::string variable =
-      options.population_variable.empty() && variables.size() == 1 ? variables[0] : options.population_variable;
+      !flags.has("population-variable") && variables.size() == 1 ? variables[0] : flags.text("population-variable");
   if (std::ranges::count(variables, variable) == 0)
     refuse("Name the variable of {} with --population-variable. It has: {}.", name, list_of(variables));
   io::Field field = file->field(variable);
   if (field.geometry.has_axes()) in_file(name, [&] { spatial::fill_centres(field.geometry); });
   const int steps = std::max(1, static_cast<int>(field.steps.size()));
-  const int step = options.population_step.value_or(steps - 1);
+  const int step = flags.optional<int>("population-step").value_or(steps - 1);
   if (step >= steps)
     refuse("{} has {}, counted from 0. Give a lower --population-step.", name, count_of(steps, "step"));
   std::vector<float> values(field.geometry.centres.size());
   field.read(step, values);
-  const double unit = area_of_unit(options, field.units, name);
+  const double unit = area_of_unit(flags, field.units, name);
   std::vector<double> people = unit > 0 ? cell_areas(field.geometry) : std::vector<double>(values.size(), 1);
   for (std::size_t cell = 0; cell < people.size(); ++cell) {
     if (values[cell] < 0)
@@ -109,14 +109,14 @@ std::vector<double> people_of_grid(const Options& options, const Geometry& cells
 }
 
 /// A table is a grid if it has rows, columns or dates, or if it is said to hold a density, or counts on a lattice.
-bool holds_points(const Options& options) {
-  const std::filesystem::path& path = options.population[0];
+bool holds_points(const Flags& flags) {
+  const std::filesystem::path path = flags.path("population");
   const io::Content content = io::content_of(path);
-  if ((content != io::Content::text && content != io::Content::archive) || options.population_kind == "density" ||
-      options.population_step)
+  if ((content != io::Content::text && content != io::Content::archive) || flags.text("population-kind") == "density" ||
+      flags.optional<int>("population-step"))
     return false;
   bool has_axes = false;
-  const data::ReadSettings settings = config::read_settings(options);
+  const data::ReadSettings settings = config::read_settings(flags);
   io::for_each_text(
       path, settings.encoding,
       [&](const std::string& name, io::Text text) {
@@ -125,7 +125,7 @@ bool holds_points(const Options& options) {
         has_axes = has_axes || (find.role("row") >= 0 && find.role("col") >= 0) || find.role("date") >= 0;
       },
       settings.dialect.sheet);
-  if (has_axes || options.population_kind.empty()) return !has_axes;
+  if (has_axes || !flags.has("population-kind")) return !has_axes;
   try {
     const auto file = io::open_grid_file(path, {});
     return file->variables().empty() || file->field(file->variables()[0]).geometry.centres.empty();
@@ -134,9 +134,9 @@ bool holds_points(const Options& options) {
   }
 }
 
-Population people_of_points(const Options& options, const Geometry& cells, Observer& observer) {
-  const std::vector<io::Crowd> crowds =
-      io::read_crowds(options.population[0], options.population_variable, config::read_settings(options), observer);
+Population people_of_points(const Flags& flags, const Geometry& cells, Observer& observer) {
+  const std::vector<io::Crowd> crowds = io::read_crowds(flags.path("population"), flags.text("population-variable"),
+                                                        config::read_settings(flags), observer);
   const spatial::Locator locate(cells);
   Population found{std::vector<double>(cells.centres.size())};
   double outside = 0;
@@ -147,7 +147,7 @@ Population people_of_points(const Options& options, const Geometry& cells, Obser
     if (cell) found.points.emplace_back(crowd, cell->row * cells.cols + cell->col);
   }
   if (found.points.empty())
-    refuse("{} has no people within the run's grid, which covers {}.", options.population[0].string(),
+    refuse("{} has no people within the run's grid, which covers {}.", flags.path("population").string(),
            spatial::describe_extent(cells.centres));
   std::ranges::stable_sort(found.points, {}, [](const auto& point) { return point.first.place.lat; });
   observer.note(fmt::format("Population: {:.0f} people at {} within the run's grid.",
@@ -196,10 +196,11 @@ std::vector<std::pair<int, double>> Population::within(const std::vector<spatial
   return {people.begin(), people.end()};
 }
 
-Population read_population(const Options& options, const Geometry& cells, Observer& observer) {
-  if (options.population.size() > 1) refuse("--population takes one file, and has {}.", options.population.size());
-  if (!holds_points(options)) return {people_of_grid(options, cells, observer)};
-  return people_of_points(options, cells, observer);
+Population read_population(const Flags& flags, const Geometry& cells, Observer& observer) {
+  if (flags.paths("population").size() > 1)
+    refuse("--population takes one file, and has {}.", flags.paths("population").size());
+  if (!holds_points(flags)) return {people_of_grid(flags, cells, observer)};
+  return people_of_points(flags, cells, observer);
 }
 
 }  // namespace aerofuse::workflow

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "aerofuse/observer.hpp"
-#include "aerofuse/options.hpp"
+#include "core/flags.hpp"
 #include "io/tables/lists.hpp"
 #include "spatial/overlap.hpp"
 
@@ -19,6 +19,6 @@ struct Population {
 };
 
 /// From the file of --population: a grid, which may be another one than the run's, or a table of points.
-Population read_population(const Options& options, const Geometry& cells, Observer& observer);
+Population read_population(const Flags& flags, const Geometry& cells, Observer& observer);
 
 }  // namespace aerofuse::workflow

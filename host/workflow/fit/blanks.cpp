@@ -7,11 +7,12 @@
 
 namespace aerofuse::workflow {
 
-Blanks::Blanks(const Problem& problem, const Options& options, bool uses_sensors)
+Blanks::Blanks(const Problem& problem, const Flags& flags, bool uses_sensors)
     : cells_(problem.shape().plane()), by_step_(problem.timeline.size()) {
-  if (!problem.has_grid() || (problem.has_proxy() && config::follows_proxy(options))) return;
+  if (!problem.has_grid() || (problem.has_proxy() && config::follows_proxy(flags))) return;
   const spatial::Reach reach(places_of(problem.readings),
-                             uses_sensors ? places_of(problem.sensors) : std::vector<LonLat>(), options.reach);
+                             uses_sensors ? places_of(problem.sensors) : std::vector<LonLat>(),
+                             flags.optional("reach"));
   beyond_ = reach.cells_beyond(problem.grid.geometry);
   if (!beyond_.empty())
     note = fmt::format(

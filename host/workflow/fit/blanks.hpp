@@ -1,6 +1,6 @@
 #pragma once
 
-#include "aerofuse/options.hpp"
+#include "core/flags.hpp"
 #include "models/model.hpp"
 
 namespace aerofuse::workflow {
@@ -9,7 +9,7 @@ namespace aerofuse::workflow {
 /// beyond the sites' reach.
 class Blanks {
  public:
-  Blanks(const Problem& problem, const Options& options, bool uses_sensors);
+  Blanks(const Problem& problem, const Flags& flags, bool uses_sensors);
 
   /// Learns which cells the model has left.
   void add(int step, const std::vector<float>& means);

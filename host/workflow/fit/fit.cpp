@@ -1,6 +1,5 @@
 // `fit` and `resume`: a fit in a folder, with its checkpoints.
 
-#include "aerofuse/aerofuse.hpp"
 #include "config/flags.hpp"
 #include "config/settings.hpp"
 #include "config/toml.hpp"
@@ -8,6 +7,7 @@
 #include "core/operation.hpp"
 #include "core/text.hpp"
 #include "io/run/checkpoint.hpp"
+#include "workflow/commands.hpp"
 #include "workflow/fit/folder_fit.hpp"
 
 namespace aerofuse::workflow {
@@ -15,25 +15,25 @@ namespace {
 
 namespace fs = std::filesystem;
 
-Options with_changes(Options options, const ResumeOptions& changes) {
-  if (changes.target_ess || changes.max_draws) options.draws.reset();
-  if (changes.draws) options.draws = changes.draws;
-  options.target_ess = changes.target_ess.value_or(options.target_ess);
-  options.max_draws = changes.max_draws.value_or(options.max_draws);
-  options.checkpoint_every = changes.checkpoint_every.value_or(options.checkpoint_every);
-  options.threads = changes.threads;
-  return options;
+bool changes_criteria(const Flags& changes) { return changes.given("target-ess") || changes.given("max-draws"); }
+
+Flags with_changes(Flags flags, const Flags& changes) {
+  if (changes_criteria(changes)) flags.reset("draws");
+  for (const Flag& flag : config::flag_table()) {
+    if ((flag.commands & in::resume) != 0 && changes.given(flag.name)) flags.put(flag.name, changes.list(flag.name));
+  }
+  return flags;
 }
 
 /// An input that has left its path may have moved together with the run.
-void follow_inputs(Options& options, const fs::path& old_folder, const fs::path& folder) {
-  for (const config::Setting* setting : config::input_settings()) {
-    std::vector<std::string> files = setting->get(options);
+void follow_inputs(Flags& flags, const fs::path& old_folder, const fs::path& folder) {
+  for (const std::string_view name : config::input_flags()) {
+    Words files = flags.list(name);
     for (std::string& file : files) {
       const fs::path moved = folder / fs::path(file).lexically_relative(old_folder);
       if (!fs::exists(file) && fs::exists(moved)) file = moved;
     }
-    if (!files.empty()) setting->set(options, files);
+    flags.put(name, files);
   }
 }
 
@@ -48,23 +48,19 @@ FitResult resumable(const fs::path& folder, const Work& work) {
 
 }  // namespace
 
-}  // namespace aerofuse::workflow
-
-namespace aerofuse {
-
-FitResult fit(const Options& options, Observer& caller) {
+FitResult fit(const Flags& flags, Observer& caller) {
   Operation observer(caller);
-  using namespace workflow;
-  Options checked = config::prepared_for_fit(options);
-  checked.folds.clear();
-  checked.test.clear();
-  const io::OutputFolder folder(options.out);
+
+  Flags checked = config::prepared_for_fit(flags);
+  checked.reset("folds");
+  checked.reset("test");
+  const io::OutputFolder folder(flags.path("out"));
   const bool unfinished = folder.has(unfinished_name);
-  if (unfinished && !options.overwrite) {
+  if (unfinished && !flags.on("overwrite")) {
     refuse("{} holds an unfinished run. Carry it on with `aerofuse resume {}`, or add --overwrite to start again.",
-           options.out.string(), shell_word(options.out.string()));
+           flags.text("out"), shell_word(flags.text("out")));
   }
-  if (!options.overwrite) folder.protect(run_files());
+  if (!flags.on("overwrite")) folder.protect(run_files());
   FolderFit fitting(std::move(checked), folder, observer);
   // The settings are saved at once, so that a run killed while it reads can be resumed too. Another run's
   // checkpoint gives way only when this one's inputs have proved good.
@@ -76,12 +72,12 @@ FitResult fit(const Options& options, Observer& caller) {
     throw;
   }
   fitting.save_progress();
-  return resumable(options.out, [&] { return fitting.finish(); });
+  return resumable(flags.path("out"), [&] { return fitting.finish(); });
 }
 
-FitResult resume(const std::filesystem::path& run, const ResumeOptions& changes, Observer& caller) {
+FitResult resume(const std::filesystem::path& run, const Flags& changes, Observer& caller) {
   Operation observer(caller);
-  using namespace workflow;
+
   if (!std::filesystem::exists(run / unfinished_name) && !std::filesystem::exists(run / finished_name)) {
     refuse("{} holds no run to resume: it has neither {} nor {}. Start one with `aerofuse fit`.", run.string(),
            unfinished_name, finished_name);
@@ -90,13 +86,12 @@ FitResult resume(const std::filesystem::path& run, const ResumeOptions& changes,
   const std::filesystem::path path = folder / (folder.has(unfinished_name) ? unfinished_name : finished_name);
   Preamble preamble;
   io::read_checkpoint(path, [&](Archive& archive) { archive(preamble); });
-  Options options;
-  config::apply_config(options, preamble.settings, path.string(), {});
+  Flags flags = config::flags_in(config::parse_toml(preamble.settings, path.string()), path.string(), {});
   // Once chains have run, every default has been entered, and draws that were not kept cannot be now.
-  if (preamble.has_chains && !options.save_draws) options.save_draws = 0;
-  if (preamble.has_chains) config::enter_older_defaults(options);
-  follow_inputs(options, preamble.folder, run);
-  FolderFit fitting(config::prepared_for_fit(with_changes(options, changes)), folder, observer);
+  if (preamble.has_chains && !flags.optional<int>("save-draws")) flags.put("save-draws", {"0"});
+  if (preamble.has_chains) config::enter_older_defaults(flags);
+  follow_inputs(flags, preamble.folder, run);
+  FolderFit fitting(config::prepared_for_fit(with_changes(flags, changes)), folder, observer);
   fitting.carry_on_stream(preamble);
   for (std::size_t i = 0; i < preamble.inputs.size(); ++i) {
     if (fitting.inputs().at(i).checksum == preamble.inputs[i].checksum) continue;
@@ -107,11 +102,11 @@ FitResult resume(const std::filesystem::path& run, const ResumeOptions& changes,
   }
   return resumable(run, [&] {
     fitting.set_up();
-    if ((changes.target_ess || changes.max_draws) && !changes.draws && fitting.has_set_length())
+    if (changes_criteria(changes) && !changes.has("draws") && fitting.has_set_length())
       refuse("The run's sampler has no stopping rule. Extend the run with --draws.");
     fitting.restore(path);
     return fitting.finish();
   });
 }
 
-}  // namespace aerofuse
+}  // namespace aerofuse::workflow

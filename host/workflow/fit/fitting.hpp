@@ -9,8 +9,8 @@ namespace aerofuse::workflow {
 /// One fit, from a source of data to a store of results, whichever those are.
 class Fitting {
  public:
-  /// The options have been config::prepared. It chooses a machine of its own, unless it is given one.
-  Fitting(Options options, Observer& observer, std::optional<runtime::Machine> machine = {});
+  /// The flags have been config::prepared. It chooses a machine of its own, unless it is given one.
+  Fitting(Flags flags, Observer& observer, std::optional<runtime::Machine> machine = {});
 
   /// Everything that can refuse the inputs. Draws spill into `scratch_folder`, unless it is empty.
   void set_up(data::Source& source, const std::filesystem::path& scratch_folder);

@@ -6,14 +6,14 @@
 
 namespace aerofuse::workflow {
 
-FolderFit::FolderFit(Options options, const io::OutputFolder& folder, Observer& observer,
+FolderFit::FolderFit(Flags flags, const io::OutputFolder& folder, Observer& observer,
                      std::optional<runtime::Machine> machine)
-    : folder_(folder), observer_(observer), fitting_(std::move(options), observer, std::move(machine)) {
-  fitting_.record().inputs = checksums_of_inputs(fitting_.record().options);
+    : folder_(folder), observer_(observer), fitting_(std::move(flags), observer, std::move(machine)) {
+  fitting_.record().inputs = checksums_of_inputs(fitting_.record().flags);
 }
 
 void FolderFit::set_up() {
-  io::FileSource files = files_of(fitting_.record().options);
+  io::FileSource files = files_of(fitting_.record().flags);
   fitting_.set_up(files, folder_.path());
   folder_.require_space(fitting_.least_space());
 }
@@ -37,7 +37,8 @@ void FolderFit::restore(const std::filesystem::path& path) {
     }
     if (started_) archive(*run);
   });
-  if (const auto draws = fitting_.record().options.draws; run != nullptr && draws && *draws < run->draws().count())
+  if (const auto draws = fitting_.record().flags.optional<int>("draws");
+      run != nullptr && draws && *draws < run->draws().count())
     refuse("The run has {} draws already, so --draws must be at least that.", run->draws().count());
 }
 

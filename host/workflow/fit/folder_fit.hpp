@@ -27,7 +27,7 @@ struct Preamble {
 class FolderFit {
  public:
   /// It chooses a machine of its own, unless it is given one.
-  FolderFit(Options options, const io::OutputFolder& folder, Observer& observer,
+  FolderFit(Flags flags, const io::OutputFolder& folder, Observer& observer,
             std::optional<runtime::Machine> machine = {});
 
   [[nodiscard]] const std::vector<InputChecksum>& inputs() { return fitting_.record().inputs; }

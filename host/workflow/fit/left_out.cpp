@@ -2,6 +2,7 @@
 
 #include <numbers>
 
+#include "config/flags.hpp"
 #include "core/operation.hpp"
 #include "core/random.hpp"
 #include "io/run/folder_store.hpp"
@@ -21,14 +22,16 @@ double log_density_under(const LatentLaw& law, double value) {
 LeftOutDraws left_out_draws(const std::filesystem::path& run, int most_draws, Observer& observer) {
   require_finished_run(run);
   const io::FolderStore store(run);
-  const Options fitted = options_of_run(store, {});
+  const Flags fitted = StoredRecord(store).flags;
   if (models::model_type(fitted.model).predicts != models::Predicts::from_states) return {};
   Observer silent;
-  const auto stored = open_stored_fit(store, fitted, {.backend = "cpu"}, silent);
+  Flags on_cpu = config::default_flags();
+  on_cpu.put("backend", {"cpu"});
+  const auto stored = open_stored_fit(store, fitted, on_cpu, silent);
   const std::vector<Reading>& readings = stored->problem().readings.rows;
   const int kept = stored->prediction().left_out_draws();
   const int draws = std::min(kept, most_draws);
-  Random random(fitted.seed, 0, Purpose::simulate);
+  Random random(fitted.number<std::uint32_t>("seed"), 0, Purpose::simulate);
   LeftOutDraws found;
   for (int draw = 0; draw < draws; ++draw) {
     step_of_phase(observer, "leaving out", draw, draws);

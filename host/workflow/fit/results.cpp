@@ -2,9 +2,8 @@
 
 #include <cmath>
 
-#include "config/flags.hpp"
 #include "config/settings.hpp"
-#include "config/toml.hpp"
+
 #include "core/error.hpp"
 #include "core/operation.hpp"
 #include "core/stopwatch.hpp"
@@ -33,15 +32,15 @@ Attributes quantity_of(const Readings& readings) {
   return known;
 }
 
-Attributes map_attributes(const char* title, const Problem& problem, const Options& options,
-                          const models::Prediction& fit, bool converged) {
+Attributes map_attributes(const char* title, const Problem& problem, const Flags& flags, const models::Prediction& fit,
+                          bool converged) {
   Attributes attributes = fit.attributes();
   attributes.merge(quantity_of(problem.readings));
   attributes.insert({{"title", title},
-                     {"model", options.model},
-                     {"transform", options.transform},
-                     {"interval_level", fmt::format("{}", options.level)}});
-  if (!options.parameters_from.empty()) attributes["parameters_from"] = options.parameters_from.filename().string();
+                     {"model", flags.model},
+                     {"transform", flags.text("transform")},
+                     {"interval_level", flags.text("level")}});
+  if (flags.has("parameters-from")) attributes["parameters_from"] = flags.path("parameters-from").filename().string();
   if (!converged) attributes["comment"] = "NOT CONVERGED: do not rely on these maps yet.";
   return attributes;
 }
@@ -74,20 +73,19 @@ std::vector<std::string> cautions_about(const Problem& problem, const Bounds& bo
 
 /// Returns what the surface says of the `sample`, each at its cell.
 std::vector<models::Forecast> write_surface(io::RunStore& store, const Problem& problem, models::Prediction& fit,
-                                            const mcmc::Draws* draws, const Options& options, bool converged,
+                                            const mcmc::Draws* draws, const Flags& flags, bool converged,
                                             const std::vector<Reading>& sample, Bounds& bounds, Blanks& blanks,
                                             Observer& observer) {
   const std::string& units = problem.readings.units;
   std::vector<io::MapVariable> variables;
   for (const models::SurfaceVariable& variable : fit.variables()) {
     const bool in_units =
-        variable.scale == Scale::data || (variable.scale == Scale::model && options.transform == "none");
+        variable.scale == Scale::data || (variable.scale == Scale::model && flags.text("transform") == "none");
     variables.push_back({variable.name, variable.description, in_units ? units : "1"});
   }
   if (!problem.grid.is_blank) variables.push_back({"proxy", "the grid, " + problem.grid.name, problem.grid.units});
-  const auto file =
-      store.add_maps(io::surface_name, {problem.grid.geometry, problem.timeline, variables,
-                                        map_attributes("Fused surface", problem, options, fit, converged)});
+  const auto file = store.add_maps(io::surface_name, {problem.grid.geometry, problem.timeline, variables,
+                                                      map_attributes("Fused surface", problem, flags, fit, converged)});
   std::vector<models::Forecast> fitted(sample.size());
   const double noise = fit.reading_variance(draws);
   fit.map(draws, [&](int step, const models::Planes& planes) {
@@ -101,7 +99,7 @@ std::vector<models::Forecast> write_surface(io::RunStore& store, const Problem& 
       const auto at = [&](const char* name) -> double {
         return planes.at(name)[problem.shape().index(0, sample[i].cell.row, sample[i].cell.col)];
       };
-      fitted[i] = {at("mean"), LatentLaw{transform_named(options.transform), at("latent_mean"),
+      fitted[i] = {at("mean"), LatentLaw{transform_named(flags.text("transform")), at("latent_mean"),
                                          std::sqrt(at("latent_sd") * at("latent_sd") + noise)}};
     }
   });
@@ -109,7 +107,7 @@ std::vector<models::Forecast> write_surface(io::RunStore& store, const Problem& 
   return fitted;
 }
 
-void write_joint_draws(io::RunStore& store, const Problem& problem, models::Prediction& fit, const Options& options,
+void write_joint_draws(io::RunStore& store, const Problem& problem, models::Prediction& fit, const Flags& flags,
                        bool converged, Blanks& blanks, Observer& observer) {
   std::vector<io::MapVariable> variables;
   variables.reserve(std::ssize(problem.readings.quantities));
@@ -117,9 +115,9 @@ void write_joint_draws(io::RunStore& store, const Problem& problem, models::Pred
     variables.push_back(
         {models::draws_name(problem.readings, quantity), "a joint draw of the true values", problem.readings.units});
   const auto file =
-      store.add_maps(io::draws_name, {problem.grid.geometry, problem.timeline, variables,
-                                      map_attributes("Joint draws of the surface", problem, options, fit, converged),
-                                      fit.joint_draws()});
+      store.add_maps(io::draws_name,
+                     {problem.grid.geometry, problem.timeline, variables,
+                      map_attributes("Joint draws of the surface", problem, flags, fit, converged), fit.joint_draws()});
   fit.map_draws([&](int step, const models::Planes& planes) {
     step_of_phase(observer, "drawing", step, problem.shape().days);
     for (const auto& [name, draws] : planes) file->write(name, step, blanks.in_draws(step, draws));
@@ -166,16 +164,16 @@ std::string priors_csv(const mcmc::Priors& priors) {
 
 /// The maps, and all else that follows from the fit's predictions. Returns warnings.
 std::vector<std::string> write_predictions(io::RunStore& store, Problem& problem, models::Prediction& fit,
-                                           const mcmc::Draws* draws, const Options& options, bool converged,
-                                           Blanks& blanks, Observer& observer) {
+                                           const mcmc::Draws* draws, const Flags& flags, bool converged, Blanks& blanks,
+                                           Observer& observer) {
   const std::vector<Reading> sample = sample_of_readings(problem);
-  const bool at_points = models::model_type(options.model).predicts == models::Predicts::from_states;
+  const bool at_points = models::model_type(flags.model).predicts == models::Predicts::from_states;
   std::vector<models::Forecast> fitted;
   Bounds bounds;
   if (problem.has_grid())
-    fitted = write_surface(store, problem, fit, draws, options, converged, at_points ? std::vector<Reading>() : sample,
+    fitted = write_surface(store, problem, fit, draws, flags, converged, at_points ? std::vector<Reading>() : sample,
                            bounds, blanks, observer);
-  if (fit.joint_draws() > 0) write_joint_draws(store, problem, fit, options, converged, blanks, observer);
+  if (fit.joint_draws() > 0) write_joint_draws(store, problem, fit, flags, converged, blanks, observer);
   if (at_points) {
     observer.progress("predicting", 0, 1);
     fitted = fit.forecast(draws, {});
@@ -193,7 +191,7 @@ std::vector<std::string> write_predictions(io::RunStore& store, Problem& problem
   const std::vector<models::Event> events = screening ? std::move(screening->events) : std::vector<models::Event>();
   if (!events.empty() || !problem.readings.withheld.empty())
     store.add_text(site_caveats_name, site_caveats_csv(problem.readings, events));
-  if (screening) write_screening(store, problem, std::move(*screening), config::keeps_repeats(options));
+  if (screening) write_screening(store, problem, std::move(*screening), flags.on("keep-repeats"));
   return cautions_about(problem, bounds);
 }
 
@@ -235,37 +233,7 @@ std::string verdict_text(const mcmc::Verdict& verdict, const mcmc::Run& run, con
                      sampler.way_to_converge());
 }
 
-std::string toml_array(const std::vector<std::string>& texts) {
-  std::string array = "[\n";
-  for (const std::string& text : texts) array += "  " + config::toml_string(text) + ",\n";
-  return texts.empty() ? "[]" : array + "]";
-}
-
-std::string record_text(const RunRecord& record, const Ledger& ledger, const std::string& outcome) {
-  std::string text = record.settings_text();
-  text += fmt::format(
-      "\n# A record of the run, which --config passes over.\n[run]\nprogram_version = \"{}\"\ndevice = {}\nthreads = "
-      "{}\nrows = {}\nnotes = {}\n{}",
-      version(), config::toml_string(record.device), record.threads, ledger.rows, toml_array(record.notes), outcome);
-  text += "\n[run.set_aside]\n";
-  for (const auto& [reason, count] : ledger.set_aside)
-    text += fmt::format("{} = {}\n", config::toml_string(reason), count);
-  text += "\n[run.seconds]\n";
-  for (const auto& [phase, seconds] : record.seconds) text += fmt::format("{} = {:.4f}\n", phase, seconds);
-  for (const InputChecksum& input : record.inputs)
-    text += fmt::format("\n[[run.inputs]]\npath = {}\nxxh3_128 = \"{}\"\n", config::toml_string(input.path),
-                        input.checksum);
-  return text;
-}
-
 }  // namespace
-
-std::string RunRecord::settings_text() const {
-  Options settings = options;
-  settings.threads.reset();
-  return config::config_text(settings, config::fit_groups | config::draws_group | config::machine_group |
-                                           config::checkpoint_group | config::single_fit_group);
-}
 
 std::vector<std::string> run_files() {
   std::vector<std::string> names{"run.toml",     "surface.nc",        "readings.csv",   "posterior.nc",
@@ -275,28 +243,6 @@ std::vector<std::string> run_files() {
   for (const models::ModelType& type : models::model_types())
     std::ranges::transform(type.files, std::back_inserter(names), &models::StepFile::file);
   return names;
-}
-
-Options options_of_run(const io::RunStore& run, const Options& asked) {
-  Options fitted;
-  config::apply_config(fitted, run.text(io::record_name), run.name_of(io::record_name), run.folder());
-  config::enter_older_defaults(fitted);
-  if (asked.level != level_not_given) fitted.level = asked.level;
-  // Far apart, since places and sites add their own numbers to the seed.
-  fitted.seed += (asked.seed - Options().seed) * 0x9E3779B9U;
-  return fitted;
-}
-
-void warn_of_idle_seed(const Options& asked, Observer& observer) {
-  if (asked.seed != Options().seed)
-    observer.warn(
-        "--seed has no effect, since the draws are those that the fit kept. For others, fit again with that seed.");
-}
-
-void require_finished_run(const std::filesystem::path& folder) {
-  if (!std::filesystem::exists(folder / "run.toml"))
-    refuse("{} holds no finished run: it has no run.toml. Fit one, or finish it with `aerofuse resume`.",
-           folder.string());
 }
 
 std::vector<Reading> sample_of_readings(const Problem& problem) {
@@ -318,9 +264,10 @@ std::vector<Reading> sample_of_readings(const Problem& problem) {
 }
 
 void write_run_report(const io::OutputFolder& folder, int threads) {
-  const Monitoring monitoring(io::FolderStore(folder.path()), {});
-  io::write_output_file(folder / "report.html", page::run_page(folder.path(), config::record_json(folder / "run.toml"),
-                                                               monitoring.reach, threads));
+  const io::FolderStore store(folder.path());
+  const Monitoring monitoring(store, {});
+  io::write_output_file(folder / "report.html",
+                        page::run_page(folder.path(), StoredRecord(store).json(), monitoring.reach, threads));
 }
 
 FitResult write_results(io::RunStore& store, Problem& problem, models::Fit& fit, const mcmc::Run* run, RunRecord record,
@@ -331,18 +278,17 @@ FitResult write_results(io::RunStore& store, Problem& problem, models::Fit& fit,
   if (run != nullptr) observer.progress("summarising", 0, 1);
   const mcmc::Verdict verdict = run != nullptr ? run->verdict() : mcmc::Verdict{};
   const bool converged = run != nullptr ? verdict.converged : record.lender == nullptr || record.lender->converged;
-  Blanks blanks(problem, record.options, fit.uses_sensors());
+  Blanks blanks(problem, record.flags, fit.uses_sensors());
   const std::vector<std::string> cautions =
-      write_predictions(store, problem, fit, draws, record.options, converged, blanks, observer);
+      write_predictions(store, problem, fit, draws, record.flags, converged, blanks, observer);
   if (!blanks.note.empty()) observer.note(record.notes.emplace_back(blanks.note));
   for (const std::string& finding : fit.findings(draws)) observer.note(record.notes.emplace_back(finding));
   store.add_text("readings.csv", io::readings_csv(problem));
   std::vector<std::string> warnings = fit.warnings(draws);
   warnings.insert(warnings.end(), cautions.begin(), cautions.end());
-  std::string outcome = fmt::format("reading_variance = {:.17e}\n", fit.reading_variance(draws));
-  if (!problem.sensors.rows.empty()) outcome += fmt::format("uses_sensors = {}\n", fit.uses_sensors());
-  for (const auto& [name, text] : quantity_of(problem.readings))
-    outcome += fmt::format("{} = {}\n", name, config::toml_string(text));
+  toml::table outcome{{"reading_variance", fit.reading_variance(draws)}};
+  if (!problem.sensors.rows.empty()) outcome.insert("uses_sensors", fit.uses_sensors());
+  for (const auto& [name, text] : quantity_of(problem.readings)) outcome.insert(name, text);
   if (run != nullptr) {
     result = {verdict.converged, draws->count(), {}};
     for (const mcmc::Block& block : draws->blocks()) {
@@ -355,7 +301,7 @@ FitResult write_results(io::RunStore& store, Problem& problem, models::Fit& fit,
     store.add_posterior(*draws, problem);
     store.add_text("summary.csv", io::summary_csv(*draws, verdict.summaries));
     store.add_text("priors.csv", priors_csv(fit.sampler()->priors()));
-    if (fit.joint_draws() < record.options.save_draws)
+    if (fit.joint_draws() < record.flags.optional<int>("save-draws"))
       observer.note(record.notes.emplace_back(
           fmt::format("The run has only {} to keep in draws.nc.", count_of(fit.joint_draws(), "draw"))));
     const std::vector<std::string> decided = write_sensitivity(store, *draws, fit.sampler()->priors());
@@ -367,14 +313,16 @@ FitResult write_results(io::RunStore& store, Problem& problem, models::Fit& fit,
           fmt::format("The data leave {} to the priors, so other priors could move the maps and their uncertainty. "
                       "sensitivity.csv names them, and `aerofuse sweep` measures by how much.",
                       count_of(decided.size(), "parameter")));
-    outcome += fmt::format("draws = {}\nconverged = {}\nlargest_r_hat = {:.5f}\nleast_ess = {:.1f}\n", draws->count(),
-                           verdict.converged, verdict.largest_r_hat, verdict.least_ess);
-    outcome += fmt::format("largest_r_hat_of = \"the {}\"\n",
-                           verdict.of_largest.role == mcmc::Role::parameter ? "parameters" : "surface");
+    outcome.insert("draws", draws->count());
+    outcome.insert("converged", verdict.converged);
+    outcome.insert("largest_r_hat", verdict.largest_r_hat);
+    outcome.insert("least_ess", verdict.least_ess);
+    outcome.insert("largest_r_hat_of",
+                   verdict.of_largest.role == mcmc::Role::parameter ? "the parameters" : "the surface");
   }
   if (const Lender* lender = record.lender) {
     result.converged = lender->converged;
-    outcome += fmt::format("converged = {}\n", lender->converged);
+    outcome.insert("converged", lender->converged);
     for (const auto& [file, text] : lender->tables) store.add_text(file, text);
     if (!lender->converged)
       warnings.push_back(
@@ -382,13 +330,12 @@ FitResult write_results(io::RunStore& store, Problem& problem, models::Fit& fit,
                       "the results yet. Carry that run on with `aerofuse resume`, and fit this one again.",
                       lender->name));
   }
-  result.fell_short = !result.converged && !record.options.draws;
+  result.fell_short = !result.converged && !record.flags.has("draws");
   for (const std::string& warning : warnings) observer.warn(warning);
   // These were told as the readings were read.
   warnings.insert(warnings.begin(), problem.readings.warnings.begin(), problem.readings.warnings.end());
   record.seconds.emplace_back("write", watch.seconds());
-  store.add_text("run.toml",
-                 record_text(record, problem.readings.ledger, outcome + "warnings = " + toml_array(warnings) + "\n"));
+  store.add_text("run.toml", record.text(problem.readings.ledger, warnings, std::move(outcome)));
   return result;
 }
 

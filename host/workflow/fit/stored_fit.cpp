@@ -2,17 +2,18 @@
 
 #include "config/flags.hpp"
 #include "config/settings.hpp"
-#include "config/toml.hpp"
+
 #include "core/error.hpp"
+#include "core/text.hpp"
 #include "data/problem.hpp"
 #include "io/run/folder_store.hpp"
 #include "io/run/stored_problem.hpp"
-#include "workflow/fit/results.hpp"
+#include "workflow/fit/record.hpp"
 #include "workflow/fit/stream.hpp"
 
 namespace aerofuse::workflow {
 
-StoredFit::StoredFit(const io::RunStore& run, const Options& fitted, const runtime::Machine& machine,
+StoredFit::StoredFit(const io::RunStore& run, const Flags& fitted, const runtime::Machine& machine,
                      const std::function<void(Problem&)>& replace_sensors) {
   run.restore(io::latent_name, [&](Archive& archive) {
     io::archive_problem(archive, problem_);
@@ -31,48 +32,46 @@ StoredFit::StoredFit(const io::RunStore& run, const Options& fitted, const runti
   });
 }
 
-std::unique_ptr<StoredFit> open_stored_fit(const io::RunStore& run, const Options& fitted, const Options& asked,
+std::unique_ptr<StoredFit> open_stored_fit(const io::RunStore& run, const Flags& fitted, const Flags& asked,
                                            Observer& observer) {
   std::function<void(Problem&)> replace_sensors;
-  if (!asked.sensors.empty()) {
+  if (asked.has("sensors")) {
     replace_sensors = [&](Problem& problem) {
       if (problem.sensors.rows.empty())
         refuse("{} was fitted without sensors, so it does not know how far to trust them. Fit again with --sensors.",
                run.name_of());
-      Options reading = fitted;
-      reading.sensors = asked.sensors;
-      std::ranges::copy_if(asked.columns, std::back_inserter(reading.columns),
+      Flags reading = fitted;
+      reading.put("sensors", asked.list("sensors"));
+      Words columns = fitted.list("column");
+      std::ranges::copy_if(asked.list("column"), std::back_inserter(columns),
                            [](const std::string& column) { return column.starts_with("sensors."); });
+      reading.put("column", columns);
       io::FileSource files = files_of(reading);
       data::replace_sensors(problem, files, config::read_settings(reading), observer);
     };
   }
-  return std::make_unique<StoredFit>(
-      run, fitted,
-      runtime::make_machine(asked.backend, asked.threads, models::model_type(fitted.model).kernels, observer),
-      replace_sensors);
+  return std::make_unique<StoredFit>(run, fitted, config::machine_for(asked, fitted.model, observer), replace_sensors);
 }
 
-Lender::Lender(const Options& options, const runtime::Machine& machine) : name(options.parameters_from.string()) {
-  if (!models::model_type(options.model).lends_parameters)
-    refuse("{} cannot take another run's parameters. Leave out --parameters-from, or fit {}.", options.model,
+Lender::Lender(const Flags& flags, const runtime::Machine& machine) : name(flags.text("parameters-from")) {
+  if (!models::model_type(flags.model).lends_parameters)
+    refuse("{} cannot take another run's parameters. Leave out --parameters-from, or fit {}.", flags.model,
            models::default_model().name);
-  require_finished_run(options.parameters_from);
-  const io::FolderStore run(options.parameters_from);
-  const Options fitted = options_of_run(run, {});
-  if (fitted.model != options.model)
-    refuse("{} is a run of {}, and --parameters-from needs one of {}.", name, fitted.model, options.model);
+  require_finished_run(flags.path("parameters-from"));
+  const io::FolderStore run(flags.path("parameters-from"));
+  const StoredRecord record(run);
+  const Flags& fitted = record.flags;
+  if (fitted.model != flags.model)
+    refuse("{} is a run of {}, and --parameters-from needs one of {}.", name, fitted.model, flags.model);
   // One configuration may serve both runs, so what repeats the lender's is no contradiction.
-  for (const config::Setting& setting : config::settings()) {
-    const bool of_sampling = (setting.group & (config::sampling_group | config::length_group)) != 0 ||
-                             setting.name == "prior" || setting.name == "transform" ||
-                             setting.name.starts_with("learning-");
-    const std::vector<std::string> words = setting.get(options);
-    if (of_sampling && words != setting.get({}) && words != setting.get(fitted))
-      refuse("--{} would have no effect, since the parameters are those of {}. Leave it out.", setting.name, name);
+  for (const Flag& flag : config::flag_table()) {
+    const bool of_sampling = (flag.section == Section::sampling && flag.name != "seed") ||
+                             is_one_of(flag.name, "prior transform") || flag.name.starts_with("learning-");
+    if (of_sampling && !flags.is_usual(flag.name) && flags.list(flag.name) != fitted.list(flag.name))
+      refuse("--{} would have no effect, since the parameters are those of {}. Leave it out.", flag.name, name);
   }
   fit = std::make_unique<StoredFit>(run, fitted, machine);
-  converged = config::recorded_number(run.text(io::record_name), run.name_of(io::record_name), "converged") == 1;
+  converged = record.outcome["converged"].value_or(false);
   for (const char* file : {"summary.csv", "priors.csv"}) {
     if (run.has(file)) tables.emplace_back(file, run.text(file));
   }

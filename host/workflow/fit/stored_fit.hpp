@@ -1,6 +1,6 @@
 #pragma once
 
-#include "aerofuse/options.hpp"
+#include "core/flags.hpp"
 #include "io/run/store.hpp"
 #include "models/description.hpp"
 
@@ -9,8 +9,8 @@ namespace aerofuse::workflow {
 /// A finished run of a model that predicts from its stored states.
 class StoredFit {
  public:
-  /// `fitted` are the run's options.
-  StoredFit(const io::RunStore& run, const Options& fitted, const runtime::Machine& machine,
+  /// `fitted` are the run's flags.
+  StoredFit(const io::RunStore& run, const Flags& fitted, const runtime::Machine& machine,
             const std::function<void(Problem&)>& replace_sensors = {});
   StoredFit(const StoredFit&) = delete;
   StoredFit& operator=(const StoredFit&) = delete;
@@ -27,13 +27,13 @@ class StoredFit {
 
 /// On the back end and the threads of `asked`, and with its sensors if it has any. The observer must outlive the
 /// result.
-std::unique_ptr<StoredFit> open_stored_fit(const io::RunStore& run, const Options& fitted, const Options& asked,
+std::unique_ptr<StoredFit> open_stored_fit(const io::RunStore& run, const Flags& fitted, const Flags& asked,
                                            Observer& observer);
 
 /// The run of --parameters-from.
 struct Lender {
-  /// Refuses a run that cannot lend to these options, and flags that would have no effect.
-  Lender(const Options& options, const runtime::Machine& machine);
+  /// Refuses a run that cannot lend to these flags, and those that would have no effect.
+  Lender(const Flags& flags, const runtime::Machine& machine);
 
   std::string name;
   std::unique_ptr<StoredFit> fit;

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <set>
 
-#include "config/flags.hpp"
 #include "config/settings.hpp"
 #include "core/error.hpp"
 #include "core/limits.hpp"
@@ -14,13 +13,11 @@
 namespace aerofuse::workflow {
 namespace {
 
-bool cuts_dates(const Options& options) {
-  return !(options.period.empty() && options.from.empty() && options.to.empty());
-}
+bool cuts_dates(const Flags& flags) { return !(!flags.has("period") && !flags.has("from") && !flags.has("to")); }
 
 /// In a table that has dates, a row without one is more likely a slip than a wish for the whole run.
-bool takes_periods(const Questions& questions, const Wanted& row, const Options& options) {
-  return !row.dates && (!questions.has_dates || !options.period.empty());
+bool takes_periods(const Questions& questions, const Wanted& row, const Flags& flags) {
+  return !row.dates && (!questions.has_dates || flags.has("period"));
 }
 
 /// In a history of addresses, a stay with no end lasts until the next begins, or else until `end`.
@@ -73,33 +70,33 @@ std::pair<int, int> lag_named(const std::string& text) {
 
 }  // namespace
 
-Answers::Answers(const Questions& questions, const Timeline& steps, const Options& options, Observer& observer) {
-  const Timeline periods = periods_as_asked(steps, config::read_settings(options));
-  warn_of_dates_beyond(steps, config::read_settings(options),
+Answers::Answers(const Questions& questions, const Timeline& steps, const Flags& flags, Observer& observer) {
+  const Timeline periods = periods_as_asked(steps, config::read_settings(flags));
+  warn_of_dates_beyond(steps, config::read_settings(flags),
                        "The other days lower `covered`, and a period that is wholly among them has no row.", observer);
   const auto undated = static_cast<std::size_t>(
-      std::ranges::count_if(questions.rows, [&](const Wanted& row) { return takes_periods(questions, row, options); }));
+      std::ranges::count_if(questions.rows, [&](const Wanted& row) { return takes_periods(questions, row, flags); }));
   require_memory(100 * static_cast<double>(undated * periods.size()), available_memory(),
                  "A row for each place and period", "this machine");
-  has_own_dates = undated > 0 || !options.by.empty();
-  lags_ = config::find_setting("lags")->get(options);
+  has_own_dates = undated > 0 || flags.has("by");
+  lags_ = flags.list("lags");
   if (!lags_.empty()) {
-    add_lags(questions, options);
+    add_lags(questions, flags);
     return;
   }
-  if (!options.by.empty()) {
-    add_groups(questions, periods, options, observer);
+  if (flags.has("by")) {
+    add_groups(questions, periods, flags, observer);
     return;
   }
-  if (cuts_dates(options) && undated == 0)
+  if (cuts_dates(flags) && undated == 0)
     refuse(
         "--period, --from and --to are for rows with no date, and these have dates. Leave the flag out, or add --by.");
-  if (cuts_dates(options) && undated < questions.rows.size())
+  if (cuts_dates(flags) && undated < questions.rows.size())
     observer.warn(fmt::format("Taken at their own dates, whatever --period says: {}.",
                               count_of(questions.rows.size() - undated, "row")));
   for (std::uint32_t index = 0; index < questions.rows.size(); ++index) {
     const Wanted& row = questions.rows[index];
-    if (takes_periods(questions, row, options)) {
+    if (takes_periods(questions, row, flags)) {
       for (const Interval& period : periods) add(index, std::array{Stay{index, period}});
     } else {
       row.dates ? add(index, std::array{Stay{index, *row.dates}}) : add(index, {});
@@ -113,19 +110,18 @@ void Answers::add(std::size_t row, std::span<const Stay> stays) {
   starts_.push_back(stays_.size());
 }
 
-void Answers::add_groups(const Questions& questions, const Timeline& periods, const Options& options,
-                         Observer& observer) {
+void Answers::add_groups(const Questions& questions, const Timeline& periods, const Flags& flags, Observer& observer) {
   std::map<std::string_view, std::size_t> numbers;
   std::vector<std::vector<Stay>> groups;
   for (std::uint32_t index = 0; index < questions.rows.size(); ++index) {
     const Wanted& row = questions.rows[index];
-    if (!row.dates && !takes_periods(questions, row, options))
+    if (!row.dates && !takes_periods(questions, row, flags))
       refuse("A row of {} has no date, so its weight is not known. Give it one.", quoted_text(row.group));
     const std::size_t number = numbers.try_emplace(row.group, groups.size()).first->second;
     groups.resize(numbers.size());
     groups[number].push_back({index, row.dates.value_or(span_of(periods))});
   }
-  const bool is_mean = Statistic(options.statistic).is_mean();
+  const bool is_mean = Statistic(flags.text("statistic")).is_mean();
   std::vector<std::string> overlapping;
   for (std::vector<Stay>& group : groups) {
     const std::uint32_t first_row = group[0].row;
@@ -136,11 +132,11 @@ void Answers::add_groups(const Questions& questions, const Timeline& periods, co
     group = with_shares(std::move(group), questions);
     const auto clash = std::ranges::find_if(group, [](const Stay& stay) { return stay.share < 1; });
     if (!is_mean && clash != group.end())
-      refuse("--statistic {} needs one value a day, and {} has two rows for {}. Mend their dates.", options.statistic,
-             quoted_text(name), format_start(clash->dates));
+      refuse("--statistic {} needs one value a day, and {} has two rows for {}. Mend their dates.",
+             flags.text("statistic"), quoted_text(name), format_start(clash->dates));
     if (group.size() > whole_stays) overlapping.push_back(quoted_text(name));
     const std::size_t before = size();
-    for (const Interval& period : cuts_dates(options) ? std::span(periods) : std::span<const Interval>()) {
+    for (const Interval& period : cuts_dates(flags) ? std::span(periods) : std::span<const Interval>()) {
       std::vector<Stay> within;
       for (const auto& [row, dates, share] : group) {
         if (dates.overlaps(period)) within.push_back({row, intersection(dates, period), share});
@@ -148,23 +144,23 @@ void Answers::add_groups(const Questions& questions, const Timeline& periods, co
       if (!within.empty()) add(first_row, within);
     }
     // One that has no day in any period still gets a row.
-    if (size() == before) add(first_row, cuts_dates(options) ? std::span<const Stay>() : group);
+    if (size() == before) add(first_row, cuts_dates(flags) ? std::span<const Stay>() : group);
   }
-  if (!overlapping.empty() && config::find_setting("weight")->get(options).empty())
+  if (!overlapping.empty() && !flags.has("weight"))
     observer.warn(
         fmt::format("Stays overlap for {} ({}). Such a day counts once, in equal shares; --weight gives other shares.",
                     count_of(overlapping.size(), "value") + " of --by", list_of(overlapping, 5)));
 }
 
-void Answers::add_lags(const Questions& questions, const Options& options) {
+void Answers::add_lags(const Questions& questions, const Flags& flags) {
   if (!questions.has_dates) refuse("--lags counts back from each row's date, and the table has none. Add them.");
-  if (cuts_dates(options)) refuse("--lags gives the days itself. Leave out --period, --from and --to.");
+  if (cuts_dates(flags)) refuse("--lags gives the days itself. Leave out --period, --from and --to.");
   has_own_dates = true;
   std::map<std::string_view, std::size_t> numbers;
   std::vector<std::vector<std::uint32_t>> groups;
   for (std::uint32_t index = 0; index < questions.rows.size(); ++index) {
     const std::size_t number =
-        options.by.empty() ? index : numbers.try_emplace(questions.rows[index].group, groups.size()).first->second;
+        !flags.has("by") ? index : numbers.try_emplace(questions.rows[index].group, groups.size()).first->second;
     groups.resize(std::max(groups.size(), number + 1));
     groups[number].push_back(index);
   }
@@ -178,8 +174,8 @@ void Answers::add_lags(const Questions& questions, const Options& options) {
     if (std::ranges::any_of(group, [&](std::uint32_t row) { return questions.rows[row].dates != first.dates; }))
       refuse("--lags counts back from one date, and {} has several. Add the column of dates to --by.",
              quoted_text(first.group));
-    if (group.size() > 1 && !Statistic(options.statistic).is_mean())
-      refuse("--statistic {} needs one value a day, and {} has several rows. Leave out --by.", options.statistic,
+    if (group.size() > 1 && !Statistic(flags.text("statistic")).is_mean())
+      refuse("--statistic {} needs one value a day, and {} has several rows. Leave out --by.", flags.text("statistic"),
              quoted_text(first.group));
     for (const auto& [least, most] : spans) {
       std::vector<Stay> stays;

@@ -5,7 +5,7 @@
 #include <span>
 
 #include "aerofuse/observer.hpp"
-#include "aerofuse/options.hpp"
+#include "core/flags.hpp"
 #include "core/grid.hpp"
 
 namespace aerofuse::workflow {
@@ -39,7 +39,7 @@ struct Stay {
 class Answers {
  public:
   Answers() = default;
-  Answers(const Questions& questions, const Timeline& steps, const Options& options, Observer& observer);
+  Answers(const Questions& questions, const Timeline& steps, const Flags& flags, Observer& observer);
 
   [[nodiscard]] std::size_t size() const { return rows_.size(); }
   /// The first row that it is of.
@@ -57,8 +57,8 @@ class Answers {
 
  private:
   void add(std::size_t row, std::span<const Stay> stays);
-  void add_groups(const Questions& questions, const Timeline& periods, const Options& options, Observer& observer);
-  void add_lags(const Questions& questions, const Options& options);
+  void add_groups(const Questions& questions, const Timeline& periods, const Flags& flags, Observer& observer);
+  void add_lags(const Questions& questions, const Flags& flags);
 
   std::vector<std::uint32_t> rows_;
   std::vector<std::size_t> starts_{0};

@@ -25,7 +25,7 @@ using models::Residence;
 /// Forecasts that are made at once.
 constexpr std::size_t batch_targets = 2'000'000;
 
-Layout layout_of(const Problem& problem, const data::Inputs& inputs, const Options& fitted) {
+Layout layout_of(const Problem& problem, const data::Inputs& inputs, const Flags& fitted) {
   Layout layout{inputs, data::features_for(inputs, problem.readings.quantities)};
   for (std::size_t k = 0; k < layout.columns.size(); ++k) {
     Feature& column = layout.columns[k];
@@ -33,7 +33,7 @@ Layout layout_of(const Problem& problem, const data::Inputs& inputs, const Optio
                                                           : column.role == FeatureRole::covariate;
     column.required = wanted && problem.source(k).values.empty() && !column.is_coordinate();
   }
-  layout.utc_offset = fitted.utc_offset;
+  layout.utc_offset = fitted.optional("utc-offset");
   if (!layout.columns.empty() && layout.columns[proxy_feature()].name.empty() && problem.has_proxy() &&
       config::follows_proxy(fitted))
     layout.grid_proxy = problem.grid.name;
@@ -64,17 +64,17 @@ Reach reach_of(const Timeline& timeline, Interval dates, double share) {
 /// Works out the answers' columns. A series is one quantity of one answer.
 class Answerer {
  public:
-  Answerer(Predictor& predictor, const Monitoring& monitoring, Predictions& predictions, const Options& fitted,
-           const Options& asked, Observer& observer)
+  Answerer(Predictor& predictor, const Monitoring& monitoring, Predictions& predictions, const Flags& fitted,
+           const Flags& asked, Observer& observer)
       : predictor_(predictor),
         monitoring_(monitoring),
         problem_(predictor.problem()),
         out_(predictions),
         answers_(predictions.answers),
         observer_(observer),
-        statistic_(asked.statistic),
-        level_(fitted.level),
-        saved_(asked.save_draws.value_or(0)),
+        statistic_(asked.text("statistic")),
+        level_(fitted.number("level")),
+        saved_(asked.optional<int>("save-draws").value_or(0)),
         adds_up_(models::model_type(fitted.model).adds_up && statistic_.is_mean()),
         extras_(models::model_type(fitted.model).extra_columns(config::model_settings(fitted).flags)),
         quantities_(problem_.readings.quantities.size()),
@@ -422,29 +422,28 @@ class Answerer {
 }  // namespace
 
 Predictions predict_rows(const io::RunStore& run, const std::string& table,
-                         const std::function<Questions(const Layout&)>& read_rows, const Options& options,
+                         const std::function<Questions(const Layout&)>& read_rows, const Flags& flags,
                          Observer& observer) {
-  Options fitted = options_of_run(run, options);
-  for (const config::Setting& setting : config::settings()) {
-    if ((setting.group & config::predict_group) != 0 && setting.get(options) != setting.get({}))
-      setting.set(fitted, setting.get(options));
+  Flags fitted = flags_of_run(run, flags);
+  for (const Flag& flag : config::flag_table()) {
+    const bool is_of_model = (flag.commands & in::predict) != 0 && !config::models_with(flag).empty();
+    if (is_of_model && flags.given(flag.name)) fitted.put(flag.name, flags.list(flag.name));
   }
-  std::tie(fitted.backend, fitted.threads) = std::tie(options.backend, options.threads);
-  config::check_options(fitted);
-  if (!options.standard.empty()) refuse("--standard is for `exposure`. At points, use --statistic with --period year.");
-  if (options.by.empty() && !config::find_setting("weight")->get(options).empty())
+  config::check_flags(fitted);
+  if (flags.has("standard")) refuse("--standard is for `exposure`. At points, use --statistic with --period year.");
+  if (!flags.has("by") && flags.has("weight"))
     refuse("--weight shares a day among the rows of one value of --by. Give that too.");
   observer.progress("reading", 0, 1);
-  const std::unique_ptr<Predictor> predictor = predictor_of(run, fitted, options, observer);
+  const std::unique_ptr<Predictor> predictor = predictor_of(run, fitted, flags, observer);
   const Problem& problem = predictor->problem();
   Predictions predictions{read_rows(layout_of(problem, predictor->inputs, fitted))};
-  predictions.answers = Answers(predictions.questions, problem.timeline, options, observer);
+  predictions.answers = Answers(predictions.questions, problem.timeline, flags, observer);
   predictions.units = problem.readings.units;
   const Monitoring monitoring(run, problem.timeline, &problem);
-  Answerer answerer(*predictor, monitoring, predictions, fitted, options, observer);
+  Answerer answerer(*predictor, monitoring, predictions, fitted, flags, observer);
   answerer.work_out(run.name_of());
   answerer.report_gaps(table);
-  add_cautions(monitoring, io::read_exclusions(config::read_settings(options)), predictions, observer);
+  add_cautions(monitoring, io::read_exclusions(config::read_settings(flags)), predictions, observer);
   return predictions;
 }
 

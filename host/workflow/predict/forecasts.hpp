@@ -33,7 +33,7 @@ struct Predictions {
 
 /// `table` names the rows in messages.
 Predictions predict_rows(const io::RunStore& run, const std::string& table,
-                         const std::function<Questions(const Layout&)>& read_rows, const Options& options,
+                         const std::function<Questions(const Layout&)>& read_rows, const Flags& flags,
                          Observer& observer);
 
 }  // namespace aerofuse::workflow

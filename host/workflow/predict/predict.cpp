@@ -1,7 +1,5 @@
 // `predict`: a table in, and the same table out with predictions beside it.
 
-#include "aerofuse/aerofuse.hpp"
-#include "config/flags.hpp"
 #include "config/settings.hpp"
 #include "core/error.hpp"
 #include "core/operation.hpp"
@@ -15,6 +13,7 @@
 #include "io/tables/row_times.hpp"
 #include "io/tables/unused_columns.hpp"
 #include "io/tables/wide_tables.hpp"
+#include "workflow/commands.hpp"
 #include "workflow/fit/results.hpp"
 #include "workflow/predict/forecasts.hpp"
 
@@ -114,9 +113,8 @@ std::string proxy_column(const io::Table& table, const std::string& variable, Ob
   return {};
 }
 
-Questions read_rows(io::Table& table, const Layout& layout, const Options& options, Copied& copied,
-                    Observer& observer) {
-  const data::ReadSettings settings = config::read_settings(options);
+Questions read_rows(io::Table& table, const Layout& layout, const Flags& flags, Copied& copied, Observer& observer) {
+  const data::ReadSettings settings = config::read_settings(flags);
   const io::ColumnFinder find(table, settings);
   const int lon = find.required("lon");
   const int lat = find.required("lat");
@@ -129,11 +127,11 @@ Questions read_rows(io::Table& table, const Layout& layout, const Options& optio
       refuse("{} has no column {}, which the run was fitted with. Add it.", table.name(), quoted_text(extras.names[k]));
   }
   const int network = layout.inputs.species.empty() ? -1 : find.named("network");
-  const std::vector<int> groups = columns_of_groups(table, find, options.by);
+  const std::vector<int> groups = columns_of_groups(table, find, flags.text("by"));
   check_dates(table, when, groups, observer);
-  const std::vector<std::string> weights = config::find_setting("weight")->get(options);
+  const std::vector<std::string> weights = flags.list("weight");
   const int weight = weights.empty() ? -1 : find.exactly(weights[0]);
-  const int site = options.exclude.empty() ? -1 : find.role("site");
+  const int site = !flags.has("exclude") ? -1 : find.role("site");
   copied = {table.header(), extra.columns(), groups};
   copied.numbers.insert(copied.numbers.begin(), {lon, lat, weight});
   io::FieldReader fields(table, settings, copied.numbers, {when.date, when.end});
@@ -168,11 +166,10 @@ Questions read_rows(io::Table& table, const Layout& layout, const Options& optio
                               count_of(table.commented_rows(), "row")));
   if (!settings.stamps.empty()) refuse("--stamps is for readings. Give a row's days as date and end.");
   if (endless > 0)
-    observer.warn(fmt::format("With no end, and so taken {}: {}.",
-                              groups.empty() || !config::find_setting("lags")->get(options).empty()
-                                  ? "for one day"
-                                  : "to last until the next stay, or to the run's end",
-                              count_of(endless, "row")));
+    observer.warn(fmt::format(
+        "With no end, and so taken {}: {}.",
+        groups.empty() || flags.has("lags") ? "for one day" : "to last until the next stay, or to the run's end",
+        count_of(endless, "row")));
   return questions;
 }
 
@@ -189,7 +186,7 @@ std::vector<io::ResultColumn> copied_columns(const Copied& copied, const Answers
   return columns;
 }
 
-io::ResultTable table_of(const Predictions& predictions, const Copied& copied, const Options& options) {
+io::ResultTable table_of(const Predictions& predictions, const Copied& copied, const Flags& flags) {
   const Answers& answers = predictions.answers;
   const std::vector<Wanted>& rows = predictions.questions.rows;
   std::vector<io::ResultColumn> added;
@@ -209,7 +206,7 @@ io::ResultTable table_of(const Predictions& predictions, const Copied& copied, c
     added.insert(added.begin() + static_cast<std::ptrdiff_t>(predictions.before_dates),
                  {date("start", format_start), date("end", format_end)});
   io::ResultTable table{"predictions", answers.size(), copied_columns(copied, answers)};
-  if (!options.by.empty()) {
+  if (flags.has("by")) {
     const std::vector<io::ResultColumn> all = std::exchange(table.columns, {});
     for (const int column : copied.groups)
       table.columns.push_back({.name = all[column].name, .text = all[column].text, .copied_with = '.'});
@@ -221,7 +218,7 @@ io::ResultTable table_of(const Predictions& predictions, const Copied& copied, c
     if (std::ranges::count(added, column.name, &io::ResultColumn::name) > 0) column.name.insert(0, "input_");
   }
   table.columns.insert(table.columns.end(), added.begin(), added.end());
-  table.several_points = !options.by.empty();
+  table.several_points = flags.has("by");
   table.points = [&](std::size_t answer) {
     std::vector<LonLat> points;
     const auto add = [&](const std::optional<LonLat>& place) {
@@ -235,20 +232,18 @@ io::ResultTable table_of(const Predictions& predictions, const Copied& copied, c
 }
 
 }  // namespace
-}  // namespace aerofuse::workflow
 
-void aerofuse::predict(const std::filesystem::path& run, const std::filesystem::path& points, const Options& options,
-                       Observer& observer) {
-  using namespace workflow;
+void predict(const std::filesystem::path& run, const Flags& flags, Observer& caller) {
   using io::Format;
-  Operation operation(observer);
-  config::check_options(options);
+  Operation operation(caller);
+  const std::filesystem::path points = flags.path("at");
+  config::check_flags(flags);
   require_finished_run(run);
-  const io::OutputFile out(options.out, options.overwrite);
-  const Format format = io::format_for(options.out, {Format::csv, Format::geopackage, Format::geojson, Format::netcdf},
-                                       "Predictions at points");
-  io::check_writable(options.out, format);
-  const data::ReadSettings settings = config::read_settings(options);
+  const io::OutputFile out(flags.path("out"), flags.on("overwrite"));
+  const Format format = io::format_for(
+      flags.path("out"), {Format::csv, Format::geopackage, Format::geojson, Format::netcdf}, "Predictions at points");
+  io::check_writable(flags.path("out"), format);
+  const data::ReadSettings settings = config::read_settings(flags);
   Copied copied;
   std::optional<Predictions> predictions;
   io::for_each_text(
@@ -260,12 +255,13 @@ void aerofuse::predict(const std::filesystem::path& run, const std::filesystem::
         io::Table table = io::open_table(name, std::move(text), settings, io::Standing::main);
         predictions = predict_rows(
             io::FolderStore(run), name,
-            [&](const Layout& layout) { return read_rows(table, layout, options, copied, operation); }, options,
-            operation);
+            [&](const Layout& layout) { return read_rows(table, layout, flags, copied, operation); }, flags, operation);
       },
       settings.dialect.sheet);
   if (!predictions) refuse("{} holds no table. Give --at one.", points.string());
   io::Staging staging;
-  io::write_table(staging, options.out, format, table_of(*predictions, copied, options));
+  io::write_table(staging, flags.path("out"), format, table_of(*predictions, copied, flags));
   out.publish(staging);
 }
+
+}  // namespace aerofuse::workflow

@@ -1,7 +1,7 @@
 #include "workflow/predict/predictor.hpp"
 
 #include "config/settings.hpp"
-#include "config/toml.hpp"
+
 #include "core/error.hpp"
 #include "core/operation.hpp"
 #include "models/lattice/cells.hpp"
@@ -38,7 +38,7 @@ std::vector<Forecast> from_surface(io::StoredMaps& surface, std::span<const Read
 
 class FromMaps final : public Predictor {
  public:
-  FromMaps(const io::RunStore& run, const Options& fitted, Observer& observer)
+  FromMaps(const io::RunStore& run, const Flags& fitted, Observer& observer)
       : run_(run),
         observer_(observer),
         settings_(config::model_settings(fitted)),
@@ -52,8 +52,7 @@ class FromMaps final : public Predictor {
 
   std::vector<Forecast> forecast(std::span<const Reading> targets,
                                  const std::function<void(double)>& /*tell*/) override {
-    const double noise =
-        config::recorded_number(run_.text(io::record_name), run_.name_of(io::record_name), "reading_variance");
+    const double noise = StoredRecord(run_).outcome["reading_variance"].value_or<double>(NAN);
     return from_surface(*surface_, targets, settings_, noise, observer_);
   }
 
@@ -98,7 +97,7 @@ class FromMaps final : public Predictor {
 
 class FromStates final : public Predictor {
  public:
-  FromStates(const io::RunStore& run, const Options& fitted, const Options& asked, Observer& observer)
+  FromStates(const io::RunStore& run, const Flags& fitted, const Flags& asked, Observer& observer)
       : stored_(open_stored_fit(run, fitted, asked, observer)), fit_(stored_->prediction()) {
     inputs = config::inputs_of(fitted);
   }
@@ -122,7 +121,7 @@ class FromStates final : public Predictor {
 
 }  // namespace
 
-std::unique_ptr<Predictor> predictor_of(const io::RunStore& run, const Options& fitted, const Options& asked,
+std::unique_ptr<Predictor> predictor_of(const io::RunStore& run, const Flags& fitted, const Flags& asked,
                                         Observer& observer) {
   if (models::model_type(fitted.model).predicts == models::Predicts::from_states)
     return std::make_unique<FromStates>(run, fitted, asked, observer);

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "aerofuse/options.hpp"
+#include "core/flags.hpp"
 #include "io/run/store.hpp"
 #include "models/description.hpp"
 
@@ -29,8 +29,8 @@ class Predictor {
   bool by_cell = false;
 };
 
-/// `fitted` are the run's options. The run and the observer must outlive the result.
-std::unique_ptr<Predictor> predictor_of(const io::RunStore& run, const Options& fitted, const Options& asked,
+/// `fitted` are the run's flags. The run and the observer must outlive the result.
+std::unique_ptr<Predictor> predictor_of(const io::RunStore& run, const Flags& fitted, const Flags& asked,
                                         Observer& observer);
 
 }  // namespace aerofuse::workflow

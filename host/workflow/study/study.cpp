@@ -2,13 +2,9 @@
 
 #include "workflow/study/study.hpp"
 
-#include <xxhash.h>
-
 #include <mutex>
 #include <set>
 
-#include "aerofuse/aerofuse.hpp"
-#include "config/flags.hpp"
 #include "config/settings.hpp"
 #include "config/toml.hpp"
 #include "config/variations.hpp"
@@ -20,8 +16,10 @@
 #include "data/features.hpp"
 #include "data/problem.hpp"
 #include "runtime/machine.hpp"
+#include "workflow/commands.hpp"
 #include "workflow/fit/folder_fit.hpp"
 #include "workflow/inputs.hpp"
+#include "workflow/study/fingerprint.hpp"
 #include "workflow/study/folds.hpp"
 #include "workflow/study/job_observer.hpp"
 #include "workflow/study/refitter.hpp"
@@ -44,21 +42,17 @@ Shard parse_shard(const std::string& text) {
   return shard;
 }
 
-std::vector<std::string> methods_for(const Options& options, bool is_sweep) {
-  std::vector<std::string> methods{options.model};
-  if (is_sweep || options.baselines == std::vector<std::string>{"none"}) return methods;
-  for (const std::string& name : options.baselines) {
+std::vector<std::string> methods_for(const Flags& flags, bool is_sweep) {
+  std::vector<std::string> methods{flags.model};
+  if (is_sweep || flags.list("baselines") == std::vector<std::string>{"none"}) return methods;
+  for (const std::string& name : flags.list("baselines")) {
     if (!models::model_type(name).baseline) refuse("{} is not a baseline. Leave it out of --baselines.", name);
   }
   for (const models::ModelType& type : models::model_types()) {
-    const bool wanted = options.baselines.empty() || std::ranges::count(options.baselines, type.name) > 0;
-    if (type.baseline && wanted && type.name != options.model) methods.push_back(type.name);
+    const bool wanted = !flags.has("baselines") || std::ranges::count(flags.list("baselines"), type.name) > 0;
+    if (type.baseline && wanted && type.name != flags.model) methods.push_back(type.name);
   }
   return methods;
-}
-
-std::string fingerprint_of(const std::string& text) {
-  return fmt::format("{:016x}", XXH3_64bits(text.data(), text.size()));
 }
 
 /// Fits that follow one another, and build on the one before where they can.
@@ -89,35 +83,23 @@ void remove_kept_runs(const std::filesystem::path& runs) {
 
 class Study {
  public:
-  Study(const Options& options, bool is_sweep, Operation& observer)
-      : options_(options),
-        variations_(options),
+  Study(const Flags& flags, bool is_sweep, Operation& observer)
+      : flags_(flags),
+        variations_(flags),
         observer_(observer),
         job_observer_(observer),
-        machine_(runtime::make_machine(options.backend, options.threads, models::model_type(options.model).kernels,
-                                       observer)) {
+        machine_(config::machine_for(flags, flags.model, observer)) {
     plan_ = {.is_sweep = is_sweep,
-             .level = options.level,
-             .methods = methods_for(options, is_sweep),
+             .level = flags.number("level"),
+             .methods = methods_for(flags, is_sweep),
              .varied = variations_.names()};
-    Options identity = options;
-    identity.shard.clear();
-    for (const config::Setting* setting : config::input_settings()) setting->set(identity, {});
-    std::string text = config::config_text(
-        identity, config::fit_groups | config::study_group | config::validate_group | config::sweep_group);
-    std::string flags;
-    for (const InputChecksum& input : checksums_of_inputs(options)) {
-      text += input.checksum;
-      flags += " --" + input.flag;
-    }
-    plan_.fingerprint = fingerprint_of(text + flags);
-    fingerprint_without_flags_ = fingerprint_of(text);
+    plan_.fingerprint = fingerprint_.whole;
   }
 
   [[nodiscard]] const StudyPlan& plan() const { return plan_; }
 
   [[nodiscard]] bool may_be(const StudyPlan& earlier) const {
-    return earlier.fingerprint == plan_.fingerprint || earlier.fingerprint == fingerprint_without_flags_;
+    return earlier.fingerprint == plan_.fingerprint || earlier.fingerprint == fingerprint_.of_format_1;
   }
 
   /// Once the inputs are read: whether `earlier` is this study, whose jobs then count. The first release's fingerprints
@@ -133,29 +115,29 @@ class Study {
   }
 
   void read_inputs() {
-    if (!models::model_type(options_.model).baseline) machine_.backend();
-    if (options_.variable.empty() && std::ranges::count(plan_.varied, "variable") > 0) options_ = variations_.apply(0);
-    Readings& readings = problem_for(options_, observer_).readings;
-    warn_of_repeats(readings, options_, observer_);
+    if (!models::model_type(flags_.model).baseline) machine_.backend();
+    if (!flags_.has("variable") && std::ranges::count(plan_.varied, "variable") > 0) flags_ = variations_.apply(0);
+    Readings& readings = problem_for(flags_, observer_).readings;
+    warn_of_repeats(readings, flags_, observer_);
     plan_.ledger = data::describe_ledger(readings);
     if (readings.units.empty()) observer_.warn(no_units_warning);
     const Transform scale =
-        models::model_type(options_.model).baseline_transform.value_or(transform_named(options_.transform));
+        models::model_type(flags_.model).baseline_transform.value_or(transform_named(flags_.text("transform")));
     plan_.baseline_scale =
         scale == Transform::none ? "the readings' own scale" : fmt::format("the {} scale", name_of(scale));
     drop_baselines_without_a_proxy();
     Folds folds{{}, std::vector<int>(readings.rows.size(), -1)};
-    if (!options_.folds.empty()) folds = make_folds(readings, options_.folds, options_.seed);
+    if (flags_.has("folds")) folds = make_folds(readings, flags_.text("folds"), flags_.number<std::uint32_t>("seed"));
     fold_of_row_ = folds.of_row;
     plan_.folds = folds.names;
     for (std::size_t i = 0; i < readings.rows.size(); ++i) {
       if (fold_of_row_[i] >= 0) hold_out(readings, readings.rows[i], fold_of_row_[i]);
     }
-    if (!options_.test.empty()) hold_out_test(readings);
+    if (flags_.has("test")) hold_out_test(readings);
     for (int setting = 0; setting < variations_.count(); ++setting) {
       plan_.settings.push_back({variations_.values(setting), {}});
       try {
-        plan_.settings.back().config = config::config_text(variations_.apply(setting), config::fit_groups);
+        plan_.settings.back().config = config::toml_text(config::config_table(variations_.apply(setting), in::fits));
       } catch (const InputError& error) {
         // Its jobs will fail with the same message.
         plan_.settings.back().config = error.what();
@@ -173,8 +155,8 @@ class Study {
       const std::vector<int> starts = strands(first, end);
       // The largest of these fits takes about half a gigabyte of the device.
       const auto room = static_cast<int>(machine_.backend().bytes_free() >> 30U);
-      const int at_once =
-          std::max(1, std::min({machine_.threads / options_.chains, room, static_cast<int>(starts.size())}));
+      const int at_once = std::max(
+          1, std::min({machine_.threads / flags_.number<int>("chains"), room, static_cast<int>(starts.size())}));
       run_tasks(static_cast<int>(starts.size()), at_once, [&](int k) {
         Operation operation(job_observer_);
         Worker worker{machine_, operation};
@@ -192,8 +174,8 @@ class Study {
  private:
   /// Whether one fit is too small to keep the device busy.
   bool shares_device() {
-    if (models::model_type(options_.model).baseline || machine_.backend().name() == "cpu") return false;
-    const Problem& problem = problem_for(options_, observer_);
+    if (models::model_type(flags_.model).baseline || machine_.backend().name() == "cpu") return false;
+    const Problem& problem = problem_for(flags_, observer_);
     return problem.shape().cells() <= machine_.backend().small_lattice() && problem.readings.rows.size() <= 50'000;
   }
 
@@ -212,8 +194,8 @@ class Study {
     int skipped = 0;
     for (int job = first; job < end; ++job) {
       const bool lacks_run =
-          options_.keep_runs && job < variations_.count() && !std::filesystem::exists(run_folder(job) / "run.toml");
-      if (const auto done = read_job(options_.out, plan_, job); done && done->error.empty() && !lacks_run) {
+          flags_.on("keep-runs") && job < variations_.count() && !std::filesystem::exists(run_folder(job) / "run.toml");
+      if (const auto done = read_job(flags_.path("out"), plan_, job); done && done->error.empty() && !lacks_run) {
         ++skipped;
         job_observer_.skip_job();
         continue;
@@ -224,24 +206,24 @@ class Study {
       result.fingerprint = plan_.fingerprint;
       result.seconds = watch.seconds();
       const std::scoped_lock lock(files_);
-      write_job(options_.out, job, result);
+      write_job(flags_.path("out"), job, result);
       job_observer_.end_job();
     }
     return skipped;
   }
 
   [[nodiscard]] std::filesystem::path run_folder(int setting) const {
-    return options_.out / runs_name / std::to_string(setting);
+    return flags_.path("out") / runs_name / std::to_string(setting);
   }
 
   /// A run folder needs draws of its own, so this never reweights another setting's.
-  JobResult keep_run(Worker& worker, Problem& problem, Options options, int setting) {
+  JobResult keep_run(Worker& worker, Problem& problem, Flags flags, int setting) {
     data::require_mappable(problem);
-    options.folds.clear();
-    options.test.clear();
-    const Transform transform = config::model_settings(options).transform;
+    flags.reset("folds");
+    flags.reset("test");
+    const Transform transform = config::model_settings(flags).transform;
     const io::OutputFolder folder(run_folder(setting));
-    FolderFit fitting(std::move(options), folder, worker.observer, worker.machine);
+    FolderFit fitting(std::move(flags), folder, worker.observer, worker.machine);
     fitting.set_up(problem, *worker.model, std::exchange(worker.kept_a_run, false));
     JobResult result;
     fitting.finish([&](models::Fit& fit, const mcmc::Run* run) {
@@ -260,14 +242,14 @@ class Study {
 
   /// Most baselines correct the proxy, so it must be there, and be the same quantity as the readings.
   void drop_baselines_without_a_proxy() {
-    const Problem& problem = problem_for(options_, observer_);
-    if (!config::inputs_of(options_).at_sites) return;
+    const Problem& problem = problem_for(flags_, observer_);
+    if (!config::inputs_of(flags_).at_sites) return;
     std::vector<double> ratios;
     for (const Reading& row : problem.readings.rows) {
       if (row.value > 0 && problem.proxy_at(row) > 0) ratios.push_back(row.value / problem.proxy_at(row));
     }
     std::ranges::sort(ratios);
-    const bool named = !options_.baselines.empty();
+    const bool named = flags_.has("baselines");
     if (!ratios.empty() && (named || std::abs(std::log10(ratios[ratios.size() / 2])) < 1)) return;
     const auto needs_proxy = [](const std::string& name) {
       return models::model_type(name).baseline && models::model_type(name).uses_grid_values;
@@ -294,7 +276,7 @@ class Study {
     std::vector<models::Forecast> forecasts(task.targets.size());
     for (int quantity = 0; quantity < std::ssize(problem.readings.quantities); ++quantity) {
       models::Task own = task;
-      own.settings.transform = models::model_type(options_.model).baseline_transform.value_or(task.settings.transform);
+      own.settings.transform = models::model_type(flags_.model).baseline_transform.value_or(task.settings.transform);
       for (auto* rows : {&own.readings, &own.targets})
         std::erase_if(*rows, [&](const Reading& row) { return row.quantity != quantity; });
       const std::vector<models::Forecast> made =
@@ -306,17 +288,17 @@ class Study {
     return forecasts;
   }
 
-  const Readings& test_readings(const Problem& problem, const Options& options, Observer& observer) {
+  const Readings& test_readings(const Problem& problem, const Flags& flags, Observer& observer) {
     if (!tests_.contains(&problem)) {
-      io::FileSource files = files_of(options);
+      io::FileSource files = files_of(flags);
       tests_[&problem] =
-          data::test_readings(files, problem, config::read_settings(options), config::inputs_of(options), observer);
+          data::test_readings(files, problem, config::read_settings(flags), config::inputs_of(flags), observer);
     }
     return tests_[&problem];
   }
 
   void hold_out_test(const Readings& readings) {
-    const Readings& test = test_readings(problem_for(options_, observer_), options_, observer_);
+    const Readings& test = test_readings(problem_for(flags_, observer_), flags_, observer_);
     plan_.folds = {"test"};
     std::set<std::tuple<std::string, LonLat, int>> tested;
     for (const Reading& row : test.rows) {
@@ -335,17 +317,17 @@ class Study {
   }
 
   /// Each choice of variable and covariates is read once.
-  Problem& problem_for(const Options& options, Observer& observer) {
-    const std::pair key(options.variable, config::inputs_of(options));
+  Problem& problem_for(const Flags& flags, Observer& observer) {
+    const std::pair key(flags.text("variable"), config::inputs_of(flags));
     for (auto& [known, problem] : problems_) {
       if (known == key) return problem;
     }
     // A point model's default baselines give way if they must.
-    const bool chosen = !key.second.at_sites || !options.baselines.empty();
+    const bool chosen = !key.second.at_sites || flags.has("baselines");
     const bool same_quantity =
         std::ranges::any_of(std::span(plan_.methods).first(chosen ? plan_.methods.size() : 1),
                             [](const std::string& name) { return models::model_type(name).uses_grid_values; });
-    return problems_.emplace_back(key, load_problem(options, same_quantity, observer)).second;
+    return problems_.emplace_back(key, load_problem(flags, same_quantity, observer)).second;
   }
 
   JobResult attempt(Worker& worker, int fold, int setting) {
@@ -359,10 +341,10 @@ class Study {
     }
   }
 
-  JobResult run_job(Worker& worker, int fold, const Options& options, int setting) {
+  JobResult run_job(Worker& worker, int fold, const Flags& flags, int setting) {
     std::unique_lock lock(files_);
-    Problem& problem = problem_for(options, job_observer_);
-    const Problem& base = problem_for(options_, job_observer_);
+    Problem& problem = problem_for(flags, job_observer_);
+    const Problem& base = problem_for(flags_, job_observer_);
     if (problem.timeline != base.timeline ||
         !std::ranges::equal(problem.readings.rows, base.readings.rows, {}, &Reading::cell, &Reading::cell)) {
       if (problem.grid.name == base.grid.name)
@@ -370,13 +352,13 @@ class Study {
       refuse("{} has other cells or dates than {} has, so their scores cannot be compared.", problem.grid.name,
              base.grid.name);
     }
-    models::Task task{config::model_settings(options)};
+    models::Task task{config::model_settings(flags)};
     for (std::size_t i = 0; i < fold_of_row_.size(); ++i) {
       (fold < 0 || fold_of_row_[i] != fold ? task.readings : task.targets).push_back(problem.readings.rows[i]);
     }
-    task.readings = counted(std::move(task.readings), options);
-    if (fold >= 0 && !options_.test.empty()) {
-      task.targets = test_readings(problem, options, job_observer_).rows;
+    task.readings = counted(std::move(task.readings), flags);
+    if (fold >= 0 && flags_.has("test")) {
+      task.targets = test_readings(problem, flags, job_observer_).rows;
       if (task.targets.size() != plan_.rows.size())
         refuse(
             "Other readings of --test have all of this setting's covariates, so its scores cannot be compared with the "
@@ -390,61 +372,64 @@ class Study {
       worker.bound = nullptr;
       worker.kept_a_run = false;
       worker.model.reset();
-      worker.model = models::model_type(options.model).bind(problem, worker.machine);
+      worker.model = models::model_type(flags.model).bind(problem, worker.machine);
       worker.bound = &problem;
     }
     worker.fold = fold;
-    if (options_.keep_runs && fold < 0) return keep_run(worker, problem, options, setting);
+    if (flags_.on("keep-runs") && fold < 0) return keep_run(worker, problem, flags, setting);
     lock.unlock();
     if (!worker.refitter)
       worker.refitter = std::make_unique<Refitter>(*worker.model, task.readings, task.targets, worker.machine.threads,
-                                                   options_.out, worker.observer);
+                                                   flags_.path("out"), worker.observer);
     JobResult result = worker.refitter->reach(setting, task.settings);
     for (const std::string& baseline : std::span(plan_.methods).subspan(1))
       result.forecasts.push_back(run_baseline(baseline, problem, task));
     return result;
   }
 
-  Options options_;
+  Flags flags_;
   config::Variations variations_;
   Observer& observer_;
   JobObserver job_observer_;
   runtime::Machine machine_;
   StudyPlan plan_;
-  std::string fingerprint_without_flags_;
+  Fingerprint fingerprint_{flags_};
   std::deque<std::pair<std::pair<std::string, data::Inputs>, Problem>> problems_;
   std::map<const Problem*, Readings> tests_;
   std::vector<int> fold_of_row_;
   std::mutex files_;  ///< the readers, and what they have read, are for one thread at a time
 };
 
-void run_study(Options options, bool is_sweep, Observer& caller) {
+}  // namespace
+
+void run_study(const Flags& given, bool is_sweep, Observer& caller) {
   Operation observer(caller);
-  if (!is_sweep) options.vary.clear();
-  if (!is_sweep) options.keep_runs = false;
-  if (is_sweep && options.vary.empty()) refuse("Say what to vary, as with --vary 'tau_y=fixed(0.5);fixed(2)'.");
-  if (!options.folds.empty() && !options.test.empty()) refuse("Give --folds or --test, not both.");
-  if (!is_sweep && options.folds.empty() && options.test.empty())
+  Flags flags = given;
+  if (!is_sweep) flags.reset("vary");
+  if (!is_sweep) flags.reset("keep-runs");
+  if (is_sweep && !flags.has("vary")) refuse("Say what to vary, as with --vary 'tau_y=fixed(0.5);fixed(2)'.");
+  if (flags.has("folds") && flags.has("test")) refuse("Give --folds or --test, not both.");
+  if (!is_sweep && !flags.has("folds") && !flags.has("test"))
     refuse("Say which readings to hold out, as with --folds site or --test FILE.");
-  if (!options.folds.empty()) check_folds(options.folds);
-  const Shard shard = parse_shard(options.shard);
-  const bool sharded = !options.shard.empty();
-  if (!options.parameters_from.empty())
+  if (flags.has("folds")) check_folds(flags.text("folds"));
+  const Shard shard = parse_shard(flags.text("shard"));
+  const bool sharded = flags.has("shard");
+  if (flags.has("parameters-from"))
     refuse("--parameters-from is for `fit`: each fold and setting learns its own. Leave it out.");
-  Study study(config::prepared_for_fit(options), is_sweep, observer);
-  const io::OutputFolder folder(options.out, sharded ? fmt::format("{}-of-{}", shard.index, shard.count) : "");
-  const auto earlier = options.overwrite ? std::nullopt : read_plan(folder.path());
+  Study study(config::prepared_for_fit(flags), is_sweep, observer);
+  const io::OutputFolder folder(flags.path("out"), sharded ? fmt::format("{}-of-{}", shard.index, shard.count) : "");
+  const auto earlier = flags.on("overwrite") ? std::nullopt : read_plan(folder.path());
   const auto refuse_other = [&] {
     refuse("{} holds a study with other settings or inputs. Add --overwrite to replace it, or choose another --out.",
            folder.path().string());
   };
-  if (!options.overwrite && !earlier) folder.protect(study_files());
-  if (!options.overwrite && !earlier && options.keep_runs) folder.protect({std::string(runs_name)});
+  if (!flags.on("overwrite") && !earlier) folder.protect(study_files());
+  if (!flags.on("overwrite") && !earlier && flags.on("keep-runs")) folder.protect({std::string(runs_name)});
   if (earlier && !study.may_be(*earlier)) refuse_other();
   study.read_inputs();
   if (earlier && !study.carries_on(*earlier)) refuse_other();
-  if (options.overwrite && !sharded) remove_jobs(folder.path());
-  if (options.overwrite && !sharded) remove_kept_runs(folder / runs_name);
+  if (flags.on("overwrite") && !sharded) remove_jobs(folder.path());
+  if (flags.on("overwrite") && !sharded) remove_kept_runs(folder / runs_name);
   write_plan(folder.path(), study.plan());
   try {
     study.run(shard);
@@ -452,13 +437,8 @@ void run_study(Options options, bool is_sweep, Observer& caller) {
     throw Interrupted("Interrupted. Run the same command again, without --overwrite: it skips what is finished.");
   }
   if (!sharded) return write_study_results(folder, study.plan(), observer);
-  observer.note(fmt::format("Share {} is done. When all are, join them with: aerofuse merge {}", options.shard,
+  observer.note(fmt::format("Share {} is done. When all are, join them with: aerofuse merge {}", flags.text("shard"),
                             shell_word(folder.path().string())));
 }
 
-}  // namespace
 }  // namespace aerofuse::workflow
-
-void aerofuse::validate(const Options& options, Observer& observer) { workflow::run_study(options, false, observer); }
-
-void aerofuse::sweep(const Options& options, Observer& observer) { workflow::run_study(options, true, observer); }

@@ -2,6 +2,7 @@
 
 #include <gtest/gtest.h>
 
+#include "config/options.hpp"
 #include "cpu/backend.hpp"
 #include "models/fusion/prediction/prediction.hpp"
 #include "reference/fusion.hpp"
@@ -11,7 +12,8 @@ namespace aerofuse::models::fusion {
 namespace {
 
 TEST(FusionPatches, PredictAsDenseAlgebraDoes) {
-  Problem problem = workflow::simulated_problem({.model = "fusion", .size = {2, 100, 100}, .sites = 1750});
+  Problem problem =
+      workflow::simulated_problem(config::flags_of({.model = "fusion", .size = {2, 100, 100}, .sites = 1750}));
   problem.readings.features = {{.name = "pm25", .role = FeatureRole::proxy}};
   std::vector<Reading> readings;
   std::vector<Reading> targets;
@@ -46,7 +48,8 @@ TEST(FusionPatches, PredictAsDenseAlgebraDoes) {
 
 TEST(FusionCells, HaveTheMeanAndTheSpreadOfTheirPointsMean) {
   for (const double power : {0.0, 0.25, 0.5}) {
-    Problem problem = workflow::simulated_problem({.model = "fusion", .size = {3, 4, 4}, .sites = 12});
+    Problem problem =
+        workflow::simulated_problem(config::flags_of({.model = "fusion", .size = {3, 4, 4}, .sites = 12}));
     const Machine machine{[cpu = std::shared_ptr(cpu::make_backend())]() -> const backend::Backend& { return *cpu; }};
     const Features features(problem, false, 1);
     const Network network(problem.readings.rows, 3, features, {});

@@ -2,6 +2,7 @@
 
 #include <gtest/gtest.h>
 
+#include "config/options.hpp"
 #include "cpu/backend.hpp"
 #include "mcmc/importance.hpp"
 #include "mcmc/run.hpp"
@@ -31,7 +32,7 @@ TEST_P(FusionNetwork, HasThePosteriorAndThePredictionsOfDenseAlgebra) {
   const auto [days, sets, of_parameters, of_spreads] = GetParam();
   const Options options{
       .model = "fusion", .transform = "log", .size = {days, 30, 30}, .sites = 165, .calendar = "irregular"};
-  Problem problem = workflow::simulated_problem(options);
+  Problem problem = workflow::simulated_problem(config::flags_of(options));
   problem.readings.features = {{.name = "pm25", .role = FeatureRole::proxy}};
   for (Reading& row : problem.readings.rows) row.features = {problem.grid.at(row.cell)};
   std::vector<Reading> readings;

@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "config/options.hpp"
 #include "core/random.hpp"
 #include "io/run/memory_store.hpp"
 #include "mcmc/draws.hpp"
@@ -51,9 +52,9 @@ class Attainment : public testing::Test {
 
   /// The first window's results for both cells, weighted 3 to 1.
   std::map<std::string, double> results(const Options& options) {
-    const Averages averages(*run, options, true, heard);
+    const Averages averages(*run, config::flags_of(options), true, heard);
     const auto columns = averages.over(averages.windows[0], {{"both", {{0, 3}, {1, 1}}, 1, "", {0, 1}}}, heard);
-    std::map<std::string, double> named{{"first", averages.windows[0].whole.first}};
+    std::map<std::string, double> named{{"first", first_day(averages.windows[0].whole)}};
     for (std::size_t k = 0; k < columns.size(); ++k) named[averages.results[k].name] = columns[k][0];
     return named;
   }

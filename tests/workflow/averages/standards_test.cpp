@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "config/options.hpp"
 #include "data/pollutants.hpp"
 #include "io/run/memory_store.hpp"
 #include "support/folder.hpp"
@@ -37,7 +38,7 @@ class ThreeYears : public testing::Test {
     run.add_text("readings.csv", readings);
     heard = {};
     options.standard = standard;
-    const Averages averages(run, options, true, heard);
+    const Averages averages(run, config::flags_of(options), true, heard);
     const auto columns = averages.over(averages.windows[0], {{"cell", {{0, 1}}, 1, "", {0}}}, heard);
     std::map<std::string, double> named;
     for (std::size_t k = 0; k < columns.size(); ++k) named[averages.results[k].name] = columns[k][0];

@@ -4,6 +4,7 @@
 #include <regex>
 
 #include "config/flags.hpp"
+#include "config/options.hpp"
 #include "config/settings.hpp"
 #include "config/toml.hpp"
 #include "core/latent_law.hpp"
@@ -27,7 +28,7 @@ class Fits : public test::InFolder {
   Grid layer(const std::string& file, const std::string& name) {
     const data::ReadSettings settings{.grid = {folder / file}};
     Observer silent;
-    return io::GridSeries(settings, name).read({0, 100000}, data::Daily::mean, silent);
+    return io::GridSeries(settings, name).read(all_time, data::Daily::mean, silent);
   }
 
   void expect_same_results(const std::string& a, const std::string& b) {
@@ -321,14 +322,23 @@ TEST(Config, SavedOnWindowsIsRead) {
   EXPECT_THAT(reading("format_version = 2"), Refuses("later release"));
 }
 
+TEST(Config, HasTheDefaultsThatOptionsHas) {
+  Flags all = config::default_flags();
+  for (const Flag& flag : config::flag_table()) all.put(flag.name, all.list(flag.name));
+  Options usual = config::options_of(all);
+  EXPECT_EQ(std::exchange(usual.level, {}), 0.9);
+  usual.model_flags.clear();
+  EXPECT_EQ(usual, Options());
+}
+
 TEST(Config, ReadsBackAnyText) {
   test::expect_property([] {
     const Options written{
         .model = "raw",
         .variable = *rc::gen::container<std::string>(rc::gen::elementOf(std::string("a\"'\\\n\r\t#=[].\x01"))),
         .level = *rc::gen::inRange(1, 99) / 99.0};
-    Options read;
-    config::apply_config(read, config::config_text(written, config::fit_groups), "c", {});
+    const std::string text = config::toml_text(config::config_table(config::flags_of(written), in::fit));
+    const Options read = config::options_of(config::flags_in(config::parse_toml(text, "c"), "c", {}));
     RC_ASSERT(read.variable == written.variable && read.level == written.level);
   });
 }
