@@ -7,12 +7,6 @@ set_target_properties(scalar_sweep PROPERTIES COMPILE_OPTIONS "-O3;-march=native
 add_executable(kernel_benchmarks kernels.cpp)
 target_link_libraries(kernel_benchmarks PRIVATE aerofuse aerofuse_internals benchmark::benchmark)
 
-# The program with LAPACK in place of spatial/panels.cpp: this copy of dense.cpp hides the library's.
-add_executable(aerofuse_lapack ${PROJECT_SOURCE_DIR}/host/spatial/dense.cpp)
-target_compile_definitions(aerofuse_lapack PRIVATE AEROFUSE_WITHOUT_PANELS)
-target_compile_options(aerofuse_lapack PRIVATE -O3)
-target_link_libraries(aerofuse_lapack PRIVATE aerofuse_cli)
-
 add_executable(fusion_benchmarks fusion.cpp)
 target_include_directories(fusion_benchmarks PRIVATE ${PROJECT_SOURCE_DIR}/tests)
 target_link_libraries(fusion_benchmarks PRIVATE aerofuse aerofuse_internals)

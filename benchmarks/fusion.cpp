@@ -58,7 +58,7 @@ void print_errors(const Problem& problem, const Features& features, const Machin
 
   const std::vector<Values> states{priors.space.values_at(peak.position)};
   const std::vector<Forecast> forecasts = forecast_points({design, priors, features, states, machine, 0.9}, targets);
-  const CoefficientPrior prior(design.terms, priors, states[0]);
+  const CoefficientPrior prior = coefficient_prior(design.terms, priors, states[0]);
   const std::vector<Point> readings = points_of(design);
   Matrix factor = readings_covariance(states[0], prior.sd, readings);
   spatial::require_cholesky(factor);

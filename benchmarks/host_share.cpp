@@ -116,6 +116,12 @@ class TapedPredictor final : public Predictor {
     tape_.count("bytes back", 4.0 * variance_parts * static_cast<double>(items));
     return real_.variances(near, covariances, triangles);
   }
+  [[nodiscard]] Kriged krige(const DenseKriging& kriging, std::span<const Location> places) const override {
+    return real_.krige(kriging, places);
+  }
+  [[nodiscard]] std::unique_ptr<TaperedKriger> kriger(TaperedKriging kriging) const override {
+    return real_.kriger(std::move(kriging));
+  }
 
  private:
   const Predictor& real_;
@@ -137,15 +143,6 @@ class TapedBackend final : public Backend {
   }
   [[nodiscard]] std::unique_ptr<ArealField> make_areal_field(const ArealSpec& spec) const override {
     return cpu_->make_areal_field(spec);
-  }
-  [[nodiscard]] std::unique_ptr<PredictionBuffer> make_prediction_buffer(const PredictionSpec& spec) const override {
-    return cpu_->make_prediction_buffer(spec);
-  }
-  [[nodiscard]] std::unique_ptr<Kriger> prepare(DenseKriging kriging) const override {
-    return cpu_->prepare(std::move(kriging));
-  }
-  [[nodiscard]] std::unique_ptr<Kriger> prepare(TaperedKriging kriging) const override {
-    return cpu_->prepare(std::move(kriging));
   }
   [[nodiscard]] std::unique_ptr<Vecchia> make_vecchia(std::shared_ptr<const VecchiaSpec> spec,
                                                       int threads) const override {

@@ -2,7 +2,7 @@
 """Measures the figures of the point models: benchmarks/scores.py DATA [PART...]
 
 DATA is the folder of real data that docs/models.md describes. The parts are downscaler, conus, speciated and
-deposition, which validate on it; and rates, doubling, national, sizes and panels, which time simulated or real fits.
+deposition, which validate on it; and rates, doubling, national and sizes, which time simulated or real fits.
 """
 
 import sys
@@ -112,23 +112,8 @@ def sizes(_: Path, folder: Path) -> None:
     fit(folder, "melding, 3,000 cells", *simulated(folder, "melding", "1,50,60", 100), "--warmup", 10, "--draws", 20)
 
 
-def panels(data: Path, folder: Path) -> None:
-    """Whole fits with the program's own Cholesky factors, and with LAPACK's; the best of three, taken in turn."""
-    species = ["--monitors", data / "speciated/conus_2011-07.csv", "--species", "sulfate,nitrate,ammonium,ec,oc"]
-    cases: dict[str, list[object]] = {
-        "kriging, conus-2016": ["kriging", "--monitors", data / "conus-2016/daily_88101_20160115.zip"],
-        "speciated, July 2011": ["speciated", *species, "--to", "2011-07-14"],
-        "downscaler, Atlanta": table(data, "cmaq"),
-    }
-    for label, words in cases.items():
-        flags = ["fit", *words, "--draws", 100, "--out", folder / "run", "--overwrite", "--quiet"]
-        rounds = [[run(BUILD / name, *flags).seconds for name in ("aerofuse", "aerofuse_lapack")] for _ in range(3)]
-        own, lapack = map(min, zip(*rounds, strict=True))
-        print(f"{label}: {own:.1f} s; with LAPACK, {lapack / own:.2f} times as long", flush=True)
-
-
 PARTS: dict[str, Callable[[Path, Path], None]] = {
-    part.__name__: part for part in (downscaler, conus, speciated, deposition, rates, doubling, national, sizes, panels)
+    part.__name__: part for part in (downscaler, conus, speciated, deposition, rates, doubling, national, sizes)
 }
 
 if __name__ == "__main__":

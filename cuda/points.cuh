@@ -12,9 +12,8 @@ namespace aerofuse::cuda {
 class SparseHandle;
 
 std::unique_ptr<backend::ArealField> make_areal_field(const backend::ArealSpec& spec);
-std::unique_ptr<backend::PredictionBuffer> make_prediction_buffer(const backend::PredictionSpec& spec);
-std::unique_ptr<backend::Kriger> prepare(const backend::DenseKriging& kriging);
-std::unique_ptr<backend::Kriger> prepare(const backend::TaperedKriging& kriging, std::shared_ptr<SparseHandle> sparse);
+std::unique_ptr<backend::TaperedKriger> make_kriger(const backend::TaperedKriging& kriging,
+                                                    std::shared_ptr<SparseHandle> sparse);
 std::unique_ptr<backend::Vecchia> make_vecchia(const std::shared_ptr<const backend::VecchiaSpec>& spec);
 std::unique_ptr<backend::Likelihood> make_likelihood(std::shared_ptr<const backend::LikelihoodSpec> spec);
 std::unique_ptr<backend::Predictor> make_predictor(std::shared_ptr<SparseHandle> sparse);
@@ -40,21 +39,5 @@ __device__ inline float cosine(float cycles) {
   return cosf(6.28318531F * (cycles - rintf(cycles)));
 #endif
 }
-
-/// A run of a buffer's places, and where a kriger leaves its results for them, on the device.
-struct PlaceTile {
-  std::size_t first;
-  int count;
-  const backend::Location* places;
-  float* means;  ///< k' S^-1 v, as (place, draw)
-  float* left;   ///< k0 - k' S^-1 k
-};
-
-struct CudaKriger : backend::Kriger {
-  /// The floats of scratch that each place of a tile takes.
-  [[nodiscard]] virtual std::size_t scratch_floats() const { return 0; }
-  virtual void krige(const PlaceTile& tile, const backend::SparseRows& distances, float* scratch,
-                     const Stream& stream) const = 0;
-};
 
 }  // namespace aerofuse::cuda

@@ -87,6 +87,14 @@ class Stream {
   void download(void* host, const void* device, std::size_t bytes) const {
     check(cudaMemcpyAsync(host, device, bytes, cudaMemcpyDeviceToHost, get()), "copy from the device");
   }
+  /// Waits for them.
+  template <class T>
+  [[nodiscard]] std::vector<T> read(const T* device, std::size_t count) const {
+    std::vector<T> values(count);
+    download(values.data(), device, count * sizeof(T));
+    wait();
+    return values;
+  }
 
  private:
   Owned<cudaStream_t, cudaStreamDestroy> stream_;

@@ -1,4 +1,4 @@
-// The predictor's sums and conjugate gradients. cuSPARSE takes the products with the sparse factor.
+// The predictor's sums, dense kriging and conjugate gradients. cuSPARSE takes the products with the sparse factor.
 
 #include "backend/solver.hpp"
 #include "points.cuh"
@@ -8,6 +8,7 @@ namespace aerofuse::cuda {
 namespace {
 
 using backend::block_targets;
+using backend::Location;
 using backend::SparseRows;
 using backend::SumBlock;
 using backend::SumProduct;
@@ -66,6 +67,40 @@ __global__ void __launch_bounds__(side* side) add_blocks(SumProduct product) {
           sums[n / patch][n % patch];
   }
 }
+
+/// The correlations of places with sites, as a product with no plan stores its multiples.
+struct Correlations {
+  const Location* places;
+  int place_count;
+  const Location* sites;
+  int site_count;
+  float range;
+  float* multiples;
+
+  __device__ void operator()(std::size_t index) const {
+    const auto place = static_cast<int>(index % place_count);
+    const auto site = static_cast<int>(index / place_count);
+    const int first = place - place % block_targets;
+    multiples[first * site_count + site * min(block_targets, place_count - first) + place - first] =
+        backend::correlation(places[place], sites[site], range);
+  }
+};
+
+/// k0 - |L^-1 k|^2
+struct Unexplained {
+  const Location* places;
+  const float* whitened;  ///< (place, site)
+  int sites;
+  float range;
+  float* variances;
+
+  __device__ void operator()(std::size_t place) const {
+    float left = backend::correlation(places[place], places[place], range);
+    for (const float* term = whitened + place * sites; term < whitened + (place + 1) * sites; ++term)
+      left -= *term * *term;
+    variances[place] = left;
+  }
+};
 
 template <class Step>
 __global__ void take_step(std::size_t items, Step step) {
@@ -141,10 +176,7 @@ class Card {
   }
   template <class T>
   [[nodiscard]] std::vector<T> read(const T* first, std::size_t count) const {
-    std::vector<T> values(count);
-    stream_.download(values.data(), first, count * sizeof(T));
-    wait();
-    return values;
+    return stream_.read(first, count);
   }
   [[nodiscard]] std::vector<float> take(const Array<float>& array, std::size_t count) const {
     return read(array.data(), count);
@@ -192,6 +224,47 @@ class CudaPredictor final : public backend::Predictor {
                                              const backend::ParameterSet& covariances,
                                              std::span<const float> triangles) const override {
     return local_variances(near, covariances, triangles);
+  }
+
+  [[nodiscard]] int places_at_once() const override { return 16384; }
+
+  [[nodiscard]] backend::Kriged krige(const backend::DenseKriging& kriging,
+                                      std::span<const Location> places) const override {
+    const Card card(library_);
+    const auto count = static_cast<int>(places.size());
+    const auto sites = static_cast<int>(kriging.sites.size());
+    const auto of_places = card.view(std::vector(places.begin(), places.end()));
+    const auto of_sites = card.view(kriging.sites);
+    const DeviceArray<float> multiples(places.size() * sites);
+    card.for_each(places.size() * sites,
+                  Correlations{of_places.data(), count, of_sites.data(), sites, kriging.range, multiples.data()});
+    const auto times = [&](const std::vector<float>& weights, int columns) {
+      const auto in = card.view(weights);
+      auto out = card.zeros<float>(places.size() * columns);
+      card.run({.kind = SumProduct::Kind::stored,
+                .block_count = static_cast<int>(blocks_for(count, block_targets)),
+                .multiples = multiples.data(),
+                .source_count = sites,
+                .target_count = count,
+                .in = in.data(),
+                .out = out.data(),
+                .columns = columns,
+                .out_columns = columns});
+      card.wait();
+      return out;
+    };
+    const auto variances = card.zeros<float>(count);
+    if (!kriging.inverse_factor.empty()) {
+      const auto whitened = times(kriging.inverse_factor, sites);
+      card.for_each(count, Unexplained{of_places.data(), whitened.data(), sites, kriging.range, variances.data()});
+      card.wait();
+    }
+    return {card.take(times(kriging.weights, kriging.draws), places.size() * kriging.draws),
+            card.take(variances, count)};
+  }
+
+  [[nodiscard]] std::unique_ptr<backend::TaperedKriger> kriger(backend::TaperedKriging kriging) const override {
+    return make_kriger(kriging, library_);
   }
 
  private:

@@ -6,7 +6,7 @@
 
 #include <mutex>
 
-#include "backend/prediction.hpp"
+#include "backend/sparse_rows.hpp"
 #include "resources.cuh"
 
 /// One of the library's functions.

@@ -49,31 +49,21 @@ struct Cross {
 };
 
 /// Takes a place's means from SpMM's columns, and 1 - k' S^-1 k from the few sites within its taper.
-__global__ void finish_places(std::size_t items, PlaceTile part, Cross cross, const double* products, int draws,
-                              const double* inverse, std::size_t sites) {
+__global__ void finish_places(std::size_t items, Cross cross, const double* products, int draws, const double* inverse,
+                              std::size_t sites, float* means, float* variances) {
   const std::size_t place = item_index();
   if (place >= items) return;
   for (int draw = 0; draw < draws; ++draw)
-    part.means[place * draws + draw] = static_cast<float>(products[draw * items + place]);
+    means[place * draws + draw] = static_cast<float>(products[draw * items + place]);
   double left = inverse == nullptr ? 0 : 1;
   for (int a = cross.starts[place]; a < cross.starts[place + 1] && inverse != nullptr; ++a) {
     for (int b = cross.starts[place]; b < cross.starts[place + 1]; ++b)
       left -= cross.values[a] * cross.values[b] * inverse[cross.columns[a] * sites + cross.columns[b]];
   }
-  part.left[place] = static_cast<float>(left);
+  variances[place] = static_cast<float>(left);
 }
 
-backend::SparseRows rows_of(const backend::SparseRows& all, const PlaceTile& part) {
-  const int first = all.starts[part.first];
-  const int end = all.starts[part.first + part.count];
-  backend::SparseRows rows{{0},
-                           {all.columns.begin() + first, all.columns.begin() + end},
-                           {all.values.begin() + first, all.values.begin() + end}};
-  for (int row = 1; row <= part.count; ++row) rows.starts.push_back(all.starts[part.first + row] - first);
-  return rows;
-}
-
-class TaperedKriger final : public CudaKriger {
+class TaperedKriger final : public backend::TaperedKriger {
  public:
   TaperedKriger(const backend::TaperedKriging& kriging, std::shared_ptr<SparseHandle> sparse, const Stream& stream)
       : sparse_(std::move(sparse)),
@@ -104,19 +94,20 @@ class TaperedKriger final : public CudaKriger {
     inverse_ = std::move(inverse.values);
   }
 
-  void krige(const PlaceTile& part, const backend::SparseRows& distances, float* /*scratch*/,
-             const Stream& stream) const override {
-    const backend::SparseRows rows = rows_of(distances, part);
-    const SparseMatrix cross(rows, sites_, SparseUse::product, stream);
-    const DenseMatrix products(part.count, draws_);
+  [[nodiscard]] backend::Kriged krige(const backend::SparseRows& distances) const override {
+    const Stream stream;
+    const std::size_t places = distances.rows();
+    const SparseMatrix cross(distances, sites_, SparseUse::product, stream);
+    const DenseMatrix products(distances.rows(), draws_);
     products.clear(stream);
-    launch_items(distances_to_correlations, rows.values.size(), stream, cross.values.data(), range_, taper_);
+    launch_items(distances_to_correlations, distances.values.size(), stream, cross.values.data(), range_, taper_);
     DeviceArray<std::byte> buffer;
-    if (!rows.values.empty()) multiply(*sparse_, cross, weights_, products, buffer, stream);
-    launch_items(finish_places, part.count, stream, part,
-                 {cross.starts.data(), cross.columns.data(), cross.values.data()}, products.values.data(), draws_,
-                 inverse_.data(), sites_);
-    stream.wait();
+    if (!distances.values.empty()) multiply(*sparse_, cross, weights_, products, buffer, stream);
+    const DeviceArray<float> means(places * draws_);
+    const DeviceArray<float> variances(places);
+    launch_items(finish_places, places, stream, {cross.starts.data(), cross.columns.data(), cross.values.data()},
+                 products.values.data(), draws_, inverse_.data(), sites_, means.data(), variances.data());
+    return {stream.read(means.data(), places * draws_), stream.read(variances.data(), places)};
   }
 
  private:
@@ -138,7 +129,8 @@ class TaperedKriger final : public CudaKriger {
 
 }  // namespace
 
-std::unique_ptr<backend::Kriger> prepare(const backend::TaperedKriging& kriging, std::shared_ptr<SparseHandle> sparse) {
+std::unique_ptr<backend::TaperedKriger> make_kriger(const backend::TaperedKriging& kriging,
+                                                    std::shared_ptr<SparseHandle> sparse) {
   return std::make_unique<TaperedKriger>(kriging, std::move(sparse), Stream());
 }
 

@@ -9,7 +9,7 @@ find_package(OpenMP REQUIRED COMPONENTS CXX)
 find_package(PkgConfig REQUIRED)
 find_package(tomlplusplus REQUIRED)
 pkg_check_modules(highway REQUIRED IMPORTED_TARGET GLOBAL libhwy)
-pkg_check_modules(files REQUIRED IMPORTED_TARGET GLOBAL netcdf proj libarchive libxxhash zlib geos pugixml)
+pkg_check_modules(files REQUIRED IMPORTED_TARGET GLOBAL netcdf proj libarchive libxxhash zlib geos pugixml icu-i18n icu-uc)
 pkg_check_modules(blas REQUIRED IMPORTED_TARGET GLOBAL openblas)
 
 find_library(udunits udunits2 REQUIRED)
@@ -68,8 +68,8 @@ foreach(library aerofuse_objects aerofuse aerofuse_shared)
   target_link_libraries(${library} PRIVATE aerofuse_internals)
 endforeach()
 if(NOT AEROFUSE_SANITIZE)
-  set_source_files_properties(cpu/kernels.cpp cpu/likelihood.cpp cpu/prediction.cpp cpu/predictor.cpp cpu/vecchia.cpp
-    spatial/dense.cpp spatial/panels.cpp PROPERTIES COMPILE_OPTIONS -O3)
+  set_source_files_properties(cpu/kernels.cpp cpu/likelihood.cpp cpu/predictor.cpp cpu/vecchia.cpp
+    spatial/dense.cpp PROPERTIES COMPILE_OPTIONS -O3)
   # The kernels interleave independent chains by hand, which these passes would undo.
   set_property(SOURCE cpu/kernels.cpp APPEND PROPERTY
     COMPILE_OPTIONS "$<$<CXX_COMPILER_ID:GNU>:-fno-tree-ter;-fno-tree-reassoc>")

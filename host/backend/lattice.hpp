@@ -142,11 +142,6 @@ inline std::vector<Kernels> all_kernels() {
 
 class ArealField;
 struct ArealSpec;
-class PredictionBuffer;
-struct PredictionSpec;
-class Kriger;
-struct DenseKriging;
-struct TaperedKriging;
 class Vecchia;
 class Predictor;
 struct VecchiaSpec;
@@ -168,11 +163,8 @@ class Backend {
   /// Fields and moments start at zero.
   [[nodiscard]] virtual std::unique_ptr<Lattice> make_lattice(const LatticeSpec& spec) const = 0;
 
-  // For the point models: see areal.hpp, prediction.hpp, vecchia.hpp, likelihood.hpp and predictor.hpp.
+  // For the point models: see areal.hpp, vecchia.hpp, likelihood.hpp and predictor.hpp.
   [[nodiscard]] virtual std::unique_ptr<ArealField> make_areal_field(const ArealSpec& spec) const = 0;
-  [[nodiscard]] virtual std::unique_ptr<PredictionBuffer> make_prediction_buffer(const PredictionSpec& spec) const = 0;
-  [[nodiscard]] virtual std::unique_ptr<Kriger> prepare(DenseKriging kriging) const = 0;
-  [[nodiscard]] virtual std::unique_ptr<Kriger> prepare(TaperedKriging kriging) const = 0;
   [[nodiscard]] virtual std::unique_ptr<Vecchia> make_vecchia(std::shared_ptr<const VecchiaSpec> spec,
                                                               int threads) const = 0;
   [[nodiscard]] virtual std::unique_ptr<Likelihood> make_likelihood(std::shared_ptr<const LikelihoodSpec> spec,

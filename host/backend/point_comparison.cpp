@@ -48,61 +48,25 @@ class MadeUp {
   Random random{2, 0, Purpose::sample};
 };
 
-void exercise_buffer(const Backend& backend, int places, int sites, int draws, bool tapered,
-                     std::vector<Trace>& traces) {
+void keep_kriged(const std::string& how, const Kriged& kriged, std::vector<Trace>& traces) {
+  traces.push_back({"the means of " + how, {kriged.means.begin(), kriged.means.end()}});
+  traces.push_back({"the variances of " + how, {kriged.variances.begin(), kriged.variances.end()}});
+}
+
+void exercise_kriging(const Predictor& predictor, int places, int sites, int draws, bool tapered,
+                      std::vector<Trace>& traces) {
   MadeUp made;
-  const std::vector<Location> locations = made.locations(places);
-  const auto buffer = backend.make_prediction_buffer({locations, draws, 2, 1});
-  const auto size = static_cast<std::size_t>(places) * draws;
-  const auto keep = [&](const std::string& step, int layer) {
-    std::vector<float> means(size);
-    std::vector<float> variances(size);
-    buffer->read(layer, 0, means, variances);
-    traces.push_back({"the means after " + step, {means.begin(), means.end()}});
-    traces.push_back({"the variances after " + step, {variances.begin(), variances.end()}});
-  };
-  // Two krigers share the draws, as those of different ranges do.
-  std::array<KrigedDraws, 2> halves;
-  for (int draw = draws - 1; draw >= 0; --draw) {
-    halves.at(draw % 2).draws.push_back(draw);
-    halves.at(draw % 2).sills.push_back(1 + static_cast<float>(draw % 3));
-  }
-  const SparseRows distances = made.sparse(places, sites, 90, false);
-  for (const KrigedDraws& which : halves) {
-    const int count = static_cast<int>(which.draws.size());
-    if (count == 0) continue;
-    const bool with_variance = &which == halves.data();
-    DenseKriging dense{80, made.locations(sites), count, made.normals(static_cast<std::size_t>(sites) * count, 1)};
+  for (const bool with_variance : {true, false}) {
+    DenseKriging dense{80, made.locations(sites), draws, made.normals(static_cast<std::size_t>(sites) * draws, 1)};
     for (int i = 0; i < sites * sites && with_variance; ++i)
-      dense.inverse_factor.push_back(i % sites <= i / sites ? made.normal(1.0 / sites) : 0);
-    buffer->krige(0, *backend.prepare(std::move(dense)), which, {});
+      dense.inverse_factor.push_back(i % sites >= i / sites ? made.normal(1.0 / sites) : 0);
+    keep_kriged("dense kriging", predictor.krige(dense, made.locations(places)), traces);
     if (!tapered) continue;
-    const std::vector<float> values = made.normals(static_cast<std::size_t>(sites) * count, 10);
-    buffer->krige(1,
-                  *backend.prepare(TaperedKriging{70,
-                                                  100,
-                                                  made.sparse(sites, sites, 10.0 / sites, true),
-                                                  count,
-                                                  {values.begin(), values.end()},
-                                                  with_variance}),
-                  which, distances);
+    const std::vector<float> values = made.normals(static_cast<std::size_t>(sites) * draws, 10);
+    const auto kriger = predictor.kriger(
+        {70, 100, made.sparse(sites, sites, 10.0 / sites, true), draws, {values.begin(), values.end()}, with_variance});
+    keep_kriged("tapered kriging", kriger->krige(made.sparse(places, sites, 90, false)), traces);
   }
-  keep("dense kriging", 0);
-  keep("tapered kriging", 1);
-  buffer->add_layer(0, {1, made.normals(draws, 1), made.normals(draws, 1), made.normals(places, 1)});
-  buffer->add_linear(0, made.normals(3UL * places, 1), made.normals(3UL * draws, 1));
-  keep("adding layers", 0);
-  std::vector<float> means(places);
-  std::vector<float> variances(places);
-  buffer->moments(0, means, variances);
-  means.insert(means.end(), variances.begin(), variances.end());
-  traces.push_back({"the moments of a buffer", {means.begin(), means.end()}});
-  Waves waves{.origin = {6371, 0, 0}, .count = 32, .weights = made.normals(32UL * draws, 0.2), .seed = 5, .stream = 9};
-  while (waves.frequencies.size() < waves.weights.size())
-    waves.frequencies.push_back({made.normal(0.02), made.normal(0.02), made.normal(0.02)});
-  buffer->clear(1);
-  buffer->add_waves(1, waves);
-  keep("adding waves", 1);
 }
 
 void exercise_areal(const Backend& backend, int rows, int cols, std::vector<Trace>& traces) {
@@ -306,13 +270,14 @@ std::vector<Trace> exercise_points(const Backend& backend, int places, int sites
                                    const std::vector<Kernels>& wanted) {
   const auto wants = [&](Kernels family) { return std::ranges::count(wanted, family) > 0; };
   std::vector<Trace> traces;
-  if (wants(Kernels::maps) || wants(Kernels::tapered_maps))
-    exercise_buffer(backend, places, sites, draws, wants(Kernels::tapered_maps), traces);
+  const bool kriges = wants(Kernels::maps) || wants(Kernels::tapered_maps);
+  if (kriges) exercise_kriging(backend.predictor(), places, sites, draws, wants(Kernels::tapered_maps), traces);
+  if (kriges || wants(Kernels::predictor))
+    exercise_sums(backend.predictor(), std::min(places, 700), sites, 9 * std::min(draws, 9), traces);
   if (wants(Kernels::areal)) exercise_areal(backend, draws, sites + 1, traces);
   if (wants(Kernels::vecchia)) exercise_vecchia(backend, sites, std::min(draws, 9), traces);
   if (wants(Kernels::likelihood)) exercise_likelihood(backend, sites, std::min(draws, 9), draws, traces);
   if (wants(Kernels::predictor)) {
-    exercise_sums(backend.predictor(), std::min(places, 700), sites, 9 * std::min(draws, 9), traces);
     exercise_solver(backend, sites, std::min(draws, 9), traces);
     exercise_variances(backend.predictor(), places, sites, std::min(draws, 9), traces);
   }

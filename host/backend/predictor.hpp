@@ -1,8 +1,10 @@
 #pragma once
 
-// Kriging in space and time with the covariance of covariance-inl.hpp: the solves, the sums and the variances.
+// Kriging for every point model. In space and time, with the covariance of covariance-inl.hpp, it is solves, sums and
+// variances. A process in space alone is kriged from all its sites, or under a taper. Random waves are sums too.
 
-#include "backend/prediction.hpp"
+#include "backend/lattice.hpp"
+#include "backend/sparse_rows.hpp"
 #include "backend/sums.hpp"
 #include "backend/vecchia.hpp"
 
@@ -93,7 +95,40 @@ AEROFUSE_HOST_DEVICE int tile_floats(int sites, int terms) {
 /// squared kriging weights, by which the neighbours' own terms and noise come in.
 constexpr int variance_parts = 3;
 
-/// Any number of threads may call it at once.
+/// A process with correlation exp(-d / range) and data v at the sites, whose covariance is S = L L'.
+struct DenseKriging {
+  float range = 1;
+  std::vector<Location> sites;
+  int draws = 0;
+  std::vector<float> weights;         ///< S^-1 v, as (site, draw)
+  std::vector<float> inverse_factor;  ///< L^-1 by columns, with its zeros; empty if no variance is wanted
+};
+
+/// Likewise under a Wendland taper, where the solves are left to the back end. Sites are in the factor's order.
+struct TaperedKriging {
+  float range = 1;
+  float taper = 1;
+  SparseRows factor;  ///< L
+  int draws = 0;
+  std::vector<double> values;  ///< v, as (site, draw)
+  bool with_variance = true;
+};
+
+/// With k a place's correlations with the sites.
+struct Kriged {
+  std::vector<float> means;      ///< k' S^-1 v, as (place, draw)
+  std::vector<float> variances;  ///< k0 - k' S^-1 k; 0 if they are not wanted
+};
+
+class TaperedKriger {
+ public:
+  virtual ~TaperedKriger() = default;
+
+  /// `distances` are from each place to the sites within the taper.
+  [[nodiscard]] virtual Kriged krige(const SparseRows& distances) const = 0;
+};
+
+/// Any number of threads may call it, and its krigers, at once.
 class Predictor {
  public:
   virtual ~Predictor() = default;
@@ -105,6 +140,11 @@ class Predictor {
   /// As (part, step, spot), and 0 where nothing is wanted.
   [[nodiscard]] virtual std::vector<float> variances(const Neighbourhoods& near, const ParameterSet& covariances,
                                                      std::span<const float> triangles) const = 0;
+
+  /// How many places to krige in one call, which holds their correlations with all the sites.
+  [[nodiscard]] virtual int places_at_once() const { return 256; }
+  [[nodiscard]] virtual Kriged krige(const DenseKriging& kriging, std::span<const Location> places) const = 0;
+  [[nodiscard]] virtual std::unique_ptr<TaperedKriger> kriger(TaperedKriging kriging) const = 0;
 };
 
 }  // namespace aerofuse::backend

@@ -51,6 +51,11 @@ SumPlan plan_sums(std::span<const Vector3> sites, std::span<const Vector3> place
 /// From the sites to themselves, so that the sums are a symmetric matrix.
 SumPlan plan_sums(std::span<const Vector3> sites);
 
+/// With no sites, for waves alone.
+inline SumPlan plan_waves(std::vector<Vector3> places) {
+  return {.place_count = static_cast<int>(places.size()), .targets = std::move(places)};
+}
+
 /// Several fields with one correlation, each in a column.
 struct SiteField {
   float per_km = 0;
@@ -79,7 +84,7 @@ struct SumProduct {
 
   Kind kind;
   int block_count;
-  /// Null for waves, which all go to all of `target_count` targets.
+  /// Null if every source goes to all of `target_count` targets.
   const SumBlock* blocks;
   const int* indices;
   const float* multiples;
@@ -97,8 +102,9 @@ struct SumProduct {
   [[nodiscard]] AEROFUSE_HOST_DEVICE SumBlock block(int index) const {
     const int first = index * block_targets;
     const int left = target_count - first;
-    return blocks != nullptr ? blocks[index]
-                             : SumBlock{first, left < block_targets ? left : block_targets, 0, source_count, 0};
+    return blocks != nullptr
+               ? blocks[index]
+               : SumBlock{first, left < block_targets ? left : block_targets, 0, source_count, first * source_count};
   }
   [[nodiscard]] AEROFUSE_HOST_DEVICE int row(int index) const { return blocks != nullptr ? indices[index] : index; }
 };

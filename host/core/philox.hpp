@@ -33,7 +33,6 @@ enum class Purpose : std::uint8_t {
   simulate = 3,
   folds = 4,
   sample = 5,
-  waves = 6,
   areal = 7,
   predict = 8,
   local_events = 9

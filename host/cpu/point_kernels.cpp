@@ -101,31 +101,8 @@ void correlate(const Location& place, const SiteArrays& sites, float range, floa
   }
 }
 
-/// A wave's mean over `side` points that are `cycles` apart, relative to its value midway.
-HWY_INLINE Vec damping(Vec cycles, int side) {
-  Vec sum = splat(static_cast<float>(side % 2));
-  for (int twice = side - 1; twice > 0; twice -= 2)
-    sum = hn::MulAdd(splat(2), cosine(cycles * splat(static_cast<float>(twice) / 2)), sum);
-  return sum * splat(1 / static_cast<float>(side));
-}
-
-float sum_waves(const Location& place, const WaveArrays& waves) {
-  const Offsets centre = splat_offset(place.centre);
-  Vec sum = splat(0);
-  for (std::size_t at = 0; at < waves.phase.size(); at += lanes) {
-    const Offsets frequency{load(&waves.x[at]), load(&waves.y[at]), load(&waves.z[at])};
-    Vec amplitude = load(&waves.amplitude[at]);
-    if (place.side > 1) {
-      amplitude = amplitude * damping(product(frequency, splat_offset(place.across)), place.side) *
-                  damping(product(frequency, splat_offset(place.down)), place.side);
-    }
-    sum = hn::MulAdd(amplitude, cosine(product(frequency, centre) + load(&waves.phase[at])), sum);
-  }
-  return hn::GetLane(hn::SumOfLanes(Floats(), sum));
-}
-
 const PointKernels* point_kernel_table() {
-  static const PointKernels table{correlate, correlate_near, sum_waves};
+  static const PointKernels table{correlate, correlate_near};
   return &table;
 }
 
@@ -140,8 +117,8 @@ HWY_EXPORT(point_kernel_table);
 
 const PointKernels& best_point_kernels() { return *HWY_DYNAMIC_DISPATCH(point_kernel_table)(); }
 
-SiteArrays::SiteArrays(std::vector<backend::Location> locations)
-    : sites(std::move(locations)), pitch((sites.size() / line_floats + 1) * line_floats), values(arrays * pitch) {
+SiteArrays::SiteArrays(std::span<const backend::Location> locations)
+    : sites(locations), pitch((sites.size() / line_floats + 1) * line_floats), values(arrays * pitch) {
   for (std::size_t i = 0; i < sites.size(); ++i) {
     const backend::Location& site = sites[i];
     const float root = std::sqrt(site.axis_variance());

@@ -334,6 +334,15 @@ class CpuPredictor final : public backend::Predictor {
     HWY_DYNAMIC_DISPATCH(take_variances)(near, covariances, triangles.data(), parts.data());
     return parts;
   }
+
+  [[nodiscard]] backend::Kriged krige(const backend::DenseKriging& kriging,
+                                      std::span<const backend::Location> places) const override {
+    return cpu::krige(kriging, places);
+  }
+
+  [[nodiscard]] std::unique_ptr<backend::TaperedKriger> kriger(backend::TaperedKriging kriging) const override {
+    return make_kriger(std::move(kriging));
+  }
 };
 
 }  // namespace

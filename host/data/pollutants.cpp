@@ -7,6 +7,18 @@
 
 namespace aerofuse::data {
 
+bool is_pollutant_column(std::string_view bare_name) {
+  return std::ranges::any_of(
+      pollutants, [&](const Pollutant& row) { return !row.columns.empty() && is_one_of(bare_name, row.columns); });
+}
+
+const Pollutant* find_pollutant(std::string_view name) {
+  const auto* found = std::ranges::find_if(pollutants, [&](const Pollutant& row) {
+    return name == row.code || (!row.columns.empty() && is_one_of(name, row.columns));
+  });
+  return found == pollutants.end() ? nullptr : found;
+}
+
 std::string pollutant_in(std::string_view name) {
   std::string spelled = lower(name);
   for (const std::string_view fine : {"2.5", "2,5", "2_5", "2p5"}) {
@@ -21,26 +33,22 @@ std::string pollutant_in(std::string_view name) {
   };
   if (has("so4 no3 nh4 ec oc bc sulfate sulphate nitrate ammonium carbon dust soil") && !has("monoxide")) return {};
   std::string found;
-  for (const auto& [pollutant, spellings] : {std::pair{"pm25", "pm25 88101 88502"},
-                                             {"pm10", "pm10 81102 85101"},
-                                             {"o3", "o3 ozone go3 44201"},
-                                             {"no2", "no2 42602"},
-                                             {"so2", "so2 42401"},
-                                             {"co", "co monoxide 42101"}}) {
-    if (!has(spellings)) continue;
+  for (const Pollutant& pollutant : pollutants) {
+    if (pollutant.spellings.empty() || !has(pollutant.spellings)) continue;
     if (!found.empty()) return {};
-    found = pollutant;
+    found = pollutant.code;
   }
   return found;
 }
 
 std::optional<double> least_exceedance(const std::string& pollutant, Daily daily, const std::string& units,
                                        double typical) {
-  const bool is_ozone = daily == Daily::eight_hour_maximum && (pollutant == "o3" || pollutant.empty());
-  if (!is_ozone && (daily != Daily::mean || pollutant != "pm25")) return {};
-  const double level = is_ozone ? 71 : 35.5;
+  const bool is_ozone = daily == ozone.daily && (pollutant == ozone.code || pollutant.empty());
+  if (!is_ozone && (daily != pm25.daily || pollutant != pm25.code)) return {};
+  const Pollutant& of = is_ozone ? ozone : pm25;
+  const double level = of.breaks[1];
   if (units.empty()) return is_ozone && typical < 1 ? level / 1000 : level;
-  const auto factor = unit_factor(is_ozone ? "ppb" : "ug m-3", units, is_ozone ? gas_named("o3", {}) : std::nullopt);
+  const auto factor = unit_factor(of.units, units, is_ozone ? std::optional(Gas{of.molar_mass}) : std::nullopt);
   return factor ? std::optional(level * *factor) : std::nullopt;
 }
 

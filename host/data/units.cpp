@@ -14,6 +14,7 @@
 #include "core/error.hpp"
 #include "core/installation.hpp"
 #include "core/text.hpp"
+#include "data/pollutants.hpp"
 
 namespace aerofuse {
 namespace {
@@ -115,15 +116,11 @@ std::optional<Gas> gas_named(const std::string& name, const std::vector<double>&
     if (!conditions.empty()) refuse("--conditions is for conversions by --pollutant. Name that too.");
     return {};
   }
-  const std::map<std::string, double> masses{{"o3", 47.998},   {"ozone", 47.998}, {"no2", 46.0055},    {"nox", 46.0055},
-                                             {"no", 30.006},   {"so2", 64.066},   {"co", 28.010},      {"nh3", 17.031},
-                                             {"hcho", 30.026}, {"ch4", 16.043},   {"benzene", 78.114}, {"pm25", 0},
-                                             {"pm10", 0}};
-  const auto found = masses.find(fold_name(name));
-  Gas gas{found != masses.end() ? found->second : to_number(name).value_or(-1)};
+  const data::Pollutant* found = data::find_pollutant(fold_name(name));
+  Gas gas{found != nullptr ? found->molar_mass : to_number(name).value_or(-1)};
   if (gas.molar_mass < 0) {
-    std::vector<std::string> names(masses.size());
-    std::ranges::transform(masses, names.begin(), [](const auto& entry) { return entry.first; });
+    std::vector<std::string> names(data::pollutants.size());
+    std::ranges::transform(data::pollutants, names.begin(), &data::Pollutant::code);
     refuse("--pollutant {} is not known. Give one of {}, or a molar mass in g/mol.", quoted_text(name), list_of(names));
   }
   if (conditions.empty()) return gas;

@@ -2,10 +2,11 @@
 
 #include <iconv.h>
 #include <sys/mman.h>
+#include <unicode/ucsdet.h>
+#include <unicode/ustring.h>
 #include <unistd.h>
 
-#include <cstring>
-#include <functional>
+#include <optional>
 #include <vector>
 
 #include "core/error.hpp"
@@ -15,93 +16,61 @@
 namespace aerofuse::io {
 namespace {
 
-using namespace std::string_view_literals;
-
 constexpr std::size_t most_held = std::size_t{32} << 20U;
 constexpr std::size_t piece_bytes = std::size_t{1} << 20U;
 constexpr std::string_view mark = "\xEF\xBB\xBF";
 
-bool any_piece(const Text& text, const std::function<bool(std::string_view)>& test) {
-  for (std::size_t start = 0; start < text.view().size(); start += piece_bytes) {
-    if (test(text.view().substr(start, piece_bytes))) return true;
-    text.forget_before(start);
-    if (start > 0) pulse();
+/// And with no NUL, which no table holds.
+bool is_utf8(const Text& text) {
+  for (std::string_view left = text.view(); !left.empty();) {
+    std::size_t size = std::min(left.size(), piece_bytes);
+    while (size < std::min(left.size(), piece_bytes + 3) && U8_IS_TRAIL(left[size])) ++size;
+    UErrorCode status = U_ZERO_ERROR;
+    u_strFromUTF8(nullptr, 0, nullptr, left.data(), static_cast<int>(size), &status);
+    if (status == U_INVALID_CHAR_FOUND || left.substr(0, size).find('\0') != std::string_view::npos) return false;
+    left.remove_prefix(size);
+    text.forget_before(text.view().size() - left.size());
+    if (!left.empty()) pulse();
   }
-  return false;
+  return true;
 }
 
-bool is_ascii(std::string_view bytes) {
-  std::uint64_t seen = 0;
-  for (; bytes.size() >= sizeof(seen); bytes.remove_prefix(sizeof(seen))) {
-    std::uint64_t word = 0;
-    std::memcpy(&word, bytes.data(), sizeof(word));
-    seen |= word;
-  }
-  for (const char byte : bytes) seen |= static_cast<unsigned char>(byte);
-  return (seen & 0x8080808080808080U) == 0;
+/// UTF-16 or UTF-32, as ICU finds them; else empty. Its guesses at code pages are not taken: a table has too few words
+/// for them, and it takes Chinese names for Russian ones.
+std::string wide_encoding(std::string_view start) {
+  UErrorCode status = U_ZERO_ERROR;
+  const icu::LocalUCharsetDetectorPointer detector(ucsdet_open(&status));
+  ucsdet_setText(detector.getAlias(), start.data(), static_cast<int>(start.size()), &status);
+  const UCharsetMatch* match = ucsdet_detect(detector.getAlias(), &status);
+  const std::string name =
+      match != nullptr && ucsdet_getConfidence(match, &status) >= 50 ? ucsdet_getName(match, &status) : "";
+  return name.starts_with("UTF-") && name != "UTF-8" ? name : "";
 }
 
-/// False if the bytes are not valid in that encoding. With no `text` it only checks.
-bool convert(const Text& bytes, const std::string& from, TextBuilder* text) {
-  iconv_t opened = iconv_open(text != nullptr ? "UTF-8" : "UTF-32LE", from.c_str());
+using Converter = std::unique_ptr<void, decltype(&iconv_close)>;
+
+Converter converter_from(const std::string& encoding) {
   // After a slash come orders, such as to drop what cannot be converted.
-  if (reinterpret_cast<std::intptr_t>(opened) == -1 || from.find('/') != std::string::npos)
-    refuse("The encoding {} is not known here. `iconv --list` names those that are.", quoted_text(from));
-  const std::unique_ptr<void, decltype(&iconv_close)> converter(opened, iconv_close);
+  iconv_t opened = iconv_open("UTF-8", encoding.find('/') == std::string::npos ? encoding.c_str() : "?");
+  if (reinterpret_cast<std::intptr_t>(opened) == -1)
+    refuse("The encoding {} is not known here. `iconv --list` names those that are.", quoted_text(encoding));
+  return {opened, iconv_close};
+}
+
+/// Empty if the bytes are not valid in that encoding.
+std::optional<Text> converted(const Text& bytes, const std::string& encoding) {
+  const Converter converter = converter_from(encoding);
+  TextBuilder text;
   std::vector<char> chunk(std::size_t{1} << 16U);
   char* in = const_cast<char*>(bytes.view().data());  // NOLINT(cppcoreguidelines-pro-type-const-cast): only read
   for (std::size_t left = bytes.view().size(); left > 0;) {
     char* out = chunk.data();
     std::size_t room = chunk.size();
-    if (iconv(opened, &in, &left, &out, &room) == static_cast<std::size_t>(-1) && errno != E2BIG) return false;
-    if (text != nullptr) text->append({chunk.data(), out});
+    if (iconv(converter.get(), &in, &left, &out, &room) == static_cast<std::size_t>(-1) && errno != E2BIG) return {};
+    text.append({chunk.data(), out});
     bytes.forget_before(bytes.view().size() - left);
   }
-  return true;
-}
-
-/// UTF-16 has a byte-order mark or, in a table's first characters, zeros in every other byte.
-const char* wide_encoding(std::string_view bytes) {
-  if (bytes.starts_with("\xFF\xFE\0\0"sv)) return "UTF-32LE";
-  if (bytes.starts_with("\xFF\xFE")) return "UTF-16LE";
-  if (bytes.starts_with("\xFE\xFF")) return "UTF-16BE";
-  if (bytes.size() < 4) return nullptr;
-  if (bytes[0] != 0 && bytes[1] == 0 && bytes[2] != 0 && bytes[3] == 0) return "UTF-16LE";
-  return bytes[0] == 0 && bytes[1] != 0 && bytes[2] == 0 && bytes[3] != 0 ? "UTF-16BE" : nullptr;
-}
-
-/// Western words have a few accented letters, and other scripts have nothing else.
-bool has_foreign_run(std::string_view bytes) {
-  int run = 0;
-  for (const char byte : bytes) {
-    run = static_cast<unsigned char>(byte) > 0xA0 ? run + 1 : 0;
-    if (run == 4) return true;
-  }
-  return false;
-}
-
-bool has_nul(const Text& text) {
-  return any_piece(text, [](std::string_view piece) { return piece.find('\0') != std::string_view::npos; });
-}
-
-Text decode(Text text, const std::string& name, std::string encoding) {
-  if (const char* wide = wide_encoding(text.view())) encoding = wide;
-  if (text.view().starts_with(mark)) encoding.clear();
-  while (text.view().starts_with(mark)) text.remove_prefix(mark.size());
-  const bool guessed = encoding.empty() && any_piece(text, std::not_fn(is_ascii)) && !convert(text, "UTF-8", nullptr);
-  if (guessed) encoding = "WINDOWS-1252";
-  TextBuilder converted;
-  const bool valid = encoding.empty() || convert(text, encoding, &converted);
-  if (!encoding.empty()) text = converted.finish();
-  if (!valid || has_nul(text)) {
-    refuse("{} is damaged, or is not text in {}. Name its code page with --encoding, or save it again as UTF-8 text.",
-           name, guessed || encoding.empty() ? "UTF-8, UTF-16 or Windows-1252" : encoding);
-  }
-  while (text.view().starts_with(mark)) text.remove_prefix(mark.size());
-  // DOS's end of file.
-  if (text.view().ends_with('\x1A')) text = std::string(text.view().substr(0, text.view().size() - 1));
-  text.code_page_guessed = guessed;
-  return text;
+  return text.finish();
 }
 
 }  // namespace
@@ -152,19 +121,27 @@ Text TextBuilder::finish() {
   return Text(file_);
 }
 
-Text decode_table(Text bytes, const std::string& name, const std::string& encoding) {
-  const bool foreign = encoding.empty() && has_foreign_run(bytes.view().substr(0, most_held));
-  Text text = decode(std::move(bytes), name, encoding);
-  if (text.code_page_guessed && foreign)
-    refuse(
-        "{} is not Unicode, and does not look like Windows-1252. Name its code page, as in --encoding GBK or "
-        "--encoding CP1251.",
-        name);
-  return text;
+Text decode_table(Text text, const std::string& name, const std::string& code_page) {
+  if (!code_page.empty()) converter_from(code_page);
+  if (!is_utf8(text)) {
+    std::string encoding = text.view().starts_with(mark) ? "UTF-8" : wide_encoding(text.view().substr(0, 256));
+    const bool assumed = encoding.empty() && code_page.empty();
+    if (encoding.empty()) encoding = assumed ? "Windows-1252" : code_page;
+    const std::optional<Text> result = converted(text, encoding);
+    if (!result || !is_utf8(*result))
+      refuse(
+          "{} is damaged, or is not text in {}{}. Name its code page with --encoding, or save it again as UTF-8 text.",
+          name, assumed ? "UTF-8, UTF-16 or " : "", encoding);
+    text = *result;
+    if (assumed) text.remark = "it is not Unicode, and is taken for Windows-1252; --encoding names another code page";
+  }
+  while (text.view().starts_with(mark)) text.remove_prefix(mark.size());
+  // DOS's end of file.
+  return text.view().ends_with('\x1A') ? Text(std::string(text.view().substr(0, text.view().size() - 1))) : text;
 }
 
 std::string decode_text(std::string bytes, const std::string& name) {
-  return std::string(decode(std::move(bytes), name, {}).view());
+  return std::string(decode_table(std::move(bytes), name, {}).view());
 }
 
 }  // namespace aerofuse::io

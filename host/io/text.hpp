@@ -21,8 +21,7 @@ class Text {
   void forget_before(std::size_t position) const;
   void remove_prefix(std::size_t count) { view_.remove_prefix(count); }
 
-  bool code_page_guessed = false;
-  std::string remark;  ///< on what was passed over beside it
+  std::string remark;  ///< on how it was taken, or on what was passed over beside it
 
  private:
   std::shared_ptr<const void> owner_;
@@ -45,11 +44,9 @@ class TextBuilder {
   std::size_t spilled_ = 0;
 };
 
-/// To UTF-8 with no byte-order mark, from `encoding` or else from Unicode or Windows-1252. Refuses binary data, and
-/// text that is plainly in another code page.
-Text decode_table(Text bytes, const std::string& name, const std::string& encoding);
-
-/// Likewise for a short text, which is taken for Windows-1252 whenever it is not Unicode.
+/// To UTF-8 with no byte-order mark. What is not Unicode is in `code_page`, or else in Windows-1252. Refuses binary
+/// data.
+Text decode_table(Text text, const std::string& name, const std::string& code_page);
 std::string decode_text(std::string bytes, const std::string& name);
 
 }  // namespace aerofuse::io

@@ -4,7 +4,7 @@
 
 #include "core/random.hpp"
 #include "mcmc/chart.hpp"
-#include "mcmc/peak.hpp"
+#include "mcmc/mode.hpp"
 #include "mcmc/surrogate.hpp"
 #include "mcmc/target.hpp"
 

@@ -3,7 +3,7 @@
 #include <cmath>
 
 #include "core/error.hpp"
-#include "core/operation.hpp"
+#include "mcmc/mode.hpp"
 #include "mcmc/sampler.hpp"
 
 namespace aerofuse::mcmc {
@@ -34,29 +34,21 @@ double Metropolis::log_prior(const Values& values) const {
 
 void Metropolis::climb(Values& values, const LogLikelihood& log_likelihood, int most_steps) {
   if (!moves()) return;
-  Eigen::VectorXd position = position_of(values);
-  const auto height_at = [&](const Eigen::VectorXd& at) {
-    pulse();
+  const LogDensities heights = one_by_one([&](const Eigen::VectorXd& at) {
     const Values there = moved_to(values, at);
     const double prior = log_prior(there);
     return std::isfinite(prior) ? prior + log_likelihood(there) : -HUGE_VAL;
-  };
-  double height = height_at(position);
-  if (!std::isfinite(height))
+  });
+  Peak peak{position_of(values)};
+  if (!heights(peak.position).allFinite())
     fail("The posterior is not finite at the sampler's start. Check the --prior flags against the data's scale.");
-  NewtonStep newton;
-  for (int step = 0; step < most_steps; ++step) {
-    newton = newton_step([&](const Eigen::VectorXd& offset) { return height_at(position + offset) - height; },
-                         Eigen::VectorXd::Constant(position.size(), 0.01));
-    const double before = height;
-    for (int halvings = 0; halvings < 6 && height == before; ++halvings) {
-      const Eigen::VectorXd trial = position + std::ldexp(1.0, -halvings) * newton.step;
-      if (const double there = height_at(trial); there > height) std::tie(position, height) = std::pair(trial, there);
-    }
-    if (height - before < 0.1) break;
-  }
-  values = moved_to(values, position);
-  proposal_ = {position, newton.covariance};
+  mcmc::climb(peak, heights, 0.1, 2 * most_steps);
+  // The curvature at the mode itself, which keeps each variance under 2.
+  constexpr double spacing = 0.01;
+  const Eigen::MatrixXd axes = spacing * Eigen::MatrixXd::Identity(peak.position.size(), peak.position.size());
+  proposal_ = {peak.position,
+               newton_step(peak.position, heights(peak.position)[0], axes, spacing * spacing / 2, heights).covariance};
+  values = moved_to(values, peak.position);
 }
 
 void Metropolis::scatter(Values& values, Random& random) const {

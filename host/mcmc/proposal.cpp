@@ -61,29 +61,4 @@ void Proposal::archive(Archive& archive) {
   }
 }
 
-NewtonStep newton_step(const std::function<double(const Eigen::VectorXd&)>& rise, const Eigen::VectorXd& spacing) {
-  const Eigen::Index size = spacing.size();
-  const Eigen::MatrixXd offsets = spacing.asDiagonal();
-  Eigen::VectorXd forward(size);
-  Eigen::VectorXd slope(size);
-  Eigen::MatrixXd curvature(size, size);
-  for (Eigen::Index i = 0; i < size; ++i) {
-    forward[i] = rise(offsets.col(i));
-    const double backward = rise(-offsets.col(i));
-    slope[i] = (forward[i] - backward) / (2 * spacing[i]);
-    curvature(i, i) = -(forward[i] + backward) / (spacing[i] * spacing[i]);
-    for (Eigen::Index j = 0; j < i; ++j) {
-      curvature(i, j) = curvature(j, i) =
-          (forward[i] + forward[j] - rise(offsets.col(i) + offsets.col(j))) / (spacing[i] * spacing[j]);
-    }
-  }
-  if (!curvature.allFinite()) return {Eigen::VectorXd::Zero(size), offsets.lazyProduct(offsets), 0};
-  // Away from the mode the density may curve the wrong way; the size of the curvature still gives the scale.
-  const Eigensystem system = eigensystem_of(curvature);
-  const Eigen::MatrixXd scaled = system.vectors * system.values.cwiseAbs().cwiseMax(0.5).cwiseInverse().asDiagonal();
-  const Eigen::MatrixXd covariance = scaled.lazyProduct(system.vectors.transpose());
-  const Eigen::VectorXd step = covariance * slope;
-  return {step / std::max(1.0, step.cwiseAbs().maxCoeff()), covariance, slope.dot(step) / 2};
-}
-
 }  // namespace aerofuse::mcmc

@@ -47,13 +47,4 @@ class Proposal {
   double degrees_of_freedom_ = 8;  ///< not archived
 };
 
-struct NewtonStep {
-  Eigen::VectorXd step;
-  Eigen::MatrixXd covariance;  ///< of the local Gaussian
-  double gain;                 ///< the rise that the full step promises
-};
-
-/// From finite differences of `rise`, the change in a log density at an offset. No coordinate moves by more than 1.
-NewtonStep newton_step(const std::function<double(const Eigen::VectorXd&)>& rise, const Eigen::VectorXd& spacing);
-
 }  // namespace aerofuse::mcmc

@@ -13,7 +13,7 @@ namespace aerofuse::models {
 /// What a finished run predicts from.
 enum class Predicts : std::uint8_t {
   from_surface,  ///< each place gets its cell's values
-  from_states,   ///< the model is bound to its stored problem again, and restores what Fit::archive_latent saved
+  from_states,   ///< the model is bound to its stored problem again, and restores its PointPrediction
 };
 
 /// A column that `predict` adds for each quantity.

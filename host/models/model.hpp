@@ -153,37 +153,67 @@ class Prediction {
   /// What the user should know of the surface, once it is mapped.
   [[nodiscard]] virtual std::vector<std::string> findings(const mcmc::Draws* /*draws*/) const { return {}; }
   [[nodiscard]] virtual std::vector<StepTable> tables() const { return {}; }
-  /// Empty for a model that does not screen its readings.
-  [[nodiscard]] virtual std::optional<Screening> screening() const { return {}; }
-  [[nodiscard]] virtual bool uses_sensors() const { return false; }
+
+  /// Null unless it also has that ability, of those below.
+  template <class Ability>
+  [[nodiscard]] Ability* as() {
+    return dynamic_cast<Ability*>(this);
+  }
+};
+
+class JointDraws {
+ public:
+  virtual ~JointDraws() = default;
 
   /// How many joint draws of the surface there are to give: --save-draws, unless the run was too short.
-  [[nodiscard]] virtual int joint_draws() const { return 0; }
+  [[nodiscard]] virtual int joint_draws() const = 0;
   /// Gives each step of them, as (draw, cell) on the data's scale, under each quantity's `draws_name`.
-  virtual void map_draws(const TakeStep& /*take*/) {}
-  /// Any number of them, once restored, where ModelType::draws_on_demand says so.
-  virtual DrawnStep draws_of_cells(int /*count*/) { return {}; }
+  virtual void map_draws(const TakeStep& take) = 0;
+};
+
+/// Of Predicts::from_states. The rest is for a fit that has been restored.
+class PointPrediction {
+ public:
+  virtual ~PointPrediction() = default;
+
+  /// Saves or restores all that it needs.
+  virtual void archive_latent(Archive& archive) = 0;
   /// What must go with every prediction that is made from it.
-  [[nodiscard]] virtual std::vector<std::string> caveats() const { return {}; }
-  /// Saves or restores all that a point model's `forecast` needs. Once restored, it takes no draws.
-  virtual void archive_latent(Archive& /*archive*/) {}
-  /// As `forecast` does once restored, but at these targets. It may `tell` what share is done.
-  virtual std::vector<Forecast> forecast_at(std::span<const Reading> /*targets*/,
-                                            const std::function<void(double)>& /*tell*/) {
-    return {};
-  }
+  [[nodiscard]] virtual std::vector<std::string> caveats() const = 0;
+  /// As `forecast`, but at these targets. It may `tell` what share is done.
+  virtual std::vector<Forecast> forecast_at(std::span<const Reading> targets,
+                                            const std::function<void(double)>& tell) = 0;
   /// How many joint draws to make in these residences: `wanted` if it has so many, and more where they are cheap.
-  [[nodiscard]] virtual int residence_draws(std::span<const Residence> /*residences*/, int /*wanted*/) const {
-    return 0;
-  }
-  /// Joint draws at points, once restored. Calls come one at a time, in the same order on any number of threads.
-  virtual void draw_residences(std::span<const Residence> /*residences*/, int /*draws*/, const TakeDrawn& /*take*/) {}
-  /// For each of these readings, a forecast made without it. Empty where that is not cheap.
-  virtual std::vector<Forecast> left_out(std::span<const Reading> /*readings*/) { return {}; }
+  [[nodiscard]] virtual int residence_draws(std::span<const Residence> residences, int wanted) const = 0;
+  /// Joint draws at points. Calls come one at a time, in the same order on any number of threads.
+  virtual void draw_residences(std::span<const Residence> residences, int draws, const TakeDrawn& take) = 0;
+};
+
+/// Of ModelType::draws_on_demand: any number of joint draws of the surface, once restored.
+class DrawsOnDemand {
+ public:
+  virtual ~DrawsOnDemand() = default;
+  virtual DrawnStep draws_of_cells(int count) = 0;
+};
+
+class LeaveOneOut {
+ public:
+  virtual ~LeaveOneOut() = default;
+
+  /// For each of these readings, a forecast made without it.
+  virtual std::vector<Forecast> left_out(std::span<const Reading> readings) = 0;
   /// Once restored: how many draws of the parameters `left_out_under` has.
-  [[nodiscard]] virtual int left_out_draws() const { return 0; }
+  [[nodiscard]] virtual int left_out_draws() const = 0;
   /// As `left_out`, under one of those. A reading that lacks its full weight has no law.
-  virtual std::vector<Forecast> left_out_under(std::span<const Reading> /*readings*/, int /*draw*/) { return {}; }
+  virtual std::vector<Forecast> left_out_under(std::span<const Reading> readings, int draw) = 0;
+};
+
+class Screens {
+ public:
+  virtual ~Screens() = default;
+
+  [[nodiscard]] virtual Screening screening() const = 0;
+  [[nodiscard]] virtual bool uses_sensors() const = 0;
 };
 
 /// A model bound to a task.

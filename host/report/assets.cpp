@@ -1,3 +1,5 @@
+#include "data/pollutants.hpp"
+#include "data/units.hpp"
 #include "report/content.hpp"
 
 namespace aerofuse::page {
@@ -34,7 +36,20 @@ std::string_view border_text() { return borders; }
 
 std::string_view town_text() { return towns; }
 
-std::string assemble_page(const Json& data) {
+std::string assemble_page(Json data) {
+  for (const data::Pollutant& row : data::pollutants) {
+    if (row.title.empty()) continue;
+    Json units = Json::object();
+    for (const char* name : {"ug m-3", "ppb", "ppm"}) {
+      if (const auto factor = row.units.empty() ? std::nullopt : unit_factor(row.units, name)) units[name] = *factor;
+    }
+    data["pollutants"].push_back({{"code", row.code},
+                                  {"name", row.title},
+                                  {"units", units},
+                                  {"daily", data::flag_for(row.daily)},
+                                  {"level", row.level},
+                                  {"breaks", row.breaks}});
+  }
   // With no "<" in it, nothing in the data can end its element or begin another.
   std::string inert;
   for (const char c : data.dump(-1, ' ', false, Json::error_handler_t::replace)) {

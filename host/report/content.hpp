@@ -14,7 +14,7 @@ namespace aerofuse::page {
 using Json = nlohmann::json;
 
 /// The whole page, around its data.
-std::string assemble_page(const Json& data);
+std::string assemble_page(Json data);
 
 /// With the files in its texts called by their names alone. A report is passed on, and a path tells of its author's
 /// machine.

@@ -10,36 +10,7 @@ namespace {
 
 using std::numbers::pi;
 
-constexpr double wendland_step = 0.05;
 constexpr Index chebyshev_terms = 28;
-
-/// The distribution of the taper's wavenumber k, whose density is (2 k / pi) times the integral of h sin(k h) taper(h).
-const std::vector<double>& wendland_distribution() {
-  static const std::vector<double> table = [] {
-    constexpr int points = 1000;
-    std::vector<double> cumulative(4000);
-    double total = 0;
-    for (std::size_t i = 0; i < cumulative.size(); ++i) {
-      const double k = (static_cast<double>(i) + 0.5) * wendland_step;
-      for (int j = 0; j < points; ++j) {
-        const double h = (j + 0.5) / points;
-        total += k * h * std::sin(k * h) * backend::wendland(h);
-      }
-      cumulative[i] = total;
-    }
-    for (double& value : cumulative) value /= total;
-    return cumulative;
-  }();
-  return table;
-}
-
-backend::Vector3 in_any_direction(double length, Random& random) {
-  const double height = 2 * random.uniform() - 1;
-  const double angle = 2 * pi * random.uniform();
-  const double ring = length * std::sqrt(1 - height * height);
-  return {static_cast<float>(ring * std::cos(angle)), static_cast<float>(ring * std::sin(angle)),
-          static_cast<float>(length * height)};
-}
 
 }  // namespace
 
@@ -201,36 +172,6 @@ Vector Process::times(const Vector& vector) const {
     if (row != col) result[col] += values_[k] * vector[row];
   }
   return result;
-}
-
-backend::Waves make_waves(const Location& origin, std::span<const float> ranges, std::span<const float> sills,
-                          double taper, int count, Random& random) {
-  // Floats cannot hold the phase of finer waves, which are as good as white noise already.
-  constexpr double most_cycles = 4;
-  backend::Waves waves{.origin = origin.centre,
-                       .count = count,
-                       .seed = static_cast<std::uint32_t>(random()),
-                       .stream = static_cast<std::uint32_t>(random())};
-  for (std::size_t draw = 0; draw < ranges.size(); ++draw) {
-    for (int wave = 0; wave < count; ++wave) {
-      // With k = tan(angle / 2) / range, the exponential's spectrum has density (1 - cos angle) / pi. The square puts
-      // more waves at the short scales, which are all that is left once the field is known at the sites.
-      const double rest = (wave + random.uniform()) / count;
-      const double angle = pi * (1 - rest * rest);
-      backend::Vector3 frequency = in_any_direction(
-          std::min(std::tan(angle / 2) / (2 * pi * ranges[draw]), most_cycles * (1 - rest / 2)), random);
-      if (std::isfinite(taper)) {
-        const std::vector<double>& table = wendland_distribution();
-        const auto bin = static_cast<double>(std::ranges::lower_bound(table, random.uniform()) - table.begin());
-        frequency =
-            frequency + in_any_direction(
-                            std::min((bin + random.uniform()) * wendland_step / (2 * pi * taper), most_cycles), random);
-      }
-      waves.frequencies.push_back(frequency);
-      waves.weights.push_back(static_cast<float>(std::sqrt(sills[draw] * 2 * rest * (1 - std::cos(angle)) / count)));
-    }
-  }
-  return waves;
 }
 
 }  // namespace aerofuse::spatial

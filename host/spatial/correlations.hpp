@@ -71,9 +71,4 @@ class Process {
   std::optional<SparseCholesky> sparse_;
 };
 
-/// Waves whose sum has covariance sill exp(-d / range), times the taper, with a range and a sill for each draw. The
-/// frequencies are a stratified sample of the spectrum, so the covariance is exact on average and close in each draw.
-backend::Waves make_waves(const Location& origin, std::span<const float> ranges, std::span<const float> sills,
-                          double taper, int count, Random& random);
-
 }  // namespace aerofuse::spatial

@@ -7,7 +7,6 @@
 
 #include "core/error.hpp"
 #include "core/operation.hpp"
-#include "spatial/panels.hpp"
 
 namespace aerofuse::spatial {
 namespace {
@@ -15,12 +14,6 @@ namespace {
 constexpr Index small_side = 24;
 /// Multiplications, below which a loop beats a call.
 constexpr Index small_work = 2000;
-
-#ifdef AEROFUSE_WITHOUT_PANELS  // for the benchmark that justifies them
-constexpr Index largest_by_hand = small_side;
-#else
-constexpr Index largest_by_hand = most_in_panels;
-#endif
 
 blasint count(Index size) { return static_cast<blasint>(size); }
 
@@ -117,7 +110,7 @@ Matrix multiply(const ConstMatrixView& a, CBLAS_TRANSPOSE transposed, const Cons
 bool cholesky(Matrix& matrix) {
   if (matrix.rows() <= small_side) return cholesky_by_loops(matrix) && matrix.diagonal().allFinite();
   pulse();
-  if (matrix.rows() <= largest_by_hand) return cholesky_in_panels(matrix.data(), matrix.rows());
+
   char lower = 'L';
   blasint size = count(matrix.rows());
   blasint fault = 0;
@@ -164,15 +157,11 @@ void invert_factor(Matrix& factor) {
 void invert(Matrix& factor) {
   const Index side = factor.rows();
   if (side > small_side) pulse();
-  if (side <= largest_by_hand) {
-    invert_in_panels(factor.data(), side);
-  } else {
-    invert_factor(factor);
-    char lower = 'L';
-    blasint size = count(side);
-    blasint fault = 0;
-    BLASFUNC(dlauum)(&lower, &size, factor.data(), &size, &fault);
-  }
+  invert_factor(factor);
+  char lower = 'L';
+  blasint size = count(side);
+  blasint fault = 0;
+  if (side > 0) BLASFUNC(dlauum)(&lower, &size, factor.data(), &size, &fault);
   // In strips, so that the transposed writes stay in the cache.
   constexpr Index strip = 32;
   for (Index first = 0; first < side; first += strip) {

@@ -1,7 +1,7 @@
 #pragma once
 
-// Dense factors and products on Eigen's matrices. OpenBLAS and panels.hpp do the large ones, since they pick their
-// instructions at run time; plain loops do the small ones, where a call costs more than its work.
+// Dense factors and products on Eigen's matrices. OpenBLAS does the large ones, since it picks its instructions at run
+// time; plain loops do the small ones, where a call costs more than its work.
 
 #include <Eigen/Core>
 #include <span>

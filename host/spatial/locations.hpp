@@ -5,7 +5,8 @@
 #include <span>
 #include <vector>
 
-#include "backend/prediction.hpp"
+#include "backend/location.hpp"
+#include "backend/sparse_rows.hpp"
 #include "spatial/neighbours.hpp"
 
 namespace aerofuse::spatial {

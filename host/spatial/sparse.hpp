@@ -4,7 +4,7 @@
 #include <span>
 #include <vector>
 
-#include "backend/prediction.hpp"
+#include "backend/sparse_rows.hpp"
 #include "spatial/dense.hpp"
 
 namespace aerofuse::spatial {

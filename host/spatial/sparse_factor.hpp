@@ -1,6 +1,6 @@
 #pragma once
 
-#include "backend/prediction.hpp"
+#include "backend/sparse_rows.hpp"
 #include "backend/vecchia.hpp"
 #include "spatial/dense.hpp"
 

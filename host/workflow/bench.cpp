@@ -88,10 +88,11 @@ Json time_point_kernels(const Problem& problem, const runtime::Machine& machine,
         machine.backend(), machine.threads, std::vector(point_draws, &state), joint, 0.9, random, 1e15};
     const models::KnownField field{sites, taper, std::vector<float>(point_draws, 100),
                                    std::vector<float>(point_draws, 1)};
-    const auto buffer = models::make_prediction_buffer(request, cells, 1);
+
     add(name, cell_count * point_draws, [&] {
-      models::FieldPredictor(request, field, models::Matrix::Ones(std::ssize(sites), point_draws))
-          .fill(*buffer, 0, cells);
+      const models::FieldPredictor process(request, field, models::Matrix::Ones(std::ssize(sites), point_draws));
+      models::for_each_tile(request, cells,
+                            [&](const models::PlaceTile& tile) { std::ignore = process.at(tile.locations); });
     });
   }
   const Shape shape = problem.shape();

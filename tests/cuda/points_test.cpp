@@ -5,7 +5,6 @@
 #include "backend/conditioning.hpp"
 #include "backend/likelihood.hpp"
 #include "backend/module.hpp"
-#include "backend/prediction.hpp"
 #include "config/options.hpp"
 #include "config/settings.hpp"
 #include "cpu/backend.hpp"
@@ -22,25 +21,6 @@ std::unique_ptr<backend::Backend> emulated() {
 }
 
 TEST(CudaPointKernels, AgreeWithTheReference) { test::expect_point_agreement_with_reference(*emulated()); }
-
-TEST(CudaPointKernels, AgreeWithTheCpuPastOneTileOfPlaces) {
-  EXPECT_EQ(backend::first_disagreement(backend::exercise_points(*emulated(), 16500, 3, 1),
-                                        backend::exercise_points(*cpu::make_backend(), 16500, 3, 1)),
-            "");
-}
-
-TEST(CudaPointKernels, AllocateNothingForATileOfDenseKriging) {
-  const auto allocations = [](std::size_t places) {
-    const auto device = emulated();
-    const auto kriger = device->prepare(backend::DenseKriging{80, {{}}, 1, {1}, {1}});
-    const std::vector<backend::Location> locations(places);
-    const auto buffer = device->make_prediction_buffer({locations, 1, 1, 1});
-    emulator::take_counts();
-    buffer->krige(0, *kriger, {{0}, {1}}, {});
-    return emulator::take_counts().allocations;
-  };
-  EXPECT_EQ(allocations(33'000), allocations(10));
-}
 
 TEST(CudaPointKernels, GiveBackCusparsesHandleWithTheBackEnd) {
   auto device = emulated();
@@ -91,7 +71,7 @@ std::vector<float> maps_on(const backend::Backend& backend, const std::string& n
     std::ranges::copy(planes.at(planes.contains("sd") ? "upper" : "concentration"), std::back_inserter(values));
   };
   fit->map(&run.draws(), keep);
-  fit->map_draws(keep);
+  fit->as<models::JointDraws>()->map_draws(keep);
   return values;
 }
 

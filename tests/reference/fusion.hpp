@@ -76,7 +76,7 @@ inline Matrix readings_covariance(const Values& at, const Vector& sds, const std
 }
 
 inline double dense_log_likelihood(const Design& design, const Priors& priors, const Values& values) {
-  const CoefficientPrior prior(design.terms, priors, values);
+  const CoefficientPrior prior = coefficient_prior(design.terms, priors, values);
   Matrix factor = readings_covariance(values, prior.sd, points_of(design));
   spatial::require_cholesky(factor);
   Vector white = design.z - spatial::cross_product(design.x, prior.mean);
@@ -87,7 +87,7 @@ inline double dense_log_likelihood(const Design& design, const Priors& priors, c
 /// The posterior mean and covariance of z, without the noise.
 inline std::pair<Vector, Matrix> dense_posterior(const Design& design, const Priors& priors, const Values& values,
                                                  const std::vector<Point>& wanted) {
-  const CoefficientPrior prior(design.terms, priors, values);
+  const CoefficientPrior prior = coefficient_prior(design.terms, priors, values);
   const std::vector<Point> readings = points_of(design);
   Matrix factor = readings_covariance(values, prior.sd, readings);
   spatial::require_cholesky(factor);

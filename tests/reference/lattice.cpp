@@ -322,16 +322,6 @@ class PlainBackend final : public backend::Backend {
   [[nodiscard]] std::unique_ptr<backend::ArealField> make_areal_field(const backend::ArealSpec& spec) const override {
     return reference::make_areal_field(spec);
   }
-  [[nodiscard]] std::unique_ptr<backend::PredictionBuffer> make_prediction_buffer(
-      const backend::PredictionSpec& spec) const override {
-    return reference::make_prediction_buffer(spec);
-  }
-  [[nodiscard]] std::unique_ptr<backend::Kriger> prepare(backend::DenseKriging kriging) const override {
-    return reference::prepare(std::move(kriging));
-  }
-  [[nodiscard]] std::unique_ptr<backend::Kriger> prepare(backend::TaperedKriging kriging) const override {
-    return reference::prepare(std::move(kriging));
-  }
   [[nodiscard]] std::unique_ptr<backend::Vecchia> make_vecchia(std::shared_ptr<const backend::VecchiaSpec> spec,
                                                                int /*threads*/) const override {
     return reference::make_vecchia(std::move(spec));

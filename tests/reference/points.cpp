@@ -11,7 +11,6 @@ namespace {
 
 using backend::Location;
 using backend::SparseRows;
-using Table = std::vector<std::vector<double>>;
 
 std::vector<std::array<double, 3>> points_of(const Location& location) {
   std::vector<std::array<double, 3>> points;
@@ -28,11 +27,6 @@ std::vector<std::array<double, 3>> points_of(const Location& location) {
   return points;
 }
 
-/// k' S^-1 v for each draw, and then k0 - k' S^-1 k.
-struct PlainKriger : backend::Kriger {
-  std::function<std::vector<double>(const Location&, const SparseRows&, std::size_t)> at;
-};
-
 std::vector<double> forward(const SparseRows& factor, std::vector<double> vector) {
   for (int row = 0; row < factor.rows(); ++row) {
     for (int k = factor.starts[row]; k < factor.starts[row + 1]; ++k)
@@ -46,83 +40,31 @@ double dot(const std::vector<double>& a, const std::vector<double>& b) {
   return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
 }
 
-class PlainPredictionBuffer final : public backend::PredictionBuffer {
+class PlainKriger final : public backend::TaperedKriger {
  public:
-  explicit PlainPredictionBuffer(const backend::PredictionSpec& spec)
-      : places_(spec.places.begin(), spec.places.end()),
-        draws_(spec.draws),
-        means_(spec.layers, std::vector<double>(places_.size() * draws_)),
-        variances_(means_) {}
+  explicit PlainKriger(backend::TaperedKriging job) : job_(std::move(job)) {}
 
-  void krige(int layer, const backend::Kriger& kriger, const backend::KrigedDraws& which,
-             const SparseRows& distances) override {
-    for (std::size_t place = 0; place < places_.size(); ++place) {
-      const std::vector<double> kriged = dynamic_cast<const PlainKriger&>(kriger).at(places_[place], distances, place);
-      for (std::size_t k = 0; k < which.draws.size(); ++k) {
-        means_[layer][place * draws_ + which.draws[k]] = kriged[k];
-        variances_[layer][place * draws_ + which.draws[k]] = which.sills[k] * std::max(kriged.back(), 0.0);
+  [[nodiscard]] backend::Kriged krige(const SparseRows& distances) const override {
+    backend::Kriged kriged;
+    for (int place = 0; place < distances.rows(); ++place) {
+      std::vector<double> cross(job_.factor.rows());
+      for (int k = distances.starts[place]; k < distances.starts[place + 1]; ++k) {
+        const double h = distances.values[k] / job_.taper;
+        cross[distances.columns[k]] = std::exp(-distances.values[k] / job_.range) * std::pow(1 - h, 4) * (1 + 4 * h);
       }
-    }
-  }
-
-  void clear(int layer) override { means_[layer] = variances_[layer] = std::vector<double>(places_.size() * draws_); }
-
-  void add_linear(int layer, std::span<const float> features, std::span<const float> coefficients) override {
-    for (std::size_t i = 0; i < means_[layer].size(); ++i) {
-      for (std::size_t k = 0; k < coefficients.size() / draws_; ++k)
-        means_[layer][i] += double{features[k * places_.size() + i / draws_]} * coefficients[k * draws_ + i % draws_];
-    }
-  }
-
-  void add_layer(int layer, const backend::Loading& loading) override {
-    for (std::size_t i = 0; i < means_[layer].size(); ++i) {
-      const double factor =
-          loading.constant[i % draws_] + double{loading.slope[i % draws_]} * loading.feature[i / draws_];
-      means_[layer][i] += factor * means_[loading.source][i];
-      variances_[layer][i] += factor * factor * variances_[loading.source][i];
-    }
-  }
-
-  void add_waves(int layer, const backend::Waves& waves) override {
-    for (std::uint32_t k = 0; k < waves.weights.size(); ++k) {
-      const auto words =
-          Philox::generate({k, 0, 0, static_cast<std::uint32_t>(Purpose::waves)}, waves.seed, waves.stream);
-      const backend::Wave wave = backend::wave_from(waves.weights[k], words[0], words[1]);
-      const backend::Vector3 frequency = waves.frequencies[k];
-      for (std::size_t place = 0; place < places_.size(); ++place) {
-        for (const auto& [x, y, z] : points_of(places_[place])) {
-          const double cycles = frequency.x * (x - waves.origin.x) + frequency.y * (y - waves.origin.y) +
-                                frequency.z * (z - waves.origin.z) + wave.phase;
-          means_[layer][place * draws_ + k / waves.count] +=
-              wave.amplitude * std::cos(2 * std::numbers::pi * cycles) / std::pow(places_[place].side, 2);
-        }
+      cross = forward(job_.factor, cross);
+      for (int draw = 0; draw < job_.draws; ++draw) {
+        std::vector<double> values;
+        for (std::size_t i = draw; i < job_.values.size(); i += job_.draws) values.push_back(job_.values[i]);
+        kriged.means.push_back(static_cast<float>(dot(cross, forward(job_.factor, values))));
       }
+      kriged.variances.push_back(job_.with_variance ? static_cast<float>(1 - dot(cross, cross)) : 0);
     }
-  }
-
-  void moments(int layer, std::span<float> means, std::span<float> variances) override {
-    const auto count = static_cast<double>(draws_);
-    for (std::size_t place = 0; place < places_.size(); ++place) {
-      double mean = 0;
-      double variance = 0;
-      for (std::size_t i = place * draws_; i < (place + 1) * draws_; ++i) mean += means_[layer][i] / count;
-      for (std::size_t i = place * draws_; i < (place + 1) * draws_; ++i)
-        variance += variances_[layer][i] / count + std::pow(means_[layer][i] - mean, 2) / std::max(count - 1, 1.0);
-      means[place] = static_cast<float>(mean);
-      variances[place] = static_cast<float>(variance);
-    }
-  }
-
-  void read(int layer, std::size_t first, std::span<float> means, std::span<float> variances) override {
-    std::copy_n(&means_[layer][first * draws_], means.size(), means.begin());
-    std::copy_n(&variances_[layer][first * draws_], variances.size(), variances.begin());
+    return kriged;
   }
 
  private:
-  std::vector<Location> places_;
-  std::size_t draws_;
-  Table means_;
-  Table variances_;
+  backend::TaperedKriging job_;
 };
 
 class PlainAreal final : public backend::ArealField {
@@ -214,47 +156,27 @@ double block_correlation(const Location& a, const Location& b, double range) {
 std::unique_ptr<backend::ArealField> make_areal_field(const backend::ArealSpec& spec) {
   return std::make_unique<PlainAreal>(spec);
 }
-std::unique_ptr<backend::PredictionBuffer> make_prediction_buffer(const backend::PredictionSpec& spec) {
-  return std::make_unique<PlainPredictionBuffer>(spec);
-}
 
-std::unique_ptr<backend::Kriger> prepare(backend::DenseKriging kriging) {
-  auto kriger = std::make_unique<PlainKriger>();
-  kriger->at = [job = std::move(kriging)](const Location& place, const SparseRows&, std::size_t) {
-    std::vector<double> result(job.draws + 1);
+backend::Kriged krige(const backend::DenseKriging& job, std::span<const Location> places) {
+  backend::Kriged kriged;
+  for (const Location& place : places) {
+    std::vector<double> means(job.draws);
     std::vector<double> cross;
     cross.reserve(job.sites.size());
     for (const Location& site : job.sites) cross.push_back(block_correlation(place, site, job.range));
-    for (std::size_t i = 0; i < job.weights.size(); ++i) result[i % job.draws] += cross[i / job.draws] * job.weights[i];
+    for (std::size_t i = 0; i < job.weights.size(); ++i) means[i % job.draws] += cross[i / job.draws] * job.weights[i];
     std::vector<double> whitened(cross.size());
     for (std::size_t i = 0; i < job.inverse_factor.size(); ++i)
-      whitened[i / cross.size()] += job.inverse_factor[i] * cross[i % cross.size()];
-    result.back() =
-        job.inverse_factor.empty() ? 0 : block_correlation(place, place, job.range) - dot(whitened, whitened);
-    return result;
-  };
-  return kriger;
+      whitened[i % cross.size()] += job.inverse_factor[i] * cross[i / cross.size()];
+    kriged.means.insert(kriged.means.end(), means.begin(), means.end());
+    kriged.variances.push_back(static_cast<float>(
+        job.inverse_factor.empty() ? 0 : block_correlation(place, place, job.range) - dot(whitened, whitened)));
+  }
+  return kriged;
 }
 
-std::unique_ptr<backend::Kriger> prepare(backend::TaperedKriging kriging) {
-  auto kriger = std::make_unique<PlainKriger>();
-  kriger->at = [job = std::move(kriging)](const Location&, const SparseRows& distances, std::size_t place) {
-    std::vector<double> cross(job.factor.rows());
-    for (int k = distances.starts[place]; k < distances.starts[place + 1]; ++k) {
-      const double h = distances.values[k] / job.taper;
-      cross[distances.columns[k]] = std::exp(-distances.values[k] / job.range) * std::pow(1 - h, 4) * (1 + 4 * h);
-    }
-    cross = forward(job.factor, cross);
-    std::vector<double> result;
-    for (int draw = 0; draw < job.draws; ++draw) {
-      std::vector<double> values;
-      for (std::size_t i = draw; i < job.values.size(); i += job.draws) values.push_back(job.values[i]);
-      result.push_back(dot(cross, forward(job.factor, values)));
-    }
-    result.push_back(job.with_variance ? 1 - dot(cross, cross) : 0);
-    return result;
-  };
-  return kriger;
+std::unique_ptr<backend::TaperedKriger> make_kriger(backend::TaperedKriging kriging) {
+  return std::make_unique<PlainKriger>(std::move(kriging));
 }
 
 }  // namespace aerofuse::reference

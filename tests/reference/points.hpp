@@ -10,9 +10,8 @@
 namespace aerofuse::reference {
 
 std::unique_ptr<backend::ArealField> make_areal_field(const backend::ArealSpec& spec);
-std::unique_ptr<backend::PredictionBuffer> make_prediction_buffer(const backend::PredictionSpec& spec);
-std::unique_ptr<backend::Kriger> prepare(backend::DenseKriging kriging);
-std::unique_ptr<backend::Kriger> prepare(backend::TaperedKriging kriging);
+backend::Kriged krige(const backend::DenseKriging& job, std::span<const backend::Location> places);
+std::unique_ptr<backend::TaperedKriger> make_kriger(backend::TaperedKriging kriging);
 std::unique_ptr<backend::Vecchia> make_vecchia(std::shared_ptr<const backend::VecchiaSpec> spec);
 std::unique_ptr<backend::Likelihood> make_likelihood(std::shared_ptr<const backend::LikelihoodSpec> spec);
 const backend::Predictor& predictor();

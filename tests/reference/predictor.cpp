@@ -192,6 +192,15 @@ class DensePredictor final : public backend::Predictor {
     }
     return all;
   }
+
+  [[nodiscard]] backend::Kriged krige(const backend::DenseKriging& kriging,
+                                      std::span<const backend::Location> places) const override {
+    return reference::krige(kriging, places);
+  }
+
+  [[nodiscard]] std::unique_ptr<backend::TaperedKriger> kriger(backend::TaperedKriging kriging) const override {
+    return make_kriger(std::move(kriging));
+  }
 };
 
 }  // namespace

@@ -1,13 +1,13 @@
 #include "support/processes.hpp"
 
 #include <gtest/gtest.h>
-#include <hwy/targets.h>
 
-#include "cpu/points.hpp"
+#include "cpu/backend.hpp"
 #include "io/regions/regions.hpp"
 #include "mcmc/thinned.hpp"
+#include "models/points/field.hpp"
 #include "spatial/correlations.hpp"
-#include "spatial/panels.hpp"
+
 #include "spatial/projection.hpp"
 #include "support/folder.hpp"
 #include "support/property.hpp"
@@ -85,29 +85,24 @@ void expect_known_factor_and_inverse(Index size) {
   EXPECT_TRUE(walk.matrix == walk.matrix.transpose()) << size;
 }
 
-TEST(DenseMatrices, HaveTheirKnownFactorsAndInversesOnEveryInstructionSet) {
+TEST(DenseMatrices, HaveTheirKnownFactorsAndInverses) {
   Random random(1, 0, Purpose::sample);
   const Matrix root = mcmc::standard_normals(Index{401} * 401, random).reshaped(401, 401);
   const Matrix full = cross_product(root, root) + Matrix::Identity(401, 401);
-  for (const auto target : hwy::SupportedAndGeneratedTargets()) {
-    SCOPED_TRACE(hwy::TargetName(target));
-    hwy::SetSupportedTargetsForTest(target);
-    for (Index size = 1; size <= 50; ++size) expect_known_factor_and_inverse(size);
-    for (const Index size : {191, 192, 193, 217, 384, 601}) expect_known_factor_and_inverse(size);
-    Matrix inverse = full;
-    require_cholesky(inverse);
-    invert(inverse);
-    EXPECT_LT((product(inverse, full) - Matrix::Identity(401, 401)).norm(), 1e-9);
-    for (const double flaw : {-1e9, HUGE_VAL, double{NAN}}) {
-      for (const auto& [row, col] : {std::pair{0, 0}, {200, 200}, {400, 3}, {400, 400}}) {
-        Matrix flawed = full;
-        flawed(row, col) = flaw;
-        EXPECT_FALSE(cholesky(flawed)) << flaw << " at " << row << ", " << col;
-      }
+
+  for (Index size = 1; size <= 50; ++size) expect_known_factor_and_inverse(size);
+  for (const Index size : {191, 192, 193, 217, 384, 601}) expect_known_factor_and_inverse(size);
+  Matrix inverse = full;
+  require_cholesky(inverse);
+  invert(inverse);
+  EXPECT_LT((product(inverse, full) - Matrix::Identity(401, 401)).norm(), 1e-9);
+  for (const double flaw : {-1e9, HUGE_VAL, double{NAN}}) {
+    for (const auto& [row, col] : {std::pair{0, 0}, {200, 200}, {400, 3}, {400, 400}}) {
+      Matrix flawed = full;
+      flawed(row, col) = flaw;
+      EXPECT_FALSE(cholesky(flawed)) << flaw << " at " << row << ", " << col;
     }
   }
-  hwy::SetSupportedTargetsForTest(0);
-  expect_known_factor_and_inverse(most_in_panels + 1);
 }
 
 TEST(Correlations, OfBlocksAgreeWithTheSumOverAllTheirPoints) {
@@ -145,19 +140,31 @@ TEST(Process, IsTheSameSparseAsDenseAtEachRange) {
   }
 }
 
-TEST(Waves, HaveTheCovarianceOfTheProcess) {
-  constexpr int draws = 6000;
+TEST(Waves, HaveTheCovarianceOfTheProcessWhateverRangeTheyWereSampledFor) {
+  constexpr int draws = 6400;
+  constexpr int at_once = 16;
   Locations places = cell_locations(degrees(-84, 1, 2, 0.5), 3);
   for (const double lon : {-84.0, -83.98, -83.6, -82.0}) places.push_back(location_at({lon, 30.2}));
   Random random(1, 0, Purpose::sample);
+  const auto cpu = cpu::make_backend();
+  const models::State state;
+  const models::Request request{*cpu, 1, std::vector(at_once, &state), true, 0.9, random, 1};
+  // The frequencies follow the middle range, so the first half's are reweighted.
+  std::vector<float> ranges(at_once, 80);
+  std::fill(ranges.begin() + at_once / 2, ranges.end(), 200);
   for (const double taper : {HUGE_VAL, 100.0}) {
     if (std::isfinite(taper)) places.erase(places.begin(), places.begin() + 2);
-    const auto buffer = cpu::make_prediction_buffer({places, draws});
-    buffer->add_waves(
-        0, make_waves(places[0], std::vector<float>(draws, 80), std::vector<float>(draws, 2), taper, 128, random));
-    Eigen::MatrixXf drawn(draws, places.size());
-    buffer->read(0, 0, {drawn.data(), drawn.data() + drawn.size()}, {});
-    const Matrix found = cross_product(drawn.cast<double>(), drawn.cast<double>()) / draws;
+    Matrix drawn(draws, places.size());
+    // Sites of its own would fix the field there, so a far one gives the origin alone.
+    const Locations far{location_at({-60, 30})};
+    for (int first = 0; first < draws; first += at_once / 2) {
+      const models::FieldPredictor prior(
+          request,
+          {.sites = far, .taper = taper, .ranges = ranges, .sills = std::vector<float>(at_once, 2), .exact = true},
+          Matrix::Zero(1, at_once));
+      drawn.middleRows(first, at_once / 2) = prior.at(places).means.topRows(at_once / 2).cast<double>();
+    }
+    const Matrix found = cross_product(drawn, drawn) / draws;
     const Matrix expected = 2 * test::correlations(places, 80, taper);
     // The variance of a difference tests the short scales, which the covariances hide.
     const auto gap = [](const Matrix& of, Index i, Index j) { return of(i, i) + of(j, j) - 2 * of(i, j); };

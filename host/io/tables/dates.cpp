@@ -1,10 +1,13 @@
 #include "io/tables/dates.hpp"
 
+#include <date/date.h>
+
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <map>
+
 #include <span>
+#include <sstream>
 #include <vector>
 
 #include "core/error.hpp"
@@ -136,48 +139,25 @@ WrittenDate month_in(std::string_view text, const std::vector<Number>& numbers, 
   return whole_months(numbers[year_first ? 0 : 1].value, numbers[year_first ? 1 : 0].value, 1);
 }
 
-/// The parts of a date, by their codes in a format.
-class DateParts {
- public:
-  bool take_part(char code, std::string_view& text) {
-    const std::string_view word(text.begin(), std::ranges::find_if_not(text, is_letter));
-    if (code == 'a' || code == 'A') {
-      text.remove_prefix(word.size());
-      return name_number(weekdays, word) > 0;
+/// Spaces may stand before any part. A zone is left out: it may be a name or an offset, and is what remains at the end.
+std::string lenient(std::string_view format, bool has_am_pm) {
+  std::string made;
+  for (std::string_view left = trim(format); !left.empty(); left = trim(left.substr(1))) {
+    if (!take(left, "%")) {
+      made += " " + lower(left.substr(0, 1));
+    } else if (left.find_first_of("HI") == 0) {
+      made += has_am_pm ? " %I" : " %H";
+    } else if (left.find_first_of("YymbBdjaAMSp") == 0) {
+      made += fmt::format(" %{}", left[0]);
+    } else if (left.find_first_of("zZ") != 0) {
+      refuse(
+          "--date-format {} has a code that is not known. Use %Y, %y, %m, %b, %d, %j, %a, %H, %I, %M, %S, %p and %z, "
+          "or %s alone.",
+          quoted_text(format));
     }
-    if (code == 'b' || code == 'B' || code == 'p') {
-      text.remove_prefix(word.size());
-      if (code != 'p') return (values_['m'] = name_number(months, word)) > 0;
-      values_['p'] = word == "pm" ? 12 : 0;
-      return word == "am" || word == "pm";
-    }
-    if (code == 'z' || code == 'Z') return (zone_ = fixed_zone(std::exchange(text, {}))).has_value();
-    const Number number = take_number(text, std::map<char, int>{{'Y', 4}, {'j', 3}}.try_emplace(code, 2).first->second);
-    values_[code == 'I' ? 'H' : code] = number.value;
-    if (code == 'S' && take(text, ".")) take_number(text, 12);
-    return number.digits > 0 && (code != 'Y' || number.digits == 4);
   }
-
-  [[nodiscard]] WrittenDate date() const {
-    const int year = has('y') ? of('y') + (of('y') < 69 ? 2000 : 1900) : of('Y');
-    WrittenDate date = whole_months(year, has('m') ? of('m') : 1, has('m') ? 1 : 12);
-    if (has('d') || has('j')) date = {has('j') ? from_day_of_year(year, of('j')) : to_day({year, of('m'), of('d')})};
-    date.day_first = date.month_first;
-    date.seconds = ((has('p') ? of('H') % 12 + of('p') : of('H')) * 60 + of('M')) * 60 + of('S');
-    date.has_clock = has('H');
-    date.has_short_year = has('y');
-    date.has_zone = zone_ && *zone_;
-    date.zone_seconds = zone_ ? zone_->value_or(0) : 0;
-    return date.seconds <= seconds_per_day && of('M') < 60 && of('S') <= 60 ? date : WrittenDate{};
-  }
-
- private:
-  [[nodiscard]] bool has(char code) const { return values_.contains(code); }
-  [[nodiscard]] int of(char code) const { return has(code) ? values_.at(code) : 0; }
-
-  std::map<char, int> values_;
-  std::optional<std::optional<int>> zone_;
-};
+  return made;
+}
 
 }  // namespace
 
@@ -223,26 +203,30 @@ WrittenDate parse_date(std::string_view written) {
 
 WrittenDate parse_date(std::string_view written, std::string_view format) {
   if (format == "%s") return in_utc(to_number(written).value_or(NAN));
-  const std::string lowered = lower(trim(written));
-  std::string_view text = lowered;
-  DateParts parts;
-  bool fits = true;
-  for (std::size_t k = 0; k < format.size(); ++k) {
-    text = trim(text);
-    if (format[k] != '%') {
-      fits = fits && (format[k] == ' ' || take(text, lower(format.substr(k, 1))));
-    } else if (format.substr(k + 1, 1).find_first_of("YymbBdjaAHIMSpzZ") == 0) {
-      ++k;
-      fits = fits && parts.take_part(format[k], text);
-    } else {
-      refuse(
-          "--date-format {} has a code that is not known. Use %Y, %y, %m, %b, %d, %j, %a, %H, %I, %M, %S, %p and %z, "
-          "or %s "
-          "alone.",
-          quoted_text(format));
-    }
-  }
-  return fits && text.empty() ? parts.date() : WrittenDate{};
+  const auto has = [&](std::string_view codes) {
+    return std::ranges::any_of(codes, [&](char code) {
+      return format.find(std::string{'%', code}) != std::string_view::npos;
+    });
+  };
+  std::istringstream in(lower(trim(written)));
+  date::fields<std::chrono::nanoseconds> fields;
+  date::from_stream(in, lenient(format, has("p")).c_str(), fields);
+  if (!has("dj")) fields.ymd = fields.ymd.year() / (has("mbB") ? fields.ymd.month() : date::January) / 1;
+  if (in.fail() || !fields.ymd.ok() || int{fields.ymd.year()} < 1000 || fields.tod.minutes().count() > 59 ||
+      fields.tod.seconds().count() > 60)
+    return {};
+  const std::string rest(std::istreambuf_iterator<char>(in), {});
+  const auto zone = has("zZ") ? fixed_zone(trim(rest)) : std::nullopt;
+  if (!zone && (has("zZ") || !rest.empty())) return {};
+  const Day day = static_cast<Day>(date::sys_days(fields.ymd).time_since_epoch().count());
+  WrittenDate found =
+      has("dj") ? WrittenDate{day, day} : whole_months(to_date(day).year, to_date(day).month, has("mbB") ? 1 : 12);
+  found.seconds = static_cast<int>(std::chrono::floor<std::chrono::seconds>(fields.tod.to_duration()).count());
+  found.has_clock = has("HI");
+  found.has_short_year = has("y");
+  found.has_zone = zone && *zone;
+  found.zone_seconds = zone ? zone->value_or(0) : 0;
+  return found.seconds <= seconds_per_day ? found : WrittenDate{};
 }
 
 std::string_view start_of_range(std::string_view text) {

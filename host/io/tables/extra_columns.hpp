@@ -10,8 +10,6 @@
 
 namespace aerofuse::io {
 
-constexpr double nadp_missing = -9;
-constexpr double nadp_trace = -7;
 /// What NADP itself puts for a trace: half of a hundredth of an inch.
 constexpr double trace_millimetres = 0.127;
 
@@ -30,7 +28,7 @@ Extras extras_for(const data::Inputs& inputs, const std::vector<Feature>& column
 /// Finds each extra in a table: as a column, under a network's own name for it, or as a sum of its parts.
 class ExtraReader {
  public:
-  ExtraReader(const Table& table, const Extras& extras, Network network);
+  ExtraReader(const Table& table, const Extras& extras, const Provider& provider);
 
   [[nodiscard]] bool has(std::size_t extra) const { return !formulas_[extra].empty(); }
   [[nodiscard]] std::vector<int> columns() const;
@@ -41,7 +39,7 @@ class ExtraReader {
   using Formula = std::vector<std::pair<int, double>>;
 
   const Table& table_;
-  Network network_;
+  const Provider& provider_;
   std::vector<std::vector<Formula>> formulas_;  ///< by extra, the best first
 };
 

@@ -68,9 +68,8 @@ std::optional<bool> FlagReader::meaning_of(const std::string& column, std::strin
   if (!name.empty() && name == provider_.invalid.first) return is_one_of(text, provider_.invalid.second);
   if (says_invalid(text)) return true;
   if (is_missing(text) || says_valid(text)) return false;
-  // IMPROVE's V are valid and its H historical; its I are invalid and its M missing.
-  if (provider_.network == Network::improve && text.size() == 2 && is_digit(text[1]))
-    return text[0] == 'i' || text[0] == 'm';
+  if (!provider_.invalid_letters.empty() && text.size() == 2 && is_digit(text[1]))
+    return provider_.invalid_letters.find(text[0]) != std::string_view::npos;
   const bool of_one_hour = name.size() == 3 && name[0] == 'v' && is_digit(name[1]);
   if (name.find("valid") == std::string::npos && !of_one_hour) return {};
   const bool denies = name.ends_with("invalid");

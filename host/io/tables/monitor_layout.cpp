@@ -6,12 +6,13 @@
 
 #include "core/error.hpp"
 #include "core/text.hpp"
+#include "data/pollutants.hpp"
 
 namespace aerofuse::io {
 namespace {
 
 /// The first column with units that does not say where or when.
-int rsig_value(const std::vector<std::string>& header) {
+int first_with_units(const std::vector<std::string>& header) {
   for (int column = 0; column < std::ssize(header); ++column) {
     const auto starts = [&](const char* word) { return fold_name(header[column]).starts_with(word); };
     const std::array others{"timestamp", "longitude", "latitude", "elevation", "station"};
@@ -34,7 +35,7 @@ bool lists_sites(const ColumnFinder& find, const std::vector<std::string>& heade
   const bool dated = std::ranges::any_of(find.candidates("date"), [&](int column) {
     return !is_one_of(bare_name(header[column]), "start startdate begin begindate");
   });
-  const bool of_pollutant = std::ranges::any_of(header, is_pollutant_name, bare_name) &&
+  const bool of_pollutant = std::ranges::any_of(header, data::is_pollutant_column, bare_name) &&
                             (!find.candidates("month").empty() || !date_columns(find, header).empty());
   return has("lon") && has("lat") && header.size() > 2 && !has("value") && !dated && !find.has_chosen("date") &&
          find.named("doy dayofyear jday julianday") < 0 && !of_pollutant;
@@ -57,14 +58,14 @@ std::string padded(std::string_view code, std::size_t width) {
 }  // namespace
 
 MonitorLayout::MonitorLayout(Table& table, const data::ReadSettings& settings, const Extras& extras)
-    : provider(&provider_of(table.header())), network(provider->network) {
+    : provider(&provider_of(table.header())) {
   if (std::string note = add_own_site(table, settings); !note.empty()) notes.push_back(std::move(note));
   const std::vector<std::string>& header = table.header();
   const ColumnFinder find(table, settings);
   if (!find.chosen("value") && find.candidates("value").empty() &&
       (!find.candidates("site").empty() || !find.candidates("lon").empty() || find.has_chosen("site")))
     value_columns = time_columns(header, settings);
-  if (network == Network::plain && value_columns.empty() && lists_sites(find, header)) {
+  if (!has(quirk::fixed_columns) && value_columns.empty() && lists_sites(find, header)) {
     // --column may speak of the readings alone.
     const ColumnFinder usual(table, {.crs = settings.crs});
     lon = (find.has_chosen("lon") ? find : usual).required("lon");
@@ -82,21 +83,21 @@ MonitorLayout::MonitorLayout(Table& table, const data::ReadSettings& settings, c
   find_places(table, find, settings);
   if (site < 0 && lon < 0) return;
   instruments = find.candidates("instrument");
-  if (from_epa() || network == Network::aqs_hourly) instruments = {find.named("poc")};
+  if (!provider->instrument.empty()) instruments = {find.named(provider->instrument)};
   if (find.chosen("instrument")) instruments.push_back(find.role("instrument"));
   // Two sites may share a name, and not an id.
   for (const int column : find.candidates("site")) {
-    if (network == Network::plain && !is_one_of(bare_name(header[column]), "id code")) instruments.push_back(column);
+    if (!has(quirk::fixed_columns) && !is_one_of(bare_name(header[column]), "id code")) instruments.push_back(column);
   }
   std::erase(instruments, site);
-  find_network_columns(find, header);
+  find_provider_columns(find, header);
   if (value_columns.empty()) find_value(find, header, settings, extras);
   if (value >= 0 && fixed_units.empty()) fixed_units = table.units(value);
   if (fixed_units.empty()) fixed_units = provider->units;
   find_flags(find, header, settings.completeness);
-  if (network == Network::nadp) find_nadp_columns(find, header);
+  if (has(quirk::rain_samples)) find_rain_columns(find, header);
   weighs_by_rain =
-      network == Network::nadp && extras.kind == Extras::Kind::with_precipitation && fixed_units == "mg L-1";
+      has(quirk::rain_samples) && extras.kind == Extras::Kind::with_precipitation && fixed_units == "mg L-1";
   if (weighs_by_rain) fixed_units = "kg ha-1";
 }
 
@@ -112,7 +113,7 @@ void MonitorLayout::find_times(const Table& table, const ColumnFinder& find, con
         times.date == times.end || name.starts_with("end") || name.ends_with("end") || mentions(name, "ending");
     if (times.end == times.date) times.end = -1;
   }
-  if (provider->zone_hours && (!times.zone || network != Network::plain))
+  if (provider->zone_hours && (!times.zone || has(quirk::fixed_columns)))
     times.zone = *provider->zone_hours * seconds_per_hour;
   const bool titled_as_ends = std::ranges::any_of(table.titles(), [](const std::vector<std::string>& row) {
     return mentions(row[0], "hour ending") || mentions(row[0], "time ending") || mentions(row[0], "period ending");
@@ -122,7 +123,7 @@ void MonitorLayout::find_times(const Table& table, const ColumnFinder& find, con
 }
 
 void MonitorLayout::find_places(const Table& table, const ColumnFinder& find, const data::ReadSettings& settings) {
-  const bool by_codes = network == Network::aqs || network == Network::aqs_hourly;
+  const bool by_codes = provider->has(quirk::coded_sites);
   // --column may speak of a list of sites alone.
   const auto has = [&](const char* role) {
     return find.chosen(role) && settings.site_list.empty() ? find.role(role) >= 0
@@ -145,8 +146,8 @@ void MonitorLayout::find_places(const Table& table, const ColumnFinder& find, co
 void MonitorLayout::find_value(const ColumnFinder& find, const std::vector<std::string>& header,
                                const data::ReadSettings& settings, const Extras& extras) {
   if (extras.kind == Extras::Kind::gauges) {
-    const int rain =
-        network == Network::nadp ? find.named("subppt ppt") : find.named(fold_name(extras.names[extras.precipitation]));
+    const int rain = find.named(provider->rain.empty() ? fold_name(extras.names[extras.precipitation])
+                                                       : std::string(provider->rain));
     value = rain >= 0 ? rain : value;
   }
   if (parameters.empty() && !fold_name(settings.parameter).empty() && !find.chosen("value")) {
@@ -161,8 +162,9 @@ void MonitorLayout::find_value(const ColumnFinder& find, const std::vector<std::
   const std::string name = bare_name(header[value]);
   if (units < 0 && !name.empty()) units = find.named(fmt::format("{0}unit {0}units {1}unit", name, species_in(name)));
   if (const std::string named = units_in_name(header[value]); !named.empty()) fixed_units = named;
-  if (network == Network::improve && fixed_units.empty() && units < 0)
-    fixed_units = name.ends_with("fval") || name.ends_with("fvalue") || name == "mtval" ? "ug m-3" : "";
+  for (const std::string& ending : split(provider->mass_endings, ' ')) {
+    if (fixed_units.empty() && units < 0 && !ending.empty() && name.ends_with(ending)) fixed_units = "ug m-3";
+  }
   daily = daily_in_name(header[value]);
 }
 
@@ -175,7 +177,7 @@ int MonitorLayout::plain_value(const ColumnFinder& find, const std::vector<std::
   }
   std::vector<int> rivals = find.candidates("value");
   std::erase_if(rivals, [&](int column) { return std::ranges::count(others, column) == 0; });
-  const auto is_pollutant = [&](int column) { return is_pollutant_name(bare_name(header[column])); };
+  const auto is_pollutant = [&](int column) { return data::is_pollutant_column(bare_name(header[column])); };
   if (rivals.empty()) {
     if (others.size() == 1) return others[0];
     // Remarks, flags, the weather and what describes a site are no rivals to a pollutant.
@@ -207,11 +209,11 @@ int MonitorLayout::plain_value(const ColumnFinder& find, const std::vector<std::
 void MonitorLayout::find_flags(const ColumnFinder& find, const std::vector<std::string>& header, double completeness) {
   const std::string own = value < 0 ? "" : species_in(bare_name(header[value]));
   if (find.chosen("flag")) flags = {find.role("flag")};
-  for (int column = 0; column < std::ssize(header) && network != Network::nadp && !find.chosen("flag"); ++column) {
+  for (int column = 0; column < std::ssize(header) && !has(quirk::rain_samples) && !find.chosen("flag"); ++column) {
     std::string name = bare_name(header[column]);
     const bool of_value = !own.empty() && name.starts_with(own);
     if (of_value) name.erase(0, own.size());
-    if (uses(column) || (network == Network::airnow && !of_value)) continue;
+    if (uses(column) || (has(quirk::own_flags_only) && !of_value)) continue;
     // One that is named after another column is that one's.
     const bool of_another = std::ranges::any_of(header, [&](const std::string& other) {
       const std::string prefix = bare_name(other);
@@ -219,7 +221,7 @@ void MonitorLayout::find_flags(const ColumnFinder& find, const std::vector<std::
     });
     if (!ColumnFinder({name}, {}, {}).candidates("flag").empty() ||
         (!name.empty() && name == provider->invalid.first) ||
-        (network == Network::plain && !of_another && verdicts_in(find, header, column) == Verdicts::all))
+        (!has(quirk::fixed_columns) && !of_another && verdicts_in(find, header, column) == Verdicts::all))
       flags.push_back(column);
   }
   // NADP's second criterion, the share of the year with a known precipitation, is the stricter one.
@@ -230,11 +232,11 @@ void MonitorLayout::find_flags(const ColumnFinder& find, const std::vector<std::
   }
 }
 
-void MonitorLayout::find_network_columns(const ColumnFinder& find, const std::vector<std::string>& header) {
-  value = network == Network::rsig ? rsig_value(header) : column_like(header, provider->value);
-  if (network == Network::airnow) utc_offset = find.named("gmtoffset");
-  if (network == Network::airdata) source = find.named("source");
-  if (network != Network::aqs && network != Network::aqs_hourly) return;
+void MonitorLayout::find_provider_columns(const ColumnFinder& find, const std::vector<std::string>& header) {
+  value = has(quirk::value_by_units) ? first_with_units(header) : column_like(header, provider->value);
+  utc_offset = column_like(header, provider->utc_offset);
+  source = column_like(header, provider->source);
+  if (!has(quirk::coded_sites)) return;
   state = find.named("statecode");
   county = find.exactly("county_code");
   standard = find.named("pollutantstandard");
@@ -242,7 +244,7 @@ void MonitorLayout::find_network_columns(const ColumnFinder& find, const std::ve
   daily_maximum = find.named("1stmaxvalue firstmaxvalue x1stmaxvalue stmaxvalue");
 }
 
-void MonitorLayout::find_nadp_columns(const ColumnFinder& find, const std::vector<std::string>& header) {
+void MonitorLayout::find_rain_columns(const ColumnFinder& find, const std::vector<std::string>& header) {
   const std::string name = fold_name(header[value]);
   invalid = find.named("invalcode");
 

@@ -15,14 +15,13 @@ struct MonitorLayout {
   [[nodiscard]] std::string format_name() const;
   /// Coordinates, and no readings.
   [[nodiscard]] bool is_site_list() const { return !times.any() && value_columns.empty(); }
-  /// EPA's daily tables repeat an instrument's day.
-  [[nodiscard]] bool from_epa() const { return network == Network::aqs || network == Network::airdata; }
   /// Each role that has a column, with that column's name.
   [[nodiscard]] std::vector<std::pair<std::string, std::string>> roles(const std::vector<std::string>& header) const;
   [[nodiscard]] bool uses(int column) const;
+  [[nodiscard]] bool has(unsigned quirk) const { return provider->has(quirk); }
 
   const Provider* provider;
-  Network network;
+
   int site = -1;
   int lon = -1;
   int lat = -1;
@@ -41,7 +40,7 @@ struct MonitorLayout {
   int utc_offset = -1;
   std::vector<std::string> notes;
 
-  // EPA's.
+  // Of coded sites and repeated days.
   int state = -1;
   int county = -1;
   int standard = -1;
@@ -50,7 +49,7 @@ struct MonitorLayout {
   int daily_maximum = -1;
   bool takes_maximum = false;
 
-  // NADP's.
+  // Of rain samples.
   int invalid = -1;
   int below_limit = -1;
   bool weighs_by_rain = false;  ///< its concentrations are to become depositions
@@ -63,8 +62,8 @@ struct MonitorLayout {
   [[nodiscard]] int plain_value(const ColumnFinder& find, const std::vector<std::string>& header,
                                 const Extras& extras) const;
   void find_flags(const ColumnFinder& find, const std::vector<std::string>& header, double completeness);
-  void find_network_columns(const ColumnFinder& find, const std::vector<std::string>& header);
-  void find_nadp_columns(const ColumnFinder& find, const std::vector<std::string>& header);
+  void find_provider_columns(const ColumnFinder& find, const std::vector<std::string>& header);
+  void find_rain_columns(const ColumnFinder& find, const std::vector<std::string>& header);
 };
 
 /// What a day's value is, by a name such as "Daily Max 8-hour Ozone Concentration"; empty if that does not say.

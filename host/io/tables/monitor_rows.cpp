@@ -57,7 +57,7 @@ class MonitorRows::Pass {
         readings_(all.readings),
         row_(table),
         at_(layout),
-        extra_(table, all.extras, layout.network),
+        extra_(table, all.extras, *layout.provider),
         fields_(table, settings_, number_columns(), {layout.times.date, layout.times.end}, layout.provider->date_order),
         times_(table, fields_, layout.times, settings_),
         parameter_(layout.parameters.empty() ? -1 : layout.parameters[0]),
@@ -90,7 +90,7 @@ class MonitorRows::Pass {
     // Hours that run from 1 to 24 are known by their ends.
     const bool by_ends = closes_days_ && !opens_days_ && settings_.stamps.empty();
     const Gathered::Pairs pairs = all_.gathered.close_table(row_.name(), by_ends);
-    if (at_.network != Network::nadp) require_none_tells_apart(row_, unused_columns(), pairs);
+    if (!at_.has(quirk::rain_samples)) require_none_tells_apart(row_, unused_columns(), pairs);
     warn_of_doubts();
   }
 
@@ -167,7 +167,7 @@ class MonitorRows::Pass {
         name = fmt::format("at {} {}", row_[at_.lon], row_[at_.lat]);
       } else if (at_.state >= 0) {
         name = aqs_site_id(row_[at_.state], row_[at_.county], name);
-      } else if (at_.network == Network::airdata || at_.network == Network::rsig || at_.network == Network::airnow) {
+      } else if (at_.has(quirk::joined_site_codes)) {
         name = aqs_site_id(name);
       }
       const int number = number_in(all_.sites_, name, &readings_.sites);
@@ -177,7 +177,7 @@ class MonitorRows::Pass {
         instrument += to_number(row_[part]) ? fmt::format(" {}", to_number(row_[part]).value_or(0))
                                             : " " + std::string(row_[part]);
       // Sites that are far apart may share a name.
-      if (at_.network == Network::plain) instrument += fmt::format(" {:.2f} {:.2f}", where.lon, where.lat);
+      if (!at_.has(quirk::fixed_columns)) instrument += fmt::format(" {:.2f} {:.2f}", where.lon, where.lat);
       return std::tuple(number, where, number_in(all_.series_, instrument));
     });
     reading.site = site;
@@ -249,9 +249,9 @@ class MonitorRows::Pass {
   }
 
   std::optional<data::Daily> daily_of(bool eight_hour_row) {
-    if (at_.network == Network::airnow)
+    if (at_.has(quirk::statistic_in_parameter))
       return dailies_.get(row_[parameter_], [&] { return daily_in_name(row_[parameter_]); });
-    if (at_.network != Network::aqs) return at_.daily;
+    if (!at_.has(quirk::mean_and_maximum)) return at_.daily;
     if (eight_hour_row && at_.daily_maximum < 0 && !at_.takes_maximum && settings_.columns.empty())
       refuse(
           "{} is 8-hour ozone, and the column '1st Max Value' is missing. Put it back, or name it with --column "
@@ -265,12 +265,12 @@ class MonitorRows::Pass {
   double value_of(const ValueColumn& column, bool eight_hour_row) {
     const double value = fields_.number(eight_hour_row && at_.daily_maximum >= 0 ? at_.daily_maximum : column.column);
     if (std::isnan(value) || is_missing_code(value) || value == at_.provider->missing) return NAN;
-    if (at_.network != Network::nadp) return value * unit_factor_of(column);
-    if (value == nadp_trace && at_.fixed_units == "mm") {
+    if (!at_.provider->trace) return value * unit_factor_of(column);
+    if (value == at_.provider->trace && at_.fixed_units == "mm") {
       ++readings_.ledger.remarks["a trace of precipitation, taken as 0.127 mm"];
       return trace_millimetres * unit_factor_of(column);
     }
-    if (value <= nadp_missing || value == nadp_trace) return NAN;
+    if (value <= at_.provider->missing || value == at_.provider->trace) return NAN;
     if (row_[at_.below_limit] == "<" && row_[at_.invalid].empty())
       ++readings_.ledger.remarks["below the detection limit, taken at the limit"];
     return value * unit_factor_of(column);
@@ -286,8 +286,8 @@ class MonitorRows::Pass {
   int network_of() {
     std::string name(row_[network_]);
     if (name.empty())
-      name = at_.network == Network::plain ? std::filesystem::path(row_.name()).stem().string()
-                                           : split(at_.format_name(), ' ')[0];
+      name = !at_.has(quirk::fixed_columns) ? std::filesystem::path(row_.name()).stem().string()
+                                            : split(at_.format_name(), ' ')[0];
     return number_in(all_.networks_, name, &readings_.networks);
   }
 
@@ -312,15 +312,15 @@ class MonitorRows::Pass {
       if (is_one_of(name, "hour hourly 1hour 1h 1hr")) return Span::hour;
       return name.starts_with("24") || is_one_of(name, "day daily week month year") ? Span::day_or_more : Span::unknown;
     });
-    const bool by_hours =
-        across || (at_.duration < 0 && (at_.network == Network::aqs_hourly || at_.network == Network::airnow));
+    const bool by_hours = across || (at_.duration < 0 && at_.has(quirk::hourly));
     const bool long_span = time.length > 0 ? time.length > seconds_per_day / 2 : time.period.days() > 1;
     has_clocks_ = has_clocks_ || time.has_clock;
     has_local_clocks_ = has_local_clocks_ || (time.has_clock && !time.zone && time.instant % seconds_per_day != 0);
-    if (time.has_clock && !at_.from_epa() && at_.network != Network::nadp) origin.time = time;
-    origin.has_clock =
-        time.has_clock && !long_span && stated != Span::day_or_more && !at_.from_epa() && at_.network != Network::nadp;
-    origin.date_alone = !time.has_clock && stated == Span::unknown && !at_.from_epa() && time.period.days() == 1;
+    if (time.has_clock && !at_.has(quirk::repeats_days | quirk::rain_samples)) origin.time = time;
+    origin.has_clock = time.has_clock && !long_span && stated != Span::day_or_more &&
+                       !at_.has(quirk::repeats_days | quirk::rain_samples);
+    origin.date_alone =
+        !time.has_clock && stated == Span::unknown && !at_.has(quirk::repeats_days) && time.period.days() == 1;
     const bool an_hour = origin.has_clock && (stated == Span::hour || by_hours || time.length == seconds_per_hour);
     origin.within_day = an_hour || (origin.has_clock && time.length > 0 && time.length <= 3 * seconds_per_hour);
     origin.hour = {time.instant - time.zone.value_or(0),
@@ -350,7 +350,7 @@ class MonitorRows::Pass {
     if (!filter_.keeps(row_)) return "left out by --keep";
     if (!parameter_wanted(column)) return "another parameter";
     Origin origin{all_.tables_};
-    if (at_.from_epa()) origin.rank = rank_of();
+    if (at_.has(quirk::repeats_days)) origin.rank = rank_of();
     const bool eight_hour_row = origin.rank && origin.rank->duration == eight_hours;
     Reading reading{.value = value_of(column, eight_hour_row)};
     if (!all_.extras.names.empty()) add_extras(column, reading);
@@ -363,7 +363,7 @@ class MonitorRows::Pass {
     if (std::ranges::any_of(at_.percents,
                             [&](const auto& percent) { return fields_.number(percent.first) < percent.second; }))
       return "too few of its hours or weeks";
-    const auto time = column.time ? times_.read_across(*column.time) : times_.read(at_.network == Network::nadp);
+    const auto time = column.time ? times_.read_across(*column.time) : times_.read(at_.has(quirk::rain_samples));
     if (!time) return "no date";
     reading.period = time->period;
     origin.series = identify(column, reading);
@@ -377,7 +377,7 @@ class MonitorRows::Pass {
       reading.label = 1 + number_in(all_.labels_, std::string(row_[label_]), &readings_.labels);
     origin.daily = daily_of(eight_hour_row);
     if (!std::exchange(named_pollutant_, true)) name_pollutant(column);
-    origin.one_hour_ozone = at_.network == Network::aqs && !eight_hour_row && code_of(row_[parameter_]) == "44201";
+    origin.one_hour_ozone = at_.has(quirk::mean_and_maximum) && !eight_hour_row && code_of(row_[parameter_]) == "44201";
     return all_.gathered.add(std::move(reading), origin);
   }
 

@@ -40,8 +40,6 @@ void MonitorReader::add_text(const std::string& name, Text text, Standing standi
   const auto note = [&](const std::string& what) {
     if (state.said.insert(what).second) state.rows.readings.notes.push_back(fmt::format("{}: {}.", name, what));
   };
-  if (text.code_page_guessed)
-    note("it is not Unicode, and is taken for Windows-1252; --encoding names another code page");
   if (!text.remark.empty()) note(text.remark);
   Table table = open_table(name, std::move(text), settings_, standing);
   const MonitorLayout layout(table, settings_, state.rows.extras);

@@ -10,20 +10,60 @@
 namespace aerofuse::io {
 namespace {
 
+using namespace quirk;
+
 constexpr std::array providers{
-    Provider{"AQS daily data", "arithmeticmean|statecode|sitenum sitenumber", Network::aqs, "arithmeticmean", "ymd"},
-    Provider{"AQS hourly data", "samplemeasurement|statecode|sitenum sitenumber", Network::aqs_hourly,
-             "samplemeasurement", "ymd"},
-    Provider{"AirNow file", "validdate|aqsid", Network::airnow, "", "mdy", 0},
+    Provider{.name = "AQS daily data",
+             .marks = "arithmeticmean|statecode|sitenum sitenumber",
+             .quirks = fixed_columns | coded_sites | repeats_days | mean_and_maximum,
+             .value = "arithmeticmean",
+             .date_order = "ymd",
+             .instrument = "poc"},
+    Provider{.name = "AQS hourly data",
+             .marks = "samplemeasurement|statecode|sitenum sitenumber",
+             .quirks = fixed_columns | coded_sites | hourly,
+             .value = "samplemeasurement",
+             .date_order = "ymd",
+             .instrument = "poc"},
+    Provider{.name = "AirNow file",
+             .marks = "validdate|aqsid",
+             .quirks = fixed_columns | joined_site_codes | hourly | statistic_in_parameter | own_flags_only,
+             .date_order = "mdy",
+             .zone_hours = 0,
+             .utc_offset = "gmtoffset"},
     Provider{.name = "OpenAQ table",
              .marks = "locationid|parameter|sensorsid datetimeutc",
-             .network = Network::openaq,
+             .quirks = fixed_columns,
              .stamps_ends = true},
-    Provider{"EEA table", "samplingpoint|aggtype averagingtime", Network::eea, "", "", 1},
-    Provider{"AirData download", "daily*concentration|poc", Network::airdata, "daily*concentration", "mdy"},
-    Provider{"RSIG export", "timestamputc|station", Network::rsig, "", "ymd"},
-    Provider{"IMPROVE export", "sitecode|*val *fvalue factvalue", Network::improve, "mfval mfvalue factvalue", "mdy"},
-    Provider{"NADP table", "siteid|dateoff lastdate|ppt subppt", Network::nadp, "so4", "mdy"},
+    Provider{
+        .name = "EEA table", .marks = "samplingpoint|aggtype averagingtime", .quirks = fixed_columns, .zone_hours = 1},
+    Provider{.name = "AirData download",
+             .marks = "daily*concentration|poc",
+             .quirks = fixed_columns | joined_site_codes | repeats_days,
+             .value = "daily*concentration",
+             .date_order = "mdy",
+             .instrument = "poc",
+             .source = "source"},
+    Provider{.name = "RSIG export",
+             .marks = "timestamputc|station",
+             .quirks = fixed_columns | joined_site_codes | value_by_units,
+             .date_order = "ymd"},
+    // Its V flags are valid and its H historical; its I are invalid and its M missing.
+    Provider{.name = "IMPROVE export",
+             .marks = "sitecode|*val *fvalue factvalue",
+             .quirks = fixed_columns | species_from_parts,
+             .value = "mfval mfvalue factvalue",
+             .date_order = "mdy",
+             .invalid_letters = "im",
+             .mass_endings = "fval fvalue mtval"},
+    Provider{.name = "NADP table",
+             .marks = "siteid|dateoff lastdate|ppt subppt",
+             .quirks = fixed_columns | rain_samples,
+             .value = "so4",
+             .date_order = "mdy",
+             .missing = -9,
+             .trace = -7,
+             .rain = "subppt ppt"},
     Provider{.name = "AMoN table",
              .marks = "siteid|replicate|conc|qr",
              .date_order = "mdy",
@@ -56,6 +96,8 @@ const Provider& provider_of(const std::vector<std::string>& header) {
            });
   });
 }
+
+const Provider& plain_provider() { return providers.back(); }
 
 int column_like(const std::vector<std::string>& header, std::string_view spellings) {
   for (const std::string& spelling : split(spellings, ' ')) {

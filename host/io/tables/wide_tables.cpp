@@ -6,6 +6,7 @@
 
 #include "core/error.hpp"
 #include "core/text.hpp"
+#include "data/pollutants.hpp"
 #include "io/tables/open_table.hpp"
 #include "io/tables/providers.hpp"
 
@@ -132,7 +133,7 @@ std::string add_own_site(Table& table, const data::ReadSettings& settings) {
   };
   const bool titled_by_column = statuses > 1 || (statuses > 0 && (is_titled_by("") || is_titled_by("sitename")));
   if (has("site") || has("lon") || has("lat") || titled_by_column) return {};
-  const bool has_values = has("value") || std::ranges::any_of(table.header(), is_pollutant_name, bare_name) ||
+  const bool has_values = has("value") || std::ranges::any_of(table.header(), data::is_pollutant_column, bare_name) ||
                           !provider_of(table.header()).value.empty() || !time_columns(table.header(), settings).empty();
   if (!has_values) return {};
   std::string site = titled(table, "station stationname site sitename location");
@@ -151,10 +152,6 @@ std::string add_own_site(Table& table, const data::ReadSettings& settings) {
   }
   return is_titled ? "its site is named above its header"
                    : "its site is taken from its name; --file-name says which part";
-}
-
-bool is_pollutant_name(std::string_view name) {
-  return is_one_of(name, "pm25 pm2p5 pm10 pm1 o3 ozone no2 nox so2 co mda8");
 }
 
 }  // namespace aerofuse::io

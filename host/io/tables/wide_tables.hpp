@@ -31,7 +31,4 @@ std::string titled(const Table& table, std::string_view labels);
 /// Returns a note, or nothing if it is not such a table.
 std::string add_own_site(Table& table, const data::ReadSettings& settings);
 
-/// A bare name such as "pm25" or "ozone".
-bool is_pollutant_name(std::string_view name);
-
 }  // namespace aerofuse::io

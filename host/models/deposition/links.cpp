@@ -45,7 +45,7 @@ class Links {
     }
   }
 
-  double log_likelihood(const Values& at, const Regression& regression) {
+  double log_likelihood(const Values& at, const CoefficientPrior& prior) {
     factor_.setZero(wet_ + rows_, wet_ + rows_);
     factor_.topLeftCorner(wet_, wet_).triangularView<Eigen::Lower>() =
         at[sigma2_delta] * posterior_.wet.lower(at[range_delta]);
@@ -61,13 +61,13 @@ class Links {
     if (!spatial::cholesky(factor_)) return -HUGE_VAL;
     spatial::whiten(factor_, white_);
     const auto held = static_cast<double>(latent_.size() - std::ssize(free));
-    return regression.log_marginal(spatial::cross_product(white_, white_)) -
+    return Regression(prior, spatial::cross_product(white_, white_)).log_likelihood() -
            (spatial::log_determinant(factor_) + held * std::log(at[sigma2_v]) + held_squares_ / at[sigma2_v]) / 2;
   }
 
   /// Draws the linear coefficients into the values of the latest `log_likelihood`, and returns the free V.
-  Vector draw(Values& at, const Regression& regression, Random& random) const {
-    const Vector coefficients = regression.draw(spatial::cross_product(white_, white_), random);
+  Vector draw(Values& at, const CoefficientPrior& prior, Random& random) const {
+    const Vector coefficients = Regression(prior, spatial::cross_product(white_, white_)).draw(random);
     for (std::size_t k = 0; k < linear_slots.size(); ++k) at[linear_slots.at(k)] = coefficients[static_cast<Index>(k)];
     Matrix cross = Matrix::Zero(wet_ + rows_, std::ssize(free));
     for (Index row = 0; row < cross.rows(); ++row) {
@@ -107,17 +107,17 @@ class Links {
 void update_links(Posterior& posterior, Chain& chain, Phase phase) {
   std::vector<mcmc::Prior> priors(linear_slots.size());
   std::ranges::transform(linear_slots, priors.begin(), [&](Slot slot) { return posterior.priors[slot]; });
-  const Regression regression(priors);
+  const CoefficientPrior prior(priors);
   Links links(posterior, chain);
   Values latest;
-  const auto log_likelihood = [&](const Values& at) { return links.log_likelihood(latest = at, regression); };
+  const auto log_likelihood = [&](const Values& at) { return links.log_likelihood(latest = at, prior); };
   Values values = chain.values;
   if (phase == Phase::climbing) return posterior.links.climb(values, log_likelihood, 8);
   double current = log_likelihood(values);
   posterior.links.walk(values, current, {chain.index, phase == Phase::warming_up, 4, log_likelihood}, chain.random);
   if (links.free.empty() || !std::isfinite(current)) return;
   if (latest != values) log_likelihood(values);
-  const Vector drawn = links.draw(values, regression, chain.random);
+  const Vector drawn = links.draw(values, prior, chain.random);
   if (drawn.minCoeff() <= 0) return;
   chain.values = values;
   chain.latent(links.free) = drawn;

@@ -22,8 +22,8 @@ mcmc::Metropolis metropolis_over(std::initializer_list<Slot> slots, const std::v
   return {members, chains};
 }
 
-Regression regression_of(const Posterior& posterior, Slot first, int count) {
-  return Regression({posterior.priors.begin() + first, posterior.priors.begin() + first + count});
+CoefficientPrior prior_of(const Posterior& posterior, Slot first, int count) {
+  return CoefficientPrior(std::span(posterior.priors).subspan(first, count));
 }
 
 void set(Chain& chain, Slot first, const Vector& drawn) { std::ranges::copy(drawn, chain.values.begin() + first); }
@@ -143,7 +143,7 @@ void draw_areal_parameters(const Posterior& posterior, Chain& chain) {
     const Eigen::Vector3d row(1, chain.marked[mark], chain.output[mark]);
     gram += row * row.transpose();
   }
-  set(chain, gamma_0, regression_of(posterior, gamma_0, 2).draw(gram / chain.values[sigma2_psi], chain.random));
+  set(chain, gamma_0, Regression(prior_of(posterior, gamma_0, 2), gram / chain.values[sigma2_psi]).draw(chain.random));
   const Eigen::Vector3d combination(chain.values[gamma_0], chain.values[gamma_1], -1);
   draw_variance(posterior, chain, sigma2_psi, gram(0, 0), std::max(0.0, combination.dot(gram * combination)));
   draw_variance(posterior, chain, sigma2_zeta, static_cast<double>(posterior.areal.output.size()) - 1, sums.roughness);
@@ -203,7 +203,7 @@ void regauge(const Posterior& posterior, Chain& chain) {
 }
 
 Matrix update_rain(Posterior& posterior, Chain& chain, Phase phase) {
-  const Regression regression = regression_of(posterior, alpha_0, 2);
+  const CoefficientPrior prior = prior_of(posterior, alpha_0, 2);
   const Matrix columns = rain_columns(chain);
   struct Evaluation {
     std::optional<Matrix> factor;
@@ -215,7 +215,7 @@ Matrix update_rain(Posterior& posterior, Chain& chain, Phase phase) {
     Matrix white = columns;
     spatial::whiten(*trial.factor, white);
     trial.gram = spatial::cross_product(white, white) / values[sigma2_delta];
-    return regression.log_marginal(trial.gram) -
+    return Regression(prior, trial.gram).log_likelihood() -
            (spatial::log_determinant(*trial.factor) +
             static_cast<double>(columns.rows()) * std::log(values[sigma2_delta])) /
                2;
@@ -229,7 +229,7 @@ Matrix update_rain(Posterior& posterior, Chain& chain, Phase phase) {
                          [&] { accepted = std::exchange(trial, {}); }},
                         chain.random);
   if (!accepted.factor) fail("The covariance of precipitation is singular. Give range_delta a narrower prior.");
-  set(chain, alpha_0, regression.draw(accepted.gram, chain.random));
+  set(chain, alpha_0, Regression(prior, accepted.gram).draw(chain.random));
   return std::move(*accepted.factor);
 }
 
@@ -289,7 +289,8 @@ void draw_surely_wet(const Posterior& posterior, const Matrix& precision, Chain&
 void draw_rain_parameters(const Posterior& posterior, const Matrix& precision, Chain& chain) {
   const Matrix columns = rain_columns(chain);
   const Matrix gram = spatial::cross_product(columns, spatial::product(precision, columns));
-  set(chain, alpha_0, regression_of(posterior, alpha_0, 2).draw(gram / chain.values[sigma2_delta], chain.random));
+  set(chain, alpha_0,
+      Regression(prior_of(posterior, alpha_0, 2), gram / chain.values[sigma2_delta]).draw(chain.random));
   const Eigen::Vector3d combination(chain.values[alpha_0], chain.values[alpha_1], -1);
   draw_variance(posterior, chain, sigma2_delta, static_cast<double>(columns.rows()),
                 std::max(0.0, combination.dot(gram.lazyProduct(combination))));
@@ -309,7 +310,7 @@ void impute_output(const Posterior& posterior, Chain& chain) {
 }
 
 void update_deposition(Posterior& posterior, Chain& chain, Phase phase) {
-  const Regression regression = regression_of(posterior, beta_0, 4);
+  const CoefficientPrior prior = prior_of(posterior, beta_0, 4);
   const std::vector<int>& site = posterior.site_of_row;
   const Index rows = posterior.response.size();
   Matrix columns(rows, 5);
@@ -337,7 +338,7 @@ void update_deposition(Posterior& posterior, Chain& chain, Phase phase) {
     Matrix white = columns;
     spatial::whiten(trial.factor, white);
     trial.gram = spatial::cross_product(white, white);
-    return regression.log_marginal(trial.gram) - spatial::log_determinant(trial.factor) / 2;
+    return Regression(prior, trial.gram).log_likelihood() - spatial::log_determinant(trial.factor) / 2;
   };
   if (phase == Phase::climbing) posterior.deposition.climb(chain.values, log_likelihood, 8);
   double current = log_likelihood(chain.values);
@@ -348,7 +349,7 @@ void update_deposition(Posterior& posterior, Chain& chain, Phase phase) {
         {chain.index, phase == Phase::warming_up, 4, log_likelihood, [&] { accepted = std::exchange(trial, {}); }},
         chain.random);
   if (!std::isfinite(current)) fail("The covariance of deposition is singular. Give sigma2_epsilon a narrower prior.");
-  const Vector beta = regression.draw(accepted.gram, chain.random);
+  const Vector beta = Regression(prior, accepted.gram).draw(chain.random);
   set(chain, beta_0, beta);
 
   // Matheron's rule: draws from the priors, plus the kriging of what they miss.

@@ -260,17 +260,16 @@ void DepositionPeriod::archive(Archive& archive, const std::vector<Random>& stre
 }
 
 Planes DepositionPeriod::predict(const Request& request, const Places& places) const {
-  const auto buffer = make_prediction_buffer(request, places, 3);
-  const auto fill = [&](int layer, const spatial::Correlations& sites, Slot range, Slot variance, Index first) {
+  const auto process = [&](const spatial::Correlations& sites, Slot range, Slot variance, Index first) {
     const KnownField field{.sites = sites.locations(),
                            .ranges = request.each(range),
                            .sills = request.each(variance),
                            .correlations = &sites};
-    FieldPredictor(request, field, request.gather(first, sites.size())).fill(*buffer, layer, places);
+    return FieldPredictor(request, field, request.gather(first, sites.size()));
   };
-  fill(0, posterior_.wet, range_delta, sigma2_delta, slot_count);
-  fill(1, posterior_.measured, range_eta, sigma2_eta, at_eta());
-  fill(2, posterior_.measured, range_b, sigma2_b, at_eta() + posterior_.measured.size());
+  const std::array processes{process(posterior_.wet, range_delta, sigma2_delta, slot_count),
+                             process(posterior_.measured, range_eta, sigma2_eta, at_eta()),
+                             process(posterior_.measured, range_b, sigma2_b, at_eta() + posterior_.measured.size())};
   std::map<int, Index> imputed;
   for (const int mark : posterior_.imputed_marks)
     imputed.emplace(posterior_.areal.marked[mark], at_imputed() + std::ssize(imputed));
@@ -287,23 +286,21 @@ Planes DepositionPeriod::predict(const Request& request, const Places& places) c
     summaries.emplace(planes, places.size(), request.level);
     planes["noise"].assign(places.size(), static_cast<float>(slots.row(sigma2_epsilon).mean()));
   }
-  constexpr Index block = 1024;
+
   const auto key = static_cast<std::uint32_t>(request.random());
-  std::array<std::vector<float>, 6> fields;  // the means and variances of a block of places
-  for (Index first = 0; first < places.size(); first += block) {
-    const Index count = std::min(block, places.size() - first);
-    for (std::vector<float>& values : fields) values.resize(count * draws);
-    for (int layer = 0; layer < 3; ++layer) buffer->read(layer, first, fields.at(layer), fields.at(3 + layer));
-    run_tasks(static_cast<int>(count), count > 64 ? request.threads : 1, [&](int within) {
-      const Index place = first + within;
+  for_each_tile(request, places, [&](const PlaceTile& tile) {
+    const std::array fields{processes[0].at(tile.locations), processes[1].at(tile.locations),
+                            processes[2].at(tile.locations)};
+    for (Index within = 0; within < tile.count; ++within) {
+      const Index place = tile.first + within;
       const int cell = places.cells[place];
-      if (cell < 0) return;
+      if (cell < 0) continue;
       Random random(key, place, Purpose::predict);
       std::vector<Outcome> outcomes;
       for (Index draw = 0; draw < draws; ++draw) {
         const State& state = *request.states[draw];
         const auto field = [&](int k) {
-          return Gaussian{fields.at(k)[within * draws + draw], std::sqrt(fields.at(3 + k)[within * draws + draw])};
+          return Gaussian{fields.at(k).means(draw, within), std::sqrt(fields.at(k).variances(draw, within))};
         };
         const Local local{state[at_areal() + cell],
                           imputed.contains(cell) ? state[imputed.at(cell)] : posterior_.areal.output[cell],
@@ -316,8 +313,8 @@ Planes DepositionPeriod::predict(const Request& request, const Places& places) c
         if (request.joint) joint[place * draws + draw] = static_cast<float>(outcomes.back().value());
       }
       if (summaries) summaries->set(place, outcomes);
-    });
-  }
+    }
+  });
   return planes;
 }
 

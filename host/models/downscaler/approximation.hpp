@@ -4,6 +4,7 @@
 
 #include <mutex>
 
+#include "backend/lattice.hpp"
 #include "spatial/locations.hpp"
 #include "spatial/sparse_factor.hpp"
 

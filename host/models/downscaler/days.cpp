@@ -149,9 +149,10 @@ void draw_day_effects(const Posterior& posterior, const Weights& weights, Chain&
       border.block<2, 1>(2 * Index{day}, col) = inverses[day] * entry;
     }
   }
-  chain.gamma = posterior.regression.draw(
-      spatial::cross_product(beside(design.terms, residuals), weighted) - spatial::cross_product(border, border),
-      chain.random);
+  chain.gamma = Regression(CoefficientPrior(posterior.gamma_priors),
+                           spatial::cross_product(beside(design.terms, residuals), weighted) -
+                               spatial::cross_product(border, border))
+                    .draw(chain.random);
   const Vector linear = border.rightCols(1) - spatial::product(border.leftCols(chain.gamma.size()), chain.gamma) +
                         mcmc::standard_normals(border.rows(), chain.random);
   Eigen::Vector2d after = Eigen::Vector2d::Zero();

@@ -33,11 +33,11 @@ struct Chain {
 
 struct Posterior {
   /// There is a prior for each slot. Those that the structure has no use for are fixed.
-  Posterior(Design own, std::vector<mcmc::Prior> slot_priors, std::vector<mcmc::Prior> gamma_priors, int chains);
+  Posterior(Design own, std::vector<mcmc::Prior> slot_priors, std::vector<mcmc::Prior> of_gamma, int chains);
 
   Design design;
   std::vector<mcmc::Prior> priors;
-  Regression regression;
+  std::vector<mcmc::Prior> gamma_priors;
   mcmc::Metropolis noise_and_time;  ///< each step factors every day anew
   mcmc::Metropolis time;            ///< each step is one pass along the days
   mcmc::Metropolis space;

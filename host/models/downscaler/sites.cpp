@@ -281,7 +281,7 @@ void update_site_effects(Posterior& posterior, const Weights& weights, Chain& ch
     const auto [taken, log_determinant] = chain.solver->integrate(values, chain.processes);
     if (std::isnan(log_determinant)) return -HUGE_VAL;
     gram = whole - taken;
-    return posterior.regression.log_marginal(gram) - log_determinant / 2;
+    return Regression(CoefficientPrior(posterior.gamma_priors), gram).log_likelihood() - log_determinant / 2;
   };
   if (phase == Phase::climbing) posterior.space.climb(chain.values, log_likelihood, 8);
   double current = log_likelihood(chain.values);
@@ -299,7 +299,7 @@ void update_site_effects(Posterior& posterior, const Weights& weights, Chain& ch
   if (!std::isfinite(current) || !chain.processes[0].set_range(chain.values[theta_1]) ||
       !chain.processes[1].set_range(chain.values[theta_2]))
     fail("The site effects' covariance is singular. Give theta_1, theta_2, c1_sq and c3_sq narrower priors.");
-  chain.gamma = posterior.regression.draw(kept_gram, chain.random);
+  chain.gamma = Regression(CoefficientPrior(posterior.gamma_priors), kept_gram).draw(chain.random);
   chain.sites = chain.solver->draw(chain.values, chain.processes, (Vector(gram.rows()) << -chain.gamma, 1).finished(),
                                    chain.random);
   chain.solver->release();

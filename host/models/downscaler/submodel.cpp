@@ -2,6 +2,8 @@
 
 #include <numeric>
 
+#include "core/memory.hpp"
+#include "core/text.hpp"
 #include "models/points/field.hpp"
 
 namespace aerofuse::models::downscaler {
@@ -40,11 +42,10 @@ double kriged_nearby(const Design& design, const Values& at, const Vector& resid
 
 }  // namespace
 
-Posterior::Posterior(Design own, std::vector<mcmc::Prior> slot_priors, std::vector<mcmc::Prior> gamma_priors,
-                     int chains)
+Posterior::Posterior(Design own, std::vector<mcmc::Prior> slot_priors, std::vector<mcmc::Prior> of_gamma, int chains)
     : design(std::move(own)),
       priors(std::move(slot_priors)),
-      regression(std::move(gamma_priors)),
+      gamma_priors(std::move(of_gamma)),
       noise_and_time(design.structure.daily_field
                          ? metropolis_over({sigma2, field_variance, field_range, tau2_0, tau2_1, rho_0, rho_1}, priors,
                                            design, chains)
@@ -71,7 +72,7 @@ std::vector<Parameters> Downscaler::parameters() const {
   list.reserve(names_.slots.size());
   const std::vector<mcmc::Parameter> table = parameter_table();
   for (const Slot slot : names_.slots) list.push_back(scalar(table[slot].name, posterior_.priors[slot]));
-  const std::vector<mcmc::Prior>& priors = posterior_.regression.priors();
+  const std::vector<mcmc::Prior>& priors = posterior_.gamma_priors;
   const auto slopes = priors.begin() + std::ssize(names_.intercept_terms);
   list.push_back(labelled("gamma_0", "gamma_0_term", names_.intercept_terms, {priors.begin(), slopes}));
   if (slopes != priors.end())
@@ -221,50 +222,53 @@ class Downscaler::DailyPredictor {
         values_(request.gather(0, slot_count)),
         gamma_(request.gather(submodel.at_.gamma, design_.terms.cols())),
         sites_(request.gather(submodel.at_.sites, 2 * design_.sites())),
-        zeros_(request.draws()),
+
         ones_(request.draws(), 1) {}
 
   Planes operator()(const Places& places) {
     if (!std::ranges::equal(places.locations, predicted_at_, {}, &Location::centre, &Location::centre))
       predict_sites(places);
     const bool has_proxy = design_.structure.proxy;
-    const std::vector<float> proxy =
-        has_proxy ? std::vector(places.feature(proxy_feature()).begin(), places.feature(proxy_feature()).end())
-                  : std::vector<float>(places.size());
-    design_.structure.daily_field ? predict_field(places) : buffer_->clear(total);
+    Eigen::VectorXf proxy = Eigen::VectorXf::Zero(places.size());
+    if (has_proxy) proxy = places.features.col(proxy_feature());
+    const auto field = design_.structure.daily_field ? std::optional(field_of(places.step)) : std::nullopt;
     Matrix coefficients = gamma_;
     coefficients.row(0) += day_effects(0, places.step);
     if (has_proxy) coefficients.row(std::ssize(submodel_.names_.intercept_terms)) += day_effects(1, places.step);
-    add_regression(*buffer_, total, design_.structure.terms(places.features), coefficients);
-    buffer_->add_layer(total, {first_site_layer, roots(c1_sq), request_.each(c2), proxy});
-    if (has_proxy) buffer_->add_layer(total, {first_site_layer + 1, zeros_, roots(c3_sq), proxy});
+    const Eigen::MatrixXf terms = design_.structure.terms(places.features);
+    const Eigen::ArrayXf c1 = values_.row(c1_sq).cwiseSqrt().cast<float>();
+    const Eigen::ArrayXf mixed = values_.row(c2).cast<float>();
+    const Eigen::ArrayXf c3 = values_.row(c3_sq).cwiseSqrt().cast<float>();
     Planes planes =
-        gaussian_planes(request_, *buffer_, total, places.size(), submodel_.transform_, values_.row(sigma2).mean());
+        gaussian_planes(request_, places, submodel_.transform_, values_.row(sigma2).mean(), [&](const PlaceTile& tile) {
+          Gaussians total = field ? field->at(tile.locations) : Gaussians::zero(request_.draws(), tile.count);
+          add_regression(total, tile, terms, coefficients);
+          for (Index i = 0; i < tile.count; ++i) {
+            const auto add = [&](const Gaussians& effect, const auto& loading) {
+              total.means.col(i) += loading * effect.means.col(i);
+              total.variances.col(i) += loading.square() * effect.variances.col(i);
+            };
+            add(site_effects_[tile.index][0], c1 + mixed * proxy[tile.first + i]);
+            if (has_proxy) add(site_effects_[tile.index][1], c3 * proxy[tile.first + i]);
+          }
+          return total;
+        });
     if (!request_.joint) planes["lasting_variance"] = lasting_variances(proxy);
     return planes;
   }
 
  private:
-  static constexpr int total = 0;
-  static constexpr int first_site_layer = 1;
-
   [[nodiscard]] Eigen::RowVectorXd day_effects(Index effect, int day) const {
     return request_.gather(submodel_.at_.days + effect * design_.days + day, 1);
   }
 
-  [[nodiscard]] std::vector<float> roots(Slot slot) const {
-    std::vector<float> values = request_.each(slot);
-    for (float& value : values) value = std::sqrt(value);
-    return values;
-  }
-
   /// What the uncertainty of the site effects adds.
-  [[nodiscard]] std::vector<float> lasting_variances(const std::vector<float>& proxy) const {
+  [[nodiscard]] std::vector<float> lasting_variances(const Eigen::VectorXf& proxy) const {
     const double c1 = values_.row(c1_sq).cwiseSqrt().mean();
     const double mixed = values_.row(c2).mean();
     const double of_slope = values_.row(c3_sq).mean();
     std::vector<float> variances(proxy.size());
-    for (std::size_t i = 0; i < proxy.size(); ++i)
+    for (Index i = 0; i < proxy.size(); ++i)
       variances[i] = static_cast<float>(std::pow(c1 + mixed * proxy[i], 2) * site_variances_[0][i] +
                                         of_slope * proxy[i] * proxy[i] * site_variances_[1][i]);
     return variances;
@@ -278,13 +282,20 @@ class Downscaler::DailyPredictor {
           sites_.middleRows(k * design_.sites(), design_.sites()),
           static_cast<double>(places.size()) / request_.total_places);
     }
-    buffer_.reset();
-    buffer_ = make_prediction_buffer(request_, places, first_site_layer + static_cast<int>(effects));
-    for (int k = 0; k < effects; ++k) site_predictors_[k].fill(*buffer_, first_site_layer + k, places);
-    std::vector<float> means(places.size());
-    site_variances_.fill(means);
-    for (int k = 0; k < effects && !request_.joint; ++k)
-      buffer_->moments(first_site_layer + k, means, site_variances_.at(k));
+    site_effects_.clear();
+    if (const double bytes = 8.0 * static_cast<double>(effects * places.size()) * request_.draws(); bytes > 1e8)
+      require_memory(
+          bytes, available_memory(),
+          fmt::format("Mapping {} from {}", count_of(places.size(), "cell"), count_of(request_.draws(), "draw")),
+          "this machine");
+    site_effects_.resize(tile_count(request_, places));
+    site_variances_.fill(std::vector<float>(places.size()));
+    for_each_tile(request_, places, [&](const PlaceTile& tile) {
+      for (int k = 0; k < effects; ++k) {
+        const Gaussians& effect = site_effects_[tile.index].at(k) = site_predictors_[k].at(tile.locations);
+        for (Index i = 0; i < tile.count; ++i) site_variances_.at(k)[tile.first + i] = effect.moments(i).second;
+      }
+    });
     predicted_at_ = places.locations;
   }
 
@@ -312,8 +323,8 @@ class Downscaler::DailyPredictor {
     return left;
   }
 
-  void predict_field(const Places& places) {
-    const int pattern = design_.pattern_of_day[places.step];
+  [[nodiscard]] FieldPredictor field_of(int day) const {
+    const int pattern = design_.pattern_of_day[day];
     const std::vector<int> reporting = pattern < 0 ? std::vector<int>() : design_.patterns[pattern].places;
     Locations sites;
     for (const int place : reporting) sites.push_back(design_.places[place]);
@@ -324,9 +335,10 @@ class Downscaler::DailyPredictor {
     };
     // Every day pays for its factors again, which is as much as three places for each site.
     const double share = 1 + 3.0 * design_.days * static_cast<double>(sites.size()) / request_.total_places;
-    FieldPredictor(request_, {sites, HUGE_VAL, request_.each(field_range), request_.each(field_variance), nuggets},
-                   residuals(places.step, reporting), share)
-        .fill(*buffer_, total, places);
+    return {request_,
+            {sites, HUGE_VAL, request_.each(field_range), request_.each(field_variance), nuggets},
+            residuals(day, reporting),
+            share};
   }
 
   const Downscaler& submodel_;
@@ -335,10 +347,10 @@ class Downscaler::DailyPredictor {
   Matrix values_;
   Matrix gamma_;
   Matrix sites_;
-  std::vector<float> zeros_;
+
   std::vector<float> ones_;
   std::vector<FieldPredictor> site_predictors_;
-  std::unique_ptr<backend::PredictionBuffer> buffer_;
+  std::vector<std::array<Gaussians, 2>> site_effects_;  ///< by tile
   Locations predicted_at_;
   std::array<std::vector<float>, 2> site_variances_;
 };

@@ -56,7 +56,12 @@ struct Additions {
   FarField far_field;
 };
 
-class FusionFit final : public Fit {
+class FusionFit final : public Fit,
+                        public JointDraws,
+                        public PointPrediction,
+                        public DrawsOnDemand,
+                        public LeaveOneOut,
+                        public Screens {
  public:
   FusionFit(const Problem& problem, const Machine& machine, const std::shared_ptr<Groundwork>& groundwork, Task task)
       : problem_(problem),
@@ -207,11 +212,11 @@ class FusionFit final : public Fit {
     return findings;
   }
 
-  [[nodiscard]] std::optional<Screening> screening() const override {
+  [[nodiscard]] Screening screening() const override {
     const Selection& selection = groundwork_->selection;
-    return Screening{selection.screened.judgements,
-                     selection.sensors ? selection.sensors->state().screened.judgements : std::vector<Judgement>(),
-                     notable_events()};
+    return {selection.screened.judgements,
+            selection.sensors ? selection.sensors->state().screened.judgements : std::vector<Judgement>(),
+            notable_events()};
   }
 
   [[nodiscard]] bool uses_sensors() const override { return groundwork_->selection.uses_sensors; }

@@ -36,7 +36,7 @@ struct Resident {
   bool on_device;
 };
 
-class GriddedFit final : public Fit {
+class GriddedFit final : public Fit, public JointDraws {
  public:
   GriddedFit(const Problem& problem, std::shared_ptr<Resident> resident, const Task& task, const GriddedSettings& own)
       : problem_(problem),

@@ -1,4 +1,5 @@
 #include "models/gridded/start.hpp"
+#include "mcmc/mode.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -68,14 +69,13 @@ mcmc::Proposal find_mode(const Posterior& posterior, Chain& chain, int most_step
     const Vector here = position_of(posterior, chain.scalars, moved);
     // Differences need one map throughout, and this one serves steps of any length.
     constexpr auto map = backend::ModeMap::causal;
-    const auto newton = mcmc::newton_step(
-        [&](const Vector& offset) {
-          pulse();
-          return propose_position(posterior, chain, moved, here + offset, map).rise;
-        },
-        spacing);
+    const auto newton = mcmc::newton_step(here, 0, spacing.asDiagonal(), spacing.array().square().minCoeff() / 2,
+                                          mcmc::one_by_one([&](const Vector& there) {
+                                            return propose_position(posterior, chain, moved, there, map).rise;
+                                          }));
+    const Vector whole = newton.step / std::max(1.0, newton.step.cwiseAbs().maxCoeff());
     for (const double share : {1.0, 0.4, 0.1}) {
-      Candidate candidate = propose_position(posterior, chain, moved, here + share * newton.step);
+      Candidate candidate = propose_position(posterior, chain, moved, here + share * whole);
       if (candidate.rise <= 0) continue;
       accept_candidate(posterior, chain, std::move(candidate));
       break;
@@ -84,7 +84,7 @@ mcmc::Proposal find_mode(const Posterior& posterior, Chain& chain, int most_step
     fit = {position_of(posterior, chain.scalars, moved), 1.25 * proposal_widening * newton.covariance,
            proposal_tails(posterior)};
     spacing = (2 * fit.scales()).cwiseMax(1e-3).cwiseMin(0.3);
-    if (newton.gain < 2 * static_cast<double>(size)) break;
+    if (std::isinf(newton.distance) || newton.distance < 2 * std::sqrt(size)) break;
   }
   return fit;
 }

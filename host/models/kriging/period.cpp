@@ -30,7 +30,7 @@ KrigedPeriod::KrigedPeriod(int own_step, std::shared_ptr<const Structure> struct
       structure_(std::move(structure)),
       data_(std::move(data)),
       correlations_(data_.locations),
-      regression_(coefficient_priors(*structure_)),
+      prior_(coefficient_priors(*structure_)),
       metropolis_(members_of(*structure_), chain_count) {}
 
 std::vector<Parameters> KrigedPeriod::parameters() const {
@@ -64,7 +64,7 @@ KrigedPeriod::Evaluation KrigedPeriod::evaluate(const Values& values, const Vect
   result.gram = values[inverse_sill] * spatial::cross_product(result.whitened, result.whitened);
   const auto count = static_cast<double>(response.size());
   const double cells = count - static_cast<double>(data_.readings);
-  result.log_likelihood = regression_.log_marginal(result.gram) +
+  result.log_likelihood = Regression(prior_, result.gram).log_likelihood() +
                           (count * std::log(values[inverse_sill]) - spatial::log_determinant(result.factor)) / 2 -
                           (cells > 0 ? cells * std::log(std::abs(values[b])) : 0);
   return result;
@@ -125,7 +125,7 @@ void KrigedPeriod::transition(int index, bool warming_up) {
   metropolis_.walk(chain.values, chain.log_likelihood,
                    {index, warming_up, steps, log_likelihood, [&] { accepted = std::move(trial); }}, chain.random);
   if (accepted) adopt(chain, std::move(*accepted));
-  chain.coefficients = regression_.draw(chain.gram, chain.random);
+  chain.coefficients = Regression(prior_, chain.gram).draw(chain.random);
   if (!data_.response.censored.empty()) impute(chain);
 }
 
@@ -197,12 +197,14 @@ Predictor KrigedPeriod::predictor(const Request& request) const {
           -spatial::product(columns(values_of(draw), response), with_minus_one(coefficients.col(draw)));
       field.sills.push_back(static_cast<float>(1 / scalars(inverse_sill, draw)));
     }
-    const auto buffer = make_prediction_buffer(request, places, 1);
-    FieldPredictor(request, field, residuals).fill(*buffer, 0, places);
-    add_regression(*buffer, 0, with_constant(places, structure_->covariates),
-                   coefficients.topRows(structure_->beta.size()));
-    Planes planes = gaussian_planes(request, *buffer, 0, places.size(), structure_->transform,
-                                    scalars.row(sigma).array().square().mean());
+    const FieldPredictor process(request, field, residuals);
+    const Eigen::MatrixXf terms = with_constant(places, structure_->covariates);
+    Planes planes = gaussian_planes(request, places, structure_->transform, scalars.row(sigma).array().square().mean(),
+                                    [&](const PlaceTile& tile) {
+                                      Gaussians total = process.at(tile.locations);
+                                      add_regression(total, tile, terms, coefficients.topRows(structure_->beta.size()));
+                                      return total;
+                                    });
     if (request.joint || structure_->bias.empty() || places.size() != structure_->bias_terms.rows()) return planes;
     const Matrix bias = spatial::product(structure_->bias_terms, coefficients.bottomRows(structure_->bias.size()));
     for (Index cell = 0; cell < places.size(); ++cell) {

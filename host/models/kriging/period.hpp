@@ -85,7 +85,7 @@ class KrigedPeriod final : public Submodel {
   std::shared_ptr<const Structure> structure_;
   Data data_;
   spatial::Correlations correlations_;
-  Regression regression_;
+  CoefficientPrior prior_;
   mcmc::Metropolis metropolis_;
 };
 

@@ -4,16 +4,15 @@
 #include <numeric>
 
 #include "core/error.hpp"
-#include "core/memory.hpp"
+
 #include "core/operation.hpp"
 #include "core/parallel.hpp"
-#include "core/text.hpp"
+
 #include "models/common.hpp"
+#include "spatial/waves.hpp"
 
 namespace aerofuse::models {
 namespace {
-
-using RowMajor = Eigen::Matrix<float, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
 constexpr int waves_in_a_draw = 512;
 constexpr int most_groups = 32;
@@ -31,12 +30,51 @@ std::vector<Scalar> by_rows(const Matrix& matrix) {
   return values;
 }
 
+/// The mean over each place's points, as (column, place).
+Eigen::MatrixXf sum_waves(const backend::Predictor& predictor, const backend::Fields& waves,
+                          std::span<const Location> places) {
+  std::vector<backend::Vector3> points;
+  for (const Location& place : places) {
+    for (int point = 0; point < place.side * place.side; ++point) points.push_back(place.centre + place.step_to(point));
+  }
+  const std::vector<float> sums = predictor.sums(backend::plan_waves(std::move(points)), waves);
+  Eigen::MatrixXf means(waves.columns, places.size());
+  const float* next = sums.data();
+  for (Index place = 0; place < means.cols(); ++place) {
+    const auto own = Eigen::MatrixXf::Map(next, waves.columns, Index{1} * places[place].side * places[place].side);
+    means.col(place) = own.rowwise().mean();
+    next += own.size();
+  }
+  return means;
+}
+
+backend::Fields alone(backend::WaveField waves) { return {waves.columns, {}, {std::move(waves)}}; }
+
 }  // namespace
 
+Index tile_count(const Request& request, const Places& places) {
+  const Index most = request.backend.predictor().places_at_once();
+  return (places.size() + most - 1) / most;
+}
+
+void for_each_tile(const Request& request, const Places& places, const std::function<void(const PlaceTile&)>& work) {
+  const Index most = request.backend.predictor().places_at_once();
+  run_tasks(static_cast<int>(tile_count(request, places)), request.threads, [&](Index index) {
+    const Index count = std::min(most, places.size() - index * most);
+    work({index, index * most, count, std::span(places.locations).subspan(index * most, count)});
+  });
+}
+
+std::pair<float, float> Gaussians::moments(Index place) const {
+  const float mean = means.col(place).mean();
+  const auto others = static_cast<float>(std::max<Index>(means.rows() - 1, 1));
+  return {mean, variances.col(place).mean() + (means.col(place) - mean).square().sum() / others};
+}
+
 FieldPredictor::FieldPredictor(const Request& request, const KnownField& field, Matrix values, double share)
-    : request_(request), taper_(field.taper), sites_(field.sites) {
+    : request_(request), taper_(field.taper), sites_(field.sites), sills_(field.sills), order_(request.draws()) {
   make_groups(field, share * request.total_places);
-  if (request.joint) subtract_prior_draws(field, values);
+  if (request.joint) draw_priors(field, values);
   if (sites_.empty()) return;
   std::isinf(taper_) ? prepare_dense(field, values) : prepare_tapered(field, values);
 }
@@ -49,39 +87,53 @@ void FieldPredictor::make_groups(const KnownField& field, double places) {
   const int count =
       field.exact ? draws
                   : std::min(draws, static_cast<int>(std::clamp<double>(work_allowed / (work + 1), 1, most_groups)));
-  std::vector<int> order(draws);
-  std::iota(order.begin(), order.end(), 0);
-  std::ranges::stable_sort(order, {}, [&](int draw) { return field.ranges[draw]; });
+  std::iota(order_.begin(), order_.end(), 0);
+  std::ranges::stable_sort(order_, {}, [&](int draw) { return field.ranges[draw]; });
   for (int index = 0; index < count; ++index) {
-    Group& group = groups_.emplace_back();
-    group.which.draws.assign(order.begin() + index * draws / count, order.begin() + (index + 1) * draws / count);
+    const std::span<const int> own(order_.begin() + index * draws / count,
+                                   order_.begin() + (index + 1) * draws / count);
     double log_range = 0;
-    for (const int draw : group.which.draws) {
-      group.which.sills.push_back(field.sills[draw]);
-      log_range += std::log(double{field.ranges[draw]}) / static_cast<double>(group.which.draws.size());
-    }
-    group.range = static_cast<float>(std::exp(log_range));
-    group.nuggets = field.nuggets ? field.nuggets(group.which.draws) : Vector::Zero(std::ssize(sites_));
+    for (const int draw : own) log_range += std::log(double{field.ranges[draw]}) / static_cast<double>(own.size());
+    // The prior is the kriging of a site that tells nothing.
+    groups_.push_back({own,
+                       field.nuggets ? field.nuggets(own) : Vector::Zero(std::ssize(sites_)),
+                       {static_cast<float>(std::exp(log_range)),
+                        {Location{}},
+                        static_cast<int>(own.size()),
+                        std::vector<float>(own.size()),
+                        std::vector<float>(request_.joint ? 0 : 1)}});
   }
 }
 
-void FieldPredictor::subtract_prior_draws(const KnownField& field, Matrix& values) {
-  std::vector<float> ranges(request_.draws());
+void FieldPredictor::draw_priors(const KnownField& field, Matrix& values) {
+  std::vector<float> ranges;
+  std::vector<float> sills;
   for (const Group& group : groups_) {
-    for (const int draw : group.which.draws) {
-      ranges[draw] = group.range;
+    for (const int draw : group.draws) {
+      ranges.push_back(group.dense.range);
+      sills.push_back(sills_[draw]);
       for (Index site = 0; site < values.rows() && field.nuggets; ++site)
-        values(site, draw) -= std::sqrt(field.sills[draw] * group.nuggets[site]) * request_.random.normal();
+        values(site, draw) -= std::sqrt(sills_[draw] * group.nuggets[site]) * request_.random.normal();
     }
   }
-  waves_ = spatial::make_waves(sites_.empty() ? Location{} : sites_[0], ranges, field.sills, taper_, waves_in_a_draw,
-                               request_.random);
-  if (sites_.empty()) return;
-  const auto buffer = request_.backend.make_prediction_buffer({sites_, request_.draws(), 1, request_.threads});
-  buffer->add_waves(0, waves_);
-  RowMajor drawn(values.rows(), values.cols());
-  buffer->read(0, 0, {drawn.data(), drawn.data() + drawn.size()}, {});
-  values -= drawn.cast<double>();
+  for (std::size_t first = 0; first < ranges.size(); first += backend::column_multiple) {
+    const std::size_t count = std::min<std::size_t>(backend::column_multiple, ranges.size() - first);
+    waves_.push_back(
+        alone(spatial::draw_waves(sites_.empty() ? backend::Vector3{} : sites_[0].centre, {&ranges[first], count},
+                                  {&sills[first], count}, taper_, waves_in_a_draw, request_.random)));
+  }
+  if (!sites_.empty()) values -= prior_draws(sites_).matrix().transpose().cast<double>();
+}
+
+Eigen::ArrayXXf FieldPredictor::prior_draws(std::span<const Location> places) const {
+  Eigen::ArrayXXf drawn(order_.size(), places.size());
+  auto draw = order_.begin();
+  for (const backend::Fields& waves : waves_) {
+    const Eigen::MatrixXf sums = sum_waves(request_.backend.predictor(), waves, places);
+    for (Index column = 0; column < sums.rows() && draw != order_.end(); ++column)
+      drawn.row(*draw++) = sums.row(column);
+  }
+  return drawn;
 }
 
 void FieldPredictor::prepare_dense(const KnownField& field, const Matrix& values) {
@@ -89,18 +141,17 @@ void FieldPredictor::prepare_dense(const KnownField& field, const Matrix& values
   const spatial::Correlations& correlations = field.correlations != nullptr ? *field.correlations : own.emplace(sites_);
   run_tasks(static_cast<int>(groups_.size()), sites_.size() > 100 ? request_.threads : 1, [&](int index) {
     Group& group = groups_[index];
-    Matrix factor = correlations.lower(group.range);
+    Matrix factor = correlations.lower(group.dense.range);
     factor.diagonal() += group.nuggets.cwiseMax(float_jitter);
     spatial::require_cholesky(factor);
-    Matrix weights = values(Eigen::all, group.which.draws);
+    Matrix weights = values(Eigen::all, group.draws);
     spatial::solve(factor, weights);
-    backend::DenseKriging kriging{group.range, sites_, static_cast<int>(weights.cols()), by_rows<float>(weights)};
-    if (!request_.joint) {
-      spatial::invert_factor(factor);
-      // Far sites leave tiny entries, and floats are very slow with denormal ones.
-      kriging.inverse_factor = by_rows<float>((factor.array().abs() < 1e-12).select(0, factor));
-    }
-    group.kriger = request_.backend.prepare(std::move(kriging));
+    group.dense.sites = sites_;
+    group.dense.weights = by_rows<float>(weights);
+    if (request_.joint) return;
+    spatial::invert_factor(factor);
+    // Far sites leave tiny entries, and floats are very slow with denormal ones.
+    group.dense.inverse_factor = by_rows<float>((factor.array().abs() < 1e-12).select(0, factor).transpose());
   });
 }
 
@@ -113,31 +164,33 @@ void FieldPredictor::prepare_tapered(const KnownField& field, const Matrix& valu
   }
   for (Group& group : groups_) {
     pulse();
-    if (!process.set_range(group.range))
-      fail("A tapered covariance is singular, at a range of {} km. Give the range a narrower prior.", group.range);
-    group.kriger = request_.backend.prepare(
-        backend::TaperedKriging{group.range, static_cast<float>(taper_), process.sparse().factor_rows(),
-                                static_cast<int>(group.which.draws.size()),
-                                by_rows<double>(ordered(Eigen::all, group.which.draws)), !request_.joint});
+    if (!process.set_range(group.dense.range))
+      fail("A tapered covariance is singular, at a range of {} km. Give the range a narrower prior.",
+           group.dense.range);
+    group.tapered = request_.backend.predictor().kriger(
+        {group.dense.range, static_cast<float>(taper_), process.sparse().factor_rows(),
+         static_cast<int>(group.draws.size()), by_rows<double>(ordered(Eigen::all, group.draws)), !request_.joint});
   }
 }
 
-void FieldPredictor::fill(backend::PredictionBuffer& buffer, int layer, const Places& places) const {
+Gaussians FieldPredictor::at(std::span<const Location> places) const {
   const backend::SparseRows distances =
-      std::isinf(taper_) ? backend::SparseRows() : spatial::distances_within(places.locations, sites_, taper_);
+      std::isinf(taper_) ? backend::SparseRows() : spatial::distances_within(places, sites_, taper_);
+  Gaussians field = Gaussians::zero(request_.draws(), std::ssize(places));
+  if (request_.joint) field.means = prior_draws(places);
   for (const Group& group : groups_) {
     pulse();
-    if (group.kriger) {
-      buffer.krige(layer, *group.kriger, group.which, distances);
-      continue;
+    const backend::Kriged kriged =
+        group.tapered ? group.tapered->krige(distances) : request_.backend.predictor().krige(group.dense, places);
+    const float* mean = kriged.means.data();
+    for (Index place = 0; place < std::ssize(places); ++place) {
+      for (const int draw : group.draws) {
+        field.means(draw, place) += *mean++;
+        field.variances(draw, place) = sills_[draw] * std::max(kriged.variances[place], 0.0F);
+      }
     }
-    // The prior is the kriging of a site that tells nothing.
-    const auto count = static_cast<int>(group.which.draws.size());
-    const auto blind = request_.backend.prepare(backend::DenseKriging{
-        group.range, {Location{}}, count, std::vector<float>(count), std::vector<float>(request_.joint ? 0 : 1)});
-    buffer.krige(layer, *blind, group.which, distances);
   }
-  if (request_.joint) buffer.add_waves(layer, waves_);
+  return field;
 }
 
 double tapered_map_bytes(std::size_t sites, int fields) {
@@ -145,21 +198,10 @@ double tapered_map_bytes(std::size_t sites, int fields) {
   return sizeof(double) * (most_groups * fields + 1) * std::pow(sites, 2);
 }
 
-std::unique_ptr<backend::PredictionBuffer> make_prediction_buffer(const Request& request, const Places& places,
-                                                                  int layers) {
-  const backend::PredictionSpec spec{places.locations, request.draws(), layers, request.threads};
-  if (spec.bytes() > 1e8) {
-    require_memory(
-        spec.bytes(), request.backend.bytes_free(),
-        fmt::format("Mapping {} from {}", count_of(places.locations.size(), "cell"), count_of(spec.draws, "draw")),
-        request.backend.name() == "cpu" ? "this machine" : "the device");
-  }
-  return request.backend.make_prediction_buffer(spec);
-}
-
-void add_regression(backend::PredictionBuffer& buffer, int layer, const Eigen::MatrixXf& features,
-                    const Matrix& coefficients) {
-  buffer.add_linear(layer, {features.data(), features.data() + features.size()}, by_rows<float>(coefficients));
+void add_regression(Gaussians& to, const PlaceTile& tile, const Eigen::MatrixXf& features, const Matrix& coefficients) {
+  to.means += spatial::float_product(coefficients.transpose().cast<float>(),
+                                     features.middleRows(tile.first, tile.count).transpose())
+                  .array();
 }
 
 Eigen::MatrixXf with_constant(const Places& places, const std::vector<int>& features) {
@@ -168,28 +210,32 @@ Eigen::MatrixXf with_constant(const Places& places, const std::vector<int>& feat
   return terms;
 }
 
-Planes gaussian_planes(const Request& request, backend::PredictionBuffer& buffer, int layer, Index places,
-                       Transform transform, double noise) {
+Planes gaussian_planes(const Request& request, const Places& places, Transform transform, double noise,
+                       const std::function<Gaussians(const PlaceTile&)>& of_tile) {
   Planes planes;
   if (request.joint) {
-    std::vector<float>& draws = planes["concentration"] = std::vector<float>(places * request.draws());
-    buffer.read(layer, 0, draws, {});
-    for (float& value : draws) value = to_data_scale(transform, value);
+    std::vector<float>& draws = planes["concentration"] = std::vector<float>(places.size() * request.draws());
+    for_each_tile(request, places, [&](const PlaceTile& tile) {
+      Eigen::ArrayXXf::Map(&draws[tile.first * request.draws()], request.draws(), tile.count) =
+          of_tile(tile).means.unaryExpr([&](float value) { return to_data_scale(transform, value); });
+    });
     return planes;
   }
-  std::vector<float>& centres = planes["latent_mean"] = std::vector<float>(places);
+  std::vector<float>& centres = planes["latent_mean"] = std::vector<float>(places.size());
   std::vector<float>& spreads = planes["latent_sd"] = centres;
-  buffer.moments(layer, centres, spreads);
   std::vector<float>& means = planes["mean"] = centres;
   std::vector<float>& sds = planes["sd"] = centres;
-  for (Index i = 0; i < places; ++i) {
-    spreads[i] = std::sqrt(spreads[i]);
-    const LatentLaw law{transform, centres[i], spreads[i]};
-    means[i] = static_cast<float>(law.mean());
-    sds[i] = static_cast<float>(law.sd());
-  }
+  for_each_tile(request, places, [&](const PlaceTile& tile) {
+    const Gaussians gaussians = of_tile(tile);
+    for (Index i = tile.first; i < tile.first + tile.count; ++i) {
+      const auto [centre, variance] = gaussians.moments(i - tile.first);
+      const LatentLaw law{transform, centres[i] = centre, spreads[i] = std::sqrt(variance)};
+      means[i] = static_cast<float>(law.mean());
+      sds[i] = static_cast<float>(law.sd());
+    }
+  });
   fill_quantiles(planes, transform, request.level);
-  planes["noise"].assign(places, static_cast<float>(noise));
+  planes["noise"].assign(places.size(), static_cast<float>(noise));
   return planes;
 }
 
@@ -201,18 +247,6 @@ std::vector<float> spread_normals(int count, Random& random) {
   for (float& value : normals) value *= count > 1 ? static_cast<float>(std::sqrt((count - 1) / squares)) : 0;
   random.shuffle(normals);
   return normals;
-}
-
-void realise(const Request& request, backend::PredictionBuffer& buffer, int layer, Eigen::ArrayXXf& draws) {
-  const std::vector<float> normals = spread_normals(request.draws(), request.random);
-  for (Index first = 0; first < draws.cols();) {
-    Eigen::ArrayXXf variances(draws.rows(), std::min<Index>(4096, draws.cols() - first));
-    buffer.read(layer, first, {&draws(0, first), &draws(0, first) + variances.size()},
-                {variances.data(), variances.data() + variances.size()});
-    draws.middleCols(first, variances.cols()) +=
-        variances.sqrt().colwise() * Eigen::Map<const Eigen::ArrayXf>(normals.data(), draws.rows());
-    first += variances.cols();
-  }
 }
 
 DrawSummaries::DrawSummaries(Planes& planes, const std::string& prefix, Index places, double level) : level_(level) {
@@ -265,12 +299,10 @@ Locations cells_and_sites(const Simulation& simulation, int block_points) {
 
 std::vector<float> prior_field(const Machine& machine, const Locations& places, double sill, double range, double taper,
                                Random& random, int waves) {
-  const auto buffer = machine.cpu->make_prediction_buffer({places, 1, 1, machine.threads});
-  buffer->add_waves(0, spatial::make_waves(places[0], std::array{static_cast<float>(range)},
-                                           std::array{static_cast<float>(sill)}, taper, waves, random));
-  std::vector<float> field(places.size());
-  buffer->read(0, 0, field, {});
-  return field;
+  const backend::Fields field = alone(spatial::draw_waves(places[0].centre, std::array{static_cast<float>(range)},
+                                                          std::array{static_cast<float>(sill)}, taper, waves, random));
+  const Eigen::VectorXf sums = sum_waves(machine.cpu->predictor(), field, places).row(0);
+  return {sums.begin(), sums.end()};
 }
 
 }  // namespace aerofuse::models

@@ -1,7 +1,8 @@
 #pragma once
 
-// Carrying Gaussian processes from the sites to a buffer.
+// Carrying Gaussian processes from the sites to other places, a tile of places at a time.
 
+#include "backend/predictor.hpp"
 #include "models/points/submodel.hpp"
 
 namespace aerofuse::models {
@@ -19,60 +20,81 @@ struct KnownField {
   bool exact = false;
 };
 
-/// Sets a layer to the field's conditional mean and variance, or to a joint draw by Matheron's rule: a draw from the
-/// prior, plus the kriging of what it misses at the sites.
+/// A run of some places.
+struct PlaceTile {
+  Index index;
+  Index first;
+  Index count;
+  std::span<const Location> locations;
+};
+
+/// On several threads. The tiles depend only on the places and the back end.
+void for_each_tile(const Request& request, const Places& places, const std::function<void(const PlaceTile&)>& work);
+Index tile_count(const Request& request, const Places& places);
+
+/// For each draw and place.
+struct Gaussians {
+  Eigen::ArrayXXf means;
+  Eigen::ArrayXXf variances;
+
+  static Gaussians zero(Index draws, Index places) {
+    return {Eigen::ArrayXXf::Zero(draws, places), Eigen::ArrayXXf::Zero(draws, places)};
+  }
+  /// The mean and the variance of a place's mixture over the draws.
+  [[nodiscard]] std::pair<float, float> moments(Index place) const;
+};
+
+/// Gives the field's conditional mean and variance, or a joint draw by Matheron's rule: a draw from the prior, plus the
+/// kriging of what it misses at the sites.
 class FieldPredictor {
  public:
   /// `values` are (site, draw). `share` is the part of the request's places that this field will cover.
   FieldPredictor(const Request& request, const KnownField& field, Matrix values, double share = 1);
 
   /// A field with no sites gives its prior.
-  void fill(backend::PredictionBuffer& buffer, int layer, const Places& places) const;
+  [[nodiscard]] Gaussians at(std::span<const Location> places) const;
 
  private:
+  /// Draws that share a factor. They are a run of `order_`.
   struct Group {
-    backend::KrigedDraws which;
-    float range;
+    std::span<const int> draws;
     Vector nuggets;
-    std::unique_ptr<backend::Kriger> kriger;
+    backend::DenseKriging dense;
+    std::unique_ptr<backend::TaperedKriger> tapered;
   };
 
   void make_groups(const KnownField& field, double places);
-  void subtract_prior_draws(const KnownField& field, Matrix& values);
+  void draw_priors(const KnownField& field, Matrix& values);
+  /// As (draw, place).
+  [[nodiscard]] Eigen::ArrayXXf prior_draws(std::span<const Location> places) const;
   void prepare_dense(const KnownField& field, const Matrix& values);
   void prepare_tapered(const KnownField& field, const Matrix& values);
 
   const Request& request_;
   double taper_;
   Locations sites_;  ///< in the order of a tapered factor
+  std::vector<float> sills_;
+  std::vector<int> order_;  ///< of the draws, by range
   std::vector<Group> groups_;
-  backend::Waves waves_;
+  std::vector<backend::Fields> waves_;  ///< for each run of `column_multiple` draws in that order
 };
 
 /// The most that the inverses of tapered fields take while they are mapped.
 double tapered_map_bytes(std::size_t sites, int fields);
 
-/// Refuses one that the back end has no room for.
-std::unique_ptr<backend::PredictionBuffer> make_prediction_buffer(const Request& request, const Places& places,
-                                                                  int layers);
-
 /// Adds features (place, term) times coefficients (term, draw).
-void add_regression(backend::PredictionBuffer& buffer, int layer, const Eigen::MatrixXf& features,
-                    const Matrix& coefficients);
+void add_regression(Gaussians& to, const PlaceTile& tile, const Eigen::MatrixXf& features, const Matrix& coefficients);
 
 /// A constant, then the chosen features.
 Eigen::MatrixXf with_constant(const Places& places, const std::vector<int>& features);
 
-/// A layer that is Gaussian on the model's scale, as summaries or as joint draws.
-Planes gaussian_planes(const Request& request, backend::PredictionBuffer& buffer, int layer, Index places,
-                       Transform transform, double noise);
+/// What is Gaussian on the model's scale, as summaries or as joint draws.
+Planes gaussian_planes(const Request& request, const Places& places, Transform transform, double noise,
+                       const std::function<Gaussians(const PlaceTile&)>& of_tile);
 
 /// Evenly spread quantiles of a standard normal, in a random order. Shared by all places, they give smooth maps with
 /// less error than independent draws would.
 std::vector<float> spread_normals(int count, Random& random);
-
-/// Draws from a layer's Gaussians with those normals, into (draw, place).
-void realise(const Request& request, backend::PredictionBuffer& buffer, int layer, Eigen::ArrayXXf& draws);
 
 /// Sets a place's mean, sd, lower and upper from draws, which it reorders.
 class DrawSummaries {

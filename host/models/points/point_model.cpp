@@ -85,7 +85,7 @@ void fill_gaps(Planes& planes, const Planes& fallback, const char* judged_by) {
   for (float& mark : marks) mark = std::isnan(mark) ? 1 : 0;
 }
 
-class PointFit final : public Fit {
+class PointFit final : public Fit, public JointDraws, public PointPrediction {
  public:
   PointFit(const Problem& problem, Machine machine, Task task, std::shared_ptr<Assembly> assembly,
            std::shared_ptr<Assembly> earlier, const ModelType& type)
@@ -116,6 +116,7 @@ class PointFit final : public Fit {
   /// It differs from submodel to submodel, so `predict` takes it from the stored states.
   [[nodiscard]] double reading_variance(const mcmc::Draws* /*draws*/) const override { return NAN; }
   void archive_latent(Archive& archive) override { archive(sampler_->states); }
+  [[nodiscard]] std::vector<std::string> caveats() const override { return {}; }
 
   [[nodiscard]] std::vector<StepTable> tables() const override {
     return assembly_->tables ? assembly_->tables(mcmc::spaced_out(sampler_->states[0], 4000))

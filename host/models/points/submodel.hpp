@@ -6,7 +6,7 @@
 #include "mcmc/metropolis.hpp"
 #include "models/common.hpp"
 #include "models/description.hpp"
-#include "models/points/regression.hpp"
+#include "models/regression.hpp"
 #include "spatial/correlations.hpp"
 
 namespace aerofuse::models {
@@ -23,7 +23,6 @@ struct Places {
   std::vector<int> cells;    ///< within the grid's plane; -1 outside it
 
   [[nodiscard]] Index size() const { return std::ssize(locations); }
-  [[nodiscard]] std::span<const float> feature(Index index) const { return {&features(0, index), locations.size()}; }
 };
 
 /// What predictions need of one draw: its parameters, and its latent values at the sites.

@@ -63,7 +63,8 @@ void draw_free(const Posterior& posterior, const Precisions& precisions, Chain& 
   spatial::require_cholesky(factor);
   spatial::whiten(factor, border);
   chain.coefficients.col(field) =
-      Regression(priors.fields[field].coefficients).draw(gram - spatial::cross_product(border, border), chain.random);
+      Regression(CoefficientPrior(priors.fields[field].coefficients), gram - spatial::cross_product(border, border))
+          .draw(chain.random);
   Vector drawn = border.leftCols(2).lazyProduct(chain.coefficients.col(field)) - border.col(2) +
                  mcmc::standard_normals(border.rows(), chain.random);
   spatial::whiten_transposed(factor, drawn);
@@ -119,7 +120,8 @@ double collapsed_likelihood(const Posterior& posterior, const Chain& chain, int 
   Matrix white = beside(posterior.terms(field), values)(rows, Eigen::all);
   spatial::whiten(factor, white);
   return sum +
-         Regression(posterior.priors.fields[field].coefficients).log_marginal(spatial::cross_product(white, white)) -
+         Regression(CoefficientPrior(posterior.priors.fields[field].coefficients), spatial::cross_product(white, white))
+             .log_likelihood() -
          spatial::log_determinant(factor) / 2;
 }
 

@@ -143,10 +143,9 @@ void draw_process_variances(const Posterior& posterior, const Precisions& precis
   }
   if (priors.leader < 0) return;
   const Matrix pair = beside(chain.departure(posterior, priors.leader), chain.departure(posterior, priors.follower));
-  chain.coupling = Regression({priors.coupling})
-                       .draw(spatial::cross_product(pair, spatial::product(precisions[priors.follower], pair)) /
-                                 chain.sigma2[priors.follower],
-                             chain.random)[0];
+  const Matrix gram = spatial::cross_product(pair, spatial::product(precisions[priors.follower], pair));
+  chain.coupling =
+      Regression(CoefficientPrior({&priors.coupling, 1}), gram / chain.sigma2[priors.follower]).draw(chain.random)[0];
 }
 
 void stretch_and_lift(const Posterior& posterior, Chain& chain, int field) {

@@ -225,41 +225,52 @@ Planes SpeciatedPeriod::predict(const Request& request, const Places& places) co
   const Index sites = posterior_.proxies.rows();
   const Index fields = posterior_.fields();
   const auto row_of = [&](Index slot) -> Eigen::ArrayXf { return request.gather(slot, 1).transpose().cast<float>(); };
-  const auto buffer = make_prediction_buffer(request, places, 1);
-  // Each is (draw, place).
-  Eigen::ArrayXXf total = Eigen::ArrayXXf::Zero(draws, places.size());
-  Eigen::ArrayXXf values(draws, places.size());
-  Eigen::ArrayXXf leaders;
   Planes planes;
-  const auto report = [&](const std::string& prefix, Eigen::ArrayXXf& drawn) {
-    if (request.joint) {
-      if (prefix != "other_") planes[prefix + "concentration"].assign(drawn.data(), drawn.data() + drawn.size());
-      return;
+  // Takes (draw, place), which it reorders.
+  const auto reporter = [&](const std::string& prefix) -> std::function<void(const PlaceTile&, Eigen::ArrayXXf&)> {
+    if (!request.joint) {
+      return [summaries = DrawSummaries(planes, prefix, places.size(), request.level)](const PlaceTile& tile,
+                                                                                       Eigen::ArrayXXf& drawn) {
+        for (Index i = 0; i < tile.count; ++i)
+          summaries.set(tile.first + i, {&drawn(0, i), &drawn(0, i) + drawn.rows()});
+      };
     }
-    const DrawSummaries summaries(planes, prefix, places.size(), request.level);
-    for (Index place = 0; place < places.size(); ++place)
-      summaries.set(place, {&drawn(0, place), &drawn(0, place) + draws});
+    if (prefix == "other_") return [](const PlaceTile&, Eigen::ArrayXXf&) {};
+    return [all = (planes[prefix + "concentration"] = std::vector<float>(places.size() * draws)).data()](
+               const PlaceTile& tile, Eigen::ArrayXXf& drawn) {
+      std::copy_n(drawn.data(), drawn.size(), all + tile.first * drawn.rows());
+    };
   };
+  // Each is (draw, place).
+  std::vector<Eigen::ArrayXXf> totals(tile_count(request, places));
+  std::vector<Eigen::ArrayXXf> leaders = totals;
   for (const int field : field_order()) {
     const KnownField known{.sites = posterior_.correlations.locations(),
                            .ranges = request.each(3 * fields + field),
                            .sills = request.each(2 * fields + field),
                            .correlations = &posterior_.correlations};
-    FieldPredictor(request, known, request.gather(at_processes() + field * sites, sites)).fill(*buffer, 0, places);
-    realise(request, *buffer, 0, values);
-    if (field == posterior_.priors.leader) leaders = values;
-    if (field == posterior_.priors.follower) values += leaders.colwise() * row_of(at_processes() - 1);
+    const FieldPredictor process(request, known, request.gather(at_processes() + field * sites, sites));
+    const std::vector<float> normals = spread_normals(request.draws(), request.random);
     const Eigen::VectorXf proxy = structure_->proxy_of(places.features, field);
     const Eigen::ArrayXf intercepts = row_of(2 * Index{field});
     const Eigen::ArrayXf slopes = row_of(2 * Index{field} + 1);
-    for (Index place = 0; place < places.size(); ++place) {
-      values.col(place) = (values.col(place) + intercepts + slopes * proxy[place]).max(0);
-      if (std::isnan(proxy[place])) values.col(place) = NAN;
-    }
-    total += values;
-    report(structure_->fields[field] + "_", values);
+    const auto report = reporter(structure_->fields[field] + "_");
+    for_each_tile(request, places, [&](const PlaceTile& tile) {
+      auto [values, variances] = process.at(tile.locations);
+      values += variances.sqrt().colwise() * Eigen::ArrayXf::Map(normals.data(), draws);
+      if (field == posterior_.priors.leader) leaders[tile.index] = values;
+      if (field == posterior_.priors.follower) values += leaders[tile.index].colwise() * row_of(at_processes() - 1);
+      for (Index i = 0; i < tile.count; ++i) {
+        values.col(i) = (values.col(i) + intercepts + slopes * proxy[tile.first + i]).max(0);
+        if (std::isnan(proxy[tile.first + i])) values.col(i) = NAN;
+      }
+      if (totals[tile.index].size() == 0) totals[tile.index].setZero(draws, tile.count);
+      totals[tile.index] += values;
+      report(tile, values);
+    });
   }
-  report("", total);
+  const auto report = reporter("");
+  for_each_tile(request, places, [&](const PlaceTile& tile) { report(tile, totals[tile.index]); });
   return planes;
 }
 

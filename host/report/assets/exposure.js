@@ -25,7 +25,7 @@ class SortableTable {
 function showExposure(root, data) {
   const { labels, results, dates, map, what } = data;
   const units = prettyUnits(data.units);
-  const pollutant = pollutantOf(data.pollutant, data.units, data.daily);
+  const pollutant = pollutantOf(data.pollutants, data.pollutant, data.units, data.daily);
   const weighting = "population" in results[0] ? "weighted by population" : "weighted by area";
   const above = `above ${number(data.threshold, 7)}`;
   const columns = [

@@ -1,22 +1,13 @@
 // What a report says of a pollutant: its name, the level of its US standard, and the categories of the Air Quality Index.
 
-// Each break is the least value of a category, by 40 CFR 58, appendix G. Ozone's are of the 8-hour maximum.
-const POLLUTANTS = {
-  pm25: { name: "PM2.5", units: { "ug m-3": 1 }, daily: "mean", level: 35, breaks: [9.1, 35.5, 55.5, 125.5, 225.5] },
-  pm10: { name: "PM10", units: { "ug m-3": 1 }, daily: "mean", level: 150, breaks: [55, 155, 255, 355, 425] },
-  o3: { name: "ozone", units: { ppb: 1, ppm: 0.001 }, daily: "mda8", level: 70, breaks: [55, 71, 86, 106, 201] },
-  no2: { name: "NO₂", units: { ppb: 1, ppm: 0.001 }, daily: "max", level: 100, breaks: [54, 101, 361, 650, 1250] },
-  so2: { name: "SO₂" },
-  co: { name: "CO" },
-};
 const AQI = {
   names: ["Good", "Moderate", "Unhealthy for some", "Unhealthy", "Very unhealthy", "Hazardous"],
   colours: [[0, 228, 0], [255, 255, 0], [255, 126, 0], [255, 0, 0], [143, 63, 151], [126, 0, 35]],
 };
 
 /** In these units. It has no level and no breaks if they are of other units, or of another daily statistic. */
-function pollutantOf(code, units, daily) {
-  const known = Object.hasOwn(POLLUTANTS, code ?? "") ? POLLUTANTS[code] : {};
+function pollutantOf(pollutants, code, units, daily) {
+  const known = pollutants.find((row) => row.code === code) ?? {};
   const factor = (!daily || daily === known.daily) && known.units?.[units];
   const scaled = (value) => Number((value * factor).toPrecision(6));
   return { name: known.name, level: factor ? scaled(known.level) : undefined, breaks: factor ? known.breaks.map(scaled) : undefined };

@@ -87,7 +87,7 @@ function chanceLayer({ record }, layers, threshold, noun) {
   return { title: `Chance of being ${above}`, periodTitle: `Expected share of ${noun}s ${above}`, steps: { ...steps, values }, period: { ...steps, values: shares } };
 }
 
-const pollutantIn = ({ record, map }) => pollutantOf(record.run.pollutant, map?.units, record.run.daily);
+const pollutantIn = ({ pollutants, record, map }) => pollutantOf(pollutants,record.run.pollutant, map?.units, record.run.daily);
 
 function layersToShow(data, layers, noun) {
   const { record, labels } = data;

@@ -12,14 +12,12 @@
 namespace aerofuse::workflow {
 namespace {
 
-using data::Daily;
-
 /// The levels are in sections 50.20 and 50.19, the forms in N 4.4, N 4.5 and U 3(e), and the digits in N 4.3 and U
 /// 3(e).
 constexpr std::array standards{
-    Standard{"pm25-annual", "annual PM2.5 standard", "pm25", Daily::mean, "mean", "quarter", 9.0, 0.1, "ug m-3"},
-    Standard{"pm25-24h", "24-hour PM2.5 standard", "pm25", Daily::mean, "p98", "year", 35, 1, "ug m-3"},
-    Standard{"ozone", "8-hour ozone standard", "o3", Daily::eight_hour_maximum, "high4", "year", 70, 1, "ppb"}};
+    Standard{"pm25-annual", "annual PM2.5 standard", data::pm25, "mean", "quarter", 9.0, 0.1},
+    Standard{"pm25-24h", "24-hour PM2.5 standard", data::pm25, "p98", "year", data::pm25.level, 1},
+    Standard{"ozone", "8-hour ozone standard", data::ozone, "high4", "year", data::ozone.level, 1}};
 
 Interval months_of(int year, int first, int last) {
   const Day start = to_day({year, 1, 1}).value_or(0);
@@ -70,7 +68,7 @@ void judge_year(const Standard& standard, int number, const Monitored& monitored
   year.complete = 4 * year.monitored >= 3 * year.season.days();
   // A year that the run barely reaches into is none of its years.
   year.may_count = year.monitored > 0 && 2 * intersection(year.season, monitored.span).days() >= year.season.days();
-  for (int month = 1; month < 12 && standard.pollutant == "pm25"; month += 3) {
+  for (int month = 1; month < 12 && standard.pollutant.code == "pm25"; month += 3) {
     const Interval quarter = months_of(number, month, month + 2);
     year.complete = year.complete && 4 * monitored.in(quarter) >= 3 * quarter.days();
     year.may_count = year.may_count && (standard.within == "year" || monitored.in(quarter) >= 11);
@@ -138,21 +136,21 @@ const Standard& Standard::named(const std::string& name) {
 }
 
 void Standard::check(const Monitoring& run, Observer& observer) const {
-  const std::string flags = fmt::format("--pollutant {} --daily {}", pollutant, data::flag_for(daily));
-  if (!run.pollutant.empty() && run.pollutant != pollutant)
+  const std::string flags = fmt::format("--pollutant {} --daily {}", pollutant.code, data::flag_for(pollutant.daily));
+  if (!run.pollutant.empty() && run.pollutant != pollutant.code)
     refuse(
         "The {} is of {}, and the run is of {}. Use --statistic and --threshold; or, if the run is mistaken, fit again "
         "with {}.",
-        title, pollutant, run.pollutant, flags);
-  if (run.daily && run.daily != daily)
+        title, pollutant.code, run.pollutant, flags);
+  if (run.daily && run.daily != pollutant.daily)
     refuse(
         "The {} is of each day's {}, and the run has each day's {}. Fit again, from hourly readings or from those "
         "values, with {}.",
-        title, describe(daily), describe(*run.daily), flags);
+        title, describe(pollutant.daily), describe(*run.daily), flags);
   if (run.pollutant.empty() || !run.daily)
     observer.warn(fmt::format(
         "The run does not record {}, so it is taken to be each day's {} of {}. If it is, a fit with {} records that.",
-        run.daily ? "its pollutant" : "what its daily values are", describe(daily), pollutant, flags));
+        run.daily ? "its pollutant" : "what its daily values are", describe(pollutant.daily), pollutant.code, flags));
 }
 
 Window Standard::window(const Timeline& steps, const data::Exclusions& gaps, const Flags& flags,
@@ -166,7 +164,7 @@ Window Standard::window(const Timeline& steps, const data::Exclusions& gaps, con
   Candidates years;
   for (const Interval& part : parts) years[to_date(first_day(part)).year].parts.push_back(part);
   for (auto& [number, year] : years) year.season = months_of(number, 1, 12);
-  const bool is_ozone = pollutant == "o3";
+  const bool is_ozone = pollutant.code == "o3";
   if (is_ozone) set_ozone_seasons(years, monitored, flags.list("season"));
   for (auto& [number, year] : years) judge_year(*this, number, monitored, year);
   const bool any_complete = std::ranges::any_of(years, [](const auto& year) { return year.second.complete; });
@@ -189,17 +187,18 @@ Window Standard::window(const Timeline& steps, const data::Exclusions& gaps, con
 
 DesignValue::DesignValue(const Standard& standard, std::string units, double typical, std::optional<double> threshold,
                          Observer& observer)
-    : level(threshold.value_or(NAN)), is_ozone_(standard.pollutant == "o3") {
+    : level(threshold.value_or(NAN)), is_ozone_(standard.pollutant.code == "o3") {
   if (units.empty()) {
-    units = is_ozone_ && typical < 1 ? "ppm" : standard.units;
+    units = is_ozone_ && typical < 1 ? "ppm" : standard.pollutant.units;
     observer.warn(fmt::format(
         "The run has no units, so they are taken to be {}. If not, fit again with --monitor-units.", units));
   }
-  const auto factor = unit_factor(standard.units, units);
+  const auto factor = unit_factor(standard.pollutant.units, units);
   if (!factor && !threshold)
     refuse("The {} is in {}, and the run is in {}. If it is of that pollutant, give the level with --threshold.",
-           standard.title, standard.units, quoted_text(units));
-  if (!factor) observer.warn(fmt::format("The run is not in {}, so no design value is rounded.", standard.units));
+           standard.title, standard.pollutant.units, quoted_text(units));
+  if (!factor)
+    observer.warn(fmt::format("The run is not in {}, so no design value is rounded.", standard.pollutant.units));
   last_digit_ = standard.last_digit * factor.value_or(0);
   // To the digits that it is stated in.
   if (!threshold) level = to_number(fmt::format("{:.6g}", standard.level * factor.value_or(0))).value_or(NAN);

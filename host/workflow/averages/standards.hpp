@@ -3,6 +3,7 @@
 // The US national ambient air quality standards, by 40 CFR 50. Sections are those of its appendix N for PM2.5, and of
 // its appendix U for ozone.
 
+#include "data/pollutants.hpp"
 #include "workflow/averages/monitoring.hpp"
 #include "workflow/averages/periods.hpp"
 
@@ -11,13 +12,11 @@ namespace aerofuse::workflow {
 struct Standard {
   std::string_view name;
   std::string_view title;
-  std::string_view pollutant;
-  data::Daily daily;
+  const data::Pollutant& pollutant;
   std::string_view statistic;
   std::string_view within;  ///< the --period that the statistic is taken over; these are averaged by year
   double level;
   double last_digit;  ///< of a design value
-  std::string_view units;
 
   static const Standard& named(const std::string& name);
   /// Refuses a run of another pollutant or daily statistic, and warns if it cannot tell.

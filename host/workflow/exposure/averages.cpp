@@ -140,7 +140,7 @@ Averages::Averages(const io::RunStore& run, const Flags& flags, bool of_regions,
   monitoring_->warn_of_fit(observer);
   if (!stored_) return;
   step_of_phase(observer, "drawing", 0, 1);
-  drawn_step_ = stored_->prediction().draws_of_cells(draw_count_);
+  drawn_step_ = stored_->prediction().as<models::DrawsOnDemand>()->draws_of_cells(draw_count_);
 }
 
 void Averages::take_standard(const Flags& flags, Observer& observer) {

@@ -29,13 +29,15 @@ LeftOutDraws left_out_draws(const std::filesystem::path& run, int most_draws, Ob
   on_cpu.put("backend", {"cpu"});
   const auto stored = open_stored_fit(store, fitted, on_cpu, silent);
   const std::vector<Reading>& readings = stored->problem().readings.rows;
-  const int kept = stored->prediction().left_out_draws();
+  auto* each = stored->prediction().as<models::LeaveOneOut>();
+  if (each == nullptr) return {};
+  const int kept = each->left_out_draws();
   const int draws = std::min(kept, most_draws);
   Random random(fitted.number<std::uint32_t>("seed"), 0, Purpose::simulate);
   LeftOutDraws found;
   for (int draw = 0; draw < draws; ++draw) {
     step_of_phase(observer, "leaving out", draw, draws);
-    const auto forecasts = stored->prediction().left_out_under(readings, (2 * draw + 1) * kept / (2 * draws));
+    const auto forecasts = each->left_out_under(readings, (2 * draw + 1) * kept / (2 * draws));
     for (int row = 0; row < std::ssize(readings); ++row) {
       const std::optional<LatentLaw>& law = forecasts[row].law;
       if (!law) continue;

@@ -32,6 +32,11 @@ Attributes quantity_of(const Readings& readings) {
   return known;
 }
 
+int joint_draws_of(models::Prediction& fit) {
+  const auto* joint = fit.as<models::JointDraws>();
+  return joint == nullptr ? 0 : joint->joint_draws();
+}
+
 Attributes map_attributes(const char* title, const Problem& problem, const Flags& flags, const models::Prediction& fit,
                           bool converged) {
   Attributes attributes = fit.attributes();
@@ -91,7 +96,7 @@ std::vector<models::Forecast> write_surface(io::RunStore& store, const Problem& 
   fit.map(draws, [&](int step, const models::Planes& planes) {
     step_of_phase(observer, "writing", step, problem.shape().days);
     for (const auto& [name, plane] : planes) file->write(name, step, blanks.in_surface(plane));
-    if (fit.joint_draws() > 0) blanks.add(step, planes.at("mean"));
+    if (joint_draws_of(fit) > 0) blanks.add(step, planes.at("mean"));
     if (planes.contains("lower")) std::ranges::for_each(planes.at("lower"), [&](float lower) { bounds.add(lower); });
     if (!problem.grid.is_blank) file->write("proxy", step, {problem.grid.plane(step), problem.shape().plane()});
     for (std::size_t i = 0; i < sample.size(); ++i) {
@@ -115,10 +120,10 @@ void write_joint_draws(io::RunStore& store, const Problem& problem, models::Pred
     variables.push_back(
         {models::draws_name(problem.readings, quantity), "a joint draw of the true values", problem.readings.units});
   const auto file =
-      store.add_maps(io::draws_name,
-                     {problem.grid.geometry, problem.timeline, variables,
-                      map_attributes("Joint draws of the surface", problem, flags, fit, converged), fit.joint_draws()});
-  fit.map_draws([&](int step, const models::Planes& planes) {
+      store.add_maps(io::draws_name, {problem.grid.geometry, problem.timeline, variables,
+                                      map_attributes("Joint draws of the surface", problem, flags, fit, converged),
+                                      joint_draws_of(fit)});
+  fit.as<models::JointDraws>()->map_draws([&](int step, const models::Planes& planes) {
     step_of_phase(observer, "drawing", step, problem.shape().days);
     for (const auto& [name, draws] : planes) file->write(name, step, blanks.in_draws(step, draws));
   });
@@ -167,31 +172,32 @@ std::vector<std::string> write_predictions(io::RunStore& store, Problem& problem
                                            const mcmc::Draws* draws, const Flags& flags, bool converged, Blanks& blanks,
                                            Observer& observer) {
   const std::vector<Reading> sample = sample_of_readings(problem);
-  const bool at_points = models::model_type(flags.model).predicts == models::Predicts::from_states;
+  auto* at_points = fit.as<models::PointPrediction>();
   std::vector<models::Forecast> fitted;
   Bounds bounds;
   if (problem.has_grid())
-    fitted = write_surface(store, problem, fit, draws, flags, converged, at_points ? std::vector<Reading>() : sample,
-                           bounds, blanks, observer);
-  if (fit.joint_draws() > 0) write_joint_draws(store, problem, fit, flags, converged, blanks, observer);
-  if (at_points) {
+    fitted = write_surface(store, problem, fit, draws, flags, converged,
+                           at_points != nullptr ? std::vector<Reading>() : sample, bounds, blanks, observer);
+  if (joint_draws_of(fit) > 0) write_joint_draws(store, problem, fit, flags, converged, blanks, observer);
+  if (at_points != nullptr) {
     observer.progress("predicting", 0, 1);
     fitted = fit.forecast(draws, {});
     for (const models::Forecast& forecast : fitted) bounds.add(problem.has_grid() ? NAN : forecast.truth.lower);
-    if (const auto left_out = fit.left_out(problem.readings.rows); !left_out.empty())
-      store.add_text("left_out.csv", fitted_csv(problem.readings, problem.readings.rows, left_out));
+    if (auto* each = fit.as<models::LeaveOneOut>())
+      store.add_text("left_out.csv",
+                     fitted_csv(problem.readings, problem.readings.rows, each->left_out(problem.readings.rows)));
     store.add_state(io::latent_name, [&](Archive& archive) {
       io::archive_problem(archive, problem);
-      fit.archive_latent(archive);
+      at_points->archive_latent(archive);
     });
   }
   store.add_text("fitted.csv", fitted_csv(problem.readings, sample, fitted));
   for (const models::StepTable& table : fit.tables()) store.add_text(table.file, step_csv(table, problem.timeline));
-  std::optional<models::Screening> screening = fit.screening();
-  const std::vector<models::Event> events = screening ? std::move(screening->events) : std::vector<models::Event>();
-  if (!events.empty() || !problem.readings.withheld.empty())
-    store.add_text(site_caveats_name, site_caveats_csv(problem.readings, events));
-  if (screening) write_screening(store, problem, std::move(*screening), flags.on("keep-repeats"));
+  const auto* screens = fit.as<models::Screens>();
+  models::Screening screening = screens != nullptr ? screens->screening() : models::Screening();
+  if (!screening.events.empty() || !problem.readings.withheld.empty())
+    store.add_text(site_caveats_name, site_caveats_csv(problem.readings, screening.events));
+  if (screens != nullptr) write_screening(store, problem, std::move(screening), flags.on("keep-repeats"));
   return cautions_about(problem, bounds);
 }
 
@@ -278,7 +284,9 @@ FitResult write_results(io::RunStore& store, Problem& problem, models::Fit& fit,
   if (run != nullptr) observer.progress("summarising", 0, 1);
   const mcmc::Verdict verdict = run != nullptr ? run->verdict() : mcmc::Verdict{};
   const bool converged = run != nullptr ? verdict.converged : record.lender == nullptr || record.lender->converged;
-  Blanks blanks(problem, record.flags, fit.uses_sensors());
+  const auto* screens = fit.as<models::Screens>();
+  const bool uses_sensors = screens != nullptr && screens->uses_sensors();
+  Blanks blanks(problem, record.flags, uses_sensors);
   const std::vector<std::string> cautions =
       write_predictions(store, problem, fit, draws, record.flags, converged, blanks, observer);
   if (!blanks.note.empty()) observer.note(record.notes.emplace_back(blanks.note));
@@ -287,7 +295,7 @@ FitResult write_results(io::RunStore& store, Problem& problem, models::Fit& fit,
   std::vector<std::string> warnings = fit.warnings(draws);
   warnings.insert(warnings.end(), cautions.begin(), cautions.end());
   toml::table outcome{{"reading_variance", fit.reading_variance(draws)}};
-  if (!problem.sensors.rows.empty()) outcome.insert("uses_sensors", fit.uses_sensors());
+  if (!problem.sensors.rows.empty()) outcome.insert("uses_sensors", uses_sensors);
   for (const auto& [name, text] : quantity_of(problem.readings)) outcome.insert(name, text);
   if (run != nullptr) {
     result = {verdict.converged, draws->count(), {}};
@@ -301,9 +309,9 @@ FitResult write_results(io::RunStore& store, Problem& problem, models::Fit& fit,
     store.add_posterior(*draws, problem);
     store.add_text("summary.csv", io::summary_csv(*draws, verdict.summaries));
     store.add_text("priors.csv", priors_csv(fit.sampler()->priors()));
-    if (fit.joint_draws() < record.flags.optional<int>("save-draws"))
+    if (joint_draws_of(fit) < record.flags.optional<int>("save-draws"))
       observer.note(record.notes.emplace_back(
-          fmt::format("The run has only {} to keep in draws.nc.", count_of(fit.joint_draws(), "draw"))));
+          fmt::format("The run has only {} to keep in draws.nc.", count_of(joint_draws_of(fit), "draw"))));
     const std::vector<std::string> decided = write_sensitivity(store, *draws, fit.sampler()->priors());
     const std::string text = verdict_text(verdict, *run, *fit.sampler(), store.folder());
     if (verdict.converged) observer.note(text);

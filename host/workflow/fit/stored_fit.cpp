@@ -28,7 +28,7 @@ StoredFit::StoredFit(const io::RunStore& run, const Flags& fitted, const runtime
                         .wants_surface = true,
                         .stored = &archive,
                         .has_new_sensors = replace_sensors != nullptr});
-    fit_->archive_latent(archive);
+    fit_->as<models::PointPrediction>()->archive_latent(archive);
   });
 }
 

@@ -5,6 +5,7 @@
 #include "core/operation.hpp"
 #include "core/text.hpp"
 #include "data/local_days.hpp"
+#include "data/pollutants.hpp"
 #include "io/input_file.hpp"
 #include "io/results/table.hpp"
 #include "io/run/folder_store.hpp"
@@ -100,7 +101,7 @@ std::string proxy_column(const io::Table& table, const std::string& variable, Ob
   for (const std::string& wanted : {std::string("proxy"), fold_name(variable)}) {
     const auto found = std::ranges::find(table.header(), wanted, fold_name);
     if (wanted.empty() || found == table.header().end()) continue;
-    if (io::is_pollutant_name(wanted) || is_one_of(wanted, "value mean")) {
+    if (data::is_pollutant_column(wanted) || is_one_of(wanted, "value mean")) {
       observer.warn(fmt::format(
           "The column {} may hold readings, so the proxy is the run's grid. If it is the proxy, name it `proxy`.",
           quoted_text(*found)));
@@ -121,7 +122,7 @@ Questions read_rows(io::Table& table, const Layout& layout, const Flags& flags, 
   const io::TimeColumns when(find, table.header());
   io::Extras extras = io::extras_for(layout.inputs, layout.columns);
   if (layout.grid_proxy) extras.names[proxy_feature()] = proxy_column(table, *layout.grid_proxy, observer);
-  const io::ExtraReader extra(table, extras, io::Network::plain);
+  const io::ExtraReader extra(table, extras, io::plain_provider());
   for (std::size_t k = 0; k < layout.columns.size(); ++k) {
     if (layout.columns[k].required && !extra.has(k))
       refuse("{} has no column {}, which the run was fitted with. Add it.", table.name(), quoted_text(extras.names[k]));

@@ -98,7 +98,8 @@ class FromMaps final : public Predictor {
 class FromStates final : public Predictor {
  public:
   FromStates(const io::RunStore& run, const Flags& fitted, const Flags& asked, Observer& observer)
-      : stored_(open_stored_fit(run, fitted, asked, observer)), fit_(stored_->prediction()) {
+      : stored_(open_stored_fit(run, fitted, asked, observer)),
+        fit_(*stored_->prediction().as<models::PointPrediction>()) {
     inputs = config::inputs_of(fitted);
   }
 
@@ -116,7 +117,7 @@ class FromStates final : public Predictor {
 
  private:
   std::unique_ptr<StoredFit> stored_;
-  models::Prediction& fit_;
+  models::PointPrediction& fit_;
 };
 
 }  // namespace

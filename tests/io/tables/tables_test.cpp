@@ -341,5 +341,25 @@ TEST(Properties, ANumberIsTheSameUnderEveryGrouping) {
   });
 }
 
+TEST(DateFormats, ReadEachCode) {
+  const Day day = to_day({2021, 7, 3}).value_or(0);
+  for (const auto& [text, format, seconds, zone] :
+       {std::tuple{"03JUL2021:13:05", "%d%b%Y:%H:%M", 47100, 0},
+        {"Saturday, July 3, 21 1:05 pm", "%A, %B %d, %y %I:%M %p", 47100, 0},
+        {"2021.d184 24:00", "%Y.d%j %H:%M", 86400, 0},
+        {"20210703T000007.250-04:00", "%Y%m%dT%H%M%S%z", 7, -14400},
+        {"3/7/2021 12:00 AM EST", "%d/%m/%Y %H:%M %p %Z", 0, -18000}}) {
+    const WrittenDate read = parse_date(text, format);
+    EXPECT_EQ(std::tuple(read.month_first, read.seconds, read.zone_seconds),
+              std::tuple(std::optional(day), seconds, zone))
+        << text;
+  }
+  EXPECT_EQ(parse_date("02/2020", "%m/%Y").days, 29);
+  EXPECT_EQ(parse_date("2021", "%Y").days, 365);
+  for (const char* wrong :
+       {"2021-02-30 01:00", "21-07-03 01:00", "2021-07-03 01:60", "2021-07-03 25:00", "2021-07-03 01:00 x", ""})
+    EXPECT_FALSE(parse_date(wrong, "%Y-%m-%d %H:%M").valid()) << wrong;
+}
+
 }  // namespace
 }  // namespace aerofuse::io

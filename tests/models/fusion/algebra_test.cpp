@@ -40,7 +40,7 @@ class FusionAlgebra : public testing::TestWithParam<backend::Conditioning> {
   Priors priors{table(), design.structure()};
   Values values{0.3, 0.6, 0.15, 0.6, 150, 0.7, 0.2, 0.4, 30, 0.4, 0.25, 0.8, 0.3, 0.35, 0.2, 0.25, 0.15};
   std::vector<Values> states{values};
-  CoefficientPrior prior{design.terms, priors, values};
+  CoefficientPrior prior = coefficient_prior(design.terms, priors, values);
   std::vector<Point> readings = points_of(design);
   /// Of a standard deviation. Small sets leave some readings out.
   double excess = GetParam().same_step == 40 ? 0.002 : 0.12;

@@ -22,7 +22,7 @@ struct Case {
       while (!prior.support.holds(values[slot])) values[slot] = test::draw_from(prior, random);
     }
     Design design = small().design(scaled);
-    const CoefficientPrior prior(design.terms, priors, values);
+    const CoefficientPrior prior = coefficient_prior(design.terms, priors, values);
     coefficients = prior.mean + prior.sd.cwiseProduct(mcmc::standard_normals(prior.sd.size(), random));
     design.z = design.x.transpose() * coefficients +
                test::gaussian(readings_covariance(values, 0 * prior.sd, points_of(small().design())), random);
@@ -35,7 +35,7 @@ struct Case {
     const mcmc::Evaluation reached =
         mcmc::pool_round(target, guide, target.evaluate({values}), {&random, 1}, 16, 1, candidates)[0][7].at;
     values = reached.values;
-    coefficients = likelihood->regression(priors, reached).coefficients(&random);
+    coefficients = likelihood->regression(priors, reached).draw(random);
   }
 
   [[nodiscard]] std::vector<double> statistics() const {

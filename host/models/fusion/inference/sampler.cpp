@@ -107,8 +107,8 @@ void Sampler::transition(int chain, const mcmc::Iteration& iteration) {
   for (int slot = 0; slot < slot_count; ++slot) {
     if (structure_.uses(slot)) row.push_back(draw.at.values[slot]);
   }
-  for (const double coefficient : regression.coefficients(&random_)) row.push_back(coefficient);
-  traces_.append(draw.at.values, regression.coefficients(), random_, row);
+  for (const double coefficient : regression.draw(random_)) row.push_back(coefficient);
+  traces_.append(draw.at.values, regression.mean(), random_, row);
   row.insert(row.end(), {target_.log_posterior(draw.at), draw.log_weight, draw.efficiency, 1.0 * draw.basin});
 }
 

@@ -1,7 +1,7 @@
 #include "models/fusion/likelihood/likelihood.hpp"
 
 #include "core/error.hpp"
-#include "mcmc/linear.hpp"
+
 #include "models/fusion/likelihood/covariance.hpp"
 #include "models/fusion/likelihood/spectrum.hpp"
 
@@ -23,49 +23,15 @@ backend::ParameterSet parameter_set(const Values& values) {
 
 }  // namespace
 
-CoefficientPrior::CoefficientPrior(const Terms& terms, const Priors& priors, const Values& values)
-    : mean(Vector::Zero(terms.count())), sd(mean) {
+CoefficientPrior coefficient_prior(const Terms& terms, const Priors& priors, const Values& values) {
+  std::vector<mcmc::Prior> of_terms(terms.count(), {mcmc::Family::normal, 0, 0});
   for (Index term = 0; term < terms.count(); ++term) {
     if (terms.is_of_proxy(term) && !priors.proxy) continue;
-    if (term > 0 && term < terms.lasting()) {
-      sd[term] = values[between_sd];
-      continue;
-    }
     const Slot changing = terms.is_of_proxy(term) ? proxy_slope : beta;
-    const mcmc::Prior& prior = priors.table[term == 0 ? intercept : changing].prior;
-    mean[term] = prior.first;
-    sd[term] = prior.fixed() ? 0 : prior.second;
+    of_terms[term] = term > 0 && term < terms.lasting() ? mcmc::Prior{mcmc::Family::normal, 0, values[between_sd]}
+                                                        : priors.table[term == 0 ? intercept : changing].prior;
   }
-}
-
-Regression::Regression(CoefficientPrior prior, double log_determinant, const Matrix& gram) : prior_(std::move(prior)) {
-  const Index terms = prior_.sd.size();
-  const Vector less_prior = (Vector(terms + 1) << -prior_.mean, 1).finished();
-  const Vector with_residuals = spatial::product(gram, less_prior);
-  factor_ = prior_.sd.asDiagonal() * gram.topLeftCorner(terms, terms) * prior_.sd.asDiagonal();
-  factor_.diagonal().array() += 1;
-  pull_ = prior_.sd.cwiseProduct(with_residuals.head(terms));
-  if (!spatial::cholesky(factor_)) return;
-  spatial::whiten(factor_, pull_);
-  squares_ = with_residuals.dot(less_prior) - pull_.squaredNorm();
-  log_determinant_ = log_determinant + spatial::log_determinant(factor_);
-  definite_ = std::isfinite(squares_ + log_determinant_) && squares_ > 0;
-}
-
-Regression::Regression(const CoefficientPrior& prior, std::span<const double> results)
-    : Regression(prior, results[0], unpacked(results.subspan(1), prior.sd.size() + 1)) {}
-
-Vector Regression::coefficients(Random* random) const {
-  Vector drawn = pull_;
-  if (random != nullptr) drawn += mcmc::standard_normals(drawn.size(), *random);
-  spatial::whiten_transposed(factor_, drawn);
-  return prior_.mean + prior_.sd.cwiseProduct(drawn);
-}
-
-Matrix Regression::covariance_root() const {
-  Matrix root = prior_.sd.asDiagonal();
-  spatial::whiten(factor_, root);
-  return root;
+  return CoefficientPrior(of_terms);
 }
 
 void refuse_singular() {
@@ -82,6 +48,11 @@ Likelihood::Likelihood(Design design, const runtime::Machine& machine) : design_
   engine_ = machine.backend().make_likelihood(std::move(spec), machine.threads);
 }
 
+Regression Likelihood::regression(const Priors& priors, const mcmc::Evaluation& at) const {
+  return {coefficient_prior(design_.terms, priors, at.values),
+          unpacked(std::span(at.byproduct).subspan(1), design_.terms.count() + 1), at.byproduct[0]};
+}
+
 std::vector<mcmc::Evaluation> Likelihood::evaluate(const Priors& priors, std::vector<Values> batch) const {
   std::vector<backend::ParameterSet> sets(batch.size());
   std::ranges::transform(batch, sets.begin(), parameter_set);
@@ -91,7 +62,8 @@ std::vector<mcmc::Evaluation> Likelihood::evaluate(const Priors& priors, std::ve
   found.reserve(batch.size());
   for (auto next = results.begin(); Values & values : batch) {
     found.push_back({std::move(values), 0, {next, next + static_cast<long>(result_size_)}});
-    found.back().log_likelihood = regression(priors, found.back()).log_likelihood();
+    const Regression given = regression(priors, found.back());
+    found.back().log_likelihood = is_definite(given) ? given.log_likelihood() : -HUGE_VAL;
     next += static_cast<long>(result_size_);
   }
   return found;

@@ -19,13 +19,13 @@ Evidence::Evidence(const Design& design, const Priors& priors, const Values& val
   definite = definite && spatial::cholesky(factor_);
   whitened_ = means_;
   spatial::whiten(factor_, whitened_);
-  regression_ = std::make_unique<Regression>(CoefficientPrior(design.terms, priors, values), definite ? 0 : NAN,
-                                             within + spatial::cross_product(whitened_, whitened_));
+  regression_ = std::make_unique<Regression>(coefficient_prior(design.terms, priors, values),
+                                             within + spatial::cross_product(whitened_, whitened_), definite ? 0 : NAN);
   require_definite(*regression_);
 }
 
 Vector Evidence::residuals(const Design& design) const {
-  const Vector coefficients = regression_->coefficients();
+  const Vector coefficients = regression_->mean();
   const Vector less_regression = (Vector(coefficients.size() + 1) << -coefficients, 1).finished();
   Vector weights = spatial::product(whitened_, less_regression);
   spatial::whiten_transposed(factor_, weights);
@@ -60,7 +60,7 @@ spatial::SparseFactor daily_factor(const Design& design, const Values& values, c
 Matrix covariance_without_sites(const Design& design, const CoefficientPrior& prior,
                                 const spatial::SparseFactor& factor) {
   const Matrix white = factor.times_rows(design.columns());
-  const Regression regression(prior, 0, spatial::product(white, white.transpose()));
+  const Regression regression(prior, spatial::product(white, white.transpose()));
   require_definite(regression);
   const Matrix root = regression.covariance_root();
   return spatial::cross_product(root, root);
@@ -81,7 +81,7 @@ Precision::Precision(const Design& design, const Priors& priors, const Values& v
       factor_(std::move(factor)),
       gram_(factor_.gram(design.columns())),
       covariance_(Evidence(design, priors, values, gram_).covariance()),
-      prior_mean_(spatial::cross_product(design.x, CoefficientPrior(design.terms, priors, values).mean)),
+      prior_mean_(spatial::cross_product(design.x, coefficient_prior(design.terms, priors, values).mean)),
       diagonal_(factor_.precision_diagonal(design.x, covariance_)) {}
 
 Vector Precision::times(const Vector& vector) const {

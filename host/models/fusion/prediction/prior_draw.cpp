@@ -1,31 +1,23 @@
 #include "models/fusion/prediction/prior_draw.hpp"
 
-#include "spatial/correlations.hpp"
-
 namespace aerofuse::models::fusion {
 namespace {
 
 constexpr Index wave_count = 192;
 constexpr Index amplitudes = 2 * wave_count;
 
-backend::Waves waves_for(const Location& origin, double range, Random& random) {
-  return spatial::make_waves(origin, std::array{static_cast<float>(range)}, std::array{1.0F}, HUGE_VAL, wave_count,
-                             random);
-}
-
 /// Each layer is (wave, step), or empty for zeros.
-backend::WaveField wave_field(const backend::Waves& waves, const Eigen::MatrixXf& lasting,
+backend::WaveField wave_field(const spatial::Waves& waves, const Eigen::MatrixXf& lasting,
                               const std::vector<const Eigen::MatrixXf*>& layers, Steps steps) {
-  const int columns = backend::padded_columns(1 + steps.count * static_cast<int>(layers.size()));
-  backend::WaveField field{waves.origin, waves.frequencies, columns, std::vector<float>(amplitudes * columns)};
-  auto weights = Eigen::MatrixXf::Map(field.weights.data(), columns, amplitudes);
+  backend::WaveField field = waves.field(1 + steps.count * static_cast<int>(layers.size()));
+  auto weights = Eigen::MatrixXf::Map(field.weights.data(), field.columns, amplitudes);
   weights.row(0) = lasting.transpose();
   for (Index layer = 0; layer < std::ssize(layers); ++layer) {
     if (layers[layer]->size() > 0)
       weights.middleRows(1 + layer * steps.count, steps.count) =
           layers[layer]->middleCols(steps.first, steps.count).transpose();
   }
-  for (Index wave = 0; wave < amplitudes; ++wave) weights.col(wave) *= waves.weights[wave / 2];
+  for (Index wave = 0; wave < amplitudes; ++wave) weights.col(wave) *= waves.sd(wave / 2);
   return field;
 }
 
@@ -60,8 +52,8 @@ Eigen::MatrixXf autoregressions(Index count, Index steps, double sd, double rho,
 PriorDraw::PriorDraw(const Values& values, const Location& origin, int steps, bool with_unit_field, Random& random)
     : day(autoregressions(1, steps, values[day_sd], values[day_rho], random)),
       slope(autoregressions(1, steps, values[slope_sd], values[day_rho], random)),
-      long_waves(waves_for(origin, values[long_range], random)),
-      short_waves(waves_for(origin, values[short_range], random)),
+      long_waves(origin.centre, values[long_range], HUGE_VAL, wave_count, random),
+      short_waves(origin.centre, values[short_range], HUGE_VAL, wave_count, random),
       site_long(autoregressions(amplitudes, 1, values[site_long_sd], 0, random)),
       site_short(autoregressions(amplitudes, 1, values[site_short_sd], 0, random)),
       of_long(autoregressions(amplitudes, steps, values[long_sd], values[long_rho], random)),

@@ -7,6 +7,7 @@
 #include "backend/predictor.hpp"
 #include "core/random.hpp"
 #include "models/fusion/likelihood/parameters.hpp"
+#include "spatial/waves.hpp"
 
 namespace aerofuse::models::fusion {
 
@@ -23,8 +24,8 @@ struct PriorDraw {
 
   Eigen::MatrixXf day;
   Eigen::MatrixXf slope;
-  backend::Waves long_waves;
-  backend::Waves short_waves;
+  spatial::Waves long_waves;
+  spatial::Waves short_waves;
   // The amplitudes, as (wave, step).
   Eigen::MatrixXf site_long;
   Eigen::MatrixXf site_short;

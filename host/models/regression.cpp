@@ -1,48 +1,41 @@
-#include "models/points/regression.hpp"
+#include "models/regression.hpp"
 
 #include "core/error.hpp"
 #include "core/text.hpp"
 
 namespace aerofuse::models {
 
-Regression::Regression(std::vector<mcmc::Prior> priors) : priors_(std::move(priors)), centre_(priors_.size() + 1) {
-  for (int i = 0; i < std::ssize(priors_); ++i) {
-    centre_[i] = priors_[i].first;
-    if (!priors_[i].fixed()) free_.push_back(i);
+CoefficientPrior::CoefficientPrior(std::span<const mcmc::Prior> priors) : mean(priors.size()), sd(priors.size()) {
+  for (Index term = 0; term < mean.size(); ++term) {
+    mean[term] = priors[term].first;
+    sd[term] = priors[term].fixed() ? 0 : priors[term].second;
   }
-  centre_[centre_.size() - 1] = -1;
 }
 
-Regression::Solved Regression::solve(const Matrix& gram) const {
-  const Vector pull = -gram.lazyProduct(centre_);
-  Solved solved{gram(free_, free_), pull(free_), -centre_.dot(pull)};
-  for (Index i = 0; i < std::ssize(free_); ++i) solved.factor(i, i) += std::pow(priors_[free_[i]].second, -2);
-  solved.definite = spatial::cholesky(solved.factor);
-  if (solved.definite) spatial::whiten(solved.factor, solved.whitened);
-  return solved;
+Regression::Regression(const CoefficientPrior& prior, const Matrix& gram, double log_determinant) : prior_(prior) {
+  const Index terms = prior.sd.size();
+  const Vector less_prior = (Vector(terms + 1) << -prior.mean, 1).finished();
+  const Vector with_residuals = gram.lazyProduct(less_prior);
+  factor_ = prior.sd.asDiagonal() * gram.topLeftCorner(terms, terms) * prior.sd.asDiagonal();
+  factor_.diagonal().array() += 1;
+  pull_ = prior.sd.cwiseProduct(with_residuals.head(terms));
+  if (!spatial::cholesky(factor_)) return;
+  spatial::whiten(factor_, pull_);
+  squares_ = with_residuals.dot(less_prior) - pull_.squaredNorm();
+  log_determinant_ = log_determinant + spatial::log_determinant(factor_);
+  definite_ = std::isfinite(squares_ + log_determinant_);
 }
 
-double Regression::log_marginal(const Matrix& gram) const {
-  const Solved solved = solve(gram);
-  return solved.definite
-             ? (solved.whitened.squaredNorm() - solved.squares - spatial::log_determinant(solved.factor)) / 2
-             : -HUGE_VAL;
+Vector Regression::from_whitened(Vector whitened) const {
+  if (!definite_) fail("The coefficients are not identified. Use fewer covariates, or narrower priors.");
+  spatial::whiten_transposed(factor_, whitened);
+  return prior_.mean + prior_.sd.cwiseProduct(whitened);
 }
 
-Vector Regression::from_whitened(Solved solved) const {
-  if (!solved.definite) fail("The coefficients are not identified. Use fewer covariates, or narrower priors.");
-  spatial::whiten_transposed(solved.factor, solved.whitened);
-  Vector coefficients = centre_.head(priors_.size());
-  coefficients(free_) += solved.whitened;
-  return coefficients;
-}
-
-Vector Regression::mean(const Matrix& gram) const { return from_whitened(solve(gram)); }
-
-Vector Regression::draw(const Matrix& gram, Random& random) const {
-  Solved solved = solve(gram);
-  solved.whitened += mcmc::standard_normals(solved.whitened.size(), random);
-  return from_whitened(std::move(solved));
+Matrix Regression::covariance_root() const {
+  Matrix root = prior_.sd.asDiagonal();
+  spatial::whiten(factor_, root);
+  return root;
 }
 
 Matrix beside(const Matrix& columns, const Vector& last) {

@@ -1,5 +1,6 @@
-#include "mcmc/peak.hpp"
+#include "mcmc/mode.hpp"
 
+#include "core/operation.hpp"
 #include "mcmc/linear.hpp"
 #include "spatial/dense.hpp"
 
@@ -58,8 +59,7 @@ std::pair<double, double> search_line(const Vector& position, double height, con
 
 }  // namespace
 
-void climb(Peak& peak, const LogDensities& log_densities, double tolerance) {
-  constexpr int most_steps = 80;
+void climb(Peak& peak, const LogDensities& log_densities, double tolerance, int most_steps) {
   if (peak.position.size() == 0) return;
   double height = log_densities(peak.position)[0];
   Slopes slopes(peak.position.size());
@@ -85,6 +85,45 @@ void climb(Peak& peak, const LogDensities& log_densities, double tolerance) {
   }
 }
 
+LogDensities one_by_one(std::function<double(const Vector&)> log_density) {
+  return [log_density = std::move(log_density)](const Matrix& positions) {
+    Vector heights(positions.cols());
+    for (Index k = 0; k < heights.size(); ++k) {
+      pulse();
+      const double height = log_density(positions.col(k));
+      heights[k] = std::isnan(height) ? -HUGE_VAL : height;
+    }
+    return heights;
+  };
+}
+
+NewtonStep newton_step(const Vector& position, double height, const Matrix& axes, double least_curvature,
+                       const LogDensities& log_densities) {
+  const Index size = position.size();
+  const auto pair_at = [](Index i, Index j) { return i * (i + 1) + 2 * j; };
+  Matrix positions = position.replicate(1, pair_at(size, 0));
+  for (Index i = 0; i < size; ++i) {
+    for (Index j = 0; j <= i; ++j) {
+      const Vector offset = i == j ? Vector(axes.col(i)) : Vector(axes.col(i) + axes.col(j));
+      positions.col(pair_at(i, j)) += offset;
+      positions.col(pair_at(i, j) + 1) -= offset;
+    }
+  }
+  const Vector heights = log_densities(positions);
+  const auto bend = [&](Index i, Index j) { return 2 * height - heights[pair_at(i, j)] - heights[pair_at(i, j) + 1]; };
+  const Matrix curvature = Matrix::NullaryExpr(size, size, [&](Index i, Index j) {
+    return i == j ? bend(i, i) : (bend(std::max(i, j), std::min(i, j)) - bend(i, i) - bend(j, j)) / 2;
+  });
+  if (!curvature.allFinite()) return {Vector::Zero(size), spatial::product(axes, axes.transpose())};
+  const Vector slope =
+      Vector::NullaryExpr(size, [&](Index i) { return (heights[pair_at(i, i)] - heights[pair_at(i, i) + 1]) / 2; });
+  const Eigensystem system = eigensystem_of(curvature);
+  const Vector bends = system.values.cwiseAbs().cwiseMax(least_curvature);
+  const Matrix root = spatial::product(axes, system.vectors) * bends.cwiseInverse().cwiseSqrt().asDiagonal();
+  const Vector distance = spatial::cross_product(system.vectors, slope).cwiseQuotient(bends.cwiseSqrt());
+  return {spatial::product(root, distance), spatial::product(root, root.transpose()), distance.norm(), bends};
+}
+
 double refine(Peak& peak, const LogDensities& log_densities) {
   const Index size = peak.position.size();
   if (size == 0) return 0;
@@ -93,36 +132,15 @@ double refine(Peak& peak, const LogDensities& log_densities) {
   if (!spatial::cholesky(root)) root = peak.covariance.diagonal().cwiseAbs().cwiseSqrt().asDiagonal();
   root.triangularView<Eigen::StrictlyUpper>().setZero();
   for (Index axis = 0; axis < size; ++axis) root.col(axis) /= std::max(1.0, root.col(axis).cwiseAbs().maxCoeff());
-  const auto pair_at = [](Index i, Index j) { return 1 + i * (i + 1) + 2 * j; };
-  Matrix positions = peak.position.replicate(1, pair_at(size, 0));
-  for (Index i = 0; i < size; ++i) {
-    for (Index j = 0; j <= i; ++j) {
-      const Vector offset = i == j ? Vector(root.col(i)) : Vector(root.col(i) + root.col(j));
-      positions.col(pair_at(i, j)) += offset;
-      positions.col(pair_at(i, j) + 1) -= offset;
-    }
-  }
-  const Vector heights = log_densities(positions);
-  const auto bend = [&](Index i, Index j) {
-    return 2 * heights[0] - heights[pair_at(i, j)] - heights[pair_at(i, j) + 1];
-  };
-  const Matrix curvature = Matrix::NullaryExpr(size, size, [&](Index i, Index j) {
-    return i == j ? bend(i, i) : (bend(std::max(i, j), std::min(i, j)) - bend(i, i) - bend(j, j)) / 2;
-  });
-  if (!curvature.allFinite()) {
+  const double height = log_densities(peak.position)[0];
+  const NewtonStep newton = newton_step(peak.position, height, root, 0.05, log_densities);
+  if (std::isinf(newton.distance)) {
     peak.covariance /= 4;
     return HUGE_VAL;
   }
-  const Vector slope =
-      Vector::NullaryExpr(size, [&](Index i) { return (heights[pair_at(i, i)] - heights[pair_at(i, i) + 1]) / 2; });
-  const Eigensystem system = eigensystem_of(curvature);
-  const Vector bends = system.values.cwiseAbs().cwiseMax(0.05);
-  const Matrix axes = spatial::product(root, system.vectors) * bends.cwiseInverse().cwiseSqrt().asDiagonal();
-  peak.covariance = spatial::product(axes, axes.transpose());
-  const Vector distance = spatial::cross_product(system.vectors, slope).cwiseQuotient(bends.cwiseSqrt());
-  const Vector step = spatial::product(axes, distance);
-  peak.position += search_line(peak.position, heights[0], step, log_densities).first * step;
-  return std::max(distance.norm(), bends.array().log().abs().maxCoeff());
+  peak.covariance = newton.covariance;
+  peak.position += search_line(peak.position, height, newton.step, log_densities).first * newton.step;
+  return std::max(newton.distance, newton.curvatures.array().log().abs().maxCoeff());
 }
 
 Matrix scatter(const Peak& peak, int count, Random& random) {

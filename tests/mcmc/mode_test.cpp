@@ -1,4 +1,4 @@
-#include "mcmc/peak.hpp"
+#include "mcmc/mode.hpp"
 
 #include <gtest/gtest.h>
 

@@ -18,7 +18,22 @@ struct Peak {
 };
 
 /// By BFGS on finite differences, until steps gain less than `tolerance`. Coordinates should have a scale of 1 or less.
-void climb(Peak& peak, const LogDensities& log_densities, double tolerance);
+void climb(Peak& peak, const LogDensities& log_densities, double tolerance, int most_steps = 80);
+
+/// For a density that takes one position at a time.
+LogDensities one_by_one(std::function<double(const Eigen::VectorXd&)> log_density);
+
+struct NewtonStep {
+  Eigen::VectorXd step;        ///< 0 if a density was not finite
+  Eigen::MatrixXd covariance;  ///< of the local Gaussian
+  double distance = HUGE_VAL;  ///< the step's length in its standard deviations
+  Eigen::VectorXd curvatures;  ///< its eigenvalues, in units of the axes
+};
+
+/// From central differences along the columns of `axes`, about a position whose density is `height`. Away from the mode
+/// the density may curve the wrong way, so the curvatures are taken by their size, and are at least `least_curvature`.
+NewtonStep newton_step(const Eigen::VectorXd& position, double height, const Eigen::MatrixXd& axes,
+                       double least_curvature, const LogDensities& log_densities);
 
 /// Measures the curvature over a standard deviation each way, and takes Newton's step. Returns how wrong the peak was:
 /// the larger of that step's length in standard deviations, and the log of the worst ratio of variances.
