@@ -1,43 +1,19 @@
 #pragma once
 
-#include <cstdint>
 #include <filesystem>
 #include <functional>
 #include <string>
-#include <vector>
 
+#include "io/content.hpp"
 #include "io/text.hpp"
 
 namespace aerofuse::io {
 
 /// Opens a regular local file. A URL is refused.
 File open_input(const std::filesystem::path& path);
-
-enum class Content : std::uint8_t {
-  classic_netcdf,
-  hdf5,
-  tiff,
-  grib,
-  hdf4,
-  zarr,
-  shapefile,
-  geopackage,
-  archive,
-  text
-};
-
-/// By the first bytes, never by the name.
-Content content_of(const File& file);
-Content content_of(const std::filesystem::path& path);
-/// A folder that holds a Zarr store.
-bool is_zarr(const std::filesystem::path& path);
-bool is_grid(Content content);
-
-/// The names in a zip file, whose sizes are held to the limits. None for any other file.
-std::vector<std::string> members_of(const std::filesystem::path& path);
-
-/// One of those; empty if it is not there.
-std::string read_member(const std::filesystem::path& path, const std::string& member);
+/// Its first bytes.
+std::string read_bytes(const File& file, std::size_t count);
+void check_table_size(std::size_t bytes, const std::string& name);
 
 /// XXH3-128, in hexadecimal.
 std::string checksum_of(const std::filesystem::path& path);

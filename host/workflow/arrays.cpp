@@ -10,7 +10,7 @@
 #include "io/run/memory_store.hpp"
 #include "workflow/exposure/averages.hpp"
 #include "workflow/fit/fitting.hpp"
-#include "workflow/predict/forecasts.hpp"
+#include "workflow/predict/rows.hpp"
 
 namespace aerofuse::arrays {
 namespace {

@@ -5,8 +5,8 @@
 
 #include "core/error.hpp"
 #include "core/text.hpp"
+#include "io/archives.hpp"
 #include "io/gdal.hpp"
-#include "io/input_file.hpp"
 #include "io/regions/regions.hpp"
 #include "spatial/crs.hpp"
 

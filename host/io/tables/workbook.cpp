@@ -12,6 +12,7 @@
 #include "core/limits.hpp"
 #include "core/operation.hpp"
 #include "core/text.hpp"
+#include "io/archives.hpp"
 #include "io/tables/csv_writer.hpp"
 #include "io/tables/dates.hpp"
 #include "io/tables/roles.hpp"

@@ -14,8 +14,6 @@ constexpr std::string_view no_units_warning =
 
 /// The files that a fit of any model may write.
 std::vector<std::string> run_files();
-/// The readings of fitted.csv: all, or some from a few dozen steps.
-std::vector<Reading> sample_of_readings(const Problem& problem);
 void write_run_report(const io::OutputFolder& folder, int threads);
 
 /// Stores a finished fit's results, with run.toml last, and tells the observer how the fit went. `run` may be null.

@@ -1,5 +1,7 @@
 #include "workflow/predict/cautions.hpp"
 
+#include <set>
+
 #include "core/error.hpp"
 #include "core/operation.hpp"
 #include "core/text.hpp"
@@ -86,7 +88,63 @@ void add_caveats(const Monitoring& monitoring, const data::Exclusions& exclusion
                               count_of(between_samples, "row")));
 }
 
+void report_exclusions(const Predictions& out, const data::Exclusions& exclusions, Observer& observer) {
+  if (exclusions.empty()) return;
+  std::set<std::string> sites;
+  for (const Wanted& row : out.questions.rows) sites.insert(row.site);
+  const auto unknown = exclusions.unknown_sites([&](const std::string& site) { return sites.contains(site); });
+  if (!unknown.empty())
+    observer.warn(
+        fmt::format("--exclude has rows for {} that no row here has as its site, so those have no effect: {}.",
+                    count_of(unknown.size(), "name"), list_of(unknown, 5)));
+}
+
 }  // namespace
+
+void report_gaps(const Predictions& out, const Coverage& coverage, const Predictor& predictor,
+                 const data::Exclusions& exclusions, const std::string& table, Observer& observer) {
+  std::size_t unplaced = 0;
+  std::size_t empty = 0;
+  std::size_t partly = 0;
+  for (std::size_t answer = 0; answer < out.answers.size(); ++answer) {
+    const auto lacks_place = [&](const Stay& stay) { return !out.questions.rows[stay.row].place; };
+    const auto is_cut_off = [&](const Stay& stay) { return coverage.cut_off[stay.row]; };
+    if (coverage.covered[answer] == 1 || std::ranges::any_of(out.answers.stays(answer), is_cut_off)) continue;
+    ++(std::ranges::any_of(out.answers.stays(answer), lacks_place) ? unplaced
+                                                                   : (coverage.covered[answer] > 0 ? partly : empty));
+  }
+  if (unplaced == coverage.covered.size() && std::ranges::none_of(coverage.covered, std::identity()) && unplaced > 0)
+    refuse("No row of {} has coordinates. Fill in its longitudes and latitudes.", table);
+  if (unplaced > 0)
+    observer.warn(fmt::format("Without coordinates, and so left empty, or taken over their other places: {}.",
+                              count_of(unplaced, "row")));
+  const std::string period = format_period(span_of(predictor.problem().timeline));
+  const bool by_cell = predictor.by_cell;
+  report_exclusions(out, exclusions, observer);
+  const char* or_excluded = exclusions.empty() ? "" : ", or on days of --exclude";
+  if (coverage.extrapolated > 0)
+    observer.warn(
+        fmt::format("For {}, the proxy or a covariate lies beyond the range that the monitors saw, so "
+                    "the interval is wider.",
+                    count_of(coverage.extrapolated, "daily prediction")));
+  for (const std::string& caveat : predictor.caveats()) observer.note(caveat);
+  if (std::ranges::none_of(coverage.covered, std::identity()) && !coverage.any_in_surface && exclusions.empty() &&
+      std::ranges::count(coverage.cut_off, true) == 0) {
+    refuse(
+        "No row of {} lies within the run's grid and its period, {}{}. Check the dates, and that longitude and "
+        "latitude are not swapped.",
+        table, period, by_cell ? "" : ", with all that the model needs");
+  }
+  if (empty > 0)
+    observer.warn(fmt::format("Outside the run's grid or its period ({}){}{}, and so left empty: {}.", period,
+                              by_cell ? "" : ", or without a covariate, a proxy or any reading in its step",
+                              or_excluded, count_of(empty, "row")));
+  if (partly > 0)
+    observer.warn(
+        fmt::format("Taken over only some of their days, since the run ({}) lacks the rest{}: {}. The column "
+                    "`covered` gives the shares.",
+                    period, exclusions.empty() ? "" : " or --exclude lists them", count_of(partly, "row")));
+}
 
 void add_cautions(const Monitoring& monitoring, const data::Exclusions& exclusions, Predictions& predictions,
                   Observer& observer) {

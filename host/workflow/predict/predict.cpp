@@ -16,7 +16,7 @@
 #include "io/tables/wide_tables.hpp"
 #include "workflow/commands.hpp"
 #include "workflow/fit/results.hpp"
-#include "workflow/predict/forecasts.hpp"
+#include "workflow/predict/rows.hpp"
 
 namespace aerofuse::workflow {
 namespace {

@@ -1,8 +1,5 @@
-#include "workflow/predict/forecasts.hpp"
+#include "workflow/predict/columns.hpp"
 
-#include <set>
-
-#include "config/flags.hpp"
 #include "config/settings.hpp"
 #include "core/error.hpp"
 #include "core/memory.hpp"
@@ -12,9 +9,6 @@
 #include "io/tables/lists.hpp"
 #include "spatial/locator.hpp"
 #include "workflow/averages/statistic.hpp"
-#include "workflow/fit/results.hpp"
-#include "workflow/predict/cautions.hpp"
-#include "workflow/predict/predictor.hpp"
 
 namespace aerofuse::workflow {
 namespace {
@@ -24,21 +18,6 @@ using models::Residence;
 
 /// Forecasts that are made at once.
 constexpr std::size_t batch_targets = 2'000'000;
-
-Layout layout_of(const Problem& problem, const data::Inputs& inputs, const Flags& fitted) {
-  Layout layout{inputs, data::features_for(inputs, problem.readings.quantities)};
-  for (std::size_t k = 0; k < layout.columns.size(); ++k) {
-    Feature& column = layout.columns[k];
-    const bool wanted = column.role == FeatureRole::proxy ? inputs.uses_proxy && !column.name.empty()
-                                                          : column.role == FeatureRole::covariate;
-    column.required = wanted && problem.source(k).values.empty() && !column.is_coordinate();
-  }
-  layout.utc_offset = fitted.optional("utc-offset");
-  if (!layout.columns.empty() && layout.columns[proxy_feature()].name.empty() && problem.has_proxy() &&
-      config::follows_proxy(fitted))
-    layout.grid_proxy = problem.grid.name;
-  return layout;
-}
 
 /// The steps that a stay has days in.
 struct Reach {
@@ -79,7 +58,7 @@ class Answerer {
         extras_(models::model_type(fitted.model).extra_columns(config::model_settings(fitted).flags)),
         quantities_(problem_.readings.quantities.size()),
         exclusions_(io::read_exclusions(config::read_settings(asked))),
-        covered_(answers_.size()) {
+        coverage_{std::vector<float>(answers_.size())} {
     statistic_.require_days(problem_.timeline);
     out_.caveats.resize(answers_.size());
     out_.in_gaps.resize(answers_.size());
@@ -87,7 +66,7 @@ class Answerer {
     locate();
   }
 
-  void work_out(const std::string& run) {
+  Coverage work_out(const std::string& run) {
     double averaged_steps = 0;
     int longest = 0;
     for (std::size_t answer = 0; answer < answers_.size(); ++answer) {
@@ -103,67 +82,14 @@ class Answerer {
     if (averaged_steps > 0 || (saved_ > 0 && longest > 0)) take_draws(longest, run);
     // Any other statistic comes from the draws, and needs the forecasts only to tell where they are extrapolated.
     take_forecasts(statistic_.is_mean() || predictor_.may_extrapolate());
-    if (averaged_steps == 0 && !answers_.has_own_dates && !out_.questions.has_ends) return;
+    if (averaged_steps == 0 && !answers_.has_own_dates && !out_.questions.has_ends) return coverage_;
     out_.names.insert(out_.names.begin() + static_cast<std::ptrdiff_t>(out_.before_dates), "covered");
-    out_.columns.insert(out_.columns.begin() + static_cast<std::ptrdiff_t>(out_.before_dates), covered_);
-  }
-
-  void report_gaps(const std::string& table) const {
-    std::size_t unplaced = 0;
-    std::size_t empty = 0;
-    std::size_t partly = 0;
-    for (std::size_t answer = 0; answer < answers_.size(); ++answer) {
-      const auto lacks_place = [&](const Stay& stay) { return !out_.questions.rows[stay.row].place; };
-      const auto is_cut_off = [&](const Stay& stay) { return cut_off_[stay.row]; };
-      if (covered_[answer] == 1 || std::ranges::any_of(answers_.stays(answer), is_cut_off)) continue;
-      ++(std::ranges::any_of(answers_.stays(answer), lacks_place) ? unplaced : (covered_[answer] > 0 ? partly : empty));
-    }
-    if (unplaced == covered_.size() && std::ranges::none_of(covered_, std::identity()) && unplaced > 0)
-      refuse("No row of {} has coordinates. Fill in its longitudes and latitudes.", table);
-    if (unplaced > 0)
-      observer_.warn(fmt::format("Without coordinates, and so left empty, or taken over their other places: {}.",
-                                 count_of(unplaced, "row")));
-    const std::string period = format_period(span_of(problem_.timeline));
-    const bool by_cell = predictor_.by_cell;
-    report_exclusions();
-    const char* or_excluded = exclusions_.empty() ? "" : ", or on days of --exclude";
-    if (extrapolated_ > 0)
-      observer_.warn(
-          fmt::format("For {}, the proxy or a covariate lies beyond the range that the monitors saw, so "
-                      "the interval is wider.",
-                      count_of(extrapolated_, "daily prediction")));
-    for (const std::string& caveat : predictor_.caveats()) observer_.note(caveat);
-    if (std::ranges::none_of(covered_, std::identity()) && !any_in_surface_ && exclusions_.empty() &&
-        std::ranges::count(cut_off_, true) == 0) {
-      refuse(
-          "No row of {} lies within the run's grid and its period, {}{}. Check the dates, and that longitude and "
-          "latitude are not swapped.",
-          table, period, by_cell ? "" : ", with all that the model needs");
-    }
-    if (empty > 0)
-      observer_.warn(fmt::format("Outside the run's grid or its period ({}){}{}, and so left empty: {}.", period,
-                                 by_cell ? "" : ", or without a covariate, a proxy or any reading in its step",
-                                 or_excluded, count_of(empty, "row")));
-    if (partly > 0)
-      observer_.warn(
-          fmt::format("Taken over only some of their days, since the run ({}) lacks the rest{}: {}. The column "
-                      "`covered` gives the shares.",
-                      period, exclusions_.empty() ? "" : " or --exclude lists them", count_of(partly, "row")));
+    out_.columns.insert(out_.columns.begin() + static_cast<std::ptrdiff_t>(out_.before_dates), coverage_.covered);
+    return coverage_;
   }
 
  private:
   static constexpr std::size_t usual_columns = 7;
-
-  void report_exclusions() const {
-    if (exclusions_.empty()) return;
-    std::set<std::string> sites;
-    for (const Wanted& row : out_.questions.rows) sites.insert(row.site);
-    const auto unknown = exclusions_.unknown_sites([&](const std::string& site) { return sites.contains(site); });
-    if (!unknown.empty())
-      observer_.warn(
-          fmt::format("--exclude has rows for {} that no row here has as its site, so those have no effect: {}.",
-                      count_of(unknown.size(), "name"), list_of(unknown, 5)));
-  }
 
   void name_columns() {
     std::vector<std::string> names{"mean", "sd", "lower", "upper", "reading_sd", "reading_lower", "reading_upper"};
@@ -187,7 +113,7 @@ class Answerer {
     for (const Wanted& row : out_.questions.rows) {
       pulse();
       cells_.push_back((cell_at && row.place ? (*cell_at)(*row.place) : std::nullopt).value_or(Cell{0, -1, -1}));
-      cut_off_.push_back(monitoring_.ends_at_reach && row.place && !monitoring_.reach.holds(*row.place));
+      coverage_.cut_off.push_back(monitoring_.ends_at_reach && row.place && !monitoring_.reach.holds(*row.place));
     }
   }
 
@@ -196,7 +122,7 @@ class Answerer {
     for (const Stay& stay : answers_.stays(answer)) {
       const Wanted& row = out_.questions.rows[stay.row];
       const Reach whole = reach_of(problem_.timeline, stay.dates, stay.share);
-      if (!row.place || cut_off_[stay.row]) continue;
+      if (!row.place || coverage_.cut_off[stay.row]) continue;
       if (exclusions_.empty() && whole.count > 0) visit(stay, whole);
       for (const Interval dates : exclusions_.empty() ? Timeline() : exclusions_.left_of(whole.dates, row.site)) {
         if (const Reach reach = reach_of(problem_.timeline, dates, stay.share); reach.count > 0) visit(stay, reach);
@@ -238,7 +164,7 @@ class Answerer {
     if (series % quantities_ == 0 && days > 0) {
       // Shares of days add up with some rounding.
       const double share = days / days_of(answer);
-      covered_[answer] = share > 1 - 1e-5 ? 1 : static_cast<float>(share);
+      coverage_.covered[answer] = share > 1 - 1e-5 ? 1 : static_cast<float>(share);
     }
   }
 
@@ -267,7 +193,7 @@ class Answerer {
 
   void add_targets(std::size_t answer, Batch& batch) {
     for_each_stay(answer, [&](const Stay& stay, const Reach& reach) {
-      any_in_surface_ = any_in_surface_ || (predictor_.by_cell && cells_[stay.row].row >= 0);
+      coverage_.any_in_surface = coverage_.any_in_surface || (predictor_.by_cell && cells_[stay.row].row >= 0);
       for (int step = reach.first; step < reach.first + reach.count; ++step) {
         Reading target = target_at(stay.row, step);
         data::complete_features(problem_, target);
@@ -281,7 +207,7 @@ class Answerer {
 
   void take_batch(const Batch& batch, const std::function<void(double)>& tell) {
     const std::vector<Forecast> forecasts = predictor_.forecast(batch.targets, tell);
-    extrapolated_ += std::ranges::count_if(forecasts, &Forecast::extrapolated);
+    coverage_.extrapolated += std::ranges::count_if(forecasts, &Forecast::extrapolated);
     std::map<std::size_t, std::pair<double, double>> sums;
     for (std::size_t i = 0; i < forecasts.size(); ++i) {
       const auto [series, days] = batch.uses[i];
@@ -410,41 +336,19 @@ class Answerer {
   std::vector<models::ExtraColumn> extras_;
   std::size_t quantities_;
   data::Exclusions exclusions_;
-  std::vector<float> covered_;
-  std::size_t extrapolated_ = 0;
-  std::vector<Cell> cells_;     ///< by row
-  std::vector<bool> cut_off_;   ///< by row: it is beyond the sites' reach, and no proxy informs it
+  Coverage coverage_;
+  std::vector<Cell> cells_;  ///< by row
+
   std::vector<bool> is_plain_;  ///< by answer: it is of one place and one step
-  bool any_in_surface_ = false;
+
   bool warned_of_proxy_ = false;
 };
 
 }  // namespace
 
-Predictions predict_rows(const io::RunStore& run, const std::string& table,
-                         const std::function<Questions(const Layout&)>& read_rows, const Flags& flags,
-                         Observer& observer) {
-  Flags fitted = flags_of_run(run, flags);
-  for (const Flag& flag : config::flag_table()) {
-    const bool is_of_model = (flag.commands & in::predict) != 0 && !config::models_with(flag).empty();
-    if (is_of_model && flags.given(flag.name)) fitted.put(flag.name, flags.list(flag.name));
-  }
-  config::check_flags(fitted);
-  if (flags.has("standard")) refuse("--standard is for `exposure`. At points, use --statistic with --period year.");
-  if (!flags.has("by") && flags.has("weight"))
-    refuse("--weight shares a day among the rows of one value of --by. Give that too.");
-  observer.progress("reading", 0, 1);
-  const std::unique_ptr<Predictor> predictor = predictor_of(run, fitted, flags, observer);
-  const Problem& problem = predictor->problem();
-  Predictions predictions{read_rows(layout_of(problem, predictor->inputs, fitted))};
-  predictions.answers = Answers(predictions.questions, problem.timeline, flags, observer);
-  predictions.units = problem.readings.units;
-  const Monitoring monitoring(run, problem.timeline, &problem);
-  Answerer answerer(*predictor, monitoring, predictions, fitted, flags, observer);
-  answerer.work_out(run.name_of());
-  answerer.report_gaps(table);
-  add_cautions(monitoring, io::read_exclusions(config::read_settings(flags)), predictions, observer);
-  return predictions;
+Coverage fill_columns(Predictor& predictor, const Monitoring& monitoring, Predictions& predictions, const Flags& fitted,
+                      const Flags& asked, const std::string& run, Observer& observer) {
+  return Answerer(predictor, monitoring, predictions, fitted, asked, observer).work_out(run);
 }
 
 }  // namespace aerofuse::workflow

@@ -1,0 +1,24 @@
+#pragma once
+
+// The files of a run that follow from its predictions.
+
+#include "io/run/store.hpp"
+#include "models/model.hpp"
+#include "workflow/fit/blanks.hpp"
+
+namespace aerofuse::workflow {
+
+using Attributes = std::map<std::string, std::string>;
+
+/// What was measured, as far as that is known.
+Attributes quantity_of(const Readings& readings);
+int joint_draws_of(models::Prediction& fit);
+/// The readings of fitted.csv: all, or some from a few dozen steps.
+std::vector<Reading> sample_of_readings(const Problem& problem);
+
+/// The maps, the draws, the fitted values and the screening. Returns warnings.
+std::vector<std::string> write_predictions(io::RunStore& store, Problem& problem, models::Prediction& fit,
+                                           const mcmc::Draws* draws, const Flags& flags, bool converged, Blanks& blanks,
+                                           Observer& observer);
+
+}  // namespace aerofuse::workflow
