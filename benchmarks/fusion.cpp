@@ -41,23 +41,23 @@ void print_errors(const Problem& problem, const Features& features, const Machin
   const Likelihood likelihood({network, features, pilot.scaling}, machine);
   const Design& design = likelihood.design();
   const Priors priors(network.parameters(), design.structure());
-  mcmc::Peak peak = rough_summit(likelihood, priors, pilot.summits[0]).in(priors.space);
+  mcmc::Mode mode = rough_mode(likelihood, priors, pilot.saved_modes[0]).in(priors.space);
   for (int round = 0; round < 2; ++round)
-    mcmc::refine(peak, [&](const Matrix& positions) { return likelihood.target(priors).log_posterior(positions); });
+    mcmc::refine(mode, [&](const Matrix& positions) { return likelihood.target(priors).log_posterior(positions); });
   const auto error_at = [&](const Vector& position) {
     const Values values = priors.space.values_at(position);
     return dense_log_likelihood(design, priors, values) - likelihood.regression(priors, values).log_likelihood();
   };
-  // To first order, the exact posterior's peak lies at the covariance times the error's slope.
-  const Vector slope = Vector::NullaryExpr(peak.position.size(), [&](Index k) {
-    const Vector step = 0.02 * Vector::Unit(peak.position.size(), k);
-    return (error_at(peak.position + step) - error_at(peak.position - step)) / 0.04;
+  // To first order, the exact posterior's mode lies at the covariance times the error's slope.
+  const Vector slope = Vector::NullaryExpr(mode.position.size(), [&](Index k) {
+    const Vector step = 0.02 * Vector::Unit(mode.position.size(), k);
+    return (error_at(mode.position + step) - error_at(mode.position - step)) / 0.04;
   });
   const Vector shift =
-      spatial::product(peak.covariance, slope).col(0).cwiseQuotient(peak.covariance.diagonal().cwiseSqrt());
+      spatial::product(mode.covariance, slope).col(0).cwiseQuotient(mode.covariance.diagonal().cwiseSqrt());
 
-  const std::vector<Values> states{priors.space.values_at(peak.position)};
-  const std::vector<Forecast> forecasts = forecast_points({design, priors, features, states, machine, 0.9}, targets);
+  const std::vector<Values> states{priors.space.values_at(mode.position)};
+  const std::vector<Predictive> predictives = predict_points({design, priors, features, states, machine, 0.9}, targets);
   const CoefficientPrior prior = coefficient_prior(design.terms, priors, states[0]);
   const std::vector<Point> readings = points_of(design);
   Matrix factor = readings_covariance(states[0], prior.sd, readings);
@@ -71,14 +71,14 @@ void print_errors(const Problem& problem, const Features& features, const Machin
     Vector cross = dense_covariance(states[0], prior.sd, readings, own);
     spatial::whiten(factor, cross);
     const double sd = std::sqrt(readings_covariance(states[0], prior.sd, own)(0, 0) - cross.squaredNorm());
-    const LatentLaw law = forecasts[k].law.value_or(LatentLaw{});
+    const LatentLaw law = predictives[k].law.value_or(LatentLaw{});
     worst_mean = std::max(worst_mean, std::abs((law.centre - design.centre) / design.sd - cross.dot(white)) / sd);
     ratios.push_back(law.spread / design.sd / sd);
   }
   fmt::print(
       "{} readings: log likelihood off by {:.2f}; parameters by at most {:.2f} sd; means by at most {:.4f} sd; sds "
       "{:.3f} times the exact ones, from {:.3f} to {:.3f}\n",
-      fitted.size(), error_at(peak.position), shift.cwiseAbs().maxCoeff(), worst_mean, mcmc::moments_of(ratios).mean,
+      fitted.size(), error_at(mode.position), shift.cwiseAbs().maxCoeff(), worst_mean, mcmc::moments_of(ratios).mean,
       std::ranges::min(ratios), std::ranges::max(ratios));
 }
 

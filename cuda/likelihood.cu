@@ -10,11 +10,11 @@
 namespace aerofuse::cuda {
 namespace {
 
-using backend::Band;
 using backend::LikelihoodSpec;
 using backend::ParameterSet;
 using backend::RowBlock;
 using backend::tile_side;
+using backend::TileRow;
 using small::side;
 
 using Real = float;
@@ -129,7 +129,7 @@ __global__ void add_products(std::size_t items, const int* starts, const int* so
 struct SiteMatrices {
   float* entries;  ///< (set, entry)
   int size;
-  const Band* bands;
+  const TileRow* bands;
   int band_count;
   int site_bands;
   int sites;
@@ -319,7 +319,7 @@ class CudaLikelihood final : public backend::Likelihood {
   DeviceArray<RowBlock> blocks_;
   DeviceArray<Slab> slabs_;
   DeviceArray<Corner> corners_;
-  DeviceArray<Band> bands_;
+  DeviceArray<TileRow> bands_;
   DeviceArray<int> sources_;
   DeviceArray<int> starts_;
 

@@ -156,7 +156,7 @@ void lay_out_matrix(LikelihoodSpec& spec) {
     int& first = spec.bands[later / tile_side].first;
     first = std::min(first, earlier - earlier % tile_side);
   });
-  for (int index = 0; Band & band : spec.bands) {
+  for (int index = 0; TileRow & band : spec.bands) {
     band.stride = std::min(++index, spec.site_bands) * tile_side - band.first;
     band.origin = spec.matrix_size - band.first;
     spec.matrix_size += tile_side * band.stride;

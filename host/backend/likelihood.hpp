@@ -38,7 +38,7 @@ struct SitePair {
 };
 
 /// `tile_side` rows of the sites' matrix, which has no entry, nor has its factor, before their `first` column.
-struct Band {
+struct TileRow {
   int origin;  ///< where the first row's column 0 would stand
   int first;
   int stride;
@@ -60,7 +60,7 @@ struct LikelihoodSpec {
   int sites = 0;
   int site_bands = 0;
   /// The sites' lower triangle, and then a row for each column of the values.
-  std::vector<Band> bands;
+  std::vector<TileRow> bands;
   int matrix_size = 0;
 
   [[nodiscard]] int entry(int row, int col) const {

@@ -15,7 +15,9 @@ int mode_at(const SineBasis& basis, int index) {
 HalfBases::HalfBases(const SineBasis& basis)
     : count{(basis.size() + 1) / 2, basis.size() / 2}, stride(RowLayout(basis.size(), 2).width) {
   for (int parity = 0; parity < 2; ++parity) {
-    const auto halved = [&](Band band) { return Band{(band.first + 1 - parity) / 2, (band.end + 1 - parity) / 2}; };
+    const auto halved = [&](BasisRange band) {
+      return BasisRange{(band.first + 1 - parity) / 2, (band.end + 1 - parity) / 2};
+    };
     to_mode[parity] = Buffer(static_cast<std::size_t>(count[0]) * stride);
     to_cell[parity] = Buffer(static_cast<std::size_t>(count[0]) * stride);
     for (int half = 0; half < count[parity]; ++half) {

@@ -40,17 +40,18 @@ struct Product {
   int rows;
   int depth;
   int cols;  ///< rounded up to whole vectors
-  const std::vector<Band>& bands;
+  const std::vector<BasisRange>& bands;
   bool bands_by_row;
   Lookahead& ahead;
 
   /// Of `count` rows or columns. Bands only ever move on, and columns past the last have none.
-  [[nodiscard]] HWY_INLINE Band band_of(int first, int count) const {
+  [[nodiscard]] HWY_INLINE BasisRange band_of(int first, int count) const {
     const auto known = static_cast<int>(bands.size());
-    return first < known ? Band{bands[first].first, bands[std::min(first + count, known) - 1].end} : Band{0, 0};
+    return first < known ? BasisRange{bands[first].first, bands[std::min(first + count, known) - 1].end}
+                         : BasisRange{0, 0};
   }
-  [[nodiscard]] HWY_INLINE Band of_columns(int first, int count) const {
-    return bands_by_row ? Band{0, depth} : band_of(first, count);
+  [[nodiscard]] HWY_INLINE BasisRange of_columns(int first, int count) const {
+    return bands_by_row ? BasisRange{0, depth} : band_of(first, count);
   }
 };
 
@@ -58,7 +59,7 @@ struct Product {
 template <int Width>
 HWY_NOINLINE void multiply_panel(const Product& product, int col, float* HWY_RESTRICT panel) {
   constexpr int height = 6;
-  const Band of_panel = product.of_columns(col, Width * lanes);
+  const BasisRange of_panel = product.of_columns(col, Width * lanes);
   for (int k = of_panel.first; k < of_panel.end; ++k) {
     for (long v = 0; v < Width; ++v)
       store(load(product.right.row(k) + col + v * lanes), panel + (v + long{k} * Width) * lanes);
@@ -68,7 +69,7 @@ HWY_NOINLINE void multiply_panel(const Product& product, int col, float* HWY_RES
   const int rows = product.rows;
   for (int first = 0; first < rows; first += height) {
     product.ahead.step();
-    const Band band = product.bands_by_row ? product.band_of(first, height) : of_panel;
+    const BasisRange band = product.bands_by_row ? product.band_of(first, height) : of_panel;
     std::array<const float*, height> left{};
     std::array<std::array<Vec, Width>, height> sums;
 #pragma GCC unroll 6
@@ -106,7 +107,7 @@ HWY_INLINE void multiply_run(const Product& product, int col, int end, float* pa
 
 HWY_INLINE void multiply(const Product& product, float* panel) {
   for (int col = 0, end = 0; col < product.cols; col = end) {
-    const Band band = product.of_columns(col, lanes);
+    const BasisRange band = product.of_columns(col, lanes);
     for (end = col + lanes; end < product.cols && product.of_columns(end, lanes) == band;) end += lanes;
     multiply_run(product, col, end, panel);
   }

@@ -39,16 +39,16 @@ void Metropolis::climb(Values& values, const LogLikelihood& log_likelihood, int 
     const double prior = log_prior(there);
     return std::isfinite(prior) ? prior + log_likelihood(there) : -HUGE_VAL;
   });
-  Peak peak{position_of(values)};
-  if (!heights(peak.position).allFinite())
+  Mode mode{position_of(values)};
+  if (!heights(mode.position).allFinite())
     fail("The posterior is not finite at the sampler's start. Check the --prior flags against the data's scale.");
-  mcmc::climb(peak, heights, 0.1, 2 * most_steps);
+  mcmc::climb(mode, heights, 0.1, 2 * most_steps);
   // The curvature at the mode itself, which keeps each variance under 2.
   constexpr double spacing = 0.01;
-  const Eigen::MatrixXd axes = spacing * Eigen::MatrixXd::Identity(peak.position.size(), peak.position.size());
-  proposal_ = {peak.position,
-               newton_step(peak.position, heights(peak.position)[0], axes, spacing * spacing / 2, heights).covariance};
-  values = moved_to(values, peak.position);
+  const Eigen::MatrixXd axes = spacing * Eigen::MatrixXd::Identity(mode.position.size(), mode.position.size());
+  proposal_ = {mode.position,
+               newton_step(mode.position, heights(mode.position)[0], axes, spacing * spacing / 2, heights).covariance};
+  values = moved_to(values, mode.position);
 }
 
 void Metropolis::scatter(Values& values, Random& random) const {

@@ -59,28 +59,28 @@ std::pair<double, double> search_line(const Vector& position, double height, con
 
 }  // namespace
 
-void climb(Peak& peak, const LogDensities& log_densities, double tolerance, int most_steps) {
-  if (peak.position.size() == 0) return;
-  double height = log_densities(peak.position)[0];
-  Slopes slopes(peak.position.size());
-  Vector slope = slopes.at(peak.position, height, log_densities, true);
-  peak.covariance = within_curvatures(std::move(peak.covariance), slopes.variances());
+void climb(Mode& mode, const LogDensities& log_densities, double tolerance, int most_steps) {
+  if (mode.position.size() == 0) return;
+  double height = log_densities(mode.position)[0];
+  Slopes slopes(mode.position.size());
+  Vector slope = slopes.at(mode.position, height, log_densities, true);
+  mode.covariance = within_curvatures(std::move(mode.covariance), slopes.variances());
   for (int count = 1, small_gains = 0; count <= most_steps; ++count) {
-    Vector step = spatial::product(peak.covariance, slope);
+    Vector step = spatial::product(mode.covariance, slope);
     step /= std::max(1.0, step.cwiseAbs().maxCoeff());
-    const auto [length, reached] = search_line(peak.position, height, step, log_densities);
+    const auto [length, reached] = search_line(mode.position, height, step, log_densities);
     step *= length;
-    peak.position += step;
+    mode.position += step;
     small_gains = reached - height < tolerance ? small_gains + 1 : 0;
     height = reached;
     if (length == 0 || small_gains == 2) return;
     const Vector before = slope;
-    slope = slopes.at(peak.position, height, log_densities, count % 4 == 0);
+    slope = slopes.at(mode.position, height, log_densities, count % 4 == 0);
     const Vector fall = before - slope;
     const double bend = step.dot(fall);
     if (!(bend > 0)) continue;
     const Matrix map = Matrix::Identity(step.size(), step.size()) - step.lazyProduct(fall.transpose()) / bend;
-    peak.covariance = spatial::product(spatial::product(map, peak.covariance), map.transpose()) +
+    mode.covariance = spatial::product(spatial::product(map, mode.covariance), map.transpose()) +
                       step.lazyProduct(step.transpose()) / bend;
   }
 }
@@ -124,31 +124,31 @@ NewtonStep newton_step(const Vector& position, double height, const Matrix& axes
   return {spatial::product(root, distance), spatial::product(root, root.transpose()), distance.norm(), bends};
 }
 
-double refine(Peak& peak, const LogDensities& log_densities) {
-  const Index size = peak.position.size();
+double refine(Mode& mode, const LogDensities& log_densities) {
+  const Index size = mode.position.size();
   if (size == 0) return 0;
   // The root is triangular, so that the later axes leave the earlier coordinates alone.
-  Matrix root = peak.covariance;
-  if (!spatial::cholesky(root)) root = peak.covariance.diagonal().cwiseAbs().cwiseSqrt().asDiagonal();
+  Matrix root = mode.covariance;
+  if (!spatial::cholesky(root)) root = mode.covariance.diagonal().cwiseAbs().cwiseSqrt().asDiagonal();
   root.triangularView<Eigen::StrictlyUpper>().setZero();
   for (Index axis = 0; axis < size; ++axis) root.col(axis) /= std::max(1.0, root.col(axis).cwiseAbs().maxCoeff());
-  const double height = log_densities(peak.position)[0];
-  const NewtonStep newton = newton_step(peak.position, height, root, 0.05, log_densities);
+  const double height = log_densities(mode.position)[0];
+  const NewtonStep newton = newton_step(mode.position, height, root, 0.05, log_densities);
   if (std::isinf(newton.distance)) {
-    peak.covariance /= 4;
+    mode.covariance /= 4;
     return HUGE_VAL;
   }
-  peak.covariance = newton.covariance;
-  peak.position += search_line(peak.position, height, newton.step, log_densities).first * newton.step;
+  mode.covariance = newton.covariance;
+  mode.position += search_line(mode.position, height, newton.step, log_densities).first * newton.step;
   return std::max(newton.distance, newton.curvatures.array().log().abs().maxCoeff());
 }
 
-Matrix scatter(const Peak& peak, int count, Random& random) {
-  const Eigensystem system = eigensystem_of(peak.covariance);
-  const Index size = peak.position.size();
+Matrix scatter(const Mode& mode, int count, Random& random) {
+  const Eigensystem system = eigensystem_of(mode.covariance);
+  const Index size = mode.position.size();
   const Matrix noise = standard_normals(size * count, random).reshaped(size, count);
   return spatial::product(system.vectors * system.values.cwiseAbs().cwiseSqrt().asDiagonal(), noise).colwise() +
-         peak.position;
+         mode.position;
 }
 
 }  // namespace aerofuse::mcmc

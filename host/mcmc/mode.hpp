@@ -12,13 +12,13 @@ namespace aerofuse::mcmc {
 /// At each column, so that they can be worked out at once. Minus infinity where a position is impossible.
 using LogDensities = std::function<Eigen::VectorXd(const Eigen::MatrixXd& positions)>;
 
-struct Peak {
+struct Mode {
   Eigen::VectorXd position;
   Eigen::MatrixXd covariance;  ///< empty until there is a guess
 };
 
 /// By BFGS on finite differences, until steps gain less than `tolerance`. Coordinates should have a scale of 1 or less.
-void climb(Peak& peak, const LogDensities& log_densities, double tolerance, int most_steps = 80);
+void climb(Mode& mode, const LogDensities& log_densities, double tolerance, int most_steps = 80);
 
 /// For a density that takes one position at a time.
 LogDensities one_by_one(std::function<double(const Eigen::VectorXd&)> log_density);
@@ -35,11 +35,11 @@ struct NewtonStep {
 NewtonStep newton_step(const Eigen::VectorXd& position, double height, const Eigen::MatrixXd& axes,
                        double least_curvature, const LogDensities& log_densities);
 
-/// Measures the curvature over a standard deviation each way, and takes Newton's step. Returns how wrong the peak was:
+/// Measures the curvature over a standard deviation each way, and takes Newton's step. Returns how wrong the mode was:
 /// the larger of that step's length in standard deviations, and the log of the worst ratio of variances.
-double refine(Peak& peak, const LogDensities& log_densities);
+double refine(Mode& mode, const LogDensities& log_densities);
 
 /// Draws from its Gaussian, one in each column.
-Eigen::MatrixXd scatter(const Peak& peak, int count, Random& random);
+Eigen::MatrixXd scatter(const Mode& mode, int count, Random& random);
 
 }  // namespace aerofuse::mcmc

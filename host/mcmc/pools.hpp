@@ -2,21 +2,21 @@
 
 // Chains that take their likelihoods in batches.
 //
-// In a round, each chain lays out a pool of candidates: a walk on the guide, which passes through the chain's own state
-// at a random place (Neal 2003, "Markov chain sampling for non-linear state space models using embedded hidden Markov
-// models"; Calderhead 2014). All pools are evaluated at once. Each candidate then has an arc of a circle, as long as
-// its posterior over the guide's density, and the chain goes round that circle in even steps. So the likelihood itself
-// decides each draw, and a poor guide costs time and not accuracy.
+// In a round, each chain lays out a pool of candidates: a walk on the surrogate, which passes through the chain's own
+// state at a random place (Neal 2003, "Markov chain sampling for non-linear state space models using embedded hidden
+// Markov models"; Calderhead 2014). All pools are evaluated at once. Each candidate then has an arc of a circle, as
+// long as its posterior over the surrogate's density, and the chain goes round that circle in even steps. So the
+// likelihood itself decides each draw, and a poor surrogate costs time and not accuracy.
 
 #include <atomic>
 
-#include "mcmc/guide.hpp"
+#include "mcmc/surrogate_posterior.hpp"
 
 namespace aerofuse::mcmc {
 
 struct PoolDraw {
   Evaluation at;
-  double log_weight = 0;  ///< its log posterior less the guide's log density
+  double log_weight = 0;  ///< its log posterior less the surrogate's log density
   double efficiency = 1;  ///< the effective share of its pool, by those weights
   int basin = 0;
 
@@ -25,25 +25,25 @@ struct PoolDraw {
 
 /// One round for each of `states`, with `size` new candidates in a pool. Returns each chain's draws, in order.
 /// `candidates` takes all that was evaluated.
-std::vector<std::vector<PoolDraw>> pool_round(const Target& target, const Guide& guide,
+std::vector<std::vector<PoolDraw>> pool_round(const Target& target, const SurrogatePosterior& approximation,
                                               const std::vector<Evaluation>& states, std::span<Random> randoms,
                                               int size, int threads, std::vector<PoolDraw>& candidates);
 
-/// A second peak of the posterior.
-struct Rival {
+/// A second mode of the posterior.
+struct SecondMode {
   Values values;
   Values of_highest;
-  double log_odds = 0;  ///< of its mass against the highest peak's, by Laplace's approximation
+  double log_odds = 0;  ///< of its mass against the highest mode's, by Laplace's approximation
   bool sampled = false;
 
   void archive(Archive& archive) { archive(values, of_highest, log_odds, sampled); }
 };
 
-/// A peak, as priors other than those under which it was found can take it.
-struct Summit {
-  explicit Summit(Values guess = {}) : values(std::move(guess)) {}
-  Summit(const Space& space, const Peak& peak);
-  [[nodiscard]] Peak in(const Space& space) const;
+/// A mode, as priors other than those under which it was found can take it.
+struct SavedMode {
+  explicit SavedMode(Values guess = {}) : values(std::move(guess)) {}
+  SavedMode(const Space& space, const Mode& mode);
+  [[nodiscard]] Mode in(const Space& space) const;
   void archive(Archive& archive);
 
   Values values;
@@ -52,32 +52,32 @@ struct Summit {
 
 /// What one fit leaves for the next of the same likelihood, whatever its priors.
 struct Experience {
-  std::vector<Summit> summits;  ///< by basin
-  std::vector<Lesson> lessons;
+  std::vector<SavedMode> saved_modes;  ///< by basin
+  std::vector<TrainingPoint> training_points;
 };
 
 class PoolSampler {
  public:
   PoolSampler(int chains, std::uint32_t seed, int threads);
 
-  /// Finds the peaks near the experience's summits, and trains the guide until a pool's effective share is `efficiency`
-  /// or stops rising. `share` follows how much of that is done.
+  /// Finds the modes near the experience's modes, and trains the surrogate until a pool's effective share is
+  /// `efficiency` or stops rising. `share` follows how much of that is done.
   void start(const Target& target, Experience experience, double efficiency, std::atomic<double>& share);
   /// Moves every chain on by a draw. Returns whether that took a new round.
   bool advance(const Target& target);
 
   [[nodiscard]] const PoolDraw& draw(int chain) const { return queues_[chain][next_]; }
-  /// How many draws have come since a round last showed the guide to be badly wrong.
+  /// How many draws have come since a round last showed the surrogate to be badly wrong.
   [[nodiscard]] long settled_draws() const { return settled_draws_; }
-  [[nodiscard]] const std::vector<Rival>& rivals() const { return rivals_; }
+  [[nodiscard]] const std::vector<SecondMode>& second_modes() const { return second_modes_; }
   [[nodiscard]] const Experience& experience() const { return experience_; }
   void archive(Archive& archive);
 
  private:
-  std::vector<Peak> find_peaks(const Target& target, bool warm);
-  /// Climbs to the peaks, and makes a first guide about them.
+  std::vector<Mode> find_modes(const Target& target, bool warm);
+  /// Climbs to the modes, and makes a first surrogate about them.
   void find_footing(const Target& target, bool warm);
-  /// Looks for peaks again, if this lies above those that are known.
+  /// Looks for modes again, if this lies above those that are known.
   bool found_higher_ground(const Target& target, const Evaluation& highest);
   void train(const Target& target, bool warm, std::atomic<double>& share);
   /// Walks on from the chains' states, and puts each at one of its candidates. Returns their effective share, and the
@@ -92,10 +92,10 @@ class PoolSampler {
   Random random_;
   std::vector<Random> randoms_;  ///< by chain
   Experience experience_;
-  std::vector<double> heights_;  ///< of each basin's peak
-  std::vector<Rival> rivals_;
-  Guide guide_;
-  std::vector<Values> walkers_;                ///< on the guide alone
+  std::vector<double> heights_;  ///< of each basin's mode
+  std::vector<SecondMode> second_modes_;
+  SurrogatePosterior approximation_;
+  std::vector<Values> walkers_;                ///< on the surrogate alone
   std::vector<std::vector<PoolDraw>> queues_;  ///< each chain's draws of this round
   int next_ = 0;
   int rounds_ = 0;
@@ -104,7 +104,7 @@ class PoolSampler {
   long settled_draws_ = 0;
   double efficiency_ = 0;  ///< that training asks for
   int next_refit_ = 1;
-  double least_efficiency_ = 1;  ///< of the rounds since the guide last learned
+  double least_efficiency_ = 1;  ///< of the rounds since the surrogate last learned
 };
 
 }  // namespace aerofuse::mcmc

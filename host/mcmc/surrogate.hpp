@@ -7,12 +7,12 @@
 namespace aerofuse::mcmc {
 
 /// A cheap stand-in for a log likelihood: a ridge regression on a quadratic in some coordinates, and on further basis
-/// functions. It falls away where it is unsure, and beyond the points that it was fitted to, so it grows no false peak.
+/// functions. It falls away where it is unsure, and beyond the points that it was fitted to, so it grows no false mode.
 class Surrogate {
  public:
   Surrogate() = default;
   /// Each column of `features` is a point's `axes` coordinates, and then its basis functions. Each point has a height,
-  /// and a depth: how far its log posterior lay under the peak. Deep points count for less.
+  /// and a depth: how far its log posterior lay under the mode. Deep points count for less.
   Surrogate(const Eigen::MatrixXd& features, Eigen::Index axes, const Eigen::VectorXd& heights,
             const Eigen::VectorXd& depths);
 

@@ -19,7 +19,7 @@ enum class Predicts : std::uint8_t {
 /// A column that `predict` adds for each quantity.
 struct ExtraColumn {
   std::string name;
-  double (*of)(const Forecast&);
+  double (*of)(const Predictive&);
 };
 
 /// A file of Fit::tables. The report charts each pair of its columns NAME_mean and NAME_sd.

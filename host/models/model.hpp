@@ -26,20 +26,20 @@ struct Truth {
   double upper = NAN;
 };
 
-/// A part of a forecast's error that comes back at the same place on other days.
-struct Echo {
+/// A part of a prediction's error that comes back at the same place on other days.
+struct PersistentError {
   double share;  ///< of the variance, on the model's scale
   double rho;    ///< its correlation from one day to the next
 };
 
 /// A prediction of a new reading.
-struct Forecast {
-  double mean = NAN;             ///< NaN if the method has nothing to say there
-  std::optional<LatentLaw> law;  ///< empty for a method without intervals
-  Truth truth;                   ///< from the point models alone
-  bool without_proxy = false;    ///< it comes from a fallback, since the proxy is missing there
-  std::vector<Echo> echoes;      ///< the rest of the error is new each day
-  bool extrapolated = false;     ///< a feature there lies beyond the range that the fit allows it
+struct Predictive {
+  double mean = NAN;                               ///< NaN if the method has nothing to say there
+  std::optional<LatentLaw> law;                    ///< empty for a method without intervals
+  Truth truth;                                     ///< from the point models alone
+  bool without_proxy = false;                      ///< it comes from a fallback, since the proxy is missing there
+  std::vector<PersistentError> persistent_errors;  ///< the rest of the error is new each day
+  bool extrapolated = false;                       ///< a feature there lies beyond the range that the fit allows it
 };
 
 /// A variable of surface.nc.
@@ -54,7 +54,7 @@ using Planes = std::map<std::string, std::vector<float>>;
 
 class Prediction;
 
-/// The readings to fit, and the places at which forecasts will be wanted. The targets' values are withheld.
+/// The readings to fit, and the places at which predictions will be wanted. The targets' values are withheld.
 struct Task {
   Settings settings;
   std::vector<Reading> readings;
@@ -135,13 +135,13 @@ class Sampling {
   [[nodiscard]] virtual double stored_grids() const { return 0; }
 };
 
-/// The half that turns them into maps and forecasts. `draws` are the sampler's, or null if there is none.
+/// The half that turns them into maps and predictions. `draws` are the sampler's, or null if there is none.
 class Prediction {
  public:
   virtual ~Prediction() = default;
 
   /// One for each target. `weights` are the draws', or empty.
-  virtual std::vector<Forecast> forecast(const mcmc::Draws* draws, std::span<const double> weights) = 0;
+  virtual std::vector<Predictive> predict(const mcmc::Draws* draws, std::span<const double> weights) = 0;
   /// The variance of a reading about the true value, on the model's scale; NaN for a method without intervals.
   [[nodiscard]] virtual double reading_variance(const mcmc::Draws* draws) const = 0;
 
@@ -180,9 +180,9 @@ class PointPrediction {
   virtual void archive_latent(Archive& archive) = 0;
   /// What must go with every prediction that is made from it.
   [[nodiscard]] virtual std::vector<std::string> caveats() const = 0;
-  /// As `forecast`, but at these targets. It may `tell` what share is done.
-  virtual std::vector<Forecast> forecast_at(std::span<const Reading> targets,
-                                            const std::function<void(double)>& tell) = 0;
+  /// As `predict`, but at these targets. It may `tell` what share is done.
+  virtual std::vector<Predictive> predict_at(std::span<const Reading> targets,
+                                             const std::function<void(double)>& tell) = 0;
   /// How many joint draws to make in these residences: `wanted` if it has so many, and more where they are cheap.
   [[nodiscard]] virtual int residence_draws(std::span<const Residence> residences, int wanted) const = 0;
   /// Joint draws at points. Calls come one at a time, in the same order on any number of threads.
@@ -200,12 +200,12 @@ class LeaveOneOut {
  public:
   virtual ~LeaveOneOut() = default;
 
-  /// For each of these readings, a forecast made without it.
-  virtual std::vector<Forecast> left_out(std::span<const Reading> readings) = 0;
+  /// For each of these readings, a prediction made without it.
+  virtual std::vector<Predictive> left_out(std::span<const Reading> readings) = 0;
   /// Once restored: how many draws of the parameters `left_out_under` has.
   [[nodiscard]] virtual int left_out_draws() const = 0;
   /// As `left_out`, under one of those. A reading that lacks its full weight has no law.
-  virtual std::vector<Forecast> left_out_under(std::span<const Reading> readings, int draw) = 0;
+  virtual std::vector<Predictive> left_out_under(std::span<const Reading> readings, int draw) = 0;
 };
 
 class Screens {
@@ -220,7 +220,7 @@ class Screens {
 class Fit : public Sampling, public Prediction {};
 
 /// A model bound to a problem. It keeps what fits can share, such as the grid on the device, so only the latest
-/// fit may sample or map; earlier ones can still forecast from their draws.
+/// fit may sample or map; earlier ones can still predict from their draws.
 class Model {
  public:
   virtual ~Model() = default;

@@ -36,27 +36,27 @@ LogLikelihood ridge(double count, double mean_square) {
   };
 }
 
-/// A guide that has learned from other readings than any case's.
-const Guide& foreign_guide(int basins) {
-  static const std::array<Guide, 2> guides = [] {
-    std::array<Guide, 2> made;
+/// A surrogate that has learned from other readings than any case's.
+const SurrogatePosterior& foreign_surrogate(int basins) {
+  static const std::array<SurrogatePosterior, 2> approximations = [] {
+    std::array<SurrogatePosterior, 2> made;
     const Target target = target_of(ridge(2, 3));
     Random random(1, 0, Purpose::host);
-    std::vector<Peak> peaks;
-    std::vector<Lesson> lessons;
+    std::vector<Mode> modes;
+    std::vector<TrainingPoint> training_points;
     for (int basin = 0; basin < 2; ++basin) {
-      peaks.push_back({Eigen::Vector3d(0.5 - basin, 0.2, basin), Eigen::Matrix3d::Identity() * (0.3 + 0.4 * basin)});
-      const Eigen::MatrixXd positions = scatter(peaks.back(), 300, random);
+      modes.push_back({Eigen::Vector3d(0.5 - basin, 0.2, basin), Eigen::Matrix3d::Identity() * (0.3 + 0.4 * basin)});
+      const Eigen::MatrixXd positions = scatter(modes.back(), 300, random);
       for (const auto& position : positions.colwise())
-        lessons.push_back({target.evaluate({target.space.values_at(position)})[0], basin});
-      made.at(basin).place(target, peaks, random);
-      made.at(basin).learn(target, lessons);
+        training_points.push_back({target.evaluate({target.space.values_at(position)})[0], basin});
+      made.at(basin).place(target, modes, random);
+      made.at(basin).learn(target, training_points);
       std::vector<Values> walkers(2, target.space.start());
       made.at(basin).tune(target, walkers, random, 1);
     }
     return made;
   }();
-  return guides.at(basins - 1);
+  return approximations.at(basins - 1);
 }
 
 struct Case {
@@ -69,7 +69,7 @@ struct Case {
   void move(const Target& target, int basins, std::size_t pick) {
     std::vector<PoolDraw> candidates;
     const auto draws =
-        pool_round(target, foreign_guide(basins), target.evaluate({values}), {&random, 1}, 8, 1, candidates);
+        pool_round(target, foreign_surrogate(basins), target.evaluate({values}), {&random, 1}, 8, 1, candidates);
     values = draws[0][draws[0].size() - 1 - pick].at.values;
   }
 
@@ -90,7 +90,7 @@ double drift(const std::function<Target(const Case&)>& target, int basins, std::
       [&](Case& one) { one.move(target(one), basins, pick); });
 }
 
-TEST(Pools, LeaveTheJointDistributionAsItIsUnderAnyGuide) {
+TEST(Pools, LeaveTheJointDistributionAsItIsUnderAnySurrogate) {
   const auto right = [](const Case& one) { return target_of(ridge(Case::count, one.mean_square)); };
   EXPECT_LT(drift(right, 1), test::drift_limit);
   EXPECT_LT(drift(right, 1, 4), test::drift_limit);
@@ -152,35 +152,35 @@ void expect_exact(const Sampled& sampled, const Target& target) {
 
 TEST(PoolSampler, FollowsAThinCurvedRidgeAndCarriesItsExperienceToAnotherPrior) {
   Target target = target_of(ridge(2000, 2));
-  const Sampled first(target, {{Summit({3, 0.2, 0.5})}});
+  const Sampled first(target, {{SavedMode({3, 0.2, 0.5})}});
   expect_exact(first, target);
-  EXPECT_TRUE(first.sampler.rivals().empty());
+  EXPECT_TRUE(first.sampler.second_modes().empty());
   std::vector<Parameter> other = parameters(0.1);
   other[0].prior.first = -1.5;
   target.space = Space(other);
   expect_exact(Sampled(target, first.sampler.experience()), target);
 }
 
-/// Two narrow peaks in a, of which the lower lies `gap` under the other.
-Target two_peaks(double gap) {
+/// Two narrow modes in a, of which the lower lies `gap` under the other.
+Target two_modes(double gap) {
   return target_of([gap](const Values& at) {
     const double a = std::log(at[0]);
     return std::max(-200 * (a - 0.6) * (a - 0.6), -200 * (a + 0.6) * (a + 0.6) - gap);
   });
 }
 
-TEST(PoolSampler, VisitsARivalPeakInProportionAndReportsOneThatHasNoMass) {
-  const Experience both{{Summit({0.5, 1, 0.5}), Summit({2, 1, 0.5})}};
-  const Sampled close(two_peaks(1), both);
-  expect_exact(close, two_peaks(1));
-  ASSERT_EQ(close.sampler.rivals().size(), 1);
-  EXPECT_TRUE(close.sampler.rivals()[0].sampled);
-  EXPECT_NEAR(close.sampler.rivals()[0].log_odds, -1, 0.2);
+TEST(PoolSampler, VisitsASecondModeInProportionAndReportsOneThatHasNoMass) {
+  const Experience both{{SavedMode({0.5, 1, 0.5}), SavedMode({2, 1, 0.5})}};
+  const Sampled close(two_modes(1), both);
+  expect_exact(close, two_modes(1));
+  ASSERT_EQ(close.sampler.second_modes().size(), 1);
+  EXPECT_TRUE(close.sampler.second_modes()[0].sampled);
+  EXPECT_NEAR(close.sampler.second_modes()[0].log_odds, -1, 0.2);
 
-  const Sampled far(two_peaks(30), both);
-  ASSERT_EQ(far.sampler.rivals().size(), 1);
-  EXPECT_FALSE(far.sampler.rivals()[0].sampled);
-  EXPECT_NEAR(far.sampler.rivals()[0].values[0], std::exp(-0.6), 0.02);
+  const Sampled far(two_modes(30), both);
+  ASSERT_EQ(far.sampler.second_modes().size(), 1);
+  EXPECT_FALSE(far.sampler.second_modes()[0].sampled);
+  EXPECT_NEAR(far.sampler.second_modes()[0].values[0], std::exp(-0.6), 0.02);
   EXPECT_GT(far.summary.lower, 0);
 }
 

@@ -25,14 +25,14 @@ class BiasFit final : public Fit, mcmc::Sampler {
   [[nodiscard]] double reading_variance(const mcmc::Draws* /*draws*/) const override { return noise_sd_ * noise_sd_; }
   [[nodiscard]] std::vector<SurfaceVariable> variables() const override { return gaussian_variables(); }
 
-  std::vector<Forecast> forecast(const mcmc::Draws* draws, std::span<const double> weights) override {
+  std::vector<Predictive> predict(const mcmc::Draws* draws, std::span<const double> weights) override {
     const mcmc::Moments bias = mcmc::moments_of(draws->column("bias"), weights);
-    std::vector<Forecast> forecasts;
+    std::vector<Predictive> predictives;
     for (const Reading& target : task_.targets) {
       const double mean = problem_.proxy_at(target) + bias.mean;
-      forecasts.push_back({mean, LatentLaw{Transform::none, mean, std::hypot(bias.sd, noise_sd_)}});
+      predictives.push_back({mean, LatentLaw{Transform::none, mean, std::hypot(bias.sd, noise_sd_)}});
     }
-    return forecasts;
+    return predictives;
   }
 
   void map(const mcmc::Draws* draws, const TakeStep& take) override {

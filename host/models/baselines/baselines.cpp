@@ -70,10 +70,10 @@ class BaselineFit final : public Fit {
                         variogram.nugget, variogram.sill, variogram.range)};
   }
 
-  std::vector<Forecast> forecast(const mcmc::Draws* /*draws*/, std::span<const double> /*weights*/) override {
+  std::vector<Predictive> predict(const mcmc::Draws* /*draws*/, std::span<const double> /*weights*/) override {
     std::vector<std::vector<std::size_t>> by_day(days_.size());
     for (std::size_t i = 0; i < task_.targets.size(); ++i) by_day[task_.targets[i].cell.step].push_back(i);
-    std::vector<Forecast> forecasts(task_.targets.size());
+    std::vector<Predictive> predictives(task_.targets.size());
     std::map<LonLat, int> places;
     const auto method = start();
     for (int day = 0; day < std::ssize(days_); ++day) {
@@ -85,10 +85,10 @@ class BaselineFit final : public Fit {
         if (method) method->estimate({&query, 1});
         const LatentLaw law =
             law_of(query, baseline_.data == Data::readings ? 0 : background(target), errors_.variogram.nugget);
-        forecasts[i] = {law.mean(), has_intervals() ? std::optional(law) : std::nullopt};
+        predictives[i] = {law.mean(), has_intervals() ? std::optional(law) : std::nullopt};
       }
     }
-    return forecasts;
+    return predictives;
   }
 
   [[nodiscard]] double reading_variance(const mcmc::Draws* /*draws*/) const override {

@@ -146,7 +146,8 @@ data::Inputs inputs_for(const Flags& flags) {
 }
 
 std::vector<ExtraColumn> extra_columns(const Flags& /*flags*/) {
-  return {{"probability_of_zero", [](const Forecast& forecast) { return forecast.law ? forecast.law->zero : 0; }}};
+  return {
+      {"probability_of_zero", [](const Predictive& predictive) { return predictive.law ? predictive.law->zero : 0; }}};
 }
 
 }  // namespace

@@ -318,7 +318,7 @@ Planes DepositionPeriod::predict(const Request& request, const Places& places) c
   return planes;
 }
 
-Predictor DepositionPeriod::predictor(const Request& request) const {
+PredictAt DepositionPeriod::predictor(const Request& request) const {
   return [this, &request](const Places& places) { return predict(request, places); };
 }
 

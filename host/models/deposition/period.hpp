@@ -20,7 +20,7 @@ class DepositionPeriod final : public Submodel {
   void archive(Archive& archive, const std::vector<Random>& streams) override;
   [[nodiscard]] bool can_predict(const Places& place) const override { return place.cells[0] >= 0; }
   [[nodiscard]] int useful_draws(double /*places*/) const override { return 1000; }
-  [[nodiscard]] Predictor predictor(const Request& request) const override;
+  [[nodiscard]] PredictAt predictor(const Request& request) const override;
 
  private:
   // A state is the slots, delta, eta, b, X at the cells where it is imputed, and the areal field.

@@ -203,7 +203,7 @@ data::Inputs inputs_for(const Flags& flags) {
 
 std::vector<ExtraColumn> extra_columns(const Flags& flags) {
   if (flags.on("no-proxy")) return {};
-  return {{"without_proxy", [](const Forecast& forecast) { return forecast.without_proxy ? 1.0 : 0.0; }}};
+  return {{"without_proxy", [](const Predictive& predictive) { return predictive.without_proxy ? 1.0 : 0.0; }}};
 }
 
 }  // namespace

@@ -355,7 +355,7 @@ class Downscaler::DailyPredictor {
   std::array<std::vector<float>, 2> site_variances_;
 };
 
-Predictor Downscaler::predictor(const Request& request) const {
+PredictAt Downscaler::predictor(const Request& request) const {
   return [daily = std::make_shared<DailyPredictor>(*this, request)](const Places& places) { return (*daily)(places); };
 }
 

@@ -32,7 +32,7 @@ class Downscaler final : public Submodel {
   void archive(Archive& archive, const std::vector<Random>& streams) override;
   [[nodiscard]] bool can_predict(const Places& place) const override;
   [[nodiscard]] int useful_draws(double places) const override { return places < 1e4 ? 4000 : 400; }
-  [[nodiscard]] Predictor predictor(const Request& request) const override;
+  [[nodiscard]] PredictAt predictor(const Request& request) const override;
 
   /// b0 and b1: each day's departure from the usual intercept and slope.
   [[nodiscard]] StepTable daily_effects(const std::vector<const State*>& states) const;

@@ -28,7 +28,7 @@ void check_readings(const std::vector<Reading>& readings, const Settings& settin
 }
 
 /// With a twentieth of the probability, it shows in the summaries.
-bool matters(const mcmc::Rival& rival) { return rival.log_odds > -3; }
+bool matters(const mcmc::SecondMode& second_mode) { return second_mode.log_odds > -3; }
 
 std::string describe_part(const Network& whole, const Network& part) {
   const auto steps = [](const Network& of) { return (of.first_row >= 0).colwise().any().count(); };
@@ -63,13 +63,13 @@ class FusionFit final : public Fit,
                         public LeaveOneOut,
                         public Screens {
  public:
-  FusionFit(const Problem& problem, const Machine& machine, const std::shared_ptr<Groundwork>& groundwork, Task task)
+  FusionFit(const Problem& problem, const Machine& machine, const std::shared_ptr<PreparedData>& prepared, Task task)
       : problem_(problem),
         machine_(machine),
-        groundwork_(groundwork),
-        warm_(!groundwork->experience.lessons.empty()),
+        prepared_(prepared),
+        warm_(!prepared->experience.training_points.empty()),
         is_whole_fit_(task.wants_surface),
-        sampler_(groundwork, task.settings, judges_targets(task) ? task.targets : task.readings,
+        sampler_(prepared, task.settings, judges_targets(task) ? task.targets : task.readings,
                  judges_targets(task) ? mcmc::Role::target : mcmc::Role::field),
         priors_(sampler_.own_priors()),
         settings_(std::move(task.settings)),
@@ -92,7 +92,7 @@ class FusionFit final : public Fit,
   [[nodiscard]] bool starts_warm() const override { return warm_; }
   [[nodiscard]] std::vector<std::string> warnings(const mcmc::Draws* /*draws*/) const override {
     std::vector<std::string> all = warnings_;
-    const Selection& selection = groundwork_->selection;
+    const Selection& selection = prepared_->selection;
     if (std::string text = describe_suspects(selection.screened, problem_.readings, "site"); !text.empty())
       all.push_back(std::move(text));
     if (selection.sensors) {
@@ -100,8 +100,8 @@ class FusionFit final : public Fit,
       if (!text.empty()) all.push_back(std::move(text));
     }
     if (selection.worth && !selection.uses_sensors) all.push_back(describe_worth(*selection.worth));
-    for (const mcmc::Rival& rival : sampler_.rivals()) {
-      if (matters(rival)) all.push_back(describe_rival(sampler_.own_priors(), rival));
+    for (const mcmc::SecondMode& second_mode : sampler_.second_modes()) {
+      if (matters(second_mode)) all.push_back(describe_second_mode(sampler_.own_priors(), second_mode));
     }
     return all;
   }
@@ -116,7 +116,7 @@ class FusionFit final : public Fit,
     std::vector<std::string> notes;
     const Features& features = this->features();
     const Terms& terms = design().terms;
-    if (groundwork_->part && !borrowed_) notes.push_back(describe_part(design().network, *groundwork_->part));
+    if (prepared_->part && !borrowed_) notes.push_back(describe_part(design().network, *prepared_->part));
     for (Index k = 0; k < features.count(); ++k) {
       bool used = false;
       for (Index term = 1; term < terms.count(); ++term) used = used || terms.feature_of(term) == k;
@@ -135,23 +135,23 @@ class FusionFit final : public Fit,
     return notes;
   }
 
-  std::vector<Forecast> forecast(const mcmc::Draws* draws, std::span<const double> weights) override {
-    return forecast_points(fitted(draws, weights), targets_);
+  std::vector<Predictive> predict(const mcmc::Draws* draws, std::span<const double> weights) override {
+    return predict_points(fitted(draws, weights), targets_);
   }
 
-  std::vector<Forecast> forecast_at(std::span<const Reading> targets,
-                                    const std::function<void(double)>& tell) override {
-    return forecast_points(fitted(nullptr, {}), targets, tell);
+  std::vector<Predictive> predict_at(std::span<const Reading> targets,
+                                     const std::function<void(double)>& tell) override {
+    return predict_points(fitted(nullptr, {}), targets, tell);
   }
 
-  std::vector<Forecast> left_out(std::span<const Reading> readings) override {
-    return forecast_left_out(fitted(nullptr, {}), readings);
+  std::vector<Predictive> left_out(std::span<const Reading> readings) override {
+    return predict_left_out(fitted(nullptr, {}), readings);
   }
 
   [[nodiscard]] int left_out_draws() const override { return static_cast<int>(states_.size()); }
 
-  std::vector<Forecast> left_out_under(std::span<const Reading> readings, int draw) override {
-    return forecast_left_out(fitted(nullptr, {}), states_.at(draw), readings, false);
+  std::vector<Predictive> left_out_under(std::span<const Reading> readings, int draw) override {
+    return predict_left_out(fitted(nullptr, {}), states_.at(draw), readings, false);
   }
 
   [[nodiscard]] int residence_draws(std::span<const Residence> residences, int wanted) const override {
@@ -168,7 +168,7 @@ class FusionFit final : public Fit,
 
   [[nodiscard]] std::vector<SurfaceVariable> variables() const override {
     std::vector<SurfaceVariable> variables = gaussian_variables();
-    if (groundwork_->features->grids_have_gaps())
+    if (prepared_->features->grids_have_gaps())
       variables.push_back(
           {filled_variable, "1 where the proxy or a covariate is missing, and was filled in", Scale::ratio});
     if (features().count() > 0)
@@ -197,32 +197,32 @@ class FusionFit final : public Fit,
   [[nodiscard]] std::vector<std::string> findings(const mcmc::Draws* draws) const override {
     const bool weighs_proxy = !borrowed_ && features().has_proxy() && features().column_of(0) >= 0;
     std::vector<std::string> findings =
-        findings_of(design(), weighs_proxy ? &groundwork_->likelihood() : nullptr, priors_, usual_values(draws),
+        findings_of(design(), weighs_proxy ? &prepared_->likelihood() : nullptr, priors_, usual_values(draws),
                     problem_.timeline[0].days() == 1 ? "day" : "period");
-    if (const Selection& selection = groundwork_->selection; selection.sensors) {
+    if (const Selection& selection = prepared_->selection; selection.sensors) {
       if (selection.worth && selection.uses_sensors) findings.push_back(describe_worth(*selection.worth));
       std::ranges::copy(describe_sensors(*selection.sensors, design().network), std::back_inserter(findings));
     }
     if (extrapolated_ > 0)
       findings.push_back(describe_extrapolation(extrapolated_, problem_.shape().cells(), features()));
     std::ranges::copy(caveats(), std::back_inserter(findings));
-    for (const mcmc::Rival& rival : sampler_.rivals()) {
-      if (!matters(rival)) findings.push_back(describe_rival(sampler_.own_priors(), rival));
+    for (const mcmc::SecondMode& second_mode : sampler_.second_modes()) {
+      if (!matters(second_mode)) findings.push_back(describe_second_mode(sampler_.own_priors(), second_mode));
     }
     return findings;
   }
 
   [[nodiscard]] Screening screening() const override {
-    const Selection& selection = groundwork_->selection;
+    const Selection& selection = prepared_->selection;
     return {selection.screened.judgements,
             selection.sensors ? selection.sensors->state().screened.judgements : std::vector<Judgement>(),
             notable_events()};
   }
 
-  [[nodiscard]] bool uses_sensors() const override { return groundwork_->selection.uses_sensors; }
+  [[nodiscard]] bool uses_sensors() const override { return prepared_->selection.uses_sensors; }
 
-  [[nodiscard]] Lent lent() const {
-    return {problem_, *groundwork_, {design().lent_scaling(), priors_, mean_of(states_)}};
+  [[nodiscard]] ParameterSource lent() const {
+    return {problem_, *prepared_, {design().lent_scaling(), priors_, mean_of(states_)}};
   }
 
   [[nodiscard]] int joint_draws() const override { return settings_.save_draws; }
@@ -253,7 +253,7 @@ class FusionFit final : public Fit,
 
   void archive_latent(Archive& archive) override {
     if (archive.restoring()) fitted_.reset();
-    if (!archive.restoring()) groundwork_->selection.save(archive);
+    if (!archive.restoring()) prepared_->selection.save(archive);
     sampler_.archive_scaling(archive);
     archive(states_);
     // A run that borrows has its lender's.
@@ -270,8 +270,8 @@ class FusionFit final : public Fit,
  private:
   static bool judges_targets(const Task& task) { return !task.wants_surface && !task.targets.empty(); }
 
-  [[nodiscard]] const Design& design() const { return *groundwork_->design; }
-  [[nodiscard]] const Features& features() const { return *groundwork_->features; }
+  [[nodiscard]] const Design& design() const { return *prepared_->design; }
+  [[nodiscard]] const Features& features() const { return *prepared_->features; }
   [[nodiscard]] Values usual_values(const mcmc::Draws* draws) const {
     return draws != nullptr ? sampler_.states(*draws, {}, 1)[0] : mean_of(states_);
   }
@@ -304,8 +304,8 @@ class FusionFit final : public Fit,
     states_ = lender.states_;
     priors_ = lender.priors_;
     Loan loan = borrow(lender.design(), priors_, mean_of(states_),
-                       groundwork_->sound ? *groundwork_->sound : groundwork_->network, features(), machine_);
-    groundwork_->set_scaling(loan.scaling);
+                       prepared_->sound ? *prepared_->sound : prepared_->network, features(), machine_);
+    prepared_->set_scaling(loan.scaling);
     warnings_ = std::move(loan.warnings);
   }
 
@@ -348,7 +348,7 @@ class FusionFit final : public Fit,
 
   const Problem& problem_;
   Machine machine_;
-  std::shared_ptr<Groundwork> groundwork_;
+  std::shared_ptr<PreparedData> prepared_;
   bool warm_;
   bool is_whole_fit_;
   Sampler sampler_;
@@ -371,20 +371,20 @@ class FusionModel final : public Model {
   std::unique_ptr<Fit> fit(Task task) override {
     const Settings& settings = task.settings;
     check_readings(task.readings, settings);
-    if (!task.warm || !groundwork_ || groundwork_->power != chosen_power(settings) || flags_ != settings.flags) {
+    if (!task.warm || !prepared_ || prepared_->power != chosen_power(settings) || flags_ != settings.flags) {
       const auto* lender = dynamic_cast<const FusionFit*>(task.lender);
-      groundwork_.reset();
-      groundwork_ = preparer_.prepare(task, lender != nullptr ? std::optional(lender->lent()) : std::nullopt);
+      prepared_.reset();
+      prepared_ = preparer_.prepare(task, lender != nullptr ? std::optional(lender->lent()) : std::nullopt);
       flags_ = settings.flags;
     }
-    return std::make_unique<FusionFit>(problem_, machine_, groundwork_, std::move(task));
+    return std::make_unique<FusionFit>(problem_, machine_, prepared_, std::move(task));
   }
 
  private:
   const Problem& problem_;
   Machine machine_;
   Preparer preparer_;
-  std::shared_ptr<Groundwork> groundwork_;
+  std::shared_ptr<PreparedData> prepared_;
   Flags flags_;
 };
 

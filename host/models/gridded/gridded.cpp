@@ -95,21 +95,22 @@ class GriddedFit final : public Fit, public JointDraws {
     return warnings;
   }
 
-  std::vector<Forecast> forecast(const mcmc::Draws* draws, std::span<const double> weights) override {
+  std::vector<Predictive> predict(const mcmc::Draws* draws, std::span<const double> weights) override {
     const double noise = mcmc::moments_of(draws->column("tau_x"), weights).mean;
     const double of_step = problem_.shape().days > 1 ? mcmc::moments_of(draws->column("rho"), weights).mean : 0;
     const double rho = std::pow(std::max(of_step, 0.0), 1.0 / problem_.timeline[0].days());
-    std::vector<Forecast> forecasts;
+    std::vector<Predictive> predictives;
     for (std::size_t target = 0; target < targets_; ++target) {
       const mcmc::Moments latent = mcmc::moments_of(draws->column("target", static_cast<int>(target)), weights);
       const int day = readings_.observations.traced[readings_.observations.censored + target].step;
       const LatentLaw law{transform_, latent.mean, std::sqrt(latent.sd * latent.sd + noise)};
-      forecasts.push_back(
-          latent.sd > widest_sd(posterior_, day)
-              ? Forecast{}
-              : Forecast{.mean = law.mean(), .law = law, .echoes = {{std::pow(latent.sd / law.spread, 2), rho}}});
+      predictives.push_back(latent.sd > widest_sd(posterior_, day)
+                                ? Predictive{}
+                                : Predictive{.mean = law.mean(),
+                                             .law = law,
+                                             .persistent_errors = {{std::pow(latent.sd / law.spread, 2), rho}}});
     }
-    return forecasts;
+    return predictives;
   }
 
   [[nodiscard]] double reading_variance(const mcmc::Draws* draws) const override {

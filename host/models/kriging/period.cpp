@@ -177,7 +177,7 @@ int KrigedPeriod::useful_draws(double places) const {
   return static_cast<int>(std::clamp(3e9 / structure_->periods / nanoseconds, 24.0, 1000.0));
 }
 
-Predictor KrigedPeriod::predictor(const Request& request) const {
+PredictAt KrigedPeriod::predictor(const Request& request) const {
   return [this, &request](const Places& places) {
     const Index slots = std::ssize(structure_->priors);
     const Matrix scalars = request.gather(0, slots);

@@ -61,7 +61,7 @@ class KrigedPeriod final : public Submodel {
   void archive(Archive& archive, const std::vector<Random>& streams) override;
   [[nodiscard]] bool can_predict(const Places& place) const override;
   [[nodiscard]] int useful_draws(double places) const override;
-  [[nodiscard]] Predictor predictor(const Request& request) const override;
+  [[nodiscard]] PredictAt predictor(const Request& request) const override;
 
   /// Puts a chain at these values.
   void place(Chain& chain, Values values) const;

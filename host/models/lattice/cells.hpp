@@ -18,7 +18,7 @@ struct CellSummary {
 };
 
 /// Of a reading in that cell. The interval reaches `z` standard deviations on the model's scale.
-inline Forecast forecast_in_cell(const CellSummary& cell, Transform transform, double reading_variance, double z) {
+inline Predictive predict_in_cell(const CellSummary& cell, Transform transform, double reading_variance, double z) {
   const LatentLaw truth{transform, std::isnan(cell.mean) ? NAN : cell.latent_mean, cell.latent_sd};
   return {cell.mean,
           LatentLaw{transform, truth.centre, std::sqrt(truth.spread * truth.spread + reading_variance)},

@@ -127,13 +127,13 @@ class PointFit final : public Fit, public JointDraws, public PointPrediction {
     return static_cast<int>(mcmc::spaced_out(sampler_->states[0], task_.settings.save_draws).size());
   }
 
-  std::vector<Forecast> forecast(const mcmc::Draws* /*draws*/, std::span<const double> weights) override {
-    return forecast_weighted(task_.targets, weights);
+  std::vector<Predictive> predict(const mcmc::Draws* /*draws*/, std::span<const double> weights) override {
+    return predict_weighted(task_.targets, weights);
   }
 
-  std::vector<Forecast> forecast_at(std::span<const Reading> targets,
-                                    const std::function<void(double)>& /*tell*/) override {
-    return forecast_weighted(targets, {});
+  std::vector<Predictive> predict_at(std::span<const Reading> targets,
+                                     const std::function<void(double)>& /*tell*/) override {
+    return predict_weighted(targets, {});
   }
 
   [[nodiscard]] int residence_draws(std::span<const Residence> residences, int wanted) const override {
@@ -235,10 +235,10 @@ class PointFit final : public Fit, public JointDraws, public PointPrediction {
     struct Active {
       Random random;
       std::optional<Request> request;
-      Predictor predictor;
+      PredictAt predictor;
     };
 
-    const Predictor& predictor(int index) {
+    const PredictAt& predictor(int index) {
       if (const auto found = active_.find(index); found != active_.end()) return found->second.predictor;
       const Settings& settings = fit_.task_.settings;
       const Submodel& submodel = *fit_.assembly_->submodels[index];
@@ -266,8 +266,8 @@ class PointFit final : public Fit, public JointDraws, public PointPrediction {
     std::map<int, Active> active_;
   };
 
-  [[nodiscard]] std::vector<Forecast> forecast_weighted(std::span<const Reading> targets,
-                                                        std::span<const double> weights) const {
+  [[nodiscard]] std::vector<Predictive> predict_weighted(std::span<const Reading> targets,
+                                                         std::span<const double> weights) const {
     std::map<int, std::vector<std::size_t>> steps;
     for (std::size_t i = 0; i < targets.size(); ++i) steps[targets[i].cell.step].push_back(i);
     std::size_t most = 1;
@@ -275,16 +275,16 @@ class PointFit final : public Fit, public JointDraws, public PointPrediction {
     // A step costs as much as some dozens of places, however few it has.
     Predictions predictions(*this, *machine_.cpu, static_cast<double>(most),
                             static_cast<double>(targets.size() + 30 * steps.size()), 2e7, weights);
-    std::vector<Forecast> forecasts(targets.size());
+    std::vector<Predictive> predictives(targets.size());
     for (const auto& [step, chosen] : steps) {
       pulse();
       const Gathered gathered = gather(problem_, targets, chosen);
       const Planes planes = predictions.at(gathered.places);
       for (const auto& [target, place] : gathered.targets) {
-        if (!planes.empty()) forecasts[target] = forecast_from(planes, place, targets[target]);
+        if (!planes.empty()) predictives[target] = predictive_from(planes, place, targets[target]);
       }
     }
-    return forecasts;
+    return predictives;
   }
 
   [[nodiscard]] int submodel_for(int step) const {
@@ -345,7 +345,7 @@ class PointFit final : public Fit, public JointDraws, public PointPrediction {
     }
   }
 
-  [[nodiscard]] Forecast forecast_from(const Planes& planes, Index place, const Reading& target) const {
+  [[nodiscard]] Predictive predictive_from(const Planes& planes, Index place, const Reading& target) const {
     const std::string prefix = prefix_of(problem_.readings, target.quantity);
     const auto value = [&](const char* name, double otherwise = NAN) -> double {
       const auto found = planes.find(prefix + name);
@@ -363,14 +363,14 @@ class PointFit final : public Fit, public JointDraws, public PointPrediction {
     const double spread = value("latent_sd", value("sd"));
     const LatentLaw law{task_.settings.transform, value("latent_mean", value("mean")),
                         std::sqrt(spread * spread + noise), value("probability_of_zero", 0)};
-    std::vector<Echo> echoes;
+    std::vector<PersistentError> persistent_errors;
     if (const double lasting = value("lasting_variance"); !std::isnan(lasting))
-      echoes.push_back({std::min(lasting / (law.spread * law.spread), 1.0), 1});
+      persistent_errors.push_back({std::min(lasting / (law.spread * law.spread), 1.0), 1});
     return {law.mean(),
             law,
             {value("mean"), value("sd"), value("lower"), value("upper")},
             value("without_proxy", 0) != 0,
-            echoes};
+            persistent_errors};
   }
 
   const Problem& problem_;

@@ -1,7 +1,7 @@
 #pragma once
 
 // A point model is made of submodels that are fitted apart: one for each period, or a model and its fallback. The
-// classes in point_model.cpp do the rest for all of them: the draws' layout, thinning, forecasts, maps and storage.
+// classes in point_model.cpp do the rest for all of them: the draws' layout, thinning, predictions, maps and storage.
 
 #include "mcmc/metropolis.hpp"
 #include "models/common.hpp"
@@ -46,7 +46,7 @@ struct Request {
 
 /// Summaries are the surface's layers, and `noise`: a new reading's variance on the model's scale. Joint draws are
 /// as Fit::map_draws gives them, but as (place, draw).
-using Predictor = std::function<Planes(const Places&)>;
+using PredictAt = std::function<Planes(const Places&)>;
 
 /// A block of parameters, with one prior for each element.
 struct Parameters {
@@ -83,7 +83,7 @@ class Submodel {
   /// How many states are worth using for this many places.
   [[nodiscard]] virtual int useful_draws(double /*places*/) const { return 4000; }
   /// The request must outlive the result, whose calls come in order of step.
-  [[nodiscard]] virtual Predictor predictor(const Request& request) const = 0;
+  [[nodiscard]] virtual PredictAt predictor(const Request& request) const = 0;
   /// The variance of a network's readings of a quantity, where that is not the plane `noise`.
   [[nodiscard]] virtual double noise(const State& /*state*/, int /*quantity*/, int /*network*/) const { return NAN; }
 

@@ -274,7 +274,7 @@ Planes SpeciatedPeriod::predict(const Request& request, const Places& places) co
   return planes;
 }
 
-Predictor SpeciatedPeriod::predictor(const Request& request) const {
+PredictAt SpeciatedPeriod::predictor(const Request& request) const {
   return [this, &request](const Places& places) { return predict(request, places); };
 }
 

@@ -48,7 +48,7 @@ class SpeciatedPeriod final : public Submodel {
     return !structure_->proxy || place.features.allFinite();
   }
   [[nodiscard]] int useful_draws(double /*places*/) const override { return 1000; }
-  [[nodiscard]] Predictor predictor(const Request& request) const override;
+  [[nodiscard]] PredictAt predictor(const Request& request) const override;
   [[nodiscard]] double noise(const State& state, int quantity, int network) const override;
 
  private:

@@ -37,9 +37,9 @@ LeftOutDraws left_out_draws(const std::filesystem::path& run, int most_draws, Ob
   LeftOutDraws found;
   for (int draw = 0; draw < draws; ++draw) {
     step_of_phase(observer, "leaving out", draw, draws);
-    const auto forecasts = each->left_out_under(readings, (2 * draw + 1) * kept / (2 * draws));
+    const auto predictives = each->left_out_under(readings, (2 * draw + 1) * kept / (2 * draws));
     for (int row = 0; row < std::ssize(readings); ++row) {
-      const std::optional<LatentLaw>& law = forecasts[row].law;
+      const std::optional<LatentLaw>& law = predictives[row].law;
       if (!law) continue;
       if (draw == 0) found.rows.push_back(row);
       found.log_densities.push_back(static_cast<float>(log_density_under(*law, readings[row].value)));

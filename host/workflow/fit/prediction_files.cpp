@@ -53,10 +53,10 @@ std::vector<std::string> cautions_about(const Problem& problem, const Bounds& bo
 }
 
 /// Returns what the surface says of the `sample`, each at its cell.
-std::vector<models::Forecast> write_surface(io::RunStore& store, const Problem& problem, models::Prediction& fit,
-                                            const mcmc::Draws* draws, const Flags& flags, bool converged,
-                                            const std::vector<Reading>& sample, Bounds& bounds, Blanks& blanks,
-                                            Observer& observer) {
+std::vector<models::Predictive> write_surface(io::RunStore& store, const Problem& problem, models::Prediction& fit,
+                                              const mcmc::Draws* draws, const Flags& flags, bool converged,
+                                              const std::vector<Reading>& sample, Bounds& bounds, Blanks& blanks,
+                                              Observer& observer) {
   const std::string& units = problem.readings.units;
   std::vector<io::MapVariable> variables;
   for (const models::SurfaceVariable& variable : fit.variables()) {
@@ -67,7 +67,7 @@ std::vector<models::Forecast> write_surface(io::RunStore& store, const Problem& 
   if (!problem.grid.is_blank) variables.push_back({"proxy", "the grid, " + problem.grid.name, problem.grid.units});
   const auto file = store.add_maps(io::surface_name, {problem.grid.geometry, problem.timeline, variables,
                                                       map_attributes("Fused surface", problem, flags, fit, converged)});
-  std::vector<models::Forecast> fitted(sample.size());
+  std::vector<models::Predictive> fitted(sample.size());
   const double noise = fit.reading_variance(draws);
   fit.map(draws, [&](int step, const models::Planes& planes) {
     step_of_phase(observer, "writing", step, problem.shape().days);
@@ -107,7 +107,7 @@ void write_joint_draws(io::RunStore& store, const Problem& problem, models::Pred
 }
 
 std::string fitted_csv(const Readings& readings, const std::vector<Reading>& sample,
-                       const std::vector<models::Forecast>& fitted) {
+                       const std::vector<models::Predictive>& fitted) {
   io::CsvWriter csv{"site", "lon", "lat", "date", "quantity", "value", "mean", "probability"};
   for (std::size_t i = 0; i < sample.size(); ++i) {
     const Reading& row = sample[i];
@@ -174,7 +174,7 @@ std::vector<std::string> write_predictions(io::RunStore& store, Problem& problem
                                            Observer& observer) {
   const std::vector<Reading> sample = sample_of_readings(problem);
   auto* at_points = fit.as<models::PointPrediction>();
-  std::vector<models::Forecast> fitted;
+  std::vector<models::Predictive> fitted;
   Bounds bounds;
   if (problem.has_grid())
     fitted = write_surface(store, problem, fit, draws, flags, converged,
@@ -182,8 +182,8 @@ std::vector<std::string> write_predictions(io::RunStore& store, Problem& problem
   if (joint_draws_of(fit) > 0) write_joint_draws(store, problem, fit, flags, converged, blanks, observer);
   if (at_points != nullptr) {
     observer.progress("predicting", 0, 1);
-    fitted = fit.forecast(draws, {});
-    for (const models::Forecast& forecast : fitted) bounds.add(problem.has_grid() ? NAN : forecast.truth.lower);
+    fitted = fit.predict(draws, {});
+    for (const models::Predictive& predictive : fitted) bounds.add(problem.has_grid() ? NAN : predictive.truth.lower);
     if (auto* each = fit.as<models::LeaveOneOut>())
       store.add_text("left_out.csv",
                      fitted_csv(problem.readings, problem.readings.rows, each->left_out(problem.readings.rows)));

@@ -101,7 +101,7 @@ void report_exclusions(const Predictions& out, const data::Exclusions& exclusion
 
 }  // namespace
 
-void report_gaps(const Predictions& out, const Coverage& coverage, const Predictor& predictor,
+void report_gaps(const Predictions& out, const Coverage& coverage, const RunPredictor& predictor,
                  const data::Exclusions& exclusions, const std::string& table, Observer& observer) {
   std::size_t unplaced = 0;
   std::size_t empty = 0;

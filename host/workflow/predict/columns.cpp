@@ -13,14 +13,14 @@
 namespace aerofuse::workflow {
 namespace {
 
-using models::Forecast;
+using models::Predictive;
 using models::Residence;
 
-/// Forecasts that are made at once.
+/// Predictions that are made at once.
 constexpr std::size_t batch_targets = 2'000'000;
 
 /// The steps that a stay has days in.
-struct Reach {
+struct StaySteps {
   int first = 0;
   int count = 0;
   Interval dates;  ///< those that count
@@ -29,7 +29,7 @@ struct Reach {
   [[nodiscard]] double days_in(const Interval& step) const { return share * intersection(step, dates).days(); }
 };
 
-Reach reach_of(const Timeline& timeline, Interval dates, double share) {
+StaySteps steps_of(const Timeline& timeline, Interval dates, double share) {
   // A week's sample ends on the day that the next begins.
   if (const int step = step_of(timeline, dates.start);
       step >= 0 && timeline[step].days() > 1 &&
@@ -41,10 +41,10 @@ Reach reach_of(const Timeline& timeline, Interval dates, double share) {
 }
 
 /// Works out the answers' columns. A series is one quantity of one answer.
-class Answerer {
+class ColumnFiller {
  public:
-  Answerer(Predictor& predictor, const Monitoring& monitoring, Predictions& predictions, const Flags& fitted,
-           const Flags& asked, Observer& observer)
+  ColumnFiller(RunPredictor& predictor, const Monitoring& monitoring, Predictions& predictions, const Flags& fitted,
+               const Flags& asked, Observer& observer)
       : predictor_(predictor),
         monitoring_(monitoring),
         problem_(predictor.problem()),
@@ -71,7 +71,7 @@ class Answerer {
     int longest = 0;
     for (std::size_t answer = 0; answer < answers_.size(); ++answer) {
       int steps = 0;
-      for_each_stay(answer, [&](const Stay&, const Reach& reach) { steps += reach.count; });
+      for_each_stay(answer, [&](const Stay&, const StaySteps& part) { steps += part.count; });
       is_plain_.push_back(steps <= 1 && answers_.stays(answer).size() <= 1 && statistic_.rank(1) <= 1);
       averaged_steps += is_plain_.back() ? 0 : steps;
       longest = std::max(longest, steps);
@@ -80,8 +80,8 @@ class Answerer {
       refuse("--statistic takes the {} of a row's days, and no row has more than {}. Give rows an `end`, or use --by.",
              statistic_.words(), count_of(longest, "day"));
     if (averaged_steps > 0 || (saved_ > 0 && longest > 0)) take_draws(longest, run);
-    // Any other statistic comes from the draws, and needs the forecasts only to tell where they are extrapolated.
-    take_forecasts(statistic_.is_mean() || predictor_.may_extrapolate());
+    // Any other statistic comes from the draws, and needs the predictions only to tell where they are extrapolated.
+    take_predictives(statistic_.is_mean() || predictor_.may_extrapolate());
     if (averaged_steps == 0 && !answers_.has_own_dates && !out_.questions.has_ends) return coverage_;
     out_.names.insert(out_.names.begin() + static_cast<std::ptrdiff_t>(out_.before_dates), "covered");
     out_.columns.insert(out_.columns.begin() + static_cast<std::ptrdiff_t>(out_.before_dates), coverage_.covered);
@@ -121,11 +121,11 @@ class Answerer {
   void for_each_stay(std::size_t answer, const Visit& visit) const {
     for (const Stay& stay : answers_.stays(answer)) {
       const Wanted& row = out_.questions.rows[stay.row];
-      const Reach whole = reach_of(problem_.timeline, stay.dates, stay.share);
+      const StaySteps whole = steps_of(problem_.timeline, stay.dates, stay.share);
       if (!row.place || coverage_.cut_off[stay.row]) continue;
       if (exclusions_.empty() && whole.count > 0) visit(stay, whole);
       for (const Interval dates : exclusions_.empty() ? Timeline() : exclusions_.left_of(whole.dates, row.site)) {
-        if (const Reach reach = reach_of(problem_.timeline, dates, stay.share); reach.count > 0) visit(stay, reach);
+        if (const StaySteps part = steps_of(problem_.timeline, dates, stay.share); part.count > 0) visit(stay, part);
       }
     }
   }
@@ -133,7 +133,7 @@ class Answerer {
   [[nodiscard]] double days_of(std::size_t answer) const {
     double days = 0;
     for (const Stay& stay : answers_.stays(answer))
-      days += double{stay.share} * reach_of(problem_.timeline, stay.dates, 1).dates.days();
+      days += double{stay.share} * steps_of(problem_.timeline, stay.dates, 1).dates.days();
     return days;
   }
 
@@ -174,51 +174,51 @@ class Answerer {
       out_.in_gaps[series / quantities_] += static_cast<float>(days / days_of(series / quantities_));
   }
 
-  void set_forecast(std::size_t series, const Forecast& forecast) {
+  void set_predictive(std::size_t series, const Predictive& predictive) {
     const double z = normal_quantile((1 + level_) / 2);
-    const LatentLaw law = forecast.law.value_or(LatentLaw{Transform::none, NAN, NAN});
+    const LatentLaw law = predictive.law.value_or(LatentLaw{Transform::none, NAN, NAN});
     std::size_t column = 0;
-    for (const double value : {forecast.truth.mean, forecast.truth.sd, forecast.truth.lower, forecast.truth.upper,
-                               law.sd(), law.at(-z), law.at(z)})
+    for (const double value : {predictive.truth.mean, predictive.truth.sd, predictive.truth.lower,
+                               predictive.truth.upper, law.sd(), law.at(-z), law.at(z)})
       set(series, column++, value);
     for (const models::ExtraColumn& extra : extras_)
-      set(series, column++, std::isnan(forecast.mean) ? NAN : extra.of(forecast));
+      set(series, column++, std::isnan(predictive.mean) ? NAN : extra.of(predictive));
   }
 
-  /// Forecasts of single steps, which wait to be made together.
+  /// Predictions of single steps, which wait to be made together.
   struct Batch {
     std::vector<Reading> targets;
     std::vector<std::pair<std::size_t, double>> uses;  ///< each one's series and days
   };
 
   void add_targets(std::size_t answer, Batch& batch) {
-    for_each_stay(answer, [&](const Stay& stay, const Reach& reach) {
+    for_each_stay(answer, [&](const Stay& stay, const StaySteps& part) {
       coverage_.any_in_surface = coverage_.any_in_surface || (predictor_.by_cell && cells_[stay.row].row >= 0);
-      for (int step = reach.first; step < reach.first + reach.count; ++step) {
+      for (int step = part.first; step < part.first + part.count; ++step) {
         Reading target = target_at(stay.row, step);
         data::complete_features(problem_, target);
         for (; std::cmp_less(target.quantity, quantities_); ++target.quantity) {
           batch.targets.push_back(target);
-          batch.uses.emplace_back(answer * quantities_ + target.quantity, reach.days_in(problem_.timeline[step]));
+          batch.uses.emplace_back(answer * quantities_ + target.quantity, part.days_in(problem_.timeline[step]));
         }
       }
     });
   }
 
   void take_batch(const Batch& batch, const std::function<void(double)>& tell) {
-    const std::vector<Forecast> forecasts = predictor_.forecast(batch.targets, tell);
-    coverage_.extrapolated += std::ranges::count_if(forecasts, &Forecast::extrapolated);
+    const std::vector<Predictive> predictives = predictor_.predict(batch.targets, tell);
+    coverage_.extrapolated += std::ranges::count_if(predictives, &Predictive::extrapolated);
     std::map<std::size_t, std::pair<double, double>> sums;
-    for (std::size_t i = 0; i < forecasts.size(); ++i) {
+    for (std::size_t i = 0; i < predictives.size(); ++i) {
       const auto [series, days] = batch.uses[i];
       const std::size_t answer = series / quantities_;
-      const double mean = forecasts[i].truth.mean;
-      if (forecasts[i].extrapolated) out_.caveats[answer] |= caveat::extrapolated;
+      const double mean = predictives[i].truth.mean;
+      if (predictives[i].extrapolated) out_.caveats[answer] |= caveat::extrapolated;
       if (!std::isnan(mean) && (is_plain_[answer] || statistic_.is_mean()))
         count_gap(series, batch.targets[i].cell.step, days);
       if (is_plain_[answer]) {
-        set_forecast(series, forecasts[i]);
-        set_covered(series, std::isnan(forecasts[i].mean) ? 0 : days);
+        set_predictive(series, predictives[i]);
+        set_covered(series, std::isnan(predictives[i].mean) ? 0 : days);
       } else if (statistic_.is_mean() && !std::isnan(mean)) {
         sums[series].first += days * mean / divisor(answer, batch.targets[i].cell.step);
         sums[series].second += days;
@@ -231,7 +231,7 @@ class Answerer {
   }
 
   /// An average's mean is that of its steps' means, which has none of the draws' noise.
-  void take_forecasts(bool for_averages) {
+  void take_predictives(bool for_averages) {
     Batch batch;
     double done = 0;
     for (std::size_t answer = 0; answer < answers_.size(); ++answer) {
@@ -260,17 +260,17 @@ class Answerer {
 
   void take_draws(int longest, const std::string& run) {
     std::vector<Residence> residences;
-    std::vector<std::pair<std::size_t, Reach>> uses;
+    std::vector<std::pair<std::size_t, StaySteps>> uses;
     double values = 0;
     for (std::size_t answer = 0; answer < answers_.size(); ++answer) {
       if (is_plain_[answer] && saved_ == 0) continue;
-      for_each_stay(answer, [&](const Stay& stay, const Reach& reach) {
-        check_features(out_.questions.rows[stay.row], reach);
-        for (Reading start = target_at(stay.row, reach.first); std::cmp_less(start.quantity, quantities_);
+      for_each_stay(answer, [&](const Stay& stay, const StaySteps& part) {
+        check_features(out_.questions.rows[stay.row], part);
+        for (Reading start = target_at(stay.row, part.first); std::cmp_less(start.quantity, quantities_);
              ++start.quantity) {
-          residences.push_back({start, reach.count});
-          uses.emplace_back(answer * quantities_ + start.quantity, reach);
-          values += reach.count;
+          residences.push_back({start, part.count});
+          uses.emplace_back(answer * quantities_ + start.quantity, part);
+          values += part.count;
         }
       });
     }
@@ -280,11 +280,11 @@ class Answerer {
     double done = 0;
     double told = -HUGE_VAL;
     predictor_.draw(residences, draws, [&](std::size_t residence, int draw, int step, std::span<const float> drawn) {
-      const auto& [series, reach] = uses[residence];
+      const auto& [series, part] = uses[residence];
       for (const float value : drawn) {
-        tallies.add(series, draw, value / divisor(series / quantities_, step), reach.days_in(problem_.timeline[step]));
+        tallies.add(series, draw, value / divisor(series / quantities_, step), part.days_in(problem_.timeline[step]));
         if (draw == 0 && !std::isnan(value) && !statistic_.is_mean() && !is_plain_[series / quantities_])
-          count_gap(series, step, reach.days_in(problem_.timeline[step]));
+          count_gap(series, step, part.days_in(problem_.timeline[step]));
         ++step;
       }
       done += static_cast<double>(drawn.size());
@@ -294,13 +294,13 @@ class Answerer {
     tell_precision(draws, observer_);
   }
 
-  void check_features(const Wanted& row, const Reach& reach) {
-    for (std::size_t k = 0; k < row.features.size() && reach.count > 1; ++k) {
+  void check_features(const Wanted& row, const StaySteps& part) {
+    for (std::size_t k = 0; k < row.features.size() && part.count > 1; ++k) {
       const Feature& feature = problem_.readings.features[k];
       if (std::isnan(row.features[k]) || feature.role == FeatureRole::covariate) continue;
       if (feature.role == FeatureRole::precipitation)
         refuse("A row from {} has one precipitation for {}. Give each step a row, and add them up with --by.",
-               format_period(reach.dates), count_of(reach.count, "step"));
+               format_period(part.dates), count_of(part.count, "step"));
       if (!std::exchange(warned_of_proxy_, true))
         observer_.warn(
             fmt::format("A row's {} stands for each of its days. To let it vary, give each day a row, and use --by.",
@@ -323,7 +323,7 @@ class Answerer {
     set_covered(series, tallies.days(series, 0));
   }
 
-  Predictor& predictor_;
+  RunPredictor& predictor_;
   const Monitoring& monitoring_;
   const Problem& problem_;
   Predictions& out_;
@@ -346,9 +346,9 @@ class Answerer {
 
 }  // namespace
 
-Coverage fill_columns(Predictor& predictor, const Monitoring& monitoring, Predictions& predictions, const Flags& fitted,
-                      const Flags& asked, const std::string& run, Observer& observer) {
-  return Answerer(predictor, monitoring, predictions, fitted, asked, observer).work_out(run);
+Coverage fill_columns(RunPredictor& predictor, const Monitoring& monitoring, Predictions& predictions,
+                      const Flags& fitted, const Flags& asked, const std::string& run, Observer& observer) {
+  return ColumnFiller(predictor, monitoring, predictions, fitted, asked, observer).work_out(run);
 }
 
 }  // namespace aerofuse::workflow

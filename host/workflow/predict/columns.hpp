@@ -15,7 +15,7 @@ struct Coverage {
 };
 
 /// Names the columns of the predictions, and works them out. `run` names the run in messages.
-Coverage fill_columns(Predictor& predictor, const Monitoring& monitoring, Predictions& predictions, const Flags& fitted,
-                      const Flags& asked, const std::string& run, Observer& observer);
+Coverage fill_columns(RunPredictor& predictor, const Monitoring& monitoring, Predictions& predictions,
+                      const Flags& fitted, const Flags& asked, const std::string& run, Observer& observer);
 
 }  // namespace aerofuse::workflow

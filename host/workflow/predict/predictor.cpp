@@ -10,12 +10,12 @@
 namespace aerofuse::workflow {
 namespace {
 
-using models::Forecast;
+using models::Predictive;
 using models::Residence;
 
 /// Each target gets its cell's values.
-std::vector<Forecast> from_surface(io::StoredMaps& surface, std::span<const Reading> targets,
-                                   const models::Settings& settings, double reading_variance, Observer& observer) {
+std::vector<Predictive> from_surface(io::StoredMaps& surface, std::span<const Reading> targets,
+                                     const models::Settings& settings, double reading_variance, Observer& observer) {
   std::map<int, std::vector<std::size_t>> by_step;
   for (std::size_t i = 0; i < targets.size(); ++i) {
     if (targets[i].cell.row >= 0) by_step[targets[i].cell.step].push_back(i);
@@ -23,20 +23,20 @@ std::vector<Forecast> from_surface(io::StoredMaps& surface, std::span<const Read
   const double z = normal_quantile((1 + settings.level) / 2);
   constexpr std::array names{"mean", "sd", "latent_mean", "latent_sd"};
   std::vector planes(names.size(), std::vector<float>(surface.shape.plane()));
-  std::vector<Forecast> forecasts(targets.size());
+  std::vector<Predictive> predictives(targets.size());
   for (const auto& [step, wanted] : by_step) {
     step_of_phase(observer, "predicting", step, surface.shape.days);
     for (std::size_t k = 0; k < names.size(); ++k) surface.read(names.at(k), step, 0, planes[k]);
     for (const std::size_t i : wanted) {
       const std::size_t cell = surface.shape.index(0, targets[i].cell.row, targets[i].cell.col);
-      forecasts[i] = models::forecast_in_cell({planes[0][cell], planes[1][cell], planes[2][cell], planes[3][cell]},
-                                              settings.transform, reading_variance, z);
+      predictives[i] = models::predict_in_cell({planes[0][cell], planes[1][cell], planes[2][cell], planes[3][cell]},
+                                               settings.transform, reading_variance, z);
     }
   }
-  return forecasts;
+  return predictives;
 }
 
-class FromMaps final : public Predictor {
+class FromMaps final : public RunPredictor {
  public:
   FromMaps(const io::RunStore& run, const Flags& fitted, Observer& observer)
       : run_(run),
@@ -50,8 +50,8 @@ class FromMaps final : public Predictor {
 
   [[nodiscard]] const Problem& problem() const override { return problem_; }
 
-  std::vector<Forecast> forecast(std::span<const Reading> targets,
-                                 const std::function<void(double)>& /*tell*/) override {
+  std::vector<Predictive> predict(std::span<const Reading> targets,
+                                  const std::function<void(double)>& /*tell*/) override {
     const double noise = StoredRecord(run_).outcome["reading_variance"].value_or<double>(NAN);
     return from_surface(*surface_, targets, settings_, noise, observer_);
   }
@@ -95,7 +95,7 @@ class FromMaps final : public Predictor {
   std::unique_ptr<io::StoredMaps> draws_;
 };
 
-class FromStates final : public Predictor {
+class FromStates final : public RunPredictor {
  public:
   FromStates(const io::RunStore& run, const Flags& fitted, const Flags& asked, Observer& observer)
       : stored_(open_stored_fit(run, fitted, asked, observer)),
@@ -105,8 +105,8 @@ class FromStates final : public Predictor {
 
   [[nodiscard]] const Problem& problem() const override { return stored_->problem(); }
   [[nodiscard]] std::vector<std::string> caveats() const override { return fit_.caveats(); }
-  std::vector<Forecast> forecast(std::span<const Reading> targets, const std::function<void(double)>& tell) override {
-    return fit_.forecast_at(targets, tell);
+  std::vector<Predictive> predict(std::span<const Reading> targets, const std::function<void(double)>& tell) override {
+    return fit_.predict_at(targets, tell);
   }
   int residence_draws(std::span<const Residence> residences, int wanted) override {
     return fit_.residence_draws(residences, wanted);
@@ -122,8 +122,8 @@ class FromStates final : public Predictor {
 
 }  // namespace
 
-std::unique_ptr<Predictor> predictor_of(const io::RunStore& run, const Flags& fitted, const Flags& asked,
-                                        Observer& observer) {
+std::unique_ptr<RunPredictor> predictor_of(const io::RunStore& run, const Flags& fitted, const Flags& asked,
+                                           Observer& observer) {
   if (models::model_type(fitted.model).predicts == models::Predicts::from_states)
     return std::make_unique<FromStates>(run, fitted, asked, observer);
   warn_of_idle_seed(asked, observer);

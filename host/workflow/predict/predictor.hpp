@@ -7,9 +7,9 @@
 namespace aerofuse::workflow {
 
 /// A finished run at points: from its model's stored states, or else from its maps' cells.
-class Predictor {
+class RunPredictor {
  public:
-  virtual ~Predictor() = default;
+  virtual ~RunPredictor() = default;
 
   /// With only a timeline and a geometry, for maps.
   [[nodiscard]] virtual const Problem& problem() const = 0;
@@ -20,8 +20,8 @@ class Predictor {
 
   // As a Fit's.
   [[nodiscard]] virtual std::vector<std::string> caveats() const { return {}; }
-  virtual std::vector<models::Forecast> forecast(std::span<const Reading> targets,
-                                                 const std::function<void(double)>& tell) = 0;
+  virtual std::vector<models::Predictive> predict(std::span<const Reading> targets,
+                                                  const std::function<void(double)>& tell) = 0;
   virtual int residence_draws(std::span<const models::Residence> residences, int wanted) = 0;
   virtual void draw(std::span<const models::Residence> residences, int draws, const models::TakeDrawn& take) = 0;
 
@@ -30,7 +30,7 @@ class Predictor {
 };
 
 /// `fitted` are the run's flags. The run and the observer must outlive the result.
-std::unique_ptr<Predictor> predictor_of(const io::RunStore& run, const Flags& fitted, const Flags& asked,
-                                        Observer& observer);
+std::unique_ptr<RunPredictor> predictor_of(const io::RunStore& run, const Flags& fitted, const Flags& asked,
+                                           Observer& observer);
 
 }  // namespace aerofuse::workflow

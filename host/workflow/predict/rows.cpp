@@ -41,7 +41,7 @@ Predictions predict_rows(const io::RunStore& run, const std::string& table,
   if (!flags.has("by") && flags.has("weight"))
     refuse("--weight shares a day among the rows of one value of --by. Give that too.");
   observer.progress("reading", 0, 1);
-  const std::unique_ptr<Predictor> predictor = predictor_of(run, fitted, flags, observer);
+  const std::unique_ptr<RunPredictor> predictor = predictor_of(run, fitted, flags, observer);
   const Problem& problem = predictor->problem();
   Predictions predictions{read_rows(layout_of(problem, predictor->inputs, fitted))};
   predictions.answers = Answers(predictions.questions, problem.timeline, flags, observer);

@@ -25,20 +25,20 @@ class Tally {
   double squares_ = 0;
 };
 
-LatentLaw law_of(const Scored& entry) { return entry.forecast.law.value_or(LatentLaw{Transform::none, NAN, NAN}); }
+LatentLaw law_of(const Scored& entry) { return entry.predictive.law.value_or(LatentLaw{Transform::none, NAN, NAN}); }
 
 }  // namespace
 
 std::array<Coverage, 10> coverage_by_tenth(std::span<const Scored> entries, double level) {
   std::vector<std::size_t> order(entries.size());
   std::iota(order.begin(), order.end(), 0);
-  std::ranges::stable_sort(order, {}, [&](std::size_t i) { return entries[i].forecast.mean; });
+  std::ranges::stable_sort(order, {}, [&](std::size_t i) { return entries[i].predictive.mean; });
   const double z = normal_quantile((1 + level) / 2);
   std::array<Tally, 10> tallies;
   for (std::size_t rank = 0; rank < order.size(); ++rank) {
     const Scored& entry = entries[order[rank]];
     tallies.at(10 * rank / order.size())
-        .add(entry.value, entry.forecast.mean, {law_of(entry).at(-z), law_of(entry).at(z)});
+        .add(entry.value, entry.predictive.mean, {law_of(entry).at(-z), law_of(entry).at(z)});
   }
   std::array<Coverage, 10> tenths;
   std::ranges::transform(tallies, tenths.begin(), &Tally::result);
@@ -52,13 +52,13 @@ std::pair<double, double> interval_of_mean(std::span<const Scored> entries, std:
   std::vector<double> carried;
   for (std::size_t i = 0; i < entries.size(); ++i) {
     const double sd = law_of(entries[i]).sd();
-    const std::vector<models::Echo>& echoes = entries[i].forecast.echoes;
+    const std::vector<models::PersistentError>& persistent_errors = entries[i].predictive.persistent_errors;
     variance += sd * sd;
     if_in_step += sd;
-    carried.resize(echoes.size());
-    for (std::size_t k = 0; k < echoes.size(); ++k) {
-      if (i > 0) carried[k] *= std::pow(echoes[k].rho, Interval(starts[i - 1], starts[i]).days());
-      const double part = sd * std::sqrt(echoes[k].share);
+    carried.resize(persistent_errors.size());
+    for (std::size_t k = 0; k < persistent_errors.size(); ++k) {
+      if (i > 0) carried[k] *= std::pow(persistent_errors[k].rho, Interval(starts[i - 1], starts[i]).days());
+      const double part = sd * std::sqrt(persistent_errors[k].share);
       variance += 2 * part * carried[k];
       carried[k] += part;
     }
@@ -98,7 +98,7 @@ Coverage coverage_of_means(std::span<const Scored> entries, std::span<const Held
       own.push_back(entries[i]);
       starts.push_back(rows[i].start);
       value += entries[i].value / static_cast<double>(group.size());
-      mean += entries[i].forecast.mean / static_cast<double>(group.size());
+      mean += entries[i].predictive.mean / static_cast<double>(group.size());
     }
     tally.add(value, mean, interval_of_mean(own, starts, level));
   }

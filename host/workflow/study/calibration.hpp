@@ -13,7 +13,7 @@ struct Coverage {
   double rmse = NAN;
 };
 
-/// By tenths of the forecasts' means, lowest first.
+/// By tenths of the predictions' means, lowest first.
 std::array<Coverage, 10> coverage_by_tenth(std::span<const Scored> entries, double level);
 
 /// The interval for the mean of some readings at one place, which are in order of date.

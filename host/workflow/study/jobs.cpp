@@ -115,28 +115,28 @@ class Jobs {
     JobResult result;
     fitting.finish([&](models::Fit& fit, const mcmc::Run* run) {
       result = summarise(fit, run, run != nullptr ? run->verdict() : mcmc::Verdict{}, transform);
-      result.forecasts = {{}};
+      result.predictives = {{}};
     });
     worker.kept_a_run = true;
     return result;
   }
 
   /// Each quantity on its own.
-  [[nodiscard]] std::vector<models::Forecast> run_baseline(const std::string& name, const Problem& problem,
-                                                           const models::Task& task) const {
-    std::vector<models::Forecast> forecasts(task.targets.size());
+  [[nodiscard]] std::vector<models::Predictive> run_baseline(const std::string& name, const Problem& problem,
+                                                             const models::Task& task) const {
+    std::vector<models::Predictive> predictives(task.targets.size());
     for (int quantity = 0; quantity < std::ssize(problem.readings.quantities); ++quantity) {
       models::Task own = task;
       own.settings.transform = models::model_type(flags_.model).baseline_transform.value_or(task.settings.transform);
       for (auto* rows : {&own.readings, &own.targets})
         std::erase_if(*rows, [&](const Reading& row) { return row.quantity != quantity; });
-      const std::vector<models::Forecast> made =
-          models::model_type(name).bind(problem, machine_)->fit(std::move(own))->forecast(nullptr, {});
-      for (std::size_t i = 0, next = 0; i < forecasts.size(); ++i) {
-        if (task.targets[i].quantity == quantity) forecasts[i] = made[next++];
+      const std::vector<models::Predictive> made =
+          models::model_type(name).bind(problem, machine_)->fit(std::move(own))->predict(nullptr, {});
+      for (std::size_t i = 0, next = 0; i < predictives.size(); ++i) {
+        if (task.targets[i].quantity == quantity) predictives[i] = made[next++];
       }
     }
-    return forecasts;
+    return predictives;
   }
 
   JobResult attempt(Worker& worker, int fold, int setting) {
@@ -171,7 +171,7 @@ class Jobs {
                                                    flags_.path("out"), worker.observer);
     JobResult result = worker.refitter->reach(setting, task.settings);
     for (const std::string& baseline : std::span(plan_.methods).subspan(1))
-      result.forecasts.push_back(run_baseline(baseline, problem, task));
+      result.predictives.push_back(run_baseline(baseline, problem, task));
     return result;
   }
 

@@ -40,7 +40,7 @@ JobResult summarise(models::Fit& fit, const mcmc::Run* run, const mcmc::Verdict&
   const mcmc::Draws* draws = run != nullptr ? &run->draws() : nullptr;
   JobResult result{.reached_by = fit.starts_warm() ? "warm start" : "cold start",
                    .warnings = fit.warnings(draws),
-                   .forecasts = {fit.forecast(draws, weights)}};
+                   .predictives = {fit.predict(draws, weights)}};
   if (draws == nullptr) return result;
   result.converged = verdict.converged;
   result.r_hat = verdict.largest_r_hat;

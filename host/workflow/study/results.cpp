@@ -19,23 +19,23 @@
 namespace aerofuse::workflow {
 namespace {
 
-/// The forecasts of several candidates, methods or settings, on the rows that all of them predict.
+/// The predictions of several candidates, methods or settings, on the rows that all of them predict.
 struct Contest {
-  /// `forecasts` are by candidate and row; a candidate that failed has none.
-  Contest(const StudyPlan& plan, const std::vector<std::vector<models::Forecast>>& forecasts, std::string only,
+  /// `predictives` are by candidate and row; a candidate that failed has none.
+  Contest(const StudyPlan& plan, const std::vector<std::vector<models::Predictive>>& predictives, std::string only,
           Observer& observer)
-      : quantity(std::move(only)), entries(forecasts.size()) {
+      : quantity(std::move(only)), entries(predictives.size()) {
     std::map<std::string, int> sites;
     std::size_t wanted = 0;
     for (std::size_t i = 0; i < plan.rows.size(); ++i) {
       if (!quantity.empty() && plan.rows[i].quantity != quantity) continue;
       ++wanted;
-      if (std::ranges::any_of(forecasts, [&](const auto& of) { return !of.empty() && !std::isfinite(of[i].mean); }))
+      if (std::ranges::any_of(predictives, [&](const auto& of) { return !of.empty() && !std::isfinite(of[i].mean); }))
         continue;
       rows.push_back(plan.rows[i]);
       clusters.push_back(sites.try_emplace(plan.rows[i].site, sites.size()).first->second);
-      for (std::size_t k = 0; k < forecasts.size(); ++k) {
-        if (!forecasts[k].empty()) entries[k].push_back({plan.rows[i].value, forecasts[k][i]});
+      for (std::size_t k = 0; k < predictives.size(); ++k) {
+        if (!predictives[k].empty()) entries[k].push_back({plan.rows[i].value, predictives[k][i]});
       }
     }
     if (rows.size() < wanted) {
@@ -104,13 +104,14 @@ class Results {
   }
 
   void write_validation() {
-    std::vector<std::vector<models::Forecast>> forecasts;
-    forecasts.reserve(plan_.methods.size());
-    for (std::size_t method = 0; method < plan_.methods.size(); ++method) forecasts.push_back(forecasts_of(0, method));
+    std::vector<std::vector<models::Predictive>> predictives;
+    predictives.reserve(plan_.methods.size());
+    for (std::size_t method = 0; method < plan_.methods.size(); ++method)
+      predictives.push_back(predictives_of(0, method));
     std::vector<Contest> contests;
     for (const HeldOut& row : plan_.rows) {
       if (std::ranges::count(contests, row.quantity, &Contest::quantity) == 0)
-        contests.emplace_back(plan_, forecasts, row.quantity, observer_);
+        contests.emplace_back(plan_, predictives, row.quantity, observer_);
     }
     write_predictions(contests, "method", plan_.methods);
     write_scores(contests, "scores_by_site.csv", "site", [](const HeldOut& row) { return row.site; });
@@ -160,10 +161,10 @@ class Results {
   }
 
   void write_sweep() {
-    std::vector<std::vector<models::Forecast>> forecasts;
+    std::vector<std::vector<models::Predictive>> predictives;
     std::vector<std::string> names;
     for (int setting = 0; setting < std::ssize(plan_.settings); ++setting) {
-      forecasts.push_back(error_of(setting).empty() ? forecasts_of(setting, 0) : std::vector<models::Forecast>());
+      predictives.push_back(error_of(setting).empty() ? predictives_of(setting, 0) : std::vector<models::Predictive>());
       names.push_back(std::to_string(setting));
       warn_about(setting, describe(setting) + ": ");
       if (!error_of(setting).empty()) continue;
@@ -172,7 +173,7 @@ class Results {
       }
       if (first_field_.empty()) first_field_ = jobs_[setting].field;
     }
-    const Contest contest(plan_, forecasts, "", observer_);
+    const Contest contest(plan_, predictives, "", observer_);
     const bool scored = contest.scores[contest.best].count > 0;
     if (scored) {
       write_predictions({&contest, 1}, "setting", names);
@@ -242,13 +243,13 @@ class Results {
     }
   }
 
-  [[nodiscard]] std::vector<models::Forecast> forecasts_of(int setting, std::size_t method) const {
+  [[nodiscard]] std::vector<models::Predictive> predictives_of(int setting, std::size_t method) const {
     std::vector<std::size_t> taken(plan_.folds.size());
-    std::vector<models::Forecast> forecasts;
-    forecasts.reserve(plan_.rows.size());
+    std::vector<models::Predictive> predictives;
+    predictives.reserve(plan_.rows.size());
     for (const HeldOut& row : plan_.rows)
-      forecasts.push_back(jobs_.at(plan_.job(row.fold, setting)).forecasts.at(method).at(taken.at(row.fold)++));
-    return forecasts;
+      predictives.push_back(jobs_.at(plan_.job(row.fold, setting)).predictives.at(method).at(taken.at(row.fold)++));
+    return predictives;
   }
 
   /// With species, every table has a column that tells them apart.
@@ -270,16 +271,16 @@ class Results {
       for (const Contest& contest : contests) {
         for (std::size_t i = 0; i < contest.entries[k].size(); ++i) {
           const HeldOut& row = contest.rows[i];
-          const models::Forecast& forecast = contest.entries[k][i].forecast;
-          const LatentLaw law = forecast.law.value_or(LatentLaw{Transform::none, NAN, NAN});
+          const models::Predictive& predictive = contest.entries[k][i].predictive;
+          const LatentLaw law = predictive.law.value_or(LatentLaw{Transform::none, NAN, NAN});
           csv.text(names[k])
               .text(plan_.folds[row.fold])
               .text(row.site)
               .number(row.lon)
               .number(row.lat)
               .text(format_day(day_of(row.start)));
-          for (const double value : {row.value, forecast.mean, law.sd(), law.at(-z), law.at(z), law.centre, law.spread,
-                                     probability_below(forecast, row.value)})
+          for (const double value : {row.value, predictive.mean, law.sd(), law.at(-z), law.at(z), law.centre,
+                                     law.spread, probability_below(predictive, row.value)})
             csv.number(value);
           end_row(csv, row.quantity);
         }

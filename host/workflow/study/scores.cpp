@@ -13,9 +13,9 @@ struct Losses {
   double crps = 0;
 
   void add(const Scored& row) {
-    const double error = row.forecast.mean - row.value;
+    const double error = row.predictive.mean - row.value;
     *this = {count + 1, squares + error * error, absolutes + std::abs(error),
-             crps + (row.forecast.law ? row.forecast.law->crps(row.value) : NAN)};
+             crps + (row.predictive.law ? row.predictive.law->crps(row.value) : NAN)};
   }
 
   /// RMSE, MAE and CRPS, without the rows that `part` holds.
@@ -27,8 +27,8 @@ struct Losses {
 
 }  // namespace
 
-double probability_below(const models::Forecast& forecast, double value) {
-  return forecast.law ? forecast.law->below(value) : NAN;
+double probability_below(const models::Predictive& predictive, double value) {
+  return predictive.law ? predictive.law->below(value) : NAN;
 }
 
 Scores scores_of(std::span<const Scored> rows, double level) {
@@ -45,13 +45,13 @@ Scores scores_of(std::span<const Scored> rows, double level) {
   Scores scores{rows.size(), rmse, mae, 0, crps, 0, 0, 0};
   double total_squares = 0;
   std::pair<double, double> fractions;
-  for (const auto& [value, forecast] : rows) {
+  for (const auto& [value, predictive] : rows) {
     total_squares += (value - mean) * (value - mean);
-    scores.bias += (forecast.mean - value) / count;
-    if (forecast.mean + value > 0)
-      fractions = {fractions.first + 2 * (forecast.mean - value) / (forecast.mean + value), fractions.second + 1};
-    const double lower = forecast.law ? forecast.law->at(-z) : NAN;
-    const double upper = forecast.law ? forecast.law->at(z) : NAN;
+    scores.bias += (predictive.mean - value) / count;
+    if (predictive.mean + value > 0)
+      fractions = {fractions.first + 2 * (predictive.mean - value) / (predictive.mean + value), fractions.second + 1};
+    const double lower = predictive.law ? predictive.law->at(-z) : NAN;
+    const double upper = predictive.law ? predictive.law->at(z) : NAN;
     scores.coverage += value >= lower && value <= upper ? 1 : 0;
     scores.interval_length += (upper - lower) / count;
   }

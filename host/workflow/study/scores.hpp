@@ -11,7 +11,7 @@ namespace aerofuse::workflow {
 
 struct Scored {
   double value;
-  models::Forecast forecast;
+  models::Predictive predictive;
 };
 
 /// In the data's units. Those that need an interval are NaN for a method without one.
@@ -30,9 +30,9 @@ struct Scores {
   double fb = NAN;   ///< the mean of 2 (p - o) / (p + o), where p + o is positive
 };
 
-/// The forecast's probability of a lower reading, given that it is not an exact zero. It is uniform if forecasts are
-/// calibrated. NaN without an interval, or for a reading that the model's scale cannot hold.
-double probability_below(const models::Forecast& forecast, double value);
+/// The prediction's probability of a lower reading, given that it is not an exact zero. It is uniform if predictions
+/// are calibrated. NaN without an interval, or for a reading that the model's scale cannot hold.
+double probability_below(const models::Predictive& predictive, double value);
 
 Scores scores_of(std::span<const Scored> rows, double level);
 

@@ -18,31 +18,31 @@ fs::path job_path(const fs::path& folder, int job) { return folder / "jobs" / fm
 double number_in(const Json& value) { return value.is_null() ? NAN : value.get<double>(); }
 
 /// The mean; then the transform, or a power, its shift and any alternative, and the law; then each echo.
-Json json_of(const models::Forecast& forecast) {
-  if (!forecast.law) return Json::array({forecast.mean});
-  const LatentLaw& law = *forecast.law;
-  Json row{forecast.mean, static_cast<int>(law.transform), law.centre, law.spread, law.zero};
+Json json_of(const models::Predictive& predictive) {
+  if (!predictive.law) return Json::array({predictive.mean});
+  const LatentLaw& law = *predictive.law;
+  Json row{predictive.mean, static_cast<int>(law.transform), law.centre, law.spread, law.zero};
   if (law.transform == Transform::power) row[1] = {law.scale.power, law.scale.shift};
   if (const auto [probability, centre, spread] = law.alternative; probability > 0)
     row[1].push_back({probability, centre, spread});
-  for (const models::Echo& echo : forecast.echoes) {
-    row.push_back(echo.share);
-    row.push_back(echo.rho);
+  for (const models::PersistentError& persistent : predictive.persistent_errors) {
+    row.push_back(persistent.share);
+    row.push_back(persistent.rho);
   }
   return row;
 }
 
-models::Forecast forecast_in(const Json& row) {
-  models::Forecast forecast{number_in(row.at(0))};
-  if (row.size() == 1) return forecast;
+models::Predictive predictive_in(const Json& row) {
+  models::Predictive predictive{number_in(row.at(0))};
+  if (row.size() == 1) return predictive;
   const Json& scale = row.at(1);
-  forecast.law = {scale.is_array() ? Transform::power : static_cast<Transform>(scale.get<int>()), number_in(row.at(2)),
-                  number_in(row.at(3)), row.size() > 4 ? number_in(row.at(4)) : 0,
-                  scale.is_array() ? PowerScale{scale.at(0), scale.at(1)} : PowerScale{}};
-  if (scale.size() > 2) forecast.law->alternative = {scale[2].at(0), scale[2].at(1), scale[2].at(2)};
+  predictive.law = {scale.is_array() ? Transform::power : static_cast<Transform>(scale.get<int>()),
+                    number_in(row.at(2)), number_in(row.at(3)), row.size() > 4 ? number_in(row.at(4)) : 0,
+                    scale.is_array() ? PowerScale{scale.at(0), scale.at(1)} : PowerScale{}};
+  if (scale.size() > 2) predictive.law->alternative = {scale[2].at(0), scale[2].at(1), scale[2].at(2)};
   for (std::size_t k = 5; k < row.size(); k += 2)
-    forecast.echoes.push_back({number_in(row.at(k)), number_in(row.at(k + 1))});
-  return forecast;
+    predictive.persistent_errors.push_back({number_in(row.at(k)), number_in(row.at(k + 1))});
+  return predictive;
 }
 
 void store(const fs::path& path, Json json) {
@@ -120,9 +120,9 @@ void write_job(const fs::path& folder, int job, const JobResult& result) {
             {"parameters", Json::array()},
             {"forecasts", Json::array()}};
   for (const auto& [name, moments] : result.parameters) json["parameters"].push_back({name, moments.mean, moments.sd});
-  for (const auto& forecasts : result.forecasts) {
+  for (const auto& predictives : result.predictives) {
     Json& rows = json["forecasts"].emplace_back(Json::array());
-    for (const models::Forecast& forecast : forecasts) rows.push_back(json_of(forecast));
+    for (const models::Predictive& predictive : predictives) rows.push_back(json_of(predictive));
   }
   store(job_path(folder, job), std::move(json));
 }
@@ -139,8 +139,8 @@ std::optional<JobResult> read_job(const fs::path& folder, const StudyPlan& plan,
       result.parameters.push_back({row.at(0), {number_in(row.at(1)), number_in(row.at(2))}});
     for (const Json& value : json.at("field")) result.field.push_back(number_in(value));
     for (const Json& rows : json.at("forecasts")) {
-      auto& forecasts = result.forecasts.emplace_back();
-      for (const Json& row : rows) forecasts.push_back(forecast_in(row));
+      auto& predictives = result.predictives.emplace_back();
+      for (const Json& row : rows) predictives.push_back(predictive_in(row));
     }
     return result;
   });

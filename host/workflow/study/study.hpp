@@ -66,8 +66,8 @@ struct JobResult {
   double sampling_seconds = 0;
   std::vector<std::string> warnings;
   std::vector<std::pair<std::string, mcmc::Moments>> parameters;
-  std::vector<double> field;                             ///< the mean concentration at a sample of cells
-  std::vector<std::vector<models::Forecast>> forecasts;  ///< by method, then by the fold's rows
+  std::vector<double> field;                                 ///< the mean concentration at a sample of cells
+  std::vector<std::vector<models::Predictive>> predictives;  ///< by method, then by the fold's rows
 };
 
 void write_plan(const std::filesystem::path& folder, const StudyPlan& plan);

@@ -1,4 +1,4 @@
-// The likelihood, the forecasts, the maps and the joint draws, against dense algebra.
+// The likelihood, the predictions, the maps and the joint draws, against dense algebra.
 
 #include <gtest/gtest.h>
 
@@ -64,7 +64,7 @@ TEST_P(FusionAlgebra, TheLikelihoodIsExactWithFullSetsAlone) {
   EXPECT_EQ(error < 1e-3, GetParam().same_step == 40) << error;
 }
 
-TEST_P(FusionAlgebra, ForecastsAtHomesAndAtMonitors) {
+TEST_P(FusionAlgebra, PredictsAtHomesAndAtMonitors) {
   std::vector<Reading> targets;
   std::vector<Point> points;
   for (const int place : {1, 6, 20, 21}) {
@@ -77,13 +77,13 @@ TEST_P(FusionAlgebra, ForecastsAtHomesAndAtMonitors) {
     }
   }
   const auto [means, covariance] = dense_posterior(points);
-  const std::vector<Forecast> forecasts = forecast_points(fitted, targets);
+  const std::vector<Predictive> predictives = predict_points(fitted, targets);
   for (Index k = 0; k < means.size(); ++k) {
-    const LatentLaw law = forecasts[k].law.value_or(LatentLaw{});
+    const LatentLaw law = predictives[k].law.value_or(LatentLaw{});
     EXPECT_NEAR(standardised(law.centre), means[k], 2e-3) << k;
     expect_sd(law.spread / design.sd, std::sqrt(covariance(k, k) + squared(points[k].scale * values[noise_sd])),
-              forecasts[k].extrapolated);
-    EXPECT_NEAR(forecasts[k].truth.sd / design.sd / std::sqrt(covariance(k, k)), 1, 0.02 + excess) << k;
+              predictives[k].extrapolated);
+    EXPECT_NEAR(predictives[k].truth.sd / design.sd / std::sqrt(covariance(k, k)), 1, 0.02 + excess) << k;
   }
 }
 
@@ -149,18 +149,18 @@ TEST_P(FusionAlgebra, DrawsAtHomesGiveTheMeansOfStaysAndOfAMover) {
   }
 }
 
-TEST_P(FusionAlgebra, AReadingIsForecastFromAllTheOthers) {
+TEST_P(FusionAlgebra, AReadingIsPredictedFromAllTheOthers) {
   if (GetParam().same_step != 40) GTEST_SKIP() << "it is exact with full sets alone";
   const std::vector<Reading>& rows = small.problem.readings.rows;
-  const std::vector<Forecast> forecasts = forecast_left_out(fitted, rows);
+  const std::vector<Predictive> predictives = predict_left_out(fitted, rows);
   Matrix precision = readings_covariance(values, prior.sd, readings);
   spatial::require_cholesky(precision);
   spatial::invert(precision);
   const Vector weights = spatial::product(precision, design.z - design.x.transpose() * prior.mean);
   for (std::size_t k = 0; k < rows.size(); ++k) {
     const Index row = std::ranges::find(design.network.values, rows[k].value) - design.network.values.begin();
-    ASSERT_TRUE(forecasts[k].law.has_value());
-    if (const auto& law = forecasts[k].law) {
+    ASSERT_TRUE(predictives[k].law.has_value());
+    if (const auto& law = predictives[k].law) {
       EXPECT_NEAR(standardised(law->centre), design.z[row] - weights[row] / precision(row, row), 2e-3);
       const double local = readings[row].local_variance * squared(readings[row].scale);
       expect_sd(law->spread / design.sd, std::sqrt(1 / precision(row, row) - local));

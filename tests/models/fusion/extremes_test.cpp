@@ -42,7 +42,7 @@ TEST_F(WorstDay, AFireThatOneMonitorSeesIsThereAndNotEverywhere) {
   EXPECT_NEAR(number(predicted(stay, {.statistic = "high4"}).at(0), "mean"), 60, 6);
 }
 
-TEST_F(WorstDay, DrawsNearAnEventHaveTheLawOfItsForecast) {
+TEST_F(WorstDay, DrawsNearAnEventHaveTheLawOfItsPrediction) {
   light_fire();
   fit_samples();
   constexpr int count = 2000;

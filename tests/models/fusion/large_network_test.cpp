@@ -35,10 +35,10 @@ TEST(FusionPatches, PredictAsDenseAlgebraDoes) {
   points.reserve(targets.size());
   for (const Reading& target : targets) points.push_back(point_at(design, features, target, 5000 + target.site));
   const auto [means, covariance] = dense_posterior(design, priors, values, points);
-  const std::vector<Forecast> forecasts = forecast_points(fitted, targets);
+  const std::vector<Predictive> predictives = predict_points(fitted, targets);
   for (Index k = 0; k < means.size(); ++k) {
     const double sd = design.sd * std::sqrt(covariance(k, k) + squared(values[noise_sd]));
-    const LatentLaw law = forecasts[k].law.value_or(LatentLaw{});
+    const LatentLaw law = predictives[k].law.value_or(LatentLaw{});
     EXPECT_NEAR(law.centre, design.centre + design.sd * means[k], 0.01 * sd) << k;
     // On the second day few sites report, and as in any network the nearest 48 then leave some readings out.
     EXPECT_GT(law.spread / sd, 0.98) << k;

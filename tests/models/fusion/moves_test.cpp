@@ -29,11 +29,11 @@ struct Case {
     likelihood.emplace(design, small().machine);
   }
 
-  void move(const mcmc::Guide& guide) {
+  void move(const mcmc::SurrogatePosterior& approximation) {
     const mcmc::Target target = likelihood->target(priors);
     std::vector<mcmc::PoolDraw> candidates;
     const mcmc::Evaluation reached =
-        mcmc::pool_round(target, guide, target.evaluate({values}), {&random, 1}, 16, 1, candidates)[0][7].at;
+        mcmc::pool_round(target, approximation, target.evaluate({values}), {&random, 1}, 16, 1, candidates)[0][7].at;
     values = reached.values;
     coefficients = likelihood->regression(priors, reached).draw(random);
   }
@@ -60,26 +60,26 @@ struct Case {
 };
 
 /// It has learned from other readings than any case's, and so little that its candidates are often taken.
-mcmc::Guide guide_of_other_readings() {
+mcmc::SurrogatePosterior surrogate_of_other_readings() {
   Case other(Random(99, 0, Purpose::host), true);
   const mcmc::Target target = other.likelihood->target(other.priors);
   const Index size = target.space.size();
-  const mcmc::Peak peak{target.space.position_of(target.space.start()), Matrix::Identity(size, size)};
-  const Matrix positions = mcmc::scatter(peak, 600, other.random);
-  std::vector<mcmc::Lesson> lessons;
+  const mcmc::Mode mode{target.space.position_of(target.space.start()), Matrix::Identity(size, size)};
+  const Matrix positions = mcmc::scatter(mode, 600, other.random);
+  std::vector<mcmc::TrainingPoint> training_points;
   for (const auto& position : positions.colwise()) {
-    lessons.push_back({target.evaluate({target.space.values_at(position)})[0]});
-    lessons.back().at.log_likelihood /= 20;
+    training_points.push_back({target.evaluate({target.space.values_at(position)})[0]});
+    training_points.back().at.log_likelihood /= 20;
   }
-  mcmc::Guide guide;
-  guide.place(target, {peak}, other.random);
-  guide.learn(target, lessons);
-  return guide;
+  mcmc::SurrogatePosterior approximation;
+  approximation.place(target, {mode}, other.random);
+  approximation.learn(target, training_points);
+  return approximation;
 }
 
 double drift(const std::function<std::unique_ptr<Case>(const Random&)>& make) {
-  static const mcmc::Guide guide = guide_of_other_readings();
-  return test::largest_drift(6000, make, [&](Case& one) { one.move(guide); });
+  static const mcmc::SurrogatePosterior approximation = surrogate_of_other_readings();
+  return test::largest_drift(6000, make, [&](Case& one) { one.move(approximation); });
 }
 
 TEST(FusionMoves, LeaveTheJointDistributionAsItIs) {

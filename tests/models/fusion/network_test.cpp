@@ -43,8 +43,8 @@ TEST_P(FusionNetwork, HasThePosteriorAndThePredictionsOfDenseAlgebra) {
   }
   const Machine machine{[cpu = std::shared_ptr(cpu::make_backend())]() -> const backend::Backend& { return *cpu; }};
   const auto features = std::make_shared<Features>(problem, true, 1);
-  const auto shared = std::make_shared<Groundwork>(
-      Groundwork{machine, features, Network(readings, days, *features, sets), {}, {}, 0.0});
+  const auto shared = std::make_shared<PreparedData>(
+      PreparedData{machine, features, Network(readings, days, *features, sets), {}, {}, 0.0});
   shared->design = std::make_unique<Design>(shared->network, *features, Scaling{});
   ASSERT_NEAR(shared->network.site_count(), 150, 10);
   Sampler sampler(shared, Settings(), readings, mcmc::Role::field);
@@ -75,7 +75,8 @@ TEST_P(FusionNetwork, HasThePosteriorAndThePredictionsOfDenseAlgebra) {
   }
 
   const std::vector<Values> states = sampler.states(run.draws(), {}, 8);
-  const std::vector<Forecast> forecasts = forecast_points({design, priors, *features, states, machine, 0.9}, targets);
+  const std::vector<Predictive> predictives =
+      predict_points({design, priors, *features, states, machine, 0.9}, targets);
   std::vector<Point> points;
   points.reserve(targets.size());
   for (const Reading& target : targets) points.push_back(point_at(design, *features, target, 1000 + target.site));
@@ -89,14 +90,14 @@ TEST_P(FusionNetwork, HasThePosteriorAndThePredictionsOfDenseAlgebra) {
   }
   for (Index k = 0; k < means.size(); ++k) {
     const double sd = design.sd * std::sqrt(squares[k] - squared(means[k]));
-    const LatentLaw law = forecasts[k].law.value_or(LatentLaw{});
+    const LatentLaw law = predictives[k].law.value_or(LatentLaw{});
     EXPECT_NEAR(law.centre, design.centre + design.sd * means[k], 0.02 * sd) << k;
     // A proxy beyond the monitors' range widens the interval.
     EXPECT_GT(law.spread / sd, 1 - of_spreads) << k;
-    if (forecasts[k].extrapolated) continue;
+    if (predictives[k].extrapolated) continue;
     EXPECT_LT(law.spread / sd, 1 + of_spreads) << k;
     const LatentLaw exact{Transform::power, design.centre + design.sd * means[k], sd, 0, design.scale};
-    EXPECT_NEAR(forecasts[k].mean / exact.mean(), 1, 0.01) << k;
+    EXPECT_NEAR(predictives[k].mean / exact.mean(), 1, 0.01) << k;
   }
 }
 

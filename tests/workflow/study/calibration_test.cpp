@@ -9,7 +9,7 @@ namespace {
 
 /// Lognormal readings at many sites, whose errors have a lasting part, a fading one and a white one.
 struct Sample {
-  explicit Sample(const std::vector<models::Echo>& told) {
+  explicit Sample(const std::vector<models::PersistentError>& told) {
     Random random(4, 0, Purpose::simulate);
     for (int site = 0; site < 3000; ++site) {
       const double lasting = random.normal();
@@ -19,7 +19,7 @@ struct Sample {
         if (day % 3 == site % 3) continue;
         const LatentLaw law{Transform::log, 2 + 0.3 * random.normal(), 0.4};
         const double error = std::sqrt(0.2) * lasting + std::sqrt(0.5) * fading + std::sqrt(0.3) * random.normal();
-        entries.push_back({law.at(error), {.mean = law.mean(), .law = law, .echoes = told}});
+        entries.push_back({law.at(error), {.mean = law.mean(), .law = law, .persistent_errors = told}});
         rows.push_back({.site = std::to_string(site), .start = midnight_of(day)});
       }
     }
@@ -42,12 +42,12 @@ TEST(Calibration, OfMeansNeedsTheErrorsThatComeBack) {
 
 TEST(Calibration, ByTenthsFindsTheDirtyDaysThatAreMissed) {
   Sample sample({});
-  for (Scored& entry : sample.entries) entry.value *= entry.forecast.mean > 12 ? 3 : 1;
+  for (Scored& entry : sample.entries) entry.value *= entry.predictive.mean > 12 ? 3 : 1;
   const auto tenths = coverage_by_tenth(sample.entries, 0.9);
   EXPECT_EQ(tenths[0].count, sample.entries.size() / 10);
   EXPECT_NEAR(tenths[0].share, 0.9, 0.02);
   EXPECT_LT(tenths[9].share, 0.4);
-  sample.entries[0].forecast = {.mean = 0};
+  sample.entries[0].predictive = {.mean = 0};
   EXPECT_TRUE(std::isnan(coverage_by_tenth(sample.entries, 0.9)[0].share));
 }
 

@@ -26,7 +26,7 @@ std::string describe_proxy(const Likelihood& likelihood, const Priors& priors, c
   Structure structure = likelihood.design().structure();
   structure.proxy = false;
   const Priors without(priors.table, structure);
-  const Values other = rough_summit(likelihood, without, mcmc::Summit(values)).values;
+  const Values other = rough_mode(likelihood, without, mcmc::SavedMode(values)).values;
   const double gain =
       likelihood.regression(priors, values).log_likelihood() - likelihood.regression(without, other).log_likelihood();
   const double percent = -100 * std::expm1(-gain / static_cast<double>(likelihood.design().z.size()));
@@ -70,24 +70,26 @@ std::vector<std::string> findings_of(const Design& whole, const Likelihood* lear
   return findings;
 }
 
-std::string describe_rival(const Priors& priors, const mcmc::Rival& rival) {
-  const Vector gaps = (priors.space.position_of(rival.values) - priors.space.position_of(rival.of_highest)).cwiseAbs();
+std::string describe_second_mode(const Priors& priors, const mcmc::SecondMode& second_mode) {
+  const Vector gaps =
+      (priors.space.position_of(second_mode.values) - priors.space.position_of(second_mode.of_highest)).cwiseAbs();
   std::vector<std::string> differences;
   for (Vector left = gaps; differences.size() < 3 && left.maxCoeff() > gaps.maxCoeff() / 3;) {
     Index axis = 0;
     left.maxCoeff(&axis);
     left[axis] = 0;
     const int slot = priors.space.free()[axis];
-    differences.push_back(fmt::format("{} is {:.3g} against {:.3g}", priors.table[slot].name, rival.values[slot],
-                                      rival.of_highest[slot]));
+    differences.push_back(fmt::format("{} is {:.3g} against {:.3g}", priors.table[slot].name, second_mode.values[slot],
+                                      second_mode.of_highest[slot]));
   }
   return fmt::format(
       "The posterior has a second peak, where {}. {}", list_of(differences),
-      rival.sampled ? fmt::format("It holds roughly {:.2g}% of the probability. The chains visit both, and `peak` in "
-                                  "posterior.nc says which, so a parameter's mean may lie between them.",
-                                  100 / (1 + std::exp(-rival.log_odds)))
-                    : fmt::format("It is about 10^{:.0f} times less probable, so the results leave it out.",
-                                  -rival.log_odds / std::log(10)));
+      second_mode.sampled
+          ? fmt::format("It holds roughly {:.2g}% of the probability. The chains visit both, and `peak` in "
+                        "posterior.nc says which, so a parameter's mean may lie between them.",
+                        100 / (1 + std::exp(-second_mode.log_odds)))
+          : fmt::format("It is about 10^{:.0f} times less probable, so the results leave it out.",
+                        -second_mode.log_odds / std::log(10)));
 }
 
 }  // namespace aerofuse::models::fusion

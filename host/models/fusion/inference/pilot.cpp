@@ -79,17 +79,17 @@ std::vector<double> step_scales(const Network& network, const Eigen::ArrayXd& sq
   return {scales.begin(), scales.end()};
 }
 
-mcmc::Summit rough_summit(const Likelihood& likelihood, const Priors& priors, const mcmc::Summit& from) {
+mcmc::SavedMode rough_mode(const Likelihood& likelihood, const Priors& priors, const mcmc::SavedMode& from) {
   const mcmc::Target target = likelihood.target(priors);
-  mcmc::Peak peak = from.in(priors.space);
+  mcmc::Mode mode = from.in(priors.space);
   mcmc::climb(
-      peak, [&](const Matrix& positions) { return target.log_posterior(positions); },
+      mode, [&](const Matrix& positions) { return target.log_posterior(positions); },
       std::max(0.02, 5e-5 * static_cast<double>(likelihood.design().z.size())));
-  return {priors.space, peak};
+  return {priors.space, mode};
 }
 
 Pilot run_pilot(const Network& whole, const std::optional<Network>& part, const Features& features,
-                const std::optional<Scaling>& given, const std::optional<mcmc::Summit>& near,
+                const std::optional<Scaling>& given, const std::optional<mcmc::SavedMode>& near,
                 const runtime::Machine& machine, const std::function<void(double)>& tell) {
   const Network network = coarsened(whole);
   const std::optional<Network> coarse_part = part ? std::optional(coarsened(*part)) : std::nullopt;
@@ -101,34 +101,35 @@ Pilot run_pilot(const Network& whole, const std::optional<Network>& part, const 
   std::optional<Likelihood> likelihood = learner(scaling);
   const Priors priors(network.parameters(), likelihood->design().structure());
   tell(0.05);
-  // With few readings a fresh climb costs little, and may come upon another peak.
+  // With few readings a fresh climb costs little, and may come upon another mode.
   const bool afresh = !near || network.row_count() < 1000;
-  mcmc::Summit summit = rough_summit(*likelihood, priors, afresh ? mcmc::Summit(priors.space.start()) : *near);
+  mcmc::SavedMode saved_mode = rough_mode(*likelihood, priors, afresh ? mcmc::SavedMode(priors.space.start()) : *near);
   tell(0.4);
   double best = -HUGE_VAL;
   for (const double candidate : given ? std::vector<double>() : std::vector{0.0, 0.25, 0.5}) {
     const Design& design = likelihood.emplace(learner({candidate})).design();
     const double score =
-        likelihood->regression(priors, summit.values).best_scaled(static_cast<double>(design.z.size())) +
+        likelihood->regression(priors, saved_mode.values).best_scaled(static_cast<double>(design.z.size())) +
         design.log_jacobian;
     if (score > best) std::tie(best, scaling.power) = std::pair(score, candidate);
   }
   if (scaling.of_step.empty()) {
-    Eigen::ArrayXd squares = innovations({network, features, scaling}, priors, summit.values, machine).array().square();
+    Eigen::ArrayXd squares =
+        innovations({network, features, scaling}, priors, saved_mode.values, machine).array().square();
     scaling.of_step = step_scales(network, squares / squares.mean());
     for (Index row = 0; row < squares.size(); ++row)
       squares[row] /= squared(scaling.at_step(static_cast<int>(network.rows[row].step)));
     set_place_scales(network, squares, scaling, machine.threads);
     tell(0.5);
-    summit = rough_summit(likelihood.emplace(learner(scaling)), priors, summit);
+    saved_mode = rough_mode(likelihood.emplace(learner(scaling)), priors, saved_mode);
   }
   tell(0.7);
-  Pilot pilot{scaling, {summit}};
-  // The short field may have settled as a second long one, beside another peak at the scale of the sites.
-  if (Values values = summit.values; values[short_range] > 1.5 * network.spacing && values[short_sd] > 0) {
+  Pilot pilot{scaling, {saved_mode}};
+  // The short field may have settled as a second long one, beside another mode at the scale of the sites.
+  if (Values values = saved_mode.values; values[short_range] > 1.5 * network.spacing && values[short_sd] > 0) {
     values[short_range] = network.spacing / 2;
     values[short_sd] = std::min(values[short_sd], std::max(values[own_sd], values[noise_sd]));
-    pilot.summits.push_back(rough_summit(*likelihood, priors, mcmc::Summit(values)));
+    pilot.saved_modes.push_back(rough_mode(*likelihood, priors, mcmc::SavedMode(values)));
   }
   return pilot;
 }

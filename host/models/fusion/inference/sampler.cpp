@@ -16,19 +16,19 @@ std::optional<Values> with_fields_swapped(Values values, const Priors& priors) {
 
 }  // namespace
 
-Sampler::Sampler(std::shared_ptr<Groundwork> groundwork, const Settings& settings, const std::vector<Reading>& traced,
+Sampler::Sampler(std::shared_ptr<PreparedData> prepared, const Settings& settings, const std::vector<Reading>& traced,
                  mcmc::Role role)
-    : groundwork_(std::move(groundwork)),
-      structure_(groundwork_->design->structure()),
-      priors_(mcmc::with_priors(groundwork_->network.parameters(), settings.priors), structure_),
-      traces_(traced, *groundwork_->features, role),
+    : prepared_(std::move(prepared)),
+      structure_(prepared_->design->structure()),
+      priors_(mcmc::with_priors(prepared_->network.parameters(), settings.priors), structure_),
+      traces_(traced, *prepared_->features, role),
       is_fold_(role == mcmc::Role::target),
-      pools_(settings.sampling.chains, settings.sampling.seed, groundwork_->machine.threads),
+      pools_(settings.sampling.chains, settings.sampling.seed, prepared_->machine.threads),
       random_(settings.sampling.seed, settings.sampling.chains + 1, Purpose::host),
       rows_(settings.sampling.chains) {}
 
 std::vector<mcmc::Block> Sampler::blocks() const {
-  const Terms& terms = groundwork_->design->terms;
+  const Terms& terms = prepared_->design->terms;
   std::vector<mcmc::Block> blocks;
   const auto add = [&](int slot) {
     if (structure_.uses(slot))
@@ -37,7 +37,7 @@ std::vector<mcmc::Block> Sampler::blocks() const {
   const auto add_terms = [&](const std::string& name, Index first, Index end, bool fixed) {
     mcmc::Dimension dimension{name + "_term", static_cast<int>(end - first)};
     for (Index term = first; term < end; ++term)
-      dimension.labels.push_back(groundwork_->features->name(terms.feature_of(term)));
+      dimension.labels.push_back(prepared_->features->name(terms.feature_of(term)));
     if (first < end) blocks.push_back({.name = name, .dimensions = {dimension}, .fixed = fixed});
   };
   for (int slot = 0; slot <= intercept; ++slot) add(slot);
@@ -65,29 +65,31 @@ std::string Sampler::quicker_way() const {
 }
 
 void Sampler::bind() {
-  target_ = groundwork_->likelihood().target(priors_);
-  traces_.bind(*groundwork_->design);
+  target_ = prepared_->likelihood().target(priors_);
+  traces_.bind(*prepared_->design);
   started_ = true;
 }
 
 void Sampler::start() {
-  Groundwork& shared = *groundwork_;
-  if (shared.experience.summits.empty()) {
+  PreparedData& shared = *prepared_;
+  if (shared.experience.saved_modes.empty()) {
     std::optional<Scaling> given;
     if (shared.scaled || shared.power) given = shared.scaled ? shared.design->scaling : Scaling{*shared.power};
     Pilot pilot = shared.pilot(given, [&](double share) { pilot_share_ = share; });
     shared.set_scaling(pilot.scaling);
-    shared.experience.summits = std::move(pilot.summits);
+    shared.experience.saved_modes = std::move(pilot.saved_modes);
   }
   pilot_share_ = 1;
   bind();
   mcmc::Experience experience = shared.experience;
-  for (mcmc::Lesson& lesson : experience.lessons)
-    lesson.at.log_likelihood = shared.likelihood().regression(priors_, lesson.at).log_likelihood();
-  const auto is_swapped = [](const mcmc::Summit& one) { return one.values[short_range] > one.values[long_range] / 2; };
-  if (structure_.uses(long_range) && std::ranges::none_of(experience.summits, is_swapped)) {
-    if (const auto guess = with_fields_swapped(experience.summits[0].values, priors_))
-      experience.summits.emplace_back(*guess);
+  for (mcmc::TrainingPoint& training_point : experience.training_points)
+    training_point.at.log_likelihood = shared.likelihood().regression(priors_, training_point.at).log_likelihood();
+  const auto is_swapped = [](const mcmc::SavedMode& one) {
+    return one.values[short_range] > one.values[long_range] / 2;
+  };
+  if (structure_.uses(long_range) && std::ranges::none_of(experience.saved_modes, is_swapped)) {
+    if (const auto guess = with_fields_swapped(experience.saved_modes[0].values, priors_))
+      experience.saved_modes.emplace_back(*guess);
   }
   // A fold is judged on its predictions, and so needs few draws.
   pools_.start(target_, std::move(experience), is_fold_ ? 0.2 : 0.45, training_share_);
@@ -98,10 +100,10 @@ void Sampler::start() {
 double Sampler::share_of_start() const { return 0.3 * pilot_share_ + 0.7 * training_share_; }
 
 void Sampler::transition(int chain, const mcmc::Iteration& iteration) {
-  if (chain == 0 && pools_.advance(target_)) groundwork_->experience = pools_.experience();
+  if (chain == 0 && pools_.advance(target_)) prepared_->experience = pools_.experience();
   if (iteration.kept < 0) return;
   const mcmc::PoolDraw& draw = pools_.draw(chain);
-  const Regression regression = groundwork_->likelihood().regression(priors_, draw.at);
+  const Regression regression = prepared_->likelihood().regression(priors_, draw.at);
   std::vector<double>& row = rows_[chain];
   row.clear();
   for (int slot = 0; slot < slot_count; ++slot) {
@@ -115,16 +117,16 @@ void Sampler::transition(int chain, const mcmc::Iteration& iteration) {
 void Sampler::current_draw(int chain, std::span<double> row) const { std::ranges::copy(rows_[chain], row.begin()); }
 
 void Sampler::archive_scaling(Archive& archive) {
-  Scaling scaling = groundwork_->design->scaling;
+  Scaling scaling = prepared_->design->scaling;
   archive(scaling);
-  if (archive.restoring()) groundwork_->set_scaling(scaling);
+  if (archive.restoring()) prepared_->set_scaling(scaling);
 }
 
 // What follows the scaling in format 1 is the state of another sampler. In format 2 it is of another likelihood, if any
 // reading is suspect or there is one site. Nothing comes after it, so it is left unread.
 void Sampler::archive(Archive& archive) {
   archive_scaling(archive);
-  const bool was_alike = groundwork_->network.departures.empty() && structure_.several_sites;
+  const bool was_alike = prepared_->network.departures.empty() && structure_.several_sites;
   if (archive.version() > (was_alike ? 1 : 2)) archive(started_);
   if (started_) archive(pools_, random_);
   if (started_ && archive.restoring()) bind();

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "mcmc/sampler.hpp"
-#include "models/fusion/inference/groundwork.hpp"
+#include "models/fusion/inference/prepared_data.hpp"
 #include "models/fusion/inference/traces.hpp"
 #include "models/model.hpp"
 
@@ -10,13 +10,13 @@ namespace aerofuse::models::fusion {
 class Sampler final : public mcmc::Sampler {
  public:
   /// Predictions at some of `traced` are judged for convergence, in the given role.
-  Sampler(std::shared_ptr<Groundwork> groundwork, const Settings& settings, const std::vector<Reading>& traced,
+  Sampler(std::shared_ptr<PreparedData> prepared, const Settings& settings, const std::vector<Reading>& traced,
           mcmc::Role role);
 
   [[nodiscard]] std::vector<mcmc::Block> blocks() const override;
   [[nodiscard]] mcmc::Priors priors() const override;
   [[nodiscard]] int lanes() const override { return 1; }
-  /// The chains move while the start trains their guide, which is their warm-up.
+  /// The chains move while the start trains their surrogate, which is their warm-up.
   [[nodiscard]] int default_warmup() const override { return 0; }
   [[nodiscard]] std::string quicker_way() const override;
   void start() override;
@@ -31,14 +31,14 @@ class Sampler final : public mcmc::Sampler {
   /// Saves or restores the scaling alone, which is all that predictions need.
   void archive_scaling(Archive& archive);
   [[nodiscard]] const Priors& own_priors() const { return priors_; }
-  [[nodiscard]] const std::vector<mcmc::Rival>& rivals() const { return pools_.rivals(); }
+  [[nodiscard]] const std::vector<mcmc::SecondMode>& second_modes() const { return pools_.second_modes(); }
   /// `count` draws, evenly spaced by their weights; for a count of 1, their mean.
   [[nodiscard]] std::vector<Values> states(const mcmc::Draws& draws, std::span<const double> weights, int count) const;
 
  private:
   void bind();
 
-  std::shared_ptr<Groundwork> groundwork_;
+  std::shared_ptr<PreparedData> prepared_;
   Structure structure_;
   Priors priors_;
   Traces traces_;

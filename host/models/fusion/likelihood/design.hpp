@@ -70,7 +70,7 @@ struct Network {
   std::shared_ptr<const NeighbourSearch> search_;
 };
 
-/// Small conditioning sets are several times as quick, and find nearly the same peak.
+/// Small conditioning sets are several times as quick, and find nearly the same mode.
 inline backend::Conditioning rough_sets(Index rows, backend::Conditioning sets) {
   return rows > 3000 ? backend::Conditioning{9, 3} : sets;
 }

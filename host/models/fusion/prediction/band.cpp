@@ -29,7 +29,7 @@ std::vector<int> rows_near(const Network& network, std::span<const int> sites, i
 
 }  // namespace
 
-Course::Course(const Fitted& fitted, Index items)
+SharedTerms::SharedTerms(const Fitted& fitted, Index items)
     : places(items),
       steps(items, -1),
       terms(Eigen::ArrayXXf::Constant(items, fitted.design.terms.count(), NAN)),
@@ -40,14 +40,14 @@ Course::Course(const Fitted& fitted, Index items)
       far_(Eigen::ArrayXf::Zero(far_field_->weights.empty() ? 0 : items)),
       room_(2 * fitted.design.terms.count()) {}
 
-void Course::set_at_means(Index item, const Band& band, int place, int step) {
+void SharedTerms::set_at_means(Index item, const Band& band, int place, int step) {
   places[item] = place;
   steps[item] = step;
   scales[item] = band.spots[place].scale * static_cast<float>(design_->scaling.at_step(step));
   for (Index term = 0; term < terms.cols(); ++term) terms(item, term) = term == 0 ? 1 : 0;
 }
 
-void Course::set(Index item, const Band& band, int place, int step, const Filled* features) {
+void SharedTerms::set(Index item, const Band& band, int place, int step, const Filled* features) {
   set_at_means(item, band, place, step);
   double* variances = &room_[terms.cols()];
   extrapolated[item] = design_->terms.fill(features, room_.data(), variances);
@@ -62,7 +62,7 @@ void Course::set(Index item, const Band& band, int place, int step, const Filled
   }
 }
 
-Eigen::ArrayXf Course::values(const Layers& layers, const std::vector<double>& coefficients) const {
+Eigen::ArrayXf SharedTerms::values(const Layers& layers, const std::vector<double>& coefficients) const {
   const float* proxies = terms.col(design_->terms.has_proxy() ? design_->terms.lasting() : 0).data();
   Eigen::ArrayXf sum = Eigen::ArrayXf::NullaryExpr(scales.size(), [&](Index k) {
     return steps[k] < 0 ? NAN : layers.lasting(places[k]) + scales[k] * layers.daily(places[k], steps[k], proxies[k]);
@@ -74,7 +74,7 @@ Eigen::ArrayXf Course::values(const Layers& layers, const std::vector<double>& c
 
 // A term may well go on beyond the range as it does within it. Without a limit, one wild value of a covariate would
 // take the mean of a concentration with it: all the readings together have a variance of 1.
-Eigen::ArrayXf Course::feature_variances(const Values& values, const std::vector<double>& coefficients) const {
+Eigen::ArrayXf SharedTerms::feature_variances(const Values& values, const std::vector<double>& coefficients) const {
   Eigen::ArrayXf of_covariates = Eigen::ArrayXf::Zero(scales.size());
   Eigen::ArrayXf of_proxy = of_covariates;
   const auto slopes = static_cast<float>(squared(values[slope_sd]) + squared(values[local_slope_sd]));
@@ -86,7 +86,7 @@ Eigen::ArrayXf Course::feature_variances(const Values& values, const std::vector
   return of_covariates.min(1) + of_proxy.min(9);
 }
 
-Eigen::ArrayXf Course::drawn(const Layers& layers, const JointDraw& draw) const {
+Eigen::ArrayXf SharedTerms::drawn(const Layers& layers, const JointDraw& draw) const {
   Eigen::ArrayXf sum = values(layers, draw.correction.coefficients);
   if (!has_feature_variances()) return sum;
   const Eigen::ArrayXf sds = feature_variances(*draw.values, draw.correction.coefficients).sqrt();
@@ -124,7 +124,7 @@ Band::Band(const Fitted& fitted, const Locations& places, std::vector<int> indic
   remoteness = fitted.far_field.shares_at(network, centres, fitted.predictor());
 }
 
-backend::Neighbourhoods Band::neighbourhoods(const Course& course, Steps steps) const {
+backend::Neighbourhoods Band::neighbourhoods(const SharedTerms& shared_terms, Steps steps) const {
   const Design& design = fitted_->design;
   const Network& network = design.network;
   backend::Neighbourhoods near{
@@ -134,7 +134,7 @@ backend::Neighbourhoods Band::neighbourhoods(const Course& course, Steps steps) 
       .proxy_term = design.terms.has_proxy() ? static_cast<int>(design.terms.lasting()) : -1,
       .first_step = steps.first,
       .spots = spots,
-      .terms_of_spots = {course.terms.data(), static_cast<std::size_t>(course.terms.size())},
+      .terms_of_spots = {shared_terms.terms.data(), static_cast<std::size_t>(shared_terms.terms.size())},
       .tiles = tiles_,
       .sites = static_cast<int>(nearest_[0].size()),
       .width = std::min(of_same_step(network) + 2 * of_each_side(network), static_cast<int>(network.row_count()))};
@@ -149,7 +149,8 @@ backend::Neighbourhoods Band::neighbourhoods(const Course& course, Steps steps) 
       near.site_rows.push_back({.place = fitted_->sites[sites[k]], .site = sites[k]});
     }
     for (int step = 0; step < steps.count; ++step) {
-      const auto own = std::span(course.steps).subspan(step * size() + tiles_[tile].first_spot, tiles_[tile].spots);
+      const auto own =
+          std::span(shared_terms.steps).subspan(step * size() + tiles_[tile].first_spot, tiles_[tile].spots);
       const bool wanted = std::ranges::any_of(own, [](int set) { return set >= 0; });
       const std::vector<int> rows =
           wanted ? rows_near(network, sites, steps.first + step, spots[0].site != backend::Spot::cell)
@@ -190,10 +191,10 @@ std::vector<float> Band::triangles(const Values& values, const Solved& solved) c
   return all;
 }
 
-void Band::for_each_state(const Course& course, Steps steps,
+void Band::for_each_state(const SharedTerms& shared_terms, Steps steps,
                           const std::function<void(const Values&, const StateMoments&)>& visit) const {
-  const backend::Neighbourhoods near = neighbourhoods(course, steps);
-  const Index items = course.scales.size();
+  const backend::Neighbourhoods near = neighbourhoods(shared_terms, steps);
+  const Index items = shared_terms.scales.size();
   for (std::size_t state = 0; state < fitted_->states.size(); ++state) {
     pulse();
     const Values& values = fitted_->states[state];
@@ -203,14 +204,15 @@ void Band::for_each_state(const Course& course, Steps steps,
     const auto parts = Eigen::ArrayXXf::Map(found.data(), items, backend::variance_parts);
     const backend::Expansion& mean = solved.mean;
     StateMoments moments{
-        course.values(layers(fields_of(&mean, nullptr, steps, near.proxy_term >= 0, false)), mean.coefficients),
+        shared_terms.values(layers(fields_of(&mean, nullptr, steps, near.proxy_term >= 0, false)), mean.coefficients),
         parts.col(0), parts.col(1), parts.col(2), parts.col(0) + parts.col(1)};
-    if (course.has_feature_variances()) moments.total += course.feature_variances(values, mean.coefficients);
+    if (shared_terms.has_feature_variances())
+      moments.total += shared_terms.feature_variances(values, mean.coefficients);
     for (int place = 0; place < size(); ++place) {
       if (spots[place].site < 0) continue;
       const float* own = &mean.own.weights[std::size_t{1} * spots[place].site * mean.own.columns];
       for (Index item = place, step = steps.first; item < items; item += size(), ++step)
-        moments.means[item] += own[0] + course.scales[item] * own[1 + step];
+        moments.means[item] += own[0] + shared_terms.scales[item] * own[1 + step];
     }
     visit(values, moments);
   }

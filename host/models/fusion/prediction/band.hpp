@@ -9,10 +9,10 @@ namespace aerofuse::models::fusion {
 class Band;
 
 /// What every state's predictions share, for each of some items: a place of a band on a step.
-class Course {
+class SharedTerms {
  public:
   /// Their terms are NaN until they are set.
-  Course(const Fitted& fitted, Index items);
+  SharedTerms(const Fitted& fitted, Index items);
 
   void set(Index item, const Band& band, int place, int step, const Filled* features);
   /// With every feature at its mean over the readings.
@@ -57,7 +57,7 @@ class Band {
   [[nodiscard]] Layers layers(const StepFields& fields) const { return {fitted_->predictor(), plan_, fields}; }
   /// Calls `visit` with each state's. The course's items are (step, place), and those that were not set are passed
   /// over.
-  void for_each_state(const Course& course, Steps steps,
+  void for_each_state(const SharedTerms& shared_terms, Steps steps,
                       const std::function<void(const Values&, const StateMoments&)>& visit) const;
 
   std::vector<int> members;  ///< the indices, in the order of its own places
@@ -65,7 +65,7 @@ class Band {
   Eigen::ArrayXf remoteness;  ///< each one's share of the far field
 
  private:
-  [[nodiscard]] backend::Neighbourhoods neighbourhoods(const Course& course, Steps steps) const;
+  [[nodiscard]] backend::Neighbourhoods neighbourhoods(const SharedTerms& shared_terms, Steps steps) const;
   [[nodiscard]] std::vector<float> triangles(const Values& values, const Solved& solved) const;
 
   const Fitted* fitted_;

@@ -34,8 +34,8 @@ class Cells {
     run_tasks(static_cast<int>(bands_.size()), fitted_.machine.threads, [&](int k) { visit(*bands_[k]); });
   }
 
-  [[nodiscard]] Course course(const Band& band, Steps steps) const {
-    Course made(fitted_, Index{band.size()} * steps.count);
+  [[nodiscard]] SharedTerms shared_terms(const Band& band, Steps steps) const {
+    SharedTerms made(fitted_, Index{band.size()} * steps.count);
     std::vector<Filled> features(fitted_.features.count());
     Index item = 0;
     for (int step = steps.first; step < steps.first + steps.count; ++step) {
@@ -97,18 +97,19 @@ Eigen::ArrayXf cell_sds(const Design& design, const Eigen::ArrayXf& means, const
 }
 
 /// A band's part of some steps' planes.
-void map_band(const Fitted& fitted, const Band& band, const Course& course, Steps steps, std::vector<Planes>& planes) {
+void map_band(const Fitted& fitted, const Band& band, const SharedTerms& shared_terms, Steps steps,
+              std::vector<Planes>& planes) {
   const Design& design = fitted.design;
   const auto share = static_cast<float>(1.0 / static_cast<double>(fitted.states.size()));
   Eigen::ArrayXf firsts;
-  Eigen::ArrayXf offsets = Eigen::ArrayXf::Zero(course.scales.size());
+  Eigen::ArrayXf offsets = Eigen::ArrayXf::Zero(shared_terms.scales.size());
   Eigen::ArrayXf squares = offsets;
   Eigen::ArrayXf within = offsets;
-  band.for_each_state(course, steps, [&](const Values& values, const StateMoments& moments) {
+  band.for_each_state(shared_terms, steps, [&](const Values& values, const StateMoments& moments) {
     if (firsts.size() == 0) firsts = moments.means;
     offsets += share * (moments.means - firsts);
     squares += share * ((moments.means - firsts).square() + moments.total);
-    within += share * within_cell(values, course.scales);
+    within += share * within_cell(values, shared_terms.scales);
   });
   const auto z = static_cast<float>(normal_quantile((1 + fitted.level) / 2));
   for (int step = 0; step < steps.count; ++step) {
@@ -130,7 +131,7 @@ void map_band(const Fitted& fitted, const Band& band, const Course& course, Step
     put("median", medians);
     put("latent_mean", [&](int k) { return design.centre + design.sd * means[k]; });
     put("latent_sd", [&](int k) { return design.sd * sds[k]; });
-    put(extrapolated_variable, [&](int k) { return course.extrapolated[first + k]; });
+    put(extrapolated_variable, [&](int k) { return shared_terms.extrapolated[first + k]; });
     put(filled_variable, [&](int k) { return fitted.features.is_gap(steps.first + step, band.members[k]); });
   }
 }
@@ -182,17 +183,18 @@ class CellDraws {
     by_step_.resize(steps.count);
     for (std::vector<float>& values : by_step_) values.resize(cells_.count * count_);
     cells_.for_each_band([&](const Band& band) {
-      std::vector<Course> courses;
-      courses.reserve(steps.count);
-      for (int step = 0; step < steps.count; ++step) courses.push_back(cells_.course(band, {steps.first + step, 1}));
-      const bool with_unit_field = std::ranges::any_of(courses, &Course::has_feature_variances);
+      std::vector<SharedTerms> all_shared_terms;
+      all_shared_terms.reserve(steps.count);
+      for (int step = 0; step < steps.count; ++step)
+        all_shared_terms.push_back(cells_.shared_terms(band, {steps.first + step, 1}));
+      const bool with_unit_field = std::ranges::any_of(all_shared_terms, &SharedTerms::has_feature_variances);
       for (int k = 0; k < count_; ++k) {
         const JointDraw& draw = draws_[k];
         const Layers layers = band.layers(draw.fields(steps, design.terms.has_proxy(), with_unit_field));
         for (int step = 0; step < steps.count; ++step) {
-          const Course& course = courses[step];
+          const SharedTerms& shared_terms = all_shared_terms[step];
           const Eigen::ArrayXf drawn =
-              cell_means(design, course.drawn(layers, draw), within_cell(*draw.values, course.scales));
+              cell_means(design, shared_terms.drawn(layers, draw), within_cell(*draw.values, shared_terms.scales));
           float* plane = &by_step_[step][k * cells_.count];
           for (int place = 0; place < band.size(); ++place) plane[band.members[place]] = drawn[place];
         }
@@ -232,7 +234,8 @@ void map_cells(const Fitted& fitted, const Geometry& geometry, const TakeStep& t
   std::vector<Planes> planes;
   for (const Steps steps : runs_of(fitted.design.network.steps, static_cast<double>(cells.count), 5e6)) {
     planes.resize(steps.count, blank);
-    cells.for_each_band([&](const Band& band) { map_band(fitted, band, cells.course(band, steps), steps, planes); });
+    cells.for_each_band(
+        [&](const Band& band) { map_band(fitted, band, cells.shared_terms(band, steps), steps, planes); });
     for (int step = 0; step < steps.count; ++step) {
       for (const Exposed& exposed : cells.exposed[steps.first + step]) add_event(fitted, exposed, planes[step]);
       take(steps.first + step, planes[step]);

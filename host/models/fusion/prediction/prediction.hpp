@@ -1,6 +1,6 @@
 #pragma once
 
-// Forecasts at points, maps and joint draws. Each is a mixture over some states of the parameters.
+// Predictions at points, maps and joint draws. Each is a mixture over some states of the parameters.
 
 #include "models/fusion/prediction/posterior.hpp"
 #include "models/model.hpp"
@@ -8,13 +8,13 @@
 namespace aerofuse::models::fusion {
 
 /// `tell` takes the share of the work that is done.
-std::vector<Forecast> forecast_points(const Fitted& fitted, std::span<const Reading> targets,
-                                      const std::function<void(double)>& tell = {});
+std::vector<Predictive> predict_points(const Fitted& fitted, std::span<const Reading> targets,
+                                       const std::function<void(double)>& tell = {});
 /// Of each reading given all the others that have weight.
-std::vector<Forecast> forecast_left_out(const Fitted& fitted, std::span<const Reading> readings);
+std::vector<Predictive> predict_left_out(const Fitted& fitted, std::span<const Reading> readings);
 /// Under these values of the parameters, and only of the readings that have their full weight, or `with_suspects` any.
-std::vector<Forecast> forecast_left_out(const Fitted& fitted, const Values& values, std::span<const Reading> readings,
-                                        bool with_suspects);
+std::vector<Predictive> predict_left_out(const Fitted& fitted, const Values& values, std::span<const Reading> readings,
+                                         bool with_suspects);
 
 /// How many draws in these residences take a few seconds.
 int affordable_draws(const Network& network, std::span<const Residence> residences);

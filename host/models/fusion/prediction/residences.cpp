@@ -137,27 +137,27 @@ class Painter {
       items += homes_[home].values;
       steps = joined(steps, homes_[home].steps);
     }
-    Course course(fitted_, items);
+    SharedTerms shared_terms(fitted_, items);
     const std::vector<Filled> filled = features_at(band);
     const Filled* features = filled.data();
     for (int place = 0, item = 0; place < band.size(); ++place) {
       for (const std::size_t index : homes_[band.members[place]].residences) {
         for (int k = 0; k < residences_[index].steps; ++k, features += fitted_.features.count())
-          course.set(item++, band, place, residences_[index].start.cell.step + k, features);
+          shared_terms.set(item++, band, place, residences_[index].start.cell.step + k, features);
       }
     }
     Eigen::ArrayXXf painted(items, draws.size());
     for (int k = 0; k < std::ssize(draws); ++k) {
       pulse();
       const JointDraw& draw = draws[k];
-      const Eigen::ArrayXf shared = course.drawn(
-          band.layers(draw.fields(steps, design_.terms.has_proxy(), course.has_feature_variances())), draw);
+      const Eigen::ArrayXf shared = shared_terms.drawn(
+          band.layers(draw.fields(steps, design_.terms.has_proxy(), shared_terms.has_feature_variances())), draw);
       for (int place = 0, item = 0; place < band.size(); ++place) {
         const Home& home = homes_[band.members[place]];
         const Eigen::ArrayXf own = own_terms(home, band.spots[place].site, draw, first + k);
         for (const int end = item + home.values; item < end; ++item)
           painted(item, k) = static_cast<float>(
-              design_.to_data(shared[item] + own[0] + course.scales[item] * own[1 + course.steps[item]]));
+              design_.to_data(shared[item] + own[0] + shared_terms.scales[item] * own[1 + shared_terms.steps[item]]));
       }
     }
     add_events(band, first, painted);

@@ -110,7 +110,7 @@ void Screened::trust() {
   std::ranges::fill(ignored, 0);
   departures.clear();
   for (Judgement& judgement : judgements) judgement.weight = 1;
-  summit.reset();
+  saved_mode.reset();
 }
 
 Network Screened::network_of(std::vector<Reading> readings, int steps, const Features& features,
@@ -158,11 +158,12 @@ Screened screen(const ScreeningTask& task, const Machine& machine, const std::fu
     const Priors priors = task.known ? task.known->priors : Priors(network.parameters(), design.structure());
     if (!task.known) {
       const std::optional<Network> part = task.learning.part_of(network);
-      screened.summit = rough_summit(Likelihood(part ? Design(design, *part) : design, machine), priors,
-                                     mcmc::Summit(priors.space.start()));
+      screened.saved_mode = rough_mode(Likelihood(part ? Design(design, *part) : design, machine), priors,
+                                       mcmc::SavedMode(priors.space.start()));
     }
     tell(0.7);
-    errors = find_errors(all, look, design, priors, task.known ? task.known->values : screened.summit->values, machine);
+    errors =
+        find_errors(all, look, design, priors, task.known ? task.known->values : screened.saved_mode->values, machine);
     judge(all, errors, task.limits, look.faults);
   }
   std::size_t suspects = std::ranges::count(screened.ignored, 1);

@@ -88,11 +88,11 @@ void SensorField::learn(const Machine& machine) {
   const std::optional<Network> part = sensor_learning.part_of(*network_);
   const Design even(*network_, *humidity_, state_.scaling);
   const Priors priors(network_->parameters(), even.structure());
-  const auto climb = [&](const Design& design, const mcmc::Summit& from) {
-    return rough_summit(Likelihood(part ? Design(design, *part) : design, machine), priors, from);
+  const auto climb = [&](const Design& design, const mcmc::SavedMode& from) {
+    return rough_mode(Likelihood(part ? Design(design, *part) : design, machine), priors, from);
   };
-  const mcmc::Summit first =
-      state_.screened.summit ? *state_.screened.summit : climb(even, mcmc::Summit(priors.space.start()));
+  const mcmc::SavedMode first =
+      state_.screened.saved_mode ? *state_.screened.saved_mode : climb(even, mcmc::SavedMode(priors.space.start()));
   const Eigen::ArrayXd squares = innovations(even, priors, first.values, machine).array().square();
   state_.scaling.of_step = step_scales(*network_, squares / squares.mean());
   state_.values = climb({*network_, *humidity_, state_.scaling}, first).values;
@@ -119,10 +119,10 @@ SensorField::Samples SensorField::sample(const Locations& places) const {
   run_tasks(static_cast<int>(parts.size()), fitted_->machine.threads, [&](int k) {
     // As of a cell: what is one sensor's alone is its bias.
     const Band band(*fitted_, places, parts[k], false);
-    Course course(*fitted_, Index{band.size()} * steps.count);
-    for (int item = 0; item < course.scales.size(); ++item)
-      course.set_at_means(item, band, item % band.size(), item / band.size());
-    band.for_each_state(course, steps, [&](const Values& /*values*/, const StateMoments& moments) {
+    SharedTerms shared_terms(*fitted_, Index{band.size()} * steps.count);
+    for (int item = 0; item < shared_terms.scales.size(); ++item)
+      shared_terms.set_at_means(item, band, item % band.size(), item / band.size());
+    band.for_each_state(shared_terms, steps, [&](const Values& /*values*/, const StateMoments& moments) {
       samples.means(Eigen::all, band.members) = moments.means.reshaped(band.size(), steps.count).transpose();
       samples.variances(Eigen::all, band.members) = moments.total.reshaped(band.size(), steps.count).transpose();
     });

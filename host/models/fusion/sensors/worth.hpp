@@ -6,7 +6,7 @@
 
 namespace aerofuse::models::fusion {
 
-/// The log of the ratio of the readings' likelihoods, each at its own peak, with the sensors and without.
+/// The log of the ratio of the readings' likelihoods, each at its own mode, with the sensors and without.
 struct Worth {
   double gain = NAN;
   double readings = 0;
@@ -15,9 +15,9 @@ struct Worth {
   [[nodiscard]] bool is_real() const { return gain > 10; }
 };
 
-/// The climbs start from `summit`, which is left at the peak of whichever model is to be used.
+/// The climbs start from `saved_mode`, which is left at the mode of whichever model is to be used.
 Worth weigh_sensors(const std::vector<Reading>& readings, int steps, const Features& with, const Features& without,
-                    const Learning& learning, std::optional<mcmc::Summit>& summit, const Machine& machine);
+                    const Learning& learning, std::optional<mcmc::SavedMode>& saved_mode, const Machine& machine);
 
 std::string describe_worth(const Worth& worth);
 /// How the sensors read against the monitors that stand near them, and in humid air.

@@ -11,17 +11,17 @@
 namespace aerofuse::mcmc {
 
 /// An evaluation that the surrogates learn from.
-struct Lesson {
+struct TrainingPoint {
   Evaluation at;
   int basin = 0;
-  double depth = 0;        ///< of its log posterior under the peak
+  double depth = 0;        ///< of its log posterior under the mode
   bool inherited = false;  ///< from a fit under other priors
 
   void archive(Archive& archive) { archive(at, basin, depth, inherited); }
 };
 
-/// It has a surrogate and charts for each basin, which is the ground about one peak. Every call takes the same target.
-class Guide {
+/// It has a surrogate and charts for each basin, which is the ground about one mode. Every call takes the same target.
+class SurrogatePosterior {
  public:
   struct Guess {
     double log_posterior;  ///< as Target's
@@ -31,14 +31,15 @@ class Guide {
   /// Its density is the guessed posterior to this power. That costs little, and covers tails that it guesses too low.
   static constexpr double usual_power = 0.9;
 
-  /// Makes a basin for each peak, with charts from its Gaussian.
-  void place(const Target& target, const std::vector<Peak>& peaks, Random& random);
-  /// Fits the surrogates to the lessons, of which every basin has some.
-  void learn(const Target& target, std::span<const Lesson> lessons);
+  /// Makes a basin for each mode, with charts from its Gaussian.
+  void place(const Target& target, const std::vector<Mode>& modes, Random& random);
+  /// Fits the surrogates to the training points, of which every basin has some.
+  void learn(const Target& target, std::span<const TrainingPoint> training_points);
   /// Fits the charts and the length of a walk to walks from these values, which it leaves at their ends.
   void tune(const Target& target, std::vector<Values>& walkers, Random& random, int threads);
-  /// Walks from the lesson that the charts do least justice to. If that walk stays apart, it gets charts of its own.
-  void scout(const Target& target, std::span<const Lesson> lessons, Random& random);
+  /// Walks from the training point that the charts do least justice to. If that walk stays apart, it gets charts of its
+  /// own.
+  void scout(const Target& target, std::span<const TrainingPoint> training_points, Random& random);
 
   [[nodiscard]] Guess guess(const Target& target, const Values& values) const;
   /// Its guess at Target::log_posterior.

@@ -10,8 +10,8 @@ namespace {
 class Mixture {
  public:
   /// `spacings` are to the nearest site.
-  Mixture(const Fitted& fitted, const Course& course, Eigen::ArrayXf spacings)
-      : fitted_(fitted), course_(course), spacings_(std::move(spacings)) {
+  Mixture(const Fitted& fitted, const SharedTerms& shared_terms, Eigen::ArrayXf spacings)
+      : fitted_(fitted), shared_terms_(shared_terms), spacings_(std::move(spacings)) {
     sums_.setZero(spacings_.size(), column_count);
   }
 
@@ -26,9 +26,9 @@ class Mixture {
     const Eigen::ArrayXf of_short = unshared(short_sd, short_range);
     const Eigen::ArrayXf rhos =
         (of_long * of(long_rho) + of_short * of(short_rho) + 1e-20F * of(day_rho)) / (of_long + of_short + 1e-20F);
-    const Eigen::ArrayXf noises = variance(noise_sd) * course_.scales.square();
+    const Eigen::ArrayXf noises = variance(noise_sd) * shared_terms_.scales.square();
     const Eigen::ArrayXf fading = (moments.daily - noises * moments.borrowed).max(0);
-    const Eigen::ArrayXf owns = fading.min(variance(own_sd) * course_.scales.square() * (1 + moments.borrowed));
+    const Eigen::ArrayXf owns = fading.min(variance(own_sd) * shared_terms_.scales.square() * (1 + moments.borrowed));
     if (firsts_.size() == 0) firsts_ = moments.means;
     sums_.col(offset) += moments.means - firsts_;
     sums_.col(square) += (moments.means - firsts_).square() + moments.total;
@@ -40,7 +40,7 @@ class Mixture {
     sums_.col(spatial_times_rho) += (fading - owns) * rhos;
   }
 
-  [[nodiscard]] Forecast forecast(Index item, double z, double step_days, const Exposed* exposed) const {
+  [[nodiscard]] Predictive predict(Index item, double z, double step_days, const Exposed* exposed) const {
     const auto mean = [&](Column column) { return sums_(item, column) / static_cast<double>(fitted_.states.size()); };
     const double variance = mean(square) - squared(mean(offset));
     LatentLaw truth = fitted_.law(firsts_[item] + mean(offset), variance);
@@ -51,13 +51,15 @@ class Mixture {
     }
     const double total = variance + mean(noise);
     const auto part = [&](Column share, Column times_rho) {
-      return Echo{mean(share) / total, mean(share) > 0 ? std::pow(mean(times_rho) / mean(share), 1.0 / step_days) : 0};
+      return PersistentError{mean(share) / total,
+                             mean(share) > 0 ? std::pow(mean(times_rho) / mean(share), 1.0 / step_days) : 0};
     };
-    return {.mean = reading.mean(),
-            .law = reading,
-            .truth = {truth.mean(), truth.sd(), truth.at(-z), truth.at(z)},
-            .echoes = {{mean(lasting) / total, 1}, part(own, own_times_rho), part(spatial, spatial_times_rho)},
-            .extrapolated = course_.extrapolated[item]};
+    return {
+        .mean = reading.mean(),
+        .law = reading,
+        .truth = {truth.mean(), truth.sd(), truth.at(-z), truth.at(z)},
+        .persistent_errors = {{mean(lasting) / total, 1}, part(own, own_times_rho), part(spatial, spatial_times_rho)},
+        .extrapolated = shared_terms_.extrapolated[item]};
   }
 
  private:
@@ -75,7 +77,7 @@ class Mixture {
   };
 
   const Fitted& fitted_;
-  const Course& course_;
+  const SharedTerms& shared_terms_;
   Eigen::ArrayXf spacings_;
   Eigen::ArrayXf firsts_;  ///< the first state's means, from which the others' are counted
   Eigen::ArrayXXf sums_;
@@ -117,24 +119,24 @@ std::vector<Group> groups_of(std::span<const Reading> targets, const std::vector
   return groups;
 }
 
-void forecast_band(const Fitted& fitted, const Group& group, const Band& band, std::span<const Reading> targets,
-                   std::span<const Filled> filled, std::vector<Forecast>& forecasts) {
+void predict_band(const Fitted& fitted, const Group& group, const Band& band, std::span<const Reading> targets,
+                  std::span<const Filled> filled, std::vector<Predictive>& predictives) {
   const Network& network = fitted.design.network;
   const auto item_of = [&](int place, Index row) {
     return Index{targets[row].cell.step - group.steps.first} * band.size() + place;
   };
-  Course course(fitted, Index{band.size()} * group.steps.count);
+  SharedTerms shared_terms(fitted, Index{band.size()} * group.steps.count);
   Eigen::ArrayXf spacings(band.size());
   for (int place = 0; place < band.size(); ++place) {
     const Location& where = group.places[band.members[place]];
     spacings[place] =
         static_cast<float>(0.01 + backend::chord(where.centre, network.sites[network.nearest(where, 1)[0]].centre));
     for (const Index row : group.targets[band.members[place]])
-      course.set(item_of(place, row), band, place, targets[row].cell.step,
-                 filled.data() + row * fitted.features.count());
+      shared_terms.set(item_of(place, row), band, place, targets[row].cell.step,
+                       filled.data() + row * fitted.features.count());
   }
-  Mixture mixture(fitted, course, spacings.replicate(group.steps.count, 1));
-  band.for_each_state(course, group.steps,
+  Mixture mixture(fitted, shared_terms, spacings.replicate(group.steps.count, 1));
+  band.for_each_state(shared_terms, group.steps,
                       [&](const Values& values, const StateMoments& moments) { mixture.add(values, moments); });
   const double z = normal_quantile((1 + fitted.level) / 2);
   for (int place = 0; place < band.size(); ++place) {
@@ -142,16 +144,16 @@ void forecast_band(const Fitted& fitted, const Group& group, const Band& band, s
         fitted.events.at_point(group.places[band.members[place]], group.steps.first, group.steps.count);
     for (const Index row : group.targets[band.members[place]]) {
       const auto found = std::ranges::find(exposed, targets[row].cell.step, &Exposed::step);
-      forecasts[row] = mixture.forecast(item_of(place, row), z, targets[row].period.days(),
-                                        found == exposed.end() ? nullptr : &*found);
+      predictives[row] = mixture.predict(item_of(place, row), z, targets[row].period.days(),
+                                         found == exposed.end() ? nullptr : &*found);
     }
   }
 }
 
 }  // namespace
 
-std::vector<Forecast> forecast_points(const Fitted& fitted, std::span<const Reading> targets,
-                                      const std::function<void(double)>& tell) {
+std::vector<Predictive> predict_points(const Fitted& fitted, std::span<const Reading> targets,
+                                       const std::function<void(double)>& tell) {
   const std::vector<Filled> filled = fitted.features.at(targets);
   const Index count = fitted.features.count();
   std::vector<Index> rows;
@@ -160,8 +162,8 @@ std::vector<Forecast> forecast_points(const Fitted& fitted, std::span<const Read
                              [](const Filled& one) { return std::isnan(one.value); }))
       rows.push_back(row);
   }
-  std::vector<Forecast> forecasts(targets.size());
-  if (rows.empty()) return forecasts;
+  std::vector<Predictive> predictives(targets.size());
+  if (rows.empty()) return predictives;
   fitted.solved();
   const std::vector<Group> groups = groups_of(targets, rows);
   std::vector<std::pair<const Group*, std::vector<int>>> bands;
@@ -173,16 +175,16 @@ std::vector<Forecast> forecast_points(const Fitted& fitted, std::span<const Read
       static_cast<int>(bands.size()), fitted.machine.threads,
       [&](int k, int /*slot*/) {
         const auto& [group, places] = bands[k];
-        forecast_band(fitted, *group, Band(fitted, group->places, places, true), targets, filled, forecasts);
+        predict_band(fitted, *group, Band(fitted, group->places, places, true), targets, filled, predictives);
       },
       [&](int k, int /*slot*/) {
         if (tell) tell((k + 1.0) / static_cast<double>(bands.size()));
       });
-  return forecasts;
+  return predictives;
 }
 
-std::vector<Forecast> forecast_left_out(const Fitted& fitted, const Values& values, std::span<const Reading> readings,
-                                        bool with_suspects) {
+std::vector<Predictive> predict_left_out(const Fitted& fitted, const Values& values, std::span<const Reading> readings,
+                                         bool with_suspects) {
   const Design& design = fitted.design;
   const Network& network = design.network;
   const int threads = fitted.patches.is_whole() ? fitted.machine.threads : 1;
@@ -194,7 +196,7 @@ std::vector<Forecast> forecast_left_out(const Fitted& fitted, const Values& valu
             variances)
         .finished();
   });
-  std::vector<Forecast> forecasts(readings.size());
+  std::vector<Predictive> predictives(readings.size());
   for (std::size_t index = 0; index < readings.size(); ++index) {
     const Reading& reading = readings[index];
     std::vector<int> rows;
@@ -206,23 +208,23 @@ std::vector<Forecast> forecast_left_out(const Fitted& fitted, const Values& valu
     const double local = own.local_variance / squared(own.inverse_scale);
     const double variance = std::max(errors(*row, 1) - local, squared(values[noise_sd] / own.inverse_scale));
     const LatentLaw law = fitted.law(design.z[*row] - errors(*row, 0), variance);
-    forecasts[index] = {.mean = law.mean(), .law = law};
+    predictives[index] = {.mean = law.mean(), .law = law};
   }
-  return forecasts;
+  return predictives;
 }
 
-std::vector<Forecast> forecast_left_out(const Fitted& fitted, std::span<const Reading> readings) {
-  std::vector<Forecast> forecasts = forecast_left_out(fitted, mean_of(fitted.states), readings, true);
+std::vector<Predictive> predict_left_out(const Fitted& fitted, std::span<const Reading> readings) {
+  std::vector<Predictive> predictives = predict_left_out(fitted, mean_of(fitted.states), readings, true);
   std::vector<std::size_t> ignored;
   std::vector<Reading> targets;
   for (std::size_t index = 0; index < readings.size(); ++index) {
-    if (forecasts[index].law) continue;
+    if (predictives[index].law) continue;
     ignored.push_back(index);
     targets.push_back(readings[index]);
   }
-  for (std::size_t next = 0; Forecast & forecast : forecast_points(fitted, targets))
-    forecasts[ignored[next++]] = std::move(forecast);
-  return forecasts;
+  for (std::size_t next = 0; Predictive & predictive : predict_points(fitted, targets))
+    predictives[ignored[next++]] = std::move(predictive);
+  return predictives;
 }
 
 }  // namespace aerofuse::models::fusion

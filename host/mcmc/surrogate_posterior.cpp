@@ -1,4 +1,4 @@
-#include "mcmc/guide.hpp"
+#include "mcmc/surrogate_posterior.hpp"
 
 #include <numeric>
 #include <utility>
@@ -34,26 +34,27 @@ double median_of(std::vector<double> values) {
 
 }  // namespace
 
-void Guide::place(const Target& target, const std::vector<Peak>& peaks, Random& random) {
-  surrogates_.resize(peaks.size());
+void SurrogatePosterior::place(const Target& target, const std::vector<Mode>& modes, Random& random) {
+  surrogates_.resize(modes.size());
   atlases_.clear();
   odds_.clear();
-  for (const Peak& peak : peaks) {
+  for (const Mode& mode : modes) {
     std::vector<Values> draws;
-    const Matrix positions = scatter(peak, chart_draws / 2, random);
+    const Matrix positions = scatter(mode, chart_draws / 2, random);
     for (const auto& position : positions.colwise()) draws.push_back(target.space.values_at(position));
     atlases_.push_back(atlas_of(target.space, draws));
     odds_.push_back(static_cast<double>(atlases_.size() * chart_draws));
   }
 }
 
-void Guide::learn(const Target& target, std::span<const Lesson> lessons) {
+void SurrogatePosterior::learn(const Target& target, std::span<const TrainingPoint> training_points) {
   ceiling_ = -HUGE_VAL;
-  for (const Lesson& lesson : lessons) ceiling_ = std::max(ceiling_, target.log_posterior(lesson.at) + 2);
+  for (const TrainingPoint& training_point : training_points)
+    ceiling_ = std::max(ceiling_, target.log_posterior(training_point.at) + 2);
   for (int basin = 0; basin < std::ssize(surrogates_); ++basin) {
-    std::vector<const Lesson*> own;
-    for (const Lesson& lesson : lessons) {
-      if (lesson.basin == basin) own.push_back(&lesson);
+    std::vector<const TrainingPoint*> own;
+    for (const TrainingPoint& training_point : training_points) {
+      if (training_point.basin == basin) own.push_back(&training_point);
     }
     Matrix features(target.features(target.space.start()).size(), std::ssize(own));
     Vector heights(features.cols());
@@ -67,7 +68,7 @@ void Guide::learn(const Target& target, std::span<const Lesson> lessons) {
   }
 }
 
-void Guide::tune(const Target& target, std::vector<Values>& walkers, Random& random, int threads) {
+void SurrogatePosterior::tune(const Target& target, std::vector<Values>& walkers, Random& random, int threads) {
   double before = HUGE_VAL;
   for (int pass = 0; pass < 3; ++pass) {
     const double needed = tune_once(target, walkers, random, threads);
@@ -75,7 +76,7 @@ void Guide::tune(const Target& target, std::vector<Values>& walkers, Random& ran
   }
 }
 
-double Guide::tune_once(const Target& target, std::vector<Values>& walkers, Random& random, int threads) {
+double SurrogatePosterior::tune_once(const Target& target, std::vector<Values>& walkers, Random& random, int threads) {
   const auto count = static_cast<int>(walkers.size());
   const int each = chart_draws / count;
   const int strides = std::clamp(strides_ / 5, 2, 8);
@@ -106,7 +107,7 @@ double Guide::tune_once(const Target& target, std::vector<Values>& walkers, Rand
   return needed;
 }
 
-std::pair<std::size_t, double> Guide::best_atlas(const Space& space, const Values& values) const {
+std::pair<std::size_t, double> SurrogatePosterior::best_atlas(const Space& space, const Values& values) const {
   std::pair<std::size_t, double> best{0, -HUGE_VAL};
   for (std::size_t k = 0; k < atlases_.size(); ++k) {
     for (const Chart& chart : atlases_[k]) {
@@ -117,17 +118,18 @@ std::pair<std::size_t, double> Guide::best_atlas(const Space& space, const Value
   return best;
 }
 
-double Guide::surprise(const Target& target, const Values& values) const {
+double SurrogatePosterior::surprise(const Target& target, const Values& values) const {
   const double height = usual_power * guess(target, values).log_posterior - target.space.log_jacobian(values);
   return std::isfinite(height) ? height - best_atlas(target.space, values).second : -HUGE_VAL;
 }
 
-void Guide::scout(const Target& target, std::span<const Lesson> lessons, Random& random) {
-  lessons = lessons.last(std::min<std::size_t>(lessons.size(), chart_draws / 2));
+void SurrogatePosterior::scout(const Target& target, std::span<const TrainingPoint> training_points, Random& random) {
+  training_points = training_points.last(std::min<std::size_t>(training_points.size(), chart_draws / 2));
   std::vector<double> surprises;
-  for (const Lesson& lesson : lessons) surprises.push_back(surprise(target, lesson.at.values));
+  for (const TrainingPoint& training_point : training_points)
+    surprises.push_back(surprise(target, training_point.at.values));
   const double usual = median_of(surprises);
-  Values values = lessons[std::ranges::max_element(surprises) - surprises.begin()].at.values;
+  Values values = training_points[std::ranges::max_element(surprises) - surprises.begin()].at.values;
   std::vector<Values> draws;
   surprises.clear();
   // It starts afresh whenever it has found its way back.
@@ -150,7 +152,7 @@ void Guide::scout(const Target& target, std::span<const Lesson> lessons, Random&
   atlases_[rarest] = atlas_of(target.space, draws);
 }
 
-Guide::Guess Guide::guess(const Target& target, const Values& values) const {
+SurrogatePosterior::Guess SurrogatePosterior::guess(const Target& target, const Values& values) const {
   Guess best{-HUGE_VAL, 0};
   const double prior = target.space.log_prior(values);
   if (!std::isfinite(prior)) return best;
@@ -162,21 +164,21 @@ Guide::Guess Guide::guess(const Target& target, const Values& values) const {
   return best;
 }
 
-Vector Guide::log_posterior(const Target& target, const Matrix& positions) const {
+Vector SurrogatePosterior::log_posterior(const Target& target, const Matrix& positions) const {
   return Vector::NullaryExpr(
       positions.cols(), [&](Index k) { return guess(target, target.space.values_at(positions.col(k))).log_posterior; });
 }
 
-double Guide::log_share(const Space& space, std::size_t atlas, std::size_t warp, const Values& values,
-                        const Vector& coordinates) const {
+double SurrogatePosterior::log_share(const Space& space, std::size_t atlas, std::size_t warp, const Values& values,
+                                     const Vector& coordinates) const {
   const double odds = odds_[atlas] - (atlas > 0 ? odds_[atlas - 1] : 0);
   return std::log(odds) + log_student(coordinates) - atlases_[atlas][warp].log_jacobian(space, values);
 }
 
 // The charts of one warp are a mixture of Student t's. A step is Crank and Nicolson's (Cotter, Roberts, Stuart and
 // White 2013): at a length of 1 it is a fresh draw, and at short ones a random walk. It may also change the atlas.
-// Both leave the mixture as it is, so the ratio of the guide to the mixture decides.
-double Guide::stride(const Target& target, Values& values, int count, double power, Random& random) const {
+// Both leave the mixture as it is, so the ratio of the surrogate to the mixture decides.
+double SurrogatePosterior::stride(const Target& target, Values& values, int count, double power, Random& random) const {
   const Space& space = target.space;
   const auto log_density = [&](const Values& at) {
     return power * guess(target, at).log_posterior - space.log_jacobian(at);

@@ -17,7 +17,7 @@ struct Selection {
   void save(Archive& archive) const;
 };
 
-struct Groundwork {
+struct PreparedData {
   /// Makes the designs, and forgets all that was learned under others.
   void set_scaling(const Scaling& scaling);
   /// From the readings that have their full weight.
@@ -41,23 +41,23 @@ struct Groundwork {
 };
 
 /// A run whose parameters are borrowed.
-struct Lent {
+struct ParameterSource {
   const Problem& problem;
-  const Groundwork& groundwork;
+  const PreparedData& prepared;
   Known known;
 };
 
-/// Lays the groundwork of a problem's fits, and keeps what does not depend on which readings they have.
+/// Lays the prepared data of a problem's fits, and keeps what does not depend on which readings they have.
 class Preparer {
  public:
   /// The problem must outlive this.
   Preparer(const Problem& problem, Machine machine) : problem_(problem), machine_(std::move(machine)) {}
 
-  std::shared_ptr<Groundwork> prepare(const Task& task, const std::optional<Lent>& lent);
+  std::shared_ptr<PreparedData> prepare(const Task& task, const std::optional<ParameterSource>& lent);
 
  private:
   Selection restore(const Task& task);
-  Selection select(const Task& task, const std::optional<Lent>& lent);
+  Selection select(const Task& task, const std::optional<ParameterSource>& lent);
   void learn_sensors(const Task& task, std::optional<SensorState> stored);
 
   const Problem& problem_;

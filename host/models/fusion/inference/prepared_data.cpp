@@ -1,4 +1,4 @@
-#include "models/fusion/inference/groundwork.hpp"
+#include "models/fusion/inference/prepared_data.hpp"
 
 #include "core/error.hpp"
 #include "core/memory.hpp"
@@ -14,20 +14,20 @@ void Selection::save(Archive& archive) const {
   archive(copy.screened.ignored, copy.uses_sensors, state, copy.screened.departures);
 }
 
-void Groundwork::set_scaling(const Scaling& scaling) {
+void PreparedData::set_scaling(const Scaling& scaling) {
   made_likelihood.reset();
   experience = {};
   design = std::make_unique<Design>(network, *features, scaling);
   scaled = true;
 }
 
-Pilot Groundwork::pilot(const std::optional<Scaling>& given, const std::function<void(double)>& tell) const {
+Pilot PreparedData::pilot(const std::optional<Scaling>& given, const std::function<void(double)>& tell) const {
   const std::optional<Network> own_part = sound ? learning.part_of(*sound) : std::nullopt;
-  return run_pilot(sound ? *sound : network, sound ? own_part : part, *features, given, selection.screened.summit,
+  return run_pilot(sound ? *sound : network, sound ? own_part : part, *features, given, selection.screened.saved_mode,
                    machine, tell);
 }
 
-const Likelihood& Groundwork::likelihood() {
+const Likelihood& PreparedData::likelihood() {
   if (!made_likelihood)
     made_likelihood = std::make_unique<Likelihood>(part ? Design(*design, *part) : *design, machine);
   return *made_likelihood;
@@ -55,11 +55,11 @@ Selection Preparer::restore(const Task& task) {
   return selection;
 }
 
-Selection Preparer::select(const Task& task, const std::optional<Lent>& lent) {
+Selection Preparer::select(const Task& task, const std::optional<ParameterSource>& lent) {
   const FusionSettings own(task.settings.flags);
   const auto steps = static_cast<int>(problem_.timeline.size());
   const bool has_sensors = !problem_.sensors.rows.empty();
-  Selection selection{.uses_sensors = lent ? lent->groundwork.selection.uses_sensors : has_sensors};
+  Selection selection{.uses_sensors = lent ? lent->prepared.selection.uses_sensors : has_sensors};
   if (selection.uses_sensors && !has_sensors)
     refuse("The run of --parameters-from has sensors. Give --sensors here too, or borrow from a run without.");
   if (has_sensors && !selection.uses_sensors)
@@ -69,21 +69,21 @@ Selection Preparer::select(const Task& task, const std::optional<Lent>& lent) {
   const Features& features = has_sensors ? *with_sensors_ : *given_;
   ScreeningTask screening{task.readings, problem_.readings.sites, features, steps, monitor_limits, own.learning};
   if (lent) {
-    check_loan({lent->problem, *lent->groundwork.features}, lent->known.values, {problem_, features});
+    check_loan({lent->problem, *lent->prepared.features}, lent->known.values, {problem_, features});
     screening.known = lent->known;
   }
   Screened& screened = selection.screened =
       screen(screening, machine_, [&](double share) { task.tell("screening", share); });
   if (own.trusts_readings) screened.trust();
   if (has_sensors && !lent) {
-    selection.worth =
-        weigh_sensors(screened.sound(task.readings), steps, features, *given_, own.learning, screened.summit, machine_);
+    selection.worth = weigh_sensors(screened.sound(task.readings), steps, features, *given_, own.learning,
+                                    screened.saved_mode, machine_);
     selection.uses_sensors = selection.worth->is_real();
   }
   return selection;
 }
 
-std::shared_ptr<Groundwork> Preparer::prepare(const Task& task, const std::optional<Lent>& lent) {
+std::shared_ptr<PreparedData> Preparer::prepare(const Task& task, const std::optional<ParameterSource>& lent) {
   const FusionSettings own(task.settings.flags);
   const auto steps = static_cast<int>(problem_.timeline.size());
   require_memory(1500.0 * static_cast<double>(task.readings.size()) +
@@ -98,14 +98,14 @@ std::shared_ptr<Groundwork> Preparer::prepare(const Task& task, const std::optio
   if (!screened.departures.empty() && task.stored == nullptr)
     sound.emplace(screened.sound(task.readings), steps, *features,
                   lent ? own.conditioning : rough_sets(network.row_count(), own.conditioning));
-  auto made = std::make_shared<Groundwork>(Groundwork{machine_,
-                                                      features,
-                                                      std::move(network),
-                                                      std::move(sound),
-                                                      {},
-                                                      chosen_power(task.settings),
-                                                      std::move(selection),
-                                                      own.learning});
+  auto made = std::make_shared<PreparedData>(PreparedData{machine_,
+                                                          features,
+                                                          std::move(network),
+                                                          std::move(sound),
+                                                          {},
+                                                          chosen_power(task.settings),
+                                                          std::move(selection),
+                                                          own.learning});
   made->design = std::make_unique<Design>(made->network, *features, Scaling{});
   if (!lent && task.stored == nullptr) made->part = own.learning.part_of(made->network);
   return made;
