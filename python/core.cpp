@@ -9,6 +9,7 @@
 #include <exception>
 
 #include "cli/commands.hpp"
+#include "cli/keywords.hpp"
 #include "cli/phase_meter.hpp"
 #include "cli/program.hpp"
 
@@ -104,17 +105,11 @@ cli::Command command_named(const std::string& name) {
   fail("there is no command {}", name);
 }
 
-std::string keyword_of(const Flag& flag) {
-  std::string keyword(flag.name);
-  std::ranges::replace(keyword, '-', '_');
-  return keyword == "from" ? "from_" : keyword;
-}
-
 const Flag& flag_of(const cli::Command& command, const std::string& keyword) {
   const Flag* found = config::find_flag(keyword);
   if (found != nullptr && command.takes(*found)) return *found;
   std::vector<std::string> names;
-  for (const Flag& flag : command.flags()) names.push_back(keyword_of(flag));
+  for (const Flag& flag : command.flags()) names.push_back(cli::keyword_of(flag));
   const std::string nearest = nearest_spelling(keyword, names);
   refuse("{} does not take {}.{} Its help lists what it takes.", command.name, quoted_text(keyword),
          nearest.empty() ? "" : fmt::format(" Did you mean {}?", nearest));
@@ -165,7 +160,7 @@ void call(const std::string& name, const std::vector<nb::bytes>& operands, const
 nb::list flags(const std::string& command) {
   nb::list rows;
   for (const Flag& flag : command_named(command).flags())
-    rows.append(nb::make_tuple(keyword_of(flag), flag.shape, cli::help_of(flag), cli::title_of(flag.section),
+    rows.append(nb::make_tuple(cli::keyword_of(flag), flag.shape, cli::help_of(flag), cli::title_of(flag.section),
                                flag.is_numeric()));
   return rows;
 }
@@ -210,6 +205,9 @@ NB_MODULE(_core, module) {  // NOLINT: nanobind's macro
   using namespace aerofuse;
   module.def("call", &call);
   module.def("flags", &flags);
+  module.def("in_keywords", [](const nb::bytes& text, const nb::bytes& scratch) {
+    return text_of(cli::in_keywords({text.c_str(), text.size()}, scratch.c_str()));
+  });
   module.def("left_out", &left_out);
   module.def("study", &study);
   module.def("study_files", &workflow::study_files);

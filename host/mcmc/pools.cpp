@@ -23,7 +23,7 @@ constexpr double upsetting_efficiency = 0.15;
 constexpr int most_upsets = 8;
 constexpr int walker_count = 4;
 constexpr int most_training_rounds = 24;
-/// A second mode mode with less of the mass than this is reported, and left alone.
+/// A second mode with less of the mass than this is reported, and left alone.
 constexpr double least_log_odds = -8;
 
 PoolDraw weighed(const Target& target, const SurrogatePosterior& approximation, Evaluation at,

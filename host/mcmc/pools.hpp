@@ -60,7 +60,7 @@ class PoolSampler {
  public:
   PoolSampler(int chains, std::uint32_t seed, int threads);
 
-  /// Finds the modes near the experience's modes, and trains the surrogate until a pool's effective share is
+  /// Finds the modes near the saved ones, and trains the surrogate until a pool's effective share is
   /// `efficiency` or stops rising. `share` follows how much of that is done.
   void start(const Target& target, Experience experience, double efficiency, std::atomic<double>& share);
   /// Moves every chain on by a draw. Returns whether that took a new round.

@@ -2,12 +2,10 @@
 
 import inspect
 import json
-import re
-import shlex
+import os
 import tempfile
 import textwrap
 from collections.abc import Callable
-from functools import cache
 from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -88,54 +86,7 @@ def takes_flags_of(command: str) -> Callable[[Function], Function]:
     return spell_out
 
 
-@cache
-def shapes_by_flag() -> dict[str, tuple[str, str]]:
-    rows = [row for command in COMMANDS for row in _core.flags(command)]
-    return {keyword.rstrip("_").replace("_", "-"): (keyword, shape) for keyword, shape, *_ in rows}
-
-
-def as_argument(word: str) -> str:
-    if re.fullmatch(r"-?[\d.]+(e[-+]?\d+)?|[A-Z]+", word):
-        return word
-    return "run" if word.startswith(str(Path(tempfile.gettempdir()).resolve() / SCRATCH_PREFIX)) else repr(word)
-
-
-def as_keyword(found: re.Match[str]) -> str:
-    name, word = found["flag"], found["value"]
-    if name not in shapes_by_flag():
-        return found[0]
-    keyword, shape = shapes_by_flag()[name]
-    rest = f" {word}" if word else ""
-    if not shape:
-        return f"{keyword}=True{rest}"
-    if word and word[0] == "'":
-        return f"{keyword}={word}"
-    is_value = word and (word in (*shape.split("|"), "none", "site") or re.search(r"[\d=:/]|^[A-Z_,]{2,}$|^N$", word))
-    return f"{keyword}={as_argument(word)}" if is_value else f"{keyword}={rest}"
-
-
-def as_call(found: re.Match[str]) -> str:
-    command, tail = found[1] or found[3], found[2] or found[4] or ""
-    if command not in COMMANDS:
-        return found[0]
-    name = f"run.{command}" if command in ("predict", "exposure") else f"aerofuse.{command}"
-    operands, *flags = re.split(r" (?=--)", tail)
-    try:
-        arguments = [as_argument(word) for word in shlex.split(operands)]
-        for flag, *values in map(shlex.split, flags):
-            arguments.append(f"{shapes_by_flag()[flag[2:]][0]}={as_argument(values[0]) if values else True}")
-    except (KeyError, ValueError):
-        return found[0]
-    return f"`{name}({', '.join(arguments)})`" if arguments else f"`{name}`"
-
-
 def in_keywords(text: str) -> str:
     """A message of the program's, for someone who typed `variable=` and not `--variable`."""
-    text = re.sub(r"`aerofuse (\w+)([^`]*)`|(?<=: )aerofuse (\w+)( .*)$", as_call, text)
-    value = r"'[^']*'|(?!--)[^\s`()]*[^\s`().,;:]"
-    # What stands in quotes is the user's own text, and a command that is left is one for the shell.
-    return re.sub(
-        rf"`aerofuse [^`]*`|(?<!\w)'[^']*'(?!\w)|(?<![\w/.-])--(?P<flag>[a-z][a-z-]*[a-z])(?: (?P<value>{value}))?",
-        as_keyword,
-        text,
-    )
+    scratch = Path(tempfile.gettempdir()).resolve() / SCRATCH_PREFIX
+    return _core.in_keywords(text.encode(errors="replace"), os.fsencode(scratch))

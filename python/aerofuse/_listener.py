@@ -1,7 +1,6 @@
 """Shows the library's notes and progress, and turns its warnings and errors into Python's."""
 
 import inspect
-import re
 import sys
 import time
 import warnings
@@ -11,6 +10,8 @@ from typing import Any, NoReturn
 
 from ._errors import AerofuseWarning, InputError
 from ._flags import in_keywords
+
+CONTROLS = dict.fromkeys([*range(10), *range(11, 32), 127], "?")
 
 BAR_WIDTH = 30
 SECONDS_BETWEEN_LOG_LINES = 15
@@ -84,7 +85,7 @@ class Listener:
     def _plain(self, text: str) -> str:
         for path, name in (self._names or {}).items():
             text = text.replace(path, name)
-        return re.sub(r"[\x00-\x09\x0b-\x1f\x7f]", "?", in_keywords(text))
+        return in_keywords(text).translate(CONTROLS)
 
     def _show(self, html: str) -> None:
         from IPython.display import HTML, display

@@ -39,7 +39,7 @@ TEST_F(Toy, IsFittedResumedReportedAndPredictedFrom) {
   succeed("resume run --draws 400");
   EXPECT_EQ(contents(folder / "run/summary.csv"), contents(folder / "whole/summary.csv"));
   EXPECT_THAT(contents(folder / "run/run.toml"), HasSubstr("noise-sd = 3"));
-  EXPECT_THAT(contents(folder / "run/report.html"), HasSubstr("Readings of the toy"));
+  EXPECT_THAT(test::report_data(folder / "run"), HasSubstr("Readings of the toy"));
   succeed("predict run --at data/monitors.csv --out predicted.csv");
   const auto row = read_csv(folder / "predicted.csv").at(0);
   EXPECT_NEAR(number(row, "reading_sd"), std::hypot(3, number(row, "sd")), 1e-4);

@@ -33,6 +33,12 @@ std::string contents(const fs::path& path) {
   return bytes.str();
 }
 
+std::string report_data(const fs::path& run) {
+  const std::string page = contents(run / "report.html");
+  const std::size_t start = page.find('>', page.find(R"(<script id="data")")) + 1;
+  return page.substr(start, page.find("</script>", start) - start);
+}
+
 std::vector<Row> read_csv(const fs::path& path) {
   io::Table table(path, contents(path), [](const auto&) { return true; });
   std::vector<Row> rows;

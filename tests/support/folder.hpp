@@ -30,6 +30,8 @@ class Folder {
 };
 
 std::string contents(const fs::path& path);
+/// The JSON in a report, without its script, which holds many words whatever the run.
+std::string report_data(const fs::path& run);
 
 using Row = std::map<std::string, std::string>;
 std::vector<Row> read_csv(const fs::path& path);

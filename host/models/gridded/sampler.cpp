@@ -228,7 +228,7 @@ void GriddedSampler::learn_from_warmup() {
   Eigen::MatrixXd positions(size, recent * std::ssize(logs_));
   double* out = positions.data();
   for (const Log& log : logs_) out = std::copy(log.positions.end() - recent * size, log.positions.end(), out);
-  // The start's curvature is a good surrogate, unless the readings hold the field so tightly that the steps were cut.
+  // The start's curvature is a good guide, unless the readings hold the field so tightly that the steps were cut.
   proposal_.learn(positions, nearly_gaussian(posterior_) && proposal_.leaps() ? 100 : 10, proposal_widening);
 }
 

@@ -40,7 +40,7 @@ TEST_F(Fusion, IsTheDefaultAndRecoversWhatWasSimulated) {
   EXPECT_EQ(errors(result).size(), 17);
   for (const auto& [name, error] : errors(result)) EXPECT_LT(error, 3.5) << name;
   EXPECT_NEAR(coverage(), 0.9, 0.05);
-  EXPECT_THAT(contents(folder / "run/report.html"),
+  EXPECT_THAT(test::report_data(folder / "run"),
               testing::AllOf(HasSubstr("narrows the error"), HasSubstr("half gone at")));
 }
 

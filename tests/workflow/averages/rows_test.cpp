@@ -111,7 +111,7 @@ TEST_F(ResultRows, EachHasItsOwnCaveatsInTheLastColumn) {
 TEST_F(ResultRows, AReportNamesFilesWithoutTheirFolders) {
   fit_samples({.grid = {write_grid(5, {})}}, "learned");
   fit_samples({.grid = {folder / "grid.csv"}, .parameters_from = folder / "learned"});
-  EXPECT_THAT(test::contents(folder / "run/report.html"),
+  EXPECT_THAT(test::report_data(folder / "run"),
               testing::AllOf(HasSubstr("readings.csv"), Not(HasSubstr("aerofuse-test-"))));
 }
 

@@ -1,6 +1,9 @@
 // Folders that earlier releases wrote, in tests/stored. They are never written again.
 
+#include <toml++/toml.h>
+
 #include <cmath>
+#include <nlohmann/json.hpp>
 
 #include "support/folder.hpp"
 
@@ -111,7 +114,9 @@ TEST_P(Stored, HalfASweepOfFusionIsCarriedOn) {
 TEST_P(Stored, ARunGivesItsReportAndItsExposure) {
   for (const char* run : {"run", "kriging/run"}) {
     report(folder / run, silent);
-    EXPECT_THAT(test::contents(folder / run / "report.html"), testing::HasSubstr("largest_r_hat"));
+    const auto stored = toml::parse_file((folder / run / "run.toml").string())["run"]["largest_r_hat"].value_or(0.0);
+    EXPECT_DOUBLE_EQ(nlohmann::json::parse(test::report_data(folder / run)).at("record").at("run").at("largest_r_hat"),
+                     stored);
   }
   exposure(folder / "kriging/run", {.regions = {folder / "kriging/regions.json"}, .out = folder / "again.csv"}, silent);
   for (const char* column : {"sd", "lower", "upper"}) expect_column("again.csv", "kriging/exposure.csv", column);
@@ -176,7 +181,7 @@ TEST_P(StoredSecond, ARunThatBorrowedNeedsNoLender) {
   exposure(folder / "borrowed/run", {.period = "7d", .out = folder / "cells.csv"}, silent);
   expect_column("cells.csv", "borrowed/exposure.csv", "mean");
   report(folder / "borrowed/run", silent);
-  EXPECT_THAT(test::contents(folder / "borrowed/run/report.html"), testing::HasSubstr("parameters-from"));
+  EXPECT_THAT(test::report_data(folder / "borrowed/run"), testing::ContainsRegex(R"("parameters-from":"[^"]*1")"));
 }
 
 TEST_P(StoredSecond, ASweepsKeptRunPredictsAndLends) {

@@ -11,7 +11,7 @@ namespace aerofuse::models::fusion {
 std::vector<std::string> findings_of(const Design& whole, const Likelihood* learner, const Priors& priors,
                                      const Values& values, const std::string& step);
 
-/// Names the parameters in which the two modes differ most, and says what became of the second mode.
+/// Names the parameters in which the two modes differ most, and says what became of the second.
 std::string describe_second_mode(const Priors& priors, const mcmc::SecondMode& second_mode);
 
 }  // namespace aerofuse::models::fusion

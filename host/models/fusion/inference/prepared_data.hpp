@@ -47,7 +47,7 @@ struct ParameterSource {
   Known known;
 };
 
-/// Lays the prepared data of a problem's fits, and keeps what does not depend on which readings they have.
+/// Prepares the data of a problem's fits, and keeps what does not depend on which readings they have.
 class Preparer {
  public:
   /// The problem must outlive this.
