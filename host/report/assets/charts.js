@@ -16,12 +16,18 @@ const svg = (tag, attributes = {}, ...children) =>
 const aside = (text) => html("p", { class: "aside" }, text);
 /** The program's messages put commands in backticks. */
 const withCode = (text) => text.split(/`(aerofuse [^`]*)`/).map((part, i) => (i % 2 ? html("code", {}, part) : part));
-const list = (items) => html("ul", {}, items.map((item) => html("li", {}, withCode(item))));
+const list = (items) =>
+  html(
+    "ul",
+    {},
+    items.map((item) => html("li", {}, withCode(item))),
+  );
 const plural = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 const range = (count) => Array.from({ length: count }, (_, i) => i);
 const distinct = (values) => [...new Set(values)];
 const percent = (share) => (Number.isFinite(share) ? `${Number((100 * share).toFixed(1))}%` : "");
-const prettyUnits = (units) => (units === "1" ? "" : (units ?? "").replace("ug m-3", "µg/m³").replace("kg ha-1", "kg/ha"));
+const prettyUnits = (units) =>
+  units === "1" ? "" : (units ?? "").replace("ug m-3", "µg/m³").replace("kg ha-1", "kg/ha");
 
 function number(value, digits = 3) {
   if (typeof value === "string") return value;
@@ -51,7 +57,8 @@ function extent(values) {
 function rowsOf(columns) {
   const names = Object.keys(columns ?? {});
   return range(names.length ? columns[names[0]].length : 0).map((i) =>
-    Object.fromEntries(names.map((name) => [name, columns[name][i]])));
+    Object.fromEntries(names.map((name) => [name, columns[name][i]])),
+  );
 }
 
 function section(title, intro, ...content) {
@@ -59,16 +66,39 @@ function section(title, intro, ...content) {
 }
 
 function table(header, rows, { isBest = () => false, words = false } = {}) {
-  return html("div", { class: "scroll" }, html("table", { class: words ? "words" : "" },
-    header && html("tr", {}, header.map((name) => html("th", {}, name))),
-    rows.map((cells, i) => html("tr", { class: isBest(i) ? "best" : "" },
-      cells.map((cell) => html("td", {}, number(cell, 4)))))));
+  return html(
+    "div",
+    { class: "scroll" },
+    html(
+      "table",
+      { class: words ? "words" : "" },
+      header &&
+        html(
+          "tr",
+          {},
+          header.map((name) => html("th", {}, name)),
+        ),
+      rows.map((cells, i) =>
+        html(
+          "tr",
+          { class: isBest(i) ? "best" : "" },
+          cells.map((cell) => html("td", {}, number(cell, 4))),
+        ),
+      ),
+    ),
+  );
 }
 
 function verdictBox(sound, headline, detail, parts) {
-  return html("div", { class: sound ? "verdict" : "verdict doubtful", id: "verdict" },
-    html("strong", {}, headline), html("p", {}, detail),
-    Object.entries(parts).filter(([, content]) => content).map(([title, content]) => [html("h3", {}, title), content]));
+  return html(
+    "div",
+    { class: sound ? "verdict" : "verdict doubtful", id: "verdict" },
+    html("strong", {}, headline),
+    html("p", {}, detail),
+    Object.entries(parts)
+      .filter(([, content]) => content)
+      .map(([title, content]) => [html("h3", {}, title), content]),
+  );
 }
 
 function ticksFor([low, high], most) {
@@ -85,7 +115,10 @@ function axisTicks(axis, ends, most) {
     return axis.labels.map((label, i) => [i, label]).filter(([i]) => i % stride === 0);
   }
   if (!axis.dates) return ticksFor(ends, most).map((value) => [value, number(value, 7)]);
-  const days = ticksFor(ends.map((time) => time / DAY), most * 0.7).filter(Number.isInteger);
+  const days = ticksFor(
+    ends.map((time) => time / DAY),
+    most * 0.7,
+  ).filter(Number.isInteger);
   return days.map((day) => [day * DAY, new Date(day * DAY).toISOString().slice(0, 10)]);
 }
 
@@ -94,19 +127,31 @@ function drawMark(mark, toX, toY) {
   const known = range(x.length).filter((i) => Number.isFinite(x[i]) && Number.isFinite(y[i]));
   const at = (i, values) => `${toX(x[i]).toFixed(1)},${toY(values[i]).toFixed(1)}`;
   if (mark.kind === "dots" || (mark.kind === "line" && known.length === 1)) {
-    return known.map((i) => svg("circle",
-      { cx: toX(x[i]), cy: toY(y[i]), r: mark.radius ?? 3, fill: colour, opacity: mark.opacity ?? 1 },
-      mark.titles && svg("title", {}, mark.titles[i])));
+    return known.map((i) =>
+      svg(
+        "circle",
+        { cx: toX(x[i]), cy: toY(y[i]), r: mark.radius ?? 3, fill: colour, opacity: mark.opacity ?? 1 },
+        mark.titles && svg("title", {}, mark.titles[i]),
+      ),
+    );
   }
   if (mark.kind === "spans") {
-    return known.map((i) => svg("path", { d: `M${at(i, y)}L${at(i, upper)}`, stroke: colour, "stroke-width": mark.width ?? 1.5 }));
+    return known.map((i) =>
+      svg("path", { d: `M${at(i, y)}L${at(i, upper)}`, stroke: colour, "stroke-width": mark.width ?? 1.5 }),
+    );
   }
   if (mark.kind === "band") {
     const outline = [...known.map((i) => at(i, y)), ...known.reverse().map((i) => at(i, upper))];
     return svg("polygon", { points: outline.join(" "), fill: colour, opacity: mark.opacity ?? 0.25 });
   }
-  return svg("polyline", { points: known.map((i) => at(i, y)).join(" "), fill: "none", stroke: colour,
-    "stroke-width": mark.width ?? 1.5, "stroke-dasharray": mark.dashed ? "4 3" : "none", opacity: mark.opacity ?? 1 });
+  return svg("polyline", {
+    points: known.map((i) => at(i, y)).join(" "),
+    fill: "none",
+    stroke: colour,
+    "stroke-width": mark.width ?? 1.5,
+    "stroke-dasharray": mark.dashed ? "4 3" : "none",
+    opacity: mark.opacity ?? 1,
+  });
 }
 
 /** Marks are lines, dots, bands and spans. It is drawn again whenever its width changes, so text keeps its size. */
@@ -116,8 +161,14 @@ function chart({ title, note, marks, x = {}, y = {}, height = 220 }) {
     const [low, high] = axis.labels ? [-0.5, axis.labels.length - 0.5] : extent(values);
     return axis.ends ?? [low - (high - low) * 0.03, high + (high - low) * 0.03];
   };
-  const xEnds = ends(x, marks.flatMap((mark) => mark.x));
-  const yEnds = ends(y, marks.flatMap((mark) => [...mark.y, ...(mark.upper ?? [])]));
+  const xEnds = ends(
+    x,
+    marks.flatMap((mark) => mark.x),
+  );
+  const yEnds = ends(
+    y,
+    marks.flatMap((mark) => [...mark.y, ...(mark.upper ?? [])]),
+  );
   const draw = () => {
     const width = picture.clientWidth || 340;
     const yTicks = y.hidden ? [] : axisTicks(y, yEnds, height / 45);
@@ -131,20 +182,32 @@ function chart({ title, note, marks, x = {}, y = {}, height = 220 }) {
     fill(picture, {}, [
       yTicks.map(([value, label]) => [
         svg("path", { d: `M${left},${toY(value)}H${width - 12}`, stroke: "#e8ebee" }),
-        svg("text", { x: left - 5, y: toY(value) + 4, "text-anchor": "end" }, label)]),
-      axisTicks(x, xEnds, Math.max(2, (width - left) / (7 * longest))).filter(fits).map(([value, label]) => [
-        svg("path", { d: `M${toX(value)},${bottom}v4`, stroke: "#9aa3ac" }),
-        svg("text", { x: toX(value), y: bottom + 15, "text-anchor": "middle" }, label)]),
+        svg("text", { x: left - 5, y: toY(value) + 4, "text-anchor": "end" }, label),
+      ]),
+      axisTicks(x, xEnds, Math.max(2, (width - left) / (7 * longest)))
+        .filter(fits)
+        .map(([value, label]) => [
+          svg("path", { d: `M${toX(value)},${bottom}v4`, stroke: "#9aa3ac" }),
+          svg("text", { x: toX(value), y: bottom + 15, "text-anchor": "middle" }, label),
+        ]),
       svg("path", { d: `M${left},${bottom}H${width - 12}`, stroke: "#9aa3ac" }),
       x.title && svg("text", { x: (left + width) / 2, y: height - 3, "text-anchor": "middle" }, x.title),
-      y.title && svg("text", { transform: `translate(11,${bottom / 2}) rotate(-90)`, "text-anchor": "middle" }, y.title),
-      marks.map((mark) => drawMark(mark, toX, toY))]);
+      y.title &&
+        svg("text", { transform: `translate(11,${bottom / 2}) rotate(-90)`, "text-anchor": "middle" }, y.title),
+      marks.map((mark) => drawMark(mark, toX, toY)),
+    ]);
   };
   new ResizeObserver(() => requestAnimationFrame(draw)).observe(picture);
-  const legend = marks.filter((mark) => mark.label).map((mark) =>
-    html("span", {}, html("i", { style: `background:${mark.colour ?? COLOURS[0]}` }), mark.label));
-  return html("figure", {}, html("figcaption", {}, title, note && html("span", { class: "aside" }, ` ${note}`)),
-    picture, html("div", { class: "legend" }, legend));
+  const legend = marks
+    .filter((mark) => mark.label)
+    .map((mark) => html("span", {}, html("i", { style: `background:${mark.colour ?? COLOURS[0]}` }), mark.label));
+  return html(
+    "figure",
+    {},
+    html("figcaption", {}, title, note && html("span", { class: "aside" }, ` ${note}`)),
+    picture,
+    html("div", { class: "legend" }, legend),
+  );
 }
 
 const diagonal = (ends) => ({ kind: "line", x: ends, y: ends, colour: "#777", dashed: true, width: 1 });
@@ -153,19 +216,45 @@ function observedAgainstPredicted(title, allRows, units) {
   const known = allRows.filter((row) => Number.isFinite(row.mean));
   const rows = known.filter((_, i) => i % Math.ceil(known.length / 2500) === 0);
   const ends = extent(rows.flatMap((row) => [row.value, row.mean]));
-  return chart({ title, height: 280, x: { title: `predicted ${units}` }, y: { title: `observed ${units}` },
-    marks: [diagonal(ends), { kind: "dots", x: rows.map((row) => row.mean), y: rows.map((row) => row.value), radius: 2.2,
-      opacity: rows.length > 500 ? 0.35 : 0.7, titles: rows.map((row) => `${row.site}, ${row.date}`) }] });
+  return chart({
+    title,
+    height: 280,
+    x: { title: `predicted ${units}` },
+    y: { title: `observed ${units}` },
+    marks: [
+      diagonal(ends),
+      {
+        kind: "dots",
+        x: rows.map((row) => row.mean),
+        y: rows.map((row) => row.value),
+        radius: 2.2,
+        opacity: rows.length > 500 ? 0.35 : 0.7,
+        titles: rows.map((row) => `${row.site}, ${row.date}`),
+      },
+    ],
+  });
 }
 
 /** For each named set of rows, the share of readings inside central intervals of each width. */
 function calibration(title, sets) {
   const levels = range(21).map((i) => 5 * i);
-  const marks = Object.entries(sets).flatMap(([label, rows]) => {
-    const widths = rows.filter((row) => Number.isFinite(row.probability)).map((row) => 200 * Math.abs(row.probability - 0.5));
-    const inside = (level) => (100 * widths.filter((width) => width <= level).length) / widths.length;
-    return widths.length ? [{ kind: "line", label, x: levels, y: levels.map(inside) }] : [];
-  }).map((mark, i) => ({ ...mark, colour: COLOURS[i % COLOURS.length] }));
-  return marks.length > 0 && chart({ title, height: 280, marks: [diagonal([0, 100]), ...marks],
-    x: { title: "interval, %" }, y: { title: "readings inside it, %" } });
+  const marks = Object.entries(sets)
+    .flatMap(([label, rows]) => {
+      const widths = rows
+        .filter((row) => Number.isFinite(row.probability))
+        .map((row) => 200 * Math.abs(row.probability - 0.5));
+      const inside = (level) => (100 * widths.filter((width) => width <= level).length) / widths.length;
+      return widths.length ? [{ kind: "line", label, x: levels, y: levels.map(inside) }] : [];
+    })
+    .map((mark, i) => ({ ...mark, colour: COLOURS[i % COLOURS.length] }));
+  return (
+    marks.length > 0 &&
+    chart({
+      title,
+      height: 280,
+      marks: [diagonal([0, 100]), ...marks],
+      x: { title: "interval, %" },
+      y: { title: "readings inside it, %" },
+    })
+  );
 }

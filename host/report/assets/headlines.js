@@ -20,17 +20,31 @@ function informedBlocks(map, { side, columns, size }) {
 
 /** By the nearest town, or else by the nearest site. */
 function placeName(map, [, col, row]) {
-  const nearest = (places) => places.map(([name, ...at]) => [name, kmBetween(map, [col + 0.5, row + 0.5], at)])
-    .reduce((best, one) => (one[1] < best[1] ? one : best), ["", Infinity]);
+  const nearest = (places) =>
+    places
+      .map(([name, ...at]) => [name, kmBetween(map, [col + 0.5, row + 0.5], at)])
+      .reduce((best, one) => (one[1] < best[1] ? one : best), ["", Infinity]);
   const [town, site] = [nearest(map.towns), nearest(map.sites)];
   const [name, km] = town[1] < Math.max(60, 2 * site[1]) ? town : [`site ${site[0]}`, site[1]];
   return km < 10 ? `near ${name}` : `${number(km, 2)} km from ${name}`;
 }
 
-const headlines = (items) => html("dl", { class: "headlines", id: "headlines" }, items.filter(Boolean).map(([term, figure, detail]) =>
-  html("div", {}, html("dt", {}, term), html("dd", {}, html("strong", {}, figure), html("br"), withCode(detail)))));
+const headlines = (items) =>
+  html(
+    "dl",
+    { class: "headlines", id: "headlines" },
+    items
+      .filter(Boolean)
+      .map(([term, figure, detail]) =>
+        html("div", {}, html("dt", {}, term), html("dd", {}, html("strong", {}, figure), html("br"), withCode(detail))),
+      ),
+  );
 
-const highestOf = (values) => values.reduce((best, value, k) => (Number.isFinite(value) && !(value <= values[best] && values[best] !== null) ? k : best), 0);
+const highestOf = (values) =>
+  values.reduce(
+    (best, value, k) => (Number.isFinite(value) && !(value <= values[best] && values[best] !== null) ? k : best),
+    0,
+  );
 
 function runHeadlines({ map }, { mean: layer }, pollutant) {
   const dateOf = (step) => distinct(map.dates[step]).join(" to ");
@@ -41,15 +55,36 @@ function runHeadlines({ map }, { mean: layer }, pollutant) {
   const where = informed.includes(false) ? ` within ${number(map.reachKm, 2)} km of a site` : "";
   const means = map.dates.map((_, step) => mean(nearSites(step)));
   const [worst, peak] = [highestOf(means), highestOf(layer.steps.peaks.map(([value]) => value))];
-  const above = map.dates.map((_, step) => mean(nearSites(step).map((value) => (Number.isNaN(value) ? NaN : value > pollutant.level))));
+  const above = map.dates.map((_, step) =>
+    mean(nearSites(step).map((value) => (Number.isNaN(value) ? NaN : value > pollutant.level))),
+  );
   const days = layer.steps.peaks.filter(([value]) => value > pollutant.level).length;
   const several = map.dates.length > 1;
   return headlines([
-    several && [daily ? "Worst day" : "Worst period", dateOf(worst), `The map's mean${where} was ${amount(means[worst])}.`],
-    ["Worst place", placeName(map, layer.period.peaks[0]), `${amount(layer.period.peaks[0][0])}${several ? " on average" : ""}.`],
-    several && ["Highest value", amount(layer.steps.peaks[peak][0]), `On ${dateOf(peak)}, ${placeName(map, layer.steps.peaks[peak])}.`],
-    daily && pollutant.level && [`Above ${amount(pollutant.level)}`, `Somewhere on ${days} of ${plural(map.dates.length, "day")}`,
-      days > 0 ? `At most ${percent(above[highestOf(above)])} of the map${where}. To count the people, run \`aerofuse exposure\` with --population.` : "No cell's estimate reaches the US standard's level."]]);
+    several && [
+      daily ? "Worst day" : "Worst period",
+      dateOf(worst),
+      `The map's mean${where} was ${amount(means[worst])}.`,
+    ],
+    [
+      "Worst place",
+      placeName(map, layer.period.peaks[0]),
+      `${amount(layer.period.peaks[0][0])}${several ? " on average" : ""}.`,
+    ],
+    several && [
+      "Highest value",
+      amount(layer.steps.peaks[peak][0]),
+      `On ${dateOf(peak)}, ${placeName(map, layer.steps.peaks[peak])}.`,
+    ],
+    daily &&
+      pollutant.level && [
+        `Above ${amount(pollutant.level)}`,
+        `Somewhere on ${days} of ${plural(map.dates.length, "day")}`,
+        days > 0
+          ? `At most ${percent(above[highestOf(above)])} of the map${where}. To count the people, run \`aerofuse exposure\` with --population.`
+          : "No cell's estimate reaches the US standard's level.",
+      ],
+  ]);
 }
 
 function exposureHeadlines({ labels, results, dates, threshold }, units, pollutant) {
@@ -58,15 +93,40 @@ function exposureHeadlines({ labels, results, dates, threshold }, units, polluta
   const total = (values) => values.reduce((sum, value) => sum + (value || 0), 0);
   const people = results[0].population;
   const weights = people ?? labels.region.map(() => 1);
-  const means = results.map((period) => total(period.mean.map((value, k) => value * weights[k])) / total(period.mean.map((value, k) => value !== null && weights[k])));
+  const means = results.map(
+    (period) =>
+      total(period.mean.map((value, k) => value * weights[k])) /
+      total(period.mean.map((value, k) => value !== null && weights[k])),
+  );
   const ofRegions = labels.region.map((_, k) => mean(results.map((period) => period.mean[k])));
   const [worst, place] = [highestOf(means), highestOf(ofRegions)];
   const level = threshold ?? (daily ? pollutant.level : undefined);
-  const above = results.map((period) => total(weights.map((weight, k) => weight * (period.probability_above ? period.probability_above[k] : period.mean[k] > level))));
+  const above = results.map((period) =>
+    total(
+      weights.map(
+        (weight, k) => weight * (period.probability_above ? period.probability_above[k] : period.mean[k] > level),
+      ),
+    ),
+  );
   const most = highestOf(above);
-  return Number.isFinite(ofRegions[place]) && headlines([
-    dates.length > 1 && [daily ? "Worst day" : "Worst period", dateOf(worst), `${number(means[worst])} ${units} over ${people ? "the people" : "the regions"}.`],
-    ["Worst region", labels.region[place], `${number(ofRegions[place])} ${units}${dates.length > 1 ? " on average" : ""}.`],
-    level !== undefined && [`${people ? "People in regions" : "Regions"} above ${number(level, 7)} ${units}`, number(Number(above[most].toPrecision(people ? 3 : 2))),
-      `Of ${number(total(weights))}${dates.length > 1 && above[most] > 0 ? `, at the most, in ${dateOf(most)}` : ""}.${threshold === null ? "" : " Each region counts by its chance of being above."}`]]);
+  return (
+    Number.isFinite(ofRegions[place]) &&
+    headlines([
+      dates.length > 1 && [
+        daily ? "Worst day" : "Worst period",
+        dateOf(worst),
+        `${number(means[worst])} ${units} over ${people ? "the people" : "the regions"}.`,
+      ],
+      [
+        "Worst region",
+        labels.region[place],
+        `${number(ofRegions[place])} ${units}${dates.length > 1 ? " on average" : ""}.`,
+      ],
+      level !== undefined && [
+        `${people ? "People in regions" : "Regions"} above ${number(level, 7)} ${units}`,
+        number(Number(above[most].toPrecision(people ? 3 : 2))),
+        `Of ${number(total(weights))}${dates.length > 1 && above[most] > 0 ? `, at the most, in ${dateOf(most)}` : ""}.${threshold === null ? "" : " Each region counts by its chance of being above."}`,
+      ],
+    ])
+  );
 }

@@ -13,7 +13,9 @@ function colourAt(scale, share) {
   const position = Math.min(Math.max(share, 0), 1) * (scale.length - 1);
   const below = Math.min(Math.floor(position), scale.length - 2);
   const channel = (stop, k) => parseInt(scale[stop].substr(1 + 2 * k, 2), 16);
-  return [0, 1, 2].map((k) => Math.round(channel(below, k) + (position - below) * (channel(below + 1, k) - channel(below, k))));
+  return [0, 1, 2].map((k) =>
+    Math.round(channel(below, k) + (position - below) * (channel(below + 1, k) - channel(below, k))),
+  );
 }
 
 /** Planes of blocks of `side` x `side` cells, one after another. */
@@ -29,15 +31,26 @@ function decodePlanes(map, { side, least, unit, codes, peaks }) {
 }
 
 /** The map's layers by name, each with its `steps` and their mean, the `period`. */
-const decodeLayers = (map) => Object.fromEntries(map.layers.map(({ name, units, steps, period }) =>
-  [name, { units: prettyUnits(units), steps: decodePlanes(map, steps), period: decodePlanes(map, period) }]));
+const decodeLayers = (map) =>
+  Object.fromEntries(
+    map.layers.map(({ name, units, steps, period }) => [
+      name,
+      { units: prettyUnits(units), steps: decodePlanes(map, steps), period: decodePlanes(map, period) },
+    ]),
+  );
 
-const planeAt = (planes, step) => ({ ...planes, values: planes.values.subarray(step * planes.size, (step + 1) * planes.size), peak: planes.peaks?.[step] });
+const planeAt = (planes, step) => ({
+  ...planes,
+  values: planes.values.subarray(step * planes.size, (step + 1) * planes.size),
+  peak: planes.peaks?.[step],
+});
 
 /** The ends of a colour scale, which the most extreme values may pass. */
 function scaleEnds(values, signed) {
   const stride = 2 * Math.floor(values.length / 40000) + 1;
-  const sample = Float64Array.from(range(Math.ceil(values.length / stride)), (i) => values[i * stride] ?? NaN).filter(Number.isFinite).sort();
+  const sample = Float64Array.from(range(Math.ceil(values.length / stride)), (i) => values[i * stride] ?? NaN)
+    .filter(Number.isFinite)
+    .sort();
   const [low, high] = extent([sample[Math.floor(0.005 * sample.length)], sample[Math.floor(0.995 * sample.length)]]);
   const size = Math.max(Math.abs(low), Math.abs(high));
   return signed ? [-size, size] : [low, high];
@@ -46,9 +59,13 @@ function scaleEnds(values, signed) {
 function breaksWithin([low, high], highest) {
   const overflows = high > 0 && highest > high + 0.3 * (high - low);
   const margin = 1e-9 * (high - low);
-  const even = ticksFor([low, high], overflows ? 8 : 12).filter((value) => value > low + margin && value < high - margin);
+  const even = ticksFor([low, high], overflows ? 8 : 12).filter(
+    (value) => value > low + margin && value < high - margin,
+  );
   if (!overflows) return even;
-  const round = range(12).flatMap((k) => [1, 1.5, 2, 3, 5, 7].map((first) => Number((first * 10 ** (Math.floor(Math.log10(high)) + k)).toPrecision(2))));
+  const round = range(12).flatMap((k) =>
+    [1, 1.5, 2, 3, 5, 7].map((first) => Number((first * 10 ** (Math.floor(Math.log10(high)) + k)).toPrecision(2))),
+  );
   const beyond = round.filter((value) => value >= high && value < highest);
   return [...even, ...beyond.filter((_, k) => (beyond.length - 1 - k) % Math.ceil(beyond.length / 5) === 0)];
 }
@@ -58,7 +75,9 @@ function breaksWithin([low, high], highest) {
 class Key {
   constructor({ scale, ends, highest, words, breaks, names, colours, asPercent = false }) {
     Object.assign(this, { words, asPercent, breaks, names, colours });
-    const values = Object.keys(words ?? {}).map(Number).sort((a, b) => a - b);
+    const values = Object.keys(words ?? {})
+      .map(Number)
+      .sort((a, b) => a - b);
     this.breaks ??= words ? values.slice(1).map((value, i) => (value + values[i]) / 2) : breaksWithin(ends, highest);
     this.names ??= words && values.map((value) => words[value]);
     const share = (k) => (words ? (values[k] - ends[0]) / (ends[1] - ends[0]) : k / Math.max(this.breaks.length, 1));
@@ -79,13 +98,16 @@ class Key {
     const each = width / this.colours.length;
     Object.assign(context, { font: `12px ${FONT}`, textAlign: "center", textBaseline: "top" });
     const labels = this.names ?? this.breaks.map((value) => this.label(value, 7));
-    const stride = this.names ? 1 : Math.ceil((Math.max(0, ...labels.map((label) => context.measureText(label).width)) + 8) / each);
+    const stride = this.names
+      ? 1
+      : Math.ceil((Math.max(0, ...labels.map((label) => context.measureText(label).width)) + 8) / each);
     this.colours.forEach((colour, k) => {
       context.fillStyle = `rgb(${colour})`;
       context.fillRect(left + k * each, top, each + 0.5, 12);
       context.fillStyle = "#1d2329";
       const phase = (this.breaks.includes(0) ? this.breaks.indexOf(0) : labels.length - 1) % stride;
-      if (k < labels.length && k % stride === phase) context.fillText(labels[k], left + (k + (this.names ? 0.5 : 1)) * each, top + 16, this.names && each - 4);
+      if (k < labels.length && k % stride === phase)
+        context.fillText(labels[k], left + (k + (this.names ? 0.5 : 1)) * each, top + 16, this.names && each - 4);
     });
     Object.assign(context, { strokeStyle: "#9aa3ac", lineWidth: 1 }).strokeRect(left, top, width, 12);
   }
@@ -109,9 +131,15 @@ class MapView {
 
   show(scene) {
     this.scene = scene;
-    this.caption.replaceChildren(scene.title, html("span", { class: "aside" }, ` ${[scene.units, scene.note, peakNote(scene)].filter(Boolean).join(", ")}`));
+    this.caption.replaceChildren(
+      scene.title,
+      html("span", { class: "aside" }, ` ${[scene.units, scene.note, peakNote(scene)].filter(Boolean).join(", ")}`),
+    );
     this.canvas.setAttribute("aria-label", scene.title);
-    this.legend.setAttribute("aria-label", (scene.key.names ?? scene.key.breaks.map((value) => scene.key.label(value, 7))).join(", "));
+    this.legend.setAttribute(
+      "aria-label",
+      (scene.key.names ?? scene.key.breaks.map((value) => scene.key.label(value, 7))).join(", "),
+    );
     this.cells = scene.plane && this.paintCells(scene);
     this.redraw();
   }
@@ -141,7 +169,10 @@ class MapView {
   /** From cells to pixels, with north up and east to the right. */
   transform([width, height] = this.size) {
     const { map, zoom, centre } = this;
-    const [across, down] = [((map.westward ? -1 : 1) * zoom * width) / map.cols, ((map.southward ? 1 : -1) * zoom * height) / map.rows];
+    const [across, down] = [
+      ((map.westward ? -1 : 1) * zoom * width) / map.cols,
+      ((map.southward ? 1 : -1) * zoom * height) / map.rows,
+    ];
     return new DOMMatrix([across, 0, 0, down, width / 2 - across * centre[0], height / 2 - down * centre[1]]);
   }
 
@@ -155,7 +186,8 @@ class MapView {
     this.zoom = Math.min(Math.max(zoom, 1), 64);
     const under = this.cellAt(x, y);
     this.centre = [this.map.cols, this.map.rows].map((size, k) =>
-      Math.min(Math.max(this.centre[k] + place[k] - under[k], size / 2 / this.zoom), size - size / 2 / this.zoom));
+      Math.min(Math.max(this.centre[k] + place[k] - under[k], size / 2 / this.zoom), size - size / 2 / this.zoom),
+    );
     this.redraw();
   }
 
@@ -194,10 +226,16 @@ class MapView {
     scene.regions?.forEach((value, k) => {
       const outline = pathOf(map.outlines[k], (col, row) => toPixels(col / map.fineness, row / map.fineness));
       Object.assign(context, { fillStyle: scene.key.styleOf(value) }).fill(outline, "evenodd");
-      Object.assign(context, { strokeStyle: "rgba(60,66,74,0.45)", lineWidth: scene.regions.length > 500 ? 0.3 : 0.8 }).stroke(outline);
+      Object.assign(context, {
+        strokeStyle: "rgba(60,66,74,0.45)",
+        lineWidth: scene.regions.length > 500 ? 0.3 : 0.8,
+      }).stroke(outline);
     });
     const borders = pathOf(map.borders, toPixels);
-    for (const [style, width] of [["rgba(255,255,255,0.4)", 2.2], ["rgba(25,30,36,0.75)", 0.8]]) {
+    for (const [style, width] of [
+      ["rgba(255,255,255,0.4)", 2.2],
+      ["rgba(25,30,36,0.75)", 0.8],
+    ]) {
       Object.assign(context, { strokeStyle: style, lineWidth: width, lineJoin: "round" }).stroke(borders);
     }
     this.drawReadings(context, size, toPixels);
@@ -214,10 +252,17 @@ class MapView {
 
   drawReadings(context, [width], toPixels) {
     const { readings = [], key, sitesAsValues } = this.scene;
-    const room = Math.min(1, Math.max(0.4, (this.zoom * width) / 90 / Math.sqrt(readings.length))) * Math.min(1, (this.zoom * width) / 600);
+    const room =
+      Math.min(1, Math.max(0.4, (this.zoom * width) / 90 / Math.sqrt(readings.length))) *
+      Math.min(1, (this.zoom * width) / 600);
     for (const [site, value] of readings) {
       context.beginPath();
-      context.arc(...toPixels(this.map.sites[site][1], this.map.sites[site][2]), (sitesAsValues ? 6.5 : 3.2) * Math.max(room, 0.3), 0, 2 * Math.PI);
+      context.arc(
+        ...toPixels(this.map.sites[site][1], this.map.sites[site][2]),
+        (sitesAsValues ? 6.5 : 3.2) * Math.max(room, 0.3),
+        0,
+        2 * Math.PI,
+      );
       Object.assign(context, { fillStyle: sitesAsValues ? key.styleOf(value) : "#fff" }).fill();
       Object.assign(context, { strokeStyle: "#111", lineWidth: Math.max(room, 0.5) }).stroke();
     }
@@ -228,11 +273,18 @@ class MapView {
     const kmInPixel = this.map.cellWidths[Math.min(Math.floor(this.centre[1]), this.map.rows - 1)] / Math.abs(matrix.a);
     const km = ticksFor([0, (kmInPixel * width) / 3], 4)[1];
     const [length, y] = [km / kmInPixel, height - 12];
-    Object.assign(context, { font: `12px ${FONT}`, textAlign: "left", textBaseline: "middle", fillStyle: "rgba(255,255,255,0.85)" });
+    Object.assign(context, {
+      font: `12px ${FONT}`,
+      textAlign: "left",
+      textBaseline: "middle",
+      fillStyle: "rgba(255,255,255,0.85)",
+    });
     const label = `${number(km, 7)} km`;
     const box = [6, y - 12, length + context.measureText(label).width + 18, 19];
     context.fillRect(...box);
-    Object.assign(context, { strokeStyle: "#1d2329", lineWidth: 1.5, lineJoin: "miter" }).stroke(new Path2D(`M12,${y - 6}v6h${length}v-6`));
+    Object.assign(context, { strokeStyle: "#1d2329", lineWidth: 1.5, lineJoin: "miter" }).stroke(
+      new Path2D(`M12,${y - 6}v6h${length}v-6`),
+    );
     Object.assign(context, { fillStyle: "#1d2329" }).fillText(label, length + 18, y - 2);
     return box;
   }
@@ -240,18 +292,27 @@ class MapView {
   point(event) {
     const { map, scene } = this;
     const [col, row] = this.cellAt(event.offsetX, event.offsetY);
-    const text = (value) => (Number.isFinite(value)
-      ? scene.key.words?.[Math.round(value)] ?? `${scene.key.label(value)} ${scene.units ?? ""}` : "no value");
+    const text = (value) =>
+      Number.isFinite(value)
+        ? (scene.key.words?.[Math.round(value)] ?? `${scene.key.label(value)} ${scene.units ?? ""}`)
+        : "no value";
     const parts = [];
     if (scene.plane) {
       const block = (at, size) => Math.floor(Math.min(Math.max(at, 0), size - 0.5) / scene.plane.side);
       parts.push(text(scene.plane.values[block(row, map.rows) * scene.plane.columns + block(col, map.cols)]));
     }
-    const region = scene.regions ? map.outlines.findIndex((rings) => encloses(rings, col * map.fineness, row * map.fineness)) : -1;
+    const region = scene.regions
+      ? map.outlines.findIndex((rings) => encloses(rings, col * map.fineness, row * map.fineness))
+      : -1;
     if (region >= 0) parts.push(`${scene.names[region]}: ${text(scene.regions[region])}`);
     const { a, d } = this.transform();
-    const near = scene.readings?.find(([site]) => Math.hypot(a * (map.sites[site][1] - col), d * (map.sites[site][2] - row)) < 7);
-    if (near) parts.push(`site ${map.sites[near[0]][0]}${scene.key.words && scene.sitesAsValues ? `, ${text(near[1])}` : ` read ${number(near[1])}`}`);
+    const near = scene.readings?.find(
+      ([site]) => Math.hypot(a * (map.sites[site][1] - col), d * (map.sites[site][2] - row)) < 7,
+    );
+    if (near)
+      parts.push(
+        `site ${map.sites[near[0]][0]}${scene.key.words && scene.sitesAsValues ? `, ${text(near[1])}` : ` read ${number(near[1])}`}`,
+      );
     this.readout.textContent = parts.join("; ");
   }
 }
@@ -285,9 +346,13 @@ function drawTowns(context, towns, [width, height], toPixels, scaleBox) {
     if (taken.length > 3 + (width * height) / 40000) break;
     const [x, y] = toPixels(col, row);
     const box = [x - 4, y - 9, context.measureText(name).width + 12, 18];
-    const clashes = (other) => box[0] < other[0] + other[2] + 14 && other[0] < box[0] + box[2] + 14 &&
-      box[1] < other[1] + other[3] + 14 && other[1] < box[1] + box[3] + 14;
-    if (box[0] < 0 || box[1] < 0 || box[0] + box[2] > width || box[1] + box[3] > height || taken.some(clashes)) continue;
+    const clashes = (other) =>
+      box[0] < other[0] + other[2] + 14 &&
+      other[0] < box[0] + box[2] + 14 &&
+      box[1] < other[1] + other[3] + 14 &&
+      other[1] < box[1] + box[3] + 14;
+    if (box[0] < 0 || box[1] < 0 || box[0] + box[2] > width || box[1] + box[3] > height || taken.some(clashes))
+      continue;
     taken.push(box);
     Object.assign(context, { strokeStyle: "rgba(255,255,255,0.85)", lineWidth: 3, fillStyle: "#1d2329" });
     context.strokeText(name, x + 6, y);

@@ -2,7 +2,14 @@
 
 const AQI = {
   names: ["Good", "Moderate", "Unhealthy for some", "Unhealthy", "Very unhealthy", "Hazardous"],
-  colours: [[0, 228, 0], [255, 255, 0], [255, 126, 0], [255, 0, 0], [143, 63, 151], [126, 0, 35]],
+  colours: [
+    [0, 228, 0],
+    [255, 255, 0],
+    [255, 126, 0],
+    [255, 0, 0],
+    [143, 63, 151],
+    [126, 0, 35],
+  ],
 };
 
 /** In these units. It has no level and no breaks if they are of other units, or of another daily statistic. */
@@ -10,16 +17,34 @@ function pollutantOf(pollutants, code, units, daily) {
   const known = pollutants.find((row) => row.code === code) ?? {};
   const factor = (!daily || daily === known.daily) && known.units?.[units];
   const scaled = (value) => Number((value * factor).toPrecision(6));
-  return { name: known.name, level: factor ? scaled(known.level) : undefined, breaks: factor ? known.breaks.map(scaled) : undefined };
+  return {
+    name: known.name,
+    level: factor ? scaled(known.level) : undefined,
+    breaks: factor ? known.breaks.map(scaled) : undefined,
+  };
 }
 
 /** The controls by which a reader sets a map's colours and its title. */
 class Styling {
   constructor(pollutant, changed) {
     this.pollutant = pollutant;
-    const options = { own: "automatic", ...(pollutant.breaks && { aqi: "Air Quality Index" }), breaks: "my own breaks" };
-    this.colours = html("select", { id: "colours" }, Object.entries(options).map(([value, text]) => html("option", { value }, text)));
-    this.breaks = html("input", { type: "text", id: "breaks", placeholder: "5, 10, 20, 50", "aria-label": "Breaks, with commas between", hidden: "" });
+    const options = {
+      own: "automatic",
+      ...(pollutant.breaks && { aqi: "Air Quality Index" }),
+      breaks: "my own breaks",
+    };
+    this.colours = html(
+      "select",
+      { id: "colours" },
+      Object.entries(options).map(([value, text]) => html("option", { value }, text)),
+    );
+    this.breaks = html("input", {
+      type: "text",
+      id: "breaks",
+      placeholder: "5, 10, 20, 50",
+      "aria-label": "Breaks, with commas between",
+      hidden: "",
+    });
     this.title = html("input", { type: "text", id: "title" });
     this.elements = [html("label", {}, "colours ", this.colours), this.breaks, html("label", {}, "title ", this.title)];
     for (const control of [this.colours, this.breaks, this.title]) {
@@ -32,11 +57,23 @@ class Styling {
 
   /** The scene as the reader wants it. Only concentrations take the index's colours. */
   applied(scene, scale, isConcentration) {
-    const given = distinct(this.breaks.value.split(/[\s,;]+/).filter(Boolean).map(Number)).sort((a, b) => a - b);
+    const given = distinct(
+      this.breaks.value
+        .split(/[\s,;]+/)
+        .filter(Boolean)
+        .map(Number),
+    ).sort((a, b) => a - b);
     this.breaks.setAttribute("aria-invalid", !given.every(Number.isFinite));
     let { key } = scene;
     if (this.colours.value === "aqi" && isConcentration) key = new Key({ breaks: this.pollutant.breaks, ...AQI });
-    if (this.colours.value === "breaks" && given.length > 0 && given.every(Number.isFinite) && !key.words && !key.asPercent) key = new Key({ scale, breaks: given });
+    if (
+      this.colours.value === "breaks" &&
+      given.length > 0 &&
+      given.every(Number.isFinite) &&
+      !key.words &&
+      !key.asPercent
+    )
+      key = new Key({ scale, breaks: given });
     return { ...scene, key, title: this.title.value.trim() || scene.title };
   }
 }
