@@ -9,6 +9,7 @@
 #include "data/features.hpp"
 #include "data/problem.hpp"
 #include "workflow/fit/stream.hpp"
+#include "workflow/fit/prediction_files.hpp"
 
 namespace aerofuse::workflow {
 namespace {
