@@ -89,9 +89,9 @@ def iteration(folder: Path) -> None:
         unit = scalar_sweep()
         (one, peak), (two, _) = (published_iteration(folder, data, threads, 4, 50) for threads in (1, 2))
         rounds.append((unit, one, two))
-        print(f"scalar sweep {1e3 * unit:.0f} ms; iteration {1e3 * one:.1f} ms, and {1e3 * two:.1f} on two threads")
+        print(f"plain Gibbs pass {1e3 * unit:.0f} ms; iteration {1e3 * one:.1f} ms, and {1e3 * two:.1f} on two threads")
     unit, one, two = (min(times) for times in zip(*rounds, strict=True))
-    print(f"best of each: {unit / one:.1f} times the scalar sweep; two threads {one / two:.2f} times one")
+    print(f"best of each: {unit / one:.1f} times the plain Gibbs pass; two threads {one / two:.2f} times one")
     print(f"{peak / cells(PAPER):.1f} bytes a cell")
 
 
@@ -109,7 +109,7 @@ def default_fit(folder: Path, data: list[object]) -> None:
         row["parameter"]: abs(float(row["mean"]) - truth[row["parameter"]]) / float(row["sd"])
         for row in rows_of(folder / "run/summary.csv")
     }
-    print(f"default fit: {fitted.seconds:.0f} s, or {fitted.seconds / unit:.0f} scalar sweeps of {1e3 * unit:.0f} ms")
+    print(f"default fit: {fitted.seconds:.0f} s, or {fitted.seconds / unit:.0f} plain Gibbs passes of {1e3 * unit:.0f} ms")
     print(f"  {fitted.peak_bytes / cells(PAPER):.1f} bytes a cell")
     for key in ("converged", "draws", "largest_r_hat", "least_ess", "start", "warmup", "sampling", "write"):
         print(f"  {key}: {recorded(folder / 'run', key)}")
@@ -123,7 +123,7 @@ def host(folder: Path) -> None:
         data = simulate(folder, (365, 10, 10), "--sites", 60, "--seed", seed)
         fitted = aerofuse("fit", *data, "--knots", "8,8,7", "--threads", 1, "--out", folder / "run", "--overwrite")
         print(
-            f"the host's share: {fitted.seconds:.1f} s, or {fitted.seconds / scalar_sweep():.0f} scalar sweeps,",
+            f"the host's share: {fitted.seconds:.1f} s, or {fitted.seconds / scalar_sweep():.0f} plain Gibbs passes,",
             end=" ",
         )
         print(f"{recorded(folder / 'run', 'draws')} draws a chain")
@@ -136,7 +136,7 @@ def scaling(folder: Path) -> None:
             f"{cells(size) / 1e6:.1f} million cells: {1e9 * seconds / cells(size):.2f} ns a cell and iteration,",
             end=" ",
         )
-        print(f"{peak / cells(size):.1f} bytes a cell; scalar sweep {1e3 * scalar_sweep():.0f} ms")
+        print(f"{peak / cells(size):.1f} bytes a cell; plain Gibbs pass {1e3 * scalar_sweep():.0f} ms")
 
 
 def samplers(folder: Path) -> None:

@@ -49,14 +49,14 @@ def cases(data: Path) -> dict[str, Words]:
     }
 
 
-def in_sweeps(seconds: float) -> str:
-    return f"{seconds:.1f} s, or {seconds / scalar_sweep():.0f} scalar sweeps"
+def timed(seconds: float) -> str:
+    return f"{seconds:.1f} s, or {seconds / scalar_sweep():.0f} times the plain Gibbs pass"
 
 
 def validate(name: str, data: Path, folder: Path, model: str = "fusion") -> None:
     baselines = "ordinary-kriging" if model == "fusion" else "none"
     took = aerofuse("validate", model, *cases(data)[name], "--baselines", baselines, "--out", folder).seconds
-    print(f"{name}: {in_sweeps(took)}")
+    print(f"{name}: {timed(took)}")
     dirtiest = {row["method"]: row for row in rows_of(folder / "calibration.csv") if row["tenth"] == "10"}
     months = {row["method"]: row for row in rows_of(folder / "scores_of_means.csv") if row["period"] == "month"}
     for row in rows_of(folder / "scores.csv"):
@@ -77,7 +77,7 @@ def fit(label: str, folder: Path, *words: object) -> None:
     phases = ", ".join(
         f"{phase} {float(recorded(folder, phase)):.0f}" for phase in ("start", "warmup", "sampling", "write")
     )
-    print(f"{label}: {in_sweeps(done.seconds)} ({phases}), {done.peak_bytes / 1e9:.2f} GB", flush=True)
+    print(f"{label}: {timed(done.seconds)} ({phases}), {done.peak_bytes / 1e9:.2f} GB", flush=True)
 
 
 def year(data: Path, folder: Path) -> None:
@@ -90,7 +90,7 @@ def year(data: Path, folder: Path) -> None:
     homes = (f"{chance.gauss(lon, 0.3)},{chance.gauss(lat, 0.3)}\n" for lon, lat in chance.choices(sites, k=100_000))
     (folder / "homes.csv").write_text("lon,lat\n" + "".join(homes))
     done = aerofuse("predict", folder, "--at", folder / "homes.csv", "--period", "year", "--out", folder / "means.csv")
-    print(f"annual means at 100,000 homes: {in_sweeps(done.seconds)}, {done.peak_bytes / 1e9:.2f} GB", flush=True)
+    print(f"annual means at 100,000 homes: {timed(done.seconds)}, {done.peak_bytes / 1e9:.2f} GB", flush=True)
 
 
 def fits(data: Path, folder: Path) -> None:
@@ -111,8 +111,7 @@ def fits(data: Path, folder: Path) -> None:
             )
             if recorded(folder, "converged") != "true":
                 print(f"{name} did not converge at seed {seed}")
-        sweeps = ", ".join(f"{seconds / yardstick:.1f}" for seconds in times)
-        print(f"{name}: {sweeps} scalar sweeps of {yardstick:.3f} s", flush=True)
+        print(f"{name}:", *(f"{seconds:.1f}" for seconds in times), f"s; the plain Gibbs pass {yardstick:.3f} s", flush=True)
 
 
 def priors(data: Path, folder: Path) -> None:
@@ -135,7 +134,7 @@ def host(data: Path, folder: Path) -> None:
     for name, settings in {"fit": {}, "year, mapped,": mapped}.items():
         path = configuration(folder, monitors=data / NATIONAL, **settings)
         found = json.loads(run(BUILD / "host_share", path, folder).output)
-        print(f"the national {name} without the back end's work: {in_sweeps(found['host'])}; {found}", flush=True)
+        print(f"the national {name} without the back end's work: {timed(found['host'])}; {found}", flush=True)
 
 
 def nightly(data: Path, folder: Path) -> None:
@@ -148,7 +147,7 @@ def nightly(data: Path, folder: Path) -> None:
     aerofuse("fit", *month, "--out", folder / "fresh")
     borrowed, fresh = (xarray.load_dataset(folder / name / "surface.nc") for name in ("borrowed", "fresh"))
     apart = float((abs(borrowed["mean"] - fresh["mean"]) / fresh["sd"]).mean())
-    print(f"with borrowed parameters: {in_sweeps(took)}; its means are {apart:.3f} sd from a fresh fit's", flush=True)
+    print(f"with borrowed parameters: {timed(took)}; its means are {apart:.3f} sd from a fresh fit's", flush=True)
 
 
 def homes(data: Path, folder: Path) -> None:
@@ -160,7 +159,7 @@ def homes(data: Path, folder: Path) -> None:
     )
     (folder / "homes.csv").write_text("lon,lat,date\n" + "".join(rows))
     took = aerofuse("predict", folder, "--at", folder / "homes.csv", "--out", folder / "at.csv").seconds
-    print(f"200,000 homes on a day each: {in_sweeps(took)}", flush=True)
+    print(f"200,000 homes on a day each: {timed(took)}", flush=True)
 
 
 def downscaler(data: Path, folder: Path) -> None:
@@ -174,7 +173,7 @@ def crowd(_: Path, folder: Path) -> None:
         files = ["--grid", made / "grid.nc", "--monitors", made / "monitors.csv", "--save-draws", 0]
         fit(f"{sites} simulated sites on 30 days, mapped", folder / "run", *files)
         took = aerofuse("fit", *files, "--parameters-from", folder / "run", "--out", made / "map").seconds
-        print(f"  converged: {recorded(folder / 'run', 'converged')}; the map alone: {in_sweeps(took)}", flush=True)
+        print(f"  converged: {recorded(folder / 'run', 'converged')}; the map alone: {timed(took)}", flush=True)
 
 
 def configuration(folder: Path, **settings: object) -> Path:

@@ -81,7 +81,7 @@ def rates(data: Path, folder: Path) -> None:
         ess = {row["parameter"]: float(row["ess_bulk"]) for row in rows_of(folder / "run/summary.csv")}
         name = "range" if "range" in ess else min(ess, key=ess.__getitem__)
         rate = ess[name] / float(recorded(folder / "run", "sampling"))
-        print(f"  {name}: {rate:.1f} effective draws a second; scalar sweep {1e3 * scalar_sweep():.0f} ms")
+        print(f"  {name}: {rate:.1f} effective draws a second; plain Gibbs pass {1e3 * scalar_sweep():.0f} ms")
 
 
 def doubling(_: Path, folder: Path) -> None:

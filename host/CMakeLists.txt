@@ -28,6 +28,9 @@ set_target_properties(aerofuse_objects PROPERTIES POSITION_INDEPENDENT_CODE ON V
 target_compile_options(aerofuse_objects PRIVATE -fno-semantic-interposition)
 target_include_directories(aerofuse_objects PRIVATE ${PROJECT_SOURCE_DIR}/include)
 
+# GCC takes the seconds that date's parser reads for unset.
+set_source_files_properties(io/tables/dates.cpp PROPERTIES COMPILE_OPTIONS "$<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>")
+
 # The report's page, style, scripts and borders become string literals.
 file(GLOB assets CONFIGURE_DEPENDS report/assets/*)
 foreach(asset ${assets})

@@ -30,8 +30,8 @@ def digest(path: Path) -> str:
 def compile_flags(command: str, source: Path) -> list[str]:
     words = shlex.split(command)[1:]
     del words[words.index("-o") : words.index("-o") + 2]
-    # Clang does not know GCC's passes.
-    return [word for word in words if word not in ("-c", "-Werror", str(source)) and not word.startswith("-fno-tree-")]
+    of_gcc = ("-fno-tree-", "-Wno-maybe-uninitialized")
+    return [word for word in words if word not in ("-c", "-Werror", str(source)) and not word.startswith(of_gcc)]
 
 
 def files_of(source: Path) -> list[Path]:

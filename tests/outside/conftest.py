@@ -77,4 +77,4 @@ def atlanta_fit(tmp_path_factory):
 @pytest.fixture(scope="session")
 def conus_kriging(tmp_path_factory):
     folder = tmp_path_factory.mktemp("conus")
-    return folder, aerofuse("fit", "kriging", *CONUS, "--out", folder).stderr
+    return folder, aerofuse("fit", "kriging", *CONUS, "--reach", 10000, "--out", folder).stderr

@@ -35,7 +35,8 @@ def square(path, west, south, east, north):
 @pytest.fixture(scope="module")
 def june(tmp_path_factory):
     folder = tmp_path_factory.mktemp("june")
-    aerofuse("fit", "--monitors", MONITORS, *BOX, "--resolution", 12, "--save-draws", 0, "--out", folder)
+    cells = [*BOX, "--resolution", 12, "--reach", 500]
+    aerofuse("fit", "--monitors", MONITORS, *cells, "--save-draws", 0, "--out", folder)
     return folder
 
 
@@ -100,7 +101,8 @@ def test_a_loan_that_cannot_be_honoured_is_refused(june, tmp_path):
 
 def test_a_lender_that_has_not_converged_is_said_to_be_so(tmp_path):
     aerofuse("fit", "--monitors", MONITORS, "--draws", 5, "--out", tmp_path / "short")
-    aerofuse("fit", "--monitors", MONITORS, "--parameters-from", tmp_path / "short", "--out", tmp_path / "run")
+    words = ["fit", "--monitors", MONITORS, "--parameters-from", tmp_path / "short", "--out", tmp_path / "run"]
+    assert subprocess.run([PROGRAM, *words], capture_output=True, check=False).returncode == 3
     assert record(tmp_path / "run")["converged"] is False
 
 

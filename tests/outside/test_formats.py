@@ -104,4 +104,4 @@ def test_counties_that_share_a_name_keep_their_codes(files, tmp_path):
     aerofuse("demo", "--out", tmp_path)
     text = aerofuse("exposure", tmp_path / "run", "--regions", files / "r.zip", "--period", "year", "--out", "-").stdout
     header, row = (line.split(",") for line in text.splitlines())
-    assert (header[-1], row[-1], row[0]) == ("region_id", "01073", "'=Peña")
+    assert (header[-2], row[-2], row[0]) == ("region_id", "01073", "'=Peña")

@@ -65,6 +65,14 @@ def test_the_slider_changes_the_day_and_the_pointer_reads_the_surface(browser, a
         assert "Observed against predicted" not in page.inner_text("main")
 
 
+def test_a_map_that_a_grid_informs_fades_far_from_the_monitors(browser, atlanta_fit):
+    with opened(browser, atlanta_fit) as page:
+        figure = page.locator("canvas.map").first
+        faded = figure.evaluate("canvas => canvas.toDataURL()")
+        page.uncheck("#fade")
+        assert figure.evaluate("canvas => canvas.toDataURL()") != faded
+
+
 def read_at(page, across, down):
     canvas = page.locator("canvas.map").first
     box = canvas.bounding_box()
@@ -201,12 +209,9 @@ def test_a_plume_keeps_its_own_colours_and_the_page_opens_with_it(browser, tmp_p
         assert "PM2.5" in page.inner_text("h1") and page.input_value("#threshold") == "35"
         assert all(text in page.inner_text("#headlines") for text in ("Worst day\n2018-11-16", f"{peak:.0f} µg/m³"))
         page.locator("#slider").fill("15")
-        legend, figure = page.locator("canvas.key").first, page.locator("canvas.map").first
+        legend = page.locator("canvas.key").first
         assert float(legend.get_attribute("aria-label").split(", ")[-1]) > 0.6 * peak
         assert f"peak ▲ {peak:.0f}" in page.locator("figcaption").first.inner_text()
-        faded = figure.evaluate("canvas => canvas.toDataURL()")
-        page.uncheck("#fade")
-        assert figure.evaluate("canvas => canvas.toDataURL()") != faded
         page.select_option("#colours", "aqi")
         assert legend.get_attribute("aria-label").startswith("Good, Moderate")
         page.select_option("#colours", "breaks")

@@ -83,7 +83,7 @@ def test_an_aqs_download_is_fitted_as_it_comes(tmp_path):
 
 
 def test_kriging_equals_that_of_gstat(tmp_path):
-    said = aerofuse("fit", "ordinary-kriging", *ATLANTA, "--out", tmp_path).stderr
+    said = aerofuse("fit", "ordinary-kriging", *ATLANTA, "--reach", 1000, "--out", tmp_path).stderr
     variogram = re.search(r"nugget (\S+), sill (\S+) and range (\S+) km", said).groups()
     surface = xr.load_dataset(tmp_path / "surface.nc").sel(time="2004-06-05").squeeze()
     readings = pd.read_csv(tmp_path / "readings.csv").query("date == '2004-06-05'")

@@ -59,7 +59,7 @@ def test_a_tenfold_fault_at_a_busy_site_is_named_and_harmless(tmp_path):
         aerofuse("validate", *tables, "--baselines", "none", "--out", tmp_path / str(times))
         scores.append(pd.read_csv(tmp_path / f"{times}/scores.csv").iloc[0])
     assert scores[1]["rmse"] < 1.1 * scores[0]["rmse"]
-    assert scores[1]["width"] < 1.25 * scores[0]["width"]
+    assert scores[1]["interval_length"] < 1.25 * scores[0]["interval_length"]
     aerofuse("fit", "--monitors", tmp_path / "fit.csv", "--out", tmp_path / "run")
     assert faulty in set(pd.read_csv(tmp_path / "run/screening.csv")["site"])
 

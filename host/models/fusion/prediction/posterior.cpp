@@ -27,7 +27,8 @@ backend::SparseRows in_last_rows(const Matrix& square, Index size) {
 /// Kriges any residuals at one state.
 class Kriging {
  public:
-  Kriging(const Fitted& fitted, const Values& values, int threads) : prior(fitted.design.terms, fitted.priors, values) {
+  Kriging(const Fitted& fitted, const Values& values, int threads)
+      : prior(coefficient_prior(fitted.design.terms, fitted.priors, values)) {
     const Design& design = fitted.design;
     const spatial::SparseFactor factor = daily_factor(design, values, fitted.machine.backend(), threads);
     covariance = fitted.patches.is_whole() ? Evidence(design, fitted.priors, values, factor).covariance()
