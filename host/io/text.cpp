@@ -6,6 +6,7 @@
 #include <unicode/ustring.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <optional>
 #include <vector>
 
@@ -51,8 +52,8 @@ using Converter = std::unique_ptr<void, decltype(&iconv_close)>;
 
 Converter converter_from(const std::string& encoding) {
   // After a slash come orders, such as to drop what cannot be converted.
-  iconv_t opened = iconv_open("UTF-8", encoding.find('/') == std::string::npos ? encoding.c_str() : "?");
-  if (reinterpret_cast<std::intptr_t>(opened) == -1)
+  iconv_t opened = iconv_open("UTF-8", encoding.c_str());
+  if (reinterpret_cast<std::intptr_t>(opened) == -1 || encoding.find('/') != std::string::npos)
     refuse("The encoding {} is not known here. `iconv --list` names those that are.", quoted_text(encoding));
   return {opened, iconv_close};
 }
@@ -71,6 +72,25 @@ std::optional<Text> converted(const Text& bytes, const std::string& encoding) {
     bytes.forget_before(bytes.view().size() - left);
   }
   return text.finish();
+}
+
+Text decode(Text text, const std::string& name, const std::string& code_page) {
+  if (!code_page.empty()) converter_from(code_page);
+  if (!is_utf8(text)) {
+    std::string encoding = text.view().starts_with(mark) ? "UTF-8" : wide_encoding(text.view().substr(0, 256));
+    const bool assumed = encoding.empty() && code_page.empty();
+    if (encoding.empty()) encoding = assumed ? "Windows-1252" : code_page;
+    const std::optional<Text> result = converted(text, encoding);
+    if (!result || !is_utf8(*result))
+      refuse(
+          "{} is damaged, or is not text in {}{}. Name its code page with --encoding, or save it again as UTF-8 text.",
+          name, assumed ? "UTF-8, UTF-16 or " : "", encoding);
+    text = *result;
+    if (assumed) text.remark = "it is not Unicode, and is taken for Windows-1252; --encoding names another code page";
+  }
+  while (text.view().starts_with(mark)) text.remove_prefix(mark.size());
+  // DOS's end of file.
+  return text.view().ends_with('\x1A') ? Text(std::string(text.view().substr(0, text.view().size() - 1))) : text;
 }
 
 }  // namespace
@@ -121,27 +141,22 @@ Text TextBuilder::finish() {
   return Text(file_);
 }
 
-Text decode_table(Text text, const std::string& name, const std::string& code_page) {
-  if (!code_page.empty()) converter_from(code_page);
-  if (!is_utf8(text)) {
-    std::string encoding = text.view().starts_with(mark) ? "UTF-8" : wide_encoding(text.view().substr(0, 256));
-    const bool assumed = encoding.empty() && code_page.empty();
-    if (encoding.empty()) encoding = assumed ? "Windows-1252" : code_page;
-    const std::optional<Text> result = converted(text, encoding);
-    if (!result || !is_utf8(*result))
-      refuse(
-          "{} is damaged, or is not text in {}{}. Name its code page with --encoding, or save it again as UTF-8 text.",
-          name, assumed ? "UTF-8, UTF-16 or " : "", encoding);
-    text = *result;
-    if (assumed) text.remark = "it is not Unicode, and is taken for Windows-1252; --encoding names another code page";
-  }
-  while (text.view().starts_with(mark)) text.remove_prefix(mark.size());
-  // DOS's end of file.
-  return text.view().ends_with('\x1A') ? Text(std::string(text.view().substr(0, text.view().size() - 1))) : text;
+Text decode_table(const Text& bytes, const std::string& name, const std::string& code_page) {
+  Text text = decode(bytes, name, code_page);
+  // Western words have a few accented letters, and other scripts have nothing else.
+  const std::string_view start = text.remark.empty() ? "" : bytes.view().substr(0, most_held);
+  if (!std::ranges::search_n(start, 4, '\xA0', [](unsigned char byte, unsigned char most) {
+         return byte > most;
+       }).empty())
+    refuse(
+        "{} is not Unicode, and does not look like Windows-1252. Name its code page, as in --encoding GBK or "
+        "--encoding CP1251.",
+        name);
+  return text;
 }
 
 std::string decode_text(std::string bytes, const std::string& name) {
-  return std::string(decode_table(std::move(bytes), name, {}).view());
+  return std::string(decode(std::move(bytes), name, {}).view());
 }
 
 }  // namespace aerofuse::io

@@ -45,8 +45,10 @@ class TextBuilder {
 };
 
 /// To UTF-8 with no byte-order mark. What is not Unicode is in `code_page`, or else in Windows-1252. Refuses binary
-/// data.
-Text decode_table(Text text, const std::string& name, const std::string& code_page);
+/// data, and text that is plainly in another code page.
+Text decode_table(const Text& bytes, const std::string& name, const std::string& code_page);
+
+/// Likewise for a short text, in any script.
 std::string decode_text(std::string bytes, const std::string& name);
 
 }  // namespace aerofuse::io

@@ -43,11 +43,14 @@ void Metropolis::climb(Values& values, const LogLikelihood& log_likelihood, int 
   if (!heights(mode.position).allFinite())
     fail("The posterior is not finite at the sampler's start. Check the --prior flags against the data's scale.");
   mcmc::climb(mode, heights, 0.1, 2 * most_steps);
-  // The curvature at the mode itself, which keeps each variance under 2.
+  // One last step measures the curvature, and keeps each variance under 2.
   constexpr double spacing = 0.01;
   const Eigen::MatrixXd axes = spacing * Eigen::MatrixXd::Identity(mode.position.size(), mode.position.size());
-  proposal_ = {mode.position,
-               newton_step(mode.position, heights(mode.position)[0], axes, spacing * spacing / 2, heights).covariance};
+  const double height = heights(mode.position)[0];
+  const NewtonStep newton = newton_step(mode.position, height, axes, spacing * spacing / 2, heights);
+  if (newton.step.cwiseAbs().maxCoeff() < 1 && heights(mode.position + newton.step)[0] > height)
+    mode.position += newton.step;
+  proposal_ = {mode.position, newton.covariance};
   values = moved_to(values, mode.position);
 }
 

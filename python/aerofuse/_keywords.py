@@ -13,13 +13,13 @@ class _Monitors(TypedDict, total=False):
     """The model or satellite grid: IOAPI, CF NetCDF, GeoTIFF, GRIB, HDF4 or CSV."""
     variable: str | None
     """The grid's variable, or a sum such as ASO4I+ASO4J."""
-    covariates: Words | None
-    """fusion, gridded, downscaler, kriging, melding: Variables of the grid's files that enter the mean; for a point
-    model also columns, lon or lat."""
     bbox: Numbers | None
     """The region to use, in degrees."""
     resolution: Number | None
     """With no grid=: map on equal-area cells of this size, over bbox= or else around the monitors."""
+    covariates: Words | None
+    """fusion, gridded, downscaler, kriging, melding: Variables of the grid's files that enter the mean; for a point
+    model also columns, lon or lat."""
     parameter: Words | None
     """The parameters to keep from a table of several, by code or name, with commas between."""
     keep: Named | None
@@ -29,8 +29,8 @@ class _Monitors(TypedDict, total=False):
     utc_offset: Number | None
     """Local standard time less UTC, for hours in UTC; by longitude if not given."""
     daily: Literal["mean", "mda8", "max"] | None
-    """A day's value from its hours: the mean, the 8-hour maximum or the highest hour; as the readings are, if not
-    given."""
+    """A day's value from its hours: the mean, the 8-hour maximum or the highest hour; if not given, as the readings
+    are, or else mda8 for ozone and the mean for all else."""
     pollutant: str | None
     """What was measured, such as pm25 or o3; it converts between mixing ratios and mass concentrations."""
     conditions: Numbers | None
@@ -46,13 +46,6 @@ class _Monitors(TypedDict, total=False):
     """The grid's layer, from 0; the one at the ground, if not given."""
     site_list: Inputs | None
     """Coordinates, for readings that have only a site."""
-
-
-class _Sensors(TypedDict, total=False):
-    sensors: Inputs | None
-    """fusion: Low-cost sensors, in any layout that monitors= takes; raw values will do."""
-    hide_precipitation: bool | None
-    """deposition: Predict as if precipitation were unknown there."""
 
 
 class _From(TypedDict, total=False):
@@ -108,20 +101,30 @@ class _Out(TypedDict, total=False):
     """Keep one iteration in N [1]."""
     keep_repeats: bool | None
     """Count a row each time, though it exactly repeats an earlier one."""
-    sampler: Literal["fast", "published"] | None
-    """gridded: The converging sampler, or the paper's [fast]."""
     proxy: str | None
     """fusion, downscaler: The column of the readings that holds the proxy."""
+    no_proxy: bool | None
+    """fusion, downscaler, speciated: Leave out the model or satellite values."""
+    conditioning: Numbers | None
+    """fusion: How many nearby readings of its own day, and of earlier days, each one is conditioned on [20,6]."""
+    learning_sites: Integer | None
+    """fusion: Learn the parameters from at most N sites; maps and predictions use them all [1200]."""
+    learning_readings: Integer | None
+    """fusion: Learn the parameters from whole weeks with about N readings; 60000 if not given."""
+    trust_readings: bool | None
+    """fusion: Give suspect readings their full weight beyond their own places too; screening.csv still names them."""
+    sampler: Literal["fast", "published"] | None
+    """gridded: The converging sampler, or the paper's [fast]."""
     slope_covariates: Words | None
     """downscaler: Covariates of the proxy's slope."""
     taper: Numbers | None
     """downscaler: Where the correlations of W1 and W2 end; 100,250 if not given."""
     no_taper: bool | None
     """downscaler: Plain exponential covariances."""
+    daily_field: Literal["exact", "vecchia"] | None
+    """downscaler: How each day's field is computed; if not given, exactly unless that would be slow."""
     independent: Words | None
     """downscaler: Effects that have no correlation."""
-    no_proxy: bool | None
-    """fusion, downscaler, speciated: Leave out the model or satellite values."""
     bias_degree: Integer | None
     """melding: Of the polynomial in the grid's additive bias [1]."""
     coarsen: Integer | None
@@ -135,16 +138,6 @@ class _Out(TypedDict, total=False):
     """deposition: The column of precipitation; precipitation, if not given."""
     gauges: Inputs | None
     """deposition: Sites that measure precipitation alone."""
-    conditioning: Numbers | None
-    """fusion: How many nearby readings of its own day, and of earlier days, each one is conditioned on [20,6]."""
-    learning_sites: Integer | None
-    """fusion: Learn the parameters from at most N sites; maps and predictions use them all [1200]."""
-    learning_readings: Integer | None
-    """fusion: Learn the parameters from whole weeks with about N readings; 60000 if not given."""
-    trust_readings: bool | None
-    """fusion: Give suspect readings their full weight beyond their own places too; screening.csv still names them."""
-    daily_field: Literal["exact", "vecchia"] | None
-    """downscaler: How each day's field is computed; if not given, exactly unless that would be slow."""
 
 
 class _Overwrite(TypedDict, total=False):
@@ -153,19 +146,26 @@ class _Overwrite(TypedDict, total=False):
     prior: Named | None
     """A parameter's prior: normal(mean,sd), half_normal(sd), lognormal(mean,sd), gamma(shape,rate),
     inv_gamma(shape,scale), uniform(a,b) or fixed(value)."""
-    no_daily_field: bool | None
-    """downscaler: The published model, with no field of each day's own."""
-    block_points: Integer | None
-    """kriging, melding: K x K evenly spaced points stand for a cell [4]."""
     neighbours: Literal[4, 8, 12] | None
     """gridded: The cells that each cell depends on [4]."""
     knots: Numbers | None
     """gridded: The bias's splines along each axis; a 24th of its length, within 4 to 8, if not given."""
+    no_daily_field: bool | None
+    """downscaler: The published model, with no field of each day's own."""
+    block_points: Integer | None
+    """kriging, melding: K x K evenly spaced points stand for a cell [4]."""
 
 
 class _Config(TypedDict, total=False):
     config: FilePath | None
     """A TOML file with any of these settings; those given here win."""
+
+
+class _Sensors(TypedDict, total=False):
+    sensors: Inputs | None
+    """fusion: Low-cost sensors, in any layout that monitors= takes; raw values will do."""
+    hide_precipitation: bool | None
+    """deposition: Predict as if precipitation were unknown there."""
 
 
 class _ParametersFrom(TypedDict, total=False):
@@ -191,7 +191,7 @@ class _SaveDraws(TypedDict, total=False):
 class _Draws(TypedDict, total=False):
     draws: Integer | None
     """Draws kept in each chain; until converged, if not given."""
-    target_ess: Integer | None
+    target_ess: Number | None
     """Without draws=, stop at this effective sample size, with R-hat under 1.01 [400]."""
     max_draws: Integer | None
     """Without draws=, stop here even if not converged [20000]."""
@@ -290,19 +290,19 @@ class _Population(TypedDict, total=False):
 
 
 class FitKeywords(
-    _Monitors, _Sensors, _From, _Out, _Overwrite, _Config, _ParametersFrom, _Level, _SaveDraws, _Draws, _Seed,
+    _Monitors, _From, _Out, _Overwrite, _Config, _Sensors, _ParametersFrom, _Level, _SaveDraws, _Draws, _Seed,
     _Completeness, _Threads, _CheckpointEvery, _Quiet
 ): ...
 
 
 class ValidateKeywords(
-    _Monitors, _Sensors, _From, _Out, _Overwrite, _Config, _Level, _Draws, _Seed, _Completeness, _Threads, _Quiet,
+    _Monitors, _From, _Out, _Overwrite, _Config, _Sensors, _Level, _Draws, _Seed, _Completeness, _Threads, _Quiet,
     _Folds, _Baselines
 ): ...
 
 
 class SweepKeywords(
-    _Monitors, _Sensors, _From, _Out, _Overwrite, _Config, _Level, _Draws, _Seed, _Completeness, _Threads, _Quiet,
+    _Monitors, _From, _Out, _Overwrite, _Config, _Sensors, _Level, _Draws, _Seed, _Completeness, _Threads, _Quiet,
     _Folds, _Vary
 ): ...
 
@@ -328,7 +328,7 @@ class MergeKeywords(
 
 
 class PredictKeywords(
-    _Sensors, _From, _Config, _Level, _SaveDraws, _Seed, _Threads, _Quiet, _Statistic, _By
+    _From, _Config, _Sensors, _Level, _SaveDraws, _Seed, _Threads, _Quiet, _Statistic, _By
 ): ...
 
 

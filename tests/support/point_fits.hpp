@@ -45,6 +45,17 @@ class PointFits : public InFolder {
     return held / static_cast<double>(lower.size());
   }
 
+  /// Over these data and two more sets of them, since that of one set varies by 0.03 or so.
+  double mean_coverage(Options simulation) {
+    double sum = coverage();
+    for (simulation.seed = 2; simulation.seed <= 3; ++simulation.seed) {
+      for (const char* name : {"data", "run"}) fs::remove_all(folder / name);
+      fit(simulate_into_data(simulation), heard);
+      sum += coverage();
+    }
+    return sum / 3;
+  }
+
   /// How many posterior standard deviations each estimate lies from the value that was simulated, if there is one.
   std::map<std::string, double> errors(const FitResult& result) {
     std::map<std::string, double> found;

@@ -64,9 +64,10 @@ std::optional<JobResult> Refitter::reweight(Fitted& base, const models::Settings
   const mcmc::Priors wanted = priors_under(settings.priors, drawn_under, base.run->draws());
   for (const double before = base.run->seconds().sampling;;) {
     const auto weights = mcmc::reweight(base.run->draws(), drawn_under, wanted);
-    if (!weights || !weights->reliable() || !base.verdict.converged) return {};
+    if (!weights || !weights->reliable()) return {};
     const double ess = base.verdict.least_ess * weights->efficiency;
-    const double shortfall = base.run->plan().criteria[0].ess / ess;
+    // Further draws can put a diagnostic just over its limit again.
+    const double shortfall = std::max(base.run->plan().criteria[0].ess / ess, base.verdict.converged ? 0 : 1.1);
     if (shortfall <= 1) {
       JobResult result = summarise(*base.fit, base.run.get(), base.verdict, base.settings.transform, weights->values);
       result.reached_by = "reweighting";

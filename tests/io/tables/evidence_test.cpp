@@ -110,7 +110,7 @@ TEST(Places, ComeFromProjectionsListsAndTitles) {
 
 TEST(Texts, InOtherCodePagesAndFormatsAreNamed) {
   const std::string gbk = std::string(plain) + "\xB1\xB1\xD5\xBE,116,40,2021-07-01,8\n";
-  EXPECT_THAT(decode_table(gbk, "t.csv", "").remark, HasSubstr("--encoding"));
+  EXPECT_THAT(reading({gbk}), Refuses("--encoding"));
   EXPECT_THAT(read({std::string(plain) + "北站,116,40,2021-07-01,8\n"}, {.encoding = "GBK"}).sites,
               ElementsAre("北站"));
   EXPECT_THAT(read({gbk}, {.encoding = "GBK"}).sites, ElementsAre("北站"));

@@ -25,11 +25,11 @@ TEST_F(Deposition, ASweepMeasuresItsChangeInTheDatasUnits) {
 }
 
 TEST_F(Deposition, RecoversWhatWasSimulatedAndGivesKnownDrySitesNothing) {
-  const FitResult result = fit(simulate_into_data({.model = "deposition", .size = {1, 40, 40}, .sites = 200}), heard);
+  const Options simulation{.model = "deposition", .size = {1, 40, 40}, .sites = 200};
+  const FitResult result = fit(simulate_into_data(simulation), heard);
   EXPECT_TRUE(result.converged);
   EXPECT_EQ(errors(result).size(), 18);
   EXPECT_THAT(errors(result), Each(Pair(testing::_, Lt(3.5))));
-  EXPECT_NEAR(coverage(), 0.92, 0.05);
   std::vector<double> dry = values("data/truth.nc", "concentration");
   for (double& value : dry) value = value == 0 ? 1 : 0;
   EXPECT_NEAR(mean_of(values("run/surface.nc", "probability_of_zero")), mean_of(dry), 0.05);
@@ -47,6 +47,7 @@ TEST_F(Deposition, RecoversWhatWasSimulatedAndGivesKnownDrySitesNothing) {
     EXPECT_LT(number(hidden[i++], "probability_of_zero"), 1);
   }
   EXPECT_GT(dry_sites, 10);
+  EXPECT_NEAR(mean_coverage(simulation), 0.92, 0.05);
 }
 
 TEST_F(Deposition, AddsPeriodsUpAndLearnsFromGauges) {

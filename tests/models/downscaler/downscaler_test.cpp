@@ -36,11 +36,12 @@ class Downscaler : public PointFits {
 };
 
 TEST_F(Downscaler, RecoversWhatWasSimulatedAndCoversTheTruth) {
-  const FitResult result = fit(simulate_into_data({.model = "downscaler", .size = {60, 30, 30}, .sites = 40}), heard);
+  const Options simulation{.model = "downscaler", .size = {60, 30, 30}, .sites = 40};
+  const FitResult result = fit(simulate_into_data(simulation), heard);
   EXPECT_TRUE(result.converged);
   EXPECT_EQ(errors(result).size(), 14);
   EXPECT_THAT(errors(result), Each(Pair(testing::_, Lt(3.5))));
-  EXPECT_NEAR(coverage(), 0.9, 0.04);
+  EXPECT_NEAR(mean_coverage(simulation), 0.9, 0.04);
 }
 
 TEST_F(Downscaler, TakesSharedPlacesNegativeProxiesAndGapsInItsStride) {
@@ -144,7 +145,7 @@ TEST_F(DownscalerSweep, ReweightingGivesTheFallbackTheNewPriorToo) {
   options.monitors = {folder.write("cloudy.csv", table)};
   options.proxy = "aod";
   options.target_ess = 60;
-  options.draws = 1500;
+  options.draws = 4000;
   // Six days say next to nothing beside so narrow a prior, so the posterior follows it.
   options.vary = {"rho_0=normal(0.5,0.02);normal(0.51,0.02)"};
   sweep(options, heard);
