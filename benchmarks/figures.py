@@ -109,7 +109,9 @@ def default_fit(folder: Path, data: list[object]) -> None:
         row["parameter"]: abs(float(row["mean"]) - truth[row["parameter"]]) / float(row["sd"])
         for row in rows_of(folder / "run/summary.csv")
     }
-    print(f"default fit: {fitted.seconds:.0f} s, or {fitted.seconds / unit:.0f} plain Gibbs passes of {1e3 * unit:.0f} ms")
+    print(
+        f"default fit: {fitted.seconds:.0f} s, or {fitted.seconds / unit:.0f} plain Gibbs passes of {1e3 * unit:.0f} ms"
+    )
     print(f"  {fitted.peak_bytes / cells(PAPER):.1f} bytes a cell")
     for key in ("converged", "draws", "largest_r_hat", "least_ess", "start", "warmup", "sampling", "write"):
         print(f"  {key}: {recorded(folder / 'run', key)}")

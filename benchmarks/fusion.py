@@ -111,7 +111,12 @@ def fits(data: Path, folder: Path) -> None:
             )
             if recorded(folder, "converged") != "true":
                 print(f"{name} did not converge at seed {seed}")
-        print(f"{name}:", *(f"{seconds:.1f}" for seconds in times), f"s; the plain Gibbs pass {yardstick:.3f} s", flush=True)
+        print(
+            f"{name}:",
+            *(f"{seconds:.1f}" for seconds in times),
+            f"s; the plain Gibbs pass {yardstick:.3f} s",
+            flush=True,
+        )
 
 
 def priors(data: Path, folder: Path) -> None:

@@ -38,10 +38,9 @@ Censoring censoring_of(const std::vector<Reading>& readings, Transform transform
   return {transform, least, count};
 }
 
-std::vector<std::string> Censoring::notes() const {
+Findings Censoring::notes() const {
   if (count == 0) return {};
-  return {fmt::format("{} that the {} scale cannot hold: censored at the detection limit, {:g}.",
-                      count_of(count, "reading"), name_of(transform), limit)};
+  return {found::Censored{count, transform, limit}};
 }
 
 FlagWords Censoring::chosen() const {

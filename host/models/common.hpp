@@ -27,7 +27,7 @@ struct Censoring {
   double limit = NAN;     ///< at which those that the scale cannot hold are censored
   std::size_t count = 0;  ///< of those
 
-  [[nodiscard]] std::vector<std::string> notes() const;
+  [[nodiscard]] Findings notes() const;
   [[nodiscard]] FlagWords chosen() const;
 };
 

@@ -101,7 +101,7 @@ const std::deque<ModelType>& model_types();
 const ModelType& model_type(const std::string& name);
 /// The one that is fitted when none is named.
 const ModelType& default_model();
-/// The one that the demo draws from, and fits too. Scripts may read its parameters, so it stays as it is.
+/// The one that the demo draws from, and fits too.
 const ModelType& demo_model();
 /// Adds a model from outside registry.cpp. Call it before `main`, as a variable's initialiser.
 bool register_model(ModelType type);

@@ -13,6 +13,7 @@
 #include "core/latent_law.hpp"
 #include "data/readings.hpp"
 #include "mcmc/sampler.hpp"
+#include "models/findings.hpp"
 #include "models/settings.hpp"
 #include "runtime/machine.hpp"
 
@@ -72,17 +73,6 @@ struct Task {
   std::function<void(std::string_view, double)> tell = [](std::string_view, double) {};
 };
 
-/// What screening made of a site, or of one reading of a site about which it has something to say.
-struct Judgement {
-  int site = 0;
-  LonLat place;
-  std::optional<Interval> period;  ///< none for the whole site
-  double value = NAN;              ///< for a site, the median
-  double expected = NAN;           ///< from the readings that are not suspect
-  double weight = 1;
-  std::string finding;  ///< empty for a reading that is not suspect in itself
-};
-
 /// A monitor's reading that is far from the estimate for its region, and is believed about its own place.
 struct Event {
   int site = 0;
@@ -129,8 +119,8 @@ class Sampling {
   [[nodiscard]] virtual FlagWords chosen() const { return {}; }
   [[nodiscard]] virtual bool starts_warm() const { return false; }
   /// What the user should know of how the data and the defaults were taken.
-  [[nodiscard]] virtual std::vector<std::string> notes() const { return {}; }
-  [[nodiscard]] virtual std::vector<std::string> warnings(const mcmc::Draws* /*draws*/) const { return {}; }
+  [[nodiscard]] virtual Findings notes() const { return {}; }
+  [[nodiscard]] virtual Findings warnings(const mcmc::Draws* /*draws*/) const { return {}; }
   /// How many copies of the whole grid its state takes on the disk.
   [[nodiscard]] virtual double stored_grids() const { return 0; }
 };
@@ -151,7 +141,7 @@ class Prediction {
   /// Gives each step of the surface to `take`, in order.
   virtual void map(const mcmc::Draws* draws, const TakeStep& take) = 0;
   /// What the user should know of the surface, once it is mapped.
-  [[nodiscard]] virtual std::vector<std::string> findings(const mcmc::Draws* /*draws*/) const { return {}; }
+  [[nodiscard]] virtual Findings findings(const mcmc::Draws* /*draws*/) const { return {}; }
   [[nodiscard]] virtual std::vector<StepTable> tables() const { return {}; }
 
   /// Null unless it also has that ability, of those below.
@@ -179,7 +169,7 @@ class PointPrediction {
   /// Saves or restores all that it needs.
   virtual void archive_latent(Archive& archive) = 0;
   /// What must go with every prediction that is made from it.
-  [[nodiscard]] virtual std::vector<std::string> caveats() const = 0;
+  [[nodiscard]] virtual Findings caveats() const = 0;
   /// As `predict`, but at these targets. It may `tell` what share is done.
   virtual std::vector<Predictive> predict_at(std::span<const Reading> targets,
                                              const std::function<void(double)>& tell) = 0;

@@ -63,11 +63,10 @@ class BaselineFit final : public Fit {
 
   [[nodiscard]] FlagWords chosen() const override { return censoring_.chosen(); }
 
-  [[nodiscard]] std::vector<std::string> notes() const override {
+  [[nodiscard]] Findings notes() const override {
     if (!has_intervals()) return {};
     const spatial::Variogram& variogram = errors_.variogram;
-    return {fmt::format("The exponential variogram has nugget {:.9g}, sill {:.9g} and range {:.9g} km.",
-                        variogram.nugget, variogram.sill, variogram.range)};
+    return {found::Variogram{variogram.nugget, variogram.sill, variogram.range}};
   }
 
   std::vector<Predictive> predict(const mcmc::Draws* /*draws*/, std::span<const double> /*weights*/) override {

@@ -121,19 +121,10 @@ Assembly assemble(const Problem& problem, const Machine& machine, const Task& ta
         step, Posterior(std::move(areal), std::move(sites), priors, task.settings.sampling.chains), machine,
         known_rain));
   }
-  const auto note = [&](std::size_t count, const char* noun, const char* text) {
-    if (count > 0) assembly.notes.push_back(count_of(count, noun) + text);
-  };
-  note(conflicts.rain_alone, "reading",
-       " with precipitation and no deposition: taken as wet, with the deposition missing.");
-  note(conflicts.deposition_alone, "reading",
-       " with deposition and no precipitation: taken as wet, with the precipitation missing.");
-  note(all_wet, "period",
-       " with no dry cell in the grid. The latent process's level and scale then rest on the priors, as do alpha, "
-       "gamma and the probability of zero. The predictions are what is judged.");
-  note(few, "period",
-       " with under 8 sites that have deposition, which is too few for its four coefficients. Expect very wide "
-       "intervals; a longer --period helps.");
+  if (conflicts.rain_alone > 0) assembly.notes.emplace_back(found::HalfWet{conflicts.rain_alone, true});
+  if (conflicts.deposition_alone > 0) assembly.notes.emplace_back(found::HalfWet{conflicts.deposition_alone, false});
+  if (all_wet > 0) assembly.notes.emplace_back(found::NoDryCell{all_wet});
+  if (few > 0) assembly.notes.emplace_back(found::FewWetSites{few});
   return assembly;
 }
 

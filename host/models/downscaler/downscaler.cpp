@@ -151,12 +151,7 @@ Assembly assemble(const Problem& problem, const Machine& machine, const Task& ta
   const bool approximate = !own.no_daily_field &&
                            (own.daily_field.empty() ? is_slow_when_exact(task.readings) : own.daily_field == "vecchia");
   if (!own.no_daily_field) assembly.chosen["daily-field"] = {approximate ? "vecchia" : "exact"};
-  if (approximate) {
-    assembly.notes.push_back(
-        fmt::format("The daily field is Vecchia's approximation, with {} neighbours for each reading. --daily-field "
-                    "exact is the slow, exact one.",
-                    Approximation::neighbours));
-  }
+  if (approximate) assembly.notes.emplace_back(found::ApproximateField{Approximation::neighbours});
   if (!own.no_daily_field)
     assembly.quicker_way = "The daily field is most of the work, and --no-daily-field leaves it out. ";
   // Few readings leave the variances' posteriors skewed, and iterations cheap.
@@ -183,10 +178,7 @@ Assembly assemble(const Problem& problem, const Machine& machine, const Task& ta
       std::ranges::any_of(problem.grid.values, [](float value) { return std::isnan(value); })) {
     assembly.submodels.push_back(
         make_submodel(problem, machine, task.settings, censoring, task.readings, false, true, approximate));
-    assembly.notes.push_back(
-        fmt::format("Where the proxy is missing, as it is at {}, a second model without it is used. Its parameters "
-                    "start with no_proxy_.",
-                    count_of(unpaired, "reading")));
+    assembly.notes.emplace_back(found::WithoutProxy{unpaired});
   }
   return assembly;
 }

@@ -30,24 +30,9 @@ void check_readings(const std::vector<Reading>& readings, const Settings& settin
 /// With a twentieth of the probability, it shows in the summaries.
 bool matters(const mcmc::SecondMode& second_mode) { return second_mode.log_odds > -3; }
 
-std::string describe_part(const Network& whole, const Network& part) {
+found::LearnedFromPart part_of_whole(const Network& part, const Network& whole) {
   const auto steps = [](const Network& of) { return (of.first_row >= 0).colwise().any().count(); };
-  std::string text = fmt::format("The parameters are learned from {} of the {} sites, and from {} of the {} readings.",
-                                 part.site_count(), whole.site_count(), part.row_count(), whole.row_count());
-  if (steps(part) < steps(whole))
-    text += fmt::format(" Those are of {} of the {} dates, in whole weeks that are spread over the run.", steps(part),
-                        steps(whole));
-  return text +
-         " Maps and predictions use every reading. To learn from more, raise --learning-sites or --learning-readings.";
-}
-
-std::string describe_extrapolation(std::size_t count, std::size_t cells, const Features& features) {
-  std::string subject = features.has_proxy() && features.count() == 1 ? "the proxy" : "the proxy or a covariate";
-  if (features.column_of(features.count() - 1) < 0) subject = "the sensors' field or another input";
-  return fmt::format(
-      "In {} of the map's {} values ({:.2g}%), {} lies beyond the range that the monitors saw, so "
-      "the interval is wider there. `extrapolated` in surface.nc marks them.",
-      count, cells, 100.0 * static_cast<double>(count) / static_cast<double>(cells), subject);
+  return {{part.site_count(), whole.site_count()}, {part.row_count(), whole.row_count()}, {steps(part), steps(whole)}};
 }
 
 /// What is added to the Gaussian field, at the monitors and far from them.
@@ -83,25 +68,20 @@ class FusionFit final : public Fit,
     const bool has_beta = design().terms.count() > design().terms.lasting() + (structure.proxy ? 1 : 0);
     for (int slot = 0; slot < std::ssize(table); ++slot) {
       if (settings_.priors.contains(table[slot].name) && !(slot == beta ? has_beta : structure.uses(slot)))
-        warnings_.push_back(
-            fmt::format("These data give the model no {}, so its --prior has no effect.", table[slot].name));
+        warnings_.emplace_back(found::IdlePrior{table[slot].name});
     }
   }
 
   mcmc::Sampler* sampler() override { return borrowed_ ? nullptr : &sampler_; }
   [[nodiscard]] bool starts_warm() const override { return warm_; }
-  [[nodiscard]] std::vector<std::string> warnings(const mcmc::Draws* /*draws*/) const override {
-    std::vector<std::string> all = warnings_;
+  [[nodiscard]] Findings warnings(const mcmc::Draws* /*draws*/) const override {
+    Findings all = warnings_;
     const Selection& selection = prepared_->selection;
-    if (std::string text = describe_suspects(selection.screened, problem_.readings, "site"); !text.empty())
-      all.push_back(std::move(text));
-    if (selection.sensors) {
-      std::string text = describe_suspects(selection.sensors->state().screened, problem_.sensors, "sensor");
-      if (!text.empty()) all.push_back(std::move(text));
-    }
-    if (selection.worth && !selection.uses_sensors) all.push_back(describe_worth(*selection.worth));
+    add_suspects(selection.screened, problem_.readings, "site", all);
+    if (selection.sensors) add_suspects(selection.sensors->state().screened, problem_.sensors, "sensor", all);
+    if (selection.worth && !selection.uses_sensors) all.emplace_back(selection.worth->finding());
     for (const mcmc::SecondMode& second_mode : sampler_.second_modes()) {
-      if (matters(second_mode)) all.push_back(describe_second_mode(sampler_.own_priors(), second_mode));
+      if (matters(second_mode)) all.emplace_back(two_modes(sampler_.own_priors(), second_mode));
     }
     return all;
   }
@@ -112,11 +92,11 @@ class FusionFit final : public Fit,
     return words;
   }
 
-  [[nodiscard]] std::vector<std::string> notes() const override {
-    std::vector<std::string> notes;
+  [[nodiscard]] Findings notes() const override {
+    Findings notes;
     const Features& features = this->features();
     const Terms& terms = design().terms;
-    if (prepared_->part && !borrowed_) notes.push_back(describe_part(design().network, *prepared_->part));
+    if (prepared_->part && !borrowed_) notes.emplace_back(part_of_whole(*prepared_->part, design().network));
     for (Index k = 0; k < features.count(); ++k) {
       bool used = false;
       for (Index term = 1; term < terms.count(); ++term) used = used || terms.feature_of(term) == k;
@@ -124,13 +104,7 @@ class FusionFit final : public Fit,
       if (column < 0) continue;
       const std::size_t gaps = std::ranges::count_if(
           problem_.readings.rows, [&](const Reading& row) { return std::isnan(row.features[column]); });
-      if (!used) {
-        notes.push_back(
-            fmt::format("{} is the same at every reading, so it is left out.", quoted_text(features.name(k))));
-      } else if (gaps > 0) {
-        notes.push_back(fmt::format("{} is missing at {}, and is filled in there.", quoted_text(features.name(k)),
-                                    count_of(gaps, "reading")));
-      }
+      if (!used || gaps > 0) notes.emplace_back(found::Gaps{features.name(k), gaps, used});
     }
     return notes;
   }
@@ -194,20 +168,21 @@ class FusionFit final : public Fit,
     });
   }
 
-  [[nodiscard]] std::vector<std::string> findings(const mcmc::Draws* draws) const override {
+  [[nodiscard]] Findings findings(const mcmc::Draws* draws) const override {
     const bool weighs_proxy = !borrowed_ && features().has_proxy() && features().column_of(0) >= 0;
-    std::vector<std::string> findings =
-        findings_of(design(), weighs_proxy ? &prepared_->likelihood() : nullptr, priors_, usual_values(draws),
-                    problem_.timeline[0].days() == 1 ? "day" : "period");
+    Findings findings = findings_of(design(), weighs_proxy ? &prepared_->likelihood() : nullptr, priors_,
+                                    usual_values(draws), problem_.timeline[0].days() == 1 ? "day" : "period");
     if (const Selection& selection = prepared_->selection; selection.sensors) {
-      if (selection.worth && selection.uses_sensors) findings.push_back(describe_worth(*selection.worth));
-      std::ranges::copy(describe_sensors(*selection.sensors, design().network), std::back_inserter(findings));
+      if (selection.worth && selection.uses_sensors) findings.emplace_back(selection.worth->finding());
+      std::ranges::copy(sensor_findings(*selection.sensors, design().network), std::back_inserter(findings));
     }
     if (extrapolated_ > 0)
-      findings.push_back(describe_extrapolation(extrapolated_, problem_.shape().cells(), features()));
+      findings.emplace_back(found::Extrapolated{extrapolated_, problem_.shape().cells(),
+                                                features().has_proxy() && features().count() == 1,
+                                                features().column_of(features().count() - 1) < 0});
     std::ranges::copy(caveats(), std::back_inserter(findings));
     for (const mcmc::SecondMode& second_mode : sampler_.second_modes()) {
-      if (!matters(second_mode)) findings.push_back(describe_second_mode(sampler_.own_priors(), second_mode));
+      if (!matters(second_mode)) findings.emplace_back(two_modes(sampler_.own_priors(), second_mode));
     }
     return findings;
   }
@@ -241,14 +216,9 @@ class FusionFit final : public Fit,
     return draw_cells(fitted(nullptr, {}), problem_.grid.geometry, count, settings_.sampling.seed);
   }
 
-  [[nodiscard]] std::vector<std::string> caveats() const override {
+  [[nodiscard]] Findings caveats() const override {
     if (priors_.space.size() == 0 || (state_count() > 1 && states_.size() > 1)) return {};
-    return {states_.size() > 1
-                ? "The maps and single predictions are at the posterior mean of the parameters, since a "
-                  "mixture of draws would take too long. Joint draws, and so the intervals of averages, are "
-                  "spread over their posterior."
-                : "Only the posterior mean of the parameters was kept, so no interval has their "
-                  "uncertainty. A new fit keeps it."};
+    return {found::AtPosteriorMean{states_.size() > 1}};
   }
 
   void archive_latent(Archive& archive) override {
@@ -276,11 +246,12 @@ class FusionFit final : public Fit,
     return draws != nullptr ? sampler_.states(*draws, {}, 1)[0] : mean_of(states_);
   }
 
-  [[nodiscard]] std::string describe_suspects(const Screened& screened, const Readings& of,
-                                              const std::string& noun) const {
-    const std::string text =
-        describe_screening(screened.judgements, of.sites, noun, FusionSettings(settings_.flags).trusts_readings);
-    return text.empty() ? text : text + (is_whole_fit_ ? " screening.csv says why." : " `aerofuse fit` lists them.");
+  void add_suspects(const Screened& screened, const Readings& of, const std::string& noun, Findings& to) const {
+    std::vector<Judgement> suspects = screened.judgements;
+    std::erase_if(suspects, [](const Judgement& one) { return one.finding.empty(); });
+    if (!suspects.empty())
+      to.emplace_back(
+          found::Suspects{suspects, of.sites, noun, FusionSettings(settings_.flags).trusts_readings, is_whole_fit_});
   }
 
   [[nodiscard]] std::vector<Event> notable_events() const {
@@ -355,7 +326,7 @@ class FusionFit final : public Fit,
   Priors priors_;
   Settings settings_;
   std::vector<Reading> targets_;
-  std::vector<std::string> warnings_;
+  Findings warnings_;
   bool borrowed_ = false;
   std::vector<Values> states_;
   std::unique_ptr<Fitted> fitted_;

@@ -52,7 +52,7 @@ class GriddedFit final : public Fit, public JointDraws {
                  {own.published, task.wants_surface, static_cast<int>(sample_cells(problem.shape()).size()),
                   settings_.save_draws, resident_->on_device ? resident_->threads - 1 : 0}) {
     resident_->lattice->observe(readings_.observations);
-    for (std::string& note : censoring_.notes()) notes_.push_back(std::move(note));
+    std::ranges::copy(censoring_.notes(), std::back_inserter(notes_));
     for (const int count : own.knots) chosen_["knots"].push_back(std::to_string(count));
   }
 
@@ -64,34 +64,21 @@ class GriddedFit final : public Fit, public JointDraws {
     return settings_.sampling.chains + static_cast<double>(backend::moment_count) + 2 * settings_.save_draws;
   }
 
-  [[nodiscard]] std::vector<std::string> notes() const override {
-    std::vector<std::string> notes = notes_;
-    if (const std::size_t count = resident_->design.unrepresentable; count > 0) {
-      notes.push_back(fmt::format("{} that the {} scale cannot hold: taken as missing.", count_of(count, "grid value"),
-                                  name_of(transform_)));
-    }
-    notes.emplace_back(
-        "To predict concentrations, try `aerofuse fit fusion` too: it has done better than this model on real data.");
+  [[nodiscard]] Findings notes() const override {
+    Findings notes = notes_;
+    if (const std::size_t count = resident_->design.unrepresentable; count > 0)
+      notes.emplace_back(found::GridOffScale{count, transform_});
+    notes.emplace_back(found::BetterModel{});
     return notes;
   }
 
-  [[nodiscard]] std::vector<std::string> warnings(const mcmc::Draws* draws) const override {
-    std::vector<std::string> warnings;
+  [[nodiscard]] Findings warnings(const mcmc::Draws* draws) const override {
+    Findings warnings;
     const double grid_variance = mcmc::moments_of(draws->column("tau_y")).mean;
-    if (grid_variance < 0.05 * resident_->design.variance && grid_variance < 0.25 * reading_variance(draws)) {
-      warnings.push_back(
-          fmt::format("tau_y has collapsed to {:.2g}, so the field merely copies the grid and all but ignores the "
-                      "monitors. Hold it higher, as with "
-                      "--prior 'tau_y=fixed(0.5)', and compare values with `aerofuse sweep --folds site`.",
-                      grid_variance));
-    }
+    if (grid_variance < 0.05 * resident_->design.variance && grid_variance < 0.25 * reading_variance(draws))
+      warnings.emplace_back(found::CopiesGrid{grid_variance});
     const auto empty = (resident_->design.gram.count + readings_.gram.count).cwiseEqual(0).count();
-    if (empty > 0 && !posterior_.mu.fixed()) {
-      warnings.push_back(
-          fmt::format("On {} there is neither a grid value nor a reading, so the level rests on the prior of mu. "
-                      "Unless that is narrow, their concentrations are left missing.",
-                      count_of(empty, "day")));
-    }
+    if (empty > 0 && !posterior_.mu.fixed()) warnings.emplace_back(found::DaysWithoutData{empty});
     return warnings;
   }
 
@@ -154,10 +141,7 @@ class GriddedFit final : public Fit, public JointDraws {
     if (typical == 0) typical = 1;
     mcmc::Priors priors = settings_.priors;
     if (transform_ != Transform::log && !(priors.contains("tau_x") && priors.contains("tau_y"))) {
-      notes_.push_back(fmt::format(
-          "The default priors carry the paper's coefficients of variation, 20% for a reading and 80% for the grid, "
-          "to the scale '{}' at the mean reading, {:.4g}.",
-          name_of(transform_), typical));
+      notes_.emplace_back(found::PriorsFromPaper{transform_, typical});
     }
     for (const mcmc::Parameter& row : parameter_table({transform_, typical})) priors.try_emplace(row.name, row.prior);
     for (const auto& [name, prior] : priors) chosen_["prior"].push_back(name + "=" + prior.text());
@@ -179,7 +163,7 @@ class GriddedFit final : public Fit, public JointDraws {
   Transform transform_;
   Censoring censoring_;
   FlagWords chosen_;
-  std::vector<std::string> notes_;
+  Findings notes_;
   ReadingDesign readings_;
   Posterior posterior_;
   GriddedSampler sampler_;

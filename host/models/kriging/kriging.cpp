@@ -158,14 +158,10 @@ void judge_the_grid(Assembly& assembly, const Problem& problem, double level) {
         ++(*counts)[flagged[i] = (value > upper[i] ? 1.0F : 0.0F) - (value < lower[i] ? 1.0F : 0.0F)];
     }
   };
-  assembly.findings = [counts, level](const mcmc::Draws*) -> std::vector<std::string> {
+  assembly.findings = [counts, level](const mcmc::Draws*) -> Findings {
     const double all = (*counts)[-1] + (*counts)[0] + (*counts)[1];
     if (all == 0) return {};
-    return {
-        fmt::format("{:.1f}% of the cells are flagged: the grid lies above the {:g}% interval in {:.1f}%, and below it "
-                    "in {:.1f}%. Chance alone flags {:g}%.",
-                    100 * (1 - (*counts)[0] / all), 100 * level, 100 * (*counts)[1] / all, 100 * (*counts)[-1] / all,
-                    std::round(1e6 * (1 - level)) / 1e4)};
+    return {found::FlaggedCells{(*counts)[1] / all, (*counts)[-1] / all, level}};
   };
 }
 
@@ -176,14 +172,11 @@ void report_the_bias(Assembly& assembly, Index terms) {
       {"bias_sd", "posterior standard deviation of the grid's additive bias, on the model's scale", Scale::model});
   assembly.findings = [terms](const mcmc::Draws* draws) {
     const int periods = draws->find("b")->size();
-    std::vector<std::string> lines;
+    Findings lines;
     for (int period = 0; period < std::min(periods, 4); ++period) {
       const mcmc::Moments additive = mcmc::moments_of(draws->column("a", period * static_cast<int>(terms)));
       const mcmc::Moments factor = mcmc::moments_of(draws->column("b", period));
-      lines.push_back(
-          fmt::format("The grid is {:.3g} (sd {:.2g}) at its centre, plus {:.3g} (sd {:.2g}) times the truth{}.",
-                      additive.mean, additive.sd, factor.mean, factor.sd,
-                      periods > 1 ? ": " + draws->find("b")->element_name(period) + " in summary.csv" : ""));
+      lines.emplace_back(found::GridBias{additive, factor, periods > 1 ? draws->find("b")->element_name(period) : ""});
     }
     return lines;
   };

@@ -108,15 +108,13 @@ class PointFit final : public Fit, public JointDraws, public PointPrediction {
   /// The grids of the problem.
   [[nodiscard]] double stored_grids() const override { return 1 + static_cast<double>(problem_.covariates.size()); }
   [[nodiscard]] bool starts_warm() const override { return sampler_->warm(); }
-  [[nodiscard]] std::vector<std::string> notes() const override { return assembly_->notes; }
+  [[nodiscard]] Findings notes() const override { return assembly_->notes; }
   [[nodiscard]] std::vector<SurfaceVariable> variables() const override { return assembly_->variables; }
-  [[nodiscard]] std::vector<std::string> findings(const mcmc::Draws* draws) const override {
-    return assembly_->findings(draws);
-  }
+  [[nodiscard]] Findings findings(const mcmc::Draws* draws) const override { return assembly_->findings(draws); }
   /// It differs from submodel to submodel, so `predict` takes it from the stored states.
   [[nodiscard]] double reading_variance(const mcmc::Draws* /*draws*/) const override { return NAN; }
   void archive_latent(Archive& archive) override { archive(sampler_->states); }
-  [[nodiscard]] std::vector<std::string> caveats() const override { return {}; }
+  [[nodiscard]] Findings caveats() const override { return {}; }
 
   [[nodiscard]] std::vector<StepTable> tables() const override {
     return assembly_->tables ? assembly_->tables(mcmc::spaced_out(sampler_->states[0], 4000))
@@ -390,12 +388,10 @@ class PointModel final : public Model {
     latest_settings_ = task.settings;
     if (task.readings.empty()) refuse("No reading is left to fit. Use fewer folds, or more data.");
     auto assembly = std::make_shared<Assembly>(assemble_(problem_, machine_, task));
-    const auto fitted = std::ssize(assembly->submodels);
-    if (assembly->submodels[0]->step >= 0 && fitted < std::ssize(problem_.timeline)) {
-      assembly->notes.push_back(
-          fmt::format("With no reading, and so left empty: {} of the {} steps. A longer --period joins them.",
-                      std::ssize(problem_.timeline) - fitted, problem_.timeline.size()));
-    }
+    const std::size_t fitted = assembly->submodels.size();
+    const std::size_t steps = problem_.timeline.size();
+    if (assembly->submodels[0]->step >= 0 && fitted < steps)
+      assembly->notes.emplace_back(found::EmptySteps{steps - fitted, steps});
     std::shared_ptr<Assembly> earlier = std::exchange(latest_, assembly);
     return std::make_unique<PointFit>(problem_, machine_, std::move(task), std::move(assembly),
                                       warm ? earlier : nullptr, type_);

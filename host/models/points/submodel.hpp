@@ -149,16 +149,14 @@ inline std::span<const double> span_of(const Vector& vector) { return {vector.da
 struct Assembly {
   std::vector<std::unique_ptr<Submodel>> submodels;
   std::vector<SurfaceVariable> variables;
-  std::vector<std::string> notes;
+  Findings notes;
   int warmup = 200;
   int block_points = 1;
   FlagWords chosen;         ///< the defaults that were taken from the data
   std::string quicker_way;  ///< for a slow run, before the general advice; it ends in a space
   /// Adds the layers that compare a step of the map with its grid, and counts what `findings` reports.
   std::function<void(int, Planes&)> finish_map = [](int, Planes&) {};
-  std::function<std::vector<std::string>(const mcmc::Draws*)> findings = [](const mcmc::Draws*) {
-    return std::vector<std::string>();
-  };
+  std::function<Findings(const mcmc::Draws*)> findings = [](const mcmc::Draws*) { return Findings(); };
   /// From the first submodel's states.
   std::function<std::vector<StepTable>(const std::vector<const State*>&)> tables;
 };

@@ -103,7 +103,7 @@ Structure structure_of(const Readings& all, const Task& task) {
 }
 
 /// For each network, how often the measured species add up to more than the measured total.
-std::vector<std::string> excess_notes(const Readings& all, const std::vector<Reading>& readings) {
+Findings excess_notes(const Readings& all, const std::vector<Reading>& readings) {
   std::map<std::tuple<int, int, int>, std::map<int, double>> samples;
   for (const Reading& reading : readings)
     samples[{reading.network, reading.site, reading.cell.step}][reading.quantity] = reading.value;
@@ -116,14 +116,11 @@ std::vector<std::string> excess_notes(const Readings& all, const std::vector<Rea
     exceeding += excess > 0 ? 1 : 0;
     ++complete;
   }
-  std::vector<std::string> notes;
+  Findings notes;
   notes.reserve(counts.size());
-  for (const auto& [network, count] : counts) {
-    notes.push_back(fmt::format("The species exceed the total in {} of the {} that have them all ({:.1f}%){}.",
-                                count.first, count_of(count.second, "site-period"),
-                                100.0 * static_cast<double>(count.first) / static_cast<double>(count.second),
-                                all.networks.size() > 1 ? ", in " + all.networks[network] : ""));
-  }
+  for (const auto& [network, count] : counts)
+    notes.emplace_back(
+        found::SpeciesExceedTotal{count.first, count.second, all.networks.size() > 1 ? all.networks[network] : ""});
   return notes;
 }
 

@@ -8,8 +8,8 @@
 #include "core/operation.hpp"
 #include "data/features.hpp"
 #include "data/problem.hpp"
-#include "workflow/fit/stream.hpp"
 #include "workflow/fit/prediction_files.hpp"
+#include "workflow/fit/stream.hpp"
 
 namespace aerofuse::workflow {
 namespace {
@@ -89,7 +89,7 @@ void Fitting::set_up(Problem& problem, models::Model& model, bool warm, const st
   if (!type.baseline) flags.put("backend", {machine_.backend().name()});
   if (!type.baseline) record_.device = machine_.backend().device();
   config::enter(flags, fit_->chosen());
-  std::ranges::copy(fit_->notes(), std::back_inserter(record_.notes));
+  std::ranges::copy(models::in_words(fit_->notes()), std::back_inserter(record_.notes));
   for (const std::string& note : record_.notes) observer_.note(note);
   if (mcmc::Sampler* sampler = fit_->sampler()) {
     mcmc::Plan plan = mcmc::plan_for(settings.sampling, *sampler, false, machine_.threads);

@@ -98,9 +98,10 @@ FitResult write_results(io::RunStore& store, Problem& problem, models::Fit& fit,
   const std::vector<std::string> cautions =
       write_predictions(store, problem, fit, draws, record.flags, converged, blanks, observer);
   if (!blanks.note.empty()) observer.note(record.notes.emplace_back(blanks.note));
-  for (const std::string& finding : fit.findings(draws)) observer.note(record.notes.emplace_back(finding));
+  for (const std::string& finding : models::in_words(fit.findings(draws)))
+    observer.note(record.notes.emplace_back(finding));
   store.add_text("readings.csv", io::readings_csv(problem));
-  std::vector<std::string> warnings = fit.warnings(draws);
+  std::vector<std::string> warnings = models::in_words(fit.warnings(draws));
   warnings.insert(warnings.end(), cautions.begin(), cautions.end());
   toml::table outcome{{"reading_variance", fit.reading_variance(draws)}};
   if (!problem.sensors.rows.empty()) outcome.insert("uses_sensors", uses_sensors);

@@ -104,7 +104,7 @@ class FromStates final : public RunPredictor {
   }
 
   [[nodiscard]] const Problem& problem() const override { return stored_->problem(); }
-  [[nodiscard]] std::vector<std::string> caveats() const override { return fit_.caveats(); }
+  [[nodiscard]] std::vector<std::string> caveats() const override { return models::in_words(fit_.caveats()); }
   std::vector<Predictive> predict(std::span<const Reading> targets, const std::function<void(double)>& tell) override {
     return fit_.predict_at(targets, tell);
   }

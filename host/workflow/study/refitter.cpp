@@ -39,7 +39,7 @@ JobResult summarise(models::Fit& fit, const mcmc::Run* run, const mcmc::Verdict&
                     std::span<const double> weights) {
   const mcmc::Draws* draws = run != nullptr ? &run->draws() : nullptr;
   JobResult result{.reached_by = fit.starts_warm() ? "warm start" : "cold start",
-                   .warnings = fit.warnings(draws),
+                   .warnings = models::in_words(fit.warnings(draws)),
                    .predictives = {fit.predict(draws, weights)}};
   if (draws == nullptr) return result;
   result.converged = verdict.converged;

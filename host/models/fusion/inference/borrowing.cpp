@@ -76,20 +76,13 @@ Loan borrow(const Design& lender, const Priors& priors, const Values& values, co
   const Design design(network, features, loan.scaling);
   const Eigen::ArrayXd squares = innovations(design, priors, values, machine).array().square();
   loan.scaling.of_step = step_scales(network, squares);
-  const auto warn = [&](const std::string& why) {
-    loan.warnings.push_back(
-        fmt::format("The borrowed parameters may not suit these readings: {}. Fit them afresh, without "
-                    "--parameters-from.",
-                    why));
-  };
+  using Unsuited = found::UnsuitedParameters;
   if (std::abs(std::log(squares.mean())) > 0.8 + 3 * std::sqrt(2.0 / static_cast<double>(squares.size())))
-    warn(fmt::format("each is predicted from the others with {:.2g} times the error that they expect",
-                     std::sqrt(squares.mean())));
+    loan.warnings.emplace_back(Unsuited{Unsuited::By::errors, std::sqrt(squares.mean())});
   if (design.z.mean() < lender.z.minCoeff() || design.z.mean() > lender.z.maxCoeff() || std::abs(design.z.mean()) > 2.5)
-    warn(fmt::format("a usual one is {:.3g}, and in that run {:.3g}", design.to_data(design.z.mean()),
-                     design.to_data(0)));
+    loan.warnings.emplace_back(Unsuited{Unsuited::By::level, design.to_data(design.z.mean()), design.to_data(0)});
   if (const double share = share_elsewhere(lender.network, network); share > 0.25)
-    warn(fmt::format("{:.0f}% of the sites are far from all of that run's", 100 * share));
+    loan.warnings.emplace_back(Unsuited{Unsuited::By::places, share});
   return loan;
 }
 

@@ -2,6 +2,7 @@
 
 // Takes another run's parameters to new readings.
 
+#include "models/findings.hpp"
 #include "models/fusion/likelihood/likelihood.hpp"
 
 namespace aerofuse::models::fusion {
@@ -17,7 +18,7 @@ void check_loan(const Party& lender, const Values& lent, const Party& borrower);
 
 struct Loan {
   Scaling scaling;  ///< the lender's, with a k for each of the borrower's steps
-  std::vector<std::string> warnings;
+  Findings warnings;
 };
 
 Loan borrow(const Design& lender, const Priors& priors, const Values& values, const Network& network,

@@ -180,42 +180,4 @@ Screened screen(const ScreeningTask& task, const Machine& machine, const std::fu
   return screened;
 }
 
-std::string describe_screening(const std::vector<Judgement>& judgements, const std::vector<std::string>& site_names,
-                               const std::string& noun, bool trusted) {
-  std::vector<std::string> whole;
-  std::set<int> with_readings;
-  std::size_t readings = 0;
-  const Judgement* worst = nullptr;
-  bool lost = false;
-  bool local = false;
-  for (const Judgement& one : judgements) {
-    if (one.finding.empty()) continue;
-    lost = lost || one.weight == 0;
-    local = local || (one.weight > 0 && one.weight < 1);
-    if (!one.period) {
-      whole.push_back(quoted_text(site_names[one.site]));
-      continue;
-    }
-    ++readings;
-    with_readings.insert(one.site);
-    if (worst == nullptr || std::abs(one.value - one.expected) > std::abs(worst->value - worst->expected)) worst = &one;
-  }
-  std::vector<std::string> parts;
-  if (!whole.empty())
-    parts.push_back(fmt::format("{} ({})", count_of(whole.size(), "whole " + noun), list_of(whole, 5)));
-  if (worst != nullptr)
-    parts.push_back(fmt::format(
-        "{} at {}, such as {:g} at {} on {}{}", count_of(readings, "reading"), count_of(with_readings.size(), noun),
-        worst->value, quoted_text(site_names[worst->site]), format_start(worst->period.value_or(Interval{})),
-        std::isnan(worst->expected) ? "" : fmt::format(", where {:.3g} was expected", worst->expected)));
-  if (parts.empty()) return {};
-  std::string outcome = trusted ? "They keep their weight, by --trust-readings." : "They keep their weight.";
-  if (lost) outcome = "The fit gives them no weight, unless you add --trust-readings.";
-  if (local)
-    outcome = fmt::format(
-        "Each is believed about its own place, and counts for little beyond it{}. --exclude sets a faulty one aside.",
-        lost ? ", but a stuck or misplaced one has no weight" : "");
-  return fmt::format("Suspect: {}{}. {}", parts[0], parts.size() > 1 ? "; and " + parts[1] : "", outcome);
-}
-
 }  // namespace aerofuse::models::fusion

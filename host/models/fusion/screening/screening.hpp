@@ -42,8 +42,4 @@ struct ScreeningTask {
 
 Screened screen(const ScreeningTask& task, const Machine& machine, const std::function<void(double)>& tell);
 
-/// Sums up the judgements, as a warning; empty if there are none. `noun` is "site" or "sensor".
-std::string describe_screening(const std::vector<Judgement>& judgements, const std::vector<std::string>& site_names,
-                               const std::string& noun, bool trusted);
-
 }  // namespace aerofuse::models::fusion

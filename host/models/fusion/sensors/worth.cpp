@@ -1,11 +1,8 @@
 #include "models/fusion/sensors/worth.hpp"
 
-#include <fmt/core.h>
-
 #include <set>
 
 #include "core/quantile.hpp"
-#include "core/text.hpp"
 
 namespace aerofuse::models::fusion {
 namespace {
@@ -34,18 +31,15 @@ Pairs pairs_within(const Network& sensors, const Network& monitors, double km) {
   return pairs;
 }
 
-std::string describe_pairs(Pairs pairs, double km) {
+found::SensorsBesideMonitors compare_pairs(Pairs pairs, double km) {
   std::ranges::sort(pairs.values, {}, [](const auto& pair) { return pair[0] * std::abs(pair[1]); });
   const auto both = Eigen::Array2Xd::Map(pairs.values[0].data(), 2, std::ssize(pairs.values));
   const auto ratio = [&](Index count) { return both.row(1).tail(count).sum() / both.row(0).tail(count).sum(); };
   const Eigen::Array2Xd centred = both.colwise() - both.rowwise().mean();
   const double correlation =
       (centred.row(0) * centred.row(1)).sum() / std::sqrt(centred.square().rowwise().sum().prod());
-  return fmt::format(
-      "Against the {} with a sensor within {:g} km, the sensors read {:.2f} times as high on the whole, and {:.2f} "
-      "times in the highest tenth of the readings. Their correlation is {:.2f}.",
-      count_of(pairs.monitors.size(), "monitor"), km, ratio(both.cols()), ratio(both.cols() / 10),
-      std::isfinite(correlation) ? correlation : 0);
+  return {pairs.monitors.size(), km, ratio(both.cols()), ratio(both.cols() / 10),
+          std::isfinite(correlation) ? correlation : 0};
 }
 
 }  // namespace
@@ -69,30 +63,13 @@ Worth weigh_sensors(const std::vector<Reading>& readings, int steps, const Featu
   return worth;
 }
 
-std::string describe_worth(const Worth& worth) {
-  if (!worth.is_real())
-    return "The sensors are not used: the monitors are predicted no better with them. Check their values, dates and "
-           "coordinates. They may also be too few, or too far from any monitor, to be judged.";
-  const double percent = -100 * std::expm1(-worth.gain / worth.readings);
-  return fmt::format(
-      "The sensors narrow the error of predicting a monitor's reading from the other readings by {}. `aerofuse "
-      "validate`, with and without them, measures the gain where there is no monitor.",
-      percent < 1 ? "less than 1%" : fmt::format("about {:.0f}%", percent));
-}
-
-std::vector<std::string> describe_sensors(const SensorField& sensors, const Network& monitors) {
-  std::vector<std::string> findings{"No monitor has a sensor within 25 km on enough days to compare the two."};
+Findings sensor_findings(const SensorField& sensors, const Network& monitors) {
+  found::SensorsBesideMonitors beside{.km = 25};
   for (const double km : {25, 5}) {
     if (Pairs pairs = pairs_within(sensors.network(), monitors, km); pairs.values.size() >= 20)
-      findings[0] = describe_pairs(std::move(pairs), km);
+      beside = compare_pairs(std::move(pairs), km);
   }
-  const double growth = sensors.growth(40, 80);
-  findings.push_back(
-      std::isnan(growth)
-          ? "The sensors have no column of humidity, or it does not vary, so none is allowed for."
-          : fmt::format("At 80% humidity a sensor reads {:.2f} times what it does at 40%, which is allowed for.",
-                        growth));
-  return findings;
+  return {beside, found::Humidity{sensors.growth(40, 80)}};
 }
 
 }  // namespace aerofuse::models::fusion
