@@ -171,9 +171,7 @@ def timed(label: str, folder: Path, *words: object) -> None:
     done = aerofuse("fit", *words, "--threads", 2, "--out", folder / "run")
     passes = done.seconds / statistics.median(scalar_sweep() for _ in range(3))
     converged = recorded(folder / "run", "converged")
-    print(
-        f"{label}: {done.seconds:.1f} s, or {passes:.0f} plain Gibbs passes; {done.peak_bytes / 1e9:.2f} GB; {converged=}"
-    )
+    print(f"{label}: {done.seconds:.1f} s, or {passes:.0f} plain passes; {done.peak_bytes / 1e9:.2f} GB; {converged=}")
 
 
 def speed(_: Path, sensors: Path, folder: Path) -> None:

@@ -10,7 +10,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from figures import BUILD, Finished, aerofuse, recorded, rows_of, run, scalar_sweep
+from figures import Finished, aerofuse, recorded, rows_of, scalar_sweep
 
 COVARIATES = "elevation,forestcover,hwy_length,lim_hwy_length,local_rd_length,point_emi_any,tmp,wind"
 

@@ -12,7 +12,7 @@
 #include "core/power_scale.hpp"
 #include "core/transform.hpp"
 #include "data/readings.hpp"
-#include "mcmc/diagnostics.hpp"
+#include "mcmc/draws.hpp"
 
 namespace aerofuse::models {
 

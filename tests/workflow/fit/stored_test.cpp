@@ -160,6 +160,15 @@ class StoredSecond : public Stored {
     predict(folder / run, folder / at, {.out = folder / "again.csv", .overwrite = true}, silent);
     for (const char* column : {"mean", "reading_sd"}) expect_column("again.csv", stored, column, 5e-3);
   }
+
+  void expect_to_carry_on(const std::string& own, int draws) {
+    SCOPED_TRACE(own);
+    test::fs::copy(folder / own / "run", folder / own / "carried-on");
+    resume(folder / own / "run", {.draws = draws}, silent);
+    expect_column(own + "/run/summary.csv", own + "/summary.csv", "mean");
+    expect_predictions(own + "/run", "homes.csv", own + "/predicted.csv");
+    EXPECT_EQ(resume(folder / own / "carried-on", {.draws = draws + 2}, silent).draws, draws + 2);
+  }
 };
 
 INSTANTIATE_TEST_SUITE_P(Formats, StoredSecond, testing::Values("format-2"));
@@ -197,14 +206,26 @@ TEST_P(StoredSecond, ASweepsKeptRunPredictsAndLends) {
 }
 
 TEST_P(StoredSecond, AnInterruptedRunKeepsItsDrawsAndCarriesOn) {
-  for (const auto& [own, draws] : std::map<std::string, int>{{"interrupted-gridded", 1}, {"interrupted-fusion", 5}}) {
-    SCOPED_TRACE(own);
-    test::fs::copy(folder / own / "run", folder / own / "carried-on");
-    resume(folder / own / "run", {.draws = draws}, silent);
-    expect_column(own + "/run/summary.csv", own + "/summary.csv", "mean");
-    expect_predictions(own + "/run", "homes.csv", own + "/predicted.csv");
-    EXPECT_EQ(resume(folder / own / "carried-on", {.draws = draws + 2}, silent).draws, draws + 2);
-  }
+  expect_to_carry_on("interrupted-gridded", 1);
+  expect_to_carry_on("interrupted-fusion", 5);
+}
+
+class StoredThird : public StoredSecond {};
+
+INSTANTIATE_TEST_SUITE_P(Formats, StoredThird, testing::Values("format-3"));
+
+TEST_P(StoredThird, ARunWithLocalEventsPredictsAsItDidAndIsExtended) {
+  expect_predictions("event/run", "homes.csv", "event/predicted.csv");
+  EXPECT_THAT(read_csv(folder / "again.csv").at(0).at("caveats"), testing::HasSubstr("local-event"));
+  resume(folder / "event/run", {}, silent);
+  expect_column("event/run/summary.csv", "event/run/summary.csv", "mean");
+  expect_predictions("event/run", "homes.csv", "event/predicted.csv");
+  EXPECT_EQ(resume(folder / "event/run", {.draws = 12}, silent).draws, 12);
+}
+
+TEST_P(StoredThird, AnInterruptedRunKeepsItsDrawsAndCarriesOn) {
+  expect_to_carry_on("interrupted-fusion", 25);
+  expect_to_carry_on("interrupted-gridded", 9);
 }
 
 }  // namespace
