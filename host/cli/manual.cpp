@@ -4,6 +4,7 @@
 
 #include <map>
 
+#include "aerofuse/aerofuse.hpp"
 #include "config/flags.hpp"
 #include "core/text.hpp"
 #include "models/description.hpp"

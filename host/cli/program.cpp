@@ -6,6 +6,7 @@
 #include <CLI/CLI.hpp>
 #include <algorithm>
 
+#include "aerofuse/aerofuse.hpp"
 #include "cli/commands.hpp"
 #include "cli/console.hpp"
 #include "core/error.hpp"

@@ -2,6 +2,7 @@
 
 // The vector kernels of dense kriging, compiled once for each instruction set and chosen at run time.
 
+#include <cstdint>
 #include <span>
 #include <vector>
 

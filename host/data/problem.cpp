@@ -8,6 +8,7 @@
 #include "data/features.hpp"
 #include "data/loading.hpp"
 #include "data/pollutants.hpp"
+#include "data/regrid.hpp"
 
 namespace aerofuse::data {
 

@@ -27,8 +27,9 @@ bool is_utf8(const Text& text) {
     std::size_t size = std::min(left.size(), piece_bytes);
     while (size < std::min(left.size(), piece_bytes + 3) && U8_IS_TRAIL(left[size])) ++size;
     UErrorCode status = U_ZERO_ERROR;
-    u_strFromUTF8(nullptr, 0, nullptr, left.data(), static_cast<int>(size), &status);
-    if (status == U_INVALID_CHAR_FOUND || left.substr(0, size).find('\0') != std::string_view::npos) return false;
+    const std::string_view piece = left.substr(0, size);
+    u_strFromUTF8(nullptr, 0, nullptr, piece.data(), static_cast<int>(piece.size()), &status);
+    if (status == U_INVALID_CHAR_FOUND || piece.find('\0') != std::string_view::npos) return false;
     left.remove_prefix(size);
     text.forget_before(text.view().size() - left.size());
     if (!left.empty()) pulse();

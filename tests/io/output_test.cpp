@@ -46,7 +46,7 @@ TEST_F(Outputs, AKillLeavesNoTableThatOthersCanRead) {
 TEST_F(Outputs, WhatALivingCommandStagesIsLeftAlone) {
   Staging staging;
   const fs::path staged = staging.add(folder / "homes.gpkg");
-  File(staged, O_WRONLY | O_CREAT);
+  const File begun(staged, O_WRONLY | O_CREAT);
   const OutputFile next(folder / "other.csv", false);
   staging.publish();
   EXPECT_THAT(entries(), testing::ElementsAre(folder / "homes.gpkg"));

@@ -1,5 +1,7 @@
 #include "models/downscaler/submodel.hpp"
 
+#include <fmt/core.h>
+
 #include <numeric>
 
 #include "core/memory.hpp"

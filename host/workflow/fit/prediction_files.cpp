@@ -1,5 +1,7 @@
 #include "workflow/fit/prediction_files.hpp"
 
+#include <fmt/core.h>
+
 #include <cmath>
 
 #include "core/operation.hpp"

@@ -8,6 +8,9 @@
 
 namespace aerofuse::workflow {
 
+constexpr std::string_view no_units_warning =
+    "The readings have no units, so the results have none, and nothing was converted. State them with --monitor-units.";
+
 using Attributes = std::map<std::string, std::string>;
 
 /// What was measured, as far as that is known.

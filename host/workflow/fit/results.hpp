@@ -9,9 +9,6 @@
 
 namespace aerofuse::workflow {
 
-constexpr std::string_view no_units_warning =
-    "The readings have no units, so the results have none, and nothing was converted. State them with --monitor-units.";
-
 /// The files that a fit of any model may write.
 std::vector<std::string> run_files();
 void write_run_report(const io::OutputFolder& folder, int threads);

@@ -1,6 +1,7 @@
 #include "workflow/fit/stream.hpp"
 
 #include <bit>
+#include <cmath>
 
 #include "core/philox.hpp"
 

@@ -130,7 +130,7 @@ Questions read_rows(io::Table& table, const Layout& layout, const Flags& flags, 
   const int network = layout.inputs.species.empty() ? -1 : find.named("network");
   const std::vector<int> groups = columns_of_groups(table, find, flags.text("by"));
   check_dates(table, when, groups, observer);
-  const std::vector<std::string> weights = flags.list("weight");
+  const Words& weights = flags.list("weight");
   const int weight = weights.empty() ? -1 : find.exactly(weights[0]);
   const int site = !flags.has("exclude") ? -1 : find.role("site");
   copied = {table.header(), extra.columns(), groups};

@@ -8,7 +8,7 @@
 #include "core/text.hpp"
 #include "data/features.hpp"
 #include "data/problem.hpp"
-#include "workflow/fit/results.hpp"
+#include "workflow/fit/prediction_files.hpp"
 #include "workflow/inputs.hpp"
 #include "workflow/study/folds.hpp"
 

@@ -2,6 +2,8 @@
 
 // From the proxy and the covariates to x, the terms of the regression.
 
+#include <memory>
+
 #include "core/archive.hpp"
 #include "core/power_scale.hpp"
 #include "models/fusion/likelihood/gaps.hpp"
