@@ -8,6 +8,7 @@ find_package(nlohmann_json REQUIRED)
 find_package(OpenMP REQUIRED COMPONENTS CXX)
 find_package(PkgConfig REQUIRED)
 find_package(tomlplusplus REQUIRED)
+get_target_property(toml_headers tomlplusplus::tomlplusplus INTERFACE_INCLUDE_DIRECTORIES)
 pkg_check_modules(highway REQUIRED IMPORTED_TARGET GLOBAL libhwy)
 pkg_check_modules(files REQUIRED IMPORTED_TARGET GLOBAL netcdf proj libarchive libxxhash zlib geos pugixml icu-i18n icu-uc)
 pkg_check_modules(blas REQUIRED IMPORTED_TARGET GLOBAL openblas)
@@ -28,6 +29,7 @@ set_target_properties(aerofuse_objects PROPERTIES POSITION_INDEPENDENT_CODE ON V
 target_compile_options(aerofuse_objects PRIVATE -fno-semantic-interposition)
 target_include_directories(aerofuse_objects PRIVATE ${PROJECT_SOURCE_DIR}/include)
 
+set_source_files_properties(config/toml_library.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 # GCC takes the seconds that date's parser reads for unset.
 set_source_files_properties(io/tables/dates.cpp PROPERTIES COMPILE_OPTIONS "$<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>")
 
@@ -61,11 +63,13 @@ add_library(aerofuse_internals INTERFACE)
 target_include_directories(aerofuse_internals INTERFACE ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(aerofuse_internals INTERFACE
   Boost::headers date::date-tz Eigen3::Eigen FastFloat::fast_float fmt::fmt nlohmann_json::nlohmann_json
-  OpenMP::OpenMP_CXX PkgConfig::blas PkgConfig::files PkgConfig::highway tomlplusplus::tomlplusplus ${udunits}
+  OpenMP::OpenMP_CXX PkgConfig::blas PkgConfig::files PkgConfig::highway ${udunits}
   ${CMAKE_DL_LIBS})
-target_include_directories(aerofuse_internals SYSTEM INTERFACE ${gdal_INCLUDE_DIRS})
+target_include_directories(aerofuse_internals SYSTEM INTERFACE ${gdal_INCLUDE_DIRS}
+  ${toml_headers})
 # Eigen's threads would change the order of its sums. The kernels keep vectors in structs, which sizeless ones forbid.
 target_compile_definitions(aerofuse_internals INTERFACE EIGEN_DONT_PARALLELIZE AEROFUSE_VERSION="${PROJECT_VERSION}"
+  TOML_HEADER_ONLY=0
   "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_AVX3_DL|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)")
 foreach(library aerofuse_objects aerofuse aerofuse_shared)
   target_link_libraries(${library} PRIVATE aerofuse_internals)

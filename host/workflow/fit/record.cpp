@@ -1,5 +1,6 @@
 #include "workflow/fit/record.hpp"
 
+#include <cmath>
 #include <sstream>
 
 #include "aerofuse/aerofuse.hpp"
@@ -20,7 +21,7 @@ std::string RunRecord::text(const Ledger& ledger, const std::vector<std::string>
   for (const InputChecksum& input : inputs)
     files.push_back(toml::table{{"path", input.path}, {"xxh3_128", input.checksum}});
   toml::table times;
-  times.insert(seconds.begin(), seconds.end());
+  for (const auto& [phase, taken] : seconds) times.insert(phase, std::round(1e4 * taken) / 1e4);
   const toml::table rest{{"program_version", version()},
                          {"device", device},
                          {"threads", threads},

@@ -87,6 +87,9 @@ TEST_P(EveryPointModel, SweepsFromWarmStarts) {
                                                   {"melding", "sigma"},
                                                   {"speciated", "tau2"},
                                                   {"deposition", "sigma2_epsilon"}};
+  // Half of 24 sites leave too few wet ones for the deposition's coefficients, whose priors would then set the width.
+  if (GetParam() == std::string("deposition"))
+    options.monitors = simulate_into_data({.model = "deposition", .size = {4, 5, 6}, .sites = 100}).monitors;
   options.vary = {varied.at(GetParam()) + "=0.2;2"};
   options.folds = "site:2";
   sweep(options, heard);

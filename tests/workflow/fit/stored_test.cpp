@@ -1,10 +1,9 @@
 // Folders that earlier releases wrote, in tests/stored. They are never written again.
 
-#include <toml++/toml.h>
-
 #include <cmath>
 #include <nlohmann/json.hpp>
 
+#include "config/toml.hpp"
 #include "support/folder.hpp"
 
 namespace aerofuse {
@@ -221,6 +220,7 @@ TEST_P(StoredThird, ARunWithLocalEventsPredictsAsItDidAndIsExtended) {
   expect_column("event/run/summary.csv", "event/run/summary.csv", "mean");
   expect_predictions("event/run", "homes.csv", "event/predicted.csv");
   EXPECT_EQ(resume(folder / "event/run", {.draws = 12}, silent).draws, 12);
+  EXPECT_THAT(test::contents(folder / "event/run/run.toml"), testing::HasSubstr("\nlevel = 0.9\n"));
 }
 
 TEST_P(StoredThird, AnInterruptedRunKeepsItsDrawsAndCarriesOn) {
