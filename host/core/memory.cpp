@@ -1,5 +1,7 @@
 #include "core/memory.hpp"
 
+#include <malloc.h>
+
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -62,6 +64,12 @@ void require_memory(double needed, std::size_t available, std::string_view work,
   refuse(
       "{} needs {} of memory, and {} has {} free. Cut the problem with --from, --to or --bbox, or run fewer --chains.",
       work, describe_bytes(needed), place, describe_bytes(static_cast<double>(available)));
+}
+
+void return_free_memory() {
+#ifdef __GLIBC__
+  malloc_trim(0);
+#endif
 }
 
 std::string describe_bytes(double bytes) {

@@ -70,7 +70,7 @@ def test_lags_by_several_columns_and_many_draws_raise_no_warning_of_pandas(run):
 
 
 def test_sensors_exclusions_and_borrowing_take_objects(tmp_path):
-    made = aerofuse.simulate("fusion", tmp_path / "town", size=(8, 12, 12), sites=14, sensor_count=60)
+    made = aerofuse.simulate("fusion", tmp_path / "town", size=(12, 12, 12), sites=24, sensor_count=80)
     files = {name: made / f"{name}.csv" for name in ("monitors", "sensors")}
     pd.DataFrame({"date": ["2001-01-03"]}).to_csv(tmp_path / "fires.csv", index=False)
     files["exclude"] = tmp_path / "fires.csv"

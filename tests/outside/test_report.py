@@ -66,7 +66,7 @@ def test_the_slider_changes_the_day_and_the_pointer_reads_the_surface(browser, a
 
 
 def test_a_map_that_a_grid_informs_fades_far_from_the_monitors(browser, atlanta_fit):
-    with opened(browser, atlanta_fit) as page:
+    with opened(browser, atlanta_fit[0]) as page:
         figure = page.locator("canvas.map").first
         faded = figure.evaluate("canvas => canvas.toDataURL()")
         page.uncheck("#fade")

@@ -1,7 +1,5 @@
 #include "workflow/fit/fitting.hpp"
 
-#include <malloc.h>
-
 #include "config/settings.hpp"
 #include "core/error.hpp"
 #include "core/memory.hpp"
@@ -30,13 +28,6 @@ std::vector<std::string> resolve_save_draws(Flags& flags, const Problem& problem
   return {fmt::format(
       "No joint draws are kept, since each takes {}. `aerofuse exposure` needs them: --save-draws 50 takes {} of disk.",
       describe_bytes(bytes), describe_bytes(50 * bytes))};
-}
-
-/// What one phase has left with the allocator would otherwise add to the next one's peak.
-void return_free_memory() {
-#ifdef __GLIBC__
-  malloc_trim(0);
-#endif
 }
 
 }  // namespace

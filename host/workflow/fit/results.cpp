@@ -11,6 +11,7 @@
 #include "io/run/folder_store.hpp"
 #include "io/run/posterior_file.hpp"
 
+#include "core/memory.hpp"
 #include "io/tables/csv_writer.hpp"
 #include "mcmc/importance.hpp"
 #include "report/report.hpp"
@@ -100,7 +101,9 @@ FitResult write_results(io::RunStore& store, Problem& problem, models::Fit& fit,
   if (!blanks.note.empty()) observer.note(record.notes.emplace_back(blanks.note));
   for (const std::string& finding : models::in_words(fit.findings(draws)))
     observer.note(record.notes.emplace_back(finding));
+  return_free_memory();
   store.add_text("readings.csv", io::readings_csv(problem));
+  return_free_memory();
   std::vector<std::string> warnings = models::in_words(fit.warnings(draws));
   warnings.insert(warnings.end(), cautions.begin(), cautions.end());
   toml::table outcome{{"reading_variance", fit.reading_variance(draws)}};
