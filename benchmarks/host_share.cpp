@@ -8,7 +8,7 @@
 #include <mutex>
 
 #include "backend/areal.hpp"
-#include "backend/likelihood.hpp"
+#include "backend/filter.hpp"
 #include "backend/predictor.hpp"
 #include "config/settings.hpp"
 #include "config/toml.hpp"
@@ -36,8 +36,8 @@ struct Tape {
 
 class TapedLikelihood final : public Likelihood {
  public:
-  TapedLikelihood(std::shared_ptr<const LikelihoodSpec> spec, std::unique_ptr<Likelihood> real, Tape& tape)
-      : spec_(std::move(spec)), real_(std::move(real)), tape_(tape) {}
+  TapedLikelihood(std::string kind, std::size_t rows, std::unique_ptr<Likelihood> real, Tape& tape)
+      : kind_(std::move(kind)), rows_(rows), real_(std::move(real)), tape_(tape) {}
 
   void evaluate(std::span<const ParameterSet> sets, std::span<double> results) override {
     if (tape_.replaying) {
@@ -47,11 +47,12 @@ class TapedLikelihood final : public Likelihood {
     real_->evaluate(sets, results);
     tape_.results.insert(tape_.results.end(), results.begin(), results.end());
     tape_.count("likelihoods", static_cast<double>(sets.size()));
-    tape_.count(fmt::format("rows of width {}", spec_->width), static_cast<double>(sets.size() * spec_->rows.size()));
+    tape_.count(kind_, static_cast<double>(sets.size() * rows_));
   }
 
  private:
-  std::shared_ptr<const LikelihoodSpec> spec_;
+  std::string kind_;
+std::size_t rows_;
   std::unique_ptr<Likelihood> real_;
   Tape& tape_;
 };
@@ -148,9 +149,12 @@ class TapedBackend final : public Backend {
                                                       int threads) const override {
     return cpu_->make_vecchia(std::move(spec), threads);
   }
-  [[nodiscard]] std::unique_ptr<Likelihood> make_likelihood(std::shared_ptr<const LikelihoodSpec> spec,
+  [[nodiscard]] std::unique_ptr<Likelihood> make_filter(std::shared_ptr<const FilterSpec> spec, int threads) const override {
+return std::make_unique<TapedLikelihood>("filtered rows", spec->rows.size(), cpu_->make_filter(spec, threads), tape_);
+}
+[[nodiscard]] std::unique_ptr<Likelihood> make_likelihood(std::shared_ptr<const LikelihoodSpec> spec,
                                                             int threads) const override {
-    return std::make_unique<TapedLikelihood>(spec, cpu_->make_likelihood(spec, threads), tape_);
+    return std::make_unique<TapedLikelihood>(fmt::format("rows of width {}", spec->width), spec->rows.size(), cpu_->make_likelihood(spec, threads), tape_);
   }
   [[nodiscard]] const Predictor& predictor() const override { return predictor_; }
 

@@ -3,7 +3,7 @@
 // What the CUDA back end makes for the point models.
 
 #include "backend/areal.hpp"
-#include "backend/likelihood.hpp"
+#include "backend/filter.hpp"
 #include "backend/predictor.hpp"
 #include "resources.cuh"
 
@@ -15,6 +15,7 @@ std::unique_ptr<backend::ArealField> make_areal_field(const backend::ArealSpec& 
 std::unique_ptr<backend::TaperedKriger> make_kriger(const backend::TaperedKriging& kriging,
                                                     std::shared_ptr<SparseHandle> sparse);
 std::unique_ptr<backend::Vecchia> make_vecchia(const std::shared_ptr<const backend::VecchiaSpec>& spec);
+std::unique_ptr<backend::Likelihood> make_filter(std::shared_ptr<const backend::FilterSpec> spec);
 std::unique_ptr<backend::Likelihood> make_likelihood(std::shared_ptr<const backend::LikelihoodSpec> spec);
 std::unique_ptr<backend::Predictor> make_predictor(std::shared_ptr<SparseHandle> sparse);
 std::vector<float> local_variances(const backend::Neighbourhoods& near, const backend::ParameterSet& covariances,

@@ -75,7 +75,7 @@ foreach(library aerofuse_objects aerofuse aerofuse_shared)
   target_link_libraries(${library} PRIVATE aerofuse_internals)
 endforeach()
 if(NOT AEROFUSE_SANITIZE)
-  set_source_files_properties(cpu/kernels.cpp cpu/likelihood.cpp cpu/predictor.cpp cpu/vecchia.cpp
+  set_source_files_properties(cpu/filter.cpp cpu/kernels.cpp cpu/likelihood.cpp cpu/predictor.cpp cpu/vecchia.cpp
     spatial/dense.cpp PROPERTIES COMPILE_OPTIONS -O3)
   # The kernels interleave independent chains by hand, which these passes would undo.
   set_property(SOURCE cpu/kernels.cpp APPEND PROPERTY

@@ -147,6 +147,7 @@ class Predictor;
 struct VecchiaSpec;
 class Likelihood;
 struct LikelihoodSpec;
+struct FilterSpec;
 
 class Backend {
  public:
@@ -163,11 +164,12 @@ class Backend {
   /// Fields and moments start at zero.
   [[nodiscard]] virtual std::unique_ptr<Lattice> make_lattice(const LatticeSpec& spec) const = 0;
 
-  // For the point models: see areal.hpp, vecchia.hpp, likelihood.hpp and predictor.hpp.
+  // For the point models: see areal.hpp, vecchia.hpp, likelihood.hpp, filter.hpp and predictor.hpp.
   [[nodiscard]] virtual std::unique_ptr<ArealField> make_areal_field(const ArealSpec& spec) const = 0;
   [[nodiscard]] virtual std::unique_ptr<Vecchia> make_vecchia(std::shared_ptr<const VecchiaSpec> spec,
                                                               int threads) const = 0;
-  [[nodiscard]] virtual std::unique_ptr<Likelihood> make_likelihood(std::shared_ptr<const LikelihoodSpec> spec,
+  [[nodiscard]] virtual std::unique_ptr<Likelihood> make_filter(std::shared_ptr<const FilterSpec> spec, int threads) const = 0;
+[[nodiscard]] virtual std::unique_ptr<Likelihood> make_likelihood(std::shared_ptr<const LikelihoodSpec> spec,
                                                                     int threads) const = 0;
   [[nodiscard]] virtual const Predictor& predictor() const = 0;
 };

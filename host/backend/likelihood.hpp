@@ -17,6 +17,9 @@ namespace aerofuse::backend {
 
 constexpr int tile_side = 3;
 
+/// log |S|, and then the lower triangle of C' S^-1 C, row after row.
+AEROFUSE_HOST_DEVICE int likelihood_results(int columns) { return 1 + columns * (columns + 1) / 2; }
+
 /// Some rows of one site. Their members lie at a few sites, which are the block's own columns.
 struct RowBlock {
   int first_row;
@@ -67,8 +70,7 @@ struct LikelihoodSpec {
     return bands[row / tile_side].origin + row % tile_side * bands[row / tile_side].stride + col;
   }
   [[nodiscard]] int entry_of_values(int column, int site) const { return entry(site_bands * tile_side + column, site); }
-  /// log |S|, and then the lower triangle of C' S^-1 C, row after row.
-  [[nodiscard]] int result_size() const { return 1 + columns * (columns + 1) / 2; }
+  [[nodiscard]] int result_size() const { return likelihood_results(columns); }
 };
 
 /// `values` is C, as (row, column). The sites are in max-min order.

@@ -3,7 +3,7 @@
 #include "backend/areal.hpp"
 #include "backend/comparison.hpp"
 #include "backend/conditioning.hpp"
-#include "backend/likelihood.hpp"
+#include "backend/filter.hpp"
 #include "backend/predictor.hpp"
 #include "core/random.hpp"
 
@@ -154,6 +154,15 @@ void exercise_likelihood(const Backend& backend, int sites, int steps, int count
     traces.push_back({site_effects ? "likelihoods with site effects" : "likelihoods without site effects",
                       std::vector<double>(sets.size() * spec->result_size())});
     backend.make_likelihood(spec, 1 + sites % 2)->evaluate(sets, traces.back().values);
+  }
+  // Enough sites for two panels in a step.
+  const auto end = static_cast<std::size_t>(readings.pattern->first_row[std::min(sites, 40)]);
+  std::vector<VecchiaRow> rows(readings.rows.begin(), readings.rows.begin() + static_cast<long>(end));
+  for (const char* name : {"filtered likelihoods with proxies", "filtered likelihoods without proxies"}) {
+    const auto spec = std::make_shared<FilterSpec>(plan_filter(rows, std::span(values).first(4 * end)));
+    traces.push_back({name, std::vector<double>(sets.size() * spec->result_size())});
+    backend.make_filter(spec, 1 + sites % 2)->evaluate(sets, traces.back().values);
+    for (VecchiaRow& row : rows) row.proxy = 0;
   }
 }
 

@@ -1,12 +1,9 @@
 // Likelihoods, with a vector lane for each parameter set. All lanes share a reading's neighbours, so nothing is
 // gathered, and the correlations are small tables by lag and by pair of sites. U is never stored.
 
-#include <atomic>
-#include <utility>
 
-#include "core/operation.hpp"
-#include "core/parallel.hpp"
-#include "cpu/buffer.hpp"
+
+#include "cpu/lane_likelihood.hpp"
 #include "cpu/points.hpp"
 
 #undef HWY_TARGET_INCLUDE
@@ -23,37 +20,6 @@ namespace {
 
 using backend::LikelihoodSpec;
 using backend::RowBlock;
-
-using Doubles = std::array<double, lanes>;
-
-HWY_INLINE Doubles widened(Vec value) {
-  std::array<float, lanes> floats;  // NOLINT(cppcoreguidelines-pro-type-member-init)
-  store(value, floats.data());
-  Doubles doubles;  // NOLINT(cppcoreguidelines-pro-type-member-init)
-  std::ranges::copy(floats, doubles.begin());
-  return doubles;
-}
-
-/// The log of a product in each lane, which takes a logarithm only now and then.
-class LogProduct {
- public:
-  LogProduct() { products_.fill(1); }
-
-  HWY_INLINE void multiply(Vec value) {
-    const Doubles factors = widened(value);
-    for (int lane = 0; lane < lanes; ++lane) products_[lane] *= factors[lane];
-    if (++count_ % 16 == 0) take_logs();
-  }
-  const Doubles& take_logs() {
-    for (int lane = 0; lane < lanes; ++lane) logs_[lane] += std::log(std::exchange(products_[lane], 1));
-    return logs_;
-  }
-
- private:
-  Doubles products_{};
-  Doubles logs_{};
-  int count_ = 0;
-};
 
 /// The Gram matrix of one block's rows.
 class BlockSums {
@@ -249,11 +215,8 @@ int lane_count() { return lanes; }
 /// At most a vector's worth of sets. The blocks are added in order, so the sums do not depend on the threads.
 void evaluate_in_lanes(const LikelihoodSpec& spec, std::span<const backend::ParameterSet> sets, int threads,
                        float* room, double* results) {
-  const auto set = [&](std::size_t lane) { return sets[std::min(lane, sets.size() - 1)]; };
-  const Vectors<Covariance> covariances(2);
-  covariances[0] = in_lanes([&](std::size_t lane) { return set(lane).of_readings; });
-  covariances[1] = in_lanes([&](std::size_t lane) { return set(lane).of_sites; });
-  const Vectors<Lagged> by_lag(spec.longest_lag + 2);
+  const Vectors<Covariance> covariances = sets_in_lanes(sets);
+const Vectors<Lagged> by_lag(spec.longest_lag + 2);
   by_lag[0] = at_no_lag(covariances[1]);
   for (int lag = 0; lag <= spec.longest_lag; ++lag)
     by_lag[1 + lag] = at_lag(covariances[0], splat(static_cast<float>(lag)));
@@ -271,9 +234,7 @@ void evaluate_in_lanes(const LikelihoodSpec& spec, std::span<const backend::Para
     }
   }
   if (spec.sites > 0) eliminate_sites(spec, matrix, totals);
-  for (std::size_t lane = 0; lane < sets.size(); ++lane) {
-    for (const Doubles& total : totals) *results++ = total[lane];
-  }
+  write_by_set(totals, sets.size(), results);
 }
 
 }  // namespace
@@ -282,43 +243,17 @@ HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
 namespace aerofuse::cpu {
-namespace {
 
 HWY_EXPORT(lane_count);
 HWY_EXPORT(evaluate_in_lanes);
 
-class CpuLikelihood final : public backend::Likelihood {
- public:
-  CpuLikelihood(std::shared_ptr<const backend::LikelihoodSpec> spec, int threads)
-      : spec_(std::move(spec)), matrices_(threads) {}
-
-  void evaluate(std::span<const backend::ParameterSet> sets, std::span<double> results) override {
-    const std::size_t lanes = HWY_DYNAMIC_DISPATCH(lane_count)();
-    const auto threads = static_cast<int>(matrices_.size());
-    const int workers = std::min(threads, static_cast<int>((sets.size() + lanes - 1) / lanes));
-    // A team of threads repays its start only where there are many readings.
-    const int team = spec_->rows.size() < 20'000 || workers == 0 ? 1 : threads / workers;
-    std::atomic<std::size_t> next = 0;
-    run_tasks(workers, workers, [&](int worker) {
-      if (matrices_[worker].empty()) matrices_[worker] = Buffer((spec_->matrix_size + 1UL) * line_floats);
-      for (std::size_t first = lanes * next++; first < sets.size(); first = lanes * next++) {
-        pulse();
-        HWY_DYNAMIC_DISPATCH(evaluate_in_lanes)
-        (*spec_, sets.subspan(first, std::min(lanes, sets.size() - first)), team, matrices_[worker].data(),
-         &results[first * spec_->result_size()]);
-      }
-    });
-  }
-
- private:
-  std::shared_ptr<const backend::LikelihoodSpec> spec_;
-  std::vector<Buffer> matrices_;  ///< of the sites, for each thread
-};
-
-}  // namespace
-
 std::unique_ptr<backend::Likelihood> make_likelihood(std::shared_ptr<const backend::LikelihoodSpec> spec, int threads) {
-  return std::make_unique<CpuLikelihood>(std::move(spec), threads);
+  return std::make_unique<LaneLikelihood>(
+      HWY_DYNAMIC_DISPATCH(lane_count)(), spec->matrix_size, threads,
+      [spec](std::span<const backend::ParameterSet> sets, int team, float* room, double* results) {
+        // A team of threads repays its start only where there are many readings.
+        HWY_DYNAMIC_DISPATCH(evaluate_in_lanes)(*spec, sets, spec->rows.size() < 20'000 ? 1 : team, room, results);
+      });
 }
 
 }  // namespace aerofuse::cpu

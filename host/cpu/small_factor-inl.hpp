@@ -11,6 +11,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <utility>
 
 #include "backend/likelihood.hpp"
 #include "cpu/vector-inl.hpp"
@@ -31,6 +32,7 @@ HWY_INLINE Vec decayed(Vec exponent) {
   return hn::BitCast(Floats(), hn::BitCast(Words(), rest) + hn::ShiftLeft<23>(hn::BitCast(Words(), rounded)));
 }
 
+HWY_INLINE Vec uniform(float value) { return splat(value); }
 HWY_INLINE Vec inverse_root(Vec value) { return splat(1) / hn::Sqrt(value); }
 
 #include "backend/covariance-inl.hpp"
@@ -50,6 +52,37 @@ class Vectors {
   hwy::AlignedFreeUniquePtr<float[]> floats_;  // NOLINT(modernize-avoid-c-arrays)
 };
 
+using Doubles = std::array<double, lanes>;
+
+HWY_INLINE Doubles widened(Vec value) {
+  std::array<float, lanes> floats;  // NOLINT(cppcoreguidelines-pro-type-member-init)
+  store(value, floats.data());
+  Doubles doubles;  // NOLINT(cppcoreguidelines-pro-type-member-init)
+  std::ranges::copy(floats, doubles.begin());
+  return doubles;
+}
+
+/// The log of a product in each lane, which takes a logarithm only now and then.
+class LogProduct {
+ public:
+  LogProduct() { products_.fill(1); }
+
+  HWY_INLINE void multiply(Vec value) {
+    const Doubles factors = widened(value);
+    for (int lane = 0; lane < lanes; ++lane) products_[lane] *= factors[lane];
+    if (++count_ % 16 == 0) take_logs();
+  }
+  const Doubles& take_logs() {
+    for (int lane = 0; lane < lanes; ++lane) logs_[lane] += std::log(std::exchange(products_[lane], 1));
+    return logs_;
+  }
+
+ private:
+  Doubles products_{};
+  Doubles logs_{};
+  int count_ = 0;
+};
+
 /// Each lane takes `of_lane(lane)`.
 template <class OfLane>
 HWY_INLINE Covariance in_lanes(const OfLane& of_lane) {
@@ -60,6 +93,22 @@ HWY_INLINE Covariance in_lanes(const OfLane& of_lane) {
     for (std::size_t k = 0; k < count; ++k) floats[k * lanes + lane] = own[k];
   }
   return std::bit_cast<Covariance>(floats);
+}
+
+/// Those of the readings and of the sites. Lanes past the last set repeat it.
+HWY_INLINE Vectors<Covariance> sets_in_lanes(std::span<const backend::ParameterSet> sets) {
+  const auto set = [&](std::size_t lane) { return sets[std::min(lane, sets.size() - 1)]; };
+  Vectors<Covariance> both(2);
+  both[0] = in_lanes([&](std::size_t lane) { return set(lane).of_readings; });
+  both[1] = in_lanes([&](std::size_t lane) { return set(lane).of_sites; });
+  return both;
+}
+
+/// As (set, result).
+HWY_INLINE void write_by_set(std::span<const Doubles> totals, std::size_t sets, double* results) {
+  for (std::size_t lane = 0; lane < sets; ++lane) {
+    for (const Doubles& total : totals) *results++ = total[lane];
+  }
 }
 
 /// In each lane, the covariance of some readings. Padding in front fills whole tiles, and is independent of the rest.

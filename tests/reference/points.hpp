@@ -3,7 +3,7 @@
 // The point models' kernels, written as plainly as they can be, in double.
 
 #include "backend/areal.hpp"
-#include "backend/likelihood.hpp"
+#include "backend/filter.hpp"
 #include "backend/predictor.hpp"
 #include "spatial/dense.hpp"
 
@@ -13,6 +13,7 @@ std::unique_ptr<backend::ArealField> make_areal_field(const backend::ArealSpec& 
 backend::Kriged krige(const backend::DenseKriging& job, std::span<const backend::Location> places);
 std::unique_ptr<backend::TaperedKriger> make_kriger(backend::TaperedKriging kriging);
 std::unique_ptr<backend::Vecchia> make_vecchia(std::shared_ptr<const backend::VecchiaSpec> spec);
+std::unique_ptr<backend::Likelihood> make_filter(std::shared_ptr<const backend::FilterSpec> spec);
 std::unique_ptr<backend::Likelihood> make_likelihood(std::shared_ptr<const backend::LikelihoodSpec> spec);
 const backend::Predictor& predictor();
 
