@@ -1,4 +1,4 @@
-// Measures fusion's likelihood on the inputs that a configuration names: fusion_benchmarks time|exact CONFIG.toml
+// Measures how far a fit of fusion is from the exact posterior: fusion_benchmarks CONFIG.toml
 
 #include "reference/fusion.hpp"
 
@@ -8,78 +8,71 @@
 #include "config/toml.hpp"
 #include "core/blas.hpp"
 #include "core/error.hpp"
-#include "core/stopwatch.hpp"
-#include "mcmc/draws.hpp"
-#include "models/fusion/inference/pilot.hpp"
-#include "models/fusion/prediction/prediction.hpp"
+
+#include "mcmc/run.hpp"
+#include "models/fusion/inference/sampler.hpp"
+#include "models/fusion/likelihood/covariance.hpp"
 #include "workflow/inputs.hpp"
 
 namespace aerofuse::models::fusion {
 namespace {
 
-/// Of one likelihood in a batch of 64, on one thread; the best of three.
-void print_time(const Problem& problem, const Features& features, const Machine& machine) {
-  const Network network(problem.readings.rows, static_cast<int>(problem.timeline.size()), features, {});
-  const Likelihood likelihood({network, features, {.power = 0.25}}, machine);
-  const Priors priors(network.parameters(), likelihood.design().structure());
-  double best = HUGE_VAL;
-  for (int round = 0; round < 3; ++round) {
-    const Stopwatch watch;
-    likelihood.target(priors).evaluate(std::vector(64, priors.space.start()));
-    best = std::min(best, watch.seconds() / 64);
-  }
-  fmt::print("{}\n", best);
-}
-
-/// Against dense algebra, with a fifth of the sites held out.
-void print_errors(const Problem& problem, const Features& features, const Machine& machine) {
-  std::vector<Reading> fitted;
-  std::vector<Reading> targets;
-  for (const Reading& row : problem.readings.rows) (row.site % 5 == 0 ? targets : fitted).push_back(row);
-  const Network network(fitted, static_cast<int>(problem.timeline.size()), features, {});
-  const Pilot pilot = run_pilot(network, {}, features, {}, {}, machine, [](double /*share*/) {});
-  const Likelihood likelihood({network, features, pilot.scaling}, machine);
+/// Weighs a default fit's draws by the exact posterior over the one that they were drawn from. The filter gives that,
+/// and dense algebra checks the filter. Where the weights are too uneven to use, the shifts are to first order.
+void print_errors(const Problem& problem, const Settings& settings, const Machine& machine) {
+  const auto prepared = Preparer(problem, machine).prepare({settings, problem.readings.rows}, {});
+  Sampler sampler(prepared, settings, problem.readings.rows, mcmc::Role::field);
+  mcmc::Run run(sampler, mcmc::plan_for(settings.sampling, sampler, false, machine.threads));
+  Observer silent;
+  run.advance(silent);
+  const mcmc::Draws& draws = run.draws();
+  const Likelihood& likelihood = prepared->likelihood();
   const Design& design = likelihood.design();
-  const Priors priors(network.parameters(), design.structure());
-  mcmc::Mode mode = rough_mode(likelihood, priors, pilot.saved_modes[0]).in(priors.space);
-  for (int round = 0; round < 2; ++round)
-    mcmc::refine(mode, [&](const Matrix& positions) { return likelihood.target(priors).log_posterior(positions); });
-  const auto error_at = [&](const Vector& position) {
-    const Values values = priors.space.values_at(position);
-    return dense_log_likelihood(design, priors, values) - likelihood.regression(priors, values).log_likelihood();
-  };
-  // To first order, the exact posterior's mode lies at the covariance times the error's slope.
-  const Vector slope = Vector::NullaryExpr(mode.position.size(), [&](Index k) {
-    const Vector step = 0.02 * Vector::Unit(mode.position.size(), k);
-    return (error_at(mode.position + step) - error_at(mode.position - step)) / 0.04;
-  });
-  const Vector shift =
-      spatial::product(mode.covariance, slope).col(0).cwiseQuotient(mode.covariance.diagonal().cwiseSqrt());
+  const Priors& priors = sampler.own_priors();
+  const std::vector<Values> all = sampler.states(draws, {}, draws.count() * draws.chains()).values;
 
-  const std::vector<Values> states{priors.space.values_at(mode.position)};
-  const std::vector<Predictive> predictives = predict_points({design, priors, features, states, machine, 0.9}, targets);
-  const CoefficientPrior prior = coefficient_prior(design.terms, priors, states[0]);
-  const std::vector<Point> readings = points_of(design);
-  Matrix factor = readings_covariance(states[0], prior.sd, readings);
-  spatial::require_cholesky(factor);
-  Vector white = design.z;
-  spatial::whiten(factor, white);
-  double worst_mean = 0;
-  std::vector<double> ratios;
-  for (Index k = 0; k < std::ssize(targets); ++k) {
-    const std::vector<Point> own{point_at(design, features, targets[k], 1'000'000)};
-    Vector cross = dense_covariance(states[0], prior.sd, readings, own);
-    spatial::whiten(factor, cross);
-    const double sd = std::sqrt(readings_covariance(states[0], prior.sd, own)(0, 0) - cross.squaredNorm());
-    const LatentLaw law = predictives[k].law.value_or(LatentLaw{});
-    worst_mean = std::max(worst_mean, std::abs((law.centre - design.centre) / design.sd - cross.dot(white)) / sd);
-    ratios.push_back(law.spread / design.sd / sd);
+  std::vector<backend::ParameterSet> sets(all.size());
+  std::ranges::transform(all, sets.begin(), covariances_of);
+  const Matrix columns = design.columns();
+  const auto spec = std::make_shared<backend::FilterSpec>(
+      backend::plan_filter(design.spec->rows, {columns.data(), static_cast<std::size_t>(columns.size())}));
+  Matrix results(spec->result_size(), all.size());
+  machine.backend()
+      .make_filter(spec, machine.threads)
+      ->evaluate(sets, {results.data(), static_cast<std::size_t>(results.size())});
+  const std::vector<double> drawn_under = draws.column("lp");
+  Eigen::ArrayXd errors(all.size());
+  Matrix coefficients(all.size(), design.terms.count());
+  double from_dense = 0;
+  for (Index k = 0; k < errors.size(); ++k) {
+    const Regression exact = likelihood.regression(priors, {all[k], 0, {results.col(k).begin(), results.col(k).end()}});
+    errors[k] = exact.log_likelihood() + likelihood.target(priors).log_prior(all[k]) - drawn_under[k];
+    coefficients.row(k) = exact.mean();
+    if (k % (errors.size() / 3) == 1)
+      from_dense =
+          std::max(from_dense, std::abs(exact.log_likelihood() - dense_log_likelihood(design, priors, all[k])));
+  }
+  errors -= errors.mean();
+  Eigen::ArrayXd weights = mcmc::effective_share(errors) > 0.1 ? mcmc::weights_of(errors) : 1 + errors;
+  weights /= weights.sum();
+
+  std::pair<double, std::string> worst;
+  for (Index term = 0; const mcmc::Block& block : draws.blocks()) {
+    const bool is_coefficient = term > 0 || block.name == "intercept";
+    for (int element = 0; element < block.size() && block.role == mcmc::Role::parameter; ++element) {
+      const std::vector<double> column = draws.column(block.first + element);
+      const Vector exact =
+          is_coefficient ? Vector(coefficients.col(term++)) : Vector::Map(column.data(), errors.size());
+      const mcmc::Moments found = mcmc::moments_of(column);
+      worst =
+          std::max(worst, {std::abs(found.mean - exact.dot(weights.matrix())) / found.sd, block.element_name(element)});
+    }
   }
   fmt::print(
-      "{} readings: log likelihood off by {:.2f}; parameters by at most {:.2f} sd; means by at most {:.4f} sd; sds "
-      "{:.3f} times the exact ones, from {:.3f} to {:.3f}\n",
-      fitted.size(), error_at(mode.position), shift.cwiseAbs().maxCoeff(), worst_mean, mcmc::moments_of(ratios).mean,
-      std::ranges::min(ratios), std::ranges::max(ratios));
+      "{} readings at {} sites, by {}: the worst mean is {}'s, off by {:.2f} sd. The log density's error has an sd of "
+      "{:.2f}. The filter is within {:.4f} of dense algebra.\n",
+      design.z.size(), design.network.site_count(), likelihood.is_exact() ? "the filter" : "Vecchia's approximation",
+      worst.second, worst.first, std::sqrt(errors.square().mean()), from_dense);
 }
 
 }  // namespace
@@ -88,15 +81,13 @@ void print_errors(const Problem& problem, const Features& features, const Machin
 int main(int argc, char** argv) try {
   using namespace aerofuse;
   const std::vector<std::string> words(argv, argv + argc);
-  if (words.size() != 3 || (words[1] != "time" && words[1] != "exact"))
-    throw InputError("Usage: fusion_benchmarks time|exact CONFIG.toml");
+  if (words.size() != 2) throw InputError("Usage: fusion_benchmarks CONFIG.toml");
   const SerialBlas serial;
-  const Flags flags = config::read_flags(words[2]);
+  const Flags flags = config::read_flags(words[1]);
   Observer silent;
   const Problem problem = workflow::load_problem(config::prepared_for_fit(flags), false, silent);
-  const models::fusion::Features features(problem, !flags.on("no-proxy"), 1);
-  (words[1] == "time" ? models::fusion::print_time : models::fusion::print_errors)(
-      problem, features, runtime::make_machine("cpu", 1, {}, silent));
+
+  models::fusion::print_errors(problem, config::model_settings(flags), runtime::make_machine("cpu", 2, {}, silent));
 } catch (const std::exception& error) {
   std::fputs(error.what(), stderr);
   return 1;

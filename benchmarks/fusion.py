@@ -1,10 +1,10 @@
 #!/usr/bin/env python3
 """Measures the figures of the fusion model: benchmarks/fusion.py DATA [PART...]
 
-DATA is the folder of real data that docs/models.md describes. The parts june, atlanta, ozone, china, beijing, weather
-and national validate on it, and `others` scores the other models on the same folds. The parts fits, priors,
+DATA is the folder of real data that docs/models.md describes. The parts june, atlanta, ozone, china, beijing, weather,
+germany and national validate on it, and `others` scores the other models on the same folds. The parts fits, priors,
 host, year, nightly, homes, downscaler, crowd and gpboost time fits, and `exact` measures the approximation.
-`gpboost` needs the package of that name, and `nightly` needs xarray.
+`gpboost` needs the package of that name and pandas, and `nightly` needs xarray.
 """
 
 import csv
@@ -18,7 +18,6 @@ import tempfile
 import time
 from collections import Counter
 from collections.abc import Callable
-from datetime import date
 from functools import partial
 from pathlib import Path
 
@@ -26,6 +25,7 @@ from figures import BUILD, aerofuse, recorded, rows_of, run, scalar_sweep
 from scores import COVARIATES
 
 Words = list[object]
+GERMANY = "../networks/germany-pm10-2005/monitors.csv.gz"
 NATIONAL = "national/aqs_pm25_2018.csv.gz"
 
 
@@ -45,6 +45,7 @@ def cases(data: Path) -> dict[str, Words]:
         "china": [*gridded("china-2020/cmaq_2020-01.nc", "china-2020/monitors.csv"), *folds],
         "beijing": [*table("beijing-2015/monitors.csv"), *folds],
         "weather": [*table("beijing-2015/monitors.csv"), "--covariates", "temp,rh,pressure,wind_x,wind_y", *folds],
+        "germany": ["--monitors", data / GERMANY, "--covariates", "altitude", *folds],
         "national": ["--monitors", data / NATIONAL, *folds],
     }
 
@@ -54,7 +55,9 @@ def timed(seconds: float) -> str:
 
 
 def validate(name: str, data: Path, folder: Path, model: str = "fusion") -> None:
-    baselines = "ordinary-kriging" if model == "fusion" else "none"
+    baselines = "universal-kriging,ordinary-kriging" if model == "fusion" else "none"
+    if name == "national":
+        baselines = baselines.removeprefix("universal-kriging,")
     took = aerofuse("validate", model, *cases(data)[name], "--baselines", baselines, "--out", folder).seconds
     print(f"{name}: {timed(took)}")
     dirtiest = {row["method"]: row for row in rows_of(folder / "calibration.csv") if row["tenth"] == "10"}
@@ -123,15 +126,17 @@ def priors(data: Path, folder: Path) -> None:
     """Sweeps of ten priors on Beijing's November, too far apart for reweighting."""
     november = ["--monitors", data / "beijing-2015/monitors.csv", "--proxy", "cmaq", "--to", "2015-11-30"]
     one = aerofuse("fit", *november, "--out", folder / "one").seconds
-    for name, spec in {
-        "long_range": lambda k: f"lognormal({4.2 + 0.3 * k:.1f},0.03)",
-        "noise_sd": lambda k: f"fixed({0.02 + 0.015 * k:.3f})",
-        "proxy_slope": lambda k: f"normal({0.1 * k - 0.3:.1f},0.01)",
+    ranges = ";".join(f"lognormal({log},0.2)" for log in (4.4, 4.8, 5.2, 5.6, 6))
+    for name, varied in {
+        "ranges by sites' sds": [f"long_range={ranges}", "site_sd=lognormal(-3,0.3);lognormal(-1.5,0.3)"],
+        "narrow ranges": ["long_range=" + ";".join(f"lognormal({4.2 + 0.3 * k:.1f},0.03)" for k in range(10))],
+        "fixed noise": ["noise_sd=" + ";".join(f"fixed({0.02 + 0.015 * k:.3f})" for k in range(10))],
+        "narrow slopes": ["proxy_slope=" + ";".join(f"normal({0.1 * k - 0.3:.1f},0.01)" for k in range(10))],
     }.items():
-        vary = f"{name}=" + ";".join(map(spec, range(10)))
-        took = aerofuse("sweep", *november, "--vary", vary, "--out", folder / name).seconds
+        words = [word for one in varied for word in ("--vary", one)]
+        took = aerofuse("sweep", *november, *words, "--out", folder / name).seconds
         found = Counter((row["reached_by"], row["converged"]) for row in rows_of(folder / name / "sweep.csv"))
-        print(f"{name}: {took / one:.1f} times one fit of {one:.1f} s; {dict(found)}", flush=True)
+        print(f"{name}: {timed(took)}, or {took / one:.1f} times one fit; {dict(found)}", flush=True)
 
 
 def host(data: Path, folder: Path) -> None:
@@ -194,36 +199,52 @@ def configuration(folder: Path, **settings: object) -> Path:
 
 def exact(data: Path, folder: Path) -> None:
     for settings in (
-        {"monitors": data / "atlanta/monitors_2004-06.csv", "grid": data / "atlanta/cmaq_2004-06.nc"},
         {"monitors": data / "beijing-2015/monitors.csv", "proxy": "cmaq", "to": "2015-12-10"},
+        {"monitors": data / GERMANY, "covariates": "altitude", "to": "2005-02-10"},
+        {"monitors": data / "atlanta/cmaq_at_monitors_2003-2005.csv", "proxy": "cmaq", "to": "2003-09-30"},
+        {"monitors": data / "ozone-2005/monitors.csv", "proxy": "cmaq", "bbox": "-80,38,-73,42"},
+        {"monitors": data / "ozone-2005/monitors.csv", "proxy": "cmaq", "bbox": "-90,35,-70,43", "to": "2005-07-10"},
     ):
-        print(run(BUILD / "fusion_benchmarks", "exact", configuration(folder, **settings)).output, end="", flush=True)
+        print(run(BUILD / "fusion_benchmarks", configuration(folder, **settings)).output, end="", flush=True)
 
 
 def gpboost(data: Path, folder: Path) -> None:
-    """One likelihood each, on one thread and with 26 neighbours. GPBoost's has one exponential term."""
-    numpy, package = (importlib.import_module(name) for name in ("numpy", "gpboost"))
-    with gzip.open(data / NATIONAL, "rt") as file:
-        rows = list(csv.DictReader(file))
-    places = []
-    for row in rows:
-        lon, lat = math.radians(float(row["lon"])), math.radians(float(row["lat"]))
-        places.append([300 * date.fromisoformat(row["date"]).timetuple().tm_yday, 6371 * 0.78 * lon, 6371 * lat])
-    values = numpy.array([float(row["value"]) for row in rows])
-    model = package.GPModel(
-        gp_coords=numpy.array(places),
-        cov_function="exponential",
-        gp_approx="vecchia",
-        num_neighbors=26,
-        num_parallel_threads=1,
-    )
-    times = []
-    for scale in (300.0, 320.0, 340.0):
+    """Each fits four fifths of the sites on two threads, and predicts the rest.
+
+    GPBoost's model is of the logs: a regression on the proxy or the altitude, and an exponential process in space and
+    time, with 20 neighbours. It finds a point estimate, where `fusion` draws the posterior.
+    """
+    numpy, pandas, package = (importlib.import_module(name) for name in ("numpy", "pandas", "gpboost"))
+    for path, column, flag in (("beijing-2015/monitors.csv", "cmaq", "--proxy"), (GERMANY, "altitude", "--covariates")):
+        table = pandas.read_csv(data / path)
+        held = (table["fold"] % 5 == 0).to_numpy()
+        table[~held].to_csv(folder / "fitted.csv", index=False)
+        table[held].to_csv(folder / "held.csv", index=False)
+        files = ["--monitors", folder / "fitted.csv", "--test", folder / "held.csv", flag, column]
+        own = aerofuse("validate", *files, "--baselines", "none", "--threads", 2, "--out", folder / column).seconds
+        error = float(rows_of(folder / column / "scores.csv")[0]["rmse"])
+
+        days = (pandas.to_datetime(table["date"]) - pandas.Timestamp(table["date"].min())).dt.days
+        east = 111.2 * math.cos(math.radians(table["lat"].mean())) * table["lon"]
+        places = numpy.column_stack([days, east, 111.2 * table["lat"]])
+        shift = table["value"].median() / 4
+        term = numpy.log(table[column] + shift) if flag == "--proxy" else table[column] / 1000
+        terms = numpy.column_stack([numpy.ones(len(table)), term])
         start = time.perf_counter()
-        model.neg_log_likelihood(cov_pars=numpy.array([5.0, 30.0, scale]), y=values - values.mean())
-        times.append(time.perf_counter() - start)
-    own = json.loads(run(BUILD / "fusion_benchmarks", "time", configuration(folder, monitors=data / NATIONAL)).output)
-    print(f"GPBoost {package.__version__}: {min(times):.2f} s; fusion: {own:.3f} s; {min(times) / own:.1f} times")
+        model = package.GPModel(
+            gp_coords=places[~held],
+            cov_function="matern_space_time",
+            cov_fct_shape=0.5,
+            gp_approx="vecchia",
+            num_neighbors=20,
+            num_parallel_threads=2,
+        )
+        model.fit(y=numpy.log(table["value"].to_numpy()[~held] + shift), X=terms[~held])
+        found = model.predict(gp_coords_pred=places[held], X_pred=terms[held], predict_var=True)
+        took = time.perf_counter() - start
+        errors = numpy.exp(found["mu"] + found["var"] / 2) - shift - table["value"].to_numpy()[held]
+        print(f"{Path(path).parent.name}: fusion {own:.1f} s, RMSE {error:.4g};", end=" ")
+        print(f"GPBoost {package.__version__} {took:.1f} s, RMSE {math.sqrt((errors**2).mean()):.4g}", flush=True)
 
 
 PARTS: dict[str, Callable[[Path, Path], None]] = {name: partial(validate, name) for name in cases(Path())}

@@ -52,7 +52,7 @@ class TapedLikelihood final : public Likelihood {
 
  private:
   std::string kind_;
-std::size_t rows_;
+  std::size_t rows_;
   std::unique_ptr<Likelihood> real_;
   Tape& tape_;
 };
@@ -149,12 +149,15 @@ class TapedBackend final : public Backend {
                                                       int threads) const override {
     return cpu_->make_vecchia(std::move(spec), threads);
   }
-  [[nodiscard]] std::unique_ptr<Likelihood> make_filter(std::shared_ptr<const FilterSpec> spec, int threads) const override {
-return std::make_unique<TapedLikelihood>("filtered rows", spec->rows.size(), cpu_->make_filter(spec, threads), tape_);
-}
-[[nodiscard]] std::unique_ptr<Likelihood> make_likelihood(std::shared_ptr<const LikelihoodSpec> spec,
+  [[nodiscard]] std::unique_ptr<Likelihood> make_filter(std::shared_ptr<const FilterSpec> spec,
+                                                        int threads) const override {
+    return std::make_unique<TapedLikelihood>("filtered rows", spec->rows.size(), cpu_->make_filter(spec, threads),
+                                             tape_);
+  }
+  [[nodiscard]] std::unique_ptr<Likelihood> make_likelihood(std::shared_ptr<const LikelihoodSpec> spec,
                                                             int threads) const override {
-    return std::make_unique<TapedLikelihood>(fmt::format("rows of width {}", spec->width), spec->rows.size(), cpu_->make_likelihood(spec, threads), tape_);
+    return std::make_unique<TapedLikelihood>(fmt::format("rows of width {}", spec->width), spec->rows.size(),
+                                             cpu_->make_likelihood(spec, threads), tape_);
   }
   [[nodiscard]] const Predictor& predictor() const override { return predictor_; }
 

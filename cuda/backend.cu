@@ -436,10 +436,11 @@ class CudaBackend final : public backend::Backend {
                                                                int /*threads*/) const override {
     return cuda::make_vecchia(spec);
   }
-  [[nodiscard]] std::unique_ptr<backend::Likelihood> make_filter(std::shared_ptr<const backend::FilterSpec> spec, int /*threads*/) const override {
-return cuda::make_filter(std::move(spec));
-}
-[[nodiscard]] std::unique_ptr<backend::Likelihood> make_likelihood(
+  [[nodiscard]] std::unique_ptr<backend::Likelihood> make_filter(std::shared_ptr<const backend::FilterSpec> spec,
+                                                                 int /*threads*/) const override {
+    return cuda::make_filter(std::move(spec));
+  }
+  [[nodiscard]] std::unique_ptr<backend::Likelihood> make_likelihood(
       std::shared_ptr<const backend::LikelihoodSpec> spec, int /*threads*/) const override {
     return cuda::make_likelihood(std::move(spec));
   }

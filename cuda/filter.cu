@@ -39,7 +39,8 @@ __global__ void __launch_bounds__(item_threads, 1)
   Block block{static_cast<int>(threadIdx.x), results + std::size_t{blockIdx.x} * count};
   for (int index = block.first; index < count; index += item_threads) block.results[index] = 0;
   const backend::ParameterSet& set = sets[blockIdx.x];
-  Filter<Terms, Block>(of, set.of_readings, set.of_sites, rooms + std::size_t{blockIdx.x} * of.room(Terms), block).run();
+  Filter<Terms, Block>(of, set.of_readings, set.of_sites, rooms + std::size_t{blockIdx.x} * of.room(Terms), block)
+      .run();
 }
 
 class CudaFilter final : public backend::Likelihood {

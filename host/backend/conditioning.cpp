@@ -123,7 +123,7 @@ VecchiaPattern condition(std::span<const VecchiaRow> rows, Conditioning conditio
   const Calendar calendar(rows, pattern.sites());
   const bool one_step = std::ranges::all_of(rows, [&](const VecchiaRow& row) { return row.step == rows[0].step; });
   const int earlier = one_step ? 0 : conditioning.earlier;
-  pattern.width = std::min(conditioning.same_step + earlier + 1, count);
+  pattern.width = std::min(conditioning.same_step + earlier + conditioning.older + 1, count);
   std::vector<int> taken;
   std::vector<int> columns(pattern.sites(), -1);
   std::vector<NeighbourSearch::Point> points(pattern.sites());
@@ -137,20 +137,26 @@ VecchiaPattern condition(std::span<const VecchiaRow> rows, Conditioning conditio
       first = NeighbourSearch({points.begin(), points.begin() + end});
     }
     NearSites near(all, site, pattern.sites(), 4 * earlier + 1);
-    NearSites near_before(first, site, site + 1, 3 * conditioning.same_step + 1);
+    NearSites near_before(first, site, site + 1, 3 * (conditioning.same_step + conditioning.older) + 1);
     for (int row = pattern.first_row[site]; row < pattern.first_row[site + 1]; ++row) {
       taken.clear();
       int latest = row;
       while (latest >= pattern.first_row[site] && rows[latest].step == rows[row].step) --latest;
       if (latest >= pattern.first_row[site] && earlier > 0) taken.push_back(latest);
       const long rank = calendar.rank_of(row);
-      for (long before = rank - 1; before >= 0 && std::ssize(taken) < earlier; --before)
-        calendar.take(before, near, count, earlier, taken);
+      long before = rank - 1;
+      for (; before >= 0 && std::ssize(taken) < earlier; --before) calendar.take(before, near, count, earlier, taken);
+      std::size_t left = conditioning.older;
+      for (long stride = 1; before >= 0 && left > 0; before -= stride++) {
+        const std::size_t had = taken.size();
+        calendar.take(before, near, count, had + (left + 1) / 2, taken);
+        left -= taken.size() - had;
+      }
       const auto of_earlier = std::ssize(taken);
-      calendar.take(rank, near_before, row, of_earlier + conditioning.same_step, taken);
+      calendar.take(rank, near_before, row, of_earlier + conditioning.same_step + left, taken);
       // Members of one kind stand in the same slots in every row, which lets vector lanes skip the same terms.
       const auto padding = pattern.width - 1 - std::ssize(taken);
-      const auto before_same = std::min(padding, earlier - of_earlier);
+      const auto before_same = std::clamp(earlier - of_earlier, 0L, padding);
       taken.insert(taken.begin() + of_earlier, before_same, -1);
       taken.resize(pattern.width - 1, -1);
       taken.push_back(row);

@@ -53,7 +53,9 @@ class Filter {
   [[nodiscard]] AEROFUSE_HOST_DEVICE Real* gain(int group, int row) const {
     return gains_ + (group * backend::most_panel_rows + row) * Terms;
   }
-  [[nodiscard]] AEROFUSE_HOST_DEVICE Real* factor_row(int row) const { return factor_ + row * backend::most_panel_rows; }
+  [[nodiscard]] AEROFUSE_HOST_DEVICE Real* factor_row(int row) const {
+    return factor_ + row * backend::most_panel_rows;
+  }
 
   [[nodiscard]] AEROFUSE_HOST_DEVICE Decays decays(Real day, Real of_wide, Real of_narrow, Real of_own) const {
     const Real one = uniform(1);
@@ -205,7 +207,8 @@ class Filter {
     for (int i = 0; i < Height; ++i) {
       AEROFUSE_UNROLL
       for (int j = 0; j < Terms; ++j)
-        entries[(Top + i) * Terms + j] = down != nullptr ? sums[i][j] * (down->at[Top + i] * across->at[j]) : sums[i][j];
+        entries[(Top + i) * Terms + j] =
+            down != nullptr ? sums[i][j] * (down->at[Top + i] * across->at[j]) : sums[i][j];
     }
     if constexpr (Top + Height < Terms)
       update_rows<Top + Height, (Top + 2 * Height <= Terms ? Height : Terms - Top - Height)>(

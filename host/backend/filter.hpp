@@ -58,8 +58,14 @@ struct FilterSpec {
   double log_scales = 0;         ///< what the rows' scales add to log |S|
 
   [[nodiscard]] FilterView view() const {
-    return {sites,       columns,       1 + sites + (columns + terms - 1) / terms, static_cast<int>(panels.size()),
-            rows.data(), values.data(), panels.data(),                             pairs.data()};
+    return {sites,
+            columns,
+            1 + sites + (columns + terms - 1) / terms,
+            static_cast<int>(panels.size()),
+            rows.data(),
+            values.data(),
+            panels.data(),
+            pairs.data()};
   }
   [[nodiscard]] int result_size() const { return likelihood_results(columns); }
 };

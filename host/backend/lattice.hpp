@@ -168,8 +168,9 @@ class Backend {
   [[nodiscard]] virtual std::unique_ptr<ArealField> make_areal_field(const ArealSpec& spec) const = 0;
   [[nodiscard]] virtual std::unique_ptr<Vecchia> make_vecchia(std::shared_ptr<const VecchiaSpec> spec,
                                                               int threads) const = 0;
-  [[nodiscard]] virtual std::unique_ptr<Likelihood> make_filter(std::shared_ptr<const FilterSpec> spec, int threads) const = 0;
-[[nodiscard]] virtual std::unique_ptr<Likelihood> make_likelihood(std::shared_ptr<const LikelihoodSpec> spec,
+  [[nodiscard]] virtual std::unique_ptr<Likelihood> make_filter(std::shared_ptr<const FilterSpec> spec,
+                                                                int threads) const = 0;
+  [[nodiscard]] virtual std::unique_ptr<Likelihood> make_likelihood(std::shared_ptr<const LikelihoodSpec> spec,
                                                                     int threads) const = 0;
   [[nodiscard]] virtual const Predictor& predictor() const = 0;
 };

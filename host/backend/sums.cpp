@@ -262,6 +262,19 @@ SumPlan plan_sums(std::span<const Vector3> sites, std::span<const Vector3> place
   return std::move(Planner(sites, 8, places).plan);
 }
 
+SumPlan plan_plain_sums(std::span<const Vector3> sites, std::span<const Vector3> places) {
+  SumPlan plan{static_cast<int>(sites.size()),
+               static_cast<int>(places.size()),
+               {sites.begin(), sites.end()},
+               {places.begin(), places.end()}};
+  plan.indices.resize(std::max(sites.size(), places.size()));
+  std::iota(plan.indices.begin(), plan.indices.end(), 0);
+  for (int first = 0; first < plan.place_count; first += block_targets)
+    plan.blocks.push_back({first, std::min(block_targets, plan.place_count - first), 0, plan.site_count, 0});
+  plan.across = {0, static_cast<int>(plan.blocks.size())};
+  return plan;
+}
+
 SumPlan plan_sums(std::span<const Vector3> sites) { return std::move(Planner(sites, block_targets, sites).plan); }
 
 }  // namespace aerofuse::backend

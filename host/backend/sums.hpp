@@ -51,6 +51,9 @@ SumPlan plan_sums(std::span<const Vector3> sites, std::span<const Vector3> place
 /// From the sites to themselves, so that the sums are a symmetric matrix.
 SumPlan plan_sums(std::span<const Vector3> sites);
 
+/// Term by term, for points anywhere.
+SumPlan plan_plain_sums(std::span<const Vector3> sites, std::span<const Vector3> places);
+
 /// With no sites, for waves alone.
 inline SumPlan plan_waves(std::vector<Vector3> places) {
   return {.place_count = static_cast<int>(places.size()), .targets = std::move(places)};

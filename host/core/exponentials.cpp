@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "core/exponentials.cpp"
@@ -34,6 +35,26 @@ void all_vectors(const double* in, double rate, double* out, std::size_t count) 
   std::copy_n(rest.begin(), count - done, out + done);
 }
 
+using Floats = hn::CappedTag<float, 16>;
+
+HWY_INLINE void in_place(bool logarithm, float* values) {
+  const Floats tag;
+  const auto in = hn::LoadU(tag, values);
+  const auto valid =
+      hn::And(in > hn::Set(tag, logarithm ? 0.0F : -80.0F), in < hn::Set(tag, logarithm ? 3e38F : 80.0F));
+  const auto otherwise = hn::IfThenZeroElse(in < hn::Set(tag, logarithm ? -HUGE_VALF : 0.0F), hn::Set(tag, NAN));
+  hn::StoreU(hn::IfThenElse(valid, logarithm ? hn::Log(tag, in) : hn::Exp(tag, in), otherwise), tag, values);
+}
+
+void all_in_place(bool logarithm, float* values, std::size_t count) {
+  constexpr std::size_t lanes = hn::MaxLanes(Floats());
+  for (; count >= lanes; count -= lanes, values += lanes) in_place(logarithm, values);
+  std::array<float, lanes> rest{};
+  std::copy_n(values, count, rest.begin());
+  if (count > 0) in_place(logarithm, rest.data());
+  std::copy_n(rest.begin(), count, values);
+}
+
 }  // namespace
 }  // namespace aerofuse::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
@@ -42,6 +63,14 @@ HWY_AFTER_NAMESPACE();
 namespace aerofuse {
 
 HWY_EXPORT(all_vectors);
+HWY_EXPORT(all_in_place);
+
+void take_exponentials(std::span<float> values) {
+  HWY_DYNAMIC_DISPATCH(all_in_place)(false, values.data(), values.size());
+}
+void take_logarithms(std::span<float> values) {
+  HWY_DYNAMIC_DISPATCH(all_in_place)(true, values.data(), values.size());
+}
 
 void exponentials(const double* in, double rate, double* out, std::size_t count) {
   HWY_DYNAMIC_DISPATCH(all_vectors)(in, rate, out, count);

@@ -218,10 +218,11 @@ class CpuBackend final : public backend::Backend {
                                                                int threads) const override {
     return cpu::make_vecchia(std::move(spec), threads);
   }
-  [[nodiscard]] std::unique_ptr<backend::Likelihood> make_filter(std::shared_ptr<const backend::FilterSpec> spec, int threads) const override {
-return cpu::make_filter(std::move(spec), threads);
-}
-[[nodiscard]] std::unique_ptr<backend::Likelihood> make_likelihood(
+  [[nodiscard]] std::unique_ptr<backend::Likelihood> make_filter(std::shared_ptr<const backend::FilterSpec> spec,
+                                                                 int threads) const override {
+    return cpu::make_filter(std::move(spec), threads);
+  }
+  [[nodiscard]] std::unique_ptr<backend::Likelihood> make_likelihood(
       std::shared_ptr<const backend::LikelihoodSpec> spec, int threads) const override {
     return cpu::make_likelihood(std::move(spec), threads);
   }

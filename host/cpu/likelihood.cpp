@@ -1,8 +1,6 @@
 // Likelihoods, with a vector lane for each parameter set. All lanes share a reading's neighbours, so nothing is
 // gathered, and the correlations are small tables by lag and by pair of sites. U is never stored.
 
-
-
 #include "cpu/lane_likelihood.hpp"
 #include "cpu/points.hpp"
 
@@ -216,7 +214,7 @@ int lane_count() { return lanes; }
 void evaluate_in_lanes(const LikelihoodSpec& spec, std::span<const backend::ParameterSet> sets, int threads,
                        float* room, double* results) {
   const Vectors<Covariance> covariances = sets_in_lanes(sets);
-const Vectors<Lagged> by_lag(spec.longest_lag + 2);
+  const Vectors<Lagged> by_lag(spec.longest_lag + 2);
   by_lag[0] = at_no_lag(covariances[1]);
   for (int lag = 0; lag <= spec.longest_lag; ++lag)
     by_lag[1 + lag] = at_lag(covariances[0], splat(static_cast<float>(lag)));

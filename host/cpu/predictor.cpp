@@ -104,7 +104,6 @@ HWY_FLATTEN void add_block(const SumProduct& product, int index) {
   }
 }
 
-
 HWY_INLINE Vec root(Vec value) { return hn::Sqrt(value); }
 HWY_INLINE Vec at_least_zero(Vec value) { return hn::IfThenZeroElse(value < splat(0), value); }
 HWY_INLINE Vec if_equal(Vec a, Vec b, Vec value) { return hn::IfThenElseZero(a == b, value); }

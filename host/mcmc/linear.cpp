@@ -1,7 +1,5 @@
 #include "mcmc/linear.hpp"
 
-#include <cblas.h>
-
 #include <Eigen/Eigenvalues>
 
 #include "core/error.hpp"
@@ -27,14 +25,6 @@ Eigen::VectorXd draw_gaussian(Eigen::MatrixXd& precision, const Eigen::VectorXd&
   drawn += std::sqrt(1 - relaxation * relaxation) * standard_normals(linear.size(), random);
   spatial::whiten_transposed(precision, drawn);
   return drawn;
-}
-
-Eigen::MatrixXd outer_square(const Eigen::MatrixXd& rows) {
-  Eigen::MatrixXd square(rows.rows(), rows.rows());
-  const auto side = static_cast<blasint>(rows.rows());
-  cblas_dsyrk(CblasColMajor, CblasLower, CblasNoTrans, side, static_cast<blasint>(rows.cols()), 1, rows.data(), side, 0,
-              square.data(), side);
-  return square.selfadjointView<Eigen::Lower>();
 }
 
 Eigensystem eigensystem_of(const Eigen::MatrixXd& symmetric) {

@@ -2,6 +2,7 @@
 
 #include <Eigen/Core>
 
+#include "core/exponentials.hpp"
 #include "core/random.hpp"
 
 namespace aerofuse::mcmc {
@@ -22,8 +23,15 @@ void archive_matrix(Archive& archive, Matrix& matrix) {
   archive.values(matrix.data(), matrix.size());
 }
 
-/// rows rows'
-Eigen::MatrixXd outer_square(const Eigen::MatrixXd& rows);
+/// Several times as quick as Eigen's, which has only the vectors of the oldest processors.
+inline Eigen::ArrayXXf exps_of(Eigen::ArrayXXf values) {
+  take_exponentials({values.data(), static_cast<std::size_t>(values.size())});
+  return values;
+}
+inline Eigen::ArrayXXf logs_of(Eigen::ArrayXXf values) {
+  take_logarithms({values.data(), static_cast<std::size_t>(values.size())});
+  return values;
+}
 
 struct Eigensystem {
   Eigen::VectorXd values;  ///< rising

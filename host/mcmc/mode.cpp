@@ -124,31 +124,4 @@ NewtonStep newton_step(const Vector& position, double height, const Matrix& axes
   return {spatial::product(root, distance), spatial::product(root, root.transpose()), distance.norm(), bends};
 }
 
-double refine(Mode& mode, const LogDensities& log_densities) {
-  const Index size = mode.position.size();
-  if (size == 0) return 0;
-  // The root is triangular, so that the later axes leave the earlier coordinates alone.
-  Matrix root = mode.covariance;
-  if (!spatial::cholesky(root)) root = mode.covariance.diagonal().cwiseAbs().cwiseSqrt().asDiagonal();
-  root.triangularView<Eigen::StrictlyUpper>().setZero();
-  for (Index axis = 0; axis < size; ++axis) root.col(axis) /= std::max(1.0, root.col(axis).cwiseAbs().maxCoeff());
-  const double height = log_densities(mode.position)[0];
-  const NewtonStep newton = newton_step(mode.position, height, root, 0.05, log_densities);
-  if (std::isinf(newton.distance)) {
-    mode.covariance /= 4;
-    return HUGE_VAL;
-  }
-  mode.covariance = newton.covariance;
-  mode.position += search_line(mode.position, height, newton.step, log_densities).first * newton.step;
-  return std::max(newton.distance, newton.curvatures.array().log().abs().maxCoeff());
-}
-
-Matrix scatter(const Mode& mode, int count, Random& random) {
-  const Eigensystem system = eigensystem_of(mode.covariance);
-  const Index size = mode.position.size();
-  const Matrix noise = standard_normals(size * count, random).reshaped(size, count);
-  return spatial::product(system.vectors * system.values.cwiseAbs().cwiseSqrt().asDiagonal(), noise).colwise() +
-         mode.position;
-}
-
 }  // namespace aerofuse::mcmc

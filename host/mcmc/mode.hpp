@@ -5,8 +5,6 @@
 #include <Eigen/Core>
 #include <functional>
 
-#include "core/random.hpp"
-
 namespace aerofuse::mcmc {
 
 /// At each column, so that they can be worked out at once. Minus infinity where a position is impossible.
@@ -34,12 +32,5 @@ struct NewtonStep {
 /// the density may curve the wrong way, so the curvatures are taken by their size, and are at least `least_curvature`.
 NewtonStep newton_step(const Eigen::VectorXd& position, double height, const Eigen::MatrixXd& axes,
                        double least_curvature, const LogDensities& log_densities);
-
-/// Measures the curvature over a standard deviation each way, and takes Newton's step. Returns how wrong the mode was:
-/// the larger of that step's length in standard deviations, and the log of the worst ratio of variances.
-double refine(Mode& mode, const LogDensities& log_densities);
-
-/// Draws from its Gaussian, one in each column.
-Eigen::MatrixXd scatter(const Mode& mode, int count, Random& random);
 
 }  // namespace aerofuse::mcmc

@@ -15,7 +15,8 @@ class Space {
 
   [[nodiscard]] Eigen::Index size() const { return std::ssize(free_); }
   [[nodiscard]] const std::vector<int>& free() const { return free_; }
-  [[nodiscard]] const Support& support(Eigen::Index axis) const { return priors_[free_[axis]].support; }
+  [[nodiscard]] const Prior& prior(Eigen::Index axis) const { return priors_[free_[axis]]; }
+  [[nodiscard]] const Support& support(Eigen::Index axis) const { return prior(axis).support; }
   /// With the fixed parameters at their values.
   [[nodiscard]] const Values& start() const { return start_; }
 

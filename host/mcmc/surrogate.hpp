@@ -1,45 +1,58 @@
 #pragma once
 
-#include <Eigen/Core>
+#include <span>
 
-#include "core/archive.hpp"
+#include "mcmc/target.hpp"
 
 namespace aerofuse::mcmc {
 
-/// A cheap stand-in for a log likelihood: a ridge regression on a quadratic in some coordinates, and on further basis
-/// functions. It falls away where it is unsure, and beyond the points that it was fitted to, so it grows no false mode.
+/// A cheap stand-in for a log likelihood: a ridge regression on a target's descriptors. It falls away beyond the points
+/// that it was fitted to, so it grows no false mode out there.
 class Surrogate {
  public:
+  /// It is flat.
   Surrogate() = default;
-  /// Each column of `features` is a point's `axes` coordinates, and then its basis functions. Each point has a height,
-  /// and a depth: how far its log posterior lay under the mode. Deep points count for less.
-  Surrogate(const Eigen::MatrixXd& features, Eigen::Index axes, const Eigen::VectorXd& heights,
-            const Eigen::VectorXd& depths);
+  /// Learns from those of the points that matter to the posterior whose likelihood has this power. With a `daring` of 1
+  /// it guesses well beyond and above them, and with 0 hardly at all.
+  Surrogate(const Target& target, std::span<const Evaluation> points, double power, double daring);
 
-  [[nodiscard]] double operator()(const Eigen::VectorXd& features) const;
-  void archive(Archive& archive);
+  /// For each row of values.
+  [[nodiscard]] Eigen::ArrayXd operator()(const Target& target, const Eigen::ArrayXXf& values) const;
+  /// The byproducts, by the same regression, as (element, row).
+  [[nodiscard]] Eigen::MatrixXd byproducts(const Target& target, const Eigen::ArrayXXf& values) const;
 
  private:
-  static constexpr int error_draws = 8;
+  /// In whitened principal axes of some terms, turned so that it has no cross products.
+  struct Quadratic {
+    Eigen::Index first_term;
+    Eigen::MatrixXf axes;  ///< (term, axis)
+    float weight;          ///< the prior variance of its coefficients
 
-  Eigen::VectorXd centre_;
-  Eigen::MatrixXd whitener_;  ///< of the coordinates
-  Eigen::VectorXd basis_scales_;
-  Eigen::VectorXd coefficients_;
-  /// Draws of the coefficients' errors, from which a guess's standard error follows.
-  Eigen::Matrix<float, error_draws, Eigen::Dynamic, Eigen::RowMajor> errors_;
-  double radius_ = 0;
-  double highest_ = 0;
+    Eigen::VectorXf curvatures;
+
+    [[nodiscard]] Eigen::MatrixXf along(const Eigen::MatrixXf& terms) const;
+  };
+
+  void fit(const Target& target, const Eigen::ArrayXXf& values, const Eigen::VectorXd& heights,
+           const Eigen::ArrayXf& trust);
+  /// With u a variance over its usual size, they are log u, log u + 1 / u - 1, and the coordinates, all standardised.
+  [[nodiscard]] Eigen::MatrixXf terms_of(const Descriptors& descriptors) const;
+  /// The prior covariance of the guesses at these terms with those at the points.
+  [[nodiscard]] Eigen::MatrixXd covariances(const Eigen::MatrixXf& terms) const;
+
+  Eigen::ArrayXf usual_;
+  Eigen::ArrayXf centres_;
+  Eigen::ArrayXf scales_;
+  std::vector<Quadratic> quadratics_;
+  Eigen::VectorXf slopes_;
+  Eigen::MatrixXf errors_;  ///< draws of the slopes' errors, from which that of a guess follows
+  double level_ = 0;
+  double ceiling_ = 0;
+  double power_ = 1;
+  double daring_ = 1;
+  Eigen::MatrixXf terms_;  ///< of the points
+  Eigen::MatrixXd factor_;
+  Eigen::MatrixXd byproducts_;  ///< (point, element)
 };
-
-inline Eigen::Index monomial_count(Eigen::Index axes) { return (axes + 1) * (axes + 2) / 2; }
-/// Appends to the monomials of degree 2 or less in the axes before `axis` those that have it. They begin with 1.
-inline void add_monomials(const double* point, Eigen::Index axis, double* monomials) {
-  double* next = monomials + monomial_count(axis);
-  *next++ = point[axis];
-  for (Eigen::Index other = 0; other <= axis; ++other) *next++ = point[axis] * point[other];
-}
-/// As (monomial, point).
-Eigen::MatrixXd monomials_of(const Eigen::Ref<const Eigen::MatrixXd>& points);
 
 }  // namespace aerofuse::mcmc

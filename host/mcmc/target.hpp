@@ -4,7 +4,7 @@
 
 #include <functional>
 
-#include "core/archive.hpp"
+#include "core/random.hpp"
 #include "mcmc/space.hpp"
 
 namespace aerofuse::mcmc {
@@ -17,26 +17,36 @@ struct Evaluation {
   void archive(Archive& archive) { archive(values, log_likelihood, byproduct); }
 };
 
+/// Functions of the values, in a row for each set of them. The closer the log likelihood is to a sum of log v and 1 / v
+/// over the variances, plus quadratics in their logs and in each system of coordinates, the quicker the sampler.
+struct Descriptors {
+  Eigen::ArrayXXf variances;
+  std::vector<Eigen::ArrayXXf> coordinates;  ///< in several systems
+};
+
+/// A batch at once. Minus infinity where the values are impossible.
+using Evaluate = std::function<std::vector<Evaluation>(std::vector<Values>)>;
+
 struct Target {
   Space space;
-  /// A batch at once. Minus infinity where the values are impossible.
-  std::function<std::vector<Evaluation>(std::vector<Values>)> evaluate;
-  /// Any functions of the values: `axes` coordinates, and then as many others as may help. The closer the log
-  /// likelihood is to a quadratic in the first plus a sum of the rest, the quicker the sampler.
-  std::function<Eigen::VectorXd(const Values&)> features;
-  Eigen::Index axes = 0;
-  /// About how many times as long an evaluation takes as the features do.
-  double cost = 1;
+  Evaluate evaluate;
+  double work = 0;  ///< about how many multiply-adds an evaluation takes
+  std::function<Descriptors(const Eigen::ArrayXXf& values)> describe;
 
-  /// At each column, of the position, so with the Jacobian.
+  /// Each gives values that may lie near another mode, if the model knows of such.
+  std::vector<std::function<Values(Values, Random&)>> rivals;
+
+  /// Of the position, so with the Jacobian.
+  [[nodiscard]] double log_prior(const Values& values) const {
+    return space.log_prior(values) + space.log_jacobian(values);
+  }
+  /// Likewise, at each column.
   [[nodiscard]] Eigen::VectorXd log_posterior(const Eigen::MatrixXd& positions) const {
     std::vector<Values> batch;
     for (const auto& position : positions.colwise()) batch.push_back(space.values_at(position));
     const std::vector<Evaluation> found = evaluate(std::move(batch));
-    return Eigen::VectorXd::NullaryExpr(positions.cols(), [&](Eigen::Index k) { return log_posterior(found[k]); });
-  }
-  [[nodiscard]] double log_posterior(const Evaluation& at) const {
-    return at.log_likelihood + space.log_prior(at.values) + space.log_jacobian(at.values);
+    return Eigen::VectorXd::NullaryExpr(
+        positions.cols(), [&](Eigen::Index k) { return found[k].log_likelihood + log_prior(found[k].values); });
   }
 };
 

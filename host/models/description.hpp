@@ -72,6 +72,7 @@ struct ModelType {
   /// Whether it takes the grid's values for the readings' quantity, so that their units must agree.
   bool uses_grid_values = true;
   bool ignores_grid = false;  ///< its estimates are of the readings alone, even beside a grid
+  bool needs_drift = false;   ///< a baseline that adds nothing without a proxy or a covariate
   bool adds_up = false;       ///< its values are amounts, so a period's is the sum of its days'
   std::string default_period;
   std::string default_transform = "none";  ///< empty if the model chooses from the data

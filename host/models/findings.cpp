@@ -125,18 +125,29 @@ std::string words(const AtPosteriorMean& it) {
          "take too long. Joint draws, and so the intervals of averages, are spread over their posterior.";
 }
 
+std::string words(const BlurredProxy& it) {
+  return fmt::format(
+      "The proxy says more of regions than of single places, so it is blurred over about {:.0f} km. The detail that "
+      "this takes out has a coefficient of its own.",
+      it.km);
+}
+
+std::string words(const CovariateAsDistance& it) {
+  return fmt::format(
+      "Places that differ in {} have less of their air in common: a difference of {:.3g} counts as {:.0f} km of "
+      "distance.",
+      quoted_text(it.name), it.difference, it.km);
+}
+
 std::string words(const TwoModes& it) {
   std::vector<std::string> differences;
   differences.reserve(it.differences.size());
   for (const auto& [name, second, first] : it.differences)
     differences.push_back(fmt::format("{} is {:.3g} against {:.3g}", name, second, first));
-  return fmt::format("The posterior has a second peak, where {}. {}", list_of(differences),
-                     it.sampled
-                         ? fmt::format("It holds roughly {:.2g}% of the probability. The chains visit both, and `peak` "
-                                       "in posterior.nc says which, so a parameter's mean may lie between them.",
-                                       100 / (1 + std::exp(-it.log_odds)))
-                         : fmt::format("It is about 10^{:.0f} times less probable, so the results leave it out.",
-                                       -it.log_odds / std::log(10)));
+  return fmt::format(
+      "The posterior has a second peak, where {}. It holds roughly {:.0f}% of the probability. The maps mix both, and "
+      "`peak` in posterior.nc says which a draw is in, so a parameter's mean may lie between them.",
+      list_of(differences), 100 * it.share);
 }
 
 std::string words(const Suspects& it) {

@@ -95,11 +95,19 @@ struct Extrapolated {
 struct AtPosteriorMean {
   bool has_draws;
 };
+struct BlurredProxy {
+  double km;
+};
+/// Places that differ by `difference` in it are as far apart as `km` would put them.
+struct CovariateAsDistance {
+  std::string name;
+  double difference;
+  double km;
+};
 /// The parameters that differ most, at the second mode and at the first.
 struct TwoModes {
   std::vector<std::tuple<std::string, double, double>> differences;
-  double log_odds;
-  bool sampled;
+  double share;  ///< of the second
 };
 /// There is at least one. `noun` is "site" or "sensor".
 struct Suspects {
@@ -166,11 +174,12 @@ struct FewWetSites {
 };
 
 /// A model from outside the project gives its own words.
-using Finding = std::variant<std::string, Censored, EmptySteps, Variogram, IdlePrior, Gaps, LearnedFromPart,
-                             ChosenScale, ProxyWorth, SensorWorth, SensorsBesideMonitors, Humidity, Patches,
-                             Extrapolated, AtPosteriorMean, TwoModes, Suspects, UnsuitedParameters, PriorsFromPaper,
-                             GridOffScale, BetterModel, CopiesGrid, DaysWithoutData, ApproximateField, WithoutProxy,
-                             FlaggedCells, GridBias, SpeciesExceedTotal, HalfWet, NoDryCell, FewWetSites>;
+using Finding =
+    std::variant<std::string, Censored, EmptySteps, Variogram, IdlePrior, Gaps, LearnedFromPart, ChosenScale,
+                 ProxyWorth, SensorWorth, SensorsBesideMonitors, Humidity, Patches, Extrapolated, AtPosteriorMean,
+                 BlurredProxy, CovariateAsDistance, TwoModes, Suspects, UnsuitedParameters, PriorsFromPaper,
+                 GridOffScale, BetterModel, CopiesGrid, DaysWithoutData, ApproximateField, WithoutProxy, FlaggedCells,
+                 GridBias, SpeciesExceedTotal, HalfWet, NoDryCell, FewWetSites>;
 
 }  // namespace found
 

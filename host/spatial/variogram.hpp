@@ -9,7 +9,8 @@ namespace aerofuse::spatial {
 struct Datum {
   Point point;
   double value;
-  int place;  ///< the same for data at the same point
+  int place;                  ///< the same for data at the same point
+  std::vector<double> drift;  ///< the terms of a regression, where there is one
 };
 
 /// gamma(d) = nugget + sill (1 - exp(-d / range))

@@ -62,7 +62,7 @@ std::shared_ptr<const backend::VecchiaSpec> every_site_daily(const models::Locat
       spec.rows.push_back({sites[place].centre, static_cast<float>(day), 1, 1, site});
     ++site;
   }
-  spec.pattern = std::make_shared<backend::VecchiaPattern>(backend::condition(spec.rows, {}));
+  spec.pattern = std::make_shared<backend::VecchiaPattern>(backend::condition(spec.rows, backend::usual_sets));
   return std::make_shared<backend::VecchiaSpec>(std::move(spec));
 }
 

@@ -106,7 +106,8 @@ class _Out(TypedDict, total=False):
     no_proxy: bool | None
     """fusion, downscaler, speciated: Leave out the model or satellite values."""
     conditioning: Numbers | None
-    """fusion: How many nearby readings of its own day, and of earlier days, each one is conditioned on [20,6]."""
+    """fusion: How many nearby readings each one is conditioned on: of its own day, of the day before, and of older days
+    [12,6,8]."""
     learning_sites: Integer | None
     """fusion: Learn the parameters from at most N sites; maps and predictions use them all [1200]."""
     learning_readings: Integer | None

@@ -15,9 +15,10 @@ TEST(Mode, IsFoundWithItsCovarianceThoughScalesDifferAndTheStartIsFar) {
   Mode mode{Eigen::Vector3d::Zero()};
   climb(mode, log_densities, 0.01);
   EXPECT_LT((whitening * (mode.position - centre)).norm(), 0.5);
-  refine(mode, log_densities);
-  EXPECT_LT(refine(mode, log_densities), 1e-3);
-  EXPECT_LT((whitening * mode.covariance * whitening.transpose() - Eigen::Matrix3d::Identity()).norm(), 1e-4);
+  const NewtonStep newton = newton_step(mode.position, log_densities(mode.position)[0],
+                                        0.01 * Eigen::Matrix3d::Identity(), 1e-9, log_densities);
+  EXPECT_LT((whitening * (mode.position + newton.step - centre)).norm(), 1e-3);
+  EXPECT_LT((whitening * newton.covariance * whitening.transpose() - Eigen::Matrix3d::Identity()).norm(), 1e-4);
 }
 
 }  // namespace

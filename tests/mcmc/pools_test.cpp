@@ -3,117 +3,63 @@
 #include <gtest/gtest.h>
 
 #include "mcmc/diagnostics.hpp"
-#include "support/invariance.hpp"
+#include "mcmc/linear.hpp"
+#include "mcmc/ridge.hpp"
 
 namespace aerofuse::mcmc {
 namespace {
 
-using LogLikelihood = std::function<double(const Values&)>;
+using test::ridge;
+using test::RidgeCase;
+using test::target_of;
 
-/// Two standard deviations and a correlation.
-std::vector<Parameter> parameters(double log_sd = 0.7) {
-  return {positive_parameter("a", Family::lognormal, 0, log_sd, 1),
-          positive_parameter("b", Family::lognormal, 0, 0.7, 1),
-          {"r", {0, 1}, {Family::uniform, 0, 1, {0, 1}}, 0.5}};
+/// The candidates are Gaussian about a point that suits no case. It takes the draw that `pick` counts to, from the end.
+double drift(const std::function<Target(const RidgeCase&)>& target_in, std::size_t pick = 0) {
+  return RidgeCase::drift([&](RidgeCase& one) {
+    const Target target = target_in(one);
+    const Eigen::Vector3d centre(0.4, -0.2, 0.5);
+    const auto weighed = [&](const Eigen::VectorXd& position) -> PoolDraw {
+      return {{target.space.values_at(position)},
+              target.log_posterior(position)[0] + (position - centre).squaredNorm() / 2};
+    };
+    std::vector<PoolDraw> pool(8);
+    for (PoolDraw& candidate : pool) candidate = weighed(centre + standard_normals(3, one.random));
+    const std::vector<PoolDraw> draws = go_round(weighed(target.space.position_of(one.values)), pool, one.random);
+    one.values = draws[draws.size() - 1 - pick].at.values;
+  });
 }
 
-Target target_of(const LogLikelihood& log_likelihood, const std::vector<Parameter>& table = parameters()) {
-  return {Space(table),
-          [log_likelihood](std::vector<Values> batch) {
-            std::vector<Evaluation> found;
-            found.reserve(batch.size());
-            for (Values& values : batch) found.push_back({values, log_likelihood(values), {values[0] + values[1]}});
-            return found;
-          },
-          [](const Values& values) -> Eigen::VectorXd { return Eigen::Vector3d::Map(values.data()).cwiseAbs2(); }, 3};
-}
-
-/// The readings fix only a^2 + b^2, which makes a thin, curved ridge.
-LogLikelihood ridge(double count, double mean_square) {
-  return [=](const Values& at) {
-    const double sum = at[0] * at[0] + at[1] * at[1];
-    return -count / 2 * (std::log(sum) + mean_square / sum);
-  };
-}
-
-/// A surrogate that has learned from other readings than any case's.
-const SurrogatePosterior& foreign_surrogate(int basins) {
-  static const std::array<SurrogatePosterior, 2> approximations = [] {
-    std::array<SurrogatePosterior, 2> made;
-    const Target target = target_of(ridge(2, 3));
-    Random random(1, 0, Purpose::host);
-    std::vector<Mode> modes;
-    std::vector<TrainingPoint> training_points;
-    for (int basin = 0; basin < 2; ++basin) {
-      modes.push_back({Eigen::Vector3d(0.5 - basin, 0.2, basin), Eigen::Matrix3d::Identity() * (0.3 + 0.4 * basin)});
-      const Eigen::MatrixXd positions = scatter(modes.back(), 300, random);
-      for (const auto& position : positions.colwise())
-        training_points.push_back({target.evaluate({target.space.values_at(position)})[0], basin});
-      made.at(basin).place(target, modes, random);
-      made.at(basin).learn(target, training_points);
-      std::vector<Values> walkers(2, target.space.start());
-      made.at(basin).tune(target, walkers, random, 1);
-    }
-    return made;
-  }();
-  return approximations.at(basins - 1);
-}
-
-struct Case {
-  explicit Case(const Random& stream) : random(stream) {
-    for (const Parameter& parameter : parameters()) values.push_back(test::draw_from(parameter.prior, random));
-    mean_square = (values[0] * values[0] + values[1] * values[1]) * random.gamma(count / 2) / (count / 2);
-  }
-
-  /// Takes the draw that `pick` counts to, from the end.
-  void move(const Target& target, int basins, std::size_t pick) {
-    std::vector<PoolDraw> candidates;
-    const auto draws =
-        pool_round(target, foreign_surrogate(basins), target.evaluate({values}), {&random, 1}, 8, 1, candidates);
-    values = draws[0][draws[0].size() - 1 - pick].at.values;
-  }
-
-  [[nodiscard]] std::vector<double> statistics() const {
-    return {std::log(values[0]), std::log(values[1]), values[2],
-            std::log((values[0] * values[0] + values[1] * values[1]) / mean_square)};
-  }
-
-  static constexpr double count = 12;
-  Random random;
-  Values values;
-  double mean_square;
-};
-
-double drift(const std::function<Target(const Case&)>& target, int basins, std::size_t pick = 0) {
-  return test::largest_drift(
-      3000, [](const Random& random) { return std::make_unique<Case>(random); },
-      [&](Case& one) { one.move(target(one), basins, pick); });
-}
-
-TEST(Pools, LeaveTheJointDistributionAsItIsUnderAnySurrogate) {
-  const auto right = [](const Case& one) { return target_of(ridge(Case::count, one.mean_square)); };
-  EXPECT_LT(drift(right, 1), test::drift_limit);
-  EXPECT_LT(drift(right, 1, 4), test::drift_limit);
-  EXPECT_LT(drift(right, 2), test::drift_limit);
+TEST(Pools, LeaveTheJointDistributionAsItIs) {
+  for (const std::size_t pick : {0, 4}) EXPECT_LT(drift(&RidgeCase::target, pick), test::drift_limit);
 }
 
 TEST(Pools, WouldBeCaughtUnderAnotherLikelihoodOrPrior) {
-  EXPECT_GT(drift([](const Case& one) { return target_of(ridge(Case::count / 2, one.mean_square)); }, 1),
+  EXPECT_GT(drift([](const RidgeCase& one) { return target_of(ridge(RidgeCase::count / 2, one.mean_square)); }),
             test::drift_limit);
-  EXPECT_GT(drift([](const Case& one) { return target_of(ridge(Case::count, one.mean_square), parameters(1)); }, 1),
+  EXPECT_GT(drift([](const RidgeCase& one) {
+              return target_of(ridge(RidgeCase::count, one.mean_square), test::ridge_parameters(1));
+            }),
             test::drift_limit);
 }
 
 struct Sampled {
-  Sampled(const Target& target, Experience experience) : sampler(chains, 3, 1) {
+  Sampled(Target target, Fidelity fidelity, Experience experience = {}, int threads = 1) : sampler(chains, 3, threads) {
+    target.evaluate = [this, evaluate = target.evaluate](std::vector<Values> batch) {
+      evaluations += batch.size();
+      least_batch = std::min(least_batch, batch.size());
+      return evaluate(std::move(batch));
+    };
     std::atomic<double> share = 0;
-    sampler.start(target, std::move(experience), 0.5, share);
+    sampler.start(target, {}, std::move(experience), fidelity, share);
     for (int draw = 0; draw < draws; ++draw) {
       sampler.advance(target);
       for (int chain = 0; chain < chains; ++chain) {
-        const Evaluation& at = sampler.draw(chain).at;
-        EXPECT_EQ(at.byproduct[0], at.values[0] + at.values[1]);
-        of_a[chain * draws + draw] = std::log(at.values[0]);
+        const PoolDraw& one = sampler.draw(chain);
+        const Values& at = one.at.values;
+        of_a[chain * draws + draw] = std::log(at[0]);
+        byproduct_error += std::abs(one.at.byproduct[0] - (at[0] * at[0] - at[1] * at[1])) / (chains * draws);
+        in_second_peak += one.peak / (1.0 * chains * draws);
+        weighed = weighed || one.log_weight != 0;
       }
     }
     summary = summarise({of_a, chains});
@@ -124,64 +70,108 @@ struct Sampled {
   PoolSampler sampler;
   std::vector<double> of_a = std::vector<double>(chains * draws);
   Summary summary{};
+  std::size_t evaluations = 0;
+  std::size_t least_batch = SIZE_MAX;
+  double byproduct_error = 0;
+  double in_second_peak = 0;
+  bool weighed = false;
 };
 
 /// Of log a, by quadrature.
 Moments exact(const Target& target) {
   std::vector<double> logs;
   std::vector<double> weights;
-  const double top = target.log_posterior(Eigen::Vector3d::Zero())[0];
-  double total = 0;
   const Eigen::VectorXd grid = Eigen::VectorXd::LinSpaced(876, -4, 3);
   for (const double a : grid) {
     for (const double b : grid) {
       logs.push_back(a);
-      total += weights.emplace_back(std::exp(target.log_posterior(Eigen::Vector3d(a, b, 0))[0] - top));
+      weights.push_back(target.log_posterior(Eigen::Vector3d(a, b, 0))[0]);
     }
   }
-  for (double& weight : weights) weight /= total;
+  auto mapped = Eigen::ArrayXd::Map(weights.data(), std::ssize(weights));
+  mapped = weights_of(mapped);
+  mapped /= mapped.sum();
   return moments_of(logs, weights);
 }
 
+/// Draws that are not weighed may be a tenth of a standard deviation further off.
 void expect_exact(const Sampled& sampled, const Target& target) {
   const Moments moments = exact(target);
-  EXPECT_NEAR(sampled.summary.mean, moments.mean, 4 * sampled.summary.mcse_mean);
+  EXPECT_NEAR(sampled.summary.mean, moments.mean,
+              4 * sampled.summary.mcse_mean + (sampled.weighed ? 0 : 0.1 * moments.sd));
   EXPECT_NEAR(sampled.summary.sd / moments.sd, 1, 0.1);
   EXPECT_GT(sampled.summary.convergence.ess_bulk, 800);
 }
 
-TEST(PoolSampler, FollowsAThinCurvedRidgeAndCarriesItsExperienceToAnotherPrior) {
+TEST(PoolSampler, FollowsAThinCurvedRidgeInLargeBatchesWhetherItWeighsOrNot) {
+  const Target target = target_of(ridge(2000, 2));
+  for (const Fidelity fidelity : {Fidelity::audited, Fidelity::exact}) {
+    const Sampled sampled(target, fidelity);
+    expect_exact(sampled, target);
+    EXPECT_EQ(sampled.weighed, fidelity == Fidelity::exact);
+    EXPECT_LT(sampled.byproduct_error, sampled.weighed ? 1e-12 : 0.02);
+    EXPECT_GE(sampled.least_batch, 128);
+    EXPECT_EQ(sampled.of_a, Sampled(target, fidelity, {}, 7).of_a) << "on any number of threads";
+  }
+}
+
+TEST(PoolSampler, CarriesItsExperienceToAnotherPrior) {
   Target target = target_of(ridge(2000, 2));
-  const Sampled first(target, {{SavedMode({3, 0.2, 0.5})}});
-  expect_exact(first, target);
-  EXPECT_TRUE(first.sampler.second_modes().empty());
-  std::vector<Parameter> other = parameters(0.1);
+  const Sampled first(target, Fidelity::audited);
+  const Experience experience = first.sampler.annealing().experience(target);
+  std::vector<Parameter> other = test::ridge_parameters(0.1);
   other[0].prior.first = -1.5;
   target.space = Space(other);
-  expect_exact(Sampled(target, first.sampler.experience()), target);
+  const Sampled second(target, Fidelity::audited, experience);
+  expect_exact(second, target);
+  EXPECT_LT(second.evaluations, first.evaluations / 2);
 }
 
-/// Two narrow modes in a, of which the lower lies `gap` under the other.
-Target two_modes(double gap) {
-  return target_of([gap](const Values& at) {
-    const double a = std::log(at[0]);
-    return std::max(-200 * (a - 0.6) * (a - 0.6), -200 * (a + 0.6) * (a + 0.6) - gap);
+TEST(PoolSampler, WeighsEveryDrawWhereTheSurrogateCannotFollowTheLikelihood) {
+  const Target target =
+      target_of([](const Values& at) { return ridge(20, 2)(at) + (std::sin(12 * std::log(at[0])) > 0.8 ? 3.5 : 0); });
+  const Sampled sampled(target, Fidelity::audited);
+  EXPECT_TRUE(sampled.weighed);
+  const Moments moments = exact(target);
+  EXPECT_NEAR(sampled.summary.mean, moments.mean, 4 * sampled.summary.mcse_mean);
+  const auto in_stripes = std::ranges::count_if(sampled.of_a, [](double a) { return std::sin(12 * a) > 0.8; });
+  EXPECT_GT(in_stripes, 0.8 * Sampled::chains * Sampled::draws);
+}
+
+/// Narrow modes where log a is 0.6 and `other`, which lies `gap` lower.
+Target two_modes(double other, double gap) {
+  const auto wells = [other](auto log_a) {
+    return std::pair(200 * (log_a - 0.6) * (log_a - 0.6), 200 * (log_a - other) * (log_a - other));
+  };
+  Target target = target_of([=](const Values& at) {
+    const auto [first, second] = wells(std::log(at[0]));
+    return -std::min(first, second + gap);
   });
+  target.describe = [other](const Eigen::ArrayXXf& values) -> Descriptors {
+    const Eigen::ArrayXXf from_middle = values.col(0).log() - static_cast<float>(0.3 + other / 2);
+    return {values.square(), {from_middle, from_middle.abs()}};
+  };
+  return target;
 }
 
-TEST(PoolSampler, VisitsASecondModeInProportionAndReportsOneThatHasNoMass) {
-  const Experience both{{SavedMode({0.5, 1, 0.5}), SavedMode({2, 1, 0.5})}};
-  const Sampled close(two_modes(1), both);
-  expect_exact(close, two_modes(1));
-  ASSERT_EQ(close.sampler.second_modes().size(), 1);
-  EXPECT_TRUE(close.sampler.second_modes()[0].sampled);
-  EXPECT_NEAR(close.sampler.second_modes()[0].log_odds, -1, 0.2);
-
-  const Sampled far(two_modes(30), both);
-  ASSERT_EQ(far.sampler.second_modes().size(), 1);
-  EXPECT_FALSE(far.sampler.second_modes()[0].sampled);
-  EXPECT_NEAR(far.sampler.second_modes()[0].values[0], std::exp(-0.6), 0.02);
+TEST(PoolSampler, VisitsASecondModeInProportionAndLeavesOneThatHasNoMass) {
+  const Sampled close(two_modes(-0.6, 1), Fidelity::audited);
+  expect_exact(close, two_modes(-0.6, 1));
+  EXPECT_NEAR(close.in_second_peak, 1 / (1 + std::exp(1)), 0.05);
+  const Sampled far(two_modes(-0.6, 30), Fidelity::audited);
+  EXPECT_EQ(far.in_second_peak, 0);
   EXPECT_GT(far.summary.lower, 0);
+}
+
+TEST(PoolSampler, FindsAHigherModeBehindThePriorByItsRivals) {
+  const double far = -9;
+  Target target = two_modes(far, -110);
+  EXPECT_NEAR(Sampled(target, Fidelity::audited).summary.mean, 0.6, 0.02);
+  target.rivals = {[far](Values values, Random& /*random*/) {
+    values[0] *= std::exp(far - 0.6);
+    return values;
+  }};
+  EXPECT_NEAR(Sampled(target, Fidelity::audited).summary.mean, far, 0.1);
 }
 
 }  // namespace

@@ -1,21 +1,26 @@
 """The fusion model, on real data. The long validations are in benchmarks/fusion.py."""
 
+import subprocess
+import sys
+from pathlib import Path
+
 import arviz
 import numpy as np
 import pandas as pd
 import xarray as xr
 from conftest import ATLANTA, DATA, aerofuse
 
+KRIGINGS = ["universal-kriging", "ordinary-kriging"]
 MODIS = ["--grid", DATA / "atlanta/modis_2004-06.nc", "--monitors", DATA / "atlanta/monitors_2004-06.csv"]
 
 
 def test_it_beats_kriging_on_a_month_and_covers(tmp_path):
-    aerofuse("validate", *ATLANTA, "--folds", "site", "--baselines", "ordinary-kriging", "--out", tmp_path)
+    aerofuse("validate", *ATLANTA, "--folds", "site", "--baselines", ",".join(KRIGINGS), "--out", tmp_path)
     scores = pd.read_csv(tmp_path / "scores.csv", index_col="method")
     assert scores["rmse"]["fusion"] < 4.10
     assert scores["crps"]["fusion"] < 2.07
-    assert scores["rmse"]["fusion"] < scores["rmse"]["ordinary-kriging"]
-    assert scores["crps"]["fusion"] < scores["crps"]["ordinary-kriging"]
+    assert scores["rmse"]["fusion"] < scores["rmse"][KRIGINGS].min()
+    assert scores["crps"]["fusion"] < scores["crps"][KRIGINGS].min()
     assert 0.85 < scores["coverage"]["fusion"] < 0.94
     tenths = pd.read_csv(tmp_path / "calibration.csv").query("method == 'fusion'")
     np.testing.assert_allclose(np.average(tenths["coverage"], weights=tenths["n"]), scores["coverage"]["fusion"])
@@ -32,10 +37,33 @@ def test_a_real_winter_month_converges_by_arviz_too(tmp_path):
     assert np.isfinite(run.sample_stats.to_array()).all()
 
 
-def test_a_rival_peak_is_reported(tmp_path):
-    grid = ["--grid", next(DATA.glob("conus-2016/dailyavg*")), "--variable", "PM25_FRM"]
-    aerofuse("fit", *grid, "--monitors", DATA / "conus-2016/daily_88101_20160115.zip", "--out", tmp_path)
-    assert "second peak, where long_range" in (tmp_path / "report.html").read_text()
+def test_beijings_winter_is_fitted_at_its_highest_peak(tmp_path):
+    # There the long field lasts for months. The peak that the priors favour is 22 lower in log posterior.
+    aerofuse("fit", "--monitors", DATA / "beijing-2015/monitors.csv", "--proxy", "cmaq", "--out", tmp_path)
+    assert pd.read_csv(tmp_path / "summary.csv", index_col=0)["mean"]["long_rho"] > 0.98
+    assert "is blurred" in (tmp_path / "report.html").read_text()
+
+
+def test_six_sites_over_three_years_converge(tmp_path):
+    table = pd.read_csv(DATA / "atlanta/cmaq_at_monitors_2003-2005.csv")
+    table[table["site"].isin(["S09", "S10", "S11", "S15", "S27", "S33"])].to_csv(tmp_path / "six.csv", index=False)
+    aerofuse("fit", "--monitors", tmp_path / "six.csv", "--proxy", "cmaq", "--out", tmp_path / "run")
+    assert "converged = true" in (tmp_path / "run/run.toml").read_text()
+
+
+def test_some_random_pieces_converge():
+    script = Path(__file__).parents[2] / "benchmarks/pieces.py"
+    done = subprocess.run([sys.executable, script, DATA, "8", "200"], capture_output=True, text=True, check=False)
+    assert "8 of 8 converged" in done.stdout, done.stdout + done.stderr
+
+
+def test_audited_draws_agree_with_weighed_ones(tmp_path):
+    flags = ["--monitors", DATA / "beijing-2015/monitors.csv", "--proxy", "cmaq", "--to", "2015-11-14"]
+    for name, ess in (("audited", 400), ("weighed", 1200)):
+        aerofuse("fit", *flags, "--target-ess", ess, "--out", tmp_path / name)
+    audited, weighed = (pd.read_csv(tmp_path / name / "summary.csv", index_col=0) for name in ("audited", "weighed"))
+    assert ((audited["mean"] - weighed["mean"]).abs() / weighed["sd"]).max() < 0.3
+    assert arviz.from_netcdf(tmp_path / "weighed/posterior.nc").sample_stats["log_weight"].std() > 0
 
 
 def test_a_clouds_edge_leaves_no_seam(tmp_path):

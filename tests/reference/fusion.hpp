@@ -38,10 +38,12 @@ inline Point point_at(const Design& design, const Features& features, const Read
   const int own = design.network.site_at(place);
   Vector x(design.terms.count());
   design.terms.fill(features.at({&target, 1}).data(), x.data());
-  return {place,
+  const backend::Vector3 lifted =
+      site >= 0 && own >= 0 ? design.place_of(own) : design.lifted(place, features.at({&target, 1}).data());
+  return {{lifted},
           target.cell.step,
           site >= 0 && own >= 0 ? own : site,
-          design.scale_at(place) * design.scaling.at_step(target.cell.step),
+          design.scale_at(lifted) * design.scaling.at_step(target.cell.step),
           x,
           design.terms.proxy_in(x.data())};
 }

@@ -326,10 +326,11 @@ class PlainBackend final : public backend::Backend {
                                                                int /*threads*/) const override {
     return reference::make_vecchia(std::move(spec));
   }
-  [[nodiscard]] std::unique_ptr<backend::Likelihood> make_filter(std::shared_ptr<const backend::FilterSpec> spec, int /*threads*/) const override {
-return reference::make_filter(std::move(spec));
-}
-[[nodiscard]] std::unique_ptr<backend::Likelihood> make_likelihood(
+  [[nodiscard]] std::unique_ptr<backend::Likelihood> make_filter(std::shared_ptr<const backend::FilterSpec> spec,
+                                                                 int /*threads*/) const override {
+    return reference::make_filter(std::move(spec));
+  }
+  [[nodiscard]] std::unique_ptr<backend::Likelihood> make_likelihood(
       std::shared_ptr<const backend::LikelihoodSpec> spec, int /*threads*/) const override {
     return reference::make_likelihood(std::move(spec));
   }

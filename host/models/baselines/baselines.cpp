@@ -5,6 +5,7 @@
 
 #include "core/error.hpp"
 #include "core/operation.hpp"
+#include "models/baselines/drift.hpp"
 #include "models/baselines/method.hpp"
 #include "models/common.hpp"
 #include "models/lattice/cells.hpp"
@@ -14,7 +15,7 @@ namespace {
 
 /// What a method's data are, and so how its estimate joins the grid.
 enum class Data : std::uint8_t {
-  readings,     ///< on the model's scale; the grid is not used
+  readings,     ///< on the model's scale; the grid is at most a drift
   innovations,  ///< reading less grid, on the model's scale
   ratios,       ///< reading over grid
   none,
@@ -26,11 +27,13 @@ struct Baseline {
   /// One of these, or neither for the raw grid. Only a method with a covariance has intervals.
   std::unique_ptr<Method> (*with_covariance)(const Days&, const ErrorModel&) = nullptr;
   std::unique_ptr<Method> (*with_spacing)(const Days&, double) = nullptr;
+  bool has_drift = false;
 };
 
 constexpr std::array all_baselines{
     Baseline{"raw", Data::none},
-    Baseline{"ordinary-kriging", Data::readings, ordinary_kriging},
+    Baseline{"universal-kriging", Data::readings, kriging_of_readings, nullptr, true},
+    Baseline{"ordinary-kriging", Data::readings, kriging_of_readings},
     Baseline{"evna", Data::ratios, nullptr, [](const Days& days, double /*spacing*/) { return voronoi_average(days); }},
     Baseline{"cressman", Data::innovations, nullptr, cressman},
     Baseline{"optimal-interpolation", Data::innovations, optimal_interpolation},
@@ -47,7 +50,8 @@ class BaselineFit final : public Fit {
         transform_(baseline.data == Data::readings || baseline.data == Data::innovations ? task_.settings.transform
                                                                                          : Transform::none),
         censoring_(censoring_of(task_.readings, transform_, task_.settings.detection_limit)),
-        days_(problem.timeline.size()) {
+        days_(problem.timeline.size()),
+        drift_(baseline.has_drift ? Drift(problem, task_.readings, transform_) : Drift()) {
     std::map<LonLat, int> places;
     for (const Reading& reading : task_.readings) {
       double value =
@@ -55,8 +59,9 @@ class BaselineFit final : public Fit {
       if (baseline.data == Data::innovations) value -= background(reading);
       if (baseline.data == Data::ratios) value = background(reading) > 0 ? value / background(reading) : NAN;
       if (std::isnan(value)) continue;
-      days_[reading.cell.step].push_back(
-          {spatial::to_point(reading.place), value, places.try_emplace(reading.place, places.size()).first->second});
+      days_[reading.cell.step].push_back({spatial::to_point(reading.place), value,
+                                          places.try_emplace(reading.place, places.size()).first->second,
+                                          drift_.at(reading)});
     }
     if (has_intervals()) errors_ = fit_errors(days_);
   }
@@ -78,12 +83,18 @@ class BaselineFit final : public Fit {
     for (int day = 0; day < std::ssize(days_); ++day) {
       pulse();
       if (method) method->advance(day);
+      std::vector<Query> queries;
       for (const std::size_t i : by_day[day]) {
         const Reading& target = task_.targets[i];
-        Query query{spatial::to_point(target.place), places.try_emplace(target.place, places.size()).first->second};
-        if (method) method->estimate({&query, 1});
+        queries.push_back({.point = spatial::to_point(target.place),
+                           .place = places.try_emplace(target.place, places.size()).first->second,
+                           .drift = drift_.at(target)});
+      }
+      if (method) method->estimate_scattered(queries);
+      for (std::size_t k = 0; const std::size_t i : by_day[day]) {
+        const Reading& target = task_.targets[i];
         const LatentLaw law =
-            law_of(query, baseline_.data == Data::readings ? 0 : background(target), errors_.variogram.nugget);
+            law_of(queries[k++], baseline_.data == Data::readings ? 0 : background(target), errors_.variogram.nugget);
         predictives[i] = {law.mean(), has_intervals() ? std::optional(law) : std::nullopt};
       }
     }
@@ -107,6 +118,7 @@ class BaselineFit final : public Fit {
       if (method) method->advance(day);
       for (std::vector<Query>& tile : tiles) {
         pulse();
+        for (Query& query : tile) query.drift = drift_.in_cell(day, query.place);
         if (method) method->estimate(tile);
         for (const Query& query : tile) {
           const LatentLaw law =
@@ -156,8 +168,13 @@ class BaselineFit final : public Fit {
   Transform transform_;
   Censoring censoring_;
   Days days_;
+  Drift drift_;
   ErrorModel errors_;
 };
+
+data::Inputs drift_inputs(const Flags& flags) {
+  return {.at_sites = true, .covariates = flags.list("covariates"), .fills_gaps = true};
+}
 
 class BaselineModel final : public Model {
  public:
@@ -179,9 +196,11 @@ std::vector<ModelType> model_types() {
   for (const Baseline& baseline : all_baselines) {
     types.push_back({.name = baseline.name,
                      .baseline = true,
-                     .inputs = cell_inputs,
+                     .flags = baseline.has_drift ? std::vector{covariates_flag} : std::vector<Flag>(),
+                     .inputs = baseline.has_drift ? drift_inputs : cell_inputs,
                      .uses_grid_values = baseline.data != Data::readings,
-                     .ignores_grid = baseline.data == Data::readings,
+                     .ignores_grid = baseline.data == Data::readings && !baseline.has_drift,
+                     .needs_drift = baseline.has_drift,
                      .bind = [&baseline](const Problem& problem, const Machine&) {
                        return std::make_unique<BaselineModel>(baseline, problem);
                      }});

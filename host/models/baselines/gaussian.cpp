@@ -7,7 +7,9 @@
 #include <numeric>
 #include <optional>
 
+#include "core/exponentials.hpp"
 #include "models/baselines/method.hpp"
+#include "spatial/dense.hpp"
 
 namespace aerofuse::models::baselines {
 namespace {
@@ -16,17 +18,34 @@ using Eigen::MatrixXd;
 using Eigen::VectorXd;
 using spatial::Point;
 
-/// Up to this many points are all used. Of more, an estimate takes the nearest `local_points`.
+/// Up to this many points are all used, and more for a few scattered places. Otherwise an estimate takes the nearest
+/// `local_points`.
 constexpr std::size_t global_points = 256;
+constexpr std::size_t global_for_scattered = 1500;
 constexpr std::size_t local_points = 128;
 
 MatrixXd covariances(const ErrorModel& model, const std::vector<Point>& rows, const std::vector<Point>& cols) {
+  Eigen::ArrayX3d places(rows.size(), 3);
+  for (Eigen::Index row = 0; const Point& point : rows) places.row(row++) << point[0], point[1], point[2];
   MatrixXd matrix(rows.size(), cols.size());
-  for (Eigen::Index col = 0; col < matrix.cols(); ++col) {
-    for (Eigen::Index row = 0; row < matrix.rows(); ++row)
-      matrix(row, col) = model.covariance(spatial::distance(rows[row], cols[col]));
+  for (Eigen::Index col = 0; const Point& point : cols) {
+    const auto along = [&](int axis) { return (places.col(axis) - point.at(axis)).square(); };
+    matrix.col(col++) = (along(0) + along(1) + along(2)).sqrt();
   }
-  return matrix;
+  exponentials(matrix.data(), -1 / model.variogram.range, matrix.data(), matrix.size());
+  return model.shared + model.variogram.sill * matrix.array();
+}
+
+/// A constant and the drift, in a row for each item.
+template <class Items>
+MatrixXd terms_of(const Items& items, std::size_t drifts) {
+  return MatrixXd::NullaryExpr(std::ssize(items), drifts + 1, [&](Eigen::Index row, Eigen::Index col) {
+    return col == 0 ? 1 : items[row].drift[col - 1];
+  });
+}
+
+VectorXd values_of(const std::vector<Datum>& data) {
+  return VectorXd::NullaryExpr(std::ssize(data), [&](Eigen::Index k) { return data[k].value; });
 }
 
 template <class Items>
@@ -43,10 +62,10 @@ class Support {
       : count_(points.size()), search_(std::move(points)), model_(model), nugget_(nugget) {}
 
   /// L^-1 times the covariances with the queries.
-  MatrixXd whitened_covariances(std::span<const Query> queries) {
-    std::vector<int> wanted(count_ <= global_points ? count_ : local_points);
+  MatrixXd whitened_covariances(std::span<const Query> queries, std::size_t most = global_points) {
+    std::vector<int> wanted(count_ <= most ? count_ : local_points);
     std::iota(wanted.begin(), wanted.end(), 0);
-    if (count_ > global_points) {
+    if (count_ > most) {
       std::ranges::transform(search_.nearest(queries[queries.size() / 2].point, local_points), wanted.begin(),
                              &spatial::NeighbourSearch::Found::index);
       std::ranges::sort(wanted);
@@ -55,15 +74,20 @@ class Support {
       chosen = std::move(wanted);
       points_.clear();
       for (const int index : chosen) points_.push_back(search_.point(index));
-      MatrixXd covariance = covariances(model_, points_, points_);
-      covariance.diagonal().array() += nugget_;
-      factor.compute(covariance);
+      factor = covariances(model_, points_, points_);
+      factor.diagonal().array() += nugget_;
+      spatial::require_cholesky(factor);
     }
-    return factor.matrixL().solve(covariances(model_, points_, points_of(queries)));
+    return whitened(covariances(model_, points_, points_of(queries)));
+  }
+
+  [[nodiscard]] MatrixXd whitened(MatrixXd columns) const {
+    spatial::whiten(factor, columns);
+    return columns;
   }
 
   std::vector<int> chosen;
-  Eigen::LLT<MatrixXd> factor;
+  MatrixXd factor;
 
  private:
   std::size_t count_;
@@ -85,34 +109,54 @@ class Kriging final : public Method {
 
   void advance(int day) override {
     const std::vector<Datum>& data = days_[day];
-    values_.resize(std::ssize(data));
-    std::ranges::transform(data, values_.begin(), [&](const Datum& datum) { return datum.value - model_.mean; });
+    terms_ = terms_of(data, model_.slopes.size());
+    values_ = values_of(data) - pooled(terms_);
     support_ = std::make_unique<Support>(points_of(data), model_, model_.variogram.nugget);
   }
 
-  void estimate(std::span<Query> queries) override {
-    VectorXd means = VectorXd::Constant(std::ssize(queries), model_.mean);
+  void estimate(std::span<Query> queries) override { estimate_from(global_points, queries); }
+  void estimate_scattered(std::span<Query> queries) override {
+    if (std::cmp_greater(values_.size(), global_for_scattered)) return Method::estimate_scattered(queries);
+    if (!queries.empty()) estimate_from(global_for_scattered, queries);
+  }
+
+ private:
+  [[nodiscard]] VectorXd pooled(const MatrixXd& terms) const {
+    const Eigen::Index drifts = terms.cols() - 1;
+    return model_.mean + terms.rightCols(drifts).lazyProduct(VectorXd::Map(model_.slopes.data(), drifts)).array();
+  }
+
+  void estimate_from(std::size_t most, std::span<Query> queries) {
+    const MatrixXd terms = terms_of(queries, model_.slopes.size());
+    VectorXd means = pooled(terms);
     VectorXd variances = VectorXd::Constant(means.size(), model_.covariance(0));
     if (values_.size() > 0) {
-      const MatrixXd cross = support_->whitened_covariances(queries);
-      const VectorXd values = support_->factor.matrixL().solve(VectorXd(values_(support_->chosen)));
-      means += cross.transpose() * values;
+      const MatrixXd cross = support_->whitened_covariances(queries, most);
+      const MatrixXd values = support_->whitened(values_(support_->chosen));
+      means += spatial::cross_product(cross, values);
       variances -= cross.colwise().squaredNorm().transpose();
       if (!mean_known_) {
-        // The day's mean by generalised least squares, and what its error adds.
-        const VectorXd ones = support_->factor.matrixL().solve(VectorXd::Ones(values.size()));
-        const VectorXd unexplained = 1 - (cross.transpose() * ones).array();
-        means += unexplained * ones.dot(values) / ones.squaredNorm();
-        variances += unexplained.cwiseAbs2() / ones.squaredNorm();
+        // The day's mean and slopes by generalised least squares, and what their errors add.
+        const MatrixXd white = support_->whitened(terms_(support_->chosen, Eigen::all));
+        MatrixXd precision = spatial::cross_product(white, white);
+        precision.diagonal().tail(model_.slopes.size()).array() += 1 / model_.slope_variance;
+        precision.diagonal() *= 1 + 1e-12;
+        spatial::require_cholesky(precision);
+        MatrixXd unexplained = terms.transpose() - spatial::cross_product(white, cross);
+        MatrixXd pull = spatial::cross_product(white, values);
+        spatial::whiten(precision, unexplained);
+        spatial::whiten(precision, pull);
+        means += spatial::cross_product(unexplained, pull);
+        variances += unexplained.colwise().squaredNorm().transpose();
       }
     }
     set_estimates(queries, means, variances);
   }
 
- private:
   const Days& days_;
   ErrorModel model_;
   bool mean_known_;
+  MatrixXd terms_;
   VectorXd values_;
   std::unique_ptr<Support> support_;
 };
@@ -153,7 +197,8 @@ class Kalman final : public Method {
     VectorXd variances = VectorXd::Constant(means.size(), model_.covariance(0));
     if (mean_.size() > 0) {
       const MatrixXd cross = support_.whitened_covariances(queries);
-      const MatrixXd weights = support_.factor.matrixU().solve(cross);
+      MatrixXd weights = cross;
+      spatial::whiten_transposed(support_.factor, weights);
       means += weights.transpose() * VectorXd(mean_(support_.chosen));
       const MatrixXd carried = MatrixXd(covariance_(support_.chosen, support_.chosen)) * weights;
       variances += (weights.cwiseProduct(carried) - cross.cwiseAbs2()).colwise().sum().transpose();
@@ -196,10 +241,35 @@ double fit_persistence(const Days& days, const ErrorModel& model) {
   return best.second;
 }
 
+/// Least squares within the days, of which each has a mean of its own. The slopes' variance is that of the data within
+/// a day, as if any one term might explain it all. That settles only what a day's few readings cannot.
+ErrorModel pooled_regression(const Days& days, Eigen::Index drifts) {
+  MatrixXd gram = MatrixXd::Zero(drifts + 1, drifts + 1);
+  double freedom = 0;
+  for (const auto& day : days) {
+    if (day.empty()) continue;
+    MatrixXd columns = terms_of(day, drifts);
+    columns.col(0) = values_of(day);
+    columns.rowwise() -= columns.colwise().mean().eval();
+    gram += spatial::cross_product(columns, columns);
+    freedom += static_cast<double>(day.size() - 1);
+  }
+  const VectorXd slopes = (gram.bottomRightCorner(drifts, drifts) + MatrixXd::Identity(drifts, drifts))
+                              .llt()
+                              .solve(gram.col(0).tail(drifts));
+  return {.slopes = {slopes.begin(), slopes.end()}, .slope_variance = (gram(0, 0) + 1e-12) / std::max(freedom, 1.0)};
+}
+
 }  // namespace
 
-ErrorModel fit_errors(const Days& days) {
-  ErrorModel model{spatial::fit_variogram(days)};
+ErrorModel fit_errors(Days days) {
+  const auto first = std::ranges::find_if(days, [](const auto& day) { return !day.empty(); });
+  ErrorModel model = pooled_regression(days, first == days.end() ? 0 : std::ssize(first->front().drift));
+  for (auto& day : days) {
+    for (Datum& datum : day)
+      datum.value -= std::inner_product(datum.drift.begin(), datum.drift.end(), model.slopes.begin(), 0.0);
+  }
+  model.variogram = spatial::fit_variogram(days);
   double count = 0;
   double squares = 0;
   for (const auto& day : days) {
@@ -215,7 +285,7 @@ ErrorModel fit_errors(const Days& days) {
   return model;
 }
 
-std::unique_ptr<Method> ordinary_kriging(const Days& readings, const ErrorModel& model) {
+std::unique_ptr<Method> kriging_of_readings(const Days& readings, const ErrorModel& model) {
   return std::make_unique<Kriging>(readings, model, false);
 }
 

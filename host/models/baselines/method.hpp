@@ -18,6 +18,7 @@ struct Query {
   int place;  ///< the same whenever this point is asked for
   double mean = 0;
   double variance = 0;
+  std::vector<double> drift;
 };
 
 class Method {
@@ -28,6 +29,10 @@ class Method {
   virtual void advance(int day) = 0;
   /// Fills in the estimates at places that lie close together.
   virtual void estimate(std::span<Query> queries) = 0;
+  /// Likewise at a few places, which may lie anywhere.
+  virtual void estimate_scattered(std::span<Query> queries) {
+    for (Query& query : queries) estimate({&query, 1});
+  }
 };
 
 /// The covariance of the grid's errors: a variogram, a part that all places share, and a lag-one correlation.
@@ -36,16 +41,19 @@ struct ErrorModel {
   double mean = 0;
   double shared = 0;
   double persistence = 0;
+  std::vector<double> slopes;  ///< on the drift, within all the days
+  double slope_variance = 0;   ///< of a day's slopes about those, before its data are seen
 
   [[nodiscard]] double covariance(double distance) const { return shared + variogram.covariance(distance); }
 };
 
-ErrorModel fit_errors(const Days& days);
+/// Of what the regression on any drift leaves.
+ErrorModel fit_errors(Days days);
 
 // The days must outlive each method.
 
-/// A day with no data gets the mean and the variance of all the days'.
-std::unique_ptr<Method> ordinary_kriging(const Days& readings, const ErrorModel& model);
+/// Ordinary, or universal if the data have a drift. A day with no data gets the mean and the variance of all the days'.
+std::unique_ptr<Method> kriging_of_readings(const Days& readings, const ErrorModel& model);
 std::unique_ptr<Method> optimal_interpolation(const Days& innovations, const ErrorModel& model);
 std::unique_ptr<Method> kalman_filter(const Days& innovations, const ErrorModel& model);
 

@@ -27,9 +27,6 @@ void check_readings(const std::vector<Reading>& readings, const Settings& settin
     refuse("Most of the readings are negative, and fusion is for concentrations. Use downscaler or kriging.");
 }
 
-/// With a twentieth of the probability, it shows in the summaries.
-bool matters(const mcmc::SecondMode& second_mode) { return second_mode.log_odds > -3; }
-
 found::LearnedFromPart part_of_whole(const Network& part, const Network& whole) {
   const auto steps = [](const Network& of) { return (of.first_row >= 0).colwise().any().count(); };
   return {{part.site_count(), whole.site_count()}, {part.row_count(), whole.row_count()}, {steps(part), steps(whole)}};
@@ -52,7 +49,7 @@ class FusionFit final : public Fit,
       : problem_(problem),
         machine_(machine),
         prepared_(prepared),
-        warm_(!prepared->experience.training_points.empty()),
+        warm_(!prepared->experience.points.empty()),
         is_whole_fit_(task.wants_surface),
         sampler_(prepared, task.settings, judges_targets(task) ? task.targets : task.readings,
                  judges_targets(task) ? mcmc::Role::target : mcmc::Role::field),
@@ -74,15 +71,15 @@ class FusionFit final : public Fit,
 
   mcmc::Sampler* sampler() override { return borrowed_ ? nullptr : &sampler_; }
   [[nodiscard]] bool starts_warm() const override { return warm_; }
-  [[nodiscard]] Findings warnings(const mcmc::Draws* /*draws*/) const override {
+  [[nodiscard]] Findings warnings(const mcmc::Draws* draws) const override {
     Findings all = warnings_;
     const Selection& selection = prepared_->selection;
     add_suspects(selection.screened, problem_.readings, "site", all);
     if (selection.sensors) add_suspects(selection.sensors->state().screened, problem_.sensors, "sensor", all);
-    if (selection.worth && !selection.uses_sensors) all.emplace_back(selection.worth->finding());
-    for (const mcmc::SecondMode& second_mode : sampler_.second_modes()) {
-      if (matters(second_mode)) all.emplace_back(two_modes(sampler_.own_priors(), second_mode));
-    }
+    if (selection.worth && !selection.uses_sensors)
+      all.emplace_back(found::SensorWorth{selection.worth->percent(), selection.uses_sensors});
+    if (const auto means = draws != nullptr ? states_of(draws).means() : std::vector<State>(); means.size() > 1)
+      all.emplace_back(two_modes(priors_, means[0], means[1]));
     return all;
   }
   [[nodiscard]] FlagWords chosen() const override {
@@ -122,10 +119,10 @@ class FusionFit final : public Fit,
     return predict_left_out(fitted(nullptr, {}), readings);
   }
 
-  [[nodiscard]] int left_out_draws() const override { return static_cast<int>(states_.size()); }
+  [[nodiscard]] int left_out_draws() const override { return static_cast<int>(states_.values.size()); }
 
   std::vector<Predictive> left_out_under(std::span<const Reading> readings, int draw) override {
-    return predict_left_out(fitted(nullptr, {}), states_.at(draw), readings, false);
+    return predict_left_out(fitted(nullptr, {}), states_.values.at(draw), readings, false);
   }
 
   [[nodiscard]] int residence_draws(std::span<const Residence> residences, int wanted) const override {
@@ -137,7 +134,7 @@ class FusionFit final : public Fit,
   }
 
   [[nodiscard]] double reading_variance(const mcmc::Draws* draws) const override {
-    return squared(design().sd * usual_values(draws)[noise_sd]);
+    return squared(design().sd * states_of(draws).usual()[noise_sd]);
   }
 
   [[nodiscard]] std::vector<SurfaceVariable> variables() const override {
@@ -156,6 +153,7 @@ class FusionFit final : public Fit,
     return {{"transform", "power"},
             {"transform_power", fmt::format("{}", design().scale.power)},
             {"transform_shift", fmt::format("{}", design().scale.shift)},
+            {"proxy_blur_km", fmt::format("{:.4g}", features().blur())},
             {"parameters_of_maps", state_count() == 1 ? "posterior mean" : "posterior draws"}};
   }
 
@@ -170,20 +168,23 @@ class FusionFit final : public Fit,
 
   [[nodiscard]] Findings findings(const mcmc::Draws* draws) const override {
     const bool weighs_proxy = !borrowed_ && features().has_proxy() && features().column_of(0) >= 0;
-    Findings findings = findings_of(design(), weighs_proxy ? &prepared_->likelihood() : nullptr, priors_,
-                                    usual_values(draws), problem_.timeline[0].days() == 1 ? "day" : "period");
+    Findings findings = findings_of(design(), weighs_proxy ? &prepared_->likelihood(Effort::rough) : nullptr, priors_,
+                                    states_of(draws).usual(), problem_.timeline[0].days() == 1 ? "day" : "period");
+    if (features().blur() > 0) findings.emplace_back(found::BlurredProxy{features().blur()});
+    if (const Lift& lift = design().scaling.lift; lift.km > 0)
+      findings.emplace_back(found::CovariateAsDistance{features().name(design().terms.feature_of(lift.term)),
+                                                       design().terms.sd_of(lift.term), lift.km});
     if (const Selection& selection = prepared_->selection; selection.sensors) {
-      if (selection.worth && selection.uses_sensors) findings.emplace_back(selection.worth->finding());
+      if (selection.worth && selection.uses_sensors)
+        findings.emplace_back(found::SensorWorth{selection.worth->percent(), selection.uses_sensors});
       std::ranges::copy(sensor_findings(*selection.sensors, design().network), std::back_inserter(findings));
     }
     if (extrapolated_ > 0)
-      findings.emplace_back(found::Extrapolated{extrapolated_, problem_.shape().cells(),
-                                                features().has_proxy() && features().count() == 1,
-                                                features().column_of(features().count() - 1) < 0});
+      findings.emplace_back(found::Extrapolated{
+          extrapolated_, problem_.shape().cells(),
+          features().has_proxy() && features().count() == (features().blur() > 0 ? 2 : 1), uses_sensors()});
     std::ranges::copy(caveats(), std::back_inserter(findings));
-    for (const mcmc::SecondMode& second_mode : sampler_.second_modes()) {
-      if (!matters(second_mode)) findings.emplace_back(two_modes(sampler_.own_priors(), second_mode));
-    }
+
     return findings;
   }
 
@@ -197,7 +198,7 @@ class FusionFit final : public Fit,
   [[nodiscard]] bool uses_sensors() const override { return prepared_->selection.uses_sensors; }
 
   [[nodiscard]] ParameterSource lent() const {
-    return {problem_, *prepared_, {design().lent_scaling(), priors_, mean_of(states_)}};
+    return {problem_, *prepared_, {design().lent_scaling(), priors_, states_.usual()}};
   }
 
   [[nodiscard]] int joint_draws() const override { return settings_.save_draws; }
@@ -217,8 +218,8 @@ class FusionFit final : public Fit,
   }
 
   [[nodiscard]] Findings caveats() const override {
-    if (priors_.space.size() == 0 || (state_count() > 1 && states_.size() > 1)) return {};
-    return {found::AtPosteriorMean{states_.size() > 1}};
+    if (priors_.space.size() == 0 || (state_count() > 1 && states_.values.size() > 1)) return {};
+    return {found::AtPosteriorMean{states_.values.size() > 1}};
   }
 
   void archive_latent(Archive& archive) override {
@@ -242,8 +243,8 @@ class FusionFit final : public Fit,
 
   [[nodiscard]] const Design& design() const { return *prepared_->design; }
   [[nodiscard]] const Features& features() const { return *prepared_->features; }
-  [[nodiscard]] Values usual_values(const mcmc::Draws* draws) const {
-    return draws != nullptr ? sampler_.states(*draws, {}, 1)[0] : mean_of(states_);
+  [[nodiscard]] States states_of(const mcmc::Draws* draws) const {
+    return draws != nullptr ? sampler_.states(*draws, {}, stored_states) : states_;
   }
 
   void add_suspects(const Screened& screened, const Readings& of, const std::string& noun, Findings& to) const {
@@ -274,7 +275,7 @@ class FusionFit final : public Fit,
     borrowed_ = true;
     states_ = lender.states_;
     priors_ = lender.priors_;
-    Loan loan = borrow(lender.design(), priors_, mean_of(states_),
+    Loan loan = borrow(lender.design(), priors_, states_.usual(),
                        prepared_->sound ? *prepared_->sound : prepared_->network, features(), machine_);
     prepared_->set_scaling(loan.scaling);
     warnings_ = std::move(loan.warnings);
@@ -292,25 +293,21 @@ class FusionFit final : public Fit,
 
   const Fitted& fitted(const mcmc::Draws* draws, std::span<const double> weights) {
     if (draws != nullptr) {
-      std::vector<Values> states = sampler_.states(*draws, weights, stored_states);
-      if (states != states_) {
+      States states = sampler_.states(*draws, weights, stored_states);
+      if (states.values != states_.values) {
         fitted_.reset();
         additions_.reset();
       }
       states_ = std::move(states);
     }
     if (fitted_) return *fitted_;
-    const std::size_t count = std::min<std::size_t>(state_count(), states_.size());
-    std::vector<Values> mixed;
-    mixed.reserve(count);
-    for (std::size_t k = 0; k < count; ++k)
-      mixed.push_back(count == 1 ? mean_of(states_) : states_[(2 * k + 1) * states_.size() / (2 * count)]);
-    fitted_ =
-        std::make_unique<Fitted>(design(), priors_, features(), std::move(mixed), machine_, settings_.level, states_);
+    const std::size_t count = std::min<std::size_t>(state_count(), states_.values.size());
+    fitted_ = std::make_unique<Fitted>(design(), priors_, features(), states_.mixture(count), machine_, settings_.level,
+                                       states_.values);
     if (!additions_) {
       const RegionalEstimate estimate = fitted_->at_readings();
       additions_ = {find_local_events(design(), estimate),
-                    find_far_field(design(), estimate.of_fields, mean_of(states_)[long_range])};
+                    find_far_field(design(), estimate.of_fields, states_.usual()[long_range])};
     }
     fitted_->events = LocalEvents(design(), additions_->events);
     fitted_->far_field = additions_->far_field;
@@ -328,7 +325,7 @@ class FusionFit final : public Fit,
   std::vector<Reading> targets_;
   Findings warnings_;
   bool borrowed_ = false;
-  std::vector<Values> states_;
+  States states_;
   std::unique_ptr<Fitted> fitted_;
   std::optional<Additions> additions_;  ///< under those states
   std::size_t extrapolated_ = 0;
@@ -359,6 +356,14 @@ class FusionModel final : public Model {
   Flags flags_;
 };
 
+backend::Conditioning sets_of(std::vector<double> counts) {
+  if (counts.size() < 2 || counts.size() > 3 || counts[0] < 1 ||
+      std::ranges::any_of(counts, [](double count) { return count != std::floor(count); }))
+    refuse("--conditioning takes two or three whole numbers, of which the first is at least 1, as in 12,6,8.");
+  counts.resize(3);
+  return {static_cast<int>(counts[0]), static_cast<int>(counts[1]), static_cast<int>(counts[2])};
+}
+
 data::Inputs inputs_for(const Flags& flags) {
   return {.at_sites = true,
           .uses_proxy = FusionSettings(flags).uses_proxy,
@@ -373,24 +378,22 @@ data::Inputs inputs_for(const Flags& flags) {
 
 FusionSettings::FusionSettings(const Flags& flags)
     : uses_proxy(!flags.on("no-proxy")),
-      conditioning{static_cast<int>(flags.numbers("conditioning").at(0)),
-                   static_cast<int>(flags.numbers("conditioning").at(1))},
+      conditioning(sets_of(flags.numbers("conditioning"))),
       learning{flags.number<int>("learning-sites")},
       trusts_readings(flags.on("trust-readings")) {
   if (!flags.list("learning-readings").empty()) learning.readings = flags.number<int>("learning-readings");
   if (!uses_proxy && !flags.text("proxy").empty()) refuse("Give --proxy or --no-proxy, not both.");
-  if (flags.numbers("conditioning") != std::vector<double>{1.0 * conditioning.same_step, 1.0 * conditioning.earlier} ||
-      conditioning.same_step < 1)
-    refuse("--conditioning takes two whole numbers, of which the first is at least 1, as in 20,6.");
 }
 
 ModelType model_type() {
-  const Flag conditioning{"conditioning",
-                          "SAME,EARLIER",
-                          "How many nearby readings of its own day, and of earlier days, each one is conditioned on",
-                          0,
-                          1000,
-                          "20,6"};
+  const Flag conditioning{
+      .name = "conditioning",
+      .shape = "N,...",
+      .help =
+          "How many nearby readings each one is conditioned on: of its own day, of the day before, and of older days",
+      .least = 0,
+      .most = 1000,
+      .usual = "12,6,8"};
   const Flag learning_sites{.name = "learning-sites",
                             .shape = "N",
                             .help = "Learn the parameters from at most N sites; maps and predictions use them all",

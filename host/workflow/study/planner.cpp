@@ -44,6 +44,8 @@ bool Planner::may_be(const StudyPlan& earlier) const {
 }
 
 bool Planner::carries_on(const StudyPlan& earlier) {
+  // A study that an earlier release began keeps that release's baselines.
+  if (may_be(earlier)) plan_.methods = earlier.methods;
   if (earlier.fingerprint == plan_.fingerprint) return true;
   const auto key = [](const HeldOut& row) { return std::tie(row.site, row.start, row.value, row.fold); };
   if (!may_be(earlier) || earlier.ledger != plan_.ledger || !std::ranges::equal(earlier.rows, plan_.rows, {}, key, key))
@@ -90,13 +92,19 @@ void Planner::hold_out(const Readings& readings, const Reading& reading, int fol
 
 void Planner::drop_baselines_without_a_proxy() {
   const Problem& problem = problem_for(flags_, observer_);
+  const bool named = flags_.has("baselines");
+  // With no drift it would be ordinary kriging over again.
+  const auto needs_drift = [&](const std::string& name) {
+    return name != flags_.model && models::model_type(name).needs_drift;
+  };
+  if (!named && !problem.has_proxy() && find_feature(problem.readings.features, FeatureRole::covariate) < 0)
+    std::erase_if(plan_.methods, needs_drift);
   if (!config::inputs_of(flags_).at_sites) return;
   std::vector<double> ratios;
   for (const Reading& row : problem.readings.rows) {
     if (row.value > 0 && problem.proxy_at(row) > 0) ratios.push_back(row.value / problem.proxy_at(row));
   }
   std::ranges::sort(ratios);
-  const bool named = flags_.has("baselines");
   if (!ratios.empty() && (named || std::abs(std::log10(ratios[ratios.size() / 2])) < 1)) return;
   const auto needs_proxy = [](const std::string& name) {
     return models::model_type(name).baseline && models::model_type(name).uses_grid_values;
@@ -107,14 +115,14 @@ void Planner::drop_baselines_without_a_proxy() {
     if (type.baseline && !type.uses_grid_values) others.push_back(type.name);
   }
   if (named)
-    refuse("--baselines names a method that corrects the proxy, and there is none. Only {} does without.",
+    refuse("--baselines names a method that corrects the proxy, and there is none. Only {} do without.",
            list_of(others));
+  std::erase_if(others, [&](const std::string& name) { return std::ranges::count(plan_.methods, name) == 0; });
+  const std::string left = (others.size() == 1 ? "the one baseline is " : "the baselines are ") + list_of(others);
   observer_.note(
       ratios.empty()
-          ? fmt::format("With no proxy, the one baseline is {}.", list_of(others))
-          : fmt::format(
-                "The proxy is not on the readings' scale, so the one baseline is {}. --baselines can name others.",
-                list_of(others)));
+          ? fmt::format("With no proxy, {}.", left)
+          : fmt::format("The proxy is not on the readings' scale, so {}. --baselines can name others.", left));
 }
 
 const Readings& Planner::test_readings(const Problem& problem, const Flags& flags, Observer& observer) {

@@ -13,7 +13,7 @@ using Eigen::MatrixXd;
 using Eigen::VectorXd;
 using spatial::to_point;
 
-constexpr ErrorModel errors{{0.3, 1.2, 90}, 0.4, 0.5, 0.6};
+const ErrorModel errors{{0.3, 1.2, 90}, 0.4, 0.5, 0.6};
 
 /// Sites in a square of three degrees, each reporting on about half the days; none on day 2; two at one place.
 Days scattered_days(int days, int sites) {
@@ -90,7 +90,7 @@ TEST(Baselines, ManySitesAreTakenLocallyAtLittleCost) {
 
 TEST(Baselines, OrdinaryKrigingSolvesTheBorderedSystem) {
   const Days days = scattered_days(1, 9);
-  const auto kriging = ordinary_kriging(days, errors);
+  const auto kriging = kriging_of_readings(days, errors);
   kriging->advance(0);
   const Query found = estimate(*kriging, {-84.4, 34.1});
   const auto size = std::ssize(days[0]);
@@ -108,6 +108,41 @@ TEST(Baselines, OrdinaryKrigingSolvesTheBorderedSystem) {
   const VectorXd weights = system.lu().solve(right);
   EXPECT_NEAR(found.mean, weights.dot(values), 1e-9);
   EXPECT_NEAR(found.variance, 1.2 - weights.dot(right), 1e-9);
+}
+
+TEST(Baselines, UniversalKrigingSolvesTheSystemThatItsDriftBorders) {
+  Days days = scattered_days(1, 300);
+  Random random(6, 0, Purpose::sample);
+  for (Datum& datum : days[0]) {
+    datum.drift = {random.normal(), random.normal()};
+    datum.value += 2 * datum.drift[0] - datum.drift[1];
+  }
+  ErrorModel model = fit_errors(days);
+  EXPECT_NEAR(model.slopes.at(0), 2, 0.2);
+  EXPECT_NEAR(model.variogram.nugget + model.variogram.sill, 1, 0.3) << "of what the drift leaves";
+  model.slope_variance = 1e9;
+  const Eigen::Index count = std::ssize(days[0]);
+  const Query wanted{.point = to_point({-85, 34}), .place = 0, .drift = {1.5, -0.5}};
+  MatrixXd system = MatrixXd::Zero(count + 3, count + 3);
+  VectorXd right(count + 3);
+  VectorXd values = VectorXd::Zero(count + 3);
+  for (Eigen::Index i = 0; i < count; ++i) {
+    const Datum& datum = days[0][i];
+    for (Eigen::Index j = 0; j < count; ++j)
+      system(i, j) =
+          model.covariance(spatial::distance(datum.point, days[0][j].point)) + (i == j ? model.variogram.nugget : 0);
+    system.col(i).tail(3) = system.row(i).tail(3) = Eigen::RowVector3d(1, datum.drift[0], datum.drift[1]);
+    right[i] = model.covariance(spatial::distance(datum.point, wanted.point));
+    values[i] = datum.value;
+  }
+  right.tail(3) << 1, 1.5, -0.5;
+  const VectorXd weights = system.partialPivLu().solve(right);
+  const auto method = kriging_of_readings(days, model);
+  method->advance(0);
+  Query query = wanted;
+  method->estimate_scattered({&query, 1});
+  EXPECT_NEAR(query.mean, weights.dot(values), 1e-6);
+  EXPECT_NEAR(query.variance, model.covariance(0) - weights.dot(right), 1e-6);
 }
 
 TEST(Baselines, TheErrorModelIsRecoveredFromItsOwnDraws) {

@@ -2,13 +2,20 @@
 
 #include <gtest/gtest.h>
 
+#include "models/fusion/likelihood/covariance.hpp"
 #include "models/fusion/prediction/prediction.hpp"
 #include "models/fusion/small_problem.hpp"
 
 namespace aerofuse::models::fusion {
 namespace {
 
-class FusionAlgebra : public testing::TestWithParam<backend::Conditioning> {
+struct Variant {
+  const char* name;
+  backend::Conditioning sets;
+  Lift lift;
+};
+
+class FusionAlgebra : public testing::TestWithParam<Variant> {
  protected:
   static std::vector<mcmc::Parameter> table() {
     return mcmc::with_priors(parameter_table(), {{"proxy_slope", {mcmc::Family::normal, 0.4, 0.3}}});
@@ -35,18 +42,18 @@ class FusionAlgebra : public testing::TestWithParam<backend::Conditioning> {
   [[nodiscard]] const Geometry& geometry() const { return small.problem.grid.geometry; }
   [[nodiscard]] double standardised(double latent) const { return (latent - design.centre) / design.sd; }
 
-  SmallProblem small{GetParam()};
-  Design design = small.design();
+  SmallProblem small{GetParam().sets};
+  Design design = small.design(true, GetParam().lift);
   Priors priors{table(), design.structure()};
   Values values{0.3, 0.6, 0.15, 0.6, 150, 0.7, 0.2, 0.4, 30, 0.4, 0.25, 0.8, 0.3, 0.35, 0.2, 0.25, 0.15};
-  std::vector<Values> states{values};
+  std::vector<State> states{{values}};
   CoefficientPrior prior = coefficient_prior(design.terms, priors, values);
   std::vector<Point> readings = points_of(design);
   /// Of a standard deviation. Small sets leave some readings out.
-  double excess = GetParam().same_step == 40 ? 0.002 : 0.12;
+  double excess = GetParam().sets.same_step == 40 ? 0.002 : 0.12;
   /// A feature beyond the monitors' range adds to it.
   void expect_sd(double found, double exact, bool extrapolated = false) const {
-    EXPECT_GT(found / exact, GetParam().same_step == 40 ? 0.998 : 0.97);
+    EXPECT_GT(found / exact, GetParam().sets.same_step == 40 ? 0.998 : 0.97);
     EXPECT_TRUE(found / exact < 1 + excess || extrapolated) << found / exact;
   }
   Fitted fitted{design, priors, small.features, states, small.machine, 0.9};
@@ -54,14 +61,37 @@ class FusionAlgebra : public testing::TestWithParam<backend::Conditioning> {
 
 // Means do not depend on the conditioning sets, which only speed their solve.
 INSTANTIATE_TEST_SUITE_P(Sets, FusionAlgebra,
-                         testing::Values(backend::Conditioning{40, 40}, backend::Conditioning{3, 2}),
-                         [](const auto& info) { return info.index == 0 ? "Full" : "Small"; });
+                         testing::Values(Variant{"Full", {40, 40}}, Variant{"Small", {3, 2, 1}},
+                                         Variant{"Lifted", {40, 40}, {2, 60}}),
+                         [](const auto& info) { return info.param.name; });
 
-TEST_P(FusionAlgebra, TheLikelihoodIsExactWithFullSetsAlone) {
+TEST_P(FusionAlgebra, TheLikelihoodIsExactByTheFilterOrWithFullSetsAlone) {
   ASSERT_EQ(design.terms.count(), 5);
   const double exact = dense_log_likelihood(design, priors, values);
-  const double error = std::abs(Likelihood(design, small.machine).regression(priors, values).log_likelihood() - exact);
-  EXPECT_EQ(error < 1e-3, GetParam().same_step == 40) << error;
+  const Likelihood full(design, small.machine, Effort::full);
+  EXPECT_TRUE(full.is_exact());
+  EXPECT_NEAR(full.regression(priors, values).log_likelihood(), exact, 1e-3);
+  const Matrix columns = design.columns();
+  const auto spec = std::make_shared<backend::LikelihoodSpec>(
+      backend::plan_likelihood(*design.spec, {columns.data(), static_cast<std::size_t>(columns.size())}, true));
+  mcmc::Evaluation at{values, 0, std::vector<double>(spec->result_size())};
+  small.machine.backend().make_likelihood(spec, 1)->evaluate(std::array{covariances_of(values)}, at.byproduct);
+  const double error = std::abs(full.regression(priors, at).log_likelihood() - exact);
+  EXPECT_EQ(error < 1e-3, GetParam().sets.same_step == 40) << error;
+}
+
+TEST_P(FusionAlgebra, MapsMixTwoPeaksByTheirShares) {
+  Values other = values;
+  std::swap(other[long_sd], other[noise_sd]);
+  const std::vector<State> means = States{{values, other, values, values}, {0, 1, 0, 0}}.mixture(1);
+  const Vector expected =
+      0.75 * dense_posterior(cells()).first + 0.25 * fusion::dense_posterior(design, priors, other, cells()).first;
+  ASSERT_GT((expected - dense_posterior(cells()).first).cwiseAbs().maxCoeff(), 0.02);
+  map_cells({design, priors, small.features, means, small.machine, 0.9}, geometry(),
+            [&](int step, const Planes& planes) {
+              for (int cell = 0; cell < 6; ++cell)
+                EXPECT_NEAR(standardised(planes.at("latent_mean")[cell]), expected[6 * step + cell], 2e-3);
+            });
 }
 
 TEST_P(FusionAlgebra, PredictsAtHomesAndAtMonitors) {
@@ -150,7 +180,7 @@ TEST_P(FusionAlgebra, DrawsAtHomesGiveTheMeansOfStaysAndOfAMover) {
 }
 
 TEST_P(FusionAlgebra, AReadingIsPredictedFromAllTheOthers) {
-  if (GetParam().same_step != 40) GTEST_SKIP() << "it is exact with full sets alone";
+  if (GetParam().sets.same_step != 40) GTEST_SKIP() << "it is exact with full sets alone";
   const std::vector<Reading>& rows = small.problem.readings.rows;
   const std::vector<Predictive> predictives = predict_left_out(fitted, rows);
   Matrix precision = readings_covariance(values, prior.sd, readings);

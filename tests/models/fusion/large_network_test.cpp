@@ -23,11 +23,11 @@ TEST(FusionPatches, PredictAsDenseAlgebraDoes) {
   }
   const Machine machine{[cpu = std::shared_ptr(cpu::make_backend())]() -> const backend::Backend& { return *cpu; }, 2};
   const Features features(problem, true, 1);
-  const Network network(readings, 2, features, {});
+  const Network network(readings, 2, features, backend::usual_sets);
   const Design design(network, features, {0.25});
   const Priors priors(network.parameters(), design.structure());
   const Values values{0.3, 0.6, 0.1, 0.5, 200, 0.5, 0.1, 0.3, 30, 0.4, 0.2, 0.7, 0.2, 0.3, 0.2, 0.15, 0.1};
-  const Fitted fitted(design, priors, features, {values}, machine, 0.9);
+  const Fitted fitted(design, priors, features, {{values}}, machine, 0.9);
   ASSERT_GT(fitted.patches.count(), 4);
   ASSERT_FALSE(fitted.among_sites->downward.empty());
 
@@ -52,11 +52,11 @@ TEST(FusionCells, HaveTheMeanAndTheSpreadOfTheirPointsMean) {
         workflow::simulated_problem(config::flags_of({.model = "fusion", .size = {3, 4, 4}, .sites = 12}));
     const Machine machine{[cpu = std::shared_ptr(cpu::make_backend())]() -> const backend::Backend& { return *cpu; }};
     const Features features(problem, false, 1);
-    const Network network(problem.readings.rows, 3, features, {});
+    const Network network(problem.readings.rows, 3, features, backend::usual_sets);
     const Design design(network, features, {power});
     const Priors priors(network.parameters(), design.structure());
     const Values values{0.3, 0.6, 0, 0.8, 40, 0.5, 0, 0.8, 10, 0.4, 1.5, 0.7, 0.2, 0.3, 0.2, 2, 0};
-    map_cells({design, priors, features, {values}, machine, 0.9}, problem.grid.geometry,
+    map_cells({design, priors, features, {{values}}, machine, 0.9}, problem.grid.geometry,
               [&](int /*step*/, const Planes& planes) {
                 const double within = design.sd * std::hypot(values[own_sd], values[site_sd]);
                 std::vector<double> means(2000);

@@ -17,23 +17,34 @@ const SmallProblem& small() {
 struct Case {
   /// With `scaled` false, the likelihood forgets k.
   Case(const Random& stream, bool scaled) : priors(parameter_table(300), small().design().structure()), random(stream) {
-    for (int slot = 0; slot < slot_count; ++slot) {
-      const mcmc::Prior& prior = priors.table[slot].prior;
-      while (!prior.support.holds(values[slot])) values[slot] = test::draw_from(prior, random);
-    }
+    values = from_priors();
     Design design = small().design(scaled);
     const CoefficientPrior prior = coefficient_prior(design.terms, priors, values);
     coefficients = prior.mean + prior.sd.cwiseProduct(mcmc::standard_normals(prior.sd.size(), random));
     design.z = design.x.transpose() * coefficients +
                test::gaussian(readings_covariance(values, 0 * prior.sd, points_of(small().design())), random);
-    likelihood.emplace(design, small().machine);
+    likelihood.emplace(design, small().machine, Effort::full);
   }
 
-  void move(const mcmc::SurrogatePosterior& approximation) {
-    const mcmc::Target target = likelihood->target(priors);
-    std::vector<mcmc::PoolDraw> candidates;
-    const mcmc::Evaluation reached =
-        mcmc::pool_round(target, approximation, target.evaluate({values}), {&random, 1}, 16, 1, candidates)[0][7].at;
+  Values from_priors() {
+    Values drawn(slot_count, NAN);
+    for (int slot = 0; slot < slot_count; ++slot) {
+      const mcmc::Prior& prior = priors.table[slot].prior;
+      while (!prior.support.holds(drawn[slot])) drawn[slot] = test::draw_from(prior, random);
+    }
+    return drawn;
+  }
+
+  /// The candidates are from the priors that it is given, so the likelihood alone weighs them.
+  void move() {
+    std::vector<Values> batch{values};
+    while (batch.size() < 64) batch.push_back(from_priors());
+    std::vector<mcmc::PoolDraw> pool;
+    for (const mcmc::Evaluation& at : likelihood->target(priors).evaluate(batch))
+      pool.push_back({at, at.log_likelihood});
+    const mcmc::PoolDraw own = pool[0];
+    pool.erase(pool.begin());
+    const mcmc::Evaluation reached = mcmc::go_round(own, pool, random)[31].at;
     values = reached.values;
     coefficients = likelihood->regression(priors, reached).draw(random);
   }
@@ -54,32 +65,13 @@ struct Case {
 
   Priors priors;
   Random random;
-  Values values = Values(slot_count, NAN);
+  Values values;
   Vector coefficients;
   std::optional<Likelihood> likelihood;
 };
 
-/// It has learned from other readings than any case's, and so little that its candidates are often taken.
-mcmc::SurrogatePosterior surrogate_of_other_readings() {
-  Case other(Random(99, 0, Purpose::host), true);
-  const mcmc::Target target = other.likelihood->target(other.priors);
-  const Index size = target.space.size();
-  const mcmc::Mode mode{target.space.position_of(target.space.start()), Matrix::Identity(size, size)};
-  const Matrix positions = mcmc::scatter(mode, 600, other.random);
-  std::vector<mcmc::TrainingPoint> training_points;
-  for (const auto& position : positions.colwise()) {
-    training_points.push_back({target.evaluate({target.space.values_at(position)})[0]});
-    training_points.back().at.log_likelihood /= 20;
-  }
-  mcmc::SurrogatePosterior approximation;
-  approximation.place(target, {mode}, other.random);
-  approximation.learn(target, training_points);
-  return approximation;
-}
-
 double drift(const std::function<std::unique_ptr<Case>(const Random&)>& make) {
-  static const mcmc::SurrogatePosterior approximation = surrogate_of_other_readings();
-  return test::largest_drift(6000, make, [&](Case& one) { one.move(approximation); });
+  return test::largest_drift(6000, make, [](Case& one) { one.move(); });
 }
 
 TEST(FusionMoves, LeaveTheJointDistributionAsItIs) {

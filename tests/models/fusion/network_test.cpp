@@ -23,9 +23,10 @@ struct Accuracy {
 
 class FusionNetwork : public testing::TestWithParam<Accuracy> {};
 
-// With every earlier reading the engine is exact. The default sets are an approximation.
+// Both are filtered. With the default sets, the variances of predictions are an approximation.
 INSTANTIATE_TEST_SUITE_P(Sets, FusionNetwork,
-                         testing::Values(Accuracy{2, {150, 150}, 0.01, 0.002}, Accuracy{7, {}, 0.75, 0.07}),
+                         testing::Values(Accuracy{2, {150, 150}, 0.01, 0.002},
+                                         Accuracy{7, backend::usual_sets, 0.01, 0.07}),
                          [](const auto& info) { return info.index == 0 ? "Whole" : "Default"; });
 
 TEST_P(FusionNetwork, HasThePosteriorAndThePredictionsOfDenseAlgebra) {
@@ -56,7 +57,7 @@ TEST_P(FusionNetwork, HasThePosteriorAndThePredictionsOfDenseAlgebra) {
   ASSERT_EQ(design.scale.power, 0);
 
   // The exact posterior is the draws', weighted by the exact likelihood over the engine's.
-  const std::vector<Values> draws = sampler.states(run.draws(), {}, 400);
+  const std::vector<Values> draws = sampler.states(run.draws(), {}, 400).values;
   std::vector<double> log_ratios;
   log_ratios.reserve(draws.size());
   for (const Values& values : draws) {
@@ -74,15 +75,15 @@ TEST_P(FusionNetwork, HasThePosteriorAndThePredictionsOfDenseAlgebra) {
     EXPECT_NEAR(exact.sd / found.sd, 1, of_parameters) << priors.table[slot].name;
   }
 
-  const std::vector<Values> states = sampler.states(run.draws(), {}, 8);
+  const States states = sampler.states(run.draws(), {}, 8);
   const std::vector<Predictive> predictives =
-      predict_points({design, priors, *features, states, machine, 0.9}, targets);
+      predict_points({design, priors, *features, states.mixture(8), machine, 0.9}, targets);
   std::vector<Point> points;
   points.reserve(targets.size());
   for (const Reading& target : targets) points.push_back(point_at(design, *features, target, 1000 + target.site));
   Eigen::ArrayXd means = Eigen::ArrayXd::Zero(std::ssize(points));
   Eigen::ArrayXd squares = means;
-  for (const Values& values : states) {
+  for (const Values& values : states.values) {
     const auto [mean, covariance] = dense_posterior(design, priors, values, points);
     means += mean.array() / 8;
     for (Index k = 0; k < means.size(); ++k)

@@ -51,9 +51,10 @@ struct SmallProblem {
     return all;
   }
 
-  [[nodiscard]] Design design(bool scaled = true) const {
+  [[nodiscard]] Design design(bool scaled = true, Lift lift = {}) const {
     return {network, features,
-            scaled ? Scaling{1, {1, 1.6, 1, 0.7, 1.2, 0.9}, 50, {0.3F, -0.2F, 0.1F, 0, 0.2F, -0.3F, 0}} : Scaling{}};
+            scaled ? Scaling{1, {1, 1.6, 1, 0.7, 1.2, 0.9}, 50, {0.3F, -0.2F, 0.1F, 0, 0.2F, -0.3F, 0}, {}, {}, lift}
+                   : Scaling{}};
   }
 
   Problem problem;

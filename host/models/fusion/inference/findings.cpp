@@ -9,9 +9,9 @@ found::ProxyWorth proxy_worth(const Likelihood& likelihood, const Priors& priors
   Structure structure = likelihood.design().structure();
   structure.proxy = false;
   const Priors without(priors.table, structure);
-  const Values other = rough_mode(likelihood, without, mcmc::SavedMode(values)).values;
-  const double gain =
-      likelihood.regression(priors, values).log_likelihood() - likelihood.regression(without, other).log_likelihood();
+  const Values other = rough_mode(likelihood, without, values);
+  const double gain = likelihood.regression(priors, rough_mode(likelihood, priors, values)).log_likelihood() -
+                      likelihood.regression(without, other).log_likelihood();
   return {-100 * std::expm1(-gain / static_cast<double>(likelihood.design().z.size()))};
 }
 
@@ -38,18 +38,17 @@ Findings findings_of(const Design& whole, const Likelihood* learner, const Prior
   return findings;
 }
 
-found::TwoModes two_modes(const Priors& priors, const mcmc::SecondMode& second_mode) {
-  const Vector gaps =
-      (priors.space.position_of(second_mode.values) - priors.space.position_of(second_mode.of_highest)).cwiseAbs();
+found::TwoModes two_modes(const Priors& priors, const State& larger, const State& smaller) {
+  const Vector gaps = (priors.space.position_of(smaller.values) - priors.space.position_of(larger.values)).cwiseAbs();
   std::vector<std::tuple<std::string, double, double>> differences;
   for (Vector left = gaps; differences.size() < 3 && left.maxCoeff() > gaps.maxCoeff() / 3;) {
     Index axis = 0;
     left.maxCoeff(&axis);
     left[axis] = 0;
     const int slot = priors.space.free()[axis];
-    differences.emplace_back(priors.table[slot].name, second_mode.values[slot], second_mode.of_highest[slot]);
+    differences.emplace_back(priors.table[slot].name, smaller.values[slot], larger.values[slot]);
   }
-  return {differences, second_mode.log_odds, second_mode.sampled};
+  return {differences, smaller.weight};
 }
 
 }  // namespace aerofuse::models::fusion

@@ -12,6 +12,6 @@ namespace aerofuse::models::fusion {
 Findings findings_of(const Design& whole, const Likelihood* learner, const Priors& priors, const Values& values,
                      const std::string& step);
 
-found::TwoModes two_modes(const Priors& priors, const mcmc::SecondMode& second_mode);
+found::TwoModes two_modes(const Priors& priors, const State& larger, const State& smaller);
 
 }  // namespace aerofuse::models::fusion

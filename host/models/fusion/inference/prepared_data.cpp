@@ -2,35 +2,49 @@
 
 #include "core/error.hpp"
 #include "core/memory.hpp"
+
 #include "models/fusion/fusion.hpp"
 #include "models/fusion/inference/borrowing.hpp"
 #include "models/fusion/settings.hpp"
 
 namespace aerofuse::models::fusion {
+namespace {
+
+/// Midway between the sites' spacing and the network's width, on the log scale. A few sites cannot show that it helps.
+double blur_for(const std::vector<Reading>& readings) {
+  spatial::PlaceIndex index;
+  for (const Reading& reading : readings) index.number_of(reading.place);
+  const Locations& places = index.places();
+  if (places.size() < 10) return 0;
+  const auto [spacing, width] = spatial::network_size(places);
+  return std::sqrt(spacing * width);
+}
+
+}  // namespace
 
 void Selection::save(Archive& archive) const {
-  Selection copy{{screened.ignored, screened.departures}, {}, uses_sensors};
+  Selection copy{{screened.ignored, screened.departures}, {}, uses_sensors, blur};
   SensorState state = uses_sensors ? sensors->state() : SensorState{};
-  archive(copy.screened.ignored, copy.uses_sensors, state, copy.screened.departures);
+  archive(copy.screened.ignored, copy.uses_sensors, state, copy.screened.departures, copy.blur);
 }
 
 void PreparedData::set_scaling(const Scaling& scaling) {
-  made_likelihood.reset();
+  likelihoods.clear();
   experience = {};
   design = std::make_unique<Design>(network, *features, scaling);
   scaled = true;
 }
 
-Pilot PreparedData::pilot(const std::optional<Scaling>& given, const std::function<void(double)>& tell) const {
+Scaling PreparedData::pilot(const std::function<void(double)>& tell) const {
   const std::optional<Network> own_part = sound ? learning.part_of(*sound) : std::nullopt;
-  return run_pilot(sound ? *sound : network, sound ? own_part : part, *features, given, selection.screened.saved_mode,
+  return run_pilot(sound ? *sound : network, sound ? own_part : part, *features, power, selection.screened.mode,
                    machine, tell);
 }
 
-const Likelihood& PreparedData::likelihood() {
-  if (!made_likelihood)
-    made_likelihood = std::make_unique<Likelihood>(part ? Design(*design, *part) : *design, machine);
-  return *made_likelihood;
+const Likelihood& PreparedData::likelihood(Effort effort) {
+  if (!likelihoods.contains(effort))
+    likelihoods.try_emplace(effort, part ? Design(*design, *part) : *design, machine, effort);
+  return likelihoods.at(effort);
 }
 
 void Preparer::learn_sensors(const Task& task, std::optional<SensorState> stored) {
@@ -40,6 +54,19 @@ void Preparer::learn_sensors(const Task& task, std::optional<SensorState> stored
                                            [&](double share) { task.tell("fitting the sensors", share); });
   with_sensors_ = std::make_shared<Features>(*given_, sensors_);
   trusted_ = trusts;
+  blurred_.reset();
+}
+
+std::shared_ptr<const Features> Preparer::features_of(bool with_sensors, double blur) {
+  const std::shared_ptr<const Features>& sharp = with_sensors ? with_sensors_ : given_;
+  if (blur == 0) return sharp;
+  if (!sharp->can_blur())
+    refuse(
+        "The run of --parameters-from blurs its proxy. Give the proxy here as a grid or as a column, and not as both.");
+  if (!blurred_ || blurred_from_ != sharp.get() || blurred_->blur() != blur)
+    blurred_ = std::make_shared<Features>(*sharp, problem_, blur, machine_.threads);
+  blurred_from_ = sharp.get();
+  return blurred_;
 }
 
 Selection Preparer::restore(const Task& task) {
@@ -47,6 +74,7 @@ Selection Preparer::restore(const Task& task) {
   SensorState state;
   if (task.stored->version() > 1) (*task.stored)(selection.screened.ignored, selection.uses_sensors, state);
   if (task.stored->version() > 2) (*task.stored)(selection.screened.departures);
+  if (task.stored->version() > 3) (*task.stored)(selection.blur);
   if (task.has_new_sensors && !selection.uses_sensors)
     refuse("The run found its sensors of no use, so it cannot tell how far to trust others. Fit again with these.");
   if (selection.uses_sensors)
@@ -66,7 +94,8 @@ Selection Preparer::select(const Task& task, const std::optional<ParameterSource
     refuse("The run of --parameters-from made no use of sensors. Leave out --sensors, or fit afresh.");
   if (has_sensors) learn_sensors(task, {});
   selection.sensors = sensors_;
-  const Features& features = has_sensors ? *with_sensors_ : *given_;
+  if (lent && given_->has_proxy()) selection.blur = lent->prepared.selection.blur;
+  const Features& features = *features_of(has_sensors, selection.blur);
   ScreeningTask screening{task.readings, problem_.readings.sites, features, steps, monitor_limits, own.learning};
   if (lent) {
     check_loan({lent->problem, *lent->prepared.features}, lent->known.values, {problem_, features});
@@ -76,9 +105,17 @@ Selection Preparer::select(const Task& task, const std::optional<ParameterSource
       screen(screening, machine_, [&](double share) { task.tell("screening", share); });
   if (own.trusts_readings) screened.trust();
   if (has_sensors && !lent) {
-    selection.worth = weigh_sensors(screened.sound(task.readings), steps, features, *given_, own.learning,
-                                    screened.saved_mode, machine_);
+    selection.worth =
+        worth_of(screened.sound(task.readings), steps, features, *given_, own.learning, screened.mode, machine_);
     selection.uses_sensors = selection.worth->is_real();
+  }
+  if (!lent && given_->can_blur() && screened.mode) {
+    const std::vector<Reading> sound = screened.sound(task.readings);
+    const double km = blur_for(sound);
+    if (km > 0 && worth_of(sound, steps, *features_of(selection.uses_sensors, km),
+                           *features_of(selection.uses_sensors, 0), own.learning, screened.mode, machine_)
+                      .is_clear())
+      selection.blur = km;
   }
   return selection;
 }
@@ -91,7 +128,7 @@ std::shared_ptr<PreparedData> Preparer::prepare(const Task& task, const std::opt
                  available_memory(), fmt::format("A fit of {} readings", task.readings.size()), "this machine");
   if (!given_) given_ = std::make_shared<Features>(problem_, own.uses_proxy, machine_.threads);
   Selection selection = task.stored != nullptr ? restore(task) : select(task, lent);
-  const std::shared_ptr<const Features> features = selection.uses_sensors ? with_sensors_ : given_;
+  const std::shared_ptr<const Features> features = features_of(selection.uses_sensors, selection.blur);
   const Screened& screened = selection.screened;
   Network network = screened.network_of(task.readings, steps, *features, own.conditioning);
   std::optional<Network> sound;

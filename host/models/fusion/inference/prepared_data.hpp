@@ -2,15 +2,17 @@
 
 // What the fits of one set of readings share, whatever their priors.
 
+#include "mcmc/pools.hpp"
 #include "models/fusion/sensors/worth.hpp"
 
 namespace aerofuse::models::fusion {
 
-/// What is settled first: which readings to believe, and whether the sensors are of use.
+/// What is settled first: which readings to believe, whether the sensors are of use, and whether to blur the proxy.
 struct Selection {
   Screened screened;
   std::shared_ptr<const SensorField> sensors;  ///< null if there are none
   bool uses_sensors = false;
+  double blur = 0;             ///< of the proxy, in km
   std::optional<Worth> worth;  ///< of the sensors, where it was weighed
 
   /// What Preparer restores.
@@ -21,9 +23,9 @@ struct PreparedData {
   /// Makes the designs, and forgets all that was learned under others.
   void set_scaling(const Scaling& scaling);
   /// From the readings that have their full weight.
-  [[nodiscard]] Pilot pilot(const std::optional<Scaling>& given, const std::function<void(double)>& tell) const;
+  [[nodiscard]] Scaling pilot(const std::function<void(double)>& tell) const;
   /// Of the readings from which the parameters are learned. It is made when it is first wanted.
-  const Likelihood& likelihood();
+  const Likelihood& likelihood(Effort effort = Effort::full);
 
   Machine machine;
   std::shared_ptr<const Features> features;
@@ -36,7 +38,7 @@ struct PreparedData {
   Learning learning;
   bool scaled = false;
   std::unique_ptr<Design> design;  ///< with k of 1 until it is `scaled`
-  std::unique_ptr<Likelihood> made_likelihood;
+  std::map<Effort, Likelihood> likelihoods;
   mcmc::Experience experience;  ///< of the latest fit
 };
 
@@ -58,6 +60,8 @@ class Preparer {
  private:
   Selection restore(const Task& task);
   Selection select(const Task& task, const std::optional<ParameterSource>& lent);
+  /// With the sensors or without, and with the proxy blurred over so many km.
+  std::shared_ptr<const Features> features_of(bool with_sensors, double blur);
   void learn_sensors(const Task& task, std::optional<SensorState> stored);
 
   const Problem& problem_;
@@ -65,6 +69,8 @@ class Preparer {
   std::shared_ptr<const Features> given_;
   std::shared_ptr<const SensorField> sensors_;
   std::shared_ptr<const Features> with_sensors_;
+  std::shared_ptr<const Features> blurred_;
+  const Features* blurred_from_ = nullptr;
   bool trusted_ = false;  ///< when the sensors were learned
 };
 

@@ -1,17 +1,21 @@
 #include "models/fusion/inference/sampler.hpp"
 
+#include "models/fusion/inference/rivals.hpp"
+
 namespace aerofuse::models::fusion {
+
 namespace {
 
-/// A narrow prior that keeps the long field well under its own range may hand its work to the short one.
-std::optional<Values> with_fields_swapped(Values values, const Priors& priors) {
-  const mcmc::Prior& prior = priors.table[long_range].prior;
-  const double range = prior.start_near(values[long_range]);
-  if (range > 0.6 * values[long_range]) return {};
-  for (const auto& [one, other] : {std::pair{long_sd, short_sd}, {long_rho, short_rho}, {site_long_sd, site_short_sd}})
-    std::swap(values[one], values[other]);
-  values[short_range] = std::exchange(values[long_range], range);
-  return values;
+/// Then there are modes in which a term lasts for months.
+bool is_long(const Network& network) { return network.steps > 50; }
+
+/// An audited surrogate errs about as much as a few hundred effective draws do, so longer runs weigh every draw.
+mcmc::Fidelity fidelity_for(const mcmc::SamplingSettings& settings, mcmc::Role role) {
+  constexpr double most_ess = 1000;
+  if (settings.draws ? *settings.draws * static_cast<double>(settings.chains) > 4 * most_ess
+                     : settings.target_ess > most_ess)
+    return mcmc::Fidelity::exact;
+  return role == mcmc::Role::target ? mcmc::Fidelity::for_predictions : mcmc::Fidelity::audited;
 }
 
 }  // namespace
@@ -22,7 +26,8 @@ Sampler::Sampler(std::shared_ptr<PreparedData> prepared, const Settings& setting
       structure_(prepared_->design->structure()),
       priors_(mcmc::with_priors(prepared_->network.parameters(), settings.priors), structure_),
       traces_(traced, *prepared_->features, role),
-      is_fold_(role == mcmc::Role::target),
+      fidelity_(fidelity_for(settings.sampling, role)),
+      has_own_priors_(!settings.priors.empty()),
       pools_(settings.sampling.chains, settings.sampling.seed, prepared_->machine.threads),
       random_(settings.sampling.seed, settings.sampling.chains + 1, Purpose::host),
       rows_(settings.sampling.chains) {}
@@ -64,46 +69,59 @@ std::string Sampler::quicker_way() const {
          "--learning-readings or --learning-sites, or a lower --target-ess, would be quicker.";
 }
 
+mcmc::Target Sampler::target_of(const Likelihood& likelihood) const {
+  mcmc::Target target = likelihood.target(priors_);
+  // It takes a long run or other priors to raise a mode that the default priors stand against.
+  const Network& network = prepared_->network;
+  if (structure_.several_sites && (is_long(network) || has_own_priors_)) target.rivals = rivals_in(network);
+  return target;
+}
+
 void Sampler::bind() {
-  target_ = prepared_->likelihood().target(priors_);
+  target_ = target_of(prepared_->likelihood());
   traces_.bind(*prepared_->design);
   started_ = true;
 }
 
 void Sampler::start() {
   PreparedData& shared = *prepared_;
-  if (shared.experience.saved_modes.empty()) {
-    std::optional<Scaling> given;
-    if (shared.scaled || shared.power) given = shared.scaled ? shared.design->scaling : Scaling{*shared.power};
-    Pilot pilot = shared.pilot(given, [&](double share) { pilot_share_ = share; });
-    shared.set_scaling(pilot.scaling);
-    shared.experience.saved_modes = std::move(pilot.saved_modes);
-  }
+  if (!shared.scaled) shared.set_scaling(shared.pilot([&](double share) { pilot_share_ = share; }));
   pilot_share_ = 1;
   bind();
-  mcmc::Experience experience = shared.experience;
-  for (mcmc::TrainingPoint& training_point : experience.training_points)
-    training_point.at.log_likelihood = shared.likelihood().regression(priors_, training_point.at).log_likelihood();
-  const auto is_swapped = [](const mcmc::SavedMode& one) {
-    return one.values[short_range] > one.values[long_range] / 2;
-  };
-  if (structure_.uses(long_range) && std::ranges::none_of(experience.saved_modes, is_swapped)) {
-    if (const auto guess = with_fields_swapped(experience.saved_modes[0].values, priors_))
-      experience.saved_modes.emplace_back(*guess);
-  }
-  // A fold is judged on its predictions, and so needs few draws.
-  pools_.start(target_, std::move(experience), is_fold_ ? 0.2 : 0.45, training_share_);
-  require_definite(shared.likelihood().regression(priors_, pools_.draw(0).at));
-  shared.experience = pools_.experience();
+  const Likelihood& likelihood = shared.likelihood();
+  mcmc::Experience experience = std::move(shared.experience);
+  for (mcmc::Evaluation& at : experience.points)
+    at.log_likelihood = likelihood.regression(priors_, at).log_likelihood();
+  // Small conditioning sets miss what lasts for weeks, so an exact likelihood is stood in for by that of a few sites.
+  const Design& design = likelihood.design();
+  const Network few(design.network, std::max<Index>(12, 2 * design.network.site_count() / 5),
+                    design.network.row_count());
+  const std::optional<Likelihood> of_few =
+      likelihood.is_exact()
+          ? std::optional<Likelihood>(std::in_place, Design(design, few), shared.machine, Effort::full)
+          : std::nullopt;
+  const Likelihood& quicker = of_few ? *of_few : shared.likelihood(Effort::rough);
+  std::optional<mcmc::Rough> rough;
+  if (likelihood.work() > std::max(3 * quicker.work(), 1.5e7))
+    rough = {target_of(quicker), static_cast<double>(quicker.design().z.size()) / static_cast<double>(design.z.size()),
+             // Only all the sites can rank the modes of a long run.
+             likelihood.is_exact() && is_long(design.network) ? 0.1 : 0.3};
+  pools_.start(target_, rough, std::move(experience), fidelity_, training_share_);
+  require_definite(likelihood.regression(priors_, pools_.draw(0).at));
+  shared.experience = pools_.annealing().experience(target_);
 }
 
 double Sampler::share_of_start() const { return 0.3 * pilot_share_ + 0.7 * training_share_; }
 
 void Sampler::transition(int chain, const mcmc::Iteration& iteration) {
-  if (chain == 0 && pools_.advance(target_)) prepared_->experience = pools_.experience();
+  if (chain == 0) pools_.advance(target_);
   if (iteration.kept < 0) return;
   const mcmc::PoolDraw& draw = pools_.draw(chain);
-  const Regression regression = prepared_->likelihood().regression(priors_, draw.at);
+  Regression regression = prepared_->likelihood().regression(priors_, draw.at);
+  // Far out in a tail, the surrogate's sums of squares can fail to be definite. Those of an audited draw stand in.
+  if (!std::isfinite(regression.log_likelihood()))
+    regression =
+        prepared_->likelihood().regression(priors_, {draw.at.values, 0, pools_.annealing().points().back().byproduct});
   std::vector<double>& row = rows_[chain];
   row.clear();
   for (int slot = 0; slot < slot_count; ++slot) {
@@ -111,7 +129,8 @@ void Sampler::transition(int chain, const mcmc::Iteration& iteration) {
   }
   for (const double coefficient : regression.draw(random_)) row.push_back(coefficient);
   traces_.append(draw.at.values, regression.mean(), random_, row);
-  row.insert(row.end(), {target_.log_posterior(draw.at), draw.log_weight, draw.efficiency, 1.0 * draw.basin});
+  row.insert(row.end(), {draw.at.log_likelihood + target_.log_prior(draw.at.values), draw.log_weight, draw.efficiency,
+                         1.0 * draw.peak});
 }
 
 void Sampler::current_draw(int chain, std::span<double> row) const { std::ranges::copy(rows_[chain], row.begin()); }
@@ -122,17 +141,16 @@ void Sampler::archive_scaling(Archive& archive) {
   if (archive.restoring()) prepared_->set_scaling(scaling);
 }
 
-// What follows the scaling in format 1 is the state of another sampler. In format 2 it is of another likelihood, if any
-// reading is suspect or there is one site. Nothing comes after it, so it is left unread.
+// What follows the scaling before format 4 is the state of another sampler. Nothing comes after it, so it is left
+// unread.
 void Sampler::archive(Archive& archive) {
   archive_scaling(archive);
-  const bool was_alike = prepared_->network.departures.empty() && structure_.several_sites;
-  if (archive.version() > (was_alike ? 1 : 2)) archive(started_);
+  if (archive.version() > 3) archive(started_);
   if (started_) archive(pools_, random_);
   if (started_ && archive.restoring()) bind();
 }
 
-std::vector<Values> Sampler::states(const mcmc::Draws& draws, std::span<const double> weights, int count) const {
+States Sampler::states(const mcmc::Draws& draws, std::span<const double> weights, int count) const {
   const auto total = static_cast<std::size_t>(draws.count()) * draws.chains();
   std::vector<std::size_t> chosen;
   double passed = 0;
@@ -140,12 +158,13 @@ std::vector<Values> Sampler::states(const mcmc::Draws& draws, std::span<const do
     passed += weights.empty() ? 1 / static_cast<double>(total) : weights[draw];
     while (static_cast<double>(chosen.size()) + 0.5 < passed * count) chosen.push_back(draw);
   }
-  std::vector<Values> states(chosen.size(), priors_.space.start());
+  States states{{chosen.size(), priors_.space.start()}};
   for (const int slot : priors_.space.free()) {
     const std::vector<double> column = draws.column(priors_.table[slot].name);
-    for (std::size_t k = 0; k < chosen.size(); ++k)
-      states[k][slot] = count == 1 ? mcmc::moments_of(column, weights).mean : column[chosen[k]];
+    for (std::size_t k = 0; k < chosen.size(); ++k) states.values[k][slot] = column[chosen[k]];
   }
+  const std::vector<double> peaks = draws.column("peak");
+  for (const std::size_t draw : chosen) states.peaks.push_back(peaks[draw] == 1 ? 1 : 0);
   return states;
 }
 

@@ -16,7 +16,7 @@ class Sampler final : public mcmc::Sampler {
   [[nodiscard]] std::vector<mcmc::Block> blocks() const override;
   [[nodiscard]] mcmc::Priors priors() const override;
   [[nodiscard]] int lanes() const override { return 1; }
-  /// The chains move while the start trains their surrogate, which is their warm-up.
+  /// The annealing at the start is their warm-up.
   [[nodiscard]] int default_warmup() const override { return 0; }
   [[nodiscard]] std::string quicker_way() const override;
   void start() override;
@@ -31,19 +31,21 @@ class Sampler final : public mcmc::Sampler {
   /// Saves or restores the scaling alone, which is all that predictions need.
   void archive_scaling(Archive& archive);
   [[nodiscard]] const Priors& own_priors() const { return priors_; }
-  [[nodiscard]] const std::vector<mcmc::SecondMode>& second_modes() const { return pools_.second_modes(); }
-  /// `count` draws, evenly spaced by their weights; for a count of 1, their mean.
-  [[nodiscard]] std::vector<Values> states(const mcmc::Draws& draws, std::span<const double> weights, int count) const;
+
+  /// `count` draws, evenly spaced by their weights.
+  [[nodiscard]] States states(const mcmc::Draws& draws, std::span<const double> weights, int count) const;
 
  private:
+  [[nodiscard]] mcmc::Target target_of(const Likelihood& likelihood) const;
   void bind();
 
   std::shared_ptr<PreparedData> prepared_;
   Structure structure_;
   Priors priors_;
   Traces traces_;
-  bool is_fold_;
+  mcmc::Fidelity fidelity_;
   mcmc::Target target_;
+  bool has_own_priors_;
   mcmc::PoolSampler pools_;
   bool started_ = false;
   std::atomic<double> pilot_share_ = 0;

@@ -37,8 +37,9 @@ void Traces::bind(const Design& design) {
     }
     double* terms = place.columns.col(std::ssize(near)).data();
     design.terms.fill(place.features.data(), terms);
-    place.members.push_back({where.centre, static_cast<float>(step), static_cast<float>(design.terms.proxy_in(terms)),
-                             static_cast<float>(1 / design.scale_at(where) / design.scaling.at_step(step)), -1});
+    const backend::Vector3 lifted = design.lifted(where, place.features.data());
+    place.members.push_back({lifted, static_cast<float>(step), static_cast<float>(design.terms.proxy_in(terms)),
+                             static_cast<float>(1 / design.scale_at(lifted) / design.scaling.at_step(step)), -1});
   }
 }
 

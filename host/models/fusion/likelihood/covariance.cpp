@@ -1,5 +1,7 @@
 #include "models/fusion/likelihood/covariance.hpp"
 
+#include "mcmc/linear.hpp"
+
 namespace aerofuse::models::fusion {
 namespace {
 
@@ -18,7 +20,7 @@ backend::Covariance daily_covariance(const Values& values) {
           .local_slope = variance(values[local_slope_sd]),
           .narrow = decay(values[short_sd], values[short_range], values[short_rho]),
           .own = decay(values[own_sd], HUGE_VAL, values[own_rho]),
-          .noise = variance(values[noise_sd])};
+          .noise = variance(std::max(values[noise_sd], std::sqrt(least_noise)))};
 }
 
 backend::Covariance site_covariance(const Values& values) {
@@ -31,8 +33,8 @@ Matrix site_covariances(const Values& values, const Eigen::ArrayX3f& coordinates
   const backend::Covariance of = site_covariance(values);
   Matrix all(coordinates.rows(), coordinates.rows());
   Eigen::ArrayXf km;
-  const auto field = [&](const backend::Decay& decay) {
-    return decay.variance * (km * -decay.per_km).max(-backend::deepest_decay).exp();
+  const auto field = [&](const backend::Decay& decay) -> Eigen::ArrayXf {
+    return decay.variance * mcmc::exps_of((km * -decay.per_km).max(-backend::deepest_decay));
   };
   for (Index site = 0; site < all.rows(); ++site) {
     km = distances_from(coordinates, site);

@@ -7,6 +7,9 @@
 
 namespace aerofuse::models::fusion {
 
+/// The least variance that the noise has. Without it, readings that never change would have no posterior.
+constexpr double least_noise = 0.005 * 0.005;
+
 /// Of the part in brackets.
 backend::Covariance daily_covariance(const Values& values);
 /// Of site(s), which does not change with time.

@@ -54,6 +54,11 @@ std::vector<bool> spread_blocks(const Network& whole, const std::vector<int>& si
   return taken;
 }
 
+backend::Vector3 raised(backend::Vector3 ground, const Lift& lift, const Eigen::Ref<const Vector>& terms) {
+  if (lift.km == 0 || std::isnan(terms[lift.term])) return ground;
+  return static_cast<float>(std::exp(lift.km * terms[lift.term] / std::sqrt(dot(ground, ground)))) * ground;
+}
+
 /// Suspect readings have no say in them.
 Standards standards_of(const Network& network, const Features& features, double power) {
   std::vector<double> values;
@@ -194,7 +199,8 @@ std::optional<Network> Learning::part_of(const Network& whole) const {
 }
 
 Eigen::ArrayXf decaying_sums(const Eigen::ArrayX3f& centres, std::span<const float> weights, double range,
-                             std::span<const backend::Vector3> places, const backend::Predictor& predictor) {
+                             std::span<const backend::Vector3> places, const backend::Predictor& predictor,
+                             bool is_flat) {
   constexpr int columns = backend::column_multiple;
   std::vector<backend::Vector3> sources;
   backend::SiteField field{static_cast<float>(1 / range), columns};
@@ -203,7 +209,9 @@ Eigen::ArrayXf decaying_sums(const Eigen::ArrayX3f& centres, std::span<const flo
     field.weights.push_back(weights[k]);
     field.weights.resize((k + 1) * columns);
   }
-  const std::vector<float> sums = predictor.sums(backend::plan_sums(sources, places), {columns, {std::move(field)}});
+  const std::vector<float> sums =
+      predictor.sums(is_flat ? backend::plan_sums(sources, places) : backend::plan_plain_sums(sources, places),
+                     {columns, {std::move(field)}});
   return Eigen::ArrayXXf::Map(sums.data(), columns, std::ssize(places)).row(0);
 }
 
@@ -224,11 +232,13 @@ Design::Design(const Network& own, const Features& features, Scaling chosen)
   log_jacobian -= static_cast<double>(z.size()) * std::log(sd);
   backend::VecchiaSpec made{own.pattern, own.rows};
   for (int site = 0; site < own.site_count(); ++site) {
-    const double of_place = scale_at(own.sites[site]);
+    double of_place = 1;
     const int first = own.pattern->first_row[site];
     for (int row = first; row < own.pattern->first_row[site + 1]; ++row) {
       terms.fill(own.features.data() + row * features.count(), x.col(row).data());
       x.col(row).head(terms.lasting()) = x.col(first).head(terms.lasting());
+      made.rows[row].place = raised(own.sites[site].centre, scaling.lift, x.col(row));
+      if (row == first) of_place = scale_at(made.rows[row].place);
       made.rows[row].proxy = static_cast<float>(terms.proxy_in(x.col(row).data()));
       made.rows[row].inverse_scale =
           static_cast<float>(1 / of_place / scaling.at_step(static_cast<int>(own.rows[row].step)));
@@ -258,9 +268,22 @@ Structure Design::structure() const {
           terms.lasting() > 1};
 }
 
-double Design::scale_at(const Location& place) const {
-  const Eigen::ArrayXf km = ((centres_.col(0) - place.centre.x).square() + (centres_.col(1) - place.centre.y).square() +
-                             (centres_.col(2) - place.centre.z).square())
+backend::Vector3 Design::lifted(const Location& place, const Filled* features) const {
+  if (scaling.lift.km == 0) return place.centre;
+  Vector own(terms.count());
+  terms.fill(features, own.data());
+  return raised(place.centre, scaling.lift, own);
+}
+
+Eigen::ArrayX3f Design::coordinates() const {
+  Eigen::ArrayX3f all(network.site_count(), 3);
+  for (int site = 0; site < all.rows(); ++site) all.row(site) << place_of(site).x, place_of(site).y, place_of(site).z;
+  return all;
+}
+
+double Design::scale_at(backend::Vector3 place) const {
+  const Eigen::ArrayXf km = ((centres_.col(0) - place.x).square() + (centres_.col(1) - place.y).square() +
+                             (centres_.col(2) - place.z).square())
                                 .sqrt();
   return std::exp(
       (Eigen::ArrayXf::Map(scaling.weights.data(), km.size()) * (km * static_cast<float>(-1 / scaling.range)).exp())
@@ -269,7 +292,7 @@ double Design::scale_at(const Location& place) const {
 
 Eigen::ArrayXf Design::scales_at(std::span<const backend::Vector3> places, const backend::Predictor& predictor) const {
   if (scaling.weights.empty()) return Eigen::ArrayXf::Ones(std::ssize(places));
-  return decaying_sums(centres_, scaling.weights, scaling.range, places, predictor).exp();
+  return decaying_sums(centres_, scaling.weights, scaling.range, places, predictor, scaling.lift.km == 0).exp();
 }
 
 Scaling Design::lent_scaling() const {
@@ -278,7 +301,8 @@ Scaling Design::lent_scaling() const {
           scaling.range,
           scaling.weights,
           {centres_.data(), centres_.data() + centres_.size()},
-          {static_cast<const Standards&>(*this)}};
+          {static_cast<const Standards&>(*this)},
+          scaling.lift};
 }
 
 }  // namespace aerofuse::models::fusion

@@ -70,7 +70,7 @@ struct Network {
   std::shared_ptr<const NeighbourSearch> search_;
 };
 
-/// Small conditioning sets are several times as quick, and find nearly the same mode.
+/// Small conditioning sets are several times as quick, and give nearly the same errors.
 inline backend::Conditioning rough_sets(Index rows, backend::Conditioning sets) {
   return rows > 3000 ? backend::Conditioning{9, 3} : sets;
 }
@@ -97,7 +97,16 @@ struct Standards {
   void archive(Archive& archive) { archive(scale.power, scale.shift, centre, sd, terms); }
 };
 
-/// What is settled before the sampling: the power, and k(s, t) as a step's factor times a place's.
+/// A covariate as a further axis of distance. Places stand that far above or below the ground, which every kernel's
+/// distances allow for as they are.
+struct Lift {
+  Index term = 0;  ///< a lasting one
+  double km = 0;   ///< for each of its units
+
+  void archive(Archive& archive) { archive(term, km); }
+};
+
+/// What is settled before the sampling: the power, any lift, and k(s, t) as a step's factor times a place's.
 struct Scaling {
   double power = 1;
   std::vector<double> of_step;  ///< empty for 1
@@ -105,17 +114,20 @@ struct Scaling {
   std::vector<float> weights;        ///< log k(s) is the sum over centres of weight exp(-distance / range); empty for 0
   std::vector<float> centres;        ///< (axis, centre); empty for the network's first sites
   std::vector<Standards> standards;  ///< another run's, if it has them
+  Lift lift;
 
   [[nodiscard]] double at_step(int step) const { return of_step.empty() ? 1 : of_step[step]; }
   void archive(Archive& archive) {
     archive(power, of_step, range, weights);
     if (archive.version() > 1) archive(centres, standards);
+    if (archive.version() > 3) archive(lift);
   }
 };
 
 /// At each place, the sum of weight exp(-distance / range) over as many of the first centres as have weights.
 Eigen::ArrayXf decaying_sums(const Eigen::ArrayX3f& centres, std::span<const float> weights, double range,
-                             std::span<const backend::Vector3> places, const backend::Predictor& predictor);
+                             std::span<const backend::Vector3> places, const backend::Predictor& predictor,
+                             bool is_flat = true);
 
 struct Design : Standards {
   /// The network must outlive this.
@@ -127,8 +139,14 @@ struct Design : Standards {
   /// [X z], as (column, row).
   [[nodiscard]] Matrix columns() const { return (Matrix(x.rows() + 1, x.cols()) << x, z.transpose()).finished(); }
   [[nodiscard]] Structure structure() const;
-  /// k(s)
-  [[nodiscard]] double scale_at(const Location& place) const;
+  /// Where the covariances take a place with these features to be.
+  [[nodiscard]] backend::Vector3 lifted(const Location& place, const Filled* features) const;
+  /// Of the sites, likewise.
+  [[nodiscard]] Eigen::ArrayX3f coordinates() const;
+  [[nodiscard]] backend::Vector3 place_of(int site) const { return row(network.pattern->first_row[site]).place; }
+  /// k(s), at lifted places.
+
+  [[nodiscard]] double scale_at(backend::Vector3 place) const;
   [[nodiscard]] Eigen::ArrayXf scales_at(std::span<const backend::Vector3> places,
                                          const backend::Predictor& predictor) const;
   /// All that another run needs to be on the same scales, but for its own steps' k.

@@ -40,12 +40,32 @@ void refuse_singular() {
       "with --prior 'noise_sd=fixed(0.05)'.");
 }
 
-Likelihood::Likelihood(Design design, const runtime::Machine& machine) : design_(std::move(design)) {
+Likelihood::Likelihood(Design design, const runtime::Machine& machine, Effort effort) : design_(std::move(design)) {
+  const Network& network = design_.network;
+  const auto rows = static_cast<double>(network.row_count());
+  const backend::Conditioning sets = effort == Effort::rough ? rough_conditioning : network.sets;
+  const double width = std::min<double>(sets.same_step + sets.earlier + sets.older + 1, rows);
+  const double of_vecchia = rows * squared(width) * (width / 6 + 10);
+  // Each step's decay costs as much as four readings do.
+  const double of_filter =
+      (rows + 4.0 * static_cast<double>((network.first_row >= 0).colwise().any().count())) *
+      squared((design_.terms.has_proxy() ? 5 : 4) * (static_cast<double>(network.site_count()) + 6)) / 2;
+  is_exact_ =
+      of_filter <= (effort == Effort::full ? std::max(14 * of_vecchia, std::min(8e8, 40 * of_vecchia)) : of_vecchia);
+  work_ = is_exact_ ? of_filter : of_vecchia;
   const Matrix columns = design_.columns();
-  auto spec = std::make_shared<backend::LikelihoodSpec>(backend::plan_likelihood(
-      *design_.spec, {columns.data(), static_cast<std::size_t>(columns.size())}, design_.structure().uses(site_sd)));
-  result_size_ = spec->result_size();
-  engine_ = machine.backend().make_likelihood(std::move(spec), machine.threads);
+  const std::span values(columns.data(), static_cast<std::size_t>(columns.size()));
+  if (is_exact_) {
+    engine_ = machine.backend().make_filter(
+        std::make_shared<backend::FilterSpec>(backend::plan_filter(design_.spec->rows, values)), machine.threads);
+    return;
+  }
+  backend::VecchiaSpec readings = *design_.spec;
+  if (sets != network.sets)
+    readings.pattern = std::make_shared<backend::VecchiaPattern>(backend::condition(readings.rows, sets));
+  engine_ = machine.backend().make_likelihood(std::make_shared<backend::LikelihoodSpec>(backend::plan_likelihood(
+                                                  readings, values, design_.structure().uses(site_sd))),
+                                              machine.threads);
 }
 
 Regression Likelihood::regression(const Priors& priors, const mcmc::Evaluation& at) const {
@@ -56,22 +76,23 @@ Regression Likelihood::regression(const Priors& priors, const mcmc::Evaluation& 
 std::vector<mcmc::Evaluation> Likelihood::evaluate(const Priors& priors, std::vector<Values> batch) const {
   std::vector<backend::ParameterSet> sets(batch.size());
   std::ranges::transform(batch, sets.begin(), parameter_set);
-  std::vector<double> results(sets.size() * result_size_);
+  const long size = backend::likelihood_results(static_cast<int>(design_.terms.count()) + 1);
+  std::vector<double> results(sets.size() * size);
   engine_->evaluate(sets, results);
   std::vector<mcmc::Evaluation> found;
   found.reserve(batch.size());
   for (auto next = results.begin(); Values & values : batch) {
-    found.push_back({std::move(values), 0, {next, next + static_cast<long>(result_size_)}});
+    found.push_back({std::move(values), 0, {next, next + size}});
     const Regression given = regression(priors, found.back());
     found.back().log_likelihood = is_definite(given) ? given.log_likelihood() : -HUGE_VAL;
-    next += static_cast<long>(result_size_);
+    next += size;
   }
   return found;
 }
 
 mcmc::Target Likelihood::target(const Priors& priors) const {
   return {priors.space, [this, &priors](std::vector<Values> batch) { return evaluate(priors, std::move(batch)); },
-          Spectrum(design_.network), slot_count, static_cast<double>(design_.z.size()) / 10};
+          work_, Spectrum(design_.network)};
 }
 
 }  // namespace aerofuse::models::fusion

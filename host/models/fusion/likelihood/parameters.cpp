@@ -25,14 +25,31 @@ double unlearned_sd(Slot slot) {
   return std::exp(prior.first + squared(prior.second) / 2);
 }
 
-Values mean_of(const std::vector<Values>& states) {
-  // Counted from the first, so that a fixed parameter keeps its very value.
-  Values mean = states[0];
-  for (const Values& state : states) {
-    for (int slot = 0; slot < slot_count; ++slot)
-      mean[slot] += (state[slot] - states[0][slot]) / static_cast<double>(states.size());
+std::vector<State> States::means() const {
+  std::vector<State> all;
+  for (const int peak : {0, 1}) {
+    // A running mean, so that a fixed parameter keeps its very value.
+    State mean{Values(slot_count), 0};
+    for (std::size_t k = 0; k < values.size(); ++k) {
+      if ((peaks.empty() ? 0 : peaks[k]) != peak) continue;
+      ++mean.weight;
+      for (int slot = 0; slot < slot_count; ++slot)
+        mean.values[slot] += (values[k][slot] - mean.values[slot]) / mean.weight;
+    }
+    mean.weight /= static_cast<double>(values.size());
+    if (mean.weight >= 0.05) all.push_back(std::move(mean));
   }
-  return mean;
+  std::ranges::stable_sort(all, std::greater(), &State::weight);
+  if (all.size() == 1) all[0].weight = 1;
+  return all;
+}
+
+std::vector<State> States::mixture(std::size_t count) const {
+  if (count == 1) return means();
+  std::vector<State> all(count);
+  for (std::size_t k = 0; k < count; ++k)
+    all[k] = {values[(2 * k + 1) * values.size() / (2 * count)], 1 / static_cast<double>(count)};
+  return all;
 }
 
 bool Structure::uses(int slot) const {

@@ -5,6 +5,7 @@
 //   z = x' beta + site(s) + k(s, t) [day(t) + long(s, t) + short(s, t) + own(s, t) + p (slope(t) + slope(s, t)) +
 //   noise]
 
+#include "core/archive.hpp"
 #include "mcmc/space.hpp"
 #include "spatial/dense.hpp"
 #include "spatial/locations.hpp"
@@ -71,7 +72,28 @@ struct Priors {
 
 /// The mean of its default prior.
 double unlearned_sd(Slot slot);
-Values mean_of(const std::vector<Values>& states);
+
+/// Values of the parameters, and their share of the posterior.
+struct State {
+  Values values;
+  double weight = 1;
+};
+
+/// Draws of the parameters.
+struct States {
+  std::vector<Values> values;
+  std::vector<std::uint8_t> peaks;  ///< 0 or 1 for each; empty if all are 0
+
+  /// Of each peak that has a twentieth of them, the larger first. The mean of all would be in neither.
+  [[nodiscard]] std::vector<State> means() const;
+  [[nodiscard]] Values usual() const { return means()[0].values; }
+  /// So many, evenly spaced; for a count of 1, the means.
+  [[nodiscard]] std::vector<State> mixture(std::size_t count) const;
+  void archive(Archive& archive) {
+    archive(values);
+    if (archive.version() > 3) archive(peaks);
+  }
+};
 
 inline double squared(double value) { return value * value; }
 

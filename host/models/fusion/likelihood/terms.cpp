@@ -5,6 +5,17 @@
 #include "mcmc/draws.hpp"
 
 namespace aerofuse::models::fusion {
+namespace {
+
+/// A proxy that is often well below zero is no amount, and keeps its own scale.
+PowerScale scale_of_proxy(const std::vector<double>& values, double power) {
+  const PowerScale scale = scale_for(values, power);
+  return 10 * std::ranges::count_if(values, [&](double value) { return value < scale.floor(); }) < std::ssize(values)
+             ? scale
+             : PowerScale{};
+}
+
+}  // namespace
 
 Features::Features(const Problem& problem, bool uses_proxy, int threads)
     : step_length_(problem.timeline[0].length()), cols_(problem.grid.geometry.cols) {
@@ -33,6 +44,27 @@ Features::Features(Features given, std::shared_ptr<const DerivedFeatures> derive
     sources_.insert(has_proxy() ? sources_.end() : sources_.begin(), {k++, name, !has_proxy()});
 }
 
+Features::Features(Features given, const Problem& problem, double km, int threads) : Features(std::move(given)) {
+  const std::vector<Reading>& rows = problem.readings.rows;
+  const Source& proxy = sources_[0];
+  std::vector<double> values(rows.size());
+  std::ranges::transform(rows, values.begin(), [](const Reading& row) { return row.features[proxy_feature()]; });
+  blur_ = {km, scale_of_proxy(values, 0)};
+  if (proxy.grid) blur_.grid = std::make_shared<BlurredGrid>(problem.grid, *proxy.grid, km, threads);
+  if (!proxy.grid)
+    blur_.column = std::make_shared<BlurredColumn>(rows, *proxy.column, static_cast<int>(problem.timeline.size()), km);
+  sources_.insert(sources_.begin() + 1, {-1, proxy.name + "_detail"});
+}
+
+// A gap is often wider than the blur, so what is unknown of it stays with the proxy.
+void Features::split_proxy(Filled blurred, Filled* features) const {
+  const auto detail = [&](float given, float smooth) {
+    return static_cast<float>(blur_.scale.to_latent(given) - blur_.scale.to_latent(smooth));
+  };
+  features[1] = {detail(features[0].value, blurred.value), detail(features[0].usual, blurred.usual)};
+  features[0] = {blurred.value, blurred.usual, features[0].variance};
+}
+
 bool Features::grids_have_gaps() const {
   return std::ranges::any_of(sources_, [](const Source& source) { return source.grid && source.grid->has_gaps(); });
 }
@@ -43,7 +75,8 @@ bool Features::is_gap(int step, std::size_t cell) const {
 }
 
 bool Features::are_of_cells() const {
-  return std::ranges::all_of(sources_, [](const Source& source) { return source.grid && !source.column; });
+  return std::ranges::all_of(
+      sources_, [](const Source& source) { return source.feature < 0 || (source.grid && !source.column); });
 }
 
 std::vector<Filled> Features::at(std::span<const Reading> rows) const {
@@ -51,6 +84,7 @@ std::vector<Filled> Features::at(std::span<const Reading> rows) const {
   const std::vector<Filled> derived = derived_ ? derived_->at(rows) : std::vector<Filled>();
   for (std::size_t k = 0; k < sources_.size(); ++k) {
     const auto& [feature, name, is_proxy, grid, column] = sources_[k];
+    if (feature < 0) continue;
     if (sources_[k].is_derived()) {
       for (std::size_t i = 0; i < rows.size(); ++i)
         all[i * sources_.size() + k] = derived[i * (derived.size() / rows.size()) + feature];
@@ -71,6 +105,15 @@ std::vector<Filled> Features::at(std::span<const Reading> rows) const {
       }
     }
   }
+  if (blur_.km == 0) return all;
+  std::vector<Filled> blurred(rows.size());
+  for (std::size_t i = 0; i < rows.size(); ++i) {
+    const Cell cell = rows[i].cell;
+    blurred[i] =
+        blur_.grid && cell.row >= 0 ? blur_.grid->at(cell.step, cell.row * cols_ + cell.col) : all[i * sources_.size()];
+  }
+  if (blur_.column) blurred = blur_.column->at(rows, std::move(blurred));
+  for (std::size_t i = 0; i < rows.size(); ++i) split_proxy(blurred[i], &all[i * sources_.size()]);
   return all;
 }
 
@@ -91,10 +134,7 @@ Terms::Terms(const Features& features, std::span<const Filled> filled, double po
   };
   if (features.has_proxy()) {
     take(0, [](const Filled& one) { return one.value; });
-    // A proxy that is often well below zero is no amount, and keeps its own scale.
-    const PowerScale scale = scale_for(values, power);
-    if (10 * std::ranges::count_if(values, [&](double value) { return value < scale.floor(); }) < std::ssize(values))
-      proxy_scale_ = scale;
+    proxy_scale_ = scale_of_proxy(values, power);
   }
   // The variation must be more than the rounding of a float.
   const auto varies = [&](Index feature, const auto& of) {

@@ -6,7 +6,7 @@
 
 #include "core/archive.hpp"
 #include "core/power_scale.hpp"
-#include "models/fusion/likelihood/gaps.hpp"
+#include "models/fusion/likelihood/blur.hpp"
 #include "models/fusion/likelihood/parameters.hpp"
 
 namespace aerofuse::models::fusion {
@@ -32,15 +32,24 @@ class Features {
   /// With more covariates. If there is no proxy, the first of them is that.
   Features(Features given, std::shared_ptr<const DerivedFeatures> derived);
 
+  /// With the proxy blurred over so many km, and its detail, which is what that takes out, as the first covariate.
+  Features(Features given, const Problem& problem, double km, int threads);
+
+  /// Whether the proxy is one of the problem's, and is all from a grid or all from the table.
+  [[nodiscard]] bool can_blur() const {
+    return has_proxy() && column_of(0) >= 0 && !(sources_[0].grid && sources_[0].column);
+  }
+  /// In km; 0 if the proxy is as it was given.
+  [[nodiscard]] double blur() const { return blur_.km; }
   [[nodiscard]] Instant step_length() const { return step_length_; }
   [[nodiscard]] Index count() const { return std::ssize(sources_); }
   [[nodiscard]] bool has_proxy() const { return count() > 0 && sources_[0].is_proxy; }
   [[nodiscard]] const std::string& name(Index k) const { return sources_[k].name; }
   /// Its number among the problem's features; -1 if it is derived.
   [[nodiscard]] int column_of(Index k) const { return sources_[k].is_derived() ? -1 : sources_[k].feature; }
-  /// Whether it stands for the concentration itself, as the proxy and the first derived feature do.
+  /// Whether it stands for the concentration itself, as the proxy, its detail and the first derived feature do.
   [[nodiscard]] bool is_amount(Index k) const {
-    return sources_[k].is_proxy || (sources_[k].is_derived() && sources_[k].feature == 0);
+    return sources_[k].is_proxy || (sources_[k].is_derived() && sources_[k].feature <= 0);
   }
   [[nodiscard]] bool grids_have_gaps() const;
   /// Whether a cell's features are those of any point in it.
@@ -53,14 +62,18 @@ class Features {
     if (derived_) derived_->prepare_cells();
   }
   void in_cell(int step, std::size_t cell, std::span<Filled> features) const {
-    for (std::size_t k = 0; const Source& source : sources_)
-      features[k++] = source.is_derived() ? derived_->in_cell(step, cell, source.feature) : source.grid->at(step, cell);
+    for (std::size_t k = 0; const Source& source : sources_) {
+      if (source.grid) features[k] = source.grid->at(step, cell);
+      if (source.is_derived() && source.feature >= 0) features[k] = derived_->in_cell(step, cell, source.feature);
+      ++k;
+    }
+    if (blur_.grid) split_proxy(blur_.grid->at(step, cell), features.data());
   }
   [[nodiscard]] bool is_gap(int step, std::size_t cell) const;
 
  private:
   struct Source {
-    int feature;
+    int feature;  ///< -1 for the proxy's detail
     std::string name;
     bool is_proxy;
     std::shared_ptr<const FilledGrid> grid;
@@ -69,7 +82,18 @@ class Features {
     [[nodiscard]] bool is_derived() const { return !grid && !column; }
   };
 
+  struct Blur {
+    double km = 0;
+    PowerScale scale;  ///< of the detail
+    std::shared_ptr<const BlurredGrid> grid;
+    std::shared_ptr<const BlurredColumn> column;
+  };
+
+  /// From the proxy as it was given to this, and its detail.
+  void split_proxy(Filled blurred, Filled* features) const;
+
   Instant step_length_;
+  Blur blur_;
   std::size_t cols_;
   std::vector<Source> sources_;
   std::shared_ptr<const DerivedFeatures> derived_;
@@ -92,6 +116,7 @@ class Terms {
   [[nodiscard]] Index lasting() const { return lasting_; }
   [[nodiscard]] bool has_proxy() const { return has_proxy_; }
   [[nodiscard]] bool is_of_proxy(Index term) const { return term > 0 && axes_[term - 1].of_proxy; }
+  [[nodiscard]] double sd_of(Index term) const { return axes_[term - 1].sd; }
   [[nodiscard]] Index feature_of(Index term) const { return axes_[term - 1].feature; }
 
   /// Returns whether a feature lies beyond its range. `variances` takes what that leaves unknown of each term, plus the

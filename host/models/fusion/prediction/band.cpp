@@ -94,7 +94,9 @@ Eigen::ArrayXf SharedTerms::drawn(const Layers& layers, const JointDraw& draw) c
   return sum;
 }
 
-Band::Band(const Fitted& fitted, const Locations& places, std::vector<int> indices, bool of_points) : fitted_(&fitted) {
+Band::Band(const Fitted& fitted, const Locations& places, std::vector<int> indices, bool of_points,
+           const std::function<std::vector<Filled>(int)>& features_of)
+    : fitted_(&fitted) {
   const Network& network = fitted.design.network;
   const auto has_few_sites = [&](std::span<const int> /*part*/, const Location& middle, double radius) {
     constexpr Index most_inside = 8;
@@ -118,8 +120,15 @@ Band::Band(const Fitted& fitted, const Locations& places, std::vector<int> indic
       spots.push_back({places[index].centre, 1, of_points ? network.site_at(places[index]) : backend::Spot::cell});
     }
   }
-  plan_ = backend::plan_sums(fitted.sites, centres);
-  const Eigen::ArrayXf scales = fitted.design.scales_at(centres, fitted.predictor());
+  std::vector<backend::Vector3> lifted;
+  for (int place = 0; place < size() && !fitted.is_flat(); ++place) {
+    backend::Spot& spot = spots[place];
+    spot.place = spot.site >= 0 ? fitted.sites[spot.site]
+                                : fitted.design.lifted(places[members[place]], features_of(members[place]).data());
+    lifted.push_back(spot.place);
+  }
+  plan_ = fitted.is_flat() ? backend::plan_sums(fitted.sites, centres) : backend::plan_plain_sums(fitted.sites, lifted);
+  const Eigen::ArrayXf scales = fitted.design.scales_at(fitted.is_flat() ? centres : lifted, fitted.predictor());
   for (int place = 0; place < size(); ++place) spots[place].scale = scales[place];
   remoteness = fitted.far_field.shares_at(network, centres, fitted.predictor());
 }
@@ -166,6 +175,7 @@ backend::Neighbourhoods Band::neighbourhoods(const SharedTerms& shared_terms, St
 }
 
 std::vector<float> Band::triangles(const Values& values, const Solved& solved) const {
+  Eigen::ArrayX3f coordinates;
   std::vector<float> all;
   const auto add = [&](const Matrix& lower) {
     for (Index row = 0; row < lower.rows(); ++row) {
@@ -173,17 +183,22 @@ std::vector<float> Band::triangles(const Values& values, const Solved& solved) c
     }
   };
   for (std::size_t tile = 0; tile < tiles_.size(); ++tile) {
-    const Network& patch = fitted_->patches.design(patches_[tile]).network;
-    Matrix prior = site_covariances(values, patch.coordinates(nearest_[tile], Eigen::all));
+    const Design& of_patch = fitted_->patches.design(patches_[tile]);
+
+    if (tile == 0 || patches_[tile] != patches_[tile - 1]) coordinates = of_patch.coordinates();
+    Matrix prior = site_covariances(values, coordinates(nearest_[tile], Eigen::all));
     prior.diagonal() = prior.diagonal().array() * (1 + 1e-5) + 1e-12;
     spatial::require_cholesky(prior);
     spatial::invert_factor(prior);
     add(prior);
     const Eigen::MatrixXf& covariance = solved.covariances[patches_[tile]];
-    std::vector<int> kept = nearest_[tile];
-    for (Index index = patch.site_count(); index < covariance.rows(); ++index) kept.push_back(static_cast<int>(index));
+    const Index terms = of_patch.terms.count();
+    std::vector<int> kept = covariance.rows() > terms ? nearest_[tile] : std::vector<int>();
+    for (Index index = covariance.rows() - terms; index < covariance.rows(); ++index)
+      kept.push_back(static_cast<int>(index));
     // Cholesky's factor of the reversed matrix, reversed and transposed, is a lower R with R'R the matrix.
-    Matrix reversed = covariance(kept, kept).cast<double>().reverse();
+    Matrix reversed = Matrix::Zero(prior.rows() + terms, prior.rows() + terms);
+    reversed.topLeftCorner(kept.size(), kept.size()) = covariance(kept, kept).cast<double>().reverse();
     reversed.diagonal() = reversed.diagonal().array() * (1 + 1e-5) + 1e-12;
     spatial::require_cholesky(reversed);
     add(reversed.reverse().transpose());
@@ -197,15 +212,19 @@ void Band::for_each_state(const SharedTerms& shared_terms, Steps steps,
   const Index items = shared_terms.scales.size();
   for (std::size_t state = 0; state < fitted_->states.size(); ++state) {
     pulse();
-    const Values& values = fitted_->states[state];
+    const Values& values = fitted_->states[state].values;
     const Solved& solved = fitted_->solved()[state];
     const std::vector<float> found =
         fitted_->predictor().variances(near, covariances_of(values), triangles(values, solved));
     const auto parts = Eigen::ArrayXXf::Map(found.data(), items, backend::variance_parts);
     const backend::Expansion& mean = solved.mean;
     StateMoments moments{
+        static_cast<float>(fitted_->states[state].weight),
         shared_terms.values(layers(fields_of(&mean, nullptr, steps, near.proxy_term >= 0, false)), mean.coefficients),
-        parts.col(0), parts.col(1), parts.col(2), parts.col(0) + parts.col(1)};
+        parts.col(0),
+        parts.col(1),
+        parts.col(2),
+        parts.col(0) + parts.col(1)};
     if (shared_terms.has_feature_variances())
       moments.total += shared_terms.feature_variances(values, mean.coefficients);
     for (int place = 0; place < size(); ++place) {

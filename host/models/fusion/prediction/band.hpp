@@ -41,6 +41,7 @@ class SharedTerms {
 
 /// One state's predictions, on the standardised scale.
 struct StateMoments {
+  float weight;  ///< of the state
   Eigen::ArrayXf means;
   Eigen::ArrayXf lasting;  ///< the variance from the site effects and the coefficients
   Eigen::ArrayXf daily;
@@ -51,7 +52,9 @@ struct StateMoments {
 class Band {
  public:
   /// A point has a level and a daily term of its own, which average out over a cell. `fitted` must outlive this.
-  Band(const Fitted& fitted, const Locations& places, std::vector<int> indices, bool of_points);
+  /// `features_of` gives a place's features on any step. It is called only if a covariate counts as distance.
+  Band(const Fitted& fitted, const Locations& places, std::vector<int> indices, bool of_points,
+       const std::function<std::vector<Filled>(int)>& features_of);
 
   [[nodiscard]] int size() const { return static_cast<int>(spots.size()); }
   [[nodiscard]] Layers layers(const StepFields& fields) const { return {fitted_->predictor(), plan_, fields}; }

@@ -15,7 +15,7 @@ Evidence::Evidence(const Design& design, const Priors& priors, const Values& val
   const Matrix within = gram.bottomRightCorner(columns, columns) - spatial::cross_product(means_, means_);
   spatial::whiten_transposed(errors_, means_);
   spatial::invert(errors_);
-  factor_ = errors_ + site_covariances(values, design.network.coordinates);
+  factor_ = errors_ + site_covariances(values, design.coordinates());
   definite = definite && spatial::cholesky(factor_);
   whitened_ = means_;
   spatial::whiten(factor_, whitened_);

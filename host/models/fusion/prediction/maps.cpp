@@ -25,8 +25,13 @@ class Cells {
     const Locations places = spatial::cell_locations(geometry, 1);
     const std::vector<std::vector<int>> parts = split_into_bands(places);
     bands_.resize(parts.size());
-    run_tasks(static_cast<int>(parts.size()), fitted.machine.threads,
-              [&](int k) { bands_[k] = std::make_unique<Band>(fitted, places, parts[k], false); });
+    run_tasks(static_cast<int>(parts.size()), fitted.machine.threads, [&](int k) {
+      bands_[k] = std::make_unique<Band>(fitted, places, parts[k], false, [&](int cell) {
+        std::vector<Filled> features(fitted.features.count());
+        fitted.features.in_cell(0, cell, features);
+        return features;
+      });
+    });
   }
 
   /// On any thread.
@@ -100,16 +105,16 @@ Eigen::ArrayXf cell_sds(const Design& design, const Eigen::ArrayXf& means, const
 void map_band(const Fitted& fitted, const Band& band, const SharedTerms& shared_terms, Steps steps,
               std::vector<Planes>& planes) {
   const Design& design = fitted.design;
-  const auto share = static_cast<float>(1.0 / static_cast<double>(fitted.states.size()));
+
   Eigen::ArrayXf firsts;
   Eigen::ArrayXf offsets = Eigen::ArrayXf::Zero(shared_terms.scales.size());
   Eigen::ArrayXf squares = offsets;
   Eigen::ArrayXf within = offsets;
   band.for_each_state(shared_terms, steps, [&](const Values& values, const StateMoments& moments) {
     if (firsts.size() == 0) firsts = moments.means;
-    offsets += share * (moments.means - firsts);
-    squares += share * ((moments.means - firsts).square() + moments.total);
-    within += share * within_cell(values, shared_terms.scales);
+    offsets += moments.weight * (moments.means - firsts);
+    squares += moments.weight * ((moments.means - firsts).square() + moments.total);
+    within += moments.weight * within_cell(values, shared_terms.scales);
   });
   const auto z = static_cast<float>(normal_quantile((1 + fitted.level) / 2));
   for (int step = 0; step < steps.count; ++step) {

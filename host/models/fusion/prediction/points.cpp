@@ -30,18 +30,18 @@ class Mixture {
     const Eigen::ArrayXf fading = (moments.daily - noises * moments.borrowed).max(0);
     const Eigen::ArrayXf owns = fading.min(variance(own_sd) * shared_terms_.scales.square() * (1 + moments.borrowed));
     if (firsts_.size() == 0) firsts_ = moments.means;
-    sums_.col(offset) += moments.means - firsts_;
-    sums_.col(square) += (moments.means - firsts_).square() + moments.total;
-    sums_.col(noise) += noises;
-    sums_.col(lasting) += moments.lasting;
-    sums_.col(own) += owns;
-    sums_.col(own_times_rho) += owns * of(own_rho);
-    sums_.col(spatial) += fading - owns;
-    sums_.col(spatial_times_rho) += (fading - owns) * rhos;
+    sums_.col(offset) += moments.weight * (moments.means - firsts_);
+    sums_.col(square) += moments.weight * ((moments.means - firsts_).square() + moments.total);
+    sums_.col(noise) += moments.weight * noises;
+    sums_.col(lasting) += moments.weight * moments.lasting;
+    sums_.col(own) += moments.weight * owns;
+    sums_.col(own_times_rho) += moments.weight * owns * of(own_rho);
+    sums_.col(spatial) += moments.weight * (fading - owns);
+    sums_.col(spatial_times_rho) += moments.weight * ((fading - owns) * rhos);
   }
 
   [[nodiscard]] Predictive predict(Index item, double z, double step_days, const Exposed* exposed) const {
-    const auto mean = [&](Column column) { return sums_(item, column) / static_cast<double>(fitted_.states.size()); };
+    const auto mean = [&](Column column) { return double{sums_(item, column)}; };
     const double variance = mean(square) - squared(mean(offset));
     LatentLaw truth = fitted_.law(firsts_[item] + mean(offset), variance);
     LatentLaw reading = fitted_.law(firsts_[item] + mean(offset), variance + mean(noise));
@@ -175,7 +175,12 @@ std::vector<Predictive> predict_points(const Fitted& fitted, std::span<const Rea
       static_cast<int>(bands.size()), fitted.machine.threads,
       [&](int k, int /*slot*/) {
         const auto& [group, places] = bands[k];
-        predict_band(fitted, *group, Band(fitted, group->places, places, true), targets, filled, predictives);
+        const auto features_of = [&, group = group](int place) {
+          const auto first = filled.begin() + group->targets[place][0] * count;
+          return std::vector(first, first + count);
+        };
+        predict_band(fitted, *group, Band(fitted, group->places, places, true, features_of), targets, filled,
+                     predictives);
       },
       [&](int k, int /*slot*/) {
         if (tell) tell((k + 1.0) / static_cast<double>(bands.size()));
@@ -214,7 +219,7 @@ std::vector<Predictive> predict_left_out(const Fitted& fitted, const Values& val
 }
 
 std::vector<Predictive> predict_left_out(const Fitted& fitted, std::span<const Reading> readings) {
-  std::vector<Predictive> predictives = predict_left_out(fitted, mean_of(fitted.states), readings, true);
+  std::vector<Predictive> predictives = predict_left_out(fitted, States{fitted.drawn_states}.usual(), readings, true);
   std::vector<std::size_t> ignored;
   std::vector<Reading> targets;
   for (std::size_t index = 0; index < readings.size(); ++index) {

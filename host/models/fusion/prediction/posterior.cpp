@@ -31,8 +31,9 @@ class Kriging {
       : prior(coefficient_prior(fitted.design.terms, fitted.priors, values)) {
     const Design& design = fitted.design;
     const spatial::SparseFactor factor = daily_factor(design, values, fitted.machine.backend(), threads);
-    covariance = fitted.patches.is_whole() ? Evidence(design, fitted.priors, values, factor).covariance()
-                                           : covariance_without_sites(design, prior, factor);
+    const bool has_effects = values[site_long_sd] + values[site_short_sd] + values[site_sd] > 0;
+    covariance = fitted.patches.is_whole() && has_effects ? Evidence(design, fitted.priors, values, factor).covariance()
+                                                          : covariance_without_sites(design, prior, factor);
     const Vector variances = prior.sd.cwiseAbs2();
     solver_ = fitted.predictor().solver(
         std::make_shared<backend::KrigingSystem>(backend::KrigingSystem{
@@ -62,7 +63,7 @@ class Kriging {
   }
 
   CoefficientPrior prior;
-  Matrix covariance;  ///< of the coefficients, after the site effects if the network is one patch
+  Matrix covariance;  ///< of the coefficients, after any site effects if the network is one patch
 
  private:
   std::unique_ptr<backend::Solver> solver_;
@@ -103,21 +104,21 @@ JointDraw draw_one(const Fitted& fitted, Kriging& kriging, const Values& values,
 
 }  // namespace
 
-Fitted::Fitted(const Design& own, const Priors& own_priors, const Features& own_features,
-               std::vector<Values> own_states, runtime::Machine own_machine, double own_level,
-               std::vector<Values> for_draws)
+Fitted::Fitted(const Design& own, const Priors& own_priors, const Features& own_features, std::vector<State> own_states,
+               runtime::Machine own_machine, double own_level, std::vector<Values> for_draws)
     : design(own),
       priors(own_priors),
       features(own_features),
       states(std::move(own_states)),
-      drawn_states(for_draws.empty() ? states : std::move(for_draws)),
+      drawn_states(for_draws.empty() ? std::vector<Values>{states[0].values} : std::move(for_draws)),
       machine(std::move(own_machine)),
       level(own_level),
       patches(own, machine.threads),
       terms_of_rows(own.x.cast<float>()) {
   machine.backend();
-  for (const Location& site : own.network.sites) sites.push_back(site.centre);
-  among_sites = std::make_shared<backend::SumPlan>(backend::plan_sums(sites));
+  for (int site = 0; site < own.network.site_count(); ++site) sites.push_back(own.place_of(site));
+  among_sites = std::make_shared<backend::SumPlan>(is_flat() ? backend::plan_sums(sites)
+                                                             : backend::plan_plain_sums(sites, sites));
   backend::SparseRows rows;
   for (Index row = 0; row < own.x.cols(); ++row) {
     rows.columns.push_back(own.row(row).site);
@@ -136,7 +137,7 @@ const std::vector<Solved>& Fitted::solved() const {
   std::vector<Solved> all(states.size());
   const int threads = std::max(1, machine.threads / static_cast<int>(all.size()));
   run_tasks(static_cast<int>(all.size()), std::min(machine.threads, most_solves_at_once), [&](int state) {
-    const Values& values = states[state];
+    const Values& values = states[state].values;
     Kriging kriging(*this, values, threads);
     all[state].mean = kriging.of(design.z - spatial::cross_product(design.x, kriging.prior.mean), kriging.prior.mean);
     all[state].covariances.resize(patches.count());
@@ -154,8 +155,9 @@ const std::vector<Solved>& Fitted::solved() const {
 RegionalEstimate Fitted::at_readings() const {
   const Vector zeros = Vector::Zero(design.z.size());
   RegionalEstimate sums{zeros, zeros, zeros};
-  for (const Solved& state : solved()) {
-    const backend::Expansion& mean = state.mean;
+  for (std::size_t state = 0; state < states.size(); ++state) {
+    const double weight = states[state].weight;
+    const backend::Expansion& mean = solved()[state].mean;
     const Layers layers(predictor(), *among_sites,
                         fields_of(&mean, nullptr, {0, design.network.steps}, design.terms.has_proxy(), false));
     const Vector regression =
@@ -168,13 +170,12 @@ RegionalEstimate Fitted::at_readings() const {
           regression[index] + layers.lasting(row.site) + layers.daily(row.site, step, row.proxy) / row.inverse_scale;
       const double of_day =
           mean.day[1 + step] + (design.terms.has_proxy() ? row.proxy * mean.day[1 + mean.steps + step] : 0);
-      sums.of_cells[index] += shared;
-      sums.of_fields[index] += shared - regression[index] - of_day / row.inverse_scale;
-      sums.of_sites[index] += shared + own[0] + own[1 + step] / row.inverse_scale;
+      sums.of_cells[index] += weight * shared;
+      sums.of_fields[index] += weight * (shared - regression[index] - of_day / row.inverse_scale);
+      sums.of_sites[index] += weight * (shared + own[0] + own[1 + step] / row.inverse_scale);
     }
   }
-  const auto count = static_cast<double>(states.size());
-  return {sums.of_cells / count, sums.of_sites / count, sums.of_fields / count};
+  return sums;
 }
 
 std::vector<JointDraw> joint_draws(const Fitted& fitted, int first, int end, int count, std::uint32_t seed,

@@ -15,14 +15,14 @@ namespace aerofuse::models::fusion {
 /// What predictions need of one state.
 struct Solved {
   backend::Expansion mean;
-  std::vector<Eigen::MatrixXf> covariances;  ///< by patch: of its site effects, and then the coefficients
+  std::vector<Eigen::MatrixXf> covariances;  ///< by patch: of any site effects, and then the coefficients
 };
 
 /// A design, and the states of its parameters that predictions mix. The arguments must outlive it.
 class Fitted {
  public:
-  /// Joint draws are spread over `for_draws`, if there are any.
-  Fitted(const Design& own, const Priors& own_priors, const Features& own_features, std::vector<Values> own_states,
+  /// Joint draws are spread over `for_draws`, or else are at the first state.
+  Fitted(const Design& own, const Priors& own_priors, const Features& own_features, std::vector<State> own_states,
          runtime::Machine own_machine, double own_level, std::vector<Values> for_draws = {});
 
   /// By state. They are worked out at the first call, which must be on one thread.
@@ -30,6 +30,7 @@ class Fitted {
   /// The mean over the states. Likewise on one thread.
   [[nodiscard]] RegionalEstimate at_readings() const;
   [[nodiscard]] const backend::Predictor& predictor() const { return machine.backend().predictor(); }
+  [[nodiscard]] bool is_flat() const { return design.scaling.lift.km == 0; }
   /// From a mean and a variance on the standardised scale.
   [[nodiscard]] LatentLaw law(double mean, double variance) const {
     return {Transform::power, design.centre + design.sd * mean, design.sd * std::sqrt(std::max(variance, 0.0)), 0,
@@ -39,7 +40,7 @@ class Fitted {
   const Design& design;
   const Priors& priors;
   const Features& features;
-  std::vector<Values> states;
+  std::vector<State> states;
   std::vector<Values> drawn_states;
   runtime::Machine machine;
   double level;

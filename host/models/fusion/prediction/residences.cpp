@@ -51,7 +51,11 @@ class Painter {
     make_and_take(
         static_cast<int>(bands_.size()), fitted_.machine.threads,
         [&](int k, int slot) {
-          const Band band(fitted_, places_, bands_[k], true);
+          const Band band(fitted_, places_, bands_[k], true, [&](int home) {
+            Reading row = residences_[homes_[home].residences[0]].start;
+            data::complete_features(problem_, row);
+            return fitted_.features.at({&row, 1});
+          });
           painted[slot] = {band.members, paint_band(band, draws, first)};
         },
         [&](int /*band*/, int slot) {

@@ -110,7 +110,7 @@ void Screened::trust() {
   std::ranges::fill(ignored, 0);
   departures.clear();
   for (Judgement& judgement : judgements) judgement.weight = 1;
-  saved_mode.reset();
+  mode.reset();
 }
 
 Network Screened::network_of(std::vector<Reading> readings, int steps, const Features& features,
@@ -155,15 +155,14 @@ Screened screen(const ScreeningTask& task, const Machine& machine, const std::fu
   if (const auto [least, most] = std::ranges::minmax(network.values);
       least < most && most > 0 && network.row_count() >= least_rows) {
     const Design design(network, task.features, task.known ? task.known->scaling : Scaling{pilot_power});
-    const Priors priors = task.known ? task.known->priors : Priors(network.parameters(), design.structure());
+    const Priors priors = task.known ? task.known->priors : first_pass_priors(design);
     if (!task.known) {
       const std::optional<Network> part = task.learning.part_of(network);
-      screened.saved_mode = rough_mode(Likelihood(part ? Design(design, *part) : design, machine), priors,
-                                       mcmc::SavedMode(priors.space.start()));
+      screened.mode = rough_mode(Likelihood(part ? Design(design, *part) : design, machine, Effort::rough), priors,
+                                 priors.space.start());
     }
     tell(0.7);
-    errors =
-        find_errors(all, look, design, priors, task.known ? task.known->values : screened.saved_mode->values, machine);
+    errors = find_errors(all, look, design, priors, task.known ? task.known->values : *screened.mode, machine);
     judge(all, errors, task.limits, look.faults);
   }
   std::size_t suspects = std::ranges::count(screened.ignored, 1);

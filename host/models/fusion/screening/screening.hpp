@@ -19,7 +19,7 @@ struct Screened {
   std::vector<std::uint8_t> ignored;  ///< by reading
   std::vector<Departure> departures;  ///< likewise; empty if there is none
   std::vector<Judgement> judgements;
-  std::optional<mcmc::SavedMode> saved_mode;  ///< of the parameters, if it learned them
+  std::optional<Values> mode;  ///< of the parameters, if it learned them
 
   /// Gives every weight back.
   void trust();

@@ -71,7 +71,7 @@ SensorField::SensorField(const Problem& problem, const Machine& machine, bool is
   tell(0.8);
   design_ = std::make_unique<Design>(*network_, *humidity_, state_.scaling);
   priors_ = std::make_unique<Priors>(network_->parameters(), design_->structure());
-  fitted_ = std::make_unique<Fitted>(*design_, *priors_, *humidity_, std::vector<Values>{state_.values}, machine, 0.9);
+  fitted_ = std::make_unique<Fitted>(*design_, *priors_, *humidity_, std::vector<State>{{state_.values}}, machine, 0.9);
   fitted_->solved();
   std::set<LonLat> monitors;
   for (const Reading& row : problem.readings.rows) monitors.insert(row.place);
@@ -88,14 +88,13 @@ void SensorField::learn(const Machine& machine) {
   const std::optional<Network> part = sensor_learning.part_of(*network_);
   const Design even(*network_, *humidity_, state_.scaling);
   const Priors priors(network_->parameters(), even.structure());
-  const auto climb = [&](const Design& design, const mcmc::SavedMode& from) {
-    return rough_mode(Likelihood(part ? Design(design, *part) : design, machine), priors, from);
+  const auto climb = [&](const Design& design, const Values& from) {
+    return rough_mode(Likelihood(part ? Design(design, *part) : design, machine, Effort::usual), priors, from);
   };
-  const mcmc::SavedMode first =
-      state_.screened.saved_mode ? *state_.screened.saved_mode : climb(even, mcmc::SavedMode(priors.space.start()));
-  const Eigen::ArrayXd squares = innovations(even, priors, first.values, machine).array().square();
+  const Values first = state_.screened.mode ? *state_.screened.mode : climb(even, priors.space.start());
+  const Eigen::ArrayXd squares = innovations(even, priors, first, machine).array().square();
   state_.scaling.of_step = step_scales(*network_, squares / squares.mean());
-  state_.values = climb({*network_, *humidity_, state_.scaling}, first).values;
+  state_.values = climb({*network_, *humidity_, state_.scaling}, first);
 }
 
 double SensorField::growth(double dry_percent, double humid_percent) const {
@@ -118,7 +117,7 @@ SensorField::Samples SensorField::sample(const Locations& places) const {
   const std::vector<std::vector<int>> parts = split_places(places, std::clamp(200'000 / steps.count, 16, 2048));
   run_tasks(static_cast<int>(parts.size()), fitted_->machine.threads, [&](int k) {
     // As of a cell: what is one sensor's alone is its bias.
-    const Band band(*fitted_, places, parts[k], false);
+    const Band band(*fitted_, places, parts[k], false, {});
     SharedTerms shared_terms(*fitted_, Index{band.size()} * steps.count);
     for (int item = 0; item < shared_terms.scales.size(); ++item)
       shared_terms.set_at_means(item, band, item % band.size(), item / band.size());

@@ -44,25 +44,6 @@ found::SensorsBesideMonitors compare_pairs(Pairs pairs, double km) {
 
 }  // namespace
 
-Worth weigh_sensors(const std::vector<Reading>& readings, int steps, const Features& with, const Features& without,
-                    const Learning& learning, std::optional<mcmc::SavedMode>& saved_mode, const Machine& machine) {
-  Worth worth{0};
-  std::vector<mcmc::SavedMode> saved_modes;
-  for (const Features* features : {&with, &without}) {
-    const Network network(readings, steps, *features, rough_sets(std::ssize(readings), {20, 6}));
-    const Design design(network, *features, {pilot_power});
-    const std::optional<Network> part = learning.part_of(network);
-    const Likelihood likelihood(part ? Design(design, *part) : design, machine);
-    const Priors priors(network.parameters(), design.structure());
-    saved_modes.push_back(rough_mode(likelihood, priors, saved_mode.value_or(mcmc::SavedMode(priors.space.start()))));
-    worth.gain +=
-        (features == &with ? 1 : -1) * likelihood.regression(priors, saved_modes.back().values).log_likelihood();
-    worth.readings = static_cast<double>(likelihood.design().z.size());
-  }
-  saved_mode = saved_modes[worth.is_real() ? 0 : 1];
-  return worth;
-}
-
 Findings sensor_findings(const SensorField& sensors, const Network& monitors) {
   found::SensorsBesideMonitors beside{.km = 25};
   for (const double km : {25, 5}) {
