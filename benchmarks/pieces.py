@@ -107,7 +107,9 @@ def main(data: Path, count: int = 200, first: int = 0) -> int:
     print(f"{count - failures} of {count} converged. The plain Gibbs pass takes {yardstick:.3f} s.")
     for kind, passes in times.items():
         if passes:
-            print(f"{kind}: {len(passes)} pieces, a median of {statistics.median(passes):.1f}, at most {max(passes):.1f}")
+            print(
+                f"{kind}: {len(passes)} pieces, a median of {statistics.median(passes):.1f}, at most {max(passes):.1f}"
+            )
     return 1 if failures else 0
 
 

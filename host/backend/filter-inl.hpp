@@ -160,16 +160,25 @@ class Filter {
       Real* other = gain(group + 1 < of_.groups ? group + 1 : group, 0);
       for (int a = 0; a < panel.rows; ++a) {
         const Real* line = factor_row(a);
-        Real sums[2 * Terms];  // NOLINT(modernize-avoid-c-arrays)
+        Group ones{};
+        Group others{};
         AEROFUSE_UNROLL
-        for (int n = 0; n < 2 * Terms; ++n) sums[n] = (n < Terms ? one : other)[a * Terms + n % Terms];
+        for (int n = 0; n < Terms; ++n) {
+          ones.at[n] = one[a * Terms + n];
+          others.at[n] = other[a * Terms + n];
+        }
         for (int c = 0; c < a; ++c) {
           AEROFUSE_UNROLL
-          for (int n = 0; n < 2 * Terms; ++n)
-            sums[n] = sums[n] - line[c] * (n < Terms ? one : other)[c * Terms + n % Terms];
+          for (int n = 0; n < Terms; ++n) {
+            ones.at[n] = ones.at[n] - line[c] * one[c * Terms + n];
+            others.at[n] = others.at[n] - line[c] * other[c * Terms + n];
+          }
         }
         AEROFUSE_UNROLL
-        for (int n = 0; n < 2 * Terms; ++n) (n < Terms ? one : other)[a * Terms + n % Terms] = sums[n] * line[a];
+        for (int n = 0; n < Terms; ++n) {
+          one[a * Terms + n] = ones.at[n] * line[a];
+          other[a * Terms + n] = others.at[n] * line[a];
+        }
       }
     }
   }

@@ -16,9 +16,6 @@ using Eigen::MatrixXd;
 constexpr Index least_audit = 128;
 /// The last stop before 1. Its audits look for tails that the surrogate guesses too low.
 constexpr double exploring_power = 0.7;
-/// In multiply-adds. Below it, a larger audit costs less than a further round would.
-constexpr double cheap_work = 3e7;
-
 /// The values at each row of positions, and their log priors while the likelihood has this power.
 ///
 /// The prior is flattened at first. Where there are rivals, the upper end of a bounded range is favoured too, since the
@@ -131,13 +128,12 @@ void Annealing::walk_on(const Target& target) {
 // So they walk on for as long as they drift, in legs that each have new charts.
 void Annealing::settle(const Target& target, int most_legs) {
   std::vector<MatrixXd> trail;
-  const auto is_settled = [&] {
-    return drift_of(trail[std::max(std::ssize(trail) - 2, 0L)], walkers) < 3.6 &&
-           memory_of(trail[0], walkers) < (power_ == 1 ? 0.25 : 0.5);
-  };
-  while (std::ssize(trail) < most_legs && (trail.empty() || !is_settled())) {
+  is_settled_ = false;
+  while (std::ssize(trail) < most_legs && !is_settled_) {
     atlas_ = Atlas(target.space, landmarks_ = trail.emplace_back(walkers), threads_);
     for (int count = std::min(most_legs, 2); count > 0; --count) walk(target);
+    is_settled_ = drift_of(trail[std::max(std::ssize(trail) - 2, 0L)], walkers) < 3.6 &&
+                  memory_of(trail[0], walkers) < (power_ == 1 ? 0.25 : 0.5);
   }
 }
 
@@ -185,11 +181,14 @@ std::optional<double> Annealing::train(const Target& target, double goal, double
   MatrixXd sound;
   for (; rounds > 0 && (power_ < goal || goal == 1); --rounds) {
     const bool is_new = points_.empty();
+    // An audit sees where the surrogate errs, but not whether the walkers are still on their way.
+    if (power_ == 1 && !is_settled_) settle(target, 30);
     const Audit found = audit(target, thorough);
     const double error = power_ * found.spread;
-    if (power_ == 1 && found.efficiency >= efficiency && found.shift < 0.15 / efficiency) return found.efficiency;
+    if (power_ == 1 && found.efficiency >= efficiency && found.shift < 0.15 / std::min(efficiency, 0.75))
+      return found.efficiency;
     // What is asked falls a little with each failure.
-    efficiency *= power_ == 1 ? 0.96 : 1;
+    efficiency *= power_ < 1 ? 1 : (efficiency > 0.6 ? 0.9 : 0.96);
     thorough = goal == 1 && (error > 1 || power_ == 1);
     // The power rises as far as the surrogate's errors allow.
     double next = power_ == 0 ? 8 / found.spread

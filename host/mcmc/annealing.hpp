@@ -15,6 +15,9 @@
 
 namespace aerofuse::mcmc {
 
+/// In multiply-adds. A likelihood that takes fewer costs less than the walks between its batches.
+constexpr double cheap_work = 3e7;
+
 /// What one fit leaves for the next of the same likelihood, whatever its priors.
 struct Experience {
   std::vector<Evaluation> points;
@@ -89,6 +92,7 @@ class Annealing {
   Random random_;
   std::vector<Evaluation> points_;
   std::uint64_t learned_ = 0;  ///< the surrogate is of the first so many points
+  bool is_settled_ = false;
   double power_ = 0;
   double daring_ = 1;          ///< of the surrogate
   Eigen::MatrixXd landmarks_;  ///< of the atlas

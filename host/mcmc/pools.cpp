@@ -39,8 +39,9 @@ void PoolSampler::start(const Target& target, const std::optional<Rough>& rough,
     std::ranges::fill(queues_, std::vector<PoolDraw>{{target.evaluate({target.space.start()})[0]}});
     return;
   }
+  const double asked = target.work > cheap_work ? 0.6 : 0.85;
   const auto passed =
-      annealing_.run(target, rough, std::move(experience), fidelity == Fidelity::for_predictions ? 0.25 : 0.6, share);
+      annealing_.run(target, rough, std::move(experience), fidelity == Fidelity::for_predictions ? 0.25 : asked, share);
   efficiency_ = passed.value_or(1);
   weighs_ = !passed || fidelity == Fidelity::exact;
   std::ranges::fill(queues_, std::vector<PoolDraw>{{annealing_.points().back()}});

@@ -149,7 +149,8 @@ Target two_modes(double other, double gap) {
   });
   target.describe = [other](const Eigen::ArrayXXf& values) -> Descriptors {
     const Eigen::ArrayXXf from_middle = values.col(0).log() - static_cast<float>(0.3 + other / 2);
-    return {values.square(), {from_middle, from_middle.abs()}};
+    return {values.square(),
+            {from_middle, from_middle.sign(), (from_middle.abs() - static_cast<float>(0.3 - other / 2)).square()}};
   };
   return target;
 }

@@ -124,7 +124,7 @@ TEST(Ptx, OfALikelihoodIsWithinItsLimits) {
   }
   std::vector<double> values;
   for (std::size_t row = 0; row < spec.rows.size(); ++row) values.insert(values.end(), {1, random.normal()});
-  spec.pattern = std::make_shared<backend::VecchiaPattern>(backend::condition(spec.rows, backend::usual_sets));
+  spec.pattern = std::make_shared<backend::VecchiaPattern>(backend::condition(spec.rows, {20, 6}));
   const auto plan = std::make_shared<backend::LikelihoodSpec>(backend::plan_likelihood(spec, values, true));
   const backend::ParameterSet set{{{0.3F, 0, 0.5F}, 0, {0.5F, 0.005F, 0.3F}, 0, {0.2F, 0.04F, 1}, {}, 0.2F},
                                   {.wide = {0.1F, 0.005F}, .own = {0.05F}}};

@@ -22,6 +22,9 @@ constexpr std::string_view hashed_order =
     "dependence precipitation hide-precipitation keep-repeats prior neighbours knots * level chains warmup thin draws "
     "target-ess max-draws seed folds baselines vary";
 
+constexpr std::array<std::pair<std::string_view, std::string_view>, 1> changed_defaults{
+    {{"conditioning = [12, 6, 8]", "conditioning = [20, 6]"}}};
+
 std::string in_quotes(const std::string& word) {
   std::ostringstream text;
   text << toml::toml_formatter(toml::value(word), toml::format_flags::allow_unicode_strings);
@@ -55,7 +58,10 @@ Fingerprint::Fingerprint(const Flags& flags) {
   }
   const auto hash = [](const std::string& of) { return fmt::format("{:016x}", XXH3_64bits(of.data(), of.size())); };
   whole = hash(text + sources);
-  of_format_1 = hash(text);
+  for (const auto& [now, then] : changed_defaults) {
+    if (const std::size_t at = text.find(now); at != std::string::npos) text.replace(at, now.size(), then);
+  }
+  earlier = {hash(text), hash(text + sources)};
 }
 
 }  // namespace aerofuse::workflow

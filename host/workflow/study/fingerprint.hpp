@@ -1,5 +1,7 @@
 #pragma once
 
+#include <array>
+
 #include "core/flags.hpp"
 
 namespace aerofuse::workflow {
@@ -9,7 +11,8 @@ struct Fingerprint {
   explicit Fingerprint(const Flags& flags);
 
   std::string whole;
-  std::string of_format_1;  ///< which does not say by which flag a file came
+  /// As earlier releases had it, with the defaults of their day. The first does not say by which flag a file came.
+  std::array<std::string, 2> earlier;
 };
 
 }  // namespace aerofuse::workflow

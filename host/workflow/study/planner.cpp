@@ -40,7 +40,7 @@ Planner::Planner(const Flags& flags, bool is_sweep, Observer& observer)
 }
 
 bool Planner::may_be(const StudyPlan& earlier) const {
-  return earlier.fingerprint == plan_.fingerprint || earlier.fingerprint == fingerprint_.of_format_1;
+  return earlier.fingerprint == plan_.fingerprint || std::ranges::count(fingerprint_.earlier, earlier.fingerprint) > 0;
 }
 
 bool Planner::carries_on(const StudyPlan& earlier) {

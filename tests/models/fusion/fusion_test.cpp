@@ -30,7 +30,7 @@ class Fusion : public test::PointFits {
 
 TEST_F(Fusion, IsTheDefaultAndRecoversWhatWasSimulated) {
   Options options =
-      simulate_into_data({.model = "fusion", .size = {60, 40, 40}, .sites = 120, .calendar = "irregular"});
+      simulate_into_data({.model = "fusion", .seed = 2, .size = {60, 40, 40}, .sites = 120, .calendar = "irregular"});
   options.model.clear();
   options.save_draws = 0;
   options.target_ess = 100;
@@ -45,7 +45,7 @@ TEST_F(Fusion, IsTheDefaultAndRecoversWhatWasSimulated) {
 }
 
 TEST_F(Fusion, LearnsFromSomeSitesAndPredictsFromAll) {
-  Options options = simulate_into_data({.model = "fusion", .size = {30, 40, 40}, .sites = 200});
+  Options options = simulate_into_data({.model = "fusion", .seed = 2, .size = {30, 40, 40}, .sites = 200});
   options.save_draws = 0;
   options.draws = 60;
   options.model_flags["learning-sites"] = {"100"};
@@ -121,7 +121,7 @@ TEST_F(Fusion, IsValidatedAndSwept) {
 TEST_F(Fusion, ASweepKeepsRunsThatAreWholeAndAgreeWithFreshFits) {
   Options options = quick(20, 30);
   options.chains = 4;
-  options.draws = 200;
+  options.draws = 1010;  // so many are weighed, and then err by chance alone
   options.save_draws.reset();
   Options swept = into(options, "swept");
   swept.vary = {"long_range=lognormal(3,0.1);lognormal(5,0.1)"};
@@ -135,10 +135,11 @@ TEST_F(Fusion, ASweepKeepsRunsThatAreWholeAndAgreeWithFreshFits) {
     const test::Row& row = kept.at(i++);
     EXPECT_NE(row.at("mean"), fresh.at("mean")) << "it built on the first setting";
     EXPECT_NEAR(number(row, "mean"), number(fresh, "mean"),
-                5 * std::hypot(number(row, "mcse_mean"), number(fresh, "mcse_mean")));
+                5 * std::hypot(number(row, "mcse_mean"), number(fresh, "mcse_mean")))
+        << row.at("parameter");
   }
   predict(folder / "swept/runs/1", options.monitors[0], {.out = folder / "at.csv"}, heard);
-  EXPECT_EQ(resume(folder / "swept/runs/0", {.draws = 210}, heard).draws, 210);
+  EXPECT_EQ(resume(folder / "swept/runs/0", {.draws = 1020}, heard).draws, 1020);
   swept.keep_runs = false;
   swept.overwrite = true;
   sweep(swept, heard);

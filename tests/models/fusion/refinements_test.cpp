@@ -65,7 +65,8 @@ class FusionRefinements : public test::PointFits {
       }
     }
     Options options{.monitors = {folder.write("monitors.csv", tables[0])},
-                    .covariates = {"height"}, .proxy = "model",
+                    .covariates = {"height"},
+                    .proxy = "model",
                     .draws = 50,
                     .out = folder / "run"};
     folder.write("test.csv", tables[1]);

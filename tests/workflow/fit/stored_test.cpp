@@ -228,5 +228,21 @@ TEST_P(StoredThird, AnInterruptedRunKeepsItsDrawsAndCarriesOn) {
   expect_to_carry_on("interrupted-gridded", 9);
 }
 
+class StoredFourth : public StoredSecond {};
+
+INSTANTIATE_TEST_SUITE_P(Formats, StoredFourth, testing::Values("format-4"));
+
+TEST_P(StoredFourth, ARunWithABlurAndALiftPredictsAsItDidAndIsExtended) {
+  expect_predictions("refined/run", "homes.csv", "refined/predicted.csv");
+  resume(folder / "refined/run", {}, silent);
+  expect_column("refined/run/summary.csv", "refined/run/summary.csv", "mean");
+  EXPECT_THAT(test::report_data(folder / "refined/run"),
+              testing::AllOf(testing::HasSubstr("is blurred"), testing::HasSubstr("km of distance")));
+  expect_predictions("refined/run", "homes.csv", "refined/predicted.csv");
+  EXPECT_EQ(resume(folder / "refined/run", {.draws = 600}, silent).draws, 600);
+}
+
+TEST_P(StoredFourth, AnInterruptedRunKeepsItsDrawsAndCarriesOn) { expect_to_carry_on("interrupted-fusion", 341); }
+
 }  // namespace
 }  // namespace aerofuse

@@ -25,15 +25,15 @@ TEST_F(Studies, IntervalsCoverAsStatedOnDataFromTheModel) {
   options.folds = "site:5";
   validate(options, heard);
   const auto scores = read_csv(folder / "run/scores.csv");
-  ASSERT_EQ(scores.size(), 8);
+  ASSERT_EQ(scores.size(), 9);
   EXPECT_EQ(scores[0].at("method"), "gridded");
   EXPECT_NEAR(number(scores[0], "coverage"), 0.9, 0.02);
   for (const auto& row : scores) {
     EXPECT_EQ(row.at("n"), "2025");
     EXPECT_LE(number(scores[0], "rmse"), number(row, "rmse"));
     const bool intervals =
-        std::set<std::string>{"gridded", "ordinary-kriging", "optimal-interpolation", "kalman"}.contains(
-            row.at("method"));
+        std::set<std::string>{"gridded", "universal-kriging", "ordinary-kriging", "optimal-interpolation", "kalman"}
+            .contains(row.at("method"));
     for (const char* column : {"crps", "coverage", "interval_length"}) EXPECT_EQ(row.at(column).empty(), !intervals);
   }
 }
