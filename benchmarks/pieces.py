@@ -74,7 +74,7 @@ def piece(data: Path, number: int) -> Piece:
             break
     flags = [
         f"--{flag}={column}"
-        for flag, column, odds in zip(("proxy", "covariates"), NETWORKS[name], (0.75, 0.3))
+        for flag, column, odds in zip(("proxy", "covariates"), NETWORKS[name], (0.75, 0.3), strict=True)
         if chance.random() < odds and column
     ]
     span = len({row["date"] for row in rows})

@@ -14,6 +14,7 @@ using Eigen::Index;
 using Eigen::MatrixXd;
 
 constexpr Index least_audit = 128;
+constexpr double least_daring = 0.3;
 /// The last stop before 1. Its audits look for tails that the surrogate guesses too low.
 constexpr double exploring_power = 0.7;
 /// The values at each row of positions, and their log priors while the likelihood has this power.
@@ -67,6 +68,7 @@ struct Annealing::Audit {
   double efficiency;  ///< of the errors as weights
   double shift;       ///< the most that those weights move a mean, in standard deviations
   double height;      ///< the median log likelihood
+  double density;     ///< and log posterior
 };
 
 ArrayXd Annealing::log_densities(const Target& target, const MatrixXd& positions, double power) const {
@@ -110,6 +112,7 @@ void Annealing::scatter(const Target& target) {
     walkers.col(axis) = centre[axis] + sd * walkers.col(axis).array();
   }
   points_.clear();
+  daring_ = 1;
   surrogate_.emplace();
   power_ = 0;
   settle(target, 3);
@@ -155,12 +158,13 @@ void Annealing::learn(const Target& target, double power) {
 }
 
 Annealing::Audit Annealing::audit(const Target& target, bool thorough) {
-  Index count = least_audit;
+  Index count = target.work > 20 * cheap_work ? 3 * least_audit / 4 : least_audit;
   while (thorough && count < 4 * least_audit && static_cast<double>(count) * target.work < least_audit * cheap_work)
     count *= 2;
   MatrixXd batch = walkers(Eigen::seqN(random_.below(walker_count / count), count, walker_count / count), Eigen::all);
   const ArrayXd heights = heights_of(evaluate(target, batch));
-  const ArrayXd errors = heights - surrogate_.value()(target, tempered_priors(target, batch, 1).first);
+  const auto [values, log_priors] = tempered_priors(target, batch, 1);
+  const ArrayXd errors = heights - surrogate_.value()(target, values);
   const double above = finite_quantile(errors, 0.9) - finite_quantile(errors, 0.5);
   const double below = finite_quantile(errors, 0.5) - finite_quantile(errors, 0.1);
   batch.rowwise() -= batch.colwise().mean().eval();
@@ -169,13 +173,13 @@ Annealing::Audit Annealing::audit(const Target& target, bool thorough) {
   const ArrayXd shifts = batch.transpose().lazyProduct(weights.matrix() / weights.sum()).array().abs() / (sds + 1e-300);
   return {(above + std::min(below, 2 * above)) / 2.56 + 1e-9,
           errors.isFinite().any() ? effective_share(power_ * errors) : 0, shifts.maxCoeff(),
-          finite_quantile(heights, 0.5)};
+          finite_quantile(heights, 0.5), finite_quantile(heights + log_priors, 0.5)};
 }
 
 std::optional<double> Annealing::train(const Target& target, double goal, double efficiency, int rounds,
                                        std::atomic<double>& share) {
   const double haste = 2.7 / std::sqrt(efficiency) * (target.work > cheap_work ? 1.5 : 1);
-  daring_ = target.work > cheap_work || goal < 1 ? 1 : 0.6;
+  daring_ = std::min(daring_, target.work > cheap_work || goal < 1 ? 1 : 0.6);
   bool thorough = false;
   double best = -HUGE_VAL;
   MatrixXd sound;
@@ -199,6 +203,14 @@ std::optional<double> Annealing::train(const Target& target, double goal, double
     const bool strayed = power_ * (best - found.height) > 5;
     if (strayed) std::tie(walkers, next) = std::tie(sound, power_);
     daring_ *= strayed || (error > 8 && !is_new && power_ > 0.1) ? 0.5 : 1;
+    // It has no further to go.
+    if (power_ >= exploring_power && found.efficiency > 0.2) daring_ = std::min(daring_, least_daring);
+    // A rival gives up if it would fall short even after as much of a rise again. Its walkers lie lower while the power
+    // is.
+    const double slack = static_cast<double>(walkers.cols()) / 2 * (1 / std::max(power_, 1e-9) - 1);
+    if (!strayed && daring_ > least_daring / 2 &&
+        found.density + slack + std::max(found.height - best, 0.0) < to_beat_ - 5)
+      return {};
     best = std::max(best, found.height);
     sound = walkers;
     learn(target, std::min(next, goal));
@@ -229,7 +241,8 @@ std::optional<double> Annealing::start_warm(const Target& target, Experience exp
   return heights.tail(least_audit).maxCoeff() > heights.maxCoeff() - 12 ? passed : std::nullopt;
 }
 
-// Rivals have not settled, so the best of a few may lie well under its mode: by about as much as they differ.
+// Rivals have not settled, so the best of a few may lie well under its mode: by about as much as they differ. A costly
+// likelihood cannot afford long odds.
 std::optional<Annealing> Annealing::rival(const Target& target, std::size_t kind) {
   constexpr Index probes = 32;
   Annealing other({static_cast<std::uint32_t>(random_()), 0, Purpose::host}, threads_);
@@ -238,13 +251,16 @@ std::optional<Annealing> Annealing::rival(const Target& target, std::size_t kind
     row = target.space.position_of(target.rivals[kind](target.space.values_at(row), random_));
   const MatrixXd some = other.walkers(Eigen::seqN(0, probes, walker_count / probes), Eigen::all);
   const ArrayXd densities = target.log_posterior(some.transpose());
+  const double usual = finite_quantile(log_densities(target, walkers), 0.5);
   const double best = finite_quantile(densities, 1);
-  const double hoped = best + 0.5 * (best - finite_quantile(densities, 0.5));
+  const double hoped =
+      best + std::min(0.7 * (best - finite_quantile(densities, 0.5)), target.work > cheap_work ? 35.0 : 200.0);
   const bool is_known = finite_quantile((densities - log_densities(target, some)).abs(), 0.5) < 2;
-  if (is_known || !densities.isFinite().any() || hoped < finite_quantile(log_densities(target, walkers), 0.5) - 5)
-    return {};
+  if (is_known || !densities.isFinite().any() || hoped < usual - 5) return {};
   other.surrogate_.emplace();
-  other.power_ = 0.2;
+  other.power_ = best > usual - 3 ? 0.35 : 0.2;
+  other.to_beat_ = usual;
+
   return other;
 }
 
@@ -266,25 +282,28 @@ std::optional<double> Annealing::run(const Target& target, const std::optional<R
   }
   std::optional<double> passed = train(target, 1, efficiency, 24, share);
   for (std::size_t k = 0; k < target.rivals.size() && passed; ++k) {
-    std::optional<Annealing> other = rival(target, k);
-    const auto its = other ? other->train(target, 1, efficiency, 10, share) : std::nullopt;
-    const double log_odds = its ? other->log_mass(target) - log_mass(target) : -HUGE_VAL;
+    std::optional<Annealing> found = rival(target, k);
+    if (!found) continue;
+    Annealing& other = *found;
+    const auto its = other.train(target, 1, efficiency, 16, share);
+    other.to_beat_ = -HUGE_VAL;
+    const double log_odds = its ? other.log_mass(target) - log_mass(target) : -HUGE_VAL;
     // Where the masses are close, the walkers settle their shares.
-    constexpr double decisive = 5;
+    constexpr double decisive = 3;
     if (log_odds < -decisive) continue;
     if (log_odds > 0) {
-      std::swap(*this, *other);
+      std::swap(*this, other);
       passed = its;
     }
     if (log_odds > decisive) break;
     Annealing both = *this;
-    const auto kept = static_cast<long>(std::min<std::size_t>(other->points_.size(), 4 * least_audit));
-    both.points_.insert(both.points_.end(), other->points_.end() - kept, other->points_.end());
-    both.walkers.topRows(walker_count / 2) = other->walkers.topRows(walker_count / 2);
-    both.surrogate_.emplace(target, both.points_, 1, daring_);
+    const auto kept = static_cast<long>(std::min<std::size_t>(other.points_.size(), 4 * least_audit));
+    both.points_.insert(both.points_.end(), other.points_.end() - kept, other.points_.end());
+    both.walkers.topRows(walker_count / 2) = other.walkers.topRows(walker_count / 2);
+    both.surrogate_.emplace(target, both.points_, 1, both.daring_ = least_daring);
     both.learned_ = both.points_.size();
     both.settle(target, 10);
-    if (const auto theirs = both.train(target, 1, efficiency, 6, share))
+    if (const auto theirs = both.train(target, 1, efficiency, target.work > cheap_work ? 3 : 6, share))
       std::tie(*this, passed) = std::tie(both, theirs);
   }
   return passed;

@@ -93,6 +93,8 @@ class Annealing {
   std::vector<Evaluation> points_;
   std::uint64_t learned_ = 0;  ///< the surrogate is of the first so many points
   bool is_settled_ = false;
+
+  double to_beat_ = -HUGE_VAL;  ///< the usual log posterior at the mode that it is a rival of
   double power_ = 0;
   double daring_ = 1;          ///< of the surrogate
   Eigen::MatrixXd landmarks_;  ///< of the atlas
