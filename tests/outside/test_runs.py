@@ -121,7 +121,7 @@ def crps_by_quadrature(rows, logarithmic):
 
 def test_the_scores_follow_from_the_predictions(validation):
     scores, predictions = validation
-    assert len(scores) == 8
+    assert len(scores) == 9
     for method, rows in predictions.groupby("method"):
         errors = rows["mean"] - rows["value"]
         covered = rows["value"].between(rows["lower"], rows["upper"]).where(rows["lower"].notna())

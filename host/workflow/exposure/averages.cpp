@@ -406,7 +406,9 @@ std::vector<double> Averages::results_of(const Drawn& drawn, std::size_t index, 
   }
   if (with_highest_) {
     const auto highest_of = [&](const std::vector<float>& all) {
-      std::vector<double> highest(values.size(), NAN);
+      // A sliver counts in the area's mean alone, and could lift that above all its other cells.
+      std::vector<double> highest =
+          statistic_.is_mean() ? drawn.of(all, index) : std::vector<double>(values.size(), NAN);
       for (const int cell : area.cells) {
         std::ranges::transform(highest, drawn.of(all, drawn.series_of_cell[cell]), highest.begin(),
                                [](double a, double b) { return std::fmax(a, b); });

@@ -147,7 +147,7 @@ TEST_F(Fusion, ASweepKeepsRunsThatAreWholeAndAgreeWithFreshFits) {
 }
 
 TEST_F(Fusion, LearnsFromWholeWeeksAndSaysSo) {
-  Options options = simulate_into_data({.model = "fusion", .size = {140, 20, 20}, .sites = 60});
+  Options options = simulate_into_data({.model = "fusion", .seed = 2, .size = {140, 20, 20}, .sites = 60});
   options.save_draws = 0;
   options.draws = 100;
   options.model_flags["learning-readings"] = {"2000"};

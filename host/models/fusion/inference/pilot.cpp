@@ -166,7 +166,7 @@ Worth worth_of(const std::vector<Reading>& readings, int steps, const Features& 
     if (k == 0) worth.readings = static_cast<double>((part ? *part : network).row_count());
   });
   worth.gain = both[0].log_likelihood - both[1].log_likelihood;
-  mode = both.at(worth.gain > 0 ? 0 : 1).mode;
+  mode = both.at(worth.is_clear() ? 0 : 1).mode;
   return worth;
 }
 

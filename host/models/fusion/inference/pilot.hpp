@@ -26,7 +26,7 @@ struct Worth {
   [[nodiscard]] double percent() const { return -100 * std::expm1(-gain / readings); }
 };
 
-/// The climbs start from `mode`, which is left at the higher of the two.
+/// The climbs start from `mode`, which is left at the peak of `with` if that clearly gains, and else of `without`.
 Worth worth_of(const std::vector<Reading>& readings, int steps, const Features& with, const Features& without,
                const Learning& learning, std::optional<Values>& mode, const runtime::Machine& machine);
 
