@@ -205,7 +205,11 @@ def exact(data: Path, folder: Path) -> None:
         {"monitors": data / "ozone-2005/monitors.csv", "proxy": "cmaq", "bbox": "-80,38,-73,42"},
         {"monitors": data / "ozone-2005/monitors.csv", "proxy": "cmaq", "bbox": "-90,35,-70,43", "to": "2005-07-10"},
     ):
-        print(run(BUILD / "fusion_benchmarks", configuration(folder, **settings)).output, end="", flush=True)
+        print(
+            run(BUILD / "fusion_benchmarks", configuration(folder, model="fusion", **settings)).output,
+            end="",
+            flush=True,
+        )
 
 
 def gpboost(data: Path, folder: Path) -> None:

@@ -220,11 +220,11 @@ class CpuBackend final : public backend::Backend {
   }
   [[nodiscard]] std::unique_ptr<backend::Likelihood> make_filter(std::shared_ptr<const backend::FilterSpec> spec,
                                                                  int threads) const override {
-    return cpu::make_filter(std::move(spec), threads);
+    return cpu::make_filter(spec, threads);
   }
   [[nodiscard]] std::unique_ptr<backend::Likelihood> make_likelihood(
       std::shared_ptr<const backend::LikelihoodSpec> spec, int threads) const override {
-    return cpu::make_likelihood(std::move(spec), threads);
+    return cpu::make_likelihood(spec, threads);
   }
   [[nodiscard]] const backend::Predictor& predictor() const override { return cpu::predictor(); }
 };

@@ -77,7 +77,7 @@ class FlushDenormals {
 HWY_EXPORT(filter_lanes);
 HWY_EXPORT(filter_in_lanes);
 
-std::unique_ptr<backend::Likelihood> make_filter(std::shared_ptr<const backend::FilterSpec> spec, int threads) {
+std::unique_ptr<backend::Likelihood> make_filter(const std::shared_ptr<const backend::FilterSpec>& spec, int threads) {
   return std::make_unique<LaneLikelihood>(
       HWY_DYNAMIC_DISPATCH(filter_lanes)(), spec->view().room(spec->terms), threads,
       [spec](std::span<const backend::ParameterSet> sets, int /*team*/, float* room, double* results) {

@@ -245,7 +245,8 @@ namespace aerofuse::cpu {
 HWY_EXPORT(lane_count);
 HWY_EXPORT(evaluate_in_lanes);
 
-std::unique_ptr<backend::Likelihood> make_likelihood(std::shared_ptr<const backend::LikelihoodSpec> spec, int threads) {
+std::unique_ptr<backend::Likelihood> make_likelihood(const std::shared_ptr<const backend::LikelihoodSpec>& spec,
+                                                     int threads) {
   return std::make_unique<LaneLikelihood>(
       HWY_DYNAMIC_DISPATCH(lane_count)(), spec->matrix_size, threads,
       [spec](std::span<const backend::ParameterSet> sets, int team, float* room, double* results) {

@@ -12,8 +12,9 @@ std::unique_ptr<backend::ArealField> make_areal_field(const backend::ArealSpec& 
 backend::Kriged krige(const backend::DenseKriging& kriging, std::span<const backend::Location> places);
 std::unique_ptr<backend::TaperedKriger> make_kriger(backend::TaperedKriging kriging);
 std::unique_ptr<backend::Vecchia> make_vecchia(std::shared_ptr<const backend::VecchiaSpec> spec, int threads);
-std::unique_ptr<backend::Likelihood> make_filter(std::shared_ptr<const backend::FilterSpec> spec, int threads);
-std::unique_ptr<backend::Likelihood> make_likelihood(std::shared_ptr<const backend::LikelihoodSpec> spec, int threads);
+std::unique_ptr<backend::Likelihood> make_filter(const std::shared_ptr<const backend::FilterSpec>& spec, int threads);
+std::unique_ptr<backend::Likelihood> make_likelihood(const std::shared_ptr<const backend::LikelihoodSpec>& spec,
+                                                     int threads);
 const backend::Predictor& predictor();
 
 }  // namespace aerofuse::cpu

@@ -93,6 +93,7 @@ std::vector<Evaluation> Annealing::guess(const Target& target, const MatrixXd& p
   const ArrayXd heights = surrogate_.value()(target, values);
   const MatrixXd byproducts = surrogate_.value().byproducts(target, values);
   std::vector<Evaluation> all;
+  all.reserve(heights.size());
   for (Index k = 0; k < heights.size(); ++k)
     all.push_back(
         {target.space.values_at(positions.row(k)), heights[k], {byproducts.col(k).begin(), byproducts.col(k).end()}});

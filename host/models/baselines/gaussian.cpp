@@ -6,6 +6,7 @@
 #include <map>
 #include <numeric>
 #include <optional>
+#include <utility>
 
 #include "core/exponentials.hpp"
 #include "models/baselines/method.hpp"
