@@ -147,9 +147,11 @@ TEST_F(Fusion, ASweepKeepsRunsThatAreWholeAndAgreeWithFreshFits) {
 }
 
 TEST_F(Fusion, LearnsFromWholeWeeksAndSaysSo) {
-  Options options = simulate_into_data({.model = "fusion", .seed = 2, .size = {140, 20, 20}, .sites = 60});
+  Options options = simulate_into_data({.model = "fusion", .size = {140, 20, 20}, .sites = 60});
   options.save_draws = 0;
   options.draws = 100;
+  // So few readings say little of this range, and its default prior is at under half of the truth.
+  options.priors = {"short_range=lognormal(3,1)"};
   options.model_flags["learning-readings"] = {"2000"};
   for (const auto& [name, error] : errors(fit(options, heard))) EXPECT_LT(error, 3.5) << name;
   EXPECT_THAT(heard.notes, testing::ContainsRegex("of (63|70|77|84) of the 140 dates, in whole weeks"));
