@@ -37,11 +37,16 @@ def test_a_real_winter_month_converges_by_arviz_too(tmp_path):
     assert np.isfinite(run.sample_stats.to_array()).all()
 
 
-def test_beijings_winter_is_fitted_at_its_highest_peak(tmp_path):
-    # There the long field lasts for months. The peak that the priors favour is 22 lower in log posterior.
-    aerofuse("fit", "--monitors", DATA / "beijing-2015/monitors.csv", "--proxy", "cmaq", "--out", tmp_path)
-    assert pd.read_csv(tmp_path / "summary.csv", index_col=0)["mean"]["long_rho"] > 0.98
-    assert "is blurred" in (tmp_path / "report.html").read_text()
+def test_in_a_long_run_the_long_field_passes_unless_a_prior_frees_it(tmp_path):
+    winter = ["--monitors", DATA / "beijing-2015/monitors.csv", "--proxy", "cmaq"]
+    aerofuse("fit", *winter, "--out", tmp_path / "usual")
+    means = pd.read_csv(tmp_path / "usual/summary.csv", index_col=0)["mean"]
+    assert means["long_rho"] < 0.4 and means["short_rho"] > 0.9
+    assert 'long_rho,"uniform(0,0.9)"' in (tmp_path / "usual/priors.csv").read_text()
+    assert "is blurred" in (tmp_path / "usual/report.html").read_text()
+    # That peak is 22 higher in log posterior, and only the search for rivals finds it.
+    aerofuse("fit", *winter, "--prior", "long_rho=normal(0.5,0.25)", "--out", tmp_path / "freed")
+    assert pd.read_csv(tmp_path / "freed/summary.csv", index_col=0)["mean"]["long_rho"] > 0.98
 
 
 def test_six_sites_over_three_years_converge(tmp_path):

@@ -24,13 +24,23 @@ Sampler::Sampler(std::shared_ptr<PreparedData> prepared, const Settings& setting
                  mcmc::Role role)
     : prepared_(std::move(prepared)),
       structure_(prepared_->design->structure()),
-      priors_(mcmc::with_priors(prepared_->network.parameters(), settings.priors), structure_),
+      given_(settings.priors),
+      long_field_passes_(is_long(prepared_->network)),
+      priors_(chosen_priors()),
       traces_(traced, *prepared_->features, role),
       fidelity_(fidelity_for(settings.sampling, role)),
-      has_own_priors_(!settings.priors.empty()),
+
       pools_(settings.sampling.chains, settings.sampling.seed, prepared_->machine.threads),
       random_(settings.sampling.seed, settings.sampling.chains + 1, Purpose::host),
       rows_(settings.sampling.chains) {}
+
+// Either field could be the one that lasts for months. Where the long one did, it took the slopes with it, and the
+// short one was lost to the weather: a higher peak, from which sites that were held out were predicted worse.
+Priors Sampler::chosen_priors() const {
+  std::vector<mcmc::Parameter> table = prepared_->network.parameters();
+  if (long_field_passes_) table[long_rho].prior = {mcmc::Family::uniform, 0, 0.9, {0, 0.9}};
+  return {mcmc::with_priors(std::move(table), given_), structure_};
+}
 
 std::vector<mcmc::Block> Sampler::blocks() const {
   const Terms& terms = prepared_->design->terms;
@@ -73,7 +83,8 @@ mcmc::Target Sampler::target_of(const Likelihood& likelihood) const {
   mcmc::Target target = likelihood.target(priors_);
   // It takes a long run or other priors to raise a mode that the default priors stand against.
   const Network& network = prepared_->network;
-  if (structure_.several_sites && (is_long(network) || has_own_priors_)) target.rivals = rivals_in(network);
+  target.has_modes_at_upper_ends = structure_.several_sites && (is_long(network) || !given_.empty());
+  if (structure_.several_sites && !given_.empty()) target.rivals = rivals_in(network);
   return target;
 }
 
@@ -105,7 +116,7 @@ void Sampler::start() {
   if (likelihood.work() > std::max(3 * quicker.work(), 1.5e7))
     rough = {target_of(quicker), static_cast<double>(quicker.design().z.size()) / static_cast<double>(design.z.size()),
              // Only all the sites can rank the modes of a long run.
-             likelihood.is_exact() && is_long(design.network) ? 0.1 : 0.3};
+             likelihood.is_exact() && is_long(design.network) ? 0.2 : 0.3};
   pools_.start(target_, rough, std::move(experience), fidelity_, training_share_);
   require_definite(likelihood.regression(priors_, pools_.draw(0).at));
   shared.experience = pools_.annealing().experience(target_);
@@ -146,6 +157,11 @@ void Sampler::archive_scaling(Archive& archive) {
 void Sampler::archive(Archive& archive) {
   archive_scaling(archive);
   if (archive.version() > 3) archive(started_);
+  if (archive.version() > 4) archive(long_field_passes_);
+  if (archive.restoring()) {
+    long_field_passes_ = long_field_passes_ && archive.version() > 4;
+    priors_ = chosen_priors();
+  }
   if (started_) archive(pools_, random_);
   if (started_ && archive.restoring()) bind();
 }

@@ -37,15 +37,18 @@ class Sampler final : public mcmc::Sampler {
 
  private:
   [[nodiscard]] mcmc::Target target_of(const Likelihood& likelihood) const;
+  [[nodiscard]] Priors chosen_priors() const;
   void bind();
 
   std::shared_ptr<PreparedData> prepared_;
   Structure structure_;
+  mcmc::Priors given_;
+  bool long_field_passes_;
   Priors priors_;
   Traces traces_;
   mcmc::Fidelity fidelity_;
   mcmc::Target target_;
-  bool has_own_priors_;
+
   mcmc::PoolSampler pools_;
   bool started_ = false;
   std::atomic<double> pilot_share_ = 0;
