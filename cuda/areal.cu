@@ -47,10 +47,10 @@ class CudaArealField final : public backend::ArealField {
       : cells_(spec.output.size()),
         output_(spec.output, stream_),
         term_of_(backend::term_of_cells(spec), stream_),
-        field_(cells_),
-        before_(cells_),
-        terms_(sizeof(backend::CellTerm) * (spec.marked.size() + 1)),
-        results_(sizeof(ArealSums) * spec.cols + sizeof(float) * spec.marked.size()),
+        field_(cells_, stream_),
+        before_(cells_, stream_),
+        terms_(sizeof(backend::CellTerm) * (spec.marked.size() + 1), stream_),
+        results_(sizeof(ArealSums) * spec.cols + sizeof(float) * spec.marked.size(), stream_),
         view_{spec.rows,    spec.cols, output_.data(), term_of_.data(), terms_.device<backend::CellTerm>(0),
               field_.data()} {}
 

@@ -1,5 +1,7 @@
 // The module's entry point: it finds the card, and makes what the back end offers.
 
+#include <tuple>
+
 #include "backend/module.hpp"
 #include "lattice.hpp"
 #include "points.cuh"
@@ -27,6 +29,7 @@ class CudaBackend final : public backend::Backend {
     check(status, "find a device");
     if (devices == 0) throw std::runtime_error("CUDA found no device");
     check(cudaGetDeviceProperties(&properties_, 0), "query the device");
+    memory_ = Memory::shared();
   }
 
   [[nodiscard]] std::string name() const override { return "cuda"; }
@@ -39,7 +42,20 @@ class CudaBackend final : public backend::Backend {
     std::size_t free = 0;
     std::size_t total = 0;
     check(cudaMemGetInfo(&free, &total), "query the device's memory");
-    return free;
+    return free + memory_->idle_bytes();
+  }
+
+  [[nodiscard]] double bytes_for_points(const backend::PointLoad& load) const override {
+    return likelihood_bytes(load) + predictor_bytes(load);
+  }
+
+  void reserve(double bytes, int threads) const override {
+    // Some threads work beside those that were asked for.
+    memory_->stock_buffers(threads + 4);
+    if (bytes <= static_cast<double>(memory_->idle_bytes())) return;
+    const Stream stream;
+    std::ignore = DeviceArray<std::byte>(static_cast<std::size_t>(bytes), stream);
+    stream.wait();
   }
 
   [[nodiscard]] std::unique_ptr<backend::Lattice> make_lattice(const LatticeSpec& spec) const override {
@@ -64,6 +80,7 @@ class CudaBackend final : public backend::Backend {
 
  private:
   cudaDeviceProp properties_{};
+  std::shared_ptr<Memory> memory_;
   std::shared_ptr<SparseHandle> sparse_ = std::make_shared<SparseHandle>();
   std::unique_ptr<backend::Predictor> predictor_ = make_predictor(sparse_);
 };

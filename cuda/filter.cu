@@ -51,29 +51,29 @@ class CudaFilter final : public backend::Likelihood {
         rows_(spec_->rows, stream_),
         values_(spec_->values, stream_),
         panels_(spec_->panels, stream_),
-        pairs_(spec_->pairs, stream_),
-        // The rooms take at most 256 MB.
-        batch_(std::clamp((1 << 26) / view_.room(spec_->terms), 1, 512)),
-        parameters_(batch_),
-        rooms_(batch_ * view_.room(spec_->terms)),
-        results_(batch_ * spec_->result_size()) {
+        pairs_(spec_->pairs, stream_) {
     view_.rows = rows_.data();
     view_.values = values_.data();
     view_.panels = panels_.data();
     view_.pairs = pairs_.data();
+    stream_.wait();
   }
 
   void evaluate(std::span<const backend::ParameterSet> sets, std::span<double> results) override {
     const std::size_t size = spec_->result_size();
-    for (std::size_t first = 0; first < sets.size(); first += batch_) {
-      const std::size_t count = std::min(batch_, sets.size() - first);
-      stream_.upload(parameters_.data(), &sets[first], count * sizeof(backend::ParameterSet));
+    const std::size_t room = view_.room(spec_->terms);
+    const std::size_t batch = batch_of(sets.size(), room);
+    const DeviceArray<backend::ParameterSet> parameters(sets.size(), stream_);
+    const DeviceArray<float> rooms(batch * room, stream_);
+    const DeviceArray<double> found(sets.size() * size, stream_);
+    stream_.upload(parameters.data(), sets.data(), sets.size_bytes());
+    for (std::size_t first = 0; first < sets.size(); first += batch) {
       launch(spec_->terms == 4 ? filter_readings<4> : filter_readings<5>,
-             {static_cast<unsigned>(count), item_threads, 0}, stream_.get(), view_, parameters_.data(), rooms_.data(),
-             results_.data());
-      stream_.download(&results[first * size], results_.data(), count * size * sizeof(double));
-      stream_.wait();
+             {static_cast<unsigned>(std::min(batch, sets.size() - first)), item_threads, 0}, stream_.get(), view_,
+             parameters.data() + first, rooms.data(), found.data() + first * size);
     }
+    stream_.download(results.data(), found.data(), sets.size() * size * sizeof(double));
+    stream_.wait();
     for (std::size_t set = 0; set < sets.size(); ++set) results[set * size] += spec_->log_scales;
   }
 
@@ -85,10 +85,6 @@ class CudaFilter final : public backend::Likelihood {
   DeviceArray<float> values_;
   DeviceArray<backend::Panel> panels_;
   DeviceArray<backend::GroupPair> pairs_;
-  std::size_t batch_;
-  DeviceArray<backend::ParameterSet> parameters_;
-  DeviceArray<float> rooms_;
-  DeviceArray<double> results_;
 };
 
 }  // namespace

@@ -128,7 +128,7 @@ class CudaLattice final : public backend::Lattice {
       : spec_(spec),
         cells_(spec.shape.cells()),
         inputs_(spec, 0),
-        lanes_(spec.lanes),
+        lanes_(spec.all_in_flight ? spec.chains : spec.lanes),
         rows_(spec.row_splines, stream()),
         cols_(spec.col_splines, stream()),
         segment_count_(static_cast<int>(segments_of(spec).size())),
@@ -139,23 +139,27 @@ class CudaLattice final : public backend::Lattice {
         grid_(zeros(cells_)),
         covariates_(zeros(cells_ * spec.covariates)) {
     for (int chain = 0; chain < spec.chains; ++chain) fields_.push_back(zeros(cells_));
-    for (Lane& lane : lanes_) {
-      lane.next = DeviceArray<float>(cells_);
-      lane.moments = zeros(cells_ * backend::moment_count);
-      lane.table = DeviceArray<Surfaces>(table_size(spec));
-      lane.partials = DeviceArray<float>(partial_floats(spec));
+    for (int lane = 0; lane < spec.lanes; ++lane) moments_.push_back(zeros(cells_ * backend::moment_count));
+    for (std::size_t index = 0; index < lanes_.size(); ++index) {
+      Lane& lane = lanes_[index];
+      lane.next = {cells_, stream()};
+      lane.moments = moments_[index % moments_.size()].data();
+      lane.table = {table_size(spec), stream()};
+      lane.partials = {partial_floats(spec), stream()};
     }
     observe({{}, std::vector<int>(static_cast<std::size_t>(spec.shape.days) * spec.shape.rows + 1), 0, {}});
   }
 
   void write(LatticeArray kind, int index, int day, std::span<const float> plane) override {
-    stream().upload(array(kind, index) + day * spec_.shape.plane(), plane.data(), plane.size_bytes());
-    stream().wait();
+    const Stream own;
+    own.upload(array(kind, index) + day * spec_.shape.plane(), plane.data(), plane.size_bytes());
+    own.wait();
   }
 
   void read(LatticeArray kind, int index, int day, std::span<float> plane) override {
-    stream().download(plane.data(), array(kind, index) + day * spec_.shape.plane(), plane.size_bytes());
-    stream().wait();
+    const Stream own;
+    own.download(plane.data(), array(kind, index) + day * spec_.shape.plane(), plane.size_bytes());
+    own.wait();
   }
 
   void observe(const backend::Observations& observations) override {
@@ -165,8 +169,8 @@ class CudaLattice final : public backend::Lattice {
     traced_count_ = observations.traced.size();
     inputs_ = InputLayout(spec_, observations.censored);
     for (Lane& lane : lanes_) {
-      lane.input = Mirror(inputs_.end);
-      lane.output = Mirror(traced_offset() + sizeof(float) * traced_count_);
+      lane.input = Mirror(inputs_.end, stream());
+      lane.output = Mirror(traced_offset() + sizeof(float) * traced_count_, stream());
       // A sweep copies the whole block back, and has no Jacobian to put in it.
       lane.output.upload(stream());
       stream().wait();
@@ -235,11 +239,12 @@ class CudaLattice final : public backend::Lattice {
   }
 
  private:
+  /// What a chain needs while it is in flight.
   struct Lane {
     Stream stream;
     DeviceArray<float> next;
     DeviceArray<float> middle;
-    DeviceArray<float> moments;
+    float* moments = nullptr;  ///< which it may share
     DeviceArray<Surfaces> table;
     DeviceArray<float> partials;
     DeviceArray<double> mode_logs;
@@ -256,9 +261,8 @@ class CudaLattice final : public backend::Lattice {
   }
 
   [[nodiscard]] DeviceArray<float> zeros(std::size_t count) const {
-    DeviceArray<float> array(count);
+    DeviceArray<float> array(count, stream());
     stream().clear(array.data(), count * sizeof(float));
-    stream().wait();
     return array;
   }
 
@@ -266,7 +270,7 @@ class CudaLattice final : public backend::Lattice {
     if (kind == LatticeArray::grid) return grid_.data();
     if (kind == LatticeArray::covariate) return covariates_.data() + index * cells_;
     if (kind == LatticeArray::field) return fields_.at(index).data();
-    return lanes_.at(index / backend::moment_count).moments.data() + index % backend::moment_count * cells_;
+    return moments_.at(index / backend::moment_count).data() + index % backend::moment_count * cells_;
   }
 
   void upload_bases() {
@@ -280,10 +284,10 @@ class CudaLattice final : public backend::Lattice {
   }
 
   void allocate_transport() {
-    residual_ = DeviceArray<float>(cells_);
+    residual_ = {cells_, stream()};
     for (Lane& lane : lanes_) {
-      lane.middle = DeviceArray<float>(cells_);
-      lane.mode_logs = DeviceArray<double>(blocks_for(spec_.shape.plane(), 32));
+      lane.middle = {cells_, stream()};
+      lane.mode_logs = {blocks_for(spec_.shape.plane(), 32), stream()};
     }
   }
 
@@ -349,7 +353,7 @@ class CudaLattice final : public backend::Lattice {
             .offset = surface(inputs_.offset),
             .shift = surface(inputs_.shift),
             .table = lane.table.data(),
-            .moments = lane.moments.data(),
+            .moments = lane.moments,
             .partials = lane.partials.data(),
             .sums = lane.output.device<double>(sizeof(double)),
             .log_jacobian = lane.output.device<double>(0),
@@ -376,6 +380,7 @@ class CudaLattice final : public backend::Lattice {
   DeviceArray<float> grid_;
   DeviceArray<float> covariates_;
   std::vector<DeviceArray<float>> fields_;
+  std::vector<DeviceArray<float>> moments_;
   DeviceArray<backend::LatticeReading> readings_;
   DeviceArray<int> row_start_;
   DeviceArray<Cell> traced_;
@@ -391,11 +396,12 @@ class CudaLattice final : public backend::Lattice {
 
 double lattice_bytes(const LatticeSpec& spec) {
   const Shape shape = spec.shape;
-  const int arrays = 2 + spec.covariates + spec.chains + spec.lanes * (backend::moment_count + 2);
+  const int in_flight = spec.all_in_flight ? spec.chains : spec.lanes;
+  const int arrays = 2 + spec.covariates + spec.chains + spec.lanes * backend::moment_count + 2 * in_flight;
   const double per_lane = static_cast<double>(sizeof(Surfaces) * table_size(spec)) / sizeof(float) +
                           static_cast<double>(partial_floats(spec));
   const double bases = 2.0 * shape.rows * shape.rows + 2.0 * shape.cols * shape.cols + 1.0 * shape.rows * shape.cols;
-  return sizeof(float) * (static_cast<double>(shape.cells()) * arrays + per_lane * spec.lanes + bases);
+  return sizeof(float) * (static_cast<double>(shape.cells()) * arrays + per_lane * in_flight + bases);
 }
 
 std::unique_ptr<backend::Lattice> make_lattice(const LatticeSpec& spec) { return std::make_unique<CudaLattice>(spec); }

@@ -136,6 +136,21 @@ struct SiteMatrices {
   int columns;
 };
 
+/// Takes the products of the columns from `from` to `col` off a tile. One path serves the diagonal too, so that its
+/// thread keeps step with its warp.
+__device__ void reduce_tile(Rows own, Rows pivot, int from, int col, bool on_diagonal) {
+  float sums[tile_side * tile_side] = {};  // NOLINT(modernize-avoid-c-arrays)
+#pragma unroll 4
+  for (int k = from; k < col; ++k) {
+#pragma unroll
+    for (int n = 0; n < tile_side * tile_side; ++n) sums[n] += own.at(n / tile_side, k) * pivot.at(n % tile_side, k);
+  }
+#pragma unroll
+  for (int n = 0; n < tile_side * tile_side; ++n) {
+    if (!on_diagonal || n % tile_side <= n / tile_side) own.at(n / tile_side, col + n % tile_side) -= sums[n];
+  }
+}
+
 /// Cholesky's method within the envelope. A block of threads takes one set, and a thread one tile of each column.
 __global__ void __launch_bounds__(item_threads) eliminate_sites(SiteMatrices of, double* results) {
   const auto thread = static_cast<int>(threadIdx.x);
@@ -144,17 +159,22 @@ __global__ void __launch_bounds__(item_threads) eliminate_sites(SiteMatrices of,
   };
   const auto at = [&](int row, int col) -> float& { return rows(row / tile_side).at(row % tile_side, col); };
   for (int site = of.sites; site < of.site_bands * tile_side && thread == 0; ++site) at(site, site) = 1;
+  __syncthreads();
   for (int pivot = 0; pivot < of.site_bands; ++pivot) {
     const int col = pivot * tile_side;
-    // This thread made the last tile of that row itself, and so need not wait.
-    if (thread == 0) factor_tile<true>(rows(pivot), rows(pivot), of.bands[pivot].first, col);
+    // The long sums do not need the pivot's own factor, so the diagonal's is made beside the others, and not before
+    // them.
+    for (int band = pivot + thread; band < of.band_count; band += item_threads) {
+      if (const int first = of.bands[band].first; first <= col)
+        reduce_tile(rows(band), rows(pivot), max(first, of.bands[pivot].first), col, band == pivot);
+    }
+    if (thread == 0) factor_tile<true>(rows(pivot), rows(pivot), col, col);
     __syncthreads();
     for (int band = pivot + 1 + thread; band < of.band_count; band += item_threads) {
-      if (const int first = of.bands[band].first; first <= col)
-        factor_tile<false>(rows(band), rows(pivot), max(first, of.bands[pivot].first), col);
+      if (of.bands[band].first <= col) factor_tile<false>(rows(band), rows(pivot), col, col);
     }
+    __syncthreads();
   }
-  __syncthreads();
   const int count = 1 + of.columns * (of.columns + 1) / 2;
   for (int index = thread; index < count; index += item_threads) {
     int column = 0;
@@ -239,7 +259,7 @@ class CudaLikelihood final : public backend::Likelihood {
         corners_(assembly.corners, stream_),
         bands_(spec_->bands, stream_),
         sources_(assembly.sources, stream_),
-        starts_(spec_->matrix_size + spec_->result_size() + 1) {
+        starts_(spec_->matrix_size + spec_->result_size() + 1, stream_) {
     const DeviceArray<int> entries(assembly.entries, stream_);
     group_by_key({entries.data(), sources_.data(), static_cast<int>(assembly.entries.size()),
                   spec_->matrix_size + spec_->result_size(), starts_.data()},
@@ -248,63 +268,52 @@ class CudaLikelihood final : public backend::Likelihood {
   }
 
   void evaluate(std::span<const ParameterSet> sets, std::span<double> results) override {
-    reserve(sets.size());
     const std::size_t result_size = spec_->result_size();
-    for (std::size_t first = 0; first < sets.size(); first += batch_) {
-      const std::size_t count = std::min(batch_, sets.size() - first);
-      stream_.upload(parameters_.data(), &sets[first], count * sizeof(ParameterSet));
-      for (std::size_t done = 0; done < count; done += pass_) assemble(done, std::min(pass_, count - done));
-      if (spec_->sites > 0) {
-        launch(eliminate_sites, {static_cast<unsigned>(count), item_threads, 0}, stream_.get(),
-               {matrices_.data(), spec_->matrix_size, bands_.data(), static_cast<int>(spec_->bands.size()),
-                spec_->site_bands, spec_->sites, spec_->columns},
-               results_.data());
+    const std::size_t batch = batch_of(sets.size(), spec_->matrix_size);
+    const std::size_t in_pass = batch_of(batch, whitened_size_ + spec_->rows.size() + product_count());
+    const DeviceArray<ParameterSet> parameters(sets.size(), stream_);
+    const DeviceArray<double> found(sets.size() * result_size, stream_);
+    const DeviceArray<float> matrices(batch * spec_->matrix_size, stream_);
+    const DeviceArray<float> whitened(in_pass * whitened_size_, stream_);
+    const DeviceArray<float> logs(in_pass * spec_->rows.size(), stream_);
+    const DeviceArray<float> products(in_pass * product_count(), stream_);
+    const small::Scratch scratch(spec_->width, in_pass * spec_->rows.size(), stream_);
+    stream_.upload(parameters.data(), sets.data(), sets.size_bytes());
+    for (std::size_t first = 0; first < sets.size(); first += batch) {
+      const std::size_t count = std::min(batch, sets.size() - first);
+      for (std::size_t done = 0; done < count; done += in_pass) {
+        assemble({static_cast<int>(std::min(in_pass, count - done)), parameters.data() + first + done, whitened.data(),
+                  logs.data(), products.data()},
+                 scratch, matrices.data() + done * spec_->matrix_size, found.data() + (first + done) * result_size);
       }
-      stream_.download(&results[first * result_size], results_.data(), count * result_size * sizeof(double));
-      stream_.wait();
+      if (spec_->sites == 0) continue;
+      launch(eliminate_sites, {static_cast<unsigned>(count), item_threads, 0}, stream_.get(),
+             {matrices.data(), spec_->matrix_size, bands_.data(), static_cast<int>(spec_->bands.size()),
+              spec_->site_bands, spec_->sites, spec_->columns},
+             found.data() + first * result_size);
     }
+    stream_.download(results.data(), found.data(), sets.size() * result_size * sizeof(double));
+    stream_.wait();
   }
 
  private:
   [[nodiscard]] std::size_t product_count() const { return patches_ * side * side + spec_->blocks.size(); }
 
-  /// A batch's matrices take at most 256 MB, and a pass's rows and products 512 MB.
-  void reserve(std::size_t sets) {
-    const std::size_t batch = std::min(sets, std::clamp<std::size_t>((1U << 26U) / (spec_->matrix_size + 1), 1, 512));
-    if (batch <= batch_) return;
-    batch_ = batch;
-    pass_ = std::clamp<std::size_t>((1U << 27U) / (whitened_size_ + product_count()), 1, batch_);
-    const auto renew = []<class T>(DeviceArray<T>& array, std::size_t count) {
-      array = {};
-      array = DeviceArray<T>(count);
-    };
-    renew(parameters_, batch_);
-    renew(matrices_, batch_ * spec_->matrix_size);
-    renew(results_, batch_ * spec_->result_size());
-    renew(whitened_, pass_ * whitened_size_);
-    renew(logs_, pass_ * spec_->rows.size());
-    renew(products_, pass_ * product_count());
-    scratch_ = {};
-    scratch_ = {spec_->width, pass_ * spec_->rows.size()};
-  }
-
-  /// The sites' matrices and the first part of the results, for `count` of the batch's sets.
-  void assemble(std::size_t first, std::size_t count) {
+  /// The sites' matrices of a pass's sets, and the first part of their results.
+  void assemble(const Pass& pass, const small::Scratch& scratch, float* matrices, double* results) {
     const Readings readings{spec_->width,         spec_->columns,  rows_.data(),
                             values_.data(),       members_.data(), block_columns_.data(),
                             block_of_row_.data(), blocks_.data(),  slabs_.data()};
-    const Pass pass{static_cast<int>(count), parameters_.data() + first, whitened_.data(), logs_.data(),
-                    products_.data()};
-    for (std::size_t done = 0, all = count * spec_->rows.size(); done < all; done += scratch_.threads())
-      launch_items(whiten_rows, std::min(scratch_.threads(), all - done), stream_, done, readings, pass,
-                   scratch_.data());
+    const std::size_t count = pass.sets;
+    for (std::size_t done = 0, all = count * spec_->rows.size(); done < all; done += scratch.threads())
+      launch_items(whiten_rows, std::min(scratch.threads(), all - done), stream_, done, readings, pass, scratch.data());
     launch_items(multiply_columns, count * patches_, stream_, corners_.data(), readings, pass);
-    launch_items(add_row_logs, count * spec_->blocks.size(), stream_, blocks_.data(), pass.sets, logs_.data(),
-                 products_.data() + count * patches_ * side * side);
+    launch_items(add_row_logs, count * spec_->blocks.size(), stream_, blocks_.data(), pass.sets, pass.logs,
+                 pass.products + count * patches_ * side * side);
     launch_items(add_products<float>, count * spec_->matrix_size, stream_, starts_.data(), sources_.data(), pass,
-                 matrices_.data() + first * spec_->matrix_size);
+                 matrices);
     launch_items(add_products<double>, count * spec_->result_size(), stream_, starts_.data() + spec_->matrix_size,
-                 sources_.data(), pass, results_.data() + first * spec_->result_size());
+                 sources_.data(), pass, results);
   }
 
   std::shared_ptr<const LikelihoodSpec> spec_;
@@ -322,19 +331,22 @@ class CudaLikelihood final : public backend::Likelihood {
   DeviceArray<TileRow> bands_;
   DeviceArray<int> sources_;
   DeviceArray<int> starts_;
-
-  std::size_t batch_ = 0;
-  DeviceArray<ParameterSet> parameters_;
-  DeviceArray<float> matrices_;
-  DeviceArray<double> results_;
-  std::size_t pass_ = 0;
-  DeviceArray<float> whitened_;
-  DeviceArray<float> logs_;
-  DeviceArray<float> products_;
-  small::Scratch scratch_;
 };
 
 }  // namespace
+
+// Two may be at work at once, in batches of up to 1,024, and a few more hold their readings.
+double likelihood_bytes(const backend::PointLoad& load) {
+  const auto capped = [](double floats, double most) { return sizeof(float) * std::min(1024 * floats, most); };
+  const double rows = load.rows + load.sites;
+  const double side_of_filter = 5 * (load.sites + 16) + 2 * load.terms;
+  const double of_row = std::min(load.sites, 8.0 * load.width) + load.terms + 8;
+  const double at_work =
+      capped(side_of_filter * side_of_filter, most_batch_floats) +
+      capped((rows + load.sites * of_row) * of_row, most_batch_floats) +
+      capped(rows * side * static_cast<double>(small::lines_for(load.width)), side * small::Scratch::most_lines);
+  return 2 * at_work + 3 * rows * (12.0 * load.width + 4 * load.terms + 200);
+}
 
 std::unique_ptr<backend::Likelihood> make_likelihood(std::shared_ptr<const backend::LikelihoodSpec> spec) {
   const Assembly assembly(*spec);

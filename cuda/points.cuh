@@ -19,7 +19,23 @@ std::unique_ptr<backend::Likelihood> make_filter(std::shared_ptr<const backend::
 std::unique_ptr<backend::Likelihood> make_likelihood(std::shared_ptr<const backend::LikelihoodSpec> spec);
 std::unique_ptr<backend::Predictor> make_predictor(std::shared_ptr<SparseHandle> sparse);
 std::vector<float> local_variances(const backend::Neighbourhoods& near, const backend::ParameterSet& covariances,
-                                   std::span<const float> triangles);
+                                   const backend::Triangles& triangles);
+
+/// The most that they hold at once.
+double likelihood_bytes(const backend::PointLoad& load);
+double predictor_bytes(const backend::PointLoad& load);
+
+/// Of a call's scratch. Enough to fill a large card, with the other threads' calls.
+constexpr std::size_t most_scratch_floats = std::size_t{1} << 24U;
+
+/// Of each of the two parts of a batch of likelihoods.
+constexpr std::size_t most_batch_floats = std::size_t{1} << 27U;
+
+/// The size of the fewest even batches in which the sets fit.
+inline std::size_t batch_of(std::size_t sets, std::size_t floats_of_each) {
+  const std::size_t most = std::max<std::size_t>(most_batch_floats / (floats_of_each + 1), 1);
+  return sets == 0 ? 1 : blocks_for(sets, blocks_for(sets, most));
+}
 
 constexpr unsigned item_threads = 128;
 

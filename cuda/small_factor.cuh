@@ -171,19 +171,17 @@ inline std::size_t lines_for(int width) {
 /// Room for the triangles of as many threads as one launch takes.
 class Scratch {
  public:
-  Scratch() = default;
-  Scratch(int width, std::size_t most_threads) {
-    constexpr std::size_t most_lines = std::size_t{1} << 23U;
-    const std::size_t lines = lines_for(width);
-    threads_ = std::clamp<std::size_t>(most_lines / lines, 1, most_threads);
-    lines_ = DeviceArray<float4>(threads_ * lines);
-  }
+  static constexpr std::size_t most_lines = std::size_t{1} << 23U;
+
+  Scratch(int width, std::size_t most_threads, const Stream& stream)
+      : threads_(std::clamp<std::size_t>(most_lines / lines_for(width), 1, most_threads)),
+        lines_(threads_ * lines_for(width), stream) {}
 
   [[nodiscard]] std::size_t threads() const { return threads_; }
   [[nodiscard]] float4* data() const { return lines_.data(); }
 
  private:
-  std::size_t threads_ = 0;
+  std::size_t threads_;
   DeviceArray<float4> lines_;
 };
 

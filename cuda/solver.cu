@@ -1,18 +1,18 @@
-// The predictor's sums, dense kriging and conjugate gradients. cuSPARSE takes the products with the sparse factor.
+// The predictor's sums, dense kriging and conjugate gradients.
 
 #include "backend/solver.hpp"
-#include "points.cuh"
-#include "sparse.cuh"
+#include "small_factor.cuh"
 
 namespace aerofuse::cuda {
 namespace {
 
 using backend::block_targets;
 using backend::Location;
-using backend::SparseRows;
+
 using backend::SumBlock;
 using backend::SumProduct;
 
+constexpr int band_places = 16384;
 constexpr int side = 16;  ///< of a block of threads, and the sources of one step of a product
 constexpr int patch = block_targets / side;
 
@@ -107,85 +107,40 @@ __global__ void take_step(std::size_t items, Step step) {
   if (item_index() < items) step(item_index());
 }
 
-/// With rising columns, whatever their order was.
-SparseRows transposed(const SparseRows& rows, std::size_t columns) {
-  SparseRows made{std::vector<int>(columns + 1), rows.columns, rows.values};
-  for (const int column : rows.columns) ++made.starts[column + 1];
-  std::partial_sum(made.starts.begin(), made.starts.end(), made.starts.begin());
-  std::vector<int> next = made.starts;
-  for (int row = 0; row < rows.rows(); ++row) {
-    for (int at = rows.starts[row]; at < rows.starts[row + 1]; ++at) {
-      const int to = next[rows.columns[at]]++;
-      made.columns[to] = row;
-      made.values[to] = rows.values[at];
-    }
-  }
-  return made;
-}
-
 /// As backend/solver.hpp asks.
 class Card {
  public:
   template <class T>
   using Array = DeviceArray<T>;
-  template <class T>
-  using View = DeviceArray<T>;
-
-  struct Doubles {
-    DenseMatrix matrix;
-    [[nodiscard]] double* data() const { return matrix.values.data(); }
-  };
-
-  /// The matrix, and then its transpose if that is wanted.
-  using Sparse = std::vector<std::pair<SparseMatrix, DeviceArray<std::byte>>>;
-
-  explicit Card(std::shared_ptr<SparseHandle> library) : library_(std::move(library)) {}
 
   template <class T>
   [[nodiscard]] Array<T> zeros(std::size_t count) const {
-    Array<T> array(count);
+    Array<T> array(count, stream);
     clear(array.data(), count);
     return array;
   }
-  [[nodiscard]] Doubles doubles(std::size_t count) const {
-    return {DenseMatrix(zeros<double>(count), static_cast<int>(count), 1)};
-  }
-  [[nodiscard]] Sparse sparse(const SparseRows& rows, std::size_t columns, bool both_ways) const {
-    Sparse made;
-    const SparseRows other = transposed(rows, columns);
-    const auto add = [&](const SparseRows& one, std::size_t its_columns) {
-      made.emplace_back(SparseMatrix(one, static_cast<int>(its_columns), SparseUse::product, stream_),
-                        DeviceArray<std::byte>());
-    };
-    add(transposed(other, rows.rows()), columns);
-    if (both_ways) add(other, rows.rows());
-    return made;
+  template <class Owner>
+  static const Resident& resident(const Owner& owner) {
+    return cuda::resident(owner);
   }
   template <class T>
-  [[nodiscard]] View<T> view(const std::vector<T>& values) const {
-    return {values, stream_};
+  void copy(T* to, const T* from, std::size_t count) const {
+    stream.copy(to, from, count * sizeof(T), cudaMemcpyDeviceToDevice);
   }
   template <class T>
   void clear(T* first, std::size_t count) const {
-    stream_.clear(first, count * sizeof(T));
+    stream.clear(first, count * sizeof(T));
   }
   template <class T>
   void write(T* to, std::span<const T> values) const {
-    stream_.upload(to, values.data(), values.size_bytes());
-    wait();
+    stream.upload(to, values.data(), values.size_bytes());
   }
   template <class T>
   [[nodiscard]] std::vector<T> read(const T* first, std::size_t count) const {
-    return stream_.read(first, count);
+    return stream.read(first, count);
   }
   [[nodiscard]] std::vector<float> take(const Array<float>& array, std::size_t count) const {
     return read(array.data(), count);
-  }
-  void wait() const { stream_.wait(); }
-
-  void multiply(Sparse& sparse, bool is_transposed, const Doubles& in, const Doubles& out) const {
-    auto& [matrix, buffer] = sparse[is_transposed ? 1 : 0];
-    cuda::multiply(*library_, matrix, in.matrix, out.matrix, buffer, stream_);
   }
 
   void run(const SumProduct& product) const {
@@ -193,17 +148,15 @@ class Card {
            {{static_cast<unsigned>(product.block_count), blocks_for(product.columns, block_targets)},
             {side, side},
             sizeof(SumTiles)},
-           stream_.get(), product);
+           stream.get(), product);
   }
 
   template <class Step>
-  void for_each(std::size_t count, const Step& step) const {
-    launch_items(take_step<Step>, count, stream_, step);
+  void for_each(std::size_t count, std::size_t /*cost*/, const Step& step) const {
+    launch_items(take_step<Step>, count, stream, step);
   }
 
- private:
-  std::shared_ptr<SparseHandle> library_;
-  Stream stream_;
+  Stream stream;
 };
 
 class CudaPredictor final : public backend::Predictor {
@@ -212,52 +165,52 @@ class CudaPredictor final : public backend::Predictor {
 
   [[nodiscard]] std::unique_ptr<backend::Solver> solver(std::shared_ptr<const backend::KrigingSystem> system,
                                                         int /*threads*/) const override {
-    return std::make_unique<backend::ConjugateGradients<Card>>(Card(library_), std::move(system));
+    return std::make_unique<backend::ConjugateGradients<Card>>(Card(), std::move(system));
   }
 
   [[nodiscard]] std::vector<float> sums(const backend::SumPlan& plan, const backend::Fields& fields) const override {
-    Card card(library_);
+    Card card;
     return backend::PlannedSums(card, plan).of(fields);
   }
 
   [[nodiscard]] std::vector<float> variances(const backend::Neighbourhoods& near,
                                              const backend::ParameterSet& covariances,
-                                             std::span<const float> triangles) const override {
+                                             const backend::Triangles& triangles) const override {
     return local_variances(near, covariances, triangles);
   }
 
+  [[nodiscard]] int places_in_band() const override { return band_places; }
   [[nodiscard]] int places_at_once() const override { return 16384; }
 
   [[nodiscard]] backend::Kriged krige(const backend::DenseKriging& kriging,
                                       std::span<const Location> places) const override {
-    const Card card(library_);
+    const Card card;
     const auto count = static_cast<int>(places.size());
     const auto sites = static_cast<int>(kriging.sites.size());
-    const auto of_places = card.view(std::vector(places.begin(), places.end()));
-    const auto of_sites = card.view(kriging.sites);
-    const DeviceArray<float> multiples(places.size() * sites);
-    card.for_each(places.size() * sites,
-                  Correlations{of_places.data(), count, of_sites.data(), sites, kriging.range, multiples.data()});
+    const DeviceArray<Location> of_places(std::vector(places.begin(), places.end()), card.stream);
+    const auto& there = resident(kriging);
+    const DeviceArray<float> multiples(places.size() * sites, card.stream);
+    card.for_each(places.size() * sites, 1,
+                  Correlations{of_places.data(), count, there(kriging.sites), sites, kriging.range, multiples.data()});
     const auto times = [&](const std::vector<float>& weights, int columns) {
-      const auto in = card.view(weights);
       auto out = card.zeros<float>(places.size() * columns);
       card.run({.kind = SumProduct::Kind::stored,
                 .block_count = static_cast<int>(blocks_for(count, block_targets)),
                 .multiples = multiples.data(),
                 .source_count = sites,
                 .target_count = count,
-                .in = in.data(),
+                .in = there(weights),
                 .out = out.data(),
                 .columns = columns,
                 .out_columns = columns});
-      card.wait();
+
       return out;
     };
     const auto variances = card.zeros<float>(count);
     if (!kriging.inverse_factor.empty()) {
       const auto whitened = times(kriging.inverse_factor, sites);
-      card.for_each(count, Unexplained{of_places.data(), whitened.data(), sites, kriging.range, variances.data()});
-      card.wait();
+      card.for_each(count, sites,
+                    Unexplained{of_places.data(), whitened.data(), sites, kriging.range, variances.data()});
     }
     return {card.take(times(kriging.weights, kriging.draws), places.size() * kriging.draws),
             card.take(variances, count)};
@@ -272,6 +225,24 @@ class CudaPredictor final : public backend::Predictor {
 };
 
 }  // namespace
+
+double predictor_bytes(const backend::PointLoad& load) {
+  const double series = 4 * (load.steps + 16);
+  const double dense_side = std::min(load.sites, 1500.0) + load.terms;
+  const double of_readings = load.rows * (8.0 * load.width + 4 * load.terms + 32);
+  const double preconditioner = 12 * load.rows * load.width + 8 * dense_side * dense_side;
+  const double factoring =
+      std::min(load.rows * static_cast<double>(small::lines_for(load.width)), 1.0 * small::Scratch::most_lines) *
+      sizeof(float4);
+  // Nodes make about three rows of each site. Homes are taken in bands of up to 250,000 values.
+  const double solve = 48 * load.rows + 18 * load.sites * series;
+  const double band = std::clamp(load.places, band_places / 4.0, 1.0 * band_places);
+  const double sums = 4 * band * series + 6 * load.sites * series;
+  const double variances =
+      4.0 * most_scratch_floats + 600 * band + (16.0 + 4 * load.terms) * std::min(band * load.steps, 5e6);
+  const double held = 3000 * load.places + (load.draws + 32) * 3 * (load.sites + 400) * series;
+  return 2 * of_readings + 5 * (preconditioner + factoring) + load.threads * std::max({solve, sums, variances}) + held;
+}
 
 std::unique_ptr<backend::Predictor> make_predictor(std::shared_ptr<SparseHandle> sparse) {
   return std::make_unique<CudaPredictor>(std::move(sparse));

@@ -67,8 +67,8 @@ struct DenseMatrix {
         "describe a matrix");
     description.reset(made);
   }
-  DenseMatrix(int rows, int cols)
-      : DenseMatrix(DeviceArray<double>(static_cast<std::size_t>(rows) * cols), rows, cols) {}
+  DenseMatrix(int rows, int cols, const Stream& stream)
+      : DenseMatrix({static_cast<std::size_t>(rows) * cols, stream}, rows, cols) {}
 
   void clear(const Stream& stream) const { stream.clear(values.data(), size * sizeof(double)); }
 
@@ -108,20 +108,18 @@ struct SparseMatrix {
   Owned<cusparseSpMatDescr_t, destroy_sparse> description;
 };
 
-/// out = matrix in, where `out` holds no NaN. `buffer` is made at the first use.
+/// out = matrix in, where `out` holds no NaN.
 inline void multiply(SparseHandle& library, const SparseMatrix& matrix, const DenseMatrix& in, const DenseMatrix& out,
-                     DeviceArray<std::byte>& buffer, const Stream& stream) {
+                     const Stream& stream) {
   library.run(stream, [&](cusparseHandle_t handle) {
     const auto call = [&](auto function, auto last) {
       check_sparse(function(handle, as_it_is, as_it_is, &one, matrix.description.get(), in.description.get(), &zero,
                             out.description.get(), CUDA_R_64F, CUSPARSE_SPMM_COO_ALG2, last),
                    "multiply");
     };
-    if (buffer.data() == nullptr) {
-      std::size_t bytes = 0;
-      call(AEROFUSE_SPARSE(cusparseSpMM_bufferSize), &bytes);
-      buffer = DeviceArray<std::byte>(bytes);
-    }
+    std::size_t bytes = 0;
+    call(AEROFUSE_SPARSE(cusparseSpMM_bufferSize), &bytes);
+    const DeviceArray<std::byte> buffer(bytes, stream);
     call(AEROFUSE_SPARSE(cusparseSpMM), buffer.data());
   });
 }

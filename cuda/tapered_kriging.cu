@@ -26,7 +26,7 @@ void solve(SparseHandle& library, const SparseMatrix& factor, cusparseOperation_
     };
     std::size_t bytes = 0;
     call(AEROFUSE_SPARSE(cusparseSpSM_bufferSize), &bytes);
-    buffer = DeviceArray<std::byte>(bytes);
+    buffer = {bytes, stream};
     call(AEROFUSE_SPARSE(cusparseSpSM_analysis), buffer.data());
     call(AEROFUSE_SPARSE(cusparseSpSM_solve));
   });
@@ -73,6 +73,8 @@ class TaperedKriger final : public backend::TaperedKriger {
         draws_(kriging.draws),
         weights_({by_columns(kriging), stream}, sites_, draws_) {
     const SparseMatrix factor(kriging.factor, sites_, SparseUse::solve, stream);
+    // The library may read the matrix as it plans, outside the stream's order.
+    stream.wait();
     cusparseFillMode_t fill = CUSPARSE_FILL_MODE_LOWER;
     cusparseDiagType_t diagonal = CUSPARSE_DIAG_TYPE_NON_UNIT;
     const auto set_attribute = AEROFUSE_SPARSE(cusparseSpMatSetAttribute);
@@ -81,13 +83,13 @@ class TaperedKriger final : public backend::TaperedKriger {
     check_sparse(set_attribute(factor.description.get(), CUSPARSE_SPMAT_DIAG_TYPE, &diagonal, sizeof(diagonal)),
                  "describe a factor");
     const auto solve_in_place = [&](const DenseMatrix& matrix, int cols) {
-      const DenseMatrix halfway(sites_, cols);
+      const DenseMatrix halfway(sites_, cols, stream);
       solve(*sparse_, factor, as_it_is, matrix, halfway, stream);
       solve(*sparse_, factor, CUSPARSE_OPERATION_TRANSPOSE, halfway, matrix, stream);
     };
     solve_in_place(weights_, draws_);
     if (!kriging.with_variance) return;
-    DenseMatrix inverse(sites_, sites_);
+    DenseMatrix inverse(sites_, sites_, stream);
     inverse.clear(stream);
     launch_items(set_diagonal, sites_, stream, inverse.values.data());
     solve_in_place(inverse, sites_);
@@ -98,13 +100,13 @@ class TaperedKriger final : public backend::TaperedKriger {
     const Stream stream;
     const std::size_t places = distances.rows();
     const SparseMatrix cross(distances, sites_, SparseUse::product, stream);
-    const DenseMatrix products(distances.rows(), draws_);
+    const DenseMatrix products(distances.rows(), draws_, stream);
+    stream.wait();
     products.clear(stream);
     launch_items(distances_to_correlations, distances.values.size(), stream, cross.values.data(), range_, taper_);
-    DeviceArray<std::byte> buffer;
-    if (!distances.values.empty()) multiply(*sparse_, cross, weights_, products, buffer, stream);
-    const DeviceArray<float> means(places * draws_);
-    const DeviceArray<float> variances(places);
+    if (!distances.values.empty()) multiply(*sparse_, cross, weights_, products, stream);
+    const DeviceArray<float> means(places * draws_, stream);
+    const DeviceArray<float> variances(places, stream);
     launch_items(finish_places, places, stream, {cross.starts.data(), cross.columns.data(), cross.values.data()},
                  products.values.data(), draws_, inverse_.data(), sites_, means.data(), variances.data());
     return {stream.read(means.data(), places * draws_), stream.read(variances.data(), places)};

@@ -125,42 +125,43 @@ __global__ void __launch_bounds__(item_threads)
 }  // namespace
 
 std::vector<float> local_variances(const backend::Neighbourhoods& near, const backend::ParameterSet& covariances,
-                                   std::span<const float> triangles) {
+                                   const backend::Triangles& triangles) {
   const Stream stream;
   std::vector<DeviceArray<std::byte>> copies;
   const auto upload = [&](const auto& values) {
     const auto bytes = std::as_bytes(std::span(values));
-    stream.upload(copies.emplace_back(bytes.size()).data(), bytes.data(), bytes.size());
+    stream.upload(copies.emplace_back(bytes.size(), stream).data(), bytes.data(), bytes.size());
     return reinterpret_cast<const std::remove_pointer_t<decltype(values.data())>*>(copies.back().data());
   };
   std::vector<int> tile_of_spot;
   const auto tiles = static_cast<int>(near.tiles.size());
   for (int tile = 0; tile < tiles; ++tile) tile_of_spot.resize(tile_of_spot.size() + near.tiles[tile].spots, tile);
   const std::size_t spots = near.spots.size();
-  const DeviceArray<float> prepared(spots * slots_of_spot(near.sites));
-  const Near view{{upload(near.rows), upload(near.terms_of_rows), upload(near.site_rows), upload(triangles), near.sites,
-                   near.terms, near.proxy_term},
-                  upload(near.spots),
-                  upload(tile_of_spot),
-                  upload(near.terms_of_spots),
-                  upload(near.step_scales),
-                  upload(near.counts),
-                  upload(near.members),
-                  upload(near.member_sites),
-                  static_cast<int>(spots),
-                  near.steps(),
-                  near.first_step,
-                  near.width,
-                  prepared.data()};
-  constexpr std::size_t most_floats = std::size_t{1} << 25U;
-  const std::size_t of_item = near.sites + near.terms + near.width;
+  const DeviceArray<float> prepared(spots * slots_of_spot(near.sites), stream);
+  const Near view{
+      {resident(*near.readings)(near.readings->rows), resident(*near.regressors)(near.regressors->values),
+       upload(near.site_rows), resident(triangles)(triangles.values), near.sites, near.terms(), near.proxy_term},
+      upload(near.spots),
+      upload(tile_of_spot),
+      upload(near.terms_of_spots),
+      upload(near.step_scales),
+      upload(near.counts),
+      upload(near.members),
+      upload(near.member_sites),
+      static_cast<int>(spots),
+      near.steps(),
+      near.first_step,
+      near.width,
+      prepared.data()};
+
+  const std::size_t of_item = near.sites + near.terms() + near.width;
   const std::size_t of_job = small::side * small::lines_for(near.width);
   const std::size_t at_once =
-      std::clamp<std::size_t>(most_floats / std::max(spots * of_item, tiles * of_job), 1, near.steps());
-  const DeviceArray<float4> factors(at_once * tiles * small::lines_for(near.width));
-  const DeviceArray<float> room(at_once * spots * of_item);
+      std::clamp<std::size_t>(most_scratch_floats / (spots * of_item + tiles * of_job), 1, near.steps());
+  const DeviceArray<float4> factors(at_once * tiles * small::lines_for(near.width), stream);
+  const DeviceArray<float> room(at_once * spots * of_item, stream);
   std::vector<float> parts(backend::variance_parts * spots * near.steps());
-  const DeviceArray<float> out(parts.size());
+  const DeviceArray<float> out(parts.size(), stream);
   stream.clear(out.data(), parts.size() * sizeof(float));
   launch_items(prepare_spots, spots, stream, view, covariances.of_sites);
   for (int step = 0; step < near.steps(); step += static_cast<int>(at_once)) {

@@ -24,21 +24,20 @@ __global__ void __launch_bounds__(item_threads)
 
 class CudaVecchia final : public backend::Vecchia {
  public:
-  explicit CudaVecchia(const backend::VecchiaSpec& spec)
-      : width_(spec.pattern->width),
-        copy_(spec.pattern->members.size()),
-        rows_(spec.rows, stream_),
-        members_(spec.pattern->members, stream_),
-        weights_(copy_, stream_),
-        scratch_(width_, spec.rows.size()) {}
+  explicit CudaVecchia(std::shared_ptr<const backend::VecchiaSpec> spec)
+      : spec_(std::move(spec)), width_(spec_->pattern->width), copy_(spec_->pattern->members.size()) {}
 
   double factor(const backend::Covariance& covariance) override {
-    const std::size_t rows = copy_.size() / width_;
-    for (std::size_t first = 0; first < rows; first += scratch_.threads()) {
-      launch_items(factor_rows, std::min(scratch_.threads(), rows - first), stream_, first, rows_.data(), covariance,
-                   width_, members_.data(), scratch_.data(), weights_.data());
+    const std::size_t rows = spec_->rows.size();
+    const Resident& there = resident(*spec_);
+    const DeviceArray<float> weights(copy_.size(), stream_);
+    const small::Scratch scratch(width_, rows, stream_);
+    stream_.clear(weights.data(), copy_.size() * sizeof(float));
+    for (std::size_t first = 0; first < rows; first += scratch.threads()) {
+      launch_items(factor_rows, std::min(scratch.threads(), rows - first), stream_, first, there(spec_->rows),
+                   covariance, width_, there(spec_->pattern->members), scratch.data(), weights.data());
     }
-    stream_.download(copy_.data(), weights_.data(), copy_.size() * sizeof(float));
+    stream_.download(copy_.data(), weights.data(), copy_.size() * sizeof(float));
     stream_.wait();
     double total = 0;
     for (std::size_t row = 1; row <= rows; ++row) total += std::log(double{copy_[row * width_ - 1]});
@@ -48,19 +47,16 @@ class CudaVecchia final : public backend::Vecchia {
   void read(std::span<float> weights) override { std::copy(copy_.begin(), copy_.end(), weights.begin()); }
 
  private:
+  std::shared_ptr<const backend::VecchiaSpec> spec_;
   int width_;
   std::vector<float> copy_;
   Stream stream_;
-  DeviceArray<VecchiaRow> rows_;
-  DeviceArray<int> members_;
-  DeviceArray<float> weights_;
-  small::Scratch scratch_;
 };
 
 }  // namespace
 
 std::unique_ptr<backend::Vecchia> make_vecchia(const std::shared_ptr<const backend::VecchiaSpec>& spec) {
-  return std::make_unique<CudaVecchia>(*spec);
+  return std::make_unique<CudaVecchia>(spec);
 }
 
 }  // namespace aerofuse::cuda

@@ -10,7 +10,8 @@ find_package(PkgConfig REQUIRED)
 find_package(tomlplusplus REQUIRED)
 get_target_property(toml_headers tomlplusplus::tomlplusplus INTERFACE_INCLUDE_DIRECTORIES)
 pkg_check_modules(highway REQUIRED IMPORTED_TARGET GLOBAL libhwy)
-pkg_check_modules(files REQUIRED IMPORTED_TARGET GLOBAL netcdf proj libarchive libxxhash zlib geos pugixml icu-i18n icu-uc)
+pkg_check_modules(files REQUIRED IMPORTED_TARGET GLOBAL netcdf hdf5 libdeflate proj libarchive libxxhash zlib geos pugixml
+  icu-i18n icu-uc)
 pkg_check_modules(blas REQUIRED IMPORTED_TARGET GLOBAL openblas)
 
 find_library(udunits udunits2 REQUIRED)

@@ -32,6 +32,9 @@ struct LatticeSpec {
   /// Each lane has its own moments and scratch, so lanes may run at once. Chain c uses lane c % lanes.
   int lanes = 1;
   int threads_per_lane = 1;
+  /// A device then gives each chain scratch of its own. So the chains of a lane may run at once too, but for sweeps
+  /// that record moments.
+  bool all_in_flight = false;
   Transform transform = Transform::none;
   float centre = 0;  ///< moments are taken about this, so that floats keep their digits
 
@@ -109,6 +112,7 @@ class Lattice {
  public:
   virtual ~Lattice() = default;
 
+  /// Different planes may be written and read on several threads at once.
   virtual void write(LatticeArray kind, int index, int day, std::span<const float> plane) = 0;
   virtual void read(LatticeArray kind, int index, int day, std::span<float> plane) = 0;
   virtual void observe(const Observations& observations) = 0;
@@ -140,6 +144,18 @@ inline std::vector<Kernels> all_kernels() {
           Kernels::vecchia, Kernels::likelihood, Kernels::predictor};
 }
 
+/// The size of a fit of readings in space and time, and of its maps.
+struct PointLoad {
+  double rows = 0;
+  int width = 1;  ///< of Vecchia's sets
+  double sites = 0;
+  double steps = 0;
+  int terms = 1;
+  double places = 0;
+  int draws = 0;
+  int threads = 1;
+};
+
 class ArealField;
 struct ArealSpec;
 class Vecchia;
@@ -160,7 +176,11 @@ class Backend {
   /// Up to this many cells, one chain cannot keep the hardware busy.
   [[nodiscard]] virtual std::size_t small_lattice() const = 0;
   [[nodiscard]] virtual double bytes_needed(const LatticeSpec& spec) const = 0;
+  /// Beside what the host holds on any back end.
+  [[nodiscard]] virtual double bytes_for_points(const PointLoad& /*load*/) const { return 0; }
   [[nodiscard]] virtual std::size_t bytes_free() const = 0;
+  /// Sets memory aside for so many threads' work, so that no other program takes it. Throws Unusable if it cannot.
+  virtual void reserve(double /*bytes*/, int /*threads*/) const {}
   /// Fields and moments start at zero.
   [[nodiscard]] virtual std::unique_ptr<Lattice> make_lattice(const LatticeSpec& spec) const = 0;
 

@@ -7,7 +7,7 @@
 namespace aerofuse::backend {
 
 /// Goes up whenever Backend, or anything that it makes or takes, changes.
-constexpr int interface_version = 8;
+constexpr int interface_version = 9;
 
 /// The device cannot do the work, as when it is busy, full or too old. That says nothing against its results.
 class __attribute__((visibility("default"))) Unusable : public std::runtime_error {

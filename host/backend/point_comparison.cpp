@@ -200,34 +200,24 @@ void exercise_solver(const Backend& backend, int sites, int steps, std::vector<T
   vecchia->factor(every_term);
   std::vector<float> weights(pattern.members.size());
   vecchia->read(weights);
-  SparseRows effects;
-  SparseRows factor;
+  Regressors regressors{2};
   std::vector<double> residuals;
   for (const VecchiaRow& row : readings->rows) {
     places[row.site] = row.place;
-    effects.columns.insert(effects.columns.end(), {row.site, pattern.sites(), pattern.sites() + 1});
-    effects.values.insert(effects.values.end(), {1, 1, row.proxy});
-    effects.starts.push_back(static_cast<int>(effects.columns.size()));
-    for (std::size_t at = residuals.size() * pattern.width, end = at + pattern.width; at < end; ++at) {
-      if (pattern.members[at] < 0) continue;
-      factor.columns.push_back(pattern.members[at]);
-      factor.values.push_back(weights[at]);
-    }
-    factor.starts.push_back(static_cast<int>(factor.columns.size()));
+    regressors.values.insert(regressors.values.end(), {1, row.proxy});
     residuals.push_back(made.normal(1));
   }
-  SparseRows covariance{std::vector<int>(pattern.sites() + 2), {pattern.sites() + 1}, {1e-4}};
-  covariance.starts.push_back(1);
   const auto solver = backend.predictor().solver(
-      std::make_shared<KrigingSystem>(KrigingSystem{readings,
-                                                    std::make_shared<SumPlan>(plan_sums(places)),
-                                                    std::make_shared<SparseRows>(effects),
-                                                    steps + steps / 3,
-                                                    true,
-                                                    with_site_effects,
-                                                    {0.5, 0.2},
-                                                    factor,
-                                                    covariance}),
+      std::make_shared<KrigingSystem>(
+          KrigingSystem{readings,
+                        std::make_shared<SumPlan>(plan_sums(places)),
+                        std::make_shared<Regressors>(regressors),
+                        steps + steps / 3,
+                        true,
+                        with_site_effects,
+                        {0.5, 0.2},
+                        std::make_shared<Preconditioner>(
+                            pattern, weights, std::vector{2e-5, 0.0, 1e-5, 0.0, 3e-5, 0.0, 1e-5, 0.0, 1e-4}, 3)}),
       1 + sites % 2);
   double error = solver->start(residuals);
   for (int step = 0; step < 60 && error > 1e-10; ++step) error = solver->step();
@@ -241,12 +231,11 @@ void exercise_solver(const Backend& backend, int sites, int steps, std::vector<T
 void exercise_variances(const Predictor& predictor, int places, int sites, int steps, std::vector<Trace>& traces) {
   MadeUp made;
   const VecchiaSpec readings = made_up_readings(std::min(sites, 11), steps, made);
-  const std::vector<float> terms_of_rows = made.normals(2 * readings.rows.size(), 1);
+  const Regressors regressors{2, made.normals(2 * readings.rows.size(), 1)};
   const int count = std::min(places, 40) + 1;
   const std::vector<float> terms_of_spots = made.normals(2UL * 3 * count, 1);
-  Neighbourhoods near{.rows = readings.rows,
-                      .terms_of_rows = terms_of_rows,
-                      .terms = 2,
+  Neighbourhoods near{.readings = &readings,
+                      .regressors = &regressors,
                       .proxy_term = 1,
                       .first_step = 1,
                       .step_scales = {1, 0.7F, 1.3F},
@@ -269,7 +258,7 @@ void exercise_variances(const Predictor& predictor, int places, int sites, int s
     }
   }
   const std::vector<float> parts =
-      predictor.variances(near, with_site_effects, made.normals(2UL * tile_floats(near.sites, near.terms), 0.3));
+      predictor.variances(near, with_site_effects, {made.normals(2UL * tile_floats(near.sites, near.terms()), 0.3)});
   traces.push_back({"the variances of predictions", {parts.begin(), parts.end()}});
 }
 

@@ -10,19 +10,57 @@
 
 namespace aerofuse::backend {
 
-/// The readings' covariance is S = X B X' + H C H' + D, with X the regression's terms, H the sites' indicators, and C
-/// and D the site effects' and the daily covariances. With Z = [H X], conjugate gradients take Q - Q Z V Z' Q for its
-/// inverse, where Q = U'U. A rough V or U costs time, and not accuracy.
+/// X, the regression's terms at the readings.
+struct Regressors {
+  int terms = 1;
+  std::vector<float> values;  ///< (row, term)
+  DeviceCopy on_device;
+
+  template <class Visit>
+  void for_each_array(const Visit& visit) const {
+    visit(values);
+  }
+};
+
+/// With Z = [H X], conjugate gradients take Q - Q Z V Z' Q for the inverse of S, where Q = U'U. A V and a U that are
+/// rough, or of other parameters, cost time, and not accuracy.
+struct Preconditioner {
+  struct Use {
+    int row;
+    float weight;
+  };
+
+  /// `factor` is U, as (row, member). `covariance` is V's last `its_side` rows and columns, and the others are zero.
+  Preconditioner(const VecchiaPattern& pattern, std::vector<float> factor, std::vector<double> covariance,
+                 int its_side);
+
+  template <class Visit>
+  void for_each_array(const Visit& visit) const {
+    visit(weights);
+    visit(first_use);
+    visit(uses);
+    visit(effects_covariance);
+  }
+
+  std::vector<float> weights;
+  std::vector<int> first_use;  ///< by reading, and one more
+  std::vector<Use> uses;       ///< U, by columns
+  std::vector<double> effects_covariance;
+  int side;
+  DeviceCopy on_device;
+};
+
+/// The readings' covariance is S = X B X' + H C H' + D, with H the sites' indicators, and C and D the site effects' and
+/// the daily covariances.
 struct KrigingSystem {
   std::shared_ptr<const VecchiaSpec> readings;
   std::shared_ptr<const SumPlan> among_sites;
-  std::shared_ptr<const SparseRows> effects;  ///< Z, with rising columns
+  std::shared_ptr<const Regressors> regressors;
   int steps = 1;
   bool has_slopes = false;
   ParameterSet covariances;
   std::vector<double> prior_variances;  ///< B
-  SparseRows factor;                    ///< U, with its columns in any order
-  SparseRows effects_covariance;        ///< V
+  std::shared_ptr<const Preconditioner> preconditioner;
 };
 
 /// A field as a sum over the sites: each term is its correlations with them, times these weights. A site's row has the
@@ -65,9 +103,8 @@ struct Spot {
 /// The daily terms are kriged from a few readings, and the site effects from the sites of a tile. The error that this
 /// leaves is a contrast of those sites' effects and the coefficients, whose posterior covariance is given.
 struct Neighbourhoods {
-  std::span<const VecchiaRow> rows;
-  std::span<const float> terms_of_rows;  ///< (row, term)
-  int terms = 1;
+  const VecchiaSpec* readings = nullptr;
+  const Regressors* regressors = nullptr;
   int proxy_term = -1;
   int first_step = 0;
   std::vector<float> step_scales;  ///< which multiply the spots'
@@ -81,6 +118,7 @@ struct Neighbourhoods {
   std::vector<int> members;       ///< (tile, step, slot), after any padding of -1
   std::vector<int> member_sites;  ///< likewise, among the tile's
 
+  [[nodiscard]] int terms() const { return regressors->terms; }
   [[nodiscard]] int steps() const { return static_cast<int>(step_scales.size()); }
 };
 
@@ -90,6 +128,17 @@ AEROFUSE_HOST_DEVICE int triangle_size(int side) { return side * (side + 1) / 2;
 AEROFUSE_HOST_DEVICE int tile_floats(int sites, int terms) {
   return triangle_size(sites) + triangle_size(sites + terms);
 }
+
+/// Those of each tile in turn.
+struct Triangles {
+  std::vector<float> values;
+  DeviceCopy on_device;
+
+  template <class Visit>
+  void for_each_array(const Visit& visit) const {
+    visit(values);
+  }
+};
 
 /// The parts of a variance: from the site effects and the coefficients; from the daily terms; and the sum of the
 /// squared kriging weights, by which the neighbours' own terms and noise come in.
@@ -102,6 +151,14 @@ struct DenseKriging {
   int draws = 0;
   std::vector<float> weights;         ///< S^-1 v, as (site, draw)
   std::vector<float> inverse_factor;  ///< L^-1 by columns, with its zeros; empty if no variance is wanted
+  DeviceCopy on_device;
+
+  template <class Visit>
+  void for_each_array(const Visit& visit) const {
+    visit(sites);
+    visit(weights);
+    visit(inverse_factor);
+  }
 };
 
 /// Likewise under a Wendland taper, where the solves are left to the back end. Sites are in the factor's order.
@@ -128,6 +185,8 @@ class TaperedKriger {
   [[nodiscard]] virtual Kriged krige(const SparseRows& distances) const = 0;
 };
 
+constexpr int least_band = 2048;
+
 /// Any number of threads may call it, and its krigers, at once.
 class Predictor {
  public:
@@ -139,8 +198,10 @@ class Predictor {
   [[nodiscard]] virtual std::vector<float> sums(const SumPlan& plan, const Fields& fields) const = 0;
   /// As (part, step, spot), and 0 where nothing is wanted.
   [[nodiscard]] virtual std::vector<float> variances(const Neighbourhoods& near, const ParameterSet& covariances,
-                                                     std::span<const float> triangles) const = 0;
+                                                     const Triangles& triangles) const = 0;
 
+  /// How many places a plan of sums should have, to keep the hardware busy.
+  [[nodiscard]] virtual int places_in_band() const { return least_band; }
   /// How many places to krige in one call, which holds their correlations with all the sites.
   [[nodiscard]] virtual int places_at_once() const { return 256; }
   [[nodiscard]] virtual Kriged krige(const DenseKriging& kriging, std::span<const Location> places) const = 0;

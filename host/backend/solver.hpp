@@ -2,13 +2,14 @@
 
 // The sums and the conjugate gradients of predictor.hpp, written once for any device. A Device has:
 //
-//   Array<T>, Doubles and Sparse, which `zeros<T>`, `doubles` and `sparse` make
-//   View<T>, in which `view` lends it the host's values
-//   clear, write, read, wait, and take, which reads an array that is no longer needed
-//   multiply(sparse, transposed, in, out), run(SumProduct), and for_each(count, step), which calls step(index)
+//   Array<T>, which `zeros<T>` makes
+//   resident(owner), which gives a function from each of the owner's arrays to where the device has it
+//   clear, copy, write, read, and take, which reads an array that is no longer needed
+//   run(SumProduct), and for_each(count, cost of each, step), which calls step(index)
+//
+// Only `read` and `take` wait for it.
 
 #include <algorithm>
-#include <numeric>
 
 #include "backend/predictor.hpp"
 
@@ -18,14 +19,7 @@ template <class Device>
 class PlannedSums {
  public:
   /// The arguments must outlive it.
-  PlannedSums(Device& device, const SumPlan& plan)
-      : device_(device),
-        plan_(plan),
-        sources_(device.view(plan.sources)),
-        targets_(device.view(plan.targets)),
-        blocks_(device.view(plan.blocks)),
-        indices_(device.view(plan.indices)),
-        multiples_(device.view(plan.multiples)) {}
+  PlannedSums(Device& device, const SumPlan& plan) : PlannedSums(device, plan, device.resident(plan)) {}
 
   /// `weights` has room for the nodes' rows. The sums are whole only after `spread`.
   void add(float* weights, int columns, float per_km, float* sums, int sum_columns) const {
@@ -40,35 +34,43 @@ class PlannedSums {
   }
 
   [[nodiscard]] std::vector<float> of(const Fields& fields) const {
+    const auto& there = device_.resident(fields);
     auto sums = device_.template zeros<float>(plan_.targets.size() * fields.columns);
     for (const SiteField& field : fields.of_sites) {
       auto weights = device_.template zeros<float>(plan_.sources.size() * field.columns);
-      device_.write(weights.data(), std::span(field.weights));
+      device_.copy(weights.data(), there(field.weights), field.weights.size());
       add(weights.data(), field.columns, field.per_km, sums.data(), fields.columns);
-      device_.wait();
     }
     if (!fields.of_sites.empty()) spread(sums.data(), fields.columns);
     for (const WaveField& field : fields.of_waves) {
-      const auto frequencies = device_.view(field.frequencies);
-      const auto weights = device_.view(field.weights);
       device_.run({SumProduct::Kind::wave, (plan_.place_count + block_targets - 1) / block_targets, nullptr, nullptr,
-                   nullptr, frequencies.data(), targets_.data(), 2 * static_cast<int>(field.frequencies.size()),
-                   plan_.place_count, 0, field.origin, weights.data(), sums.data(), field.columns, fields.columns});
-      device_.wait();
+                   nullptr, there(field.frequencies), targets_, 2 * static_cast<int>(field.frequencies.size()),
+                   plan_.place_count, 0, field.origin, there(field.weights), sums.data(), field.columns,
+                   fields.columns});
     }
     return device_.take(std::move(sums), std::size_t{1} * plan_.place_count * fields.columns);
   }
 
  private:
+  template <class There>
+  PlannedSums(Device& device, const SumPlan& plan, const There& there)
+      : device_(device),
+        plan_(plan),
+        sources_(there(plan.sources)),
+        targets_(there(plan.targets)),
+        blocks_(there(plan.blocks)),
+        indices_(there(plan.indices)),
+        multiples_(there(plan.multiples)) {}
+
   void run(SumProduct::Kind kind, SumPass pass, float per_km, const float* in, int columns, float* out,
            int out_columns) const {
     device_.run({kind,
                  pass.blocks,
-                 blocks_.data() + pass.first_block,
-                 indices_.data(),
-                 multiples_.data(),
-                 sources_.data(),
-                 targets_.data(),
+                 blocks_ + pass.first_block,
+                 indices_,
+                 multiples_,
+                 sources_,
+                 targets_,
                  0,
                  0,
                  per_km,
@@ -79,16 +81,13 @@ class PlannedSums {
                  out_columns});
   }
 
-  template <class T>
-  using View = typename Device::template View<T>;
-
   Device& device_;
   const SumPlan& plan_;
-  View<Vector3> sources_;
-  View<Vector3> targets_;
-  View<SumBlock> blocks_;
-  View<int> indices_;
-  View<float> multiples_;
+  const Vector3* sources_;
+  const Vector3* targets_;
+  const SumBlock* blocks_;
+  const int* indices_;
+  const float* multiples_;
 };
 
 namespace steps {
@@ -214,6 +213,22 @@ struct Combine {
   AEROFUSE_HOST_DEVICE void operator()(std::size_t index) const { out[index] = a[index] + multiple * b[index]; }
 };
 
+/// A step of length error / curvature. The curvature stays on the device, so that the host need not wait for it.
+struct Advance {
+  double error;
+  const double* curvature;
+  const double* direction;
+  const double* image;
+  double* weights;
+  double* left;
+
+  AEROFUSE_HOST_DEVICE void operator()(std::size_t index) const {
+    const double length = error / *curvature;
+    weights[index] += length * direction[index];
+    left[index] -= length * image[index];
+  }
+};
+
 struct Scale {
   const double* by;
   double* values;
@@ -236,25 +251,133 @@ struct PartialDot {
   }
 };
 
+/// The sum of each run of `count` parts.
+struct AddParts {
+  const double* parts;
+  std::size_t count;
+  double* out;
+
+  AEROFUSE_HOST_DEVICE void operator()(std::size_t run) const {
+    double sum = 0;
+    for (std::size_t k = 0; k < count; ++k) sum += parts[run * count + k];
+    out[run] = sum;
+  }
+};
+
+/// The sum of term(k), in two chains that can overlap.
+template <class Term>
+AEROFUSE_HOST_DEVICE double sum_over(int first, int end, const Term& term) {
+  double even = 0;
+  double odd = 0;
+  for (; first + 1 < end; first += 2) {
+    even += term(first);
+    odd += term(first + 1);
+  }
+  return even + odd + (first < end ? term(first) : 0);
+}
+
+/// out = U in
+struct Whiten {
+  int width;
+  const int* members;
+  const float* weights;
+  const double* in;
+  double* out;
+
+  AEROFUSE_HOST_DEVICE void operator()(std::size_t row) const {
+    const int* own = members + row * width;
+    const float* by = weights + row * width;
+    out[row] = sum_over(0, width, [&](int k) { return by[k] * in[own[k] < 0 ? 0 : own[k]]; });
+  }
+};
+
+/// out = U' in
+struct WhitenBack {
+  const int* first_use;
+  const Preconditioner::Use* uses;
+  const double* in;
+  double* out;
+
+  AEROFUSE_HOST_DEVICE void operator()(std::size_t row) const {
+    out[row] = sum_over(first_use[row], first_use[row + 1], [&](int k) { return uses[k].weight * in[uses[k].row]; });
+  }
+};
+
+/// Z, whose columns are the sites and then the terms.
+struct Effects {
+  const int* first_row;
+  const VecchiaRow* rows;
+  const float* regressors;
+  int sites;
+  int terms;
+};
+
+/// H' in, and then each site's share of X' in, as (term, site).
+struct SumBySite {
+  Effects of;
+  const double* in;
+  double* of_sites;
+  double* shares;
+
+  AEROFUSE_HOST_DEVICE void operator()(std::size_t index) const {
+    const auto site = static_cast<int>(index % of.sites);
+    const auto term = static_cast<int>(index / of.sites) - 1;
+    (term < 0 ? of_sites[site] : shares[index - of.sites]) = sum_over(
+        of.first_row[site], of.first_row[site + 1],
+        [&](int row) { return term < 0 ? in[row] : in[row] * of.regressors[std::size_t{1} * row * of.terms + term]; });
+  }
+};
+
+/// out = start + multiple Z in, where a null `start` is zero.
+struct AddEffects {
+  Effects of;
+  const double* start;
+  double multiple;
+  const double* in;
+  double* out;
+
+  AEROFUSE_HOST_DEVICE void operator()(std::size_t row) const {
+    double sum = in[of.rows[row].site];
+    for (int term = 0; term < of.terms; ++term) sum += of.regressors[row * of.terms + term] * in[of.sites + term];
+    out[row] = (start != nullptr ? start[row] : 0) + multiple * sum;
+  }
+};
+
+struct TimesSquare {
+  const double* square;
+  int side;
+  const double* in;
+  double* out;
+
+  AEROFUSE_HOST_DEVICE void operator()(std::size_t row) const {
+    out[row] = sum_over(0, side, [&](int k) { return square[row * side + k] * in[k]; });
+  }
+};
+
 }  // namespace steps
 
 template <class Device>
 class ConjugateGradients final : public Solver {
  public:
   ConjugateGradients(Device device, std::shared_ptr<const KrigingSystem> system)
-      : device_(std::move(device)),
-        system_(std::move(system)),
+      : system_(std::move(system)),
+        device_(std::move(device)),
         rows_(system_->readings->rows.size()),
         sites_(system_->among_sites->site_count),
-        variances_(sites_, 0),
-        sums_(device_, *system_->among_sites),
-        readings_(device_.view(system_->readings->rows)),
-        first_row_(device_.view(system_->readings->pattern->first_row)),
-        factor_(device_.sparse(system_->factor, rows_, true)),
-        effects_(device_.sparse(*system_->effects, effect_count(), true)),
-        covariance_(device_.sparse(system_->effects_covariance, effect_count(), false)) {
-    variances_.insert(variances_.end(), system_->prior_variances.begin(), system_->prior_variances.end());
-    prior_variances_ = device_.view(variances_);
+        sums_(device_, *system_->among_sites) {
+    const VecchiaSpec& readings = *system_->readings;
+    const Regressors& regressors = *system_->regressors;
+    const Preconditioner& rough = *system_->preconditioner;
+    const auto& of_readings = device_.resident(readings);
+    const auto& of_rough = device_.resident(rough);
+    effects_ = {of_readings(readings.pattern->first_row), of_readings(readings.rows),
+                device_.resident(regressors)(regressors.values), static_cast<int>(sites_), regressors.terms};
+    members_ = of_readings(readings.pattern->members);
+    factor_ = of_rough(rough.weights);
+    first_use_ = of_rough(rough.first_use);
+    uses_ = of_rough(rough.uses);
+    covariance_ = of_rough(rough.effects_covariance);
+    device_.write(prior_variances_.data() + sites_, std::span(system_->prior_variances));
     const int count = system_->steps;
     const int wide_columns = padded_columns(1 + count * (system_->has_slopes ? 2 : 1));
     const int columns = padded_columns(1 + count);
@@ -279,9 +402,10 @@ class ConjugateGradients final : public Solver {
   double step() override {
     combine(turned_, error_ / before_, direction_, direction_);
     covariance_times(direction_, image_);
-    const double length = error_ / dot(direction_, image_);
-    combine(weights_, length, direction_, weights_);
-    combine(left_, -length, image_, left_);
+    dot(direction_, image_);
+    device_.for_each(
+        rows_, 2,
+        steps::Advance{error_, product_.data(), direction_.data(), image_.data(), weights_.data(), left_.data()});
     before_ = error_;
     return turn();
   }
@@ -303,47 +427,62 @@ class ConjugateGradients final : public Solver {
   }
 
  private:
-  using Doubles = typename Device::Doubles;
-  template <class T>
-  using View = typename Device::template View<T>;
+  using Doubles = typename Device::template Array<double>;
 
   [[nodiscard]] std::size_t effect_count() const { return sites_ + system_->prior_variances.size(); }
+  [[nodiscard]] std::size_t dot_parts() const {
+    return (rows_ + steps::PartialDot::length - 1) / steps::PartialDot::length;
+  }
+  [[nodiscard]] Doubles doubles(std::size_t count) { return device_.template zeros<double>(count); }
 
   void combine(Doubles& a, double multiple, Doubles& b, Doubles& out) {
-    device_.for_each(rows_, steps::Combine{a.data(), multiple, b.data(), out.data()});
+    device_.for_each(rows_, 1, steps::Combine{a.data(), multiple, b.data(), out.data()});
   }
 
-  double dot(Doubles& a, Doubles& b) {
-    const std::size_t count = (rows_ + steps::PartialDot::length - 1) / steps::PartialDot::length;
-    device_.for_each(count, steps::PartialDot{a.data(), b.data(), rows_, white_.data()});
-    const std::vector<double> parts = device_.read(white_.data(), count);
-    return std::accumulate(parts.begin(), parts.end(), 0.0);
+  /// Into `product_`.
+  void dot(Doubles& a, Doubles& b) {
+    device_.for_each(dot_parts(), steps::PartialDot::length,
+                     steps::PartialDot{a.data(), b.data(), rows_, parts_.data()});
+    device_.for_each(1, 1, steps::AddParts{parts_.data(), dot_parts(), product_.data()});
   }
 
   void precision_times(Doubles& in, Doubles& out) {
-    device_.multiply(factor_, false, in, white_);
-    device_.multiply(factor_, true, white_, out);
+    const int width = system_->readings->pattern->width;
+    device_.for_each(rows_, width, steps::Whiten{width, members_, factor_, in.data(), white_.data()});
+    device_.for_each(rows_, width, steps::WhitenBack{first_use_, uses_, white_.data(), out.data()});
+  }
+
+  /// Z' in, into `sums_of_effects_`.
+  void sum_effects(Doubles& in) {
+    device_.for_each(sites_ * (1 + effects_.terms), rows_ / sites_,
+                     steps::SumBySite{effects_, in.data(), sums_of_effects_.data(), parts_.data()});
+    device_.for_each(effects_.terms, 1, steps::AddParts{parts_.data(), sites_, sums_of_effects_.data() + sites_});
   }
 
   /// Preconditions what is left, and returns its error.
   double turn() {
     precision_times(left_, turned_);
-    device_.multiply(effects_, true, turned_, sums_of_effects_);
-    device_.multiply(covariance_, false, sums_of_effects_, fitted_effects_);
-    device_.multiply(effects_, false, fitted_effects_, image_);
-    combine(left_, -1, image_, image_);
+    sum_effects(turned_);
+    const int side = system_->preconditioner->side;
+    const std::size_t first = effect_count() - side;
+    device_.for_each(
+        side, side,
+        steps::TimesSquare{covariance_, side, sums_of_effects_.data() + first, fitted_effects_.data() + first});
+    device_.for_each(rows_, 2, steps::AddEffects{effects_, left_.data(), -1, fitted_effects_.data(), image_.data()});
     precision_times(image_, turned_);
-    return error_ = dot(left_, turned_);
+    dot(left_, turned_);
+    return error_ = device_.read(product_.data(), 1)[0];
   }
 
   void expand(Doubles& weights) {
-    device_.multiply(effects_, true, weights, sums_of_effects_);
-    device_.for_each(effect_count(), steps::Scale{prior_variances_.data(), sums_of_effects_.data()});
+    sum_effects(weights);
+    device_.for_each(effect_count(), 1, steps::Scale{prior_variances_.data(), sums_of_effects_.data()});
     device_.clear(series_.wide, sites_ * series_.wide_columns);
     device_.clear(series_.own, sites_ * series_.columns);
-    device_.for_each(sites_, steps::Scatter{series_, first_row_.data(), readings_.data(), weights.data()});
-    device_.for_each(series_.steps * (series_.has_slopes ? 2 : 1), steps::AddSites{series_});
-    device_.for_each(sites_ + 1, steps::Correlate{series_, system_->covariances});
+    device_.for_each(sites_, 4 * rows_ / sites_,
+                     steps::Scatter{series_, effects_.first_row, effects_.rows, weights.data()});
+    device_.for_each(series_.steps * (series_.has_slopes ? 2 : 1), sites_, steps::AddSites{series_});
+    device_.for_each(sites_ + 1, 8 * series_.steps, steps::Correlate{series_, system_->covariances});
   }
 
   void covariance_times(Doubles& weights, Doubles& out) {
@@ -353,33 +492,35 @@ class ConjugateGradients final : public Solver {
     sums_.add(series_.wide, series_.wide_columns, of.wide.per_km, at_sites_.data(), series_.wide_columns);
     sums_.add(series_.narrow, series_.columns, of.narrow.per_km, at_sites_.data(), series_.wide_columns);
     sums_.spread(at_sites_.data(), series_.wide_columns);
-    device_.multiply(effects_, false, sums_of_effects_, out);
-    device_.for_each(rows_,
-                     steps::Gather{series_, at_sites_.data(), readings_.data(), weights.data(), of.noise, out.data()});
+    device_.for_each(rows_, 2, steps::AddEffects{effects_, nullptr, 1, sums_of_effects_.data(), out.data()});
+    device_.for_each(rows_, 4,
+                     steps::Gather{series_, at_sites_.data(), effects_.rows, weights.data(), of.noise, out.data()});
   }
 
-  Device device_;
   std::shared_ptr<const KrigingSystem> system_;
+  Device device_;
   std::size_t rows_;
   std::size_t sites_;
-  std::vector<double> variances_;  ///< 0 for each site, and then B
   PlannedSums<Device> sums_;
-  View<VecchiaRow> readings_;
-  View<int> first_row_;
-  View<double> prior_variances_;
-  typename Device::Sparse factor_;
-  typename Device::Sparse effects_;
-  typename Device::Sparse covariance_;
+  steps::Effects effects_{};
+  const int* members_;
+  const float* factor_;
+  const int* first_use_;
+  const Preconditioner::Use* uses_;
+  const double* covariance_;
   typename Device::template Array<float> day_, wide_, narrow_, own_, at_sites_;
   steps::Series series_{};
-  Doubles weights_ = device_.doubles(rows_);
-  Doubles left_ = device_.doubles(rows_);
-  Doubles turned_ = device_.doubles(rows_);
-  Doubles direction_ = device_.doubles(rows_);
-  Doubles image_ = device_.doubles(rows_);
-  Doubles white_ = device_.doubles(rows_);
-  Doubles sums_of_effects_ = device_.doubles(effect_count());
-  Doubles fitted_effects_ = device_.doubles(effect_count());
+  Doubles prior_variances_ = doubles(effect_count());  ///< 0 for each site, and then B
+  Doubles weights_ = doubles(rows_);
+  Doubles left_ = doubles(rows_);
+  Doubles turned_ = doubles(rows_);
+  Doubles direction_ = doubles(rows_);
+  Doubles image_ = doubles(rows_);
+  Doubles white_ = doubles(rows_);
+  Doubles sums_of_effects_ = doubles(effect_count());
+  Doubles fitted_effects_ = doubles(effect_count());
+  Doubles parts_ = doubles(std::max(dot_parts(), sites_ * system_->prior_variances.size()));
+  Doubles product_ = doubles(1);
   double error_ = 0;
   double before_ = 1;
 };

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "backend/covariance.hpp"
+#include "backend/device_copy.hpp"
 
 namespace aerofuse::backend {
 
@@ -44,6 +45,16 @@ struct SumPlan {
   std::vector<SumPass> upward;    ///< from the sites to their nodes
   SumPass across{};               ///< from sources to targets, by their correlations
   std::vector<SumPass> downward;  ///< from the nodes to their places
+  DeviceCopy on_device;
+
+  template <class Visit>
+  void for_each_array(const Visit& visit) const {
+    visit(sources);
+    visit(targets);
+    visit(blocks);
+    visit(indices);
+    visit(multiples);
+  }
 };
 
 /// All lie on the Earth's surface. A sum is then right to about 1e-4 of its far terms.
@@ -79,6 +90,16 @@ struct Fields {
   int columns = 0;
   std::vector<SiteField> of_sites;
   std::vector<WaveField> of_waves;
+  DeviceCopy on_device;
+
+  template <class Visit>
+  void for_each_array(const Visit& visit) const {
+    for (const SiteField& field : of_sites) visit(field.weights);
+    for (const WaveField& field : of_waves) {
+      visit(field.frequencies);
+      visit(field.weights);
+    }
+  }
 };
 
 /// One pass, as a kernel takes it.

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "backend/covariance.hpp"
+#include "backend/device_copy.hpp"
 
 namespace aerofuse::backend {
 
@@ -30,6 +31,14 @@ struct VecchiaPattern {
 struct VecchiaSpec {
   std::shared_ptr<const VecchiaPattern> pattern;
   std::vector<VecchiaRow> rows;
+  DeviceCopy on_device;
+
+  template <class Visit>
+  void for_each_array(const Visit& visit) const {
+    visit(rows);
+    visit(pattern->members);
+    visit(pattern->first_row);
+  }
 };
 
 /// One factor, which stays on the back end.

@@ -31,6 +31,8 @@ class File {
   void write(std::size_t offset, std::span<const std::byte> bytes) const;
   /// Waits until what was written is on the disk.
   void sync() const;
+  /// Sets it on its way there, so that `sync` will have less to wait for.
+  void start_sync() const;
 
  private:
   std::filesystem::path path_;

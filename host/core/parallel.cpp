@@ -7,10 +7,28 @@
 #include <chrono>
 #include <exception>
 #include <future>
+#include <utility>
 #include <vector>
 #include "core/operation.hpp"
 
 namespace aerofuse {
+
+namespace {
+
+/// A helper hears of a request to stop only through the thread that waits for it.
+void wait_in_touch(const std::future<void>& helper) {
+  while (helper.wait_for(std::chrono::milliseconds(50)) == std::future_status::timeout) {
+    if (Operation* operation = Operation::current()) operation->poll();
+  }
+}
+
+void rethrow_first(const std::vector<std::exception_ptr>& failures) {
+  for (const auto& failure : failures) {
+    if (failure) std::rethrow_exception(failure);
+  }
+}
+
+}  // namespace
 
 int available_threads() { return omp_get_max_threads(); }
 
@@ -19,6 +37,17 @@ std::future<void> run_aside(std::function<void()> task) {
     Operation::join(operation);
     task();
   });
+}
+
+void SideJobs::add(std::function<void()> job) {
+  jobs_.push_back(at_once_ ? run_aside(std::move(job)) : std::async(std::launch::deferred, std::move(job)));
+}
+
+void SideJobs::finish() {
+  for (std::future<void>& job : std::exchange(jobs_, {})) {
+    wait_in_touch(job);
+    job.get();
+  }
 }
 
 void make_and_take(int count, int threads, const std::function<void(int, int)>& make,
@@ -35,6 +64,19 @@ void make_and_take(int count, int threads, const std::function<void(int, int)>& 
   }
 }
 
+void run_briefly(int count, int threads, const std::function<void(int)>& task) {
+  std::vector<std::exception_ptr> failures(count);
+#pragma omp parallel for schedule(dynamic) num_threads(threads) if (threads > 1 && count > 1)
+  for (int index = 0; index < count; ++index) {
+    try {
+      task(index);
+    } catch (...) {
+      failures[index] = std::current_exception();
+    }
+  }
+  rethrow_first(failures);
+}
+
 void run_tasks(int count, int threads, const std::function<void(int)>& task) {
   std::vector<std::exception_ptr> failures(count);
   std::atomic<int> next = 0;
@@ -49,20 +91,12 @@ void run_tasks(int count, int threads, const std::function<void(int)>& task) {
     }
   };
   {
-    Operation* operation = Operation::current();
     std::vector<std::future<void>> helpers;
     for (int helper = 1; helper < std::min(count, threads); ++helper) helpers.push_back(run_aside(work));
     work();
-    // The helpers hear of a request to stop only through this thread.
-    for (const std::future<void>& helper : helpers) {
-      while (helper.wait_for(std::chrono::milliseconds(50)) != std::future_status::ready) {
-        if (operation != nullptr) operation->poll();
-      }
-    }
+    for (const std::future<void>& helper : helpers) wait_in_touch(helper);
   }
-  for (const auto& failure : failures) {
-    if (failure) std::rethrow_exception(failure);
-  }
+  rethrow_first(failures);
 }
 
 }  // namespace aerofuse

@@ -2,6 +2,7 @@
 
 #include <functional>
 #include <future>
+#include <vector>
 
 namespace aerofuse {
 
@@ -12,8 +13,26 @@ int available_threads();
 /// These are plain threads, so each task may run OpenMP teams of its own.
 void run_tasks(int count, int threads, const std::function<void(int)>& task);
 
+/// Likewise for many short tasks that start no threads, where making threads would cost as much as the work.
+void run_briefly(int count, int threads, const std::function<void(int)>& task);
+
 /// Starts a task on a thread of its own. The result's destructor waits for it.
 std::future<void> run_aside(std::function<void()> task);
+
+/// Work that goes on beside the caller's. Its destructor waits for the jobs that have begun.
+class SideJobs {
+ public:
+  /// Unless they run `at_once`, they wait for `finish`, and run there in order.
+  explicit SideJobs(bool at_once) : at_once_(at_once) {}
+
+  void add(std::function<void()> job);
+  /// Rethrows the first failure.
+  void finish();
+
+ private:
+  bool at_once_;
+  std::vector<std::future<void>> jobs_;
+};
 
 /// Calls `make(i, slot)` for each i in [0, count) on up to `threads` threads, and `take(i, slot)` in order on this one.
 /// The slot, which is under `threads`, is i's alone until it has been taken.

@@ -32,7 +32,7 @@ class CpuLattice final : public backend::Lattice {
   void write(LatticeArray kind, int index, int day, std::span<const float> plane) override {
     data_.pack(plane, kind == LatticeArray::grid ? NAN : 0.0F, array(kind, index) + data_.start(day));
     if (kind == LatticeArray::grid)
-      data_.complete[day] = std::ranges::none_of(plane, [](float value) { return std::isnan(value); });
+      data_.complete[day] = std::ranges::none_of(plane, [](float value) { return std::isnan(value); }) ? 1 : 0;
   }
 
   void read(LatticeArray kind, int index, int day, std::span<float> plane) override {

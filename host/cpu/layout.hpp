@@ -41,13 +41,13 @@ struct LatticeData {
 
   backend::LatticeSpec spec;
   RowLayout row;
-  std::size_t plane;                  ///< floats in a day, padding included
-  Buffer inside;                      ///< a row: 1 at cells, 0 at padding
-  Buffer col_basis;                   ///< a row for each column spline
-  Buffer zeros;                       ///< a row
-  std::vector<std::uint32_t> col_at;  ///< the column at each position in a row
-  Buffer grid;                        ///< NaN where missing, and at padding
-  std::vector<bool> complete;         ///< by day: no grid value is missing
+  std::size_t plane;                   ///< floats in a day, padding included
+  Buffer inside;                       ///< a row: 1 at cells, 0 at padding
+  Buffer col_basis;                    ///< a row for each column spline
+  Buffer zeros;                        ///< a row
+  std::vector<std::uint32_t> col_at;   ///< the column at each position in a row
+  Buffer grid;                         ///< NaN where missing, and at padding
+  std::vector<std::uint8_t> complete;  ///< by day: no grid value is missing
   std::vector<Buffer> covariates;
   backend::Observations observations;
   std::vector<int> position;  ///< of each column, in a row

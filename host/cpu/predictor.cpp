@@ -142,7 +142,7 @@ class TileVariances {
         triangles_(triangles),
         spots_(most_vectors(near)),
         prepared_(most_vectors(near) * slots_of_spot(near.sites)),
-        room_(near.sites + near.terms + near.width) {}
+        room_(near.sites + near.terms() + near.width) {}
 
   /// Of a tile on a step, into (part, step, spot).
   HWY_INLINE void add(int job, LaneFactor factor, float* out) {
@@ -159,12 +159,12 @@ class TileVariances {
     for (int first = 0; first < tile.spots; first += lanes) {
       const int live = std::min(lanes, tile.spots - first);
       const std::size_t item = step * near_.spots.size() + tile.first_spot + first;
-      for (int term = 0; term < near_.terms; ++term) {
+      for (int term = 0; term < near_.terms(); ++term) {
         const float* from = &near_.terms_of_spots[term * items + item];
         contrast[near_.sites + term] = live == lanes ? load(from) : in_some_lanes(live, [&](int k) { return from[k]; });
       }
       const VarianceParts parts = variance_at(view_, members, factor, daily, spots_[first / lanes], slots(first),
-                                              contrast, contrast.from(near_.sites + near_.terms));
+                                              contrast, contrast.from(near_.sites + near_.terms()));
       float* to = out + item;
       for (const Vec part : {parts.lasting, parts.daily, parts.borrowed}) {
         std::array<float, lanes> values{};
@@ -188,12 +188,12 @@ class TileVariances {
   HWY_INLINE void prepare(int index) {
     tile_ = index;
     const std::size_t before = index;
-    view_ = {near_.rows.data(),
-             near_.terms_of_rows.data(),
+    view_ = {near_.readings->rows.data(),
+             near_.regressors->values.data(),
              &near_.site_rows[before * near_.sites],
-             triangles_ + before * backend::tile_floats(near_.sites, near_.terms),
+             triangles_ + before * backend::tile_floats(near_.sites, near_.terms()),
              near_.sites,
-             near_.terms,
+             near_.terms(),
              near_.proxy_term};
     const backend::Tile tile = near_.tiles[index];
     for (int first = 0; first < tile.spots; first += lanes) {
@@ -229,7 +229,7 @@ HWY_FLATTEN void take_variances(const backend::Neighbourhoods& near, const backe
   SmallSquares squares(near.width);
   for (std::size_t first = 0; first < jobs.size(); first += lanes) {
     const auto some = std::span(jobs).subspan(first, std::min<std::size_t>(lanes, jobs.size() - first));
-    squares.fill(tiles.daily, near.rows.data(), [&](std::size_t lane) {
+    squares.fill(tiles.daily, near.readings->rows.data(), [&](std::size_t lane) {
       return &near.members[std::size_t{1} * some[std::min(lane, some.size() - 1)] * near.width];
     });
     factor_square(squares.square.data(), squares.side, 0);
@@ -253,20 +253,18 @@ HWY_EXPORT(take_variances);
 struct Host {
   template <class T>
   using Array = std::vector<T>;
-  template <class T>
-  using View = std::span<const T>;
-  using Doubles = std::vector<double>;
-  using Sparse = const backend::SparseRows*;
 
   template <class T>
   static Array<T> zeros(std::size_t count) {
     return Array<T>(count);
   }
-  static Doubles doubles(std::size_t count) { return Doubles(count); }
-  static Sparse sparse(const backend::SparseRows& rows, std::size_t /*columns*/, bool /*both_ways*/) { return &rows; }
+  template <class Owner>
+  static auto resident(const Owner& /*owner*/) {
+    return [](const auto& values) { return values.data(); };
+  }
   template <class T>
-  static View<T> view(const std::vector<T>& values) {
-    return values;
+  static void copy(T* to, const T* from, std::size_t count) {
+    std::copy_n(from, count, to);
   }
   template <class T>
   static void clear(T* first, std::size_t count) {
@@ -281,25 +279,6 @@ struct Host {
     return {first, first + count};
   }
   static Array<float> take(Array<float> array, std::size_t /*count*/) { return array; }
-  static void wait() {}
-
-  static void multiply(Sparse matrix, bool transposed, const Doubles& in, Doubles& out) {
-    const int* columns = matrix->columns.data();
-    const double* values = matrix->values.data();
-    if (transposed) std::ranges::fill(out, 0);
-    for (int row = 0; row < matrix->rows(); ++row) {
-      const int end = matrix->starts[row + 1];
-      int at = matrix->starts[row];
-      if (transposed) {
-        for (const double weight = in[row]; at < end; ++at) out[columns[at]] += values[at] * weight;
-        continue;
-      }
-      std::array<double, 2> sums{};
-      for (; at + 1 < end; at += 2)
-        sums = {sums[0] + values[at] * in[columns[at]], sums[1] + values[at + 1] * in[columns[at + 1]]};
-      out[row] = sums[0] + sums[1] + (at < end ? values[at] * in[columns[at]] : 0);
-    }
-  }
 
   void run(const backend::SumProduct& product) const {
 #pragma omp parallel for schedule(dynamic) num_threads(threads) if (threads > 1 && product.block_count > 8)
@@ -307,7 +286,8 @@ struct Host {
   }
 
   template <class Step>
-  static void for_each(std::size_t count, const Step& step) {
+  void for_each(std::size_t count, std::size_t cost, const Step& step) const {
+#pragma omp parallel for num_threads(threads) if (threads > 1 && count * cost > 100'000)
     for (std::size_t index = 0; index < count; ++index) step(index);
   }
 
@@ -328,9 +308,9 @@ class CpuPredictor final : public backend::Predictor {
 
   [[nodiscard]] std::vector<float> variances(const backend::Neighbourhoods& near,
                                              const backend::ParameterSet& covariances,
-                                             std::span<const float> triangles) const override {
+                                             const backend::Triangles& triangles) const override {
     std::vector<float> parts(backend::variance_parts * near.spots.size() * near.steps());
-    HWY_DYNAMIC_DISPATCH(take_variances)(near, covariances, triangles.data(), parts.data());
+    HWY_DYNAMIC_DISPATCH(take_variances)(near, covariances, triangles.values.data(), parts.data());
     return parts;
   }
 

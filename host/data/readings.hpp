@@ -124,6 +124,8 @@ struct Problem {
     return reading.features.empty() ? grid.at(reading.cell) : reading.features[proxy_feature(reading.quantity)];
   }
 
+  /// Of the monitors and the sensors.
+  [[nodiscard]] std::size_t reading_count() const { return readings.rows.size() + sensors.rows.size(); }
   [[nodiscard]] bool has_grid() const { return !grid.values.empty(); }
   [[nodiscard]] Shape shape() const {
     return {static_cast<int>(timeline.size()), grid.geometry.rows, grid.geometry.cols};

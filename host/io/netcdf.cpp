@@ -1,6 +1,6 @@
 #include "io/netcdf.hpp"
 
-#include <dlfcn.h>
+#include <hdf5.h>
 
 #include <algorithm>
 #include <array>
@@ -40,16 +40,15 @@ double default_fill(nc_type type) {
 
 }  // namespace
 
-void silence_hdf5() {
-  using SetPrinter = int (*)(std::int64_t stack, void* printer, void* data);
-  // A process may hold several HDF5s, so it is sought among netCDF's own libraries.
-  static const SetPrinter set_printer = [] {
-    Dl_info netcdf{};
-    if (dladdr(reinterpret_cast<void*>(&nc_inq_libvers), &netcdf) == 0) return SetPrinter();
-    void* library = dlopen(netcdf.dli_fname, RTLD_LAZY | RTLD_NOLOAD);
-    return reinterpret_cast<SetPrinter>(library != nullptr ? dlsym(library, "H5Eset_auto2") : nullptr);
-  }();
-  if (set_printer != nullptr) set_printer(0, nullptr, nullptr);
+void silence_hdf5() { H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr); }
+
+std::mutex& hdf5_mutex() {
+  static std::mutex only;
+  return only;
+}
+
+void fail_in_hdf5(const std::filesystem::path& path) {
+  fail_to_write(path, errno == EFBIG || errno == EDQUOT || errno == ENOSPC ? errno : EIO);
 }
 
 NcReader::NcReader(const std::filesystem::path& path, const std::string& group) : name_(path.string()) {
@@ -241,7 +240,7 @@ void NcWriter::check(int status) const {
   if (status == NC_EHDFERR) {
     // HDF5 cannot close a file that it failed to write, and may crash in trying.
     if (file_) *file_ = -1;
-    fail_to_write(shown_, errno == EFBIG || errno == EDQUOT || errno == ENOSPC ? errno : EIO);
+    fail_in_hdf5(shown_);
   }
   fail("Cannot write {}: {}.", shown_.string(), nc_strerror(status));
 }
@@ -272,6 +271,11 @@ void NcWriter::attribute(int variable, const std::string& name, std::string_view
 
 void NcWriter::attribute(int variable, const std::string& name, nc_type type, std::span<const double> values) const {
   check(nc_put_att_double(id_, variable, name.c_str(), type, values.size(), values.data()));
+}
+
+void NcWriter::compress(int variable, const std::vector<std::size_t>& chunk) const {
+  check(nc_def_var_chunking(id_, variable, NC_CHUNKED, chunk.data()));
+  check(nc_def_var_deflate(id_, variable, 1, 1, 1));
 }
 
 void NcWriter::end_definitions() const { check(nc_enddef(id_)); }

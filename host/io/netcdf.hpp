@@ -7,6 +7,7 @@
 
 #include <filesystem>
 #include <memory>
+#include <mutex>
 #include <optional>
 #include <span>
 #include <string>
@@ -16,6 +17,10 @@ namespace aerofuse::io {
 
 /// Call it before a file is opened. netCDF-C turns off HDF5's printing of errors, but only on the first thread.
 void silence_hdf5();
+/// Neither netCDF-C nor every build of HDF5 may be used by two threads at once. Whatever might be holds this.
+std::mutex& hdf5_mutex();
+/// Stops on a write that HDF5 has just failed in.
+[[noreturn]] void fail_in_hdf5(const std::filesystem::path& path);
 
 struct NcDimension {
   int id;
@@ -112,6 +117,8 @@ class NcWriter {
                const std::vector<std::pair<std::string, std::string>>& texts = {}) const;
   void attribute(int variable, const std::string& name, std::string_view text) const;
   void attribute(int variable, const std::string& name, nc_type type, std::span<const double> values) const;
+  /// By shuffle and deflate, in chunks of that shape.
+  void compress(int variable, const std::vector<std::size_t>& chunk) const;
   void end_definitions() const;
   void write(int variable, std::span<const double> values) const;
   void write(int variable, const std::vector<std::string>& values) const;

@@ -50,24 +50,30 @@ Staging::~Staging() {
   }
 }
 
+fs::path Staging::enter(Staged file) {
+  const std::scoped_lock lock(mutex_);
+  return files_.emplace_back(std::move(file)).path;
+}
+
 fs::path Staging::add(const fs::path& target) {
   std::string folder = folder_of(target) / fmt::format("{}XXXXXX", staging_prefix);
   if (mkdtemp(folder.data()) == nullptr) fail_to_write(target, errno);
-  Staged& file = files_.emplace_back(Staged{target, folder / target.filename(), folder});
-  file.held = File(folder, O_RDONLY | O_DIRECTORY);
-  flock(file.held.descriptor(), LOCK_SH);
-  return file.path;
+  File held(folder, O_RDONLY | O_DIRECTORY);
+  flock(held.descriptor(), LOCK_SH);
+  return enter({target, folder / target.filename(), folder, std::move(held)});
 }
 
 fs::path Staging::add_nameless(const fs::path& target) {
   std::optional<File> file = File::nameless(folder_of(target));
   const fs::path path = file ? fmt::format("/proc/self/fd/{}", file->descriptor()) : "";
   if (!file || access(path.c_str(), W_OK) != 0) return add(target);
-  return files_.emplace_back(Staged{target, path, {}, std::move(*file)}).path;
+  return enter({target, path, {}, std::move(*file)});
 }
 
 void Staging::add_text(const fs::path& target, std::string_view text) {
-  File(add_nameless(target), O_WRONLY | O_CREAT | O_TRUNC, target).write(0, std::as_bytes(std::span(text)));
+  const File file(add_nameless(target), O_WRONLY | O_CREAT | O_TRUNC, target);
+  file.write(0, std::as_bytes(std::span(text)));
+  file.start_sync();
 }
 
 std::vector<fs::path> Staging::targets() const {

@@ -5,6 +5,7 @@
 #include <cstdio>
 #include <filesystem>
 #include <memory>
+#include <mutex>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -13,7 +14,8 @@
 
 namespace aerofuse::io {
 
-/// Files that take their places together, once all are written. Those not published are removed.
+/// Files that take their places together, once all are written. Those not published are removed. Several threads may
+/// add them at once.
 class Staging {
  public:
   Staging() = default;
@@ -40,6 +42,10 @@ class Staging {
     File held;                     ///< that file, or else the folder, which is locked
   };
 
+  /// Returns its path.
+  std::filesystem::path enter(Staged file);
+
+  std::mutex mutex_;
   std::vector<Staged> files_;
 };
 

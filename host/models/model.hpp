@@ -135,6 +135,9 @@ class Prediction {
   /// The variance of a reading about the true value, on the model's scale; NaN for a method without intervals.
   [[nodiscard]] virtual double reading_variance(const mcmc::Draws* draws) const = 0;
 
+  /// Does what all its predictions share, if they may then be asked for on several threads at once. Says whether so.
+  virtual bool share_among_threads(const mcmc::Draws* /*draws*/) { return false; }
+
   [[nodiscard]] virtual std::vector<SurfaceVariable> variables() const = 0;
   /// Of the maps' files, beside or in place of those that the flags give.
   [[nodiscard]] virtual std::map<std::string, std::string> attributes() const { return {}; }

@@ -34,7 +34,7 @@ Json table_json(const std::filesystem::path& path, std::size_t most_rows, const 
 
 /// The surface's layers, the readings and the borders, in one frame of cells. `surface` is null for a run with no grid.
 Json map_json(const std::filesystem::path& folder, const io::RunSurface* surface, const models::ReportLabels& labels,
-              const spatial::Reach& reach, int threads);
+              const std::function<spatial::Reach()>& reach, int threads);
 
 /// Thinned chains of the scalar parameters, and of those elements of the others that have converged worst.
 Json traces_json(const std::filesystem::path& folder);

@@ -1,9 +1,10 @@
 // A fit's maps, packed for its report.
 
+#include <Eigen/Core>
 #include <algorithm>
 #include <boost/archive/iterators/base64_from_binary.hpp>
 #include <boost/archive/iterators/transform_width.hpp>
-#include <mutex>
+
 #include <set>
 
 #include "core/parallel.hpp"
@@ -28,28 +29,48 @@ std::string base64_of(const std::vector<std::uint16_t>& values) {
   return {Encoder(bytes), Encoder(bytes + 2 * values.size())};
 }
 
-/// Running means of the planes that are added to each step, in blocks of `side` x `side` cells.
+/// Sums of planes, without what is missing.
+struct Totals {
+  explicit Totals(std::size_t cells) : sums(Eigen::ArrayXd::Zero(static_cast<Eigen::Index>(cells))), counts(sums) {}
+
+  void add(const std::vector<float>& plane) {
+    for (Eigen::Index cell = 0; cell < sums.size(); ++cell) {
+      sums[cell] += std::isnan(plane[cell]) ? 0 : plane[cell];
+      counts[cell] += std::isnan(plane[cell]) ? 0 : 1;
+    }
+  }
+
+  Eigen::ArrayXd sums;
+  Eigen::ArrayXd counts;
+};
+
+/// The means of each step, in blocks of `side` x `side` cells.
 class Blocks {
  public:
   Blocks(Shape shape, int side)
       : shape_(shape),
         side_(side),
         coarse_{shape.days, (shape.rows + side - 1) / side, (shape.cols + side - 1) / side},
-        means_(coarse_.cells(), NAN),
-        counts_(coarse_.cells()) {}
+        means_(coarse_.cells()) {}
 
-  void add(int step, const std::vector<float>& plane) {
-    for (int row = 0; row < shape_.rows; ++row) {
-      for (int col = 0; col < shape_.cols; ++col) {
-        const float value = plane[shape_.index(0, row, col)];
-        const std::size_t block = coarse_.index(step, row / side_, col / side_);
-        if (!std::isnan(value))
-          means_[block] = ++counts_[block] == 1 ? value : means_[block] + (value - means_[block]) / counts_[block];
+  /// Different steps may be set at once. `at(cell)` gives a sum, and how many values are in it.
+  template <class At>
+  void set(int step, const At& at) {
+    for (int top = 0; top < shape_.rows; top += side_) {
+      for (int left = 0; left < shape_.cols; left += side_) {
+        double sum = 0;
+        double count = 0;
+        for (int row = top; row < std::min(top + side_, shape_.rows); ++row) {
+          for (int col = left; col < std::min(left + side_, shape_.cols); ++col) {
+            const auto [own_sum, own_count] = at(shape_.index(0, row, col));
+            sum += own_sum;
+            count += own_count;
+          }
+        }
+        means_[coarse_.index(step, top / side_, left / side_)] = static_cast<float>(sum / count);
       }
     }
   }
-
-  [[nodiscard]] const std::vector<float>& means() const { return means_; }
 
   /// In 16 bits between the least and the greatest.
   [[nodiscard]] Json packed() const {
@@ -69,7 +90,6 @@ class Blocks {
   int side_;
   Shape coarse_;
   std::vector<float> means_;
-  std::vector<float> counts_;
 };
 
 /// The least side of a block at which so many planes have at most `most` values.
@@ -92,33 +112,38 @@ Json peak_of(std::vector<float> plane, Shape shape, const std::vector<int>& beyo
 }
 
 /// One of `count` layers: each step, and their mean.
-Json layer_json(const io::RunSurface& surface, const std::string& name, std::size_t count,
-                const std::vector<int>& beyond, std::mutex& reading) {
-  const Shape shape = surface.shape();
+Json layer_json(const io::RunSurface::Layer& layer, const std::string& name, Shape shape, std::size_t count,
+                const std::vector<int>& beyond, int threads) {
+  constexpr int steps_in_run = 16;
   Blocks steps(shape, side_for(shape, count * shape.days, most_values));
+  std::vector<Json> peaks(shape.days);
+  Totals whole(shape.plane());
+  std::vector<std::optional<Totals>> of_runs(threads);
+  const auto read_run = [&](int run, int slot) {
+    Totals& totals = of_runs[slot].emplace(shape.plane());
+    std::vector<float> plane(shape.plane());
+    for (int step = run * steps_in_run; step < std::min((run + 1) * steps_in_run, shape.days); ++step) {
+      layer.read(step, plane);
+      steps.set(step, [&](std::size_t cell) {
+        return std::isnan(plane[cell]) ? std::pair(0.0F, 0.0F) : std::pair(plane[cell], 1.0F);
+      });
+      totals.add(plane);
+      if (name == "mean") peaks[step] = peak_of(plane, shape, beyond);
+    }
+  };
+  make_and_take((shape.days + steps_in_run - 1) / steps_in_run, threads, read_run, [&](int /*run*/, int slot) {
+    whole.sums += of_runs[slot]->sums;
+    whole.counts += of_runs[slot]->counts;
+  });
   Blocks period({1, shape.rows, shape.cols}, side_for(shape, count, most_for_the_period));
-  std::unique_lock lock(reading);
-  const io::Field field = surface.field(name);
-  lock.unlock();
-  std::vector<float> plane(shape.plane());
-  Blocks whole({1, shape.rows, shape.cols}, 1);
-  Json peaks = Json::array();
-  for (int step = 0; step < shape.days; ++step) {
-    lock.lock();
-    field.read(step, plane);
-    lock.unlock();
-    steps.add(step, plane);
-    period.add(0, plane);
-    if (name != "mean") continue;
-    whole.add(0, plane);
-    peaks.push_back(peak_of(plane, shape, beyond));
-  }
-  Json layer{{"name", name}, {"units", field.units}, {"steps", steps.packed()}, {"period", period.packed()}};
+  period.set(0, [&](Eigen::Index cell) { return std::pair(whole.sums[cell], whole.counts[cell]); });
+  Json json{{"name", name}, {"units", layer.units}, {"steps", steps.packed()}, {"period", period.packed()}};
   if (name == "mean") {
-    layer["steps"]["peaks"] = std::move(peaks);
-    layer["period"]["peaks"] = Json::array({peak_of(whole.means(), shape, beyond)});
+    const Eigen::ArrayXf means = (whole.sums / whole.counts).cast<float>();
+    json["steps"]["peaks"] = std::move(peaks);
+    json["period"]["peaks"] = Json::array({peak_of({means.begin(), means.end()}, shape, beyond)});
   }
-  return layer;
+  return json;
 }
 
 void add_layers(Json& map, const io::RunSurface& surface, const models::ReportLabels& labels,
@@ -144,9 +169,12 @@ void add_layers(Json& map, const io::RunSurface& surface, const models::ReportLa
 
   map["units"] = surface.units;
   std::vector<Json> layers(names.size());
-  std::mutex reading;
-  run_tasks(static_cast<int>(names.size()), threads,
-            [&](int k) { layers[k] = layer_json(surface, names[k], names.size(), beyond, reading); });
+  std::vector<io::RunSurface::Layer> stored(names.size());
+  std::ranges::transform(names, stored.begin(), [&](const std::string& name) { return surface.layer(name); });
+  const auto count = static_cast<int>(names.size());
+  run_tasks(count, threads, [&](int k) {
+    layers[k] = layer_json(stored[k], names[k], surface.shape(), count, beyond, (threads + count - 1) / count);
+  });
   map["layers"] = std::move(layers);
 }
 
@@ -235,7 +263,15 @@ Timeline timeline_of(const Json& readings) {
 }  // namespace
 
 Json map_json(const std::filesystem::path& folder, const io::RunSurface* surface, const models::ReportLabels& labels,
-              const spatial::Reach& reach, int threads) {
+              const std::function<spatial::Reach()>& reach, int threads) {
+  if (!std::filesystem::exists(folder / "readings.csv")) return {};
+  Json of_surface{{"layers", Json::array()}};
+  SideJobs beside(threads > 1);
+  beside.add([&] {
+    const spatial::Reach found = reach();
+    of_surface["reachKm"] = rounded(found.km);
+    if (surface != nullptr) add_layers(of_surface, *surface, labels, found, threads);
+  });
   const Json readings =
       table_json(folder / "readings.csv", most_readings, {"site", "lon", "lat", "date", "end", "value", "quantity"});
   if (!readings.is_object()) return {};
@@ -243,13 +279,14 @@ Json map_json(const std::filesystem::path& folder, const io::RunSurface* surface
   const Timeline timeline = surface != nullptr ? surface->timeline : timeline_of(readings);
   const Frame frame(geometry);
   Json map = frame.base_map();
-  map["layers"] = Json::array();
-  map["reachKm"] = rounded(reach.km);
+
   for (const Interval& period : timeline) map["dates"].push_back({format_start(period), format_end(period)});
-  if (surface != nullptr) add_layers(map, *surface, labels, reach, threads);
+
   add_readings(map, readings, timeline, frame);
   if (const auto path = folder / "screened_sites.csv"; std::filesystem::exists(path))
     map["suspects"] = suspects_json(table_json(path, SIZE_MAX), frame);
+  beside.finish();
+  for (const auto& [name, value] : of_surface.items()) map[name] = std::move(value);
   return map;
 }
 

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "core/parallel.hpp"
 #include "core/text.hpp"
 #include "io/input_file.hpp"
 #include "io/netcdf.hpp"
@@ -115,7 +116,8 @@ Json traces_json(const fs::path& folder) {
   return traces;
 }
 
-std::string run_page(const fs::path& folder, const std::string& record, const spatial::Reach& reach, int threads) {
+std::string run_page(const fs::path& folder, const std::string& record, const std::function<spatial::Reach()>& reach,
+                     int threads) {
   Json settings = Json::parse(record);
   // A setting that is a path is one whole, though its folders may be gone.
   for (Json& setting : settings) {
@@ -132,14 +134,20 @@ std::string run_page(const fs::path& folder, const std::string& record, const sp
     tables.push_back({{"title", file.title}, {"note", file.note}, {"columns", table_json(folder / file.file, 4000)}});
   std::optional<io::RunSurface> surface;
   if (fs::exists(folder / "surface.nc")) surface.emplace(folder / "surface.nc");
+  Json traces = traces_json(folder);
+  Json left_out;
+  SideJobs beside(threads > 1);
+  beside.add([&] { left_out = table_json(folder / "left_out.csv", 6000); });
+  Json map = map_json(folder, surface ? &*surface : nullptr, type.labels, reach, threads);
+  beside.finish();
   return assemble_page(
       {{"kind", "run"},
        {"record", settings},
        {"labels", labels_json(type)},
-       {"map", map_json(folder, surface ? &*surface : nullptr, type.labels, reach, threads)},
-       {"traces", traces_json(folder)},
+       {"map", std::move(map)},
+       {"traces", std::move(traces)},
        {"fitted", table_json(folder / "fitted.csv", 6000)},
-       {"leftOut", table_json(folder / "left_out.csv", 6000)},
+       {"leftOut", std::move(left_out)},
        {"sensitivity", table_json(folder / "sensitivity.csv", 2000, {"prior", "parameter", "verdict"})},
        {"tables", tables}});
 }

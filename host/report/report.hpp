@@ -13,8 +13,8 @@
 namespace aerofuse::page {
 
 /// `record` is the folder's run.toml, as JSON.
-std::string run_page(const std::filesystem::path& folder, const std::string& record, const spatial::Reach& reach,
-                     int threads);
+std::string run_page(const std::filesystem::path& folder, const std::string& record,
+                     const std::function<spatial::Reach()>& reach, int threads);
 
 /// What a study's tables do not hold.
 struct StudyFacts {

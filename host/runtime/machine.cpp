@@ -37,6 +37,13 @@ fs::path module_path() {
   return (found == folders.end() ? program : *found) / name;
 }
 
+/// Without loading anything: by the driver's node, or under Windows by its host's.
+bool may_have_device() {
+  std::error_code error;
+  return fs::exists(module_path(), error) && (std::getenv("AEROFUSE_CUDA_MODULE") != nullptr ||
+                                              fs::exists("/dev/nvidiactl", error) || fs::exists("/dev/dxg", error));
+}
+
 /// The lattice's check takes each neighbourhood, and spans several tiles.
 std::string self_check(const backend::Backend& device, const std::vector<backend::Kernels>& kernels) {
   const auto cpu = cpu::make_backend();
@@ -102,14 +109,28 @@ CudaProbe probe_cuda(const std::vector<backend::Kernels>& kernels) {
 
 const backend::Backend& Machine::with_room(const std::function<double(const backend::Backend&)>& bytes,
                                            const std::string& work) const {
-  if (const backend::Backend& first = backend();
-      leave_device && first.name() != "cpu" && bytes(first) > static_cast<double>(first.bytes_free())) {
-    leave_device(fmt::format("{} needs {} of memory, and the device has {} free", work, describe_bytes(bytes(first)),
-                             describe_bytes(static_cast<double>(first.bytes_free()))));
+  const backend::Backend& first = backend();
+  const double needed = bytes(first);
+  if (leave_device && first.name() != "cpu") {
+    try {
+      if (needed > static_cast<double>(first.bytes_free()))
+        throw backend::Unusable(
+            fmt::format("the device has {} free", describe_bytes(static_cast<double>(first.bytes_free()))));
+      first.reserve(needed, threads);
+      return first;
+    } catch (const backend::Unusable& error) {
+      leave_device(fmt::format("{} needs {} of memory, and {}", work, describe_bytes(needed), error.what()));
+    }
   }
   const backend::Backend& chosen = backend();
   require_memory(bytes(chosen), chosen.bytes_free(), work, chosen.name() == "cpu" ? "this machine" : "the device");
+  chosen.reserve(needed, threads);
   return chosen;
+}
+
+// Starting a device and checking it takes about as long as such a fit does on the CPU.
+void Machine::suit_to(std::size_t readings, std::size_t cell_steps) const {
+  if (leave_device && readings < 3000 && cell_steps < 200'000) leave_device("The fit is too small to gain from a GPU");
 }
 
 Machine make_machine(const std::string& wanted_backend, std::optional<int> wanted_threads,
@@ -123,7 +144,7 @@ Machine make_machine(const std::string& wanted_backend, std::optional<int> wante
   machine.backend = [choice, kernels, threads = machine.threads, cpu = machine.cpu, wanted = wanted_backend,
                      &observer]() -> const backend::Backend& {
     if (!choice->first) {
-      choice->first = choose_backend(wanted, kernels, observer);
+      choice->first = choose_backend(choice->left ? "cpu" : wanted, kernels, observer);
       observer.note(fmt::format("Back end: {} ({}), {}.", choice->first->name(), choice->first->device(),
                                 count_of(threads, "thread")));
     }
@@ -131,7 +152,8 @@ Machine make_machine(const std::string& wanted_backend, std::optional<int> wante
   };
   if (wanted_backend == "auto") {
     machine.leave_device = [choice, &observer](const std::string& reason) {
-      if (!choice->left.exchange(true)) observer.note(reason + ", so the CPU is used.");
+      if (!choice->left.exchange(true) && (choice->first ? choice->first->name() != "cpu" : may_have_device()))
+        observer.note(reason + ", so the CPU is used.");
     };
   }
   return machine;

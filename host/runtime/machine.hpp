@@ -20,9 +20,14 @@ struct Machine {
   std::function<void(const std::string& reason)> leave_device;
 
   /// The back end, which becomes the CPU if the device lacks the memory and may be left. Otherwise work that is too
-  /// large is refused.
+  /// large is refused. A device sets the memory aside.
   const backend::Backend& with_room(const std::function<double(const backend::Backend&)>& bytes,
                                     const std::string& work) const;
+  [[nodiscard]] Machine on_cpu() const {
+    return {[own = cpu]() -> const backend::Backend& { return *own; }, threads, cpu};
+  }
+  /// Leaves the device, if it may be left, where a fit of this size would not repay starting it.
+  void suit_to(std::size_t readings, std::size_t cell_steps) const;
 };
 
 struct CudaProbe {

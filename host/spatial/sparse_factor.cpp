@@ -23,20 +23,6 @@ Matrix SparseFactor::times_rows(const Matrix& vectors) const {
   return white;
 }
 
-backend::SparseRows SparseFactor::rows() const {
-  backend::SparseRows made;
-  made.columns.reserve(weights_.size());
-  made.values.reserve(weights_.size());
-  for (std::size_t at = 0; at < weights_.size(); made.starts.push_back(static_cast<int>(made.columns.size()))) {
-    for (const std::size_t end = at + pattern_->width; at < end; ++at) {
-      if (pattern_->members[at] < 0) continue;
-      made.columns.push_back(pattern_->members[at]);
-      made.values.push_back(weights_[at]);
-    }
-  }
-  return made;
-}
-
 Vector SparseFactor::precision_diagonal(const Matrix& columns, const Matrix& covariance) const {
   const backend::VecchiaPattern& pattern = *pattern_;
   const Matrix white = times_rows(columns);

@@ -1,6 +1,5 @@
 #pragma once
 
-#include "backend/sparse_rows.hpp"
 #include "backend/vecchia.hpp"
 #include "spatial/dense.hpp"
 
@@ -21,8 +20,8 @@ class SparseFactor {
   [[nodiscard]] Matrix gram(const Matrix& columns) const;
   /// The diagonal of Q - Q [H C] V [H C]' Q, with Q = U'U.
   [[nodiscard]] Vector precision_diagonal(const Matrix& columns, const Matrix& covariance) const;
-  /// U, with its columns in no order.
-  [[nodiscard]] backend::SparseRows rows() const;
+  /// As (row, member).
+  [[nodiscard]] std::vector<float> weights() && { return std::move(weights_); }
   [[nodiscard]] float weight(std::size_t member) const { return weights_[member]; }
 
  private:

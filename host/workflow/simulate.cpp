@@ -174,16 +174,19 @@ void simulate(const Flags& flags, Observer& caller) {
   const auto steps = static_cast<double>(simulation.timeline.size());
   folder.require_space(8 * steps * static_cast<double>(simulation.geometry.centres.size()));
   io::Staging staging;
-  std::array<std::optional<io::MapWriter>, 2> files;
-  const auto write = [&](std::optional<io::MapWriter>& file, const char* name, const char* description, int step,
+  std::array<std::unique_ptr<io::MapSink>, 2> files;
+  const auto write = [&](std::unique_ptr<io::MapSink>& file, const char* name, const char* description, int step,
                          const models::Planes& planes) {
     if (!file) {
       std::vector<io::MapVariable> variables;
       for (const auto& [variable, plane] : planes) variables.push_back({variable, description, units});
-      file.emplace(staging, folder / name, simulation.geometry, simulation.timeline, variables,
-                   std::map<std::string, std::string>{{"title", "Simulated from the model " + flags.model}});
+      file = io::open_map_file(staging, folder / name,
+                               {simulation.geometry,
+                                simulation.timeline,
+                                variables,
+                                {{"title", "Simulated from the model " + flags.model}}});
     }
-    for (const auto& [variable, plane] : planes) file->write(variable, step, plane);
+    for (const auto& [variable, plane] : planes) file->write(step, {{variable, plane}});
   };
   models::model_type(flags.model)
       .simulator.draw(config::model_settings(flags), config::machine_for(flags, flags.model, observer), simulation,

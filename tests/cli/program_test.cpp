@@ -17,6 +17,8 @@ class Program : public testing::Test {
  protected:
   void SetUp() override { ASSERT_EQ(run(folder, "simulate gridded --size 8,20,20 --out data").status, 0); }
 
+  static constexpr const char* worth_a_card = "simulate gridded --size 2,320,320 --sites 20 --out data --overwrite";
+
   static std::string fit(const std::string& flags) { return "fit gridded" + (inputs + flags); }
 
   void wait_for(const std::string& file, std::uintmax_t bytes) const {
@@ -191,11 +193,15 @@ TEST_F(Program, StopsOrWarnsWhenADeviceFailsItsSelfCheck) {
   EXPECT_THAT(run(folder, "doctor", sound).out, HasSubstr("agree with the CPU's"));
   EXPECT_EQ(run(folder, "doctor", faulty).status, 1);
   EXPECT_EQ(run(folder, fit("--backend cuda --out run"), faulty).status, 1);
-  EXPECT_THAT(run(folder, fit("--draws 5 --out run"), faulty).err,
+  EXPECT_THAT(
+      run(folder, fit("--draws 5 --out small"), faulty).err,
+      testing::AllOf(HasSubstr("too small to gain"), testing::Not(HasSubstr("TRUSTED")), HasSubstr("Back end: cpu")));
+  ASSERT_EQ(run(folder, worth_a_card).status, 0);
+  EXPECT_THAT(run(folder, fit("--warmup 1 --draws 5 --out run"), faulty).err,
               testing::AllOf(HasSubstr("CANNOT BE TRUSTED"), HasSubstr("Back end: cpu")));
   ASSERT_EQ(run(folder, "simulate gridded --size 100,100,100 --out data --overwrite").status, 0);
   EXPECT_THAT(run(folder, fit("--backend cuda --chains 256 --out large"), sound).err,
-              testing::ContainsRegex("needs .* GB of memory, and the device has 1.1 GB free"));
+              testing::ContainsRegex("needs .* GB of memory, and the device has 4.3 GB free"));
 }
 
 class OnTheEmulator : public Program {
@@ -216,6 +222,7 @@ class OnTheEmulator : public Program {
 };
 
 TEST_F(OnTheEmulator, ADriverThatIsTooOldIsNamedAndNoDriverIsNoDevice) {
+  ASSERT_EQ(run(folder, worth_a_card).status, 0);
   EXPECT_THAT(run_with("DRIVER=11040", "doctor").out, HasSubstr("driver is too old: it supports CUDA 11.4"));
   EXPECT_THAT(run_with("DRIVER=11040", fit("--draws 5 --out run")).err,
               HasSubstr("The CPU is used, since the NVIDIA driver"));
@@ -223,6 +230,7 @@ TEST_F(OnTheEmulator, ADriverThatIsTooOldIsNamedAndNoDriverIsNoDevice) {
 }
 
 TEST_F(OnTheEmulator, ABusyFullOrOldCardIsCalledSo) {
+  ASSERT_EQ(run(folder, worth_a_card).status, 0);
   // The runtime's numbers for these errors.
   for (const auto& [error, words] :
        {std::pair{"ERROR=46", "busy"}, {"ERROR=2", "memory is full"}, {"ERROR=209", "too old"}}) {
@@ -244,15 +252,21 @@ TEST_F(OnTheEmulator, FoldsThatShareTheCardGiveTheSameNumbersOnAnyThreads) {
 }
 
 TEST_F(OnTheEmulator, OnlyTheModelsThatUseCusparseNeedIt) {
-  EXPECT_THAT(run_with("NO_CUSPARSE=1", fit("--warmup 1 --draws 1 --chains 1 --out run")).err,
+  EXPECT_THAT(run_with("NO_CUSPARSE=1", fit("--warmup 1 --draws 1 --chains 1 --backend cuda --out run")).err,
               HasSubstr("Back end: cuda"));
+  ASSERT_EQ(run(folder, worth_a_card).status, 0);
   EXPECT_THAT(run_with("NO_CUSPARSE=1", downscale).err,
               testing::AllOf(HasSubstr("cuSPARSE"), HasSubstr("Back end: cpu")));
   EXPECT_THAT(run_with("NO_CUSPARSE=1", "doctor").out, testing::AllOf(HasSubstr("cuSPARSE"), HasSubstr("takes cuda")));
 }
 
 TEST_F(OnTheEmulator, WorkTooLargeForTheCardGoesToTheCpuBeforeItIsSampled) {
-  for (const std::string& words : {fit("--draws 2 --overwrite --out run "), downscale}) {
+  ASSERT_EQ(run(folder, worth_a_card).status, 0);
+  const std::string fuse = "fit fusion" + (inputs + std::string("--draws 2 --save-draws 0 --overwrite --out run "));
+  EXPECT_THAT(run_with("LEFT_BYTES=30000000", fuse).err,
+              testing::AllOf(HasSubstr("memory is full"), HasSubstr("so the CPU is used")));
+  EXPECT_THAT(contents(folder / "run/run.toml"), HasSubstr("backend = \"cpu\""));
+  for (const std::string& words : {fit("--draws 2 --overwrite --out run "), downscale, fuse}) {
     EXPECT_THAT(run_with("FREE_BYTES=1000", words).err, HasSubstr("free, so the CPU is used"));
     EXPECT_THAT(contents(folder / "run/run.toml"), HasSubstr("backend = \"cpu\""));
     EXPECT_EQ(run_with("FREE_BYTES=1000", words + "--backend cuda").status, 2);

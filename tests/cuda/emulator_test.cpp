@@ -2,6 +2,9 @@
 
 #include <gmock/gmock.h>
 
+#include <numeric>
+
+#include "backend/predictor.hpp"
 #include "resources.cuh"
 
 namespace aerofuse::cuda {
@@ -46,7 +49,7 @@ TEST(Emulator, CatchesTooLittleSharedMemory) {
 
 TEST(Emulator, PoisonsMemoryAndCopiesOnlyWhenTheHostWaits) {
   const Stream stream;
-  const DeviceArray<float> array(2);
+  const DeviceArray<float> array(2, stream);
   void (*copy_shared)(float*) = [](float* out) { out[1] = shared_memory<float>(); };
   launch(copy_shared, {1, 1, sizeof(float)}, stream.get(), array.data());
   std::array<float, 2> seen{};
@@ -58,15 +61,44 @@ TEST(Emulator, PoisonsMemoryAndCopiesOnlyWhenTheHostWaits) {
   EXPECT_THROW(stream.upload(seen.data(), array.data(), sizeof(seen)), std::runtime_error);
 }
 
+TEST(Stream, CopiesMoreThanItsBufferHoldsThroughPinnedMemory) {
+  const Stream stream;
+  std::vector<int> values(Memory::buffer_bytes / 2 + 3);
+  std::iota(values.begin(), values.end(), 0);
+  emulator::take_counts();
+  const DeviceArray<int> array(values, stream);
+  EXPECT_TRUE(stream.read(array.data(), values.size()) == values);
+  EXPECT_EQ(emulator::take_counts().pageable_copies, 0);
+}
+
+TEST(Graph, EndsItsCaptureIfALaunchIsRefused) {
+  const Stream stream;
+  Graph graph;
+  void (*nothing)() = [] {};
+  EXPECT_THROW(graph.run(stream, [&] { launch(nothing, {0, 1, 0}, stream.get()); }), std::runtime_error);
+  EXPECT_NO_THROW(graph.run(stream, [&] { launch(nothing, {1, 1, 0}, stream.get()); }));
+}
+
+TEST(Resident, IsUploadedOnceAndRefusesAnArrayThatHasChanged) {
+  backend::Triangles owner{{1, 2, 3}};
+  emulator::take_counts();
+  const float* there = resident(owner)(owner.values);
+  EXPECT_EQ(resident(owner)(owner.values), there);
+  EXPECT_EQ(emulator::take_counts().uploads, 1);
+  EXPECT_EQ(Stream().read(there, 3), owner.values);
+  owner.values.push_back(4);
+  EXPECT_THROW(resident(owner)(owner.values), std::logic_error);
+}
+
 TEST(EmulatorDeathTest, KeepsDeviceMemoryFromTheHost) {
-  const DeviceArray<float> array(1);
+  const DeviceArray<float> array(1, Stream());
   EXPECT_DEATH(*static_cast<volatile float*>(array.data()) = 1, "");
 }
 
 #ifdef __SANITIZE_ADDRESS__
 TEST(EmulatorDeathTest, CatchesOverruns) {
   static float* global = nullptr;
-  const DeviceArray<float> array(8);
+  const DeviceArray<float> array(8, Stream());
   global = array.data();
   EXPECT_DEATH(run([] { global[threadIdx.x] = 0; }, {1, 9, 0}), "AddressSanitizer");
   EXPECT_DEATH(run([] { (&shared_memory<float>())[threadIdx.x] = 0; }, {1, 9, 8 * sizeof(float)}), "AddressSanitizer");

@@ -107,10 +107,11 @@ TEST_P(EmulatedFit, MakesOneGraphLaunchAndOneSmallCopyEachWayForEachHostDecision
 
 /// The draws of three chains in one lane, as they are on a large lattice.
 std::vector<double> in_one_lane(const Problem& problem, const backend::Backend& backend,
-                                models::gridded::SamplerSettings settings) {
+                                models::gridded::SamplerSettings settings, bool all_in_flight) {
   using namespace models::gridded;
   backend::LatticeSpec spec = test::lattice_spec(problem.shape(), 4, 1);
   spec.lanes = 1;
+  spec.all_in_flight = all_in_flight;
   const auto lattice = backend.make_lattice(spec);
   const GridDesign grid(problem, spec, 2);
   const ReadingDesign readings(problem, grid, problem.readings.rows, 0.1, {});
@@ -132,26 +133,11 @@ std::vector<double> in_one_lane(const Problem& problem, const backend::Backend& 
   return values;
 }
 
-TEST_P(EmulatedFit, GivesTheDeviceAnotherChainsSweepWhileTheHostDraws) {
+TEST_P(EmulatedFit, DrawsTheSameWithAllChainsInFlight) {
   const bool published = options.sampler == "published";
-  long launches = 0;
-  const auto launched = [&] { return launches += emulator::take_counts().graph_launches; };
-  int draws = 0;
-  int overlapped = 0;
-  // Each draw is held back until the sampler waits for it, so that what the device did meanwhile can be counted.
-  const auto hold_back = [&](std::function<void()> draw) {
-    return std::async(std::launch::deferred, [&, draw = std::move(draw), before = launched()] {
-      ++draws;
-      overlapped += launched() > before ? 1 : 0;
-      draw();
-    });
-  };
-  const std::vector<double> in_turn = in_one_lane(problem, *cuda, {.published = published});
-  EXPECT_EQ(in_one_lane(problem, *cuda, {.published = published, .helpers = 1, .hand_over = hold_back}), in_turn);
-  // All but the last of each iteration.
-  EXPECT_GE(draws, 2 * 3);
-  EXPECT_EQ(overlapped, draws - 2);
-  EXPECT_EQ(in_one_lane(problem, *cuda, {.published = published, .helpers = 7}), in_turn);
+  const std::vector<double> in_turn = in_one_lane(problem, *cuda, {.published = published}, false);
+  for (const int threads : {1, 2, 7})
+    EXPECT_EQ(in_one_lane(problem, *cuda, {.published = published, .threads = threads}, true), in_turn);
 }
 
 }  // namespace

@@ -84,7 +84,7 @@ TEST(CudaPointModels, MapAsTheCpuDoes) {
     const std::vector<float> found = maps_on(*device, name, name == "fusion" ? *host : *device);
     const emulator::Counts counts = emulator::take_counts();
     EXPECT_GT(counts.kernels, 0);
-    EXPECT_EQ(counts.library_calls > 0, name == "downscaler" || name == "fusion");
+    EXPECT_EQ(counts.library_calls > 0, name == "downscaler");
     const std::vector<float> expected = maps_on(*host, name, *host);
     ASSERT_EQ(found.size(), 3 * 40);
     for (std::size_t i = 0; i < found.size(); ++i)
@@ -130,7 +130,7 @@ TEST(CudaLikelihood, SendsOnlyTheSetsAndTakesOnlyTheirResults) {
   EXPECT_EQ(counts.downloaded_bytes, results.size() * sizeof(double));
   EXPECT_EQ(counts.allocations, 0);
   EXPECT_EQ(counts.waits, 1);
-  for (const int barrier : {0, spec->site_bands}) {
+  for (const int barrier : {1, 2, 2 * spec->site_bands}) {
     emulator::drop_barrier(barrier);
     likelihood->evaluate(sets, results);
     EXPECT_NE(results, first) << "without barrier " << barrier;
@@ -144,8 +144,8 @@ TEST(CusparseDoubles, EnforceTheLibrarysRules) {
   const cuda::DeviceArray<int> columns(std::vector{0}, stream);
   const cuda::DeviceArray<double> values(std::vector{2.0}, stream);
   const cuda::DeviceArray<double> right(std::vector{6.0}, stream);
-  const cuda::DeviceArray<double> solved(1);
-  cuda::DeviceArray<double> buffer(1);
+  const cuda::DeviceArray<double> solved(1, stream);
+  cuda::DeviceArray<double> buffer(1, stream);
   cusparseDnMatDescr_t out = nullptr;
   cusparseHandle_t handle = nullptr;
   cusparseSpMatDescr_t factor = nullptr;
@@ -153,6 +153,7 @@ TEST(CusparseDoubles, EnforceTheLibrarysRules) {
   cusparseSpSMDescr_t plan = nullptr;
   cusparseFillMode_t fill = CUSPARSE_FILL_MODE_LOWER;
   double on_the_host = 1;
+  stream.wait();
   cusparseCreate(&handle);
   cusparseSetStream(handle, stream.get());
   cusparseSpSM_createDescr(&plan);

@@ -10,6 +10,8 @@
 #include <functional>
 #include <string>
 
+#include "emulator/counts.hpp"
+
 namespace aerofuse::emulator {
 
 struct LaunchShape {
@@ -42,21 +44,6 @@ cudaError_t enqueue_library_call(cudaStream_t stream, const std::function<const 
 std::string run_grid(const LaunchShape& shape, const std::function<void()>& thread);
 
 // For tests.
-struct Counts {
-  long allocations = 0;
-  long kernels = 0;
-  long library_calls = 0;
-  long direct_launches = 0;  ///< kernels launched outside a graph
-  long graph_launches = 0;
-  long waits = 0;
-  long uploads = 0;
-  long downloads = 0;
-  long pageable_copies = 0;
-  std::size_t uploaded_bytes = 0;
-  std::size_t downloaded_bytes = 0;
-  long unwritten_downloads = 0;  ///< those that hold a word as it was allocated
-};
-
 /// The counts since the last call.
 Counts take_counts();
 std::size_t bytes_allocated();

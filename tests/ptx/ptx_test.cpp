@@ -159,9 +159,12 @@ TEST(Ptx, OfThePredictorIsWithinItsLimits) {
   for (int slot = 0; slot < 4 * near.width; ++slot) near.members.push_back(slot % near.width);
   const std::vector<float> ones(4UL * places, 1);
   near.member_sites = near.members;
-  near.rows = near.site_rows;
-  near.terms_of_rows = near.terms_of_spots = ones;
-  const std::vector<float> triangles(backend::tile_floats(near.sites, near.terms), 0.01F);
+  const backend::VecchiaSpec readings{std::make_shared<backend::VecchiaPattern>(), near.site_rows};
+  const backend::Regressors regressors{1, ones};
+  near.readings = &readings;
+  near.regressors = &regressors;
+  near.terms_of_spots = ones;
+  const backend::Triangles triangles{std::vector(backend::tile_floats(near.sites, 1), 0.01F)};
   EXPECT_GT(device()->predictor().variances(near, {{.wide = {1, 0.01F, 0.5F}, .noise = 0.1F}}, triangles)[0], 0);
   EXPECT_LT(work_since("a variance", 4 * places).instructions, 54000);
 }

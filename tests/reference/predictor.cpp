@@ -30,12 +30,8 @@ class DenseSolver final : public backend::Solver {
  public:
   explicit DenseSolver(std::shared_ptr<const backend::KrigingSystem> system)
       : system_(std::move(system)), rows_(system_->readings->rows), sites_(system_->among_sites->site_count) {
-    const backend::SparseRows& effects = *system_->effects;
-    x_.setZero(std::ssize(rows_), std::ssize(system_->prior_variances));
-    for (int row = 0; row < effects.rows(); ++row) {
-      for (int at = effects.starts[row] + 1; at < effects.starts[row + 1]; ++at)
-        x_(row, effects.columns[at] - sites_) = effects.values[at];
-    }
+    const backend::Regressors& of = *system_->regressors;
+    x_ = Eigen::MatrixXf::Map(of.values.data(), of.terms, std::ssize(rows_)).transpose().cast<double>();
     const auto& [daily, lasting] = system_->covariances;
     factor_ = Matrix::NullaryExpr(x_.rows(), x_.rows(), [&](Index i, Index j) {
       return between(lasting, rows_[i], rows_[j]) + x_.row(i).cwiseProduct(x_.row(j)).dot(prior()) +
@@ -111,7 +107,7 @@ std::array<double, backend::variance_parts> parts_at(const backend::Neighbourhoo
   const std::size_t job = tile * near.steps() + step;
   const Index count = near.counts[job];
   const std::size_t first = (job + 1) * near.width - count;
-  const Vector terms = Vector::NullaryExpr(near.terms, [&](Index term) -> double {
+  const Vector terms = Vector::NullaryExpr(near.terms(), [&](Index term) -> double {
     return near.terms_of_spots[(term * near.steps() + step) * near.spots.size() + index];
   });
   const VecchiaRow own{spot.place, static_cast<float>(near.first_step + step),
@@ -120,9 +116,9 @@ std::array<double, backend::variance_parts> parts_at(const backend::Neighbourhoo
   const Vector white = spatial::product(whitener, Vector::NullaryExpr(near.sites, [&](Index site) {
                                           return between(set.of_sites, own, near.site_rows[tile * near.sites + site]);
                                         }));
-  Vector contrast(near.sites + near.terms);
+  Vector contrast(near.sites + near.terms());
   contrast << spatial::cross_product(whitener, white), terms;
-  const auto member = [&](Index i) { return near.rows[near.members[first + i]]; };
+  const auto member = [&](Index i) { return near.readings->rows[near.members[first + i]]; };
   Matrix factor = Matrix::NullaryExpr(count, count, [&](Index i, Index j) {
     return between(set.of_readings, member(i), member(j)) +
            (i == j ? set.of_readings.noise + member(i).local_variance : 0);
@@ -135,8 +131,8 @@ std::array<double, backend::variance_parts> parts_at(const backend::Neighbourhoo
   for (Index i = 0; i < count; ++i) {
     const double scaled = weights[i] * scale * member(i).inverse_scale;
     contrast[near.member_sites[first + i]] -= scaled;
-    for (int term = 0; term < near.terms; ++term)
-      contrast[near.sites + term] -= scaled * near.terms_of_rows[near.members[first + i] * near.terms + term];
+    for (int term = 0; term < near.terms(); ++term)
+      contrast[near.sites + term] -= scaled * near.regressors->values[near.members[first + i] * near.terms() + term];
   }
   const Matrix root = lower_triangle(triangles + backend::triangle_size(near.sites), contrast.size());
   return {std::max(between(set.of_sites, own, own) - white.squaredNorm(), 0.0) +
@@ -176,7 +172,7 @@ class DensePredictor final : public backend::Predictor {
   }
 
   [[nodiscard]] std::vector<float> variances(const backend::Neighbourhoods& near, const backend::ParameterSet& set,
-                                             std::span<const float> triangles) const override {
+                                             const backend::Triangles& triangles) const override {
     const std::size_t items = near.spots.size() * near.steps();
     std::vector<float> all(backend::variance_parts * items);
     for (std::size_t job = 0; job < near.counts.size(); ++job) {
@@ -184,8 +180,8 @@ class DensePredictor final : public backend::Predictor {
       const std::size_t step = job % near.steps();
       for (int k = 0; k < near.tiles[tile].spots && near.counts[job] >= 0; ++k) {
         const std::size_t spot = near.tiles[tile].first_spot + k;
-        const auto parts =
-            parts_at(near, set, &triangles[tile * backend::tile_floats(near.sites, near.terms)], tile, step, spot);
+        const auto parts = parts_at(near, set, &triangles.values[tile * backend::tile_floats(near.sites, near.terms())],
+                                    tile, step, spot);
         for (std::size_t part = 0; part < parts.size(); ++part)
           all[part * items + step * near.spots.size() + spot] = static_cast<float>(parts.at(part));
       }

@@ -51,20 +51,8 @@ class GeoTiff final : public MapSink {
     check_written(path_);
   }
 
-  void write(const std::string& variable, int step, std::span<const float> planes) override {
-    std::vector<float> turned(planes.size());
-    const Shape shape{1, rows_, cols_};
-    for (int row = 0; row < rows_; ++row) {
-      for (int col = 0; col < cols_; ++col) {
-        const float value =
-            planes[shape.index(0, up_ > 0 ? rows_ - 1 - row : row, across_ > 0 ? col : cols_ - 1 - col)];
-        turned[shape.index(0, row, col)] = std::isfinite(value) ? value : NAN;
-      }
-    }
-    GDALRasterBandH own = band(step, std::ranges::find(variables_, variable, &MapVariable::name) - variables_.begin());
-    const CPLErr status =
-        gdal().GDALRasterIO(own, GF_Write, 0, 0, cols_, rows_, turned.data(), cols_, rows_, GDT_Float32, 0, 0);
-    check_written(path_, status == CE_None && gdal().GDALFlushRasterCache(own) == CE_None);
+  void write(int step, const std::vector<MapPlanes>& planes) override {
+    for (const MapPlanes& plane : planes) write_band(step, plane);
   }
 
   void close() override {
@@ -73,6 +61,24 @@ class GeoTiff final : public MapSink {
   }
 
  private:
+  void write_band(int step, const MapPlanes& plane) {
+    std::vector<float> values(plane.values.size());
+    plane.copy(0, 0, values, NAN);
+    std::vector<float> turned(values.size());
+    const Shape shape{1, rows_, cols_};
+    for (int row = 0; row < rows_; ++row) {
+      for (int col = 0; col < cols_; ++col) {
+        turned[shape.index(0, row, col)] =
+            values[shape.index(0, up_ > 0 ? rows_ - 1 - row : row, across_ > 0 ? col : cols_ - 1 - col)];
+      }
+    }
+    GDALRasterBandH own =
+        band(step, std::ranges::find(variables_, plane.variable, &MapVariable::name) - variables_.begin());
+    const CPLErr status =
+        gdal().GDALRasterIO(own, GF_Write, 0, 0, cols_, rows_, turned.data(), cols_, rows_, GDT_Float32, 0, 0);
+    check_written(path_, status == CE_None && gdal().GDALFlushRasterCache(own) == CE_None);
+  }
+
   [[nodiscard]] GDALRasterBandH band(std::ptrdiff_t step, std::ptrdiff_t variable) const {
     return gdal().GDALGetRasterBand(dataset_.get(), static_cast<int>(step * std::ssize(variables_) + variable + 1));
   }

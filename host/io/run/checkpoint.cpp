@@ -51,6 +51,7 @@ class Saver final : public Archive {
     checksum_.add(pending_);
     file_.write(written_, pending_);
     written_ += pending_.size();
+    file_.start_sync();
     pending_.clear();
   }
 

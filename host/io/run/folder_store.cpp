@@ -3,6 +3,7 @@
 #include "core/error.hpp"
 #include "io/input_file.hpp"
 #include "io/run/checkpoint.hpp"
+#include "io/run/packed_maps.hpp"
 #include "io/run/posterior_file.hpp"
 #include "io/run/run_surface.hpp"
 
@@ -10,19 +11,6 @@ namespace aerofuse::io {
 namespace {
 
 namespace fs = std::filesystem;
-
-class MapFile final : public MapSink {
- public:
-  MapFile(Staging& staging, const fs::path& path, const MapLayout& layout)
-      : file_(staging, path, layout.geometry, layout.timeline, layout.variables, layout.attributes, layout.draws) {}
-  void write(const std::string& variable, int step, std::span<const float> planes) override {
-    file_.write(variable, step, planes);
-  }
-  void close() override { file_.close(); }
-
- private:
-  MapWriter file_;
-};
 
 class SurfaceFile final : public StoredMaps {
  public:
@@ -35,13 +23,13 @@ class SurfaceFile final : public StoredMaps {
   }
 
   void read(const std::string& variable, int step, int /*draw*/, std::span<float> plane) override {
-    if (!fields_.contains(variable)) fields_.emplace(variable, file_.field(variable));
-    fields_.at(variable).read(step, plane);
+    if (!layers_.contains(variable)) layers_.emplace(variable, file_.layer(variable));
+    layers_.at(variable).read(step, plane);
   }
 
  private:
   RunSurface file_;
-  std::map<std::string, Field> fields_;
+  std::map<std::string, RunSurface::Layer> layers_;
 };
 
 class DrawsFile final : public StoredMaps {
@@ -51,6 +39,7 @@ class DrawsFile final : public StoredMaps {
       if (variable.dimensions.size() != 4) continue;
       const auto size = [&](int axis) { return static_cast<int>(variable.dimensions[axis].size); };
       variables.push_back(variable.name);
+      packed_[variable.name] = PackedVariable::open(path, variable.name);
       shape = {size(0), size(2), size(3)};
       draws = size(1);
     }
@@ -59,6 +48,7 @@ class DrawsFile final : public StoredMaps {
   void read(const std::string& variable, int step, int draw, std::span<float> plane) override {
     const NcVariable* found = file_.find(variable);
     if (found == nullptr) refuse("{} has no variable {}. Is it from `aerofuse fit`?", file_.name(), variable);
+    if (const auto& packed = packed_[variable]) return packed->read(step, draw, plane);
     const auto size = [](int count) { return static_cast<std::size_t>(count); };
     const Unpacker unpack(file_, *found);
     std::ranges::transform(
@@ -68,18 +58,15 @@ class DrawsFile final : public StoredMaps {
 
  private:
   NcReader file_;
+  std::map<std::string, std::unique_ptr<PackedVariable>> packed_;
 };
 
 }  // namespace
 
-std::unique_ptr<MapSink> open_map_file(Staging& staging, const fs::path& path, const MapLayout& layout) {
-  return std::make_unique<MapFile>(staging, path, layout);
-}
-
 void FolderStore::add_text(std::string_view name, std::string text) { staging_.add_text(folder_ / name, text); }
 
-std::unique_ptr<MapSink> FolderStore::add_maps(std::string_view name, const MapLayout& layout) {
-  return open_map_file(staging_, folder_ / name, layout);
+std::unique_ptr<MapSink> FolderStore::add_maps(std::string_view name, const MapLayout& layout, int threads) {
+  return open_packed_maps(staging_, folder_ / name, layout, threads);
 }
 
 void FolderStore::add_state(std::string_view name, const std::function<void(Archive&)>& describe) {

@@ -10,7 +10,7 @@ class FolderStore final : public RunStore {
   explicit FolderStore(std::filesystem::path folder) : folder_(std::move(folder)) {}
 
   void add_text(std::string_view name, std::string text) override;
-  std::unique_ptr<MapSink> add_maps(std::string_view name, const MapLayout& layout) override;
+  std::unique_ptr<MapSink> add_maps(std::string_view name, const MapLayout& layout, int threads) override;
   void add_state(std::string_view name, const std::function<void(Archive&)>& describe) override;
   void add_posterior(const mcmc::Draws& draws, const Problem& problem) override;
 
@@ -27,8 +27,5 @@ class FolderStore final : public RunStore {
   std::filesystem::path folder_;
   Staging staging_;
 };
-
-/// In NetCDF.
-std::unique_ptr<MapSink> open_map_file(Staging& staging, const std::filesystem::path& path, const MapLayout& layout);
 
 }  // namespace aerofuse::io

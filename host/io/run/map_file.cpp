@@ -56,6 +56,30 @@ void define_lon_lat(const NcWriter& file, const Geometry& geometry, int y, int x
                        lats);
 }
 
+class ClassicMaps final : public MapSink {
+ public:
+  ClassicMaps(Staging& staging, const std::filesystem::path& path, const MapLayout& layout)
+      : file_(staging.add(path), path, NC_64BIT_OFFSET),
+        ids_(define_maps(file_, layout)),
+        rows_(layout.geometry.rows),
+        cols_(layout.geometry.cols) {}
+
+  void write(int step, const std::vector<MapPlanes>& planes) override {
+    std::vector<float> values(rows_ * cols_);
+    for (const MapPlanes& plane : planes) {
+      plane.copy(0, 0, values, fill_value);
+      file_.write(ids_.at(plane.variable), {static_cast<std::size_t>(step), 0, 0}, {1, rows_, cols_}, values.data());
+    }
+  }
+  void close() override { file_.close(); }
+
+ private:
+  NcWriter file_;
+  std::map<std::string, int> ids_;
+  std::size_t rows_;
+  std::size_t cols_;
+};
+
 }  // namespace
 
 void stamp(const NcWriter& file) {
@@ -63,68 +87,68 @@ void stamp(const NcWriter& file) {
   file.attribute(NC_GLOBAL, "aerofuse_format", NC_INT, std::array<double, 1>{run_format_version});
 }
 
-// The classic format with time as its record: any reader opens it, and a full disk is a plain error.
-MapWriter::MapWriter(Staging& staging, const std::filesystem::path& path, const Geometry& geometry,
-                     const Timeline& timeline, const std::vector<MapVariable>& variables,
-                     const std::map<std::string, std::string>& attributes, int draws)
-    : file_(staging.add(path), path, NC_64BIT_OFFSET), draws_(draws), rows_(geometry.rows), cols_(geometry.cols) {
-  file_.attribute(NC_GLOBAL, "Conventions", "CF-1.8");
-  file_.attribute(NC_GLOBAL, "history", "Written by aerofuse " AEROFUSE_VERSION);
-  stamp(file_);
-  for (const auto& [name, text] : attributes) file_.attribute(NC_GLOBAL, name, text);
-  const int time = file_.dimension("time", NC_UNLIMITED);
-  const int y = file_.dimension("y", rows_);
-  const int x = file_.dimension("x", cols_);
-  const int ends = file_.dimension("bnds", 2);
-  const int times = file_.variable("time", NC_DOUBLE, {time},
-                                   {{"standard_name", "time"},
-                                    {"units", "days since 1970-01-01 00:00:00"},
-                                    {"calendar", "standard"},
-                                    {"axis", "T"},
-                                    {"bounds", "time_bnds"}});
-  const int time_bounds = file_.variable("time_bnds", NC_DOUBLE, {time, ends});
+std::map<std::string, int> define_maps(const NcWriter& file, const MapLayout& layout, int chunk_rows) {
+  const auto& [geometry, timeline, variables, attributes, draws] = layout;
+  std::map<std::string, int> ids;
+  file.attribute(NC_GLOBAL, "Conventions", "CF-1.8");
+  file.attribute(NC_GLOBAL, "history", "Written by aerofuse " AEROFUSE_VERSION);
+  stamp(file);
+  for (const auto& [name, text] : attributes) file.attribute(NC_GLOBAL, name, text);
+  const int time = file.dimension("time", NC_UNLIMITED);
+  const int y = file.dimension("y", geometry.rows);
+  const int x = file.dimension("x", geometry.cols);
+  const int ends = file.dimension("bnds", 2);
+  const int times = file.variable("time", NC_DOUBLE, {time},
+                                  {{"standard_name", "time"},
+                                   {"units", "days since 1970-01-01 00:00:00"},
+                                   {"calendar", "standard"},
+                                   {"axis", "T"},
+                                   {"bounds", "time_bnds"}});
+  const int time_bounds = file.variable("time_bnds", NC_DOUBLE, {time, ends});
+  // Or each step would be a chunk.
+  if (chunk_rows > 0) file.compress(time_bounds, {timeline.size(), 2});
   Pending pending;
   if (geometry.has_axes()) {
-    define_axis(file_, geometry, false, {y, ends}, pending);
-    define_axis(file_, geometry, true, {x, ends}, pending);
-    const int mapping = file_.variable("crs", NC_INT, {}, {{"grid_mapping_name", geometry.mapping.name}});
-    for (const auto& [name, values] : geometry.mapping.parameters) file_.attribute(mapping, name, NC_DOUBLE, values);
+    define_axis(file, geometry, false, {y, ends}, pending);
+    define_axis(file, geometry, true, {x, ends}, pending);
+    const int mapping = file.variable("crs", NC_INT, {}, {{"grid_mapping_name", geometry.mapping.name}});
+    for (const auto& [name, values] : geometry.mapping.parameters) file.attribute(mapping, name, NC_DOUBLE, values);
     pending.push_back({mapping, {0}});
   }
-  define_lon_lat(file_, geometry, y, x, pending);
+  define_lon_lat(file, geometry, y, x, pending);
   std::vector dimensions{time, y, x};
   if (draws > 0) {
-    dimensions.insert(dimensions.begin() + 1, file_.dimension("draw", draws_));
+    dimensions.insert(dimensions.begin() + 1, file.dimension("draw", draws));
     pending.emplace_back(
-        file_.variable("draw", NC_INT, {dimensions[1]}, {{"standard_name", "realization"}, {"units", "1"}}), draws_);
+        file.variable("draw", NC_INT, {dimensions[1]}, {{"standard_name", "realization"}, {"units", "1"}}), draws);
     std::iota(pending.back().second.begin(), pending.back().second.end(), 0);
   }
   for (const MapVariable& variable : variables) {
-    const int id = variables_[variable.name] = file_.variable(variable.name, NC_FLOAT, dimensions,
-                                                              {{"long_name", variable.description},
-                                                               {"units", variable.units},
-                                                               {"coordinates", "lat lon"},
-                                                               {"grid_mapping", geometry.has_axes() ? "crs" : ""}});
-    file_.attribute(id, "_FillValue", NC_FLOAT, std::array<double, 1>{fill_value});
+    const int id = ids[variable.name] = file.variable(variable.name, NC_FLOAT, dimensions,
+                                                      {{"long_name", variable.description},
+                                                       {"units", variable.units},
+                                                       {"coordinates", "lat lon"},
+                                                       {"grid_mapping", geometry.has_axes() ? "crs" : ""}});
+    file.attribute(id, "_FillValue", NC_FLOAT, std::array<double, 1>{fill_value});
+    std::vector<std::size_t> chunk(dimensions.size() - 2, 1);
+    chunk.insert(chunk.end(), {static_cast<std::size_t>(chunk_rows), static_cast<std::size_t>(geometry.cols)});
+    if (chunk_rows > 0) file.compress(id, chunk);
   }
-  file_.end_definitions();
-  for (const auto& [variable, values] : pending) file_.write(variable, values);
-  for (std::size_t step = 0; step < timeline.size(); ++step) {
-    const std::array<double, 2> bounds{static_cast<double>(timeline[step].start) / seconds_per_day,
-                                       static_cast<double>(timeline[step].end) / seconds_per_day};
-    file_.write(times, {step}, {1}, bounds.data());
-    file_.write(time_bounds, {step, 0}, {1, 2}, bounds.data());
+  file.end_definitions();
+  for (const auto& [variable, values] : pending) file.write(variable, values);
+  std::vector<double> starts;
+  std::vector<double> bounds;
+  for (const Interval& period : timeline) {
+    starts.push_back(static_cast<double>(period.start) / seconds_per_day);
+    bounds.insert(bounds.end(), {starts.back(), static_cast<double>(period.end) / seconds_per_day});
   }
+  file.write(times, {0}, {timeline.size()}, starts.data());
+  file.write(time_bounds, {0, 0}, {timeline.size(), 2}, bounds.data());
+  return ids;
 }
 
-void MapWriter::write(const std::string& variable, int step, std::span<const float> plane) {
-  filled_.resize(plane.size());
-  std::ranges::transform(plane, filled_.begin(), [](float value) { return std::isfinite(value) ? value : fill_value; });
-  const std::vector<std::size_t> count =
-      draws_ > 0 ? std::vector<std::size_t>{1, draws_, rows_, cols_} : std::vector<std::size_t>{1, rows_, cols_};
-  std::vector<std::size_t> start(count.size());
-  start[0] = step;
-  file_.write(variables_.at(variable), start, count, filled_.data());
+std::unique_ptr<MapSink> open_map_file(Staging& staging, const std::filesystem::path& path, const MapLayout& layout) {
+  return std::make_unique<ClassicMaps>(staging, path, layout);
 }
 
 }  // namespace aerofuse::io

@@ -11,9 +11,12 @@ namespace {
 class Sink final : public MapSink {
  public:
   explicit Sink(MemoryStore::Maps& maps) : maps_(maps) {}
-  void write(const std::string& variable, int step, std::span<const float> planes) override {
-    std::ranges::transform(planes, &maps_.values.at(variable).at(step * planes.size()),
-                           [](float value) { return std::isfinite(value) ? value : NAN; });
+  void write(int step, const std::vector<MapPlanes>& planes) override {
+    const std::size_t cells = maps_.layout.geometry.centres.size();
+    for (const MapPlanes& of : planes) {
+      for (std::size_t first = 0; first < of.values.size(); first += cells)
+        of.copy(first, 0, {&maps_.values.at(of.variable).at(step * of.values.size() + first), cells}, NAN);
+    }
   }
   void close() override {}
 
@@ -67,9 +70,12 @@ class MapRestorer final : public Archive {
 
 }  // namespace
 
-void MemoryStore::add_text(std::string_view name, std::string text) { bytes_[std::string(name)] = std::move(text); }
+void MemoryStore::add_text(std::string_view name, std::string text) {
+  const std::scoped_lock lock(mutex_);
+  bytes_[std::string(name)] = std::move(text);
+}
 
-std::unique_ptr<MapSink> MemoryStore::add_maps(std::string_view name, const MapLayout& layout) {
+std::unique_ptr<MapSink> MemoryStore::add_maps(std::string_view name, const MapLayout& layout, int /*threads*/) {
   const std::size_t size = layout.geometry.centres.size() * layout.timeline.size() * std::max(layout.draws, 1);
   require_memory(4.0 * static_cast<double>(size * layout.variables.size()), available_memory(), "Holding the maps",
                  "this machine");

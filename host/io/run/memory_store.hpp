@@ -13,7 +13,7 @@ class MemoryStore final : public RunStore {
   };
 
   void add_text(std::string_view name, std::string text) override;
-  std::unique_ptr<MapSink> add_maps(std::string_view name, const MapLayout& layout) override;
+  std::unique_ptr<MapSink> add_maps(std::string_view name, const MapLayout& layout, int threads) override;
   void add_state(std::string_view name, const std::function<void(Archive&)>& describe) override;
   void add_posterior(const mcmc::Draws& draws, const Problem& problem) override;
 
@@ -29,6 +29,7 @@ class MemoryStore final : public RunStore {
   [[nodiscard]] const std::map<std::string, std::vector<double>>& posterior() const { return posterior_; }
 
  private:
+  std::mutex mutex_;  ///< of `bytes_`, while results are added
   std::map<std::string, std::string, std::less<>> bytes_;
   std::map<std::string, Maps, std::less<>> maps_;
   std::map<std::string, std::vector<double>> posterior_;

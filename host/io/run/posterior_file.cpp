@@ -79,6 +79,7 @@ void write_readings(const NcWriter& group, const Readings& readings) {
 
 void write_posterior(Staging& staging, const std::filesystem::path& path, const mcmc::Draws& draws,
                      const Problem& problem) {
+  const std::scoped_lock lock(hdf5_mutex());
   const NcWriter file(staging.add(path), path, NC_NETCDF4);
   stamp(file);
   write_blocks(file.group("posterior"), draws, mcmc::Role::parameter, problem);

@@ -3,6 +3,8 @@
 #include <algorithm>
 
 #include "core/error.hpp"
+#include "io/netcdf.hpp"
+#include "io/run/packed_maps.hpp"
 #include "spatial/projection.hpp"
 
 namespace aerofuse::io {
@@ -16,6 +18,17 @@ RunSurface::RunSurface(const std::filesystem::path& path) : path_(path), file_(o
 }
 
 bool RunSurface::has(const std::string& name) const { return std::ranges::count(file_->variables(), name) > 0; }
+
+RunSurface::Layer RunSurface::layer(const std::string& name) const {
+  const auto own = std::make_shared<Field>(field(name));
+  if (const std::shared_ptr packed = PackedVariable::open(path_, name))
+    return {own->units, [packed](int step, std::span<float> plane) { packed->read(step, 0, plane); }};
+  return {own->units, [own](int step, std::span<float> plane) {
+            const std::scoped_lock lock(hdf5_mutex());
+            silence_hdf5();
+            own->read(step, plane);
+          }};
+}
 
 Field RunSurface::field(const std::string& name) const {
   if (!has(name)) refuse("{} has no variable {}. Is it from `aerofuse fit`?", path_.string(), name);

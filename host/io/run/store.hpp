@@ -11,22 +11,6 @@
 
 namespace aerofuse::io {
 
-struct MapLayout {
-  Geometry geometry;
-  Timeline timeline;
-  std::vector<MapVariable> variables;
-  std::map<std::string, std::string> attributes;
-  int draws = 0;  ///< in each step, for joint draws
-};
-
-class MapSink {
- public:
-  virtual ~MapSink() = default;
-  /// A plane, or one for each draw. Whatever is not finite counts as missing.
-  virtual void write(const std::string& variable, int step, std::span<const float> planes) = 0;
-  virtual void close() = 0;
-};
-
 class StoredMaps {
  public:
   virtual ~StoredMaps() = default;
@@ -42,12 +26,13 @@ class StoredMaps {
   std::string units;
 };
 
+/// Several threads may add to it at once.
 class RunStore {
  public:
   virtual ~RunStore() = default;
 
   virtual void add_text(std::string_view name, std::string text) = 0;
-  virtual std::unique_ptr<MapSink> add_maps(std::string_view name, const MapLayout& layout) = 0;
+  virtual std::unique_ptr<MapSink> add_maps(std::string_view name, const MapLayout& layout, int threads) = 0;
   virtual void add_state(std::string_view name, const std::function<void(Archive&)>& describe) = 0;
   virtual void add_posterior(const mcmc::Draws& draws, const Problem& problem) = 0;
 

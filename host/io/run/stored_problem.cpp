@@ -37,8 +37,9 @@ void archive_grid(Archive& archive, Grid& grid) {
     if (!values->empty()) parameters.emplace_back(name, *values);
   }
   each(archive, parameters, [&](auto& parameter) { archive(parameter.first, parameter.second); });
-  for (const auto& [name, values] : parameters)
-    (edges.contains(name) ? *edges.at(name) : geometry.mapping.parameters[name]) = values;
+  for (const auto& [name, values] : parameters) {
+    if (archive.restoring()) (edges.contains(name) ? *edges.at(name) : geometry.mapping.parameters[name]) = values;
+  }
   each(archive, geometry.centres, [&](LonLat& centre) { archive(centre.lon, centre.lat); });
   archive_timeline(archive, grid.timeline);
 }

@@ -1,6 +1,7 @@
 #include "models/fusion/fusion.hpp"
 
 #include "core/error.hpp"
+#include "core/parallel.hpp"
 #include "core/text.hpp"
 #include "models/common.hpp"
 #include "models/fusion/inference/borrowing.hpp"
@@ -137,6 +138,14 @@ class FusionFit final : public Fit,
     return squared(design().sd * states_of(draws).usual()[noise_sd]);
   }
 
+  bool share_among_threads(const mcmc::Draws* draws) override {
+    const Fitted& shared = fitted(draws, {});
+    shared.solved();
+    if (problem_.has_grid()) features().prepare_cells();
+    if (settings_.save_draws > 0) solving_.add([&] { drawn_ = draw_planes(shared, settings_.save_draws); });
+    return true;
+  }
+
   [[nodiscard]] std::vector<SurfaceVariable> variables() const override {
     std::vector<SurfaceVariable> variables = gaussian_variables();
     if (prepared_->features->grids_have_gaps())
@@ -204,17 +213,16 @@ class FusionFit final : public Fit,
   [[nodiscard]] int joint_draws() const override { return settings_.save_draws; }
 
   void map_draws(const TakeStep& take) override {
-    const DrawnStep drawn = draws_of_cells(settings_.save_draws);
-    Planes planes;
-    for (int step = 0; step < std::ssize(problem_.timeline); ++step) {
-      const std::span<const float> values = drawn(step);
-      planes["concentration"].assign(values.begin(), values.end());
-      take(step, planes);
-    }
+    solving_.finish();
+    const DrawnPlanes drawn =
+        drawn_ ? std::exchange(drawn_, {}) : draw_planes(fitted(nullptr, {}), settings_.save_draws);
+    for (int step = 0; step < std::ssize(problem_.timeline); ++step) take(step, drawn(step));
   }
 
   DrawnStep draws_of_cells(int count) override {
-    return draw_cells(fitted(nullptr, {}), problem_.grid.geometry, count, settings_.sampling.seed);
+    return [drawn = draw_planes(fitted(nullptr, {}), count)](int step) {
+      return std::span(drawn(step).at("concentration"));
+    };
   }
 
   [[nodiscard]] Findings caveats() const override {
@@ -232,7 +240,7 @@ class FusionFit final : public Fit,
       mcmc::Prior& prior = priors_.table[slot].prior;
       bool fixed = prior.fixed();
       archive(fixed, prior.first, prior.second);
-      prior.family = fixed ? mcmc::Family::fixed : mcmc::Family::normal;
+      if (archive.restoring()) prior.family = fixed ? mcmc::Family::fixed : mcmc::Family::normal;
     }
     if (!additions_) additions_.emplace();
     if (archive.version() > 2) archive(additions_->events, additions_->far_field);
@@ -243,6 +251,9 @@ class FusionFit final : public Fit,
 
   [[nodiscard]] const Design& design() const { return *prepared_->design; }
   [[nodiscard]] const Features& features() const { return *prepared_->features; }
+  [[nodiscard]] DrawnPlanes draw_planes(const Fitted& from, int count) const {
+    return draw_cells(from, problem_.grid.geometry, count, settings_.sampling.seed);
+  }
   [[nodiscard]] States states_of(const mcmc::Draws* draws) const {
     return draws != nullptr ? sampler_.states(*draws, {}, stored_states) : states_;
   }
@@ -297,8 +308,8 @@ class FusionFit final : public Fit,
       if (states.values != states_.values) {
         fitted_.reset();
         additions_.reset();
+        states_ = std::move(states);
       }
-      states_ = std::move(states);
     }
     if (fitted_) return *fitted_;
     const std::size_t count = std::min<std::size_t>(state_count(), states_.values.size());
@@ -329,6 +340,8 @@ class FusionFit final : public Fit,
   std::unique_ptr<Fitted> fitted_;
   std::optional<Additions> additions_;  ///< under those states
   std::size_t extrapolated_ = 0;
+  DrawnPlanes drawn_;
+  SideJobs solving_{machine_.threads > 2};  ///< for those
 };
 
 class FusionModel final : public Model {

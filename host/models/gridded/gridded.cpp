@@ -33,7 +33,6 @@ struct Resident {
   std::unique_ptr<backend::Lattice> lattice;
   std::vector<Chain> chains;
   int threads;
-  bool on_device;
 };
 
 class GriddedFit final : public Fit, public JointDraws {
@@ -50,7 +49,7 @@ class GriddedFit final : public Fit, public JointDraws {
         posterior_(make_posterior(task)),
         sampler_(posterior_, resident_->chains,
                  {own.published, task.wants_surface, static_cast<int>(sample_cells(problem.shape()).size()),
-                  settings_.save_draws, resident_->on_device ? resident_->threads - 1 : 0}) {
+                  settings_.save_draws, resident_->threads}) {
     resident_->lattice->observe(readings_.observations);
     std::ranges::copy(censoring_.notes(), std::back_inserter(notes_));
     for (const int count : own.knots) chosen_["knots"].push_back(std::to_string(count));
@@ -220,20 +219,21 @@ class GriddedModel final : public Model {
       // The lanes set the order in which moments are added, so they depend on the lattice and not on the threads.
       spec.lanes = shape.cells() <= on.small_lattice() ? spec.chains : 1;
       spec.threads_per_lane = std::max(1, machine_.threads / spec.lanes);
+      spec.all_in_flight = on.name() != "cpu" && spec.lanes < spec.chains;
+      if (on.bytes_needed(spec) > static_cast<double>(on.bytes_free())) spec.all_in_flight = false;
       return on.bytes_needed(spec);
     };
     const backend::Backend& backend =
         machine_.with_room(lay_out, fmt::format("Fitting {} x {} x {} cells with {}", shape.days, shape.rows,
                                                 shape.cols, count_of(settings.sampling.chains, "chain")));
-    auto resident = std::make_shared<Resident>(Resident{
-        {problem_, spec, own.knots[0]}, backend.make_lattice(spec), {}, machine_.threads, backend.name() != "cpu"});
+    auto resident = std::make_shared<Resident>(
+        Resident{{problem_, spec, own.knots[0]}, backend.make_lattice(spec), {}, machine_.threads});
     if (resident->design.gram.count.sum() == 0) {
       refuse("The grid has no value that the {} scale can hold. Check --variable, or use --transform none.",
              name_of(transform));
     }
-    std::vector<float> plane(shape.plane());
-    for (int day = 0; day < shape.days; ++day) {
-      pulse();
+    run_tasks(shape.days, machine_.threads, [&](int day) {
+      std::vector<float> plane(shape.plane());
       const float* values = problem_.grid.plane(day);
       std::transform(values, values + plane.size(), plane.begin(),
                      [&](float value) { return to_model_scale(transform, value); });
@@ -241,7 +241,7 @@ class GriddedModel final : public Model {
       for (int k = 0; k < spec.covariates; ++k)
         resident->lattice->write(backend::LatticeArray::covariate, k, day,
                                  {problem_.covariates[k].plane(day), plane.size()});
-    }
+    });
     return resident;
   }
 

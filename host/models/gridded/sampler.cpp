@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <deque>
 
 #include "models/gridded/start.hpp"
 
@@ -106,7 +105,7 @@ int GriddedSampler::check_divisor() const {
 }
 
 void GriddedSampler::start() {
-  proposal_ = warm_ ? start_warm(posterior_, chains_) : start_cold(posterior_, chains_);
+  proposal_ = warm_ ? start_warm(posterior_, chains_) : start_cold(posterior_, chains_, settings_.threads);
   if (transports()) {
     centre_transport();
   } else {
@@ -169,17 +168,22 @@ void GriddedSampler::keep_field(const Chain& chain, int kept) {
   });
 }
 
-void GriddedSampler::move_field(Chain& chain, const mcmc::Iteration& iteration, Round round) {
-  std::uint64_t& recorded = recorded_[chain.index % recorded_.size()];
-  const float moment_weight = round.last && records(iteration) ? 1 / static_cast<float>(++recorded) : 0;
-  SumsFor sums_for = settings_.published ? SumsFor::coefficients : SumsFor::shift;
-  if (!round.coefficients) sums_for = SumsFor::variances;
-  sweep_field(posterior_, chain, {relaxation_, sums_for, moment_weight});
-  if (round.last) keep_field(chain, iteration.kept);
-  logs_[chain.index].accepted = !round.transport || transport_field(posterior_, chain, moved_, proposal_, sums_for);
+SumsFor GriddedSampler::sums_for(Round round) const {
+  if (!round.coefficients) return SumsFor::variances;
+  return settings_.published ? SumsFor::coefficients : SumsFor::shift;
 }
 
-void GriddedSampler::draw_parameters(Chain& chain, Round round) {
+void GriddedSampler::sweep(Chain& chain, const mcmc::Iteration& iteration, Round round) {
+  pulse();
+  std::uint64_t& recorded = recorded_[chain.index % recorded_.size()];
+  const float moment_weight = round.last && records(iteration) ? 1 / static_cast<float>(++recorded) : 0;
+  sweep_field(posterior_, chain, {relaxation_, sums_for(round), moment_weight});
+  if (round.last) keep_field(chain, iteration.kept);
+}
+
+void GriddedSampler::follow_sweep(Chain& chain, Round round) {
+  logs_[chain.index].accepted =
+      !round.transport || transport_field(posterior_, chain, moved_, proposal_, sums_for(round));
   draw_error_variances(posterior_, chain);
   if (settings_.published) {
     draw_tau_z(posterior_, chain);
@@ -195,23 +199,20 @@ void GriddedSampler::draw_parameters(Chain& chain, Round round) {
 void GriddedSampler::transition(int chain, const mcmc::Iteration& iteration) { transitions({&chain, 1}, iteration); }
 
 void GriddedSampler::transitions(std::span<const int> chains, const mcmc::Iteration& iteration) {
-  // Fewer draws are under way than there are chains, so a chain's own has ended before its next sweep.
-  const std::size_t helpers = std::min<std::size_t>(settings_.helpers, chains.size() - 1);
-  std::deque<std::future<void>> drawing;
-  for (const Round round : rounds()) {
-    for (const int index : chains) {
-      Chain& chain = chains_[index];
-      pulse();
-      move_field(chain, iteration, round);
-      if (helpers == 0) {
-        draw_parameters(chain, round);
-        continue;
-      }
-      for (; drawing.size() >= helpers; drawing.pop_front()) drawing.front().get();
-      drawing.push_back(settings_.hand_over([this, &chain, round] { draw_parameters(chain, round); }));
+  const std::vector<Round> all = rounds();
+  const auto each_chain = [&](const std::function<void(Chain&)>& work) {
+    run_tasks(static_cast<int>(chains.size()), posterior_.grid.spec.all_in_flight ? settings_.threads : 1,
+              [&](int k) { work(chains_[chains[k]]); });
+  };
+  each_chain([&](Chain& chain) {
+    for (const Round round : std::span(all).first(all.size() - 1)) {
+      sweep(chain, iteration, round);
+      follow_sweep(chain, round);
     }
-  }
-  for (std::future<void>& draw : drawing) draw.get();
+  });
+  // These add to the lane's moments, so they keep their order.
+  for (const int index : chains) sweep(chains_[index], iteration, all.back());
+  each_chain([&](Chain& chain) { follow_sweep(chain, all.back()); });
   if (!iteration.warming_up) return;
   for (const int index : chains) {
     Log& log = logs_[index];

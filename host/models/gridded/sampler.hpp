@@ -12,9 +12,8 @@ struct SamplerSettings {
   bool records_moments = false;
   int field_cells = 0;  ///< the traced cells after the censored ones are these, and then the targets
   int joint_draws = 0;
-  /// Threads that draw a chain's parameters while the lane's own gives the device another chain's sweep.
-  int helpers = 0;
-  std::function<std::future<void>(std::function<void()>)> hand_over = run_aside;
+  /// For the chains of one lane, where the lattice has them all in flight, and for the start.
+  int threads = 1;
 };
 
 /// The sequence of moves in an iteration, and their tuning.
@@ -72,9 +71,10 @@ class GriddedSampler final : public mcmc::Sampler {
   [[nodiscard]] bool records(const mcmc::Iteration& iteration) const;
   /// Straight after a sweep, when the lattice holds the chain's own field.
   void keep_field(const Chain& chain, int kept);
-  /// The two halves of a round. The second leaves the lattice alone.
-  void move_field(Chain& chain, const mcmc::Iteration& iteration, Round round);
-  void draw_parameters(Chain& chain, Round round);
+  /// The two parts of a round.
+  void sweep(Chain& chain, const mcmc::Iteration& iteration, Round round);
+  void follow_sweep(Chain& chain, Round round);
+  [[nodiscard]] backend::SumsFor sums_for(Round round) const;
   void choose_sweeps();
   void learn_from_warmup();
   void centre_transport();

@@ -6,6 +6,7 @@
 
 #include "backend/sine_basis.hpp"
 #include "core/operation.hpp"
+#include "core/parallel.hpp"
 
 namespace aerofuse::models::gridded {
 namespace {
@@ -38,10 +39,10 @@ void recolour(const Posterior& posterior, Chain& chain, const backend::SpectralL
 }
 
 /// Draws the field given the grid alone, by colouring white noise.
-void draw_field_afresh(const Posterior& posterior, Chain& chain) {
+void draw_field_afresh(const Posterior& posterior, Chain& chain, int threads) {
   const Shape shape = posterior.grid.spec.shape;
-  std::vector<float> plane(shape.plane() + 3);
-  for (int day = 0; day < shape.days; ++day) {
+  run_tasks(shape.days, shape.cells() > 100'000 ? threads : 1, [&](int day) {
+    std::vector<float> plane(shape.plane() + 3);
     for (std::uint32_t i = 0; i < shape.plane(); i += 4) {
       const auto words =
           Philox::generate({i, static_cast<std::uint32_t>(day), 0, static_cast<std::uint32_t>(Purpose::start)},
@@ -51,7 +52,7 @@ void draw_field_afresh(const Posterior& posterior, Chain& chain) {
       std::ranges::copy(std::array{first.first, first.second, second.first, second.second}, &plane[i]);
     }
     posterior.lattice.write(backend::LatticeArray::field, chain.index, day, std::span(plane).first(shape.plane()));
-  }
+  });
   recolour(posterior, chain, backend::white_noise());
 }
 
@@ -158,21 +159,23 @@ void set_first_guess(const Posterior& posterior, Chain& chain) {
   chain.imputed.assign(posterior.readings.observations.censored, static_cast<float>(posterior.readings.limit));
 }
 
-mcmc::Proposal start_cold(const Posterior& posterior, std::span<Chain> chains) {
+mcmc::Proposal start_cold(const Posterior& posterior, std::span<Chain> chains, int threads) {
   Chain& first = chains[0];
   prepare_transport(posterior, first);
-  draw_field_afresh(posterior, first);
+  draw_field_afresh(posterior, first, threads);
   settle(posterior, first, 3);
   mcmc::Proposal fit = find_mode(posterior, first, 20, 3);
   const Chain mode = first;
-  for (Chain& chain : chains) {
+  const int at_once = posterior.grid.spec.all_in_flight ? std::min(threads, static_cast<int>(chains.size())) : 1;
+  run_tasks(static_cast<int>(chains.size()), at_once, [&](int index) {
+    Chain& chain = chains[index];
     chain.mu = mode.mu;
     chain.beta = mode.beta;
     chain.alpha = mode.alpha;
     scatter_scalars(posterior, fit, mode.scalars, chain);
-    draw_field_afresh(posterior, chain);
+    draw_field_afresh(posterior, chain, threads / at_once);
     settle(posterior, chain, 5);
-  }
+  });
   return fit;
 }
 

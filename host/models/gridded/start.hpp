@@ -32,7 +32,7 @@ void set_first_guess(const Posterior& posterior, Chain& chain);
 
 /// Takes the first chain from its guess to the posterior's mode, and scatters all chains about it, more widely than
 /// the posterior. Returns the Gaussian fit at the mode, over the transported scalars. Leaves transport prepared.
-mcmc::Proposal start_cold(const Posterior& posterior, std::span<Chain> chains);
+mcmc::Proposal start_cold(const Posterior& posterior, std::span<Chain> chains, int threads);
 
 /// Likewise for chains that are in equilibrium under other priors. Each keeps its own field.
 mcmc::Proposal start_warm(const Posterior& posterior, std::span<Chain> chains);

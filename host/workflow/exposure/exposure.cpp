@@ -225,8 +225,8 @@ void write_maps(const Averages& averages, const std::vector<double>& people, For
       (format == Format::geotiff ? io::open_geotiff : io::open_map_file)(staging, flags.path("out"), layout);
   for (int step = 0; step < std::ssize(averages.windows); ++step) {
     const auto results = averages.over(averages.windows[step], cells, observer);
-    for (std::size_t k = 0; k < results.size(); ++k) file->write(layout.variables[k].name, step, results[k]);
-    if (flags.has("population")) file->write("population", step, std::vector<float>(people.begin(), people.end()));
+    for (std::size_t k = 0; k < results.size(); ++k) file->write(step, {{layout.variables[k].name, results[k]}});
+    if (flags.has("population")) file->write(step, {{"population", std::vector<float>(people.begin(), people.end())}});
   }
   file->close();
 }

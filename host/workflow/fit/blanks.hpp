@@ -13,19 +13,17 @@ class Blanks {
 
   /// Learns which cells the model has left.
   void add(int step, const std::vector<float>& means);
-  /// The results last until the next call.
-  std::span<const float> in_surface(std::span<const float> plane) { return without(plane, {}); }
-  std::span<const float> in_draws(int step, std::span<const float> draws) { return without(draws, by_step_[step]); }
+  /// In rising order.
+  [[nodiscard]] std::span<const int> in_surface() const { return beyond_; }
+  [[nodiscard]] std::span<const int> in_draws(int step) const {
+    return by_step_[step].empty() ? beyond_ : by_step_[step];
+  }
 
   std::string note;  ///< empty if no cell is beyond reach
 
  private:
-  std::span<const float> without(std::span<const float> planes, std::span<const int> further);
-
-  std::size_t cells_;
   std::vector<int> beyond_;
   std::vector<std::vector<int>> by_step_;
-  std::vector<float> room_;
 };
 
 }  // namespace aerofuse::workflow

@@ -42,13 +42,14 @@ Fitting::Fitting(Flags flags, Observer& observer, std::optional<runtime::Machine
 void Fitting::set_up(data::Source& source, const std::filesystem::path& scratch_folder) {
   Flags& flags = record_.flags;
   const models::ModelType& type = models::model_type(flags.model);
-  // A device that cannot be used is known before the inputs are read.
-  if (!type.baseline) machine_.backend();
-  if (flags.has("parameters-from")) lender_ = std::make_unique<Lender>(flags, machine_);
+  // A device that was asked for and cannot be used is known before the inputs are read.
+  if (!type.baseline && flags.text("backend") == "cuda") machine_.backend();
+  if (flags.has("parameters-from")) lender_ = std::make_unique<Lender>(flags, machine_.on_cpu());
   own_problem_ = data::make_problem(source, config::read_settings(flags), config::inputs_of(flags),
                                     type.uses_grid_values, observer_);
   record_.seconds.emplace_back("read", watch_.lap());
   data::require_mappable(own_problem_);
+  machine_.suit_to(own_problem_.reading_count(), own_problem_.shape().cells());
   warn_of_repeats(own_problem_.readings, flags, observer_);
   observer_.progress("setting up", 0, 1);
   own_model_ = type.bind(own_problem_, machine_);
@@ -117,12 +118,14 @@ void Fitting::release() {
 /// posterior.nc.
 double Fitting::least_space() const {
   const double grid = 4 * static_cast<double>(problem_->shape().cells());
-  const double surface = grid * static_cast<double>(fit_->variables().size() + 1);
+  // Maps seldom shrink by more.
+  const double packed = grid / 4;
+  const double surface = packed * static_cast<double>(fit_->variables().size() + 1);
   if (!run_) return surface;
   const mcmc::Plan& plan = run_->plan();
   const double joint =
       record_.flags.optional<int>("save-draws").value_or(0) * static_cast<double>(problem_->readings.quantities.size());
-  return surface + grid * (joint + fit_->stored_grids()) +
+  return surface + packed * joint + grid * fit_->stored_grids() +
          3 * 8.0 * run_->draws().columns() * plan.chains * plan.draws.value_or(100);
 }
 

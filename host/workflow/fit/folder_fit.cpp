@@ -1,6 +1,7 @@
 #include "workflow/fit/folder_fit.hpp"
 
 #include "core/error.hpp"
+#include "core/parallel.hpp"
 #include "io/run/checkpoint.hpp"
 #include "io/run/folder_store.hpp"
 
@@ -57,8 +58,13 @@ FitResult FolderFit::finish(const std::function<void(models::Fit&, const mcmc::R
   io::FolderStore store(folder_.path());
   FitResult result;
   try {
-    if (started_) add_checkpoint(store, finished_name);
+    // Only a state that holds whole grids is worth a thread.
+    SideJobs state(true);
+    const bool aside = fitting_.fit().stored_grids() > 0 && fitting_.record().threads > 1;
+    if (started_ && aside) state.add([&] { add_checkpoint(store, finished_name); });
+    if (started_ && !aside) add_checkpoint(store, finished_name);
     result = fitting_.write(store);
+    state.finish();
   } catch (const Interrupted&) {
     save_progress();
     throw;

@@ -4,14 +4,13 @@
 
 #include "io/run/store.hpp"
 #include "models/model.hpp"
-#include "workflow/fit/blanks.hpp"
+#include "workflow/fit/map_files.hpp"
+#include "workflow/fit/record.hpp"
 
 namespace aerofuse::workflow {
 
 constexpr std::string_view no_units_warning =
     "The readings have no units, so the results have none, and nothing was converted. State them with --monitor-units.";
-
-using Attributes = std::map<std::string, std::string>;
 
 /// What was measured, as far as that is known.
 Attributes quantity_of(const Readings& readings);
@@ -21,7 +20,7 @@ std::vector<Reading> sample_of_readings(const Problem& problem);
 
 /// The maps, the draws, the fitted values and the screening. Returns warnings.
 std::vector<std::string> write_predictions(io::RunStore& store, Problem& problem, models::Prediction& fit,
-                                           const mcmc::Draws* draws, const Flags& flags, bool converged, Blanks& blanks,
-                                           Observer& observer);
+                                           const mcmc::Draws* draws, const RunRecord& record, bool converged,
+                                           Blanks& blanks, Observer& observer);
 
 }  // namespace aerofuse::workflow

@@ -6,6 +6,7 @@
 
 #include "core/error.hpp"
 #include "core/operation.hpp"
+#include "core/parallel.hpp"
 #include "core/stopwatch.hpp"
 #include "core/text.hpp"
 #include "io/run/folder_store.hpp"
@@ -80,9 +81,9 @@ std::vector<std::string> run_files() {
 
 void write_run_report(const io::OutputFolder& folder, int threads) {
   const io::FolderStore store(folder.path());
-  const Monitoring monitoring(store, {});
+  const auto reach = [&] { return Monitoring(store, {}).reach; };
   io::write_output_file(folder / "report.html",
-                        page::run_page(folder.path(), StoredRecord(store).json(), monitoring.reach, threads));
+                        page::run_page(folder.path(), StoredRecord(store).json(), reach, threads));
 }
 
 FitResult write_results(io::RunStore& store, Problem& problem, models::Fit& fit, const mcmc::Run* run, RunRecord record,
@@ -91,19 +92,27 @@ FitResult write_results(io::RunStore& store, Problem& problem, models::Fit& fit,
   FitResult result;
   const mcmc::Draws* draws = run != nullptr ? &run->draws() : nullptr;
   if (run != nullptr) observer.progress("summarising", 0, 1);
+  std::vector<std::string> decided;
+  SideJobs tables(record.threads > 1);
+  tables.add([&] {
+    return_free_memory();
+    store.add_text("readings.csv", io::readings_csv(problem));
+  });
+  if (run != nullptr) {
+    tables.add([&] { store.add_posterior(*draws, problem); });
+    tables.add([&, priors = fit.sampler()->priors()] { decided = write_sensitivity(store, *draws, priors); });
+  }
   const mcmc::Verdict verdict = run != nullptr ? run->verdict() : mcmc::Verdict{};
   const bool converged = run != nullptr ? verdict.converged : record.lender == nullptr || record.lender->converged;
   const auto* screens = fit.as<models::Screens>();
   const bool uses_sensors = screens != nullptr && screens->uses_sensors();
   Blanks blanks(problem, record.flags, uses_sensors);
   const std::vector<std::string> cautions =
-      write_predictions(store, problem, fit, draws, record.flags, converged, blanks, observer);
+      write_predictions(store, problem, fit, draws, record, converged, blanks, observer);
   if (!blanks.note.empty()) observer.note(record.notes.emplace_back(blanks.note));
   for (const std::string& finding : models::in_words(fit.findings(draws)))
     observer.note(record.notes.emplace_back(finding));
-  return_free_memory();
-  store.add_text("readings.csv", io::readings_csv(problem));
-  return_free_memory();
+  tables.finish();
   std::vector<std::string> warnings = models::in_words(fit.warnings(draws));
   warnings.insert(warnings.end(), cautions.begin(), cautions.end());
   toml::table outcome{{"reading_variance", fit.reading_variance(draws)}};
@@ -118,13 +127,12 @@ FitResult write_results(io::RunStore& store, Problem& problem, models::Fit& fit,
             {block.element_name(element), of.mean, of.sd, of.convergence.ess_bulk, of.convergence.r_hat});
       }
     }
-    store.add_posterior(*draws, problem);
     store.add_text("summary.csv", io::summary_csv(*draws, verdict.summaries));
     store.add_text("priors.csv", priors_csv(fit.sampler()->priors()));
     if (joint_draws_of(fit) < record.flags.optional<int>("save-draws"))
       observer.note(record.notes.emplace_back(
           fmt::format("The run has only {} to keep in draws.nc.", count_of(joint_draws_of(fit), "draw"))));
-    const std::vector<std::string> decided = write_sensitivity(store, *draws, fit.sampler()->priors());
+
     const std::string text = verdict_text(verdict, *run, *fit.sampler(), store.folder());
     if (verdict.converged) observer.note(text);
     if (!verdict.converged) warnings.push_back(text);

@@ -63,8 +63,14 @@ void run_study(const Flags& given, bool is_sweep, Observer& caller) {
   if (!flags.on("overwrite") && !earlier) folder.protect(study_files());
   if (!flags.on("overwrite") && !earlier && flags.on("keep-runs")) folder.protect({std::string(kept_runs_name)});
   if (earlier && !study.may_be(*earlier)) refuse_other();
-  if (!models::model_type(study.flags().model).baseline) machine.backend();
+  const bool is_baseline = models::model_type(study.flags().model).baseline;
+  if (!is_baseline && flags.text("backend") == "cuda") machine.backend();
   study.read_inputs();
+  if (!is_baseline) {
+    const Problem& problem = study.problem_for(study.flags(), observer);
+    machine.suit_to(problem.reading_count(), problem.shape().cells());
+    machine.backend();
+  }
   if (earlier && !study.carries_on(*earlier)) refuse_other();
   if (flags.on("overwrite") && !sharded) remove_jobs(folder.path());
   if (flags.on("overwrite") && !sharded) remove_kept_runs(folder / kept_runs_name);

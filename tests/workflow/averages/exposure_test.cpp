@@ -42,11 +42,11 @@ class Attainment : public testing::Test {
     run = std::make_unique<io::MemoryStore>();
     const Geometry geometry{.rows = 1, .cols = 2, .centres = {{0, 0}, {1, 0}}};
     run->add_text(io::record_name, "model = \"gridded\"\n[run]\n" + record);
-    const auto surface = run->add_maps(io::surface_name, {geometry, timeline, {{"mean", "", units}}});
-    const auto file = run->add_maps(io::draws_name, {geometry, timeline, {{"concentration", "", units}}, {}, draws});
+    const auto surface = run->add_maps(io::surface_name, {geometry, timeline, {{"mean", "", units}}}, 1);
+    const auto file = run->add_maps(io::draws_name, {geometry, timeline, {{"concentration", "", units}}, {}, draws}, 1);
     for (int step = 0; step < std::ssize(timeline); ++step) {
-      surface->write("mean", step, {&value(first_day(timeline[step]), 0, 0), 2});
-      file->write("concentration", step, {&value(first_day(timeline[step]), 0, 0), std::size_t{2} * draws});
+      surface->write(step, {{"mean", {&value(first_day(timeline[step]), 0, 0), 2}}});
+      file->write(step, {{"concentration", {&value(first_day(timeline[step]), 0, 0), std::size_t{2} * draws}}});
     }
   }
 

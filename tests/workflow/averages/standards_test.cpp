@@ -24,14 +24,14 @@ class ThreeYears : public testing::Test {
     io::MemoryStore run;
     const Geometry geometry{.rows = 1, .cols = 1, .centres = {{0, 0}}};
     run.add_text(io::record_name, "model = \"gridded\"\n[run]\n" + record);
-    const auto surface = run.add_maps(io::surface_name, {geometry, timeline, {{"mean", "", units}}});
-    const auto draws = run.add_maps(io::draws_name, {geometry, timeline, {{"concentration", "", units}}, {}, 2});
+    const auto surface = run.add_maps(io::surface_name, {geometry, timeline, {{"mean", "", units}}}, 1);
+    const auto draws = run.add_maps(io::draws_name, {geometry, timeline, {{"concentration", "", units}}, {}, 2}, 1);
     std::string readings = "site,lon,lat,date,value\n";
     for (int step = 0; step < std::ssize(timeline); ++step) {
       const Day date = first_day(timeline[step]);
       const std::vector<float> both(2, static_cast<float>(value(to_date(date))));
-      surface->write("mean", step, std::span(both).first(1));
-      draws->write("concentration", step, both);
+      surface->write(step, {{"mean", std::span(both).first(1)}});
+      draws->write(step, {{"concentration", both}});
       for (int site = 0; site < 4 && is_monitored(date); ++site)
         readings += fmt::format("{0},0.{0},0,{1},1\n", site, format_day(date));
     }

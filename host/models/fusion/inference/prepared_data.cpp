@@ -126,6 +126,17 @@ std::shared_ptr<PreparedData> Preparer::prepare(const Task& task, const std::opt
   require_memory(1500.0 * static_cast<double>(task.readings.size()) +
                      64.0 * steps * static_cast<double>(problem_.readings.sites.size()),
                  available_memory(), fmt::format("A fit of {} readings", task.readings.size()), "this machine");
+  const backend::PointLoad load{
+      .rows = static_cast<double>(std::max(task.readings.size(), problem_.sensors.rows.size())),
+      .width = own.conditioning.same_step + own.conditioning.earlier + own.conditioning.older + 1,
+      .sites = static_cast<double>(std::max(problem_.readings.sites.size(), problem_.sensors.sites.size())),
+      .steps = static_cast<double>(steps),
+      .terms = 2 * static_cast<int>(problem_.readings.features.size() + (problem_.sensors.rows.empty() ? 1 : 4)) + 1,
+      .places = task.wants_surface || task.stored != nullptr ? static_cast<double>(problem_.shape().plane()) : 0,
+      .draws = task.stored != nullptr ? 100 : task.settings.save_draws,
+      .threads = machine_.threads};
+  machine_.with_room([&](const backend::Backend& on) { return on.bytes_for_points(load); },
+                     fmt::format("A fit of {} readings", task.readings.size()));
   if (!given_) given_ = std::make_shared<Features>(problem_, own.uses_proxy, machine_.threads);
   Selection selection = task.stored != nullptr ? restore(task) : select(task, lent);
   const std::shared_ptr<const Features> features = features_of(selection.uses_sensors, selection.blur);

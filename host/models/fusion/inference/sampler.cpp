@@ -25,7 +25,7 @@ Sampler::Sampler(std::shared_ptr<PreparedData> prepared, const Settings& setting
     : prepared_(std::move(prepared)),
       structure_(prepared_->design->structure()),
       given_(settings.priors),
-      long_field_passes_(is_long(prepared_->network)),
+      bounds_rhos_(is_long(prepared_->network)),
       priors_(chosen_priors()),
       traces_(traced, *prepared_->features, role),
       fidelity_(fidelity_for(settings.sampling, role)),
@@ -35,10 +35,13 @@ Sampler::Sampler(std::shared_ptr<PreparedData> prepared, const Settings& setting
       rows_(settings.sampling.chains) {}
 
 // Either field could be the one that lasts for months. Where the long one did, it took the slopes with it, and the
-// short one was lost to the weather: a higher peak, from which sites that were held out were predicted worse.
+// short one was lost to the weather: a higher peak, from which sites that were held out were predicted worse. A day's
+// level that never changes would be a second intercept, which only k tells from the first.
 Priors Sampler::chosen_priors() const {
   std::vector<mcmc::Parameter> table = prepared_->network.parameters();
-  if (long_field_passes_) table[long_rho].prior = {mcmc::Family::uniform, 0, 0.9, {0, 0.9}};
+  for (const auto& [slot, most] : {std::pair{long_rho, 0.9}, {day_rho, 0.97}}) {
+    if (bounds_rhos_) table[slot].prior = {mcmc::Family::uniform, 0, most, {0, most}};
+  }
   return {mcmc::with_priors(std::move(table), given_), structure_};
 }
 
@@ -157,9 +160,9 @@ void Sampler::archive_scaling(Archive& archive) {
 void Sampler::archive(Archive& archive) {
   archive_scaling(archive);
   if (archive.version() > 3) archive(started_);
-  if (archive.version() > 4) archive(long_field_passes_);
+  if (archive.version() > 4) archive(bounds_rhos_);
   if (archive.restoring()) {
-    long_field_passes_ = long_field_passes_ && archive.version() > 4;
+    bounds_rhos_ = bounds_rhos_ && archive.version() > 4;
     priors_ = chosen_priors();
   }
   if (started_) archive(pools_, random_);

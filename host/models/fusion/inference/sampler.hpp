@@ -43,7 +43,7 @@ class Sampler final : public mcmc::Sampler {
   std::shared_ptr<PreparedData> prepared_;
   Structure structure_;
   mcmc::Priors given_;
-  bool long_field_passes_;
+  bool bounds_rhos_;
   Priors priors_;
   Traces traces_;
   mcmc::Fidelity fidelity_;

@@ -63,10 +63,21 @@ void SharedTerms::set(Index item, const Band& band, int place, int step, const F
 }
 
 Eigen::ArrayXf SharedTerms::values(const Layers& layers, const std::vector<double>& coefficients) const {
-  const float* proxies = terms.col(design_->terms.has_proxy() ? design_->terms.lasting() : 0).data();
-  Eigen::ArrayXf sum = Eigen::ArrayXf::NullaryExpr(scales.size(), [&](Index k) {
-    return steps[k] < 0 ? NAN : layers.lasting(places[k]) + scales[k] * layers.daily(places[k], steps[k], proxies[k]);
-  });
+  const bool has_proxy = design_->terms.has_proxy();
+  const auto proxies = terms.col(has_proxy ? design_->terms.lasting() : 0);
+  Eigen::ArrayXf sum(scales.size());
+  if (layers.is_turned()) {
+    for (Index first = 0, size = layers.lasting().size(); first < sum.size(); first += size) {
+      auto own = sum.segment(first, size);
+      own = layers.on_step(steps[first], 0);
+      if (has_proxy) own += proxies.segment(first, size) * layers.on_step(steps[first], 1);
+      own = layers.lasting() + scales.segment(first, size) * own;
+    }
+  } else {
+    for (Index k = 0; k < sum.size(); ++k)
+      sum[k] =
+          steps[k] < 0 ? NAN : layers.lasting(places[k]) + scales[k] * layers.daily(places[k], steps[k], proxies[k]);
+  }
   for (Index term = 0; term < terms.cols(); ++term) sum += static_cast<float>(coefficients[term]) * terms.col(term);
   if (far_.size() > 0) sum += far_;
   return sum;
@@ -98,8 +109,10 @@ Band::Band(const Fitted& fitted, const Locations& places, std::vector<int> indic
            const std::function<std::vector<Filled>(int)>& features_of)
     : fitted_(&fitted) {
   const Network& network = fitted.design.network;
-  const auto has_few_sites = [&](std::span<const int> /*part*/, const Location& middle, double radius) {
+  const auto has_few_sites = [&](std::span<const int> part, const Location& middle, double radius) {
     constexpr Index most_inside = 8;
+    // So that a device, with its larger bands, has the same tiles.
+    if (std::ssize(part) > backend::least_band) return false;
     const std::vector<int> near = network.nearest(middle, most_inside + 1);
     return std::ssize(near) <= most_inside ||
            backend::chord(network.sites[near.back()].centre, middle.centre) >= 1.5 * radius;
@@ -137,9 +150,8 @@ backend::Neighbourhoods Band::neighbourhoods(const SharedTerms& shared_terms, St
   const Design& design = fitted_->design;
   const Network& network = design.network;
   backend::Neighbourhoods near{
-      .rows = design.spec->rows,
-      .terms_of_rows = {fitted_->terms_of_rows.data(), static_cast<std::size_t>(fitted_->terms_of_rows.size())},
-      .terms = static_cast<int>(design.terms.count()),
+      .readings = design.spec.get(),
+      .regressors = fitted_->regressors.get(),
       .proxy_term = design.terms.has_proxy() ? static_cast<int>(design.terms.lasting()) : -1,
       .first_step = steps.first,
       .spots = spots,
@@ -174,7 +186,7 @@ backend::Neighbourhoods Band::neighbourhoods(const SharedTerms& shared_terms, St
   return near;
 }
 
-std::vector<float> Band::triangles(const Values& values, const Solved& solved) const {
+backend::Triangles Band::triangles(const Values& values, const Solved& solved) const {
   Eigen::ArrayX3f coordinates;
   std::vector<float> all;
   const auto add = [&](const Matrix& lower) {
@@ -203,28 +215,28 @@ std::vector<float> Band::triangles(const Values& values, const Solved& solved) c
     spatial::require_cholesky(reversed);
     add(reversed.reverse().transpose());
   }
-  return all;
+  return {std::move(all)};
 }
 
 void Band::for_each_state(const SharedTerms& shared_terms, Steps steps,
                           const std::function<void(const Values&, const StateMoments&)>& visit) const {
   const backend::Neighbourhoods near = neighbourhoods(shared_terms, steps);
   const Index items = shared_terms.scales.size();
+  const auto means = fitted_->means_over(steps);
   for (std::size_t state = 0; state < fitted_->states.size(); ++state) {
     pulse();
     const Values& values = fitted_->states[state].values;
     const Solved& solved = fitted_->solved()[state];
-    const std::vector<float> found =
-        fitted_->predictor().variances(near, covariances_of(values), triangles(values, solved));
+    const auto own_triangles = triangles_.get(state, [&] { return triangles(values, solved); });
+    const std::vector<float> found = fitted_->predictor().variances(near, covariances_of(values), *own_triangles);
     const auto parts = Eigen::ArrayXXf::Map(found.data(), items, backend::variance_parts);
     const backend::Expansion& mean = solved.mean;
-    StateMoments moments{
-        static_cast<float>(fitted_->states[state].weight),
-        shared_terms.values(layers(fields_of(&mean, nullptr, steps, near.proxy_term >= 0, false)), mean.coefficients),
-        parts.col(0),
-        parts.col(1),
-        parts.col(2),
-        parts.col(0) + parts.col(1)};
+    StateMoments moments{static_cast<float>(fitted_->states[state].weight),
+                         shared_terms.values(layers((*means)[state]), mean.coefficients),
+                         parts.col(0),
+                         parts.col(1),
+                         parts.col(2),
+                         parts.col(0) + parts.col(1)};
     if (shared_terms.has_feature_variances())
       moments.total += shared_terms.feature_variances(values, mean.coefficients);
     for (int place = 0; place < size(); ++place) {

@@ -17,7 +17,8 @@ class SharedTerms {
   void set(Index item, const Band& band, int place, int step, const Filled* features);
   /// With every feature at its mean over the readings.
   void set_at_means(Index item, const Band& band, int place, int step);
-  /// On the standardised scale, without the terms that are one site's alone.
+  /// On the standardised scale, without the terms that are one site's alone. If the layers are turned, the items must
+  /// be whole steps, as (step, place).
   [[nodiscard]] Eigen::ArrayXf values(const Layers& layers, const std::vector<double>& coefficients) const;
   /// What features add by being filled in, or beyond the monitors' range.
   [[nodiscard]] Eigen::ArrayXf feature_variances(const Values& values, const std::vector<double>& coefficients) const;
@@ -69,16 +70,14 @@ class Band {
 
  private:
   [[nodiscard]] backend::Neighbourhoods neighbourhoods(const SharedTerms& shared_terms, Steps steps) const;
-  [[nodiscard]] std::vector<float> triangles(const Values& values, const Solved& solved) const;
+  [[nodiscard]] backend::Triangles triangles(const Values& values, const Solved& solved) const;
 
   const Fitted* fitted_;
   backend::SumPlan plan_;
   std::vector<backend::Tile> tiles_;
-  std::vector<int> patches_;               ///< by tile
-  std::vector<std::vector<int>> nearest_;  ///< by tile, among its patch's sites
+  std::vector<int> patches_;                           ///< by tile
+  std::vector<std::vector<int>> nearest_;              ///< by tile, among its patch's sites
+  Latest<std::size_t, backend::Triangles> triangles_;  ///< by state
 };
-
-/// Into as many as one Band should take.
-inline std::vector<std::vector<int>> split_into_bands(const Locations& places) { return split_places(places, 2048); }
 
 }  // namespace aerofuse::models::fusion

@@ -23,7 +23,7 @@ class Cells {
       : count(std::ssize(geometry.centres)), exposed(fitted.events.in_cells(geometry)), fitted_(fitted) {
     fitted.features.prepare_cells();
     const Locations places = spatial::cell_locations(geometry, 1);
-    const std::vector<std::vector<int>> parts = split_into_bands(places);
+    const std::vector<std::vector<int>> parts = split_places(places, fitted.predictor().places_in_band());
     bands_.resize(parts.size());
     run_tasks(static_cast<int>(parts.size()), fitted.machine.threads, [&](int k) {
       bands_[k] = std::make_unique<Band>(fitted, places, parts[k], false, [&](int cell) {
@@ -164,18 +164,18 @@ void add_event(const Fitted& fitted, const Exposed& exposed, Planes& planes) {
 class CellDraws {
  public:
   CellDraws(const Fitted& fitted, const Geometry& geometry, int count, std::uint32_t seed)
-      : fitted_(fitted), cells_(fitted, geometry), count_(count), seed_(seed) {
+      : fitted_(fitted), geometry_(geometry), count_(count), seed_(seed) {
     constexpr double most_values = 2e8;
     const Network& network = fitted.design.network;
-    const double in_step = static_cast<double>(cells_.count) * count;
+    const double in_step = static_cast<double>(geometry.centres.size()) * count;
     require_memory(4 * std::max(in_step, std::min(most_values, in_step * network.steps)) +
-                       16.0 * count * network.steps * static_cast<double>(network.site_count() + 400),
+                       24.0 * count * network.steps * static_cast<double>(network.site_count() + 400),
                    available_memory(), "So many joint draws", "this machine");
     runs_ = runs_of(network.steps, in_step, most_values);
     draws_ = joint_draws(fitted, 0, count, count, seed, false);
   }
 
-  std::span<const float> at(int step) {
+  const Planes& at(int step) {
     if (step < held_.first || step >= held_.first + held_.count)
       paint(*std::ranges::find_if(runs_, [&](Steps run) { return step < run.first + run.count; }));
     return by_step_[step - held_.first];
@@ -184,31 +184,39 @@ class CellDraws {
  private:
   void paint(Steps steps) {
     const Design& design = fitted_.design;
+    if (!cells_) cells_.emplace(fitted_, geometry_);
+    const Cells& cells = *cells_;
     held_ = {};
-    by_step_.resize(steps.count);
-    for (std::vector<float>& values : by_step_) values.resize(cells_.count * count_);
-    cells_.for_each_band([&](const Band& band) {
+    by_step_.resize(std::max<std::size_t>(by_step_.size(), steps.count));
+    std::vector<float*> values(steps.count);
+    run_tasks(steps.count, fitted_.machine.threads, [&](int step) {
+      std::vector<float>& own = by_step_[step]["concentration"];
+      own.resize(cells.count * count_);
+      values[step] = own.data();
+    });
+    cells.for_each_band([&](const Band& band) {
       std::vector<SharedTerms> all_shared_terms;
       all_shared_terms.reserve(steps.count);
       for (int step = 0; step < steps.count; ++step)
-        all_shared_terms.push_back(cells_.shared_terms(band, {steps.first + step, 1}));
+        all_shared_terms.push_back(cells.shared_terms(band, {steps.first + step, 1}));
       const bool with_unit_field = std::ranges::any_of(all_shared_terms, &SharedTerms::has_feature_variances);
       for (int k = 0; k < count_; ++k) {
         const JointDraw& draw = draws_[k];
-        const Layers layers = band.layers(draw.fields(steps, design.terms.has_proxy(), with_unit_field));
+        Layers layers = band.layers(*draw.fields(steps, design.terms.has_proxy(), with_unit_field));
+        layers.turn();
         for (int step = 0; step < steps.count; ++step) {
           const SharedTerms& shared_terms = all_shared_terms[step];
           const Eigen::ArrayXf drawn =
               cell_means(design, shared_terms.drawn(layers, draw), within_cell(*draw.values, shared_terms.scales));
-          float* plane = &by_step_[step][k * cells_.count];
+          float* plane = values[step] + k * cells.count;
           for (int place = 0; place < band.size(); ++place) plane[band.members[place]] = drawn[place];
         }
       }
     });
     run_tasks(steps.count, fitted_.machine.threads, [&](int step) {
-      for (const Exposed& exposed : cells_.exposed[steps.first + step]) {
+      for (const Exposed& exposed : cells.exposed[steps.first + step]) {
         for (int k = 0; k < count_; ++k) {
-          float& value = by_step_[step][k * cells_.count + exposed.cell];
+          float& value = values[step][k * cells.count + exposed.cell];
           value = fitted_.events.drawn(value, exposed, seed_, k);
         }
       }
@@ -217,13 +225,14 @@ class CellDraws {
   }
 
   const Fitted& fitted_;
-  Cells cells_;
+  const Geometry& geometry_;
+  std::optional<Cells> cells_;
   int count_;
   std::uint32_t seed_;
   std::vector<Steps> runs_;
   std::vector<JointDraw> draws_;
   Steps held_{};
-  std::vector<std::vector<float>> by_step_;  ///< as (draw, cell)
+  std::vector<Planes> by_step_;  ///< as (draw, cell)
 };
 
 }  // namespace
@@ -238,18 +247,23 @@ void map_cells(const Fitted& fitted, const Geometry& geometry, const TakeStep& t
   if (fitted.features.count() > 0) blank[extrapolated_variable].resize(cells.count);
   std::vector<Planes> planes;
   for (const Steps steps : runs_of(fitted.design.network.steps, static_cast<double>(cells.count), 5e6)) {
-    planes.resize(steps.count, blank);
+    planes.resize(std::max<std::size_t>(planes.size(), steps.count));
+    run_tasks(steps.count, fitted.machine.threads, [&](int step) {
+      if (planes[step].empty()) planes[step] = blank;
+    });
     cells.for_each_band(
         [&](const Band& band) { map_band(fitted, band, cells.shared_terms(band, steps), steps, planes); });
-    for (int step = 0; step < steps.count; ++step) {
+    run_tasks(steps.count, fitted.machine.threads, [&](int step) {
       for (const Exposed& exposed : cells.exposed[steps.first + step]) add_event(fitted, exposed, planes[step]);
-      take(steps.first + step, planes[step]);
-    }
+    });
+    for (int step = 0; step < steps.count; ++step) take(steps.first + step, planes[step]);
   }
 }
 
-DrawnStep draw_cells(const Fitted& fitted, const Geometry& geometry, int count, std::uint32_t seed) {
-  return [draws = std::make_shared<CellDraws>(fitted, geometry, count, seed)](int step) { return draws->at(step); };
+DrawnPlanes draw_cells(const Fitted& fitted, const Geometry& geometry, int count, std::uint32_t seed) {
+  return [draws = std::make_shared<CellDraws>(fitted, geometry, count, seed)](int step) -> const Planes& {
+    return draws->at(step);
+  };
 }
 
 }  // namespace aerofuse::models::fusion

@@ -168,7 +168,8 @@ std::vector<Predictive> predict_points(const Fitted& fitted, std::span<const Rea
   const std::vector<Group> groups = groups_of(targets, rows);
   std::vector<std::pair<const Group*, std::vector<int>>> bands;
   for (const Group& group : groups) {
-    const std::size_t size = std::clamp(30'000 / group.steps.count, 16, 2048);
+    const int most = fitted.predictor().places_in_band();
+    const std::size_t size = std::clamp(15 * most / group.steps.count, 16, most);
     for (std::vector<int>& places : split_places(group.places, size)) bands.emplace_back(&group, std::move(places));
   }
   make_and_take(

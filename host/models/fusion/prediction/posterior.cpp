@@ -10,37 +10,43 @@
 namespace aerofuse::models::fusion {
 namespace {
 
-/// Each solve holds a copy of the factor.
-constexpr int most_solves_at_once = 4;
+/// Each that has a preconditioner of its own holds a copy of the factor.
+constexpr int most_factors_at_once = 4;
 
-/// As rows of the last of `size` columns.
-backend::SparseRows in_last_rows(const Matrix& square, Index size) {
-  const Index first = size - square.rows();
-  backend::SparseRows rows{std::vector<int>(first + 1), {}, {square.data(), square.data() + square.size()}};
-  for (Index row = 0; row < square.rows(); ++row) {
-    for (Index col = first; col < size; ++col) rows.columns.push_back(static_cast<int>(col));
-    rows.starts.push_back(static_cast<int>(rows.columns.size()));
-  }
-  return rows;
+std::shared_ptr<const backend::Preconditioner> preconditioner_at(const Fitted& fitted, const Values& values,
+                                                                 int threads) {
+  const Design& design = fitted.design;
+  spatial::SparseFactor factor = daily_factor(design, values, fitted.machine.backend(), threads);
+  const bool has_effects = values[site_long_sd] + values[site_short_sd] + values[site_sd] > 0;
+  const Matrix covariance =
+      fitted.patches.is_whole() && has_effects
+          ? Evidence(design, fitted.priors, values, factor).covariance()
+          : covariance_without_sites(design, coefficient_prior(design.terms, fitted.priors, values), factor);
+  return std::make_shared<backend::Preconditioner>(
+      *design.network.pattern, std::move(factor).weights(),
+      std::vector(covariance.data(), covariance.data() + covariance.size()), static_cast<int>(covariance.rows()));
 }
 
 /// Kriges any residuals at one state.
 class Kriging {
  public:
   Kriging(const Fitted& fitted, const Values& values, int threads)
-      : prior(coefficient_prior(fitted.design.terms, fitted.priors, values)) {
+      : prior(coefficient_prior(fitted.design.terms, fitted.priors, values)),
+        preconditioner(fitted.states.size() == 1 ? fitted.only_preconditioner()
+                                                 : preconditioner_at(fitted, values, threads)) {
     const Design& design = fitted.design;
-    const spatial::SparseFactor factor = daily_factor(design, values, fitted.machine.backend(), threads);
-    const bool has_effects = values[site_long_sd] + values[site_short_sd] + values[site_sd] > 0;
-    covariance = fitted.patches.is_whole() && has_effects ? Evidence(design, fitted.priors, values, factor).covariance()
-                                                          : covariance_without_sites(design, prior, factor);
     const Vector variances = prior.sd.cwiseAbs2();
     solver_ = fitted.predictor().solver(
         std::make_shared<backend::KrigingSystem>(backend::KrigingSystem{
-            design.spec, fitted.among_sites, fitted.effects, design.network.steps, design.terms.has_proxy(),
-            covariances_of(values), std::vector(variances.begin(), variances.end()), factor.rows(),
-            in_last_rows(covariance, design.network.site_count() + design.terms.count())}),
+            design.spec, fitted.among_sites, fitted.regressors, design.network.steps, design.terms.has_proxy(),
+            covariances_of(values), std::vector(variances.begin(), variances.end()), preconditioner}),
         threads);
+  }
+
+  /// Of the coefficients, after any site effects if the network is one patch. It is right only at the state of the
+  /// preconditioner.
+  [[nodiscard]] Matrix covariance() const {
+    return Matrix::Map(preconditioner->effects_covariance.data(), preconditioner->side, preconditioner->side);
   }
 
   /// With `coefficients` added to what it finds.
@@ -63,7 +69,7 @@ class Kriging {
   }
 
   CoefficientPrior prior;
-  Matrix covariance;  ///< of the coefficients, after any site effects if the network is one patch
+  std::shared_ptr<const backend::Preconditioner> preconditioner;
 
  private:
   std::unique_ptr<backend::Solver> solver_;
@@ -113,30 +119,39 @@ Fitted::Fitted(const Design& own, const Priors& own_priors, const Features& own_
       drawn_states(for_draws.empty() ? std::vector<Values>{states[0].values} : std::move(for_draws)),
       machine(std::move(own_machine)),
       level(own_level),
-      patches(own, machine.threads),
-      terms_of_rows(own.x.cast<float>()) {
+      patches(own, machine.threads) {
   machine.backend();
   for (int site = 0; site < own.network.site_count(); ++site) sites.push_back(own.place_of(site));
   among_sites = std::make_shared<backend::SumPlan>(is_flat() ? backend::plan_sums(sites)
                                                              : backend::plan_plain_sums(sites, sites));
-  backend::SparseRows rows;
-  for (Index row = 0; row < own.x.cols(); ++row) {
-    rows.columns.push_back(own.row(row).site);
-    rows.values.push_back(1);
-    for (Index term = 0; term < own.x.rows(); ++term) {
-      rows.columns.push_back(static_cast<int>(std::ssize(sites) + term));
-      rows.values.push_back(own.x(term, row));
-    }
-    rows.starts.push_back(static_cast<int>(rows.columns.size()));
-  }
-  effects = std::make_shared<backend::SparseRows>(std::move(rows));
+  const Eigen::MatrixXf terms = own.x.cast<float>();
+  regressors = std::make_shared<backend::Regressors>(
+      backend::Regressors{static_cast<int>(terms.rows()), {terms.data(), terms.data() + terms.size()}});
+}
+
+int Fitted::solves_at_once() const {
+  const bool is_light = states.size() == 1 || design.network.row_count() < 20'000;
+  return is_light ? machine.threads : std::min(machine.threads, most_factors_at_once);
+}
+
+std::shared_ptr<const backend::Preconditioner> Fitted::only_preconditioner() const {
+  return *preconditioner_.get(true, [&] { return preconditioner_at(*this, states[0].values, machine.threads); });
+}
+
+std::shared_ptr<const std::vector<StepFields>> Fitted::means_over(Steps steps) const {
+  return means_.get(steps, [&] {
+    std::vector<StepFields> all;
+    for (const Solved& state : solved())
+      all.push_back(fields_of(&state.mean, nullptr, steps, design.terms.has_proxy(), false));
+    return all;
+  });
 }
 
 const std::vector<Solved>& Fitted::solved() const {
   if (!solved_.empty()) return solved_;
   std::vector<Solved> all(states.size());
   const int threads = std::max(1, machine.threads / static_cast<int>(all.size()));
-  run_tasks(static_cast<int>(all.size()), std::min(machine.threads, most_solves_at_once), [&](int state) {
+  run_tasks(static_cast<int>(all.size()), solves_at_once(), [&](int state) {
     const Values& values = states[state].values;
     Kriging kriging(*this, values, threads);
     all[state].mean = kriging.of(design.z - spatial::cross_product(design.x, kriging.prior.mean), kriging.prior.mean);
@@ -146,7 +161,7 @@ const std::vector<Solved>& Fitted::solved() const {
       const auto of_part = [&] {
         return Evidence(part, priors, values, daily_factor(part, values, machine.backend(), 1)).covariance();
       };
-      all[state].covariances[patch] = (patches.is_whole() ? kriging.covariance : of_part()).cast<float>();
+      all[state].covariances[patch] = (patches.is_whole() ? kriging.covariance() : of_part()).cast<float>();
     });
   });
   return solved_ = std::move(all);
@@ -185,7 +200,7 @@ std::vector<JointDraw> joint_draws(const Fitted& fitted, int first, int end, int
   const auto state_of = [&](long draw) {
     return (2 * (draw * states / count) + 1) * std::ssize(fitted.drawn_states) / (2 * states);
   };
-  const int threads = std::min(fitted.machine.threads, most_solves_at_once);
+  const int threads = std::min(fitted.solves_at_once(), end - first);
   std::vector<JointDraw> draws(end - first);
   run_tasks(threads, threads, [&](int share) {
     std::optional<Kriging> kriging;

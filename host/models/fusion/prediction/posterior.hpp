@@ -4,6 +4,7 @@
 // only to speed them, so no choice of neighbours can leave a seam in a map.
 
 #include "core/latent_law.hpp"
+#include "core/latest.hpp"
 #include "models/fusion/likelihood/likelihood.hpp"
 #include "models/fusion/prediction/far_field.hpp"
 #include "models/fusion/prediction/local_events.hpp"
@@ -29,6 +30,11 @@ class Fitted {
   const std::vector<Solved>& solved() const;  // NOLINT(modernize-use-nodiscard)
   /// The mean over the states. Likewise on one thread.
   [[nodiscard]] RegionalEstimate at_readings() const;
+  /// Each state's mean through those steps. Bands that ask for the same share it, and so does a device.
+  [[nodiscard]] std::shared_ptr<const std::vector<StepFields>> means_over(Steps steps) const;
+  /// Where one state stands for the posterior, that is narrow, and its preconditioner serves the joint draws too.
+  [[nodiscard]] std::shared_ptr<const backend::Preconditioner> only_preconditioner() const;
+  [[nodiscard]] int solves_at_once() const;
   [[nodiscard]] const backend::Predictor& predictor() const { return machine.backend().predictor(); }
   [[nodiscard]] bool is_flat() const { return design.scaling.lift.km == 0; }
   /// From a mean and a variance on the standardised scale.
@@ -46,15 +52,17 @@ class Fitted {
   double level;
   Patches patches;
   std::vector<backend::Vector3> sites;
-  Eigen::MatrixXf terms_of_rows;  ///< (term, row)
+
   std::shared_ptr<const backend::SumPlan> among_sites;
-  std::shared_ptr<const backend::SparseRows> effects;
+  std::shared_ptr<const backend::Regressors> regressors;
   // Neither adds anything until it is set.
   LocalEvents events{design};
   FarField far_field;
 
  private:
   mutable std::vector<Solved> solved_;
+  Latest<Steps, std::vector<StepFields>> means_;
+  Latest<bool, std::shared_ptr<const backend::Preconditioner>> preconditioner_;
 };
 
 /// By Matheron's rule: a draw from the prior, plus the kriging of what it misses at the readings.
@@ -64,8 +72,13 @@ struct JointDraw {
   /// With the prior's coefficients added in, and for points its terms that are each site's alone.
   backend::Expansion correction;
 
-  [[nodiscard]] StepFields fields(Steps steps, bool has_slopes, bool with_unit_field) const {
-    return fields_of(&correction, prior.get(), steps, has_slopes, with_unit_field);
+  std::array<Latest<Steps, StepFields>, 2> latest;  ///< without the unit field, and with it
+
+  /// Bands that ask for the same share it, and so does a device.
+  [[nodiscard]] std::shared_ptr<const StepFields> fields(Steps steps, bool has_slopes, bool with_unit_field) const {
+    return latest.at(with_unit_field ? 1 : 0).get(steps, [&] {
+      return fields_of(&correction, prior.get(), steps, has_slopes, with_unit_field);
+    });
   }
 };
 

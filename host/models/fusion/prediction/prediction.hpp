@@ -24,7 +24,10 @@ void draw_points(const Fitted& fitted, const Problem& problem, std::span<const R
 constexpr const char* filled_variable = "filled";
 constexpr const char* extrapolated_variable = "extrapolated";
 void map_cells(const Fitted& fitted, const Geometry& geometry, const TakeStep& take);
+/// Gives a step's `concentration`, as (draw, cell). That lasts until the next call.
+using DrawnPlanes = std::function<const Planes&(int step)>;
+/// The fit's local events and far field need not be set until a step is asked for.
 /// `fitted` must outlive the result.
-DrawnStep draw_cells(const Fitted& fitted, const Geometry& geometry, int count, std::uint32_t seed);
+DrawnPlanes draw_cells(const Fitted& fitted, const Geometry& geometry, int count, std::uint32_t seed);
 
 }  // namespace aerofuse::models::fusion

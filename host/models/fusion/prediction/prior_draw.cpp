@@ -62,6 +62,23 @@ PriorDraw::PriorDraw(const Values& values, const Location& origin, int steps, bo
                                   values[long_rho], random)),
       unit(autoregressions(with_unit_field ? amplitudes : 0, steps, 1, values[long_rho], random)) {}
 
+void Layers::turn() {
+  // A tile's rows and columns are each whole cache lines.
+  constexpr std::size_t tile = 16;
+  std::vector<float> turned(places_ * place_stride_);
+  for (std::size_t first = 0; first < places_; first += tile) {
+    const std::size_t count = std::min(tile, places_ - first);
+    for (std::size_t column = 0; column < place_stride_; ++column) {
+      const float* from = &sums_[first * place_stride_ + column];
+      float* to = &turned[column * places_ + first];
+      for (std::size_t k = 0; k < count; ++k) to[k] = from[k * place_stride_];
+    }
+  }
+  sums_ = std::move(turned);
+  place_stride_ = 1;
+  column_stride_ = places_;
+}
+
 StepFields fields_of(const backend::Expansion* kriged, const PriorDraw* prior, Steps steps, bool has_slopes,
                      bool with_unit_field) {
   const int layers = has_slopes ? 2 : 1;

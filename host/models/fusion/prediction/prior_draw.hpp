@@ -14,6 +14,8 @@ namespace aerofuse::models::fusion {
 struct Steps {
   int first;
   int count;
+
+  bool operator==(const Steps&) const = default;
 };
 
 /// Stationary AR(1) series, one in each row.
@@ -54,26 +56,39 @@ class Layers {
   Layers(const backend::Predictor& predictor, const backend::SumPlan& plan, const StepFields& of)
       : steps_(of.steps),
         has_slopes_(of.has_slopes),
-        columns_(of.fields.columns),
+        places_(plan.place_count),
+        place_stride_(of.fields.columns),
         day_(of.day),
         sums_(predictor.sums(plan, of.fields)) {}
 
-  [[nodiscard]] float lasting(std::size_t place) const { return sums_[place * columns_]; }
+  /// Lays it out for reading a step at a time, and not a place at a time.
+  void turn();
+
+  [[nodiscard]] float lasting(std::size_t place) const { return sums_[place * place_stride_]; }
   /// The part in brackets.
   [[nodiscard]] float daily(std::size_t place, int step, float proxy) const {
     return at(place, step, 0) + (has_slopes_ ? proxy * at(place, step, 1) : 0);
   }
+  /// Of every place, once it is turned. Layer 0 is the levels, and 1 any slopes.
+  [[nodiscard]] auto on_step(int step, int layer) const {
+    const int column = 1 + layer * steps_.count + step - steps_.first;
+    return Eigen::ArrayXf::Map(&sums_[column * places_], static_cast<Index>(places_)) + day_[column];
+  }
+  [[nodiscard]] auto lasting() const { return Eigen::ArrayXf::Map(sums_.data(), static_cast<Index>(places_)); }
+  [[nodiscard]] bool is_turned() const { return place_stride_ == 1; }
   [[nodiscard]] float unit(std::size_t place, int step) const { return at(place, step, has_slopes_ ? 2 : 1); }
 
  private:
   [[nodiscard]] float at(std::size_t place, int step, int layer) const {
     const int column = 1 + layer * steps_.count + step - steps_.first;
-    return sums_[place * columns_ + column] + day_[column];
+    return sums_[place * place_stride_ + column * column_stride_] + day_[column];
   }
 
   Steps steps_;
   bool has_slopes_;
-  std::size_t columns_;
+  std::size_t places_;
+  std::size_t place_stride_;
+  std::size_t column_stride_ = 1;
   std::vector<float> day_;
   std::vector<float> sums_;
 };

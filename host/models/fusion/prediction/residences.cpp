@@ -42,7 +42,7 @@ class Painter {
       }
       places_.push_back(spatial::location_at(place));
     }
-    bands_ = split_places(places_, 512);
+    bands_ = split_places(places_, fitted.predictor().places_in_band() / 4);
   }
 
   /// Draws whose numbers run from `first`.
@@ -82,8 +82,8 @@ class Painter {
       in_band = std::max(in_band, count);
     }
     const double for_sites =
-        16.0 * (design_.network.steps + 16) * static_cast<double>(design_.network.site_count() + 400);
-    return static_cast<int>(std::max(std::min(4e8 / for_sites, 1e7 / in_band), 1.0));
+        24.0 * (design_.network.steps + 16) * static_cast<double>(design_.network.site_count() + 400);
+    return static_cast<int>(std::max(std::min(6e8 / for_sites, 1e7 / in_band), 1.0));
   }
 
  private:
@@ -155,7 +155,7 @@ class Painter {
       pulse();
       const JointDraw& draw = draws[k];
       const Eigen::ArrayXf shared = shared_terms.drawn(
-          band.layers(draw.fields(steps, design_.terms.has_proxy(), shared_terms.has_feature_variances())), draw);
+          band.layers(*draw.fields(steps, design_.terms.has_proxy(), shared_terms.has_feature_variances())), draw);
       for (int place = 0, item = 0; place < band.size(); ++place) {
         const Home& home = homes_[band.members[place]];
         const Eigen::ArrayXf own = own_terms(home, band.spots[place].site, draw, first + k);
