@@ -46,7 +46,9 @@ class CudaBackend final : public backend::Backend {
   }
 
   [[nodiscard]] double bytes_for_points(const backend::PointLoad& load) const override {
-    return likelihood_bytes(load) + predictor_bytes(load);
+    // A few likelihoods hold their readings throughout.
+    const double held = 3 * (load.rows + load.sites) * (12.0 * load.width + 4 * load.terms + 100);
+    return held + std::max(likelihood_bytes(load), predictor_bytes(load));
   }
 
   void reserve(double bytes, int threads) const override {

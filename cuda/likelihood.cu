@@ -335,7 +335,7 @@ class CudaLikelihood final : public backend::Likelihood {
 
 }  // namespace
 
-// Two may be at work at once, in batches of up to 1,024, and a few more hold their readings.
+// Two may be at work at once, in batches of up to 1,024.
 double likelihood_bytes(const backend::PointLoad& load) {
   const auto capped = [](double floats, double most) { return sizeof(float) * std::min(1024 * floats, most); };
   const double rows = load.rows + load.sites;
@@ -345,7 +345,7 @@ double likelihood_bytes(const backend::PointLoad& load) {
       capped(side_of_filter * side_of_filter, most_batch_floats) +
       capped((rows + load.sites * of_row) * of_row, most_batch_floats) +
       capped(rows * side * static_cast<double>(small::lines_for(load.width)), side * small::Scratch::most_lines);
-  return 2 * at_work + 3 * rows * (12.0 * load.width + 4 * load.terms + 200);
+  return 2 * at_work;
 }
 
 std::unique_ptr<backend::Likelihood> make_likelihood(std::shared_ptr<const backend::LikelihoodSpec> spec) {

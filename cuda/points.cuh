@@ -21,7 +21,7 @@ std::unique_ptr<backend::Predictor> make_predictor(std::shared_ptr<SparseHandle>
 std::vector<float> local_variances(const backend::Neighbourhoods& near, const backend::ParameterSet& covariances,
                                    const backend::Triangles& triangles);
 
-/// The most that they hold at once.
+/// The most that they hold while they work.
 double likelihood_bytes(const backend::PointLoad& load);
 double predictor_bytes(const backend::PointLoad& load);
 

@@ -234,13 +234,14 @@ double predictor_bytes(const backend::PointLoad& load) {
   const double factoring =
       std::min(load.rows * static_cast<double>(small::lines_for(load.width)), 1.0 * small::Scratch::most_lines) *
       sizeof(float4);
-  // Nodes make about three rows of each site. Homes are taken in bands of up to 250,000 values.
+  // Nodes make about three rows of each site. A band of points has up to 15 values for each of its places, and a
+  // map five million at a time.
   const double solve = 48 * load.rows + 18 * load.sites * series;
   const double band = std::clamp(load.places, band_places / 4.0, 1.0 * band_places);
   const double sums = 4 * band * series + 6 * load.sites * series;
-  const double variances =
-      4.0 * most_scratch_floats + 600 * band + (16.0 + 4 * load.terms) * std::min(band * load.steps, 5e6);
-  const double held = 3000 * load.places + (load.draws + 32) * 3 * (load.sites + 400) * series;
+  const double variances = 4.0 * most_scratch_floats + 600 * band + (16.0 + 4 * load.terms) * 15 * band;
+  const double held = 1000 * load.places + (16.0 + 4 * load.terms) * std::min(load.places * load.steps, 5e6) +
+                      (load.draws + 32) * 3 * (load.sites + 400) * series;
   return 2 * of_readings + 5 * (preconditioner + factoring) + load.threads * std::max({solve, sums, variances}) + held;
 }
 

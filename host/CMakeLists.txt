@@ -10,7 +10,7 @@ find_package(PkgConfig REQUIRED)
 find_package(tomlplusplus REQUIRED)
 get_target_property(toml_headers tomlplusplus::tomlplusplus INTERFACE_INCLUDE_DIRECTORIES)
 pkg_check_modules(highway REQUIRED IMPORTED_TARGET GLOBAL libhwy)
-pkg_check_modules(files REQUIRED IMPORTED_TARGET GLOBAL netcdf hdf5 libdeflate proj libarchive libxxhash zlib geos pugixml
+pkg_check_modules(files REQUIRED IMPORTED_TARGET GLOBAL netcdf hdf5 libisal proj libarchive libxxhash zlib geos pugixml
   icu-i18n icu-uc)
 pkg_check_modules(blas REQUIRED IMPORTED_TARGET GLOBAL openblas)
 
@@ -30,7 +30,7 @@ set_target_properties(aerofuse_objects PROPERTIES POSITION_INDEPENDENT_CODE ON V
 target_compile_options(aerofuse_objects PRIVATE -fno-semantic-interposition)
 target_include_directories(aerofuse_objects PRIVATE ${PROJECT_SOURCE_DIR}/include)
 
-set_source_files_properties(config/toml_library.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+set_source_files_properties(config/toml_library.cpp core/power_means.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 # GCC takes the seconds that date's parser reads for unset.
 set_source_files_properties(io/tables/dates.cpp PROPERTIES COMPILE_OPTIONS "$<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>")
 

@@ -1,8 +1,8 @@
 // What an infinitely fast card and 16 cores would leave of a fit: host_share record|replay CONFIG.toml FOLDER TAPE
 //
 // `record` fits on the CPU, and keeps what the back end gave. `replay` runs the CUDA back end's own host code on an
-// emulator that counts and does no work, and takes the results from the tape, so the fit follows the same path. It needs
-// two cores, and OMP_WAIT_POLICY=passive.
+// emulator that counts and does no work, and takes the results from the tape, so the fit follows the same path. It
+// needs two cores, and OMP_WAIT_POLICY=passive.
 
 #include <dlfcn.h>
 
@@ -88,7 +88,7 @@ void measure(bool replays, const std::string& configuration, const std::string& 
                                {"on one core", watch.seconds()},
                                {"phases", phases.seconds},
                                {"allocations after set-up", rest.allocations},
-                               {"most bytes in use", std::max(first.most_bytes, rest.most_bytes)},
+                               {"most bytes in use", rest.most_bytes},
                                {"waits", first.waits + rest.waits},
                                {"kernels", first.kernels + rest.kernels},
                                {"blocks", first.blocks + rest.blocks},

@@ -181,7 +181,7 @@ class TapedPredictor final : public Predictor {
     std::uint64_t key = key_of(plan.place_count, plan.targets.at(0), fields.columns, fields.of_sites.size());
     for (const SiteField& field : fields.of_sites) {
       tape_.count("multiply-adds", pairs_in(plan) * tiled(field.columns));
-      if (fields.of_waves.empty()) key = key_of(key, field.weights);
+      if (fields.of_waves.empty()) key = key_of(key, plan.targets, field.per_km, field.weights);
     }
     for (const WaveField& field : fields.of_waves)
       tape_.count("multiply-adds",

@@ -1,11 +1,14 @@
 #include "backend/conditioning.hpp"
 
 #include <algorithm>
+#include <map>
 #include <queue>
+#include <unordered_set>
 #include <utility>
 
 #include "core/neighbour_search.hpp"
 #include "core/operation.hpp"
+#include "core/parallel.hpp"
 
 namespace aerofuse::backend {
 namespace {
@@ -41,9 +44,10 @@ class NearSites {
 class Calendar {
  public:
   Calendar(std::span<const VecchiaRow> rows, int sites) : rows_(rows), sites_(sites) {
-    for (const VecchiaRow& row : rows) steps_.push_back(row.step);
+    std::unordered_set<float> steps;
+    for (const VecchiaRow& row : rows) steps.insert(row.step);
+    steps_.assign(steps.begin(), steps.end());
     std::ranges::sort(steps_);
-    steps_.erase(std::ranges::unique(steps_).begin(), steps_.end());
     first_.assign(steps_.size() * sites, -1);
     for (int row = static_cast<int>(rows.size()) - 1; row >= 0; --row)
       first_[rank_of(row) * sites_ + rows[row].site] = row;
@@ -73,19 +77,24 @@ class Calendar {
   std::vector<int> first_;  ///< (rank, site)
 };
 
-/// `columns` has -1 for each site, and is left so.
-void add_block(std::span<const VecchiaRow> rows, int site, std::vector<int>& columns, VecchiaPattern& pattern) {
+/// Sets the columns of a site's members, and returns the sites that those stand for.
+std::vector<int> set_block(std::span<const VecchiaRow> rows, int site, VecchiaPattern& pattern) {
+  const std::size_t first = std::size_t{1} * pattern.first_row[site] * pattern.width;
   const auto members =
-      std::span(pattern.members).subspan(static_cast<std::size_t>(pattern.first_row[site]) * pattern.width);
+      std::span(pattern.members).first(std::size_t{1} * pattern.first_row[site + 1] * pattern.width).subspan(first);
+  // It has -1 for each site between calls.
+  thread_local std::vector<int> columns;
+  columns.resize(std::max<std::size_t>(columns.size(), pattern.sites()), -1);
+  std::vector<int> touched;
   for (const int member : members) {
-    if (member >= 0 && std::exchange(columns[rows[member].site], 0) < 0) pattern.touched.push_back(rows[member].site);
+    if (member >= 0 && std::exchange(columns[rows[member].site], 0) < 0) touched.push_back(rows[member].site);
   }
-  const auto touched = std::span(pattern.touched).subspan(pattern.first_touched.back());
   std::ranges::sort(touched);
   for (int k = 0; k < std::ssize(touched); ++k) columns[touched[k]] = k;
-  pattern.first_touched.push_back(static_cast<int>(pattern.touched.size()));
-  for (const int member : members) pattern.block_columns.push_back(member < 0 ? 0 : columns[rows[member].site]);
+  std::ranges::transform(members, &pattern.block_columns[first],
+                         [&](int member) { return member < 0 ? 0 : columns[rows[member].site]; });
   for (const int other : touched) columns[other] = -1;
+  return touched;
 }
 
 }  // namespace
@@ -124,18 +133,21 @@ VecchiaPattern condition(std::span<const VecchiaRow> rows, Conditioning conditio
   const bool one_step = std::ranges::all_of(rows, [&](const VecchiaRow& row) { return row.step == rows[0].step; });
   const int earlier = one_step ? 0 : conditioning.earlier;
   pattern.width = std::min(conditioning.same_step + earlier + conditioning.older + 1, count);
-  std::vector<int> taken;
-  std::vector<int> columns(pattern.sites(), -1);
+  pattern.members.resize(rows.size() * pattern.width);
+  pattern.block_columns.resize(pattern.members.size());
   std::vector<NeighbourSearch::Point> points(pattern.sites());
   for (const VecchiaRow& row : rows) points[row.site] = point_of(row.place);
   const NeighbourSearch all(points);
-  NeighbourSearch first({});
-  for (int site = 0, end = 0; site < pattern.sites(); ++site) {
+  std::map<int, NeighbourSearch> firsts;  // among the sites before each key
+  for (int end = 0; end < pattern.sites();) {
+    end = std::min(end + end / 2 + 16, pattern.sites());
+    firsts.emplace(end, NeighbourSearch({points.begin(), points.begin() + end}));
+  }
+  std::vector<std::vector<int>> touched(pattern.sites());
+  share_out(pattern.sites(), [&](int site) {
     pulse();
-    if (site == end) {
-      end = std::min(end + end / 2 + 16, pattern.sites());
-      first = NeighbourSearch({points.begin(), points.begin() + end});
-    }
+    std::vector<int> taken;
+    const NeighbourSearch& first = firsts.upper_bound(site)->second;
     NearSites near(all, site, pattern.sites(), 4 * earlier + 1);
     NearSites near_before(first, site, site + 1, 3 * (conditioning.same_step + conditioning.older) + 1);
     for (int row = pattern.first_row[site]; row < pattern.first_row[site + 1]; ++row) {
@@ -160,9 +172,13 @@ VecchiaPattern condition(std::span<const VecchiaRow> rows, Conditioning conditio
       taken.insert(taken.begin() + of_earlier, before_same, -1);
       taken.resize(pattern.width - 1, -1);
       taken.push_back(row);
-      pattern.members.insert(pattern.members.end(), taken.begin(), taken.end());
+      std::ranges::copy(taken, &pattern.members[std::size_t{1} * row * pattern.width]);
     }
-    add_block(rows, site, columns, pattern);
+    touched[site] = set_block(rows, site, pattern);
+  });
+  for (const std::vector<int>& own : touched) {
+    pattern.touched.insert(pattern.touched.end(), own.begin(), own.end());
+    pattern.first_touched.push_back(static_cast<int>(pattern.touched.size()));
   }
   return pattern;
 }

@@ -6,6 +6,7 @@
 
 #include "backend/conditioning.hpp"
 #include "core/operation.hpp"
+#include "core/parallel.hpp"
 
 namespace aerofuse::backend {
 namespace {
@@ -61,7 +62,7 @@ void take_out_site_means(const VecchiaPattern& pattern, std::span<const double> 
 
 /// Lists a block's sites, in order of their `positions`, and the pairs of them that meet.
 void describe_block(const std::vector<int>& positions, const std::vector<Vector3>& places, RowBlock& block,
-                    LikelihoodSpec& spec) {
+                    LikelihoodSpec& spec, std::vector<int>& touched, std::vector<SitePair>& pairs) {
   const std::size_t first = std::size_t{1} * block.first_row * spec.width;
   const auto members = std::span(spec.members).subspan(first, std::size_t{1} * block.rows * spec.width);
   std::vector<int> sites;
@@ -70,11 +71,11 @@ void describe_block(const std::vector<int>& positions, const std::vector<Vector3
     if (member >= 0 && std::exchange(column_of[spec.rows[member].site], 0) < 0) sites.push_back(spec.rows[member].site);
   }
   std::ranges::sort(sites, {}, [&](int site) { return positions[site]; });
-  block.first_touched = static_cast<int>(spec.touched.size());
+
   block.touched = static_cast<int>(sites.size());
   for (int column = 0; column < block.touched; ++column) {
     column_of[sites[column]] = column;
-    spec.touched.push_back(positions[sites[column]]);
+    touched.push_back(positions[sites[column]]);
   }
   std::vector<char> meet(sites.size() * sites.size());
   std::uint16_t* columns = &spec.block_columns[first];
@@ -85,14 +86,14 @@ void describe_block(const std::vector<int>& positions, const std::vector<Vector3
     for (std::size_t end = at + 1, start = at - at % spec.width; end > start && members[end - 1] >= 0; --end)
       line[columns[end - 1]] = 1;
   }
-  block.first_pair = static_cast<int>(spec.pairs.size());
+
   for (std::uint16_t later = 0; later < static_cast<std::uint16_t>(sites.size()); ++later) {
     for (std::uint16_t earlier = 0; earlier <= later; ++earlier) {
       if (meet[later * sites.size() + earlier] == 0 && meet[earlier * sites.size() + later] == 0) continue;
-      spec.pairs.push_back({later, earlier, static_cast<float>(chord(places[sites[later]], places[sites[earlier]]))});
+      pairs.push_back({later, earlier, static_cast<float>(chord(places[sites[later]], places[sites[earlier]]))});
     }
   }
-  block.pairs = static_cast<int>(spec.pairs.size()) - block.first_pair;
+  block.pairs = static_cast<int>(pairs.size());
   block.first_column = spec.columns;
   for (const int member : members) {
     for (int column = 0; member >= 0 && column < block.first_column; ++column) {
@@ -105,9 +106,17 @@ void describe_blocks(const std::vector<int>& positions, const std::vector<Vector
   spec.touched.clear();
   spec.pairs.clear();
   spec.block_columns.assign(spec.members.size(), 0);
-  for (RowBlock& block : spec.blocks) {
+  std::vector<std::vector<int>> touched(spec.blocks.size());
+  std::vector<std::vector<SitePair>> pairs(spec.blocks.size());
+  share_out(static_cast<int>(spec.blocks.size()), [&](int k) {
     pulse();
-    describe_block(positions, places, block, spec);
+    describe_block(positions, places, spec.blocks[k], spec, touched[k], pairs[k]);
+  });
+  for (std::size_t k = 0; k < spec.blocks.size(); ++k) {
+    spec.blocks[k].first_touched = static_cast<int>(spec.touched.size());
+    spec.blocks[k].first_pair = static_cast<int>(spec.pairs.size());
+    spec.touched.insert(spec.touched.end(), touched[k].begin(), touched[k].end());
+    spec.pairs.insert(spec.pairs.end(), pairs[k].begin(), pairs[k].end());
   }
 }
 

@@ -207,17 +207,16 @@ void exercise_solver(const Backend& backend, int sites, int steps, std::vector<T
     regressors.values.insert(regressors.values.end(), {1, row.proxy});
     residuals.push_back(made.normal(1));
   }
+  const Preconditioner rough{weights, {pattern, weights}, {2e-5, 0, 1e-5, 0, 3e-5, 0, 1e-5, 0, 1e-4}, 3};
   const auto solver = backend.predictor().solver(
-      std::make_shared<KrigingSystem>(
-          KrigingSystem{readings,
-                        std::make_shared<SumPlan>(plan_sums(places)),
-                        std::make_shared<Regressors>(regressors),
-                        steps + steps / 3,
-                        true,
-                        with_site_effects,
-                        {0.5, 0.2},
-                        std::make_shared<Preconditioner>(
-                            pattern, weights, std::vector{2e-5, 0.0, 1e-5, 0.0, 3e-5, 0.0, 1e-5, 0.0, 1e-4}, 3)}),
+      std::make_shared<KrigingSystem>(KrigingSystem{readings,
+                                                    std::make_shared<SumPlan>(plan_sums(places)),
+                                                    std::make_shared<Regressors>(regressors),
+                                                    steps + steps / 3,
+                                                    true,
+                                                    with_site_effects,
+                                                    {0.5, 0.2},
+                                                    std::make_shared<Preconditioner>(rough)}),
       1 + sites % 2);
   double error = solver->start(residuals);
   for (int step = 0; step < 60 && error > 1e-10; ++step) error = solver->step();

@@ -25,29 +25,19 @@ struct Regressors {
 /// With Z = [H X], conjugate gradients take Q - Q Z V Z' Q for the inverse of S, where Q = U'U. A V and a U that are
 /// rough, or of other parameters, cost time, and not accuracy.
 struct Preconditioner {
-  struct Use {
-    int row;
-    float weight;
-  };
-
-  /// `factor` is U, as (row, member). `covariance` is V's last `its_side` rows and columns, and the others are zero.
-  Preconditioner(const VecchiaPattern& pattern, std::vector<float> factor, std::vector<double> covariance,
-                 int its_side);
+  std::vector<float> weights;  ///< U, as (row, member)
+  FactorColumns columns;
+  std::vector<double> effects_covariance;  ///< the last `side` rows and columns of V, whose others are zero
+  int side;
+  DeviceCopy on_device;
 
   template <class Visit>
   void for_each_array(const Visit& visit) const {
     visit(weights);
-    visit(first_use);
-    visit(uses);
+    visit(columns.first_use);
+    visit(columns.uses);
     visit(effects_covariance);
   }
-
-  std::vector<float> weights;
-  std::vector<int> first_use;  ///< by reading, and one more
-  std::vector<Use> uses;       ///< U, by columns
-  std::vector<double> effects_covariance;
-  int side;
-  DeviceCopy on_device;
 };
 
 /// The readings' covariance is S = X B X' + H C H' + D, with H the sites' indicators, and C and D the site effects' and

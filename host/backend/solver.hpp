@@ -294,7 +294,7 @@ struct Whiten {
 /// out = U' in
 struct WhitenBack {
   const int* first_use;
-  const Preconditioner::Use* uses;
+  const FactorColumns::Use* uses;
   const double* in;
   double* out;
 
@@ -374,8 +374,8 @@ class ConjugateGradients final : public Solver {
                 device_.resident(regressors)(regressors.values), static_cast<int>(sites_), regressors.terms};
     members_ = of_readings(readings.pattern->members);
     factor_ = of_rough(rough.weights);
-    first_use_ = of_rough(rough.first_use);
-    uses_ = of_rough(rough.uses);
+    first_use_ = of_rough(rough.columns.first_use);
+    uses_ = of_rough(rough.columns.uses);
     covariance_ = of_rough(rough.effects_covariance);
     device_.write(prior_variances_.data() + sites_, std::span(system_->prior_variances));
     const int count = system_->steps;
@@ -506,7 +506,7 @@ class ConjugateGradients final : public Solver {
   const int* members_;
   const float* factor_;
   const int* first_use_;
-  const Preconditioner::Use* uses_;
+  const FactorColumns::Use* uses_;
   const double* covariance_;
   typename Device::template Array<float> day_, wide_, narrow_, own_, at_sites_;
   steps::Series series_{};

@@ -41,6 +41,20 @@ struct VecchiaSpec {
   }
 };
 
+/// U, column after column.
+struct FactorColumns {
+  struct Use {
+    int row;
+    float weight;
+  };
+
+  /// `weights` is U, as (row, member).
+  FactorColumns(const VecchiaPattern& pattern, std::span<const float> weights);
+
+  std::vector<int> first_use;  ///< by reading, and one more
+  std::vector<Use> uses;
+};
+
 /// One factor, which stays on the back end.
 class Vecchia {
  public:

@@ -91,6 +91,8 @@ void File::write(std::size_t offset, std::span<const std::byte> bytes) const {
 
 void File::start_sync() const { sync_file_range(descriptor_, 0, 0, SYNC_FILE_RANGE_WRITE); }
 
+void File::forget() const { posix_fadvise(descriptor_, 0, 0, POSIX_FADV_DONTNEED); }
+
 void File::sync() const {
   if (fsync(descriptor_) != 0 && errno != EINVAL) fail_to_write(path_, errno);
 }

@@ -33,6 +33,8 @@ class File {
   void sync() const;
   /// Sets it on its way there, so that `sync` will have less to wait for.
   void start_sync() const;
+  /// Frees the cache of what has arrived, for a large file that will not be read soon.
+  void forget() const;
 
  private:
   std::filesystem::path path_;

@@ -21,11 +21,12 @@ double positive_moment(double centre, double spread, int order) {
   return std::max(moment, 0.0);
 }
 
-/// E[Y] and E[Y^2] under a power.
+/// E[Y] under a power, and E[Y^2] if it is wanted.
+template <bool WithSquare>
 std::pair<double, double> power_moments(const LatentLaw& law) {
   if (const auto [probability, centre, spread] = law.alternative; probability > 0) {
-    const auto usual = power_moments({law.transform, law.centre, law.spread, 0, law.scale});
-    const auto other = power_moments({law.transform, centre, spread, 0, law.scale});
+    const auto usual = power_moments<WithSquare>({law.transform, law.centre, law.spread, 0, law.scale});
+    const auto other = power_moments<WithSquare>({law.transform, centre, spread, 0, law.scale});
     return {std::lerp(usual.first, other.first, probability), std::lerp(usual.second, other.second, probability)};
   }
   const auto [power, shift] = law.scale;
@@ -34,6 +35,7 @@ std::pair<double, double> power_moments(const LatentLaw& law) {
   if (power == 0) {
     const double whole = std::exp(law.centre + law.spread * law.spread / 2);
     const double first = whole * normal_cdf(z + law.spread);
+    if (!WithSquare) return {std::max(first - shift * normal_cdf(z), 0.0), 0};
     const double second = whole * whole * std::exp(law.spread * law.spread) * normal_cdf(z + 2 * law.spread);
     return {std::max(first - shift * normal_cdf(z), 0.0), second - 2 * shift * first + shift * shift * normal_cdf(z)};
   }
@@ -43,7 +45,7 @@ std::pair<double, double> power_moments(const LatentLaw& law) {
   const double t = 1 + power * law.scale.to_latent(0);
   std::array<double, 9> moments{z > 8 ? 1 : normal_cdf(z)};
   moments[1] = spread * (z * moments[0] + (z > 8 ? 0 : normal_density(z)));
-  for (std::size_t k = 2; k <= 2 * degree; ++k)
+  for (std::size_t k = 2; k <= (WithSquare ? 2 : 1) * degree; ++k)
     moments[k] = spread * (z * moments[k - 1] + static_cast<double>(k - 1) * spread * moments[k - 2]);
   std::array<double, 5> coefficients{0, 1};
   if (degree == 2) coefficients = {0, 2 * t, 1};
@@ -51,7 +53,8 @@ std::pair<double, double> power_moments(const LatentLaw& law) {
   std::pair<double, double> sums;
   for (std::size_t i = 1; i <= degree; ++i) {
     sums.first += coefficients[i] * moments[i];
-    for (std::size_t j = 1; j <= degree; ++j) sums.second += coefficients[i] * coefficients[j] * moments[i + j];
+    for (std::size_t j = 1; j <= degree && WithSquare; ++j)
+      sums.second += coefficients[i] * coefficients[j] * moments[i + j];
   }
   return {std::max(sums.first, 0.0), sums.second};
 }
@@ -93,14 +96,14 @@ double LatentLaw::below(double value) const {
 }
 
 double LatentLaw::mean() const {
-  if (transform == Transform::power) return power_moments(*this).first;
+  if (transform == Transform::power) return power_moments<false>(*this).first;
   if (transform == Transform::log) return (1 - zero) * std::exp(centre + spread * spread / 2);
   return transform == Transform::sqrt ? positive_moment(centre, spread, 2) : centre;
 }
 
 double LatentLaw::sd() const {
   if (transform == Transform::power) {
-    const auto [first, second] = power_moments(*this);
+    const auto [first, second] = power_moments<true>(*this);
     return std::sqrt(std::max(second - first * first, 0.0));
   }
   if (transform == Transform::log)

@@ -15,6 +15,8 @@ namespace aerofuse {
 
 namespace {
 
+thread_local int spare = 1;
+
 /// A helper hears of a request to stop only through the thread that waits for it.
 void wait_in_touch(const std::future<void>& helper) {
   while (helper.wait_for(std::chrono::milliseconds(50)) == std::future_status::timeout) {
@@ -64,9 +66,28 @@ void make_and_take(int count, int threads, const std::function<void(int, int)>& 
   }
 }
 
-void run_briefly(int count, int threads, const std::function<void(int)>& task) {
+SpareThreads::SpareThreads(int threads) : before_(std::exchange(spare, std::max(threads, 1))) {}
+
+SpareThreads::~SpareThreads() { spare = before_; }
+
+int spare_threads() { return spare; }
+
+void share_runs(long count, const std::function<void(long, long)>& task) {
+  constexpr long run = 4096;
+  if (spare == 1 || count < 4 * run) return task(0, count);
+  share_out(static_cast<int>((count + run - 1) / run), [&](int k) { task(k * run, std::min((k + 1) * run, count)); });
+}
+
+void share_out(int count, const std::function<void(int)>& task) {
+  const int threads = spare;
+  if (threads == 1 || count <= 1) {
+    for (int index = 0; index < count; ++index) task(index);
+    return;
+  }
+  pulse();
+  const SpareThreads alone(1);
   std::vector<std::exception_ptr> failures(count);
-#pragma omp parallel for schedule(dynamic) num_threads(threads) if (threads > 1 && count > 1)
+#pragma omp parallel for schedule(dynamic) num_threads(threads)
   for (int index = 0; index < count; ++index) {
     try {
       task(index);
@@ -80,7 +101,8 @@ void run_briefly(int count, int threads, const std::function<void(int)>& task) {
 void run_tasks(int count, int threads, const std::function<void(int)>& task) {
   std::vector<std::exception_ptr> failures(count);
   std::atomic<int> next = 0;
-  const auto work = [&] {
+  const auto work = [&, each = spare / std::max(std::min(count, threads), 1)] {
+    const SpareThreads own(each);
     for (int index = next++; index < count; index = next++) {
       try {
         pulse();

@@ -13,8 +13,25 @@ int available_threads();
 /// These are plain threads, so each task may run OpenMP teams of its own.
 void run_tasks(int count, int threads, const std::function<void(int)>& task);
 
-/// Likewise for many short tasks that start no threads, where making threads would cost as much as the work.
-void run_briefly(int count, int threads, const std::function<void(int)>& task);
+/// While it lives, loops deep in this thread's work may be shared out among so many threads. Without one they have one.
+/// `run_tasks` divides them among its tasks.
+class SpareThreads {
+ public:
+  explicit SpareThreads(int threads);
+  SpareThreads(const SpareThreads&) = delete;
+  SpareThreads& operator=(const SpareThreads&) = delete;
+  ~SpareThreads();
+
+ private:
+  int before_;
+};
+
+int spare_threads();
+
+/// As `run_tasks`, on the spare threads. They are kept between calls, so the tasks may be short. They start no threads.
+void share_out(int count, const std::function<void(int)>& task);
+/// Likewise for runs of items that take next to no time each: `task(first, end)`.
+void share_runs(long count, const std::function<void(long, long)>& task);
 
 /// Starts a task on a thread of its own. The result's destructor waits for it.
 std::future<void> run_aside(std::function<void()> task);

@@ -2,17 +2,36 @@
 
 #include <fmt/core.h>
 
-#include <numeric>
+#include <boost/container_hash/hash.hpp>
 
 #include "core/text.hpp"
 
 namespace aerofuse::data {
 
+namespace {
+
+/// Those whose place and start another may have. Only they need be compared, and they are few.
+std::vector<std::size_t> of_shared_samples(std::span<const Reading> rows) {
+  std::vector<std::size_t> slots(rows.size());
+  std::vector<std::uint8_t> counts(16 * rows.size() + 1);
+  for (std::size_t k = 0; k < rows.size(); ++k) {
+    slots[k] =
+        boost::hash_value(std::tuple(rows[k].place.lon, rows[k].place.lat, rows[k].period.start)) % counts.size();
+    counts[slots[k]] = counts[slots[k]] == 0 ? 1 : 2;
+  }
+  std::vector<std::size_t> shared;
+  for (std::size_t k = 0; k < rows.size(); ++k) {
+    if (counts[slots[k]] > 1) shared.push_back(k);
+  }
+  return shared;
+}
+
+}  // namespace
+
 std::vector<Repeat> find_repeats(std::span<const Reading> rows) {
   const auto series = [&](std::size_t k) { return std::tuple(rows[k].place, rows[k].quantity, rows[k].network); };
   const auto sample = [&](std::size_t k) { return std::tuple(series(k), rows[k].period); };
-  std::vector<std::size_t> order(rows.size());
-  std::iota(order.begin(), order.end(), 0);
+  std::vector<std::size_t> order = of_shared_samples(rows);
   std::ranges::sort(order, {}, [&](std::size_t k) { return std::tuple(sample(k), rows[k].value, k); });
   std::vector<Repeat> repeats;
   for (std::size_t next = 0; next < order.size();) {

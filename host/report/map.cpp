@@ -148,6 +148,7 @@ Json layer_json(const io::RunSurface::Layer& layer, const std::string& name, Sha
 
 void add_layers(Json& map, const io::RunSurface& surface, const models::ReportLabels& labels,
                 const spatial::Reach& reach, int threads) {
+  const SpareThreads spare(threads);
   const std::vector<int> beyond = reach.cells_beyond(surface.geometry);
   // As runs of cells: the first, and the one after the last.
   std::vector<std::array<int, 2>> runs;

@@ -7,6 +7,7 @@
 
 #include "core/error.hpp"
 #include "core/operation.hpp"
+#include "core/parallel.hpp"
 
 namespace aerofuse::spatial {
 namespace {
@@ -16,6 +17,16 @@ constexpr Index small_side = 24;
 constexpr Index small_work = 2000;
 
 blasint count(Index size) { return static_cast<blasint>(size); }
+
+/// Large work goes in panels of columns, on the spare threads. Their width does not depend on those, so nor do the
+/// sums.
+template <class Work>
+void by_panels(Index columns, Index work_of_each, const Work& work) {
+  if (columns * work_of_each < 200'000'000) return work(0, columns);
+  const Index width = std::max<Index>(128, columns / 16);
+  share_out(static_cast<int>((columns + width - 1) / width),
+            [&](Index panel) { work(panel * width, std::min(width, columns - panel * width)); });
+}
 
 bool cholesky_by_loops(Matrix& matrix) {
   const Index size = matrix.rows();
@@ -43,9 +54,10 @@ void substitute(const Matrix& factor, MatrixView& columns, CBLAS_TRANSPOSE trans
                     column.data(), 1);
       return;
     }
-    return cblas_dtrsm(CblasColMajor, CblasLeft, CblasLower, transposed, CblasNonUnit, count(size),
-                       count(columns.cols()), 1, factor.data(), count(size), columns.data(),
-                       count(columns.outerStride()));
+    return by_panels(columns.cols(), size * size / 2, [&](Index first, Index width) {
+      cblas_dtrsm(CblasColMajor, CblasLeft, CblasLower, transposed, CblasNonUnit, count(size), count(width), 1,
+                  factor.data(), count(size), columns.col(first).data(), count(columns.outerStride()));
+    });
   }
   for (Index col = 0; col < columns.cols(); ++col) {
     double* x = columns.data() + col * columns.outerStride();
@@ -99,9 +111,11 @@ Matrix multiply(const ConstMatrixView& a, CBLAS_TRANSPOSE transposed, const Cons
     cblas_dgemv(CblasColMajor, transposed, count(a.rows()), count(a.cols()), 1, a.data(), count(a.outerStride()),
                 b.data(), 1, 0, result.data(), 1);
   } else {
-    cblas_dgemm(CblasColMajor, transposed, CblasNoTrans, count(result.rows()), count(result.cols()), count(b.rows()), 1,
-                a.data(), count(a.outerStride()), b.data(), count(b.outerStride()), 0, result.data(),
-                count(result.rows()));
+    by_panels(b.cols(), a.size(), [&](Index first, Index width) {
+      cblas_dgemm(CblasColMajor, transposed, CblasNoTrans, count(result.rows()), count(width), count(b.rows()), 1,
+                  a.data(), count(a.outerStride()), b.col(first).data(), count(b.outerStride()), 0,
+                  result.col(first).data(), count(result.rows()));
+    });
   }
   return result;
 }

@@ -1,6 +1,7 @@
 #include "spatial/reach.hpp"
 
 #include "core/operation.hpp"
+#include "core/parallel.hpp"
 #include "core/quantile.hpp"
 #include "spatial/locator.hpp"
 
@@ -55,10 +56,16 @@ std::vector<int> Reach::cells_beyond(const Geometry& geometry) const {
   for (const int cell : cells_of_sites(geometry, places_)) {
     if (cell >= 0) has_site[cell] = true;
   }
+  std::vector<std::uint8_t> is_beyond(geometry.centres.size());
+  share_runs(std::ssize(is_beyond), [&](long first, long end) {
+    for (long cell = first; cell < end; ++cell) {
+      pulse();
+      is_beyond[cell] = !has_site[cell] && !holds(geometry.centres[cell]) ? 1 : 0;
+    }
+  });
   std::vector<int> beyond;
-  for (int cell = 0; cell < std::ssize(geometry.centres); ++cell) {
-    pulse();
-    if (!has_site[cell] && !holds(geometry.centres[cell])) beyond.push_back(cell);
+  for (int cell = 0; cell < std::ssize(is_beyond); ++cell) {
+    if (is_beyond[cell] != 0) beyond.push_back(cell);
   }
   return beyond;
 }

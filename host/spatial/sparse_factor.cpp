@@ -1,5 +1,7 @@
 #include "spatial/sparse_factor.hpp"
 
+#include "core/parallel.hpp"
+
 namespace aerofuse::spatial {
 
 SparseFactor::SparseFactor(std::shared_ptr<const backend::VecchiaPattern> pattern, backend::Vecchia& factor)
@@ -9,12 +11,16 @@ SparseFactor::SparseFactor(std::shared_ptr<const backend::VecchiaPattern> patter
 
 Vector SparseFactor::times(const Vector& vector) const {
   const Index width = pattern_->width;
-  return Vector::NullaryExpr(vector.size(), [&](Index row) {
-    double sum = 0;
-    for (Index at = row * width; at < (row + 1) * width; ++at)
-      sum += weights_[at] * vector[std::max(pattern_->members[at], 0)];
-    return sum;
+  Vector white(vector.size());
+  share_runs(vector.size(), [&](Index first, Index end) {
+    for (Index row = first; row < end; ++row) {
+      double sum = 0;
+      for (Index at = row * width; at < (row + 1) * width; ++at)
+        sum += weights_[at] * vector[std::max(pattern_->members[at], 0)];
+      white[row] = sum;
+    }
   });
+  return white;
 }
 
 Matrix SparseFactor::times_rows(const Matrix& vectors) const {
@@ -23,27 +29,25 @@ Matrix SparseFactor::times_rows(const Matrix& vectors) const {
   return white;
 }
 
-Vector SparseFactor::precision_diagonal(const Matrix& columns, const Matrix& covariance) const {
+Vector SparseFactor::precision_diagonal(const Matrix& columns, const Matrix& covariance,
+                                        const backend::FactorColumns& by_columns) const {
   const backend::VecchiaPattern& pattern = *pattern_;
   const Matrix white = times_rows(columns);
   std::vector<int> site_of;
   for (int site = 0; site < pattern.sites(); ++site) site_of.resize(pattern.first_row[site + 1], site);
-  // Where in U each site's readings stand.
-  std::vector<std::vector<int>> uses(pattern.sites());
-  for (int at = 0; at < std::ssize(weights_); ++at) {
-    if (pattern.members[at] >= 0) uses[site_of[pattern.members[at]]].push_back(at);
-  }
   Vector diagonal = Vector::Zero(pattern.rows());
-  for (int site = 0; site < pattern.sites(); ++site) {
+  share_out(pattern.sites(), [&](int site) {
     const int first = pattern.first_row[site];
     Matrix sums = Matrix::Zero(covariance.rows(), pattern.first_row[site + 1] - first);
-    for (const int at : uses[site]) {
-      const int row = at / pattern.width;
-      auto sum = sums.col(pattern.members[at] - first);
-      diagonal[pattern.members[at]] += double{weights_[at]} * weights_[at];
-      sum.tail(columns.rows()) += weights_[at] * white.col(row);
-      for (int other = row * pattern.width; other < (row + 1) * pattern.width; ++other)
-        sum[site_of[std::max(pattern.members[other], 0)]] += double{weights_[at]} * weights_[other];
+    for (int own = first; own < pattern.first_row[site + 1]; ++own) {
+      auto sum = sums.col(own - first);
+      for (int at = by_columns.first_use[own]; at < by_columns.first_use[own + 1]; ++at) {
+        const auto [row, weight] = by_columns.uses[at];
+        diagonal[own] += double{weight} * weight;
+        sum.tail(columns.rows()) += weight * white.col(row);
+        for (int other = row * pattern.width; other < (row + 1) * pattern.width; ++other)
+          sum[site_of[std::max(pattern.members[other], 0)]] += double{weight} * weights_[other];
+      }
     }
     const Vector sizes = sums.cwiseAbs().rowwise().sum();
     std::vector<Index> touched;
@@ -53,7 +57,7 @@ Vector SparseFactor::precision_diagonal(const Matrix& columns, const Matrix& cov
     sums = sums(touched, Eigen::all).eval();
     diagonal.segment(first, sums.cols()) -=
         product(covariance(touched, touched), sums).cwiseProduct(sums).colwise().sum();
-  }
+  });
   return diagonal;
 }
 
@@ -68,10 +72,24 @@ Vector SparseFactor::precision_times(const Vector& vector) const {
   return result;
 }
 
+Vector SparseFactor::precision_times(const Vector& vector, const backend::FactorColumns& by_columns) const {
+  const Vector white = times(vector);
+  Vector result = Vector::Zero(vector.size());
+  share_runs(vector.size(), [&](Index first, Index end) {
+    for (Index own = first; own < end; ++own) {
+      double sum = 0;
+      for (int at = by_columns.first_use[own]; at < by_columns.first_use[own + 1]; ++at)
+        sum += by_columns.uses[at].weight * white[by_columns.uses[at].row];
+      result[own] = sum;
+    }
+  });
+  return result;
+}
+
 Matrix SparseFactor::gram(const Matrix& columns) const {
   const backend::VecchiaPattern& pattern = *pattern_;
   Matrix all = Matrix::Zero(pattern.sites() + columns.rows(), pattern.sites() + columns.rows());
-  for (int site = 0; site < pattern.sites(); ++site) {
+  const auto of_site = [&](int site) {
     const int touched = pattern.touched_by(site);
     Matrix block = Matrix::Zero(touched + columns.rows(), pattern.first_row[site + 1] - pattern.first_row[site]);
     for (Index row = 0; row < block.cols(); ++row) {
@@ -82,10 +100,18 @@ Matrix SparseFactor::gram(const Matrix& columns) const {
         block.col(row).tail(columns.rows()) += weights_[at] * columns.col(pattern.members[at]);
       }
     }
+    return product(block, block.transpose());
+  };
+  // A few at a time, which are added in order.
+  std::vector<Matrix> made(pattern.rows() < 20'000 ? 1 : 4 * spare_threads());
+  const auto at_once = static_cast<int>(made.size());
+  for (int site = 0; site < pattern.sites(); ++site) {
+    if (site % at_once == 0)
+      share_out(std::min(at_once, pattern.sites() - site), [&](int k) { made[k] = of_site(site + k); });
     std::vector<int> indices(pattern.touched.begin() + pattern.first_touched[site],
                              pattern.touched.begin() + pattern.first_touched[site + 1]);
     for (int column = 0; column < columns.rows(); ++column) indices.push_back(pattern.sites() + column);
-    all(indices, indices) += product(block, block.transpose());
+    all(indices, indices) += made[site % at_once];
   }
   return all;
 }

@@ -52,6 +52,7 @@ class Saver final : public Archive {
     file_.write(written_, pending_);
     written_ += pending_.size();
     file_.start_sync();
+    if (written_ > std::size_t{1} << 26U) file_.forget();
     pending_.clear();
   }
 

@@ -2,7 +2,7 @@
 
 #include <fcntl.h>
 #include <hdf5.h>
-#include <libdeflate.h>
+#include <isa-l/igzip_lib.h>
 
 #include <array>
 #include <bit>
@@ -33,11 +33,10 @@ int chunk_rows_for(const Geometry& geometry) {
 }
 
 ChunkBytes deflated(std::span<const float> values) {
-  thread_local const std::unique_ptr<libdeflate_compressor, decltype(&libdeflate_free_compressor)> compressor(
-      libdeflate_alloc_compressor(1), libdeflate_free_compressor);
   thread_local ChunkBytes shuffled;
   thread_local ChunkBytes room;
-  if (!compressor) throw std::bad_alloc();
+  thread_local ChunkBytes tables(ISAL_DEF_LVL1_DEFAULT);
+  thread_local const auto stream = std::make_unique<isal_zstream>();
   const std::size_t count = values.size();
   shuffled.resize(4 * count);
   std::uint8_t* bytes = shuffled.data();
@@ -50,21 +49,37 @@ ChunkBytes deflated(std::span<const float> values) {
     bytes[2 * count + k] = word >> 16U;
     bytes[3 * count + k] = word >> 24U;
   }
-  room.resize(libdeflate_zlib_compress_bound(compressor.get(), shuffled.size()));
-  return {room.data(),
-          room.data() + libdeflate_zlib_compress(compressor.get(), bytes, shuffled.size(), room.data(), room.size())};
+  room.resize(2 * shuffled.size() + 4096);
+  isal_deflate_init(stream.get());
+  stream->level = 1;
+  stream->level_buf = tables.data();
+  stream->level_buf_size = tables.size();
+  stream->gzip_flag = IGZIP_ZLIB;
+  stream->next_out = room.data();
+  stream->avail_out = room.size();
+  // Each byte of a float has its own kind of values, and so a code of its own.
+  stream->flush = FULL_FLUSH;
+  for (std::size_t byte = 0; byte < 4; ++byte) {
+    stream->next_in = bytes + byte * count;
+    stream->avail_in = count;
+    stream->end_of_stream = byte == 3 ? 1 : 0;
+    if (isal_deflate(stream.get()) != COMP_OK || stream->avail_out == 0) fail("a map could not be compressed");
+  }
+  return {room.data(), stream->next_out};
 }
 
 /// The first values of a chunk of `count`. False if it is damaged.
-bool inflate_into(const ChunkBytes& chunk, std::size_t count, std::span<float> values) {
-  thread_local const std::unique_ptr<libdeflate_decompressor, decltype(&libdeflate_free_decompressor)> decompressor(
-      libdeflate_alloc_decompressor(), libdeflate_free_decompressor);
+bool inflate_into(ChunkBytes& chunk, std::size_t count, std::span<float> values) {
   thread_local ChunkBytes shuffled;
-  if (!decompressor) throw std::bad_alloc();
+  thread_local const auto state = std::make_unique<inflate_state>();
   shuffled.resize(4 * count);
-  if (libdeflate_zlib_decompress(decompressor.get(), chunk.data(), chunk.size(), shuffled.data(), shuffled.size(),
-                                 nullptr) != LIBDEFLATE_SUCCESS)
-    return false;
+  isal_inflate_init(state.get());
+  state->crc_flag = ISAL_ZLIB;
+  state->next_in = chunk.data();
+  state->avail_in = chunk.size();
+  state->next_out = shuffled.data();
+  state->avail_out = shuffled.size();
+  if (isal_inflate_stateless(state.get()) != ISAL_DECOMP_OK || state->avail_out > 0) return false;
   const std::uint8_t* bytes = shuffled.data();
   float* to = values.data();
   const std::size_t wanted = values.size();
@@ -87,7 +102,7 @@ struct PackedChunk {
 class ChunkWriter {
  public:
   ChunkWriter(const std::filesystem::path& path, std::filesystem::path shown, const MapLayout& layout)
-      : shown_(std::move(shown)) {
+      : shown_(std::move(shown)), is_read_back_(layout.draws == 0) {
     const std::scoped_lock lock(hdf5_mutex());
     const NcWriter laid_out(path, shown_, NC_NETCDF4 | NC_CLASSIC_MODEL);
     define_maps(laid_out, layout, chunk_rows_for(layout.geometry));
@@ -109,6 +124,7 @@ class ChunkWriter {
     }
     if (unsynced_ < std::size_t{1} << 24U) return;
     on_disk_.start_sync();
+    if (!is_read_back_) on_disk_.forget();
     unsynced_ = 0;
   }
 
@@ -126,6 +142,7 @@ class ChunkWriter {
   }
 
   std::filesystem::path shown_;
+  bool is_read_back_;  ///< by the report
   File on_disk_;
   hid_t file_ = -1;
   std::map<std::string, hid_t> datasets_;
@@ -193,7 +210,8 @@ class PackedSink final : public MapSink {
         }
       }
     }
-    run_briefly(static_cast<int>(chunks.size()), threads_, [&](int k) {
+    const SpareThreads spare(threads_);
+    share_out(static_cast<int>(chunks.size()), [&](int k) {
       const auto [of, draw, row] = sources[k];
       thread_local std::vector<float> values;
       values.resize(chunk_rows_ * cols_);

@@ -89,6 +89,7 @@ void write_run_report(const io::OutputFolder& folder, int threads) {
 FitResult write_results(io::RunStore& store, Problem& problem, models::Fit& fit, const mcmc::Run* run, RunRecord record,
                         Observer& observer) {
   Stopwatch watch;
+  const SpareThreads spare(record.threads);
   FitResult result;
   const mcmc::Draws* draws = run != nullptr ? &run->draws() : nullptr;
   if (run != nullptr) observer.progress("summarising", 0, 1);

@@ -2,6 +2,7 @@
 
 #include "core/error.hpp"
 #include "core/memory.hpp"
+#include "core/parallel.hpp"
 
 #include "models/fusion/fusion.hpp"
 #include "models/fusion/inference/borrowing.hpp"
@@ -126,6 +127,7 @@ std::shared_ptr<PreparedData> Preparer::prepare(const Task& task, const std::opt
   require_memory(1500.0 * static_cast<double>(task.readings.size()) +
                      64.0 * steps * static_cast<double>(problem_.readings.sites.size()),
                  available_memory(), fmt::format("A fit of {} readings", task.readings.size()), "this machine");
+  const SpareThreads spare(machine_.threads);
   const backend::PointLoad load{
       .rows = static_cast<double>(std::max(task.readings.size(), problem_.sensors.rows.size())),
       .width = own.conditioning.same_step + own.conditioning.earlier + own.conditioning.older + 1,
@@ -141,14 +143,17 @@ std::shared_ptr<PreparedData> Preparer::prepare(const Task& task, const std::opt
   Selection selection = task.stored != nullptr ? restore(task) : select(task, lent);
   const std::shared_ptr<const Features> features = features_of(selection.uses_sensors, selection.blur);
   const Screened& screened = selection.screened;
-  Network network = screened.network_of(task.readings, steps, *features, own.conditioning);
+  std::optional<Network> network;
   std::optional<Network> sound;
-  if (!screened.departures.empty() && task.stored == nullptr)
-    sound.emplace(screened.sound(task.readings), steps, *features,
-                  lent ? own.conditioning : rough_sets(network.row_count(), own.conditioning));
+  run_tasks(!screened.departures.empty() && task.stored == nullptr ? 2 : 1, machine_.threads, [&](int k) {
+    if (k == 0) network.emplace(screened.network_of(task.readings, steps, *features, own.conditioning));
+    if (k == 1)
+      sound.emplace(screened.sound(task.readings), steps, *features,
+                    lent ? own.conditioning : rough_sets(std::ranges::count(screened.ignored, 0), own.conditioning));
+  });
   auto made = std::make_shared<PreparedData>(PreparedData{machine_,
                                                           features,
-                                                          std::move(network),
+                                                          std::move(*network),
                                                           std::move(sound),
                                                           {},
                                                           chosen_power(task.settings),

@@ -1,5 +1,6 @@
 #include "models/fusion/inference/sampler.hpp"
 
+#include "core/parallel.hpp"
 #include "models/fusion/inference/rivals.hpp"
 
 namespace aerofuse::models::fusion {
@@ -99,6 +100,7 @@ void Sampler::bind() {
 
 void Sampler::start() {
   PreparedData& shared = *prepared_;
+  const SpareThreads spare(shared.machine.threads);
   if (!shared.scaled) shared.set_scaling(shared.pilot([&](double share) { pilot_share_ = share; }));
   pilot_share_ = 1;
   bind();

@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "core/parallel.hpp"
 #include "mcmc/draws.hpp"
 #include "models/fusion/likelihood/covariance.hpp"
 #include "spatial/strays.hpp"
@@ -87,10 +88,13 @@ Network::Network(std::vector<Reading> readings, int step_count, const Features& 
     ranks[place] = static_cast<int>(sites.size());
     sites.push_back(index.places()[place]);
   }
-  sources.resize(readings.size());
-  std::iota(sources.begin(), sources.end(), 0);
-  std::ranges::stable_sort(sources, {},
-                           [&](int k) { return std::pair(ranks[readings[k].site], readings[k].cell.step); });
+  std::vector<std::vector<std::pair<int, int>>> of_sites(sites.size());  // the steps and the readings
+  for (int k = 0; k < std::ssize(readings); ++k)
+    of_sites[ranks[readings[k].site]].emplace_back(readings[k].cell.step, k);
+  for (auto& own : of_sites) {
+    std::ranges::sort(own);
+    for (const auto& [step, k] : own) sources.push_back(k);
+  }
   std::vector<Reading> ordered(readings.size());
   std::ranges::transform(sources, ordered.begin(), [&](int k) { return std::move(readings[k]); });
   readings = std::move(ordered);
@@ -224,14 +228,18 @@ Design::Design(const Network& own, const Features& features, Scaling chosen)
   const Index count = std::ssize(scaling.weights);
   if (scaling.centres.empty()) centres_ = own.coordinates.topRows(count);
   if (!scaling.centres.empty()) centres_ = Eigen::ArrayX3f::Map(scaling.centres.data(), count, 3);
-  for (Index row = 0; row < z.size(); ++row) {
-    z[row] = scale.to_latent(own.values[row] / own.departure(row).multiple);
-    log_jacobian += std::log(scale.slope(own.values[row]));
-  }
+  std::vector<double> logs(z.size());
+  share_runs(z.size(), [&](Index first, Index end) {
+    for (Index row = first; row < end; ++row) {
+      z[row] = scale.to_latent(own.values[row] / own.departure(row).multiple);
+      logs[row] = std::log(scale.slope(own.values[row]));
+    }
+  });
+  log_jacobian = std::accumulate(logs.begin(), logs.end(), 0.0);
   z = (z.array() - centre) / sd;
   log_jacobian -= static_cast<double>(z.size()) * std::log(sd);
   backend::VecchiaSpec made{own.pattern, own.rows};
-  for (int site = 0; site < own.site_count(); ++site) {
+  share_out(static_cast<int>(own.site_count()), [&](int site) {
     double of_place = 1;
     const int first = own.pattern->first_row[site];
     for (int row = first; row < own.pattern->first_row[site + 1]; ++row) {
@@ -248,7 +256,7 @@ Design::Design(const Network& own, const Features& features, Scaling chosen)
             static_cast<float>(departure.variance(size) * squared(made.rows[row].inverse_scale));
       }
     }
-  }
+  });
   spec = std::make_shared<backend::VecchiaSpec>(std::move(made));
 }
 

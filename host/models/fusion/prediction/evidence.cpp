@@ -79,21 +79,22 @@ Vector innovations(const Design& design, const Priors& priors, const Values& val
 Precision::Precision(const Design& design, const Priors& priors, const Values& values, spatial::SparseFactor factor)
     : design_(design),
       factor_(std::move(factor)),
+      columns_(factor_.columns()),
       gram_(factor_.gram(design.columns())),
       covariance_(Evidence(design, priors, values, gram_).covariance()),
       prior_mean_(spatial::cross_product(design.x, coefficient_prior(design.terms, priors, values).mean)),
-      diagonal_(factor_.precision_diagonal(design.x, covariance_)) {}
+      diagonal_(factor_.precision_diagonal(design.x, covariance_, columns_)) {}
 
 Vector Precision::times(const Vector& vector) const {
   const Index terms = design_.x.rows();
-  const Vector weighted = factor_.precision_times(vector);
+  const Vector weighted = factor_.precision_times(vector, columns_);
   Vector sums = Vector::Zero(covariance_.rows());
   for (Index row = 0; row < vector.size(); ++row) sums[design_.row(row).site] += weighted[row];
   sums.tail(terms) = spatial::product(design_.x, weighted);
   const Vector effects = spatial::product(covariance_, sums);
   Vector left = vector - spatial::cross_product(design_.x, effects.tail(terms));
   for (Index row = 0; row < vector.size(); ++row) left[row] -= effects[design_.row(row).site];
-  return factor_.precision_times(left);
+  return factor_.precision_times(left, columns_);
 }
 
 Vector Precision::of_levels() const {

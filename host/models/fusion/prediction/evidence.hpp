@@ -57,6 +57,7 @@ class Precision {
  private:
   const Design& design_;
   spatial::SparseFactor factor_;
+  backend::FactorColumns columns_;
   Matrix gram_;        ///< [Z z]' Q [Z z]
   Matrix covariance_;  ///< V
   Vector prior_mean_;

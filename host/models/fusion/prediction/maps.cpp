@@ -2,6 +2,7 @@
 
 #include "core/memory.hpp"
 #include "core/parallel.hpp"
+#include "core/power_means.hpp"
 #include "models/fusion/prediction/band.hpp"
 #include "models/fusion/prediction/prediction.hpp"
 
@@ -66,23 +67,11 @@ Eigen::ArrayXf within_cell(const Values& values, const Eigen::ArrayXf& scales) {
 }
 
 /// The mean concentration of the points in a cell, given its value and their variance about it, both standardised.
-/// With b = 1 + power g, that is E b^(1 / power) - shift, and a little more where some points are held at zero.
 Eigen::ArrayXf cell_means(const Design& design, const Eigen::ArrayXf& values, const Eigen::ArrayXf& variances) {
-  const PowerScale& scale = design.scale;
-  const auto power = static_cast<float>(scale.power);
-  const auto sd = static_cast<float>(design.sd);
-  const Eigen::ArrayXf latent = static_cast<float>(design.centre) + sd * values;
-  const Eigen::ArrayXf spread = sd * sd * variances;
-  Eigen::ArrayXf means = (1 + power * latent).max(0);
-  if (power == 0) means = (latent + spread / 2).exp();
-  if (power == 0.5F) means = means.square() + spread / 4;
-  if (power == 0.25F) means = (means.square() + 3 * spread / 16).square() - 6 * (spread / 16).square();
-  means = (means - static_cast<float>(scale.shift)).max(0);
-  const auto zero = static_cast<float>(scale.to_latent(0));
-  if ((latent - zero).abs2().minCoeff() > 9 * spread.maxCoeff() || spread.maxCoeff() == 0) return means;
-  // Within 1% of E max(Z - x, 0), for x > 0.
-  const Eigen::ArrayXf x = ((latent - zero).abs() * (spread + 1e-30F).rsqrt()).min(8);
-  return means + static_cast<float>(0.3989 / scale.slope(0)) * spread.sqrt() * (x * (-1.2533F - 0.31F * x)).exp();
+  Eigen::ArrayXf means(values.size());
+  power_means(design.scale, design.centre, design.sd, values.data(), variances.data(),
+              {means.data(), static_cast<std::size_t>(means.size())});
+  return means;
 }
 
 /// By Gauss and Hermite's rule with seven points.

@@ -193,6 +193,7 @@ std::vector<Predictive> predict_left_out(const Fitted& fitted, const Values& val
                                          bool with_suspects) {
   const Design& design = fitted.design;
   const Network& network = design.network;
+  const SpareThreads spare(fitted.machine.threads);
   const int threads = fitted.patches.is_whole() ? fitted.machine.threads : 1;
   const Matrix errors = fitted.patches.by_reading(2, fitted.machine.threads, [&](const Design& part) -> Matrix {
     const Precision precision(part, fitted.priors, values,

@@ -15,6 +15,7 @@ constexpr int most_factors_at_once = 4;
 
 std::shared_ptr<const backend::Preconditioner> preconditioner_at(const Fitted& fitted, const Values& values,
                                                                  int threads) {
+  const SpareThreads spare(threads);
   const Design& design = fitted.design;
   spatial::SparseFactor factor = daily_factor(design, values, fitted.machine.backend(), threads);
   const bool has_effects = values[site_long_sd] + values[site_short_sd] + values[site_sd] > 0;
@@ -22,9 +23,12 @@ std::shared_ptr<const backend::Preconditioner> preconditioner_at(const Fitted& f
       fitted.patches.is_whole() && has_effects
           ? Evidence(design, fitted.priors, values, factor).covariance()
           : covariance_without_sites(design, coefficient_prior(design.terms, fitted.priors, values), factor);
+  backend::FactorColumns columns = factor.columns();
   return std::make_shared<backend::Preconditioner>(
-      *design.network.pattern, std::move(factor).weights(),
-      std::vector(covariance.data(), covariance.data() + covariance.size()), static_cast<int>(covariance.rows()));
+      backend::Preconditioner{std::move(factor).weights(),
+                              std::move(columns),
+                              {covariance.data(), covariance.data() + covariance.size()},
+                              static_cast<int>(covariance.rows())});
 }
 
 /// Kriges any residuals at one state.

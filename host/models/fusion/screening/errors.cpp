@@ -1,6 +1,7 @@
 #include "models/fusion/screening/errors.hpp"
 
 #include "core/operation.hpp"
+#include "core/parallel.hpp"
 #include "core/quantile.hpp"
 #include "models/fusion/prediction/evidence.hpp"
 #include "models/fusion/prediction/patches.hpp"
@@ -48,19 +49,19 @@ class Sifting {
       measure();
       if (pass == most_passes || !reconsider()) break;
     }
-    return Matrix::NullaryExpr(read_.size(), 6, [&](Index row, Index column) {
+    Matrix found(read_.size(), 6);
+    const auto describe = [&](Index row) {
       const int site = site_of(row);
       const double own = read_[row] - errors_[row];
       const double sd = design_.sd / std::sqrt(precision_.diagonal()[row]) * all_.scale.slope(design_.to_data(own)) /
                         design_.scale.slope(design_.to_data(own));
-      return std::array{design_.to_data(doubted_sites_[site] ? filled_[row] : own),
-                        design_.to_data(own),
-                        sizes_[row],
-                        doubted_rows_[row] ? 1.0 : 0.0,
-                        sd,
-                        doubted_sites_[site] ? level_sizes_[site] : 0.0}
-          .at(column);
+      found.row(row) << design_.to_data(doubted_sites_[site] ? filled_[row] : own), design_.to_data(own), sizes_[row],
+          doubted_rows_[row] ? 1.0 : 0.0, sd, doubted_sites_[site] ? level_sizes_[site] : 0.0;
+    };
+    share_runs(found.rows(), [&](Index first, Index end) {
+      for (Index row = first; row < end; ++row) describe(row);
     });
+    return found;
   }
 
  private:
@@ -108,12 +109,12 @@ class Sifting {
     for (Index row = 0; row < missing.size(); ++row) missing[row] = missing[row] || doubted_sites_[site_of(row)];
     const Vector pull = fill(missing);
     errors_ = missing.select(read_ - filled_, pull.cwiseQuotient(precision_.diagonal()));
-    for (int site = 0; site < network_.site_count(); ++site) {
+    share_out(static_cast<int>(network_.site_count()), [&](int site) {
       const auto rows = rows_of(site);
       const double replaced = faulty_(rows).all() ? 0 : median_of(chosen((read_ - filled_)(rows), !faulty_(rows)));
       levels_[site] = replaced + pull(rows).sum() / of_levels_[site];
       if (doubted_sites_[site]) errors_(rows).array() -= replaced;
-    }
+    });
     const auto in_sds = [](const Vector& sizes, const Flags& sound, double least) -> Vector {
       return sizes / (sound.count() < 10 ? 1 : std::max(robust_sd(chosen(sizes, sound)), least));
     };
@@ -146,7 +147,7 @@ class Sifting {
     const auto is_far = [&](double z, double error) {
       return all_.apart(design_.to_data(z), design_.to_data(z - error)) > doubtful_ratio;
     };
-    for (int site = 0; site < network_.site_count(); ++site) {
+    share_out(static_cast<int>(network_.site_count()), [&](int site) {
       const auto own = rows_of(site);
       const std::vector<double> sound = chosen(sizes_(own), !(doubted_rows_ || faulty_)(own));
       const double spread = sound.size() < 8 ? 1 : std::max(robust_sd(sound), 1.0);
@@ -161,7 +162,7 @@ class Sifting {
           own.size() >= 3 && std::abs(level_sizes_[site]) > doubtful_error &&
           is_far(median_of(chosen(read_(own), Flags::Ones(own.size()))), levels_[site]) &&
           (doubted_sites_[site] || std::ranges::none_of(network_.nearest(network_.sites[site], 10), is_stronger));
-    }
+    });
     const bool changed = (rows != doubted_rows_).any() || (sites != doubted_sites_).any();
     std::tie(doubted_rows_, doubted_sites_) = std::pair(rows, sites);
     return changed;

@@ -1,5 +1,7 @@
 #include "models/fusion/screening/instruments.hpp"
 
+#include <unordered_map>
+
 #include "core/quantile.hpp"
 
 namespace aerofuse::models::fusion {
@@ -8,12 +10,12 @@ namespace {
 /// A place's second instrument is moved five metres toward the equator, and so on.
 std::vector<Reading> moved_apart(std::vector<Reading> readings) {
   spatial::PlaceIndex index;
-  std::map<std::array<int, 3>, int> in_step;
+  std::map<std::pair<int, int>, std::unordered_map<int, int>> in_step;
   std::vector<std::map<std::pair<int, int>, int>> numbers;
   for (Reading& reading : readings) {
     const int place = index.number_of(reading.place);
     numbers.resize(index.places().size());
-    const std::pair instrument(reading.site, in_step[{place, reading.site, reading.cell.step}]++);
+    const std::pair instrument(reading.site, in_step[{place, reading.site}][reading.cell.step]++);
     const int number = numbers[place].try_emplace(instrument, numbers[place].size()).first->second;
     reading.place.lat -= std::copysign(5e-5 * number, reading.place.lat);
   }

@@ -1,6 +1,7 @@
 #include "models/fusion/screening/plain_rules.hpp"
 
 #include "core/operation.hpp"
+#include "core/parallel.hpp"
 #include "core/quantile.hpp"
 
 namespace aerofuse::models::fusion {
@@ -39,11 +40,11 @@ void find_stuck(const Instruments& all, int site, Faults& faults) {
 void find_flat(const Instruments& all, Faults& faults) {
   constexpr int least_rows = 8;
   std::vector<double> spreads(all.count(), NAN);
-  for (int site = 0; site < all.count(); ++site) {
+  share_out(all.count(), [&](int site) {
     const std::vector<double> values = all.over(
         site, [&](int row) { return faults.has(all.network, row) ? NAN : all.scale.to_latent(all.value(row)); });
     if (values.size() >= least_rows) spreads[site] = quantile_of(values, 0.9) - quantile_of(values, 0.1);
-  }
+  });
   for (int site = 0; site < all.count(); ++site) {
     std::vector<double> near;
     for (const int other : all.neighbours[site]) {
@@ -100,8 +101,9 @@ void find_twins(const Instruments& all, const std::vector<double>& offsets, Faul
 void find_faint(const Instruments& all, const std::vector<double>& guesses, Faults& faults) {
   const auto log_of = [&](double value) { return std::log(std::max(value, all.scale.shift / 8)); };
   std::vector<double> logs(all.count());
-  for (int site = 0; site < all.count(); ++site)
+  share_out(all.count(), [&](int site) {
     logs[site] = median_of(all.over(site, [&](int row) { return log_of(all.value(row)) - log_of(guesses[row]); }));
+  });
   const double limit = -std::max(std::log(6.0), 5 * robust_sd(logs));
   for (int site = 0; site < all.count() && all.count() >= 5; ++site) {
     if (all.rows_of(site) >= 5 && logs[site] < limit && !faults.of_sites[site])
@@ -121,7 +123,7 @@ FirstLook first_look(const Instruments& all) {
   std::vector<double> errors(rows);
   std::vector<double> offsets(all.count());
   std::vector<double> regional(rows);  // the guesses of a site whose own level is in doubt
-  for (int site = 0; site < all.count(); ++site) {
+  share_out(all.count(), [&](int site) {
     pulse();
     const double around = usual_around(all, site);
     offsets[site] = median_of(all.over(site, [&](int row) {
@@ -130,7 +132,7 @@ FirstLook first_look(const Instruments& all) {
       errors[row] = all.scale.to_latent(all.value(row)) - all.scale.to_latent(doubts.guesses[row]);
       return all.scale.to_latent(all.value(row)) - all.scale.to_latent(regional[row]);
     }));
-  }
+  });
   find_twins(all, offsets, faults);
   find_faint(all, regional, faults);
   const double of_rows = robust_sd(errors);
