@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Measures the figures of docs/performance.md, each as a ratio within one run: benchmarks/figures.py [PART...]
 
-The parts are iteration, fit, host, scaling, samplers, reading, hourly and sweep. `reading` needs pandas.
+The parts are iteration, fit, host, card, scaling, samplers, reading, hourly and sweep. `reading` needs pandas.
 Build first with: AEROFUSE_CMAKE_FLAGS=-DAEROFUSE_BENCHMARKS=ON scripts/build
 """
 
@@ -131,6 +131,32 @@ def host(folder: Path) -> None:
         print(f"{recorded(folder / 'run', 'draws')} draws a chain")
 
 
+def configuration(folder: Path, **settings: object) -> Path:
+    path = folder / "benchmark.toml"
+    path.write_text(
+        "".join(
+            f"{name} = {json.dumps(value if isinstance(value, int) else str(value))}\n"
+            for name, value in settings.items()
+        )
+    )
+    return path
+
+
+def left_by_a_card(label: str, settings: Path) -> None:
+    """What an infinitely fast card and 16 cores would leave of a fit, and what it would ask of the card."""
+    words = [settings, settings.with_name("taped"), settings.with_name("tape")]
+    run(BUILD / "host_share", "record", *words)
+    for _ in range(3):
+        found = json.loads(run("env", "OMP_WAIT_POLICY=passive", BUILD / "host_share", "replay", *words).output)
+        print(f"{label}: {found['left']:.1f} s, or {found['left'] / scalar_sweep():.1f} plain Gibbs passes; {found}")
+
+
+def card(folder: Path) -> None:
+    simulate(folder, PAPER, "--sites", 600, "--seed", SEEDS[1])
+    files = {"grid": folder / "data/grid.nc", "monitors": folder / "data/monitors.csv"}
+    left_by_a_card("gridded at the paper's size", configuration(folder, model="gridded", **files))
+
+
 def scaling(folder: Path) -> None:
     for size, draws in (((37, 213, 188), 1000), (PAPER, 100), ((365, 674, 594), 30)):
         seconds, peak = published_iteration(folder, simulate(folder, size), 1, 1, draws)
@@ -246,7 +272,7 @@ def sweep(folder: Path) -> None:
 
 
 PARTS: dict[str, Callable[[Path], None]] = {
-    part.__name__: part for part in (iteration, fit, host, scaling, samplers, reading, hourly, sweep)
+    part.__name__: part for part in (iteration, fit, host, card, scaling, samplers, reading, hourly, sweep)
 }
 
 if __name__ == "__main__":

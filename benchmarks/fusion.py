@@ -10,7 +10,7 @@ host, year, nightly, homes, downscaler, crowd and gpboost time fits, and `exact`
 import csv
 import gzip
 import importlib
-import json
+
 import math
 import random
 import sys
@@ -21,7 +21,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from figures import BUILD, aerofuse, recorded, rows_of, run, scalar_sweep
+from figures import BUILD, aerofuse, configuration, left_by_a_card, recorded, rows_of, run, scalar_sweep
 from scores import COVARIATES
 
 Words = list[object]
@@ -141,10 +141,7 @@ def priors(data: Path, folder: Path) -> None:
 
 def host(data: Path, folder: Path) -> None:
     mapped = {"grid": data / "national/12US1.nc", "no-proxy": True, "save-draws": 20}
-    for name, settings in {"fit": {}, "year, mapped,": mapped}.items():
-        path = configuration(folder, monitors=data / NATIONAL, **settings)
-        found = json.loads(run(BUILD / "host_share", path, folder).output)
-        print(f"the national {name} without the back end's work: {timed(found['host'])}; {found}", flush=True)
+    left_by_a_card("the national year, mapped", configuration(folder, monitors=data / NATIONAL, **mapped))
 
 
 def nightly(data: Path, folder: Path) -> None:
@@ -184,17 +181,6 @@ def crowd(_: Path, folder: Path) -> None:
         fit(f"{sites} simulated sites on 30 days, mapped", folder / "run", *files)
         took = aerofuse("fit", *files, "--parameters-from", folder / "run", "--out", made / "map").seconds
         print(f"  converged: {recorded(folder / 'run', 'converged')}; the map alone: {timed(took)}", flush=True)
-
-
-def configuration(folder: Path, **settings: object) -> Path:
-    path = folder / "benchmark.toml"
-    path.write_text(
-        "".join(
-            f"{name} = {json.dumps(value if isinstance(value, int) else str(value))}\n"
-            for name, value in settings.items()
-        )
-    )
-    return path
 
 
 def exact(data: Path, folder: Path) -> None:

@@ -400,8 +400,10 @@ double lattice_bytes(const LatticeSpec& spec) {
   const int arrays = 2 + spec.covariates + spec.chains + spec.lanes * backend::moment_count + 2 * in_flight;
   const double per_lane = static_cast<double>(sizeof(Surfaces) * table_size(spec)) / sizeof(float) +
                           static_cast<double>(partial_floats(spec));
+  const double mirrors = 2.0 * shape.days * (spec.splines() + spec.layout().size());
   const double bases = 2.0 * shape.rows * shape.rows + 2.0 * shape.cols * shape.cols + 1.0 * shape.rows * shape.cols;
-  return sizeof(float) * (static_cast<double>(shape.cells()) * arrays + per_lane * in_flight + bases);
+  return sizeof(float) *
+         (static_cast<double>(shape.cells()) * arrays + per_lane * in_flight + bases + mirrors * in_flight);
 }
 
 std::unique_ptr<backend::Lattice> make_lattice(const LatticeSpec& spec) { return std::make_unique<CudaLattice>(spec); }

@@ -57,6 +57,7 @@ __global__ void __launch_bounds__(item_threads)
   const small::Members members(of.members, row, of.width);
   const small::Triangle lower{scratch + item_index(), static_cast<int>(items)};
   const backend::Covariance covariance =
+
       block.of_sites ? pass.parameters[set].of_sites : pass.parameters[set].of_readings;
   small::factor(covariance, of.rows, members, lower);
 

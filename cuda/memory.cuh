@@ -20,7 +20,7 @@ inline Pinned pinned(std::size_t bytes) {
 /// The pool keeps what is freed, so the driver is asked for memory only when more is in use than ever before.
 class Memory {
  public:
-  static constexpr std::size_t buffer_bytes = std::size_t{1} << 23U;
+  static constexpr std::size_t buffer_bytes = std::size_t{1} << 22U;
 
   /// The one that there is. It gives the card's memory back when its last holder goes.
   static std::shared_ptr<Memory> shared() {

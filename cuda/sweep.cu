@@ -290,7 +290,7 @@ class TileSweep {
 };
 
 template <int Neighbours>
-__global__ void __launch_bounds__(Tile<Neighbours>::threads, 512 / Tile<Neighbours>::threads)
+__global__ void __launch_bounds__(Tile<Neighbours>::threads, 768 / Tile<Neighbours>::threads)
     sweep_tiles(View view, int parity, unsigned across, unsigned down) {
   using Shared = Tile<Neighbours>;
   TileSweep<Neighbours> sweep(view, {2 * static_cast<int>(blockIdx.x / (across * down)) + parity,

@@ -17,6 +17,7 @@ install(FILES README.md CHANGELOG.md LICENSE TYPE DOC)
 install(DIRECTORY docs TYPE DOC)
 if(TARGET aerofuse_cuda)
   install(TARGETS aerofuse_cuda DESTINATION ${CMAKE_INSTALL_LIBDIR}/aerofuse)
+  install(PROGRAMS scripts/gpu-check TYPE BIN RENAME aerofuse-gpu-check)
 endif()
 
 set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/aerofuse)

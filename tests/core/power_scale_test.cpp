@@ -2,6 +2,8 @@
 
 #include "core/latent_law.hpp"
 
+#include "core/power_means.hpp"
+
 namespace aerofuse {
 namespace {
 
@@ -52,6 +54,25 @@ TEST(PowerLaws, WithAnAlternativeAreTheMixtureOfTheTwo) {
   }
   EXPECT_NEAR(law.sd(), std::sqrt(square - law.mean() * law.mean()), 0.05);
   EXPECT_NEAR(law.crps(50), crps, 0.03 * crps);
+}
+
+TEST(PowerMeans, AreTheLawsMeans) {
+  for (const double power : {0.0, 0.25, 0.5, 1.0}) {
+    const PowerScale scale{power, 2};
+    const double centre = scale.to_latent(10);
+    const double sd = (centre - scale.to_latent(0)) / 2;
+    std::vector<float> means(37);
+    for (std::size_t k = 0; k < means.size(); ++k) means[k] = 0.2F * static_cast<float>(k) - 3;
+    means.back() = NAN;
+    std::vector<float> found(means.size());
+    power_means(scale, centre, sd, means.data(), std::vector(means.size(), 0.04F).data(), found);
+    EXPECT_TRUE(std::isnan(found.back()));
+    for (std::size_t k = 0; k + 1 < means.size(); ++k) {
+      const double mean = LatentLaw{Transform::power, centre + sd * means[k], 0.2 * sd, 0, scale}.mean();
+      // Near zero it is an approximation.
+      EXPECT_NEAR(found[k], mean, means[k] > -1 ? 1e-4 * mean : 0.03) << power << " " << k;
+    }
+  }
 }
 
 }  // namespace

@@ -58,7 +58,7 @@ TEST(Emulator, PoisonsMemoryAndCopiesOnlyWhenTheHostWaits) {
   stream.wait();
   EXPECT_THAT(seen, testing::Each(testing::IsNan()));
   EXPECT_THROW(stream.download(seen.data(), array.data() + 1, sizeof(seen)), std::runtime_error);
-  EXPECT_THROW(stream.upload(seen.data(), array.data(), sizeof(seen)), std::runtime_error);
+  EXPECT_THROW(stream.copy(seen.data(), array.data(), sizeof(seen), cudaMemcpyHostToDevice), std::runtime_error);
 }
 
 TEST(Stream, CopiesMoreThanItsBufferHoldsThroughPinnedMemory) {

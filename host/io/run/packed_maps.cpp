@@ -8,6 +8,7 @@
 #include <bit>
 #include <cmath>
 #include <condition_variable>
+
 #include <deque>
 
 #include "core/error.hpp"
@@ -39,6 +40,7 @@ ChunkBytes deflated(std::span<const float> values) {
   thread_local const auto stream = std::make_unique<isal_zstream>();
   const std::size_t count = values.size();
   shuffled.resize(4 * count);
+
   std::uint8_t* bytes = shuffled.data();
   const float* from = values.data();
 #pragma omp simd
@@ -57,8 +59,9 @@ ChunkBytes deflated(std::span<const float> values) {
   stream->gzip_flag = IGZIP_ZLIB;
   stream->next_out = room.data();
   stream->avail_out = room.size();
-  // Each byte of a float has its own kind of values, and so a code of its own.
-  stream->flush = FULL_FLUSH;
+  // Each byte of a float has its own kind of values, and so a code of its own. After a full flush, ISA-L 2.30's
+  // output would depend on the stream's address.
+  stream->flush = SYNC_FLUSH;
   for (std::size_t byte = 0; byte < 4; ++byte) {
     stream->next_in = bytes + byte * count;
     stream->avail_in = count;

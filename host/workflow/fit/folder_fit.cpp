@@ -58,9 +58,10 @@ FitResult FolderFit::finish(const std::function<void(models::Fit&, const mcmc::R
   io::FolderStore store(folder_.path());
   FitResult result;
   try {
-    // Only a state that holds whole grids is worth a thread.
+    // Only a state that holds large grids is worth a thread.
     SideJobs state(true);
-    const bool aside = fitting_.fit().stored_grids() > 0 && fitting_.record().threads > 1;
+    const double values = fitting_.fit().stored_grids() * static_cast<double>(fitting_.problem().shape().cells());
+    const bool aside = values > 1e7 && fitting_.record().threads > 1;
     if (started_ && aside) state.add([&] { add_checkpoint(store, finished_name); });
     if (started_ && !aside) add_checkpoint(store, finished_name);
     result = fitting_.write(store);

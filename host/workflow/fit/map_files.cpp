@@ -52,6 +52,12 @@ MapFiles::MapFiles(io::RunStore& store, const Problem& problem, models::Predicti
       observer_(observer),
       bits_(problem.timeline.size(), io::MapPlanes::all_bits) {}
 
+// A small file is not worth any loss, and species must add up to their total.
+int MapFiles::bits_on(int step, std::size_t planes) const {
+  const bool is_small = planes * problem_.shape().cells() < 4'000'000;
+  return is_small || problem_.readings.quantities.size() > 1 ? io::MapPlanes::all_bits : bits_[step];
+}
+
 io::MapSink& MapFiles::open(std::string_view name, const char* title, std::vector<io::MapVariable> variables,
                             int draws) {
   Attributes attributes = fit_.attributes();
@@ -83,7 +89,8 @@ std::vector<models::Predictive> MapFiles::write_surface(const mcmc::Draws* draws
     step_of_phase(observer_, "writing", step, problem_.shape().days);
     bits_[step] = bits_to_keep(planes);
     std::vector<io::MapPlanes> stored;
-    for (const auto& [name, plane] : planes) stored.push_back({name, plane, bits_[step], blanks.in_surface()});
+    for (const auto& [name, plane] : planes)
+      stored.push_back({name, plane, bits_on(step, planes.size()), blanks.in_surface()});
     if (!grid.is_blank) stored.push_back({"proxy", {grid.plane(step), problem_.shape().plane()}});
     file.write(step, stored);
     if (joint_draws_of(fit_) > 0) blanks.add(step, planes.at("mean"));
@@ -110,7 +117,8 @@ void MapFiles::write_joint_draws(const Blanks& blanks) {
   fit_.as<models::JointDraws>()->map_draws([&](int step, const models::Planes& planes) {
     step_of_phase(observer_, "drawing", step, problem_.shape().days);
     std::vector<io::MapPlanes> stored;
-    for (const auto& [name, draws] : planes) stored.push_back({name, draws, bits_[step], blanks.in_draws(step)});
+    for (const auto& [name, draws] : planes)
+      stored.push_back({name, draws, bits_on(step, joint_draws_of(fit_)), blanks.in_draws(step)});
     file.write(step, stored);
   });
 }

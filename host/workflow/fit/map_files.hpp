@@ -36,6 +36,8 @@ class MapFiles {
   void close();
 
  private:
+  /// In a file with so many planes in each step.
+  [[nodiscard]] int bits_on(int step, std::size_t planes) const;
   io::MapSink& open(std::string_view name, const char* title, std::vector<io::MapVariable> variables, int draws);
 
   io::RunStore& store_;

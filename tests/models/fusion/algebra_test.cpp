@@ -134,9 +134,10 @@ TEST_P(FusionAlgebra, JointDrawsHaveThePosteriorsCovarianceInSpaceAndTime) {
   constexpr int count = 3000;
   const auto [means, covariance] = dense_posterior(cells());
   Matrix draws(36, count);
-  const DrawnStep drawn = draw_cells(fitted, geometry(), count, 3);
+  const DrawnPlanes drawn = draw_cells(fitted, geometry(), count, 3);
   for (int step = 0; step < SmallProblem::steps; ++step)
-    draws.middleRows(Index{6} * step, 6) = Eigen::MatrixXf::Map(drawn(step).data(), 6, count).cast<double>();
+    draws.middleRows(Index{6} * step, 6) =
+        Eigen::MatrixXf::Map(drawn(step).at("concentration").data(), 6, count).cast<double>();
   draws = ((draws.array() - design.centre) / design.sd).matrix().colwise() - means;
   const Vector sds = covariance.diagonal().cwiseSqrt();
   const Matrix scale = sds.lazyProduct(sds.transpose());

@@ -228,6 +228,13 @@ TEST_P(StoredThird, AnInterruptedRunKeepsItsDrawsAndCarriesOn) {
   expect_to_carry_on("interrupted-gridded", 9);
 }
 
+TEST_P(StoredThird, ALongRunKeepsThePriorsThatItWasFittedUnder) {
+  for (const int draws : {30, 40}) {
+    resume(folder / "long/run", {.draws = draws}, silent);
+    EXPECT_THAT(test::contents(folder / "long/run/priors.csv"), testing::HasSubstr("long_rho,\"normal(0.5,0.25)"));
+  }
+}
+
 class StoredFourth : public StoredSecond {};
 
 INSTANTIATE_TEST_SUITE_P(Formats, StoredFourth, testing::Values("format-4"));
