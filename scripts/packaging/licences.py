@@ -7,7 +7,7 @@ from fnmatch import fnmatch
 PACKAGES_BY_TERMS = {
     "Apache-2.0": "libhwy* libssl3*",
     "BSD-2-Clause": "libaec* libarchive* liblz4* libsz* libxxhash*",
-    "BSD-3-Clause": "libcli11* libhdf5* libnetcdf* libopenblas* libzstd*",
+    "BSD-3-Clause": "libcli11* libhdf5* libisal* libnetcdf* libopenblas* libzstd*",
     "BSL-1.0": "libboost*",
     "GPL-2.0-or-later": "libjbig*",
     "GPL-3.0-or-later WITH GCC-exception-3.1": "libgfortran* libgomp*",

@@ -66,9 +66,10 @@ struct Device {
   /// Device memory is readable only in here.
   void with_memory(const std::function<void()>& work) const {
     if (is_idle) return work();
-    mprotect(arena, used, PROT_READ | PROT_WRITE);
+    const std::size_t open = used;
+    mprotect(arena, open, PROT_READ | PROT_WRITE);
     work();
-    mprotect(arena, used, PROT_NONE);
+    mprotect(arena, open, PROT_NONE);
   }
 };
 
@@ -215,7 +216,7 @@ cudaError_t cudaMallocFromPoolAsync(void** pointer, std::size_t bytes, cudaMemPo
     return cudaErrorMemoryAllocation;
   device().used = std::max<std::size_t>(device().used, gap + span_of(bytes) - device().arena);
   // What is only set aside is never touched.
-  if (!device().is_idle && bytes < std::size_t{1} << 28U) {
+  if (!device().is_idle && bytes < std::size_t{1} << 26U) {
     ASAN_UNPOISON_MEMORY_REGION(gap, span_of(bytes));
     device().with_memory([&] { std::memset(gap, 0xFF, span_of(bytes)); });
     ASAN_POISON_MEMORY_REGION(gap, span_of(bytes));
@@ -238,6 +239,9 @@ cudaError_t cudaFreeAsync(void* pointer, cudaStream_t stream) {
     ASAN_POISON_MEMORY_REGION(pointer, found->second);
     device().live -= found->second;
     device().memory.erase(found);
+    const auto last = device().memory.rbegin();
+    device().used =
+        device().memory.empty() ? 0 : last->first - device().arena + (last->second / alignment + 2) * alignment;
   };
   if (!stream->queued.empty() && !device().is_idle) return enqueue(stream, release);
   release();
