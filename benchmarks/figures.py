@@ -20,6 +20,8 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
 
+from projection import project
+
 BUILD = Path(__file__).resolve().parent.parent / "build"
 PAPER = (365, 213, 188)
 SEEDS = (77, 78, 79)
@@ -149,6 +151,7 @@ def left_by_a_card(label: str, settings: Path) -> None:
     for _ in range(3):
         found = json.loads(run("env", "OMP_WAIT_POLICY=passive", BUILD / "host_share", "replay", *words).output)
         print(f"{label}: {found['left']:.1f} s, or {found['left'] / scalar_sweep():.1f} plain Gibbs passes; {found}")
+    project(found)
 
 
 def card(folder: Path) -> None:

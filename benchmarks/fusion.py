@@ -10,7 +10,6 @@ host, year, nightly, homes, downscaler, crowd and gpboost time fits, and `exact`
 import csv
 import gzip
 import importlib
-
 import math
 import random
 import sys

@@ -54,6 +54,8 @@ class CudaBackend final : public backend::Backend {
   void reserve(double bytes, int threads) const override {
     // Some threads work beside those that were asked for.
     memory_->stock_buffers(threads + 4);
+    // And for the small arrays, which are not reckoned.
+    bytes += bytes > 0 ? 16e6 : 0;
     if (bytes <= static_cast<double>(memory_->idle_bytes())) return;
     const Stream stream;
     std::ignore = DeviceArray<std::byte>(static_cast<std::size_t>(bytes), stream);

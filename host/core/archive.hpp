@@ -11,7 +11,8 @@ namespace aerofuse {
 
 /// In 2, a sampler that takes pools of candidates keeps another state, and its draws have statistics. In 3, a fit keeps
 /// its suspects' departures and its local events, and a run has random numbers of its own. In 4,
-/// that sampler keeps a population, and a fit the peaks of its states, its blurs and its heights.
+/// that sampler keeps a population, and a fit the peaks of its states, its blurs and its heights. In 5, it
+/// keeps whether its default priors bound the correlations.
 constexpr int checkpoint_version = 5;
 
 /// Saves or restores a state through one description of it, so that the two cannot drift apart.

@@ -19,7 +19,7 @@ constexpr double least_daring = 0.3;
 constexpr double exploring_power = 0.7;
 /// The values at each row of positions, and their log priors while the likelihood has this power.
 ///
-/// The prior is flattened at first. The upper end of a bounded range may be favoured too.
+/// The prior is flattened at first. Correlations near 1 may be favoured too.
 std::pair<Eigen::ArrayXXf, ArrayXd> tempered_priors(const Target& target, const MatrixXd& positions, double power) {
   const Space& space = target.space;
   const double flattening = std::clamp((0.9 - power) / 0.6, 0.0, 1.0);
@@ -42,7 +42,7 @@ std::pair<Eigen::ArrayXXf, ArrayXd> tempered_priors(const Target& target, const 
       sums[row] += share * (prior.log_density(value) + slope);
     }
     const auto logit = positions.col(axis).array();
-    if (target.has_modes_at_upper_ends && std::isfinite(prior.support.high))
+    if (target.has_modes_near_one && prior.support.high == 1)
       sums += flattening * (0.45 * (logit - 1).max(0).min(7) - (logit - 8).max(0));
   }
   return {std::move(values), sums};

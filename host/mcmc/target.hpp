@@ -35,8 +35,8 @@ struct Target {
 
   /// Each gives values that may lie near another mode, if the model knows of such.
   std::vector<std::function<Values(Values, Random&)>> rivals;
-  /// Whether the likelihood may raise a narrow mode at the top of a bounded range, as for a correlation near 1.
-  bool has_modes_at_upper_ends = false;
+  /// Whether the likelihood may raise a narrow mode where a correlation is near 1.
+  bool has_modes_near_one = false;
 
   /// Of the position, so with the Jacobian.
   [[nodiscard]] double log_prior(const Values& values) const {

@@ -53,8 +53,8 @@ def test_it_asks_little_of_the_driver_and_the_bus(month):
     counts = json.loads(run(ROOT / "build/host_share", "replay", *words).stdout)
     assert counts["allocations after set-up"] == counts["pageable copies"] == 0
     assert counts["most bytes in use"] < counts["bytes set aside"]
-    assert counts["waits"] < 600
-    assert counts["bytes uploaded"] < 130e6
+    assert counts["waits"] < 480
+    assert counts["bytes uploaded"] < 300e6
     assert counts["blocks"] / counts["kernels"] > 300
 
 

@@ -251,5 +251,17 @@ TEST_P(StoredFourth, ARunWithABlurAndALiftPredictsAsItDidAndIsExtended) {
 
 TEST_P(StoredFourth, AnInterruptedRunKeepsItsDrawsAndCarriesOn) { expect_to_carry_on("interrupted-fusion", 341); }
 
+class StoredFifth : public StoredSecond {};
+
+INSTANTIATE_TEST_SUITE_P(Formats, StoredFifth, testing::Values("format-5"));
+
+TEST_P(StoredFifth, ALongRunWithCompressedMapsAnswersAsItDidAndIsExtended) {
+  expect_predictions("long/run", "homes.csv", "long/predicted.csv");
+  exposure(folder / "long/run", {.period = "month", .out = folder / "cells.csv"}, silent);
+  for (const char* column : {"mean", "sd"}) expect_column("cells.csv", "long/exposure.csv", column);
+  EXPECT_EQ(resume(folder / "long/run", {.draws = 30}, silent).draws, 30);
+  EXPECT_THAT(test::contents(folder / "long/run/priors.csv"), testing::HasSubstr("long_rho,\"uniform(0,0.9)"));
+}
+
 }  // namespace
 }  // namespace aerofuse

@@ -87,7 +87,7 @@ mcmc::Target Sampler::target_of(const Likelihood& likelihood) const {
   mcmc::Target target = likelihood.target(priors_);
   // It takes a long run or other priors to raise a mode that the default priors stand against.
   const Network& network = prepared_->network;
-  target.has_modes_at_upper_ends = structure_.several_sites && (is_long(network) || !given_.empty());
+  target.has_modes_near_one = structure_.several_sites && (is_long(network) || !given_.empty());
   if (structure_.several_sites && !given_.empty()) target.rivals = rivals_in(network);
   return target;
 }
