@@ -173,7 +173,7 @@ class PackedSink final : public MapSink {
   void write(int step, const std::vector<MapPlanes>& planes) override {
     std::vector<PackedChunk> chunks = pack(step, planes);
     std::unique_lock lock(mutex_);
-    changed_.wait(lock, [&] { return queued_bytes_ < most_queued || is_over_; });
+    changed_.wait(lock, [&] { return queued_bytes_ < most_queued() || is_over_; });
     if (is_over_) {
       lock.unlock();
       return writing_.get();
@@ -188,7 +188,10 @@ class PackedSink final : public MapSink {
   }
 
  private:
-  static constexpr std::size_t most_queued = std::size_t{1} << 28U;
+  /// Many threads outrun the disk for a while, and two do not.
+  [[nodiscard]] std::size_t most_queued() const {
+    return static_cast<std::size_t>(std::min(threads_ * threads_, 256)) << 20U;
+  }
 
   static std::size_t bytes_in(const std::vector<PackedChunk>& chunks) {
     std::size_t bytes = 0;

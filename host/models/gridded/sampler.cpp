@@ -34,7 +34,7 @@ bool dense_draws_dominate(const Posterior& posterior) {
 GriddedSampler::GriddedSampler(const Posterior& posterior, std::vector<Chain>& chains, SamplerSettings settings)
     : posterior_(posterior),
       chains_(chains),
-      settings_(std::move(settings)),
+      settings_(settings),
       warm_(!chains.empty()),
       moved_(transported_scalars(posterior)),
       logs_(posterior.grid.spec.chains),

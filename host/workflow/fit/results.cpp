@@ -94,10 +94,12 @@ FitResult write_results(io::RunStore& store, Problem& problem, models::Fit& fit,
   const mcmc::Draws* draws = run != nullptr ? &run->draws() : nullptr;
   if (run != nullptr) observer.progress("summarising", 0, 1);
   std::vector<std::string> decided;
-  SideJobs tables(record.threads > 1);
+  // The maps keep two cores busy, and these would add to their memory.
+  SideJobs tables(record.threads > 2);
   tables.add([&] {
     return_free_memory();
     store.add_text("readings.csv", io::readings_csv(problem));
+    return_free_memory();
   });
   if (run != nullptr) {
     tables.add([&] { store.add_posterior(*draws, problem); });
