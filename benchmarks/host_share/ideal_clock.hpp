@@ -13,9 +13,9 @@
 
 namespace aerofuse {
 
-/// The work is held to one core, where the threads that are ready share it evenly. So while n are ready, it goes n times
-/// as slowly as it would with a core for each. A thread on another core counts them. Time when none is ready, as when
-/// all wait for the disk, counts in full. Threads that wait must sleep, and not spin.
+/// The work is held to one core, where the threads that are ready share it evenly. So while n are ready, it goes n
+/// times as slowly as it would with a core for each. A thread on another core counts them. Time when none is ready, as
+/// when all wait for the disk, counts in full. Threads that wait must sleep, and not spin.
 class IdealClock {
  public:
   explicit IdealClock(int cores) : cores_(cores), watcher_([this](const std::stop_token& stop) { watch(stop); }) {
